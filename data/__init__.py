@@ -1,0 +1,1 @@
+"""Tables in, a validated fleet out. Imports nothing else of Overhaul's."""

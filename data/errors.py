@@ -1,0 +1,108 @@
+"""Faults in the user's input, each with its place and remedy."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+
+_LONGEST_SHOWN_VALUE = 80
+_MOST_NAMES_COMPARED = 2000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault. `row` is the line of a text file, or the row of a sheet or frame counted from 1."""
+
+    message: str
+    remedy: str = ""
+    file: str | None = None
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+
+    def __str__(self) -> str:
+        place = [self.file, self.row and f"row {self.row}", self.column and f"column {self.column}"]
+        where = ", ".join(part for part in place if part)
+        what = self.message if self.value is None else f"{quote(self.value)} {self.message}"
+        return f"{where + ': ' if where else ''}{what}.{' ' + self.remedy if self.remedy else ''}"
+
+
+class DataError(ValueError):
+    """Bad input or usage. `problems` holds every fault that was found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems: tuple[Problem, ...] = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class Findings:
+    """Gathers faults and warnings, so that the user sees them all at once."""
+
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.warnings: list[str] = []
+        self._seen: set[object] = set()
+
+    def add(self, *problems: Problem) -> None:
+        for problem in problems:
+            # A cell that could not be read also fails the rules after it; its first fault is the real one.
+            key = (problem.file, problem.row, problem.column) if problem.row and problem.column else problem
+            if key not in self._seen:
+                self._seen.add(key)
+                self.problems.append(problem)
+
+    def warn(self, *warnings: Problem | str) -> None:
+        for text in map(str, warnings):
+            if text not in self._seen:
+                self._seen.add(text)
+                self.warnings.append(text)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the faults of a step that gives up, and go on."""
+        try:
+            yield
+        except DataError as error:
+            self.add(*error.problems)
+
+    def raise_if_any(self) -> None:
+        if self.problems:
+            raise DataError(*self.problems)
+
+
+def quote(text: str) -> str:
+    shown = text if len(text) <= _LONGEST_SHOWN_VALUE else text[:_LONGEST_SHOWN_VALUE] + "..."
+    return "'" + "".join(c if c.isprintable() else " " for c in shown) + "'"
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short when they are many."""
+    shown = [str(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    folded = {other.casefold(): other for other in islice(known, _MOST_NAMES_COMPARED) if other}
+    close = get_close_matches(name.casefold()[:_LONGEST_SHOWN_VALUE], folded, n=1, cutoff=0.7)
+    return folded[close[0]] if close else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest one, or else the choices."""
+    choices = [other for other in known if other]
+    if close := nearest(name, choices):
+        return f"Did you mean {quote(close)}?"
+    return f"Use one of: {listing(choices, 14)}." if choices else "There is none to choose from."
+
+
+def choose(what: str, value: object, choices: Iterable[str]) -> str:
+    """The choice that an argument names, in any letter case."""
+    known = list(choices)
+    wanted = str(value).strip().lower().replace("_", "-")
+    if wanted not in known:
+        raise DataError(Problem(f"is not a known {what}", suggestion(wanted, known), value=str(value)))
+    return wanted

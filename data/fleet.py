@@ -1,0 +1,123 @@
+"""The validated dataset that every command reads."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from overhaul.data.errors import DataError, Problem, suggestion
+from overhaul.data.schema import GENERAL, TABLES, Kind
+from overhaul.data.table import Labels, Table
+from overhaul.data.vocabulary import HOURS_PER
+
+
+@dataclass(frozen=True)
+class FleetSettings:
+    time_unit: str = "hours"
+    currency: str = ""
+    start: date | None = None
+    end: date | None = None
+    period_days: int = 7
+    derive_jobs: bool = False
+    title: str = ""
+
+    @property
+    def time_per_day(self) -> float:
+        return HOURS_PER["days"] / HOURS_PER[self.time_unit]
+
+    @property
+    def time_per_year(self) -> float:
+        return HOURS_PER["years"] / HOURS_PER[self.time_unit]
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """A validated, immutable dataset. Get one from `load`.
+
+    Public: `table`, `table_names`, `warnings` and `input_hash`.
+    """
+
+    tables: Mapping[str, Table] = field(repr=False)
+    settings: FleetSettings = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    paths: tuple[Path, ...]
+    """The folder and files that it was read from, which no output may replace."""
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        return tuple(self.tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of a table as it was understood, which `load` accepts again."""
+        if name not in self.tables:
+            raise DataError(
+                Problem("is not a table of this dataset", suggestion(name, self.tables), value=name)
+            )
+        return as_frame(self.tables[name])
+
+    @cached_property
+    def input_hash(self) -> str:
+        """SHA-256 of the values read: the same for every form in which they can be saved."""
+        digest = hashlib.sha256(repr(self.settings).encode())
+        for name, table in sorted(self.tables.items()):
+            if name == "settings":
+                continue
+            for column in TABLES[name].columns:
+                values = table.columns[column.name]
+                if isinstance(values, Labels):
+                    if not values.given:
+                        continue
+                    digest.update("\0".join(values.names.tolist()).encode(errors="replace"))
+                    values = values.codes.astype("<i4")
+                elif column.name not in table.headers or np.all(
+                    np.isnan(values) if column.default is None else values == column.default
+                ):
+                    continue
+                digest.update(f"{name}.{column.name}".encode())
+                digest.update(np.ascontiguousarray(values).view(np.uint8).data)
+        return digest.hexdigest()
+
+    def has(self, *names: str) -> bool:
+        return all(name in self.tables and len(self.tables[name]) > 0 for name in names)
+
+    @property
+    def derives_jobs(self) -> bool:
+        return self.settings.derive_jobs or not self.has("jobs")
+
+    def require(self, *names: str) -> None:
+        if problems := missing_tables(name for name in names if not self.has(name)):
+            raise DataError(*problems)
+
+
+def as_frame(table: Table) -> pd.DataFrame:
+    frame = {}
+    for column in (column for column in TABLES[table.name].columns if column.name in table.headers):
+        values = table[column.name]
+        if column.kind is Kind.LEVEL:
+            values = np.array([level_name(level) for (level,) in table.each(column.name)], dtype=object)
+        elif column.kind in (Kind.FLAG, Kind.FAILED):
+            values = values.astype(bool)
+        frame[column.name] = values.copy()
+    return pd.DataFrame(frame)
+
+
+def level_name(level: float | None) -> int | Literal["general"] | None:
+    """A level as users write it."""
+    return None if level is None else "general" if level == GENERAL else int(level)
+
+
+def missing_tables(names: Iterable[str]) -> list[Problem]:
+    problems = []
+    for name in names:
+        schema = TABLES[name]
+        needed = [column.name for column in schema.columns if column.required]
+        columns = ", ".join(needed or schema.names[:4])
+        remedy = f"Add {name}.csv, or a sheet named {name}, with columns such as {columns}."
+        problems.append(Problem(f"the {name} table is missing or has no rows", remedy))
+    return problems

@@ -1,0 +1,114 @@
+"""Reads a dataset in any form, and reports every fault in it at once."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from overhaul.data.errors import DataError, Findings, Problem, choose, listing
+from overhaul.data.fleet import Fleet, FleetSettings, missing_tables
+from overhaul.data.frozen import FrozenMap
+from overhaul.data.links import fill_names
+from overhaul.data.reading.conversion import Converter
+from overhaul.data.reading.decimal_marks import DecimalMarks
+from overhaul.data.reading.options import ReadOptions, checked_mappings
+from overhaul.data.reading.raw import RawTable
+from overhaul.data.reading.settings import read_settings
+from overhaul.data.reading.sources import Found, Source, find_tables
+from overhaul.data.reading.value_maps import map_values
+from overhaul.data.rules import check_rules
+from overhaul.data.schema import SETTINGS, TABLES
+from overhaul.data.vocabulary import fold
+
+
+def load(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    values: Mapping[str, Mapping[str, str]] | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+) -> Fleet:
+    """Read and validate a folder, a workbook, one text file, or a mapping of table names to DataFrames.
+
+    `columns` maps our column names to yours, and `values` maps, for each of our columns, your words to
+    ours. `encoding`, `date_order` ("dmy", "mdy") and `decimal` ("point", "comma") overrule what is inferred.
+    Raises `DataError` with every fault found.
+    """
+    options = ReadOptions(columns or {}, values or {}, encoding, date_order, decimal)
+    return read_fleet(source, options, (), Findings())
+
+
+def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findings: Findings) -> Fleet:
+    """As `load`, with any of the tables in `needs` that is missing among the faults."""
+    options = _checked(options)
+    found, paths = find_tables(source, options.encoding, findings)
+    raws: dict[str, RawTable] = {}
+    settings = FleetSettings()
+    # Settings come first, because they say how to read the rest.
+    for place in sorted(found, key=lambda place: place.table != "settings"):
+        if (raw := _read(place, raws, options, findings)) is not None:
+            raws[raw.name] = raw
+            if raw.name == "settings":
+                settings, options = read_settings(raw, options, findings)
+    if not findings.problems:
+        findings.add(*_unused_columns(raws.values(), options))
+    unread = {place.table for place in found} - set(raws)
+    if None not in unread:
+        findings.add(
+            *missing_tables(n for n in needs if n not in unread and not (n in raws and len(raws[n].rows)))
+        )
+    if not found:
+        findings.add(Problem("the dataset has none of our tables", f"They are: {listing(TABLES, 12)}."))
+
+    mapped = [map_values(raws[name], options, findings) for name in TABLES if name in raws]
+    marks = DecimalMarks(mapped, options.decimal)
+    tables = {}
+    for raw in mapped:
+        # The settings' own faults are already reported, and a blank value there is no fault.
+        report = Findings() if raw.name == "settings" else findings
+        tables[raw.name] = Converter(raw, marks, options.date_order, report).table(TABLES[raw.name])
+    tables = fill_names(tables, findings)
+    check_rules(tables, findings)
+    order = {place.file: position for position, place in enumerate(found)}
+    findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or 0))
+    findings.raise_if_any()
+    return Fleet(FrozenMap(tables), settings, tuple(findings.warnings), tuple(paths))
+
+
+def _checked(options: ReadOptions) -> ReadOptions:
+    columns, values = checked_mappings(options.columns, options.values)
+    if options.encoding:
+        try:
+            b"ok  ".decode(options.encoding, errors="ignore")
+        except (LookupError, ValueError):
+            remedy = "Use a name such as utf-8, utf-16, cp1252 or cp1251."
+            raise DataError(Problem("is not a known encoding", remedy, value=options.encoding)) from None
+    styles = {
+        name: choose(name, value, SETTINGS[name].choices) if value else None
+        for name, value in (("date_order", options.date_order), ("decimal", options.decimal))
+    }
+    return replace(
+        options, columns=columns, values=values, date_order=styles["date_order"], decimal=styles["decimal"]
+    )
+
+
+def _read(
+    place: Found, earlier: dict[str, RawTable], options: ReadOptions, findings: Findings
+) -> RawTable | None:
+    with findings.collecting():
+        raw = place.read(options, findings)
+        if raw.name in earlier:
+            message = f"{earlier[raw.name].file} is also the {raw.name} table"
+            raise DataError(Problem(message, "Keep one of them, or rename the other.", place.file))
+        return raw
+    return None
+
+
+def _unused_columns(raws: Iterable[RawTable], options: ReadOptions) -> list[Problem]:
+    """A mapping that matches nothing would leave its column at the default, unnoticed."""
+    used = {(ours, fold(theirs)) for raw in raws for ours, theirs in raw.headers.items()}
+    return [
+        Problem(f"is to be read as {ours}, but no table has it", "Check the header's spelling.", value=theirs)
+        for ours, theirs in options.columns.items()
+        if (ours.rpartition(".")[2], fold(theirs)) not in used
+    ]

@@ -1,0 +1,89 @@
+"""How the user asks for their own export to be read."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from overhaul.data.errors import DataError, Findings, Problem, suggestion
+from overhaul.data.schema import TABLES
+from overhaul.data.vocabulary import fold
+
+IGNORE = "ignore"
+"""In a value mapping, drops the row."""
+OTHERS = "*"
+"""In a value mapping, stands for every value that is not mapped by name."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    encoding: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+
+    def their_header(self, table: str, column: str) -> str | None:
+        return self.columns.get(f"{table}.{column}", self.columns.get(column))
+
+    def value_map(self, table: str, column: str) -> dict[str, str]:
+        return {**self.values.get(column, {}), **self.values.get(f"{table}.{column}", {})}
+
+
+def checked_mappings(
+    columns: Mapping[str, object], values: Mapping[str, Mapping[str, object]]
+) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
+    """The mappings keyed by our own spelling of each column."""
+    findings, headers, words = Findings(), {}, {}
+    for ours, theirs in columns.items():
+        with findings.collecting():
+            headers[_our_column(ours)] = str(theirs)
+    for ours, pairs in values.items():
+        with findings.collecting():
+            if not isinstance(pairs, Mapping):
+                raise DataError(
+                    Problem("needs a mapping of values", "Write {theirs: ours}.", value=str(ours))
+                )
+            words[_our_column(ours)] = {value_key(theirs): str(word) for theirs, word in pairs.items()}
+    findings.raise_if_any()
+    return headers, words
+
+
+def value_key(cell: object) -> str:
+    if isinstance(cell, float):
+        cell = "" if cell != cell else int(cell) if cell.is_integer() else cell
+    return " ".join(str("" if cell is None else cell).split()).casefold()
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    """From texts of the form OURS=THEIRS."""
+    mapping = {}
+    for pair in pairs:
+        ours, sign, theirs = pair.partition("=")
+        if not (sign and theirs.strip()):
+            raise DataError(
+                Problem("is not a column mapping", "Write OURS=THEIRS, as in time=Hours.", value=pair)
+            )
+        mapping[ours.strip()] = theirs.strip()
+    return mapping
+
+
+def parse_values(pairs: Iterable[str]) -> dict[str, dict[str, str]]:
+    """From texts of the form COLUMN:THEIRS=OURS."""
+    mapping: dict[str, dict[str, str]] = {}
+    for pair in pairs:
+        column, colon, rest = pair.partition(":")
+        theirs, sign, ours = rest.rpartition("=")
+        if not (colon and sign):
+            remedy = "Write COLUMN:THEIRS=OURS, as in event:PM01=repair."
+            raise DataError(Problem("is not a value mapping", remedy, value=pair))
+        mapping.setdefault(column.strip(), {})[theirs.strip()] = ours.strip()
+    return mapping
+
+
+def _our_column(name: str) -> str:
+    table, _, column = str(name).rpartition(".")
+    schemas = [schema for schema in TABLES.values() if not table or schema.name == fold(table)]
+    known = {fold(ours): ours for schema in schemas for ours in schema.names}
+    if fold(column) not in known:
+        remedy = f"Our name comes first, as in time=Hours. {suggestion(column, known.values())}"
+        raise DataError(Problem("is not one of our columns", remedy, value=str(name)))
+    return f"{fold(table)}.{known[fold(column)]}" if table else known[fold(column)]

@@ -1,0 +1,76 @@
+"""The settings table, which also says how to read the others."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from overhaul.data.errors import Findings, Problem, suggestion
+from overhaul.data.fleet import FleetSettings
+from overhaul.data.reading.conversion import Converter
+from overhaul.data.reading.decimal_marks import DecimalMarks
+from overhaul.data.reading.options import ReadOptions, checked_mappings, parse_columns, parse_values
+from overhaul.data.reading.raw import Cells, RawColumn, RawTable, as_cells, filled
+from overhaul.data.schema import SETTINGS, TableSchema
+from overhaul.data.vocabulary import fold
+
+_KEYS = {fold(name): name for name in SETTINGS.names}
+
+
+def read_settings(
+    raw: RawTable, options: ReadOptions, findings: Findings
+) -> tuple[FleetSettings, ReadOptions]:
+    """The dataset's settings, and the caller's options on top of those that it stores."""
+    if set(raw.columns) != {"key", "value"}:
+        return FleetSettings(), options
+    keys, values = (as_cells(raw.columns[name]) for name in ("key", "value"))
+    columns: dict[str, RawColumn] = {}
+    lines: dict[str, int] = {}
+    for index, line in enumerate(raw.rows.tolist()):
+        key, value = str(keys.distinct[keys.codes[index]]), values.distinct[values.codes[index]]
+        name = _KEYS.get(fold(key))
+        if fold(key) in ("column", "value"):
+            options = _with_mapping(options, fold(key), str(value), raw.file, line, findings)
+        elif name is None:
+            remedy = suggestion(key, [*SETTINGS.names, "column", "value"])
+            findings.warn(
+                Problem("is not a known setting, and is ignored", remedy, raw.file, line, "key", key)
+            )
+        elif name in lines:
+            findings.add(
+                Problem(f"is also set in row {lines[name]}", "Keep one.", raw.file, line, "key", key)
+            )
+        elif filled(value):
+            columns[name], lines[name] = Cells.of([value]), line
+
+    turned = RawTable(
+        "settings", raw.file, raw.origin, np.ones(1), columns, {name: name for name in lines}, lines
+    )
+    marks = DecimalMarks([], "point")
+    styles = TableSchema("settings", "", (SETTINGS["date_order"], SETTINGS["decimal"]))
+    date_order, decimal = next(Converter(turned, marks, None, findings).table(styles).each(*styles.names))
+    options = replace(
+        options, date_order=options.date_order or date_order, decimal=options.decimal or decimal
+    )
+    table = Converter(turned, DecimalMarks([], None), options.date_order, findings).table(SETTINGS)
+    unit, currency, start, end, step = next(
+        table.each("time_unit", "currency", "start", "end", "period_days")
+    )
+    derive_jobs, title = next(table.each("derive_jobs", "title"))
+    if start and end and end < start:
+        remedy = f"Give a date from start ({start}) on."
+        findings.add(Problem("is before start", remedy, raw.file, lines["end"], "end", str(end)))
+    return FleetSettings(unit, currency, start, end, int(step), bool(derive_jobs), title), options
+
+
+def _with_mapping(
+    options: ReadOptions, key: str, text: str, file: str, line: int, findings: Findings
+) -> ReadOptions:
+    faults = Findings()
+    with faults.collecting():
+        columns, values = checked_mappings(
+            parse_columns([text] if key == "column" else []), parse_values([text] if key == "value" else [])
+        )
+        merged = {name: {**pairs, **options.values.get(name, {})} for name, pairs in values.items()}
+        return replace(options, columns={**columns, **options.columns}, values={**options.values, **merged})
+    findings.add(*(replace(problem, file=file, row=line, column="value") for problem in faults.problems))
+    return options

@@ -1,0 +1,96 @@
+"""CSV, TSV and Excel's "Unicode text"."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from overhaul.data.errors import DataError, Findings, Problem
+from overhaul.data.reading.grids import NumberedRow, first_rows, read_grid
+from overhaul.data.reading.headers import best_header
+from overhaul.data.reading.options import ReadOptions
+from overhaul.data.reading.raw import UNDELIMITED, RawTable, filled
+from overhaul.data.reading.size_limits import check_rows
+
+_DELIMITERS = (",", ";", "\t", "|")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_HEAD = 2**18
+
+
+def read_text(
+    content: bytes, encoding: str, table: str | None, file: str, options: ReadOptions, findings: Findings
+) -> RawTable:
+    text = _decoded(content, encoding, file)
+    check_rows(file, max(text.count("\n"), text.count("\r")) - 100)
+    if declared := _DECLARED.match(text):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _delimiter(text[:_HEAD], table, options)
+    return read_grid(_rows(text, delimiter, file), table, file, delimiter, options, findings)
+
+
+def _decoded(content: bytes, encoding: str, file: str) -> str:
+    try:
+        text = content.decode(encoding)
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        remedy = "Save it as UTF-8, or name its encoding with --encoding."
+        line = content.count(b"\n", 0, start) + 1
+        raise DataError(Problem(f"this is not {encoding} text", remedy, file, line)) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError(Problem("this is not a text file", "Save it as CSV or as a workbook.", file))
+    return text
+
+
+def _delimiter(head: str, table: str | None, options: ReadOptions) -> str:
+    """The delimiter that brings out the fullest header."""
+    scores = {}
+    for delimiter in (UNDELIMITED, *(d for d in _DELIMITERS if d in head)):
+        try:
+            rows = [cells for _, cells in first_rows(_rows(head, delimiter, "", strict=False))]
+        except DataError:
+            continue
+        index, (header, *_) = best_header(rows, table, options)
+        cells = rows[index] if rows else []
+        # With one column, "3,57" is a number and not two cells; "time," shows that commas do delimit.
+        scores[delimiter] = (len(header.places), sum(map(filled, cells)), len(cells))
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _rows(text: str, delimiter: str, file: str, *, strict: bool = True) -> Iterator[NumberedRow]:
+    """Each record with the line on which it starts."""
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+    exhausted = False
+
+    def tracked() -> Iterator[str]:
+        nonlocal exhausted
+        yield from lines
+        exhausted = True
+
+    line = 1
+    unclosed = "Close the quote that opens here, and double any quote inside a value."
+    try:
+        reader = csv.reader(tracked(), delimiter=delimiter, skipinitialspace=delimiter != " ")
+        for cells in reader:
+            # The reader looks past the last line only while it waits for a closing quote.
+            if exhausted and strict:
+                raise DataError(Problem("a quote is never closed", unclosed, file, line))
+            if strict and reader.line_num > line and _swallows_rows(cells, delimiter):
+                raise DataError(Problem("a quoted value runs over other rows", unclosed, file, line))
+            yield line, cells
+            line = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        if isinstance(error, DataError):
+            raise
+        raise DataError(Problem(f"this row cannot be read ({error})", unclosed, file, line)) from None
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a value of several lines is really whole records between two stray quotes."""
+    separators = len(cells) - 1
+    for cell in cells:
+        inner = cell.splitlines()
+        if separators > 1 and len(inner) > 1 and cell.count(delimiter) == separators * (len(inner) - 1):
+            return True
+    return False

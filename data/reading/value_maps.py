@@ -1,0 +1,39 @@
+"""Turns the user's own codes into our keywords, and drops the rows that they ask to ignore."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from overhaul.data.errors import Findings, Problem, listing
+from overhaul.data.reading.options import IGNORE, OTHERS, ReadOptions, value_key
+from overhaul.data.reading.raw import Cells, RawTable, as_cells
+from overhaul.data.schema import TABLES
+
+
+def map_values(raw: RawTable, options: ReadOptions, findings: Findings) -> RawTable:
+    keep = np.ones(len(raw.rows), dtype=bool)
+    columns, headers = dict(raw.columns), dict(raw.headers)
+    for name in TABLES[raw.name].names:
+        if not (mapping := options.value_map(raw.name, name)):
+            continue
+        if name not in columns:
+            # A column that is left out is all blanks, so mapping the blank gives every row one value.
+            if not mapping.keys() & {"", OTHERS}:
+                continue
+            columns[name], headers[name] = Cells(np.zeros(len(keep), dtype=np.intp), [""]), name
+        cells = as_cells(columns[name])
+        keys = [value_key(cell) for cell in cells.distinct]
+        if unused := mapping.keys() - {*keys, OTHERS}:
+            message = f"no cell is {listing(map(repr, sorted(unused)))}, so that mapping does nothing"
+            findings.warn(Problem(message, "Check its spelling.", raw.file, column=headers[name]))
+        words = [mapping.get(key, mapping.get(OTHERS)) for key in keys]
+        keep &= np.array([value_key(word) != IGNORE for word in words], dtype=bool)[cells.codes]
+        mapped = [cell if word is None else word for cell, word in zip(cells.distinct, words, strict=True)]
+        columns[name] = Cells(cells.codes, mapped)
+    raw = replace(raw, columns=columns, headers=headers)
+    if keep.all():
+        return raw
+    findings.warn(
+        Problem(f"{np.count_nonzero(~keep):,} of {len(keep):,} rows are ignored, as asked", file=raw.file)
+    )
+    return raw.keeping(keep)

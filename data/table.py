@@ -1,0 +1,128 @@
+"""A typed table that remembers where each row came from."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from overhaul.data.errors import Problem
+from overhaul.data.frozen import FrozenMap
+from overhaul.data.schema import GENERAL
+
+Array: TypeAlias = NDArray[Any]
+
+MOST_FAULTS_OF_A_KIND = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A text column as codes into its distinct names; a blank is the empty name."""
+
+    codes: Array
+    names: Array
+
+    @classmethod
+    def of(cls, texts: Sequence[str] | Array) -> "Labels":
+        return cls(*pd.factorize(np.asarray(texts, dtype=object)))
+
+    @classmethod
+    def constant(cls, name: str, size: int) -> "Labels":
+        return cls(np.broadcast_to(np.intp(0), size), np.array([name], dtype=object))
+
+    @cached_property
+    def text(self) -> Array:
+        return np.take(self.names, self.codes)
+
+    @property
+    def blank(self) -> Array:
+        return self.among([""])
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name in self.names.tolist() if name]
+
+    def among(self, names: Iterable[str]) -> Array:
+        wanted = set(names)
+        return np.take(np.array([name in wanted for name in self.names.tolist()], dtype=bool), self.codes)
+
+    def look_up(self, values: Mapping[str, Any], missing: Any) -> Array:
+        found = [values.get(name, missing) for name in self.names.tolist()]
+        return np.take(np.array(found, dtype=object if isinstance(missing, str) else None), self.codes)
+
+
+def group_rows(*columns: Array) -> tuple[Array, Array]:
+    """Number the distinct combinations in order of appearance: each row's number, and each one's first row."""
+    combined = np.zeros(len(columns[0]), dtype=np.intp)
+    for column in columns:
+        if len(column) and column.min() != column.max():
+            codes, distinct = pd.factorize(column, use_na_sentinel=False)
+            combined = pd.factorize(combined * len(distinct) + codes)[0] if combined.any() else codes
+    highest = np.maximum.accumulate(combined)
+    return combined, np.flatnonzero(np.diff(highest, prepend=-1))
+
+
+def capped(indices: Array, describe: Callable[[int], Problem]) -> list[Problem]:
+    """A fault for each row, or for the first rows and a count of the rest."""
+    problems = [describe(index) for index in indices[:MOST_FAULTS_OF_A_KIND].tolist()]
+    if (more := len(indices) - MOST_FAULTS_OF_A_KIND) > 0:
+        last = problems[-1]
+        problems.append(Problem(f"{more:,} more rows have such a fault", file=last.file, column=last.column))
+    return problems
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Has every declared column, with defaults filled in. A blank is NaN, NaT or the empty name."""
+
+    name: str
+    file: str
+    rows: Array
+    columns: Mapping[str, Array | Labels]
+    headers: Mapping[str, str]
+    """The columns that the file had, and what it called them."""
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, column: str) -> Array:
+        values = self.columns[column]
+        return values.text if isinstance(values, Labels) else values
+
+    def labels(self, column: str) -> Labels:
+        values = self.columns[column]
+        assert isinstance(values, Labels)
+        return values
+
+    def blank(self, column: str) -> Array:
+        values = self.columns[column]
+        return values.blank if isinstance(values, Labels) else np.isnan(values)
+
+    def each(self, *columns: str) -> Iterator[tuple[Any, ...]]:
+        """Rows of plain Python values, with None for a blank number or date."""
+        lists = ([None if value != value else value for value in self[name].tolist()] for name in columns)
+        return zip(*lists, strict=True)
+
+    def groups(self, *columns: str) -> tuple[Array, Array]:
+        stored = (self.columns[name] for name in columns)
+        return group_rows(*(values.codes if isinstance(values, Labels) else values for values in stored))
+
+    def replacing(self, column: str, values: Array | Labels) -> "Table":
+        columns, headers = {**self.columns, column: values}, {column: column, **self.headers}
+        return replace(self, columns=FrozenMap(columns), headers=FrozenMap(headers))
+
+    def problem(self, index: int, column: str, message: str, remedy: str) -> Problem:
+        value = self[column][index]
+        if isinstance(value, float):
+            value = "general" if value == GENERAL else "" if value != value else f"{value:.12g}"
+        shown = str(value) if str(value) not in ("", "NaT") else None
+        return Problem(message, remedy, self.file, int(self.rows[index]), self.header(column), shown)
+
+    def problems(self, where: Array, column: str, message: str, remedy: str) -> list[Problem]:
+        return capped(np.flatnonzero(where), lambda index: self.problem(index, column, message, remedy))
+
+    def header(self, column: str) -> str:
+        return self.headers.get(column, column)
