@@ -1,0 +1,1 @@
+"""The mathematics: laws, cost functions, likelihoods and Pyomo builders. No solving, no files."""

@@ -1,0 +1,1 @@
+"""Jobs on a calendar of equal periods, under crews, demand and blackouts."""

@@ -1,0 +1,1 @@
+"""The multi-level revision cycle: eq. 12 of Halimi, Hafaifa and Bouali (2014)."""

@@ -1,0 +1,85 @@
+"""From a fleet's tables to each type's revision problem."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from overhaul.data.errors import Findings, listing, quote
+from overhaul.data.fleet import Fleet
+from overhaul.data.schema import GENERAL
+from overhaul.data.table import Table
+from overhaul.models.cycle.problem import Components, CycleProblem, Level
+from overhaul.models.laws import Laws
+
+CYCLE_TABLES = ("types", "levels", "components")
+
+
+def read_levels(fleet: Fleet) -> dict[str, dict[float, Level]]:
+    """Each type's levels by their number."""
+    found: dict[str, dict[float, Level]] = defaultdict(dict)
+    for kind, number, *fields in fleet.tables["levels"].each("type", "level", *Level._fields):
+        level = Level(*fields)
+        found[kind][number] = level if level.max_interval else level._replace(max_interval=math.inf)
+    return found
+
+
+def cycle_problems(
+    fleet: Fleet, components: Table, findings: Findings, *, as_printed: bool
+) -> list[CycleProblem]:
+    """`components` is the fleet's table with any fitted parameters filled in."""
+    types, levels = fleet.tables["types"], read_levels(fleet)
+    laws = Laws.of_components(components, as_printed=as_printed)
+    remedy = "Give the cost of one failure; 0 if it costs nothing."
+    findings.add(*components.problems(components.blank("failure_cost"), "failure_cost", "is blank", remedy))
+    rows_of: dict[str, list[int]] = defaultdict(list)
+    for row, kind in enumerate(components["type"].tolist()):
+        rows_of[kind].append(row)
+    utilisations: dict[str, list[float]] = defaultdict(list)
+    for kind, utilisation in fleet.tables["units"].each("type", "utilisation") if fleet.has("units") else ():
+        utilisations[kind].append(utilisation)
+    repair_time = np.nan_to_num(components["repair_time"])
+
+    problems = []
+    columns = ("type", "horizon", "min_interval", "max_failures", "min_availability")
+    for row, (kind, horizon, min_interval, max_failures, min_availability) in enumerate(types.each(*columns)):
+        numbered = tuple(level for number, level in sorted(levels[kind].items()) if number != GENERAL)
+        rows = np.array(rows_of[kind], dtype=np.intp)
+        if not numbered or not len(rows):
+            lacking = "components" if numbered else "numbered levels"
+            findings.add(types.problem(row, "type", f"has no {lacking}", "Add them, or remove the type."))
+            continue
+        level = np.fmin(components["level"][rows] - 1, len(numbered)).astype(np.intp)
+        names = components["component"][rows].tolist()
+        running = utilisations.get(kind, [1.0])
+        problem = CycleProblem(
+            kind,
+            horizon or math.nan,
+            numbered,
+            levels[kind].get(GENERAL, Level()),
+            Components(names, level, components["failure_cost"][rows], repair_time[rows], laws[rows]),
+            len(running),
+            math.fsum(running) * fleet.settings.time_per_year,
+            min_interval or 0.0,
+            math.inf if max_failures is None else max_failures,
+            min_availability or 0.0,
+        )
+        _review(problem, fleet, row, findings)
+        if (
+            min_availability
+            and (unknown := components["component"][rows][np.isnan(components["repair_time"][rows])]).size
+        ):
+            findings.warn(f"Type {quote(kind)}: availability counts no repair_time for {listing(unknown)}.")
+        problems.append(problem)
+    return problems
+
+
+def _review(problem: CycleProblem, fleet: Fleet, row: int, findings: Findings) -> None:
+    types, levels = fleet.tables["types"], fleet.tables["levels"]
+    if problem.unbounded:
+        free = (levels["type"] == problem.name) & (levels["cost"] == 0) & (levels["level"] != GENERAL)
+        message = "makes this revision free, so nothing bounds how often it is done"
+        findings.add(*levels.problems(free, "cost", message, "Give its cost, or a min_interval in types."))
+    if math.isnan(problem.horizon) and problem.general.cost == 0:
+        remedy = "Give the horizon, or a level named general with its cost so that one can be chosen."
+        findings.add(types.problem(row, "horizon", "is blank, and the general revision has no cost", remedy))

@@ -1,0 +1,118 @@
+"""One machine type's revision problem."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from overhaul.data.table import Array
+from overhaul.models.laws import Laws
+
+SLACK = 1e-10
+"""The relative amount by which a limit may be passed, so that 1000 / 3 meets a limit of 333.33333333333."""
+
+
+class Level(NamedTuple):
+    name: str = ""
+    cost: float = 0.0
+    downtime: float = 0.0
+    crew: float = 1.0
+    max_interval: float = math.inf
+    current_interval: float | None = None
+    tolerance: float = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    names: list[str]
+    level: Array
+    """From 0; the number of levels where only the general revision renews it."""
+    failure_cost: Array
+    repair_time: Array
+    laws: Laws
+
+
+class Limit(NamedTuple):
+    name: str
+    value: float
+    level: int | None = None
+    """For `max_interval`: from 0, and the number of levels for the general revision."""
+
+
+@dataclass(frozen=True, eq=False)
+class CycleProblem:
+    name: str
+    horizon: float
+    """NaN until a free horizon has been chosen."""
+    levels: tuple[Level, ...]
+    general: Level
+    components: Components
+    units: int = 1
+    yearly_time: float = 8760.0
+    """The operating time of all its units in a year."""
+    min_interval: float = 0.0
+    max_failures: float = math.inf
+    min_availability: float = 0.0
+    max_planned: float = math.inf
+    """What a budget leaves for one horizon's revisions, the general one apart."""
+
+    @property
+    def horizons_per_year(self) -> float:
+        return self.yearly_time / self.horizon
+
+    @property
+    def max_downtime(self) -> float:
+        return self.horizon * (1 / self.min_availability - 1) if self.min_availability else math.inf
+
+    @property
+    def has_totals(self) -> bool:
+        """Whether a limit caps a sum over the levels, and so couples them."""
+        return self.min_availability > 0 or min(self.max_failures, self.max_planned) < math.inf
+
+    @property
+    def limits(self) -> list[Limit]:
+        found = [Limit("min_interval", self.min_interval)] if self.min_interval else []
+        for index, level in enumerate((*self.levels, self.general)):
+            if level.max_interval < math.inf:
+                found.append(Limit("max_interval", level.max_interval, index))
+        if self.max_failures < math.inf:
+            found.append(Limit("max_failures", self.max_failures))
+        if self.min_availability:
+            found.append(Limit("min_availability", self.min_availability))
+        return found
+
+    @property
+    def most_count(self) -> float:
+        """The largest `N_1` that the limits alone allow; infinite where they allow any."""
+        most = self.horizon / self.min_interval if self.min_interval else math.inf
+        if self.min_availability and (shortest := min(level.downtime for level in self.levels)):
+            most = min(most, 1 + (self.max_downtime - self.general.downtime) / shortest)
+        if self.max_planned < math.inf and (cheapest := min(level.cost for level in self.levels)):
+            most = min(most, 1 + self.max_planned / cheapest)
+        return most * (1 + SLACK)
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether a free revision could be repeated without end."""
+        return (
+            min(level.cost for level in self.levels) == 0
+            and replace(self, horizon=1.0).most_count == math.inf
+        )
+
+    def without(self, limit: Limit) -> "CycleProblem":
+        if limit.level is None:
+            return replace(self, **{limit.name: math.inf if limit.name == "max_failures" else 0.0})  # type: ignore[arg-type]
+        every = [*self.levels, self.general]
+        every[limit.level] = every[limit.level]._replace(max_interval=math.inf)
+        return replace(self, levels=tuple(every[:-1]), general=every[-1])
+
+    def surcharged(self, price: float) -> "CycleProblem":
+        """With `price` added to each unit of planned spending; infinity makes failures count for nothing."""
+        if price == math.inf:
+            free = replace(self.components, failure_cost=self.components.failure_cost * 0)
+            return replace(self, components=free)
+        *levels, general = (
+            level._replace(cost=level.cost * (1 + price)) for level in (*self.levels, self.general)
+        )
+        return replace(
+            self, levels=tuple(levels), general=general, max_planned=self.max_planned * (1 + price)
+        )

@@ -1,0 +1,1 @@
+"""Cost and downtime as functions of one interval."""

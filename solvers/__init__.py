@@ -1,0 +1,1 @@
+"""Searches, the HiGHS adapter, settings and results."""

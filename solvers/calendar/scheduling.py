@@ -1,0 +1,185 @@
+"""`schedule`: from a fleet to its checked calendar."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from overhaul.data.errors import DataError, Findings, Problem, choose, listing
+from overhaul.data.fleet import Fleet
+from overhaul.models.calendar.building import calendar_problem
+from overhaul.models.calendar.checking import breaches, objective_value
+from overhaul.models.calendar.deriving import Cycle, derive_jobs, overdue_jobs
+from overhaul.models.calendar.milp import CalendarMilp
+from overhaul.models.calendar.problem import CalendarProblem
+from overhaul.solvers.calendar import describing
+from overhaul.solvers.calendar.explaining import evident_conflicts, explain
+from overhaul.solvers.calendar.placing import tidied
+from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.solvers.calendar.search import DEFAULT_GAP, Found, Search
+from overhaul.solvers.calendar.stages import checked_starts, earliest_for_urgent, place
+from overhaul.solvers.clock import INTERRUPTED, Clock, deadline_in, running_until
+from overhaul.solvers.cycle.optimise import cycle_input, supporting_cycles
+from overhaul.solvers.cycle.result import CycleResult
+from overhaul.solvers.fit.completing import Completed
+from overhaul.solvers.results import Status, relative_gap, stamp
+from overhaul.solvers.settings import OBJECTIVES, SolverSettings, recorded
+
+
+@dataclass(frozen=True)
+class CalendarInput:
+    fleet: Fleet
+    problem: CalendarProblem
+    objective: str
+    cycles: Mapping[str, Cycle] | None
+    """Those that the jobs are derived from."""
+    warnings: list[str]
+    no_cycles: CycleResult | None = None
+
+
+def calendar_input(
+    fleet: Fleet,
+    objective: str,
+    clock: Clock,
+    cycles: CycleResult | None = None,
+    completed: Completed | None = None,
+) -> CalendarInput:
+    objective, findings = choose("objective", objective, OBJECTIVES), Findings()
+    problem = calendar_problem(fleet, objective, findings)
+    findings.raise_if_any()
+    if not fleet.derives_jobs:
+        return CalendarInput(fleet, problem, objective, None, findings.warnings)
+    completed = completed or Completed(fleet)
+    cycles = supporting_cycles(completed, cycles)
+    findings.warn(*cycles.warnings)
+    if not cycles.types:
+        return CalendarInput(fleet, problem, objective, {}, findings.warnings, cycles)
+    problems = cycle_input(fleet, None, cycles.settings["as_printed"], completed).problems
+    chosen = {
+        cycle.type: Cycle(
+            replace(own, horizon=cycle.horizon), tuple(np.cumprod(cycle.n[::-1])[::-1].tolist())
+        )
+        for own, cycle in zip(problems, cycles.types, strict=True)
+    }
+    # An overdue unit's next cycle counts from the day on which its general revision can be done.
+    listed = {job.name: job for job in problem.jobs}
+    late = tuple(listed.get(job.name, job) for job in overdue_jobs(problem, chosen))
+    placed = (
+        earliest_for_urgent(replace(problem, jobs=late), SolverSettings(), clock, alone=True).placed
+        if late
+        else None
+    )
+    days = [0] * len(late) if placed is None else (placed * problem.grid.step).tolist()
+    jobs = derive_jobs(
+        problem, chosen, {job.unit: (job, day) for job, day in zip(late, days, strict=True)}, findings
+    )
+    jobs = (*problem.jobs, *(job for job in jobs if job.name not in listed))
+    return CalendarInput(fleet, replace(problem, jobs=jobs), objective, chosen, findings.warnings)
+
+
+def solve_calendar(given: CalendarInput, settings: SolverSettings, clock: Clock) -> CalendarResult:
+    problem = given.problem
+    if given.no_cycles:
+        return _result(given, settings, clock, given.no_cycles.status, message=given.no_cycles.message)
+    starts = checked_starts(problem)
+    if conflicts := evident_conflicts(problem, starts):
+        return _result(given, settings, clock, "infeasible", message="\n".join(conflicts))
+    found = place(problem, starts, given.objective, settings, clock)
+    if found.infeasible:
+        return _result(
+            given,
+            settings,
+            clock,
+            "infeasible",
+            message="\n".join(explain(problem, settings, clock)),
+            solver=found.work,
+        )
+    if found.placed is not None:
+        found.placed = tidied(problem, starts, found.placed, given.objective)
+    return _checked(given, found, settings, clock)
+
+
+@dataclass(frozen=True)
+class OpenCalendar:
+    """The calendar MILP for a caller to add constraints to."""
+
+    given: CalendarInput
+    milp: CalendarMilp
+    objective: Any
+
+    def solve(self, settings: SolverSettings) -> CalendarResult:
+        with running_until(deadline_in(settings.time_limit)) as clock:
+            search = Search(self.milp, settings, clock, time.perf_counter())
+            found = search.run(guided=False)
+            search.load()
+            if found.infeasible:
+                message = "No calendar meets the limits and your constraints together."
+                return _result(self.given, settings, clock, "infeasible", message=message, solver=found.work)
+            return _checked(self.given, found, settings, clock)
+
+
+def open_calendar(given: CalendarInput) -> Any:
+    problem = given.problem
+    starts = checked_starts(problem)
+    conflicts = [given.no_cycles.message or ""] if given.no_cycles else evident_conflicts(problem, starts)
+    if conflicts or not problem.jobs:
+        raise DataError(
+            *(Problem(text.rstrip(".")) for text in conflicts or ["no job falls inside the calendar"])
+        )
+    milp = CalendarMilp(problem, starts, given.objective)
+    if any(job.urgent for job in problem.jobs):
+        urgent = earliest_for_urgent(problem, SolverSettings(), Clock(), alone=False)
+        if urgent.placed is not None:
+            milp.limit_delay(round(urgent.value))
+    milp.model._overhaul = OpenCalendar(given, milp, milp.model.objective.expr)
+    return milp.model
+
+
+def _checked(given: CalendarInput, found: Found, settings: SolverSettings, clock: Clock) -> CalendarResult:
+    problem, placed = given.problem, found.placed
+    if placed is None:
+        message = "Stopped before any calendar was found. Allow more time, or ease the limits."
+        return _result(given, settings, clock, "no-solution", message=message, solver=found.work)
+    if len(placed) != len(problem.jobs) or breaches(problem, placed):
+        raise RuntimeError("the calendar found fails its check against the data")
+    value, sign = objective_value(problem, placed, given.objective), -1 if given.objective == "reserve" else 1
+    bound = (
+        sign * min(max(found.bound, -float(problem.margin.min()) if sign < 0 else 0.0), sign * value) + 0.0
+    )
+    gap = relative_gap(value, bound) if abs(value - bound) > problem.tolerance * 10 * (sign < 0) else 0.0
+    return _result(
+        given,
+        settings,
+        clock,
+        "optimal" if gap <= DEFAULT_GAP * (1 + 1e-6) else "feasible",
+        objective=value,
+        bound=bound,
+        gap=gap,
+        jobs=describing.job_records(problem, placed),
+        periods=describing.period_records(problem, placed),
+        repriced=describing.repriced(problem, given.cycles, placed) if given.cycles else None,
+        solver=found.work,
+    )
+
+
+def _result(
+    given: CalendarInput, settings: SolverSettings, clock: Clock, status: Status, **found: Any
+) -> CalendarResult:
+    problem, grid = given.problem, given.problem.grid
+    warnings = [*given.warnings, *[INTERRUPTED] * clock.interrupt.is_set()]
+    if overdue := [job.name for job in problem.jobs if job.urgent or (job.due or 0) < 0]:
+        warnings.append(f"Already overdue when the calendar starts: {listing(overdue)}.")
+    used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {"objective": given.objective}
+    return CalendarResult(
+        **stamp(given.fleet, used, warnings),
+        status=status,
+        start=grid.start,
+        end=grid.date(grid.last_day),
+        period_days=grid.step,
+        derived=given.cycles is not None,
+        unplaced=() if "jobs" in found else describing.job_records(problem, None),
+        blackouts=describing.blackout_records(problem),
+        **found,
+    )

@@ -1,0 +1,69 @@
+"""The time limit of a whole solve, Ctrl-C, and word of progress."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+INTERRUPTED = "Interrupted: this is the best plan found until then."
+
+listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+"""Told what is going on. The command line sets it; the library itself prints nothing."""
+
+_interrupt: ContextVar[threading.Event | None] = ContextVar("interrupt", default=None)
+
+
+def announce(text: str) -> None:
+    if tell := listener.get():
+        tell(text)
+
+
+@dataclass(frozen=True)
+class Clock:
+    deadline: float = math.inf
+    """In seconds since the epoch, so that it means the same in a worker process."""
+    interrupt: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupt.is_set() else max(self.deadline - time.time(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.left == 0
+
+    def within(self, seconds: float) -> "Clock":
+        return Clock(min(self.deadline, time.time() + seconds), self.interrupt)
+
+
+def deadline_in(seconds: float | None) -> float:
+    return math.inf if seconds is None else time.time() + seconds
+
+
+@contextmanager
+def running_until(deadline: float) -> Iterator[Clock]:
+    """Inside, a first Ctrl-C stops the clock, so that the best plan is kept. A second one raises as usual."""
+    if outer := _interrupt.get():
+        yield Clock(deadline, outer)
+        return
+    clock = Clock(deadline)
+
+    def stop(*_: object) -> None:
+        clock.interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    main = threading.current_thread() is threading.main_thread()
+    ours = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    token = _interrupt.set(clock.interrupt)
+    try:
+        if ours:
+            signal.signal(signal.SIGINT, stop)
+        yield clock
+    finally:
+        _interrupt.reset(token)
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,1 @@
+"""Runs one problem under several solver settings, and ranks them."""

@@ -1,0 +1,1 @@
+"""Finds, proves and prices revision cycles."""

@@ -1,0 +1,75 @@
+"""Which limits bind, and which conflict when no cycle meets them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from overhaul.data.errors import DataError, quote
+from overhaul.models.cycle.pricing import Prices
+from overhaul.models.cycle.problem import CycleProblem, Limit
+from overhaul.solvers.clock import Clock
+from overhaul.solvers.cycle.horizon import choose_horizon
+from overhaul.solvers.cycle.ranking import rank
+from overhaul.solvers.cycle.result import LimitUse
+from overhaul.solvers.results import LevelName
+
+
+def level_label(problem: CycleProblem, index: int) -> LevelName:
+    return index + 1 if index < len(problem.levels) else "general"
+
+
+def costs_of_limits(problems: Sequence[CycleProblem], least: Sequence[float]) -> list[list[float | None]]:
+    """For each limit of each type, how far below `least` its best cost falls without that limit."""
+    freed = {(i, k): p.without(limit) for i, p in enumerate(problems) for k, limit in enumerate(p.limits)}
+    freed = {key: problem for key, problem in freed.items() if not problem.unbounded}
+    costs: list[list[float | None]] = [[None] * len(problem.limits) for problem in problems]
+    for (i, k), ranking in zip(freed, rank(list(freed.values())), strict=True):
+        if ranking.found and ranking.settled:
+            saved = least[i] - float(ranking.costs[0])
+            costs[i][k] = saved if saved > 1e-11 * abs(least[i]) else 0.0
+    return costs
+
+
+def limit_uses(prices: Prices, costs: Sequence[float | None], *, free_horizon: bool) -> tuple[LimitUse, ...]:
+    """For the first of the priced cycles."""
+    uses = []
+    for limit, cost in zip(prices.problem.limits, costs, strict=True):
+        if free_horizon and cost == 0 and prices.excess(limit)[0] > -1e-6:
+            cost = None  # it holds the horizon back, not the cycle
+        level = None if limit.level is None else level_label(prices.problem, limit.level)
+        uses.append(
+            LimitUse(limit.name, level, limit.value, float(prices.achieved(limit)[0]), cost != 0, cost)
+        )
+    return tuple(uses)
+
+
+def conflict(problem: CycleProblem, clock: Clock) -> str:
+    """Names a set of limits that no cycle meets, none of which can be left out of it."""
+    for limit in problem.limits[::-1]:
+        if _impossible(eased := problem.without(limit), clock):
+            problem = eased
+    named = [_described(problem, limit) for limit in problem.limits]
+    horizon = "any horizon" if math.isnan(problem.horizon) else f"its horizon of {problem.horizon:,.10g}"
+    start = f"No cycle of type {quote(problem.name)}, over {horizon}, meets"
+    if len(named) == 1:
+        return f"{start} {named[0]}. Ease that limit."
+    return f"{start} {', '.join(named[:-1])} and {named[-1]} together. Ease one of them."
+
+
+def _impossible(problem: CycleProblem, clock: Clock) -> bool:
+    if not problem.limits:
+        return False
+    if math.isnan(problem.horizon):
+        try:
+            return not problem.unbounded and choose_horizon(problem, clock).value is None
+        except DataError:
+            return False
+    # Equal costs and free failures make this a search for the first cycle that is allowed.
+    levels = tuple(level._replace(cost=1.0) for level in problem.levels)
+    (ranking,) = rank([replace(problem.surcharged(math.inf), levels=levels)])
+    return ranking.settled and not ranking.found
+
+
+def _described(problem: CycleProblem, limit: Limit) -> str:
+    where = "" if limit.level is None else f" of level {level_label(problem, limit.level)}"
+    return f"{limit.name} {limit.value:,.10g}{where}"

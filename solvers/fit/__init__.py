@@ -1,0 +1,1 @@
+"""Fits failure laws and wear lines to records."""

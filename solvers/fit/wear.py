@@ -1,0 +1,91 @@
+"""Straight lines for the mean and the deviation of wear."""
+
+from collections.abc import Container
+
+import numpy as np
+from scipy import special
+
+from overhaul.data.table import Array, Table
+from overhaul.models.fit.records import Key, keys_of
+from overhaul.solvers.fit.result import WearFit
+
+_SIGNIFICANCE = 0.01
+_NOTABLE_BEND = 0.05
+"""Of the wear gained over the readings; many readings make even a harmless bend significant."""
+
+
+def fit_wear(table: Table, only: Container[Key] | None = None) -> list[WearFit]:
+    group, first = table.groups("type", "component")
+    members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+    return [
+        _fit(key, table["time"][rows], table["wear"][rows], table.labels("unit").codes[rows])
+        for key, rows in zip(keys_of(table, first), members, strict=True)
+        if only is None or key in only
+    ]
+
+
+def _fit(key: Key, time: Array, wear: Array, unit: Array) -> WearFit:
+    def refused(reason: str) -> WearFit:
+        return WearFit(
+            type=key[0], component=key[1], outcome="not-identifiable", readings=len(time), reason=reason
+        )
+
+    if len(time) < 3 or np.ptp(time) == 0:
+        return refused("a line and its spread need three readings, at two ages or more")
+    span = float(time.max())
+    age = time / span
+    initial, gained = np.polynomial.polynomial.polyfit(age, wear, 1)
+    if gained <= 1e-12 * np.abs(wear).max():
+        return refused("wear does not grow with time")
+    residuals = wear - initial - gained * age
+    initial_sd, gained_sd = _spread(age, residuals)
+    return WearFit(
+        type=key[0],
+        component=key[1],
+        outcome="fitted",
+        initial_mean=float(initial),
+        initial_sd=initial_sd,
+        mean_rate=float(gained) / span,
+        sd_rate=gained_sd / span,
+        r_squared=float(1 - residuals.var() / wear.var()),
+        linear=not _bends(age, wear, unit, gained * np.ptp(age)),
+        readings=len(time),
+    )
+
+
+def _spread(age: Array, residuals: Array) -> tuple[float, float]:
+    """A line, nowhere negative, through the root mean square residual at each age.
+
+    The likelihood would not serve: it has no maximum when every reading at one age is the same.
+    """
+    from scipy.optimize import nnls
+
+    ages, which, counts = np.unique(age, return_inverse=True, return_counts=True)
+    squares = np.bincount(which, residuals**2) * len(age) / (len(age) - 2)
+    # The mean of a chi distribution, which makes this unbiased even for one reading at each age.
+    deviations = np.sqrt(squares / 2) * np.exp(
+        special.gammaln(counts / 2) - special.gammaln((counts + 1) / 2)
+    )
+    weights, size = np.sqrt(counts), deviations.max() or 1.0
+    line = nnls(np.column_stack([weights, weights * ages]), weights * deviations / size)[0] * size
+    return float(line[0]), float(line[1])
+
+
+def _bends(age: Array, wear: Array, unit: Array, gained: float) -> bool:
+    """Whether a square term is both significant and large, with each unit allowed a level of its own."""
+    unit = np.unique(unit, return_inverse=True)[1]
+    freedom = len(age) - unit.max() - 3
+    if freedom < 2:
+        unit, freedom = unit * 0, len(age) - 3
+    if freedom < 1 or len(np.unique(age)) < 3:
+        return False
+    line, square, readings = (
+        v - (np.bincount(unit, v) / np.bincount(unit))[unit] for v in (age, age**2, wear)
+    )
+    if not line.any():
+        return False
+    square, readings = (v - line * (line @ v) / (line @ line) for v in (square, readings))
+    bend = (square @ readings) / max(square @ square, 1e-30)
+    error = np.sqrt(((readings - bend * square) ** 2).sum() / freedom / max(square @ square, 1e-30))
+    significant = abs(bend) > special.stdtrit(freedom, 1 - _SIGNIFICANCE / 2) * error
+    return bool(significant and abs(bend) * np.ptp(age) ** 2 / 4 > _NOTABLE_BEND * gained)

@@ -1,0 +1,1 @@
+"""Finds the best single interval of many components at once."""

@@ -1,0 +1,1 @@
+"""Runs every step that a dataset allows."""

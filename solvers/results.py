@@ -1,0 +1,183 @@
+"""What all results share: their stamp, and their forms as JSON and as DataFrames."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from datetime import date
+from functools import cache
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, get_args, get_type_hints, overload
+
+import numpy as np
+import pandas as pd
+
+from overhaul.data.fleet import Fleet
+from overhaul.data.frozen import FrozenMap
+from overhaul.data.table import Array
+from overhaul.solvers.version import SCHEMA_VERSION, VERSION
+
+Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "no-solution"]
+LevelName: TypeAlias = int | Literal["general"]
+Row = TypeVar("Row")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    kind: str
+    schema_version: int = SCHEMA_VERSION
+    version: str = VERSION
+    input_hash: str
+    title: str
+    time_unit: str
+    currency: str
+    settings: Mapping[str, Any]
+    warnings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", frozen(self.settings))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main table, as a new DataFrame."""
+        raise NotImplementedError
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of the file that `--out` writes it to."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        content: dict[str, Any] = plain(self)
+        return content
+
+
+@dataclass(frozen=True)
+class SolverWork:
+    """The size of the MILPs and the work on them. Seconds stay out of JSON, so that equal plans print alike."""
+
+    variables: int = 0
+    constraints: int = 0
+    nodes: int = 0
+    build_seconds: float = field(default=0.0, compare=False)
+    solve_seconds: float = field(default=0.0, compare=False)
+
+    def __add__(self, other: "SolverWork") -> "SolverWork":
+        return SolverWork(*(getattr(self, item.name) + getattr(other, item.name) for item in fields(self)))
+
+
+def stamp(fleet: Fleet, settings: Mapping[str, Any], warnings: Sequence[str]) -> dict[str, Any]:
+    """The fields that every result of this fleet starts with."""
+    return {
+        "input_hash": fleet.input_hash,
+        "title": fleet.settings.title,
+        "time_unit": fleet.settings.time_unit,
+        "currency": fleet.settings.currency,
+        "settings": settings,
+        "warnings": tuple(dict.fromkeys([*fleet.warnings, *warnings])),
+    }
+
+
+class Rows(Sequence[Row], Generic[Row]):
+    """Records kept as columns, so that a million of them need no million objects."""
+
+    def __init__(self, record: type[Row], columns: Mapping[str, Array]) -> None:
+        self._record, self._columns = record, {name: columns[name] for name in _stored(record)}
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns.values())))
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Rows[Row]": ...
+    def __getitem__(self, index: int | slice) -> "Row | Rows[Row]":
+        if isinstance(index, slice):
+            return Rows(self._record, {name: values[index] for name, values in self._columns.items()})
+        return next(iter(self[range(len(self))[index] :][:1]))
+
+    def __iter__(self) -> Iterator[Row]:
+        return (self._record(**row) for row in self._dicts())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} of {self._record.__name__}>"
+
+    def _dicts(self) -> Iterator[dict[str, Any]]:
+        lists = [
+            (np.where(np.isfinite(values), values, None) if values.dtype.kind == "f" else values).tolist()  # type: ignore[call-overload]
+            for values in self._columns.values()
+        ]
+        return (dict(zip(self._columns, row, strict=True)) for row in zip(*lists, strict=True))
+
+
+def finite(value: Any) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def relative_gap(value: float, bound: float) -> float:
+    difference = abs(value - bound)
+    return difference and difference / (abs(value) or abs(bound))
+
+
+def frozen(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return FrozenMap({key: frozen(item) for key, item in value.items()})
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
+
+
+def plain(value: Any) -> Any:
+    """Lists, dicts and finite numbers."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float):
+        return finite(value)
+    if isinstance(value, Rows):
+        nested = [name for name in value._columns if name not in _scalars(value._record)]
+        return [row | {name: plain(row[name]) for name in nested} for row in value._dicts()]
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, date):
+        return value.isoformat()
+    assert is_dataclass(value), type(value)
+    return {name: plain(getattr(value, name)) for name in _stored(type(value))}
+
+
+def frame(
+    records: Sequence[Any], record: type, without: Sequence[str] = (), **leading: Sequence[Any]
+) -> pd.DataFrame:
+    """A column for each field that holds one value, after any leading columns."""
+    columns: dict[str, Any] = dict(leading)
+    for name, kinds in _scalars(record).items():
+        if name in without:
+            continue
+        values = (
+            records._columns[name] if isinstance(records, Rows) else [getattr(item, name) for item in records]
+        )
+        if float in kinds:
+            values = np.array(values, dtype=float)
+            values[np.isinf(values)] = np.nan
+        elif date in kinds:
+            values = np.array(values, dtype="datetime64[s]")
+        elif kinds == {int, type(None)}:
+            values = pd.array(values, dtype="Int64")
+        columns[name] = values
+    return pd.DataFrame(columns)
+
+
+@cache
+def _stored(record: type) -> list[str]:
+    return [item.name for item in fields(record) if item.compare]
+
+
+@cache
+def _scalars(record: type) -> dict[str, set[Any]]:
+    hints, found = get_type_hints(record), {}
+    for name in _stored(record):
+        origin, kinds = getattr(hints[name], "__origin__", None), set(get_args(hints[name]) or [hints[name]])
+        if origin not in (tuple, Mapping, Sequence) and not any(map(is_dataclass, kinds)):
+            found[name] = kinds
+    return found
