@@ -1,0 +1,6 @@
+"""`python -m overhaul`."""
+
+from overhaul.cli.main import main
+
+if __name__ == "__main__":
+    main()

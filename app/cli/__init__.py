@@ -1,0 +1,1 @@
+"""The `overhaul` command. Importing it loads no numerical library, so that `--help` is instant."""

@@ -1,0 +1,166 @@
+"""From flags to the library's arguments, and from its results to output and an exit code."""
+
+import json
+import multiprocessing
+import sys
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from overhaul.api import save
+from overhaul.cli import terminal
+from overhaul.cli.options import Output, Reading, Solver, Workers
+from overhaul.data.errors import DataError, Findings, Problem
+from overhaul.data.fleet import Fleet
+from overhaul.data.loading import read_fleet
+from overhaul.data.reading.options import ReadOptions, parse_columns, parse_values
+from overhaul.data.writing import check_output_folder
+from overhaul.report.views import view_of
+from overhaul.report.views.blocks import Sentence
+from overhaul.solvers.clock import announce
+from overhaul.solvers.results import Result, plain
+from overhaul.solvers.settings import SolverSettings
+from overhaul.solvers.version import SCHEMA_VERSION, VERSION
+
+FAULT, BAD_INPUT = 1, 2
+EXIT_CODES = {"fault": FAULT, "bad-input": BAD_INPUT, "infeasible": 3, "no-solution": 4}
+
+
+class Job:
+    """One command's work. It gathers the faults of the flags and of the dataset, to report them together."""
+
+    def __init__(self, output: Output) -> None:
+        self.output, self.findings = output, Findings()
+        self.fleet: Fleet | None = None
+        self.result: Result | None = None
+
+    def settings(self, flags: Solver) -> SolverSettings:
+        given, options = dict(vars(flags)), {}
+        for pair in given.pop("option") or []:
+            name, sign, value = pair.partition("=")
+            if sign:
+                options[name.strip()] = value
+            else:
+                self.findings.add(Problem("is no HiGHS setting", "Write --option NAME=VALUE.", value=pair))
+        with self.findings.collecting():
+            return SolverSettings(**given, options=options)
+        return SolverSettings()
+
+    def read(self, dataset: Path, flags: Reading, needs: Iterable[str] = ()) -> Fleet:
+        announce(f"Reading {dataset}")
+        mappings = parse_columns(flags.column or []), parse_values(flags.value or [])
+        options = ReadOptions(*mappings, flags.encoding, flags.date_order, flags.decimal)
+        self.fleet = read_fleet(dataset, options, needs, self.findings)
+        self.findings = Findings()
+        self.findings.warn(*self.fleet.warnings)
+        if self.output.out:
+            check_output_folder(self.output.out, self.fleet.paths)
+        announce("Working")
+        return self.fleet
+
+    def finish(self, result: Result, *, saved: bool = False) -> None:
+        self.result = result
+        if self.output.out and not saved:
+            announce(f"Writing to {self.output.out}")
+            save(result, self.output.out, self.fleet)
+
+    def report(self, error: DataError | None) -> int:
+        """Say all there is to say, and return the exit code."""
+        result = self.result
+        self.findings.add(*(error.problems if error else ()), *getattr(result, "problems", ()))
+        problems, warnings = self.findings.problems, result.warnings if result else self.findings.warnings
+        if self.output.json:
+            refusal = {
+                "kind": "error",
+                "schema_version": SCHEMA_VERSION,
+                "version": VERSION,
+                "problems": problems,
+                "warnings": warnings,
+            }
+            sys.stdout.write(json.dumps(plain(result or refusal), allow_nan=False) + "\n")
+        elif result:
+            terminal.show([Sentence(result.title)] * bool(result.title) + view_of(result))
+        for warning in warnings:
+            terminal.tell("warning", warning)
+        for problem in problems:
+            terminal.tell("error", str(problem))
+        failures = [
+            (failure.cause, f"{failure.step}: {failure.message}")
+            for failure in getattr(result, "failures", ())
+        ]
+        if (status := getattr(result, "status", None)) in EXIT_CODES and not failures:
+            failures.append((status, getattr(result, "message", "")))
+        for cause, message in failures:
+            terminal.tell(cause, message)
+        if result and self.output.out and not error:
+            self._point_to(result, self.output.out)
+        codes = [EXIT_CODES[cause] for cause, _ in failures] + [BAD_INPUT] * bool(problems)
+        return min(codes + [FAULT] * bool(getattr(result, "disagreements", ())), default=0)
+
+    def _point_to(self, result: Result, folder: Path) -> None:
+        place = f"Report: {folder / 'report.html'}" if result.kind == "plan" else f"Written to {folder}"
+        if self.output.json:
+            terminal.tell("saved", place)
+        else:
+            terminal.show([Sentence(place, strong=True)])
+
+
+@contextmanager
+def job(output: Output) -> Iterator[Job]:
+    """Always ends the process, with the job's exit code."""
+    running, failed = Job(output), None
+    try:
+        with terminal.progress():
+            yield running
+    except DataError as error:
+        failed = error
+    code = running.report(failed)
+    sys.stdout.flush()
+    sys.exit(code)
+
+
+@contextmanager
+def executor_for(flags: Workers) -> Iterator[Executor | None]:
+    if flags.workers is not None and (flags.scheduler or flags.workers < 1):
+        raise DataError(
+            Problem(
+                "is no valid number of workers",
+                "Give --workers 1 or more, or --scheduler alone.",
+                value=str(flags.workers),
+            )
+        )
+    if flags.scheduler:
+        with _cluster(flags.scheduler) as executor:
+            yield executor
+    elif flags.workers and flags.workers > 1:
+        # A forked child would inherit HiGHS's scheduler without its threads.
+        with ProcessPoolExecutor(flags.workers, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+    else:
+        yield None
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise DataError(
+            Problem(
+                "--scheduler needs Dask",
+                'Install the extra from the project\'s folder: pip install ".[dask]".',
+            )
+        ) from None
+    connect: Any = Client
+    try:
+        client = connect(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DataError(
+            Problem(f"is no scheduler that answers ({error})", "Check its address.", value=address)
+        ) from None
+    with client:
+        if not client.nthreads():
+            terminal.tell("warning", "The cluster has no worker yet; waiting for one.")
+        yield client.get_executor(pure=False)

@@ -1,0 +1,88 @@
+"""The pieces of a view, and how numbers read in them. Every string is plain text, never markup."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from overhaul.solvers.results import LevelName, Result
+
+NOTHING = "-"
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Sentence:
+    text: str
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table. Its rows are worded only when shown, since there may be a million."""
+
+    headers: Sequence[str]
+    records: Sequence[Any]
+    worded: Callable[[Any], Sequence[str]]
+    text_columns: int = 1
+    """So many columns on the left hold names; the others hold figures."""
+
+    def rows(self, most: int) -> list[Sequence[str]]:
+        return [self.worded(record) for record in self.records[:most]]
+
+
+Block: TypeAlias = Heading | Sentence | Listing
+
+
+def printable(text: str) -> str:
+    """Without the control characters that would steer a terminal or break an XML file."""
+    return _CONTROL.sub(" ", text)
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """To so many significant digits, but with every digit before the point."""
+    if value is None:
+        return NOTHING
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{digits}g}"
+    text = f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def percent(share: float | None, places: int = 1) -> str:
+    return NOTHING if share is None else f"{round(share, places + 2) + 0.0:.{places}%}"
+
+
+def money(amount: float | None, result: Result) -> str:
+    return f"{figure(amount)} {result.currency}".strip()
+
+
+def series(values: Iterable[float]) -> str:
+    return " / ".join(map(figure, values))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def level_title(level: LevelName | None, name: str = "") -> str:
+    return name or ("" if level is None else "general revision" if level == "general" else f"level {level}")
+
+
+def qualified(records: Sequence[Any], field: str) -> Callable[[Any], str]:
+    """Names a record by that field, after its type if there are several."""
+    several = len({record.type for record in records[:5000]}) > 1
+    return lambda record: f"{record.type}: {getattr(record, field)}" if several else getattr(record, field)
+
+
+def proof(status: str, gap: float | None) -> str:
+    if status != "optimal":
+        return f"feasible but not proved optimal, with a gap of {percent(gap, 3)}"
+    return "proved optimal" + (f" to within {figure(100 * gap, 2)}%" if gap and gap > 1e-9 else "")

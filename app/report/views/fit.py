@@ -1,0 +1,83 @@
+"""The fitted laws and wear lines."""
+
+from collections.abc import Iterator
+
+from overhaul.report.views.blocks import (
+    NOTHING,
+    Block,
+    Heading,
+    Listing,
+    Sentence,
+    figure,
+    percent,
+    qualified,
+)
+from overhaul.solvers.fit.result import FitResult, LawFit
+
+
+def view(result: FitResult) -> Iterator[Block]:
+    if result.results:
+        name = qualified(result.results, "component")
+        yield Sentence(
+            f"Times are in {result.time_unit}, and brackets hold {percent(result.settings['confidence'], 0)} bounds."
+        )
+        linear = any(fit.law == "linear" for fit in result.results)
+        yield Listing(
+            [
+                "Component",
+                "Law",
+                "Failures",
+                *(["Shape or base rate", "Scale or slope"] if linear else ["Shape", "Scale"]),
+                "After failure",
+            ],
+            result.results,
+            lambda fit: [
+                name(fit),
+                "not identifiable" if fit.reason else fit.law,
+                figure(fit.failures),
+                *(
+                    _bounded(fit, parameter)
+                    for parameter in (("base_rate", "slope") if fit.law == "linear" else ("shape", "scale"))
+                ),
+                fit.after_failure,
+            ],
+            text_columns=2,
+        )
+        if contested := [fit for fit in result.results if fit.candidates and fit.aicc is not None]:
+            yield Sentence("AICc above the best law's. The records hardly tell apart laws that are within 2.")
+            yield Listing(
+                ["Component", *(candidate.law for candidate in contested[0].candidates)],
+                contested,
+                lambda fit: [
+                    name(fit),
+                    *(NOTHING if c.aicc is None else f"{c.aicc - fit.aicc:,.1f}" for c in fit.candidates),
+                ],
+            )
+    if result.wear:
+        worn = qualified(result.wear, "component")
+        yield Heading("Wear lines")
+        yield Listing(
+            ["Component", "Initial mean", "Mean rate", "Initial sd", "Sd rate", "R²", "Linear"],
+            result.wear,
+            lambda fit: [
+                worn(fit),
+                *map(figure, (fit.initial_mean, fit.mean_rate, fit.initial_sd, fit.sd_rate)),
+                figure(fit.r_squared, 3),
+                {True: "yes", False: "no", None: NOTHING}[fit.linear],
+            ],
+        )
+    if lines := result.linearisations:
+        lined = qualified(lines, "component")
+        yield Heading(
+            f"Weibull rates as straight lines, from {figure(lines[0].start)} to {figure(lines[0].end)} {result.time_unit}"
+        )
+        yield Listing(
+            ["Component", "Base rate", "Slope", "R²"],
+            lines,
+            lambda line: [lined(line), figure(line.base_rate), figure(line.slope), figure(line.r_squared, 3)],
+        )
+
+
+def _bounded(fit: LawFit, parameter: str) -> str:
+    value, low, high = (getattr(fit, parameter + part) for part in ("", "_lower", "_upper"))
+    return figure(value) + ("" if low is None else f" [{figure(low, 3)}–{figure(high, 3)}]")
