@@ -56,6 +56,7 @@ def _column(values: "pd.Series[Any]") -> RawColumn:
         if dtype.kind in "fb" or exact:
             return values.to_numpy(float, copy=True)
     try:
-        return Cells.of(values.array)
+        # pandas factorises a plain array of objects much faster than its own arrays of text.
+        return Cells.of(values.array if isinstance(dtype, pd.CategoricalDtype) else np.asarray(values.array, dtype=object))
     except TypeError:  # cells such as lists
         return Cells.of([str(cell) for cell in values])

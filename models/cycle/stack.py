@@ -30,7 +30,8 @@ class Stack:
         each_revision = np.array([levels[..., 0], levels[..., 0] * 0, levels[..., 1], levels[..., 0]])[
             self.measures
         ]
-        self.per_count = np.diff(each_revision[..., :-1], prepend=0.0)
+        self.per_count = each_revision[..., :-1].copy()
+        self.per_count[..., 1:] -= each_revision[..., :-2]
 
         least = np.maximum(self.horizon[:, None] / levels[..., 2], 1.0)
         self.least_count = np.maximum.accumulate(least[:, ::-1], axis=1)[:, :0:-1]
@@ -63,7 +64,7 @@ class Stack:
         slot = owner[rows] * depth + level[rows]
         order = np.argsort(slot, kind="stable")
         rows, self._slot = rows[order], slot[order]
-        self._firsts = np.flatnonzero(np.diff(self._slot, prepend=-1))
+        self._firsts = np.flatnonzero(self._slot != np.append(-1, self._slot[:-1]))
         self._wear, self._each_failure = wear[rows], each_failure[:, rows, None]
         self._horizon = self.horizon[owner[rows], None]
 

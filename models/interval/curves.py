@@ -27,6 +27,8 @@ class Curve(ABC):
     failure: Array
 
     def __getitem__(self, rows: Array | slice) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self  # with what it has already worked out
         rowwise = (
             item.name for item in fields(self) if isinstance(getattr(self, item.name), np.ndarray | Laws)
         )

@@ -40,7 +40,7 @@ def describe(choices: Sequence[Choice], warnings: list[str]) -> list[TypeCycle]:
     relaxed = relax(
         unbudgeted, [choice.counts for choice in choices], [choice.ranking.cap for choice in choices]
     )
-    limit_costs = costs_of_limits(problems, [choice.ranking.least for choice in choices])
+    limit_costs = costs_of_limits(problems, [choice.ranking for choice in choices])
     return [_type_cycle(*row, warnings) for row in zip(choices, relaxed, limit_costs, strict=True)]
 
 

@@ -4,26 +4,33 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from overhaul.data.errors import DataError, quote
 from overhaul.models.cycle.pricing import Prices
 from overhaul.models.cycle.problem import CycleProblem, Limit
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle.horizon import choose_horizon
-from overhaul.solvers.cycle.ranking import rank
+from overhaul.solvers.cycle.ranking import Ranking, rank
 from overhaul.solvers.cycle.result import LimitUse
 from overhaul.solvers.results import LevelName
+
+_MOST_CELLS = 2**19
+"""A limit's cost is not worth the largest tables; one that would need them plainly binds."""
 
 
 def level_label(problem: CycleProblem, index: int) -> LevelName:
     return index + 1 if index < len(problem.levels) else "general"
 
 
-def costs_of_limits(problems: Sequence[CycleProblem], least: Sequence[float]) -> list[list[float | None]]:
-    """For each limit of each type, how far below `least` its best cost falls without that limit."""
+def costs_of_limits(problems: Sequence[CycleProblem], rankings: Sequence[Ranking]) -> list[list[float | None]]:
+    """For each limit of each type, how far its best cost falls without that limit."""
     freed = {(i, k): p.without(limit) for i, p in enumerate(problems) for k, limit in enumerate(p.limits)}
     freed = {key: problem for key, problem in freed.items() if not problem.unbounded}
     costs: list[list[float | None]] = [[None] * len(problem.limits) for problem in problems]
-    for (i, k), ranking in zip(freed, rank(list(freed.values())), strict=True):
+    least = [ranking.least for ranking in rankings]
+    ceilings = np.array([least[i] + rankings[i].fixed for i, _ in freed]) * (1 + 1e-12)
+    for (i, k), ranking in zip(freed, rank(list(freed.values()), 1, ceilings, _MOST_CELLS), strict=True):
         if ranking.found and ranking.settled:
             saved = least[i] - float(ranking.costs[0])
             costs[i][k] = saved if saved > 1e-11 * abs(least[i]) else 0.0

@@ -47,7 +47,7 @@ class Ranking:
         return self.floor >= (self.costs[0] if self.found else np.inf)
 
 
-def rank(problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None = None) -> list[Ranking]:
+def rank(problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None = None, most_cells: int = MOST_CELLS) -> list[Ranking]:
     """`ceilings` leaves out cycles whose whole cost `S` is greater."""
     rankings: dict[int, Ranking] = {}
     pending = dict(_first_caps(problems))
@@ -67,7 +67,7 @@ def rank(problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None
                 )
                 for index, (ranking, wanted) in zip(batch, _rank_within(table, keep, ceiling), strict=True):
                     rankings[index] = ranking
-                    if wanted > cap:
+                    if wanted > cap and wanted * depth <= most_cells:
                         pending[index] = wanted
     return [rankings[index] for index in range(len(problems))]
 

@@ -8,7 +8,8 @@ from overhaul.data.table import Array
 from overhaul.models.cycle.bounds import CountTable, loosened, multiples
 from overhaul.models.cycle.stack import COST
 
-_WIDTHS = (8, 256, 8192, 262144)
+_SEED_WIDTH = 8
+_WIDTHS = (256, 8192, 262144)
 _MOST_CHILDREN = 10_000_000
 
 
@@ -29,7 +30,7 @@ def cheapest(table: CountTable, keep: int, ceiling: Array) -> tuple[Found, Array
     """
     dearest = np.where(np.isfinite(table.terms[COST]), table.terms[COST], 0).max(axis=-1).sum(axis=-1)
     limit = np.minimum(ceiling, dearest)
-    for width in _WIDTHS:
+    for width in _WIDTHS if np.isfinite(ceiling).all() else (_SEED_WIDTH, *_WIDTHS):
         found = _beam(table, keep, width, loosened(limit, table.magnitude))
         last = _ranks(found.owner) == keep - 1
         listed_below = ceiling.copy()
@@ -53,7 +54,13 @@ def _beam(table: CountTable, keep: int, width: int, ceiling: Array) -> Found:
     trail = []
     for level in range(depth - 1, -1, -1):
         first, last = low[owner, level], high[owner, level]
-        if (crowded := np.cumsum(np.maximum(last - first, 0) // count) > _MOST_CHILDREN).any():
+        if width == _SEED_WIDTH and level < depth - 1:
+            # Only the multiples nearest the relaxation's count, or the first ones past it.
+            aim = np.clip(table.through[:, level].argmin(axis=-1)[owner] + 1, count, None)
+            reach = count * (2 if level else keep)
+            first, last = np.maximum(first, aim - reach), np.minimum(last, aim + reach)
+            unseen[:] = -np.inf
+        elif (crowded := np.cumsum(np.maximum(last - first, 0) // count) > _MOST_CHILDREN).any():
             np.minimum.at(unseen, owner[crowded], bound[crowded])
             last = np.where(crowded, 0, last)
         parent, count = multiples(count, first, last)

@@ -72,14 +72,7 @@ def answer(task: Task, at: float | None) -> dict[str, Array]:
             "run_to_failure": measure(task, curve.never),
             "gain": np.where(best.cost == curve.never, 0.0, 1 - best.cost / curve.never),
         }
-        ranges = np.full((2, 2, len(curve)), np.nan)
-        if (planned := np.isfinite(best.age) & (best.age > 0) & (best.cost > 0)).any():
-            ends = task.low[planned], task.high[planned]
-            ranges[..., planned] = near_optimal(
-                curve[planned], best.age[planned], best.cost[planned], *ends, (0.01, 0.05)
-            )
-        for percent, (low, high) in zip((1, 5), ranges * curve.unit, strict=True):
-            columns |= {f"within_{percent}_low": low, f"within_{percent}_high": high}
+        columns |= _ranges(task, best)
         if at is not None:
             own = curve.cost(at / curve.unit)
             columns |= {
@@ -91,6 +84,18 @@ def answer(task: Task, at: float | None) -> dict[str, Array]:
             columns |= _markov(task, curve, best)
         elif isinstance(curve, Inspection):
             columns |= _inspection(curve, best)
+    return columns
+
+
+def _ranges(task: Task, best: Best) -> dict[str, Array]:
+    planned = np.isfinite(best.age) & (best.age > 0) & (best.cost > 0)
+    part, columns = task[planned], {}
+    for percent in (1, 5):
+        for name, side, edge in (("low", -1.0, part.low), ("high", 1.0, part.high)):
+            ends = columns[f"within_{percent}_{name}"] = np.full(len(planned), np.nan)
+            if planned.any():
+                ages = near_optimal(part.curve, best.age[planned], best.cost[planned], edge, side, percent / 100)
+                ends[planned] = ages * part.curve.unit
     return columns
 
 

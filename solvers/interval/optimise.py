@@ -73,7 +73,7 @@ def solve_intervals(
     )[order]
     done = 0
     for task in tasks:
-        size = _BATCH.get(task.policy, 5000)
+        size = _BATCH.get(task.policy, 10_000)
         for part in (task[start : start + size] for start in range(0, len(task.rows), size)):
             for name, values in answer(part, at).items():
                 if name not in columns:

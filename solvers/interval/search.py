@@ -9,8 +9,9 @@ from scipy.optimize import elementwise
 
 from overhaul.data.table import Array
 from overhaul.models.families import LOGNORMAL
-from overhaul.models.interval.curves import Block, Curve, RootCurve
+from overhaul.models.interval.curves import Age, Block, Curve, RootCurve
 from overhaul.models.interval.inspection import Inspection
+from overhaul.solvers.interval import weibull
 
 _FARTHEST = 60.0
 """In the logarithm of age, from the optimum."""
@@ -39,7 +40,7 @@ def dips(curve: Curve, low: Array, high: Array) -> Dips:
     inside = (age > low[row]) & (age < high[row])
     row, age = row[inside], age[inside]
     cost = curve[row].cost(age) if len(row) else age
-    order = np.lexsort((cost, row))
+    order = slice(None) if isinstance(curve, RootCurve) else np.lexsort((cost, row))
     return Dips(row[order], age[order], cost[order])
 
 
@@ -63,13 +64,12 @@ def _roots(curve: RootCurve) -> tuple[Array, Array]:
     low, high = (np.log(np.clip(age, 1e-290, 1e290)) for age in curve.bracket())
     if (humped := curve.laws.kind == LOGNORMAL).any():
         high[humped] = np.minimum(high[humped], _log_hazard_peak(curve.laws.shape[humped]))
-    logs = _root(
-        lambda x, row: curve[row].condition(np.exp(x)),
-        low,
-        np.maximum(high, low),
-        (np.arange(len(rows)),),
-        1e-12,
-    )
+    logs = np.full(len(rows), np.nan)
+    if isinstance(curve, Age) and (quick := weibull.applies(curve)).any():
+        logs[quick] = weibull.log_optimum(curve[quick], low[quick], high[quick])
+    rest = np.flatnonzero(np.isnan(logs))
+    ends = low[rest], np.maximum(high, low)[rest]
+    logs[rest] = _root(lambda x, row: curve[row].condition(np.exp(x)), *ends, (rest,), 1e-12)
     return rows[np.isfinite(logs)], np.exp(logs[np.isfinite(logs)])
 
 
@@ -121,37 +121,26 @@ def _on_grid(curve: Curve, rows: Array, ages: Array) -> tuple[Array, Array]:
     return rows[at], np.where(found.f_x <= cost[at], found.x, ages[at])
 
 
-def near_optimal(
-    curve: Curve, age: Array, cost: Array, low: Array, high: Array, shares: tuple[float, ...]
-) -> Array:
-    """[share, side, row]: the ends of the unbroken range around `age` that costs at most that share more."""
-    size = len(age)
-    row = np.tile(np.arange(size), 2 * len(shares))
-    side = np.tile(np.repeat([-1.0, 1.0], size), len(shares))
-    rise = np.repeat(np.log1p(shares), 2 * size)
-    edge = np.where(side < 0, low[row], high[row])
-    with np.errstate(divide="ignore"):
-        room = np.abs(np.log(edge / age[row]))
+def near_optimal(curve: Curve, age: Array, cost: Array, edge: Array, side: float, share: float) -> Array:
+    """Where the cost first passes its best by `share`, from `age` towards `edge`; the edge if it never does."""
+    rise, room = np.log1p(share), np.abs(np.log(edge / age))
+    distance = np.where((room == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan)
+    if isinstance(curve, Age) and (quick := weibull.applies(curve) & np.isnan(distance)).any():
+        distance[quick] = weibull.log_distance(curve[quick], age[quick], cost[quick], side, rise)
 
-    def excess(distance: Array, which: Array) -> Array:
+    def excess(distance: Array, rows: Array) -> Array:
         """Linear in the distance where the cost is quadratic, so that few steps find its root."""
-        rows = row[which]
-        ratio = curve[rows].cost(age[rows] * np.exp(side[which] * distance)) / cost[rows]
-        return np.subtract(np.sqrt(np.log(np.clip(ratio, 1, 1e300))), np.sqrt(rise[which]))
+        ratio = curve[rows].cost(age[rows] * np.exp(side * distance)) / cost[rows]
+        return np.asarray(np.sqrt(np.log(np.clip(ratio, 1, 1e300))) - np.sqrt(rise))
 
-    single = curve.single_dip[row]
-    flat = single & (side > 0) & (curve.never[row] <= cost[row] * np.exp(rise))
-    inner, outer = np.zeros(len(row)), np.full(len(row), np.nan)
-    searching, step = np.flatnonzero(~flat & (room > 0)), np.where(single, 0.5, 0.01)
-    while len(searching):
-        trial = np.minimum(inner[searching] + step[searching], room[searching])
-        passed = excess(trial, searching) > 0
-        outer[searching[passed]] = trial[passed]
-        inner[searching[~passed]] = trial[~passed]
-        step *= np.where(single, 2.0, 1.25)
-        searching = searching[~passed & (trial < np.minimum(room[searching], _FARTHEST))]
-    found = np.flatnonzero(np.isfinite(outer))
-    edge[found] = age[row[found]] * np.exp(
-        side[found] * _root(excess, inner[found], outer[found], (found,), 1e-7)
-    )
-    return edge.reshape(len(shares), 2, size)
+    # Small steps where a curve has humps, lest one be jumped.
+    step, growth = np.where(curve.single_dip, [[0.5], [2.0]], [[0.01], [1.25]])
+    inner, outer, rows = np.zeros(len(age)), np.full(len(age), np.nan), np.flatnonzero(np.isnan(distance))
+    while len(rows):
+        trial = np.minimum(inner[rows] + step[rows], room[rows])
+        passed = excess(trial, rows) > 0
+        outer[rows[passed]], inner[rows[~passed]] = trial[passed], trial[~passed]
+        rows, step = rows[~passed & (trial < np.minimum(room[rows], _FARTHEST))], step * growth
+    rows = np.flatnonzero(np.isfinite(outer))
+    distance[rows] = _root(excess, inner[rows], outer[rows], (rows,), 1e-7)
+    return np.where(distance < room, age * np.exp(side * distance), edge)
