@@ -21,6 +21,14 @@ def loosened(ceiling: Array, magnitude: Array) -> Array:
     return np.add(ceiling, _ROUNDING * (np.abs(ceiling) + magnitude))
 
 
+def down_to_level_one(terms: Array) -> Array:
+    """From terms [..., level, count]: the relaxation's least sum for each `N_1`."""
+    reach: Array = terms[..., -1, :]
+    for level in range(terms.shape[-2] - 2, -1, -1):
+        reach = terms[..., level, :] + np.minimum.accumulate(reach, axis=-1)
+    return reach
+
+
 class CountTable:
     """Every level's terms at the counts 1 to `cap`, as [measure, type, level, count - 1]."""
 
@@ -74,19 +82,17 @@ class CountTable:
 
     @cached_property
     def beyond(self) -> tuple[Array, Array]:
-        """For each type, the least cost of a cycle with `N_1 > cap`, and its growth with each further count."""
+        """For each type, the least cost of a cycle with `N_1 > cap`, and its growth with each further one."""
         stack = self.stack
-        # No revision is cheaper than the cheapest at or above its level, and those costs never fall.
-        steps = np.diff(np.minimum.accumulate(stack.level_cost[:, ::-1], axis=1)[:, ::-1], prepend=0.0)
-        wear = stack.least_wear_beyond(self.cap)
-        outside = wear[COST] + steps * (self.cap + 1)
-        inside = (self.terms[COST] + (steps - stack.per_count[COST])[..., None] * self.counts).min(axis=-1)
-        least = outside[:, 0] + np.minimum(inside, outside)[:, 1:].sum(axis=1)
-        closed = stack.most_count < self.cap + 1
-        for total in range(1, self.totals + 1):
-            # The revisions' own share is at least nothing, which the fixed part offsets by the top level's.
-            closed |= wear[total][:, 0] + stack.per_count[total].sum(axis=1) > stack.room[total]
-        return np.where(closed, np.inf, least), steps[:, 0]
+        # No revision takes less than the least at or above its level, and those amounts never fall.
+        least_each = np.minimum.accumulate(stack.per_count.cumsum(axis=-1)[..., ::-1], axis=-1)[..., ::-1]
+        steps = least_each.copy()
+        steps[..., 1:] -= least_each[..., :-1]
+        inside = self.terms[: 1 + self.totals] + (steps - stack.per_count)[..., None] * self.counts
+        outside = stack.least_wear_beyond(self.cap) + steps * (self.cap + 1)
+        least = down_to_level_one(np.concatenate([inside, outside[..., None]], axis=-1))[..., -1]
+        closed = (stack.most_count < self.cap + 1) | (least[1:] > self.room).any(axis=0)
+        return np.where(closed, np.inf, least[COST]), steps[COST, :, 0]
 
     def _price_totals(self, terms: Array) -> None:
         """Fill the last measure with the cost plus each total at the price that bounds best."""
@@ -102,11 +108,7 @@ class CountTable:
 
         def dual(total: int, exponent: Array) -> Array:
             prices[total] = unit[total] * 10**exponent
-            weighted = priced(prices)
-            reach = weighted[:, -1]
-            for level in range(weighted.shape[1] - 2, -1, -1):
-                reach = weighted[:, level] + np.minimum.accumulate(reach, axis=-1)
-            return np.subtract(reach.min(axis=-1), (prices * room).sum(axis=0))
+            return np.asarray(down_to_level_one(priced(prices)).min(axis=-1) - (prices * room).sum(axis=0))
 
         for total in [*range(self.totals)] * min(self.totals, 2):
             low, high = np.full(len(cost), -5.0), np.full(len(cost), 3.0)

@@ -45,8 +45,11 @@ class Prices:
 
     def excess(self, limit: Limit) -> Array:
         """How far the limit is passed, relatively; negative where there is room."""
-        achieved, sign = self.achieved(limit), -1 if limit.name.startswith("min") else 1
-        return np.divide(sign * (achieved - limit.value), limit.value or 1e-100)
+        if limit.name == "min_availability":
+            # In downtime, as the search has it: a rounding error in an availability near 1 is much downtime.
+            return np.asarray(self.downtime / np.maximum(self.horizon * (1 / limit.value - 1), 1e-100) - 1)
+        sign = -1 if limit.name == "min_interval" else 1
+        return np.asarray(sign * (self.achieved(limit) - limit.value) / (limit.value or 1e-100))
 
     @property
     def violation(self) -> Array:

@@ -44,9 +44,12 @@ class Markov(RootCurve):
         return np.logical_and(self.preventive > 0, self.preventive < self.failure * self.ratio_limit)
 
     def bracket(self) -> tuple[Array, Array]:
-        # Far out the call's chance, about age ** -stages, would underflow; the gain is as small.
-        farthest = (self.laws.shape + self.stages) * min(1e9, 1e200 ** (1 / self.stages))
-        return self.preventive / self.never / 2, farthest
+        """Doubles the upper end, because far out the call's chance underflows and the condition with it."""
+        high, rows = self.laws.shape.copy(), np.arange(len(self))
+        for _ in range(30):
+            rows = rows[self[rows].condition(high[rows]) <= 0]
+            high[rows] *= 2
+        return self.preventive / self.never / 2, high
 
 
 def _shares(age: Values, stages: int) -> tuple[Values, Values]:

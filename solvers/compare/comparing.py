@@ -95,6 +95,7 @@ def compare(
     }
     common = stamp(next(iter(fleets.values())), used, [*findings.warnings, *disagreements])
     if len(fleets) > 1:
+        common["title"] = ""
         common["input_hash"] = hashlib.sha256(
             "".join(fleet.input_hash for fleet in fleets.values()).encode()
         ).hexdigest()

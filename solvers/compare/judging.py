@@ -9,7 +9,7 @@ from overhaul.data.errors import listing, quote
 from overhaul.solvers.compare.result import Run, Standing
 from overhaul.solvers.results import relative_gap
 
-NOISE_SHARE, NOISE_SECONDS = 0.15, 0.005
+NOISE_SHARE, NOISE_SECONDS = 0.15, 0.001
 """Timings on a shared machine differ by this much for no reason."""
 
 _BEST_FIRST = ["optimal", "feasible", "infeasible", "no-solution", "error"]

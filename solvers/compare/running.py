@@ -1,5 +1,6 @@
 """One run of a comparison. This is the unit of work that goes to an executor."""
 
+import gc
 import hashlib
 import json
 import time
@@ -47,6 +48,7 @@ def run(task: Task) -> Run:
     _warm_up()
     # Each run starts with nothing that an earlier one worked out.
     given = _fresh(task.given)
+    gc.collect()
     began = time.perf_counter()
     found: dict[str, Any]
     result: Any

@@ -52,67 +52,52 @@ def yearly(problem: CycleProblem, counts: Array) -> tuple[Array, Array]:
     return weight * (planned + stack.fixed[1, 0] + problem.general.cost), weight * cost
 
 
-def allocate(
-    problems: Sequence[CycleProblem], free: Sequence[Ranking], budget: float, clock: Clock
-) -> Allocation:
+def allocate(problems: Sequence[CycleProblem], free: Sequence[Ranking], budget: float, clock: Clock) -> Allocation:
     """`free` are the types' rankings without a budget."""
-    allowed = budget * (1 + SLACK)
-    dear = _Plan.of(problems, [ranking.counts[0] for ranking in free])
-    if dear.spend.sum() <= allowed:
-        return Allocation(
-            dear.counts, 0.0, [Cut(p, r.cap, r.costs[0]) for p, r in zip(problems, free, strict=True)]
-        )
-    # No type gains by spending more than its free optimum does, nor can it spend more than there is.
-    limited = [
-        replace(p, max_planned=float(price(p, counts[None]).planned[0]))
-        for p, counts in zip(problems, dear.counts, strict=True)
-    ]
-    thrifty = dear.resolved(limited, math.inf, np.flatnonzero([p.yearly_time for p in problems]))
-    if thrifty.spend.sum() > allowed:
+    counts = [ranking.counts[0] for ranking in free]
+    cuts = [Cut(problem, ranking.cap, ranking.least) for problem, ranking in zip(problems, free, strict=True)]
+    running = [i for i, problem in enumerate(problems) if problem.yearly_time]  # idle types spend nothing
+    spenders, allowed = [problems[i] for i in running], budget * (1 + SLACK)
+    if not running or (dear := _Plan.of(spenders, [counts[i] for i in running])).spend.sum() <= allowed:
+        return Allocation(counts, 0.0, cuts)
+    shared = _share(spenders, dear, allowed, clock)
+    for i, cycle, cut in zip(running, shared.counts, shared.cuts, strict=True):
+        counts[i], cuts[i] = cycle, cut
+    return Allocation(counts, shared.shortfall, cuts)
+
+
+def _share(problems: list[CycleProblem], dear: "_Plan", budget: float, clock: Clock) -> Allocation:
+    """`dear` is the free optimum, which is over the budget."""
+    # No type gains by spending more than its free optimum does.
+    spent = (float(price(p, counts[None]).planned[0]) for p, counts in zip(problems, dear.counts, strict=True))
+    limited = [replace(problem, max_planned=most) for problem, most in zip(problems, spent, strict=True)]
+    thrifty = dear.resolved(limited, math.inf, np.arange(len(problems)))
+    if thrifty.spend.sum() > budget:
         raise BudgetTooSmall(float(thrifty.spend.sum()))
-    surcharge, thrifty, dear = _best_price(problems, thrifty, dear, allowed, clock)
+    surcharge, thrifty, dear = _best_price(problems, thrifty, dear, budget, clock)
 
     announce("Sharing the budget among the types")
-    shortlists = rank([p.surcharged(surcharge) for p in problems], _SHORTLIST)
-    least = np.array([p.horizons_per_year * r.least for p, r in zip(problems, shortlists, strict=True)])
+    rankings = rank([problem.surcharged(surcharge) for problem in problems], _SHORTLIST)
+    weights = np.array([problem.horizons_per_year for problem in problems])
+    least, fixed = np.array([(ranking.least, ranking.fixed) for ranking in rankings]).T
     # The priced terms leave out the top level's cost and the general revision's, which the spending counts.
-    offsets = sum(p.horizons_per_year * (p.general.cost - p.levels[-1].cost) for p in problems)
-    floor = float(least.sum() + surcharge * (offsets - allowed))
-    lists = [
-        np.vstack([r.counts, *ends]) for r, *ends in zip(shortlists, thrifty.counts, dear.counts, strict=True)
-    ]
-    best, _ = _pick(problems, lists, allowed, surcharge, thrifty)
-
-    priced = [p.surcharged(surcharge) for p in limited]
+    left_out = weights @ [problem.general.cost - problem.levels[-1].cost for problem in problems]
+    floor = float(weights @ least + surcharge * (left_out - budget))
 
     def ceilings(plan: _Plan) -> Array:
-        gap = max(plan.cost.sum() - floor, 0) + 1e-12 * abs(floor)
-        return np.array(
-            [
-                r.least + gap / (p.horizons_per_year or math.inf)
-                for p, r in zip(problems, shortlists, strict=True)
-            ]
-        )
+        return np.asarray(least + (max(plan.cost.sum() - floor, 0) + 1e-12 * abs(floor)) / weights)
 
-    # Most types have nothing within the gap but what their shortlist holds.
-    longlists = list(shortlists)
-    wanting = [i for i, ceiling in enumerate(ceilings(best)) if shortlists[i].floor < ceiling]
-    unlisted = floor
+    best, unlisted = _pick(problems, rankings, budget, surcharge, thrifty, dear)[0], floor
+    priced = [problem.surcharged(surcharge) for problem in limited]
     if not clock.expired:
-        wholly = (ceilings(best) + [ranking.fixed for ranking in shortlists])[wanting] * (1 + 1e-12)
+        # Most types have nothing within the gap but what their shortlist holds.
+        wanting = np.flatnonzero([ranking.floor for ranking in rankings] < ceilings(best))
+        wholly = (ceilings(best) + fixed)[wanting] * (1 + 1e-12)
         for i, ranking in zip(wanting, rank([priced[i] for i in wanting], _LONGLIST, wholly), strict=True):
-            longlists[i] = ranking
-        lists = [np.vstack([r.counts, counts]) for r, counts in zip(longlists, best.counts, strict=True)]
-        best, lost = _pick(problems, lists, allowed, surcharge, best)
-        steps = [
-            p.horizons_per_year * (r.floor - s.least)
-            for p, r, s in zip(problems, longlists, shortlists, strict=True)
-            if p.yearly_time
-        ]
-        unlisted = min(lost, floor + min(steps))
-    cuts = [
-        Cut(p, r.cap, float(ceiling)) for p, r, ceiling in zip(priced, longlists, ceilings(best), strict=True)
-    ]
+            rankings[i] = ranking
+        best, lost = _pick(problems, rankings, budget, surcharge, best)
+        unlisted = min(lost, floor + float((weights * ([ranking.floor for ranking in rankings] - least)).min()))
+    cuts = [Cut(*cut) for cut in zip(priced, (r.cap for r in rankings), ceilings(best).tolist(), strict=True)]
     return Allocation(best.counts, max(float(best.cost.sum()) - unlisted, 0.0), cuts)
 
 
@@ -158,8 +143,11 @@ def _best_price(
 
 
 def _pick(
-    problems: Sequence[CycleProblem], lists: list[Array], budget: float, surcharge: float, known: _Plan
+    problems: Sequence[CycleProblem], rankings: list[Ranking], budget: float, surcharge: float, *plans: _Plan
 ) -> tuple[_Plan, float]:
+    """The best plan from the ranked cycles and those of the given plans, the first of which is in budget."""
+    known = plans[0]
+    lists = [np.vstack([r.counts, *(plan.counts[i] for plan in plans)]) for i, r in enumerate(rankings)]
     spends, costs = zip(*(yearly(p, counts) for p, counts in zip(problems, lists, strict=True)), strict=True)
     ceiling = float(known.cost.sum() + 1e-12 * (np.abs(known.cost).sum() + surcharge * budget))
     choice, lost = choose_within(spends, costs, budget, surcharge, ceiling)

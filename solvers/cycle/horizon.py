@@ -5,7 +5,7 @@ shorter over the longer. A range closes once every cycle that this leaves a chan
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,37 +14,31 @@ from overhaul.data.table import Array
 from overhaul.models.cycle.pricing import price
 from overhaul.models.cycle.problem import SLACK, CycleProblem
 from overhaul.solvers.clock import Clock
-from overhaul.solvers.cycle.ranking import Ranking, rank
+from overhaul.solvers.cycle.ranking import Ranking, rank, require_settled
 
 _KEEP = 12
 _NARROW = 1.03
 _MOST_RANGES = 20_000
 _MOST_OCTAVES = 40
-_FARTHEST = 1024
+_FARTHEST = 256
 """Times the longest scale of any component."""
-_LARGEST_CAP = 2**15
+_FAR_CAP = 2**12
+"""A table this large, past a sixteenth of that, also ends the search."""
 
 
-@dataclass(frozen=True)
-class Horizon:
-    value: float | None
-    """None where no horizon was found to meet the limits."""
-    rate: float
-    least_rate: float
-
-
-def choose_horizon(problem: CycleProblem, clock: Clock) -> Horizon:
+def choose_horizon(problem: CycleProblem, clock: Clock) -> tuple[float | None, float]:
+    """The best horizon, or None if none meets the limits; and a lower bound on any cost rate."""
     search = _Search(problem)
     ranges, outside = search.octaves()
+    if search.horizon is not None and outside < search.rate and search.horizon >= search.farthest:
+        raise _no_best_horizon(problem)
     searched = 0
     while len(ranges) and searched < _MOST_RANGES and not (searched and clock.expired):
         searched += len(ranges)
         ranges = search.refine(ranges)
     if len(ranges):
         outside = min(outside, float(ranges[:, 2].min()))
-    if search.horizon is not None and outside < search.rate and search.horizon > search.farthest / 2:
-        raise _no_best_horizon(problem)
-    return Horizon(search.horizon, search.rate, min(search.rate, outside))
+    return search.horizon, min(search.rate, outside)
 
 
 def _no_best_horizon(problem: CycleProblem) -> DataError:
@@ -66,14 +60,13 @@ class _Search:
         self._steady, self._wear = parts.laws.split()
         ageing = np.isfinite(self._wear.scale) & (parts.level == len(problem.levels))
         self._top = len(problem.levels)
-        if not ageing.any():
-            top, general = problem.levels[-1], problem.general
-            if general.cost <= top.cost and (
-                not problem.min_availability or general.downtime <= top.downtime
-            ):
-                self._top -= 1  # the general revision can always stand in for the top level
-            elif min(general.max_interval, problem.max_failures) == math.inf and general.cost > top.cost:
+        top, general = problem.levels[-1], problem.general
+        if general.cost > top.cost:
+            # Then two horizons always cost more than one of twice the length.
+            if not (ageing & ~self._wear.improving).any() and min(general.max_interval, problem.max_failures) == math.inf:
                 raise _no_best_horizon(problem)
+        elif not ageing.any() and (not problem.min_availability or general.downtime <= top.downtime):
+            self._top -= 1  # the general revision can always stand in for the top level
         self._lower_levels = self._least_rate_of_lower_levels()
 
     def octaves(self) -> tuple[Array, float]:
@@ -93,8 +86,8 @@ class _Search:
         high = middle
         while high < longest and (beyond := self._least_rate_beyond(high)) < self.rate:
             ranges.append((high, high := min(2 * high, longest), 0.0))
-            far = high > _FARTHEST * max(middle, scales.max(initial=0)) and longest == math.inf
-            if self._try(high).cap > _LARGEST_CAP or far:
+            farthest = _FARTHEST / (16 if self._try(high).cap > _FAR_CAP else 1)
+            if high > farthest * max(middle, scales.max(initial=0)) and longest == math.inf:
                 self.farthest, outside = high, beyond
                 break
         low = middle
@@ -123,13 +116,11 @@ class _Search:
 
     def _try(self, horizon: float) -> Ranking:
         general = self.problem.general.cost
-        (ranking,) = rank(
-            [replace(self.problem, horizon=horizon)], 1, np.array([self.rate * horizon - general])
-        )
-        if (
-            ranking.found
-            and (rate := float(ranking.costs[0] + ranking.fixed + general) / horizon) < self.rate
-        ):
+        ceiling = self.rate * horizon - general
+        (ranking,) = rank([replace(self.problem, horizon=horizon)], 1, np.array([ceiling]))
+        if ranking.floor < ceiling - ranking.fixed:
+            require_settled(self.problem, ranking)
+        if ranking.found and (rate := (ranking.least + ranking.fixed + general) / horizon) < self.rate:
             self.horizon, self.rate = float(horizon), rate
         return ranking
 

@@ -16,7 +16,7 @@ from overhaul.solvers.cycle.result import LimitUse
 from overhaul.solvers.results import LevelName
 
 _MOST_CELLS = 2**19
-"""A limit's cost is not worth the largest tables; one that would need them plainly binds."""
+"""Explaining limits is not worth the largest tables; one that would need them plainly binds."""
 
 
 def level_label(problem: CycleProblem, index: int) -> LevelName:
@@ -56,7 +56,7 @@ def conflict(problem: CycleProblem, clock: Clock) -> str:
         if _impossible(eased := problem.without(limit), clock):
             problem = eased
     named = [_described(problem, limit) for limit in problem.limits]
-    horizon = "any horizon" if math.isnan(problem.horizon) else f"its horizon of {problem.horizon:,.10g}"
+    horizon = "any horizon searched" if math.isnan(problem.horizon) else f"its horizon of {problem.horizon:,.10g}"
     start = f"No cycle of type {quote(problem.name)}, over {horizon}, meets"
     if len(named) == 1:
         return f"{start} {named[0]}. Ease that limit."
@@ -68,12 +68,12 @@ def _impossible(problem: CycleProblem, clock: Clock) -> bool:
         return False
     if math.isnan(problem.horizon):
         try:
-            return not problem.unbounded and choose_horizon(problem, clock).value is None
+            return not problem.unbounded and choose_horizon(problem, clock)[0] is None
         except DataError:
             return False
     # Equal costs and free failures make this a search for the first cycle that is allowed.
     levels = tuple(level._replace(cost=1.0) for level in problem.levels)
-    (ranking,) = rank([replace(problem.surcharged(math.inf), levels=levels)])
+    (ranking,) = rank([replace(problem.surcharged(math.inf), levels=levels)], most_cells=_MOST_CELLS)
     return ranking.settled and not ranking.found
 
 

@@ -12,9 +12,9 @@ import pyomo.core as pyo
 from overhaul.data.errors import DataError, Problem, listing, quote
 from overhaul.data.table import Array
 from overhaul.models.cycle import formulations
-from overhaul.models.cycle.bounds import CountTable, arcs_within
+from overhaul.models.cycle.bounds import CountTable, arcs_within, loosened
 from overhaul.models.cycle.milp import CycleMilp, Formulation, build
-from overhaul.models.cycle.pricing import CHECKED_SLACK, price
+from overhaul.models.cycle.pricing import CHECKED_SLACK, Prices, price
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.cycle.stack import COST, Stack
 from overhaul.solvers.clock import Clock
@@ -27,6 +27,9 @@ MOST_BINARIES = 300_000
 
 TUNING = {"mip_heuristic_run_feasibility_jump": False}
 """That heuristic takes longer than a whole cycle does."""
+
+_PLAUSIBLE = 0.1
+_SMALLER = "Use --method exact, or give a min_interval."
 
 
 @dataclass(frozen=True)
@@ -45,16 +48,15 @@ class MilpAnswer:
 def formulate(cut: Cut, settings: SolverSettings) -> tuple[Formulation, bool, int]:
     """A type's formulation, whether it is exact, and its number of binaries."""
     table = CountTable(Stack([cut.problem]), cut.cap)
-    arcs = arcs_within(table, cut.ceiling)
+    while table.beyond[0][0] < cut.ceiling:
+        check_size(table.cap, _SMALLER)
+        table = CountTable(table.stack, 2 * table.cap)
     if settings.formulation == "vertex":
+        arcs = arcs_within(table, cut.ceiling)
         return partial(formulations.vertex, arcs=arcs), True, sum(len(counts) for _, counts in arcs)
-    # The lines start well below the counts that the cut leaves, as in the textbook form, but not at counts
-    # so dear that they would spoil the scaling.
-    tolerable = table.through[0] <= 2 * abs(cut.ceiling) + table.magnitude[0]
-    ranges = [
-        (int(low) + 1, int(counts.max()))
-        for low, (_, counts) in zip(tolerable.argmax(axis=1), arcs, strict=True)
-    ]
+    # As in the textbook form, the lines span every plausible count, not just the few that the cut leaves.
+    plausible = table.through[0] <= loosened(cut.ceiling + _PLAUSIBLE * np.abs(cut.ceiling), table.magnitude)
+    ranges = [(int(counts[0]), int(counts[-1])) for level in plausible for counts in [table.counts[level]]]
     points = [formulations.spread_counts(low, high, settings.breakpoints) for low, high in ranges]
     exact = all(high - low < settings.breakpoints for low, high in ranges)
     return partial(formulations.secant, breakpoints=points), exact, sum(map(len, points))
@@ -70,7 +72,7 @@ def cut_model(
     problems: Sequence[CycleProblem], cuts: Sequence[Cut], budget: float | None, settings: SolverSettings
 ) -> tuple[CycleMilp, bool]:
     forms, exact, sizes = zip(*(formulate(cut, settings) for cut in cuts), strict=True)
-    check_size(sum(sizes), "Use --method exact, or give a min_interval.")
+    check_size(sum(sizes), _SMALLER)
     return build(problems, forms, budget), all(exact)
 
 
@@ -122,13 +124,13 @@ def solve_milp(
     shortfall = max(outcome.objective - outcome.bound, 0.0) if exact else np.inf
     if exact and excess > shortfall + 1e-12 * milp.magnitude:
         return keep_known("HiGHS's optimum was not the cheapest" if excess > 1e-6 * milp.magnitude else "")
-    errors = [0.0] * len(problems)
-    if not exact:
-        errors = [
-            pyo.value(milp.model.cycle[p.name].cost) - float(priced.cost[0])
-            for p, priced in zip(problems, prices, strict=True)
-        ]
+    errors = [0.0 if exact else _error(milp, priced) for priced in prices]
     return MilpAnswer(counts, errors, excess, shortfall, work, [])
+
+
+def _error(milp: CycleMilp, prices: Prices) -> float:
+    error = float(pyo.value(milp.model.cycle[prices.problem.name].cost) - prices.cost[0])
+    return error if abs(error) > 1e-10 * prices.cost[0] else 0.0
 
 
 def _excess(problem: CycleProblem, counts: Array, known: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from overhaul.data.errors import DataError, Problem, quote
 from overhaul.data.table import Array
-from overhaul.models.cycle.bounds import CountTable
+from overhaul.models.cycle.bounds import CountTable, down_to_level_one
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.cycle.stack import COST, Stack
 from overhaul.solvers.cycle.search import cheapest
@@ -91,10 +91,7 @@ def _first_caps(problems: Sequence[CycleProblem]) -> Iterator[tuple[int, int]]:
         by_depth[len(problem.levels)].append(index)
     for depth, members in by_depth.items():
         stack = Stack([problems[index] for index in members], [COST])
-        terms = stack.terms(_PROBES)[0]
-        reach = terms[:, -1]
-        for level in range(depth - 2, -1, -1):
-            reach = terms[:, level] + np.minimum.accumulate(reach, axis=-1)
+        reach = down_to_level_one(stack.terms(_PROBES)[COST])
         wanted = np.maximum(4 * _PROBES[reach.argmin(axis=-1)], 2 * stack.least_count[:, 0]).clip(32)
         yield from zip(members, _rounded(np.minimum(wanted, stack.most_count), depth).tolist(), strict=True)
 

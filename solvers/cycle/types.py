@@ -71,36 +71,40 @@ def prepare(
     problems: Sequence[CycleProblem], solved: Solved, clock: Clock
 ) -> tuple[list[CycleProblem], list[Ranking]]:
     """Choose the free horizons and rank each type's cycles. Types that have none go to `solved.conflicts`."""
-    findings, fixed = Findings(), []
+    findings, fixed, least_rates = Findings(), [], {}
     for problem in problems:
+        if not math.isnan(problem.horizon):
+            fixed.append(problem)
+            continue
+        announce(f"Choosing the horizon of {quote(problem.name)}")
         with findings.collecting():
-            fixed += _with_horizon(problem, solved, clock) if math.isnan(problem.horizon) else [problem]
+            horizon, least_rates[problem.name] = choose_horizon(problem, clock)
+            if horizon is not None:
+                fixed.append(replace(problem, horizon=horizon))
+            else:
+                solved.unknown |= clock.expired
+                solved.conflicts.append("Stopped before any horizon was found." if clock.expired else conflict(problem, clock))
     rankings = rank(fixed, ALTERNATIVES + 1)
     for problem, ranking in zip(fixed, rankings, strict=True):
         with findings.collecting():
             require_settled(problem, ranking)
             if not ranking.found:
                 solved.conflicts.append(conflict(problem, clock))
+            elif problem.name in least_rates:
+                _hold_against(least_rates[problem.name], problem, ranking, solved)
     findings.raise_if_any()
     return fixed, rankings
 
 
-def _with_horizon(problem: CycleProblem, solved: Solved, clock: Clock) -> list[CycleProblem]:
-    announce(f"Choosing the horizon of {quote(problem.name)}")
-    horizon = choose_horizon(problem, clock)
-    if horizon.value is None:
-        solved.unknown |= clock.expired
-        solved.conflicts.append(
-            "Stopped before any horizon was found." if clock.expired else conflict(problem, clock)
-        )
-        return []
-    if horizon.least_rate < horizon.rate * (1 - PROVED):
+def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, solved: Solved) -> None:
+    """A chosen horizon is proved best only if its cycle reaches the bound over all horizons."""
+    rate = (ranking.least + ranking.fixed + problem.general.cost) / problem.horizon
+    if least_rate < rate * (1 - PROVED):
         solved.warnings.append(
             f"Type {quote(problem.name)}: not every horizon could be ruled out. "
             "A max_interval on the general level bounds the search."
         )
-        solved.fall_short((horizon.rate - horizon.least_rate) * problem.yearly_time, of=0.0)
-    return [replace(problem, horizon=horizon.value)]
+        solved.fall_short((rate - least_rate) * problem.yearly_time, of=0.0)
 
 
 def _by_milp(choice: Choice, cut: Cut, settings: SolverSettings, clock: Clock, solved: Solved) -> Choice:

@@ -1,0 +1,111 @@
+"""Random cycle problems, and their answers by plain enumeration."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import special, stats
+
+HORIZON = 1000.0
+
+
+def distribution(part):
+    family = {"weibull": stats.weibull_min, "gamma": stats.gamma, "lognormal": stats.lognorm}.get(part["law"])
+    return family(part["shape"], scale=part["scale"]) if family else stats.expon(scale=part["scale"])
+
+
+def failures_by(part, age):
+    if part["law"] == "linear":
+        return part.get("base_rate", 0) * age + part["slope"] * age**2 / 2
+    if part.get("after_failure") == "replaced":
+        assert part["law"] == "gamma"  # the sum of n gamma lives is gamma
+        return sum(special.gammainc(n * part["shape"], age / part["scale"]) for n in range(1, 300))
+    return -distribution(part).logsf(age)
+
+
+def chains(depth, most):
+    """Every (N_1, ..., N_m) with N_1 up to `most`."""
+    if depth == 0:
+        return [()]
+    return [(count, *rest) for rest in chains(depth - 1, most) for count in range((*rest, 1)[0], most + 1, (*rest, 1)[0])]
+
+
+def enumerate_cycles(tables, name="A", most=None, horizon=None):
+    """Every cycle that meets the limits, cheapest first, as (cost, planned cost, counts)."""
+    (limits,), levels, parts = ([row for row in tables[table] if row["type"] == name] for table in ("types", "levels", "components"))
+    general = next((level for level in levels if level["level"] == "general"), {})
+    levels = [level for level in levels if level["level"] != "general"]
+    horizon = horizon or limits["horizon"]
+    expected = cache(lambda index, count: count * failures_by(parts[index], horizon / count))
+    found = []
+    for counts in chains(len(levels), most or int(horizon / limits["min_interval"] + 1e-9)):
+        every = [*counts, 1]
+        failures = [expected(i, every[part["level"] - 1] if part.get("level") else 1) for i, part in enumerate(parts)]
+        times = [every[i] - every[i + 1] for i in range(len(levels))]
+        planned = sum(level["cost"] * n for level, n in zip(levels, times, strict=True))
+        down = general.get("downtime", 0) + sum(level.get("downtime", 0) * n for level, n in zip(levels, times, strict=True))
+        down += sum(part.get("repair_time", 0) * n for part, n in zip(parts, failures, strict=True))
+        if (
+            sum(failures) <= limits.get("max_failures", math.inf)
+            and horizon / (horizon + down) >= limits.get("min_availability", 0)
+            and horizon / counts[0] >= limits.get("min_interval", 0) - 1e-9
+            and all(horizon / n <= level.get("max_interval", math.inf) for level, n in zip([*levels, general], every, strict=True))
+        ):
+            cost = planned + sum(part["failure_cost"] * n for part, n in zip(parts, failures, strict=True))
+            found.append((float(cost), planned, counts))
+    return sorted(found)
+
+
+def random_part(rng, level):
+    law = str(rng.choice(["linear", "weibull", "weibull", "gamma", "lognormal", "exponential"]))
+    scale = HORIZON * rng.uniform(0.1, 0.6) * (level or 3)
+    part = {"law": law, "failure_cost": rng.uniform(50, 1500), "repair_time": rng.uniform(1, 30)}
+    if law == "linear":
+        part |= {"base_rate": rng.uniform(0, 1e-3), "slope": 2 / scale**2}
+    elif law == "exponential":
+        part |= {"scale": scale}
+    else:
+        shape = rng.uniform(0.2, 1.2) if law == "lognormal" else rng.uniform(0.6, 4)
+        part |= {"shape": shape, "scale": scale / (shape if law == "gamma" else 1)}
+    return part | ({"level": level} if level else {})
+
+
+def random_tables(rng, name="A", limits=True):
+    """Costs need not rise with the level, nor failure rates with age."""
+    depth = int(rng.integers(1, 5))
+    costs = rng.uniform(5, 60, depth).cumsum() if rng.random() < 0.7 else rng.uniform(5, 150, depth)
+    levels = [{"type": name, "level": i + 1, "cost": cost, "downtime": rng.uniform(0, 3)} for i, cost in enumerate(costs)]
+    owners = [*range(1, depth + 1), *rng.integers(0, depth + 1, rng.integers(0, 3)).tolist()]
+    parts = [{"type": name, "component": f"c{i}", **random_part(rng, level)} for i, level in enumerate(owners)]
+    own = {"type": name, "horizon": HORIZON, "min_interval": HORIZON / rng.uniform(6, 36)}
+    general = {"type": name, "level": "general", "cost": 300.0, "downtime": 5.0}
+    tables = {"types": [own], "levels": [*levels, general], "components": parts}
+    if limits:
+        counts = [*enumerate_cycles(tables, name)[0][2], 1]
+        each = [n * failures_by(part, HORIZON / n) for part in parts for n in [counts[part.get("level", 0) - 1]]]
+        if rng.random() < 0.4:
+            own["max_failures"] = sum(each) * rng.uniform(0.75, 1.05)
+        if rng.random() < 0.4:
+            down = 5 + sum(part["repair_time"] * n for part, n in zip(parts, each, strict=True))
+            down += sum(level["downtime"] * (counts[i] - counts[i + 1]) for i, level in enumerate(levels))
+            own["min_availability"] = HORIZON / (HORIZON + down * rng.uniform(0.88, 1.02))
+        if rng.random() < 0.4:
+            levels[rng.integers(depth)]["max_interval"] = HORIZON / rng.uniform(1, 10)
+    return tables
+
+
+def joined(parts):
+    return {name: [row for tables in parts for row in tables[name]] for name in parts[0]}
+
+
+def one_level(cost=10.0, slope=1e-3, **limits):
+    """S = 500,000 slope * 100 / n + cost (n - 1)."""
+    return {
+        "types": [{"type": "A", "horizon": HORIZON, **limits}],
+        "levels": [{"type": "A", "level": 1, "cost": cost}],
+        "components": [{"type": "A", "component": "c", "level": 1, "law": "linear", "slope": slope, "failure_cost": 100}],
+    }
+
+
+def counts_of(cycle):
+    return tuple(np.cumprod(cycle.n[::-1])[::-1].tolist())
