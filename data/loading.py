@@ -1,5 +1,6 @@
 """Reads a dataset in any form, and reports every fault in it at once."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -70,7 +71,7 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
     tables = fill_names(tables, findings)
     check_rules(tables, findings)
     order = {place.file: position for position, place in enumerate(found)}
-    findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or 0))
+    findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or math.inf))
     findings.raise_if_any()
     return Fleet(FrozenMap(tables), settings, tuple(findings.warnings), tuple(paths))
 

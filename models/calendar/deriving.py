@@ -12,6 +12,7 @@ from overhaul.data.errors import DataError, Findings, Problem, listing, quote
 from overhaul.data.schema import GENERAL
 from overhaul.data.table import Array
 from overhaul.models.calendar.problem import CalendarProblem, Job, Unit
+from overhaul.models.calendar.starts import barred_periods, window_periods
 from overhaul.models.cycle.problem import CycleProblem, Level
 
 _ROUNDING = 1e-9
@@ -160,25 +161,29 @@ class _Walk:
         grid, step = self.problem.grid, self.problem.grid.step
         for slot in count(first):
             rank, due = self.cycle.rank_at(slot), round(origin + slot * self.spacing[0])
-            level = self.cycle.levels[rank]
-            last_start = (grid.periods - grid.length(level.downtime / self.problem.time_per_day)) * step
+            job = _job(self.problem, self.number, self.cycle, slot, due, (0, 0))
+            last_start = (grid.periods - grid.length(job.days)) * step
             deadline = float(self.deadlines[: rank + 1].min())
             forced = deadline <= grid.last_day and due <= 2 * grid.last_day + self.spacing[0]
             if (due > min(last_start + step - 1, grid.last_day) and not forced) or last_start < 0:
                 self.deferred = due <= grid.last_day
                 return
-            reach = math.floor(min(level.tolerance * self.spacing[rank], self.spacing[0]) + _ROUNDING)
-            nearest = round(due / step) * step
-            earliest, latest = (
-                min(due - reach, nearest),
-                math.floor(min(max(due + reach, nearest), max(deadline, 0))),
-            )
-            last = min(latest // step * step, last_start)
-            if last < earliest:
-                self.hastened |= deadline < earliest - step
-                earliest = last - reach
+            reach = math.floor(min(self.cycle.levels[rank].tolerance * self.spacing[rank], self.spacing[0]) + _ROUNDING)
+            nearest = min(round(due / step) * step, last_start)
+            earliest, wished = min(due - reach, nearest), max(due + reach, nearest)
+            job = replace(job, latest=math.floor(min(wished, max(deadline, 0))))
+            last = self._last_start(job)
+            if last < earliest and deadline < wished:
+                earliest = last - reach  # a max_interval outranks the tolerance
+            self.hastened |= last < due - reach - step and deadline < wished
             self.deadlines[: rank + 1] = last + self.gaps[: rank + 1]
-            yield _job(self.problem, self.number, self.cycle, slot, due, (max(earliest, 0), latest))
+            yield replace(job, earliest=max(earliest, 0))
+
+    def _last_start(self, job: Job) -> int:
+        """The last day up to `latest` on which it could start if it were alone."""
+        periods = window_periods(self.problem, replace(job, earliest=0))
+        free = periods[~barred_periods(self.problem, job, periods)]
+        return int(free[-1]) * self.problem.grid.step if len(free) else job.latest
 
     def _keep_the_end_within_reach(self) -> None:
         """A last job moved too early would let its max_interval run out before the calendar ends."""
@@ -186,10 +191,8 @@ class _Walk:
         for rank, gap in enumerate(self.gaps.tolist()):
             renewing = [index for index, job in enumerate(self.jobs) if self.cycle.rank_of(job) >= rank]
             if renewing and gap < math.inf and not (job := self.jobs[renewing[-1]]).urgent:
-                last = min(job.latest // grid.step, grid.periods - grid.length(job.days)) * grid.step
-                self.jobs[renewing[-1]] = replace(
-                    job, earliest=max(job.earliest, min(math.ceil(grid.last_day - gap), last))
-                )
+                soonest = min(math.ceil(grid.last_day - gap), self._last_start(job))
+                self.jobs[renewing[-1]] = replace(job, earliest=max(job.earliest, soonest))
 
 
 def failure_cost(problem: CalendarProblem, cycles: Mapping[str, Cycle], start_days: Sequence[float]) -> float:

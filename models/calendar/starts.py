@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from overhaul.data.table import Array
-from overhaul.models.calendar.problem import CalendarProblem
+from overhaul.models.calendar.problem import CalendarProblem, Job
 
 CREWS, DEMAND, BLACKOUT, WINDOW, LINKS = "crews", "demand", "blackout", "window", "links"
 """The families of limits, which a diagnosis may soften."""
@@ -34,18 +34,17 @@ class Starts:
         return np.flatnonzero(np.diff(self.edges) == 0).tolist()  # type: ignore[no-any-return,unused-ignore]
 
 
-def window_periods(problem: CalendarProblem, index: int, pad: int = 0) -> Array:
-    job, grid = problem.jobs[index], problem.grid
-    last = grid.periods - int(problem.lengths[index])
+def window_periods(problem: CalendarProblem, job: Job, pad: int = 0) -> Array:
+    grid = problem.grid
+    last = grid.periods - grid.length(job.days)
     first, final = -(-job.earliest // grid.step), job.latest // grid.step
     if pad:
         first, final = min(first, last) - pad, max(final, 0) + pad
     return np.arange(max(first, 0), min(final, last) + 1)
 
 
-def barred_periods(problem: CalendarProblem, index: int, periods: Array, soft: Collection[str] = ()) -> Array:
+def barred_periods(problem: CalendarProblem, job: Job, periods: Array, soft: Collection[str] = ()) -> Array:
     """Which of these starts break a limit even with no other job."""
-    job = problem.jobs[index]
     unit = problem.units[job.unit]
     closed = np.zeros(problem.grid.periods, dtype=bool)
     for scope in unit.scopes:
@@ -55,7 +54,7 @@ def barred_periods(problem: CalendarProblem, index: int, periods: Array, soft: C
             closed |= problem.crews[scope] + 1e-9 < job.crew
         if DEMAND not in soft:
             closed |= problem.margin[scope] + problem.tolerance < unit.capacity
-    return spanned(closed, periods, int(problem.lengths[index])) > 0
+    return spanned(closed, periods, problem.grid.length(job.days)) > 0
 
 
 def spanned(values: Array, periods: Array, length: int) -> Array:
@@ -67,14 +66,14 @@ def spanned(values: Array, periods: Array, length: int) -> Array:
 def candidate_starts(problem: CalendarProblem, soft: Collection[str] = (), pad: int = 0) -> Starts:
     """With soft limits, a start's cost is the periods that it spends in a blackout or outside its window."""
     periods, costs, step = [np.zeros(0, dtype=np.intp)], [np.zeros(0)], problem.grid.step
-    for index, job in enumerate(problem.jobs):
-        free = window_periods(problem, index, pad if WINDOW in soft else 0)
-        free = free[~barred_periods(problem, index, free, soft)]
+    for job in problem.jobs:
+        free = window_periods(problem, job, pad if WINDOW in soft else 0)
+        free = free[~barred_periods(problem, job, free, soft)]
         periods.append(free)
         if soft:
             dark = problem.blackout[list(problem.units[job.unit].scopes)].any(axis=0)
             outside = np.maximum(np.maximum(job.earliest - free * step, free * step - job.latest), 0)
-            costs.append(spanned(dark, free, int(problem.lengths[index])) + np.ceil(outside / step))
+            costs.append(spanned(dark, free, problem.grid.length(job.days)) + np.ceil(outside / step))
         else:
             costs.append(job.cost(free * float(step)))
     owner = np.repeat(np.arange(len(problem.jobs)), [len(free) for free in periods[1:]])

@@ -28,7 +28,7 @@ from overhaul.solvers.calendar.search import Search
 from overhaul.solvers.clock import Clock, announce
 from overhaul.solvers.settings import SolverSettings
 
-_MOST_LINES = 12
+_MOST_LINES = 8
 _SECONDS_PER_REMEDY = 8.0
 _MOST_WIDENED_STARTS = 60_000
 _REMEDIES = {
@@ -125,12 +125,12 @@ def _stranded(problem: CalendarProblem, index: int) -> str:
             f"The calendar is shorter than the {job.days:g} days of {_named(problem, index)}. Move its end."
         )
     outside = np.maximum(job.earliest - everywhere * grid.step, everywhere * grid.step - job.latest)
-    free, own = ~barred_periods(problem, index, everywhere), window_periods(problem, index)
+    free, own = ~barred_periods(problem, job, everywhere), window_periods(problem, job)
     remedies = []
     if len(own):
         alone = replace(problem, jobs=(job,))
         cheapest = own[
-            np.sum([barred_periods(problem, index, own, soft) for soft in _ALL_BUT_ONE], axis=0).argmin()
+            np.sum([barred_periods(problem, job, own, soft) for soft in _ALL_BUT_ONE], axis=0).argmin()
         ]
         remedies.append(" and ".join(_changes(alone, np.array([cheapest]))))
         cause = "every start breaks a limit, even with no other job"

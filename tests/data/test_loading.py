@@ -1,0 +1,155 @@
+import pickle
+import zipfile
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import overhaul
+from overhaul.data.reading import size_limits
+from support import example_tables, refusal, write_tables
+from support.cycles import one_level
+
+
+def test_every_fault_is_reported_at_once_with_its_place(tmp_path):
+    (tmp_path / "types.csv").write_text("type,horizon\nGT,-1\n")
+    (tmp_path / "levels.csv").write_text("Costs\n\ntype,level,cost\nGT,1,5\nGT,1,x\nGTT,3,9\n")
+    (tmp_path / "components.csv").write_text("component,level,law,shape,scale\na,2,weibul,2,9\nb,1,gamma,2,\n")
+    error = refusal(overhaul.load, tmp_path)
+    assert [(p.file, p.row, p.column, p.value) for p in error.problems] == [
+        ("components.csv", 2, "law", "weibul"), ("components.csv", 2, "level", "2"), ("components.csv", 3, "scale", None),
+        ("levels.csv", 5, "cost", "x"), ("levels.csv", 5, "level", "1"), ("levels.csv", 6, "type", "GTT"), ("levels.csv", 6, "level", "3"),
+        ("types.csv", 2, "horizon", "-1"),
+    ]  # fmt: skip
+    assert all(problem.remedy for problem in error.problems)
+    assert ("Did you mean 'weibull'?" in str(error), "Did you mean 'GT'?" in str(error)) == (True, True)
+    assert pickle.loads(pickle.dumps(error)).problems == error.problems
+
+
+def test_misspelt_columns_tables_and_settings_warn():
+    tables = one_level(max_failurs=3) | {"limts": [{"from": 1}], "settings": {"time_units": "days"}}
+    warnings = " ".join(overhaul.load(tables).warnings)
+    assert [f"Did you mean '{name}'" in warnings for name in ("max_failures", "limits", "time_unit")] == [True] * 3
+    assert "Rename 'cots' to cost" in str(refusal(overhaul.load, {"levels": [{"level": 1, "cots": 2}]}))
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "column", "value"),
+    [
+        ("components", 1, "mean", 5.0), ("components", 1, "slope", 1e-3), ("components", 1, "law", None), ("components", 1, "type", None),
+        ("levels", 0, "level", 1.5), ("levels", 0, "cost", None), ("wear", 0, "failure_limit", 0.1), ("wear", 0, "component", "nut"),
+        ("parts", 0, "inspections", 4), ("parts", 0, "level", 7), ("units", 1, "unit", "Alder-1"), ("jobs", 0, "unit", "Oak-1"),
+        ("jobs", 0, "latest", pd.Timestamp(2020, 1, 1)), ("jobs", 0, "due", None), ("limits", 1, "station", "Oak"),
+        ("lifetimes", 0, "entry", 1e9), ("lifetimes", 0, "upper", 1.0), ("events", 1, "component", None), ("events", 1, "unit", None),
+    ],
+)  # fmt: skip
+def test_each_rule_names_its_cell(table, row, column, value):
+    tables = example_tables("pipeline")
+    tables[table].loc[row, column] = value
+    if (table, column) == ("events", "component"):
+        tables[table].loc[2, column] = "combustion liners"
+    assert (table, row + 1, column) in [(p.file, p.row, p.column) for p in refusal(overhaul.load, tables).problems]
+
+
+def test_type_and_component_may_be_left_out_where_there_is_one():
+    fleet = overhaul.load({"types": [{"type": "GT"}], "components": [{"component": "seal"}], "lifetimes": [{"time": 4, "failed": 1}]})
+    assert fleet.table("lifetimes").iloc[0].tolist()[:2] == ["GT", "seal"]
+
+
+def test_a_fleet_is_immutable_picklable_and_leaves_frames_alone():
+    tables = example_tables("pipeline")
+    before = {name: frame.copy() for name, frame in tables.items()}
+    fleet = overhaul.load(tables)
+    assert all(tables[name].equals(frame) for name, frame in before.items())
+    tables["levels"].loc[0, "cost"] = 1
+    copy = fleet.table("levels")
+    copy.loc[0, "cost"] = 2
+    assert pickle.loads(pickle.dumps(fleet)).input_hash == overhaul.load(overhaul.example("pipeline")).input_hash
+    assert overhaul.load(tables).input_hash != fleet.input_hash
+    with pytest.raises(AttributeError):
+        fleet.warnings = ()
+
+
+def test_a_named_index_is_a_column():
+    assert overhaul.load({"units": pd.DataFrame({"unit": ["a"], "age": [3]}).set_index("unit")}).table("units").unit[0] == "a"
+
+
+EXPORT = "Date,Asset,Text,Order\n13/01/2020,A,leak,PM01\n02/03/2020,A,new seal,PM02\n04/05/2020,A,paint,PM06\n"
+
+
+def test_an_export_loads_by_mappings_given_or_stored(tmp_path):
+    (tmp_path / "export.csv").write_text(EXPORT)
+    columns, values = {"time": "date", "unit": "Asset", "event": "Order"}, {"event": {"pm01": "repair", "PM02": "renewal", "*": "ignore"}}
+    given = overhaul.load(tmp_path / "export.csv", columns=columns, values=values)
+    assert given.table("events").event.tolist() == ["repair", "renewal"]
+
+    (tmp_path / "export.csv").rename(tmp_path / "events.csv")
+    stored = [f"column,{ours}={theirs}" for ours, theirs in columns.items()] + [f"value,event:{a}={b}" for a, b in values["event"].items()]
+    (tmp_path / "settings.csv").write_text("\n".join(["key,value", *stored]))
+    assert overhaul.load(tmp_path).input_hash == given.input_hash
+    assert "no table has it" in str(refusal(overhaul.load, tmp_path, columns={"component": "Prat"}))
+    assert "Our name comes first" in str(refusal(overhaul.load, tmp_path, columns={"Date": "time"}))
+
+
+@pytest.mark.parametrize(
+    ("rows", "line", "words"),
+    [
+        ("a,5,ok,end\nb,6,won,t swing,end", 3, "more cells"),
+        ('a,5,"two\nlines",end\nb,6,won,t swing', 4, "not a known event"),
+        ('a,5,"5 inch,end\nb,6,x,end', 2, "never closed"),
+        ('a,5,"5 inch,end\nb,6,pipe 7",end', 2, "runs over other rows"),
+    ],
+)
+def test_a_broken_row_is_named_by_its_line(tmp_path, rows, line, words):
+    (tmp_path / "log.csv").write_text(f"unit,time,text,event\n{rows}\n")
+    (problem,) = refusal(overhaul.load, tmp_path / "log.csv").problems
+    assert (problem.row, words in problem.message) == (line, True)
+
+
+def test_an_encoding_can_be_named(tmp_path):
+    (tmp_path / "units.csv").write_bytes("unit\nМ-1\n".encode("cp1251"))
+    assert "--encoding" in overhaul.load(tmp_path).warnings[0]
+    assert overhaul.load(tmp_path, encoding="cp1251").table("units").unit[0] == "М-1"
+    assert "not utf-8 text" in str(refusal(overhaul.load, tmp_path, encoding="utf-8"))
+    assert "not a known encoding" in str(refusal(overhaul.load, tmp_path, encoding="klingon"))
+
+
+def test_places_that_hold_no_dataset(tmp_path):
+    assert "none of our tables" in str(refusal(overhaul.load, tmp_path))
+    write_tables(tmp_path / "fleet", one_level())
+    assert "Did you mean 'fleet'" in str(refusal(overhaul.load, tmp_path / "flete"))
+    (tmp_path / "fleet" / "Levels.txt").write_text("level,cost\n1,2")
+    assert "also the levels table" in str(refusal(overhaul.load, tmp_path / "fleet"))
+
+
+def sheet(path, **cells):
+    book = openpyxl.Workbook()
+    book.active.title = "types"
+    for place, value in ({"A1": "type", "B1": "max_failures", "A2": "GT"} | cells).items():
+        book.active[place] = value
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("value", ["#REF!", "=1+1"])
+def test_a_formula_without_a_value_is_not_read_as_no_limit(tmp_path, value):
+    (problem,) = refusal(overhaul.load, sheet(tmp_path / "f.xlsx", B2=value)).problems
+    assert (problem.file, problem.row, problem.column) == ("f.xlsx, sheet types", 2, "max_failures")
+
+
+def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
+    assert "too large" in str(refusal(overhaul.load, sheet(tmp_path / "sparse.xlsx", XFD1048576=1)))
+    with zipfile.ZipFile(sheet(tmp_path / "inflating.xlsx"), "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", b" " * 2**27)
+    assert "inflates" in str(refusal(overhaul.load, tmp_path / "inflating.xlsx"))
+    with zipfile.ZipFile(tmp_path / "repeats.ods", "w") as archive:
+        cell = '<table:table-cell office:value-type="float" table:number-columns-repeated="9999"/>'
+        archive.writestr("content.xml", f'<table:table><table:table-row table:number-rows-repeated="999999">{cell}</table:table-row></table:table>')
+    assert "too large" in str(refusal(overhaul.load, tmp_path / "repeats.ods"))
+    monkeypatch.setattr(size_limits, "MOST_ROWS", 5)
+    assert "5 rows" in str(refusal(overhaul.load, write_tables(tmp_path / "long", {"lifetimes": [{"time": 1}] * 6})))
+
+
+def test_a_flood_of_faults_is_cut_short():
+    problems = refusal(overhaul.load, {"lifetimes": {"time": [-1.0] * 5000}}).problems
+    assert (len(problems), "4,900 more" in problems[-1].message) == (101, True)

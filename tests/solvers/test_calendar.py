@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+from overhaul import SolverSettings, schedule
+from overhaul.solvers.calendar import search
+from support import refusal
+from support.calendars import calendar, crowded_calendar, day, enumerate_calendars, job, limit, random_calendar, value_of
+
+
+def starts(tables, **options):
+    return [(placed.start - day(0)).days for placed in schedule(tables, **options).jobs]
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_small_calendars_match_enumeration(seed, monkeypatch):
+    tables = random_calendar(np.random.default_rng(seed))
+    every = enumerate_calendars(tables)
+    for objective, large in (("cost", 5000), ("cost", 0), ("reserve", 5000)):
+        monkeypatch.setattr(search, "_LARGE", large)
+        result = schedule(tables, SolverSettings(gap=0), objective=objective)
+        if not every:
+            assert (result.status, result.jobs, len(result.unplaced)) == ("infeasible", (), len(tables["jobs"]))
+            break
+        best = min(cost for cost, _ in every) if objective == "cost" else max(reserve for _, reserve in every)
+        assert (result.status, result.objective, result.bound) == ("optimal", pytest.approx(best), pytest.approx(best))
+        assert value_of(tables, [placed.start for placed in result.jobs])[objective == "reserve"] == pytest.approx(best)
+
+
+TWO = [job("first", "a", 14, shift_cost=5), job("second", "b", 15)]
+
+
+@pytest.mark.parametrize(
+    ("jobs", "limits", "expected"),
+    [
+        (TWO, [], [14, 14]),
+        ([TWO[0], TWO[1] | {"unit": "a"}], [], [14, 21]),
+        (TWO, [limit(crews=1)], [14, 21]),
+        (TWO, [limit(crews=1, station="N")], [14, 21]),
+        (TWO, [limit(crews=1, station="S")], [14, 14]),
+        (TWO, [limit(crews=9), limit(20, 20, crews=1)], [14, 21]),
+        (TWO, [limit(demand=75)], [14, 21]),
+        (TWO, [limit(demand=70)], [14, 14]),
+        (TWO, [limit(demand=10, station="N")], [14, 21]),
+        (TWO, [limit(20, 21, blackout=True)], [7, 7]),
+        (TWO, [limit(20, 21, blackout=True, station="S")], [14, 14]),
+        ([job("x", "a", 14, earliest=15)], [], [21]),
+        ([job("x", "a", 14, latest=13)], [], [7]),
+        ([job("x", "a", 35, days=8)], [], [28]),
+        ([job("x", "a", 0, earliest=28, latest=28)], [], [28]),
+        ([job("x", "a", 14, level=1, earliest=14), job("y", "a", 15, level=1, latest=20, shift_cost=0)], [], []),
+        ([job("x", "a", 14, earliest=14), job("y", "a", 15, latest=20, shift_cost=0)], [], [14, 7]),
+    ],
+)
+def test_each_rule_moves_the_jobs_that_it_must(jobs, limits, expected):
+    assert starts(calendar(jobs, *limits)) == expected
+
+
+def test_no_move_breaks_a_max_interval():
+    tables = calendar([job("x", "a", 0, level=1, shift_cost=9), job("y", "a", 35, level=1)])
+    assert starts(tables) == [0, 35]
+    assert starts(tables | {"levels": [{"level": 1, "cost": 1, "max_interval": 24 * 22}]}) == [0, 21]
+
+
+def test_an_overdue_job_goes_first_whatever_others_lose():
+    jobs = [job("keen", "a", 0, shift_cost=1000), job("late", "b", -40, -50, -30, shift_cost=0.001)]
+    result = schedule(calendar(jobs, limit(crews=1), limit(0, 3, blackout=True)))
+    assert [(placed.start, placed.overdue) for placed in result.jobs] == [(day(14), False), (day(7), True)]
+    assert "late" in result.warnings[0]
+
+
+def test_an_overdue_job_waits_for_a_pinned_one():
+    assert starts(calendar([job("pinned", "a", 0, 0, 0), job("late", "b", -40, -50, -30)], limit(crews=1))) == [0, 7]
+
+
+def test_jobs_without_a_price_still_stay_near_their_due_dates():
+    assert starts(calendar([job("x", "a", 20, shift_cost=None), job("y", "c", 8, shift_cost=None)], limit(demand=5)), objective="reserve") == [21, 7]
+
+
+@pytest.mark.parametrize(
+    ("jobs", "limits", "words"),
+    [
+        ([job("x", "a", 7, 7, 7), job("y", "b", 7, 7, 7, days=14)], [limit(crews=1, station="N")],
+         ["one more crew at station N from 11 January 2027 to 17 January 2027, for x, y", "earliest moved to 4 January 2027 for job 'x'"]),
+        ([job("x", "a", 7, 7, 7), job("y", "b", 7, 7, 7)], [limit(demand=75)], ["5 less demand from 11 January"]),
+        ([job("x", "a", 7, 7, 14), job("y", "b", 7, 7, 14)], [limit(crews=1), limit(14, 14, blackout=True)], ["no blackout from 18 January", "one more crew"]),
+        ([job("x", "a", 7, 7, 7), job("y", "a", 7, 7, 7)], [], ["wider windows", "(unit a at station N)"]),
+        ([job("x", "a", 9, 9, 9)], [], ["no period begins", "earliest moved to 11 January 2027"]),
+        ([job("x", "a", 7, 7, 14)], [limit(0, 20, blackout=True)], ["no blackout from", "latest moved to 25 January 2027"]),
+        ([job("x", "a", 7, days=50)], [], ["calendar is shorter"]),
+        ([job("x", "a", 35, 35, days=14)], [], ["could not end inside"]),
+        ([job("x", "a", 7)], [limit(7, 13, demand=45, station="N")], ["demand at station N from 11 January 2027 to 17 January 2027 is 15 above"]),
+    ],
+)  # fmt: skip
+def test_when_nothing_fits_it_says_what_would(jobs, limits, words):
+    result = schedule(calendar(jobs, *limits))
+    assert result.status == "infeasible"
+    assert [text for text in words if text not in result.message] == [], result.message
+
+
+def test_a_restricted_search_never_lends_its_bound_to_the_whole(monkeypatch):
+    tables = crowded_calendar(np.random.default_rng(1), 20)
+    best = schedule(tables, SolverSettings(gap=0)).objective
+    monkeypatch.setattr(search, "_LARGE", 0)
+    monkeypatch.setattr(search, "_ROUNDS", ((1.0, 50), (1.5, 50)))
+    for gap in (0.5, 0.05, 0):
+        result = schedule(tables, SolverSettings(gap=gap))
+        assert result.bound <= best * (1 + 1e-9) <= result.objective * (1 + 2e-9)
+        assert result.gap <= gap + 1e-9
+        assert (result.status == "optimal") == (result.gap <= 1e-4)
+
+
+def test_a_time_limit_keeps_the_best_calendar_or_says_there_is_none():
+    tables = crowded_calendar(np.random.default_rng(0), 120)
+    assert schedule(tables, SolverSettings(time_limit=0)).status == "no-solution"
+    result = schedule(tables, SolverSettings(time_limit=4))
+    assert value_of(tables, [placed.start for placed in result.jobs])[0] == result.objective >= result.bound
+
+
+def test_what_a_calendar_lacks_is_named():
+    tables = calendar(TWO, limit(demand=1))
+    assert "start" in str(refusal(schedule, tables | {"settings": {}}))
+    assert "capacity" in str(refusal(schedule, tables | {"units": [{"unit": "a"}, {"unit": "b"}]}))
+    assert "demand" in str(refusal(schedule, calendar(TWO), objective="reserve"))

@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import overhaul
+from overhaul import SolverSettings, compare_settings
+from overhaul.solvers.compare import comparing
+from overhaul.solvers.compare.judging import judge
+from overhaul.solvers.compare.result import Run
+from support import refusal, run_json
+from support.calendars import random_calendar
+
+COMPRESSOR = overhaul.example("compressor")
+
+
+def test_the_default_set_ranks_an_approximation_last():
+    result, best = compare_settings(COMPRESSOR), overhaul.optimise_cycles(COMPRESSOR).annual_cost
+    last = result.ranking[-1]
+    assert (last.name, last.status, last.reaches_best) == ("formulation=secant, breakpoints=2", "feasible", False)
+    assert last.distance == pytest.approx(last.cost / best - 1, rel=0.1)
+    assert (result.ranking[0].cost, result.disagreements) == (best, ())
+    assert result.ranking[0].name in result.verdicts[0]
+    assert all(run.build_seconds + run.solve_seconds <= run.seconds for run in result.runs)
+
+
+def test_values_are_crossed_with_named_settings_datasets_and_seeds():
+    named = {"plain": {}, "loose": SolverSettings(gap=0.1, seed=7)}
+    result = compare_settings([COMPRESSOR, overhaul.example("reconstruction")], named, vary={"presolve": ["on", "off"], "threads": [1, 2]}, repeat=2)
+    assert len(result.table.drop_duplicates(["dataset", "requested_gap", "presolve", "threads", "seed"])) == len(result.runs) == 32
+    assert set(result.table.seed) == {0, 1, 7, 8}
+    assert all(s.runs == 2 and s.min_seconds <= s.median_seconds <= s.max_seconds for s in result.ranking)
+
+
+def test_calendars_compare_under_either_objective():
+    tables = random_calendar(np.random.default_rng(2))
+    for objective in ("cost", "reserve"):
+        result = compare_settings(tables, problem="calendar", objective=objective)
+        assert result.ranking[0].cost == overhaul.schedule(tables, objective=objective).objective is not None
+
+
+@pytest.mark.parametrize(
+    ("vary", "words"),
+    [({"presolv": ["off"]}, "Did you mean 'presolve'"), ({"gap": [0, "x"]}, "gap"), ({"method": ["exakt"]}, "exact"), ({"seed": []}, "no values")],
+)
+def test_a_bad_setting_is_refused_before_anything_runs(vary, words, tmp_path):
+    assert words in str(refusal(compare_settings, COMPRESSOR, vary=vary, out=tmp_path))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path, monkeypatch):
+    real, seen, trouble = comparing.run, [], {1: RuntimeError("lost"), 3: KeyboardInterrupt()}
+
+    def flaky(task):
+        seen.append(task.settings.seed)
+        if task.settings.seed in trouble:
+            raise trouble[task.settings.seed]
+        return real(task)
+
+    monkeypatch.setattr(comparing, "run", flaky)
+    assert [run.status for run in compare_settings(COMPRESSOR, vary={"seed": range(3)}).runs] == ["optimal", "error", "optimal"]
+    with pytest.raises(KeyboardInterrupt):
+        compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path)
+    with (tmp_path / "runs.jsonl").open("a") as journal:
+        journal.write('{"key": "cut sh')
+    seen.clear()
+    trouble.clear()
+    result = compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path, resume=True)
+    assert (seen, {run.status for run in result.runs}, len(result.runs)) == ([1, 3, 4], {"optimal"}, 5)
+    compare_settings(COMPRESSOR, vary={"seed": [0]}, budget=1e6, out=tmp_path, resume=True)
+    assert seen[-1] == 0, "another problem's rows must not be resumed"
+
+
+def test_contradictions_and_noise_are_called_out():
+    one = Run(dataset="d", name="one", settings={}, status="optimal", cost=100.0, seconds=1.0)
+    runs = [one, replace(one, name="near", seconds=1.05), replace(one, name="slow", seconds=3.0), replace(one, name="wrong", cost=101.0, seconds=0.1)]
+    judgement = judge(runs, maximise=False, tolerance=1e-8)
+    assert [(s.name, s.within_noise) for s in judgement.ranking] == [("one", True), ("near", True), ("slow", False), ("wrong", False)]
+    assert "'near' is within the noise" in judgement.verdict
+    assert ["'wrong' claims optimal" in text for text in judgement.disagreements] == [True]
+    assert len(judge(runs, maximise=True, tolerance=1e-8).disagreements) == 3
+
+
+def test_settings_from_a_file_on_local_workers(tmp_path):
+    (tmp_path / "s.toml").write_text('[quick]\nmethod = "exact"\n[rough]\nformulation = "secant"\nbreakpoints = 3\n[rough.options]\npresolve = "off"\n')
+    result = run_json("compare", COMPRESSOR, "--settings", tmp_path / "s.toml", "--workers", 2, "--out", tmp_path / "out")
+    assert [(run["name"], run["settings"].get("presolve")) for run in result["runs"]] == [("quick", None), ("rough", "off")]
+    assert {path.name for path in (tmp_path / "out").rglob("*.*")} >= {"runs.csv", "cost-against-time.png", "error-against-breakpoints.png"}

@@ -1,0 +1,96 @@
+import signal
+import subprocess
+import sys
+import time
+
+import highspy
+import numpy as np
+import pyomo.core as pyo
+import pytest
+
+import overhaul
+from overhaul import SolverSettings
+from overhaul.solvers.clock import Clock
+from overhaul.solvers.highs import Matrices, Stop
+from support import COMMAND, refusal, run, write_tables
+from support.calendars import crowded_calendar
+from support.cycles import joined, one_level
+
+
+def knapsack(size, constant=0.0):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(4), within=pyo.Binary)
+    model.x[3].fix(1)
+    model.room = pyo.Constraint(expr=(2 * size, size * (3 * model.x[0] + 4 * model.x[1] + 5 * model.x[2] + model.x[3]), 9 * size))
+    model.worth = pyo.Objective(expr=constant + size * (4 * model.x[0] + 5 * model.x[1] + 6 * model.x[2]), sense=pyo.maximize)
+    return model
+
+
+@pytest.mark.parametrize(("size", "constant"), [(1, 0), (1e16, 0), (1e-13, 0), (1, 1e12)])
+def test_scale_constants_ranges_fixed_variables_and_maximising(size, constant):
+    model = knapsack(size, constant)
+    matrices = Matrices(model, size)
+    outcome = matrices.solve(SolverSettings(), Clock(), 0.01)
+    matrices.load(outcome.values)
+    assert (outcome.stop, [x.value for x in model.x.values()]) == (Stop.FINISHED, [1, 0, 1, 1])
+    assert -outcome.bound == pytest.approx(10 * size + constant)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"options": {"presolv": "off"}}, "Did you mean 'presolve'"),
+        ({"options": {"presolve": "maybe"}}, "presolve"),
+        ({"options": {"mip_rel_gap": "small"}}, "mip_rel_gap"),
+        ({"options": {"mip_max_nodes": 1.5}}, "mip_max_nodes"),
+        ({"time_limit": -1}, "time_limit"),
+        ({"gap": float("nan")}, "gap"),
+        ({"threads": 0}, "threads"),
+        ({"breakpoints": 1}, "breakpoints"),
+        ({"formulation": "secent"}, "secant"),
+        ({"write_model": "model.txt"}, ".mps"),
+    ],
+)
+def test_bad_settings_are_refused(given, words):
+    assert words in str(refusal(SolverSettings, **given))
+
+
+@pytest.mark.parametrize("options", [{"solve_relaxation": True}, {"objective_bound": -1}, {"mip_abs_gap": 1e9}, {"mip_max_nodes": 0}])
+def test_no_option_can_produce_a_false_claim(options):
+    tables = crowded_calendar(np.random.default_rng(1), 20)
+    best, result = overhaul.schedule(tables, SolverSettings(gap=0)).objective, overhaul.schedule(tables, SolverSettings(options=options))
+    assert result.status != "infeasible"
+    assert result.bound is None or result.bound <= best * (1 + 1e-9)
+    assert result.status != "optimal" or result.objective <= best * 1.0001
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("formulation", ["vertex", "secant"])
+def test_a_written_model_has_integer_n_and_the_years_cost(tmp_path, suffix, formulation):
+    tables = joined([{k: [row | {"type": name} for row in rows] for k, rows in one_level(1000).items()} for name in ("P-1", "P 1")])
+    path = tmp_path / f"model.{suffix}"
+    result = overhaul.optimise_cycles(tables, SolverSettings(write_model=path, formulation=formulation), budget=80_000)
+    solver = highspy.Highs()
+    solver.silent()
+    solver.readModel(str(path))
+    solver.run()
+    model = solver.getLp()
+    assert solver.getObjectiveValue() == pytest.approx(result.annual_cost)
+    assert [model.integrality_[i].name for i, name in enumerate(model.col_names_) if "_n_1" in name] == ["kInteger"] * 2
+
+
+def test_the_solvers_log_stays_off_standard_output():
+    done = run("cycle", overhaul.example("compressor"), "--json", "--option", "output_flag=true")
+    assert (done.stdout.count("\n"), "Solving report" in done.stderr) == (1, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_keeps_the_best_plan(tmp_path):
+    folder, log = write_tables(tmp_path / "fleet", crowded_calendar(np.random.default_rng(0), 200)), tmp_path / "highs.log"
+    command = [*COMMAND, "calendar", folder, "--json", "--gap", "0", "--time-limit", "100", "--option", f"log_file={log}"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        while process.poll() is None and not (log.exists() and "MIP has" in log.read_text()):
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate()
+    assert (process.returncode, '"status": "feasible"' in out, "Interrupted" in err) == (0, True, True)
