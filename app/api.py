@@ -45,11 +45,7 @@ def check(fleet: Dataset) -> CheckResult:
 
 
 def fit_laws(
-    fleet: Dataset,
-    law: str = "best",
-    *,
-    confidence: float = 0.95,
-    linearise: tuple[float, float] | None = None,
+    fleet: Dataset, law: str = "best", *, confidence: float = 0.95, linearise: tuple[float, float] | None = None
 ) -> FitResult:
     """Fit each component's failure law, and wear lines, to its records.
 
@@ -76,9 +72,7 @@ def optimise_cycles(
     """
     from overhaul.solvers.cycle.optimise import cycle_input, solve_cycles
 
-    return solve_cycles(
-        cycle_input(_fleet(fleet), budget, as_printed), settings or SolverSettings(), executor
-    )
+    return solve_cycles(cycle_input(_fleet(fleet), budget, as_printed), settings or SolverSettings(), executor)
 
 
 def optimise_intervals(
@@ -127,9 +121,7 @@ def forecast_spares(
     """
     from overhaul.solvers.spares.sources import forecast_from_fleet
 
-    return forecast_from_fleet(
-        _fleet(fleet), settings or SolverSettings(), method, service_level, cycles, calendar
-    )
+    return forecast_from_fleet(_fleet(fleet), settings or SolverSettings(), method, service_level, cycles, calendar)
 
 
 def compare_settings(
@@ -212,9 +204,7 @@ def save(result: Result, out: Folder, fleet: Dataset | None = None) -> tuple[Pat
     loaded = None if fleet is None else _fleet(fleet)
     if loaded and loaded.input_hash != result.input_hash:
         raise DataError(
-            Problem(
-                "this result is not of this dataset", "Give the dataset that it was solved from, or none."
-            )
+            Problem("this result is not of this dataset", "Give the dataset that it was solved from, or none.")
         )
     check_output_folder(Path(out), loaded.paths if loaded else ())
     return save_result(result, Path(out), loaded)
@@ -234,9 +224,7 @@ def build_cycle_model(
     return open_cycles(cycle_input(_fleet(fleet), budget, as_printed), max_count)
 
 
-def build_calendar_model(
-    fleet: Dataset, *, objective: str = "cost", cycles: CycleResult | None = None
-) -> Any:
+def build_calendar_model(fleet: Dataset, *, objective: str = "cost", cycles: CycleResult | None = None) -> Any:
     """The Pyomo model of the calendar, with a binary `model.start[job, period]` for each possible start."""
     from overhaul.solvers.calendar.scheduling import calendar_input, open_calendar
     from overhaul.solvers.clock import Clock
@@ -251,17 +239,12 @@ def solve_model(model: Any, settings: SolverSettings | None = None) -> CycleResu
 
     if not hasattr(model, "_overhaul"):
         raise DataError(
-            Problem(
-                "this model is not one of ours", "Get one from build_cycle_model or build_calendar_model."
-            )
+            Problem("this model is not one of ours", "Get one from build_cycle_model or build_calendar_model.")
         )
     objectives = list(model.component_data_objects(Objective, active=True))
     if len(objectives) != 1 or objectives[0].expr is not model._overhaul.objective:
         raise DataError(
-            Problem(
-                "the model's objective has been changed",
-                "Add constraints only, so that its plan can be priced.",
-            )
+            Problem("the model's objective has been changed", "Add constraints only, so that its plan can be priced.")
         )
     try:
         result: CycleResult | CalendarResult = model._overhaul.solve(settings or SolverSettings())

@@ -25,7 +25,17 @@ def fleet(size: int) -> dict[str, object]:
     for unit in range(size):
         phase, weight = rng.integers(4), rng.integers(1, 11)
         for turn, due in enumerate(range(rng.integers(48), WEEKS - 6, 48)):
-            jobs.append((f"J{len(jobs)}", f"U{unit}", week(due), week(due - 15), week(due + 15), *WORK[(phase + turn) % 4], weight))
+            jobs.append(
+                (
+                    f"J{len(jobs)}",
+                    f"U{unit}",
+                    week(due),
+                    week(due - 15),
+                    week(due + 15),
+                    *WORK[(phase + turn) % 4],
+                    weight,
+                )
+            )
     end = START + timedelta(weeks=WEEKS, days=-1)
     limits = [{"from": START, "to": end, "crews": int(0.14 * size) + 3}]
     limits += [{"from": START, "to": end, "station": f"S{station}", "demand": 75} for station in range(size // 4)]

@@ -42,7 +42,9 @@ def mixed_fleet(size: int) -> Tables:
 
 def coefficients(tables: Tables, name: str) -> tuple[np.ndarray, np.ndarray]:
     """S is the sum of wear / N + step * N, less the top level's cost."""
-    parts, levels = (tables[table].query("type == @name", local_dict={"name": name}) for table in ("components", "levels"))
+    parts, levels = (
+        tables[table].query("type == @name", local_dict={"name": name}) for table in ("components", "levels")
+    )
     return (parts.failure_cost * parts.slope).to_numpy() * HORIZON**2 / 2, np.diff(levels.cost, prepend=0)
 
 
@@ -81,20 +83,43 @@ def figures() -> Iterator[Figure]:
             errors.append(abs(result.types[0].cost / cost - 1) if result.status == "optimal" else np.inf)
         mean, peer_mean = (statistics.geometric_mean(times[-8:]) for times in (ours, theirs))
         yield Figure(f"Default MILP, {depth} levels", ratio("", mean, "SCIP", peer_mean, 1).measured)
-    yield ratio("Default MILP, geometric mean of all 24", statistics.geometric_mean(ours), "SCIP", statistics.geometric_mean(theirs), 10)
+    yield ratio(
+        "Default MILP, geometric mean of all 24",
+        statistics.geometric_mean(ours),
+        "SCIP",
+        statistics.geometric_mean(theirs),
+        10,
+    )
     yield accuracy("Its costs, from SCIP's", max(errors), 1e-6)
 
     tables = mixed_fleet(1000)
     seconds, result = timed(lambda: overhaul.optimise_cycles(overhaul.load(tables), EXACT), 3)
     sample = [(cycle, coefficients(tables, cycle.type)) for cycle in result.types[:60]]
     peer = [timed(lambda given=given: scip(*given)) for _, given in sample]
-    yield ratio("Exact method, per type of 1,000", seconds / 1000, "SCIP on 60 of them", statistics.mean(s for s, _ in peer), 100)
-    yield accuracy("Its costs, from SCIP's", max(abs(c.cost / cost - 1) for (c, _), (_, cost) in zip(sample, peer, strict=True)), 1e-6)
+    yield ratio(
+        "Exact method, per type of 1,000",
+        seconds / 1000,
+        "SCIP on 60 of them",
+        statistics.mean(s for s, _ in peer),
+        100,
+    )
+    yield accuracy(
+        "Its costs, from SCIP's",
+        max(abs(c.cost / cost - 1) for (c, _), (_, cost) in zip(sample, peer, strict=True)),
+        1e-6,
+    )
     yield growth("Exact method, types", mixed_fleet, solve_exactly, 1000)
 
     tables = mixed_fleet(100)
     free = sum(cycle.annual_planned_cost for cycle in overhaul.optimise_cycles(tables, EXACT).types)
     for share in (0.9, 0.6, 0.3):
-        seconds, result = timed(lambda share=share: overhaul.optimise_cycles(overhaul.load(tables), budget=share * free))
+        seconds, result = timed(
+            lambda share=share: overhaul.optimise_cycles(overhaul.load(tables), budget=share * free)
+        )
         met = seconds <= 10 and result.status == "optimal"
-        yield Figure(f"100 types, budget {share:.0%} of the free spending", f"{result.status} in {duration(seconds)}", "10 s", met)
+        yield Figure(
+            f"100 types, budget {share:.0%} of the free spending",
+            f"{result.status} in {duration(seconds)}",
+            "10 s",
+            met,
+        )

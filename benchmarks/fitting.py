@@ -35,7 +35,9 @@ def relife(frame: pd.DataFrame) -> np.ndarray:
     from relife.lifetime_models import Weibull
 
     groups = frame.groupby("component", sort=False)
-    fits = np.array([Weibull().fit(rows.time.to_numpy(), event=rows.failed.to_numpy()).get_params() for _, rows in groups])
+    fits = np.array(
+        [Weibull().fit(rows.time.to_numpy(), event=rows.failed.to_numpy()).get_params() for _, rows in groups]
+    )
     return np.column_stack([fits[:, 0], 1 / fits[:, 1]])
 
 

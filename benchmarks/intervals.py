@@ -37,7 +37,9 @@ def relife(frame: pd.DataFrame) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         for chunk in (frame[start : start + 1000] for start in range(0, len(frame), 1000)):
             policy = AgeReplacementPolicy(Weibull(chunk["shape"].to_numpy(), 1 / chunk["scale"].to_numpy()))
-            found.append(policy.compute_optimal_ar(cf=chunk.failure_cost.to_numpy(), cp=chunk.preventive_cost.to_numpy()))
+            found.append(
+                policy.compute_optimal_ar(cf=chunk.failure_cost.to_numpy(), cp=chunk.preventive_cost.to_numpy())
+            )
     return np.concatenate(found)
 
 
@@ -59,7 +61,11 @@ def figures() -> Iterator[Figure]:
     seconds, found = timed(lambda: ours(frame), 9)
     peer_seconds, theirs = timed(lambda: relife(frame), 5)
     yield ratio("10,000 assets under `age`", seconds, "relife", peer_seconds, 10)
-    truth = np.array([precise(*row) for row in zip(frame["shape"], frame.scale, frame.failure_cost, found, strict=True)])
+    truth = np.array(
+        [precise(*row) for row in zip(frame["shape"], frame.scale, frame.failure_cost, found, strict=True)]
+    )
     yield accuracy("Worst interval, from a 30-digit root", np.abs(found / truth - 1).max(), 1e-8)
-    yield Figure("relife's intervals more than 1% off", f"{np.count_nonzero(~(np.abs(theirs / truth - 1) <= 0.01)):,} of 10,000")
+    yield Figure(
+        "relife's intervals more than 1% off", f"{np.count_nonzero(~(np.abs(theirs / truth - 1) <= 0.01)):,} of 10,000"
+    )
     yield growth("Intervals, assets", assets, ours, 100_000)

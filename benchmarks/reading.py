@@ -14,7 +14,10 @@ import overhaul
 
 def rows(size: int) -> Iterator[tuple[str, float, str]]:
     times = np.random.default_rng(4).weibull(2, size) * 20_000 + 1
-    return ((f"pièce {index % 50}", round(time, 2), "yes" if index % 3 else "no") for index, time in enumerate(times.tolist()))
+    return (
+        (f"pièce {index % 50}", round(time, 2), "yes" if index % 3 else "no")
+        for index, time in enumerate(times.tolist())
+    )
 
 
 def clean(folder: Path, size: int) -> Path:

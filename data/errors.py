@@ -1,6 +1,6 @@
 """Faults in the user's input, each with its place and remedy."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -83,6 +83,10 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     """Names for a message, cut short when they are many."""
     shown = [str(name) for name in names]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
+def row_list(lines: Sequence[int]) -> str:
+    return f"row{'s' * (len(lines) > 1)} {listing(lines)}"
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -56,9 +56,7 @@ class Fleet:
     def table(self, name: str) -> pd.DataFrame:
         """A copy of a table as it was understood, which `load` accepts again."""
         if name not in self.tables:
-            raise DataError(
-                Problem("is not a table of this dataset", suggestion(name, self.tables), value=name)
-            )
+            raise DataError(Problem("is not a table of this dataset", suggestion(name, self.tables), value=name))
         return as_frame(self.tables[name])
 
     @cached_property

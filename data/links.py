@@ -35,9 +35,7 @@ def _fill_types(tables: dict[str, Table], findings: Findings) -> None:
         if "" not in table.labels("type").names:
             continue
         if len(types) <= 1:
-            tables[table.name] = _fill(
-                table, "type", table.blank("type"), types[0] if types else DEFAULT_TYPE
-            )
+            tables[table.name] = _fill(table, "type", table.blank("type"), types[0] if types else DEFAULT_TYPE)
             continue
         for column, source in (("unit", "units"), ("component", "components")):
             if table.name in (*RECORDS, "wear") and column in table.columns and source in tables:
@@ -60,9 +58,7 @@ def _fill_components(tables: dict[str, Table], findings: Findings) -> None:
         choices: dict[str, list[str]] = {}
         for source in (tables[name] for name in sources if name in tables):
             found = defaultdict(list)
-            for row in (
-                source.groups("type", "component")[1].tolist() if source.labels("component").given else []
-            ):
+            for row in source.groups("type", "component")[1].tolist() if source.labels("component").given else []:
                 if name := source["component"][row]:
                     found[source["type"][row]].append(name)
             choices = {**found, **choices}

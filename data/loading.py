@@ -55,9 +55,7 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
         findings.add(*_unused_columns(raws.values(), options))
     unread = {place.table for place in found} - set(raws)
     if None not in unread:
-        findings.add(
-            *missing_tables(n for n in needs if n not in unread and not (n in raws and len(raws[n].rows)))
-        )
+        findings.add(*missing_tables(n for n in needs if n not in unread and not (n in raws and len(raws[n].rows))))
     if not found:
         findings.add(Problem("the dataset has none of our tables", f"They are: {listing(TABLES, 12)}."))
 
@@ -88,14 +86,10 @@ def _checked(options: ReadOptions) -> ReadOptions:
         name: choose(name, value, SETTINGS[name].choices) if value else None
         for name, value in (("date_order", options.date_order), ("decimal", options.decimal))
     }
-    return replace(
-        options, columns=columns, values=values, date_order=styles["date_order"], decimal=styles["decimal"]
-    )
+    return replace(options, columns=columns, values=values, date_order=styles["date_order"], decimal=styles["decimal"])
 
 
-def _read(
-    place: Found, earlier: dict[str, RawTable], options: ReadOptions, findings: Findings
-) -> RawTable | None:
+def _read(place: Found, earlier: dict[str, RawTable], options: ReadOptions, findings: Findings) -> RawTable | None:
     with findings.collecting():
         raw = place.read(options, findings)
         if raw.name in earlier:

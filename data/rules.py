@@ -13,6 +13,9 @@ from overhaul.data.table import Array, Table, capped
 LAW_PARAMETERS = ("shape", "scale", "mean", "base_rate", "slope")
 WEAR_PARAMETERS = ("initial_mean", "initial_sd", "mean_rate", "sd_rate")
 
+_SERIAL_DAYS = (29_000, 55_000)
+"""1979 to 2050."""
+
 
 def check_rules(tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
@@ -60,9 +63,7 @@ def _components(table: Table) -> Iterator[Problem]:
         "slope": (shaped | exponential) & (table["slope"] > 0),
     }
     for name, where in foreign.items():
-        yield from table.problems(
-            where, name, "is no parameter of this law", "Leave it blank, or change the law."
-        )
+        yield from table.problems(where, name, "is no parameter of this law", "Leave it blank, or change the law.")
     yield from _ordered(table, "min_interval", "max_interval")
 
 
@@ -70,9 +71,7 @@ def _wear(table: Table) -> Iterator[Problem]:
     close = table["failure_limit"] <= table["repair_limit"]
     yield from table.problems(close, "failure_limit", "is not above repair_limit", "Raise it.")
     worn = table["initial_mean"] >= table["repair_limit"]
-    yield from table.problems(
-        worn, "initial_mean", "is not below repair_limit", "A new part must be within it."
-    )
+    yield from table.problems(worn, "initial_mean", "is not below repair_limit", "A new part must be within it.")
     some = np.any([~table.blank(name) for name in WEAR_PARAMETERS], axis=0)
     remedy = f"Give all of {listing(WEAR_PARAMETERS)}, or none to have them fitted to measurements."
     for name in WEAR_PARAMETERS:
@@ -98,9 +97,7 @@ def _lifetimes(table: Table) -> Iterator[Problem]:
     remedy = "Remove a part that was dead on arrival, or give the age by which it had failed in upper."
     yield from table.problems(at_zero, "time", "is a failure at time zero, which no law allows", remedy)
     yield from _ordered(table, "time", "upper")
-    yield from table.problems(
-        table["entry"] > time, "entry", "is after time", "Observation must begin by then."
-    )
+    yield from table.problems(table["entry"] > time, "entry", "is after time", "Observation must begin by then.")
     running = ~failed & (upper > time)
     yield from table.problems(running, "upper", "is given for a part that has not failed", "Leave it blank.")
 
@@ -119,16 +116,12 @@ _ROW_RULES = {
 }
 
 
-def _unknown(
-    table: Table, column: str, known: list[str], home: str, where: Array | None = None
-) -> list[Problem]:
+def _unknown(table: Table, column: str, known: list[str], home: str, where: Array | None = None) -> list[Problem]:
     if where is None:
         where = ~table.labels(column).among([*known, ""])
     return capped(
         np.flatnonzero(where),
-        lambda i: table.problem(
-            i, column, f"is not in the {home} table", suggestion(table[column][i], known)
-        ),
+        lambda i: table.problem(i, column, f"is not in the {home} table", suggestion(table[column][i], known)),
     )
 
 
@@ -164,9 +157,7 @@ def _levels(tables: dict[str, Table]) -> Iterator[Problem]:
     present: dict[str, set[float]] = defaultdict(set)
     for kind, level in levels.each("type", "level"):
         present[kind].add(level)
-    gaps = [
-        1 < level < GENERAL and level - 1 not in present[kind] for kind, level in levels.each("type", "level")
-    ]
+    gaps = [1 < level < GENERAL and level - 1 not in present[kind] for kind, level in levels.each("type", "level")]
     remedy = "Number a type's levels 1, 2, 3 and so on, without gaps."
     yield from levels.problems(np.array(gaps), "level", "has no level just below it", remedy)
     for table in (tables[name] for name in ("components", "parts") if name in tables):
@@ -184,11 +175,14 @@ def _doubts(tables: dict[str, Table]) -> Iterable[Problem]:
     if (events := tables.get("events")) is not None and "unit" not in events.headers:
         remedy = "If it covers several machines, name their column with --column unit=YOURS."
         yield Problem("there is no unit column, so the log is read as one machine's", remedy, events.file)
+    if events is not None and len(events) and events["time"].dtype.kind == "f":
+        started = events.labels("event").among(["start"]).any()
+        if not started and _SERIAL_DAYS[0] <= events["time"].min() <= events["time"].max() <= _SERIAL_DAYS[1]:
+            message = "times are read as operating time from 0, but look like a spreadsheet's day numbers"
+            yield Problem(message, "If they are dates, format them as dates.", events.file, column="time")
     if (limits := tables.get("limits")) is not None:
         idle = limits.blank("demand") & limits.blank("crews") & (limits["blackout"] == 0)
-        yield from limits.problems(
-            idle, "from", "starts a row that limits nothing", "Give demand, crews or blackout."
-        )
+        yield from limits.problems(idle, "from", "starts a row that limits nothing", "Give demand, crews or blackout.")
     if (lives := tables.get("lifetimes")) is not None and "failed" not in lives.headers and len(lives):
         remedy = "If some parts were still running, name that column with --column failed=YOURS."
         yield Problem("there is no failed column, so every row is read as a failure", remedy, lives.file)

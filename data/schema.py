@@ -94,9 +94,7 @@ SETTINGS = TableSchema(
         Column("start", Kind.DATE, "The calendar's first day."),
         Column("end", Kind.DATE, "The calendar's last day."),
         Column("period_days", Kind.WHOLE, "The calendar's step.", POSITIVE, default=7),
-        Column(
-            "derive_jobs", Kind.FLAG, "Derive jobs from the cycles even beside a `jobs` table.", default=0
-        ),
+        Column("derive_jobs", Kind.FLAG, "Derive jobs from the cycles even beside a `jobs` table.", default=0),
         Column("date_order", Kind.KEYWORD, "How to read 03/04/2027.", choices=("dmy", "mdy")),
         Column("decimal", Kind.KEYWORD, "The decimal mark of numbers.", choices=("point", "comma")),
     ),
@@ -131,23 +129,13 @@ _TABLES = (
             _TYPE,
             Column("level", Kind.LEVEL, "Level 1 is the most frequent.", required=True),
             Column("name", Kind.NAME, "What the plant calls this revision."),
-            Column(
-                "cost",
-                Kind.NUMBER,
-                "Its whole cost, lower levels' work included.",
-                NOT_NEGATIVE,
-                required=True,
-            ),
+            Column("cost", Kind.NUMBER, "Its whole cost, lower levels' work included.", NOT_NEGATIVE, required=True),
             Column("downtime", Kind.NUMBER, "How long the machine stops.", NOT_NEGATIVE, default=0),
             Column("crew", Kind.NUMBER, "Crews that it occupies.", NOT_NEGATIVE, default=1),
             Column("max_interval", Kind.NUMBER, "The longest allowed interval.", POSITIVE),
             Column("current_interval", Kind.NUMBER, "Today's interval, for comparison.", POSITIVE),
             Column(
-                "tolerance",
-                Kind.SHARE,
-                "The share of the interval by which a job may move.",
-                PROBABILITY,
-                default=0.25,
+                "tolerance", Kind.SHARE, "The share of the interval by which a job may move.", PROBABILITY, default=0.25
             ),
         ),
         key=("type", "level"),
@@ -213,9 +201,7 @@ _TABLES = (
                 PROBABILITY,
                 required=True,
             ),
-            Column(
-                "damage_probability", Kind.SHARE, "The chance that it is scrapped.", PROBABILITY, default=0
-            ),
+            Column("damage_probability", Kind.SHARE, "The chance that it is scrapped.", PROBABILITY, default=0),
             Column("max_repairs", Kind.WHOLE, "How often it can be repaired.", NOT_NEGATIVE, required=True),
             Column("unit_cost", Kind.NUMBER, "The price of a new one.", NOT_NEGATIVE),
             Column("lead_days", Kind.NUMBER, "Days from order to delivery.", Range(0, 36500)),
@@ -253,9 +239,7 @@ _TABLES = (
             Column("days", Kind.NUMBER, "How long it takes.", Range(0, 36500, above=True), required=True),
             Column("crew", Kind.NUMBER, "Crews that it occupies.", NOT_NEGATIVE, default=1),
             Column("shift_cost", Kind.NUMBER, "The cost per day squared away from `due`.", NOT_NEGATIVE),
-            Column(
-                "level", Kind.LEVEL, "Its revision level. Such jobs keep their order and each `max_interval`."
-            ),
+            Column("level", Kind.LEVEL, "Its revision level. Such jobs keep their order and each `max_interval`."),
             Column("position", Kind.WHOLE, "Its number in the cycle, for the spares it needs.", POSITIVE),
             Column("overdue", Kind.FLAG, "Place it as early as the limits allow.", default=0),
         ),
@@ -279,9 +263,7 @@ _TABLES = (
         (
             _TYPE,
             _COMPONENT,
-            Column(
-                "time", Kind.NUMBER, "Its age at failure, or when last seen.", NOT_NEGATIVE, required=True
-            ),
+            Column("time", Kind.NUMBER, "Its age at failure, or when last seen.", NOT_NEGATIVE, required=True),
             Column("failed", Kind.FAILED, "No: it was still running.", default=1),
             Column("upper", Kind.NUMBER, "It failed between `time` and this age.", POSITIVE),
             Column("entry", Kind.NUMBER, "Its age when observation began.", NOT_NEGATIVE, default=0),

@@ -27,10 +27,7 @@ def _meaning(**words: str) -> dict[str, str]:
     return {word: meaning for meaning, synonyms in words.items() for word in (meaning, *synonyms.split())}
 
 
-YES_NO = _meaning(
-    yes="y true t x on oui o vrai так істина да истина",
-    no="n false f off non faux ні хибність нет ложь",
-)
+YES_NO = _meaning(yes="y true t x on oui o vrai так істина да истина", no="n false f off non faux ні хибність нет ложь")
 # In a column of failures F means failed, not false.
 FAILED = YES_NO | _meaning(
     yes="f fail failed failure broken event panne défaillance défaillant відмова",

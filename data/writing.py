@@ -43,16 +43,12 @@ def check_output_folder(folder: Path, inputs: Iterable[Path]) -> None:
         raise DataError(Problem("the output folder holds the dataset", remedy, str(folder)))
 
 
-def write_files(
-    folder: Path, contents: Mapping[str, str | bytes], inputs: Iterable[Path]
-) -> tuple[Path, ...]:
+def write_files(folder: Path, contents: Mapping[str, str | bytes], inputs: Iterable[Path]) -> tuple[Path, ...]:
     kept = list(inputs)
     for name in contents:
         if _is_input(folder / name, kept):
             raise DataError(
-                Problem(
-                    "an output would replace this input", "Choose another output folder.", str(folder / name)
-                )
+                Problem("an output would replace this input", "Choose another output folder.", str(folder / name))
             )
     return tuple(write_file(folder / name, content) for name, content in contents.items())
 

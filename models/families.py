@@ -149,9 +149,7 @@ class Linear(Family):
         hazard = self.cumulative_hazard(x, shape)
         # The difference cancels at small ages, where Simpson's rule is exact to rounding.
         simpson = x * (1 + 4 * np.exp(-self.cumulative_hazard(x / 2, shape)) + np.exp(-hazard)) / 6
-        return np.where(
-            hazard < 1e-5, simpson, self.mean(shape) - np.exp(-hazard) * self._life_left(x, shape)
-        )
+        return np.where(hazard < 1e-5, simpson, self.mean(shape) - np.exp(-hazard) * self._life_left(x, shape))
 
     def mean(self, shape: Values) -> Values:
         return self._life_left(0.0, shape)
@@ -172,10 +170,4 @@ class Linear(Family):
 
 WEIBULL, GAMMA, LOGNORMAL, LINEAR = range(4)
 FAMILIES: tuple[Family, ...] = (Weibull(), Gamma(), Lognormal(), Linear())
-KIND_OF = {
-    "weibull": WEIBULL,
-    "exponential": WEIBULL,
-    "gamma": GAMMA,
-    "lognormal": LOGNORMAL,
-    "linear": LINEAR,
-}
+KIND_OF = {"weibull": WEIBULL, "exponential": WEIBULL, "gamma": GAMMA, "lognormal": LOGNORMAL, "linear": LINEAR}

@@ -26,13 +26,9 @@ class Laws:
     @classmethod
     def of(cls, name: str, **parameters: float | None) -> "Laws":
         """One law by its name in a dataset, from shape, scale, base_rate and slope."""
-        given = {
-            key: np.array([parameters.get(key)], float) for key in ("shape", "scale", "base_rate", "slope")
-        }
+        given = {key: np.array([parameters.get(key)], float) for key in ("shape", "scale", "base_rate", "slope")}
         kind, nothing = np.array([KIND_OF[name]]), np.array([np.nan])
-        return cls._from(
-            kind, np.array([name == "exponential"]), mean=nothing, replaced=np.zeros(1, bool), **given
-        )
+        return cls._from(kind, np.array([name == "exponential"]), mean=nothing, replaced=np.zeros(1, bool), **given)
 
     @classmethod
     def of_components(cls, table: Table, *, as_printed: bool = False) -> "Laws":
@@ -64,16 +60,12 @@ class Laws:
         with np.errstate(all="ignore"):
             shape = np.where(exponential, 1.0, shape)
             if not np.isnan(mean).all():
-                scale = np.where(
-                    np.isnan(mean), scale, mean / cls(kind, shape, np.ones(len(kind)), replaced).mean
-                )
+                scale = np.where(np.isnan(mean), scale, mean / cls(kind, shape, np.ones(len(kind)), replaced).mean)
             if (rated := np.isnan(scale) & ~(np.isnan(base_rate) & np.isnan(slope))).any():
                 base, rise = np.nan_to_num(base_rate), np.nan_to_num(slope)
                 one_failure = 2 / (base + np.hypot(base, np.sqrt(2 * rise)))
                 kind = np.where(rated, np.where(rise > 0, LINEAR, WEIBULL), kind)
-                shape = np.where(
-                    rated, np.where(rise > 0, np.minimum(rise * one_failure**2 / 2, 1), 1.0), shape
-                )
+                shape = np.where(rated, np.where(rise > 0, np.minimum(rise * one_failure**2 / 2, 1), 1.0), shape)
                 scale = np.where(rated, one_failure, scale)
         return cls(np.where((kind == GAMMA) & (shape == 1), WEIBULL, kind), shape, scale, replaced)
 
@@ -90,17 +82,17 @@ class Laws:
 
     @cached_property
     def memoryless(self) -> Array:
-        return np.logical_and(self.kind == WEIBULL, self.shape == 1)
+        return np.asarray((self.kind == WEIBULL) & (self.shape == 1))
 
     @property
     def improving(self) -> Array:
         """The hazard falls at every age."""
-        return np.logical_and(self.kind <= GAMMA, self.shape < 1)
+        return (self.kind <= GAMMA) & (self.shape < 1)
 
     @property
     def wearing(self) -> Array:
         """The hazard rises at every age."""
-        return np.logical_or(self.kind == LINEAR, (self.kind <= GAMMA) & (self.shape > 1))
+        return np.asarray((self.kind == LINEAR) | (self.kind <= GAMMA) & (self.shape > 1))
 
     @cached_property
     def mean(self) -> Array:
@@ -146,9 +138,7 @@ class Laws:
         """A steady rate that no revision changes, and the law of the other failures."""
         linear = (self.kind == LINEAR) & ~self.replaced
         steady = np.where(linear, 1 - self.shape, self.memoryless) / self.scale
-        scale = np.where(
-            linear, self.scale / np.sqrt(self.shape), np.where(self.memoryless, np.inf, self.scale)
-        )
+        scale = np.where(linear, self.scale / np.sqrt(self.shape), np.where(self.memoryless, np.inf, self.scale))
         return steady, Laws(
             np.where(linear, WEIBULL, self.kind), np.where(linear, 2.0, self.shape), scale, self.replaced
         )

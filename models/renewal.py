@@ -30,7 +30,7 @@ def renewal(kind: int, x: Array, shape: Array) -> Array:
         # These bounds are exact, and remove the FFT's noise where failures are rare.
         most = first**2 / np.maximum(1 - first, 1e-300)
         result[solve] += np.clip(_later_failures(kind, x[solve], shape[solve]), 0, most)
-    return result
+    return np.asarray(result)
 
 
 def forget_grids() -> None:
@@ -59,9 +59,7 @@ def _grid(kind: int, shape: float, tier: float) -> Array:
     """Failures after the first, at equal steps from 0 to two steps past 4**tier."""
     family, span = FAMILIES[kind], 4.0**tier
     deviation = family.mean(shape) * np.sqrt(family.variation(shape))
-    steps = 2 ** int(
-        np.ceil(np.log2(np.clip(_STEPS_PER_DEVIATION * span / deviation, _FEWEST_STEPS, _MOST_STEPS)))
-    )
+    steps = 2 ** int(np.ceil(np.log2(np.clip(_STEPS_PER_DEVIATION * span / deviation, _FEWEST_STEPS, _MOST_STEPS))))
     step = span / steps / 2
     ages = np.arange(1, 2 * steps + 7) * step
     failed = np.append(0.0, -np.expm1(-family.cumulative_hazard(ages, shape)))

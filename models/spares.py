@@ -39,9 +39,9 @@ class Part:
         """One machine's replacements and repairs at each inspection of a horizon."""
         states = self._states_before()
         spent = states[:, -1]
-        return self.count * (self.damage_probability + self.need * spent), self.count * self.need * states[
-            :, :-1
-        ].sum(axis=1)
+        return self.count * (self.damage_probability + self.need * spent), self.count * self.need * states[:, :-1].sum(
+            axis=1
+        )
 
     def over_horizon(self) -> Array:
         """The distribution of one machine's replacements."""
@@ -98,11 +98,7 @@ def _trimmed(distribution: Array) -> Array:
 
 def pooled(machines: Iterable[tuple[Array, int]]) -> Array:
     """The total of several kinds of machine: each a distribution, and how many there are."""
-    heap = [
-        (len(total), index, total)
-        for index, kind in enumerate(machines)
-        for total in [_trimmed(_power(*kind))]
-    ]
+    heap = [(len(total), index, total) for index, kind in enumerate(machines) for total in [_trimmed(_power(*kind))]]
     heapq.heapify(heap)
     while len(heap) > 1:
         (_, index, one), (_, _, other) = heapq.heappop(heap), heapq.heappop(heap)
@@ -124,9 +120,7 @@ def stock_for(distribution: Array, service_level: float) -> tuple[int, float]:
 def repair_count_distribution(inspections: int, probability: float) -> Array:
     """Meglouli and Bouali's Table 2, for any number of inspections: the chances of needing 0, 1, ... repairs."""
     if not (inspections >= 0 and inspections == int(inspections) and 0 <= probability <= 1):
-        raise DataError(
-            Problem("repairs cannot be counted", "Give a whole number of inspections and a probability.")
-        )
+        raise DataError(Problem("repairs cannot be counted", "Give a whole number of inspections and a probability."))
     k, rest = np.arange(inspections + 1), np.arange(inspections, -1, -1)
     ways = special.gammaln(inspections + 1) - special.gammaln(k + 1) - special.gammaln(rest + 1)
     return np.asarray(np.exp(ways + special.xlogy(k, probability) + special.xlog1py(rest, -probability)))

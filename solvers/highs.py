@@ -32,16 +32,7 @@ _COMPILING = threading.Lock()
 _OBJECTIVE_SIZE = 1e4
 """HiGHS's tolerances are absolute, near 1e-7; at this size they are far below any gap that we report."""
 _UNTRUSTED_WITH = {"objective_bound", "infinite_bound", "infinite_cost", "small_matrix_value"}
-_TRUTH = {
-    "true": True,
-    "on": True,
-    "yes": True,
-    "1": True,
-    "false": False,
-    "off": False,
-    "no": False,
-    "0": False,
-}
+_TRUTH = {"true": True, "on": True, "yes": True, "1": True, "false": False, "off": False, "no": False, "0": False}
 
 
 class Stop(Enum):
@@ -84,15 +75,11 @@ def checked_option(name: str, value: Any) -> Any:
         remedy = f"Did you mean {quote(close)}?" if close else "See the list of options in HiGHS's manual."
         raise DataError(Problem("is not a HiGHS option", remedy, value=str(name)))
     text = ("on" if value else "off") if isinstance(value, bool) else str(value).strip()
-    parse: Any = {"kBool": lambda word: _TRUTH[word.lower()], "kInt": int, "kDouble": float}.get(
-        kind.name, str
-    )
+    parse: Any = {"kBool": lambda word: _TRUTH[word.lower()], "kInt": int, "kDouble": float}.get(kind.name, str)
     try:
         typed = parse(text)
         # Trying these two would start a log, or create its file.
-        if name in ("output_flag", "log_file") or (
-            typed == typed and solver.setOptionValue(name, typed) == status
-        ):
+        if name in ("output_flag", "log_file") or (typed == typed and solver.setOptionValue(name, typed) == status):
             return typed
     except (KeyError, ValueError, TypeError):
         pass
@@ -101,7 +88,7 @@ def checked_option(name: str, value: Any) -> Any:
 
 
 def _quiet_solver() -> Any:
-    solver: Any = highspy.Highs()
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call,unused-ignore]
     solver.setOptionValue("output_flag", False)
     return solver
 
@@ -119,9 +106,7 @@ class Matrices:
         self.contradictory = False
         try:
             with _COMPILING:  # its first use is not thread-safe
-                form = LinearStandardFormCompiler().write(
-                    model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM
-                )
+                form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM)
         except InfeasibleConstraintException:
             self.contradictory = True
             return
@@ -147,9 +132,7 @@ class Matrices:
         rows = self.matrix @ values
         slack = 1e-9 * (1 + np.abs(rows))
         within = (self.lower <= values).all() and (values <= self.upper).all()
-        return bool(
-            within and (self.row_lower <= rows + slack).all() and (rows - slack <= self.row_upper).all()
-        )
+        return bool(within and (self.row_lower <= rows + slack).all() and (rows - slack <= self.row_upper).all())
 
     def load(self, values: Array) -> None:
         """Give the Pyomo variables these values."""
@@ -264,16 +247,12 @@ class Matrices:
         try:
             worker.join(0.2)
             while worker.is_alive():  # by the clock, since callbacks can be silent for seconds
-                announce(
-                    f"HiGHS is searching, gap {gap[0]:.2%}" if math.isfinite(gap[0]) else "HiGHS is searching"
-                )
+                announce(f"HiGHS is searching, gap {gap[0]:.2%}" if math.isfinite(gap[0]) else "HiGHS is searching")
                 worker.join(0.2)
         finally:
             abandoned.set()
 
-    def _outcome(
-        self, solver: Any, columns: Array, settings: SolverSettings, relaxed: bool, seconds: float
-    ) -> Outcome:
+    def _outcome(self, solver: Any, columns: Array, settings: SolverSettings, relaxed: bool, seconds: float) -> Outcome:
         status, info = solver.getModelStatus().name, solver.getInfo()
         nodes = max(info.mip_node_count, 0)
         trusted = not _UNTRUSTED_WITH & set(settings.options)
@@ -282,11 +261,7 @@ class Matrices:
         finished = status in ("kOptimal", "kModelEmpty") and trusted
         searched = self.integer[columns].any() and not relaxed and info.mip_node_count >= 0
         bound = (
-            info.mip_dual_bound
-            if searched and trusted
-            else info.objective_function_value
-            if finished
-            else -math.inf
+            info.mip_dual_bound if searched and trusted else info.objective_function_value if finished else -math.inf
         )
         values, reduced, objective = None, None, math.inf
         if info.primal_solution_status == 2 or status == "kModelEmpty":

@@ -1,15 +1,16 @@
 """What all results share: their stamp, and their forms as JSON and as DataFrames."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from functools import cache
-from typing import Any, Generic, Literal, TypeAlias, TypeVar, get_args, get_type_hints, overload
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, cast, get_args, get_type_hints, overload
 
 import numpy as np
 import pandas as pd
 
+from overhaul.data.errors import Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.frozen import FrozenMap
 from overhaul.data.table import Array
@@ -65,6 +66,17 @@ class SolverWork:
         return SolverWork(*(getattr(self, item.name) + getattr(other, item.name) for item in fields(self)))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Refusal:
+    """What `--json` prints in place of a result when the input is bad."""
+
+    kind: Literal["error"] = "error"
+    schema_version: int = SCHEMA_VERSION
+    version: str = VERSION
+    problems: tuple[Problem, ...]
+    warnings: tuple[str, ...]
+
+
 def stamp(fleet: Fleet, settings: Mapping[str, Any], warnings: Sequence[str]) -> dict[str, Any]:
     """The fields that every result of this fleet starts with."""
     return {
@@ -80,7 +92,7 @@ def stamp(fleet: Fleet, settings: Mapping[str, Any], warnings: Sequence[str]) ->
 class Rows(Sequence[Row], Generic[Row]):
     """Records kept as columns, so that a million of them need no million objects."""
 
-    def __init__(self, record: type[Row], columns: Mapping[str, Array]) -> None:
+    def __init__(self, record: Callable[..., Row], columns: Mapping[str, Array]) -> None:
         self._record, self._columns = record, {name: columns[name] for name in _stored(record)}
 
     def __len__(self) -> int:
@@ -106,7 +118,7 @@ class Rows(Sequence[Row], Generic[Row]):
 
     def _dicts(self) -> Iterator[dict[str, Any]]:
         lists = [
-            (np.where(np.isfinite(values), values, None) if values.dtype.kind == "f" else values).tolist()  # type: ignore[call-overload]
+            (np.where(np.isfinite(values), values, np.array(None)) if values.dtype.kind == "f" else values).tolist()
             for values in self._columns.values()
         ]
         return (dict(zip(self._columns, row, strict=True)) for row in zip(*lists, strict=True))
@@ -143,20 +155,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     assert is_dataclass(value), type(value)
-    return {name: plain(getattr(value, name)) for name in _stored(type(value))}
+    return {name: plain(getattr(value, name)) for name in _stored(cast(Any, type(value)))}
 
 
-def frame(
-    records: Sequence[Any], record: type, without: Sequence[str] = (), **leading: Sequence[Any]
-) -> pd.DataFrame:
+def frame(records: Sequence[Any], record: type, without: Sequence[str] = (), **leading: Sequence[Any]) -> pd.DataFrame:
     """A column for each field that holds one value, after any leading columns."""
     columns: dict[str, Any] = dict(leading)
     for name, kinds in _scalars(record).items():
         if name in without:
             continue
-        values = (
-            records._columns[name] if isinstance(records, Rows) else [getattr(item, name) for item in records]
-        )
+        values: Any = records._columns[name] if isinstance(records, Rows) else [getattr(item, name) for item in records]
         if float in kinds:
             values = np.array(values, dtype=float)
             values[np.isinf(values)] = np.nan
@@ -169,12 +177,12 @@ def frame(
 
 
 @cache
-def _stored(record: type) -> list[str]:
+def _stored(record: Any) -> list[str]:
     return [item.name for item in fields(record) if item.compare]
 
 
 @cache
-def _scalars(record: type) -> dict[str, set[Any]]:
+def _scalars(record: Any) -> dict[str, set[Any]]:
     hints, found = get_type_hints(record), {}
     for name in _stored(record):
         origin, kinds = getattr(hints[name], "__origin__", None), set(get_args(hints[name]) or [hints[name]])

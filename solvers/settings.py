@@ -73,7 +73,5 @@ class SolverSettings:
 def recorded(settings: SolverSettings, *, cycle: bool, gap: float | None) -> dict[str, Any]:
     """The settings as a result records them, with the default gap spelt out."""
     left_out = {"write_model"} if cycle else {"write_model", "method", "formulation", "breakpoints"}
-    values = {
-        item.name: getattr(settings, item.name) for item in fields(settings) if item.name not in left_out
-    }
+    values = {item.name: getattr(settings, item.name) for item in fields(settings) if item.name not in left_out}
     return values | {"gap": gap if settings.gap is None else settings.gap}

@@ -17,19 +17,12 @@ from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.interval.result import IntervalResult
 from overhaul.solvers.plan.result import PlanResult
 from overhaul.solvers.plan.steps import CheckResult
-from overhaul.solvers.results import Result
+from overhaul.solvers.results import Refusal, Result
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.solvers.version import SCHEMA_VERSION
 
 _AnyResult = (
-    CycleResult
-    | IntervalResult
-    | FitResult
-    | CalendarResult
-    | SparesResult
-    | CompareResult
-    | PlanResult
-    | CheckResult
+    CycleResult | IntervalResult | FitResult | CalendarResult | SparesResult | CompareResult | PlanResult | CheckResult
 )
 
 
@@ -40,7 +33,7 @@ def _adapter() -> TypeAdapter[Any]:
 
 def result_schema() -> dict[str, Any]:
     """The JSON Schema that every result's `to_dict()` follows."""
-    schema = _adapter().json_schema()
+    schema = TypeAdapter[Any](Annotated[_AnyResult | Refusal, Field(discriminator="kind")]).json_schema()
     for name in ("build_seconds", "solve_seconds"):
         del schema["$defs"]["SolverWork"]["properties"][name]
     for record in schema["$defs"].values():
@@ -66,9 +59,7 @@ def load_result(source: str | os.PathLike[str] | Mapping[str, Any]) -> Result:
     if not isinstance(version, int):
         raise DataError(Problem("this is not a result of Overhaul's", remedy, file))
     if version > SCHEMA_VERSION:
-        raise DataError(
-            Problem(f"this result has format version {version}", "Open it with a later release.", file)
-        )
+        raise DataError(Problem(f"this result has format version {version}", "Open it with a later release.", file))
     try:
         result: Result = _adapter().validate_python(content)
     except ValidationError as error:

@@ -10,23 +10,12 @@ import numpy as np
 EXAMPLES = Path(__file__).parent.parent / "data" / "examples"
 Row = Sequence[object]
 
-PRINTED_PLANS = {
-    "plan 1": (300, 450, 600, 900),
-    "plan 2": (250, 400, 500, 800),
-    "plan 3": (250, 325, 750, 1000),
-}
+PRINTED_PLANS = {"plan 1": (300, 450, 600, 900), "plan 2": (250, 400, 500, 800), "plan 3": (250, 325, 750, 1000)}
 PAPER_COMPONENTS = ("sheathing", "tightness ring", "carrying bearing", "labyrinth support")
 
 HORIZONS = {"GT-25": 48000, "GT-10": 40000, "EC-8": 64000}
 CAPACITIES = {"GT-25": 25, "GT-10": 10, "EC-8": 8}
-STATIONS = {
-    "Alder": "GT-25",
-    "Birch": "GT-25",
-    "Cedar": "GT-10",
-    "Dune": "GT-10",
-    "Elm": "GT-25",
-    "Fir": "EC-8",
-}
+STATIONS = {"Alder": "GT-25", "Birch": "GT-25", "Cedar": "GT-10", "Dune": "GT-10", "Elm": "GT-25", "Fir": "EC-8"}
 LEVELS = """GT-25,1,combustion inspection,38000,120,1,12000,8000
 GT-25,2,hot gas path,190000,312,2,26000,16000
 GT-25,general,general revision,820000,648,3,,48000
@@ -40,11 +29,11 @@ EC-8,general,general revision,310000,480,3,,64000"""
 COMPONENTS = """GT-25,fuel nozzles,1,weibull,,,,,150000,16000,96,36
 GT-25,combustion liners,1,weibull,2.6,17000,,,260000,30000,168,72
 GT-25,turbine blades,2,weibull,3.1,52000,,,1400000,170000,720,240
-GT-25,controls,,linear,,,1.5e-05,0,22000,,24,
+GT-25,controls,,linear,,,1.5e-05,0,22000,9000,24,
 GT-10,fuel nozzles,1,weibull,,,,,95000,9000,96,36
 GT-10,combustion liners,1,weibull,2.4,16000,,,150000,17000,144,60
 GT-10,turbine blades,2,weibull,3.2,34000,,,780000,92000,600,216
-GT-10,controls,,linear,,,1.8e-05,0,18000,,24,
+GT-10,controls,,linear,,,1.8e-05,0,18000,7000,24,
 EC-8,dry gas seals,1,weibull,,,,,120000,12000,120,48
 EC-8,journal bearing,2,weibull,3.5,41000,,,210000,34000,240,96
 EC-8,impeller,3,linear,,,1e-06,1.1e-10,640000,85000,600,200"""
@@ -113,20 +102,10 @@ def pipeline() -> None:
     limits: list[Row] = [(*span, "", "", 5, "")]
     limits += [(*span, station, 3 * CAPACITIES[kind], "", "") for station, kind in STATIONS.items()]
     limits += [(f"{year}-06-21", f"{year}-08-22", "", "", "", "yes") for year in (2027, 2028, 2029)]
-    settings = {
-        "title": "Gas pipeline (synthetic example)",
-        "currency": "EUR",
-        "start": span[0],
-        "end": span[1],
-    }
+    settings = {"title": "Gas pipeline (synthetic example)", "currency": "EUR", "start": span[0], "end": span[1]}
     lives, watched = 21000 * rng.weibull(2.4, 60), rng.uniform(8000, 26000, 60)
     wear = [
-        (
-            f"Fir-{n}",
-            "journal bearing",
-            age,
-            round(0.12 + 3.2e-6 * age + rng.normal(0, 0.008 + 4e-7 * age), 3),
-        )
+        (f"Fir-{n}", "journal bearing", age, round(0.12 + 3.2e-6 * age + rng.normal(0, 0.008 + 4e-7 * age), 3))
         for n in range(1, 5)
         for age in range(0, 32001, 4000)
     ]
@@ -140,9 +119,7 @@ def pipeline() -> None:
     write("pipeline", "types", "type,horizon,min_interval", [(*pair, 4000) for pair in HORIZONS.items()])
     write("pipeline", "levels", "type,level,name,cost,downtime,crew,max_interval,current_interval", LEVELS)
     costs = "failure_cost,preventive_cost,repair_time,preventive_time"
-    write(
-        "pipeline", "components", f"type,component,level,law,shape,scale,base_rate,slope,{costs}", COMPONENTS
-    )
+    write("pipeline", "components", f"type,component,level,law,shape,scale,base_rate,slope,{costs}", COMPONENTS)
     write("pipeline", "wear", "type,component,repair_limit,failure_limit", "EC-8,journal bearing,0.21,0.27")
     chances = "repair_probability,damage_probability,max_repairs"
     write("pipeline", "parts", f"type,part,count,level,{chances},unit_cost,lead_days", PARTS)
@@ -154,12 +131,7 @@ def pipeline() -> None:
         for pair in zip(lives, watched, strict=True)
     ]
     write("pipeline", "lifetimes", "type,component,time,failed", seals)
-    write(
-        "pipeline",
-        "events",
-        "unit,component,time,event",
-        work_orders(rng, [(u[0], u[1], u[4]) for u in units]),
-    )
+    write("pipeline", "events", "unit,component,time,event", work_orders(rng, [(u[0], u[1], u[4]) for u in units]))
     write("pipeline", "measurements", "unit,component,time,wear", wear)
 
 

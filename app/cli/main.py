@@ -92,12 +92,7 @@ def plan(
         fleet = run.read(dataset, reading)
         run.finish(
             overhaul.plan_fleet(
-                fleet,
-                settings,
-                budget=budget,
-                objective=objective,
-                service_level=service_level,
-                executor=executor,
+                fleet, settings, budget=budget, objective=objective, service_level=service_level, executor=executor
             )
         )
 
@@ -122,9 +117,7 @@ def fit(
     from overhaul.cli.running import job
 
     with job(output) as run:
-        run.finish(
-            overhaul.fit_laws(run.read(dataset, reading), law, confidence=confidence, linearise=linearise)
-        )
+        run.finish(overhaul.fit_laws(run.read(dataset, reading), law, confidence=confidence, linearise=linearise))
 
 
 @app.command()
@@ -148,9 +141,7 @@ def cycle(
     with job(output) as run, executor_for(scale) as executor:
         settings = run.settings(solver)
         fleet = run.read(dataset, reading, CYCLE_TABLES)
-        run.finish(
-            overhaul.optimise_cycles(fleet, settings, budget=budget, as_printed=as_printed, executor=executor)
-        )
+        run.finish(overhaul.optimise_cycles(fleet, settings, budget=budget, as_printed=as_printed, executor=executor))
 
 
 @app.command()
@@ -175,9 +166,7 @@ def interval(
 
     with job(output) as run:
         run.finish(
-            overhaul.optimise_intervals(
-                run.read(dataset, reading, ["components"]), policy, stages=stages, at=at
-            )
+            overhaul.optimise_intervals(run.read(dataset, reading, ["components"]), policy, stages=stages, at=at)
         )
 
 
@@ -203,9 +192,7 @@ def spares(
         str, Option(metavar="renewal|binomial", help="The Markov chain, or the paper's form.")
     ] = "renewal",
     service_level: ServiceLevel = 0.95,
-    calendar: Annotated[
-        bool, Option(help="Solve the calendar, where there is one, for the need per job.")
-    ] = True,
+    calendar: Annotated[bool, Option(help="Solve the calendar, where there is one, for the need per job.")] = True,
     output: Output,
     solver: Solver,
     reading: Reading,
@@ -217,9 +204,7 @@ def spares(
         settings = run.settings(solver)
         fleet = run.read(dataset, reading, ["parts"])
         run.finish(
-            overhaul.forecast_spares(
-                fleet, settings, method=method, service_level=service_level, calendar=calendar
-            )
+            overhaul.forecast_spares(fleet, settings, method=method, service_level=service_level, calendar=calendar)
         )
 
 
@@ -230,8 +215,7 @@ def compare(
     *,
     problem: Annotated[str, Option(metavar="cycle|calendar", help="What to solve.")] = "cycle",
     vary: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=A,B,C", help="A solver flag or HiGHS option. Repeatable, and crossed."),
+        list[str] | None, Option(metavar="NAME=A,B,C", help="A solver flag or HiGHS option. Repeatable, and crossed.")
     ] = None,
     settings: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file with a table for each named setting.")

@@ -9,12 +9,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-Dataset = Annotated[
-    Path, Argument(help="A folder of tables, a workbook, or one text file.", show_default=False)
-]
-Budget = Annotated[
-    float | None, Option(metavar="AMOUNT", help="The most that revisions may cost the fleet in a year.")
-]
+Dataset = Annotated[Path, Argument(help="A folder of tables, a workbook, or one text file.", show_default=False)]
+Budget = Annotated[float | None, Option(metavar="AMOUNT", help="The most that revisions may cost the fleet in a year.")]
 Objective = Annotated[
     str, Option(metavar="cost|reserve", help="The calendar's aim: least cost of moves, or most reserve.")
 ]
@@ -38,24 +34,16 @@ class Reading:
     ] = None
     value: Annotated[
         list[str] | None,
-        _flag(
-            "Reading",
-            "COLUMN:THEIRS=OURS",
-            "Read a word of yours as ours; * is any other, =ignore drops the row.",
-        ),
+        _flag("Reading", "COLUMN:THEIRS=OURS", "Read a word of yours as ours; * is any other, =ignore drops the row."),
     ] = None
-    encoding: Annotated[str | None, _flag("Reading", "NAME", "The text files' encoding, such as cp1251.")] = (
-        None
-    )
+    encoding: Annotated[str | None, _flag("Reading", "NAME", "The text files' encoding, such as cp1251.")] = None
     date_order: Annotated[str | None, _flag("Reading", "dmy|mdy", "How to read 03/04/2027.")] = None
     decimal: Annotated[str | None, _flag("Reading", "point|comma", "The decimal mark.")] = None
 
 
 @dataclass(frozen=True)
 class Solver:
-    time_limit: Annotated[
-        float | None, _flag("Solver", "SECONDS", "Stop then, with the best plan so far.")
-    ] = None
+    time_limit: Annotated[float | None, _flag("Solver", "SECONDS", "Stop then, with the best plan so far.")] = None
     gap: Annotated[
         float | None, _flag("Solver", "SHARE", "Stop at this gap. Default: 0 for cycles, 1e-4 for calendars.")
     ] = None
@@ -75,21 +63,19 @@ class CycleSolver(Solver):
 @dataclass(frozen=True)
 class Workers:
     workers: Annotated[int | None, _flag("Scale", "N", "Run on so many local processes.")] = None
-    scheduler: Annotated[str | None, _flag("Scale", "ADDRESS", "Run on this Dask scheduler's cluster.")] = (
-        None
-    )
+    scheduler: Annotated[str | None, _flag("Scale", "ADDRESS", "Run on this Dask scheduler's cluster.")] = None
 
 
 def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     """Shows Typer a flag for each field of a parameter that is one of these groups."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type,unused-ignore]
+    groups: dict[str, Any] = {p.name: p.annotation for p in parameters if is_dataclass(p.annotation)}
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(command)
     def spread(**given: Any) -> Any:
         for name, group in groups.items():
-            given[name] = group(**{member: given.pop(member) for member in members[name]})  # type: ignore[operator,unused-ignore]
+            given[name] = group(**{member: given.pop(member) for member in members[name]})
         return command(**given)
 
     flat = [member for p in parameters for member in (members[p.name].values() if p.name in groups else [p])]

@@ -3,16 +3,18 @@
 import json
 import multiprocessing
 import sys
+import traceback
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from overhaul.api import save
 from overhaul.cli import terminal
 from overhaul.cli.options import Output, Reading, Solver, Workers
-from overhaul.data.errors import DataError, Findings, Problem
+from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet
 from overhaul.data.loading import read_fleet
 from overhaul.data.reading.options import ReadOptions, parse_columns, parse_values
@@ -20,11 +22,10 @@ from overhaul.data.writing import check_output_folder
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
 from overhaul.solvers.clock import announce
-from overhaul.solvers.results import Result, plain
+from overhaul.solvers.results import Refusal, Result, plain
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.version import SCHEMA_VERSION, VERSION
 
-FAULT, BAD_INPUT = 1, 2
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 EXIT_CODES = {"fault": FAULT, "bad-input": BAD_INPUT, "infeasible": 3, "no-solution": 4}
 
 
@@ -72,23 +73,16 @@ class Job:
         self.findings.add(*(error.problems if error else ()), *getattr(result, "problems", ()))
         problems, warnings = self.findings.problems, result.warnings if result else self.findings.warnings
         if self.output.json:
-            refusal = {
-                "kind": "error",
-                "schema_version": SCHEMA_VERSION,
-                "version": VERSION,
-                "problems": problems,
-                "warnings": warnings,
-            }
+            refusal = Refusal(problems=tuple(problems), warnings=tuple(warnings))
             sys.stdout.write(json.dumps(plain(result or refusal), allow_nan=False) + "\n")
         elif result:
             terminal.show([Sentence(result.title)] * bool(result.title) + view_of(result))
         for warning in warnings:
             terminal.tell("warning", warning)
-        for problem in problems:
-            terminal.tell("error", str(problem))
+        for text in _without_repeats(problems):
+            terminal.tell("error", text)
         failures = [
-            (failure.cause, f"{failure.step}: {failure.message}")
-            for failure in getattr(result, "failures", ())
+            (failure.cause, f"{failure.step}: {failure.message}") for failure in getattr(result, "failures", ())
         ]
         if (status := getattr(result, "status", None)) in EXIT_CODES and not failures:
             failures.append((status, getattr(result, "message", "")))
@@ -107,6 +101,15 @@ class Job:
             terminal.show([Sentence(place, strong=True)])
 
 
+def _without_repeats(problems: list[Problem]) -> Iterator[str]:
+    """One line for a fault that many rows share."""
+    alike: dict[Problem, list[Problem]] = {}
+    for problem in problems:
+        alike.setdefault(replace(problem, row=None), []).append(problem)
+    for first, *others in alike.values():
+        yield f"{first} Likewise {row_list([other.row or 0 for other in others])}." if others else str(first)
+
+
 @contextmanager
 def job(output: Output) -> Iterator[Job]:
     """Always ends the process, with the job's exit code."""
@@ -116,6 +119,14 @@ def job(output: Output) -> Iterator[Job]:
             yield running
     except DataError as error:
         failed = error
+    except KeyboardInterrupt:
+        saved = output.out and (output.out / "runs.jsonl").exists()
+        terminal.tell("interrupted", "--resume continues from the runs that are saved." if saved else "stopped.")
+        sys.exit(INTERRUPTED)
+    except Exception:
+        traceback.print_exc()
+        terminal.tell("error", "This is a fault in Overhaul, not in your data. Please report it with the lines above.")
+        sys.exit(FAULT)
     code = running.report(failed)
     sys.stdout.flush()
     sys.exit(code)
@@ -148,10 +159,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise DataError(
-            Problem(
-                "--scheduler needs Dask",
-                'Install the extra from the project\'s folder: pip install ".[dask]".',
-            )
+            Problem("--scheduler needs Dask", 'Install the extra from the project\'s folder: pip install ".[dask]".')
         ) from None
     connect: Any = Client
     try:

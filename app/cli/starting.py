@@ -30,20 +30,14 @@ def start(target: Path, name: str, *, workbook: bool, as_json: bool) -> None:
     else:
         about = (example(name) / "README.md").read_text(encoding="utf-8").split("\n\n")
         lines = [
-            Sentence(" ".join(paragraph.split()))
-            for paragraph in about[1:]
-            if not paragraph.startswith("    overhaul")
+            Sentence(" ".join(paragraph.split())) for paragraph in about[1:] if not paragraph.startswith("    overhaul")
         ]
-        terminal.show(
-            [*lines, Sentence(f"Written to {target}. Next: overhaul plan {target} --out plan", strong=True)]
-        )
+        terminal.show([*lines, Sentence(f"Written to {target}. Next: overhaul plan {target} --out plan", strong=True)])
 
 
 def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
     single = target.suffix.lower() == ".xlsx"
-    if target.exists() and (
-        not target.is_dir() or any(not path.name.startswith(".") for path in target.iterdir())
-    ):
+    if target.exists() and (not target.is_dir() or any(not path.name.startswith(".") for path in target.iterdir())):
         raise DataError(Problem("something is already there", "Give a new or empty folder.", str(target)))
     if not (single or workbook):
         return write_files(target, {path.name: path.read_bytes() for path in sorted(source.iterdir())}, ())
@@ -53,9 +47,7 @@ def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
         for paragraph in (source / "README.md").read_text(encoding="utf-8").split("\n\n")
     ]
     book = target if single else target / f"{source.name}.xlsx"
-    return write_files(
-        book.parent, {book.name: workbook_bytes(tables, ("about", about[:-1]), plain=True)}, ()
-    )
+    return write_files(book.parent, {book.name: workbook_bytes(tables, ("about", about[:-1]), plain=True)}, ())
 
 
 def _typed(path: Path) -> pd.DataFrame:

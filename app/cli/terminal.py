@@ -49,13 +49,9 @@ def show(blocks: Iterable[Block]) -> None:
 
 
 def _table(listing: Listing) -> Table:
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold"
-    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
     for index, header in enumerate(listing.headers):
-        table.add_column(
-            Text(header), justify="left" if index < listing.text_columns else "right", overflow="fold"
-        )
+        table.add_column(Text(header), justify="left" if index < listing.text_columns else "right", overflow="fold")
     for row in listing.rows(MOST_ROWS):
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table

@@ -18,11 +18,7 @@ _TO_FILL_IN = {
 
 def fitted_tables(result: FitResult, fleet: Fleet | None) -> dict[str, pd.DataFrame]:
     found: dict[str, Sequence[LawFit | WearFit]] = {"components": result.results, "wear": result.wear}
-    return {
-        name: _merged(name, fits, fleet)
-        for name, fits in found.items()
-        if any(not fit.reason for fit in fits)
-    }
+    return {name: _merged(name, fits, fleet) for name, fits in found.items() if any(not fit.reason for fit in fits)}
 
 
 def _merged(name: str, fits: Sequence[LawFit | WearFit], fleet: Fleet | None) -> pd.DataFrame:

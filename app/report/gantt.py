@@ -30,7 +30,5 @@ def gantt_rows(result: CalendarResult) -> list[GanttRow]:
 
 
 def legend(result: CalendarResult) -> list[tuple[LevelName | None, str]]:
-    levels = sorted(
-        {job.level for job in result.jobs}, key=lambda level: (level is None, str(level).zfill(7))
-    )
+    levels = sorted({job.level for job in result.jobs}, key=lambda level: (level is None, str(level).zfill(7)))
     return [(level, level_title(level) or ("other work" if len(levels) > 1 else "job")) for level in levels]

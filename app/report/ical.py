@@ -31,8 +31,7 @@ def ics_bytes(result: CalendarResult) -> bytes:
         ]
         event = Event()
         event.add(
-            "uid",
-            hashlib.sha256(f"{job.unit}\0{job.job}".encode(errors="replace")).hexdigest()[:32] + "@overhaul",
+            "uid", hashlib.sha256(f"{job.unit}\0{job.job}".encode(errors="replace")).hexdigest()[:32] + "@overhaul"
         )
         event.add("dtstamp", datetime.fromtimestamp(now, UTC))
         event.add("sequence", max(now - _SEQUENCE_EPOCH, 0))

@@ -89,10 +89,7 @@ def _key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
         if (saving := result.cycle.annual_saving) is not None:
             today = sum(own.current.annual_cost for own in result.cycle.types if own.current) or 1
             word = "saved" if saving >= 0 else "more"
-            yield (
-                money(abs(saving), result),
-                f"{word} a year, {percent(abs(saving) / today)} of current practice",
-            )
+            yield (money(abs(saving), result), f"{word} a year, {percent(abs(saving) / today)} of current practice")
         yield money(result.cycle.annual_cost, result), "a year for revisions and failures"
     if result.calendar and result.calendar.jobs:
         overdue = sum(job.overdue for job in result.calendar.jobs)
@@ -119,10 +116,7 @@ def _sections(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, It
         charts = _gallery(interval_charts(result.intervals, fleet) if fleet else [])
         yield "Single intervals", [*[scope] * bool(result.cycle), *intervals.view(result.intervals), *charts]
     if result.fit:
-        yield (
-            "Fitted laws",
-            [*fit.view(result.fit), *_gallery(fit_charts(result.fit, fleet) if fleet else [])],
-        )
+        yield ("Fitted laws", [*fit.view(result.fit), *_gallery(fit_charts(result.fit, fleet) if fleet else [])])
     yield "How this was obtained", _method(result)
 
 
@@ -148,29 +142,33 @@ def _method(result: PlanResult) -> Iterator[Part]:
     yield plan.steps(result)
     if result.fit:
         yield Sentence(
-            "Laws are fitted by maximum likelihood. The plan takes them as exact; their bounds show how far they may be off."
+            "Laws are fitted by maximum likelihood. The plan takes them as exact; "
+            "their bounds show how far they may be off."
         )
     if (cycles := result.cycle) and cycles.types:
-        milp = f"a MILP ({result.settings['formulation']} formulation, {counted(cycles.solver.variables, 'variable')}) solved by HiGHS"
-        way = (
-            f"{milp}, and checked by an exact search"
-            if result.settings["method"] == "milp"
-            else "an exact search"
+        milp = (
+            f"a MILP ({result.settings['formulation']} formulation, "
+            f"{counted(cycles.solver.variables, 'variable')}) solved by HiGHS"
         )
+        way = f"{milp}, and checked by an exact search" if result.settings["method"] == "milp" else "an exact search"
         yield Sentence(
-            f"The cycles minimise eq. 12 of Halimi, Hafaifa and Bouali (2014), by {way}. They are {proof(cycles.status, cycles.gap)}."
+            "The cycles minimise eq. 12 of Halimi, Hafaifa and Bouali (2014), "
+            f"by {way}. They are {proof(cycles.status, cycles.gap)}."
         )
     if (placed := result.calendar) and placed.jobs:
         size = counted(placed.solver.variables, "variable")
         yield Sentence(
-            f"The calendar is a MILP of {size}, in periods of {counted(placed.period_days, 'day')}. It is {proof(placed.status, placed.gap)}."
+            f"The calendar is a MILP of {size}, in periods of {counted(placed.period_days, 'day')}. "
+            f"It is {proof(placed.status, placed.gap)}."
         )
     if result.spares:
         yield Sentence(
-            "Spares follow a Markov chain on each part's repairs, after Meglouli and Bouali, with stock from its exact distribution."
+            "Spares follow a Markov chain on each part's repairs, "
+            "after Meglouli and Bouali, with stock from its exact distribution."
         )
     yield Sentence(
-        "Every plan was checked against its limits, and priced again, from the data. Costs of failures are expected values."
+        "Every plan was checked against its limits, and priced again, "
+        "from the data. Costs of failures are expected values."
     )
     used = ", ".join(
         f"{name} {dict(value) if name == 'options' else value}"

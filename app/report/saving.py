@@ -59,21 +59,14 @@ def _plan_files(result: PlanResult, fleet: Fleet | None) -> dict[str, str | byte
     ]
     lines += [f"Be careful: {caution}" for caution in cautions(result)]
     sheets = {name: table for name, table in result.tables.items() if len(table)}
-    return {
-        "plan.xlsx": workbook_bytes(sheets, ("summary", lines)),
-        "report.html": report_html(result, fleet),
-    }
+    return {"plan.xlsx": workbook_bytes(sheets, ("summary", lines)), "report.html": report_html(result, fleet)}
 
 
 def _charts(result: Result, fleet: Fleet | None) -> Iterable[Chart]:
     from overhaul.report.charts import calendar, compare, cycle, fits, intervals
 
     if isinstance(result, CycleResult):
-        return [
-            chart
-            for own in result.types[: MOST_CHARTS // 2]
-            for chart in cycle.type_charts(own, result, fleet)
-        ]
+        return [chart for own in result.types[: MOST_CHARTS // 2] for chart in cycle.type_charts(own, result, fleet)]
     if isinstance(result, CalendarResult) and result.jobs:
         return [calendar.gantt_chart(result), *calendar.load_charts(result)]
     if isinstance(result, CompareResult):

@@ -20,9 +20,8 @@ def csv_text(table: pd.DataFrame) -> str:
     guarded = table.copy()
     for name, values in table.items():
         if values.dtype.kind not in "fiubM":
-            guarded[name] = values.map(
-                lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_SIGNS) else cell
-            )
+            cells = (f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_SIGNS) else c for c in values.tolist())
+            guarded[name] = pd.Series(cells, table.index, dtype=object)
     text = guarded.to_csv(index=False, lineterminator="\n")
     return text if text.isascii() else "\ufeff" + text
 
@@ -43,9 +42,7 @@ def workbook_bytes(
             if len(t) > SHEET_ROWS
         ]
         for row, line in enumerate([*front[1], *cut]):
-            _write_text(
-                sheet, row, 0, line, wrapped if row else book.add_format({"bold": True, "font_size": 14})
-            )
+            _write_text(sheet, row, 0, line, wrapped if row else book.add_format({"bold": True, "font_size": 14}))
         for name, table in tables.items():
             _write_table(book, book.add_worksheet(name), table.head(SHEET_ROWS), plain)
     return content.getvalue()

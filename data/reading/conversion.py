@@ -1,11 +1,12 @@
 """From a raw table to a typed one, with a fault for each cell that is not what its column needs."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
-from numbers import Number
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,7 @@ from overhaul.data.schema import GENERAL, LARGEST_NUMBER, Column, Kind, TableSch
 from overhaul.data.table import Array, Labels, Table, capped
 from overhaul.data.vocabulary import FAILED, YES_NO, fold, keyword
 
-_SHEET_ERROR = re.compile(
-    r"#(?:N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!|error|formula without a saved value)"
-)
+_SHEET_ERROR = re.compile(r"#(?:N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!|error|formula without a saved value)")
 _FORMULA_SIGNS = ("'=", "'+", "'-", "'@")
 _NOT_A_TIME = np.datetime64("NaT", "s")
 
@@ -33,16 +32,12 @@ class Fault:
 
 
 class Converter:
-    def __init__(
-        self, raw: RawTable, marks: DecimalMarks, date_order: str | None, findings: Findings
-    ) -> None:
+    def __init__(self, raw: RawTable, marks: DecimalMarks, date_order: str | None, findings: Findings) -> None:
         self.raw, self.marks, self.date_order, self.findings = raw, marks, date_order, findings
 
     def table(self, schema: TableSchema) -> Table:
         columns = {column.name: self._column(column) for column in schema.columns}
-        return Table(
-            self.raw.name, self.raw.file, self.raw.rows, FrozenMap(columns), FrozenMap(self.raw.headers)
-        )
+        return Table(self.raw.name, self.raw.file, self.raw.rows, FrozenMap(columns), FrozenMap(self.raw.headers))
 
     def _column(self, column: Column) -> Array | Labels:
         given = self.raw.columns.get(column.name)
@@ -102,9 +97,7 @@ class Converter:
         signs = {numbers.currency(cell) for cell in cells.distinct if isinstance(cell, str)} - {None}
         if len(signs) > 1:
             found = ", ".join(sorted(map(str, signs)))
-            self._warn(
-                column, f"amounts carry different signs ({found})", "Nothing is converted: use one currency."
-            )
+            self._warn(column, f"amounts carry different signs ({found})", "Nothing is converted: use one currency.")
         return self._spread(column, cells, parsed, np.nan)
 
     def _reads_points(self, column: Column) -> bool:
@@ -112,8 +105,8 @@ class Converter:
         return verdict.mark == numbers.POINT and not verdict.doubt and column.kind is not Kind.WHOLE
 
     def _number(self, column: Column, cell: Any, verdicts: dict[str, str | None]) -> float | Fault:
-        if isinstance(cell, Number) and not isinstance(cell, bool | complex):
-            return float(min(max(cell, -1e308), 1e308))  # type: ignore[call-overload]
+        if isinstance(cell, int | float | Decimal | np.integer | np.floating) and not isinstance(cell, bool):
+            return math.inf if isinstance(cell, int) and abs(cell) > LARGEST_NUMBER else float(cell)
         if not isinstance(cell, str):
             return Fault("is not a number", "Format the cell as a number, and type it again.")
         if cell.strip().casefold() in numbers.BLANK_WORDS:
@@ -157,9 +150,7 @@ class Converter:
             return values + 0.0  # no negative zero, so that equal data hash alike
         remedy = f"Write {_wanted(column)}."
         self._report(
-            column,
-            wrong,
-            lambda i: Fault("is not finite, or too large" if huge[i] else "is out of range", remedy),
+            column, wrong, lambda i: Fault("is not finite, or too large" if huge[i] else "is out of range", remedy)
         )
         return np.where(wrong, np.nan, values)
 
@@ -174,11 +165,7 @@ class Converter:
             if isinstance(cell, str) and cell.strip().casefold() in numbers.BLANK_WORDS:
                 parsed.append(_NOT_A_TIME)
             elif not reading:
-                mixed = (
-                    " A column holds dates or operating times, not both."
-                    if column.kind is Kind.MOMENT
-                    else ""
-                )
+                mixed = " A column holds dates or operating times, not both." if column.kind is Kind.MOMENT else ""
                 parsed.append(Fault("is not a date", f"Write it as 2027-05-31.{mixed}"))
             elif order in reading:
                 parsed.append(reading[order])
@@ -197,12 +184,8 @@ class Converter:
     @staticmethod
     def _date_readings(column: Column, cells: Cells) -> list[dict[str, Any]]:
         moment = column.kind is Kind.MOMENT
-        texts = (
-            numbers.unwrapped(cell).lstrip("'") if isinstance(cell, str) else cell for cell in cells.distinct
-        )
-        return [
-            {} if moment and _is_number(cell) else dates.readings(cell, universal=moment) for cell in texts
-        ]
+        texts = (numbers.unwrapped(cell).lstrip("'") if isinstance(cell, str) else cell for cell in cells.distinct)
+        return [{} if moment and _is_number(cell) else dates.readings(cell, universal=moment) for cell in texts]
 
     def _order(self, column: Column, cells: Cells, found: list[dict[str, Any]]) -> str | None:
         if self.date_order:
@@ -223,9 +206,7 @@ class Converter:
         if faulty.any():
             self._report(column, faulty[cells.codes], lambda index: parsed[cells.codes[index]])
             parsed = [blank if isinstance(value, Fault) else value for value in parsed]
-        return np.take(
-            np.array(parsed, dtype=object if blank == "" else np.asarray(blank).dtype), cells.codes
-        )
+        return np.take(np.array(parsed, dtype=object if blank == "" else np.asarray(blank).dtype), cells.codes)
 
     def _report(self, column: Column, where: Array, fault_at: Callable[[int], Fault]) -> None:
         given = self.raw.columns[column.name]
@@ -235,9 +216,7 @@ class Converter:
             cell = given.distinct[given.codes[index]] if isinstance(given, Cells) else given[index]
             shown = _text(cell) if cell == cell else ""
             if _SHEET_ERROR.fullmatch(shown):
-                fault = Fault(
-                    "is a formula's error", "Mend the formula, and save from a spreadsheet program."
-                )
+                fault = Fault("is a formula's error", "Mend the formula, and save from a spreadsheet program.")
             place = self.raw.file, self.raw.line(index, column.name), self.raw.headers[column.name]
             return Problem(fault.message, fault.remedy, *place, shown or None)
 
@@ -245,9 +224,7 @@ class Converter:
             self.findings.add(*capped(np.flatnonzero(where), describe))
 
     def _warn(self, column: Column, message: str, remedy: str) -> None:
-        self.findings.warn(
-            replace(Problem(message, remedy, self.raw.file), column=self.raw.headers[column.name])
-        )
+        self.findings.warn(replace(Problem(message, remedy, self.raw.file), column=self.raw.headers[column.name]))
 
 
 def _absent(column: Column, size: int) -> Array | Labels:
@@ -260,7 +237,7 @@ def _absent(column: Column, size: int) -> Array | Labels:
 
 def _wanted(column: Column) -> str:
     if column.kind is Kind.LEVEL:
-        return column.kind.value
+        return str(column.kind.value)
     if column.kind is Kind.SHARE:
         return "a share from 0 to 1, such as 0.95 or 95%"
     kind = "whole number" if column.kind is Kind.WHOLE else "number"
@@ -320,9 +297,7 @@ def _is_dated(given: RawColumn) -> bool:
         return given.dtype.kind == "M"
     sample = given.distinct[:200]
     counted = sum(map(_is_number, sample))
-    return (
-        sum(isinstance(c, date) or (not _is_number(c) and bool(dates.readings(c))) for c in sample) > counted
-    )
+    return sum(isinstance(c, date) or (not _is_number(c) and bool(dates.readings(c))) for c in sample) > counted
 
 
 def _is_unordered(reading: dict[str, Any]) -> bool:

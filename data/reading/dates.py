@@ -107,9 +107,7 @@ def _days(text: str) -> dict[str, tuple[str, int, int]]:
     words, figures = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)
     if len(words) != 1 or len(words[0]) < 3 or len(figures) != 2:
         return {}
-    months = [
-        m for m, names in enumerate(_MONTH_NAMES, 1) if any(n.startswith(words[0]) for n in names.split())
-    ]
+    months = [m for m, names in enumerate(_MONTH_NAMES, 1) if any(n.startswith(words[0]) for n in names.split())]
     if len(months) != 1:
         return {}
     day, year = figures[::-1] if len(figures[0]) == 4 else figures

@@ -42,9 +42,7 @@ class DecimalMarks:
         """The decimal mark for a cell such as 2,345 or 2.345; `sign` is the one that it contains."""
         if self._chosen:
             return Verdict(self._chosen)
-        in_column = self._marks(
-            marks for other, name, marks in self._evidence if other is raw and name == column
-        )
+        in_column = self._marks(marks for other, name, marks in self._evidence if other is raw and name == column)
         in_file = self._marks(marks for other, _, marks in self._evidence if other is raw)
         alike = self._marks(marks for other, _, marks in self._evidence if other.origin == raw.origin)
         anywhere = self._marks(marks for _, _, marks in self._evidence)

@@ -14,7 +14,9 @@ _MARKS = (
 _SAMPLE = 2**22
 _HIGH = rb"[\xc0-\xff\xa5\xa8\xaa\xaf\xb2\xb3\xb4\xb8\xba\xbf]"
 _WORD = re.compile(rb"(?:[A-Za-z]|" + _HIGH + rb")+")
-_FOREIGN = re.compile(rb"[A-Za-z][\x80-\x90\x9d][a-z]|[\x81\x8d\x8f\x90\x9d]")
+_SIGN = rb"[\x80-\x90\x9a-\x9f\xa1-\xa4\xa6\xa7\xa9\xac-\xae\xb0\xb1\xb5-\xb7\xbc-\xbe]"
+_FOREIGN = re.compile(_SIGN + rb"[\xc0-\xff]|[a-z][\x80-\x90][a-z]|[\xe0-\xff][\xc0-\xdf]|\x83")
+"""Signs or capitals inside a word, as other code pages look in these two."""
 
 
 def evident_encoding(content: bytes) -> str | None:
@@ -29,7 +31,11 @@ def evident_encoding(content: bytes) -> str | None:
     try:
         content.isascii() or content.decode("utf-8")
     except UnicodeDecodeError:
-        return None
+        # UTF-8 with a stray byte is damaged, and gets a message; as a code page it would be garbled.
+        text = content[:_SAMPLE].decode("utf-8", errors="replace")
+        stray = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", errors="ignore")) - stray < 2 * max(stray, 1):
+            return None
     return "utf-8"
 
 
@@ -54,5 +60,5 @@ def legacy_code_page(contents: Iterable[bytes]) -> tuple[str, bool]:
             elif high:
                 latin += 1
     if cyrillic and cyrillic * 2 >= latin:
-        return "cp1251", cyrillic > latin
+        return "cp1251", cyrillic > latin and not foreign
     return "cp1252", latin > 0 and not cyrillic and not foreign

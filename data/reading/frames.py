@@ -40,7 +40,7 @@ def _as_frame(given: Any, table: str | None, file: str) -> pd.DataFrame:
         return pd.DataFrame({"key": list(given), "value": list(given.values())}, dtype=object)
     try:
         if isinstance(given, Mapping | list | tuple):
-            return pd.DataFrame(given)  # type: ignore[arg-type,unused-ignore]
+            return pd.DataFrame(given)
     except (ValueError, TypeError):
         pass
     raise DataError(Problem("this is not a table", "Give a DataFrame, or what makes one.", file))
@@ -57,6 +57,8 @@ def _column(values: "pd.Series[Any]") -> RawColumn:
             return values.to_numpy(float, copy=True)
     try:
         # pandas factorises a plain array of objects much faster than its own arrays of text.
-        return Cells.of(values.array if isinstance(dtype, pd.CategoricalDtype) else np.asarray(values.array, dtype=object))
+        return Cells.of(
+            values.array if isinstance(dtype, pd.CategoricalDtype) else np.asarray(values.array, dtype=object)
+        )
     except TypeError:  # cells such as lists
         return Cells.of([str(cell) for cell in values])

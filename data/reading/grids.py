@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from overhaul.data.errors import Findings, Problem, listing
-from overhaul.data.reading.headers import HEADER_SEARCH_ROWS, best_header, sole_reading
+from overhaul.data.errors import Findings, Problem, listing, row_list
+from overhaul.data.reading.headers import HEADER_SEARCH_ROWS, Header, best_header, sole_reading
+from overhaul.data.reading.odd_rows import is_total, watching_for_shifts
 from overhaul.data.reading.options import ReadOptions
-from overhaul.data.reading.raw import SHEET, Cells, RawColumn, RawTable, filled
+from overhaul.data.reading.raw import SHEET, Cells, NumberedRow, RawColumn, RawTable, filled
 from overhaul.data.reading.size_limits import check_rows
 from overhaul.data.table import capped
-
-NumberedRow = tuple[int, Sequence[Any]]
 
 
 def first_rows(rows: Iterator[NumberedRow]) -> list[NumberedRow]:
@@ -21,12 +20,7 @@ def first_rows(rows: Iterator[NumberedRow]) -> list[NumberedRow]:
 
 
 def read_grid(
-    rows: Iterator[NumberedRow],
-    table: str | None,
-    file: str,
-    origin: str,
-    options: ReadOptions,
-    findings: Findings,
+    rows: Iterator[NumberedRow], table: str | None, file: str, origin: str, options: ReadOptions, findings: Findings
 ) -> RawTable:
     head = first_rows(rows)
     index, readings = best_header([cells for _, cells in head], table, options)
@@ -34,52 +28,59 @@ def read_grid(
     header_line, header_cells = head[index]
     header.review(file, header_line, options, findings)
 
-    width = len(header_cells)
-    last_named = max(i for i, cell in enumerate(header.cells) if cell)
-    positions = header.positions
-    columns: dict[str, list[Any]] = {ours: [] for ours in positions}
-    collectors = [(columns[ours].append, position) for ours, position in positions.items()]
-    probe = min(positions.values())
+    body: Iterator[NumberedRow] = chain(head[index + 1 :], rows)
+    if origin != SHEET and header.cells[-1] and max(header.positions.values()) < len(header.cells) - 1:
+        body = watching_for_shifts(body, header.cells, file, findings)
+    columns: dict[str, list[Any]] = {ours: [] for ours in header.positions}
+    collectors = [(columns[ours].append, position) for ours, position in header.positions.items()]
     lines: list[int] = []
-    short: list[int] = []
-    overflowing: list[int] = []
-    unnamed: list[int] = []
-    for line, cells in chain(head[index + 1 :], rows):
-        if len(cells) != width:
-            if any(map(filled, cells[width:])):
-                overflowing.append(line)
-                continue
-            if len(cells) <= last_named and any(map(filled, cells)):
-                short.append(line)
-            cells = [*cells[:width], *[""] * (width - len(cells))]
-        # Most rows are cleared by one cell, which keeps this loop quick.
-        if not filled(cells[probe]):
-            if not any(map(filled, cells)):
-                continue
-        elif cells == header_cells:
-            continue
-        if last_named + 1 < width and any(map(filled, cells[last_named + 1 :])):
-            unnamed.append(line)
+    cells: Sequence[Any] = []
+    for line, cells in _records(body, header, header_cells, file, findings):
         for collect, position in collectors:
             collect(cells[position])
         lines.append(line)
         if not line % 65536:
             check_rows(file, len(lines))
     check_rows(file, len(lines))
+    if len(lines) > 1 and is_total(cells):
+        findings.warn(Problem("this is a row of totals, and is ignored", file=file, row=lines.pop()))
+
+    found: dict[str, RawColumn] = {ours: Cells.of(columns.pop(ours)[: len(lines)]) for ours in list(columns)}
+    raw = RawTable(header.schema.name, file, origin, np.array(lines, dtype=np.int64), found, header.names)
+    if (keep := raw.filled_rows()).all():
+        return raw
+    message = f"ignored for having nothing under {listing(header.names.values())}"
+    findings.warn(Problem(f"{message}: {row_list(raw.rows[~keep].tolist())}", file=file))
+    return raw.keeping(keep)
+
+
+def _records(
+    rows: Iterator[NumberedRow], header: Header, header_cells: Sequence[Any], file: str, findings: Findings
+) -> Iterator[NumberedRow]:
+    """The rows with content, each as wide as the header, and without any repeat of the header."""
+    width, probe = len(header_cells), min(header.positions.values())
+    named = 1 + max(i for i, cell in enumerate(header.cells) if cell)
+    short, overflowing, unnamed = [], [], []
+    for line, cells in rows:
+        if len(cells) != width:
+            if any(map(filled, cells[width:])):
+                overflowing.append(line)
+                continue
+            if len(cells) < named and any(map(filled, cells)):
+                short.append(line)
+            cells = [*cells[:width], *[""] * (width - len(cells))]
+        # One cell shows that most rows have content, which keeps this loop quick.
+        if (filled(cells[probe]) or any(map(filled, cells))) and cells != header_cells:
+            if named < width and any(map(filled, cells[named:])):
+                unnamed.append(line)
+            yield line, cells
 
     remedy = "Put a value that contains the delimiter in quotes, or name the extra column."
     message = "this row has more cells than the header"
     findings.add(*capped(np.array(overflowing), lambda line: Problem(message, remedy, file, line)))
     if short:
-        message = f"rows {listing(short)} have fewer cells than the header, and are read as ending in blanks"
+        message = f"read as ending in blanks, for having fewer cells than the header: {row_list(short)}"
         findings.warn(Problem(message, "Check that no cell is missing from the middle.", file))
     if unnamed:
-        message = f"rows {listing(unnamed)} have cells under no header, which are ignored"
-        findings.warn(Problem(message, "" if origin == SHEET else "Check that they are not shifted.", file))
-    found: dict[str, RawColumn] = {ours: Cells.of(columns.pop(ours)) for ours in positions}
-    raw = RawTable(header.schema.name, file, origin, np.array(lines, dtype=np.int64), found, header.names)
-    if (keep := raw.filled_rows()).all():
-        return raw
-    message = f"rows {listing(raw.rows[~keep].tolist())} have nothing under {listing(header.names.values())}"
-    findings.warn(Problem(f"{message}, and are ignored", file=file))
-    return raw.keeping(keep)
+        message = f"cells under no header are ignored in {row_list(unnamed)}"
+        findings.warn(Problem(message, "Check that no cells are shifted.", file))

@@ -87,15 +87,16 @@ class Header:
                 remedy = "Times must be in the dataset's time_unit, and amounts in one currency."
                 findings.warn(Problem(f"is read as {ours}, without its unit", remedy, file, row, value=cell))
         absent = [ours for ours in self.schema.names if ours not in self.places]
-        for cell in unknown:
-            close = nearest(cell.replace(" ", "_"), absent)
-            remedy = f"Did you mean {quote(close)}?" if close else ""
-            findings.warn(Problem("is not a known column, and is ignored", remedy, file, row, value=cell))
+        close_to = {cell: nearest(cell.replace(" ", "_"), absent) for cell in unknown}
+        for cell, close in close_to.items():
+            if close:
+                message = "is not a known column, and is ignored"
+                findings.warn(Problem(message, f"Did you mean {quote(close)}?", file, row, value=cell))
+        if others := [quote(cell) for cell, close in close_to.items() if not close]:
+            findings.warn(Problem(f"unknown columns are ignored: {listing(others, 30)}", file=file))
 
 
-def best_header(
-    rows: Sequence[Sequence[object]], table: str | None, options: ReadOptions
-) -> tuple[int, list[Header]]:
+def best_header(rows: Sequence[Sequence[object]], table: str | None, options: ReadOptions) -> tuple[int, list[Header]]:
     """The row that looks most like a header, and its reading as each table that it fits equally well."""
     schemas = [TABLES[table]] if table else list(TABLES.values())
     readings = [[Header.match(schema, row, options) for schema in schemas] for row in rows or [[]]]

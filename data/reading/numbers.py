@@ -18,9 +18,7 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
     groups = [rf"[1-9]\d{{0,2}}(?:{re.escape(sign)}\d{{3}})+" for sign in (grouping, " ", "'")]
     lakhs = [r"[1-9]\d?(?:,\d\d)+,\d{3}"] if grouping == COMMA else []
     whole = "|".join([*groups, *lakhs, r"\d+"])
-    return re.compile(
-        rf"[+-]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+|\d+{mark}\d+[eE][+-]?\d+|\d+[eE][+-]?\d+)", re.A
-    )
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+|\d+{mark}\d+[eE][+-]?\d+|\d+[eE][+-]?\d+)", re.A)
 
 
 _GRAMMARS = {POINT: _grammar(POINT, COMMA), COMMA: _grammar(COMMA, POINT)}
@@ -37,7 +35,7 @@ def bare(text: str) -> tuple[str, bool]:
     """The digits without currency, brackets or percent sign, and whether there was a percent sign."""
     text = unwrapped(text).lstrip("'")
     if not text.isascii():
-        text = re.sub(r"\s", " ", text).translate(str.maketrans("−–’", "--'"))
+        text = re.sub(r"\s", " ", text).translate(str.maketrans("−–’．，", "--'.,"))
         text = "".join(str(unicodedata.digit(c)) if c.isdecimal() else c for c in text)
     text, signs = _CURRENCY.subn("", text, count=1)
     text = text.strip()
@@ -59,9 +57,7 @@ def value(digits: str, mark: str) -> float | None:
     """What bare digits mean under a decimal mark, or None if they are no number under it."""
     if len(digits) > 400 or not _GRAMMARS[mark].fullmatch(digits):
         return None
-    return float(
-        re.sub(r"[ ']", "", digits).replace(COMMA if mark == POINT else POINT, "").replace(COMMA, POINT)
-    )
+    return float(re.sub(r"[ ']", "", digits).replace(COMMA if mark == POINT else POINT, "").replace(COMMA, POINT))
 
 
 def readings(text: str) -> dict[str, float]:

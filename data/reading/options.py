@@ -39,9 +39,7 @@ def checked_mappings(
     for ours, pairs in values.items():
         with findings.collecting():
             if not isinstance(pairs, Mapping):
-                raise DataError(
-                    Problem("needs a mapping of values", "Write {theirs: ours}.", value=str(ours))
-                )
+                raise DataError(Problem("needs a mapping of values", "Write {theirs: ours}.", value=str(ours)))
             words[_our_column(ours)] = {value_key(theirs): str(word) for theirs, word in pairs.items()}
     findings.raise_if_any()
     return headers, words
@@ -59,9 +57,7 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
     for pair in pairs:
         ours, sign, theirs = pair.partition("=")
         if not (sign and theirs.strip()):
-            raise DataError(
-                Problem("is not a column mapping", "Write OURS=THEIRS, as in time=Hours.", value=pair)
-            )
+            raise DataError(Problem("is not a column mapping", "Write OURS=THEIRS, as in time=Hours.", value=pair))
         mapping[ours.strip()] = theirs.strip()
     return mapping
 

@@ -13,6 +13,8 @@ SHEET = "sheet"
 FRAME = "frame"
 UNDELIMITED = "\0"
 
+NumberedRow: TypeAlias = tuple[int, Sequence[Any]]
+
 
 @dataclass(frozen=True)
 class Cells:

@@ -16,9 +16,7 @@ from overhaul.data.vocabulary import fold
 _KEYS = {fold(name): name for name in SETTINGS.names}
 
 
-def read_settings(
-    raw: RawTable, options: ReadOptions, findings: Findings
-) -> tuple[FleetSettings, ReadOptions]:
+def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tuple[FleetSettings, ReadOptions]:
     """The dataset's settings, and the caller's options on top of those that it stores."""
     if set(raw.columns) != {"key", "value"}:
         return FleetSettings(), options
@@ -32,29 +30,19 @@ def read_settings(
             options = _with_mapping(options, fold(key), str(value), raw.file, line, findings)
         elif name is None:
             remedy = suggestion(key, [*SETTINGS.names, "column", "value"])
-            findings.warn(
-                Problem("is not a known setting, and is ignored", remedy, raw.file, line, "key", key)
-            )
+            findings.warn(Problem("is not a known setting, and is ignored", remedy, raw.file, line, "key", key))
         elif name in lines:
-            findings.add(
-                Problem(f"is also set in row {lines[name]}", "Keep one.", raw.file, line, "key", key)
-            )
+            findings.add(Problem(f"is also set in row {lines[name]}", "Keep one.", raw.file, line, "key", key))
         elif filled(value):
             columns[name], lines[name] = Cells.of([value]), line
 
-    turned = RawTable(
-        "settings", raw.file, raw.origin, np.ones(1), columns, {name: name for name in lines}, lines
-    )
+    turned = RawTable("settings", raw.file, raw.origin, np.ones(1), columns, {name: name for name in lines}, lines)
     marks = DecimalMarks([], "point")
     styles = TableSchema("settings", "", (SETTINGS["date_order"], SETTINGS["decimal"]))
     date_order, decimal = next(Converter(turned, marks, None, findings).table(styles).each(*styles.names))
-    options = replace(
-        options, date_order=options.date_order or date_order, decimal=options.decimal or decimal
-    )
+    options = replace(options, date_order=options.date_order or date_order, decimal=options.decimal or decimal)
     table = Converter(turned, DecimalMarks([], None), options.date_order, findings).table(SETTINGS)
-    unit, currency, start, end, step = next(
-        table.each("time_unit", "currency", "start", "end", "period_days")
-    )
+    unit, currency, start, end, step = next(table.each("time_unit", "currency", "start", "end", "period_days"))
     derive_jobs, title = next(table.each("derive_jobs", "title"))
     if start and end and end < start:
         remedy = f"Give a date from start ({start}) on."
@@ -62,9 +50,7 @@ def read_settings(
     return FleetSettings(unit, currency, start, end, int(step), bool(derive_jobs), title), options
 
 
-def _with_mapping(
-    options: ReadOptions, key: str, text: str, file: str, line: int, findings: Findings
-) -> ReadOptions:
+def _with_mapping(options: ReadOptions, key: str, text: str, file: str, line: int, findings: Findings) -> ReadOptions:
     faults = Findings()
     with faults.collecting():
         columns, values = checked_mappings(

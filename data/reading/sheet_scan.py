@@ -30,9 +30,7 @@ class SheetScan:
         if row >= self.rows or column >= self.columns:
             self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
             if self.rows * self.columns > limits.MOST_SHEET_CELLS:
-                raise limits.too_large(
-                    file, f"a sheet spans over the limit of {limits.MOST_SHEET_CELLS:,} cells"
-                )
+                raise limits.too_large(file, f"a sheet spans over the limit of {limits.MOST_SHEET_CELLS:,} cells")
 
 
 def scan(content: bytes, file: str) -> dict[str, SheetScan]:
@@ -40,9 +38,7 @@ def scan(content: bytes, file: str) -> dict[str, SheetScan]:
         inflated = sum(entry.file_size for entry in archive.infolist())
         allowed = limits.INFLATION_ALLOWANCE + limits.MOST_INFLATION * len(content)
         if inflated > (allowed := min(allowed, limits.MOST_INFLATED_BYTES)):
-            raise limits.too_large(
-                file, f"it inflates to {inflated:,} bytes, and the limit for it is {allowed:,}"
-            )
+            raise limits.too_large(file, f"it inflates to {inflated:,} bytes, and the limit for it is {allowed:,}")
         # Reading stops at each entry's declared size, so one that understates it fails here.
         if damaged := archive.testzip():
             raise zipfile.BadZipFile(f"{damaged} is damaged")

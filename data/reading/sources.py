@@ -44,27 +44,19 @@ def find_tables(source: Source, encoding: str | None, findings: Findings) -> tup
         names = _named([str(key) for key in source], "table", "", findings)
         frames = {str(key): frame for key, frame in source.items() if frame is not None}
         chosen = {key: table for key, table in names.items() if key in frames}
-        return [
-            Found(table, key, partial(read_frame, frames[key], table)) for key, table in chosen.items()
-        ], []
+        return [Found(table, key, partial(read_frame, frames[key], table)) for key, table in chosen.items()], []
     if not isinstance(source, str | os.PathLike):
         remedy = "Give a folder, a file, or a mapping of table names to DataFrames."
         raise DataError(Problem(f"a {type(source).__name__} is not a dataset", remedy))
     paths = _files(Path(source), findings)
-    contents = {}
-    for path in paths:
-        with findings.collecting():
-            contents[path] = _content(path)
-    findings.raise_if_any()
+    contents = {path: _content(path) for path in paths}
     texts = {path: content for path, content in contents.items() if not is_workbook(content)}
     encodings = _encodings(texts, encoding, findings)
     found: list[Found] = []
     for path, content in contents.items():
         table = _table_named(path.stem)
         if path in texts:
-            found.append(
-                Found(table, path.name, partial(read_text, content, encodings[path], table, path.name))
-            )
+            found.append(Found(table, path.name, partial(read_text, content, encodings[path], table, path.name)))
         else:
             found.extend(_sheets(content, path.name, table, findings))
     return found, [path.resolve() for path in dict.fromkeys([Path(source), *paths])]
@@ -76,14 +68,10 @@ def _table_named(name: str) -> str | None:
 
 def _named(names: list[str], what: str, file: str, findings: Findings) -> dict[str, str]:
     """The names that are tables'. The others draw a warning, lest a misspelt table be silently dropped."""
-    tables = {
-        name: table for name in names if (table := _table_named(Path(name).stem if what == "file" else name))
-    }
+    tables = {name: table for name in names if (table := _table_named(Path(name).stem if what == "file" else name))}
     for name in names:
         if name not in tables and fold(Path(name).stem) not in _REMARKS:
-            close = nearest(
-                fold(Path(name).stem), [table for table in TABLES if table not in tables.values()]
-            )
+            close = nearest(fold(Path(name).stem), [table for table in TABLES if table not in tables.values()])
             remedy = f"Did you mean {quote(close)}?" if close else ""
             message = f"the {what} {quote(name)} is not one of our tables, and is ignored"
             findings.warn(Problem(message, remedy, file or None))
@@ -95,18 +83,14 @@ def _files(path: Path, findings: Findings) -> list[Path]:
         if not path.exists():
             siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
             close = nearest(path.name, siblings)
-            remedy = (
-                suggestion(close, [close]) if close else "Give a folder of tables, a workbook or a text file."
-            )
+            remedy = suggestion(close, [close]) if close else "Give a folder of tables, a workbook or a text file."
             raise DataError(Problem("there is no such file or folder", remedy, str(path)))
         if not path.is_dir():
             return [path]
         files = [
             file
             for file in sorted(path.iterdir())
-            if file.suffix.lower() in _TEXT + _WORKBOOKS
-            and not file.name.startswith(("~$", "."))
-            and file.is_file()
+            if file.suffix.lower() in _TEXT + _WORKBOOKS and not file.name.startswith(("~$", ".")) and file.is_file()
         ]
     except (OSError, ValueError) as error:
         if isinstance(error, DataError):
@@ -144,9 +128,7 @@ def _encodings(texts: dict[Path, bytes], chosen: str | None, findings: Findings)
     page, certain = legacy_code_page(texts[path] for path in legacy)
     if legacy and not certain:
         remedy = "If names look wrong, give the encoding with --encoding."
-        findings.warn(
-            Problem(f"read as {page}, which is a guess", remedy, listing(path.name for path in legacy))
-        )
+        findings.warn(Problem(f"read as {page}, which is a guess", remedy, listing(path.name for path in legacy)))
     return {path: encoding or page for path, encoding in evident.items()}
 
 
@@ -166,9 +148,7 @@ def _sheets(content: bytes, file: str, table: str | None, findings: Findings) ->
         yield Found(named, place, partial(_read_sheet, grid, named, place))
 
 
-def _read_sheet(
-    grid: Grid, table: str | None, place: str, options: ReadOptions, findings: Findings
-) -> RawTable:
+def _read_sheet(grid: Grid, table: str | None, place: str, options: ReadOptions, findings: Findings) -> RawTable:
     return read_grid(enumerate(grid, 1), table, place, SHEET, options, findings)
 
 
@@ -185,7 +165,5 @@ def _read_fitting_sheet(
             fitting.append(name)
     if len(fitting) != 1:
         remedy = f"Name each sheet after its table: {listing(TABLES, 12)}."
-        raise DataError(
-            Problem(f"none of the sheets ({listing(grids)}) is named after a table", remedy, file)
-        )
+        raise DataError(Problem(f"none of the sheets ({listing(grids)}) is named after a table", remedy, file))
     return _read_sheet(grids[fitting[0]], table, f"{file}, sheet {fitting[0]}", options, findings)

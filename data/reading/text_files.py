@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 
 from overhaul.data.errors import DataError, Findings, Problem
-from overhaul.data.reading.grids import NumberedRow, first_rows, read_grid
+from overhaul.data.reading.grids import first_rows, read_grid
 from overhaul.data.reading.headers import best_header
 from overhaul.data.reading.options import ReadOptions
-from overhaul.data.reading.raw import UNDELIMITED, RawTable, filled
+from overhaul.data.reading.raw import UNDELIMITED, NumberedRow, RawTable, filled
 from overhaul.data.reading.size_limits import check_rows
 
 _DELIMITERS = (",", ";", "\t", "|")

@@ -33,7 +33,5 @@ def map_values(raw: RawTable, options: ReadOptions, findings: Findings) -> RawTa
     raw = replace(raw, columns=columns, headers=headers)
     if keep.all():
         return raw
-    findings.warn(
-        Problem(f"{np.count_nonzero(~keep):,} of {len(keep):,} rows are ignored, as asked", file=raw.file)
-    )
+    findings.warn(Problem(f"{np.count_nonzero(~keep):,} of {len(keep):,} rows are ignored, as asked", file=raw.file))
     return raw.keeping(keep)

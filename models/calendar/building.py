@@ -20,11 +20,7 @@ def calendar_gaps(fleet: Fleet) -> list[Problem]:
     for key in ("start", "end"):
         if getattr(fleet.settings, key) is None:
             gaps.append(
-                Problem(
-                    f"the calendar's {key} is not set",
-                    f"Add the row {key},2027-01-04 with your date.",
-                    "settings",
-                )
+                Problem(f"the calendar's {key} is not set", f"Add the row {key},2027-01-04 with your date.", "settings")
             )
     if fleet.derives_jobs and not fleet.has(*CYCLE_TABLES):
         remedy = f"Add a jobs table, or {listing(CYCLE_TABLES)} to derive them from the optimal cycles."
@@ -71,25 +67,15 @@ def calendar_problem(fleet: Fleet, objective: str, findings: Findings) -> Calend
     if objective == "reserve" and not in_demand.any():
         findings.add(
             Problem(
-                "the reserve objective needs a demand",
-                "Add one to the limits table, within the calendar.",
-                "limits",
+                "the reserve objective needs a demand", "Add one to the limits table, within the calendar.", "limits"
             )
         )
     levels = dict(read_levels(fleet)) if fleet.has("levels") else {}
-    problem = CalendarProblem(
-        grid, units, stations, crews, demand, blackout, levels, fleet.settings.time_per_day
-    )
-    return (
-        replace(problem, jobs=_listed_jobs(fleet, problem, objective, findings))
-        if fleet.has("jobs")
-        else problem
-    )
+    problem = CalendarProblem(grid, units, stations, crews, demand, blackout, levels, fleet.settings.time_per_day)
+    return replace(problem, jobs=_listed_jobs(fleet, problem, objective, findings)) if fleet.has("jobs") else problem
 
 
-def _listed_jobs(
-    fleet: Fleet, problem: CalendarProblem, objective: str, findings: Findings
-) -> tuple[Job, ...]:
+def _listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings: Findings) -> tuple[Job, ...]:
     table, grid = fleet.tables["jobs"], problem.grid
     number = {unit.name: index for index, unit in enumerate(problem.units)}
 
@@ -97,38 +83,15 @@ def _listed_jobs(
         return (when - grid.start).days
 
     jobs = []
-    columns = (
-        "job",
-        "unit",
-        "due",
-        "earliest",
-        "latest",
-        "days",
-        "crew",
-        "shift_cost",
-        "level",
-        "position",
-        "overdue",
-    )
-    for name, unit, due, earliest, latest, days, crew, shift_cost, level, position, overdue in table.each(
-        *columns
-    ):
+    columns = ("job", "unit", "due", "earliest", "latest", "days", "crew", "shift_cost", "level", "position", "overdue")
+    for name, unit, due, earliest, latest, days, crew, shift_cost, level, position, overdue in table.each(*columns):
         missed = day(latest) < 0
         # Under the cost objective, a price on its delay already says how early it should be.
         late = due is not None and day(due) < 0 and not (shift_cost and objective == "cost")
         window = day(earliest), grid.last_day if missed else day(latest)
-        details = (
-            days,
-            crew,
-            shift_cost or 0.0,
-            level,
-            position and int(position),
-            bool(overdue or missed or late),
-        )
+        details = (days, crew, shift_cost or 0.0, level, position and int(position), bool(overdue or missed or late))
         jobs.append(Job(name, number[unit], due and day(due), *window, *details))
     if objective == "cost" and table.blank("shift_cost").all() and not fleet.derives_jobs:
         remedy = "Give due and shift_cost, or use --objective reserve."
-        findings.warn(
-            Problem("no job has a shift_cost, so every calendar that fits costs 0", remedy, table.file)
-        )
+        findings.warn(Problem("no job has a shift_cost, so every calendar that fits costs 0", remedy, table.file))
     return tuple(jobs)

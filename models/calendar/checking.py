@@ -35,7 +35,7 @@ class Load:
 
     @property
     def reserve(self) -> Array:
-        return np.subtract(self.problem.margin, self.stopped)
+        return np.asarray(self.problem.margin - self.stopped)
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,7 @@ class Breaches:
 
     def __bool__(self) -> bool:
         return bool(
-            self.crews.any()
-            or self.demand.any()
-            or self.blackout.any()
-            or self.windows
-            or self.overlaps
-            or self.links
+            self.crews.any() or self.demand.any() or self.blackout.any() or self.windows or self.overlaps or self.links
         )
 
 
@@ -65,9 +60,7 @@ def breaches(problem: CalendarProblem, starts: Array) -> Breaches:
     by_unit, windows = defaultdict(list), []
     for index, (job, start) in enumerate(zip(problem.jobs, starts.tolist(), strict=True)):
         by_unit[job.unit].append((start, index))
-        if not (
-            job.earliest <= start * grid.step <= job.latest and 0 <= start <= grid.periods - lengths[index]
-        ):
+        if not (job.earliest <= start * grid.step <= job.latest and 0 <= start <= grid.periods - lengths[index]):
             windows.append(index)
     short = load.crews - problem.crews
     return Breaches(
@@ -81,11 +74,7 @@ def breaches(problem: CalendarProblem, starts: Array) -> Breaches:
             for (at, a), (then, b) in pairwise(sorted(jobs))
             if then < at + lengths[a]
         ],
-        [
-            link
-            for link in problem.links
-            if not link.least <= starts[link.after] - starts[link.before] <= link.most
-        ],
+        [link for link in problem.links if not link.least <= starts[link.after] - starts[link.before] <= link.most],
     )
 
 
@@ -95,6 +84,4 @@ def job_costs(problem: CalendarProblem, starts: Array) -> Array:
 
 
 def objective_value(problem: CalendarProblem, starts: Array, objective: str) -> float:
-    return float(
-        Load.of(problem, starts).reserve.min() if objective == "reserve" else job_costs(problem, starts).sum()
-    )
+    return float(Load.of(problem, starts).reserve.min() if objective == "reserve" else job_costs(problem, starts).sum())

@@ -27,16 +27,13 @@ class Cycle:
 
     @cached_property
     def intervals(self) -> Array:
-        return self.problem.horizon / np.array([*self.counts, 1])
+        return np.asarray(self.problem.horizon / np.array([*self.counts, 1]))
 
     @cached_property
     def levels(self) -> tuple[Level, ...]:
         """A general revision without a row of its own is at least the top level's work."""
         general, top = self.problem.general, self.problem.levels[-1]
-        return (
-            *self.problem.levels,
-            general if general != Level() else Level("", 0.0, top.downtime, top.crew),
-        )
+        return (*self.problem.levels, general if general != Level() else Level("", 0.0, top.downtime, top.crew))
 
     def rank_at(self, position: int) -> int:
         return sum(position % (self.counts[0] // count) == 0 for count in (*self.counts, 1)) - 1
@@ -60,7 +57,7 @@ class Cycle:
         shift = np.minimum(np.abs(shift_days) * per_day, interval)
         moved = laws.expected_failures(interval + shift) + laws.expected_failures(interval - shift)
         # A falling failure rate would reward any move, which no planner wants.
-        return np.maximum(parts.failure_cost[rows] @ (moved - 2 * laws.expected_failures(interval)), 0.0)
+        return np.asarray(np.maximum(parts.failure_cost[rows] @ (moved - 2 * laws.expected_failures(interval)), 0.0))
 
 
 def overdue_jobs(problem: CalendarProblem, cycles: Mapping[str, Cycle]) -> tuple[Job, ...]:
@@ -76,10 +73,7 @@ def overdue_jobs(problem: CalendarProblem, cycles: Mapping[str, Cycle]) -> tuple
 
 
 def derive_jobs(
-    problem: CalendarProblem,
-    cycles: Mapping[str, Cycle],
-    overdue: Mapping[int, tuple[Job, int]],
-    findings: Findings,
+    problem: CalendarProblem, cycles: Mapping[str, Cycle], overdue: Mapping[int, tuple[Job, int]], findings: Findings
 ) -> tuple[Job, ...]:
     """`overdue` gives such units' general revision, and the day from which their next cycle counts."""
     jobs: list[Job] = []
@@ -95,9 +89,7 @@ def derive_jobs(
             f"A job of {listing(deferred)} falls due too late to end inside the calendar, and is left for the next."
         )
     if hastened:
-        findings.warn(
-            f"To keep a max_interval, jobs of {listing(hastened)} start earlier than their tolerance allows."
-        )
+        findings.warn(f"To keep a max_interval, jobs of {listing(hastened)} start earlier than their tolerance allows.")
     if any(
         not cycle.levels[cycle.rank_of(job)].downtime
         for job in jobs
@@ -107,9 +99,7 @@ def derive_jobs(
     return tuple(jobs)
 
 
-def _job(
-    problem: CalendarProblem, number: int, cycle: Cycle, slot: int, due: int, window: tuple[int, int]
-) -> Job:
+def _job(problem: CalendarProblem, number: int, cycle: Cycle, slot: int, due: int, window: tuple[int, int]) -> Job:
     """`slot` counts level-1 intervals from the unit's last general revision."""
     unit, (turn, position) = problem.units[number], divmod(slot - 1, cycle.counts[0])
     rank = cycle.rank_at(slot)
@@ -133,9 +123,7 @@ def _job(
 class _Walk:
     """Steps through one unit's cycle, keeping the day by which each level's max_interval runs out."""
 
-    def __init__(
-        self, problem: CalendarProblem, number: int, cycle: Cycle, overdue: tuple[Job, int] | None
-    ) -> None:
+    def __init__(self, problem: CalendarProblem, number: int, cycle: Cycle, overdue: tuple[Job, int] | None) -> None:
         self.jobs: list[Job] = [overdue[0]] if overdue else []
         self.deferred = self.hastened = False
         self.problem, self.number, self.cycle = problem, number, cycle
@@ -143,10 +131,10 @@ class _Walk:
         per_day = unit.utilisation * problem.time_per_day
         self.spacing = cycle.intervals / per_day
         if self.spacing[0] < problem.grid.step:
-            message = f"unit {quote(unit.name)} is revised every {self.spacing[0]:.3g} days, more often than once a period"
-            raise DataError(
-                Problem(message, "Lower period_days, or give its type a min_interval.", "settings")
+            message = (
+                f"unit {quote(unit.name)} is revised every {self.spacing[0]:.3g} days, more often than once a period"
             )
+            raise DataError(Problem(message, "Lower period_days, or give its type a min_interval.", "settings"))
         self.gaps = np.array([problem.longest_gap(unit, level) for level in cycle.levels])
         if overdue:
             first, origin = cycle.counts[0] + 1, overdue[1] - self.spacing[-1]
@@ -211,8 +199,6 @@ def failure_cost(problem: CalendarProblem, cycles: Mapping[str, Cycle], start_da
             before.append(age)
             after.append(age + (day - clock) * per_day)
             age, clock = np.where(parts.level <= rank, 0.0, after[-1]), day
-        failures = parts.laws.expected_failures(np.array(after).T) - parts.laws.expected_failures(
-            np.array(before).T
-        )
+        failures = parts.laws.expected_failures(np.array(after).T) - parts.laws.expected_failures(np.array(before).T)
         total += float(parts.failure_cost @ failures.sum(axis=1))
     return total

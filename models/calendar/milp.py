@@ -18,9 +18,7 @@ DELAY, CHANGE = "delay", "change"
 class CalendarMilp:
     """Always minimises. `soft` names the families of limits that may be passed, at a price."""
 
-    def __init__(
-        self, problem: CalendarProblem, starts: Starts, objective: str, soft: Collection[str] = ()
-    ) -> None:
+    def __init__(self, problem: CalendarProblem, starts: Starts, objective: str, soft: Collection[str] = ()) -> None:
         self.problem, self.starts, self.soft = problem, starts, soft
         self.model: Model = pyo.ConcreteModel("fleet_calendar")
         keys = [
@@ -36,9 +34,7 @@ class CalendarMilp:
         # One entry for each period that a start would occupy.
         lengths = problem.lengths[starts.job]
         self._start = np.repeat(np.arange(len(keys)), lengths)
-        self._period = (
-            np.arange(len(self._start)) + (starts.period - np.cumsum(lengths) + lengths)[self._start]
-        )
+        self._period = np.arange(len(self._start)) + (starts.period - np.cumsum(lengths) + lengths)[self._start]
         self._unit = np.array([job.unit for job in problem.jobs], dtype=np.intp)[starts.job[self._start]]
 
         self._start_each_job_once()
@@ -54,10 +50,7 @@ class CalendarMilp:
             self.model.overdue_first = pyo.Constraint(expr=weighted_sum(delays.tolist(), self.chosen) <= most)
 
     def _start_each_job_once(self) -> None:
-        rows = {
-            job.name: plain_sum(self.chosen[self.starts.of(i)]) == 1
-            for i, job in enumerate(self.problem.jobs)
-        }
+        rows = {job.name: plain_sum(self.chosen[self.starts.of(i)]) == 1 for i, job in enumerate(self.problem.jobs)}
         self._add("once", rows)
 
     def _one_job_at_a_time(self) -> None:
@@ -72,17 +65,13 @@ class CalendarMilp:
 
     def _respect_crews(self) -> None:
         self._add(
-            "crews",
-            self._capped(np.array([job.crew for job in self.problem.jobs]), self.problem.crews + 1e-9, CREWS),
+            "crews", self._capped(np.array([job.crew for job in self.problem.jobs]), self.problem.crews + 1e-9, CREWS)
         )
 
     def _meet_demand(self, *, maximise: bool) -> None:
         problem = self.problem
         capacity = np.array([problem.units[job.unit].capacity for job in problem.jobs])
-        self._add(
-            "demand",
-            self._capped(capacity, problem.margin + problem.tolerance, DEMAND, with_reserve=maximise),
-        )
+        self._add("demand", self._capped(capacity, problem.margin + problem.tolerance, DEMAND, with_reserve=maximise))
 
     def _keep_order_and_max_intervals(self) -> None:
         self.model.spacing = pyo.ConstraintList()
@@ -92,19 +81,14 @@ class CalendarMilp:
             if link.least <= second[0] - first[-1] and second[-1] - first[0] <= link.most:
                 continue
             gap = weighted_sum(
-                [*(first[0] - first).tolist(), *(second - first[0]).tolist()],
-                self.chosen[before] + self.chosen[after],
+                [*(first[0] - first).tolist(), *(second - first[0]).tolist()], self.chosen[before] + self.chosen[after]
             )
             if link.most == np.inf:
                 self.model.spacing.add(gap >= link.least)
             else:
-                self.model.spacing.add(
-                    (gap - self.model.excess.add() if LINKS in self.soft else gap) <= link.most
-                )
+                self.model.spacing.add((gap - self.model.excess.add() if LINKS in self.soft else gap) <= link.most)
 
-    def _capped(
-        self, need: Array, room: Array, family: str, *, with_reserve: bool = False
-    ) -> dict[Any, Term]:
+    def _capped(self, need: Array, room: Array, family: str, *, with_reserve: bool = False) -> dict[Any, Term]:
         """For each scope and period, the jobs under way need no more than there is room for."""
         rows = {}
         station = np.array([max(unit.scopes) for unit in self.problem.units], dtype=np.intp)[self._unit]
@@ -145,9 +129,7 @@ class CalendarMilp:
             yield *divmod(int(cell[members.start]), periods), starts[members].tolist(), need[job[members]]
 
     def _delays(self) -> Array:
-        return np.multiply(
-            self.starts.period, np.array([job.urgent for job in self.problem.jobs])[self.starts.job]
-        )
+        return np.asarray(self.starts.period * np.array([job.urgent for job in self.problem.jobs])[self.starts.job])
 
     def _minimise(self, objective: str) -> float:
         """Set the objective, and return the size of the part of it that a calendar can change."""
@@ -159,9 +141,7 @@ class CalendarMilp:
         least = np.minimum.reduceat(costs, self.starts.edges[:-1])
         extra = costs - least[self.starts.job]
         model.objective = pyo.Objective(
-            expr=weighted_sum(extra.tolist(), self.chosen)
-            + plain_sum(model.excess.values())
-            + float(least.sum())
+            expr=weighted_sum(extra.tolist(), self.chosen) + plain_sum(model.excess.values()) + float(least.sum())
         )
         if objective != "cost" or not extra.any():
             return 1e4

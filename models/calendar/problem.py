@@ -102,7 +102,7 @@ class CalendarProblem:
         capacity = np.zeros(len(self.stations))
         for unit in self.units:
             capacity[list(unit.scopes)] += unit.capacity
-        return np.subtract(capacity[:, None], self.demand)
+        return capacity[:, None] - self.demand
 
     @cached_property
     def tolerance(self) -> float:
@@ -111,11 +111,7 @@ class CalendarProblem:
 
     def longest_gap(self, unit: Unit, level: Level) -> float:
         """A level's max_interval in days of this unit."""
-        return (
-            level.max_interval / (unit.utilisation * self.time_per_day) + 1e-6
-            if unit.utilisation
-            else math.inf
-        )
+        return level.max_interval / (unit.utilisation * self.time_per_day) + 1e-6 if unit.utilisation else math.inf
 
     @cached_property
     def links(self) -> list[Link]:

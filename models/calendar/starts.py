@@ -31,7 +31,7 @@ class Starts:
 
     @property
     def stranded(self) -> list[int]:
-        return np.flatnonzero(np.diff(self.edges) == 0).tolist()  # type: ignore[no-any-return,unused-ignore]
+        return np.flatnonzero(np.diff(self.edges) == 0).tolist()
 
 
 def window_periods(problem: CalendarProblem, job: Job, pad: int = 0) -> Array:
@@ -60,7 +60,7 @@ def barred_periods(problem: CalendarProblem, job: Job, periods: Array, soft: Col
 def spanned(values: Array, periods: Array, length: int) -> Array:
     """The sum of `values` over the periods that a job of this length occupies from each start."""
     running = np.append(0, np.cumsum(values))
-    return np.subtract(running[periods + length], running[periods])
+    return np.asarray(running[periods + length] - running[periods])
 
 
 def candidate_starts(problem: CalendarProblem, soft: Collection[str] = (), pad: int = 0) -> Starts:
@@ -71,7 +71,7 @@ def candidate_starts(problem: CalendarProblem, soft: Collection[str] = (), pad: 
         free = free[~barred_periods(problem, job, free, soft)]
         periods.append(free)
         if soft:
-            dark = problem.blackout[list(problem.units[job.unit].scopes)].any(axis=0)
+            dark = problem.blackout[list(problem.units[job.unit].scopes)].max(axis=0)
             outside = np.maximum(np.maximum(job.earliest - free * step, free * step - job.latest), 0)
             costs.append(spanned(dark, free, problem.grid.length(job.days)) + np.ceil(outside / step))
         else:

@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 
 def loosened(ceiling: Array, magnitude: Array) -> Array:
     """A ceiling that sums taken in another order cannot pass by rounding."""
-    return np.add(ceiling, _ROUNDING * (np.abs(ceiling) + magnitude))
+    return np.asarray(ceiling + _ROUNDING * (np.abs(ceiling) + magnitude))
 
 
 def down_to_level_one(terms: Array) -> Array:
@@ -37,9 +37,7 @@ class CountTable:
         counts = self.counts = np.arange(1.0, cap + 1)
         terms = stack.terms(counts)
         if stack.most_count.min() < cap or stack.least_count.max() > 1:
-            barred = (counts * (1 + SLACK) < stack.least_count[..., None]) | (
-                counts > stack.most_count[:, None, None]
-            )
+            barred = (counts * (1 + SLACK) < stack.least_count[..., None]) | (counts > stack.most_count[:, None, None])
             terms[:, barred] = np.inf
         self.magnitude = stack.level_cost.max(axis=1)
         self.totals = len(terms) - 1
@@ -74,7 +72,7 @@ class CountTable:
     def bound(self, sums: Array, owner: Array | int) -> Array:
         """From lower bounds on every measure to one on the cost; infinite where a limit must break."""
         if not self.totals:
-            return sums[COST]  # type: ignore[no-any-return]
+            return np.asarray(sums[COST])
         bound: Array = np.maximum(sums[COST], sums[-1] - self._refund[owner])
         for total in range(self.totals):
             bound[sums[1 + total] > self.room[total][owner]] = np.inf
@@ -104,7 +102,7 @@ class CountTable:
         prices = np.zeros_like(room)
 
         def priced(trial: Array) -> Array:
-            return np.add(cost, np.einsum("rb,rbmk->bmk", trial, uses))
+            return np.asarray(cost + np.einsum("rb,rbmk->bmk", trial, uses))
 
         def dual(total: int, exponent: Array) -> Array:
             prices[total] = unit[total] * 10**exponent

@@ -24,9 +24,7 @@ def read_levels(fleet: Fleet) -> dict[str, dict[float, Level]]:
     return found
 
 
-def cycle_problems(
-    fleet: Fleet, components: Table, findings: Findings, *, as_printed: bool
-) -> list[CycleProblem]:
+def cycle_problems(fleet: Fleet, components: Table, findings: Findings, *, as_printed: bool) -> list[CycleProblem]:
     """`components` is the fleet's table with any fitted parameters filled in."""
     types, levels = fleet.tables["types"], read_levels(fleet)
     laws = Laws.of_components(components, as_printed=as_printed)

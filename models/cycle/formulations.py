@@ -22,10 +22,7 @@ class Breakpoints(NamedTuple):
 def vertex(block: Model, arcs: list[tuple[Array, Array]]) -> list[Breakpoints]:
     """A binary for each pair `(N_(i+1), n_i)`. Exact, since every attainable count is a breakpoint."""
     steps = [
-        [
-            (level, above, count // above)
-            for above, count in zip(aboves.tolist(), counts.tolist(), strict=True)
-        ]
+        [(level, above, count // above) for above, count in zip(aboves.tolist(), counts.tolist(), strict=True)]
         for level, (aboves, counts) in enumerate(arcs, 1)
     ]
     _declare(block, [(int(counts.min()), int(counts.max())) for _, counts in arcs])
@@ -40,9 +37,7 @@ def vertex(block: Model, arcs: list[tuple[Array, Array]]) -> list[Breakpoints]:
     inner = [node for node in balance if 1 < node[0] <= len(arcs)]
 
     block.one_cycle = pyo.Constraint(expr=plain_sum(chosen[-1]) == 1)
-    block.nesting = pyo.Constraint(
-        inner, rule=lambda _, *node: weighted_sum(*zip(*balance[node], strict=True)) == 0
-    )
+    block.nesting = pyo.Constraint(inner, rule=lambda _, *node: weighted_sum(*zip(*balance[node], strict=True)) == 0)
     block.ratio = pyo.Constraint(
         block.levels,
         rule=lambda b, i: weighted_sum([-1, *(n for _, _, n in steps[i - 1])], [b.n[i], *chosen[i - 1]]) == 0,
@@ -75,8 +70,7 @@ def secant(block: Model, breakpoints: list[Array]) -> list[Breakpoints]:
 
     block.ratio = pyo.Constraint(range(1, top), rule=lambda b, i: b.n[i] == 1 + expansion(b.bit, i))
     block.nesting = pyo.Constraint(
-        block.levels,
-        rule=lambda b, i: b.N[i] == (b.n[i] if i == top else b.N[i + 1] + expansion(b.product, i)),
+        block.levels, rule=lambda b, i: b.N[i] == (b.n[i] if i == top else b.N[i + 1] + expansion(b.product, i))
     )
     block.envelope = pyo.Constraint([(*bit, side) for bit in bits for side in range(4)], rule=envelope)
 
@@ -91,9 +85,7 @@ def secant(block: Model, breakpoints: list[Array]) -> list[Breakpoints]:
     # HiGHS has no SOS2 sets, so binaries keep the weight on one segment's ends.
     block.adjacent = pyo.Constraint(
         list(block.weight),
-        rule=lambda b, i, k: (
-            b.weight[i, k] <= sum(b.segment[i, j] for j in (k - 1, k) if (i, j) in b.segment)
-        ),
+        rule=lambda b, i, k: b.weight[i, k] <= sum(b.segment[i, j] for j in (k - 1, k) if (i, j) in b.segment),
     )
     _link_counts(block, points)
     return points
@@ -105,9 +97,7 @@ def spread_counts(low: int, high: int, most: int) -> Array:
         return np.arange(low, high + 1)
     counts = [low]
     for left in range(most - 1, 0, -1):
-        counts.append(
-            max(counts[-1] + 1, min(round(counts[-1] * (high / counts[-1]) ** (1 / left)), high - left + 1))
-        )
+        counts.append(max(counts[-1] + 1, min(round(counts[-1] * (high / counts[-1]) ** (1 / left)), high - left + 1)))
     return np.array(counts)
 
 
@@ -115,9 +105,7 @@ def _declare(block: Model, ranges: list[tuple[int, int]]) -> None:
     least_above = [low for low, _ in ranges[1:]] + [1]
     block.levels = pyo.Set(initialize=range(1, len(ranges) + 1))
     block.n = pyo.Var(
-        block.levels,
-        within=pyo.Integers,
-        bounds=lambda _, i: (1, max(ranges[i - 1][1] // least_above[i - 1], 1)),
+        block.levels, within=pyo.Integers, bounds=lambda _, i: (1, max(ranges[i - 1][1] // least_above[i - 1], 1))
     )
     block.N = pyo.Var(block.levels, bounds=lambda _, i: ranges[i - 1])
 
@@ -125,7 +113,5 @@ def _declare(block: Model, ranges: list[tuple[int, int]]) -> None:
 def _link_counts(block: Model, points: list[Breakpoints]) -> None:
     block.counting = pyo.Constraint(
         block.levels,
-        rule=lambda b, i: (
-            weighted_sum([-1, *points[i - 1].counts.tolist()], [b.N[i], *points[i - 1].weights]) == 0
-        ),
+        rule=lambda b, i: weighted_sum([-1, *points[i - 1].counts.tolist()], [b.N[i], *points[i - 1].weights]) == 0,
     )

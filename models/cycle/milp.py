@@ -57,8 +57,7 @@ def build(
     )
     if budget is not None:
         spent = sum(
-            p.horizons_per_year * (b.planned_cost + p.general.cost)
-            for b, p in zip(blocks, problems, strict=True)
+            p.horizons_per_year * (b.planned_cost + p.general.cost) for b, p in zip(blocks, problems, strict=True)
         )
         if any(problem.yearly_time for problem in problems):
             model.budget = pyo.Constraint(expr=spent <= budget * (1 + SLACK))

@@ -27,20 +27,20 @@ class Prices:
 
     @property
     def cost(self) -> Array:
-        return np.add(self.planned, self.failure_cost)
+        return self.planned + self.failure_cost
 
     @property
     def rate(self) -> Array:
         """The cost per unit of operating time, the general revision included."""
-        return np.divide(self.cost + self.problem.general.cost, self.horizon)
+        return (self.cost + self.problem.general.cost) / self.horizon
 
     @property
     def availability(self) -> Array:
-        return np.divide(self.horizon, self.horizon + self.downtime)
+        return np.asarray(self.horizon / (self.horizon + self.downtime))
 
     def achieved(self, limit: Limit) -> Array:
         if limit.name == "max_failures":
-            return np.sum(self.failures, axis=1)  # type: ignore[no-any-return,unused-ignore]
+            return np.asarray(np.sum(self.failures, axis=1))
         return self.availability if limit.name == "min_availability" else self.intervals[:, limit.level or 0]
 
     def excess(self, limit: Limit) -> Array:
@@ -76,9 +76,7 @@ def price(problem: CycleProblem, counts: Array, horizon: Array | None = None) ->
     planned = revisions @ [level.cost for level in problem.levels]
     stopped = revisions @ [level.downtime for level in problem.levels] + problem.general.downtime
     downtime = stopped + failures @ parts.repair_time
-    return Prices(
-        problem, horizon, intervals, revisions, failures, planned, failures @ parts.failure_cost, downtime
-    )
+    return Prices(problem, horizon, intervals, revisions, failures, planned, failures @ parts.failure_cost, downtime)
 
 
 def ratios(counts: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from overhaul.data.table import Array
 from overhaul.models.laws import Laws
@@ -93,14 +93,12 @@ class CycleProblem:
     @property
     def unbounded(self) -> bool:
         """Whether a free revision could be repeated without end."""
-        return (
-            min(level.cost for level in self.levels) == 0
-            and replace(self, horizon=1.0).most_count == math.inf
-        )
+        return min(level.cost for level in self.levels) == 0 and replace(self, horizon=1.0).most_count == math.inf
 
     def without(self, limit: Limit) -> "CycleProblem":
         if limit.level is None:
-            return replace(self, **{limit.name: math.inf if limit.name == "max_failures" else 0.0})  # type: ignore[arg-type]
+            unlimited: dict[str, Any] = {limit.name: math.inf if limit.name == "max_failures" else 0.0}
+            return replace(self, **unlimited)
         every = [*self.levels, self.general]
         every[limit.level] = every[limit.level]._replace(max_interval=math.inf)
         return replace(self, levels=tuple(every[:-1]), general=every[-1])
@@ -110,9 +108,5 @@ class CycleProblem:
         if price == math.inf:
             free = replace(self.components, failure_cost=self.components.failure_cost * 0)
             return replace(self, components=free)
-        *levels, general = (
-            level._replace(cost=level.cost * (1 + price)) for level in (*self.levels, self.general)
-        )
-        return replace(
-            self, levels=tuple(levels), general=general, max_planned=self.max_planned * (1 + price)
-        )
+        *levels, general = (level._replace(cost=level.cost * (1 + price)) for level in (*self.levels, self.general))
+        return replace(self, levels=tuple(levels), general=general, max_planned=self.max_planned * (1 + price))

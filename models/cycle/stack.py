@@ -21,31 +21,23 @@ class Stack:
         limit = np.array([(np.inf, p.max_failures, p.max_downtime, p.max_planned) for p in problems]).T
         self.measures = list(measures or [COST, *np.flatnonzero(np.isfinite(limit).any(axis=1)).tolist()])
         levels = np.array(
-            [
-                [(level.cost, level.downtime, level.max_interval) for level in (*p.levels, p.general)]
-                for p in problems
-            ]
+            [[(level.cost, level.downtime, level.max_interval) for level in (*p.levels, p.general)] for p in problems]
         )
         self.level_cost = levels[:, :-1, 0]
-        each_revision = np.array([levels[..., 0], levels[..., 0] * 0, levels[..., 1], levels[..., 0]])[
-            self.measures
-        ]
+        each_revision = np.array([levels[..., 0], levels[..., 0] * 0, levels[..., 1], levels[..., 0]])[self.measures]
         self.per_count = each_revision[..., :-1].copy()
         self.per_count[..., 1:] -= each_revision[..., :-2]
 
         least = np.maximum(self.horizon[:, None] / levels[..., 2], 1.0)
         self.least_count = np.maximum.accumulate(least[:, ::-1], axis=1)[:, :0:-1]
         # A horizon past the general revision's own max_interval leaves no count at all.
-        self.most_count = np.where(
-            least[:, -1] > 1 + SLACK, 0.0, [problem.most_count for problem in problems]
-        )
+        self.most_count = np.where(least[:, -1] > 1 + SLACK, 0.0, [problem.most_count for problem in problems])
 
         parts = [problem.components for problem in problems]
         owner = np.repeat(np.arange(size), [len(part.level) for part in parts])
         level = np.concatenate([part.level for part in parts])
         cost, time = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("failure_cost", "repair_time")
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("failure_cost", "repair_time")
         )
         each_failure = np.array([cost, np.ones(len(cost)), time, np.zeros(len(cost))])[self.measures]
         steady, wear = Laws.joined([part.laws for part in parts]).split()

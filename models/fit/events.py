@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from overhaul.data.errors import Findings, Problem, listing
+from overhaul.data.errors import Findings, Problem, listing, row_list
 from overhaul.data.fleet import Fleet
 from overhaul.data.table import Array, Table, group_rows
 from overhaul.models.fit.lives import Lives
@@ -48,21 +48,13 @@ def event_lives(fleet: Fleet, group: Array, wanted: Array, findings: Findings) -
         message = f"the record of {units} has no end, so it stops at its last event"
         findings.warn(Problem(message, "Add an end row: time without failures is evidence too.", table.file))
     if (unseen := failed & ~watched & (event[state] == END)).any():
-        lines = listing(np.unique(table.rows[row[unseen]]).tolist())
-        findings.warn(
-            Problem(f"rows {lines} come after their record's end, and are not counted", file=table.file)
-        )
+        lines = row_list(np.unique(table.rows[row[unseen]]).tolist())
+        findings.warn(Problem(f"failures after their record's end are not counted: {lines}", file=table.file))
 
     size = int(watched.sum())
     upper, count = np.full(size, np.nan), np.ones(size)
     lives = Lives(
-        log["group"].to_numpy()[watched],
-        age[watched],
-        failed[watched],
-        upper,
-        entry[watched],
-        count,
-        len(wanted),
+        log["group"].to_numpy()[watched], age[watched], failed[watched], upper, entry[watched], count, len(wanted)
     )
     return lives, (event == REPAIR)[watched]
 
@@ -101,9 +93,7 @@ def _log(fleet: Fleet, table: Table, group: Array, findings: Findings) -> pd.Dat
 
 def _utilisation(fleet: Fleet, table: Table, findings: Findings) -> Array:
     known = dict(fleet.tables["units"].each("unit", "utilisation")) if fleet.has("units") else {}
-    if known and (
-        strangers := [name or "the machine" for name in table.labels("unit").names if name not in known]
-    ):
+    if known and (strangers := [name or "the machine" for name in table.labels("unit").names if name not in known]):
         message = f"{listing(strangers)}: not in the units table, so taken to run all the time"
         findings.warn(Problem(message, "Add the unit with its utilisation.", table.file))
     return table.labels("unit").look_up(known, 1.0)
@@ -112,9 +102,7 @@ def _utilisation(fleet: Fleet, table: Table, findings: Findings) -> Array:
 def _with_starts(log: pd.DataFrame, *, dated: bool) -> pd.DataFrame:
     unstarted = log[~log["series"].isin(log["series"][log["event"] == START])]
     earliest = unstarted.sort_values("time", kind="stable").drop_duplicates("series")
-    starts = (
-        earliest.assign(event=LATE_START, row=-1) if dated else earliest.assign(event=START, time=0.0, row=-1)
-    )
+    starts = earliest.assign(event=LATE_START, row=-1) if dated else earliest.assign(event=START, time=0.0, row=-1)
     return pd.concat([log, starts], ignore_index=True)
 
 
@@ -124,11 +112,11 @@ def _without_doubled_failures(log: pd.DataFrame, table: Table, findings: Finding
     again = np.zeros(len(log), dtype=bool)
     again[1:] = (series[1:] == series[:-1]) & (time[1:] == time[:-1]) & (event[1:] == event[:-1])
     for doubled, fate in (
-        (again & (event == REPAIR), "each counts as a repair"),
-        (again & (event != REPAIR), "they count once"),
+        (again & (event == REPAIR), "each counted as a repair"),
+        (again & (event != REPAIR), "counted once"),
     ):
         if doubled.any():
-            lines = listing(np.unique(table.rows[row[doubled]]).tolist())
-            message = f"rows {lines} are exact duplicates of others; {fate}"
+            lines = row_list(np.unique(table.rows[row[doubled]]).tolist())
+            message = f"exact duplicates of another row's unit, time and event, {fate}: {lines}"
             findings.warn(Problem(message, "Remove any that were entered twice.", table.file))
-    return log[~again | (event == REPAIR)]
+    return log.iloc[np.flatnonzero(~again | (event == REPAIR))]

@@ -29,17 +29,11 @@ def linearise_weibull(shape: float, scale: float, start: float, end: float) -> R
         return -math.expm1(power * math.log(low)) / power if power else -math.log(low)
 
     middle, mean = (1 + low) / 2, integral(shape) / width
-    covariance, variance = (
-        integral(shape + 1) / width - middle * mean,
-        integral(2 * shape - 1) / width - mean**2,
-    )
+    covariance, variance = (integral(shape + 1) / width - middle * mean, integral(2 * shape - 1) / width - mean**2)
     if width < 0.1:  # those differences cancel over a narrow range, where quadrature is exact to rounding
         nodes, weights = np.polynomial.legendre.leggauss(32)
         departure = (middle + nodes * width / 2) ** (shape - 1) - mean
-        covariance, variance = (
-            float(weights @ (departure * nodes)) * width / 4,
-            float(weights @ departure**2) / 2,
-        )
+        covariance, variance = (float(weights @ (departure * nodes)) * width / 4, float(weights @ departure**2) / 2)
     slope = 0.0 if shape == 1 else 12 * covariance / width**2
     explained = 1.0 if shape == 1 else min(slope * covariance / variance, 1.0)
     factor = shape / end * math.exp(min(shape * math.log(end / scale), 600))

@@ -1,13 +1,15 @@
 """Every kind of record in one form: a stretch of a part's life, and how it ended."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from overhaul.data.table import Array
 from overhaul.models.families import Family
+
+_COLUMNS = ("group", "time", "failed", "upper", "entry", "count")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +29,8 @@ class Lives:
 
     @classmethod
     def joined(cls, parts: Sequence["Lives"], groups: int) -> "Lives":
-        columns = [_concatenated([getattr(part, item.name) for part in parts]) for item in fields(cls)[:-1]]
-        lives = cls(*columns, groups)  # type: ignore[call-arg]
+        columns = {name: _concatenated([getattr(part, name) for part in parts]) for name in _COLUMNS}
+        lives = cls(**columns, groups=groups)
         telling = (lives.count > 0) & (lives.failed | (lives.time > lives.entry))
         if not telling.all():
             lives = lives[telling]
@@ -37,7 +39,7 @@ class Lives:
         return lives
 
     def __getitem__(self, rows: Array | slice) -> "Lives":
-        return Lives(*(getattr(self, item.name)[rows] for item in fields(self)[:-1]), self.groups)  # type: ignore[call-arg]
+        return Lives(**{name: getattr(self, name)[rows] for name in _COLUMNS}, groups=self.groups)
 
     def only(self, chosen: Array) -> "Lives":
         """The groups in a mask, numbered afresh."""
@@ -45,9 +47,7 @@ class Lives:
             return self
         rows = self[chosen[self.group]]
         renumbered = (np.cumsum(chosen) - 1)[rows.group]
-        return Lives(
-            renumbered, rows.time, rows.failed, rows.upper, rows.entry, rows.count, int(chosen.sum())
-        )
+        return Lives(renumbered, rows.time, rows.failed, rows.upper, rows.entry, rows.count, int(chosen.sum()))
 
     def of_group(self, group: int) -> "Lives":
         return self[slice(*self._edges[group : group + 2])]

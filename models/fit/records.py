@@ -24,9 +24,7 @@ class Records:
 
 def keys_of(table: Table, rows: Array) -> list[Key]:
     kinds, names = (table.labels(column) for column in ("type", "component"))
-    return list(
-        zip(kinds.names[kinds.codes[rows]].tolist(), names.names[names.codes[rows]].tolist(), strict=True)
-    )
+    return list(zip(kinds.names[kinds.codes[rows]].tolist(), names.names[names.codes[rows]].tolist(), strict=True))
 
 
 def gather(fleet: Fleet, findings: Findings, only: Container[Key] | None = None) -> Records:
@@ -36,9 +34,7 @@ def gather(fleet: Fleet, findings: Findings, only: Container[Key] | None = None)
         if fleet.has(name):
             local, first = fleet.tables[name].groups("type", "component")
             keys = keys_of(fleet.tables[name], first)
-            groups[name] = np.array(
-                [numbers.setdefault(key, len(numbers)) if key[1] else -1 for key in keys]
-            )[local]
+            groups[name] = np.array([numbers.setdefault(key, len(numbers)) if key[1] else -1 for key in keys])[local]
     wanted = np.array([only is None or key in only for key in numbers], dtype=bool)
     nothing = np.zeros(0)
     parts = (
@@ -46,14 +42,12 @@ def gather(fleet: Fleet, findings: Findings, only: Container[Key] | None = None)
         if "lifetimes" in groups
         else [Lives(nothing.astype(np.intp), nothing, nothing > 0, nothing, nothing, nothing, 0)]
     )
-    repairs = np.zeros(len(numbers))
+    repairs: Array = np.zeros(len(numbers))
     if "lifetimes" in groups:
         table = fleet.tables["lifetimes"]
         upper = np.where(table["upper"] > table["time"], table["upper"], np.nan)
         failed = table["failed"] == 1
-        parts.append(
-            Lives(groups["lifetimes"], table["time"], failed, upper, table["entry"], table["count"], 0)
-        )
+        parts.append(Lives(groups["lifetimes"], table["time"], failed, upper, table["entry"], table["count"], 0))
     if "events" in groups and wanted[groups["events"][groups["events"] >= 0]].any():
         lives, repaired = event_lives(fleet, groups["events"], wanted, findings)
         parts.append(lives)

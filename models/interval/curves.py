@@ -29,9 +29,7 @@ class Curve(ABC):
     def __getitem__(self, rows: Array | slice) -> Self:
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
             return self  # with what it has already worked out
-        rowwise = (
-            item.name for item in fields(self) if isinstance(getattr(self, item.name), np.ndarray | Laws)
-        )
+        rowwise = (item.name for item in fields(self) if isinstance(getattr(self, item.name), np.ndarray | Laws))
         return replace(self, **{name: getattr(self, name)[rows] for name in rowwise})
 
     def __len__(self) -> int:
@@ -63,7 +61,7 @@ class LifeCurve(Curve):
 
     @property
     def never(self) -> Array:
-        return np.divide(self.failure, self.laws.mean)
+        return self.failure / self.laws.mean
 
     @property
     def at_once(self) -> Array:
@@ -83,13 +81,13 @@ class RootCurve(LifeCurve):
 
     @property
     def may_dip(self) -> Array:
-        return np.logical_and(
-            self.laws.wearing | (self.laws.kind == LOGNORMAL), (self.preventive > 0) & (self.failure > 0)
+        return np.asarray(
+            (self.laws.wearing | (self.laws.kind == LOGNORMAL)) & ((self.preventive > 0) & (self.failure > 0))
         )
 
     @property
     def single_dip(self) -> Array:
-        return np.not_equal(self.laws.kind, LOGNORMAL)
+        return np.asarray(self.laws.kind != LOGNORMAL)
 
 
 class Age(RootCurve):
@@ -97,7 +95,7 @@ class Age(RootCurve):
 
     def cost(self, age: Array) -> Array:
         failed = -np.expm1(-self.laws.cumulative_hazard(age))
-        return np.divide(self.preventive + (self.failure - self.preventive) * failed, self.laws.uptime(age))
+        return np.asarray((self.preventive + (self.failure - self.preventive) * failed) / self.laws.uptime(age))
 
     def condition(self, age: Array) -> Array:
         wear = self.laws.hazard(age) * self.laws.uptime(age) + np.expm1(-self.laws.cumulative_hazard(age))
@@ -105,7 +103,7 @@ class Age(RootCurve):
 
     @property
     def may_dip(self) -> Array:
-        return np.logical_and(super().may_dip, self.failure > self.preventive)
+        return super().may_dip & (self.failure > self.preventive)
 
     def bracket(self) -> tuple[Array, Array]:
         kind, shape = self.laws.kind, self.laws.shape
@@ -127,7 +125,7 @@ class MinimalRepair(RootCurve):
     """Renewed at fixed intervals; a failure between them is repaired and leaves the part as old."""
 
     def cost(self, age: Array) -> Array:
-        return np.divide(self.preventive + _times(self.failure, self.laws.cumulative_hazard(age)), age)
+        return np.asarray((self.preventive + _times(self.failure, self.laws.cumulative_hazard(age))) / age)
 
     @property
     def never(self) -> Array:
@@ -159,18 +157,18 @@ class Block(LifeCurve):
         failures = np.array(age, dtype=float)
         ageing = ~self.laws.memoryless
         failures[ageing] = self.laws[ageing].renewals(age[ageing]) if ageing.any() else 0.0
-        return np.divide(self.preventive + self.failure * failures, age)
+        return np.asarray((self.preventive + self.failure * failures) / age)
 
 
 def log_ratio(value: Array, target: Array) -> Array:
-    return np.subtract(np.log(np.clip(value, 1e-300, 1e300)), np.log(target))
+    return np.asarray(np.log(np.clip(value, 1e-300, 1e300)) - np.log(target))
 
 
 def _lognormal_start(shape: Array) -> Array:
     """Before any failure. Its dip can matter under a max_interval even where it loses to running to failure."""
-    return np.exp(-np.minimum(38 * shape, 600))
+    return np.asarray(np.exp(-np.minimum(38 * shape, 600)))
 
 
 def _times(cost: Array, rate: Array) -> Array:
     """Nothing times an infinite rate is nothing."""
-    return np.multiply(cost, np.where(cost > 0, rate, 0.0))
+    return cost * np.where(cost > 0, rate, 0.0)

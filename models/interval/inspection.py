@@ -35,11 +35,7 @@ class Inspection(Curve):
             failed = special.ndtr((mean - 1) / deviation)
             reached = np.cumprod(np.column_stack([serving, sound]), axis=1)
             unplanned, planned = reached[:, :-1] * failed, reached[:, :-1] * np.maximum(1 - sound - failed, 0)
-            sums[:, rows] += (
-                unplanned.sum(axis=1),
-                planned.sum(axis=1),
-                unplanned @ (number - 0.5) + planned @ number,
-            )
+            sums[:, rows] += (unplanned.sum(axis=1), planned.sum(axis=1), unplanned @ (number - 0.5) + planned @ number)
             going = reached[:, -1] > SERIES_TOLERANCE
             rows, serving, done = rows[going], reached[going, -1], done + terms
             terms = max(min(done, _BLOCK_CELLS // max(len(rows), 1)), 8)
@@ -47,14 +43,16 @@ class Inspection(Curve):
 
     def cost(self, age: Array) -> Array:
         unplanned, planned, life = self.outcomes(age)
-        return np.divide((unplanned + self.preventive / self.failure * planned) * self.never, life)
+        return (unplanned + self.preventive / self.failure * planned) * self.never / life
 
     @property
     def never(self) -> Array:
         """Every repair unplanned, when mean wear reaches the failure limit."""
-        return np.subtract(1, self.repair_limit)
+        return 1 - self.repair_limit
 
     @property
     def shortest(self) -> Array:
         """Where the search starts. By then wear is caught in time, and more inspections only shorten life."""
-        return np.maximum(np.minimum(self.repair_limit, 1 - self.repair_limit) / 30, self.repair_limit / 5000)
+        return np.asarray(
+            np.maximum(np.minimum(self.repair_limit, 1 - self.repair_limit) / 30, self.repair_limit / 5000)
+        )

@@ -26,7 +26,7 @@ class Markov(RootCurve):
 
     def cost(self, age: Array) -> Array:
         failing, called, run = self.race(age)
-        return np.divide(self.failure * failing + self.preventive * called, run)
+        return np.asarray((self.failure * failing + self.preventive * called) / run)
 
     def condition(self, age: Array) -> Array:
         return log_ratio(
@@ -37,11 +37,11 @@ class Markov(RootCurve):
     def ratio_limit(self) -> Array:
         """No optimum exists unless preventive over repair time is under this: eq. 18, for any stages."""
         order = self.laws.shape
-        return np.maximum(self.stages * (order - 1) / (order * (self.stages + 1)), 0.0)
+        return np.asarray(np.maximum(self.stages * (order - 1) / (order * (self.stages + 1)), 0.0))
 
     @property
     def may_dip(self) -> Array:
-        return np.logical_and(self.preventive > 0, self.preventive < self.failure * self.ratio_limit)
+        return (self.preventive > 0) & (self.preventive < self.failure * self.ratio_limit)
 
     def bracket(self) -> tuple[Array, Array]:
         """Doubles the upper end, because far out the call's chance underflows and the condition with it."""

@@ -48,13 +48,7 @@ def job_records(problem: CalendarProblem, placed: Array | None) -> tuple[Calenda
 
 def period_records(problem: CalendarProblem, placed: Array) -> tuple[PeriodLoad, ...]:
     load, grid = Load.of(problem, placed), problem.grid
-    columns = (
-        load.jobs[FLEET],
-        load.crews[FLEET],
-        problem.crews[FLEET],
-        load.stopped[FLEET],
-        load.reserve.min(axis=0),
-    )
+    columns = (load.jobs[FLEET], load.crews[FLEET], problem.crews[FLEET], load.stopped[FLEET], load.reserve.min(axis=0))
     return tuple(
         PeriodLoad(grid.date(period * grid.step), int(jobs), used, finite(crews), stopped, finite(reserve))
         for period, (jobs, used, crews, stopped, reserve) in enumerate(np.column_stack(columns).tolist())
@@ -66,9 +60,7 @@ def blackout_records(problem: CalendarProblem) -> tuple[Blackout, ...]:
     scopes, edges = np.nonzero(np.diff(problem.blackout, prepend=False, append=False))
     return tuple(
         Blackout(problem.stations[scope], grid.date(first * grid.step), grid.date(after * grid.step - 1))
-        for scope, first, after in zip(
-            scopes[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True
-        )
+        for scope, first, after in zip(scopes[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True)
     )
 
 
@@ -76,9 +68,7 @@ def repriced(problem: CalendarProblem, cycles: Mapping[str, Cycle], placed: Arra
     own = [cycles[problem.units[job.unit].type] for job in problem.jobs]
     return CalendarCost(
         math.fsum(
-            cycle.levels[cycle.rank_of(job)].cost
-            for job, cycle in zip(problem.jobs, own, strict=True)
-            if job.level
+            cycle.levels[cycle.rank_of(job)].cost for job, cycle in zip(problem.jobs, own, strict=True) if job.level
         ),
         failure_cost(problem, cycles, (placed * problem.grid.step).tolist()),
         failure_cost(problem, cycles, [job.earliest if job.due is None else job.due for job in problem.jobs]),

@@ -71,28 +71,24 @@ def explain(problem: CalendarProblem, settings: SolverSettings, clock: Clock) ->
         return ["No calendar meets all the limits. Any one of these would do.", *lines]
     names = ", ".join(_REMEDIES[family] for family in families)
     return [
-        f"No calendar meets all the limits, and no small change was found in time among: {names}. Try a longer calendar."
+        "No calendar meets all the limits, "
+        f"and no small change was found in time among: {names}. Try a longer calendar."
     ]
 
 
-def _remedy(
-    problem: CalendarProblem, soft: list[str], title: str, settings: SolverSettings, clock: Clock
-) -> list[str]:
+def _remedy(problem: CalendarProblem, soft: list[str], title: str, settings: SolverSettings, clock: Clock) -> list[str]:
     if clock.expired:
         return []
     announce(f"Nothing fits: trying {title}")
     pad = max(_MOST_WIDENED_STARTS // (2 * len(problem.jobs)), 2)
     milp = CalendarMilp(problem, candidate_starts(problem, soft, pad), CHANGE, soft)
-    found = Search(
-        milp, SolverSettings(seed=settings.seed, threads=settings.threads), clock, time.perf_counter()
-    ).run(guided=True)
+    found = Search(milp, SolverSettings(seed=settings.seed, threads=settings.threads), clock, time.perf_counter()).run(
+        guided=True
+    )
     if found.placed is None:
         return []
     least = "the least" if found.value - found.bound < 1e-3 * found.value else "the least found in the time"
-    return [
-        f"With {title} ({least}):",
-        *(f"  - {line}" for line in _capped(list(_changes(problem, found.placed)))),
-    ]
+    return [f"With {title} ({least}):", *(f"  - {line}" for line in _capped(list(_changes(problem, found.placed))))]
 
 
 def _changes(problem: CalendarProblem, placed: Array) -> Iterator[str]:
@@ -107,7 +103,10 @@ def _changes(problem: CalendarProblem, placed: Array) -> Iterator[str]:
         more = "one more crew" if amount == 1 else f"{amount:.10g} more crews"
         yield f"{more}{_at(problem, scope)} {_span(problem, first, last)}, for {under_way(scope, first, last)}"
     for scope, first, last, amount in _runs(broken.demand):
-        yield f"{amount:.10g} less demand{_at(problem, scope)} {_span(problem, first, last)}, for {under_way(scope, first, last)}"
+        yield (
+            f"{amount:.10g} less demand{_at(problem, scope)} {_span(problem, first, last)}, "
+            f"for {under_way(scope, first, last)}"
+        )
     for scope, first, last, _ in _runs(broken.blackout):
         yield f"no blackout{_at(problem, scope)} {_span(problem, first, last)}, for {under_way(scope, first, last)}"
     for index in broken.windows:
@@ -121,17 +120,13 @@ def _stranded(problem: CalendarProblem, index: int) -> str:
     job, grid = problem.jobs[index], problem.grid
     everywhere = np.arange(max(grid.periods - problem.lengths[index] + 1, 0))
     if not len(everywhere):
-        return (
-            f"The calendar is shorter than the {job.days:g} days of {_named(problem, index)}. Move its end."
-        )
+        return f"The calendar is shorter than the {job.days:g} days of {_named(problem, index)}. Move its end."
     outside = np.maximum(job.earliest - everywhere * grid.step, everywhere * grid.step - job.latest)
     free, own = ~barred_periods(problem, job, everywhere), window_periods(problem, job)
     remedies = []
     if len(own):
         alone = replace(problem, jobs=(job,))
-        cheapest = own[
-            np.sum([barred_periods(problem, job, own, soft) for soft in _ALL_BUT_ONE], axis=0).argmin()
-        ]
+        cheapest = own[np.sum([barred_periods(problem, job, own, soft) for soft in _ALL_BUT_ONE], axis=0).argmin()]
         remedies.append(" and ".join(_changes(alone, np.array([cheapest]))))
         cause = "every start breaks a limit, even with no other job"
     elif job.earliest > everywhere[-1] * grid.step:
@@ -156,9 +151,7 @@ def _window_change(problem: CalendarProblem, index: int, period: int) -> str:
 def _runs(amounts: Array) -> Iterator[tuple[int, int, int, float]]:
     """Each stretch of periods with one amount other than zero: scope, first, last, amount."""
     for scope in np.flatnonzero(amounts.any(axis=1)).tolist():
-        for amount, run in groupby(
-            enumerate(amounts[scope].tolist()), key=lambda pair: float(f"{pair[1]:.9g}")
-        ):
+        for amount, run in groupby(enumerate(amounts[scope].tolist()), key=lambda pair: float(f"{pair[1]:.9g}")):
             if amount:
                 periods = [period for period, _ in run]
                 yield scope, periods[0], periods[-1], amount

@@ -42,9 +42,7 @@ class Board:
         """[period]: the least reserve in the job's scopes if it were under way."""
         unit = self.problem.units[self.problem.jobs[index].unit]
         scopes = list(unit.scopes)
-        return np.subtract(
-            (self.problem.margin[scopes] - self.load.stopped[scopes]).min(axis=0), unit.capacity
-        )
+        return np.asarray((self.problem.margin[scopes] - self.load.stopped[scopes]).min(axis=0) - unit.capacity)
 
     def fits(self, index: int, reserve: float = 0.0) -> Array:
         """Which of the job's candidate starts are free, and leave that much reserve."""
@@ -66,9 +64,7 @@ def first_calendar(
     problem: CalendarProblem, starts: Starts, objective: str, clock: Clock, wishes: Array | None = None
 ) -> Array | None:
     """Hardest jobs first; any that found no place go first next time. `wishes` scores each start, low is good."""
-    sizes = np.array(
-        [job.crew + problem.units[job.unit].capacity * (objective == "reserve") for job in problem.jobs]
-    )
+    sizes = np.array([job.crew + problem.units[job.unit].capacity * (objective == "reserve") for job in problem.jobs])
     urgent = np.array([job.urgent for job in problem.jobs])
     ease = np.diff(starts.edges) / (problem.lengths * (sizes + 1e-9))
     if wishes is not None:
@@ -83,9 +79,7 @@ def first_calendar(
             if urgent[job]:
                 score = starts.period[own]
             elif objective == "reserve":
-                score = -sliding_window_view(board.margins(job), problem.lengths[job]).min(axis=1)[
-                    starts.period[own]
-                ]
+                score = -sliding_window_view(board.margins(job), problem.lengths[job]).min(axis=1)[starts.period[own]]
             else:
                 score = (starts.cost if wishes is None else wishes)[own]
             if len(free := np.flatnonzero(board.fits(job))):

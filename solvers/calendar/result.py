@@ -1,6 +1,6 @@
 """The answer to the calendar problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
@@ -86,7 +86,7 @@ class CalendarResult(Result):
     periods: tuple[PeriodLoad, ...] = ()
     blackouts: tuple[Blackout, ...] = ()
     repriced: CalendarCost | None = None
-    solver: SolverWork = SolverWork()
+    solver: SolverWork = field(default_factory=SolverWork)
 
     @property
     def table(self) -> pd.DataFrame:

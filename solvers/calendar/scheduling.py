@@ -27,6 +27,9 @@ from overhaul.solvers.fit.completing import Completed
 from overhaul.solvers.results import Status, relative_gap, stamp
 from overhaul.solvers.settings import OBJECTIVES, SolverSettings, recorded
 
+_SECONDS_TO_FINISH = 6e-4
+"""Kept back for each job, for HiGHS to stop and for the calendar to be checked within the time limit."""
+
 
 @dataclass(frozen=True)
 class CalendarInput:
@@ -40,11 +43,7 @@ class CalendarInput:
 
 
 def calendar_input(
-    fleet: Fleet,
-    objective: str,
-    clock: Clock,
-    cycles: CycleResult | None = None,
-    completed: Completed | None = None,
+    fleet: Fleet, objective: str, clock: Clock, cycles: CycleResult | None = None, completed: Completed | None = None
 ) -> CalendarInput:
     objective, findings = choose("objective", objective, OBJECTIVES), Findings()
     problem = calendar_problem(fleet, objective, findings)
@@ -52,29 +51,23 @@ def calendar_input(
     if not fleet.derives_jobs:
         return CalendarInput(fleet, problem, objective, None, findings.warnings)
     completed = completed or Completed(fleet)
-    cycles = supporting_cycles(completed, cycles)
+    cycles = supporting_cycles(completed, cycles, clock.deadline)
     findings.warn(*cycles.warnings)
     if not cycles.types:
         return CalendarInput(fleet, problem, objective, {}, findings.warnings, cycles)
     problems = cycle_input(fleet, None, cycles.settings["as_printed"], completed).problems
     chosen = {
-        cycle.type: Cycle(
-            replace(own, horizon=cycle.horizon), tuple(np.cumprod(cycle.n[::-1])[::-1].tolist())
-        )
+        cycle.type: Cycle(replace(own, horizon=cycle.horizon), tuple(np.cumprod(cycle.n[::-1])[::-1].tolist()))
         for own, cycle in zip(problems, cycles.types, strict=True)
     }
     # An overdue unit's next cycle counts from the day on which its general revision can be done.
     listed = {job.name: job for job in problem.jobs}
     late = tuple(listed.get(job.name, job) for job in overdue_jobs(problem, chosen))
     placed = (
-        earliest_for_urgent(replace(problem, jobs=late), SolverSettings(), clock, alone=True).placed
-        if late
-        else None
+        earliest_for_urgent(replace(problem, jobs=late), SolverSettings(), clock, alone=True).placed if late else None
     )
     days = [0] * len(late) if placed is None else (placed * problem.grid.step).tolist()
-    jobs = derive_jobs(
-        problem, chosen, {job.unit: (job, day) for job, day in zip(late, days, strict=True)}, findings
-    )
+    jobs = derive_jobs(problem, chosen, {job.unit: (job, day) for job, day in zip(late, days, strict=True)}, findings)
     jobs = (*problem.jobs, *(job for job in jobs if job.name not in listed))
     return CalendarInput(fleet, replace(problem, jobs=jobs), objective, chosen, findings.warnings)
 
@@ -86,7 +79,8 @@ def solve_calendar(given: CalendarInput, settings: SolverSettings, clock: Clock)
     starts = checked_starts(problem)
     if conflicts := evident_conflicts(problem, starts):
         return _result(given, settings, clock, "infeasible", message="\n".join(conflicts))
-    found = place(problem, starts, given.objective, settings, clock)
+    searching = clock.within(max(clock.left - _SECONDS_TO_FINISH * len(problem.jobs), 0.8 * clock.left))
+    found = place(problem, starts, given.objective, settings, searching)
     if found.infeasible:
         return _result(
             given,
@@ -125,9 +119,7 @@ def open_calendar(given: CalendarInput) -> Any:
     starts = checked_starts(problem)
     conflicts = [given.no_cycles.message or ""] if given.no_cycles else evident_conflicts(problem, starts)
     if conflicts or not problem.jobs:
-        raise DataError(
-            *(Problem(text.rstrip(".")) for text in conflicts or ["no job falls inside the calendar"])
-        )
+        raise DataError(*(Problem(text.rstrip(".")) for text in conflicts or ["no job falls inside the calendar"]))
     milp = CalendarMilp(problem, starts, given.objective)
     if any(job.urgent for job in problem.jobs):
         urgent = earliest_for_urgent(problem, SolverSettings(), Clock(), alone=False)
@@ -145,9 +137,7 @@ def _checked(given: CalendarInput, found: Found, settings: SolverSettings, clock
     if len(placed) != len(problem.jobs) or breaches(problem, placed):
         raise RuntimeError("the calendar found fails its check against the data")
     value, sign = objective_value(problem, placed, given.objective), -1 if given.objective == "reserve" else 1
-    bound = (
-        sign * min(max(found.bound, -float(problem.margin.min()) if sign < 0 else 0.0), sign * value) + 0.0
-    )
+    bound = sign * min(max(found.bound, -float(problem.margin.min()) if sign < 0 else 0.0), sign * value) + 0.0
     gap = relative_gap(value, bound) if abs(value - bound) > problem.tolerance * 10 * (sign < 0) else 0.0
     return _result(
         given,

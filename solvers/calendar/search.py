@@ -44,9 +44,7 @@ class Search:
         self.matrices = Matrices(milp.model, milp.magnitude)
         column = {id(variable): index for index, variable in enumerate(self.matrices.variables)}
         self.columns = np.array([column.get(id(variable), 0) for variable in milp.chosen], dtype=np.intp)
-        self.found = Found(
-            work=SolverWork(len(column), len(self.matrices.rows), 0, time.perf_counter() - began)
-        )
+        self.found = Found(work=SolverWork(len(column), len(self.matrices.rows), 0, time.perf_counter() - began))
         self._best: Array | None = None
         if settings.write_model:
             self.matrices.write(Path(settings.write_model))
@@ -96,9 +94,7 @@ class Search:
             kept = extra <= ranked[size]
             if not kept.all():
                 self._solve(kept, relaxed.bound + float(extra[~kept].min()), nodes)
-        return np.less_equal(
-            extra, (self.found.value - relaxed.bound) * (1 + 1e-6) + 1e-9 * self.milp.magnitude
-        )
+        return extra <= (self.found.value - relaxed.bound) * (1 + 1e-06) + 1e-09 * self.milp.magnitude
 
     def _solve(self, kept: Array | None, outside: float = math.inf, nodes: int | None = None) -> None:
         """`outside` is the least that a better calendar with a start not kept could cost."""
@@ -106,9 +102,7 @@ class Search:
             kept = kept | (self._best != 0)
         tuning = {} if nodes is None else {"mip_max_nodes": nodes}
         outcome = self._count(
-            self.matrices.solve(
-                self.settings, self.clock, self.gap, only=kept, start=self._best, tuning=tuning
-            )
+            self.matrices.solve(self.settings, self.clock, self.gap, only=kept, start=self._best, tuning=tuning)
         )
         if outcome.values is not None:
             self._keep(outcome.values, outcome.objective)
@@ -127,8 +121,6 @@ class Search:
     def _done(self) -> bool:
         found = self.found
         close = (
-            found.placed is not None
-            and found.bound > -math.inf
-            and relative_gap(found.value, found.bound) <= self.gap
+            found.placed is not None and found.bound > -math.inf and relative_gap(found.value, found.bound) <= self.gap
         )
         return close or found.infeasible or self.clock.expired

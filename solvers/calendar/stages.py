@@ -25,18 +25,14 @@ _BUILD_SECONDS_PER_START = 5e-5
 
 def checked_starts(problem: CalendarProblem) -> Starts:
     grid = problem.grid
-    size = sum(
-        max(min(job.latest, grid.last_day) - max(job.earliest, 0), 0) // grid.step + 1 for job in problem.jobs
-    )
+    size = sum(max(min(job.latest, grid.last_day) - max(job.earliest, 0), 0) // grid.step + 1 for job in problem.jobs)
     if size > MOST_STARTS:
         message = f"the calendar is too large: {size:,} possible starts, and the limit is {MOST_STARTS:,}"
         raise DataError(Problem(message, "Raise period_days, narrow the windows, or plan fewer years."))
     return candidate_starts(problem)
 
 
-def earliest_for_urgent(
-    problem: CalendarProblem, settings: SolverSettings, clock: Clock, *, alone: bool
-) -> Found:
+def earliest_for_urgent(problem: CalendarProblem, settings: SolverSettings, clock: Clock, *, alone: bool) -> Found:
     """The least that urgent jobs must wait. `alone` leaves the others out, which gives a bound quickly."""
     if alone:
         problem = replace(problem, jobs=tuple(job for job in problem.jobs if job.urgent))
@@ -44,16 +40,12 @@ def earliest_for_urgent(
     if starts.stranded:
         return Found(bound=math.inf)
     settings = replace(settings, gap=0.0, write_model=None)
-    search = Search(
-        CalendarMilp(problem, starts, DELAY), settings, clock.within(clock.left / 3), time.perf_counter()
-    )
+    search = Search(CalendarMilp(problem, starts, DELAY), settings, clock.within(clock.left / 3), time.perf_counter())
     search.offer(first_calendar(problem, starts, "cost", clock))
     return search.run(guided=True)
 
 
-def place(
-    problem: CalendarProblem, starts: Starts, objective: str, settings: SolverSettings, clock: Clock
-) -> Found:
+def place(problem: CalendarProblem, starts: Starts, objective: str, settings: SolverSettings, clock: Clock) -> Found:
     if not problem.jobs:
         value = _minimised(problem, np.zeros(0, dtype=np.intp), objective)
         return Found(np.zeros(0, dtype=np.intp), value, value)
@@ -86,9 +78,7 @@ def _optimised(
     known = first_calendar(problem, starts, objective, clock) if known is None else known
     value = math.inf if known is None else _minimised(problem, known, objective)
     plain_bound = (
-        -problem.margin.min()
-        if objective == "reserve"
-        else np.minimum.reduceat(starts.cost, starts.edges[:-1]).sum()
+        -problem.margin.min() if objective == "reserve" else np.minimum.reduceat(starts.cost, starts.edges[:-1]).sum()
     )
     if clock.left < _BUILD_SECONDS_PER_START * len(starts.job) and not settings.write_model:
         return Found(known, value, float(plain_bound))

@@ -39,22 +39,16 @@ def compare(
 ) -> CompareResult:
     findings = Findings()
     if not (isinstance(repeat, int) and repeat >= 1):
-        findings.add(
-            Problem("is no valid number of repeats", "Give a whole number, 1 or more.", value=str(repeat))
-        )
+        findings.add(Problem("is no valid number of repeats", "Give a whole number, 1 or more.", value=str(repeat)))
     if resume and folder is None:
-        findings.add(
-            Problem("there is nothing to resume from", "Give the earlier comparison's --out folder.")
-        )
+        findings.add(Problem("there is nothing to resume from", "Give the earlier comparison's --out folder."))
     if budget is not None and problem != "cycle":
         findings.add(Problem("a budget is for cycles only", "Leave it out for calendars."))
     inputs: dict[str, CycleInput | CalendarInput] = {}
     for name, fleet in fleets.items():
         with findings.collecting():
             inputs[name] = (
-                cycle_input(fleet, budget)
-                if problem == "cycle"
-                else calendar_input(fleet, objective, Clock())
+                cycle_input(fleet, budget) if problem == "cycle" else calendar_input(fleet, objective, Clock())
             )
             findings.warn(*fleet.warnings, *inputs[name].warnings)
     if not fleets:
@@ -63,9 +57,7 @@ def compare(
 
     # Repeats are the outer loop, so that a slow spell of the machine falls on every setting alike.
     tasks = [
-        Task(
-            name, variant.name, given, replace(variant.settings, seed=(variant.settings.seed + turn) % 2**31)
-        )
+        Task(name, variant.name, given, replace(variant.settings, seed=(variant.settings.seed + turn) % 2**31))
         for name, given in inputs.items()
         for turn in range(repeat)
         for variant in variants
@@ -76,17 +68,13 @@ def compare(
     maximise = problem == "calendar" and objective == "reserve"
     judgements = [
         judge(
-            [journal.runs[t.key] for t in tasks if t.dataset == name],
-            maximise=maximise,
-            tolerance=_SAME_COST[problem],
+            [journal.runs[t.key] for t in tasks if t.dataset == name], maximise=maximise, tolerance=_SAME_COST[problem]
         )
         for name in inputs
     ]
     disagreements = tuple(text for judgement in judgements for text in judgement.disagreements)
     runs = tuple(one for judgement in judgements for one in judgement.runs)
-    findings.warn(
-        *(f"{one.name} failed on {one.dataset}: {one.message}" for one in runs if one.status == "error")
-    )
+    findings.warn(*(f"{one.name} failed on {one.dataset}: {one.message}" for one in runs if one.status == "error"))
     used = {
         "problem": problem,
         "repeat": repeat,

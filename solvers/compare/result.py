@@ -67,9 +67,7 @@ class CompareResult(Result):
     @property
     def table(self) -> pd.DataFrame:
         """One row for each run, with a column for each setting."""
-        settings = pd.DataFrame([dict(run.settings) for run in self.runs]).rename(
-            columns={"gap": "requested_gap"}
-        )
+        settings = pd.DataFrame([dict(run.settings) for run in self.runs]).rename(columns={"gap": "requested_gap"})
         return pd.concat([frame(self.runs, Run), settings], axis=1)
 
     @property

@@ -30,9 +30,7 @@ class Task:
     @property
     def blank(self) -> Run:
         problem = "cycle" if isinstance(self.given, CycleInput) else "calendar"
-        return Run(
-            dataset=self.dataset, name=self.name, settings=flattened(self.settings, problem), status="error"
-        )
+        return Run(dataset=self.dataset, name=self.name, settings=flattened(self.settings, problem), status="error")
 
     @property
     def key(self) -> str:
@@ -54,9 +52,7 @@ def run(task: Task) -> Run:
     result: Any
     if isinstance(given, CycleInput):
         result = solve_cycles(given, task.settings)
-        errors = (
-            c.approximation_error * c.annual_cost / ((c.cost + c.general_cost) or 1.0) for c in result.types
-        )
+        errors = (c.approximation_error * c.annual_cost / ((c.cost + c.general_cost) or 1.0) for c in result.types)
         found = {"cost": result.annual_cost, "approximation_error": sum(errors) if result.types else None}
     else:
         with running_until(deadline_in(task.settings.time_limit)) as clock:
@@ -64,9 +60,7 @@ def run(task: Task) -> Run:
         found = {"cost": result.objective}
     if INTERRUPTED in result.warnings:
         raise KeyboardInterrupt
-    found |= {name: getattr(result, name) for name in ("status", "bound", "gap", "message")} | vars(
-        result.solver
-    )
+    found |= {name: getattr(result, name) for name in ("status", "bound", "gap", "message")} | vars(result.solver)
     return replace(task.blank, seconds=time.perf_counter() - began, **found)
 
 

@@ -46,16 +46,12 @@ def variants(
     vary: Mapping[str, Iterable[Any]] | None,
 ) -> list[Variant]:
     """Each named setting, crossed with every combination of the varied values."""
+    if base.write_model:
+        raise DataError(Problem("a comparison writes no model", "Use --write-model with cycle or calendar."))
     if not named:
         named = [{}] if vary else _DEFAULTS[problem]
-    pairs = (
-        list(named.items())
-        if isinstance(named, Mapping)
-        else [(_label(changes), changes) for changes in named]
-    )
-    axes = {
-        name: [values] if isinstance(values, str) else list(values) for name, values in (vary or {}).items()
-    }
+    pairs = list(named.items()) if isinstance(named, Mapping) else [(_label(changes), changes) for changes in named]
+    axes = {name: [values] if isinstance(values, str) else list(values) for name, values in (vary or {}).items()}
     findings, found = Findings(), {}
     findings.add(
         *(
@@ -79,9 +75,7 @@ def read_named_settings(path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
-        raise DataError(
-            Problem(f"this cannot be read as TOML ({error})", "Check the file.", str(path))
-        ) from None
+        raise DataError(Problem(f"this cannot be read as TOML ({error})", "Check the file.", str(path))) from None
     if list(content) == ["settings"] and isinstance(inner := content["settings"], dict):
         content = inner if all(isinstance(value, dict) for value in inner.values()) else content
     if not content or not all(isinstance(changes, dict) for changes in content.values()):
@@ -94,9 +88,7 @@ def parse_vary(texts: Iterable[str]) -> dict[str, list[str]]:
     axes: dict[str, list[str]] = {}
     for text in texts:
         name, _, values = text.partition("=")
-        axes.setdefault(name.strip(), []).extend(
-            value.strip() for value in values.split(",") if value.strip()
-        )
+        axes.setdefault(name.strip(), []).extend(value.strip() for value in values.split(",") if value.strip())
     return axes
 
 
@@ -108,9 +100,7 @@ def flattened(settings: SolverSettings, problem: str) -> dict[str, Any]:
 def _label(changes: Changes) -> str:
     if isinstance(changes, SolverSettings):
         default = flattened(SolverSettings(), "cycle")
-        changes = {
-            name: value for name, value in flattened(changes, "cycle").items() if value != default.get(name)
-        }
+        changes = {name: value for name, value in flattened(changes, "cycle").items() if value != default.get(name)}
     return ", ".join(f"{name}={value}" for name, value in changes.items())
 
 
@@ -133,8 +123,6 @@ def _changed(base: SolverSettings, changes: Mapping[str, Any], problem: str) -> 
             options[name] = value
         else:
             close = nearest(name, [*_FLAGS, *sorted(option_names())])
-            remedy = (
-                f"Did you mean {quote(close)}?" if close else f"Vary {', '.join(_FLAGS)} or a HiGHS option."
-            )
+            remedy = f"Did you mean {quote(close)}?" if close else f"Vary {', '.join(_FLAGS)} or a HiGHS option."
             raise DataError(Problem("is neither a solver flag nor a HiGHS option", remedy, value=str(given)))
     return replace(base, **flags, options=options)

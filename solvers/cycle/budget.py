@@ -115,9 +115,7 @@ class _Plan:
     def resolved(self, problems: Sequence[CycleProblem], surcharge: float, which: Array) -> "_Plan":
         """With the chosen types at their optimum under a price on spending."""
         counts, spend, cost = list(self.counts), self.spend.copy(), self.cost.copy()
-        for i, ranking in zip(
-            which.tolist(), rank([problems[i].surcharged(surcharge) for i in which]), strict=True
-        ):
+        for i, ranking in zip(which.tolist(), rank([problems[i].surcharged(surcharge) for i in which]), strict=True):
             require_settled(problems[i], ranking)
             counts[i] = ranking.counts[0]
             (spend[i],), (cost[i],) = yearly(problems[i], ranking.counts)
@@ -154,7 +152,6 @@ def _pick(
     if choice is None:
         return known, lost
     chosen = (
-        [values[option] for values, option in zip(table, choice, strict=True)]
-        for table in (lists, spends, costs)
+        [values[option] for values, option in zip(table, choice, strict=True)] for table in (lists, spends, costs)
     )
     return _Plan(next(chosen), np.array(next(chosen)), np.array(next(chosen))), lost

@@ -19,9 +19,7 @@ from overhaul.solvers.cycle.types import Solved, prepare
 from overhaul.solvers.settings import SolverSettings
 
 
-def solve_coupled(
-    problems: Sequence[CycleProblem], budget: float, settings: SolverSettings, clock: Clock
-) -> Solved:
+def solve_coupled(problems: Sequence[CycleProblem], budget: float, settings: SolverSettings, clock: Clock) -> Solved:
     solved = Solved()
     fixed, free = prepare(problems, solved, clock)
     if solved.conflicts:
@@ -49,11 +47,7 @@ def solve_coupled(
         from overhaul.solvers.cycle.milp import solve_milp
 
         answer = solve_milp(fixed, allocation.cuts, counts, budget, settings, clock)
-        counts, errors, shortfall = (
-            answer.counts,
-            answer.errors,
-            min(shortfall + answer.excess, answer.shortfall),
-        )
+        counts, errors, shortfall = (answer.counts, answer.errors, min(shortfall + answer.excess, answer.shortfall))
         solved.work, solved.warnings = answer.work, solved.warnings + answer.warnings
     spend, cost = _totals(fixed, counts)
     if horizons_held:
@@ -66,15 +60,11 @@ def solve_coupled(
     # A type's next-best cycles are those that fit in what the other types leave.
     left = max(budget - spend, 0.0)
     held = [
-        replace(p, max_planned=float(price(p, c[None]).planned[0]) + left / p.horizons_per_year)
-        if p.yearly_time
-        else p
+        replace(p, max_planned=float(price(p, c[None]).planned[0]) + left / p.horizons_per_year) if p.yearly_time else p
         for p, c in zip(fixed, counts, strict=True)
     ]
     rows = zip(problems, held, counts, rank(held, ALTERNATIVES + 1), free, errors, strict=True)
-    choices = [
-        Choice(p, c, _as_wide(r, f), math.isnan(given.horizon), error) for given, p, c, r, f, error in rows
-    ]
+    choices = [Choice(p, c, _as_wide(r, f), math.isnan(given.horizon), error) for given, p, c, r, f, error in rows]
     solved.types = describe(choices, solved.warnings)
     return solved
 

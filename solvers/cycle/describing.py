@@ -12,14 +12,7 @@ from overhaul.models.cycle.problem import CycleProblem
 from overhaul.solvers.cycle.limits import costs_of_limits, level_label, limit_uses
 from overhaul.solvers.cycle.ranking import Ranking
 from overhaul.solvers.cycle.relaxation import relax
-from overhaul.solvers.cycle.result import (
-    Alternative,
-    ComponentCost,
-    CurrentCycle,
-    LevelPlan,
-    RelaxedCycle,
-    TypeCycle,
-)
+from overhaul.solvers.cycle.result import Alternative, ComponentCost, CurrentCycle, LevelPlan, RelaxedCycle, TypeCycle
 
 ALTERNATIVES = 5
 
@@ -37,16 +30,12 @@ class Choice:
 def describe(choices: Sequence[Choice], warnings: list[str]) -> list[TypeCycle]:
     problems = [choice.problem for choice in choices]
     unbudgeted = [replace(p, max_planned=np.inf) if p.max_planned < np.inf else p for p in problems]
-    relaxed = relax(
-        unbudgeted, [choice.counts for choice in choices], [choice.ranking.cap for choice in choices]
-    )
+    relaxed = relax(unbudgeted, [choice.counts for choice in choices], [choice.ranking.cap for choice in choices])
     limit_costs = costs_of_limits(problems, [choice.ranking for choice in choices])
     return [_type_cycle(*row, warnings) for row in zip(choices, relaxed, limit_costs, strict=True)]
 
 
-def _type_cycle(
-    choice: Choice, relaxed: Array, limit_costs: list[float | None], warnings: list[str]
-) -> TypeCycle:
+def _type_cycle(choice: Choice, relaxed: Array, limit_costs: list[float | None], warnings: list[str]) -> TypeCycle:
     problem, ranking = choice.problem, choice.ranking
     others = ranking.counts[(ranking.costs <= ranking.floor) & (ranking.counts != choice.counts).any(axis=1)]
     counts = np.vstack([choice.counts, relaxed, others[:ALTERNATIVES]])
@@ -59,12 +48,8 @@ def _type_cycle(
     failures, parts, general = prices.failures[0], problem.components, problem.general
     annual_cost = (costs[0] + general.cost) * problem.horizons_per_year
     labels = [level_label(problem, index) for index in range(len(revisions) + 1)]
-    by_level = zip(
-        labels, (*problem.levels, general), [*whole[0], 1], intervals[0], [*revisions, 1], strict=True
-    )
-    by_component = zip(
-        parts.names, parts.level.tolist(), failures.tolist(), parts.failure_cost.tolist(), strict=True
-    )
+    by_level = zip(labels, (*problem.levels, general), [*whole[0], 1], intervals[0], [*revisions, 1], strict=True)
+    by_component = zip(parts.names, parts.level.tolist(), failures.tolist(), parts.failure_cost.tolist(), strict=True)
     return TypeCycle(
         type=problem.name,
         units=problem.units,
@@ -92,9 +77,7 @@ def _type_cycle(
             for name, level, expected, cost in by_component
         ),
         limits=limit_uses(prices, limit_costs, free_horizon=choice.free_horizon),
-        relaxed=RelaxedCycle(
-            tuple(n[best_relaxed].tolist()), tuple(intervals[best_relaxed][:-1]), costs[best_relaxed]
-        ),
+        relaxed=RelaxedCycle(tuple(n[best_relaxed].tolist()), tuple(intervals[best_relaxed][:-1]), costs[best_relaxed]),
         current=_current(problem, annual_cost, warnings),
         alternatives=tuple(
             Alternative(tuple(whole[row]), tuple(intervals[row][:-1]), costs[row], costs[row] - costs[0])
@@ -115,9 +98,7 @@ def _current(problem: CycleProblem, annual_cost: float, warnings: list[str]) -> 
             f"Type {quote(problem.name)}: current_interval is blank or beyond the next level's for level "
             f"{', '.join(differing)}, so today that work is taken to be done only with the next level."
         )
-    prices: Prices = price(
-        replace(problem, max_planned=np.inf), horizon / intervals[None], np.array([horizon])
-    )
+    prices: Prices = price(replace(problem, max_planned=np.inf), horizon / intervals[None], np.array([horizon]))
     yearly = float(prices.rate[0]) * problem.yearly_time
     return CurrentCycle(
         horizon,

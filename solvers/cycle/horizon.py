@@ -63,7 +63,10 @@ class _Search:
         top, general = problem.levels[-1], problem.general
         if general.cost > top.cost:
             # Then two horizons always cost more than one of twice the length.
-            if not (ageing & ~self._wear.improving).any() and min(general.max_interval, problem.max_failures) == math.inf:
+            if (
+                not (ageing & ~self._wear.improving).any()
+                and min(general.max_interval, problem.max_failures) == math.inf
+            ):
                 raise _no_best_horizon(problem)
         elif not ageing.any() and (not problem.min_availability or general.downtime <= top.downtime):
             self._top -= 1  # the general revision can always stand in for the top level
@@ -107,9 +110,7 @@ class _Search:
         rankings = rank(eased, _KEEP, self.rate * high - general)
         owner = np.repeat(np.arange(len(ranges)), [len(ranking.costs) for ranking in rankings])
         self._optimise(np.concatenate([ranking.counts for ranking in rankings]), low[owner], high[owner])
-        least, unlisted = (
-            np.array([(r.least + r.fixed, r.floor + r.fixed) for r in rankings]).T + general
-        ) / high
+        least, unlisted = (np.array([(r.least + r.fixed, r.floor + r.fixed) for r in rankings]).T + general) / high
         still_open = np.where(high <= low * _NARROW, unlisted, least) < self.rate * (1 - SLACK)
         edges = np.geomspace(low[still_open], high[still_open], 5, axis=1)
         return np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel(), np.repeat(least[still_open], 4)])
@@ -162,10 +163,7 @@ class _Search:
         certain = self._steady * horizon + np.where(top, self._wear.expected_failures(ages), 0.0)
         if certain.sum() > problem.max_failures:
             return math.inf
-        if (
-            problem.min_availability
-            and (self._steady + wear) @ parts.repair_time > 1 / problem.min_availability - 1
-        ):
+        if problem.min_availability and (self._steady + wear) @ parts.repair_time > 1 / problem.min_availability - 1:
             return math.inf
         replaced = problem.levels[self._top - 1].cost if self._top else 0.0
         saved = max(replaced - problem.general.cost, 0) / horizon

@@ -36,10 +36,7 @@ def choose_within(
     trail = []
     for step, i in enumerate(order):
         front = fronts[i]
-        spent, paid = (
-            np.add.outer(spent, spends[i][front]).ravel(),
-            np.add.outer(paid, costs[i][front]).ravel(),
-        )
+        spent, paid = (np.add.outer(spent, spends[i][front]).ravel(), np.add.outer(paid, costs[i][front]).ravel())
         bound = paid + np.maximum(least_cost[step], least_priced[step] - price * (budget - spent))
         kept = np.flatnonzero((bound <= ceiling) & (spent + least_spend[step] <= budget))
         kept = kept[undominated(spent[kept], paid[kept])]
@@ -53,7 +50,7 @@ def choose_within(
         trail.append(kept.astype(np.int32))
 
     state, choice = int(paid.argmin()), [0] * len(order)
-    for i, kept in zip(reversed(order), reversed(trail), strict=True):
-        state, option = divmod(int(kept[state]), len(fronts[i]))
+    for i, states in zip(reversed(order), reversed(trail), strict=True):
+        state, option = divmod(int(states[state]), len(fronts[i]))
         choice[i] = int(fronts[i][option])
     return choice, lost

@@ -44,9 +44,7 @@ def limit_uses(prices: Prices, costs: Sequence[float | None], *, free_horizon: b
         if free_horizon and cost == 0 and prices.excess(limit)[0] > -1e-6:
             cost = None  # it holds the horizon back, not the cycle
         level = None if limit.level is None else level_label(prices.problem, limit.level)
-        uses.append(
-            LimitUse(limit.name, level, limit.value, float(prices.achieved(limit)[0]), cost != 0, cost)
-        )
+        uses.append(LimitUse(limit.name, level, limit.value, float(prices.achieved(limit)[0]), cost != 0, cost))
     return tuple(uses)
 
 

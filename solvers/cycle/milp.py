@@ -111,11 +111,7 @@ def solve_milp(
     matrices.load(outcome.values)
     counts = milp.counts()
     prices = [price(problem, cycle[None]) for problem, cycle in zip(problems, counts, strict=True)]
-    spent = (
-        0.0
-        if budget is None
-        else sum(yearly(p, c[None])[0][0] for p, c in zip(problems, counts, strict=True))
-    )
+    spent = 0.0 if budget is None else sum(yearly(p, c[None])[0][0] for p, c in zip(problems, counts, strict=True))
     if not all(priced.allowed[0] for priced in prices) or spent > (budget or 0.0) * (1 + CHECKED_SLACK):
         return keep_known("the MILP's cycle breaks a limit when priced from the data")
 

@@ -47,9 +47,7 @@ class OpenCycles:
             work=SolverWork(len(matrices.variables), len(matrices.rows), outcome.nodes, 0.0, outcome.seconds)
         )
         solved.warnings += [INTERRUPTED] if clock.interrupt.is_set() else []
-        wider = (
-            "" if self.outside == math.inf else " Cycles with more revisions than max_count were not tried."
-        )
+        wider = "" if self.outside == math.inf else " Cycles with more revisions than max_count were not tried."
         if outcome.values is None:
             refuted = outcome.stop is Stop.INFEASIBLE
             solved.unknown = not refuted or bool(wider)
@@ -63,13 +61,10 @@ class OpenCycles:
         rows = list(zip(self.given.problems, self.milp.counts(), self.rankings, strict=True))
         # The next-best cycles might break the caller's constraints, so none is listed.
         choices = [
-            Choice(p, counts, Ranking(r.counts[:0], r.costs[:0], r.least, r.fixed, r.cap))
-            for p, counts, r in rows
+            Choice(p, counts, Ranking(r.counts[:0], r.costs[:0], r.least, r.fixed, r.cap)) for p, counts, r in rows
         ]
         solved.types = describe(choices, solved.warnings)
-        cost = float(
-            np.dot(self.milp.weights, [price(p, c[None]).cost[0] + p.general.cost for p, c, _ in rows])
-        )
+        cost = float(np.dot(self.milp.weights, [price(p, c[None]).cost[0] + p.general.cost for p, c, _ in rows]))
         if self.outside < min(cost, outcome.bound):
             solved.warnings.append(wider.strip())
         solved.fall_short(cost - min(outcome.bound, self.outside), of=self.milp.magnitude + 1e-6 * cost)
@@ -87,9 +82,7 @@ def open_cycles(given: CycleInput, max_count: int | None) -> Any:
         remedy = "Give each type's horizon; optimise_cycles suggests one."
         raise DataError(Problem("the MILP needs a fixed horizon", remedy, "types", column="horizon"))
     if max_count is not None and not 1 <= max_count <= MOST_CELLS // max(len(p.levels) for p in problems):
-        raise DataError(
-            Problem("is no valid max_count", "Give a whole number, 1 or more.", value=str(max_count))
-        )
+        raise DataError(Problem("is no valid max_count", "Give a whole number, 1 or more.", value=str(max_count)))
     solved = Solved()
     _, rankings = prepare(problems, solved, Clock())
     if solved.conflicts:
@@ -101,21 +94,13 @@ def open_cycles(given: CycleInput, max_count: int | None) -> Any:
         table = CountTable(Stack([problem]), int(cap))
         arcs = arcs_within(table, math.inf)
         if not len(arcs[0][0]):
-            raise DataError(
-                Problem("leaves no cycle that meets the limits", "Raise max_count.", value=str(cap))
-            )
+            raise DataError(Problem("leaves no cycle that meets the limits", "Raise max_count.", value=str(cap)))
         check_size(binaries := binaries + sum(len(counts) for _, counts in arcs), "Give a smaller max_count.")
         forms.append(partial(formulations.vertex, arcs=arcs))
         steps.append(max(float(table.beyond[0][0]) - ranking.least, 0.0))
     milp = build(problems, forms, given.budget, every_measure=True)
-    least = np.dot(
-        milp.weights, [r.least + r.fixed + p.general.cost for p, r in zip(problems, rankings, strict=True)]
-    )
+    least = np.dot(milp.weights, [r.least + r.fixed + p.general.cost for p, r in zip(problems, rankings, strict=True)])
     milp.model._overhaul = OpenCycles(
-        given,
-        milp,
-        rankings,
-        float(least + np.multiply(milp.weights, steps).min()),
-        milp.model.annual_cost.expr,
+        given, milp, rankings, float(least + np.multiply(milp.weights, steps).min()), milp.model.annual_cost.expr
     )
     return milp.model

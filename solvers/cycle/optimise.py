@@ -36,9 +36,7 @@ class CycleInput:
 
 def check_budget(budget: float | None) -> None:
     if budget is not None and not (isinstance(budget, Real) and 0 <= budget < math.inf):
-        raise DataError(
-            Problem("is no valid budget", "Give an amount per year, 0 or more.", value=str(budget))
-        )
+        raise DataError(Problem("is no valid budget", "Give an amount per year, 0 or more.", value=str(budget)))
 
 
 def cycle_input(
@@ -54,9 +52,7 @@ def cycle_input(
     problems = cycle_problems(fleet, completed.components, findings, as_printed=as_printed)
     findings.raise_if_any()
     amount = None if budget is None else float(budget)
-    return CycleInput(
-        fleet, problems, completed, amount, as_printed, [*completed.law_warnings, *findings.warnings]
-    )
+    return CycleInput(fleet, problems, completed, amount, as_printed, [*completed.law_warnings, *findings.warnings])
 
 
 def solve_cycles(
@@ -67,11 +63,7 @@ def solve_cycles(
         if given.budget is not None:
             solved = solve_coupled(problems, given.budget, settings, clock)
         else:
-            size = (
-                _LARGEST_TASK
-                if executor is None
-                else min(math.ceil(len(problems) / _FEWEST_TASKS), _LARGEST_TASK)
-            )
+            size = _LARGEST_TASK if executor is None else min(math.ceil(len(problems) / _FEWEST_TASKS), _LARGEST_TASK)
             tasks = [problems[at : at + size] for at in range(0, len(problems), size)]
             work = partial(solve_types, settings=settings, deadline=clock.deadline)
             answers = {index: answer() for index, answer in as_they_finish(work, tasks, executor)}
@@ -83,26 +75,21 @@ def solve_cycles(
     if settings.write_model and not solved.conflicts:
         from overhaul.solvers.cycle.milp import write_model
 
-        fixed = [
-            replace(problem, horizon=cycle.horizon)
-            for problem, cycle in zip(problems, solved.types, strict=True)
-        ]
+        fixed = [replace(problem, horizon=cycle.horizon) for problem, cycle in zip(problems, solved.types, strict=True)]
         write_model(fixed, solved.cuts, given.budget, settings)
     return cycle_result(given, solved, settings)
 
 
-def supporting_cycles(completed: Completed, given: CycleResult | None) -> CycleResult:
+def supporting_cycles(completed: Completed, given: CycleResult | None, deadline: float = math.inf) -> CycleResult:
     """The cycles that a calendar or a forecast rests on: the caller's, if they fit the fleet, or the optimal ones."""
     fleet = completed.fleet
     prepared = cycle_input(fleet, completed=completed)
     if given is None:
-        return solve_cycles(prepared, SolverSettings())
+        return solve_cycles(prepared, SolverSettings(), deadline=deadline)
     if given.types and [(p.name, len(p.levels)) for p in prepared.problems] != [
         (c.type, len(c.n)) for c in given.types
     ]:
-        raise DataError(
-            Problem("the cycles given are not for this dataset's types and levels", "Optimise them again.")
-        )
+        raise DataError(Problem("the cycles given are not for this dataset's types and levels", "Optimise them again."))
     return given
 
 
@@ -120,15 +107,11 @@ def cycle_result(given: CycleInput, solved: Solved, settings: SolverSettings) ->
     }
     if solved.conflicts:
         message = "\n".join(solved.conflicts)
-        return CycleResult(
-            status="no-solution" if solved.unknown else "infeasible", message=message, **common
-        )
+        return CycleResult(status="no-solution" if solved.unknown else "infeasible", message=message, **common)
     annual_cost = math.fsum(cycle.annual_cost for cycle in solved.types)
     if not annual_cost < 1e140:
         remedy = "Check that scales and horizons are in the same unit of time."
-        raise DataError(
-            Problem("the expected number of failures is too large to compute", remedy, "components")
-        )
+        raise DataError(Problem("the expected number of failures is too large to compute", remedy, "components"))
     savings = [cycle.current.annual_saving for cycle in solved.types if cycle.current]
     bound = max(annual_cost - solved.shortfall, 0.0)
     return CycleResult(

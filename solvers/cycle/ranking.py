@@ -47,7 +47,9 @@ class Ranking:
         return self.floor >= (self.costs[0] if self.found else np.inf)
 
 
-def rank(problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None = None, most_cells: int = MOST_CELLS) -> list[Ranking]:
+def rank(
+    problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None = None, most_cells: int = MOST_CELLS
+) -> list[Ranking]:
     """`ceilings` leaves out cycles whose whole cost `S` is greater."""
     rankings: dict[int, Ranking] = {}
     pending = dict(_first_caps(problems))
@@ -60,11 +62,7 @@ def rank(problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None
             size = max(_BATCH_CELLS // (depth * cap), 1)
             for batch in (members[at : at + size] for at in range(0, len(members), size)):
                 table = CountTable(Stack([problems[index] for index in batch]), cap)
-                ceiling = (
-                    np.full(len(batch), np.inf)
-                    if ceilings is None
-                    else ceilings[batch] - table.stack.fixed[COST]
-                )
+                ceiling = np.full(len(batch), np.inf) if ceilings is None else ceilings[batch] - table.stack.fixed[COST]
                 for index, (ranking, wanted) in zip(batch, _rank_within(table, keep, ceiling), strict=True):
                     rankings[index] = ranking
                     if wanted > cap and wanted * depth <= most_cells:
@@ -79,9 +77,7 @@ def require_settled(problem: CycleProblem, ranking: Ranking) -> None:
             f"type {quote(problem.name)} is too large to solve: its best cycle is not proved to lie within "
             f"the limit of {most:,} level-1 intervals per horizon, for {len(problem.levels)} levels"
         )
-        raise DataError(
-            Problem(message, "Give a min_interval, or check the units of its costs, scales and limits.")
-        )
+        raise DataError(Problem(message, "Give a min_interval, or check the units of its costs, scales and limits."))
 
 
 def _first_caps(problems: Sequence[CycleProblem]) -> Iterator[tuple[int, int]]:
@@ -99,7 +95,7 @@ def _first_caps(problems: Sequence[CycleProblem]) -> Iterator[tuple[int, int]]:
 def _rounded(counts: Array, depth: int) -> Array:
     """Up to a power of two, so that types share tables."""
     powers = 2 ** np.ceil(np.log2(np.clip(counts, 1, MOST_CELLS)))
-    return np.minimum(powers, max(MOST_CELLS // depth, 1)).astype(np.intp)
+    return np.asarray(np.minimum(powers, max(MOST_CELLS // depth, 1)).astype(np.intp))
 
 
 def _rank_within(table: CountTable, keep: int, ceiling: Array) -> Iterator[tuple[Ranking, int]]:

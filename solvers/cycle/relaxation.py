@@ -21,16 +21,14 @@ def relax(problems: Sequence[CycleProblem], whole: Sequence[Array], caps: Sequen
     by_depth = defaultdict(list)
     for index, problem in enumerate(problems):
         by_depth[len(problem.levels)].append(index)
-    relaxed = {}
+    relaxed: dict[int, Array] = {}
     for members in by_depth.values():
         for batch in (members[at : at + _BATCH] for at in range(0, len(members), _BATCH)):
             stack = Stack([problems[index] for index in batch], [COST])
             counts = _on_grids(stack, np.array([caps[index] for index in batch]))
             relaxed.update(zip(batch, counts, strict=True))
     return [
-        _within_totals(problem, relaxed[index], whole[index], caps[index])
-        if problem.has_totals
-        else relaxed[index]
+        _within_totals(problem, relaxed[index], whole[index], caps[index]) if problem.has_totals else relaxed[index]
         for index, problem in enumerate(problems)
     ]
 
@@ -80,7 +78,7 @@ def _within_totals(problem: CycleProblem, free: Array, whole: Array, cap: int) -
     sizes = np.abs(stack.terms(whole[None, :, None].astype(float))).sum(axis=(1, 2, 3)) + 1e-300
 
     def totals(logs: Array) -> Array:
-        return np.divide(stack.terms(np.exp(logs)[None, :, None]).sum(axis=(1, 2, 3)), sizes)
+        return np.asarray(stack.terms(np.exp(logs)[None, :, None]).sum(axis=(1, 2, 3)) / sizes)
 
     def room(logs: Array) -> Array:
         return np.concatenate([(stack.room[:, 0] / sizes - totals(logs))[limited], -np.diff(logs)])

@@ -1,6 +1,6 @@
 """The answer to the cycle problem. Lists start at level 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import pandas as pd
@@ -124,7 +124,7 @@ class CycleResult(Result):
     budget: BudgetUse | None = None
     types: tuple[TypeCycle, ...] = ()
     fitted: tuple[LawFit, ...] = ()
-    solver: SolverWork = SolverWork()
+    solver: SolverWork = field(default_factory=SolverWork)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -134,9 +134,7 @@ class CycleResult(Result):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         alternatives = self._flattened("alternatives", Alternative)
-        alternatives.insert(
-            1, "n", [" ".join(map(str, a.n)) for cycle in self.types for a in cycle.alternatives]
-        )
+        alternatives.insert(1, "n", [" ".join(map(str, a.n)) for cycle in self.types for a in cycle.alternatives])
         return {
             "cycles": self.table,
             "cycle_costs": frame(self.types, TypeCycle),
@@ -165,14 +163,10 @@ class CycleResult(Result):
         for cycle in self.types:
             ranks = {level.level: rank for rank, level in enumerate(cycle.levels)}
             for hierarchy, level in enumerate((level for level in cycle.levels if level.revisions), 1):
-                package = level.name or (
-                    "general revision" if level.level == "general" else f"level {level.level}"
-                )
-                renewed = [
-                    part.component for part in cycle.components if ranks[part.level] <= ranks[level.level]
-                ]
+                package = level.name or ("general revision" if level.level == "general" else f"level {level.level}")
+                renewed = [part.component for part in cycle.components if ranks[part.level] <= ranks[level.level]]
                 head = (cycle.type, package, level.level, hierarchy, level.interval, self.time_unit)
-                rows += [(*head, component) for component in renewed or [None]]  # type: ignore[list-item]
+                rows += [(*head, component) for component in renewed or [""]]
         return pd.DataFrame(
             rows, columns=["type", "package", "level", "hierarchy", "interval", "time_unit", "component"]
         )

@@ -67,9 +67,7 @@ def solve_types(problems: Sequence[CycleProblem], *, settings: SolverSettings, d
     return solved
 
 
-def prepare(
-    problems: Sequence[CycleProblem], solved: Solved, clock: Clock
-) -> tuple[list[CycleProblem], list[Ranking]]:
+def prepare(problems: Sequence[CycleProblem], solved: Solved, clock: Clock) -> tuple[list[CycleProblem], list[Ranking]]:
     """Choose the free horizons and rank each type's cycles. Types that have none go to `solved.conflicts`."""
     findings, fixed, least_rates = Findings(), [], {}
     for problem in problems:
@@ -83,7 +81,9 @@ def prepare(
                 fixed.append(replace(problem, horizon=horizon))
             else:
                 solved.unknown |= clock.expired
-                solved.conflicts.append("Stopped before any horizon was found." if clock.expired else conflict(problem, clock))
+                solved.conflicts.append(
+                    "Stopped before any horizon was found." if clock.expired else conflict(problem, clock)
+                )
     rankings = rank(fixed, ALTERNATIVES + 1)
     for problem, ranking in zip(fixed, rankings, strict=True):
         with findings.collecting():
@@ -112,9 +112,7 @@ def _by_milp(choice: Choice, cut: Cut, settings: SolverSettings, clock: Clock, s
 
     problem = choice.problem
     if clock.expired:
-        solved.warnings.append(
-            "Time ran out before every MILP was solved; the exact method's cycles stand in."
-        )
+        solved.warnings.append("Time ran out before every MILP was solved; the exact method's cycles stand in.")
         return choice
     announce(f"Solving {quote(problem.name)}")
     answer = solve_milp([problem], [cut], [choice.counts], None, settings, clock)

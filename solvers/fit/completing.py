@@ -75,9 +75,7 @@ class Completed:
     @property
     def law_warnings(self) -> list[str]:
         done = [
-            f"{label} ({fit.law})"
-            for label, fit in zip(labels(self.laws), self.laws, strict=True)
-            if not fit.reason
+            f"{label} ({fit.law})" for label, fit in zip(labels(self.laws), self.laws, strict=True) if not fit.reason
         ]
         said = f"Fitted to the records, which also give after_failure where it is blank: {listing(done)}."
         return [said] * bool(done) + self._fitted[1] + law_warnings(self.laws)
@@ -105,9 +103,7 @@ def with_lines(table: Table, fits: Sequence[WearFit]) -> Table:
     return _filled(table, fits, WEAR_PARAMETERS)
 
 
-def _filled(
-    table: Table, fits: Sequence[LawFit | WearFit], names: Sequence[str], if_blank: str = ""
-) -> Table:
+def _filled(table: Table, fits: Sequence[LawFit | WearFit], names: Sequence[str], if_blank: str = "") -> Table:
     found = {(fit.type, fit.component): fit for fit in fits if fit.outcome == "fitted"}
     if not found:
         return table
@@ -122,12 +118,7 @@ def _filled(
 
 
 def _unfilled(
-    table: Table,
-    fits: Sequence[LawFit | WearFit],
-    among: Array | bool,
-    only_refused: bool,
-    what: str,
-    remedy: str,
+    table: Table, fits: Sequence[LawFit | WearFit], among: Array | bool, only_refused: bool, what: str, remedy: str
 ) -> list[Problem]:
     reasons = {(fit.type, fit.component): fit.reason for fit in fits if fit.reason}
     rows = np.flatnonzero(blank_rows(table) & among)

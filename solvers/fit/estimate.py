@@ -9,9 +9,7 @@ from overhaul.models.fit.lives import Lives
 
 NO_FAILURE = "there is no failure in the records"
 NO_SURVIVAL = "no part is known to have survived for any time"
-ONE_AGE = (
-    "the records allow every failure to be at one age, with nothing running past it, so the spread is unknown"
-)
+ONE_AGE = "the records allow every failure to be at one age, with nothing running past it, so the spread is unknown"
 NO_MAXIMUM = "the likelihood has no finite maximum: it keeps rising as the parameters run off"
 
 

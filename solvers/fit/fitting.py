@@ -37,9 +37,7 @@ def fit_fleet(
     """`named_laws` overrule `law` for some components."""
     law = choose("law", law, (BEST, *LAWS))
     if not 0 < confidence < 1:
-        raise DataError(
-            Problem("is no valid confidence", "Give a share such as 0.95.", value=str(confidence))
-        )
+        raise DataError(Problem("is no valid confidence", "Give a share such as 0.95.", value=str(confidence)))
     if not has_records(fleet) and not (linearise and fleet.has("components")):
         remedy = "Add a lifetimes, events or measurements table."
         raise DataError(Problem("the dataset has no records to fit", remedy))
@@ -47,13 +45,11 @@ def fit_fleet(
     fits = fitted_laws(fleet, findings, law, named_laws or {}, confidence=confidence)
     wear = fit_wear(fleet.tables["measurements"]) if fleet.has("measurements") else []
     findings.warn(*law_warnings(fits), *wear_warnings(wear))
+    findings.warn(*_unlike_the_named(fleet, fits))
     lines = _linearised(fleet, fits, linearise, findings) if linearise else []
     used = {"law": law, "confidence": confidence, "linearise": linearise}
     return FitResult(
-        **stamp(fleet, used, findings.warnings),
-        results=tuple(fits),
-        wear=tuple(wear),
-        linearisations=tuple(lines),
+        **stamp(fleet, used, findings.warnings), results=tuple(fits), wear=tuple(wear), linearisations=tuple(lines)
     )
 
 
@@ -67,11 +63,7 @@ def fitted_laws(
 ) -> list[LawFit]:
     records = gather(fleet, findings, only)
     findings.raise_if_any()
-    return (
-        fit_groups(records, [named_laws.get(key) or law for key in records.keys], confidence)
-        if records.keys
-        else []
-    )
+    return fit_groups(records, [named_laws.get(key) or law for key in records.keys], confidence) if records.keys else []
 
 
 def labels(fits: Sequence[LawFit | WearFit | Linearisation]) -> list[str]:
@@ -97,9 +89,19 @@ def wear_warnings(fits: Sequence[WearFit]) -> list[str]:
     ]
 
 
-def _linearised(
-    fleet: Fleet, fits: list[LawFit], ages: tuple[float, float], findings: Findings
-) -> list[Linearisation]:
+def _unlike_the_named(fleet: Fleet, fits: Sequence[LawFit]) -> list[str]:
+    named = fleet.tables["components"].each("type", "component", "law") if fleet.has("components") else ()
+    laws = {(kind, component): law for kind, component, law in named if law}
+    others = [
+        label
+        for label, fit in zip(labels(fits), fits, strict=True)
+        if fit.law and laws.get((fit.type, fit.component), fit.law) != fit.law
+    ]
+    text = f"For {listing(others)}, the components table names another law, which the other steps will use."
+    return [text] * bool(others)
+
+
+def _linearised(fleet: Fleet, fits: list[LawFit], ages: tuple[float, float], findings: Findings) -> list[Linearisation]:
     weibulls: dict[Key, tuple[float, float]] = {}
     if fleet.has("components"):
         table = fleet.tables["components"]
@@ -117,15 +119,15 @@ def _linearised(
             weibulls[fit.type, fit.component] = fit.shape, fit.scale
     start, end = map(float, ages)
     lines = [
-        Linearisation(*key, start, end, *astuple(linearise_weibull(*law, start, end)))
-        for key, law in weibulls.items()
+        Linearisation(*key, start, end, *astuple(linearise_weibull(*law, start, end))) for key, law in weibulls.items()
     ]
     if not lines:
         findings.warn("There is no Weibull law to linearise. Fit one with --law weibull.")
     for label, line in zip(labels(lines), lines, strict=True):
         if line.r_squared < GOOD_LINE:
             findings.warn(
-                f"For {label}, a line fits the failure rate badly (R squared {line.r_squared:.3f}). Keep the Weibull law."
+                f"For {label}, a line fits the failure rate badly (R "
+                f"squared {line.r_squared:.3f}). Keep the Weibull law."
             )
         if min(line.base_rate, line.slope) < 0:
             findings.warn(

@@ -32,9 +32,7 @@ def fit_groups(records: Records, laws: Sequence[str], confidence: float) -> list
     """`laws` names one for each group."""
     lives, asked = records.lives, np.array(laws, dtype=object)
     reasons, sizes = obstacles(lives), lives.total(lives.count)
-    tried = {
-        law: (asked == law) | ((asked == BEST) & (law in CONTESTANTS)) for law in (*CONTESTANTS, "linear")
-    }
+    tried = {law: (asked == law) | ((asked == BEST) & (law in CONTESTANTS)) for law in (*CONTESTANTS, "linear")}
     rows = {
         law: _rows(law, _estimate(law, lives, where, reasons), sizes, confidence)
         for law, where in tried.items()
@@ -42,22 +40,16 @@ def fit_groups(records: Records, laws: Sequence[str], confidence: float) -> list
     }
     fits = []
     counts = zip(lives.failures.tolist(), sizes.tolist(), records.repairs.tolist(), strict=True)
-    for group, ((kind, component), (failures, size, repairs)) in enumerate(
-        zip(records.keys, counts, strict=True)
-    ):
+    for group, ((kind, component), (failures, size, repairs)) in enumerate(zip(records.keys, counts, strict=True)):
         names = CONTESTANTS if laws[group] == BEST else (laws[group],)
         standing = [law for law in names if rows[law][group]["log_likelihood"] is not None]
         # With too few records for any AICc, the law of one parameter comes first and stays.
         law = min(
-            standing,
-            key=lambda law: np.inf if (aicc := rows[law][group]["aicc"]) is None else aicc,
-            default=None,
+            standing, key=lambda law: np.inf if (aicc := rows[law][group]["aicc"]) is None else aicc, default=None
         )
         found = rows[law][group] if law else {"reason": str(reasons[group]) or NO_MAXIMUM}
         candidates = (
-            Candidate(
-                name, "fitted" if name in standing else "not-identifiable", row["log_likelihood"], row["aicc"]
-            )
+            Candidate(name, "fitted" if name in standing else "not-identifiable", row["log_likelihood"], row["aicc"])
             for name in names
             for row in [rows[name][group]]
         )
@@ -89,8 +81,7 @@ def _estimate(law: str, lives: Lives, where: Array, reasons: Array) -> Estimates
     if where.any():
         special_fit = {"exponential": fit_exponential, "linear": fit_linear}.get(law)
         result.put(
-            where,
-            special_fit(lives.only(where)) if special_fit else fit_by_newton(KIND_OF[law], lives.only(where)),
+            where, special_fit(lives.only(where)) if special_fit else fit_by_newton(KIND_OF[law], lives.only(where))
         )
     return result
 

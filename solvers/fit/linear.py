@@ -14,9 +14,7 @@ def fit_exponential(lives: Lives) -> Estimates:
     for group in np.unique(lives.group[lives.spans]).tolist():
         mix = _Mix(lives.of_group(group))
         (rate[group], _), (errors[group], _), likelihood[group] = mix.estimate(0.0)
-    return Estimates(
-        np.array([np.ones_like(rate), 1 / rate]), np.array([errors * np.nan, errors]), likelihood
-    )
+    return Estimates(np.array([np.ones_like(rate), 1 / rate]), np.array([errors * np.nan, errors]), likelihood)
 
 
 def fit_linear(lives: Lives) -> Estimates:
@@ -28,9 +26,7 @@ def fit_linear(lives: Lives) -> Estimates:
         flat, steep = mix.slope(0.0), mix.slope(1.0)
         if max(abs(flat), abs(steep)) > 1e-10 * mix.failures:  # otherwise every line fits equally well
             share = 0.0 if flat <= 0 else 1.0 if steep >= 0 else brentq(mix.slope, 0, 1, xtol=1e-15)
-            result.values[:, group], result.log_errors[:, group], result.log_likelihood[group] = mix.estimate(
-                share
-            )
+            result.values[:, group], result.log_errors[:, group], result.log_likelihood[group] = mix.estimate(share)
     return result
 
 
@@ -58,9 +54,7 @@ class _Mix:
     def estimate(self, share: float) -> tuple[Array, Array, float]:
         weights = self._level(share) * np.array([1 - share, share])
         rate, within = weights @ self.rates, weights @ self.within
-        likelihood = (
-            self.exact_count @ np.log(rate) - weights.sum() + self.span_count @ np.log(-np.expm1(-within))
-        )
+        likelihood = self.exact_count @ np.log(rate) - weights.sum() + self.span_count @ np.log(-np.expm1(-within))
         information = (self.rates * self.exact_count / rate**2) @ self.rates.T
         information += (self.within * self.span_count * _odds(within) * (1 + _odds(within))) @ self.within.T
         free, errors = weights > 0, np.full(2, np.nan)
@@ -76,13 +70,11 @@ class _Mix:
 
         def slope(log_level: float) -> float:
             level = np.exp(log_level)
-            return float(
-                self.exact_count.sum() - level + self.span_count @ (level * within * _odds(level * within))
-            )
+            return float(self.exact_count.sum() - level + self.span_count @ (level * within * _odds(level * within)))
 
         return float(np.exp(brentq(slope, -200, np.log(2 * self.failures), xtol=1e-14)))
 
 
 def _odds(hazard: Array) -> Array:
     """Of surviving a cumulative hazard."""
-    return np.divide(np.exp(-hazard), -np.expm1(-hazard))
+    return np.exp(-hazard) / -np.expm1(-hazard)

@@ -72,9 +72,7 @@ def _derivatives(kind: int, lives: Lives, point: Array) -> tuple[Array, Array, A
     centre = _value(kind, lives, point)
 
     def at(*offset: int) -> Array:
-        return np.subtract(
-            _value(kind, lives, point + _DIFFERENCE * _units(point) * np.array(offset)[:, None]), centre
-        )
+        return _value(kind, lives, point + _DIFFERENCE * _units(point) * np.array(offset)[:, None]) - centre
 
     up, down, far_up, far_down = (np.array([at(k, 0), at(0, k)]) for k in (1, -1, 2, -2))
     gradient = (8 * (up - down) - (far_up - far_down)) / (12 * _DIFFERENCE)
@@ -83,9 +81,7 @@ def _derivatives(kind: int, lives: Lives, point: Array) -> tuple[Array, Array, A
     return centre, gradient.T, -np.array([[own[0], cross], [cross, own[1]]]).transpose(2, 0, 1)
 
 
-def _line_search(
-    kind: int, lives: Lives, point: Array, step: Array, value: Array, still: Array
-) -> tuple[Array, Array]:
+def _line_search(kind: int, lives: Lives, point: Array, step: Array, value: Array, still: Array) -> tuple[Array, Array]:
     moved, reached = np.zeros(len(value), dtype=bool), point.copy()
     move = step * _units(point)
     for _ in range(25):

@@ -26,9 +26,7 @@ def fit_wear(table: Table, only: Container[Key] | None = None) -> list[WearFit]:
 
 def _fit(key: Key, time: Array, wear: Array, unit: Array) -> WearFit:
     def refused(reason: str) -> WearFit:
-        return WearFit(
-            type=key[0], component=key[1], outcome="not-identifiable", readings=len(time), reason=reason
-        )
+        return WearFit(type=key[0], component=key[1], outcome="not-identifiable", readings=len(time), reason=reason)
 
     if len(time) < 3 or np.ptp(time) == 0:
         return refused("a line and its spread need three readings, at two ages or more")
@@ -63,9 +61,7 @@ def _spread(age: Array, residuals: Array) -> tuple[float, float]:
     ages, which, counts = np.unique(age, return_inverse=True, return_counts=True)
     squares = np.bincount(which, residuals**2) * len(age) / (len(age) - 2)
     # The mean of a chi distribution, which makes this unbiased even for one reading at each age.
-    deviations = np.sqrt(squares / 2) * np.exp(
-        special.gammaln(counts / 2) - special.gammaln((counts + 1) / 2)
-    )
+    deviations = np.sqrt(squares / 2) * np.exp(special.gammaln(counts / 2) - special.gammaln((counts + 1) / 2))
     weights, size = np.sqrt(counts), deviations.max() or 1.0
     line = nnls(np.column_stack([weights, weights * ages]), weights * deviations / size)[0] * size
     return float(line[0]), float(line[1])
@@ -79,13 +75,12 @@ def _bends(age: Array, wear: Array, unit: Array, gained: float) -> bool:
         unit, freedom = unit * 0, len(age) - 3
     if freedom < 1 or len(np.unique(age)) < 3:
         return False
-    line, square, readings = (
-        v - (np.bincount(unit, v) / np.bincount(unit))[unit] for v in (age, age**2, wear)
-    )
+    line, square, readings = (v - (np.bincount(unit, v) / np.bincount(unit))[unit] for v in (age, age**2, wear))
     if not line.any():
         return False
     square, readings = (v - line * (line @ v) / (line @ line) for v in (square, readings))
-    bend = (square @ readings) / max(square @ square, 1e-30)
-    error = np.sqrt(((readings - bend * square) ** 2).sum() / freedom / max(square @ square, 1e-30))
+    size = max(float(square @ square), 1e-30)
+    bend = float(square @ readings) / size
+    error = np.sqrt(((readings - bend * square) ** 2).sum() / freedom / size)
     significant = abs(bend) > special.stdtrit(freedom, 1 - _SIGNIFICANCE / 2) * error
     return bool(significant and abs(bend) * np.ptp(age) ** 2 / 4 > _NOTABLE_BEND * gained)

@@ -121,9 +121,7 @@ def _markov(task: Task, curve: Markov, best: Best) -> dict[str, Array]:
 def _inspection(curve: Inspection, best: Best) -> dict[str, Array]:
     unplanned, planned, life = curve.outcomes(best.age)
     others: list[list[LocalMinimum]] = [[] for _ in range(len(curve))]
-    for row, age, cost in zip(
-        best.dips.row.tolist(), best.dips.age.tolist(), best.dips.cost.tolist(), strict=True
-    ):
+    for row, age, cost in zip(best.dips.row.tolist(), best.dips.age.tolist(), best.dips.cost.tolist(), strict=True):
         if age != best.age[row] and len(others[row]) < _MOST_LOCAL_MINIMA:
             others[row].append(LocalMinimum(age * float(curve.unit[row]), cost))
     return {

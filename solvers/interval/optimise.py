@@ -33,21 +33,15 @@ def interval_tasks(
     if not (isinstance(stages, Integral) and 1 <= stages <= MOST_STAGES):
         findings.add(
             Problem(
-                "is no valid number of stages",
-                f"Give a whole number from 1 to {MOST_STAGES:,}.",
-                value=str(stages),
+                "is no valid number of stages", f"Give a whole number from 1 to {MOST_STAGES:,}.", value=str(stages)
             )
         )
     if at is not None and not (isinstance(at, Real) and 0 < at < math.inf):
         findings.add(Problem("is no valid interval for --at", "Give a time above 0.", value=str(at)))
     findings.raise_if_any()
     tasks = tasks_for(completed, policy, int(stages), findings)
-    if at and any(
-        task.policy == "inspection" and at < SHORTEST_INSPECTION * task.curve.unit.max() for task in tasks
-    ):
-        findings.add(
-            Problem("is too short an interval of inspection to price", "Check its unit.", value=str(at))
-        )
+    if at and any(task.policy == "inspection" and at < SHORTEST_INSPECTION * task.curve.unit.max() for task in tasks):
+        findings.add(Problem("is too short an interval of inspection to price", "Check its unit.", value=str(at)))
     findings.raise_if_any()
     return tasks
 
@@ -80,18 +74,14 @@ def solve_intervals(
                     columns[name] = _empty(name, len(rows)).copy()
                 columns[name][place[done : done + len(part.rows)]] = values
             done += len(part.rows)
-    columns = {
-        item.name: columns.get(item.name, _empty(item.name, len(rows))) for item in fields(IntervalPlan)
-    }
+    columns = {item.name: columns.get(item.name, _empty(item.name, len(rows))) for item in fields(IntervalPlan)}
 
     names = [task.policy for task in tasks]
     by_laws, by_wear = names != ["inspection"], "inspection" in names
     findings.warn(*(completed.law_warnings if by_laws else []), *(completed.wear_warnings if by_wear else []))
     findings.warn(*_remarks(tasks, table, columns))
     return IntervalResult(
-        **stamp(
-            fleet, {"policy": policy, "policies": names, "stages": int(stages), "at": at}, findings.warnings
-        ),
+        **stamp(fleet, {"policy": policy, "policies": names, "stages": int(stages), "at": at}, findings.warnings),
         results=Rows(IntervalPlan, columns),
         fitted=completed.laws if by_laws else (),
         fitted_wear=completed.lines if by_wear else (),

@@ -1,5 +1,6 @@
 """Which components each policy has the data for, and their cost curves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +26,12 @@ POLICIES = {
 SHORTEST_INSPECTION = 1e-5
 """Of the time in which mean wear reaches the failure limit; the series grow as the interval shrinks."""
 
-_CURVES = {"age": Age, "availability": Age, "minimal-repair": MinimalRepair, "block": Block}
+_CURVES: dict[str, Callable[..., Curve]] = {
+    "age": Age,
+    "availability": Age,
+    "minimal-repair": MinimalRepair,
+    "block": Block,
+}
 
 
 @dataclass(frozen=True)
@@ -50,9 +56,7 @@ def tasks_for(completed: Completed, policy: str | None, stages: int, findings: F
         if name == "inspection" and not completed.fleet.has("wear"):
             continue
         task, gaps = (
-            _inspection(completed, findings)
-            if name == "inspection"
-            else _life(name, completed, stages, findings)
+            _inspection(completed, findings) if name == "inspection" else _life(name, completed, stages, findings)
         )
         tasks += [task] if len(task.rows) else []
         lacking += gaps if policy or name in ("age", "inspection") else []
@@ -62,13 +66,9 @@ def tasks_for(completed: Completed, policy: str | None, stages: int, findings: F
     elif policy:
         findings.warn(*(replace(gap, message=f"{gap.message}, so {policy} skips it") for gap in lacking[:10]))
     elif len(idle := np.setdiff1d(np.arange(len(table)), np.concatenate([task.rows for task in tasks]))):
-        message = f"no policy has the data for {listing(map(quote, table['component'][idle]))}"
+        message = f"no policy has the data for {listing(map(quote, dict.fromkeys(table['component'][idle])))}"
         findings.warn(
-            Problem(
-                message,
-                f"Each needs a law with {' and '.join(COSTS)}, or with {' and '.join(TIMES)}.",
-                table.file,
-            )
+            Problem(message, f"Each needs a law with {' and '.join(COSTS)}, or with {' and '.join(TIMES)}.", table.file)
         )
     return tasks
 
@@ -93,9 +93,7 @@ def _life(policy: str, completed: Completed, stages: int, findings: Findings) ->
     laws = Laws.of_components(table)
     if policy == "markov":
         other = usable & (laws.kind != GAMMA) & ~laws.memoryless
-        gaps += table.problems(
-            other, "law", "is not an Erlang life", "Use law gamma, or the availability policy."
-        )
+        gaps += table.problems(other, "law", "is not an Erlang life", "Use law gamma, or the availability policy.")
         usable &= ~other
     rows = np.flatnonzero(usable)
     laws = laws[rows]
@@ -104,10 +102,7 @@ def _life(policy: str, completed: Completed, stages: int, findings: Findings) ->
     unit, failure = np.where(immortal, 1.0, laws.scale), np.where(immortal, 0.0, failure)
     arguments = unit, preventive, failure, replace(laws, scale=np.ones(len(rows)))
     curve = Markov(*arguments, stages) if policy == "markov" else _CURVES[policy](*arguments)
-    low, high = (
-        np.nan_to_num(table["min_interval"][rows]),
-        np.nan_to_num(table["max_interval"][rows], nan=np.inf),
-    )
+    low, high = (np.nan_to_num(table["min_interval"][rows]), np.nan_to_num(table["max_interval"][rows], nan=np.inf))
     return Task(policy, rows, curve, low / unit, high / unit), gaps
 
 
@@ -120,9 +115,7 @@ def _inspection(completed: Completed, findings: Findings) -> tuple[Task, list[Pr
     findings.add(*table.problems(priced & (table["failure_cost"] == 0), "failure_cost", "is zero", remedy))
     findings.add(*completed.lineless(only_refused=True))
     worn = wear["initial_mean"] >= wear["repair_limit"]
-    findings.add(
-        *wear.problems(worn, "repair_limit", "is not above the fitted wear of a new part", "Raise it.")
-    )
+    findings.add(*wear.problems(worn, "repair_limit", "is not above the fitted wear of a new part", "Raise it."))
 
     at = np.flatnonzero(priced[owner] & ~blank_rows(wear) & ~worn)
     rows, span = owner[at], (wear["failure_limit"] - wear["initial_mean"])[at]

@@ -92,14 +92,8 @@ class IntervalResult(Result):
 _ONLY_FOR = {
     "cost_rate": {"age", "minimal-repair", "block", "inspection"},
     "availability": {"availability", "markov"},
-    **{
-        name: {"inspection"}
-        for name in ("specific_cost", "unplanned_probability", "planned_probability", "mean_life")
-    },
+    **{name: {"inspection"} for name in ("specific_cost", "unplanned_probability", "planned_probability", "mean_life")},
     **{f"{state}_probability": {"markov"} for state in ("running", "curative", "preventive")},
     **{f"{stop}_flow": {"markov"} for stop in ("failure", "preventive", "stop")},
-    **{
-        name: {"markov"}
-        for name in ("time_ratio", "time_ratio_limit", "fixed_interval", "fixed_availability")
-    },
+    **{name: {"markov"} for name in ("time_ratio", "time_ratio_limit", "fixed_interval", "fixed_availability")},
 }

@@ -15,9 +15,7 @@ from overhaul.solvers.interval import weibull
 
 _FARTHEST = 60.0
 """In the logarithm of age, from the optimum."""
-_BLOCK_GRID = np.concatenate(
-    [np.geomspace(1e-3, 0.4, 50)[:-1], np.arange(0.4, 2, 0.01), np.geomspace(2, 16, 30)]
-)
+_BLOCK_GRID = np.concatenate([np.geomspace(1e-3, 0.4, 50)[:-1], np.arange(0.4, 2, 0.01), np.geomspace(2, 16, 30)])
 
 
 @dataclass(frozen=True)
@@ -44,15 +42,11 @@ def dips(curve: Curve, low: Array, high: Array) -> Dips:
     return Dips(row[order], age[order], cost[order])
 
 
-def _root(
-    function: Callable[..., Array], low: Array, high: Array, args: tuple[Array, ...], tolerance: float
-) -> Array:
+def _root(function: Callable[..., Array], low: Array, high: Array, args: tuple[Array, ...], tolerance: float) -> Array:
     """NaN where the bracket holds no root."""
     if not len(low):
         return low
-    found = elementwise.find_root(
-        function, (low, high), args=args, tolerances={"xatol": tolerance, "fatol": 0.0}
-    )
+    found = elementwise.find_root(function, (low, high), args=args, tolerances={"xatol": tolerance, "fatol": 0.0})
     return np.where(found.success, found.x, np.nan)
 
 
@@ -75,17 +69,15 @@ def _roots(curve: RootCurve) -> tuple[Array, Array]:
 
 def _log_hazard_peak(shape: Array) -> Array:
     def slope(z: Array, shape: Array) -> Array:
-        return np.subtract(np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2)), z + shape)
+        return np.asarray(np.sqrt(2 / np.pi) / special.erfcx(z / np.sqrt(2)) - (z + shape))
 
-    return shape * _root(slope, -shape - 1, 1 / shape + 1, (shape,), 1e-10)  # type: ignore[no-any-return]
+    return shape * _root(slope, -shape - 1, 1 / shape + 1, (shape,), 1e-10)
 
 
 def _block_grid(curve: Block) -> tuple[Array, Array]:
     """Fine around the mean life, where a steep law's renewal function has its first waves."""
     laws = curve.laws
-    rows = np.flatnonzero(
-        (laws.wearing | (laws.kind == LOGNORMAL)) & (curve.preventive > 0) & (curve.failure > 0)
-    )
+    rows = np.flatnonzero((laws.wearing | (laws.kind == LOGNORMAL)) & (curve.preventive > 0) & (curve.failure > 0))
     earliest = np.minimum(curve.preventive[rows] / curve.failure[rows] / 2, _BLOCK_GRID[0] / 2)
     early = np.geomspace(earliest, _BLOCK_GRID[0], 16, endpoint=False, axis=1)
     ages = np.hstack([early, np.tile(_BLOCK_GRID, (len(rows), 1))]) * laws.mean[rows, None]
@@ -98,9 +90,7 @@ def _inspection_grid(curve: Curve, low: Array, high: Array) -> tuple[Array, Arra
     step = np.clip((1 - curve.repair_limit) / 10, 2e-4, 5e-3)
     sizes = np.ceil(np.log(high / low) / step).astype(np.intp) + 3
     rows = np.repeat(np.arange(len(curve)), sizes)
-    return rows, low[rows] * np.exp(
-        (np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows] - 1) * step[rows]
-    )
+    return rows, low[rows] * np.exp((np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows] - 1) * step[rows])
 
 
 def _on_grid(curve: Curve, rows: Array, ages: Array) -> tuple[Array, Array]:
@@ -124,7 +114,9 @@ def _on_grid(curve: Curve, rows: Array, ages: Array) -> tuple[Array, Array]:
 def near_optimal(curve: Curve, age: Array, cost: Array, edge: Array, side: float, share: float) -> Array:
     """Where the cost first passes its best by `share`, from `age` towards `edge`; the edge if it never does."""
     rise, room = np.log1p(share), np.abs(np.log(edge / age))
-    distance = np.where((room == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan)
+    distance = np.where(
+        (room == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan
+    )
     if isinstance(curve, Age) and (quick := weibull.applies(curve) & np.isnan(distance)).any():
         distance[quick] = weibull.log_distance(curve[quick], age[quick], cost[quick], side, rise)
 

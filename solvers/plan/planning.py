@@ -75,10 +75,7 @@ def plan(
         cycle = steps.run(
             "cycle",
             lambda: solve_cycles(
-                cycle_input(fleet, budget, completed=completed),
-                _for("cycle", settings),
-                executor,
-                _half(clock),
+                cycle_input(fleet, budget, completed=completed), _for("cycle", settings), executor, _half(clock)
             ),
         )
         steps.run("intervals", lambda: solve_intervals(fleet, completed=completed))
@@ -91,9 +88,7 @@ def plan(
         )
         steps.run(
             "spares",
-            lambda: forecast(
-                fleet, "renewal", service_level, cycle if cycle and cycle.types else None, calendar
-            ),
+            lambda: forecast(fleet, "renewal", service_level, cycle if cycle and cycle.types else None, calendar),
             after="cycle" if needs_cycles(fleet) else None,
         )
     if steps.problems and not steps.results:

@@ -39,10 +39,7 @@ class PlanResult(Result):
         """One row for each step: how it ended, and why."""
         ends = {omission.step: ("skipped", omission.reason) for omission in self.skipped}
         ends |= {failure.step: (failure.cause, failure.message) for failure in self.failures}
-        rows = [
-            (step, *ends.get(step, (getattr(getattr(self, step), "status", None) or "done", "")))
-            for step in STEPS
-        ]
+        rows = [(step, *ends.get(step, (getattr(getattr(self, step), "status", None) or "done", ""))) for step in STEPS]
         return pd.DataFrame(rows, columns=["step", "status", "message"])
 
     @property

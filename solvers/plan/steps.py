@@ -1,5 +1,6 @@
 """Which steps a dataset allows, and whether it has all that they need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,12 +37,9 @@ def skipped_steps(fleet: Fleet) -> dict[str, str]:
     if not fleet.has("components"):
         lacking["intervals"].append("the components table")
     elif all(
-        (fleet.tables["components"].blank(a) | fleet.tables["components"].blank(b)).all()
-        for a, b in (COSTS, TIMES)
+        (fleet.tables["components"].blank(a) | fleet.tables["components"].blank(b)).all() for a, b in (COSTS, TIMES)
     ):
-        lacking["intervals"].append(
-            f"{' and '.join(COSTS)}, or {' and '.join(TIMES)}, in the components table"
-        )
+        lacking["intervals"].append(f"{' and '.join(COSTS)}, or {' and '.join(TIMES)}, in the components table")
     if not fleet.has("units"):
         lacking["calendar"].append("the units table")
     if not (fleet.settings.start and fleet.settings.end):
@@ -74,7 +72,7 @@ class CheckResult(Result):
 def check(fleet: Fleet) -> CheckResult:
     """The faults that the steps would find before solving. Blank laws are fitted, to see that they can be."""
     skipped, findings, completed = skipped_steps(fleet), Findings(), Completed(fleet)
-    checks = {
+    checks: dict[str, Callable[[], object]] = {
         "fit": lambda: gather(fleet, findings),
         "cycle": lambda: findings.warn(*cycle_input(fleet, completed=completed).warnings),
         "intervals": lambda: interval_tasks(completed, None, 1, None, findings),
@@ -84,19 +82,14 @@ def check(fleet: Fleet) -> CheckResult:
     ready = tuple(step for step in STEPS if step not in skipped)
     for step in ready:
         with findings.collecting():
-            checks[step]()  # type: ignore[no-untyped-call,unused-ignore]
+            checks[step]()
     if not ready:
         findings.add(nothing_to_do(skipped))
     omissions = tuple(Omission(*pair) for pair in skipped.items())
     return CheckResult(
-        **stamp(fleet, {}, findings.warnings),
-        problems=tuple(findings.problems),
-        ready=ready,
-        skipped=omissions,
+        **stamp(fleet, {}, findings.warnings), problems=tuple(findings.problems), ready=ready, skipped=omissions
     )
 
 
 def nothing_to_do(skipped: dict[str, str]) -> Problem:
-    return Problem(
-        "the dataset allows no step", " ".join(f"For {step}, {reason}." for step, reason in skipped.items())
-    )
+    return Problem("the dataset allows no step", " ".join(f"For {step}, {reason}." for step, reason in skipped.items()))

@@ -41,11 +41,7 @@ class _Row:
 def check_service_level(share: float) -> None:
     if not 0 < share < 1:
         raise DataError(
-            Problem(
-                "is no valid service level",
-                "Give a share above 0 and under 1, such as 0.95.",
-                value=str(share),
-            )
+            Problem("is no valid service level", "Give a share above 0 and under 1, such as 0.95.", value=str(share))
         )
 
 
@@ -64,25 +60,17 @@ def needs_cycles(fleet: Fleet) -> bool:
     """For the number of inspections, or for a free horizon."""
     if not fleet.has("parts", *CYCLE_TABLES):
         return False
-    return bool(
-        np.isfinite(fleet.tables["parts"]["level"]).any() or fleet.tables["types"].blank("horizon").any()
-    )
+    return bool(np.isfinite(fleet.tables["parts"]["level"]).any() or fleet.tables["types"].blank("horizon").any())
 
 
 def forecast(
-    fleet: Fleet,
-    method: str,
-    service_level: float,
-    cycles: CycleResult | None,
-    calendar: CalendarResult | None,
+    fleet: Fleet, method: str, service_level: float, cycles: CycleResult | None, calendar: CalendarResult | None
 ) -> SparesResult:
     method, findings = check_spares(fleet, method, service_level), Findings()
     used = {"method": method, "service_level": service_level}
     findings.warn(*(cycles.warnings if cycles else ()))
     if cycles and not cycles.types:
-        return SparesResult(
-            **stamp(fleet, used, findings.warnings), status=cycles.status, message=cycles.message
-        )
+        return SparesResult(**stamp(fleet, used, findings.warnings), status=cycles.status, message=cycles.message)
     by_type = {cycle.type: cycle for cycle in cycles.types} if cycles else {}
     rows = list(_rows(fleet, method, by_type, findings))
     findings.raise_if_any()
@@ -117,16 +105,12 @@ def _rows(fleet: Fleet, method: str, cycles: dict[str, TypeCycle], findings: Fin
         "damage_probability",
         "max_repairs",
     )
-    for row, (kind, name, count, level, inspections, repair, damage, repairs) in enumerate(
-        table.each(*columns)
-    ):
+    for row, (kind, name, count, level, inspections, repair, damage, repairs) in enumerate(table.each(*columns)):
         if level is not None:
             inspections = 1 if level == GENERAL else math.prod(cycles[kind].n[int(level) - 1 :])
         part = Part(int(count), int(inspections), repair, damage, int(repairs), renews=method == "renewal")
         if part.inspections**2 * part.states > MOST_WORK or part.count * part.inspections > MOST_OUTCOMES:
-            message = (
-                f"is too large to work out exactly: {part.count:,} parts, {part.inspections:,} inspections"
-            )
+            message = f"is too large to work out exactly: {part.count:,} parts, {part.inspections:,} inspections"
             findings.add(table.problem(row, "part", message, "Check its count, inspections and max_repairs."))
         prices = float(table["unit_cost"][row]), float(table["lead_days"][row])
         yield _Row(kind, name, part, horizons.get(kind) or math.nan, *prices, utilisations.get(kind, [1.0]))
@@ -142,9 +126,7 @@ def _forecast(row: _Row, service_level: float, settings: FleetSettings, findings
     if math.isfinite(horizons * lead_years):
         demand = _lead_time_demand(row, settings)
         if demand is None:
-            findings.warn(
-                f"The lead time of {quote(row.name)} spans too many inspections for an exact pooled stock."
-            )
+            findings.warn(f"The lead time of {quote(row.name)} spans too many inspections for an exact pooled stock.")
         else:
             pooled_stock = stock_for(demand, service_level)[0]
     return PartForecast(
@@ -209,20 +191,15 @@ def _needs(
         for row, expected in by_type[job.type]:
             # The inspections that fall due since the revision before.
             spans = [
-                slice((p - 1) * row.part.inspections // slots, p * row.part.inspections // slots)
-                for p in positions
+                slice((p - 1) * row.part.inspections // slots, p * row.part.inspections // slots) for p in positions
             ]
             if any(span.stop > span.start for span in spans):
-                replaced, repaired = np.mean(
-                    [expected[:, span].sum(axis=1) for span in spans], axis=0
-                ).tolist()
+                replaced, repaired = np.mean([expected[:, span].sum(axis=1) for span in spans], axis=0).tolist()
                 order_by = job.start - timedelta(math.ceil(finite(row.lead_days) or 0))
                 late += [row.name] * (overdue := order_by < calendar.start and replaced > 0)
                 yield JobNeed(job.job, job.unit, row.name, job.start, order_by, replaced, repaired, overdue)
     if unknown:
-        findings.warn(
-            f"No spares are given for {listing(unknown)}: that needs each job's level, and its type's cycle."
-        )
+        findings.warn(f"No spares are given for {listing(unknown)}: that needs each job's level, and its type's cycle.")
     if late:
         findings.warn(
             f"Some orders of {listing(dict.fromkeys(late))} are due before the calendar starts: check the shelf."

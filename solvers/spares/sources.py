@@ -39,16 +39,13 @@ def forecast_from_fleet(
             from overhaul.solvers.calendar.scheduling import calendar_input, solve_calendar
 
             with running_until(deadline_in(settings.time_limit)) as clock:
-                placed = solve_calendar(
-                    calendar_input(fleet, "cost", clock, cycles, completed), settings, clock
-                )
+                placed = solve_calendar(calendar_input(fleet, "cost", clock, cycles, completed), settings, clock)
         trouble = placed.message if placed else None
     except DataError as error:
         trouble = str(error)
     result = forecast(fleet, method, service_level, cycles, placed)
     if trouble:
         return replace(
-            result,
-            warnings=(*result.warnings, f"There is no need per job, for want of a calendar. {trouble}"),
+            result, warnings=(*result.warnings, f"There is no need per job, for want of a calendar. {trouble}")
         )
     return result

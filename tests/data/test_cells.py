@@ -19,23 +19,46 @@ def load_text(folder, **files):
 
 
 def column(table, name, cells, **others):
-    return overhaul.load({table: pd.DataFrame({name: pd.Series(cells, dtype=object), **others})}).table(table)[name].tolist()
+    return (
+        overhaul.load({table: pd.DataFrame({name: pd.Series(cells, dtype=object), **others})})
+        .table(table)[name]
+        .tolist()
+    )
 
 
 @pytest.mark.parametrize(
     ("text", "number"),
     [
-        ("1 234,5", 1234.5), ("1\u202f234\u202f567", 1234567), ("1.234.567", 1234567), ("1,234.50", 1234.5), ("1'234.5", 1234.5),
-        ("12,34,567", 1234567), ("€ 12,5", 12.5), ("12 грн", 12), ("-$7.25", -7.25), ("(1,234.5)", -1234.5), ("($ 3)", -3),
-        ("45-", -45), ("\u22126", -6), ("6,034E-06", 6.034e-6), (",5", 0.5), ("0,125", 0.125), ('="12"', 12), ("$ -", 0), ("5.", 5),
+        ("1 234,5", 1234.5),
+        ("1\u202f234\u202f567", 1234567),
+        ("1.234.567", 1234567),
+        ("1,234.50", 1234.5),
+        ("1'234.5", 1234.5),
+        ("12,34,567", 1234567),
+        ("€ 12,5", 12.5),
+        ("12 грн", 12),
+        ("-$7.25", -7.25),
+        ("(1,234.5)", -1234.5),
+        ("($ 3)", -3),
+        ("45-", -45),
+        ("\u22126", -6),
+        ("6,034E-06", 6.034e-6),
+        (",5", 0.5),
+        ("0,125", 0.125),
+        ('="12"', 12),
+        ("$ -", 0),
+        ("5.", 5),
         (Decimal("2.5"), 2.5),
     ],
-)  # fmt: skip
+)
 def test_numbers_as_people_write_them(text, number):
     assert column("measurements", "wear", [text], time=1) == [number]
 
 
-@pytest.mark.parametrize("text", ["about 9", "9 h", "1,2,3", "1 23", "1_000", "inf", "nan", "1e999", "5%", "12k", "#REF!", "2,345", False, [1]])
+@pytest.mark.parametrize(
+    "text",
+    ["about 9", "9 h", "1,2,3", "1 23", "1_000", "inf", "nan", "1e999", "5%", "12k", "#REF!", "2,345", False, [1]],
+)
 def test_what_is_no_number_is_refused_with_its_value(text):
     (problem,) = refusal(column, "measurements", "wear", [1, text], time=1).problems
     assert (problem.row, problem.column, problem.value) == (2, "wear", str(text))
@@ -81,10 +104,23 @@ def test_a_single_column_keeps_its_decimal_commas(tmp_path):
 @pytest.mark.parametrize(
     "cell",
     [
-        "2027-05-23", "2027/5/23 14:30", "23/05/2027", "23.05.27", "5/23/2027 2:30 PM", "23-May-27", "May 23rd, 2027", "Sunday 23 May 2027",
-        "23 mai 2027 à 14h30", "23 травня 2027 р.", "2027-05-23T23:30:00-05:00", "20270523", "46530", 46530.5, datetime(2027, 5, 23, 9),
+        "2027-05-23",
+        "2027/5/23 14:30",
+        "23/05/2027",
+        "23.05.27",
+        "5/23/2027 2:30 PM",
+        "23-May-27",
+        "May 23rd, 2027",
+        "Sunday 23 May 2027",
+        "23 mai 2027 à 14h30",
+        "23 травня 2027 р.",
+        "2027-05-23T23:30:00-05:00",
+        "20270523",
+        "46530",
+        46530.5,
+        datetime(2027, 5, 23, 9),
     ],
-)  # fmt: skip
+)
 def test_dates_as_people_write_them(cell):
     assert column("limits", "from", [cell], to="2030-01-01") == [pd.Timestamp(2027, 5, 23)]
 
@@ -96,7 +132,10 @@ def test_what_is_no_date_is_refused(cell):
 
 def test_the_order_of_day_and_month_is_inferred_per_column_or_asked_for():
     rows = {"from": ["03/04/2027", "25/04/2027"], "to": ["05/06/2027", "05/26/2027"]}
-    assert overhaul.load({"limits": rows}).table("limits").iloc[0].tolist() == [pd.Timestamp(2027, 4, 3), pd.Timestamp(2027, 5, 6)]
+    assert overhaul.load({"limits": rows}).table("limits").iloc[0].tolist() == [
+        pd.Timestamp(2027, 4, 3),
+        pd.Timestamp(2027, 5, 6),
+    ]
     unclear = {"limits": {"from": ["03/04/2027"], "to": ["05/06/2027"]}}
     assert "date_order" in str(refusal(overhaul.load, unclear))
     assert overhaul.load(unclear | {"settings": {"date_order": "MDY"}}).table("limits")["from"][0].month == 3
@@ -116,24 +155,45 @@ def test_words_for_failed_and_still_running():
     words = ["Fail", "F", "failed", "oui", "так", 1, True, None, "Censored", "Suspended", "S", "no", "FALSE", "0.0"]
     assert column("lifetimes", "failed", words, time=5) == [True] * 8 + [False] * 6
     assert "--value failed" in str(refusal(column, "lifetimes", "failed", ["-1"], time=5))
-    assert column("limits", "blackout", ["F", "x", None], **{"from": "2027-01-01", "to": "2027-01-02"}) == [False, True, False]
+    assert column("limits", "blackout", ["F", "x", None], **{"from": "2027-01-01", "to": "2027-01-02"}) == [
+        False,
+        True,
+        False,
+    ]
 
 
 def test_identifiers_stay_text():
-    assert column("units", "unit", ["007", "7", "NA", "1e3", " P 1 ", 12.0, 2**60 + 1]) == ["007", "7", "NA", "1e3", "P 1", "12", str(2**60 + 1)]
+    assert column("units", "unit", ["007", "7", "NA", "1e3", " P 1 ", 12.0, 2**60 + 1]) == [
+        "007",
+        "7",
+        "NA",
+        "1e3",
+        "P 1",
+        "12",
+        str(2**60 + 1),
+    ]
 
 
 CELLS = st.one_of(
-    st.none(), st.floats(), st.integers(), st.booleans(), st.dates(), st.text(max_size=8),
-    st.text("0123456789.,-/:%e ()", max_size=12), st.sampled_from(["1", "general", "weibull", "yes", "start", "end", "2027-01-04"]),
-)  # fmt: skip
+    st.none(),
+    st.floats(),
+    st.integers(),
+    st.booleans(),
+    st.dates(),
+    st.text(max_size=8),
+    st.text("0123456789.,-/:%e ()", max_size=12),
+    st.sampled_from(["1", "general", "weibull", "yes", "start", "end", "2027-01-04"]),
+)
 
 
 @settings(max_examples=400, deadline=None, derandomize=True, database=None)
 @given(st.data())
 def test_any_cells_load_or_give_a_data_error(data):
     names = data.draw(st.lists(st.sampled_from(list(TABLES)), min_size=1, max_size=3))
-    tables = {name: data.draw(st.lists(st.dictionaries(st.sampled_from(TABLES[name].names), CELLS), max_size=3)) for name in names}
+    tables = {
+        name: data.draw(st.lists(st.dictionaries(st.sampled_from(TABLES[name].names), CELLS), max_size=3))
+        for name in names
+    }
     try:
         fleet = overhaul.load(tables)
     except overhaul.DataError as error:

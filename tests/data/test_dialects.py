@@ -63,7 +63,12 @@ def test_random_bytes_and_damaged_files_only_ever_give_a_data_error(suffix, tmp_
         changed = bytearray(whole)
         for place in rng.integers(len(whole), size=rng.integers(1, 6)):
             changed[place] = rng.integers(256)
-        for content in (rng.bytes(rng.integers(300)), whole[: rng.integers(len(whole))], whole[:8] + rng.bytes(600), changed):
+        for content in (
+            rng.bytes(rng.integers(300)),
+            whole[: rng.integers(len(whole))],
+            whole[:8] + rng.bytes(600),
+            changed,
+        ):
             path.write_bytes(content)
             refused += 1
             with contextlib.suppress(overhaul.DataError):

@@ -17,10 +17,15 @@ def test_every_fault_is_reported_at_once_with_its_place(tmp_path):
     (tmp_path / "components.csv").write_text("component,level,law,shape,scale\na,2,weibul,2,9\nb,1,gamma,2,\n")
     error = refusal(overhaul.load, tmp_path)
     assert [(p.file, p.row, p.column, p.value) for p in error.problems] == [
-        ("components.csv", 2, "law", "weibul"), ("components.csv", 2, "level", "2"), ("components.csv", 3, "scale", None),
-        ("levels.csv", 5, "cost", "x"), ("levels.csv", 5, "level", "1"), ("levels.csv", 6, "type", "GTT"), ("levels.csv", 6, "level", "3"),
+        ("components.csv", 2, "law", "weibul"),
+        ("components.csv", 2, "level", "2"),
+        ("components.csv", 3, "scale", None),
+        ("levels.csv", 5, "cost", "x"),
+        ("levels.csv", 5, "level", "1"),
+        ("levels.csv", 6, "type", "GTT"),
+        ("levels.csv", 6, "level", "3"),
         ("types.csv", 2, "horizon", "-1"),
-    ]  # fmt: skip
+    ]
     assert all(problem.remedy for problem in error.problems)
     assert ("Did you mean 'weibull'?" in str(error), "Did you mean 'GT'?" in str(error)) == (True, True)
     assert pickle.loads(pickle.dumps(error)).problems == error.problems
@@ -36,13 +41,27 @@ def test_misspelt_columns_tables_and_settings_warn():
 @pytest.mark.parametrize(
     ("table", "row", "column", "value"),
     [
-        ("components", 1, "mean", 5.0), ("components", 1, "slope", 1e-3), ("components", 1, "law", None), ("components", 1, "type", None),
-        ("levels", 0, "level", 1.5), ("levels", 0, "cost", None), ("wear", 0, "failure_limit", 0.1), ("wear", 0, "component", "nut"),
-        ("parts", 0, "inspections", 4), ("parts", 0, "level", 7), ("units", 1, "unit", "Alder-1"), ("jobs", 0, "unit", "Oak-1"),
-        ("jobs", 0, "latest", pd.Timestamp(2020, 1, 1)), ("jobs", 0, "due", None), ("limits", 1, "station", "Oak"),
-        ("lifetimes", 0, "entry", 1e9), ("lifetimes", 0, "upper", 1.0), ("events", 1, "component", None), ("events", 1, "unit", None),
+        ("components", 1, "mean", 5.0),
+        ("components", 1, "slope", 1e-3),
+        ("components", 1, "law", None),
+        ("components", 1, "type", None),
+        ("levels", 0, "level", 1.5),
+        ("levels", 0, "cost", None),
+        ("wear", 0, "failure_limit", 0.1),
+        ("wear", 0, "component", "nut"),
+        ("parts", 0, "inspections", 4),
+        ("parts", 0, "level", 7),
+        ("units", 1, "unit", "Alder-1"),
+        ("jobs", 0, "unit", "Oak-1"),
+        ("jobs", 0, "latest", pd.Timestamp(2020, 1, 1)),
+        ("jobs", 0, "due", None),
+        ("limits", 1, "station", "Oak"),
+        ("lifetimes", 0, "entry", 1e9),
+        ("lifetimes", 0, "upper", 1.0),
+        ("events", 1, "component", None),
+        ("events", 1, "unit", None),
     ],
-)  # fmt: skip
+)
 def test_each_rule_names_its_cell(table, row, column, value):
     tables = example_tables("pipeline")
     tables[table].loc[row, column] = value
@@ -52,7 +71,9 @@ def test_each_rule_names_its_cell(table, row, column, value):
 
 
 def test_type_and_component_may_be_left_out_where_there_is_one():
-    fleet = overhaul.load({"types": [{"type": "GT"}], "components": [{"component": "seal"}], "lifetimes": [{"time": 4, "failed": 1}]})
+    fleet = overhaul.load(
+        {"types": [{"type": "GT"}], "components": [{"component": "seal"}], "lifetimes": [{"time": 4, "failed": 1}]}
+    )
     assert fleet.table("lifetimes").iloc[0].tolist()[:2] == ["GT", "seal"]
 
 
@@ -71,7 +92,10 @@ def test_a_fleet_is_immutable_picklable_and_leaves_frames_alone():
 
 
 def test_a_named_index_is_a_column():
-    assert overhaul.load({"units": pd.DataFrame({"unit": ["a"], "age": [3]}).set_index("unit")}).table("units").unit[0] == "a"
+    assert (
+        overhaul.load({"units": pd.DataFrame({"unit": ["a"], "age": [3]}).set_index("unit")}).table("units").unit[0]
+        == "a"
+    )
 
 
 EXPORT = "Date,Asset,Text,Order\n13/01/2020,A,leak,PM01\n02/03/2020,A,new seal,PM02\n04/05/2020,A,paint,PM06\n"
@@ -79,12 +103,17 @@ EXPORT = "Date,Asset,Text,Order\n13/01/2020,A,leak,PM01\n02/03/2020,A,new seal,P
 
 def test_an_export_loads_by_mappings_given_or_stored(tmp_path):
     (tmp_path / "export.csv").write_text(EXPORT)
-    columns, values = {"time": "date", "unit": "Asset", "event": "Order"}, {"event": {"pm01": "repair", "PM02": "renewal", "*": "ignore"}}
+    columns, values = (
+        {"time": "date", "unit": "Asset", "event": "Order"},
+        {"event": {"pm01": "repair", "PM02": "renewal", "*": "ignore"}},
+    )
     given = overhaul.load(tmp_path / "export.csv", columns=columns, values=values)
     assert given.table("events").event.tolist() == ["repair", "renewal"]
 
     (tmp_path / "export.csv").rename(tmp_path / "events.csv")
-    stored = [f"column,{ours}={theirs}" for ours, theirs in columns.items()] + [f"value,event:{a}={b}" for a, b in values["event"].items()]
+    stored = [f"column,{ours}={theirs}" for ours, theirs in columns.items()] + [
+        f"value,event:{a}={b}" for a, b in values["event"].items()
+    ]
     (tmp_path / "settings.csv").write_text("\n".join(["key,value", *stored]))
     assert overhaul.load(tmp_path).input_hash == given.input_hash
     assert "no table has it" in str(refusal(overhaul.load, tmp_path, columns={"component": "Prat"}))
@@ -144,7 +173,10 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
     assert "inflates" in str(refusal(overhaul.load, tmp_path / "inflating.xlsx"))
     with zipfile.ZipFile(tmp_path / "repeats.ods", "w") as archive:
         cell = '<table:table-cell office:value-type="float" table:number-columns-repeated="9999"/>'
-        archive.writestr("content.xml", f'<table:table><table:table-row table:number-rows-repeated="999999">{cell}</table:table-row></table:table>')
+        archive.writestr(
+            "content.xml",
+            f'<table:table><table:table-row table:number-rows-repeated="999999">{cell}</table:table-row></table:table>',
+        )
     assert "too large" in str(refusal(overhaul.load, tmp_path / "repeats.ods"))
     monkeypatch.setattr(size_limits, "MOST_ROWS", 5)
     assert "5 rows" in str(refusal(overhaul.load, write_tables(tmp_path / "long", {"lifetimes": [{"time": 1}] * 6})))
@@ -153,3 +185,31 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
 def test_a_flood_of_faults_is_cut_short():
     problems = refusal(overhaul.load, {"lifetimes": {"time": [-1.0] * 5000}}).problems
     assert (len(problems), "4,900 more" in problems[-1].message) == (101, True)
+
+
+def test_a_shifted_row_is_named_even_where_it_would_read(tmp_path):
+    rows = [f"{time},leak,PM01,{time}.5" for time in range(1, 90)]
+    rows[40] = "41,won,t swing,PM01"
+    (tmp_path / "events.csv").write_text("\n".join(["time,text,event,cost", *rows]))
+    (problem,) = refusal(overhaul.load, tmp_path, values={"event": {"*": "repair"}}).problems
+    assert (problem.row, "shifted" in problem.message) == (42, True)
+
+
+def test_a_row_of_totals_is_no_record(tmp_path):
+    (tmp_path / "lifetimes.csv").write_text("serial,time,failed\nA,5,1\nB,7,1\nTOTAL,12,\n")
+    fleet = overhaul.load(tmp_path)
+    assert (fleet.table("lifetimes").time.tolist(), "row 4: this is a row of totals" in fleet.warnings[1]) == (
+        [5, 7],
+        True,
+    )
+
+
+def test_what_may_be_misread_is_never_silent(tmp_path):
+    (tmp_path / "units.csv").write_bytes("unit\nété\nà".encode() + b"\xe9")
+    assert "row 3: this is not utf-8" in str(refusal(overhaul.load, tmp_path))
+    (tmp_path / "units.csv").write_bytes("unit\n压缩机轴承".encode("gbk"))
+    assert "--encoding" in overhaul.load(tmp_path).warnings[0]
+    assert (
+        "day numbers"
+        in overhaul.load({"events": {"unit": "a", "time": [44004, 44530], "event": "failure"}}).warnings[0]
+    )

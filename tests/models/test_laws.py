@@ -12,11 +12,13 @@ CASES = [("weibull", 0.4), ("weibull", 3), ("gamma", 0.5), ("gamma", 7.5), ("log
 
 @pytest.mark.parametrize(("law", "shape"), CASES)
 def test_laws_match_scipy(law, shape):
-    ours, theirs = Laws.of(law, shape=shape, scale=50), distribution({"law": law, "shape": shape, "scale": 50})
+    ours, theirs = (Laws.of(law, shape=shape, scale=50), distribution({"law": law, "shape": shape, "scale": 50}))
     ages = theirs.ppf([1e-9, 0.01, 0.5, 0.995, 1 - 1e-9])
     assert ours.cumulative_hazard(ages[None])[0] == pytest.approx(-theirs.logsf(ages), rel=1e-6)
     assert ours.hazard(ages[None])[0] == pytest.approx(theirs.pdf(ages) / theirs.sf(ages), rel=1e-9)
-    assert ours.uptime(ages[None, :4])[0] == pytest.approx([integrate.quad(theirs.sf, 0, age)[0] for age in ages[:4]], rel=1e-7)
+    assert ours.uptime(ages[None, :4])[0] == pytest.approx(
+        [integrate.quad(theirs.sf, 0, age)[0] for age in ages[:4]], rel=1e-7
+    )
     assert ours.mean == pytest.approx([theirs.mean()])
 
 
@@ -32,7 +34,9 @@ def test_the_linear_law_matches_its_definition(base, slope):
 def test_the_gamma_hazard_holds_where_survival_underflows(shape):
     for age in (shape + 20 * shape**0.5 + 101, 5000.0, 1e6):
         exact = -mpmath.log(mpmath.gammainc(shape, age, mpmath.inf, regularized=True))
-        assert Laws.of("gamma", shape=shape, scale=1).cumulative_hazard(np.array([age]))[0] == pytest.approx(float(exact), rel=1e-11)
+        assert Laws.of("gamma", shape=shape, scale=1).cumulative_hazard(np.array([age]))[0] == pytest.approx(
+            float(exact), rel=1e-11
+        )
 
 
 @pytest.mark.parametrize(("shape", "tolerance"), [(0.3, 1e-4), (0.8, 1e-5), (1.5, 1e-6), (4, 1e-7), (30, 1e-6)])
@@ -48,7 +52,9 @@ def test_the_renewal_function_matches_simulation(law, shape):
     failures = life.rvs((40_000, 50), random_state=1).cumsum(axis=1)
     for age in (0.9, 2.5, 6.0):
         counts = (failures < age).sum(axis=1)
-        assert Laws.of(law, shape=shape, scale=1).renewals(np.array([age]))[0] == pytest.approx(counts.mean(), abs=4 * counts.std() / 200)
+        assert Laws.of(law, shape=shape, scale=1).renewals(np.array([age]))[0] == pytest.approx(
+            counts.mean(), abs=4 * counts.std() / 200
+        )
 
 
 @pytest.mark.parametrize(("shape", "start", "end"), [(1.88, 0, 900), (3.55, 0, 900), (0.7, 50, 400), (2.5, 990, 1000)])

@@ -21,9 +21,14 @@ def test_a_budget_matches_enumeration_of_every_combination(seed):
     rng = np.random.default_rng(seed)
     names = ["A", "B", "C"][: rng.integers(1, 4)]
     parts = [random_tables(rng, name, limits=seed % 2) for name in names]
-    parts = [t if enumerate_cycles(t, name) else random_tables(rng, name, limits=False) for t, name in zip(parts, names, strict=True)]
+    parts = [
+        t if enumerate_cycles(t, name) else random_tables(rng, name, limits=False)
+        for t, name in zip(parts, names, strict=True)
+    ]
     tables, shares = joined(parts), rng.uniform(0.2, 1, len(names))
-    tables["units"] = [{"unit": name, "type": name, "utilisation": share} for name, share in zip(names, shares, strict=True)]
+    tables["units"] = [
+        {"unit": name, "type": name, "utilisation": share} for name, share in zip(names, shares, strict=True)
+    ]
     fronts = [front(enumerate_cycles(tables, name)) * share * 8.76 for name, share in zip(names, shares, strict=True)]
     cost, spend = np.array([sum(choice) for choice in itertools.product(*fronts)]).T
     budget = spend.min() * 0.99 + rng.random() * (spend.max() * 1.02 - spend.min() * 0.99)
@@ -48,14 +53,18 @@ def test_a_budget_met_to_the_last_cent_is_met():
 
 
 def test_many_equal_types_share_a_budget_evenly():
-    tables = joined([{k: [row | {"type": f"T{i}"} for row in rows] for k, rows in one_level(1000).items()} for i in range(40)])
+    tables = joined(
+        [{k: [row | {"type": f"T{i}"} for row in rows] for k, rows in one_level(1000).items()} for i in range(40)]
+    )
     result = optimise_cycles(tables, budget=(40 * 3 + 15.5) * 1000 * 8.76)
     assert result.status == "optimal"
     assert sorted(cycle.n[0] for cycle in result.types) == [4] * 25 + [5] * 15
 
 
 def test_an_idle_type_takes_nothing_and_keeps_its_best_cycle():
-    tables = joined([one_level(1000), {k: [row | {"type": "B"} for row in rows] for k, rows in one_level(1000).items()}])
+    tables = joined(
+        [one_level(1000), {k: [row | {"type": "B"} for row in rows] for k, rows in one_level(1000).items()}]
+    )
     tables["units"] = [{"unit": "a", "type": "A"}, {"unit": "b", "type": "B", "utilisation": 0}]
     assert [cycle.n for cycle in optimise_cycles(tables, budget=3000 * 8.76).types] == [(4,), (7,)]
 

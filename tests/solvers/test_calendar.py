@@ -4,7 +4,16 @@ import pytest
 from overhaul import SolverSettings, schedule
 from overhaul.solvers.calendar import search
 from support import refusal
-from support.calendars import calendar, crowded_calendar, day, enumerate_calendars, job, limit, random_calendar, value_of
+from support.calendars import (
+    calendar,
+    crowded_calendar,
+    day,
+    enumerate_calendars,
+    job,
+    limit,
+    random_calendar,
+    value_of,
+)
 
 
 def starts(tables, **options):
@@ -73,24 +82,45 @@ def test_an_overdue_job_waits_for_a_pinned_one():
 
 
 def test_jobs_without_a_price_still_stay_near_their_due_dates():
-    assert starts(calendar([job("x", "a", 20, shift_cost=None), job("y", "c", 8, shift_cost=None)], limit(demand=5)), objective="reserve") == [21, 7]
+    assert starts(
+        calendar([job("x", "a", 20, shift_cost=None), job("y", "c", 8, shift_cost=None)], limit(demand=5)),
+        objective="reserve",
+    ) == [21, 7]
 
 
 @pytest.mark.parametrize(
     ("jobs", "limits", "words"),
     [
-        ([job("x", "a", 7, 7, 7), job("y", "b", 7, 7, 7, days=14)], [limit(crews=1, station="N")],
-         ["one more crew at station N from 11 January 2027 to 17 January 2027, for x, y", "earliest moved to 4 January 2027 for job 'x'"]),
+        (
+            [job("x", "a", 7, 7, 7), job("y", "b", 7, 7, 7, days=14)],
+            [limit(crews=1, station="N")],
+            [
+                "one more crew at station N from 11 January 2027 to 17 January 2027, for x, y",
+                "earliest moved to 4 January 2027 for job 'x'",
+            ],
+        ),
         ([job("x", "a", 7, 7, 7), job("y", "b", 7, 7, 7)], [limit(demand=75)], ["5 less demand from 11 January"]),
-        ([job("x", "a", 7, 7, 14), job("y", "b", 7, 7, 14)], [limit(crews=1), limit(14, 14, blackout=True)], ["no blackout from 18 January", "one more crew"]),
+        (
+            [job("x", "a", 7, 7, 14), job("y", "b", 7, 7, 14)],
+            [limit(crews=1), limit(14, 14, blackout=True)],
+            ["no blackout from 18 January", "one more crew"],
+        ),
         ([job("x", "a", 7, 7, 7), job("y", "a", 7, 7, 7)], [], ["wider windows", "(unit a at station N)"]),
         ([job("x", "a", 9, 9, 9)], [], ["no period begins", "earliest moved to 11 January 2027"]),
-        ([job("x", "a", 7, 7, 14)], [limit(0, 20, blackout=True)], ["no blackout from", "latest moved to 25 January 2027"]),
+        (
+            [job("x", "a", 7, 7, 14)],
+            [limit(0, 20, blackout=True)],
+            ["no blackout from", "latest moved to 25 January 2027"],
+        ),
         ([job("x", "a", 7, days=50)], [], ["calendar is shorter"]),
         ([job("x", "a", 35, 35, days=14)], [], ["could not end inside"]),
-        ([job("x", "a", 7)], [limit(7, 13, demand=45, station="N")], ["demand at station N from 11 January 2027 to 17 January 2027 is 15 above"]),
+        (
+            [job("x", "a", 7)],
+            [limit(7, 13, demand=45, station="N")],
+            ["demand at station N from 11 January 2027 to 17 January 2027 is 15 above"],
+        ),
     ],
-)  # fmt: skip
+)
 def test_when_nothing_fits_it_says_what_would(jobs, limits, words):
     result = schedule(calendar(jobs, *limits))
     assert result.status == "infeasible"

@@ -27,11 +27,26 @@ def wait_for(condition):
 @pytest.fixture
 def cluster(tmp_path):
     def start(role, *args):
-        common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", card]
-        return subprocess.Popen([sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *args], cwd=tmp_path, stderr=subprocess.DEVNULL)
+        common = [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            card,
+        ]
+        return subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{role}", *common, *args],
+            cwd=tmp_path,
+            stderr=subprocess.DEVNULL,
+        )
 
     card = tmp_path / "scheduler.json"
-    processes = [start("scheduler", "--port", "0"), *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))]
+    processes = [
+        start("scheduler", "--port", "0"),
+        *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)),
+    ]
     try:
         wait_for(lambda: card.exists() and card.read_text().endswith("}"))
         with Client(json.loads(card.read_text())["address"], set_as_default=False) as client:
@@ -46,11 +61,15 @@ def cluster(tmp_path):
 def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster, tmp_path):
     client, workers = cluster
     folder = write_tables(tmp_path / "fleet", FLEET)
-    assert run_json("cycle", folder, "--scheduler", client.scheduler.address) == overhaul.optimise_cycles(folder).to_dict()
+    assert (
+        run_json("cycle", folder, "--scheduler", client.scheduler.address) == overhaul.optimise_cycles(folder).to_dict()
+    )
 
     options, journal = {"vary": {"seed": range(16)}}, tmp_path / "out" / "runs.jsonl"
     with ThreadPoolExecutor(1) as background:
-        running = background.submit(overhaul.compare_settings, folder, **options, executor=client.get_executor(pure=False), out=journal.parent)
+        running = background.submit(
+            overhaul.compare_settings, folder, **options, executor=client.get_executor(pure=False), out=journal.parent
+        )
         wait_for(lambda: journal.exists() and journal.read_text().count("\n") >= 2)
         workers[0].kill()
         assert journal.read_text().count("\n") < 14, "the worker must die midway"

@@ -26,8 +26,17 @@ def test_the_default_set_ranks_an_approximation_last():
 
 def test_values_are_crossed_with_named_settings_datasets_and_seeds():
     named = {"plain": {}, "loose": SolverSettings(gap=0.1, seed=7)}
-    result = compare_settings([COMPRESSOR, overhaul.example("reconstruction")], named, vary={"presolve": ["on", "off"], "threads": [1, 2]}, repeat=2)
-    assert len(result.table.drop_duplicates(["dataset", "requested_gap", "presolve", "threads", "seed"])) == len(result.runs) == 32
+    result = compare_settings(
+        [COMPRESSOR, overhaul.example("reconstruction")],
+        named,
+        vary={"presolve": ["on", "off"], "threads": [1, 2]},
+        repeat=2,
+    )
+    assert (
+        len(result.table.drop_duplicates(["dataset", "requested_gap", "presolve", "threads", "seed"]))
+        == len(result.runs)
+        == 32
+    )
     assert set(result.table.seed) == {0, 1, 7, 8}
     assert all(s.runs == 2 and s.min_seconds <= s.median_seconds <= s.max_seconds for s in result.ranking)
 
@@ -41,7 +50,12 @@ def test_calendars_compare_under_either_objective():
 
 @pytest.mark.parametrize(
     ("vary", "words"),
-    [({"presolv": ["off"]}, "Did you mean 'presolve'"), ({"gap": [0, "x"]}, "gap"), ({"method": ["exakt"]}, "exact"), ({"seed": []}, "no values")],
+    [
+        ({"presolv": ["off"]}, "Did you mean 'presolve'"),
+        ({"gap": [0, "x"]}, "gap"),
+        ({"method": ["exakt"]}, "exact"),
+        ({"seed": []}, "no values"),
+    ],
 )
 def test_a_bad_setting_is_refused_before_anything_runs(vary, words, tmp_path):
     assert words in str(refusal(compare_settings, COMPRESSOR, vary=vary, out=tmp_path))
@@ -58,7 +72,11 @@ def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path, m
         return real(task)
 
     monkeypatch.setattr(comparing, "run", flaky)
-    assert [run.status for run in compare_settings(COMPRESSOR, vary={"seed": range(3)}).runs] == ["optimal", "error", "optimal"]
+    assert [run.status for run in compare_settings(COMPRESSOR, vary={"seed": range(3)}).runs] == [
+        "optimal",
+        "error",
+        "optimal",
+    ]
     with pytest.raises(KeyboardInterrupt):
         compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path)
     with (tmp_path / "runs.jsonl").open("a") as journal:
@@ -73,16 +91,38 @@ def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path, m
 
 def test_contradictions_and_noise_are_called_out():
     one = Run(dataset="d", name="one", settings={}, status="optimal", cost=100.0, seconds=1.0)
-    runs = [one, replace(one, name="near", seconds=1.05), replace(one, name="slow", seconds=3.0), replace(one, name="wrong", cost=101.0, seconds=0.1)]
+    runs = [
+        one,
+        replace(one, name="near", seconds=1.05),
+        replace(one, name="slow", seconds=3.0),
+        replace(one, name="wrong", cost=101.0, seconds=0.1),
+    ]
     judgement = judge(runs, maximise=False, tolerance=1e-8)
-    assert [(s.name, s.within_noise) for s in judgement.ranking] == [("one", True), ("near", True), ("slow", False), ("wrong", False)]
+    assert [(s.name, s.within_noise) for s in judgement.ranking] == [
+        ("one", True),
+        ("near", True),
+        ("slow", False),
+        ("wrong", False),
+    ]
     assert "'near' is within the noise" in judgement.verdict
     assert ["'wrong' claims optimal" in text for text in judgement.disagreements] == [True]
     assert len(judge(runs, maximise=True, tolerance=1e-8).disagreements) == 3
 
 
 def test_settings_from_a_file_on_local_workers(tmp_path):
-    (tmp_path / "s.toml").write_text('[quick]\nmethod = "exact"\n[rough]\nformulation = "secant"\nbreakpoints = 3\n[rough.options]\npresolve = "off"\n')
-    result = run_json("compare", COMPRESSOR, "--settings", tmp_path / "s.toml", "--workers", 2, "--out", tmp_path / "out")
-    assert [(run["name"], run["settings"].get("presolve")) for run in result["runs"]] == [("quick", None), ("rough", "off")]
-    assert {path.name for path in (tmp_path / "out").rglob("*.*")} >= {"runs.csv", "cost-against-time.png", "error-against-breakpoints.png"}
+    (tmp_path / "s.toml").write_text(
+        '[quick]\nmethod = "exact"\n[rough]\nformulation = '
+        '"secant"\nbreakpoints = 3\n[rough.options]\npresolve = "off"\n'
+    )
+    result = run_json(
+        "compare", COMPRESSOR, "--settings", tmp_path / "s.toml", "--workers", 2, "--out", tmp_path / "out"
+    )
+    assert [(run["name"], run["settings"].get("presolve")) for run in result["runs"]] == [
+        ("quick", None),
+        ("rough", "off"),
+    ]
+    assert {path.name for path in (tmp_path / "out").rglob("*.*")} >= {
+        "runs.csv",
+        "cost-against-time.png",
+        "error-against-breakpoints.png",
+    }

@@ -62,8 +62,13 @@ def test_a_limit_binds_exactly_when_dropping_it_saves_money(seed):
 def test_units_of_money_and_time_change_nothing(seed, money, time):
     tables = random_tables(np.random.default_rng(seed))
     times = ("horizon", "min_interval", "max_interval", "downtime", "scale", "repair_time")
-    factors = {"cost": money, "failure_cost": money, "base_rate": 1 / time, "slope": time**-2} | dict.fromkeys(times, time)
-    scaled = {name: [{k: v * factors[k] if k in factors else v for k, v in row.items()} for row in rows] for name, rows in tables.items()}
+    factors = {"cost": money, "failure_cost": money, "base_rate": 1 / time, "slope": time**-2} | dict.fromkeys(
+        times, time
+    )
+    scaled = {
+        name: [{k: v * factors[k] if k in factors else v for k, v in row.items()} for row in rows]
+        for name, rows in tables.items()
+    }
     before, after = optimise_cycles(tables), optimise_cycles(scaled)
     assert (after.status, after.warnings) == (before.status, before.warnings)
     assert [cycle.n for cycle in after.types] == [cycle.n for cycle in before.types]
@@ -176,7 +181,9 @@ def test_no_local_search_beats_the_relaxation(seed):
 
     assert cost(np.log(cycle.relaxed.n)) == pytest.approx(cycle.relaxed.cost)
     for start in (np.log(cycle.n), rng.random(len(cycle.n))):
-        assert cycle.relaxed.cost <= minimize(cost, start, method="Nelder-Mead", options={"maxfev": 150}).fun * (1 + 1e-9)
+        assert cycle.relaxed.cost <= minimize(cost, start, method="Nelder-Mead", options={"maxfev": 150}).fun * (
+            1 + 1e-9
+        )
 
 
 def test_the_relaxation_keeps_a_limit_on_failures():
@@ -197,9 +204,14 @@ def test_the_planners_figures_add_up():
 
 def test_the_years_cost_follows_units_and_the_time_unit():
     tables = example_tables("reconstruction")
-    tables["units"] = [{"unit": "a", "type": "plan 2", "utilisation": 0.5}, {"unit": "b", "type": "plan 2", "utilisation": 0.25}]
+    tables["units"] = [
+        {"unit": "a", "type": "plan 2", "utilisation": 0.5},
+        {"unit": "b", "type": "plan 2", "utilisation": 0.25},
+    ]
     result = optimise_cycles(tables)
-    assert result.annual_cost == pytest.approx(np.dot([cycle.cost for cycle in result.types], [1, 0.75, 1]) * 365 / 1000)
+    assert result.annual_cost == pytest.approx(
+        np.dot([cycle.cost for cycle in result.types], [1, 0.75, 1]) * 365 / 1000
+    )
 
 
 def test_four_threads_at_once():

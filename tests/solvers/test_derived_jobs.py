@@ -26,8 +26,12 @@ def fleet(*units, last_day=699, limits=(), **level_one):
 def test_jobs_follow_the_cycle_the_age_and_the_utilisation():
     result = schedule(fleet({"age": 105, "utilisation": 0.5}, {"utilisation": 0}))
     assert [(job.level, job.due, job.days) for job in result.jobs] == [
-        (2, day(70), 10), (1, day(210), 3), ("general", day(350), 20), (1, day(490), 3), (2, day(630), 10),
-    ]  # fmt: skip
+        (2, day(70), 10),
+        (1, day(210), 3),
+        ("general", day(350), 20),
+        (1, day(490), 3),
+        (2, day(630), 10),
+    ]
     assert (result.objective, result.derived, result.jobs[2].end) == (0, True, day(369))
     assert result.repriced.planned_cost == 2 * 245 + 2 * 49 + 900
 

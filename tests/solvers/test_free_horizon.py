@@ -7,7 +7,15 @@ from overhaul import optimise_cycles
 from support import refusal
 from support.cycles import chains, enumerate_cycles, failures_by, one_level, random_tables
 
-ROTOR = {"type": "A", "component": "rotor", "law": "weibull", "shape": 3, "scale": 1500, "failure_cost": 900, "repair_time": 9}
+ROTOR = {
+    "type": "A",
+    "component": "rotor",
+    "law": "weibull",
+    "shape": 3,
+    "scale": 1500,
+    "failure_cost": 900,
+    "repair_time": 9,
+}
 
 
 def least_rate_on_a_grid(tables):
@@ -18,12 +26,20 @@ def least_rate_on_a_grid(tables):
     for counts in chains(len(levels), 24):
         every = [*counts, 1]
         own = np.array([failures[i, every[part.get("level", 0) - 1]] for i, part in enumerate(parts)])
-        planned, stopped = (-np.diff(every) @ [level[key] for level in levels] + general[key] for key in ("cost", "downtime"))
-        allowed = (horizons / counts[0] >= limits["min_interval"]) & (own.sum(axis=0) <= limits.get("max_failures", math.inf))
-        allowed &= horizons / (horizons + stopped + [part["repair_time"] for part in parts] @ own) >= limits.get("min_availability", 0)
+        planned, stopped = (
+            -np.diff(every) @ [level[key] for level in levels] + general[key] for key in ("cost", "downtime")
+        )
+        allowed = (horizons / counts[0] >= limits["min_interval"]) & (
+            own.sum(axis=0) <= limits.get("max_failures", math.inf)
+        )
+        allowed &= horizons / (horizons + stopped + [part["repair_time"] for part in parts] @ own) >= limits.get(
+            "min_availability", 0
+        )
         for level, n in zip(tables["levels"], every, strict=True):
             allowed &= horizons / n <= level.get("max_interval", math.inf)
-        best = min(best, ((planned + [part["failure_cost"] for part in parts] @ own) / horizons)[allowed].min(initial=math.inf))
+        best = min(
+            best, ((planned + [part["failure_cost"] for part in parts] @ own) / horizons)[allowed].min(initial=math.inf)
+        )
     return best
 
 

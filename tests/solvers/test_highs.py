@@ -21,8 +21,12 @@ def knapsack(size, constant=0.0):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(4), within=pyo.Binary)
     model.x[3].fix(1)
-    model.room = pyo.Constraint(expr=(2 * size, size * (3 * model.x[0] + 4 * model.x[1] + 5 * model.x[2] + model.x[3]), 9 * size))
-    model.worth = pyo.Objective(expr=constant + size * (4 * model.x[0] + 5 * model.x[1] + 6 * model.x[2]), sense=pyo.maximize)
+    model.room = pyo.Constraint(
+        expr=(2 * size, size * (3 * model.x[0] + 4 * model.x[1] + 5 * model.x[2] + model.x[3]), 9 * size)
+    )
+    model.worth = pyo.Objective(
+        expr=constant + size * (4 * model.x[0] + 5 * model.x[1] + 6 * model.x[2]), sense=pyo.maximize
+    )
     return model
 
 
@@ -55,10 +59,15 @@ def test_bad_settings_are_refused(given, words):
     assert words in str(refusal(SolverSettings, **given))
 
 
-@pytest.mark.parametrize("options", [{"solve_relaxation": True}, {"objective_bound": -1}, {"mip_abs_gap": 1e9}, {"mip_max_nodes": 0}])
+@pytest.mark.parametrize(
+    "options", [{"solve_relaxation": True}, {"objective_bound": -1}, {"mip_abs_gap": 1e9}, {"mip_max_nodes": 0}]
+)
 def test_no_option_can_produce_a_false_claim(options):
     tables = crowded_calendar(np.random.default_rng(1), 20)
-    best, result = overhaul.schedule(tables, SolverSettings(gap=0)).objective, overhaul.schedule(tables, SolverSettings(options=options))
+    best, result = (
+        overhaul.schedule(tables, SolverSettings(gap=0)).objective,
+        overhaul.schedule(tables, SolverSettings(options=options)),
+    )
     assert result.status != "infeasible"
     assert result.bound is None or result.bound <= best * (1 + 1e-9)
     assert result.status != "optimal" or result.objective <= best * 1.0001
@@ -67,7 +76,9 @@ def test_no_option_can_produce_a_false_claim(options):
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("formulation", ["vertex", "secant"])
 def test_a_written_model_has_integer_n_and_the_years_cost(tmp_path, suffix, formulation):
-    tables = joined([{k: [row | {"type": name} for row in rows] for k, rows in one_level(1000).items()} for name in ("P-1", "P 1")])
+    tables = joined(
+        [{k: [row | {"type": name} for row in rows] for k, rows in one_level(1000).items()} for name in ("P-1", "P 1")]
+    )
     path = tmp_path / f"model.{suffix}"
     result = overhaul.optimise_cycles(tables, SolverSettings(write_model=path, formulation=formulation), budget=80_000)
     solver = highspy.Highs()
@@ -86,9 +97,29 @@ def test_the_solvers_log_stays_off_standard_output():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_keeps_the_best_plan(tmp_path):
-    folder, log = write_tables(tmp_path / "fleet", crowded_calendar(np.random.default_rng(0), 200)), tmp_path / "highs.log"
-    command = [*COMMAND, "calendar", folder, "--json", "--gap", "0", "--time-limit", "100", "--option", f"log_file={log}"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    folder, log = (
+        write_tables(tmp_path / "fleet", crowded_calendar(np.random.default_rng(0), 200)),
+        tmp_path / "highs.log",
+    )
+    command = [
+        *COMMAND,
+        "calendar",
+        folder,
+        "--json",
+        "--gap",
+        "0",
+        "--time-limit",
+        "100",
+        "--option",
+        f"log_file={log}",
+    ]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         while process.poll() is None and not (log.exists() and "MIP has" in log.read_text()):
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)

@@ -20,7 +20,14 @@ def random_parts(law, size, seed=0):
     shapes = np.exp(rng.uniform(np.log(0.3), np.log(30), size)) / (12 if law == "lognormal" else 1)
     ratios = np.where(rng.random(size) < 0.5, 10 ** rng.uniform(-0.1, 1, size), 10 ** rng.uniform(0, 6, size))
     return [
-        {"component": f"c{i}", "law": law, "shape": shape, "scale": 10 ** rng.uniform(-3, 9), "preventive_cost": 2.0, "failure_cost": 2 * ratio}
+        {
+            "component": f"c{i}",
+            "law": law,
+            "shape": shape,
+            "scale": 10 ** rng.uniform(-3, 9),
+            "preventive_cost": 2.0,
+            "failure_cost": 2 * ratio,
+        }
         for i, (shape, ratio) in enumerate(zip(shapes, ratios, strict=True))
     ]
 
@@ -33,7 +40,9 @@ def costs_on_a_grid(policy, part):
         costs = (2 * life.sf(ages) + part["failure_cost"] * life.cdf(ages)) / uptime
     elif policy == "block":
         ages = ages[::30]
-        costs = (2 + part["failure_cost"] * special.gammainc(part["shape"] * np.arange(1, 250)[:, None], ages).sum(axis=0)) / ages
+        costs = (
+            2 + part["failure_cost"] * special.gammainc(part["shape"] * np.arange(1, 250)[:, None], ages).sum(axis=0)
+        ) / ages
     else:
         costs = (2 - part["failure_cost"] * life.logsf(ages)) / ages
     return ages * part["scale"], costs / part["scale"]
@@ -41,7 +50,10 @@ def costs_on_a_grid(policy, part):
 
 @pytest.mark.parametrize(
     ("policy", "law"),
-    [*((policy, law) for policy in ("age", "minimal-repair") for law in ("weibull", "gamma", "lognormal")), ("block", "gamma")],
+    [
+        *((policy, law) for policy in ("age", "minimal-repair") for law in ("weibull", "gamma", "lognormal")),
+        ("block", "gamma"),
+    ],
 )
 def test_no_interval_on_a_dense_grid_is_better(policy, law):
     parts = random_parts(law, 120)
@@ -51,12 +63,20 @@ def test_no_interval_on_a_dense_grid_is_better(policy, law):
         if plan.outcome == "run-to-failure":
             assert (plan.interval, plan.gain, plan.cost_rate) == (None, 0, plan.run_to_failure)
             continue
-        ends = [(plan.interval, 1), (plan.within_1_low, 1.01), (plan.within_1_high, 1.01), (plan.within_5_low, 1.05), (plan.within_5_high, 1.05)]
+        ends = [
+            (plan.interval, 1),
+            (plan.within_1_low, 1.01),
+            (plan.within_1_high, 1.01),
+            (plan.within_5_low, 1.05),
+            (plan.within_5_high, 1.05),
+        ]
         for age, factor in ends:
             if age is None:
                 assert costs[ages > plan.interval].max(initial=0) <= plan.cost_rate * factor * 1.001, part
             elif age < ages[-1]:
-                assert np.interp(age, ages, costs) == pytest.approx(plan.cost_rate * factor, rel=2e-3 if policy == "block" else 1e-4), part
+                assert np.interp(age, ages, costs) == pytest.approx(
+                    plan.cost_rate * factor, rel=2e-3 if policy == "block" else 1e-4
+                ), part
 
 
 @pytest.mark.parametrize(("shape", "ratio"), [(1.05, 30), (1.5, 3), (2.5, 5), (8, 1e6), (30, 1.05)])
@@ -65,7 +85,11 @@ def test_age_matches_a_high_precision_root(shape, ratio):
     with mpmath.workdps(30):
 
         def condition(x):
-            return shape * x ** (shape - 1) * mpmath.quad(lambda t: mpmath.exp(-(t**shape)), [0, x]) + mpmath.expm1(-(x**shape)) - 1 / (ratio - 1)
+            return (
+                shape * x ** (shape - 1) * mpmath.quad(lambda t: mpmath.exp(-(t**shape)), [0, x])
+                + mpmath.expm1(-(x**shape))
+                - 1 / (ratio - 1)
+            )
 
         root = mpmath.findroot(condition, (plan.interval / 5.01e4, plan.interval / 4.99e4), solver="anderson")
     assert plan.interval == pytest.approx(5e4 * float(root), rel=1e-10)
@@ -134,7 +158,9 @@ def test_markov_matches_simulation(stages):
     plan, rng = best("markov", stages, **TURBINE), np.random.default_rng(stages)
     life, call = rng.gamma(4, 6930 / 4, 1_000_000), rng.gamma(stages, plan.interval / stages, 1_000_000)
     times = np.array([np.minimum(life, call).sum(), 70 * (life < call).sum(), 20 * (life > call).sum()])
-    assert [plan.running_probability, plan.curative_probability, plan.preventive_probability] == pytest.approx(times / times.sum(), rel=5e-3)
+    assert [plan.running_probability, plan.curative_probability, plan.preventive_probability] == pytest.approx(
+        times / times.sum(), rel=5e-3
+    )
     assert plan.stop_flow == pytest.approx(1e6 / times[0], rel=3e-3)
 
 
@@ -148,7 +174,10 @@ def test_a_markov_optimum_exists_just_under_the_limit_and_not_over_it(order, sta
         part["preventive_time"] = 70 * limit * share
         plan = best("markov", stages, **part)
         assert plan.outcome == "optimum"
-        assert min(best("markov", stages, plan.interval * factor, **part).at_excess for factor in (0.1, 0.99, 1.01, 10)) > -1e-13
+        assert (
+            min(best("markov", stages, plan.interval * factor, **part).at_excess for factor in (0.1, 0.99, 1.01, 10))
+            > -1e-13
+        )
 
 
 def test_many_stages_approach_the_fixed_interval():
@@ -157,7 +186,10 @@ def test_many_stages_approach_the_fixed_interval():
 
 
 def specific_cost(wear, ratio, interval):
-    ages = np.arange(int(60 * (wear["failure_limit"] - wear["initial_mean"]) / wear["mean_rate"] / interval) + 60) * interval
+    ages = (
+        np.arange(int(60 * (wear["failure_limit"] - wear["initial_mean"]) / wear["mean_rate"] / interval) + 60)
+        * interval
+    )
     normal = stats.norm(wear["initial_mean"] + wear["mean_rate"] * ages, wear["initial_sd"] + wear["sd_rate"] * ages)
     sound, whole = normal.cdf(wear["repair_limit"]), normal.cdf(wear["failure_limit"])
     q, p = (1 - whole[1:]) * np.cumprod(sound)[:-1], (whole - sound)[1:] * np.cumprod(sound)[:-1]
@@ -169,13 +201,26 @@ def specific_cost(wear, ratio, interval):
 def test_no_inspection_interval_on_a_grid_is_better(seed):
     rng = np.random.default_rng(seed)
     rate, ratio = 10 ** rng.uniform(-8, 2), rng.uniform(0.02, 0.7)
-    wear = {"initial_mean": 0.1, "initial_sd": 10 ** rng.uniform(-3, -1), "mean_rate": rate, "sd_rate": rate * 10 ** rng.uniform(-3, -0.5)}
+    wear = {
+        "initial_mean": 0.1,
+        "initial_sd": 10 ** rng.uniform(-3, -1),
+        "mean_rate": rate,
+        "sd_rate": rate * 10 ** rng.uniform(-3, -0.5),
+    }
     wear |= {"repair_limit": rng.uniform(0.4, 1.05), "failure_limit": 1.1}
-    (plan,) = optimise_intervals({"components": [{"preventive_cost": ratio, "failure_cost": 1}], "wear": [wear]}).results
+    (plan,) = optimise_intervals(
+        {"components": [{"preventive_cost": ratio, "failure_cost": 1}], "wear": [wear]}
+    ).results
     assert plan.specific_cost == pytest.approx(specific_cost(wear, ratio, plan.interval), rel=1e-10)
-    assert plan.specific_cost <= min(specific_cost(wear, ratio, age / rate) for age in np.geomspace(0.01, 1, 400)) * (1 + 1e-9)
+    assert plan.specific_cost <= min(specific_cost(wear, ratio, age / rate) for age in np.geomspace(0.01, 1, 400)) * (
+        1 + 1e-9
+    )
     for other in plan.local_minima:
-        assert plan.specific_cost <= other.specific_cost < min(specific_cost(wear, ratio, other.interval * k) for k in (0.9995, 1.0005))
+        assert (
+            plan.specific_cost
+            <= other.specific_cost
+            < min(specific_cost(wear, ratio, other.interval * k) for k in (0.9995, 1.0005))
+        )
 
 
 def test_the_bearing_and_a_simulation_of_it():
@@ -193,7 +238,7 @@ def test_policies_run_side_by_side_where_the_data_allow():
     result = optimise_intervals(overhaul.example("pipeline"))
     bearing = result.table.query("component == 'journal bearing'")
     assert bearing.policy.tolist() == ["age", "availability", "minimal-repair", "block", "inspection"]
-    assert any("'controls'" in text for text in result.warnings)
+    assert set(result.table.query("component == 'controls'").outcome) == {"run-to-failure"}
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
@@ -206,3 +251,5 @@ def test_missing_data_is_an_error_only_if_no_component_has_it():
     tables["components"].loc[0, "preventive_cost"] = None
     result = optimise_intervals(tables, "age")
     assert (len(result.results), "row 1" in result.warnings[0]) == (3, True)
+    tables["components"].loc[0, "preventive_time"] = None
+    assert "no policy has the data for 'sheathing'" in optimise_intervals(tables).warnings[0]

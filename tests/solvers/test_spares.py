@@ -8,7 +8,14 @@ import overhaul
 from overhaul import forecast_spares
 from support import example_tables, refusal
 
-PART = {"part": "blade", "count": 6, "inspections": 5, "repair_probability": 0.45, "damage_probability": 0.04, "max_repairs": 2}
+PART = {
+    "part": "blade",
+    "count": 6,
+    "inspections": 5,
+    "repair_probability": 0.45,
+    "damage_probability": 0.04,
+    "max_repairs": 2,
+}
 
 
 def simulate(part, machines, *, renews=True, seed=0):
@@ -41,7 +48,9 @@ def test_the_binomial_method_is_the_papers_eq_5():
     (found,) = forecast_spares({"parts": [PART | {"damage_probability": 0}]}, method="binomial").results
     chances, needs = stats.binom.pmf(range(6), 5, 0.45), np.arange(6)
     assert found.repair_distribution == pytest.approx(chances)
-    assert (found.replaced, found.repaired) == pytest.approx((6 * chances @ np.maximum(needs - 2, 0), 6 * chances @ np.minimum(needs, 2)))
+    assert (found.replaced, found.repaired) == pytest.approx(
+        (6 * chances @ np.maximum(needs - 2, 0), 6 * chances @ np.minimum(needs, 2))
+    )
     assert overhaul.repair_count_distribution(4, 0.3)[1] == pytest.approx(4 * 0.3 * 0.7**3)
 
 
@@ -51,7 +60,11 @@ def test_the_binomial_method_is_the_papers_eq_5():
         ({"repair_probability": 0, "damage_probability": 0}, 0.99, 0),
         ({"damage_probability": 1}, 0.5, 30),
         ({"inspections": 0}, 0.9, 0),
-        ({"count": 1, "inspections": 1, "max_repairs": 0, "repair_probability": 0.05, "damage_probability": 0}, 0.95, 0),
+        (
+            {"count": 1, "inspections": 1, "max_repairs": 0, "repair_probability": 0.05, "damage_probability": 0},
+            0.95,
+            0,
+        ),
         ({"count": 5000, "max_repairs": 0, "damage_probability": 0}, 0.999, stats.binom.ppf(0.999, 25_000, 0.45)),
     ],
 )
@@ -82,7 +95,7 @@ def test_the_pooled_stock_matches_a_simulated_fleet():
 def test_inspections_follow_the_cycle_and_jobs_add_up_to_it():
     tables = example_tables("pipeline")
     tables["settings"].loc[tables["settings"].key == "end", "value"] = "2036-12-28"
-    tables["units"], tables["limits"], tables["jobs"] = tables["units"][:1].assign(age=0, utilisation=1), None, None
+    tables["units"], tables["limits"], tables["jobs"] = (tables["units"][:1].assign(age=0, utilisation=1), None, None)
     result, cycle = forecast_spares(tables), overhaul.optimise_cycles(tables).types[0]
     nozzle, _, blade = result.results[:3]
     assert (nozzle.inspections, blade.inspections) == (np.prod(cycle.n), cycle.n[1])

@@ -30,14 +30,27 @@ def calendar(jobs, *limits, last_day=41, **settings):
 def random_calendar(rng):
     step = int(rng.choice([5, 7]))
     jobs = [
-        job(f"J{i}", str(rng.choice(list("abcd"))), rng.integers(40), first, first + rng.integers(10, 32), int(rng.integers(1, 13)),
-            crew=int(rng.integers(1, 3)), shift_cost=rng.uniform(0.1, 9))
+        job(
+            f"J{i}",
+            str(rng.choice(list("abcd"))),
+            rng.integers(40),
+            first,
+            first + rng.integers(10, 32),
+            int(rng.integers(1, 13)),
+            crew=int(rng.integers(1, 3)),
+            shift_cost=rng.uniform(0.1, 9),
+        )
         for i, first in enumerate(rng.integers(-5, 20, rng.integers(2, 6)))
-    ]  # fmt: skip
-    limits = [limit(demand=rng.uniform(0, 62)), limit(rng.integers(20), rng.integers(20, 50), crews=int(rng.integers(2, 5)))]
+    ]
+    limits = [
+        limit(demand=rng.uniform(0, 62)),
+        limit(rng.integers(20), rng.integers(20, 50), crews=int(rng.integers(2, 5))),
+    ]
     limits += [limit(station="S", demand=int(rng.integers(31)))] * (rng.random() < 0.5)
     limits += [limit(station="N", crews=2)] * (rng.random() < 0.5)
-    limits += [limit(first := rng.integers(40), first + 3, blackout=True, station=str(rng.choice(["", "N"])))] * (rng.random() < 0.5)
+    limits += [limit(first := rng.integers(40), first + 3, blackout=True, station=str(rng.choice(["", "N"])))] * (
+        rng.random() < 0.5
+    )
     return calendar(jobs, *limits, last_day=int(rng.integers(45, 56)), period_days=step)
 
 
@@ -57,14 +70,22 @@ def value_of(tables, starts):
     for period, working in busy.items():
         if len({one["unit"] for one in working}) < len(working):
             return None
-        for rule in (rule for rule in tables.get("limits", []) if rule["from"] < period + step and period <= rule["to"]):
+        for rule in (
+            rule for rule in tables.get("limits", []) if rule["from"] < period + step and period <= rule["to"]
+        ):
             mine = {name for name, unit in units.items() if rule.get("station", "") in ("", unit["station"])}
             here = [one for one in working if one["unit"] in mine]
             running = sum(units[name]["capacity"] for name in mine - {one["unit"] for one in here})
             reserve = min(reserve, running - rule.get("demand", -math.inf))
-            if (here and rule.get("blackout")) or sum(one["crew"] for one in here) > rule.get("crews", math.inf) or reserve < 0:
+            if (
+                (here and rule.get("blackout"))
+                or sum(one["crew"] for one in here) > rule.get("crews", math.inf)
+                or reserve < 0
+            ):
                 return None
-    return sum(one["shift_cost"] * (start - one["due"]).days ** 2 for one, start in zip(tables["jobs"], starts, strict=True)), reserve
+    return sum(
+        one["shift_cost"] * (start - one["due"]).days ** 2 for one, start in zip(tables["jobs"], starts, strict=True)
+    ), reserve
 
 
 def enumerate_calendars(tables):
@@ -76,10 +97,23 @@ def enumerate_calendars(tables):
 def crowded_calendar(rng, units):
     """Too hard to prove in a second."""
     jobs = [
-        job(f"J{i}", f"U{i % units}", due, due - 105, due + 105, int(rng.choice([5, 12, 26])), crew=int(rng.integers(1, 4)), shift_cost=int(rng.integers(1, 10)))
+        job(
+            f"J{i}",
+            f"U{i % units}",
+            due,
+            due - 105,
+            due + 105,
+            int(rng.choice([5, 12, 26])),
+            crew=int(rng.integers(1, 4)),
+            shift_cost=int(rng.integers(1, 10)),
+        )
         for i in range(2 * units)
         for due in [7 * rng.integers(48) + 336 * (i // units)]
-    ]  # fmt: skip
-    limits = [limit(crews=units // 7 + 1), limit(140, 220, blackout=True), *(limit(station=f"S{s}", demand=75) for s in range(units // 4))]
+    ]
+    limits = [
+        limit(crews=units // 7 + 1),
+        limit(140, 220, blackout=True),
+        *(limit(station=f"S{s}", demand=75) for s in range(units // 4)),
+    ]
     rows = [{"unit": f"U{u}", "station": f"S{u // 4}", "capacity": 25} for u in range(units)]
     return calendar(jobs, *limits, last_day=727) | {"units": rows}

@@ -27,12 +27,16 @@ def chains(depth, most):
     """Every (N_1, ..., N_m) with N_1 up to `most`."""
     if depth == 0:
         return [()]
-    return [(count, *rest) for rest in chains(depth - 1, most) for count in range((*rest, 1)[0], most + 1, (*rest, 1)[0])]
+    return [
+        (count, *rest) for rest in chains(depth - 1, most) for count in range((*rest, 1)[0], most + 1, (*rest, 1)[0])
+    ]
 
 
 def enumerate_cycles(tables, name="A", most=None, horizon=None):
     """Every cycle that meets the limits, cheapest first, as (cost, planned cost, counts)."""
-    (limits,), levels, parts = ([row for row in tables[table] if row["type"] == name] for table in ("types", "levels", "components"))
+    (limits,), levels, parts = (
+        [row for row in tables[table] if row["type"] == name] for table in ("types", "levels", "components")
+    )
     general = next((level for level in levels if level["level"] == "general"), {})
     levels = [level for level in levels if level["level"] != "general"]
     horizon = horizon or limits["horizon"]
@@ -43,13 +47,18 @@ def enumerate_cycles(tables, name="A", most=None, horizon=None):
         failures = [expected(i, every[part["level"] - 1] if part.get("level") else 1) for i, part in enumerate(parts)]
         times = [every[i] - every[i + 1] for i in range(len(levels))]
         planned = sum(level["cost"] * n for level, n in zip(levels, times, strict=True))
-        down = general.get("downtime", 0) + sum(level.get("downtime", 0) * n for level, n in zip(levels, times, strict=True))
+        down = general.get("downtime", 0) + sum(
+            level.get("downtime", 0) * n for level, n in zip(levels, times, strict=True)
+        )
         down += sum(part.get("repair_time", 0) * n for part, n in zip(parts, failures, strict=True))
         if (
             sum(failures) <= limits.get("max_failures", math.inf)
             and horizon / (horizon + down) >= limits.get("min_availability", 0)
             and horizon / counts[0] >= limits.get("min_interval", 0) - 1e-9
-            and all(horizon / n <= level.get("max_interval", math.inf) for level, n in zip([*levels, general], every, strict=True))
+            and all(
+                horizon / n <= level.get("max_interval", math.inf)
+                for level, n in zip([*levels, general], every, strict=True)
+            )
         ):
             cost = planned + sum(part["failure_cost"] * n for part, n in zip(parts, failures, strict=True))
             found.append((float(cost), planned, counts))
@@ -74,7 +83,9 @@ def random_tables(rng, name="A", limits=True):
     """Costs need not rise with the level, nor failure rates with age."""
     depth = int(rng.integers(1, 5))
     costs = rng.uniform(5, 60, depth).cumsum() if rng.random() < 0.7 else rng.uniform(5, 150, depth)
-    levels = [{"type": name, "level": i + 1, "cost": cost, "downtime": rng.uniform(0, 3)} for i, cost in enumerate(costs)]
+    levels = [
+        {"type": name, "level": i + 1, "cost": cost, "downtime": rng.uniform(0, 3)} for i, cost in enumerate(costs)
+    ]
     owners = [*range(1, depth + 1), *rng.integers(0, depth + 1, rng.integers(0, 3)).tolist()]
     parts = [{"type": name, "component": f"c{i}", **random_part(rng, level)} for i, level in enumerate(owners)]
     own = {"type": name, "horizon": HORIZON, "min_interval": HORIZON / rng.uniform(6, 36)}
@@ -103,7 +114,9 @@ def one_level(cost=10.0, slope=1e-3, **limits):
     return {
         "types": [{"type": "A", "horizon": HORIZON, **limits}],
         "levels": [{"type": "A", "level": 1, "cost": cost}],
-        "components": [{"type": "A", "component": "c", "level": 1, "law": "linear", "slope": slope, "failure_cost": 100}],
+        "components": [
+            {"type": "A", "component": "c", "level": 1, "law": "linear", "slope": slope, "failure_cost": 100}
+        ],
     }
 
 

@@ -42,11 +42,16 @@ class Dialect:
 
         decimal, encoding = pick(".", ","), pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", *encodings)
         return cls(
-            pick(",", ";", "\t"), decimal, pick("", " ", "\xa0", ".,".replace(decimal, "")), encoding, pick("\n", "\r\n", "\r"),
+            pick(",", ";", "\t"),
+            decimal,
+            pick("", " ", "\xa0", ".,".replace(decimal, "")),
+            encoding,
+            pick("\n", "\r\n", "\r"),
             pick(*(name for name in DATES if name != "french" or encoding != "cp1251")),
-            pick(("yes", "no"), ("TRUE", "FALSE"), ("1", "0"), ("Oui", "Non"), ("Y", "N")), pick("{}", "{} €", "${}", "EUR {}"),
+            pick(("yes", "no"), ("TRUE", "FALSE"), ("1", "0"), ("Oui", "Non"), ("Y", "N")),
+            pick("{}", "{} €", "${}", "EUR {}"),
             *(rng.random(3) < 0.5),
-        )  # fmt: skip
+        )
 
     def cell(self, column, value):
         if value is None or value != value:
@@ -72,7 +77,9 @@ class Dialect:
         for name, frame in tables.items():
             text = io.StringIO(newline="")
             text.write(f"sep={self.delimiter}{self.line_end}" * bool(self.declared))
-            csv.writer(text, delimiter=self.delimiter, lineterminator=self.line_end).writerows(self.grid(frame, self.cell))
+            csv.writer(text, delimiter=self.delimiter, lineterminator=self.line_end).writerows(
+                self.grid(frame, self.cell)
+            )
             file = f"{name}.{'txt' if self.delimiter == chr(9) else 'csv'}"
             (folder / (file.upper() if self.shouted else file)).write_bytes(text.getvalue().encode(self.encoding))
         return folder

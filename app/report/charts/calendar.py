@@ -27,12 +27,7 @@ def load_charts(result: CalendarResult) -> list[Chart]:
     charts = [Chart("crew load", "Crews at work in each period", partial(_crews, result), (5.2, 2.8))]
     if any(period.reserve is not None for period in result.periods):
         charts.append(
-            Chart(
-                "reserve",
-                "The least margin over demand in each period",
-                partial(_reserve, result),
-                (5.2, 2.8),
-            )
+            Chart("reserve", "The least margin over demand in each period", partial(_reserve, result), (5.2, 2.8))
         )
     return charts
 
@@ -44,9 +39,7 @@ def _day(when: date | None) -> float:
 def _dated(axes: Axes, result: CalendarResult, title: str) -> None:
     ticks: Any = dates
     locator = ticks.AutoDateLocator(minticks=3, maxticks=8)
-    axes.xaxis.set(
-        major_locator=locator, major_formatter=ticks.ConciseDateFormatter(locator, show_offset=False)
-    )
+    axes.xaxis.set(major_locator=locator, major_formatter=ticks.ConciseDateFormatter(locator, show_offset=False))
     axes.set(title=title, xlim=(_day(result.start), _day(result.end) + 1))
     for blackout in (blackout for blackout in result.blackouts if not blackout.station):
         axes.axvspan(_day(blackout.start), _day(blackout.end) + 1, color=_BLACKOUT, linewidth=0, zorder=0)
@@ -65,9 +58,7 @@ def _gantt(result: CalendarResult, canvas: Figure) -> None:
     axes.set_yticks(range(len(rows)), [label(row.unit, 24) for row in rows], size=8)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.grid(axis="x", alpha=0.2)
-    _dated(
-        axes, result, "Jobs" + f" of the first {len(rows)} of {len(every):,} units" * (len(rows) < len(every))
-    )
+    _dated(axes, result, "Jobs" + f" of the first {len(rows)} of {len(every):,} units" * (len(rows) < len(every)))
     handles = [Patch(color=level_colour(level), label=name) for level, name in legend(result)]
     handles += [Patch(color=_BLACKOUT, label="blackout")] * bool(result.blackouts)
     handles += [Patch(fill=False, edgecolor=RED, label="overdue")] * any(job.overdue for job in result.jobs)
@@ -92,14 +83,6 @@ def _crews(result: CalendarResult, canvas: Figure) -> None:
 def _reserve(result: CalendarResult, canvas: Figure) -> None:
     axes = canvas.subplots()
     _steps(axes, result, "capacity_stopped", fill=True, color=BLUE, alpha=0.3, label="capacity stopped")
-    _steps(
-        axes,
-        result,
-        "reserve",
-        baseline=None,
-        color=GREEN,
-        linewidth=1.5,
-        label="least margin over any demand",
-    )
+    _steps(axes, result, "reserve", baseline=None, color=GREEN, linewidth=1.5, label="least margin over any demand")
     _dated(axes, result, "Reserve")
     canvas.legend(loc="outside lower center", ncols=2)

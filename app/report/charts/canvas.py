@@ -76,13 +76,7 @@ def label(text: str, longest: int = 44) -> str:
 
 
 def level_colour(level: int | str | None) -> str:
-    return (
-        GREY
-        if level is None
-        else INK
-        if isinstance(level, str)
-        else LEVEL_COLOURS[(level - 1) % len(LEVEL_COLOURS)]
-    )
+    return GREY if level is None else INK if isinstance(level, str) else LEVEL_COLOURS[(level - 1) % len(LEVEL_COLOURS)]
 
 
 def plain_numbers(*axes: Axis) -> None:

@@ -18,18 +18,12 @@ def compare_charts(result: CompareResult) -> Iterator[Chart]:
         by_dataset[run.dataset].append(run)
     for dataset, runs in list(by_dataset.items())[:MOST_CHARTS]:
         suffix = f" {dataset}" * (len(by_dataset) > 1)
-        yield Chart(
-            f"cost against time{suffix}", f"Cost against time on {dataset}", partial(_cost, runs), (8, 4)
-        )
+        yield Chart(f"cost against time{suffix}", f"Cost against time on {dataset}", partial(_cost, runs), (8, 4))
         if secant := [
-            run
-            for run in runs
-            if (run.settings.get("method"), run.settings.get("formulation")) == ("milp", "secant")
+            run for run in runs if (run.settings.get("method"), run.settings.get("formulation")) == ("milp", "secant")
         ]:
             yield Chart(
-                f"error against breakpoints{suffix}",
-                f"Error against breakpoints on {dataset}",
-                partial(_error, secant),
+                f"error against breakpoints{suffix}", f"Error against breakpoints on {dataset}", partial(_error, secant)
             )
 
 

@@ -22,21 +22,13 @@ _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 5, 10, 20, 50, 90, 99, 99.99])
 
 
 def fit_charts(result: FitResult, fleet: Fleet) -> Iterator[Chart]:
-    fits = {
-        (fit.type, fit.component): fit
-        for fit in [fit for fit in result.results if not fit.reason][:MOST_CHARTS]
-    }
+    fits = {(fit.type, fit.component): fit for fit in [fit for fit in result.results if not fit.reason][:MOST_CHARTS]}
     name = qualified(result.results, "component")
     records = gather(fleet, Findings(), fits)
     for group, key in enumerate(records.keys):
         title = name(fits[key])
         draw = partial(
-            _law,
-            title,
-            fits[key],
-            records.lives.of_group(group),
-            records.repairs[group] > 0,
-            result.time_unit,
+            _law, title, fits[key], records.lives.of_group(group), records.repairs[group] > 0, result.time_unit
         )
         yield Chart(f"fit {title}", f"The fitted law of {title} over its records", draw)
     name = qualified(result.wear, "component")
@@ -58,24 +50,17 @@ def _law(title: str, fit: LawFit, lives: Lives, repaired: bool, time_unit: str, 
     # Records that all begin late show only what happens from then on.
     entry = lives.entry.min()
     grid = grid[grid > entry]
-    hazard = law.cumulative_hazard(grid[None])[0] - (
-        law.cumulative_hazard(np.array([entry]))[0] if entry else 0
-    )
+    hazard = law.cumulative_hazard(grid[None])[0] - (law.cumulative_hazard(np.array([entry]))[0] if entry else 0)
     if not repaired:
         inside = (seen > 1e-9) & (seen < 1 - 1e-9)
         ages, seen = ages[inside], -np.log1p(-seen[inside])
         axes.set(xscale="log", yscale="log")
     shown = _thinned(len(ages))
     axes.plot(ages[shown], seen[shown], "o", markersize=3.5, color=BLUE, label=f"{fit.failures:,} failures")
-    named = f"{fit.law}" + (
-        f", shape {figure(fit.shape, 3)}, scale {figure(fit.scale, 3)}" if fit.shape else ""
-    )
+    named = f"{fit.law}" + (f", shape {figure(fit.shape, 3)}, scale {figure(fit.scale, 3)}" if fit.shape else "")
     axes.plot(grid, hazard, color=ORANGE, label=named)
     finish(
-        axes,
-        label(title),
-        f"Age, {time_unit}",
-        "Mean cumulative failures" if repaired else "Failed, % (Weibull paper)",
+        axes, label(title), f"Age, {time_unit}", "Mean cumulative failures" if repaired else "Failed, % (Weibull paper)"
     )
     if not repaired:
         low, high = axes.get_ylim()
@@ -93,21 +78,10 @@ def _wear(title: str, line: WearFit, table: Table, time_unit: str, canvas: Figur
     deviation = (line.initial_sd or 0) + (line.sd_rate or 0) * ages
     rows = rows[_thinned(len(rows))]
     axes.plot(
-        table["time"][rows],
-        table["wear"][rows],
-        "o",
-        markersize=3.5,
-        color=BLUE,
-        label=f"{line.readings:,} readings",
+        table["time"][rows], table["wear"][rows], "o", markersize=3.5, color=BLUE, label=f"{line.readings:,} readings"
     )
     axes.plot(ages, mean, color=ORANGE, label="mean" if line.linear else "mean (wear is not linear)")
     axes.fill_between(
-        ages,
-        mean - 2 * deviation,
-        mean + 2 * deviation,
-        color=ORANGE,
-        alpha=0.15,
-        linewidth=0,
-        label="two deviations",
+        ages, mean - 2 * deviation, mean + 2 * deviation, color=ORANGE, alpha=0.15, linewidth=0, label="two deviations"
     )
     finish(axes, label(title), f"Age, {time_unit}", "Wear")

@@ -45,9 +45,7 @@ def interval_charts(result: IntervalResult, fleet: Fleet) -> Iterator[Chart]:
             charts[name(plan), kind].append((plan, task[np.flatnonzero(own)]))
     for (component, kind), pairs in charts.items():
         yield Chart(
-            f"{kind} {component}",
-            f"The {kind} curve of {component}",
-            partial(_curves, component, kind, pairs, result),
+            f"{kind} {component}", f"The {kind} curve of {component}", partial(_curves, component, kind, pairs, result)
         )
         if kind == "inspection":
             yield Chart(
@@ -92,11 +90,9 @@ def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult
     _frame(axes, pairs[0], min(lowest), max(lowest), scale)
     if at:
         axes.axvline(at, color=INK, linestyle=":", linewidth=1, label="your interval")
-    y = {
-        "cost": f"Cost per {result.time_unit[:-1]}",
-        "availability": "Availability, %",
-        "inspection": "Specific cost",
-    }[kind]
+    y = {"cost": f"Cost per {result.time_unit[:-1]}", "availability": "Availability, %", "inspection": "Specific cost"}[
+        kind
+    ]
     finish(axes, label(component), f"Interval, {result.time_unit} (thick: within 1% of the best)", y)
 
 
@@ -104,12 +100,10 @@ def _frame(axes: Axes, pair: Pair, least: float, most: float, scale: float) -> N
     """Curves rise without end towards zero, so show only what is near their minima."""
     plan, task = pair
     if plan.run_to_failure is not None:
-        axes.axhline(
-            plan.run_to_failure * scale, color=GREY, linestyle="--", linewidth=1, label="run to failure"
-        )
+        axes.axhline(plan.run_to_failure * scale, color=GREY, linestyle="--", linewidth=1, label="run to failure")
     if 0 < most < np.inf:
         top = max(1.5 * most, min(1.1 * task.curve.never[0], 3 * most))
-        axes.set_ylim(sorted(measure(task, np.array([0.9 * least, top])) * scale))  # type: ignore[arg-type]
+        axes.set_ylim(*np.sort(measure(task, np.array([0.9 * least, top])) * scale))
     axes.set_xlim(left=0)
 
 

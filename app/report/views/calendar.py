@@ -2,17 +2,7 @@
 
 from collections.abc import Iterator
 
-from overhaul.report.views.blocks import (
-    NOTHING,
-    Block,
-    Listing,
-    Sentence,
-    counted,
-    figure,
-    level_title,
-    money,
-    proof,
-)
+from overhaul.report.views.blocks import NOTHING, Block, Listing, Sentence, counted, figure, level_title, money, proof
 from overhaul.solvers.calendar.result import CalendarResult
 
 
@@ -34,8 +24,10 @@ def summary(result: CalendarResult) -> Iterator[Block]:
     yield Sentence(f"{span}. {aim}, {proof(result.status, result.gap)}.", strong=True)
     if cost := result.repriced:
         yield Sentence(
-            f"Over the calendar, revisions cost {money(cost.planned_cost, result)}. At the components' real ages, failures are "
-            f"expected to cost {figure(cost.failure_cost)}; with every job on its due date, {figure(cost.failure_cost_if_on_time)}."
+            f"Over the calendar, revisions cost {money(cost.planned_cost, result)}. "
+            "At the components' real ages, failures are "
+            f"expected to cost {figure(cost.failure_cost)}; "
+            f"with every job on its due date, {figure(cost.failure_cost_if_on_time)}."
         )
 
 

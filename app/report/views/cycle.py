@@ -16,7 +16,7 @@ from overhaul.report.views.blocks import (
     proof,
     series,
 )
-from overhaul.solvers.cycle.result import CycleResult, TypeCycle
+from overhaul.solvers.cycle.result import CycleResult, LimitUse, TypeCycle
 
 MOST_IN_DETAIL = 12
 _LONGEST_SEQUENCE = 60
@@ -36,14 +36,12 @@ def view(result: CycleResult) -> Iterator[Block]:
 def summary(result: CycleResult) -> Iterator[Block]:
     text = f"Yearly cost {money(result.annual_cost, result)}, {proof(result.status, result.gap)}."
     if (saving := result.annual_saving) is not None:
-        text += f" That is {money(abs(saving), result)} a year {'less' if saving >= 0 else 'more'} than current practice."
+        text += (
+            f" That is {money(abs(saving), result)} a year {'less' if saving >= 0 else 'more'} than current practice."
+        )
     yield Sentence(text, strong=True)
     if budget := result.budget:
-        effect = (
-            f"adds {money(budget.annual_cost, result)} to the yearly cost"
-            if budget.binding
-            else "does not bind"
-        )
+        effect = f"adds {money(budget.annual_cost, result)} to the yearly cost" if budget.binding else "does not bind"
         use = f"Revisions take {figure(budget.used)} of the budget of {money(budget.limit, result)}"
         yield Sentence(f"{use}." if budget.binding is None else f"{use}, which {effect}.")
     if len(result.types) > 1:
@@ -67,7 +65,8 @@ def summary(result: CycleResult) -> Iterator[Block]:
 def plan(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     chosen = ", the cheapest horizon" if cycle.horizon_optimised else ""
     yield Sentence(
-        f"{counted(cycle.units, 'unit')}, with a general revision every {figure(cycle.horizon)} {result.time_unit}{chosen}."
+        f"{counted(cycle.units, 'unit')}, with a general revision "
+        f"every {figure(cycle.horizon)} {result.time_unit}{chosen}."
     )
     yield Listing(
         ["Revision", "n", f"Every ({result.time_unit})", "Today", "Times", "Cost"],
@@ -83,9 +82,7 @@ def plan(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
             figure(level.planned_cost),
         ],
     )
-    shown = " ".join(map(str, cycle.sequence[:_LONGEST_SEQUENCE])) + " ..." * (
-        len(cycle.sequence) > _LONGEST_SEQUENCE
-    )
+    shown = " ".join(map(str, cycle.sequence[:_LONGEST_SEQUENCE])) + " ..." * (len(cycle.sequence) > _LONGEST_SEQUENCE)
     yield Sentence(f"Sequence of levels: {f'{shown} general'.strip()}")
 
 
@@ -93,38 +90,34 @@ def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     yield Listing(
         ["Component", "Level", "Failures", "Their cost"],
         cycle.components,
-        lambda part: [
-            part.component,
-            str(part.level),
-            figure(part.expected_failures, 3),
-            figure(part.failure_cost),
-        ],
+        lambda part: [part.component, str(part.level), figure(part.expected_failures, 3), figure(part.failure_cost)],
     )
     yield Sentence(
-        f"One horizon costs {money(cycle.cost, result)} beside the general revision: {figure(cycle.planned_cost)} planned, "
+        f"One horizon costs {money(cycle.cost, result)} beside the general revision: "
+        f"{figure(cycle.planned_cost)} planned, "
         f"and {figure(cycle.failure_cost)} for {figure(cycle.expected_failures, 3)} expected failures. "
         f"Availability is {percent(cycle.availability, 2)}."
     )
     if cycle.approximation_error:
         yield Sentence(
-            f"The MILP's straight lines misprice this cycle by {figure(cycle.approximation_error)}; the costs here are true."
+            "The MILP's straight lines misprice this cycle by "
+            f"{figure(cycle.approximation_error)}; the costs here are true."
         )
-    for limit in cycle.limits:
-        name = f"{limit.limit} {figure(limit.value, 6)}" + (f" of level {limit.level}" if limit.level else "")
+    for limit in (limit for limit in cycle.limits if limit.binding):
         price = f", and costs {money(limit.cost, result)} a horizon" if limit.cost else ""
-        yield Sentence(
-            f"{name} {'binds' if limit.binding else 'does not bind'} (the cycle has {figure(limit.achieved, 5)}){price}."
-        )
+        yield Sentence(f"{_limit(limit)} binds (the cycle has {figure(limit.achieved, 5)}){price}.")
+    if slack := [_limit(limit) for limit in cycle.limits if not limit.binding]:
+        yield Sentence(f"Limits that do not bind: {', '.join(slack)}.")
 
-    rows = [("chosen", cycle.n, cycle.intervals, cycle.cost)]
+    rows: list[tuple[str, tuple[float, ...], tuple[float, ...], float]] = [
+        ("chosen", cycle.n, cycle.intervals, cycle.cost)
+    ]
     rows += [("next best", other.n, other.intervals, other.cost) for other in cycle.alternatives]
-    rows.append(("relaxed", cycle.relaxed.n, cycle.relaxed.intervals, cycle.relaxed.cost))  # type: ignore[arg-type]
+    rows.append(("relaxed", cycle.relaxed.n, cycle.relaxed.intervals, cycle.relaxed.cost))
     if current := cycle.current:
         # Over the same running time, should today's horizon be another.
         cost = (current.cost + cycle.general_cost) * cycle.horizon / current.horizon - cycle.general_cost
-        rows.append(
-            ("today" if current.meets_limits else "today (breaks a limit)", (), current.intervals, cost)
-        )
+        rows.append(("today" if current.meets_limits else "today (breaks a limit)", (), current.intervals, cost))
     yield Listing(
         ["Cycle", "n", f"Intervals ({result.time_unit})", "Cost", "Extra"],
         rows,
@@ -139,9 +132,9 @@ def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     )
 
 
+def _limit(limit: LimitUse) -> str:
+    return f"{limit.limit} {figure(limit.value, 6)}" + (f" of level {limit.level}" if limit.level else "")
+
+
 def _extra(cost: float, chosen: float) -> str:
-    return (
-        NOTHING
-        if abs(cost - chosen) <= 1e-12 * chosen
-        else f"{'+' * (cost > chosen)}{figure(cost - chosen, 3)}"
-    )
+    return NOTHING if abs(cost - chosen) <= 1e-12 * chosen else f"{'+' * (cost > chosen)}{figure(cost - chosen, 3)}"

@@ -2,16 +2,7 @@
 
 from collections.abc import Iterator
 
-from overhaul.report.views.blocks import (
-    NOTHING,
-    Block,
-    Heading,
-    Listing,
-    Sentence,
-    figure,
-    percent,
-    qualified,
-)
+from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, figure, percent, qualified
 from overhaul.solvers.fit.result import FitResult, LawFit
 
 
@@ -69,7 +60,8 @@ def view(result: FitResult) -> Iterator[Block]:
     if lines := result.linearisations:
         lined = qualified(lines, "component")
         yield Heading(
-            f"Weibull rates as straight lines, from {figure(lines[0].start)} to {figure(lines[0].end)} {result.time_unit}"
+            "Weibull rates as straight lines, "
+            f"from {figure(lines[0].start)} to {figure(lines[0].end)} {result.time_unit}"
         )
         yield Listing(
             ["Component", "Base rate", "Slope", "R²"],

@@ -29,12 +29,7 @@ def view(result: IntervalResult) -> Iterator[Block]:
         yield Listing(
             ["Component", "Policy", f"At {figure(at)} {result.time_unit}", "Worse than the best by"],
             result.results,
-            lambda plan: [
-                name(plan),
-                plan.policy,
-                _measured(plan, plan.at_value, result),
-                percent(plan.at_excess, 2),
-            ],
+            lambda plan: [name(plan), plan.policy, _measured(plan, plan.at_value, result), percent(plan.at_excess, 2)],
             text_columns=2,
         )
     remarks = [plan for plan in result.results[:1000] if plan.policy in ("markov", "inspection")]
@@ -52,19 +47,13 @@ def _measured(plan: IntervalPlan, value: float | None, result: IntervalResult) -
     if plan.policy == "inspection":
         return f"{figure(value)} specific"
     return (
-        f"{percent(value, 3)} up"
-        if plan.availability is not None
-        else f"{figure(value)} per {result.time_unit[:-1]}"
+        f"{percent(value, 3)} up" if plan.availability is not None else f"{figure(value)} per {result.time_unit[:-1]}"
     )
 
 
 def _range(low: float | None, high: float | None) -> str:
     return (
-        NOTHING
-        if low is None
-        else f"from {figure(low, 3)}"
-        if high is None
-        else f"{figure(low, 3)}–{figure(high, 3)}"
+        NOTHING if low is None else f"from {figure(low, 3)}" if high is None else f"{figure(low, 3)}–{figure(high, 3)}"
     )
 
 
@@ -74,12 +63,15 @@ def _markov(plan: IntervalPlan) -> str:
         f"{percent(plan.curative_probability, 3)} and in preventive work {percent(plan.preventive_probability, 3)}. "
     )
     if plan.outcome == "run-to-failure":
-        text += f"A random call pays only if preventive over repair time ({figure(plan.time_ratio, 3)}) is under {figure(plan.time_ratio_limit, 3)}. "
+        text += (
+            "A random call pays only if preventive over repair time "
+            f"({figure(plan.time_ratio, 3)}) is under {figure(plan.time_ratio_limit, 3)}. "
+        )
     if plan.fixed_interval is None:
         return text + "No fixed interval pays either."
-    return (
-        text
-        + f"A fixed interval of {figure(plan.fixed_interval)}, which can be booked, gives {percent(plan.fixed_availability, 3)}."
+    return text + (
+        f"A fixed interval of {figure(plan.fixed_interval)}, "
+        f"which can be booked, gives {percent(plan.fixed_availability, 3)}."
     )
 
 
@@ -88,7 +80,5 @@ def _inspection(plan: IntervalPlan) -> str:
         f"under inspection {percent(plan.unplanned_probability)} of its repairs are unplanned and "
         f"{percent(plan.planned_probability)} planned, after a mean life of {figure(plan.mean_life)}."
     )
-    others = ", ".join(
-        f"{figure(other.interval)} ({figure(other.specific_cost)})" for other in plan.local_minima
-    )
+    others = ", ".join(f"{figure(other.interval)} ({figure(other.specific_cost)})" for other in plan.local_minima)
     return text + (f" Other local minima: {others}." if others else "")

@@ -3,17 +3,7 @@
 from collections.abc import Iterator
 
 from overhaul.report.views import calendar, cycle
-from overhaul.report.views.blocks import (
-    Block,
-    Heading,
-    Listing,
-    Sentence,
-    counted,
-    figure,
-    level_title,
-    money,
-    percent,
-)
+from overhaul.report.views.blocks import Block, Heading, Listing, Sentence, counted, figure, level_title, money, percent
 from overhaul.solvers.cycle.result import CycleResult, LevelPlan, TypeCycle
 from overhaul.solvers.plan.result import PlanResult
 from overhaul.solvers.plan.steps import CheckResult
@@ -38,10 +28,7 @@ def check_view(result: CheckResult) -> Iterator[Block]:
 def steps(result: PlanResult) -> Listing:
     rows = result.table.to_numpy().tolist()
     return Listing(
-        ["Step", "Status", "Why"],
-        rows,
-        lambda row: [row[0], row[1], row[2].partition("\n")[0]],
-        text_columns=3,
+        ["Step", "Status", "Why"], rows, lambda row: [row[0], row[1], row[2].partition("\n")[0]], text_columns=3
     )
 
 
@@ -52,18 +39,16 @@ def decision(result: PlanResult) -> Iterator[Block]:
         planned = sum(plan.outcome != "run-to-failure" for plan in result.intervals.results[:5000])
         shown = counted(min(len(result.intervals.results), 5000), "case")
         yield Sentence(
-            f"Preventive work pays in {planned:,} of {shown} of component and policy; see the intervals.",
-            strong=True,
+            f"Preventive work pays in {planned:,} of {shown} of component and policy; see the intervals.", strong=True
         )
     if result.calendar and result.calendar.jobs:
-        yield Sentence(
-            next(block.text for block in calendar.summary(result.calendar) if isinstance(block, Sentence))
-        )
+        yield Sentence(next(block.text for block in calendar.summary(result.calendar) if isinstance(block, Sentence)))
     if result.spares and (
         held := [p.pooled_stock_value for p in result.spares.results if p.pooled_stock_value is not None]
     ):
         yield Sentence(
-            f"Hold spares worth {money(sum(held), result)}; new parts cost {money(result.spares.annual_cost, result)} a year."
+            f"Hold spares worth {money(sum(held), result)}; "
+            f"new parts cost {money(result.spares.annual_cost, result)} a year."
         )
 
 
@@ -80,10 +65,12 @@ def cautions(result: PlanResult) -> list[str]:
             found.append(
                 f"For {own.type}, the next-best cycle costs only {percent(share, 2)} more, so convenience may decide."
             )
-    if result.calendar and result.calendar.status == "feasible":
+    if result.calendar and result.calendar.derived and result.calendar.jobs:
         found.append(
-            f"The calendar meets every limit, but may be {percent(result.calendar.gap, 2)} from the best."
+            "Due dates assume that each unit has followed its planned cycle so far. Check each unit's first job."
         )
+    if result.calendar and result.calendar.status == "feasible":
+        found.append(f"The calendar meets every limit, but may be {percent(result.calendar.gap, 2)} from the best.")
     return [*found, *result.warnings]
 
 
@@ -94,7 +81,7 @@ def _changes(result: CycleResult) -> Iterator[Block]:
     if result.annual_saving is None:
         yield Sentence("Give each level's current_interval to see the saving against current practice.")
     yield Listing(
-        ["Type", "Revision", "What to do", "Today", "Planned", "Yearly saving"],
+        ["Type", "Revision", "What to do", "Today", "Planned"],
         [(own, level) for own in result.types for level in own.levels],
         lambda row: _change(*row),
         text_columns=3,
@@ -110,19 +97,7 @@ def _change(own: TypeCycle, level: LevelPlan) -> list[str]:
         action = "adopt" if level.level != "general" or own.horizon_optimised else "keep"
     else:
         action = (
-            "keep"
-            if abs(level.interval / today - 1) < _SAME
-            else "shorten"
-            if level.interval < today
-            else "lengthen"
+            "keep" if abs(level.interval / today - 1) < _SAME else "shorten" if level.interval < today else "lengthen"
         )
-    first = level.level == 1
-    saving = figure(own.current.annual_saving) if own.current and first else ""
-    return [
-        own.type * first,
-        level_title(level.level, level.name),
-        action,
-        figure(today),
-        figure(level.interval),
-        saving,
-    ]
+    named = own.type if level.level == 1 else ""
+    return [named, level_title(level.level, level.name), action, figure(today), figure(level.interval)]

@@ -10,9 +10,7 @@ _FIRST_ORDERS = 15
 
 def view(result: SparesResult) -> Iterator[Block]:
     if not result.results:
-        yield Sentence(
-            f"There is no forecast, for want of a cycle: its status is {result.status}.", strong=True
-        )
+        yield Sentence(f"There is no forecast, for want of a cycle: its status is {result.status}.", strong=True)
         return
     name, level = qualified(result.results, "part"), percent(result.settings["service_level"])
     if result.annual_cost is not None:

@@ -1,0 +1,110 @@
+import contextlib
+import os
+import subprocess
+import sys
+
+import pytest
+
+import overhaul
+from support import COMMAND, run, run_json, write_tables
+from support.calendars import calendar, job
+from support.cycles import one_level
+
+COMPRESSOR = overhaul.example("compressor")
+
+
+def libraries_loaded(*args):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], *args], capture_output=True, text=True, check=True
+    )
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+
+
+def test_help_loads_no_heavy_library_and_interval_no_pyomo():
+    loaded = libraries_loaded("--help")
+    assert ("typer" in loaded, loaded & {"pyomo", "scipy", "pandas", "numpy"}) == (True, set())
+    loaded = libraries_loaded("interval", overhaul.example("turbine"))
+    assert ("scipy" in loaded, loaded & {"pyomo", "highspy", "matplotlib"}) == (True, set())
+
+
+@pytest.mark.parametrize(
+    ("command", "function"),
+    [
+        ("cycle", "optimise_cycles"),
+        ("interval", "optimise_intervals"),
+        ("fit", "fit_laws"),
+        ("calendar", "schedule"),
+        ("spares", "forecast_spares"),
+        ("plan", "plan_fleet"),
+        ("check", "check"),
+    ],
+)
+def test_json_is_what_the_library_gives_and_the_library_is_silent(command, function, capfd):
+    result = getattr(overhaul, function)(overhaul.load(overhaul.example("pipeline")))
+    assert capfd.readouterr() == ("", "")
+    assert run_json(command, overhaul.example("pipeline")) == result.to_dict()
+
+
+def test_exit_codes(tmp_path):
+    assert (
+        run_json("cycle", write_tables(tmp_path / "a", one_level(min_interval=2000)), code=3)["status"] == "infeasible"
+    )
+    hurried = write_tables(tmp_path / "b", calendar([job("x", "a", 7)]))
+    assert run_json("calendar", hurried, "--time-limit", 0, code=4)["status"] == "no-solution"
+    assert run("cycle", COMPRESSOR, "--no-such-flag").returncode == 2
+
+
+def test_faults_of_flags_cells_and_tables_come_together(tmp_path):
+    folder = write_tables(tmp_path, {"types": [{"type": "A", "horizon": "long"}], "levels": [{"level": 1, "cost": -5}]})
+    problems = run_json("cycle", folder, "--option", "presolv=off", "--gap", 7, code=2)["problems"]
+    assert {problem["value"] for problem in problems} == {"long", "-5", "presolv", "7.0", None}
+
+
+def test_check_finds_what_a_step_would_refuse(tmp_path):
+    result = run_json("check", write_tables(tmp_path, one_level(cost=0)), code=2)
+    assert [(problem["file"], problem["row"], problem["column"]) for problem in result["problems"]] == [
+        ("levels.csv", 2, "cost")
+    ]
+    assert "parts table" in result["skipped"][-1]["reason"]
+
+
+@pytest.mark.parametrize("name", ["compressor", "reconstruction", "turbine", "bearing", "pipeline"])
+def test_init_copies_an_example_as_text_or_a_workbook(name, tmp_path):
+    original = overhaul.load(overhaul.example(name))
+    assert overhaul.check(original).problems == original.warnings == ()
+    for target, flags in ((tmp_path / "text", []), (tmp_path / "book", ["--workbook"])):
+        assert run_json("init", target, "--example", name, *flags)["files"]
+        copy = overhaul.load(target)
+        assert (copy.input_hash, copy.warnings) == (original.input_hash, ())
+
+
+def test_nothing_is_written_over_an_input(tmp_path):
+    folder = write_tables(tmp_path / "fleet", calendar([job("x", "a", 7)]))
+    (tmp_path / "components.csv").symlink_to(
+        write_tables(tmp_path / "records", {"lifetimes": [{"time": 3}, {"time": 5}]}) / "lifetimes.csv"
+    )
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.csv")}
+    for args in (
+        ("init", folder),
+        ("calendar", folder, "--out", folder),
+        ("fit", tmp_path / "records", "--out", tmp_path),
+        ("check", folder, "--out", folder / "jobs.csv"),
+    ):
+        assert run(*args).returncode == 2, args
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal_only():
+    ours, theirs = os.openpty()
+    environment = {"TERM": "xterm", "PYTHONUTF8": "1"}
+    with subprocess.Popen(
+        [*COMMAND, "cycle", COMPRESSOR, "--json"], stdout=subprocess.DEVNULL, stderr=theirs, env=environment
+    ):
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    assert b" s)" in shown
+    assert run("cycle", COMPRESSOR).stderr == ""
