@@ -48,7 +48,7 @@ def build(
     magnitude = 0.0
     for problem, formulation, weight in zip(problems, formulations, weights, strict=True):
         block = model.cycle[problem.name]
-        measures = list(_EXPRESSIONS) if every_measure or problem.has_totals or budget is not None else [COST]
+        measures = list(_EXPRESSIONS) if every_measure or any(problem.totals) or budget is not None else [COST]
         magnitude += weight * _add_measures(block, Stack([problem], measures), formulation(block))
         _add_limits(block, problem)
     blocks = [model.cycle[problem.name] for problem in problems]

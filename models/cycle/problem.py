@@ -64,9 +64,9 @@ class CycleProblem:
         return self.horizon * (1 / self.min_availability - 1) if self.min_availability else math.inf
 
     @property
-    def has_totals(self) -> bool:
-        """Whether a limit caps a sum over the levels, and so couples them."""
-        return self.min_availability > 0 or min(self.max_failures, self.max_planned) < math.inf
+    def totals(self) -> tuple[bool, bool, bool]:
+        """Whether failures, downtime and spending are capped. Such sums couple the levels."""
+        return self.max_failures < math.inf, self.min_availability > 0, self.max_planned < math.inf
 
     @property
     def limits(self) -> list[Limit]:

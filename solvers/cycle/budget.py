@@ -93,7 +93,9 @@ def _share(problems: list[CycleProblem], dear: "_Plan", budget: float, clock: Cl
         # Most types have nothing within the gap but what their shortlist holds.
         wanting = np.flatnonzero([ranking.floor for ranking in rankings] < ceilings(best))
         wholly = (ceilings(best) + fixed)[wanting] * (1 + 1e-12)
-        for i, ranking in zip(wanting, rank([priced[i] for i in wanting], _LONGLIST, wholly), strict=True):
+        for i, ranking in zip(
+            wanting, rank([priced[i] for i in wanting], _LONGLIST, wholly, surcharge=surcharge), strict=True
+        ):
             rankings[i] = ranking
         best, lost = _pick(problems, rankings, budget, surcharge, best)
         unlisted = min(lost, floor + float((weights * ([ranking.floor for ranking in rankings] - least)).min()))

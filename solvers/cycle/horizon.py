@@ -18,7 +18,8 @@ from overhaul.solvers.cycle.ranking import Ranking, rank, require_settled
 
 _KEEP = 12
 _NARROW = 1.03
-_MOST_RANGES = 20_000
+_RANGES_PER_TURN = 64
+_MOST_TURNS = 150
 _MOST_OCTAVES = 40
 _FARTHEST = 256
 """Times the longest scale of any component."""
@@ -32,10 +33,12 @@ def choose_horizon(problem: CycleProblem, clock: Clock) -> tuple[float | None, f
     ranges, outside = search.octaves()
     if search.horizon is not None and outside < search.rate and search.horizon >= search.farthest:
         raise _no_best_horizon(problem)
-    searched = 0
-    while len(ranges) and searched < _MOST_RANGES and not (searched and clock.expired):
-        searched += len(ranges)
-        ranges = search.refine(ranges)
+    for turn in range(_MOST_TURNS):
+        ranges = ranges[ranges[:, 2] < search.rate * (1 - SLACK)]
+        if not len(ranges) or (turn and clock.expired):
+            break
+        ranges = ranges[np.argsort(ranges[:, 2], kind="stable")]
+        ranges = np.vstack([ranges[_RANGES_PER_TURN:], search.refine(ranges[:_RANGES_PER_TURN])])
     if len(ranges):
         outside = min(outside, float(ranges[:, 2].min()))
     return search.horizon, min(search.rate, outside)
@@ -108,10 +111,13 @@ class _Search:
         general = self.problem.general.cost
         eased = [self._eased(*ends) for ends in zip(low.tolist(), high.tolist(), strict=True)]
         rankings = rank(eased, _KEEP, self.rate * high - general)
-        owner = np.repeat(np.arange(len(ranges)), [len(ranking.costs) for ranking in rankings])
-        self._optimise(np.concatenate([ranking.counts for ranking in rankings]), low[owner], high[owner])
+        narrow = high <= low * _NARROW
+        # A wide range is split anyway, so there one cycle is enough to improve the best rate.
+        tried = [ranking.counts[: _KEEP if closing else 1] for ranking, closing in zip(rankings, narrow, strict=True)]
+        owner = np.repeat(np.arange(len(ranges)), [len(counts) for counts in tried])
+        self._optimise(np.concatenate(tried), low[owner], high[owner])
         least, unlisted = (np.array([(r.least + r.fixed, r.floor + r.fixed) for r in rankings]).T + general) / high
-        still_open = np.where(high <= low * _NARROW, unlisted, least) < self.rate * (1 - SLACK)
+        still_open = np.where(narrow, unlisted, least) < self.rate * (1 - SLACK)
         edges = np.geomspace(low[still_open], high[still_open], 5, axis=1)
         return np.column_stack([edges[:, :-1].ravel(), edges[:, 1:].ravel(), np.repeat(least[still_open], 4)])
 

@@ -9,11 +9,14 @@ from overhaul.data.table import Array
 _MOST_PAIRS = 400_000
 
 
-def undominated(spend: Array, cost: Array) -> Array:
-    """The indices of the options that no other beats on both counts, by rising spend."""
-    order = np.lexsort((cost, spend))
-    best_before = np.minimum.accumulate(np.append(np.inf, cost[order]))[:-1]
-    return order[cost[order] < best_before]
+def undominated(spend: Array, cost: Array, group: Array | None = None) -> Array:
+    """The indices of the options that no other of their group beats on both counts, by rising spend."""
+    order = np.lexsort((cost, spend) if group is None else (cost, spend, group))
+    ranked = cost[order]
+    if group is not None:
+        # Each group's ranks lie below all earlier ones, so that one running minimum serves them all.
+        ranked = np.unique(ranked, return_inverse=True)[1] - group[order].astype(float) * len(order)
+    return order[ranked < np.minimum.accumulate(np.append(np.inf, ranked))[:-1]]
 
 
 def choose_within(

@@ -30,7 +30,7 @@ def costs_of_limits(problems: Sequence[CycleProblem], rankings: Sequence[Ranking
     costs: list[list[float | None]] = [[None] * len(problem.limits) for problem in problems]
     least = [ranking.least for ranking in rankings]
     ceilings = np.array([least[i] + rankings[i].fixed for i, _ in freed]) * (1 + 1e-12)
-    for (i, k), ranking in zip(freed, rank(list(freed.values()), 1, ceilings, _MOST_CELLS), strict=True):
+    for (i, k), ranking in zip(freed, rank(list(freed.values()), 1, ceilings, most_cells=_MOST_CELLS), strict=True):
         if ranking.found and ranking.settled:
             saved = least[i] - float(ranking.costs[0])
             costs[i][k] = saved if saved > 1e-11 * abs(least[i]) else 0.0

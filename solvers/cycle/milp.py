@@ -29,7 +29,7 @@ TUNING = {"mip_heuristic_run_feasibility_jump": False}
 """That heuristic takes longer than a whole cycle does."""
 
 _PLAUSIBLE = 0.1
-_SMALLER = "Use --method exact, or give a min_interval."
+_SMALLER = "Give a min_interval, or do without --write-model."
 
 
 @dataclass(frozen=True)
@@ -93,19 +93,22 @@ def solve_milp(
 ) -> MilpAnswer:
     """`known` meets every limit. It stands in where HiGHS gives nothing usable, or claims what it refutes."""
     began = time.perf_counter()
-    milp, exact = cut_model(problems, cuts, budget, settings)
+    names, work = listing(quote(problem.name) for problem in problems), SolverWork()
+
+    def keep_known(reason: str) -> MilpAnswer:
+        warnings = [f"For {names}, {reason}; the cycle shown is the exact method's."] if reason else []
+        return MilpAnswer(known, [0.0] * len(known), 0.0, np.inf, work, warnings)
+
+    try:
+        milp, exact = cut_model(problems, cuts, budget, settings)
+    except DataError as too_large:
+        return keep_known(too_large.problems[0].message)
     matrices = Matrices(milp.model, milp.magnitude)
     start = _start(milp, matrices, known) if budget is not None and settings.formulation == "vertex" else None
     built = time.perf_counter() - began
     gap = settings.gap or 0.0
     outcome = matrices.solve(settings, clock, gap, start=start, tuning=TUNING)
     work = SolverWork(len(matrices.variables), len(matrices.rows), outcome.nodes, built, outcome.seconds)
-    names = listing(quote(problem.name) for problem in problems)
-
-    def keep_known(reason: str, shortfall: float = np.inf) -> MilpAnswer:
-        warnings = [f"For {names}, {reason}; the cycle shown is the exact method's."] if reason else []
-        return MilpAnswer(known, [0.0] * len(known), 0.0, shortfall, work, warnings)
-
     if outcome.values is None:
         return keep_known("HiGHS stopped early" if outcome.stop is Stop.EARLY else "the MILP had no solution")
     matrices.load(outcome.values)

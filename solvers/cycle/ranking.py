@@ -48,22 +48,27 @@ class Ranking:
 
 
 def rank(
-    problems: Sequence[CycleProblem], keep: int = 1, ceilings: Array | None = None, most_cells: int = MOST_CELLS
+    problems: Sequence[CycleProblem],
+    keep: int = 1,
+    ceilings: Array | None = None,
+    *,
+    most_cells: int = MOST_CELLS,
+    surcharge: float | None = None,
 ) -> list[Ranking]:
-    """`ceilings` leaves out cycles whose whole cost `S` is greater."""
+    """`ceilings` leaves out cycles whose whole cost `S` is greater. For `surcharge`, see `cheapest`."""
     rankings: dict[int, Ranking] = {}
     pending = dict(_first_caps(problems))
     while pending:
-        groups: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
+        groups: dict[tuple[int, int, tuple[bool, ...]], list[int]] = defaultdict(list)
         for index, cap in pending.items():
-            groups[len(problems[index].levels), cap, problems[index].has_totals].append(index)
+            groups[len(problems[index].levels), cap, problems[index].totals].append(index)
         pending = {}
         for (depth, cap, _), members in groups.items():
             size = max(_BATCH_CELLS // (depth * cap), 1)
             for batch in (members[at : at + size] for at in range(0, len(members), size)):
                 table = CountTable(Stack([problems[index] for index in batch]), cap)
                 ceiling = np.full(len(batch), np.inf) if ceilings is None else ceilings[batch] - table.stack.fixed[COST]
-                for index, (ranking, wanted) in zip(batch, _rank_within(table, keep, ceiling), strict=True):
+                for index, (ranking, wanted) in zip(batch, _rank_within(table, keep, ceiling, surcharge), strict=True):
                     rankings[index] = ranking
                     if wanted > cap and wanted * depth <= most_cells:
                         pending[index] = wanted
@@ -98,10 +103,12 @@ def _rounded(counts: Array, depth: int) -> Array:
     return np.asarray(np.minimum(powers, max(MOST_CELLS // depth, 1)).astype(np.intp))
 
 
-def _rank_within(table: CountTable, keep: int, ceiling: Array) -> Iterator[tuple[Ranking, int]]:
+def _rank_within(
+    table: CountTable, keep: int, ceiling: Array, surcharge: float | None
+) -> Iterator[tuple[Ranking, int]]:
     """Each type's ranking, and the size of table that it needs."""
     stack, cap = table.stack, table.cap
-    found, floor = cheapest(table, keep, ceiling)
+    found, floor = cheapest(table, keep, ceiling, surcharge)
     beyond, growth = table.beyond
     with np.errstate(all="ignore"):
         enough = np.where(beyond >= floor, 0, cap + 1 + (floor - beyond) / growth)

@@ -28,7 +28,7 @@ def relax(problems: Sequence[CycleProblem], whole: Sequence[Array], caps: Sequen
             counts = _on_grids(stack, np.array([caps[index] for index in batch]))
             relaxed.update(zip(batch, counts, strict=True))
     return [
-        _within_totals(problem, relaxed[index], whole[index], caps[index]) if problem.has_totals else relaxed[index]
+        _within_totals(problem, relaxed[index], whole[index], caps[index]) if any(problem.totals) else relaxed[index]
         for index, problem in enumerate(problems)
     ]
 

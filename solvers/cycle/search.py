@@ -6,7 +6,8 @@ import numpy as np
 
 from overhaul.data.table import Array
 from overhaul.models.cycle.bounds import CountTable, loosened, multiples
-from overhaul.models.cycle.stack import COST
+from overhaul.models.cycle.stack import COST, PLANNED
+from overhaul.solvers.cycle.knapsack import undominated
 
 _SEED_WIDTH = 8
 _WIDTHS = (256, 8192, 262144)
@@ -23,15 +24,16 @@ class Found(NamedTuple):
     """For each type, the least that a cycle lost to the beam's width could cost."""
 
 
-def cheapest(table: CountTable, keep: int, ceiling: Array) -> tuple[Found, Array]:
+def cheapest(table: CountTable, keep: int, ceiling: Array, surcharge: float | None) -> tuple[Found, Array]:
     """Each type's `keep` cheapest cycles under its ceiling, and the least that any other in the table costs.
 
     A narrow beam finds good cycles, whose costs prune wider beams until nothing that matters was dropped.
+    With the `surcharge` that is in the costs, cycles that both spend and cost more than another may be left out.
     """
     dearest = np.where(np.isfinite(table.terms[COST]), table.terms[COST], 0).max(axis=-1).sum(axis=-1)
     limit = np.minimum(ceiling, dearest)
     for width in _WIDTHS if np.isfinite(ceiling).all() else (_SEED_WIDTH, *_WIDTHS):
-        found = _beam(table, keep, width, loosened(limit, table.magnitude))
+        found = _beam(table, keep, width, loosened(limit, table.magnitude), surcharge)
         last = _ranks(found.owner) == keep - 1
         listed_below = ceiling.copy()
         listed_below[found.owner[last]] = found.cost[last]
@@ -41,7 +43,7 @@ def cheapest(table: CountTable, keep: int, ceiling: Array) -> tuple[Found, Array
     return found, np.minimum(listed_below, found.unseen)
 
 
-def _beam(table: CountTable, keep: int, width: int, ceiling: Array) -> Found:
+def _beam(table: CountTable, keep: int, width: int, ceiling: Array, surcharge: float | None) -> Found:
     size, depth = table.stack.shape
     open_counts = table.through <= ceiling[:, None, None]
     low = open_counts.argmax(axis=-1) + 1
@@ -70,6 +72,9 @@ def _beam(table: CountTable, keep: int, width: int, ceiling: Array) -> Found:
         bound = table.bound(sums + below[:, cell], owner)
 
         kept = np.flatnonzero(bound <= ceiling[owner])
+        if surcharge is not None and table.stack.measures == [COST, PLANNED]:
+            cost = sums[COST, kept] - sums[1, kept] * surcharge / (1 + surcharge)
+            kept = kept[undominated(sums[1, kept], cost, (cell if level else owner)[kept])]
         kept = kept[np.argsort(bound[kept] if level else sums[COST, kept], kind="stable")]
         if level and not table.totals and width > keep:
             # Paths to one count share their future, so only the cheapest few can matter.

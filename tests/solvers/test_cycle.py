@@ -145,6 +145,12 @@ def test_a_wrong_optimum_from_highs_is_caught(monkeypatch):
     assert "not the cheapest" in result.warnings[0]
 
 
+def test_a_milp_past_its_size_gives_way_to_the_exact_method(monkeypatch):
+    monkeypatch.setattr("overhaul.solvers.cycle.milp.MOST_BINARIES", 0)
+    result = optimise_cycles(one_level(cost=1000))
+    assert (result.status, result.types[0].n, "too large" in result.warnings[0]) == ("optimal", (7,), True)
+
+
 def test_conflicting_limits_are_named_and_innocent_ones_are_not():
     tables = one_level(min_interval=300, max_failures=1e6)
     tables["levels"][0]["max_interval"] = 200
