@@ -27,7 +27,10 @@ class CalendarMilp:
         ]
         self.model.start = pyo.Var(keys, within=pyo.Binary)
         self.chosen: list[Term] = list(self.model.start.values())
-        self.model.excess = pyo.VarList(within=pyo.NonNegativeReals)
+        if soft:
+            self.model.excess = pyo.VarList(within=pyo.NonNegativeReals)
+            self.model.peak = pyo.Var(within=pyo.NonNegativeReals if DEMAND in soft else pyo.NonNegativeIntegers)
+            self.model.under_peak = pyo.ConstraintList()
         if objective == "reserve":
             self.model.reserve = pyo.Var(bounds=(0, max(float(problem.margin.min()), 0.0)))
 
@@ -86,7 +89,7 @@ class CalendarMilp:
             if link.most == np.inf:
                 self.model.spacing.add(gap >= link.least)
             else:
-                self.model.spacing.add((gap - self.model.excess.add() if LINKS in self.soft else gap) <= link.most)
+                self.model.spacing.add((gap - self._excess() if LINKS in self.soft else gap) <= link.most)
 
     def _capped(self, need: Array, room: Array, family: str, *, with_reserve: bool = False) -> dict[Any, Term]:
         """For each scope and period, the jobs under way need no more than there is room for."""
@@ -106,7 +109,7 @@ class CalendarMilp:
                     grain = int(np.gcd.reduce(needs.astype(np.int64)))
                     most = most // grain * grain
                 if family in self.soft:
-                    total = total - (1.0 if family == CREWS else float(needs.max())) * self.model.excess.add()
+                    total = total - (1.0 if family == CREWS else float(needs.max())) * self._excess()
                 rows[self.problem.stations[scope], period] = total <= most
         return rows
 
@@ -128,6 +131,12 @@ class CalendarMilp:
             members = slice(begins[group], ends[group])
             yield *divmod(int(cell[members.start]), periods), starts[members].tolist(), need[job[members]]
 
+    def _excess(self) -> Term:
+        """How far one soft limit is passed."""
+        excess = self.model.excess.add()
+        self.model.under_peak.add(excess <= self.model.peak)
+        return excess
+
     def _delays(self) -> Array:
         return np.asarray(self.starts.period * np.array([job.urgent for job in self.problem.jobs])[self.starts.job])
 
@@ -140,9 +149,9 @@ class CalendarMilp:
         costs = self._delays() if objective == DELAY else self.starts.cost
         least = np.minimum.reduceat(costs, self.starts.edges[:-1])
         extra = costs - least[self.starts.job]
-        model.objective = pyo.Objective(
-            expr=weighted_sum(extra.tolist(), self.chosen) + plain_sum(model.excess.values()) + float(least.sum())
-        )
+        # One more crew for a while is a smaller change than eight more for a week.
+        passed = plain_sum(model.excess.values()) + self.problem.grid.periods * model.peak if self.soft else 0
+        model.objective = pyo.Objective(expr=weighted_sum(extra.tolist(), self.chosen) + passed + float(least.sum()))
         if objective != "cost" or not extra.any():
             return 1e4
         # Sized on the cheapest moves, which decide the optimum, while the dearest stay well within range.

@@ -84,9 +84,11 @@ class Search:
             return None
         extra = np.maximum(relaxed.reduced_costs, 0.0)
         extra[relaxed.values > 1e-9] = 0.0
+        # Only a start costs its whole reduced cost when used; any other variable can move by a little.
+        extra[np.setdiff1d(np.arange(len(extra)), self.columns)] = 0.0
         wishes = extra[self.columns] - relaxed.values[self.columns] * (np.median(extra) + 1e-9)
         self.offer(first_calendar(self.milp.problem, self.milp.starts, "cost", self.clock, wishes))
-        ranked = np.sort(extra)
+        ranked = np.sort(extra[self.columns])
         for share, nodes in _ROUNDS:
             size = int(share * self.milp.starts.jobs)
             if self._done() or size >= len(ranked) or ranked[size] >= self.found.value - relaxed.bound:

@@ -24,7 +24,7 @@ _DEFAULTS: dict[str, list[dict[str, Any]]] = {
     "cycle": [
         {"formulation": "vertex"},
         {"method": "exact"},
-        {"presolve": "off"},
+        {"presolve": "on"},
         *({"formulation": "secant", "breakpoints": count} for count in (2, 4, 8, 64)),
     ],
     "calendar": [{"gap": 1e-4}, {"gap": 1e-2}, {"presolve": "off"}, {"mip_heuristic_effort": 0.3}],

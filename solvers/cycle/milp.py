@@ -25,9 +25,10 @@ from overhaul.solvers.settings import SolverSettings
 
 MOST_BINARIES = 300_000
 
-TUNING = {"mip_heuristic_run_feasibility_jump": False}
+TUNING: dict[str, object] = {"mip_heuristic_run_feasibility_jump": False}
 """That heuristic takes longer than a whole cycle does."""
 
+_WORTH_PRESOLVING = 500
 _PLAUSIBLE = 0.1
 _SMALLER = "Give a min_interval, or do without --write-model."
 
@@ -107,7 +108,9 @@ def solve_milp(
     start = _start(milp, matrices, known) if budget is not None and settings.formulation == "vertex" else None
     built = time.perf_counter() - began
     gap = settings.gap or 0.0
-    outcome = matrices.solve(settings, clock, gap, start=start, tuning=TUNING)
+    small = settings.formulation == "vertex" and len(matrices.variables) < _WORTH_PRESOLVING
+    tuning = TUNING | {"presolve": "off"} if small else TUNING
+    outcome = matrices.solve(settings, clock, gap, start=start, tuning=tuning)
     work = SolverWork(len(matrices.variables), len(matrices.rows), outcome.nodes, built, outcome.seconds)
     if outcome.values is None:
         return keep_known("HiGHS stopped early" if outcome.stop is Stop.EARLY else "the MILP had no solution")

@@ -1,0 +1,59 @@
+"""What each release promised, from the files in tests/frozen."""
+
+import json
+
+import pytest
+
+import overhaul
+from support import ROOT
+from support.surface import surface
+
+FROZEN = ROOT / "tests" / "frozen"
+RELEASES = sorted(path for path in FROZEN.iterdir() if path.is_dir())
+
+
+def lost(old, new, place="result", tolerance=0.0):
+    """What `old` holds and `new` does not. New keys are free."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [p for key in old for p in lost(old[key], new.get(key, "missing"), f"{place}.{key}", tolerance)]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [p for i, pair in enumerate(zip(old, new, strict=True)) for p in lost(*pair, f"{place}[{i}]", tolerance)]
+    return (
+        [] if new == (pytest.approx(old, rel=tolerance, abs=tolerance) if isinstance(old, float) else old) else [place]
+    )
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FROZEN.glob("*/results/*.json")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+)
+def test_a_stored_result_opens_whole(path):
+    result = overhaul.load_result(path)
+    assert lost(json.loads(path.read_text()), result.to_dict()) == []
+    assert all(len(table.columns) for table in result.tables.values())
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@pytest.mark.parametrize("dataset", ["dataset", "dataset.xlsx"])
+def test_a_stored_dataset_opens_whole_and_gives_its_plan(release, dataset):
+    fleet, stored = overhaul.load(release / dataset), json.loads((release / "results" / "plan.json").read_text())
+    assert (fleet.warnings, len(fleet.table_names)) == ((), 12)
+    differing = lost(stored, overhaul.plan_fleet(fleet).to_dict(), tolerance=1e-4)
+    assert [
+        place for place in differing if not any(part in place for part in (".version", ".solver", ".warnings"))
+    ] == []
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_public_names_signatures_and_flags_only_grow(release):
+    old, new = json.loads((release / "surface.json").read_text()), surface()
+    assert set(old["names"]) <= set(new["names"])
+    assert lost(old["flags"], new["flags"]) == []
+    for name, parameters in old["signatures"].items():
+        now = new["signatures"][name]
+        positional = [parameter for parameter in parameters if parameter[1] != "KEYWORD_ONLY"]
+        assert now[: len(positional)] == positional, name
+        assert all(parameter in now for parameter in parameters), name
+        assert all(parameter[2] is not None for parameter in now if parameter not in parameters), name
+    fleet = overhaul.load(release / "dataset")
+    for name, item in (("Fleet", fleet), ("Result", overhaul.check(fleet))):
+        assert all(hasattr(item, attribute) for attribute in old["attributes"][name])
