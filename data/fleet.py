@@ -1,6 +1,7 @@
 """The validated dataset that every command reads."""
 
 import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -62,7 +63,9 @@ class Fleet:
     @cached_property
     def input_hash(self) -> str:
         """SHA-256 of the values read: the same for every form in which they can be saved."""
-        digest = hashlib.sha256(repr(self.settings).encode())
+        # Defaults are left out, so that a setting or column added in a later release changes no hash.
+        chosen = {key: str(value) for key, value in vars(self.settings).items() if value != getattr(FleetSettings, key)}
+        digest = hashlib.sha256(json.dumps(chosen, sort_keys=True).encode())
         for name, table in sorted(self.tables.items()):
             if name == "settings":
                 continue

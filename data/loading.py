@@ -8,7 +8,7 @@ from overhaul.data.errors import DataError, Findings, Problem, choose, listing
 from overhaul.data.fleet import Fleet, FleetSettings, missing_tables
 from overhaul.data.frozen import FrozenMap
 from overhaul.data.links import fill_names
-from overhaul.data.reading.conversion import Converter
+from overhaul.data.reading.conversion import convert
 from overhaul.data.reading.decimal_marks import DecimalMarks
 from overhaul.data.reading.options import ReadOptions, checked_mappings
 from overhaul.data.reading.raw import RawTable
@@ -65,7 +65,7 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
     for raw in mapped:
         # The settings' own faults are already reported, and a blank value there is no fault.
         report = Findings() if raw.name == "settings" else findings
-        tables[raw.name] = Converter(raw, marks, options.date_order, report).table(TABLES[raw.name])
+        tables[raw.name] = convert(raw, TABLES[raw.name], marks, options.date_order, report)
     tables = fill_names(tables, findings)
     check_rules(tables, findings)
     order = {place.file: position for position, place in enumerate(found)}

@@ -75,8 +75,8 @@ class TableSchema:
         return next(column for column in self.columns if column.name == name)
 
 
-_TYPE = Column("type", Kind.NAME, "The machine type. May be left out where there is only one.")
-_COMPONENT = Column("component", Kind.NAME, "The component. May be left out where there is only one.")
+_TYPE = Column("type", Kind.NAME, "The machine type. Optional if there is just one.")
+_COMPONENT = Column("component", Kind.NAME, "The component. Optional if there is just one.")
 
 SETTINGS = TableSchema(
     "settings",
@@ -135,7 +135,11 @@ _TABLES = (
             Column("max_interval", Kind.NUMBER, "The longest allowed interval.", POSITIVE),
             Column("current_interval", Kind.NUMBER, "Today's interval, for comparison.", POSITIVE),
             Column(
-                "tolerance", Kind.SHARE, "The share of the interval by which a job may move.", PROBABILITY, default=0.25
+                "tolerance",
+                Kind.SHARE,
+                "How far its jobs may move, relative to its interval.",
+                PROBABILITY,
+                default=0.25,
             ),
         ),
         key=("type", "level"),
@@ -156,7 +160,7 @@ _TABLES = (
             Column(
                 "after_failure",
                 Kind.KEYWORD,
-                "Whether a failure leaves it as old as it was, or new. Blank: repaired, or as its "
+                "Whether it keeps its age through a failure, or is new afterwards. Blank: repaired, or as its "
                 "records show when it is fitted.",
                 choices=("repaired", "replaced"),
             ),
@@ -241,7 +245,7 @@ _TABLES = (
             Column("shift_cost", Kind.NUMBER, "The cost per day squared away from `due`.", NOT_NEGATIVE),
             Column("level", Kind.LEVEL, "Its revision level. Such jobs keep their order and each `max_interval`."),
             Column("position", Kind.WHOLE, "Its number in the cycle, for the spares it needs.", POSITIVE),
-            Column("overdue", Kind.FLAG, "Place it as early as the limits allow.", default=0),
+            Column("overdue", Kind.FLAG, "Give it the earliest start that the limits leave.", default=0),
         ),
         key=("job",),
     ),

@@ -1,7 +1,7 @@
 """The one adapter to HiGHS.
 
-Pyomo's own wrappers hang when called from several threads, and drop every constraint when a coefficient is
-huge. So a model is compiled to matrices here, scaled, and passed to highspy directly.
+Pyomo's own interfaces are not safe across threads, and can lose all constraints to one huge
+coefficient. So a model is compiled to matrices here, scaled, and passed to highspy directly.
 """
 
 import logging
@@ -105,7 +105,7 @@ class Matrices:
         self.rows: list[Any] = []
         self.contradictory = False
         try:
-            with _COMPILING:  # its first use is not thread-safe
+            with _COMPILING:  # Pyomo registers its handlers lazily, which two threads can race on
                 form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM)
         except InfeasibleConstraintException:
             self.contradictory = True

@@ -3,11 +3,12 @@
 import logging
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.live import Live
 from rich.spinner import Spinner
 from rich.table import Table
@@ -19,6 +20,7 @@ from overhaul.solvers.clock import listener
 MOST_ROWS = 120
 
 _UNWRAPPED = 200
+_LONGEST_FIGURE = 16
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -37,7 +39,7 @@ def show(blocks: Iterable[Block]) -> None:
         if isinstance(block, Heading):
             console.print(Text(printable(block.text), "bold underline"))
         elif isinstance(block, Listing):
-            console.print(_table(block))
+            console.print(_table(block, console.width))
             if (more := len(block.records) - MOST_ROWS) > 0:
                 console.print(f"... and {more:,} more rows, which --out and --json give.")
             console.print()
@@ -48,18 +50,34 @@ def show(blocks: Iterable[Block]) -> None:
         spaced = isinstance(block, Listing)
 
 
-def _table(listing: Listing) -> Table:
+def _table(listing: Listing, room: int) -> Table:
+    rows = [[printable(cell) for cell in row] for row in listing.rows(MOST_ROWS)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, header_style="bold")
-    for index, header in enumerate(listing.headers):
-        table.add_column(Text(header), justify="left" if index < listing.text_columns else "right", overflow="fold")
-    for row in listing.rows(MOST_ROWS):
-        table.add_row(*(Text(printable(cell)) for cell in row))
+    for index, width in enumerate(_widths([listing.headers, *rows], room)):
+        side: JustifyMethod = "left" if index < listing.text_columns else "right"
+        table.add_column(Text(listing.headers[index]), justify=side, overflow="fold", width=width)
+    for row in rows:
+        table.add_row(*map(Text, row))
     return table
+
+
+def _widths(rows: list[Sequence[str]], room: int) -> list[int]:
+    """Narrows the columns that can wrap at a space. Rich alone would break a figure in two."""
+    columns = list(zip(*rows, strict=True))
+    widths = [min(max(map(cell_len, column)), room) for column in columns]
+    words = [max((cell_len(word) for cell in column for word in cell.split()), default=0) for column in columns]
+    while sum(widths) + 2 * (len(widths) - 1) > room:
+        spare = [width - min(word, _LONGEST_FIGURE) for width, word in zip(widths, words, strict=True)]
+        if max(spare) <= 0:
+            break
+        widths[spare.index(max(spare))] -= 1
+    return widths
 
 
 def tell(kind: str, text: str) -> None:
     style = {"error": "bold red", "warning": "yellow"}.get(kind, "dim")
-    _console(stderr=True).print(Text.assemble((f"{kind}: ", style), printable(text)), soft_wrap=True)
+    console = _console(stderr=True)
+    console.print(Text.assemble((f"{kind}: ", style), printable(text)), soft_wrap=not console.is_terminal)
 
 
 @contextmanager

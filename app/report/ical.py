@@ -15,7 +15,7 @@ _SEQUENCE_EPOCH = 1_767_225_600
 
 
 def ics_bytes(result: CalendarResult) -> bytes:
-    """An event's id depends only on its unit and job, so that a new import updates the old one."""
+    """An event's id depends only on its unit and job, so importing again moves events and does not double them."""
     now = int(os.environ.get("SOURCE_DATE_EPOCH") or time.time())
     calendar = Calendar()
     calendar.add("prodid", "-//Overhaul//Revision calendar//EN")

@@ -43,6 +43,7 @@ def workbook_bytes(
         ]
         for row, line in enumerate([*front[1], *cut]):
             _write_text(sheet, row, 0, line, wrapped if row else book.add_format({"bold": True, "font_size": 14}))
+            sheet.set_row(row, 15 * (len(line) // 110 + line.count("\n") + 1) + 6)
         for name, table in tables.items():
             _write_table(book, book.add_worksheet(name), table.head(SHEET_ROWS), plain)
     return content.getvalue()
@@ -55,30 +56,32 @@ def _write_text(sheet: Any, row: int, column: int, text: str, style: Any = None)
 
 
 def _write_table(book: Any, sheet: Any, table: pd.DataFrame, plain: bool) -> None:
-    header = book.add_format({"bold": True, "bg_color": "#e4ecf4", "bottom": 1})
-    dated = book.add_format({"num_format": "yyyy-mm-dd"})
     for column, (name, values) in enumerate(table.items()):
         cells = [None if pd.isna(cell) else cell for cell in values.tolist()]
-        numbers = [abs(cell) for cell in cells if isinstance(cell, int | float) and cell]
-        style = book.add_format({"num_format": "General" if plain else _number_format(numbers)})
-        _write_text(sheet, 0, column, str(name), header)
+        numbers = [abs(cell) for cell in cells if type(cell) in (int, float)]
+        # The indent keeps a right-aligned header clear of its filter button.
+        side = {"align": "right" if numbers else "left", "indent": 2 if numbers else 0}
+        style = book.add_format(side | {"num_format": "General" if plain else _number_format(numbers)})
+        dated, text = book.add_format(side | {"num_format": "yyyy-mm-dd"}), book.add_format(side)
+        _write_text(sheet, 0, column, str(name), book.add_format(side | {"bold": True, "bg_color": "#e4ecf4"}))
         for row, cell in enumerate(cells, 1):
             if isinstance(cell, bool):
-                sheet.write_boolean(row, column, cell)
+                sheet.write_boolean(row, column, cell, text)
             elif isinstance(cell, int | float):
                 sheet.write_number(row, column, cell, style)
             elif isinstance(cell, date):
                 sheet.write_datetime(row, column, cell, dated)
             elif cell:
-                _write_text(sheet, row, column, str(cell))
+                _write_text(sheet, row, column, str(cell), text)
         widest = max((len(cell) for cell in cells[:1000] if isinstance(cell, str)), default=0)
-        digits = 1.4 * math.log10(max(numbers)) + 5 if numbers else 0
-        sheet.set_column(column, column, min(max(len(str(name)) + 4, widest + 2, digits, 12), 70))
+        digits = 1.4 * math.log10(max(numbers) + 1) + 8 if numbers else 0
+        sheet.set_column(column, column, min(max(len(str(name)) + 6, widest + 2, digits, 12), 70))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
 
 
 def _number_format(sizes: list[float]) -> str:
-    if not sizes or all(size == int(size) for size in sizes) or min(sizes) >= 100:
+    sizes = [size for size in sizes if size]
+    if all(size == int(size) for size in sizes) or min(sizes) >= 100:
         return "#,##0"
     return "0.000E+00" if max(sizes) < 0.01 else "#,##0.00" if max(sizes) >= 100 else "0.0000"

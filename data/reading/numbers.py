@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 POINT, COMMA = ".", ","
-BLANK_WORDS = frozenset({"", "-", "–", "—", "na", "n/a", "n.a.", "null", "none"})
+_BLANK_WORDS = frozenset({"", "-", "–", "—", "na", "n/a", "n.a.", "null", "none"})
 
 _CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[£¥€₴₽₹₩₦]|грн\.?|руб\.?|د\.ج\.?|"
@@ -23,6 +23,10 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _GRAMMARS = {POINT: _grammar(POINT, COMMA), COMMA: _grammar(COMMA, POINT)}
 _PLAIN = re.compile(r"[0-9.eE+\-\n]*")
+
+
+def is_blank(text: str) -> bool:
+    return text.strip().casefold() in _BLANK_WORDS
 
 
 def unwrapped(text: str) -> str:

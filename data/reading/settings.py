@@ -6,7 +6,7 @@ import numpy as np
 
 from overhaul.data.errors import Findings, Problem, suggestion
 from overhaul.data.fleet import FleetSettings
-from overhaul.data.reading.conversion import Converter
+from overhaul.data.reading.conversion import convert
 from overhaul.data.reading.decimal_marks import DecimalMarks
 from overhaul.data.reading.options import ReadOptions, checked_mappings, parse_columns, parse_values
 from overhaul.data.reading.raw import Cells, RawColumn, RawTable, as_cells, filled
@@ -39,9 +39,9 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
     turned = RawTable("settings", raw.file, raw.origin, np.ones(1), columns, {name: name for name in lines}, lines)
     marks = DecimalMarks([], "point")
     styles = TableSchema("settings", "", (SETTINGS["date_order"], SETTINGS["decimal"]))
-    date_order, decimal = next(Converter(turned, marks, None, findings).table(styles).each(*styles.names))
+    date_order, decimal = next(convert(turned, styles, marks, None, findings).each(*styles.names))
     options = replace(options, date_order=options.date_order or date_order, decimal=options.decimal or decimal)
-    table = Converter(turned, DecimalMarks([], None), options.date_order, findings).table(SETTINGS)
+    table = convert(turned, SETTINGS, DecimalMarks([], None), options.date_order, findings)
     unit, currency, start, end, step = next(table.each("time_unit", "currency", "start", "end", "period_days"))
     derive_jobs, title = next(table.each("derive_jobs", "title"))
     if start and end and end < start:

@@ -118,6 +118,8 @@ def _scan_ods(archive: zipfile.ZipFile, file: str) -> dict[str, SheetScan]:
                 found.errors[row, first] = "#error"
             elif "table:formula" in attributes and "office:value-type" not in attributes:
                 found.errors[row, first] = NO_VALUE
+        elif tag == "text:p" and found.errors.get((row, column - 1)) == NO_VALUE:
+            del found.errors[row, column - 1]  # its saved value is the empty text
 
     parser = expat.ParserCreate()
     parser.StartElementHandler = opened

@@ -59,7 +59,7 @@ class Job:
     level: float | None = None
     position: int | None = None
     urgent: bool = False
-    """Placed as early as the limits allow, before any objective."""
+    """Its delay is minimised before any objective."""
     penalty: Callable[[Array], Array] | None = field(default=None, compare=False)
     """The cost of starting so many days from `due`, where it is not `shift_cost` times their square."""
 

@@ -47,7 +47,7 @@ def vertex(block: Model, arcs: list[tuple[Array, Array]]) -> list[Breakpoints]:
 
 
 def secant(block: Model, breakpoints: list[Array]) -> list[Breakpoints]:
-    """Products by binary expansion of `n_i`, and straight lines between the given counts."""
+    """Straight lines between the given counts, with each `n_i` in bits so that its product is linear."""
     ranges = [(int(counts[0]), int(counts[-1])) for counts in breakpoints]
     _declare(block, ranges)
     top = len(ranges)

@@ -8,7 +8,7 @@ from overhaul.data.table import Array
 from overhaul.models.interval.curves import Age, Curve
 from overhaul.models.interval.inspection import Inspection
 from overhaul.models.interval.markov import Markov
-from overhaul.solvers.interval.policies import POLICIES, TIMES, Task
+from overhaul.solvers.interval.policies import Task, measure_of
 from overhaul.solvers.interval.result import LocalMinimum
 from overhaul.solvers.interval.search import Dips, dips, near_optimal
 
@@ -51,24 +51,17 @@ def measure(task: Task, cost: Array) -> Array:
     if task.policy == "inspection":
         return cost
     rate = cost / task.curve.unit
-    return 1 / (1 + rate) if POLICIES[task.policy] == TIMES else rate
+    return 1 / (1 + rate) if measure_of(task.policy) == "availability" else rate
 
 
 def answer(task: Task, at: float | None) -> dict[str, Array]:
     curve = task.curve
     with np.errstate(all="ignore"):
         best = best_of(curve, task.low, task.high)
-        name = (
-            "specific_cost"
-            if task.policy == "inspection"
-            else "availability"
-            if POLICIES[task.policy] == TIMES
-            else "cost_rate"
-        )
         columns = {
             "outcome": _OUTCOMES[np.where(best.inside, 0, 1 + np.isinf(best.age))],
             "interval": best.age * curve.unit,
-            name: measure(task, best.cost),
+            measure_of(task.policy): measure(task, best.cost),
             "run_to_failure": measure(task, curve.never),
             "gain": np.where(best.cost == curve.never, 0.0, 1 - best.cost / curve.never),
         }

@@ -34,6 +34,11 @@ _CURVES: dict[str, Callable[..., Curve]] = {
 }
 
 
+def measure_of(policy: str) -> str:
+    """The key under which a policy's value is reported."""
+    return "specific_cost" if policy == "inspection" else "availability" if POLICIES[policy] == TIMES else "cost_rate"
+
+
 @dataclass(frozen=True)
 class Task:
     """The allowed range is in the curve's own ages."""

@@ -1,4 +1,5 @@
 import pickle
+import re
 import zipfile
 
 import openpyxl
@@ -164,6 +165,22 @@ def sheet(path, **cells):
 def test_a_formula_without_a_value_is_not_read_as_no_limit(tmp_path, value):
     (problem,) = refusal(overhaul.load, sheet(tmp_path / "f.xlsx", B2=value)).problems
     assert (problem.file, problem.row, problem.column) == ("f.xlsx, sheet types", 2, "max_failures")
+
+
+def test_an_ods_formula_may_give_an_empty_text_but_not_an_error(tmp_path):
+    path = tmp_path / "types.ods"
+    pd.DataFrame({"type": ["A", "B"], "horizon": [7, 8]}).to_excel(path, index=False, engine="odf")
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for value, marks in ((7, b""), (8, b'xmlns:calcext="urn:x" calcext:value-type="error"')):
+        cell = b'<table:table-cell table:formula="of:=X" %s><text:p/>' % marks
+        parts["content.xml"] = re.sub(
+            rb"<table:table-cell [^>]*><text:p>%d</text:p>" % value, cell, parts["content.xml"]
+        )
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    assert [(problem.row, problem.column) for problem in refusal(overhaul.load, path).problems] == [(3, "horizon")]
 
 
 def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):

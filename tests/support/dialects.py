@@ -100,5 +100,7 @@ class Dialect:
         else:
             with pd.ExcelWriter(path, engine="odf" if path.suffix == ".ods" else "openpyxl") as book:
                 for name, grid in grids.items():
-                    pd.DataFrame(grid, dtype=object).to_excel(book, sheet_name=name, header=False, index=False)
+                    pd.DataFrame([dict(enumerate(row)) for row in grid], dtype=object).to_excel(
+                        book, sheet_name=name, header=False, index=False
+                    )
         return path

@@ -16,8 +16,10 @@ from overhaul.report.charts.canvas import GREY, INK, MOST_CHARTS, Chart, finish,
 from overhaul.report.views.blocks import qualified
 from overhaul.solvers.fit.completing import Completed
 from overhaul.solvers.interval.answers import measure
-from overhaul.solvers.interval.policies import POLICIES, TIMES, Task, tasks_for
+from overhaul.solvers.interval.policies import Task, measure_of, tasks_for
 from overhaul.solvers.interval.result import IntervalPlan, IntervalResult
+
+_KINDS = {"cost_rate": "cost", "availability": "availability", "specific_cost": "inspection"}
 
 Pair = tuple[IntervalPlan, Task]
 
@@ -34,13 +36,7 @@ def interval_charts(result: IntervalResult, fleet: Fleet) -> Iterator[Chart]:
     for plan in result.results[: 3 * MOST_CHARTS]:
         task = tasks[plan.policy]
         own = (table["component"][task.rows] == plan.component) & (table["type"][task.rows] == plan.type)
-        kind = (
-            "inspection"
-            if plan.policy == "inspection"
-            else "availability"
-            if POLICIES[plan.policy] == TIMES
-            else "cost"
-        )
+        kind = _KINDS[measure_of(plan.policy)]
         if (name(plan), kind) in charts or len(charts) < MOST_CHARTS:
             charts[name(plan), kind].append((plan, task[np.flatnonzero(own)]))
     for (component, kind), pairs in charts.items():

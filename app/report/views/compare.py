@@ -11,7 +11,7 @@ def view(result: CompareResult) -> Iterator[Block]:
     first_runs = {(run.dataset, run.name): run for run in reversed(result.runs)}
 
     def standing_row(standing: Standing) -> list[str]:
-        spread = f" ({figure(standing.min_seconds, 2)}–{figure(standing.max_seconds, 2)})" * (standing.runs > 1)
+        spread = f" ({figure(standing.min_seconds, 2)} to {figure(standing.max_seconds, 2)})" * (standing.runs > 1)
         distance = "best" if standing.reaches_best else percent(standing.distance, 3)
         cost, seconds = figure(standing.cost, 7), figure(standing.median_seconds, 2) + spread
         return [str(standing.rank), standing.name, standing.status, cost, distance, seconds]

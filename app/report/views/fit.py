@@ -72,4 +72,4 @@ def view(result: FitResult) -> Iterator[Block]:
 
 def _bounded(fit: LawFit, parameter: str) -> str:
     value, low, high = (getattr(fit, parameter + part) for part in ("", "_lower", "_upper"))
-    return figure(value) + ("" if low is None else f" [{figure(low, 3)}–{figure(high, 3)}]")
+    return figure(value) + ("" if low is None else f" [{figure(low, 3)} to {figure(high, 3)}]")

@@ -53,7 +53,11 @@ def _measured(plan: IntervalPlan, value: float | None, result: IntervalResult) -
 
 def _range(low: float | None, high: float | None) -> str:
     return (
-        NOTHING if low is None else f"from {figure(low, 3)}" if high is None else f"{figure(low, 3)}–{figure(high, 3)}"
+        NOTHING
+        if low is None
+        else f"from {figure(low, 3)}"
+        if high is None
+        else f"{figure(low, 3)} to {figure(high, 3)}"
     )
 
 
