@@ -85,6 +85,11 @@ class Table:
     headers: Mapping[str, str]
     """The columns that the file had, and what it called them."""
 
+    def __post_init__(self) -> None:
+        for values in self.columns.values():
+            for array in (values.codes, values.names) if isinstance(values, Labels) else (values,):
+                array.setflags(write=False)
+
     def __len__(self) -> int:
         return len(self.rows)
 

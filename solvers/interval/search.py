@@ -15,7 +15,8 @@ from overhaul.solvers.interval import weibull
 
 _FARTHEST = 60.0
 """In the logarithm of age, from the optimum."""
-_BLOCK_GRID = np.concatenate([np.geomspace(1e-3, 0.4, 50)[:-1], np.arange(0.4, 2, 0.01), np.geomspace(2, 16, 30)])
+_BLOCK_GRID = np.concatenate([np.arange(0.4, 2, 0.01), np.geomspace(2, 8, 20)])
+"""In mean lives."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,9 @@ def _block_grid(curve: Block) -> tuple[Array, Array]:
     """Fine around the mean life, where a steep law's renewal function has its first waves."""
     laws = curve.laws
     rows = np.flatnonzero((laws.wearing | (laws.kind == LOGNORMAL)) & (curve.preventive > 0) & (curve.failure > 0))
-    earliest = np.minimum(curve.preventive[rows] / curve.failure[rows] / 2, _BLOCK_GRID[0] / 2)
-    early = np.geomspace(earliest, _BLOCK_GRID[0], 16, endpoint=False, axis=1)
+    # Any earlier, and the renewals alone cost more than running to failure.
+    earliest = np.minimum(curve.preventive[rows] / curve.failure[rows], _BLOCK_GRID[0]) / 1.5
+    early = np.geomspace(earliest, _BLOCK_GRID[0], 60, endpoint=False, axis=1)
     ages = np.hstack([early, np.tile(_BLOCK_GRID, (len(rows), 1))]) * laws.mean[rows, None]
     return np.repeat(rows, ages.shape[1]), ages.ravel()
 
