@@ -57,7 +57,7 @@ def _write_text(sheet: Any, row: int, column: int, text: str, style: Any = None)
 
 def _write_table(book: Any, sheet: Any, table: pd.DataFrame, plain: bool) -> None:
     for column, (name, values) in enumerate(table.items()):
-        cells = [None if pd.isna(cell) else cell for cell in values.tolist()]
+        cells: list[Any] = [None if pd.isna(cell) else cell for cell in values.tolist()]
         numbers = [abs(cell) for cell in cells if type(cell) in (int, float)]
         # The indent keeps a right-aligned header clear of its filter button.
         side = {"align": "right" if numbers else "left", "indent": 2 if numbers else 0}
