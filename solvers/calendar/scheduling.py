@@ -143,7 +143,7 @@ def _checked(given: CalendarInput, found: Found, settings: SolverSettings, clock
         given,
         settings,
         clock,
-        "optimal" if gap <= DEFAULT_GAP * (1 + 1e-6) else "feasible",
+        "optimal" if found.delay_proved and gap <= DEFAULT_GAP * (1 + 1e-6) else "feasible",
         objective=value,
         bound=bound,
         gap=gap,

@@ -31,6 +31,8 @@ class Found:
     value: float = math.inf
     bound: float = -math.inf
     work: SolverWork = field(default_factory=SolverWork)
+    delay_proved: bool = True
+    """Whether overdue jobs are proved to wait no longer than they must."""
 
     @property
     def infeasible(self) -> bool:

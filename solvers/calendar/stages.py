@@ -60,6 +60,7 @@ def place(problem: CalendarProblem, starts: Starts, objective: str, settings: So
             problem, starts, objective, round(urgent.value), None if alone else urgent.placed, settings, clock
         )
         found.work += replace(urgent.work, variables=0, constraints=0)
+        found.delay_proved = found.placed is None or _delay(problem, found.placed) < urgent.bound + 0.999
         if not found.infeasible:
             break
     return found
@@ -93,6 +94,10 @@ def _optimised(
     if found.placed is None and not found.infeasible:
         found.placed, found.value = known, value
     return found
+
+
+def _delay(problem: CalendarProblem, placed: Array) -> int:
+    return int(placed @ [job.urgent for job in problem.jobs])
 
 
 def _minimised(problem: CalendarProblem, placed: Array, objective: str) -> float:

@@ -77,6 +77,13 @@ def test_an_overdue_job_goes_first_whatever_others_lose():
     assert "late" in result.warnings[0]
 
 
+def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier(monkeypatch):
+    unproved = search.Found(np.array([3]), value=3, bound=0)
+    monkeypatch.setattr("overhaul.solvers.calendar.stages.earliest_for_urgent", lambda *_, **__: unproved)
+    result = schedule(calendar([job("late", "b", 21, overdue=True)]))
+    assert (result.status, result.jobs[0].start) == ("feasible", day(21))
+
+
 def test_an_overdue_job_waits_for_a_pinned_one():
     assert starts(calendar([job("pinned", "a", 0, 0, 0), job("late", "b", -40, -50, -30)], limit(crews=1))) == [0, 7]
 

@@ -109,6 +109,11 @@ def test_contradictions_and_noise_are_called_out():
     assert len(judge(runs, maximise=True, tolerance=1e-8).disagreements) == 3
 
 
+def test_a_scheduler_address_that_cannot_be_used_is_bad_input():
+    (problem,) = run_json("compare", COMPRESSOR, "--scheduler", "nonsense://127.0.0.1:1", code=2)["problems"]
+    assert "no scheduler" in problem["message"]
+
+
 def test_settings_from_a_file_on_local_workers(tmp_path):
     (tmp_path / "s.toml").write_text(
         '[quick]\nmethod = "exact"\n[rough]\nformulation = '
