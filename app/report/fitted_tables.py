@@ -7,6 +7,7 @@ import pandas as pd
 from overhaul.data.fleet import Fleet
 from overhaul.data.rules import WEAR_PARAMETERS
 from overhaul.data.schema import TABLES
+from overhaul.data.vocabulary import DEFAULT_TYPE
 from overhaul.solvers.fit.result import FitResult, LawFit, WearFit
 
 _FITTED = {"components": ("law", "shape", "scale", "base_rate", "slope"), "wear": WEAR_PARAMETERS}
@@ -32,4 +33,6 @@ def _merged(name: str, fits: Sequence[LawFit | WearFit], fleet: Fleet | None) ->
             row.pop("mean", None)
             row["after_failure"] = row.get("after_failure") or fit.after_failure
     table = pd.DataFrame(list(rows.values()), dtype=object).reindex(columns=TABLES[name].names)
+    if (table["type"] == DEFAULT_TYPE).all():
+        table = table.drop(columns="type")  # so that it fits whatever the dataset calls its only type
     return table[[column for column in table if column in _TO_FILL_IN[name] or table[column].notna().any()]]

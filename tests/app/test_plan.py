@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import icalendar
 import jsonschema
 import openpyxl
+import pandas as pd
 import pytest
 
 import overhaul
@@ -144,6 +145,12 @@ def test_a_fitted_components_table_is_ready_to_use(tmp_path):
     result = overhaul.optimise_cycles({name: tables[name] for name in ("types", "levels", "units")} | ready)
     assert (result.fitted, result.annual_cost) == ((), overhaul.optimise_cycles(tables).annual_cost)
     assert len(list((tmp_path / "plots").glob("*.png"))) == 4
+
+
+def test_a_table_fitted_to_bare_records_fits_any_type(tmp_path):
+    overhaul.save(overhaul.fit_laws({"lifetimes": {"time": [300, 420, 510, 700]}}, "weibull"), tmp_path)
+    components = pd.read_csv(tmp_path / "components.csv").assign(level=1, failure_cost=100)
+    assert overhaul.optimise_cycles(one_level() | {"components": components}).status == "optimal"
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

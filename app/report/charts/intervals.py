@@ -95,7 +95,7 @@ def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult
 def _frame(axes: Axes, pair: Pair, least: float, most: float, scale: float) -> None:
     """Curves rise without end towards zero, so show only what is near their minima."""
     plan, task = pair
-    if plan.run_to_failure is not None:
+    if plan.run_to_failure is not None and task.curve.never[0] < 3 * most:
         axes.axhline(plan.run_to_failure * scale, color=GREY, linestyle="--", linewidth=1, label="run to failure")
     if 0 < most < np.inf:
         top = max(1.5 * most, min(1.1 * task.curve.never[0], 3 * most))
