@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -90,6 +91,13 @@ class Fleet:
     @property
     def derives_jobs(self) -> bool:
         return self.settings.derive_jobs or not self.has("jobs")
+
+    def utilisations(self) -> dict[str, list[float]]:
+        """Of each type's units. A type without units counts as one that always runs."""
+        found: dict[str, list[float]] = defaultdict(lambda: [1.0])
+        for kind, utilisation in self.tables["units"].each("type", "utilisation") if self.has("units") else ():
+            found.setdefault(kind, []).append(utilisation)
+        return found
 
     def require(self, *names: str) -> None:
         if problems := missing_tables(name for name in names if not self.has(name)):

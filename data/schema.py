@@ -46,7 +46,6 @@ ANY = Range()
 POSITIVE = Range(0, above=True)
 NOT_NEGATIVE = Range(0)
 PROBABILITY = Range(0, 1)
-POSITIVE_SHARE = Range(0, 1, above=True)
 
 
 @dataclass(frozen=True)

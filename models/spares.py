@@ -6,6 +6,7 @@ A distribution is an array of the chances of 0, 1, 2, ... replacements.
 import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, special
@@ -37,19 +38,16 @@ class Part:
 
     def expected(self) -> tuple[Array, Array]:
         """One machine's replacements and repairs at each inspection of a horizon."""
-        states = self._states_before()
-        spent = states[:, -1]
-        return self.count * (self.damage_probability + self.need * spent), self.count * self.need * states[:, :-1].sum(
-            axis=1
-        )
+        spent, repairable = self._states_before[:, -1], self._states_before[:, :-1].sum(axis=1)
+        return self.count * (self.damage_probability + self.need * spent), self.count * self.need * repairable
 
     def over_horizon(self) -> Array:
         """The distribution of one machine's replacements."""
-        return self._window(self._states_before()[:1], np.zeros(1, dtype=np.intp), self.inspections)
+        return self._window(self._states_before[:1], np.zeros(1, dtype=np.intp), self.inspections)
 
     def over_any(self, inspections: int) -> Array:
         """The same over so many inspections in a row, from a random point of the cycle."""
-        return self._window(self._states_before(), np.arange(self.inspections), inspections)
+        return self._window(self._states_before, np.arange(self.inspections), inspections)
 
     def _inspected(self, states: Array) -> tuple[Array, Array]:
         """From chances by repairs so far, on axis 1: those after an inspection without, and with, a replacement."""
@@ -61,6 +59,7 @@ class Part:
             replaced[:, 0], replaced[:, 1:] = replaced.sum(axis=1), 0.0
         return kept, replaced
 
+    @cached_property
     def _states_before(self) -> Array:
         """[inspection, repairs so far] for a part that starts new."""
         states = np.zeros((self.inspections, self.states))

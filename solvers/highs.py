@@ -189,8 +189,9 @@ class Matrices:
         if options.get("output_flag") or options.get("log_to_console"):
             solver.cbLogging.subscribe(lambda event: solver_log.info(event.message.rstrip("\n")))
         # HiGHS's console is standard output, which belongs to the result.
-        options |= {"output_flag": any(map(options.get, ("output_flag", "log_to_console", "log_file")))}
-        for name, value in ({"log_to_console": False} | options | {"log_to_console": False}).items():
+        options["output_flag"] = any(map(options.get, ("output_flag", "log_to_console", "log_file")))
+        options.pop("log_to_console", None)
+        for name, value in {"log_to_console": False, **options}.items():
             if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise DataError(Problem(f"is refused by HiGHS for {name}", value=str(value)))
         if start is not None:

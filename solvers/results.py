@@ -124,6 +124,10 @@ class Rows(Sequence[Row], Generic[Row]):
         return (dict(zip(self._columns, row, strict=True)) for row in zip(*lists, strict=True))
 
 
+def level_title(level: LevelName | None, name: str = "") -> str:
+    return name or ("" if level is None else "general revision" if level == "general" else f"level {level}")
+
+
 def finite(value: Any) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 

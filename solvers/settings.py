@@ -13,6 +13,7 @@ from overhaul.data.frozen import FrozenMap
 METHODS = ("milp", "exact")
 FORMULATIONS = ("vertex", "secant")
 OBJECTIVES = ("cost", "reserve")
+ONLY_FOR_CYCLES = ("method", "formulation", "breakpoints")
 
 _NUMBERS: dict[str, tuple[type, float, float, str]] = {
     "time_limit": (float, 0, math.inf, "a number of seconds, 0 or more"),
@@ -72,6 +73,6 @@ class SolverSettings:
 
 def recorded(settings: SolverSettings, *, cycle: bool, gap: float | None) -> dict[str, Any]:
     """The settings as a result records them, with the default gap spelt out."""
-    left_out = {"write_model"} if cycle else {"write_model", "method", "formulation", "breakpoints"}
+    left_out = {"write_model"} if cycle else {"write_model", *ONLY_FOR_CYCLES}
     values = {item.name: getattr(settings, item.name) for item in fields(settings) if item.name not in left_out}
     return values | {"gap": gap if settings.gap is None else settings.gap}

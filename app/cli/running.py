@@ -22,6 +22,7 @@ from overhaul.data.writing import check_output_folder
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
 from overhaul.solvers.clock import announce
+from overhaul.solvers.compare import journal
 from overhaul.solvers.results import Refusal, Result, plain
 from overhaul.solvers.settings import SolverSettings
 
@@ -120,7 +121,7 @@ def job(output: Output) -> Iterator[Job]:
     except DataError as error:
         failed = error
     except KeyboardInterrupt:
-        saved = output.out and (output.out / "runs.jsonl").exists()
+        saved = output.out and (output.out / journal.NAME).exists()
         terminal.tell("interrupted", "--resume continues from the runs that are saved." if saved else "stopped.")
         sys.exit(INTERRUPTED)
     except Exception:

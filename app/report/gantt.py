@@ -3,9 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from overhaul.report.views.blocks import level_title
 from overhaul.solvers.calendar.result import Blackout, CalendarJob, CalendarResult
-from overhaul.solvers.results import LevelName
+from overhaul.solvers.results import LevelName, level_title
 
 
 @dataclass(frozen=True)

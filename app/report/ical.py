@@ -7,8 +7,9 @@ from datetime import UTC, datetime, timedelta
 
 from icalendar import Calendar, Event
 
-from overhaul.report.views.blocks import figure, level_title, printable
+from overhaul.report.views.blocks import figure, printable
 from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.solvers.results import level_title
 
 _SEQUENCE_EPOCH = 1_767_225_600
 """2026-01-01. Seconds since then make a sequence number that rises with every export, and fits 32 bits."""

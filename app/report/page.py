@@ -15,19 +15,10 @@ from overhaul.report.charts.fits import fit_charts
 from overhaul.report.charts.intervals import interval_charts
 from overhaul.report.gantt import gantt_rows, legend
 from overhaul.report.views import calendar, cycle, fit, intervals, plan, spares
-from overhaul.report.views.blocks import (
-    Block,
-    Heading,
-    Sentence,
-    counted,
-    level_title,
-    money,
-    percent,
-    printable,
-    proof,
-)
+from overhaul.report.views.blocks import Block, Heading, Sentence, counted, money, percent, printable, proof
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.plan.result import PlanResult
+from overhaul.solvers.results import level_title
 
 _MOST_TICKS = 12
 

@@ -63,6 +63,15 @@ class Job:
     penalty: Callable[[Array], Array] | None = field(default=None, compare=False)
     """The cost of starting so many days from `due`, where it is not `shift_cost` times their square."""
 
+    @property
+    def overdue(self) -> bool:
+        return self.urgent or (self.due or 0) < 0
+
+    @property
+    def wished(self) -> int:
+        """The day on which it would start if nothing moved it."""
+        return self.earliest if self.due is None else self.due
+
     def cost(self, start_days: Array) -> Array:
         shift = start_days - (self.due or 0.0)
         return self.penalty(shift) if self.penalty else self.shift_cost * shift**2
@@ -119,7 +128,7 @@ class CalendarProblem:
         by_unit = defaultdict(list)
         for index, job in enumerate(self.jobs):
             if job.level is not None:
-                by_unit[job.unit].append((job.earliest if job.due is None else job.due, index, job.level))
+                by_unit[job.unit].append((job.wished, index, job.level))
         links = []
         for number, chain in by_unit.items():
             chain.sort()

@@ -21,12 +21,17 @@ def loosened(ceiling: Array, magnitude: Array) -> Array:
     return np.asarray(ceiling + _ROUNDING * (np.abs(ceiling) + magnitude))
 
 
-def down_to_level_one(terms: Array) -> Array:
-    """From terms [..., level, count]: the relaxation's least sum for each `N_1`."""
-    reach: Array = terms[..., -1, :]
-    for level in range(terms.shape[-2] - 2, -1, -1):
-        reach = terms[..., level, :] + np.minimum.accumulate(reach, axis=-1)
+def least_from_top(terms: Array) -> Array:
+    """From terms [..., level, count]: the relaxation's least sum of each count's own level and those above it."""
+    reach = terms.copy()
+    for level in range(reach.shape[-2] - 2, -1, -1):
+        reach[..., level, :] += np.minimum.accumulate(reach[..., level + 1, :], axis=-1)
     return reach
+
+
+def down_to_level_one(terms: Array) -> Array:
+    """The least sum for each `N_1`."""
+    return least_from_top(terms)[..., 0, :]
 
 
 class CountTable:
@@ -58,11 +63,7 @@ class CountTable:
 
     @cached_property
     def down_to(self) -> Array:
-        """The least that a count's own level and those above it add."""
-        reach = self.terms.copy()
-        for level in range(reach.shape[2] - 2, -1, -1):
-            reach[:, :, level] += np.minimum.accumulate(reach[:, :, level + 1], axis=-1)
-        return reach
+        return least_from_top(self.terms)
 
     @cached_property
     def through(self) -> Array:

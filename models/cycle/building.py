@@ -33,10 +33,7 @@ def cycle_problems(fleet: Fleet, components: Table, findings: Findings, *, as_pr
     rows_of: dict[str, list[int]] = defaultdict(list)
     for row, kind in enumerate(components["type"].tolist()):
         rows_of[kind].append(row)
-    utilisations: dict[str, list[float]] = defaultdict(list)
-    for kind, utilisation in fleet.tables["units"].each("type", "utilisation") if fleet.has("units") else ():
-        utilisations[kind].append(utilisation)
-    repair_time = np.nan_to_num(components["repair_time"])
+    utilisations, repair_time = fleet.utilisations(), np.nan_to_num(components["repair_time"])
 
     problems = []
     columns = ("type", "horizon", "min_interval", "max_failures", "min_availability")
@@ -49,7 +46,7 @@ def cycle_problems(fleet: Fleet, components: Table, findings: Findings, *, as_pr
             continue
         level = np.fmin(components["level"][rows] - 1, len(numbered)).astype(np.intp)
         names = components["component"][rows].tolist()
-        running = utilisations.get(kind, [1.0])
+        running = utilisations[kind]
         problem = CycleProblem(
             kind,
             horizon or math.nan,

@@ -9,6 +9,7 @@ import pyomo.core as pyo
 from overhaul.data.table import Array
 from overhaul.models.algebra import Model, Term, weighted_sum
 from overhaul.models.cycle.formulations import Breakpoints
+from overhaul.models.cycle.pricing import counts_of
 from overhaul.models.cycle.problem import SLACK, CycleProblem
 from overhaul.models.cycle.stack import COST, DOWNTIME, FAILURES, PLANNED, Stack
 
@@ -30,7 +31,7 @@ class CycleMilp:
     def counts(self) -> list[Array]:
         """Each type's `N_i`, from the values of `n`."""
         blocks = (self.model.cycle[problem.name] for problem in self.problems)
-        return [np.cumprod([round(block.n[i].value) for i in block.levels][::-1])[::-1] for block in blocks]
+        return [counts_of([round(block.n[i].value) for i in block.levels]) for block in blocks]
 
 
 def build(

@@ -1,5 +1,6 @@
 """What cycles cost, straight from the definition. Every answer is checked and priced here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,11 @@ class Prices:
     def rate(self) -> Array:
         """The cost per unit of operating time, the general revision included."""
         return (self.cost + self.problem.general.cost) / self.horizon
+
+    @property
+    def annual_planned(self) -> Array:
+        """What a budget caps: the year's revisions of all units, the general ones included."""
+        return (self.planned + self.problem.general.cost) * self.problem.horizons_per_year
 
     @property
     def availability(self) -> Array:
@@ -84,6 +90,11 @@ def ratios(counts: Array) -> Array:
     n = counts.astype(float)
     n[..., :-1] /= counts[..., 1:]
     return n
+
+
+def counts_of(n: Sequence[int]) -> Array:
+    """The `N_i` from the `n_i`."""
+    return np.cumprod(n[::-1])[::-1]
 
 
 def sequence(counts: Array) -> Array:

@@ -1,6 +1,8 @@
 """One machine type's revision problem."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -110,3 +112,11 @@ class CycleProblem:
             return replace(self, components=free)
         *levels, general = (level._replace(cost=level.cost * (1 + price)) for level in (*self.levels, self.general))
         return replace(self, levels=tuple(levels), general=general, max_planned=self.max_planned * (1 + price))
+
+
+def by_depth(problems: Sequence[CycleProblem]) -> dict[int, list[int]]:
+    """The indices of the problems with each number of levels, since only those can be stacked."""
+    found = defaultdict(list)
+    for index, problem in enumerate(problems):
+        found[len(problem.levels)].append(index)
+    return found

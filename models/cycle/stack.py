@@ -15,7 +15,6 @@ COST, FAILURES, DOWNTIME, PLANNED = range(4)
 class Stack:
     def __init__(self, problems: Sequence[CycleProblem], measures: Sequence[int] | None = None) -> None:
         """By default the measures are the cost and the totals that some problem limits."""
-        self.problems = problems
         size, depth = self.shape = len(problems), len(problems[0].levels)
         self.horizon = np.array([problem.horizon for problem in problems])
         limit = np.array([(np.inf, p.max_failures, p.max_downtime, p.max_planned) for p in problems]).T

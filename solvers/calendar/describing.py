@@ -34,7 +34,7 @@ def job_records(problem: CalendarProblem, placed: Array | None) -> tuple[Calenda
                 due=None if job.due is None else grid.date(job.due),
                 shift_days=None if day is None or job.due is None else day - job.due,
                 cost=None if costs is None else float(costs[index]),
-                overdue=job.urgent or (job.due or 0) < 0,
+                overdue=job.overdue,
                 earliest=grid.date(job.earliest),
                 latest=grid.date(job.latest),
                 days=job.days,
@@ -71,5 +71,5 @@ def repriced(problem: CalendarProblem, cycles: Mapping[str, Cycle], placed: Arra
             cycle.levels[cycle.rank_of(job)].cost for job, cycle in zip(problem.jobs, own, strict=True) if job.level
         ),
         failure_cost(problem, cycles, (placed * problem.grid.step).tolist()),
-        failure_cost(problem, cycles, [job.earliest if job.due is None else job.due for job in problem.jobs]),
+        failure_cost(problem, cycles, [job.wished for job in problem.jobs]),
     )

@@ -31,6 +31,7 @@ from overhaul.solvers.settings import SolverSettings
 _MOST_LINES = 8
 _SECONDS_PER_REMEDY = 8.0
 _MOST_WIDENED_STARTS = 60_000
+_ALL_BUT_ONE = ((DEMAND, BLACKOUT), (CREWS, BLACKOUT), (CREWS, DEMAND))
 _REMEDIES = {
     CREWS: "more crews",
     DEMAND: "a lower demand",
@@ -138,9 +139,6 @@ def _stranded(problem: CalendarProblem, index: int) -> str:
     window = f"between {_day(grid.date(job.earliest))} and {_day(grid.date(job.latest))}"
     advice = f" It would fit with {'; or with '.join(remedies)}." if remedies else ""
     return f"There is no start for {_named(problem, index)} {window}: {cause}.{advice}"
-
-
-_ALL_BUT_ONE = ((DEMAND, BLACKOUT), (CREWS, BLACKOUT), (CREWS, DEMAND))
 
 
 def _window_change(problem: CalendarProblem, index: int, period: int) -> str:

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from overhaul.data.errors import DataError, Findings, Problem, choose, listing
 from overhaul.data.fleet import Fleet
 from overhaul.models.calendar.building import calendar_problem
@@ -14,6 +12,7 @@ from overhaul.models.calendar.checking import breaches, objective_value
 from overhaul.models.calendar.deriving import Cycle, derive_jobs, overdue_jobs
 from overhaul.models.calendar.milp import CalendarMilp
 from overhaul.models.calendar.problem import CalendarProblem
+from overhaul.models.cycle.pricing import counts_of
 from overhaul.solvers.calendar import describing
 from overhaul.solvers.calendar.explaining import evident_conflicts, explain
 from overhaul.solvers.calendar.placing import tidied
@@ -57,7 +56,7 @@ def calendar_input(
         return CalendarInput(fleet, problem, objective, {}, findings.warnings, cycles)
     problems = cycle_input(fleet, None, cycles.settings["as_printed"], completed).problems
     chosen = {
-        cycle.type: Cycle(replace(own, horizon=cycle.horizon), tuple(np.cumprod(cycle.n[::-1])[::-1].tolist()))
+        cycle.type: Cycle(replace(own, horizon=cycle.horizon), tuple(counts_of(cycle.n).tolist()))
         for own, cycle in zip(problems, cycles.types, strict=True)
     }
     # An overdue unit's next cycle counts from the day on which its general revision can be done.
@@ -159,7 +158,7 @@ def _result(
 ) -> CalendarResult:
     problem, grid = given.problem, given.problem.grid
     warnings = [*given.warnings, *[INTERRUPTED] * clock.interrupt.is_set()]
-    if overdue := [job.name for job in problem.jobs if job.urgent or (job.due or 0) < 0]:
+    if overdue := [job.name for job in problem.jobs if job.overdue]:
         warnings.append(f"Already overdue when the calendar starts: {listing(overdue)}.")
     used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {"objective": given.objective}
     return CalendarResult(

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +98,7 @@ class Search:
             kept = extra <= ranked[size]
             if not kept.all():
                 self._solve(kept, relaxed.bound + float(extra[~kept].min()), nodes)
-        return extra <= (self.found.value - relaxed.bound) * (1 + 1e-06) + 1e-09 * self.milp.magnitude
+        return extra <= (self.found.value - relaxed.bound) * (1 + 1e-6) + 1e-9 * self.milp.magnitude
 
     def _solve(self, kept: Array | None, outside: float = math.inf, nodes: int | None = None) -> None:
         """`outside` is the least that a better calendar with a start not kept could cost."""
@@ -119,7 +119,7 @@ class Search:
             self.found.placed, self.found.value = self.milp.starts.period[values[self.columns] > 0.5], value
 
     def _count(self, outcome: Outcome) -> Outcome:
-        self.found.work += replace(SolverWork(), nodes=outcome.nodes, solve_seconds=outcome.seconds)
+        self.found.work += SolverWork(nodes=outcome.nodes, solve_seconds=outcome.seconds)
         return outcome
 
     def _done(self) -> bool:

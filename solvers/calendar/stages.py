@@ -51,7 +51,6 @@ def place(problem: CalendarProblem, starts: Starts, objective: str, settings: So
         return Found(np.zeros(0, dtype=np.intp), value, value)
     if not any(job.urgent for job in problem.jobs):
         return _optimised(problem, starts, objective, None, None, settings, clock)
-    found = Found()
     for alone in (True, False):
         urgent = earliest_for_urgent(problem, settings, clock, alone=alone)
         if urgent.placed is None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from overhaul.data.errors import DataError, Findings, Problem, nearest, quote
-from overhaul.solvers.settings import SolverSettings
+from overhaul.solvers.settings import ONLY_FOR_CYCLES, SolverSettings
 
 _FLAGS: dict[str, type] = {
     "method": str,
@@ -19,7 +19,6 @@ _FLAGS: dict[str, type] = {
     "threads": int,
     "seed": int,
 }
-_ONLY_FOR_CYCLES = ("method", "formulation", "breakpoints")
 _DEFAULTS: dict[str, list[dict[str, Any]]] = {
     "cycle": [
         {"formulation": "vertex"},
@@ -93,7 +92,7 @@ def parse_vary(texts: Iterable[str]) -> dict[str, list[str]]:
 
 
 def flattened(settings: SolverSettings, problem: str) -> dict[str, Any]:
-    names = (name for name in _FLAGS if problem == "cycle" or name not in _ONLY_FOR_CYCLES)
+    names = (name for name in _FLAGS if problem == "cycle" or name not in ONLY_FOR_CYCLES)
     return {name: getattr(settings, name) for name in names} | dict(settings.options)
 
 
@@ -110,7 +109,7 @@ def _changed(base: SolverSettings, changes: Mapping[str, Any], problem: str) -> 
     flags, options = {}, dict(base.options)
     for given, value in changes.items():
         name = str(given).lstrip("-").replace("-", "_")
-        if name in _ONLY_FOR_CYCLES and problem != "cycle":
+        if name in ONLY_FOR_CYCLES and problem != "cycle":
             raise DataError(Problem("is a setting of cycles only", "Leave it out for calendars.", value=name))
         if name == "options" and isinstance(value, Mapping):
             options |= value

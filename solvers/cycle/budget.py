@@ -44,7 +44,7 @@ class BudgetTooSmall(Exception):
         self.least = least
 
 
-def yearly(problem: CycleProblem, counts: Array) -> tuple[Array, Array]:
+def _yearly(problem: CycleProblem, counts: Array) -> tuple[Array, Array]:
     """Each cycle's planned spending in a year, and its cost without the part that no cycle changes."""
     stack = Stack([problem], [COST, PLANNED])
     cost, planned = stack.terms(counts.T[None].astype(float)).sum(axis=(1, 2))
@@ -111,7 +111,7 @@ class _Plan:
 
     @classmethod
     def of(cls, problems: Sequence[CycleProblem], counts: list[Array]) -> "_Plan":
-        spend, cost = np.array([yearly(p, c[None]) for p, c in zip(problems, counts, strict=True)])[..., 0].T
+        spend, cost = np.array([_yearly(p, c[None]) for p, c in zip(problems, counts, strict=True)])[..., 0].T
         return cls(counts, spend, cost)
 
     def resolved(self, problems: Sequence[CycleProblem], surcharge: float, which: Array) -> "_Plan":
@@ -120,7 +120,7 @@ class _Plan:
         for i, ranking in zip(which.tolist(), rank([problems[i].surcharged(surcharge) for i in which]), strict=True):
             require_settled(problems[i], ranking)
             counts[i] = ranking.counts[0]
-            (spend[i],), (cost[i],) = yearly(problems[i], ranking.counts)
+            (spend[i],), (cost[i],) = _yearly(problems[i], ranking.counts)
         return _Plan(counts, spend, cost)
 
 
@@ -148,12 +148,12 @@ def _pick(
     """The best plan from the ranked cycles and those of the given plans, the first of which is in budget."""
     known = plans[0]
     lists = [np.vstack([r.counts, *(plan.counts[i] for plan in plans)]) for i, r in enumerate(rankings)]
-    spends, costs = zip(*(yearly(p, counts) for p, counts in zip(problems, lists, strict=True)), strict=True)
+    spends, costs = zip(*(_yearly(p, counts) for p, counts in zip(problems, lists, strict=True)), strict=True)
     ceiling = float(known.cost.sum() + 1e-12 * (np.abs(known.cost).sum() + surcharge * budget))
     choice, lost = choose_within(spends, costs, budget, surcharge, ceiling)
     if choice is None:
         return known, lost
-    chosen = (
+    counts, spend, cost = (
         [values[option] for values, option in zip(table, choice, strict=True)] for table in (lists, spends, costs)
     )
-    return _Plan(next(chosen), np.array(next(chosen)), np.array(next(chosen))), lost
+    return _Plan(counts, np.array(spend), np.array(cost)), lost

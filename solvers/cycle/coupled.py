@@ -79,7 +79,7 @@ def _totals(problems: Sequence[CycleProblem], counts: Sequence[Array]) -> tuple[
     spend = cost = 0.0
     for problem, cycle in zip(problems, counts, strict=True):
         prices = price(problem, cycle[None])
-        spend += problem.horizons_per_year * float(prices.planned[0] + problem.general.cost)
+        spend += float(prices.annual_planned[0])
         cost += problem.yearly_time * float(prices.rate[0])
     return spend, cost
 

@@ -18,7 +18,7 @@ from overhaul.models.cycle.pricing import CHECKED_SLACK, Prices, price
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.cycle.stack import COST, Stack
 from overhaul.solvers.clock import Clock
-from overhaul.solvers.cycle.budget import Cut, yearly
+from overhaul.solvers.cycle.budget import Cut
 from overhaul.solvers.highs import Matrices, Stop
 from overhaul.solvers.results import SolverWork
 from overhaul.solvers.settings import SolverSettings
@@ -117,8 +117,8 @@ def solve_milp(
     matrices.load(outcome.values)
     counts = milp.counts()
     prices = [price(problem, cycle[None]) for problem, cycle in zip(problems, counts, strict=True)]
-    spent = 0.0 if budget is None else sum(yearly(p, c[None])[0][0] for p, c in zip(problems, counts, strict=True))
-    if not all(priced.allowed[0] for priced in prices) or spent > (budget or 0.0) * (1 + CHECKED_SLACK):
+    overspent = budget is not None and sum(priced.annual_planned[0] for priced in prices) > budget * (1 + CHECKED_SLACK)
+    if overspent or not all(priced.allowed[0] for priced in prices):
         return keep_known("the MILP's cycle breaks a limit when priced from the data")
 
     excesses = [_excess(problem, *pair) for problem, *pair in zip(problems, counts, known, strict=True)]

@@ -10,7 +10,7 @@ import numpy as np
 from overhaul.data.errors import DataError, Problem, quote
 from overhaul.data.table import Array
 from overhaul.models.cycle.bounds import CountTable, down_to_level_one
-from overhaul.models.cycle.problem import CycleProblem
+from overhaul.models.cycle.problem import CycleProblem, by_depth
 from overhaul.models.cycle.stack import COST, Stack
 from overhaul.solvers.cycle.search import cheapest
 
@@ -87,10 +87,7 @@ def require_settled(problem: CycleProblem, ranking: Ranking) -> None:
 
 def _first_caps(problems: Sequence[CycleProblem]) -> Iterator[tuple[int, int]]:
     """A first size for each table, from the powers of two. Any size would do, but a good one saves rounds."""
-    by_depth = defaultdict(list)
-    for index, problem in enumerate(problems):
-        by_depth[len(problem.levels)].append(index)
-    for depth, members in by_depth.items():
+    for depth, members in by_depth(problems).items():
         stack = Stack([problems[index] for index in members], [COST])
         reach = down_to_level_one(stack.terms(_PROBES)[COST])
         wanted = np.maximum(4 * _PROBES[reach.argmin(axis=-1)], 2 * stack.least_count[:, 0]).clip(32)

@@ -1,13 +1,13 @@
 """The cycle with real-valued `n_i`, which the paper's plans are."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from overhaul.data.table import Array
+from overhaul.models.cycle.bounds import least_from_top
 from overhaul.models.cycle.pricing import price
-from overhaul.models.cycle.problem import SLACK, CycleProblem
+from overhaul.models.cycle.problem import SLACK, CycleProblem, by_depth
 from overhaul.models.cycle.stack import COST, Stack
 
 _COARSE = np.linspace(0, 1, 128)
@@ -18,11 +18,8 @@ _BATCH = 200
 
 def relax(problems: Sequence[CycleProblem], whole: Sequence[Array], caps: Sequence[int]) -> list[Array]:
     """Each type's relaxed counts. `whole` are cycles that meet the limits, and `caps` bound `N_1`."""
-    by_depth = defaultdict(list)
-    for index, problem in enumerate(problems):
-        by_depth[len(problem.levels)].append(index)
     relaxed: dict[int, Array] = {}
-    for members in by_depth.values():
+    for members in by_depth(problems).values():
         for batch in (members[at : at + _BATCH] for at in range(0, len(members), _BATCH)):
             stack = Stack([problems[index] for index in batch], [COST])
             counts = _on_grids(stack, np.array([caps[index] for index in batch]))
@@ -38,9 +35,7 @@ def _on_grids(stack: Stack, caps: Array) -> Array:
     most = np.maximum(np.minimum(2 * caps, stack.most_count / (1 + SLACK)), stack.least_count[:, 0])
     low, high = stack.least_count[..., None], most[:, None, None]
     counts = np.clip(high**_COARSE, low, high)
-    terms = stack.terms(counts)[0]
-    for level in range(stack.shape[1] - 2, -1, -1):
-        terms[:, level] += np.minimum.accumulate(terms[:, level + 1], axis=-1)
+    terms = least_from_top(stack.terms(counts)[0])
     types = np.arange(stack.shape[0])
     best, at = np.empty(stack.shape), np.full(len(types), len(_COARSE))
     for level in range(stack.shape[1]):

@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from overhaul.solvers.fit.result import LawFit
-from overhaul.solvers.results import LevelName, Result, SolverWork, Status, frame
+from overhaul.solvers.results import LevelName, Result, SolverWork, Status, frame, level_title
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ class CycleResult(Result):
         for cycle in self.types:
             ranks = {level.level: rank for rank, level in enumerate(cycle.levels)}
             for hierarchy, level in enumerate((level for level in cycle.levels if level.revisions), 1):
-                package = level.name or ("general revision" if level.level == "general" else f"level {level.level}")
+                package = level_title(level.level, level.name)
                 renewed = [part.component for part in cycle.components if ranks[part.level] <= ranks[level.level]]
                 head = (cycle.type, package, level.level, hierarchy, level.interval, self.time_unit)
                 rows += [(*head, component) for component in renewed or [""]]

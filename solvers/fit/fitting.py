@@ -1,6 +1,6 @@
 """`fit_laws`: from a fleet's records to its failure laws and wear lines."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import astuple
 
@@ -68,7 +68,7 @@ def fitted_laws(
 
 def labels(fits: Sequence[LawFit | WearFit | Linearisation]) -> list[str]:
     """Each component's name, with its type where that is needed to tell it from another."""
-    several = len(Counter(fit.type for fit in fits)) > 1
+    several = len({fit.type for fit in fits}) > 1
     return [quote(fit.component) + (f" of {quote(fit.type)}" if several else "") for fit in fits]
 
 

@@ -11,14 +11,12 @@ from scipy import special
 
 from overhaul.data.table import Array
 from overhaul.models.families import WEIBULL
-from overhaul.models.interval.curves import Age, Curve
+from overhaul.models.interval.curves import Age
 
 _MOST_STEPS = 6
 
 
-def applies(curve: Curve) -> Array:
-    if not isinstance(curve, Age):
-        return np.zeros(len(curve), dtype=bool)
+def applies(curve: Age) -> Array:
     return np.asarray((curve.laws.kind == WEIBULL) & curve.may_dip)
 
 

@@ -92,9 +92,7 @@ def _rows(fleet: Fleet, method: str, cycles: dict[str, TypeCycle], findings: Fin
     table = fleet.tables["parts"]
     horizons = dict(fleet.tables["types"].each("type", "horizon")) if fleet.has("types") else {}
     horizons |= {kind: cycle.horizon for kind, cycle in cycles.items()}
-    utilisations = defaultdict(list)
-    for kind, utilisation in fleet.tables["units"].each("type", "utilisation") if fleet.has("units") else ():
-        utilisations[kind].append(utilisation)
+    utilisations = fleet.utilisations()
     columns = (
         "type",
         "part",
@@ -113,7 +111,7 @@ def _rows(fleet: Fleet, method: str, cycles: dict[str, TypeCycle], findings: Fin
             message = f"is too large to work out exactly: {part.count:,} parts, {part.inspections:,} inspections"
             findings.add(table.problem(row, "part", message, "Check its count, inspections and max_repairs."))
         prices = float(table["unit_cost"][row]), float(table["lead_days"][row])
-        yield _Row(kind, name, part, horizons.get(kind) or math.nan, *prices, utilisations.get(kind, [1.0]))
+        yield _Row(kind, name, part, horizons.get(kind) or math.nan, *prices, utilisations[kind])
 
 
 def _forecast(row: _Row, service_level: float, settings: FleetSettings, findings: Findings) -> PartForecast:

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from overhaul.data.fleet import Fleet
 from overhaul.models.laws import Laws
 from overhaul.report.charts.canvas import BLUE, COLOURS, ORANGE, Chart, label, level_colour, plain_numbers
-from overhaul.report.views.blocks import figure, level_title
+from overhaul.report.views.blocks import figure
 from overhaul.solvers.cycle.result import CycleResult, TypeCycle
 from overhaul.solvers.fit.completing import with_laws
+from overhaul.solvers.results import level_title
 
 _MOST_TEETH = 120
 _MOST_BARS = 12

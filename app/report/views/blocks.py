@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from overhaul.solvers.results import LevelName, Result
+from overhaul.solvers.results import Result
 
 NOTHING = "-"
 
@@ -70,10 +70,6 @@ def series(values: Iterable[float]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def level_title(level: LevelName | None, name: str = "") -> str:
-    return name or ("" if level is None else "general revision" if level == "general" else f"level {level}")
 
 
 def qualified(records: Sequence[Any], field: str) -> Callable[[Any], str]:

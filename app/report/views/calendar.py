@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from overhaul.report.views.blocks import NOTHING, Block, Listing, Sentence, counted, figure, level_title, money, proof
+from overhaul.report.views.blocks import NOTHING, Block, Listing, Sentence, counted, figure, money, proof
 from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.solvers.results import level_title
 
 
 def view(result: CalendarResult) -> Iterator[Block]:

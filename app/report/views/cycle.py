@@ -10,13 +10,13 @@ from overhaul.report.views.blocks import (
     Sentence,
     counted,
     figure,
-    level_title,
     money,
     percent,
     proof,
     series,
 )
 from overhaul.solvers.cycle.result import CycleResult, LimitUse, TypeCycle
+from overhaul.solvers.results import level_title
 
 MOST_IN_DETAIL = 12
 _LONGEST_SEQUENCE = 60

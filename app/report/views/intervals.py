@@ -52,13 +52,9 @@ def _measured(plan: IntervalPlan, value: float | None, result: IntervalResult) -
 
 
 def _range(low: float | None, high: float | None) -> str:
-    return (
-        NOTHING
-        if low is None
-        else f"from {figure(low, 3)}"
-        if high is None
-        else f"{figure(low, 3)} to {figure(high, 3)}"
-    )
+    if low is None:
+        return NOTHING
+    return f"from {figure(low, 3)}" if high is None else f"{figure(low, 3)} to {figure(high, 3)}"
 
 
 def _markov(plan: IntervalPlan) -> str:

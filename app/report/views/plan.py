@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from overhaul.report.views import calendar, cycle
-from overhaul.report.views.blocks import Block, Heading, Listing, Sentence, counted, figure, level_title, money, percent
+from overhaul.report.views.blocks import Block, Heading, Listing, Sentence, counted, figure, money, percent
 from overhaul.solvers.cycle.result import CycleResult, LevelPlan, TypeCycle
 from overhaul.solvers.plan.result import PlanResult
 from overhaul.solvers.plan.steps import CheckResult
+from overhaul.solvers.results import level_title
 
 _SAME = 5e-4
 
