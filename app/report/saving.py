@@ -4,7 +4,10 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
+from overhaul.data.errors import DataError, Problem
 from overhaul.data.fleet import Fleet
+from overhaul.data.schema import TABLES
+from overhaul.data.vocabulary import fold
 from overhaul.data.writing import write_files
 from overhaul.report.charts.canvas import MOST_CHARTS, Chart
 from overhaul.report.fitted_tables import fitted_tables
@@ -17,6 +20,9 @@ from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.interval.result import IntervalResult
 from overhaul.solvers.plan.result import PlanResult
 from overhaul.solvers.results import Result
+
+_TABLES_WRITTEN = {"components", "wear", "jobs"}
+_KINDS_WRITING_TABLES = ("fit", "calendar", "plan")
 
 
 def save_result(result: Result, folder: Path, fleet: Fleet | None) -> tuple[Path, ...]:
@@ -33,6 +39,7 @@ def save_result(result: Result, folder: Path, fleet: Fleet | None) -> tuple[Path
         for name, table in tables.items()
         if len(table) or (folder / f"{name}.csv").exists()
     }
+    _protect_dataset(folder, files)
     written = write_files(folder, files, inputs)
 
     files = {}
@@ -47,6 +54,17 @@ def save_result(result: Result, folder: Path, fleet: Fleet | None) -> tuple[Path
         name = f"plots/{chart.file_stem}.png"
         files[f"plots/{chart.file_stem}-{len(files)}.png" if name in files else name] = chart.render("png")
     return written + write_files(folder, files, inputs)
+
+
+def _protect_dataset(folder: Path, names: Iterable[str]) -> None:
+    """Some outputs are named as a dataset's tables, and may replace those only in a folder of results."""
+    clashes = [path for name in names if (path := folder / name).stem in TABLES and path.exists()]
+    if not clashes:
+        return
+    tables = {fold(path.stem) for path in folder.iterdir()} & TABLES.keys()
+    if tables - _TABLES_WRITTEN or not any((folder / f"{kind}.json").exists() for kind in _KINDS_WRITING_TABLES):
+        remedy = f"Choose another output folder, such as {folder / 'results'}."
+        raise DataError(*(Problem("an output would replace this table of yours", remedy, str(p)) for p in clashes))
 
 
 def _plan_files(result: PlanResult, fleet: Fleet | None) -> dict[str, str | bytes]:

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import overhaul
-from support import COMMAND, run, run_json, write_tables
+from support import COMMAND, refusal, run, run_json, write_tables
 from support.calendars import calendar, job
 from support.cycles import one_level
 
@@ -92,6 +92,20 @@ def test_nothing_is_written_over_an_input(tmp_path):
     ):
         assert run(*args).returncode == 2, args
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+@pytest.mark.parametrize(
+    ("beside", "replaced"), [([], False), (["fit.json", "Levels.xlsx"], False), (["fit.json", "wear.csv"], True)]
+)
+def test_an_output_replaces_a_table_only_among_earlier_results(beside, replaced, tmp_path):
+    for name in ("components.csv", *beside):
+        (tmp_path / name).write_text("mine")
+    result = overhaul.fit_laws({"lifetimes": {"time": [3, 5, 9]}})
+    if replaced:
+        overhaul.save(result, tmp_path)
+    else:
+        assert "table of yours" in str(refusal(overhaul.save, result, tmp_path))
+    assert ({path.read_text() for path in tmp_path.iterdir()} != {"mine"}) == replaced
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
