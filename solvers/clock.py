@@ -44,6 +44,13 @@ def deadline_in(seconds: float | None) -> float:
     return math.inf if seconds is None else time.time() + seconds
 
 
+def stop_clocks_at_interrupt() -> None:
+    """For a worker process: Ctrl-C hurries the tasks still queued for it too, and does not end it while idle."""
+    interrupt = threading.Event()
+    _interrupt.set(interrupt)
+    signal.signal(signal.SIGINT, lambda *_: interrupt.set())
+
+
 @contextmanager
 def running_until(deadline: float) -> Iterator[Clock]:
     """Inside, a first Ctrl-C stops the clock, so that the best plan is kept. A second one raises as usual."""

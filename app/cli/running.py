@@ -21,7 +21,7 @@ from overhaul.data.reading.options import ReadOptions, parse_columns, parse_valu
 from overhaul.data.writing import check_output_folder
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
-from overhaul.solvers.clock import announce
+from overhaul.solvers.clock import announce, stop_clocks_at_interrupt
 from overhaul.solvers.compare import journal
 from overhaul.solvers.results import Refusal, Result, plain
 from overhaul.solvers.settings import SolverSettings
@@ -148,7 +148,7 @@ def executor_for(flags: Workers) -> Iterator[Executor | None]:
             yield executor
     elif flags.workers and flags.workers > 1:
         # A forked child would inherit HiGHS's scheduler without its threads.
-        with ProcessPoolExecutor(flags.workers, multiprocessing.get_context("spawn")) as pool:
+        with ProcessPoolExecutor(flags.workers, multiprocessing.get_context("spawn"), stop_clocks_at_interrupt) as pool:
             yield pool
     else:
         yield None

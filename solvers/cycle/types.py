@@ -112,7 +112,8 @@ def _by_milp(choice: Choice, cut: Cut, settings: SolverSettings, clock: Clock, s
 
     problem = choice.problem
     if clock.expired:
-        solved.warnings.append("Time ran out before every MILP was solved; the exact method's cycles stand in.")
+        cause = "Ctrl-C came" if clock.interrupt.is_set() else "Time ran out"
+        solved.warnings.append(f"{cause} before every MILP was solved; the exact method's cycles stand in.")
         return choice
     announce(f"Solving {quote(problem.name)}")
     answer = solve_milp([problem], [cut], [choice.counts], None, settings, clock)

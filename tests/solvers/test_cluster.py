@@ -1,6 +1,7 @@
 """On a real Dask scheduler and two worker processes, all on loopback."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -11,6 +12,8 @@ import pytest
 from distributed import Client
 
 import overhaul
+from overhaul.cli.options import Workers
+from overhaul.cli.running import executor_for
 from support import run_json, write_tables
 from support.cycles import joined, random_tables
 
@@ -84,3 +87,12 @@ def test_local_processes_and_threads_give_the_serial_answers(tmp_path):
     assert run_json("cycle", folder, "--workers", 2) == serial.to_dict()
     with ThreadPoolExecutor(3) as pool:
         assert overhaul.optimise_cycles(folder, executor=pool) == serial
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_also_stops_the_tasks_queued_for_a_worker():
+    with executor_for(Workers(workers=2)) as pool:
+        pool.submit(signal.raise_signal, signal.SIGINT).result()
+        hurried = overhaul.optimise_cycles(FLEET, executor=pool)
+    assert any("Ctrl-C" in text for text in hurried.warnings)
+    assert hurried.annual_cost == pytest.approx(overhaul.optimise_cycles(FLEET).annual_cost)
