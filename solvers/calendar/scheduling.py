@@ -28,6 +28,8 @@ from overhaul.solvers.settings import OBJECTIVES, SolverSettings, recorded
 
 _SECONDS_TO_FINISH = 6e-4
 """Kept back for each job, for HiGHS to stop and for the calendar to be checked within the time limit."""
+_FINEST_GAP = 1e-6
+"""HiGHS's tolerances can leave this much, even when asked for none."""
 
 
 @dataclass(frozen=True)
@@ -138,11 +140,14 @@ def _checked(given: CalendarInput, found: Found, settings: SolverSettings, clock
     value, sign = objective_value(problem, placed, given.objective), -1 if given.objective == "reserve" else 1
     bound = sign * min(max(found.bound, -float(problem.margin.min()) if sign < 0 else 0.0), sign * value) + 0.0
     gap = relative_gap(value, bound) if abs(value - bound) > problem.tolerance * 10 * (sign < 0) else 0.0
+    wanted = DEFAULT_GAP if settings.gap is None else min(max(settings.gap, _FINEST_GAP), DEFAULT_GAP)
+    if not found.delay_proved:
+        given = replace(given, warnings=[*given.warnings, "Overdue jobs are not proved to start as early as they can."])
     return _result(
         given,
         settings,
         clock,
-        "optimal" if found.delay_proved and gap <= DEFAULT_GAP * (1 + 1e-6) else "feasible",
+        "optimal" if found.delay_proved and gap <= wanted * (1 + 1e-6) else "feasible",
         objective=value,
         bound=bound,
         gap=gap,

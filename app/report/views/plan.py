@@ -70,7 +70,7 @@ def cautions(result: PlanResult) -> list[str]:
         found.append(
             "Due dates assume that each unit has followed its planned cycle so far. Check each unit's first job."
         )
-    if result.calendar and result.calendar.status == "feasible":
+    if result.calendar and result.calendar.status == "feasible" and result.calendar.gap:
         found.append(f"The calendar meets every limit, but may be {percent(result.calendar.gap, 2)} from the best.")
     return [*found, *result.warnings]
 
