@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from overhaul.data.errors import Findings, listing
-from overhaul.data.table import Array, Labels, Table
+from overhaul.data.errors import Findings, Problem, listing, suggestion
+from overhaul.data.table import Array, Labels, Table, capped
 from overhaul.data.vocabulary import DEFAULT_COMPONENT, DEFAULT_TYPE
 
 RECORDS = ("lifetimes", "events", "measurements")
@@ -43,9 +43,23 @@ def _fill_types(tables: dict[str, Table], findings: Findings) -> None:
                 for name, owner in tables[source].each(column, "type"):
                     owners[name] = owner if owners.get(name, owner) == owner else ""
                 table = _fill(table, "type", table.blank("type"), table.labels(column).look_up(owners, ""))
-        remedy = f"The dataset has several types: give one of {listing(types)}."
-        findings.add(*table.problems(table.blank("type"), "type", "is blank", remedy))
+        findings.add(*_typeless(table, tables, types))
         tables[table.name] = table
+
+
+def _typeless(table: Table, tables: dict[str, Table], types: list[str]) -> list[Problem]:
+    """Where a row's unit would have given its type, the fault is more likely in the unit's name."""
+    blank, problems = table.blank("type"), []
+    if table.name in RECORDS and "unit" in table.columns and "units" in tables:
+        units = tables["units"].labels("unit").given
+        strange = blank & ~table.labels("unit").among([*units, ""])
+        message = "is not in the units table, so its type is not known"
+        problems = capped(
+            np.flatnonzero(strange), lambda i: table.problem(i, "unit", message, suggestion(table["unit"][i], units))
+        )
+        blank &= ~strange
+    remedy = f"The dataset has several types: give one of {listing(types)}."
+    return problems + table.problems(blank, "type", "is blank", remedy)
 
 
 def _fill_components(tables: dict[str, Table], findings: Findings) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from overhaul.data.doubts import doubts
 from overhaul.data.errors import DataError, Findings, Problem, choose, listing
 from overhaul.data.fleet import Fleet, FleetSettings, missing_tables
 from overhaul.data.frozen import FrozenMap
@@ -68,6 +69,7 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
         tables[raw.name] = convert(raw, TABLES[raw.name], marks, options.date_order, report)
     tables = fill_names(tables, findings)
     check_rules(tables, findings)
+    findings.warn(*doubts(tables))
     order = {place.file: position for position, place in enumerate(found)}
     findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or math.inf))
     findings.raise_if_any()

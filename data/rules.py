@@ -1,20 +1,16 @@
 """Rules that span cells, rows and tables."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from overhaul.data.errors import Findings, Problem, listing, suggestion
-from overhaul.data.links import RECORDS
 from overhaul.data.schema import GENERAL, TABLES
 from overhaul.data.table import Array, Table, capped
 
 LAW_PARAMETERS = ("shape", "scale", "mean", "base_rate", "slope")
 WEAR_PARAMETERS = ("initial_mean", "initial_sd", "mean_rate", "sd_rate")
-
-_SERIAL_DAYS = (29_000, 55_000)
-"""1979 to 2050."""
 
 
 def check_rules(tables: dict[str, Table], findings: Findings) -> None:
@@ -25,7 +21,6 @@ def check_rules(tables: dict[str, Table], findings: Findings) -> None:
         if rule := _ROW_RULES.get(table.name):
             findings.add(*rule(table))
     findings.add(*_references(tables), *_levels(tables))
-    findings.warn(*_doubts(tables))
 
 
 def _duplicates(table: Table) -> list[Problem]:
@@ -135,10 +130,10 @@ def _references(tables: dict[str, Table]) -> Iterator[Problem]:
             if name in tables:
                 yield from _unknown(tables[name], column, tables["units"].labels(column).given, "units")
     if "wear" in tables:
-        yield from _unknown_components(tables["wear"], tables)
+        yield from unknown_components(tables["wear"], tables)
 
 
-def _unknown_components(table: Table, tables: dict[str, Table]) -> list[Problem]:
+def unknown_components(table: Table, tables: dict[str, Table]) -> list[Problem]:
     if "components" not in tables:
         return []
     known = set(tables["components"].each("type", "component"))
@@ -167,22 +162,3 @@ def _levels(tables: dict[str, Table]) -> Iterator[Problem]:
         ]
         remedy = "Use one of the type's levels, or add this one."
         yield from table.problems(np.array(strange), "level", "is not in the levels table", remedy)
-
-
-def _doubts(tables: dict[str, Table]) -> Iterable[Problem]:
-    for table in (tables[name] for name in RECORDS if name in tables):
-        yield from _unknown_components(table, tables)[:10]
-    if (events := tables.get("events")) is not None and "unit" not in events.headers:
-        remedy = "If it covers several machines, name their column with --column unit=YOURS."
-        yield Problem("there is no unit column, so the log is read as one machine's", remedy, events.file)
-    if events is not None and len(events) and events["time"].dtype.kind == "f":
-        started = events.labels("event").among(["start"]).any()
-        if not started and _SERIAL_DAYS[0] <= events["time"].min() <= events["time"].max() <= _SERIAL_DAYS[1]:
-            message = "times are read as operating time from 0, but look like a spreadsheet's day numbers"
-            yield Problem(message, "If they are dates, format them as dates.", events.file, column="time")
-    if (limits := tables.get("limits")) is not None:
-        idle = limits.blank("demand") & limits.blank("crews") & (limits["blackout"] == 0)
-        yield from limits.problems(idle, "from", "starts a row that limits nothing", "Give demand, crews or blackout.")
-    if (lives := tables.get("lifetimes")) is not None and "failed" not in lives.headers and len(lives):
-        remedy = "If some parts were still running, name that column with --column failed=YOURS."
-        yield Problem("there is no failed column, so every row is read as a failure", remedy, lives.file)

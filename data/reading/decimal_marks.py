@@ -69,7 +69,8 @@ class DecimalMarks:
         if sign == COMMA and by_delimiter and anywhere <= {by_delimiter}:
             return Verdict(by_delimiter, "" if anywhere else "only the delimiter speaks for it")
         if len(anywhere) == 1 and (sign == POINT or not by_delimiter):
-            return Verdict(anywhere.pop())
+            against = by_delimiter and by_delimiter not in anywhere
+            return Verdict(anywhere.pop(), "the delimiter speaks against it" if against else "")
         if sign == POINT and not anywhere and raw.origin != ";":
             return Verdict(POINT, "" if raw.origin == UNDELIMITED else "no other number shows the decimal mark")
         return Verdict(None)

@@ -81,6 +81,7 @@ def test_shares_take_percentages():
         ({"lifetimes": "time\tfailed\n2,345\t1", "types": "type\thorizon\nA\t0,5"}, 2.345, False),
         ({"lifetimes": "time;failed\n2.345;1", "types": "type;horizon\nA;0,5"}, 2345, True),
         ({"lifetimes": "time,failed\n2.345,1", "types": "type;horizon\nA;0,5"}, 2.345, False),
+        ({"lifetimes": "time;failed\n2.345;1", "types": "type,horizon\nA,0.5"}, 2.345, True),
         ({"lifetimes": "time,failed\n2.345,1"}, 2.345, False),
         ({"lifetimes": 'time,failed\n"2,345",1'}, 2345, True),
         ({"lifetimes": "time;failed\n2,345;1"}, 2.345, True),

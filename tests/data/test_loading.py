@@ -230,3 +230,20 @@ def test_what_may_be_misread_is_never_silent(tmp_path):
         "day numbers"
         in overhaul.load({"events": {"unit": "a", "time": [44004, 44530], "event": "failure"}}).warnings[0]
     )
+    started = {"unit": "a", "time": [44004, 44530], "event": ["start", "failure"]}
+    assert "day numbers" in overhaul.load({"events": started}).warnings[0]
+
+
+@pytest.mark.parametrize(("other", "alike"), [("ALDER 1", True), ("Alder1.", True), ("Alder 11", False)])
+def test_names_that_differ_by_a_slip_stay_apart_with_a_warning(other, alike):
+    fleet = overhaul.load({"units": {"unit": ["a", "b", "c"], "station": ["Alder 1", "Alder 1", other]}})
+    expected = f"units, row 3, column station: '{other}' is read as another station than 'Alder 1'."
+    assert [text.startswith(expected) for text in fleet.warnings] == [True] * alike
+    assert fleet.table("units").station.nunique() == 2
+
+
+def test_a_misspelt_unit_is_named_as_the_cause_of_an_unknown_type():
+    units = {"unit": ["Alder-1", "Birch-1"], "type": ["A", "B"]}
+    events = {"unit": ["Birch-1", "Adler-1"], "time": 5, "event": "failure"}
+    (problem,) = refusal(overhaul.load, {"units": units, "events": events}).problems
+    assert (problem.row, problem.column, problem.remedy) == (2, "unit", "Did you mean 'Alder-1'?")

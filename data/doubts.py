@@ -1,0 +1,58 @@
+"""Warnings for tables that are valid, but may not say what their author meant."""
+
+import unicodedata
+from collections.abc import Iterator
+
+import numpy as np
+
+from overhaul.data.errors import Problem, quote
+from overhaul.data.links import RECORDS
+from overhaul.data.rules import unknown_components
+from overhaul.data.table import Table
+
+_MOST_OF_A_KIND = 10
+_SERIAL_DAYS = (29_000, 55_000)
+"""1979 to 2050."""
+_GROUPING_NAMES = (("units", "station"), ("lifetimes", "component"), ("events", "component"), ("events", "unit"))
+"""Columns that group rows, and that no other table need confirm."""
+
+
+def doubts(tables: dict[str, Table]) -> Iterator[Problem]:
+    for table in (tables[name] for name in RECORDS if name in tables):
+        yield from unknown_components(table, tables)[:_MOST_OF_A_KIND]
+    for name, column in _GROUPING_NAMES:
+        if name in tables:
+            yield from _near_twins(tables[name], column)
+    if "events" in tables:
+        yield from _events(tables["events"])
+    if (limits := tables.get("limits")) is not None:
+        idle = limits.blank("demand") & limits.blank("crews") & (limits["blackout"] == 0)
+        yield from limits.problems(idle, "from", "starts a row that limits nothing", "Give demand, crews or blackout.")
+    if (lives := tables.get("lifetimes")) is not None and "failed" not in lives.headers and len(lives):
+        remedy = "If some parts were still running, name that column with --column failed=YOURS."
+        yield Problem("there is no failed column, so every row is read as a failure", remedy, lives.file)
+
+
+def _events(events: Table) -> Iterator[Problem]:
+    if "unit" not in events.headers:
+        remedy = "If it covers several machines, name their column with --column unit=YOURS."
+        yield Problem("there is no unit column, so the log is read as one machine's", remedy, events.file)
+    time = events["time"]
+    if len(time) and time.dtype.kind == "f" and _SERIAL_DAYS[0] <= time.min() <= time.max() <= _SERIAL_DAYS[1]:
+        message = "times are read as operating time, but look like a spreadsheet's day numbers"
+        yield Problem(message, "If they are dates, format them as dates.", events.file, column="time")
+
+
+def _near_twins(table: Table, column: str) -> list[Problem]:
+    """A slip of the hand splits one station's capacity, or one machine's history, in two."""
+    labels, twins = table.labels(column), []
+    first_spelling: dict[str, str] = {}
+    for code, name in enumerate(labels.names.tolist()):
+        key = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (other := first_spelling.setdefault(key, name)) != name:
+            twins.append((code, f"is read as another {column} than {quote(other)}"))
+    remedy = "If they are the same, spell them alike."
+    return [
+        table.problem(int(np.argmax(labels.codes == code)), column, message, remedy)
+        for code, message in twins[:_MOST_OF_A_KIND]
+    ]
