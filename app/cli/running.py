@@ -158,12 +158,14 @@ def executor_for(flags: Workers) -> Iterator[Executor | None]:
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
+        from distributed.comm.addressing import get_address_host
     except ImportError:
         raise DataError(
             Problem("--scheduler needs Dask", 'Install the extra from the project\'s folder: pip install ".[dask]".')
         ) from None
     connect: Any = Client
     try:
+        get_address_host(address)  # the client would wait out its timeout even on a malformed address
         client = connect(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(
