@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from overhaul.data.errors import Findings, Problem, listing, suggestion
-from overhaul.data.table import Array, Labels, Table, capped
+from overhaul.data.errors import Findings, Problem, listing
+from overhaul.data.table import Array, Labels, Table
 from overhaul.data.vocabulary import DEFAULT_COMPONENT, DEFAULT_TYPE
 
 RECORDS = ("lifetimes", "events", "measurements")
@@ -53,10 +53,7 @@ def _typeless(table: Table, tables: dict[str, Table], types: list[str]) -> list[
     if table.name in RECORDS and "unit" in table.columns and "units" in tables:
         units = tables["units"].labels("unit").given
         strange = blank & ~table.labels("unit").among([*units, ""])
-        message = "is not in the units table, so its type is not known"
-        problems = capped(
-            np.flatnonzero(strange), lambda i: table.problem(i, "unit", message, suggestion(table["unit"][i], units))
-        )
+        problems = table.unknown_names(strange, "unit", "is not in the units table, so its type is not known", units)
         blank &= ~strange
     remedy = f"The dataset has several types: give one of {listing(types)}."
     return problems + table.problems(blank, "type", "is blank", remedy)

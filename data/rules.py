@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from overhaul.data.errors import Findings, Problem, listing, suggestion
+from overhaul.data.errors import Findings, Problem, listing
 from overhaul.data.schema import GENERAL, TABLES
-from overhaul.data.table import Array, Table, capped
+from overhaul.data.table import Table, capped
 
 LAW_PARAMETERS = ("shape", "scale", "mean", "base_rate", "slope")
 WEAR_PARAMETERS = ("initial_mean", "initial_sd", "mean_rate", "sd_rate")
@@ -111,13 +111,9 @@ _ROW_RULES = {
 }
 
 
-def _unknown(table: Table, column: str, known: list[str], home: str, where: Array | None = None) -> list[Problem]:
-    if where is None:
-        where = ~table.labels(column).among([*known, ""])
-    return capped(
-        np.flatnonzero(where),
-        lambda i: table.problem(i, column, f"is not in the {home} table", suggestion(table[column][i], known)),
-    )
+def _unknown(table: Table, column: str, known: list[str], home: str) -> list[Problem]:
+    where = ~table.labels(column).among([*known, ""])
+    return table.unknown_names(where, column, f"is not in the {home} table", known)
 
 
 def _references(tables: dict[str, Table]) -> Iterator[Problem]:
@@ -142,7 +138,8 @@ def unknown_components(table: Table, tables: dict[str, Table]) -> list[Problem]:
     for row in first.tolist():
         key = table["type"][row], table["component"][row]
         where[row] = all(key) and key not in known
-    return _unknown(table, "component", tables["components"].labels("component").given, "components", where)
+    names = tables["components"].labels("component").given
+    return table.unknown_names(where, "component", "is not in the components table", names)
 
 
 def _levels(tables: dict[str, Table]) -> Iterator[Problem]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from overhaul.data.errors import Problem
+from overhaul.data.errors import Problem, suggestion
 from overhaul.data.frozen import FrozenMap
 from overhaul.data.schema import GENERAL
 
@@ -128,6 +128,12 @@ class Table:
 
     def problems(self, where: Array, column: str, message: str, remedy: str) -> list[Problem]:
         return capped(np.flatnonzero(where), lambda index: self.problem(index, column, message, remedy))
+
+    def unknown_names(self, where: Array, column: str, message: str, known: list[str]) -> list[Problem]:
+        """Faults whose remedy is the nearest known name."""
+        return capped(
+            np.flatnonzero(where), lambda i: self.problem(i, column, message, suggestion(self[column][i], known))
+        )
 
     def header(self, column: str) -> str:
         return self.headers.get(column, column)
