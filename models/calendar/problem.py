@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
@@ -13,6 +13,8 @@ import numpy as np
 
 from ...data.table import Array, Floats, Indices, Mask
 from ..cycle.problem import Level
+from .machine import Machine
+from .wear import Wear
 
 FLEET = 0
 """The scope of a limit for the whole fleet. Stations follow, and then the units that have limits of their own."""
@@ -156,6 +158,25 @@ class Link(NamedTuple):
     most: float
 
 
+class PreviousDate(NamedTuple):
+    """A job of the previous plan, which should stay where it is."""
+
+    unit: int
+    rank: int
+    job: int | None
+    """Its number among the listed jobs, if it is one."""
+    period: int
+    frozen: bool
+
+
+class MissedRevision(NamedTuple):
+    """A revision that was missed, and is to be made up before this period."""
+
+    unit: int
+    rank: int
+    before: int
+
+
 @dataclass(frozen=True, eq=False)
 class CalendarProblem:
     """The units, the limits on work, and the jobs to place."""
@@ -176,6 +197,30 @@ class CalendarProblem:
     levels: Mapping[str, Mapping[float, Level]]
     time_per_day: float
     jobs: tuple[Job, ...] = ()
+    machines: Sequence[Machine] = ()
+    wear: Sequence[Wear | None] = ()
+    stop_prices: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    allow_overrun: bool = False
+    previous_dates: Sequence[PreviousDate] = ()
+    missed: Sequence[MissedRevision] = ()
+    change_cost: float = 0.0
+
+    @cached_property
+    def period_days(self) -> Floats:
+        """The day on which each period begins."""
+        grid = self.grid
+        return np.arange(grid.periods) * grid.step
+
+    def stop_costs(self, unit: int, days: float) -> Floats:
+        """[period]: the price of stopping the unit for so many days from then. A part of a day costs its share."""
+        prices = self.stop_prices[unit]
+        if not prices.any():
+            return np.zeros(len(self.period_days))
+        whole = math.floor(days)
+        prices = np.append(prices, np.zeros(whole + 1))
+        before = np.append(0.0, np.cumsum(prices))
+        ends = self.period_days + whole
+        return np.asarray(before[ends] - before[self.period_days] + (days - whole) * prices[ends])
 
     @cached_property
     def lengths(self) -> Array:

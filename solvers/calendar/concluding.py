@@ -6,16 +6,17 @@ from typing import Any
 
 from ...data.errors import listing
 from ...data.fleet import Fleet, level_name
-from ...models.calendar.checking import breaches, objective_value
-from ...models.calendar.deriving import Cycle
+from ...data.table import Indices
+from ...models.calendar.check import breaches, objective_value
+from ...models.calendar.derived_jobs import Cycle
 from ...models.calendar.problem import CalendarProblem, Job
 from ..clock import INTERRUPTED, Clock
 from ..cycle.result import CycleResult
 from ..results import Status, level_title, relative_gap, stamp
 from ..settings import SolverSettings, recorded
 from . import describing
+from .incumbent import DEFAULT_GAP, Incumbent
 from .result import CalendarResult
-from .search import DEFAULT_GAP, Incumbent
 
 _FINEST_GAP = 1e-6
 """HiGHS's tolerances can leave this much, even when asked for none."""
@@ -45,9 +46,11 @@ def counts_as_optimal(gap: float, settings: SolverSettings) -> bool:
     return gap <= wanted * (1 + _GAP_ROUNDING)
 
 
-def checked_result(given: CalendarInput, best: Incumbent, settings: SolverSettings, clock: Clock) -> CalendarResult:
+def checked_result(
+    given: CalendarInput, best: Incumbent[Indices], settings: SolverSettings, clock: Clock
+) -> CalendarResult:
     """The result of a search that has not proved the problem infeasible."""
-    problem, placed = given.problem, best.placed
+    problem, placed = given.problem, best.plan
     if placed is None:
         message = "Stopped before any calendar was found. Allow more time, or ease the limits."
         return calendar_result(given, settings, clock, "no-solution", message=message, solver=best.work)
@@ -60,8 +63,8 @@ def checked_result(given: CalendarInput, best: Incumbent, settings: SolverSettin
     else:
         bound = min(best.bound, value)
     gap = relative_gap(value, bound)
-    proved = best.delay_proved and counts_as_optimal(gap, settings)
-    if not best.delay_proved:
+    proved = best.lateness_proved and counts_as_optimal(gap, settings)
+    if not best.lateness_proved:
         given = replace(given, warnings=[*given.warnings, "Overdue jobs are not proved to start as early as they can."])
     return calendar_result(
         given,

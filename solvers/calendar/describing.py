@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.fleet import level_name
 from ...data.table import Indices
-from ...models.calendar.checking import Load
+from ...models.calendar.check import Load
 from ...models.calendar.problem import FLEET, CalendarProblem, Job
 from ..results import finite
 from .reasons import fixed_job_reasons

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.table import Floats, Indices, Mask
-from ...models.calendar.checking import Load
+from ...models.calendar.check import Load
 from ...models.calendar.problem import AMOUNT_TOLERANCE, CalendarProblem
 
 OVERDUE = "overdue"

@@ -8,15 +8,15 @@ import numpy as np
 
 from ...data.errors import DataError, Findings
 from ...models.calendar.building import calendar_problem
-from ...models.calendar.limits import shared_limits
-from ...models.calendar.milp import CHANGE, CalendarMilp
+from ...models.calendar.jobs.limits import shared_limits
+from ...models.calendar.jobs.milp import CHANGE, CalendarMilp
 from ...models.calendar.problem import CalendarProblem, Grid, Job
 from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .concluding import CalendarInput
-from .placing import first_calendar
-from .search import Search
-from .stages import checked_starts, pack_if_needed, time_to_build
+from .jobs.greedy import first_calendar
+from .jobs.milp import Search
+from .jobs.stages import checked_starts, pack_if_needed, time_to_build
 
 _STEPS = (7, 1)
 """The lengths of period to try, in days."""
@@ -81,4 +81,4 @@ def _has_calendar(problem: CalendarProblem, settings: SolverSettings, clock: Clo
     plain_settings = SolverSettings(seed=settings.seed, threads=settings.threads)
     search = Search(CalendarMilp(problem, usage, CHANGE), plain_settings, clock, began)
     pack_if_needed(search)
-    return search.incumbent.placed is not None or search.run(guided=False).placed is not None
+    return search.incumbent.plan is not None or search.run(guided=False).plan is not None

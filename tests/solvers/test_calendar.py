@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from overhaul import SolverSettings, schedule
-from overhaul.solvers.calendar import search
+from overhaul.solvers.calendar.jobs import milp as search
 from support import refusal
 from support.calendars import (
     calendar,
@@ -79,7 +79,7 @@ def test_an_overdue_job_goes_first_whatever_others_lose():
 
 def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier(monkeypatch):
     unproved = search.Incumbent(np.array([3]), value=3, bound=0)
-    monkeypatch.setattr("overhaul.solvers.calendar.stages.earliest_for_urgent", lambda *_, **__: unproved)
+    monkeypatch.setattr("overhaul.solvers.calendar.jobs.stages.earliest_for_urgent", lambda *_, **__: unproved)
     result = schedule(calendar([job("late", "b", 21, overdue=True)]))
     assert (result.status, result.jobs[0].start) == ("feasible", day(21))
     assert "not proved to start as early" in result.warnings[0]
@@ -88,7 +88,7 @@ def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier(monkeyp
 @pytest.mark.parametrize(("gap", "status"), [(None, "optimal"), (0.01, "optimal"), (1e-5, "feasible"), (0, "feasible")])
 def test_a_calendar_is_not_optimal_short_of_a_finer_gap_that_was_asked_for(gap, status, monkeypatch):
     stopped = search.Incumbent(np.array([1]), value=4, bound=4 * (1 - 5e-5))
-    monkeypatch.setattr("overhaul.solvers.calendar.scheduling.place", lambda *_: stopped)
+    monkeypatch.setattr("overhaul.solvers.calendar.solve.place", lambda *_: stopped)
     result = schedule(calendar([job("x", "a", 9, shift_cost=1)]), SolverSettings(gap=gap))
     assert (result.status, result.gap) == (status, pytest.approx(5e-5))
 

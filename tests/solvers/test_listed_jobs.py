@@ -11,11 +11,13 @@ import pytest
 from overhaul import SolverSettings, build_calendar_model, load, schedule, solve_model
 from overhaul.data.errors import Findings
 from overhaul.models.calendar.building import calendar_problem
-from overhaul.models.calendar.checking import breaches
-from overhaul.solvers.calendar import packing, reserving, smoothing
-from overhaul.solvers.calendar.open_model import OpenCalendar
-from overhaul.solvers.calendar.scheduling import CalendarInput, solve_calendar
-from overhaul.solvers.calendar.sweeping import Sweep
+from overhaul.models.calendar.check import breaches
+from overhaul.solvers.calendar.jobs import packer as packing
+from overhaul.solvers.calendar.jobs import reserve as reserving
+from overhaul.solvers.calendar.jobs import smooth as smoothing
+from overhaul.solvers.calendar.jobs.open_model import OpenCalendar
+from overhaul.solvers.calendar.jobs.sweep import Sweep
+from overhaul.solvers.calendar.solve import CalendarInput, solve_calendar
 from overhaul.solvers.clock import Clock
 from support.calendars import (
     calendar,

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from overhaul.data.errors import Findings, listing, quote
-from overhaul.models.calendar.deriving import Cycle, derive_jobs, overdue_jobs
+from overhaul.models.calendar.derived_jobs import Cycle, derive_jobs, overdue_jobs
 from overhaul.models.calendar.problem import Job
 from overhaul.models.cycle.pricing import counts_of
 from overhaul.solvers.calendar import wording
 from overhaul.solvers.calendar.concluding import CalendarInput
-from overhaul.solvers.calendar.stages import earliest_for_urgent
+from overhaul.solvers.calendar.jobs.stages import earliest_for_urgent
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.calendar.naming import Unnamed, revision_names
@@ -73,7 +73,7 @@ def _derived(plant: Plant, cycles: dict[str, Cycle], clock: Clock, findings: Fin
     days = [0] * len(late)
     if late:
         alone = replace(calendar, jobs=tuple(listed.get(job.name, job) for job in late))
-        if (placed := earliest_for_urgent(alone, SolverSettings(), clock, alone=True).placed) is not None:
+        if (placed := earliest_for_urgent(alone, SolverSettings(), clock, alone=True).plan) is not None:
             days = (placed * calendar.grid.step).tolist() if len(placed) == len(late) else days
     overdue = {job.unit: (job, day) for job, day in zip(late, days, strict=True)}
     return derive_jobs(calendar, plant.machines, cycles, overdue, findings)

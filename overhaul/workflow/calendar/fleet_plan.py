@@ -9,15 +9,15 @@ import numpy as np
 from overhaul.data.errors import Findings, Problem, quote
 from overhaul.models.calendar.ageing import daily_values
 from overhaul.models.calendar.commitments import revision_job
+from overhaul.models.calendar.costs import Outage, plan_cost
 from overhaul.models.calendar.machine import TIME, Machine
-from overhaul.models.total.checking import Visit, plan_cost
-from overhaul.models.total.problem import Debt, Promise, TotalProblem
-from overhaul.models.total.stops import stop_for, together
-from overhaul.models.total.wear import Wear
+from overhaul.models.calendar.problem import CalendarProblem, MissedRevision, PreviousDate
+from overhaul.models.calendar.stops import stop_for, together
+from overhaul.models.calendar.wear import Wear
 from overhaul.solvers.calendar.records import CalendarJob, FollowedCycle
+from overhaul.solvers.calendar.total_solve import TotalInput
 from overhaul.solvers.cycle.result import TypeCycle
 from overhaul.solvers.results import level_number
-from overhaul.solvers.total.planning import TotalInput
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.plant import Plant
 
@@ -38,8 +38,8 @@ def total_input(
             findings.warn(f"Type {quote(kind)} has no levels, so its units get no revisions.")
     findings.raise_if_any()
     wear = {kind: _wear(plant, kind, machine, follows.get(kind)) for kind, machine in of_type.items()}
-    problem = TotalProblem(
-        calendar=calendar,
+    problem = replace(
+        calendar,
         machines=plant.machines,
         wear=[wear.get(unit.type) for unit in calendar.units],
         stop_prices=daily_values(fleet, calendar.grid, "stop_cost", np.zeros(len(calendar.units))),
@@ -47,7 +47,7 @@ def total_input(
     )
     if plant.previous:
         promises, debts = list(_promises(plant)), list(_debts(plant))
-        problem = replace(problem, promises=promises, debts=debts, change_cost=plant.previous.change_cost)
+        problem = replace(problem, previous_dates=promises, missed=debts, change_cost=plant.previous.change_cost)
     return TotalInput(fleet, problem, [*plant.warnings, *findings.warnings]), tuple(follows.values())
 
 
@@ -118,17 +118,17 @@ def _rank(plant: Plant, job: CalendarJob) -> int:
     return plant.machines[plant.unit_numbers[job.unit]].rank_of(level_number(job.level))
 
 
-def _promises(plant: Plant) -> Iterator[Promise]:
+def _promises(plant: Plant) -> Iterator[PreviousDate]:
     assert plant.previous
     listed = {job.name: number for number, job in enumerate(plant.calendar.jobs)}
     for job in plant.previous.open_jobs:
         period = plant.previous.period_of(job)
         if period is not None and job.unit in plant.unit_numbers and (job.job in listed or _rank(plant, job) >= 0):
             frozen = plant.previous.is_frozen(job)
-            yield Promise(plant.unit_numbers[job.unit], _rank(plant, job), listed.get(job.job), period, frozen)
+            yield PreviousDate(plant.unit_numbers[job.unit], _rank(plant, job), listed.get(job.job), period, frozen)
 
 
-def _debts(plant: Plant) -> Iterator[Debt]:
+def _debts(plant: Plant) -> Iterator[MissedRevision]:
     """A missed revision is made up before the next one of its level or higher, unless that comes soon."""
     previous, grid = plant.previous, plant.calendar.grid
     assert previous
@@ -144,10 +144,10 @@ def _debts(plant: Plant) -> Iterator[Debt]:
         if next_day > _MERGE_SHARE * interval or next_day > grid.last_day:
             # Its deadline lies a little past halfway to the next one, and within one interval.
             before = min(next_day, _MERGE_SHARE * interval + next_day / 2, interval)
-            yield Debt(plant.unit_numbers[missed.unit], rank, max(int(before) // grid.step, 1))
+            yield MissedRevision(plant.unit_numbers[missed.unit], rank, max(int(before) // grid.step, 1))
 
 
-def cost_of_keeping(plant: Plant, problem: TotalProblem, new_jobs: Sequence[CalendarJob]) -> float:
+def cost_of_keeping(plant: Plant, problem: CalendarProblem, new_jobs: Sequence[CalendarJob]) -> float:
     """The total with the previous plan's open jobs on their old dates, and missed ones on the first day.
 
     The new plan supplies what the old one could not know: listed jobs that are new, and the time after its end.
@@ -175,10 +175,10 @@ def cost_of_keeping(plant: Plant, problem: TotalProblem, new_jobs: Sequence[Cale
             stops[unit, day].append(stop_for(problem, calendar.jobs[listed[job.job]], (listed[job.job],)))
         elif (rank := _rank(plant, job)) >= 0:
             stops[unit, day].append(stop_for(problem, revision_job(calendar, unit, plant.machines[unit], rank), ()))
-    visits = []
+    outages = []
     for (_, day), own in stops.items():
         stop, *guests = sorted(own, key=lambda stop: -stop.rank)
         for guest in guests:
             stop = together(stop, guest)
-        visits.append(Visit(stop, day))
-    return plan_cost(problem, visits).total
+        outages.append(Outage(stop, day))
+    return plan_cost(problem, outages).total

@@ -7,16 +7,16 @@ from overhaul.data.errors import DataError, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.models.algebra import Model, Term
 from overhaul.solvers.calendar.concluding import calendar_result
-from overhaul.solvers.calendar.open_model import open_calendar
+from overhaul.solvers.calendar.fleet.open_model import open_total
+from overhaul.solvers.calendar.jobs.open_model import open_calendar
 from overhaul.solvers.calendar.records import FollowedCycle
 from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.calendar.scheduling import solve_calendar as solve_fixed_jobs
+from overhaul.solvers.calendar.solve import solve_calendar as solve_fixed_jobs
+from overhaul.solvers.calendar.total_solve import MOST_PERIODS, TotalInput, solve_total, total_result
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.results import level_number
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.total.open_model import open_total
-from overhaul.solvers.total.planning import MOST_PERIODS, TotalInput, solve_total, total_result
 from overhaul.workflow.calendar.changes import with_changes
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.fixed_jobs import FixedJobs, fixed_jobs, without_limits

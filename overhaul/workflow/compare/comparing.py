@@ -9,7 +9,7 @@ from typing import Any
 
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
-from overhaul.solvers.calendar.search import DEFAULT_GAP
+from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.clock import Clock, announce, listener
 from overhaul.solvers.cycle.optimise import CycleInput
 from overhaul.solvers.executors import as_they_finish

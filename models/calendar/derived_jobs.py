@@ -1,0 +1,234 @@
+"""Fixed jobs with due dates and windows, from each type's cycle and each machine's real ages."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...data.errors import DataError, Findings, Problem, listing, quote
+from ...data.table import Floats
+from ..cycle.problem import CycleProblem
+from .commitments import revision_job
+from .jobs.starts import barred_periods, window_periods
+from .machine import TIME, Machine, Revision
+from .problem import CalendarProblem, Job
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A type's chosen cycle. Its ranks are the levels from 0, and last the general revision."""
+
+    problem: CycleProblem
+    counts: tuple[int, ...]
+
+    @cached_property
+    def intervals(self) -> Floats:
+        return np.asarray(self.problem.horizon / np.array([*self.counts, 1]))
+
+    def shift_penalty(self, rank: int, per_day: float, shift_days: Floats) -> Floats:
+        """The failures' extra cost when one interval is lengthened and the next shortened."""
+        parts = self.problem.components
+        rows = np.flatnonzero(parts.level <= rank)
+        if not len(rows):
+            return np.zeros(len(shift_days))
+        laws, interval = parts.laws[rows].split()[1], self.intervals[parts.level[rows], None]
+        shift = np.minimum(np.abs(shift_days) * per_day, interval)
+        moved = laws.expected_failures(interval + shift) + laws.expected_failures(interval - shift)
+        # A falling failure rate would reward any move, which no planner wants.
+        return np.asarray(np.maximum(parts.failure_cost[rows] @ (moved - 2 * laws.expected_failures(interval)), 0.0))
+
+
+@dataclass(frozen=True)
+class _UnitCycle:
+    """One running unit on its type's cycle."""
+
+    problem: CalendarProblem
+    unit: int
+    machine: Machine
+    cycle: Cycle
+
+    @property
+    def pace(self) -> float:
+        return self.problem.units[self.unit].pace
+
+    @cached_property
+    def spacing(self) -> Floats:
+        """[rank]: the cycle's intervals in days."""
+        return self.cycle.intervals / self.pace
+
+    @cached_property
+    def longest_gaps(self) -> Floats:
+        """[rank]: the days that its limits allow."""
+        return np.array([self.problem.longest_gap(self.problem.units[self.unit], own) for own in self.machine.levels])
+
+    @cached_property
+    def last_resets(self) -> Floats:
+        """[rank]: the day, before the calendar, on which it would have been new at its present pace."""
+        return -self.machine.past[:, TIME] / self.pace
+
+    def job(self, rank: int, due: int, turn: int, position: int) -> Job:
+        """`turn` counts the unit's cycles on this calendar, and `position` the level-1 intervals of that cycle."""
+        penalty, step = partial(self.cycle.shift_penalty, rank, self.pace), self.problem.grid.step
+        return replace(
+            revision_job(self.problem, self.unit, self.machine, rank),
+            name=f"{self.problem.units[self.unit].name}-{turn}.{position}",
+            due=due,
+            shift_cost=float(penalty(np.array([step]))[0]) / step**2,
+            position=position,
+            penalty=penalty,
+        )
+
+    def due_dates(self, resets: Floats, now: float) -> Iterator[tuple[float, int]]:
+        """Each revision's day and rank, without end, for ranks that were last reset on these days."""
+        general = len(resets) - 1
+        while True:
+            day = resets[general] + self.spacing[general]
+            yield from self._before(day, general - 1, resets, now)
+            yield day, general
+            now = max(day, now)
+            resets = np.full(len(resets), now)
+
+    def _before(self, end: float, rank: int, resets: Floats, now: float) -> Iterator[tuple[float, int]]:
+        """Those of this rank and lower until a higher one on day `end`, evenly spaced as near the cycle as can be."""
+        while rank >= 0:
+            span = end - resets[rank]
+            longest = self.longest_gaps[rank]
+            intervals = max(round(span / self.spacing[rank]), math.ceil(span / longest - _ROUNDING), 1)
+            day = resets[rank] + span / intervals
+            if intervals == 1 or end - max(day, now) < min(self.problem.grid.step, self.spacing[0] / 2):
+                yield from self._before(end, rank - 1, resets, now)
+                return
+            yield from self._before(day, rank - 1, resets, now)
+            yield day, rank
+            now = max(day, now)
+            resets = np.where(np.arange(len(resets)) <= rank, now, resets)
+
+    def position_on(self, day: float, general_reset: float) -> int:
+        return min(max(round((day - general_reset) / self.spacing[0]), 1), self.cycle.counts[0])
+
+
+def _running_units(
+    problem: CalendarProblem, machines: Sequence[Machine], cycles: Mapping[str, Cycle]
+) -> Iterator[_UnitCycle]:
+    for number, (unit, machine) in enumerate(zip(problem.units, machines, strict=True)):
+        if unit.pace:
+            yield _UnitCycle(problem, number, machine, cycles[unit.type])
+
+
+def overdue_jobs(problem: CalendarProblem, machines: Sequence[Machine], cycles: Mapping[str, Cycle]) -> tuple[Job, ...]:
+    """An urgent revision for each unit that is past a limit, or older than its horizon."""
+    jobs = []
+    for own in _running_units(problem, machines, cycles):
+        general, ranks = len(own.spacing) - 1, list(own.machine.overdue_ranks)
+        if own.machine.past[general, TIME] > own.cycle.problem.horizon * (1 + _ROUNDING):
+            ranks.append(general)
+        if ranks:
+            rank = max(ranks)
+            due = min(math.floor(own.last_resets[rank] + min(own.spacing[rank], own.longest_gaps[rank])), -1)
+            position = own.cycle.counts[0] if rank == general else own.position_on(due, own.last_resets[general])
+            jobs.append(replace(own.job(rank, due, 1, position), urgent=True, shift_cost=0.0, penalty=None))
+    return tuple(jobs)
+
+
+def derive_jobs(
+    problem: CalendarProblem,
+    machines: Sequence[Machine],
+    cycles: Mapping[str, Cycle],
+    overdue: Mapping[int, tuple[Job, int]],
+    findings: Findings,
+) -> tuple[Job, ...]:
+    """`overdue` gives such units' urgent revision, and the day on which it can be done."""
+    jobs: list[Job] = []
+    deferred, hastened = [], []
+    for own in _running_units(problem, machines, cycles):
+        name = problem.units[own.unit].name
+        if own.spacing[0] < problem.grid.step:
+            message = f"unit {quote(name)} is revised every {own.spacing[0]:.3g} days, more often than once a period"
+            raise DataError(Problem(message, "Lower period_days, or give its type a min_interval.", "settings"))
+        walk = _Walk(own, overdue.get(own.unit))
+        jobs += walk.jobs
+        if walk.deferred:
+            deferred.append(name)
+        if walk.hastened:
+            hastened.append(name)
+    if deferred:
+        findings.warn(
+            f"A job of {listing(deferred)} falls due too late to end inside the calendar, and is left for the next."
+        )
+    if hastened:
+        findings.warn(f"To keep a max_interval, jobs of {listing(hastened)} start earlier than their tolerance allows.")
+    return tuple(jobs)
+
+
+class _Walk:
+    """Gives each of one unit's due dates a window, keeping track of the day on which each rank's limits run out."""
+
+    def __init__(self, own: _UnitCycle, overdue: tuple[Job, int] | None) -> None:
+        self.own, self.problem, self.grid = own, own.problem, own.problem.grid
+        self.jobs: list[Job] = []
+        self.deferred = self.hastened = False
+        ranks = range(len(own.spacing))
+        deadlines = np.array([own.machine.last_day_within_limits(rank, None) for rank in ranks], dtype=float)
+        self.deadlines = np.where(deadlines > self.grid.last_day, np.inf, deadlines)
+        resets, now, self.turn, self.position = own.last_resets.copy(), 0, 1, 0
+        if overdue:
+            job, now = overdue
+            done = Revision(now, own.machine.rank_of(job.level))
+            self.jobs.append(job)
+            resets[: done.rank + 1] = now
+            self._after(done, job.position or 0)
+        self.general_reset = resets[-1]
+        self._follow(own.due_dates(resets, now))
+        self._keep_the_end_within_reach()
+
+    def _after(self, done: Revision, position: int) -> None:
+        self.deadlines[: done.rank + 1] = done.day + self.own.longest_gaps[: done.rank + 1]
+        self.position = position
+        if done.rank == len(self.deadlines) - 1:
+            self.turn, self.position = self.turn + 1, 0
+
+    def _follow(self, due_dates: Iterator[tuple[float, int]]) -> None:
+        own, grid, step = self.own, self.grid, self.grid.step
+        for day, rank in due_dates:
+            due = round(day)
+            # A unit that only changes over to a shorter cycle is due now, not late.
+            if due < 0 and own.machine.past[rank, TIME] <= (own.machine.levels[rank].current_interval or 0):
+                due = 0
+            job = own.job(rank, due, self.turn, max(own.position_on(day, self.general_reset), self.position + 1))
+            last_start = (grid.periods - grid.length(job.days)) * step
+            deadline = float(self.deadlines[: rank + 1].min())
+            forced = deadline <= grid.last_day and due <= 2 * grid.last_day + own.spacing[0]
+            if (due > min(last_start + step - 1, grid.last_day) and not forced) or last_start < 0:
+                self.deferred = due <= grid.last_day
+                return
+            tolerated = own.machine.levels[rank].tolerance * own.spacing[rank]
+            reach = math.floor(min(tolerated, own.spacing[0]) + _ROUNDING)
+            nearest = min(round(max(due, 0) / step) * step, last_start)
+            earliest, wished = min(due - reach, nearest), max(max(due, 0) + reach, nearest)
+            job = replace(job, latest=math.floor(min(wished, max(deadline, 0))))
+            last = self._last_start(job)
+            if last < earliest and deadline < wished:
+                earliest = last - reach  # a limit outranks the tolerance
+            self.hastened |= last < due - reach - step and deadline < wished
+            self.jobs.append(replace(job, earliest=max(earliest, 0)))
+            self._after(Revision(last, rank), job.position or 0)
+            if rank == len(self.deadlines) - 1:
+                self.general_reset = day
+
+    def _last_start(self, job: Job) -> int:
+        """The last day up to `latest` on which it could start if it were alone."""
+        periods = window_periods(self.problem, replace(job, earliest=0))
+        free = periods[~barred_periods(self.problem, job, periods)]
+        return int(free[-1]) * self.grid.step if len(free) else job.latest
+
+    def _keep_the_end_within_reach(self) -> None:
+        """A last job moved too early would let its limit run out before the calendar ends."""
+        for rank, gap in enumerate(self.own.longest_gaps.tolist()):
+            renewing = [index for index, job in enumerate(self.jobs) if self.own.machine.rank_of(job.level) >= rank]
+            if renewing and gap < math.inf and not (job := self.jobs[renewing[-1]]).urgent:
+                soonest = min(math.ceil(self.grid.last_day + 1 - gap), self._last_start(job))
+                self.jobs[renewing[-1]] = replace(job, earliest=max(job.earliest, soonest))

@@ -1,0 +1,1 @@
+"""The calendar of fixed jobs as numbers: the starts that each job can have, and their MILP."""

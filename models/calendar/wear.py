@@ -1,0 +1,66 @@
+"""What it costs to let a machine age.
+
+    F(a)   the expected cost of one rank's failures, from new to age a
+    D      what that rank's revision costs more than the one below it
+    x, g   the interval that minimises (D + F(x)) / x within the limits, and that least rate
+    R(a)   g a - F(a) up to x, and D beyond: the life that is used, but not yet paid for
+
+Charging R at the calendar's end means that nothing is gained by pushing a revision just past it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...data.table import Floats
+from ..cycle.problem import Components
+from .failures import failure_cost
+
+_GRID_POINTS = 96
+_ZOOMS = 4
+"""Each narrows the search for x about fifty times. The rate is flat there, so g is then exact to rounding."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wear:
+    """F and R for one type of machine."""
+
+    level_costs: Sequence[float]
+    longest: Sequence[float]
+    """[rank]: the longest interval that the limits of this rank and those above allow. It is finite."""
+    components: Components | None
+    followed: Sequence[float] | None = None
+    """[rank]: the intervals T of a cycle to follow. F is then D (a / T)^2, for which T is the best interval."""
+
+    @cached_property
+    def added_costs(self) -> Floats:
+        return np.diff(self.level_costs, prepend=0.0)
+
+    def cost(self, rank: int, ages: Floats) -> Floats:
+        if self.followed is not None:
+            return np.asarray(max(self.added_costs[rank], 0.0) * (ages / self.followed[rank]) ** 2)
+        assert self.components is not None
+        return failure_cost(self.components, rank, ages)
+
+    def life_used(self, rank: int, ages: Floats) -> Floats:
+        interval, rate = self.best_intervals[rank]
+        return np.where(ages <= interval, rate * ages - self.cost(rank, ages), self.added_costs[rank])
+
+    @cached_property
+    def best_intervals(self) -> list[tuple[float, float]]:
+        """[rank]: x and g."""
+        return [self._best_interval(rank) for rank in range(len(self.level_costs))]
+
+    def _best_interval(self, rank: int) -> tuple[float, float]:
+        if self.added_costs[rank] <= 0:
+            return 0.0, 0.0
+        # A grid, not a descent: the rate of a lognormal or a renewed part can have several dips.
+        ages = np.geomspace(self.longest[rank] * 1e-7, self.longest[rank], 4 * _GRID_POINTS)
+        for _ in range(_ZOOMS + 1):
+            rates = (self.added_costs[rank] + self.cost(rank, ages)) / ages
+            best = int(rates.argmin())
+            interval, rate = float(ages[best]), float(rates[best])
+            ages = np.linspace(ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)], _GRID_POINTS)
+        return interval, rate

@@ -1,0 +1,116 @@
+"""Finishes the proof with the Pyomo model, on the stretches that can still matter.
+
+At the best row prices, every plan is worth at least the bound plus, for each unit, how much more that unit is
+charged than on its best path. So a stretch whose best path is dearer by more than the gap is in no better plan.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....data.table import Floats
+from ....models.calendar.fleet.milp import Arcs, TotalMilp
+from ....models.calendar.fleet.network import Network, Schedule
+from ...clock import Clock
+from ...highs.matrices import Matrices
+from ...results import SolverWork
+from ...settings import SolverSettings
+from .pricing import Prices, batches, priced_paths
+
+ROUNDING = 1e-9
+"""Of the charges, where the dearest job costs about 1."""
+
+
+@dataclass(frozen=True)
+class RankedArcs:
+    """For each owner, its stretches, and by how much the best path through each is dearer than its best path."""
+
+    arcs: list[Arcs | None]
+    surcharges: list[Floats]
+
+    def count(self, most_surcharge: float) -> int:
+        return sum(int((own <= most_surcharge).sum()) for own in self.surcharges)
+
+    def surcharge_of(self, place: int) -> float:
+        """Of the stretch in this place, cheapest first; infinite if there are fewer."""
+        every = np.concatenate(self.surcharges)
+        return float(np.partition(every, place)[place]) if place < len(every) else math.inf
+
+    def up_to(self, most_surcharge: float) -> list[Arcs | None]:
+        return [
+            arcs and Arcs(*(side[own <= most_surcharge + ROUNDING] for side in arcs))
+            for arcs, own in zip(self.arcs, self.surcharges, strict=True)
+        ]
+
+
+def ranked_arcs(network: Network, prices: Prices, most_surcharge: float, clock: Clock) -> RankedArcs | None:
+    """None if the clock runs out."""
+    ranked = RankedArcs([None] * len(network.owners), [np.zeros(0)] * len(network.owners))
+    for batch in batches(network, (owner for owner, own in enumerate(network.stretches) if own)):
+        tables = priced_paths(network, batch, prices).tables
+        for index, owner in enumerate(batch):
+            if clock.expired:
+                return None
+            surcharges = tables.costs_through(index) - tables.least_costs[index]
+            kept = np.nonzero(np.isfinite(surcharges) & (surcharges <= most_surcharge + ROUNDING))
+            ranked.arcs[owner] = Arcs(*(side.astype(np.int32) for side in kept))
+            ranked.surcharges[owner] = surcharges[kept]
+    return ranked
+
+
+def every_arc(network: Network) -> list[Arcs | None]:
+    """The stretches that keep their unit's limits."""
+    return [
+        Arcs(*np.nonzero(np.isfinite([own.costs(rank) for rank in range(own.ranks)]))) if own else None
+        for own in network.stretches
+    ]
+
+
+@dataclass(frozen=True)
+class ArcAnswer:
+    plan: list[Schedule] | None
+    bound: float
+    """On the aim's scale, for the plans that the model holds."""
+    work: SolverWork
+
+
+class ArcSolver:
+    """A model of the fleet plan, compiled for HiGHS."""
+
+    def __init__(self, milp: TotalMilp) -> None:
+        began = time.perf_counter()
+        self.milp = milp
+        self.matrices = Matrices(milp.model, 10 / milp.aim.cost_weight)
+        self._columns = {id(variable): column for column, variable in enumerate(self.matrices.variables)}
+        self._build_seconds = time.perf_counter() - began
+
+    def solve(
+        self, start: Sequence[Schedule] | None, settings: SolverSettings, clock: Clock, gap: float, nodes: int | None
+    ) -> ArcAnswer:
+        """The Pyomo variables get the values of the plan found."""
+        matrices = self.matrices
+        values = self.values(start) if start else None
+        tuning = {} if nodes is None else {"mip_max_nodes": nodes}
+        outcome = matrices.solve(settings, clock, gap, start=values, tuning=tuning)
+        work = SolverWork(
+            len(matrices.variables), len(matrices.rows), outcome.nodes, self._build_seconds, outcome.seconds
+        )
+        plan = None
+        if (found := values if outcome.values is None else outcome.values) is not None:
+            matrices.load(found)
+            plan = self.milp.plan(np.array([(stop.value or 0) > 0.5 for stop in self.milp.stop_variables], dtype=bool))
+        return ArcAnswer(plan, outcome.bound * self.milp.aim.cost_weight, work)
+
+    def values(self, plan: Sequence[Schedule]) -> Floats | None:
+        """The model's variables for a plan; None if the model does not allow it."""
+        if self.matrices.contradictory:
+            return None
+        values = np.zeros(len(self.matrices.variables))
+        for variable, value in self.milp.values(plan):
+            if id(variable) not in self._columns:
+                return None
+            values[self._columns[id(variable)]] = value
+        return values if self.matrices.admits(values) else None

@@ -1,0 +1,1 @@
+"""The search that places fixed jobs: the objectives `cost`, `reserve` and `smooth`."""

@@ -1,0 +1,117 @@
+"""The calendar MILP for a caller to add constraints to. Nothing here assumes that ours are the only ones."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.core as pyo
+
+from ....data.errors import DataError, Problem
+from ....data.table import Indices
+from ....models.algebra import Model, Term
+from ....models.calendar.jobs.limits import shared_limits
+from ....models.calendar.jobs.milp import CalendarMilp
+from ....models.calendar.jobs.starts import Starts
+from ...clock import Clock, deadline_in, running_until
+from ...highs.matrices import Matrices, Outcome
+from ...settings import SolverSettings, without_options_in_money
+from ..concluding import CalendarInput, calendar_result, checked_result
+from ..incumbent import Incumbent
+from ..remedies import evident_conflicts
+from ..result import CalendarResult
+from .milp import Search
+from .stages import WHOLE_PERIOD, checked_starts, earliest_for_urgent, evident_bound, place
+
+
+@dataclass(frozen=True)
+class OpenCalendar:
+    """What `solve_model` needs to solve a calendar's model, and to price its answer."""
+
+    given: CalendarInput
+    milp: CalendarMilp
+    objective: Term
+
+    def solve(self, settings: SolverSettings) -> CalendarResult:
+        """Solve the model as it now is, and load the answer into its variables."""
+        with running_until(deadline_in(settings.time_limit)) as clock, ExitStack() as undo:
+            if self.milp.squares:
+                undo.callback(self.milp.squares.forget_refinements)
+            best = self._searched(settings, clock)
+            if best.infeasible and hasattr(self.milp.model, "overdue_first"):
+                best = self._with_longer_delay(settings, clock, undo)
+            if best.infeasible:
+                message = "No calendar meets the limits and your constraints together."
+                return calendar_result(self.given, settings, clock, "infeasible", message=message, solver=best.work)
+            return checked_result(self.given, best, settings, clock)
+
+    def _searched(self, settings: SolverSettings, clock: Clock) -> Incumbent[Indices]:
+        search = Search(self.milp, settings, clock, time.perf_counter())
+        search.raise_bound(evident_bound(self.given.problem, self.milp.starts, self.given.objective))
+        if self.milp.squares:
+            self._begin_from_our_own_best(search)
+        search.run(guided=False)
+        search.load()
+        return search.incumbent
+
+    def _begin_from_our_own_best(self, search: Search) -> None:
+        """HiGHS alone levels poorly, so first solve the problem with the fixed starts and no other addition.
+
+        That problem allows all that the caller's does, so its bound holds. Its calendar counts only if it meets every
+        row of the caller's.
+        """
+        problem, starts = self.given.problem, self._starts_left_by_fixing()
+        if starts.stranded or any(job.urgent for job in problem.jobs):
+            return
+        settings, clock = replace(search.settings, write_model=None), search.clock.within(search.clock.left / 2)
+        ours = place(problem, starts, self.given.objective, settings, clock)
+        search.offer(ours.plan)
+        search.raise_bound(ours.bound)
+
+    def _starts_left_by_fixing(self) -> Starts:
+        starts = self.milp.starts
+        fixed_at = np.array([start.value if start.fixed else np.nan for start in self.milp.chosen], dtype=float)
+        job_is_pinned = np.isin(starts.job, starts.job[fixed_at == 1])
+        left = np.where(job_is_pinned, fixed_at == 1, fixed_at != 0)
+        return Starts(starts.job[left], starts.period[left], starts.cost[left], starts.jobs)
+
+    def _with_longer_delay(self, settings: SolverSettings, clock: Clock, undo: ExitStack) -> Incumbent[Indices]:
+        """The caller's constraints may hold an overdue job back. It then waits the least that they allow."""
+        model = self.milp.model
+        undo.callback(model.most_delay.set_value, model.most_delay.value)
+        model.most_delay.set_value(int(self.milp.delays.sum()))
+        least = self._least_delay(settings, clock)
+        if least.values is None:
+            return Incumbent(bound=least.bound)
+        model.most_delay.set_value(round(least.objective))
+        best = self._searched(settings, clock)
+        best.lateness_proved = least.objective < least.bound + WHOLE_PERIOD
+        return best
+
+    def _least_delay(self, settings: SolverSettings, clock: Clock) -> Outcome:
+        model = self.milp.model
+        with ExitStack() as undo:
+            model.objective.deactivate()
+            undo.callback(model.objective.activate)
+            model.add_component("_delay", pyo.Objective(expr=model.overdue_first.body))
+            undo.callback(model.del_component, "_delay")
+            matrices = Matrices(model, magnitude=self.given.problem.grid.periods)
+        return matrices.solve(without_options_in_money(settings), clock.within(clock.left / 2), gap=0.0)
+
+
+def open_calendar(given: CalendarInput) -> Model:
+    """The Pyomo model. Raises `DataError` if there is no job, or one that fits nowhere."""
+    problem = given.problem
+    starts = checked_starts(problem)
+    conflicts = [given.no_cycles.message or ""] if given.no_cycles else evident_conflicts(problem, starts)
+    if not conflicts and not problem.jobs:
+        conflicts = ["no job falls inside the calendar"]
+    if conflicts:
+        raise DataError(*(Problem(text.rstrip(".")) for text in conflicts))
+    milp = CalendarMilp(problem, shared_limits(problem, starts, given.objective), given.objective)
+    if any(job.urgent for job in problem.jobs):
+        urgent = earliest_for_urgent(problem, SolverSettings(), Clock(), alone=False)
+        if urgent.plan is not None:
+            milp.limit_delay(round(urgent.value))
+    milp.model._overhaul = OpenCalendar(given, milp, milp.model.objective.expr)
+    return milp.model
