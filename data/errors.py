@@ -65,7 +65,8 @@ class Findings:
                 self.problems.append(problem)
 
     def warn(self, *warnings: Problem | str) -> None:
-        for text in map(str, warnings):
+        for warning in warnings:
+            text = warning if isinstance(warning, str) else str(warning)  # a notice keeps its code
             if text not in self._seen:
                 self._seen.add(text)
                 self.warnings.append(text)
