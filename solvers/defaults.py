@@ -7,6 +7,7 @@ SPARES_METHOD = "renewal"
 SERVICE_LEVEL = 0.95
 COMPARED_PROBLEM = "cycle"
 REPEAT = 1
+SOLVER = "highs"
 SEED = 0
 CYCLE_METHOD = "milp"
 FORMULATION = "vertex"

@@ -14,6 +14,7 @@ from . import defaults
 METHODS = ("milp", "exact")
 FORMULATIONS = ("vertex", "secant")
 PRUNINGS = ("auto", "none", "bounds", "exact")
+ON_INTERRUPT = ("keep", "raise")
 OBJECTIVES = ("cost", "reserve", "smooth", "total")
 ONLY_FOR_CYCLES = ("method", "formulation", "breakpoints", "pruning")
 
@@ -37,21 +38,23 @@ _RANGES = {
     "seed": _Range(int, 0, 2**31 - 1, "a whole number from 0 to 2147483647"),
     "breakpoints": _Range(int, 2, math.inf, "a whole number, 2 or more"),
 }
-_CHOICES = {"method": METHODS, "formulation": FORMULATIONS, "pruning": PRUNINGS}
+_CHOICES = {"method": METHODS, "formulation": FORMULATIONS, "pruning": PRUNINGS, "on_interrupt": ON_INTERRUPT}
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolverSettings:
     """How a MILP is to be solved. Raises `DataError` for a value, or a HiGHS option, that cannot be used."""
 
+    solver: str = defaults.SOLVER
+    """For cycles and fixed jobs: "highs", "scip" or another name that Pyomo knows. For fixed jobs also "cp-sat"."""
     time_limit: float | None = None
     """Seconds for the whole solve."""
     gap: float | None = None
     """The relative gap at which to stop: by default 0 for cycles, 1e-4 for calendars."""
     threads: int | None = None
-    """HiGHS's threads: by default 1."""
+    """The solver's threads: by default 1."""
     seed: int = defaults.SEED
-    """HiGHS's random seed."""
+    """The solver's random seed."""
     options: Mapping[str, Any] = field(default_factory=FrozenMap)
     """Any HiGHS options. Those in money, such as `mip_abs_gap`, are in the dataset's currency."""
     write_model: str | os.PathLike[str] | None = None
@@ -67,6 +70,8 @@ class SolverSettings:
 
     "auto" leaves a small model whole, and prunes a large one by bounds.
     """
+    on_interrupt: str = "keep"
+    """What Ctrl-C does: "keep" returns the best plan so far, and "raise" raises `KeyboardInterrupt`."""
 
     def __post_init__(self) -> None:
         findings = Findings()
@@ -77,6 +82,8 @@ class SolverSettings:
         for name, choices in _CHOICES.items():
             with findings.collecting():
                 checked[name] = choose(name, getattr(self, name), choices)
+        with findings.collecting():
+            checked["solver"] = _checked_solver(self.solver)
         options = _checked_options(self.options, findings)
         # Given this option, HiGHS would write our scaled matrices and solve nothing.
         model_file = options.pop("write_model_file", None) or None
@@ -96,6 +103,13 @@ def _checked_number(name: str, value: Any) -> Any:
     if not (typed and allowed.least <= value <= allowed.most):
         raise DataError(Problem(f"is no valid {name}", f"Give {allowed.in_words}.", value=str(value)))
     return None if value == math.inf else allowed.kind(value)
+
+
+def _checked_solver(given: object) -> str:
+    if not (isinstance(given, str) and given.strip()):
+        raise DataError(Problem("is no solver's name", "Give a name such as highs, scip or cp-sat.", value=str(given)))
+    name = given.strip().lower()
+    return "cp-sat" if name in ("cpsat", "cp_sat") else name
 
 
 def _checked_options(given: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
@@ -127,6 +141,6 @@ def without_options_in_money(settings: SolverSettings) -> SolverSettings:
 
 def recorded(settings: SolverSettings, *, cycle: bool, gap: float | None) -> dict[str, Any]:
     """The settings as a result records them, with the default gap spelt out."""
-    left_out = {"write_model"} if cycle else {"write_model", *ONLY_FOR_CYCLES}
+    left_out = {"write_model", "on_interrupt", *(() if cycle else ONLY_FOR_CYCLES)}
     values = {item.name: getattr(settings, item.name) for item in fields(settings) if item.name not in left_out}
     return values | {"gap": gap if settings.gap is None else settings.gap}

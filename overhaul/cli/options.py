@@ -126,6 +126,9 @@ class Reading:
 
 @dataclass(frozen=True)
 class Solver:
+    solver: Annotated[
+        str, flag("Solver", "NAME", "highs, scip or another that Pyomo knows. For fixed jobs also cp-sat.")
+    ] = defaults.SOLVER
     time_limit: Annotated[
         float | None, flag("Solver", "SECONDS", "Stop after this time, with the best plan so far.")
     ] = None
@@ -137,7 +140,7 @@ class Solver:
             "Accept a plan within this share of the best: 0.01 is 1%. Default: 0 for cycles, 0.0001 for calendars.",
         ),
     ] = None
-    threads: Annotated[int | None, flag("Solver", "N", "Threads for the solver, HiGHS. Default: 1.")] = None
+    threads: Annotated[int | None, flag("Solver", "N", "Threads for the solver. Default: 1.")] = None
     seed: Annotated[int, flag("Solver", "N", "The seed of the solver's random choices.")] = defaults.SEED
     option: Annotated[list[str] | None, flag("Solver", "NAME=VALUE", "Any HiGHS option. You may repeat this flag.")] = (
         None
@@ -177,9 +180,8 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(command)
     def spread(**given: Any) -> Any:
-        for name, group in groups.items():
-            given[name] = group(**{member: given.pop(member) for member in members[name]})
-        return command(**given)
+        made = {name: group(**{flag: given.pop(flag) for flag in members[name]}) for name, group in groups.items()}
+        return command(**given, **made)
 
     flat = [member for p in parameters for member in (members[p.name].values() if p.name in groups else [p])]
     spread.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
