@@ -9,7 +9,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-INTERRUPTED = "Interrupted: this is the best plan found until then."
+from ..data.notices import Notice
+
+INTERRUPTED = Notice("interrupted", "Interrupted: this is the best plan found until then.")
 
 listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 """Told what is going on. The command line sets it; the library itself prints nothing."""

@@ -17,8 +17,10 @@ from overhaul.version import SCHEMA_VERSION, VERSION
 from ..data.errors import Problem
 from ..data.fleet import Fleet
 from ..data.frozen import FrozenMap
+from ..data.notices import Notice, Weight
 from ..data.schema import GENERAL
 from ..data.table import Array
+from .clock import INTERRUPTED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +28,28 @@ if TYPE_CHECKING:
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "no-solution"]
 LevelName: TypeAlias = int | Literal["general"]
 Row = TypeVar("Row")
+
+
+@dataclass(frozen=True)
+class NoticeRecord:
+    """A warning, with a code and a weight for a program to act on."""
+
+    code: str
+    """What kind of warning it is, such as "interrupted". It is "general" if it has no code of its own."""
+    weight: Weight
+    """A risk must be weighed before the plan is signed. A note only says how the work was done."""
+    message: str
+    """The text, as in `warnings`."""
+
+
+def _pair_notices(result: "Result | Refusal") -> None:
+    """Derive `notices` from `warnings`. Plain text, as JSON holds it, gets its code back from the stored `notices`."""
+    stored = {one.message: Notice(one.code, one.message, one.weight) for one in result.notices}
+    warnings = tuple(
+        text if isinstance(text, Notice) else stored.get(text, Notice("general", text)) for text in result.warnings
+    )
+    object.__setattr__(result, "warnings", warnings)
+    object.__setattr__(result, "notices", tuple(NoticeRecord(one.code, one.weight, str(one)) for one in warnings))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +74,15 @@ class Result:
     """The choices under which it was solved."""
     warnings: tuple[str, ...]
     """What had to be assumed, and reasons for doubt."""
+    notices: tuple[NoticeRecord, ...] = ()
+    """The same warnings, each with a code and a weight."""
+    interrupted: bool = False
+    """Whether Ctrl-C stopped the work. The plan is then only the best that was found until that moment."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", frozen(self.settings))
+        object.__setattr__(self, "interrupted", INTERRUPTED in self.warnings)
+        _pair_notices(self)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -120,6 +150,11 @@ class Refusal:
     """Every fault that was found."""
     warnings: tuple[str, ...]
     """What had to be assumed about the dataset."""
+    notices: tuple[NoticeRecord, ...] = ()
+    """The same warnings, each with a code and a weight."""
+
+    def __post_init__(self) -> None:
+        _pair_notices(self)
 
 
 def stamp(fleet: Fleet, settings: Mapping[str, Any], warnings: Sequence[str]) -> dict[str, Any]:
@@ -195,6 +230,8 @@ def frozen(value: Any) -> Any:
 
 def plain(value: Any) -> Any:
     """Lists, dicts and finite numbers."""
+    if isinstance(value, Notice):
+        return str(value)
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, float):

@@ -2,6 +2,8 @@
 
 import re
 
+from overhaul.data.notices import Notice
+
 _NOTES = re.compile(
     r"The failure law of .* was fitted to "
     r"|Laws were also fitted for "
@@ -14,4 +16,4 @@ _NOTES = re.compile(
 
 
 def is_note(warning: str) -> bool:
-    return bool(_NOTES.match(warning))
+    return (isinstance(warning, Notice) and warning.weight == "note") or bool(_NOTES.match(warning))
