@@ -22,6 +22,7 @@ _PLANNING_TIMES = {
     "levels": ("downtime", "max_interval", "current_interval"),
     "units": ("age", "meter"),
     "history": ("since", "meter"),
+    "meter_readings": ("meter",),
 }
 _GROUPING_NAMES = (
     ("units", "station"),
@@ -46,8 +47,9 @@ def doubts(tables: dict[str, Table], settings: FleetSettings) -> Iterator[Proble
     if "events" in tables:
         yield from _events(tables["events"])
     if (limits := tables.get("limits")) is not None:
-        idle = np.all([limits.blank(name) for name in LIMITING_COLUMNS], axis=0) & (limits["blackout"] == 0)
-        remedy = f"Give blackout, or one of {', '.join(LIMITING_COLUMNS)}."
+        idle = np.all([limits.blank(name) for name in LIMITING_COLUMNS], axis=0)
+        idle &= (limits["blackout"] == 0) & (limits["day_off"] == 0)
+        remedy = f"Give blackout, day_off, or one of {', '.join(LIMITING_COLUMNS)}."
         yield from limits.problems(idle, "from", "starts a row that limits nothing", remedy)
     if (lives := tables.get("lifetimes")) is not None and "failed" not in lives.headers and len(lives):
         remedy = "If some parts were still running, name the column that says so with --column failed=YOURS."

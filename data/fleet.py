@@ -32,6 +32,13 @@ class FleetSettings:
     title: str = ""
     follow: str = ""
     parts_in_cost: bool | None = None
+    work_days: tuple[int, ...] = ()
+    """Weekday numbers, with Monday as 0. Empty for every day."""
+    look_ahead: float | None = None
+    inflation: float = 0.0
+    discount_rate: float = 0.0
+    holding_rate: float = 0.15
+    interval_step: float | None = None
 
     @property
     def time_per_day(self) -> float:

@@ -83,6 +83,8 @@ def _fill_types(tables: dict[str, Table], findings: Findings) -> None:
         if len(types) <= 1:
             tables[table.name] = _fill(table, "type", table.blank("type"), types[0] if types else DEFAULT_TYPE)
             continue
+        if table.name == "open_orders":
+            continue  # The part tells the type, or the store that several types share.
         typed_here = table
         for column, source in (("unit", "units"), ("component", "components")):
             if table.name in (*RECORDS, "wear") and column in table.columns and source in tables:

@@ -33,10 +33,12 @@ def _required_blanks(table: Table) -> Iterator[Problem]:
 
 def _duplicates(table: Table) -> list[Problem]:
     key = TABLES[table.name].key
+    if "failure_mode" in key and not table.labels("failure_mode").given:
+        key = key[:-1]
     if not key or len(table) < 2:
         return []
     group, first = table.groups(*key)
-    repeated = np.flatnonzero((first[group] != np.arange(len(table))) & ~table.blank(key[-1]))
+    repeated = np.flatnonzero((first[group] != np.arange(len(table))) & ~table.blank(key[:2][-1]))
     remedy = f"Give each row its own {' and '.join(key)}, or remove one."
     return capped(
         repeated, lambda i: table.problem(i, key[-1], f"is also in row {table.rows[first[group[i]]]}", remedy)
@@ -77,9 +79,15 @@ def _references(tables: dict[str, Table]) -> Iterator[Problem]:
             if "type" in table.columns and table.name != "types":
                 yield from _unknown(table, "type", types, "types")
     if "units" in tables and "unit" in tables["units"].headers:
-        for name, column in (("jobs", "unit"), ("history", "unit"), ("limits", "unit"), ("limits", "station")):
-            if name in tables:
-                yield from _unknown(tables[name], column, tables["units"].labels(column).given, "units")
+        units, stations, trains = (tables["units"].labels(name).given for name in ("unit", "station", "stops_with"))
+        for name in tables.keys() & {"jobs", "history", "meter_readings"}:
+            yield from _unknown(tables[name], "unit", units, "units")
+        if "limits" in tables:
+            yield from _unknown(tables["limits"], "unit", units + trains, "units")
+            yield from _unknown(tables["limits"], "station", stations, "units")
+    if "open_orders" in tables and "parts" in tables:
+        parts = tables["parts"].labels("part").given + tables["parts"].labels("shared_as").given
+        yield from _unknown(tables["open_orders"], "part", parts, "parts")
     if "resources" in tables:
         listed = tables["jobs"].labels("job").given if "jobs" in tables else []
         yield from _unknown(tables["resources"], "job", listed, "jobs")

@@ -1,7 +1,7 @@
 """Every table and column, declared once. The reader, its messages and the reference page follow this."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -50,6 +50,7 @@ ANY = Range()
 POSITIVE = Range(0, above=True)
 NOT_NEGATIVE = Range(0)
 PROBABILITY = Range(0, 1)
+DAYS = Range(0, 36500)
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Column:
     required: bool = False
     default: float | str | None = None
     choices: tuple[str, ...] = ()
+    release: str = "1.0"
+    """The release that added it to its table. An older dataset may have a column of its own by this name."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class TableSchema:
     meaning: str
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()
+    release: str = "1.0"
 
     @property
     def names(self) -> list[str]:
@@ -80,6 +84,10 @@ class TableSchema:
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
+
+
+def _new_in(release: str, *columns: Column) -> list[Column]:
+    return [replace(column, release=release) for column in columns]
 
 
 _TYPE = Column("type", Kind.NAME, "The machine type. Optional if there is just one.")
@@ -102,12 +110,41 @@ SETTINGS = TableSchema(
         Column("end", Kind.DATE, "The calendar's last day."),
         Column("period_days", Kind.WHOLE, "The calendar's step.", POSITIVE, default=7),
         Column("derive_jobs", Kind.FLAG, "Derive jobs from the cycles even beside a `jobs` table.", default=0),
-        Column(
-            "follow", Kind.KEYWORD, "Keep the calendar as near to this cycle as the limits allow.", choices=FOLLOWED
+        *_new_in(
+            "1.1",
+            Column(
+                "follow",
+                Kind.KEYWORD,
+                "The cycle that the calendar keeps near to. `limits`: only the maker's limits.",
+                choices=FOLLOWED,
+            ),
+            Column("parts_in_cost", Kind.FLAG, "Whether the `cost` of each level already pays for its new parts."),
         ),
-        Column("parts_in_cost", Kind.FLAG, "Whether the `cost` of each level already pays for its new parts."),
         Column("date_order", Kind.KEYWORD, "How to read 03/04/27.", choices=("dmy", "mdy", "ymd")),
         Column("decimal", Kind.KEYWORD, "The decimal mark of numbers.", choices=("point", "comma")),
+        *_new_in(
+            "1.2",
+            Column("written_for", Kind.NAME, "The release that the dataset was written for, such as 1.2. Blank: 1.0."),
+            Column("work_days", Kind.NAME, "The days on which a job may start, such as `Mon-Fri`. Blank: every day."),
+            Column(
+                "look_ahead",
+                Kind.NUMBER,
+                "How many years to plan on past `end`. Blank: to the next general revisions, and at most five.",
+                Range(0, 100),
+            ),
+            Column("inflation", Kind.SHARE, "How much prices rise each 1 January.", Range(-0.5, 1), default=0),
+            Column(
+                "discount_rate", Kind.SHARE, "The yearly rate for the forecast's present value.", PROBABILITY, default=0
+            ),
+            Column(
+                "holding_rate",
+                Kind.SHARE,
+                "A spare's yearly cost in the store, as a share of its price.",
+                PROBABILITY,
+                default=0.15,
+            ),
+            Column("interval_step", Kind.NUMBER, "Advised intervals are rounded to multiples of this.", POSITIVE),
+        ),
     ),
 )
 """The keys of the `settings` table, which is turned into one row with these columns."""
@@ -131,7 +168,12 @@ _TABLES = (
             Column("max_failures", Kind.NUMBER, "The most expected failures per horizon.", NOT_NEGATIVE),
             Column("min_availability", Kind.SHARE, "The lowest allowed availability.", PROBABILITY),
             Column(
-                "time_per_start", Kind.NUMBER, "The operating time that one start counts for.", NOT_NEGATIVE, default=0
+                "time_per_start",
+                Kind.NUMBER,
+                "The operating time that one start counts for.",
+                NOT_NEGATIVE,
+                default=0,
+                release="1.1",
             ),
         ),
         key=("type",),
@@ -147,8 +189,11 @@ _TABLES = (
             Column("downtime", Kind.NUMBER, "How long the machine stops.", NOT_NEGATIVE, default=0),
             Column("crew", Kind.NUMBER, "Crews that it occupies.", NOT_NEGATIVE, default=1),
             Column("max_interval", Kind.NUMBER, "The longest allowed interval.", POSITIVE),
-            Column("max_starts", Kind.NUMBER, "The most starts between two such revisions.", POSITIVE),
-            Column("max_days", Kind.NUMBER, "The most calendar days between two such revisions.", POSITIVE),
+            *_new_in(
+                "1.1",
+                Column("max_starts", Kind.NUMBER, "The most starts between two such revisions.", POSITIVE),
+                Column("max_days", Kind.NUMBER, "The most calendar days between two such revisions.", POSITIVE),
+            ),
             Column("current_interval", Kind.NUMBER, "Today's interval, for comparison.", POSITIVE),
             Column(
                 "tolerance",
@@ -186,20 +231,24 @@ _TABLES = (
             Column("preventive_time", Kind.NUMBER, "Downtime to renew it alone.", NOT_NEGATIVE),
             Column("min_interval", Kind.NUMBER, "The shortest interval for `interval`.", NOT_NEGATIVE),
             Column("max_interval", Kind.NUMBER, "The longest interval for `interval`.", POSITIVE),
-            Column(
-                "replaced_share",
-                Kind.SHARE,
-                "The share of its failures that end with a new part. The others are repaired.",
-                PROBABILITY,
+            *_new_in(
+                "1.1",
+                Column(
+                    "replaced_share",
+                    Kind.SHARE,
+                    "The share of its failures that end with a new part. The others are repaired.",
+                    PROBABILITY,
+                ),
+                Column("shape_low", Kind.NUMBER, "The lowest shape that you think possible.", POSITIVE),
+                Column("shape_high", Kind.NUMBER, "The highest shape that you think possible.", POSITIVE),
+                Column("scale_low", Kind.NUMBER, "The lowest scale that you think possible.", POSITIVE),
+                Column("scale_high", Kind.NUMBER, "The highest scale that you think possible.", POSITIVE),
+                Column("failure_cost_low", Kind.NUMBER, "The lowest failure cost that you think possible.", POSITIVE),
+                Column("failure_cost_high", Kind.NUMBER, "The highest failure cost that you think possible.", POSITIVE),
             ),
-            Column("shape_low", Kind.NUMBER, "The lowest shape that you think possible.", POSITIVE),
-            Column("shape_high", Kind.NUMBER, "The highest shape that you think possible.", POSITIVE),
-            Column("scale_low", Kind.NUMBER, "The lowest scale that you think possible.", POSITIVE),
-            Column("scale_high", Kind.NUMBER, "The highest scale that you think possible.", POSITIVE),
-            Column("failure_cost_low", Kind.NUMBER, "The lowest failure cost that you think possible.", POSITIVE),
-            Column("failure_cost_high", Kind.NUMBER, "The highest failure cost that you think possible.", POSITIVE),
+            Column("failure_mode", Kind.NAME, "One cause of failure, with its own law and cost.", release="1.2"),
         ),
-        key=("type", "component"),
+        key=("type", "component", "failure_mode"),
     ),
     TableSchema(
         "wear",
@@ -236,20 +285,44 @@ _TABLES = (
             Column("damage_probability", Kind.SHARE, "The chance that it is scrapped.", PROBABILITY, default=0),
             Column("max_repairs", Kind.WHOLE, "How often it can be repaired.", NOT_NEGATIVE, required=True),
             Column("unit_cost", Kind.NUMBER, "The price of a new one.", NOT_NEGATIVE),
-            Column("lead_days", Kind.NUMBER, "Days from order to delivery.", Range(0, 36500)),
-            Column("component", Kind.NAME, "The component whose failures also use this part."),
-            Column(
-                "per_failure", Kind.NUMBER, "How many each failure of that component uses.", NOT_NEGATIVE, default=1
+            Column("lead_days", Kind.NUMBER, "Days from order to delivery.", DAYS),
+            *_new_in(
+                "1.1",
+                Column("component", Kind.NAME, "The component whose failures also use this part."),
+                Column(
+                    "per_failure", Kind.NUMBER, "How many each failure of that component uses.", NOT_NEGATIVE, default=1
+                ),
+                Column(
+                    "at_general",
+                    Kind.KEYWORD,
+                    "At a general revision, all are `renewed`, or they are `kept` with their repairs.",
+                    choices=("renewed", "kept"),
+                ),
+                Column("on_hand", Kind.WHOLE, "How many are in the store at `start`.", NOT_NEGATIVE),
             ),
-            Column(
-                "at_general",
-                Kind.KEYWORD,
-                "At a general revision, all are `renewed`, or they are `kept` with their repairs.",
-                choices=("renewed", "kept"),
+            *_new_in(
+                "1.2",
+                Column(
+                    "repair_days", Kind.NUMBER, "Days until a part that was swapped for repair joins the store.", DAYS
+                ),
+                Column(
+                    "shortage_cost", Kind.NUMBER, "What each day costs on which a machine waits for it.", NOT_NEGATIVE
+                ),
+                Column("shared_as", Kind.NAME, "Parts with the same name here, of any type, have one store."),
             ),
-            Column("on_hand", Kind.WHOLE, "How many are in the store at `start`.", NOT_NEGATIVE),
         ),
         key=("type", "part"),
+    ),
+    TableSchema(
+        "open_orders",
+        "One row for each delivery of parts that is on its way, new or back from repair.",
+        (
+            Column("part", Kind.NAME, "The part.", required=True),
+            Column("type", Kind.NAME, "Its machine type. Optional if just one has such a part."),
+            Column("quantity", Kind.WHOLE, "How many.", NOT_NEGATIVE, required=True),
+            Column("arrives", Kind.DATE, "The day on which they reach the store.", required=True),
+        ),
+        release="1.2",
     ),
     TableSchema(
         "units",
@@ -267,31 +340,62 @@ _TABLES = (
                 NOT_NEGATIVE,
                 default=0,
             ),
-            Column("meter", Kind.NUMBER, "Its hour meter's reading at `start`.", NOT_NEGATIVE),
-            Column("starts", Kind.NUMBER, "Its start counter's reading at `start`.", NOT_NEGATIVE),
-            Column("starts_per_year", Kind.NUMBER, "How often it will be started.", NOT_NEGATIVE, default=0),
-            Column(
-                "severity",
-                Kind.NUMBER,
-                "The maker's maintenance factor. With 1.5, two hours run count as three.",
-                POSITIVE,
-                default=1,
+            *_new_in(
+                "1.1",
+                Column("meter", Kind.NUMBER, "Its hour meter's reading at `start`.", NOT_NEGATIVE),
+                Column("starts", Kind.NUMBER, "Its start counter's reading at `start`.", NOT_NEGATIVE),
+                Column("starts_per_year", Kind.NUMBER, "How often it will be started.", NOT_NEGATIVE, default=0),
+                Column(
+                    "severity",
+                    Kind.NUMBER,
+                    "The maker's maintenance factor. With 1.5, two hours run count as three.",
+                    POSITIVE,
+                    default=1,
+                ),
+            ),
+            *_new_in(
+                "1.2",
+                Column(
+                    "stops_with",
+                    Kind.NAME,
+                    "The name of its train. While one machine of a train is stopped, all stand.",
+                ),
+                Column("in_service_from", Kind.DATE, "Its first day. It starts new."),
+                Column("retires_on", Kind.DATE, "The first day on which it no longer runs."),
             ),
         ),
         key=("unit",),
     ),
     TableSchema(
         "history",
-        "One row for each revision that was done. Say when with `since`, `meter` or `date`.",
+        "One row for each revision or job that was begun. Say when with `since`, `meter` or `date`.",
         (
             Column("unit", Kind.NAME, "The machine.", required=True),
-            Column("level", Kind.LEVEL, "The revision's level.", required=True),
+            Column("level", Kind.LEVEL, "The revision's level. It may be blank for a listed `job`."),
             Column("since", Kind.NUMBER, "Operating time from then until `start`.", NOT_NEGATIVE),
             Column("meter", Kind.NUMBER, "The hour meter's reading then.", NOT_NEGATIVE),
             Column("date", Kind.DATE, "The day on which it began."),
             Column("starts", Kind.NUMBER, "The start counter's reading then.", NOT_NEGATIVE),
-            Column("job", Kind.NAME, "Its name in the previous plan, if you know it."),
+            Column("job", Kind.NAME, "The listed job that was begun, or the revision's name in the previous plan."),
+            *_new_in(
+                "1.2",
+                Column("spent", Kind.NUMBER, "What it really cost, in place of its price.", NOT_NEGATIVE),
+                Column("ends_on", Kind.DATE, "Its real or expected last day."),
+            ),
         ),
+        release="1.1",
+    ),
+    TableSchema(
+        "meter_readings",
+        "One row for each reading of a machine's hour meter.",
+        (
+            Column("unit", Kind.NAME, "The machine.", required=True),
+            Column("date", Kind.DATE, "The day of the reading.", required=True),
+            Column("meter", Kind.NUMBER, "The hour meter's reading.", NOT_NEGATIVE, required=True),
+            Column("starts", Kind.NUMBER, "The start counter's reading.", NOT_NEGATIVE),
+            Column("old_meter", Kind.NUMBER, "The last reading of a meter that was replaced or wrapped.", NOT_NEGATIVE),
+        ),
+        release="1.2",
     ),
     TableSchema(
         "resources",
@@ -309,6 +413,7 @@ _TABLES = (
                 Range(0, 36500, above=True),
             ),
         ),
+        release="1.1",
     ),
     TableSchema(
         "jobs",
@@ -330,17 +435,42 @@ _TABLES = (
             Column("level", Kind.LEVEL, "Its revision level. Such jobs keep their order and each `max_interval`."),
             Column("position", Kind.WHOLE, "Its number in the cycle, for the spares it needs.", POSITIVE),
             Column("overdue", Kind.FLAG, "Give it the earliest start that the limits leave.", default=0),
-            Column(
-                "crew_by_period", Kind.NAME, "Crews in each of its periods, such as `10 10 5 5`, in place of `crew`."
+            *_new_in(
+                "1.1",
+                Column(
+                    "crew_by_period",
+                    Kind.NAME,
+                    "Crews in each of its periods, such as `10 10 5 5`, in place of `crew`.",
+                ),
+                Column(
+                    "price", Kind.NUMBER, "What the work costs. Blank: its level's `cost`, or nothing.", NOT_NEGATIVE
+                ),
+                Column(
+                    "repeat_months",
+                    Kind.WHOLE,
+                    "It comes again after so many months: 48 for every four years.",
+                    Range(1, 1200),
+                ),
+                Column("shares_stop", Kind.FLAG, "It may be done during a revision of the same machine.", default=0),
             ),
-            Column("price", Kind.NUMBER, "What the work costs. Blank: its level's `cost`, or nothing.", NOT_NEGATIVE),
-            Column(
-                "repeat_months",
-                Kind.WHOLE,
-                "It comes again after so many months: 48 for every four years.",
-                Range(1, 1200),
+            *_new_in(
+                "1.2",
+                Column("after_job", Kind.NAME, "It starts after the last day of these jobs. Split several by `;`."),
+                Column("gap_days", Kind.NUMBER, "So many more days must pass after `after_job`.", DAYS, default=0),
+                Column("repeat_days", Kind.WHOLE, "It comes again after so many days.", Range(1, 36500)),
+                Column(
+                    "repeat_from",
+                    Kind.KEYWORD,
+                    "`due` (or blank): its window repeats. `done`: at most one interval after the last began.",
+                    choices=("due", "done"),
+                ),
+                Column(
+                    "pauses",
+                    Kind.FLAG,
+                    "Its `days` are working days. It holds its machine and crew in between.",
+                    default=0,
+                ),
             ),
-            Column("shares_stop", Kind.FLAG, "It may be done during a revision of the same machine.", default=0),
         ),
         key=("job",),
     ),
@@ -348,20 +478,45 @@ _TABLES = (
         "limits",
         "One row for each limit on the calendar.",
         (
-            Column("from", Kind.DATE, "Its first day.", required=True),
-            Column("to", Kind.DATE, "Its last day.", required=True),
+            Column("from", Kind.DATE, "Its first day, a year, or a day or month of every year.", required=True),
+            Column("to", Kind.DATE, "Its last day. Blank: it has no end."),
             Column("station", Kind.NAME, "Where it holds. Blank: the whole fleet."),
-            Column("unit", Kind.NAME, "The one machine for which it holds, in place of `station`."),
+            Column(
+                "unit", Kind.NAME, "The one machine or train for which it holds, in place of `station`.", release="1.1"
+            ),
             Column("demand", Kind.NUMBER, "Capacity that must keep running.", NOT_NEGATIVE),
             Column("crews", Kind.NUMBER, "Crews available.", NOT_NEGATIVE),
             Column("blackout", Kind.FLAG, "No work at all.", default=0),
-            Column("budget", Kind.NUMBER, "The most that the jobs which start on these days may cost.", NOT_NEGATIVE),
-            Column(
-                "stop_cost", Kind.NUMBER, "What each day costs on which a machine is stopped for a job.", NOT_NEGATIVE
+            *_new_in(
+                "1.1",
+                Column(
+                    "budget", Kind.NUMBER, "The most that the jobs which start on these days may cost.", NOT_NEGATIVE
+                ),
+                Column(
+                    "stop_cost",
+                    Kind.NUMBER,
+                    "What each day costs on which a machine is stopped for a job.",
+                    NOT_NEGATIVE,
+                ),
+                Column("utilisation", Kind.SHARE, "The share of these days that the machines run.", PROBABILITY),
+                Column("resource", Kind.NAME, "A name from the `resources` table."),
+                Column("available", Kind.NUMBER, "How many of that resource there are.", NOT_NEGATIVE),
             ),
-            Column("utilisation", Kind.SHARE, "The share of these days that the machines run.", PROBABILITY),
-            Column("resource", Kind.NAME, "A name from the `resources` table."),
-            Column("available", Kind.NUMBER, "How many of that resource there are.", NOT_NEGATIVE),
+            *_new_in(
+                "1.2",
+                Column(
+                    "visit_cost", Kind.NUMBER, "Paid once for each unbroken run of periods with work.", NOT_NEGATIVE
+                ),
+                Column(
+                    "day_off", Kind.FLAG, "No job starts on these days, but work under way may span them.", default=0
+                ),
+                Column(
+                    "repeats", Kind.KEYWORD, "The row holds on the same dates of every later year.", choices=("yearly",)
+                ),
+                Column(
+                    "overrides", Kind.FLAG, "On its days it replaces the other rows of its kind and scope.", default=0
+                ),
+            ),
         ),
     ),
     TableSchema(
@@ -375,6 +530,7 @@ _TABLES = (
             Column("upper", Kind.NUMBER, "It failed between `time` and this age.", POSITIVE),
             Column("entry", Kind.NUMBER, "Its age when observation began.", NOT_NEGATIVE, default=0),
             Column("count", Kind.WHOLE, "How many lives the row stands for.", NOT_NEGATIVE, default=1),
+            Column("failure_mode", Kind.NAME, "The cause of the failure.", release="1.2"),
         ),
     ),
     TableSchema(
@@ -386,6 +542,11 @@ _TABLES = (
             Column("component", Kind.NAME, "The component. A `start` or `end` without one holds for all."),
             Column("time", Kind.MOMENT, "Operating time, or a date.", NOT_NEGATIVE, required=True),
             Column("event", Kind.KEYWORD, "What happened.", required=True, choices=EVENTS),
+            *_new_in(
+                "1.2",
+                Column("failure_mode", Kind.NAME, "The cause of the failure."),
+                Column("count", Kind.WHOLE, "How many such events the row stands for.", NOT_NEGATIVE, default=1),
+            ),
         ),
     ),
     TableSchema(
@@ -404,6 +565,7 @@ _TABLES = (
 TABLES = {table.name: table for table in _TABLES}
 
 OPERATING_TIMES = {
+    "settings": ("interval_step",),
     "types": ("horizon", "min_interval", "time_per_start"),
     "levels": ("downtime", "max_interval", "current_interval"),
     "components": (
@@ -419,16 +581,17 @@ OPERATING_TIMES = {
     "wear": ("max_interval",),
     "units": ("age", "meter"),
     "history": ("since", "meter"),
+    "meter_readings": ("meter", "old_meter"),
     "lifetimes": ("time", "upper", "entry"),
     "events": ("time",),
     "measurements": ("time",),
 }
 """The columns that are in the dataset's `time_unit`."""
 
-LIMITING_COLUMNS = ("demand", "crews", "budget", "stop_cost", "utilisation", "available")
+LIMITING_COLUMNS = ("demand", "crews", "budget", "stop_cost", "utilisation", "available", "visit_cost")
 """The amounts that a row of `limits` may give."""
 
-COMMON_TABLE_NAMES = ("history", "resources")
+COMMON_TABLE_NAMES = tuple(name for name, table in TABLES.items() if table.release != "1.0")
 """Users keep sheets of their own under these names, so such a sheet is ours only if it has our columns."""
 
 COMMON_COLUMN_NAMES = {

@@ -5,7 +5,7 @@ import unicodedata
 
 LAWS = ("linear", "exponential", "weibull", "gamma", "lognormal")
 EVENTS = ("start", "failure", "repair", "renewal", "end")
-FOLLOWED = ("current", "cautious", "optimal")
+FOLLOWED = ("current", "cautious", "optimal", "limits")
 HOURS_PER = {
     "seconds": 1 / 3600,
     "minutes": 1 / 60,
@@ -63,6 +63,7 @@ SYNONYMS = {
     "repair": "repaired minimalrepair réparation reparatur reparación ремонт إصلاح",
     "renewal": "renewed renouvellement erneuerung renovación оновлення تجديد",
     "end": "fin ende кінець نهاية",
+    "yearly": "annual annually everyyear eachyear yes y true x 1",
     "point": "dot period",
     "dmy": "dayfirst ddmmyyyy",
     "mdy": "monthfirst mmddyyyy",

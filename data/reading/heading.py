@@ -60,10 +60,12 @@ def settle_heading(heading: Heading, rows: Sample, table: str | None, file: str,
 
 
 def _check_it_is_ours(header: Header, file: str) -> None:
-    lacking, either = header.missing, _ONE_OF[header.schema.name]
+    lacking, either = header.missing, _ONE_OF.get(header.schema.name, ())
     # With our columns and no others it is meant as ours, and what it lacks is a fault to report.
     only_ours = len(header.places) == len([cell for cell in header.cells if cell]) > 1
-    if not header.places.keys() & either and not (only_ours and header.schema.name == "history"):
+    if header.schema.name == "history" and not header.places.keys() & {"level", "job"}:
+        lacking.append("level")
+    if either and not header.places.keys() & either and not (only_ours and header.schema.name == "history"):
         lacking.append(" or ".join(either))
     if lacking:
         remedy = "If it is meant to be, add or rename them."

@@ -1,6 +1,7 @@
 """The settings table, which also says how to read the others."""
 
-from dataclasses import replace
+import re
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .raw import Cells, RawColumn, RawTable, cell_at, filled
 from .value_maps import map_values
 
 _KEYS = {fold(name): name for name in SETTINGS.names}
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tuple[FleetSettings, ReadOptions]:
@@ -44,24 +46,43 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
     marks = DecimalMarks([], None)
     date_order, decimal = next(convert(turned, styles, Conventions(marks), findings).each(*styles.names))
     options = replace(options, date_order=options.date_order or date_order, decimal=options.decimal or decimal)
-    table = convert(turned, SETTINGS, Conventions(marks, options.date_order), findings)
-    unit, currency, start, end, step = next(table.each("time_unit", "currency", "start", "end", "period_days"))
-    derive_jobs, title, follow, parts_in_cost = next(table.each("derive_jobs", "title", "follow", "parts_in_cost"))
-    if start and end and end < start:
-        remedy = f"Give a date from start ({start}) on."
-        findings.add(Problem("is before start", remedy, raw.file, lines["end"], "end", str(end)))
-    settings = FleetSettings(
-        time_unit=unit,
-        currency=currency,
-        start=start,
-        end=end,
-        period_days=int(step),
-        derive_jobs=bool(derive_jobs),
-        title=title,
-        follow=follow,
-        parts_in_cost=bool(parts_in_cost) if "parts_in_cost" in turned.columns else None,
-    )
-    return settings, options
+    unit = next(
+        convert(turned, TableSchema("settings", "", (SETTINGS["time_unit"],)), Conventions(marks), Findings()).each(
+            "time_unit"
+        )
+    )[0]
+    marks = DecimalMarks([turned], options.decimal)
+    table = convert(turned, SETTINGS, Conventions(marks, options.date_order, unit), findings)
+    given = dict(zip(SETTINGS.names, next(table.each(*SETTINGS.names)), strict=True))
+
+    def refuse(name: str, message: str, remedy: str) -> None:
+        findings.add(Problem(message, remedy, raw.file, lines[name], name, str(given[name])))
+
+    if given["start"] and given["end"] and given["end"] < given["start"]:
+        refuse("end", "is before start", f"Give a date from start ({given['start']}) on.")
+    if (work_days := _weekdays(given["work_days"])) is None:
+        refuse("work_days", "is not a list of weekdays", "Write it like Mon-Fri, Sun-Thu or Mon, Wed, Fri.")
+    given |= {
+        "period_days": int(given["period_days"]),
+        "derive_jobs": bool(given["derive_jobs"]),
+        "parts_in_cost": bool(given["parts_in_cost"]) if "parts_in_cost" in turned.columns else None,
+        "work_days": work_days or (),
+    }
+    return FleetSettings(**{field.name: given[field.name] for field in fields(FleetSettings)}), options
+
+
+def _weekdays(text: str) -> tuple[int, ...] | None:
+    """The days that `Mon-Fri` or `Sat, Mon to Wed` names, none for all seven, and None if it is no such list."""
+    days: set[int] = set()
+    for span in re.findall(
+        r"[^\s,;/+&]+", re.sub(r"\s*(?:[-–—]|\bto\b)\s*", "-", text.casefold().replace(" and ", " "))
+    ):
+        ends = [[day for day, name in enumerate(_WEEKDAYS) if name.startswith(fold(word))] for word in span.split("-")]
+        if len(ends) > 2 or any(len(found) != 1 for found in ends):
+            return None
+        first, last = ends[0][0], ends[-1][0]
+        days.update((first + step) % 7 for step in range((last - first) % 7 + 1))
+    return tuple(sorted(days)) if len(days) < 7 else ()
 
 
 def _mapped(turned: RawTable, options: ReadOptions, findings: Findings) -> RawTable:

@@ -29,10 +29,12 @@ _STEPS = {
     "events": "Or paste your machines' log, with a start row and an end row for each machine.",
     "units": "For a calendar, list your machines.",
     "history": "Say when each machine had its last revisions.",
+    "meter_readings": "Or paste a log of the hour meters' readings.",
     "limits": "Say how many crews you have, and how much capacity must keep running.",
     "jobs": "List any other work that must be planned.",
     "resources": "List what jobs must share, such as a crane.",
     "parts": "For a forecast of spares, list the parts.",
+    "open_orders": "List the parts that are on their way.",
     "wear": "For inspection intervals, give the limits of wear.",
     "measurements": "List your readings of wear.",
 }
