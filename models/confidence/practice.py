@@ -56,6 +56,10 @@ class Practice:
         return self.problem.yearly_time / self.horizon
 
 
+def same_intervals(intervals: Sequence[float], others: Sequence[float]) -> bool:
+    return all(abs(own / other - 1) <= SAME_INTERVAL for own, other in zip(intervals, others, strict=True))
+
+
 def todays_intervals(problem: CycleProblem, planned_horizon: float) -> tuple[float, ...] | None:
     """For each level and last the horizon, or None if none is given. No interval exceeds the one above it."""
     given = [level.current_interval for level in problem.levels]
@@ -100,7 +104,7 @@ def run_as_today(problems: Sequence[CycleProblem], planned: Sequence[Sequence[fl
     todays = {}
     for index, (problem, optimal) in enumerate(zip(problems, planned, strict=True)):
         if intervals := todays_intervals(problem, optimal[-1]):
-            same = all(abs(own / other - 1) <= SAME_INTERVAL for own, other in zip(intervals, optimal, strict=True))
+            same = same_intervals(intervals, optimal)
             todays[index] = intervals, stretches_of(optimal if same else intervals), same
     practices: list[Practice | None] = [None] * len(problems)
     if not todays:

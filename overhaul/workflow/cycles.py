@@ -5,11 +5,13 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from numbers import Real
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
+from overhaul.models.confidence.practice import same_intervals
 from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.fit.records import keys_of
@@ -17,7 +19,7 @@ from overhaul.solvers.confidence.advising import advise
 from overhaul.solvers.confidence.assessment import Evidence
 from overhaul.solvers.confidence.drawing import DRAWS, with_printed_slopes
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
-from overhaul.solvers.cycle.result import CycleResult
+from overhaul.solvers.cycle.result import CycleResult, TypeCycle
 from overhaul.solvers.fit.caveats import caveat_warnings
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.fitted_fleet import FittedFleet
@@ -105,3 +107,44 @@ def supporting_cycles(fitted: FittedFleet, given: CycleResult | None, deadline: 
     ]:
         raise DataError(Problem("the cycles given are not for this dataset's types and levels", "Optimise them again."))
     return given
+
+
+class CycleToRun(NamedTuple):
+    """The intervals at which one type is to be revised."""
+
+    cycle: Literal["optimal", "cautious", "current"]
+    intervals: tuple[float, ...]
+    """For each level, and last the horizon. Today's need not divide each other."""
+    reason: str
+
+
+def cycles_to_run(cycles: CycleResult, follow: str = "", *, given: bool = False) -> dict[str, CycleToRun]:
+    """For each type, what a calendar or a forecast rests on: the advice, unless the caller chose a cycle.
+
+    The caller chooses with `follow`, or by handing over the cycles (`given`), which stands for the optimal ones.
+    """
+    return {cycle.type: _to_run(cycle, follow, given=given) for cycle in cycles.types}
+
+
+def _to_run(cycle: TypeCycle, follow: str, *, given: bool) -> CycleToRun:
+    optimal, advice = (*cycle.intervals, cycle.horizon), cycle.advice
+    if follow == "current" and cycle.current:
+        return CycleToRun("current", (*cycle.current.intervals, cycle.current.horizon), "you asked for it")
+    if follow == "optimal":
+        return CycleToRun("optimal", optimal, "you asked for it")
+    if given and follow != "cautious":
+        return CycleToRun("optimal", optimal, "you gave these cycles")
+
+    if follow == "cautious":
+        reason = "you asked for the cautious cycle"
+    elif cycle.confidence and cycle.confidence.verdict == "not-shown":
+        change = "a larger change" if cycle.confidence.cautious else "a change"
+        reason = f"the evidence does not show that {change} saves money"
+    else:
+        reason = "that is the advice"
+    if advice is None or advice.action == "adopt-optimal":
+        return CycleToRun("optimal", optimal, reason)
+    advised = (*advice.intervals, advice.horizon)
+    if not follow and same_intervals(advised, optimal):
+        return CycleToRun("optimal", optimal, reason)
+    return CycleToRun("current" if advice.action == "keep" else "cautious", advised, reason)
