@@ -2,32 +2,104 @@
 
 import filecmp
 import os
+import re
 import secrets
 import shutil
+import signal
+import sys
+import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
 from .errors import DataError, Problem
 
+_SCRATCH = re.compile(r"\.overhaul-[0-9a-f]{12}(\.\w+)?")
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Inside, no other run writes to this folder, and a request to end the process waits.
+
+    Any scratch file in it is therefore from a run that was killed. Those are removed if the block ends well.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        _refuse(folder, error)
+    with _locked(folder) as alone, _termination_held_back():
+        yield
+        for path in _scratch_in(folder) if alone else ():
+            with suppress(OSError):
+                path.unlink()
+            shutil.rmtree(path, ignore_errors=True)
+
+
+def unfinished_versions(path: Path) -> list[Path]:
+    """Where killed runs may have left the content that they meant to give this file."""
+    return [aside / "new" / path.name for aside in _scratch_in(path.parent)]
+
+
+def _scratch_in(folder: Path) -> list[Path]:
+    return [path for path in folder.glob(".overhaul-*") if _SCRATCH.fullmatch(path.name)]
+
+
+def _new_scratch(folder: Path, suffix: str = "") -> Path:
+    return folder / f".overhaul-{secrets.token_hex(6)}{suffix}"
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[bool]:
+    """Gives False where folders cannot be locked: on Windows, and on some network drives."""
+    with ExitStack() as stack:
+        locked = False
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                handle = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+                stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # a forked child would otherwise keep it
+                locked = True
+        yield locked
+
+
+@contextmanager
+def _termination_held_back() -> Iterator[None]:
+    """Only the main thread may set a handler, and one that the embedding program has set is left alone."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+    held = [number for number in fatal if in_main_thread and signal.getsignal(number) is signal.SIG_DFL]
+    received: list[int] = []
+    try:
+        for number in held:
+            signal.signal(number, lambda sent, _: received.append(sent))
+        yield
+    finally:
+        for number in held:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch file beside `path`, which takes its place if the block ends well."""
-    scratch = path.with_name(f".{secrets.token_hex(6)}{path.suffix.lower()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch.touch()
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        scratch.replace(path)
-    except OSError as error:
-        _refuse(path, error)
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
+    scratch = _new_scratch(path.parent, path.suffix.lower())
+    with writing_to(path.parent):
+        try:
+            scratch.touch()
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
+        except OSError as error:
+            _refuse(path, error)
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
 
 
 def write_file(path: Path, content: str | bytes) -> Path:
@@ -46,7 +118,7 @@ def check_output_folder(folder: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_files(folder: Path, contents: Mapping[str, str | bytes | None], inputs: Iterable[Path]) -> tuple[Path, ...]:
-    """Write all of these files or none, and return them. A content of None removes the file.
+    """Write all of these files or none, inside `writing_to`, and return them. A content of None removes the file.
 
     The new files, and a copy of each old one, are first written aside. Only then do they take their places, in the
     order given. If that fails, as it does for a workbook that is open in Excel, the copies are put back.
@@ -56,7 +128,7 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes | None], inputs
         if is_input(folder / name, inputs):
             remedy = "Choose another output folder."
             raise DataError(Problem("an output would replace this input", remedy, str(folder / name)))
-    aside = folder / f".overhaul-{secrets.token_hex(6)}"
+    aside = _new_scratch(folder)
     new, old = aside / "new", aside / "old"
     begun: list[str] = []
     place = folder
@@ -70,7 +142,7 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes | None], inputs
             if content is None:
                 place.unlink(missing_ok=True)
             else:
-                place.parent.mkdir(exist_ok=True)
+                place.parent.mkdir(parents=True, exist_ok=True)
                 (new / name).replace(place)
     except BaseException as error:  # Ctrl-C too
         _roll_back(folder, begun, old)  # if this raises, the copies stay
@@ -105,7 +177,7 @@ def _stage(place: Path, content: str | bytes | None, new: Path, copy: Path) -> N
 
 
 def _roll_back(folder: Path, names: list[str], copies: Path) -> None:
-    lost = []
+    lost = {}
     for name in reversed(names):
         place, copy = folder / name, copies / name
         try:
@@ -115,13 +187,15 @@ def _roll_back(folder: Path, names: list[str], copies: Path) -> None:
             elif not (place.is_file() and copy.is_file() and filecmp.cmp(place, copy, shallow=False)):
                 copy.replace(place)
         except OSError as error:
-            lost.append(Problem(f"this could not be put back ({error.strerror})", f"Look in {copies}.", str(place)))
+            lost[str(place)] = f"this could not be put back ({error.strerror})"
     if lost:
-        raise DataError(*lost)
+        with suppress(OSError):  # under a name that no later run takes for scratch
+            copies = copies.rename(folder / f"copies-{secrets.token_hex(3)}")
+        raise DataError(*(Problem(text, f"Look in {copies}.", place) for place, text in lost.items()))
 
 
 def _remove_empty_subfolders(folder: Path, names: Iterable[str]) -> None:
-    for subfolder in {(folder / name).parent for name in names} - {folder}:
+    for subfolder in sorted({folder / above for name in names for above in Path(name).parents[:-1]}, reverse=True):
         with suppress(OSError):  # as it is for one that is not empty
             subfolder.rmdir()
 

@@ -99,7 +99,7 @@ class Job:
             codes.append(BAD_INPUT)
         if error:
             self.say_what_is_kept()
-        elif result and self.output.out and not any(warning.startswith(NOT_SAVED) for warning in warnings):
+        elif result and self.output.out and all(notice.code != NOT_SAVED for notice in result.notices):
             self._point_to(result, self.output.out)
         return min(codes, default=0)
 

@@ -13,7 +13,7 @@ from overhaul.cli.running import job
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.examples import example
 from overhaul.data.schema import TABLES, Kind
-from overhaul.data.writing import write_files
+from overhaul.data.writing import write_files, writing_to
 from overhaul.report.template import template_bytes
 from overhaul.report.views.blocks import Sentence
 
@@ -35,11 +35,14 @@ def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
     single = target.suffix.lower() == ".xlsx"
     if target.exists() and (not target.is_dir() or any(not path.name.startswith(".") for path in target.iterdir())):
         raise DataError(Problem("something is already there", "Give a new or empty folder.", str(target)))
-    if not (single or workbook):
-        return write_files(target, {path.name: path.read_bytes() for path in sorted(source.iterdir())}, ())
-    tables = {name: _typed_rows(path) for name in TABLES if (path := source / f"{name}.csv").exists()}
-    book = target if single else target / f"{source.name}.xlsx"
-    return write_files(book.parent, {book.name: template_bytes(tables, _about(source), book.name)}, ())
+    if single or workbook:
+        tables = {name: _typed_rows(path) for name in TABLES if (path := source / f"{name}.csv").exists()}
+        book = target if single else target / f"{source.name}.xlsx"
+        folder, files = book.parent, {book.name: template_bytes(tables, _about(source), book.name)}
+    else:
+        folder, files = target, {path.name: path.read_bytes() for path in sorted(source.iterdir())}
+    with writing_to(folder):
+        return write_files(folder, files, ())
 
 
 def _about(source: Path) -> list[str]:

@@ -9,15 +9,19 @@ import json
 import os
 import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path, PurePosixPath
 
-from overhaul.data.errors import DataError, Problem, listing
+from overhaul.data.errors import DataError, Findings, Problem, listing
+from overhaul.data.notices import Notice
+from overhaul.data.reading.folders import choose_files, is_surely_ours, table_of_file
+from overhaul.data.reading.sources import find_tables
 from overhaul.data.schema import TABLES
 from overhaul.data.vocabulary import fold
-from overhaul.data.writing import as_bytes, is_input, write_files
+from overhaul.data.writing import as_bytes, is_input, unfinished_versions, write_files, writing_to
+from overhaul.solvers.calendar.records import Comparison
 from overhaul.workflow.compare import journal
 
 MANIFEST = ".overhaul.json"
@@ -25,8 +29,10 @@ RESULT_FILES = tuple(
     f"{kind}.json" for kind in ("plan", "calendar", "cycle", "fit", "interval", "spares", "compare", "check")
 )
 
-NOT_SAVED = "This run was not saved"
-"""How the warning begins when earlier results are kept in place of a run's."""
+NOT_SAVED = "not-saved"
+"""The code of the warning that earlier results are kept in place of a run's."""
+EARLIER_ISSUES = "earlier"
+"""The subfolder for each issued plan that a plan made from it has replaced."""
 
 _TABLES_WRITTEN = {"components", "wear", "jobs"}
 """Outputs that have the name of a dataset's table."""
@@ -78,19 +84,29 @@ def replace_run(
     failed: Collection[str],
     inputs: Iterable[Path],
     keep_journal: bool,
+    replanned: Comparison | None,
 ) -> tuple[tuple[Path, ...], list[str]]:
-    """Put these files in place of the earlier run's. Returns their paths, and notes on the user's own files."""
+    """Put these files in place of the earlier run's. Returns their paths, and notes on the files that were kept.
+
+    `replanned` tells which plan this one was made from. If that is the earlier run, it is kept in a subfolder.
+    """
     contents = {name: as_bytes(content) for name, content in files.items()}
     inputs = list(inputs)
-    with _SWAPPING:
+    with _SWAPPING, writing_to(folder):
         earlier = earlier_run(folder) or EarlierRun(frozenset(), frozenset(), frozenset())
-        ours = _without_dataset(folder, earlier.ours, contents)
+        ours = _without_dataset(folder, earlier.ours, contents, inputs)
         if not keep_journal and journal.is_journal(folder / journal.NAME):
             ours.add(journal.NAME)
         stale = [name for name in sorted(ours - contents.keys()) if not is_input(folder / name, inputs)]
         copies, notes = _copies_of_users_files(folder, {n: c for n, c in contents.items() if n not in ours})
         if left := sorted(earlier.edited - contents.keys()):
-            notes.append(f"Not from this run, but left in {folder} since you may have edited them: {listing(left)}.")
+            text = f"Not from this run, but left in {folder} since you may have edited them: {listing(left)}."
+            notes.append(Notice("edited-files-left", text))
+        if replanned and _holds_plan(folder, replanned):
+            place = _free_name(folder, f"{EARLIER_ISSUES}/{replanned.previous_start}-issue-")
+            issue = [name for name in (*earlier.ours, *earlier.edited, MANIFEST) if (folder / name).is_file()]
+            copies |= {f"{place}/{name}": (folder / name).read_bytes() for name in issue}
+            notes.append(Notice("issue-kept", f"The plan that this one replaces is kept in {folder / place}.", "note"))
         manifest = {"files": {name: _digest(content) for name, content in contents.items()}, "failed": sorted(failed)}
         changes = {**copies, **dict.fromkeys(stale), **contents, MANIFEST: json.dumps(manifest, indent=1) + "\n"}
         write_files(folder, changes, inputs)
@@ -98,18 +114,34 @@ def replace_run(
 
 
 def _from_manifest(folder: Path) -> EarlierRun | None:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        digests, failed = dict(manifest["files"]), frozenset(manifest["failed"])
-    except (OSError, ValueError, KeyError, TypeError):
+    """The files that a killed run had already put in place are ours too."""
+    listed: list[tuple[str, str]] = []
+    failed = None
+    for path in (*unfinished_versions(folder / MANIFEST), folder / MANIFEST):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            manifest = json.loads(path.read_bytes())
+            listed, failed = [*listed, *dict(manifest["files"]).items()], frozenset(manifest["failed"])
+    if failed is None:
         return None
-    present = {name for name in digests if _stays_inside(name) and (folder / name).is_file()}
+    present = {name for name, _ in listed if _stays_inside(name) and (folder / name).is_file()}
     ours = {
         name
         for name in present
-        if not (folder / name).is_symlink() and _digest((folder / name).read_bytes()) == digests[name]
+        if not (folder / name).is_symlink() and (name, _digest((folder / name).read_bytes())) in listed
     }
     return EarlierRun(frozenset(ours), frozenset(present - ours), failed)
+
+
+def _holds_plan(folder: Path, replanned: Comparison) -> bool:
+    """Whether the calendar in the folder is the one that the new plan was made from."""
+    for name in ("plan.json", "calendar.json"):
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            stored = json.loads((folder / name).read_bytes())
+            calendar = stored.get("calendar", stored)
+            same_value = replanned.previous_objective in (None, calendar["objective"])
+            if same_value and calendar["start"] == str(replanned.previous_start):
+                return True
+    return False
 
 
 def _stays_inside(name: str) -> bool:
@@ -117,35 +149,65 @@ def _stays_inside(name: str) -> bool:
     return not path.anchor and ".." not in path.parts
 
 
-def _without_dataset(folder: Path, ours: frozenset[str], outputs: Collection[str]) -> set[str]:
-    """Our files, less any that have become tables of a dataset. Raises `DataError` if an output would replace one."""
+def _without_dataset(folder: Path, ours: frozenset[str], outputs: Collection[str], inputs: list[Path]) -> set[str]:
+    """Our files, less any that have become tables of a dataset. Raises `DataError` if an output would change that."""
     users_tables = {fold(path.stem) for path in folder.glob("*") if path.name not in ours} & TABLES.keys()
     holds_results = any((folder / name).exists() for name in RESULT_FILES)
     if holds_results and users_tables <= _TABLES_WRITTEN:
         return set(ours)
     clashes = [folder / name for name in outputs if _is_table(name) and (folder / name).exists()]
+    remedy = f"Choose another output folder, such as {folder / 'results'}."
     if users_tables and clashes:
-        remedy = f"Choose another output folder, such as {folder / 'results'}."
         raise DataError(*(Problem("an output would replace this table of yours", remedy, str(p)) for p in clashes))
+    theirs = sorted(path.name for path in folder.iterdir() if path.is_file() and path.name not in ours)
+    dataset = _read_as_dataset(theirs)
+    changed = dataset != _read_as_dataset(sorted({*theirs, *(name for name in outputs if "/" not in name)}))
+    if changed and any(_has_tables(folder / name) for name in dataset if not is_input(folder / name, inputs)):
+        text = f"this folder holds a dataset ({listing(dataset)}), and the outputs would be read as part of it"
+        raise DataError(Problem(text, remedy, str(folder)))
     return {name for name in ours if not (users_tables and _is_table(name))}
 
 
 def _is_table(name: str) -> bool:
-    return name.removesuffix(".csv") in TABLES
+    return name.removesuffix(".csv").removesuffix(".parquet") in TABLES
+
+
+def _read_as_dataset(names: list[str]) -> list[str]:
+    """Which of these files would be read, if their folder were given as a dataset."""
+    try:
+        return choose_files(names, "", Findings())
+    except DataError:
+        return []
+
+
+def _has_tables(path: Path) -> bool:
+    """Whether the file, or one of its sheets, is named after a table."""
+    if is_surely_ours(table_of_file(path.name)):
+        return True
+    try:
+        return any(is_surely_ours(found.table) for found in find_tables(path, None, Findings())[0])
+    except DataError:
+        return False
 
 
 def _copies_of_users_files(folder: Path, outputs: Mapping[str, bytes]) -> tuple[dict[str, bytes], list[str]]:
     """For each of the user's files that has an output's name: its content under a free name, and a note."""
-    copies, notes = {}, []
+    copies, notes = {}, list[str]()
     for name, content in outputs.items():
         if not (folder / name).is_file() or (theirs := (folder / name).read_bytes()) == content:
             continue
         path = PurePosixPath(name)
-        names = (str(path.with_stem(f"{path.stem}-yours-{number}")) for number in count(1))
-        free = next(other for other in names if not os.path.lexists(folder / other))
+        free = _free_name(folder, f"{path.with_suffix('')}-yours-", path.suffix)
         copies[free] = theirs
-        notes.append(f"{folder / name} may have held your own work, so it is kept as {PurePosixPath(free).name}.")
+        text = f"{folder / name} may have held your own work, so it is kept as {PurePosixPath(free).name}."
+        notes.append(Notice("edited-file-kept", text))
     return copies, notes
+
+
+def _free_name(folder: Path, before: str, after: str = "") -> str:
+    """The first name not yet taken that has a number between these two parts."""
+    names = (f"{before}{number}{after}" for number in count(1))
+    return next(name for name in names if not os.path.lexists(folder / name))
 
 
 def _digest(content: bytes) -> str:

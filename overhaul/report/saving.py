@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.report.charts.choosing import charts_of
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note, replace_run
 from overhaul.report.spreadsheets import csv_text
 from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.clock import INTERRUPTED
 from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.results import Result
 from overhaul.workflow.compare.result import CompareResult
@@ -38,20 +38,27 @@ def saved(result: AnyResult, folder: Path, fleet: Fleet | None) -> AnyResult:
 
 def _save(result: Result, folder: Path, fleet: Fleet | None) -> tuple[tuple[Path, ...], list[str]]:
     """A run that was stopped replaces no earlier results. One that failed replaces only those that failed likewise."""
-    failed, stopped = _failed_steps(result), INTERRUPTED in result.warnings
+    failed, stopped = _failed_steps(result), result.interrupted
     if failed or stopped:
         earlier = earlier_run(folder)
         if earlier and (stopped or not failed <= earlier.failed):
             cause = "was stopped" if stopped else "failed"
-            note = f"{NOT_SAVED}, since it {cause}. {kept_note(folder)} To save it, give another folder."
-            return (), [note]
+            note = f"This run was not saved, since it {cause}. {kept_note(folder)} To save it, give another folder."
+            return (), [Notice(NOT_SAVED, note)]
+    calendar = _calendar_of(result)
     return replace_run(
         folder,
         _files(result, fleet),
         failed=failed,
         inputs=fleet.paths if fleet else (),
         keep_journal=isinstance(result, CompareResult),
+        replanned=calendar.comparison if calendar else None,
     )
+
+
+def _calendar_of(result: Result) -> CalendarResult | None:
+    calendar = result.calendar if isinstance(result, PlanResult) else result
+    return calendar if isinstance(calendar, CalendarResult) else None
 
 
 def _failed_steps(result: Result) -> frozenset[str]:
@@ -73,8 +80,7 @@ def _files(result: Result, fleet: Fleet | None) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
     files[f"{result.kind}.json"] = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
     files |= {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table)}
-    calendar = result.calendar if isinstance(result, PlanResult) else result
-    if isinstance(calendar, CalendarResult):
+    if calendar := _calendar_of(result):
         from overhaul.report.ical import ics_bytes
 
         events = ics_bytes(calendar)

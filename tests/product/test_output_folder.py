@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -185,3 +186,68 @@ def test_a_comparisons_journal_goes_with_its_results(tmp_path):
     assert set(contents(tmp_path)) == {"check.json", MANIFEST}
     (tmp_path / "runs.jsonl").write_text("mine")
     assert "file of yours" in str(refusal(overhaul.compare_settings, one_level(), **options))
+
+
+def save_and_be_sent(number, result, out):
+    """In a child process, which gets the signal when some of the new files are in place. Returns its exit code."""
+    if child := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    move = Path.replace
+
+    def signalled(source, target):
+        if target.name == "calendar.ics":
+            signal.raise_signal(number)
+        return move(source, target)
+
+    try:
+        Path.replace = signalled
+        overhaul.save(result, out)
+    finally:
+        os._exit(0)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs POSIX signals")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP", "SIGKILL"])
+def test_a_terminated_save_ends_whole_and_a_rerun_clears_up_after_a_killed_one(out, name):
+    number, result = getattr(signal, name), overhaul.schedule(MOVED)
+    assert save_and_be_sent(number, result, out) == -number
+    if name == "SIGKILL":
+        result = overhaul.schedule(JOBS)
+        assert saving.saved(result, out, None).warnings == result.warnings
+    overhaul.save(result, out.parent / "clean")
+    assert contents(out).keys() == contents(out.parent / "clean").keys()
+    assert contents(out)["calendar.csv"] == contents(out.parent / "clean")["calendar.csv"]
+
+
+@pytest.mark.parametrize("form", [[], ["--workbook"]])
+def test_outputs_never_join_another_dataset(form, tmp_path):
+    command("init", tmp_path, "--example", "pipeline", *form)
+    (tmp_path / "jobs.csv").unlink(missing_ok=True)
+    before = contents(tmp_path)
+    assert "holds a dataset" in str(refusal(overhaul.save, overhaul.schedule(JOBS), tmp_path))
+    assert contents(tmp_path) == before
+
+
+def test_outputs_may_stand_beside_their_own_workbook_or_other_files(tmp_path):
+    command("init", tmp_path / "fleet.xlsx", "--example", "pipeline")
+    (tmp_path / "settings.toml").write_text("mine")
+    assert command("fit", tmp_path / "fleet.xlsx", "--out", tmp_path).exit_code == 0
+    assert (tmp_path / "components.csv").exists()
+
+
+def test_an_issued_plan_is_kept_when_its_successor_replaces_it(out, tmp_path):
+    issued, fleet = contents(out), write_tables(tmp_path / "fleet", MOVED)
+    for _ in range(2):
+        done = command("calendar", fleet, "--objective", "cost", "--previous", out, "--out", out)
+        assert done.exit_code == 0 and "note: The plan that this one replaces is kept in" in done.stderr
+    first, second = sorted((out / "earlier").iterdir())
+    assert contents(first) == issued
+    assert (second / "calendar.json").exists() and not (out / "report.html").exists()
+
+
+def test_a_draft_that_no_plan_was_made_from_is_replaced(out, tmp_path):
+    later = calendar([job("x", "a", 24)])
+    for _ in range(2):
+        overhaul.plan_fleet(later, objective="cost", previous=out, out=tmp_path / "draft")
+    assert not (tmp_path / "draft" / "earlier").exists()
