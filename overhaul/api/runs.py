@@ -66,7 +66,7 @@ def plan_fleet(
         DataError: For a dataset that cannot be loaded or allows no step, or for bad arguments.
     """
     from overhaul.workflow.calendar.choices import checked_choices
-    from overhaul.workflow.plan.planning import plan
+    from overhaul.workflow.plan.whole_plan import plan
 
     fleet = as_fleet(fleet)
     folder = _output_folder(out, fleet)
@@ -117,7 +117,7 @@ def compare_settings(
     Raises:
         DataError: For bad data, arguments or settings, or a folder that cannot be used.
     """
-    from overhaul.workflow.compare.comparing import PROBLEMS, compare
+    from overhaul.workflow.compare.comparison import PROBLEMS, compare
     from overhaul.workflow.compare.variants import variants
 
     problem = choose("problem", problem, PROBLEMS)
@@ -153,7 +153,7 @@ def save(result: Result, out: Folder, fleet: Dataset | None = None) -> tuple[Pat
     Raises:
         DataError: If `fleet` is another dataset, or the folder cannot be used.
     """
-    from overhaul.report.saving import save_result
+    from overhaul.report.outputs import save_result
 
     loaded = None if fleet is None else as_fleet(fleet)
     if loaded and loaded.input_hash != result.input_hash:
@@ -167,7 +167,7 @@ def save(result: Result, out: Folder, fleet: Dataset | None = None) -> tuple[Pat
 def _saved(result: AnyResult, folder: Path | None, fleet: Fleet | None) -> AnyResult:
     if folder is None:
         return result
-    from overhaul.report.saving import saved
+    from overhaul.report.outputs import saved
 
     return saved(result, folder, fleet)
 

@@ -75,7 +75,7 @@ def init(
 
     FOLDER is a new or empty folder, or a new .xlsx file.
     """
-    from overhaul.cli.starting import start
+    from overhaul.cli.examples import start
 
     start(folder, example, workbook=workbook, as_json=json)
 
@@ -87,7 +87,7 @@ def check(dataset: Dataset, output: Output, reading: Reading) -> None:
 
     DATASET is a workbook or a folder of tables, or one file.
     """
-    from overhaul.cli.running import job
+    from overhaul.cli.job import job
 
     with job(output) as run:
         run.finish(overhaul.check(run.read(dataset, reading)))
@@ -110,7 +110,7 @@ def plan(
 
     DATASET is a workbook or a folder of tables. Every step that they allow is run.
     """
-    from overhaul.cli.running import executor_for, job
+    from overhaul.cli.job import executor_for, job
 
     with job(output) as run, executor_for(scale) as executor:
         settings = run.settings(solver)
@@ -142,7 +142,7 @@ def fit(
 
     DATASET is a workbook, a folder or one file, with lifetimes, events or measurements.
     """
-    from overhaul.cli.running import job
+    from overhaul.cli.job import job
 
     with job(output) as run:
         run.finish(overhaul.fit_laws(run.read(dataset, reading), law, confidence=confidence, linearise=linearise))
@@ -169,7 +169,7 @@ def cycle(
 
     DATASET is a workbook or a folder, with the tables types, levels and components.
     """
-    from overhaul.cli.running import executor_for, job
+    from overhaul.cli.job import executor_for, job
     from overhaul.models.cycle.building import CYCLE_TABLES
 
     with job(output) as run, executor_for(scale) as executor:
@@ -202,7 +202,7 @@ def interval(
 
     DATASET is a workbook, a folder or one file, with the table components.
     """
-    from overhaul.cli.running import job
+    from overhaul.cli.job import job
 
     with job(output) as run:
         run.finish(
@@ -217,7 +217,7 @@ def calendar(dataset: Dataset, *, planning: Planning, output: Output, solver: So
 
     DATASET is a workbook or a folder, with units, start and end, and jobs or the cycle's tables.
     """
-    from overhaul.cli.running import job
+    from overhaul.cli.job import job
 
     with job(output) as run:
         settings = run.settings(solver)
@@ -245,7 +245,7 @@ def spares(
 
     DATASET is a workbook or a folder, with the table parts.
     """
-    from overhaul.cli.running import job
+    from overhaul.cli.job import job
 
     with job(output) as run:
         settings = run.settings(solver)
@@ -285,7 +285,7 @@ def compare(
 
     Each DATASET is a workbook or a folder of tables. The solver flags set what is not varied.
     """
-    from overhaul.cli.running import executor_for, job
+    from overhaul.cli.job import executor_for, job
     from overhaul.workflow.compare.variants import parse_vary, read_named_settings
 
     with job(output) as run, executor_for(scale) as executor:

@@ -10,7 +10,7 @@ import numpy as np
 from ...data.table import Floats, Mask
 from ..clock import Clock
 from .options import quiet_solver
-from .running import RunSettings, configure, run
+from .runs import RunSettings, configure, run
 
 _FEASIBLE = 2
 

@@ -26,7 +26,7 @@ from ...data.writing import replacing
 from ..clock import Clock
 from .names import file_names
 from .options import quiet_solver
-from .running import NUMERICAL_FAILURES, RunSettings, configure, run
+from .runs import NUMERICAL_FAILURES, RunSettings, configure, run
 
 _COMPILING = threading.Lock()
 _OBJECTIVE_SIZE = 1e4

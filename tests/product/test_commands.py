@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli.main import app
-from overhaul.workflow.plan import planning
+from overhaul.workflow.plan import whole_plan
 from support import COMMAND, refusal, run, run_json, write_tables
 from support.calendars import calendar, job
 from support.cycles import one_level
@@ -64,7 +64,7 @@ def test_a_fault_inside_a_plan_keeps_its_traceback(monkeypatch):
     def faulty_step(*_, **__):
         raise ZeroDivisionError
 
-    monkeypatch.setattr(planning, "plan_cycles", faulty_step)
+    monkeypatch.setattr(whole_plan, "plan_cycles", faulty_step)
     done = CliRunner().invoke(app, ["plan", str(COMPRESSOR), "--json"])
     assert done.exit_code == 1
     assert "in faulty_step" in done.stderr

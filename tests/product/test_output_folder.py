@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli.main import app
-from overhaul.report import saving
+from overhaul.report import outputs
 from overhaul.report.charts.canvas import Chart
 from overhaul.report.folder import MANIFEST
 from overhaul.solvers.clock import INTERRUPTED
@@ -79,7 +79,7 @@ def test_an_edited_file_is_neither_removed_nor_overwritten(out, manifest):
     if not manifest:
         (out / MANIFEST).unlink()
     edited = {name: edit(out / name) for name in ("jobs.csv", "calendar.ics", "plan.xlsx", "report.html")}
-    result = saving.saved(overhaul.schedule(MOVED), out, None)
+    result = outputs.saved(overhaul.schedule(MOVED), out, None)
     now = contents(out)
     assert [now[name] for name in ("jobs-yours-1.csv", "calendar-yours-1.ics", "plan.xlsx", "report.html")] == list(
         edited.values()
@@ -214,7 +214,7 @@ def test_a_terminated_save_ends_whole_and_a_rerun_clears_up_after_a_killed_one(o
     assert save_and_be_sent(number, result, out) == -number
     if name == "SIGKILL":
         result = overhaul.schedule(JOBS)
-        assert saving.saved(result, out, None).warnings == result.warnings
+        assert outputs.saved(result, out, None).warnings == result.warnings
     overhaul.save(result, out.parent / "clean")
     assert contents(out).keys() == contents(out.parent / "clean").keys()
     assert contents(out)["calendar.csv"] == contents(out.parent / "clean")["calendar.csv"]

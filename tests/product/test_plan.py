@@ -16,7 +16,7 @@ import overhaul
 from overhaul import plan_fleet
 from overhaul.data.writing import replacing
 from overhaul.solvers.fit import fitting
-from overhaul.workflow.plan import planning
+from overhaul.workflow.plan import whole_plan
 from support import ROOT, example_tables, refusal, run, run_json, write_tables
 from support.cycles import one_level
 
@@ -139,7 +139,7 @@ def test_a_late_failure_keeps_the_earlier_results(tmp_path, monkeypatch):
     assert result["failures"][0]["step"] == "calendar"
     assert {"report.html", "cycles.csv", "jobs.csv"} <= {path.name for path in (tmp_path / "out").iterdir()}
 
-    monkeypatch.setattr(planning, "solve_calendar", lambda *_: 1 / 0)
+    monkeypatch.setattr(whole_plan, "solve_calendar", lambda *_: 1 / 0)
     broken = plan_fleet(crowded)
     assert broken.status == "error"
     assert broken.cycle.status == "optimal"

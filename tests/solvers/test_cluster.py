@@ -12,8 +12,8 @@ import pytest
 from distributed import Client
 
 import overhaul
+from overhaul.cli.job import executor_for
 from overhaul.cli.options import Workers
-from overhaul.cli.running import executor_for
 from overhaul.solvers import executors
 from support import run_json, write_tables
 from support.cycles import joined, random_tables

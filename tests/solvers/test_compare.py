@@ -6,11 +6,11 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings, compare_settings
+from overhaul.cli.job import Job
 from overhaul.cli.options import Output
-from overhaul.cli.running import Job
 from overhaul.solvers.settings import OBJECTIVES, PRUNINGS
-from overhaul.workflow.compare import comparing
-from overhaul.workflow.compare.judging import judge
+from overhaul.workflow.compare import comparison
+from overhaul.workflow.compare.ranking import judge
 from overhaul.workflow.compare.result import Run
 from overhaul.workflow.compare.variants import variants
 from support import refusal, run_json
@@ -68,7 +68,7 @@ def test_a_bad_setting_is_refused_before_anything_runs(vary, words, tmp_path):
 
 
 def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path, monkeypatch):
-    real, seen, trouble = comparing.run, [], {1: RuntimeError("lost"), 3: KeyboardInterrupt()}
+    real, seen, trouble = comparison.run, [], {1: RuntimeError("lost"), 3: KeyboardInterrupt()}
 
     def flaky(task):
         seen.append(task.settings.seed)
@@ -76,7 +76,7 @@ def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path, m
             raise trouble[task.settings.seed]
         return real(task)
 
-    monkeypatch.setattr(comparing, "run", flaky)
+    monkeypatch.setattr(comparison, "run", flaky)
     assert [run.status for run in compare_settings(COMPRESSOR, vary={"seed": range(3)}).runs] == [
         "optimal",
         "error",

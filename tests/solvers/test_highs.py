@@ -14,7 +14,7 @@ from overhaul.cli.streams import output_to_stderr
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices, Stop
 from overhaul.solvers.highs.options import quiet_solver
-from overhaul.solvers.highs.running import configure
+from overhaul.solvers.highs.runs import configure
 from support import COMMAND, refusal, run, write_tables
 from support.calendars import crowded_calendar
 from support.cycles import joined, one_level

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from overhaul.cli import terminal
+from overhaul.cli.job import job
 from overhaul.cli.options import Output
-from overhaul.cli.running import job
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.examples import example
 from overhaul.data.schema import TABLES, Kind

@@ -74,10 +74,10 @@ class Job:
         """Keep the result for `report`, and write it to `--out` unless the library has."""
         self.result = result
         if self.output.out and not saved:
-            from overhaul.report import saving  # only here, since it loads Matplotlib
+            from overhaul.report import outputs  # only here, since it loads Matplotlib
 
             announce(f"Writing to {self.output.out}")
-            self.result = saving.saved(result, self.output.out, self.fleet)
+            self.result = outputs.saved(result, self.output.out, self.fleet)
 
     def report(self, error: DataError | None) -> int:
         """Say all there is to say, and return the exit code."""

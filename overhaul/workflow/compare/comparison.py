@@ -17,9 +17,9 @@ from overhaul.solvers.results import stamp
 from overhaul.workflow.calendar.choices import checked_choices
 from overhaul.workflow.calendar.scheduling import PreparedCalendar, prepare_calendar
 from overhaul.workflow.compare.journal import Journal
-from overhaul.workflow.compare.judging import judge
+from overhaul.workflow.compare.ranking import judge
 from overhaul.workflow.compare.result import CompareResult, Run
-from overhaul.workflow.compare.running import Task, run
+from overhaul.workflow.compare.tasks import Task, run
 from overhaul.workflow.compare.variants import Variant
 from overhaul.workflow.cycles import cycle_input
 from overhaul.workflow.fitted_fleet import FittedFleet
