@@ -30,7 +30,7 @@ from .solvers.settings import SolverSettings as SolverSettings
 from .solvers.spares.result import SparesResult as SparesResult
 from .version import __version__ as __version__
 from .workflow.compare.result import CompareResult as CompareResult
+from .workflow.plan.result import CheckResult as CheckResult
 from .workflow.plan.result import PlanResult as PlanResult
-from .workflow.plan.steps import CheckResult as CheckResult
 from .workflow.stored import load_result as load_result
 from .workflow.stored import result_schema as result_schema

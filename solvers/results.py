@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from functools import cache
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast, get_args, get_type_hints, overload
 
 import numpy as np
@@ -20,6 +18,7 @@ from ..data.frozen import FrozenMap
 from ..data.notices import Notice, Weight
 from ..data.schema import GENERAL
 from ..data.table import Array
+from . import display
 from .clock import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -105,17 +104,10 @@ class Result:
         The charts of laws, records and cost curves need `fleet`: the dataset that the result was solved from.
         Another dataset raises `DataError`.
         """
-        figures: list[Figure] = _display().figures(self, fleet)
-        return figures
+        return display.current().figures(self, fleet)
 
     def _repr_html_(self) -> str:
-        html: str = _display().result_html(self)
-        return html
-
-
-def _display() -> ModuleType:
-    """The plug-in that shows results. It is loaded by name, when asked for, so that no solver depends on it."""
-    return import_module("overhaul.report.notebook")
+        return display.current().result_html(self)
 
 
 @dataclass(frozen=True)

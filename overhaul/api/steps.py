@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from overhaul.solvers.interval.result import IntervalResult
     from overhaul.solvers.spares.result import SparesResult
     from overhaul.workflow.calendar.choices import EarlierResult
-    from overhaul.workflow.plan.steps import CheckResult
+    from overhaul.workflow.plan.result import CheckResult
 
 
 def check(fleet: Dataset) -> CheckResult:

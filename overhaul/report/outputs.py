@@ -16,8 +16,7 @@ from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.results import Result
 from overhaul.workflow.compare.result import CompareResult
-from overhaul.workflow.plan.result import PlanResult
-from overhaul.workflow.plan.steps import CheckResult
+from overhaul.workflow.plan.result import CheckResult, PlanResult
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 

@@ -18,8 +18,7 @@ from overhaul.solvers.results import Refusal, Result
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.version import SCHEMA_VERSION
 from overhaul.workflow.compare.result import CompareResult
-from overhaul.workflow.plan.result import PlanResult
-from overhaul.workflow.plan.steps import CheckResult
+from overhaul.workflow.plan.result import CheckResult, PlanResult
 
 _AnyResult = (
     CycleResult | IntervalResult | FitResult | CalendarResult | SparesResult | CompareResult | PlanResult | CheckResult

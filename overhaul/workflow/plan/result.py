@@ -1,17 +1,51 @@
-"""The answer to a whole plan."""
+"""The answers to a whole plan, and to a check of its dataset."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import pandas as pd
 
+from overhaul.data.errors import Problem
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.interval.result import IntervalResult
-from overhaul.solvers.results import Result, Status
+from overhaul.solvers.results import Result, Status, frame
 from overhaul.solvers.spares.result import SparesResult
-from overhaul.workflow.plan.steps import STEPS, Omission
+
+STEPS = ("fit", "cycle", "intervals", "calendar", "spares")
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A step that the dataset does not allow."""
+
+    step: str
+    """The step's name."""
+    reason: str
+    """What it would need."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(Result):
+    """What is wrong with a dataset, and which steps it allows."""
+
+    kind: Literal["check"] = "check"
+    problems: tuple[Problem, ...]
+    """Every fault that a step would find before solving."""
+    ready: tuple[str, ...]
+    """The steps that the dataset has the tables for."""
+    skipped: tuple[Omission, ...]
+    """The other steps, with what each would need."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each fault."""
+        return frame(self.problems, Problem)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"problems": self.table}
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,6 @@
 """Which steps a dataset allows, and whether it has all that they need."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
-
-import pandas as pd
 
 from overhaul.data.errors import Findings, Problem
 from overhaul.data.fleet import Fleet
@@ -15,24 +11,13 @@ from overhaul.models.fit.records import gather
 from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.solvers import defaults
 from overhaul.solvers.fit.fitting import has_records
-from overhaul.solvers.results import Result, frame, stamp
+from overhaul.solvers.results import stamp
 from overhaul.solvers.spares.forecasting import check_spares
 from overhaul.workflow.calendar.plant import check_calendar
 from overhaul.workflow.cycles import cycle_input
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.intervals import interval_tasks
-
-STEPS = ("fit", "cycle", "intervals", "calendar", "spares")
-
-
-@dataclass(frozen=True)
-class Omission:
-    """A step that the dataset does not allow."""
-
-    step: str
-    """The step's name."""
-    reason: str
-    """What it would need."""
+from overhaul.workflow.plan.result import STEPS, CheckResult, Omission
 
 
 def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
@@ -58,28 +43,6 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
 
 def _has_costs_or_times(components: Table) -> bool:
     return any((~components.blank(first) & ~components.blank(second)).any() for first, second in (COSTS, TIMES))
-
-
-@dataclass(frozen=True, kw_only=True)
-class CheckResult(Result):
-    """What is wrong with a dataset, and which steps it allows."""
-
-    kind: Literal["check"] = "check"
-    problems: tuple[Problem, ...]
-    """Every fault that a step would find before solving."""
-    ready: tuple[str, ...]
-    """The steps that the dataset has the tables for."""
-    skipped: tuple[Omission, ...]
-    """The other steps, with what each would need."""
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """One row for each fault."""
-        return frame(self.problems, Problem)
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"problems": self.table}
 
 
 def check(fleet: Fleet) -> CheckResult:

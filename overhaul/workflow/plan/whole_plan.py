@@ -21,8 +21,8 @@ from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calend
 from overhaul.workflow.cycles import check_budget, plan_cycles
 from overhaul.workflow.fitted_fleet import FittedFleet, laws_to_fit
 from overhaul.workflow.intervals import solve_intervals
-from overhaul.workflow.plan.result import Failure, PlanResult
-from overhaul.workflow.plan.steps import STEPS, Omission, nothing_to_do, skipped_steps
+from overhaul.workflow.plan.result import STEPS, Failure, Omission, PlanResult
+from overhaul.workflow.plan.steps import nothing_to_do, skipped_steps
 from overhaul.workflow.spares import forecast_with_fits
 
 Step = TypeVar("Step", bound=Result)
