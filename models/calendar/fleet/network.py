@@ -45,13 +45,19 @@ class Network:
     stretches: list[Stretches | None]
     """For each owner that revises."""
 
-    @property
+    @cached_property
     def periods(self) -> int:
         return self.problem.grid.periods
 
     @cached_property
     def ranks(self) -> Indices:
         return np.array([stop.rank for stop in self.stops], dtype=np.intp)
+
+    @cached_property
+    def open_periods(self) -> list[Indices]:
+        """[owner]: the periods in which it has a possible start."""
+        possible = np.isfinite(self.start_costs)
+        return [np.flatnonzero(possible[owner.stops.start : owner.stops.stop].any(axis=0)) for owner in self.owners]
 
     def stop_of(self, start: int) -> Stop:
         return self.stops[start // self.periods]
@@ -61,10 +67,11 @@ class Network:
         return slice(stops.start * self.periods, stops.stop * self.periods)
 
     def schedule(self, owner: int, starts: Sequence[int]) -> Schedule:
-        ordered = sorted(starts, key=lambda start: start % self.periods)
-        cost, lateness = float(self.start_costs.flat[ordered].sum()), float(self.start_lateness.flat[ordered].sum())
-        if (stretches := self.stretches[owner]) is not None:
-            revisions = [(start % self.periods + 1, self.stop_of(start).rank) for start in ordered]
+        periods = self.periods
+        ordered = sorted(starts, key=lambda start: start % periods)
+        cost, lateness = sum(map(self.start_costs.item, ordered), 0.0), sum(map(self.start_lateness.item, ordered), 0.0)
+        if (stretches := self.stretches[owner]) is not None and cost < np.inf:
+            revisions = [(start % periods + 1, self.stops[start // periods].rank) for start in ordered]
             between_cost, between_lateness = stretches.path(revisions)
             cost, lateness = cost + between_cost, lateness + between_lateness
         return Schedule(owner, tuple(ordered), cost, lateness)
@@ -193,4 +200,5 @@ def _passing_listed_revisions(
         if is_listed and stop.rank != NO_RANK and len(nodes := np.flatnonzero(np.isfinite(own_costs)) + 1):
             before = np.s_[: stop.rank + 1, : nodes[0]]
             farthest[before] = np.minimum(farthest[before], nodes[-1])
-    return replace(stretches, farthest=farthest)
+    tabled = np.flatnonzero(np.isfinite(costs).any(axis=0)) + 1
+    return replace(stretches, farthest=farthest, cost=replace(stretches.cost, tabled=tabled))

@@ -1,11 +1,9 @@
-"""One unit's stretches: the time from one reset of a rank to the next, with its cost and its lateness.
+"""One machine's stretches: the times from one reset of a rank to the next that its limits allow, and their lateness.
 
-A stretch runs between two *nodes*. Node 0 is the past, node `p + 1` is the beginning of period `p`, and the last node
-is the calendar's end. With F and R as in `wear.py`, a stretch from age a to age b costs F(b) - F(a), and R(b) as well
-if it runs to the end.
+`stretch_costs.py` says what a node is, and what a stretch costs.
 
 *Lateness* is what the plan minimises before any cost. It counts the days that a machine runs past a limit, and a
-little for each promise of the previous plan that is broken. For each first node, both cost and lateness never fall
+little for each date of the previous plan that is not kept. For each first node, both cost and lateness never fall
 as the second node moves later, the end apart. The search for paths relies on that.
 """
 
@@ -13,153 +11,111 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ....data.table import Floats, Indices
+from ....data.table import Floats, Indices, Mask
 from ..machine import LIMIT_TOLERANCE, TIME, Machine
 from ..problem import CalendarProblem, MissedRevision, PreviousDate
 from ..stops import Stop
-from ..wear import Wear
+from .stretch_costs import PAST as PAST
+from .stretch_costs import InnerCosts as InnerCosts
+from .stretch_costs import StretchCosts
 
-PAST = 0
 MOVED_FROZEN_JOB = 0.1
 """In days of lateness: a machine's limit comes before a frozen date."""
 
 
-class InnerCosts:
-    """[rank][period, period]: F over the stretches inside the calendar. Units that age alike share them."""
+class Appointment(NamedTuple):
+    """The previous plan asks for a reset of this rank between two nodes: on a frozen date, or for a missed job."""
 
-    _MOST_KEPT = 100_000_000
-    """Numbers, which is 800 MB. Tables beyond that are worked out again each time."""
-
-    def __init__(self) -> None:
-        self._kept: dict[tuple[Wear, bytes], list[Floats]] = {}
-        self._size = 0
-
-    def of(self, wear: Wear, ages: Floats) -> list[Floats]:
-        """`ages` is the unit's clock at the beginning of each period."""
-        key, ranks = (wear, ages.tobytes()), range(len(wear.level_costs))
-        if key in self._kept:
-            return self._kept[key]
-        steps = np.diff(ages)
-        if np.ptp(steps if len(steps) else ages) <= 1e-12 * ages[-1]:
-            # At a steady pace only a stretch's length matters, so one row, shifted along, is the whole table.
-            padded = (np.append(np.zeros(len(steps)), wear.cost(rank, ages)) for rank in ranks)
-            self._kept[key] = [sliding_window_view(row, len(ages))[::-1] for row in padded]
-            return self._kept[key]
-        lengths = np.maximum(ages[None, :] - ages[:, None], 0.0)
-        distinct, where = np.unique(lengths, return_inverse=True)
-        tables = [wear.cost(rank, distinct)[where].reshape(lengths.shape) for rank in ranks]
-        self._size += lengths.size * len(tables)
-        if self._size <= self._MOST_KEPT:
-            self._kept[key] = tables
-        return tables
+    rank: int
+    first: int
+    last: int
 
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
     """Arrays are [rank, node], by the stretch's first node, unless they say otherwise."""
 
-    wear: Wear
-    inner: InnerCosts
+    cost: StretchCosts
     days: Indices
     """[node]."""
-    ages: Floats
-    """[node]: the unit's clock."""
-    past_ages: Floats
-    """[rank]."""
     nearest: Indices
     """The first node at which it may end."""
     farthest: Indices
     """The last."""
     limit_days: Floats
     """The last day before it passes a limit."""
-    late_weights: Floats
-    """What a day past that counts for."""
-    promised: Sequence[tuple[int, int, int]]
-    """A rank and two nodes: a stretch of that rank from before the first to after the second breaks a promise."""
+    overdue_weights: Floats
+    """[rank]: what a day past that counts for in the stretch from the past. In any other it counts for 1."""
+    appointments: Sequence[Appointment]
 
     @property
     def ranks(self) -> int:
-        return len(self.past_ages)
+        return len(self.nearest)
 
     @property
     def end(self) -> int:
         return len(self.days) - 1
 
     @cached_property
-    def can_be_late(self) -> bool:
-        return bool(self.promised) or bool((self.days[self.farthest] > self.limit_days).any())
+    def at_risk(self) -> Mask:
+        """Whether any stretch from there is late."""
+        if not self.appointments and (self.days[self.farthest] <= self.limit_days).all():
+            return np.zeros(self.farthest.shape, dtype=bool)
+        nodes = np.arange(len(self.days))
+        return np.array([self.lateness(rank, nodes, self.farthest[rank]) > 0 for rank in range(self.ranks)])
 
     @cached_property
-    def _outer_costs(self) -> tuple[Floats, Floats]:
-        """[rank, node]: of the stretches from the past to that node, and from that node to the end."""
-        from_past, to_end = np.empty((2, self.ranks, len(self.days)))
-        for rank, past_age in enumerate(self.past_ages):
-            wear = self.wear.cost(rank, past_age + self.ages)
-            from_past[rank] = wear - wear[PAST]
-            last_ages = self.ages[-1] - self.ages
-            last_ages[PAST] += past_age
-            to_end[rank] = self.wear.cost(rank, last_ages) + self.wear.life_used(rank, last_ages)
-            to_end[rank, PAST] -= wear[PAST]
-        return from_past, to_end
+    def can_be_late(self) -> bool:
+        return bool(self.at_risk.any())
 
-    def costs(self, rank: int, nodes: Indices | None = None, *, within_limits: bool = True) -> Floats:
-        """[node, node]; infinite where there can be no such stretch. `nodes` picks some, from past to end."""
-        from_past, to_end = self._outer_costs
-        inner = self.inner.of(self.wear, self.ages[1:-1])[rank]
-        if nodes is None:
-            nodes = np.arange(len(self.days))
-        else:
-            inner = inner[nodes[1:-1, None] - 1, nodes[1:-1] - 1]
-        table = np.empty((len(nodes), len(nodes)))
-        table[1:-1, 1:-1] = inner
-        table[PAST], table[:, -1] = from_past[rank, nodes], to_end[rank, nodes]
-        barred = nodes < self.nearest[rank, nodes, None]
+    def costs(self, rank: int, *, within_limits: bool = True) -> Floats:
+        """[node, node]; infinite where there can be no such stretch."""
+        nodes = np.arange(len(self.days))
+        barred = nodes < self.nearest[rank, :, None]
         if within_limits:
-            barred |= nodes > self.farthest[rank, nodes, None]
-        np.copyto(table, np.inf, where=barred)
-        return table
+            barred |= nodes > self.farthest[rank, :, None]
+        return np.where(barred, np.inf, self.cost.between(rank, nodes[:, None], nodes))
 
     def lateness(self, rank: int, first: Indices, second: Indices) -> Floats:
-        late = self.late_weights[rank, first] * np.maximum(self.days[second] - self.limit_days[rank, first], 0.0)
-        for promised_rank, before, after in self.promised:
-            if promised_rank == rank:
-                late = late + MOVED_FROZEN_JOB * ((first < before) & (second > after))
+        weights = np.where(first == PAST, self.overdue_weights[rank], 1.0)
+        late = weights * np.maximum(self.days[second] - self.limit_days[rank, first], 0.0)
+        for appointment in self.appointments:
+            if appointment.rank == rank:
+                late = late + MOVED_FROZEN_JOB * ((first < appointment.first) & (second > appointment.last))
         return np.asarray(late)
 
-    def path(self, revisions: Sequence[tuple[int, int]]) -> tuple[float, float]:
+    def path(self, revisions: list[tuple[int, int]]) -> tuple[float, float]:
         """The cost and the lateness of all the stretches between these revisions, given as (node, rank) in order."""
-        from_past, to_end = self._outer_costs
-        inner = self.inner.of(self.wear, self.ages[1:-1])
-        cost = late = 0.0
-        for rank in range(self.ranks):
-            nodes = [PAST, *(node for node, done in revisions if done >= rank)]
-            cost += to_end[rank, nodes[-1]] + sum(from_past[rank, node] for node in nodes[1:2])
-            cost += sum(inner[rank][first - 1, second - 1] for first, second in pairwise(nodes[1:]))
-            if self.can_be_late:
-                late += self.lateness(rank, np.array(nodes), np.array([*nodes[1:], self.end])).sum()
-        return float(cost), float(late)
+        late = 0.0
+        for rank in range(self.ranks) if self.can_be_late else ():
+            nodes = np.array(self._resets(rank, revisions))
+            late += self.lateness(rank, nodes[:-1], nodes[1:]).sum()
+        return self.cost.of_path(revisions), float(late)
 
     def allows(self, revisions: Sequence[tuple[int, int]]) -> bool:
         """Whether every stretch between these revisions can be."""
-        for rank in range(self.ranks):
-            nodes = [PAST, *(node for node, done in revisions if done >= rank), self.end]
-            if any(not self.nearest[rank, a] <= b <= self.farthest[rank, a] for a, b in pairwise(nodes)):
-                return False
-        return True
+        return all(
+            self.nearest[rank, first] <= second <= self.farthest[rank, first]
+            for rank in range(self.ranks)
+            for first, second in pairwise(self._resets(rank, revisions))
+        )
+
+    def _resets(self, rank: int, revisions: Sequence[tuple[int, int]]) -> list[int]:
+        return [PAST, *(node for node, done in revisions if done >= rank), self.end]
 
     def no_later_than(self, allowance: float) -> "Stretches":
-        """Without the stretches whose lateness alone is more than the unit's whole allowance."""
+        """Without the stretches whose lateness alone is more than the machine's whole allowance."""
         if not self.can_be_late:
             return self
-        nodes = np.arange(len(self.days))
-        within = [
-            (self.lateness(rank, nodes[:, None], nodes) <= allowance).sum(axis=1) - 1 for rank in range(self.ranks)
-        ]
-        return replace(self, farthest=np.minimum(self.farthest, within))
+        nodes, farthest = np.arange(len(self.days)), self.farthest.copy()
+        for rank, at_risk in enumerate(self.at_risk):
+            within = (self.lateness(rank, nodes[at_risk, None], nodes) <= allowance).sum(axis=1) - 1
+            farthest[rank, at_risk] = np.minimum(farthest[rank, at_risk], within)
+        return replace(self, farthest=farthest)
 
 
 def unit_stretches(
@@ -177,11 +133,11 @@ def unit_stretches(
     ages, end = machine.clock[days, TIME], len(days) - 1
     limit_days = _limit_days(machine, days)
     farthest = np.searchsorted(days, limit_days, side="right") - 1
-    weights = np.ones(limit_days.shape)
+    weights = np.ones(len(machine.levels))
     for rank in machine.overdue_ranks:
         # It must be revised, as soon as can be. The unit's wait counts once, however many of its levels are overdue.
         limit_days[rank, PAST], farthest[rank, PAST] = 0, end - 1
-        weights[rank, PAST] = 1 / len(machine.overdue_ranks)
+        weights[rank] = 1 / len(machine.overdue_ranks)
     if problem.allow_overrun:
         farthest[:] = end
 
@@ -194,13 +150,14 @@ def unit_stretches(
         old_enough[PAST] = 0 if machine.overdue_ranks else old_enough[PAST] - machine.past[0, TIME]
         nearest[0] = np.maximum(nearest[0], np.minimum(np.searchsorted(ages, old_enough), end))
 
-    promised = []
+    appointments = []
     for wish in wishes:
         if isinstance(wish, MissedRevision):
-            promised.append((wish.rank, 1, wish.before))
+            appointments.append(Appointment(wish.rank, 1, wish.before))
         elif wish.frozen and wish.job is None:
-            promised.append((wish.rank, wish.period + 1, wish.period + 1))
-    return Stretches(wear, inner, days, ages, machine.past[:, TIME], nearest, farthest, limit_days, weights, promised)
+            appointments.append(Appointment(wish.rank, wish.period + 1, wish.period + 1))
+    cost = StretchCosts(wear, ages, machine.past[:, TIME], nodes[1:-1], inner)
+    return Stretches(cost, days, nearest, farthest, limit_days, weights, appointments)
 
 
 def _limit_days(machine: Machine, days: Indices) -> Floats:

@@ -14,11 +14,12 @@ import numpy as np
 from ....data.table import Floats
 from ....models.calendar.fleet.milp import Arcs, TotalMilp
 from ....models.calendar.fleet.network import Network, Schedule
+from ....models.calendar.fleet.stretch_costs import PAST
 from ...clock import Clock
 from ...highs.matrices import Matrices
 from ...results import SolverWork
 from ...settings import SolverSettings
-from .pricing import Prices, batches, priced_paths
+from .pricing import Prices, every_path
 
 ROUNDING = 1e-9
 """Of the charges, where the dearest job costs about 1."""
@@ -49,24 +50,28 @@ class RankedArcs:
 def ranked_arcs(network: Network, prices: Prices, most_surcharge: float, clock: Clock) -> RankedArcs | None:
     """None if the clock runs out."""
     ranked = RankedArcs([None] * len(network.owners), [np.zeros(0)] * len(network.owners))
-    for batch in batches(network, (owner for owner, own in enumerate(network.stretches) if own)):
-        tables = priced_paths(network, batch, prices).tables
-        for index, owner in enumerate(batch):
-            if clock.expired:
-                return None
-            surcharges = tables.costs_through(index) - tables.least_costs[index]
-            kept = np.nonzero(np.isfinite(surcharges) & (surcharges <= most_surcharge + ROUNDING))
-            ranked.arcs[owner] = Arcs(*(side.astype(np.int32) for side in kept))
-            ranked.surcharges[owner] = surcharges[kept]
+    for owner, priced in every_path(network, prices, clock):
+        if priced is None:
+            return None
+        least = priced.paths.least_cost
+        if (through := priced.paths.costs_through(least + most_surcharge + 2 * ROUNDING, clock)) is None:
+            return None
+        rank, first, second = kept = np.nonzero(np.isfinite(through) & (through <= least + most_surcharge + ROUNDING))
+        ranked.arcs[owner] = Arcs(*np.array([rank, priced.nodes[first], priced.nodes[second]], dtype=np.int32))
+        ranked.surcharges[owner] = through[kept] - least
     return ranked
 
 
 def every_arc(network: Network) -> list[Arcs | None]:
-    """The stretches that keep their unit's limits."""
-    return [
-        Arcs(*np.nonzero(np.isfinite([own.costs(rank) for rank in range(own.ranks)]))) if own else None
-        for own in network.stretches
-    ]
+    """The stretches that keep their machine's limits, and begin and end where it can stop."""
+    arcs: list[Arcs | None] = [None] * len(network.owners)
+    for owner, own in enumerate(network.stretches):
+        if own:
+            nodes = np.concatenate([[PAST], network.open_periods[owner] + 1, [own.end]])
+            allowed = (own.nearest[:, nodes, None] <= nodes) & (nodes <= own.farthest[:, nodes, None])
+            rank, first, second = np.nonzero(allowed)
+            arcs[owner] = Arcs(rank, nodes[first], nodes[second])
+    return arcs
 
 
 @dataclass(frozen=True)

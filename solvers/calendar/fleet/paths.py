@@ -1,119 +1,172 @@
-"""A unit's cheapest revisions when every start has a price: shortest paths inside shortest paths.
+"""A machine's cheapest revisions when every start has a price: shortest paths inside shortest paths.
 
-For each rank, from the lowest up, two tables of [unit, node, node] give the least cost between two resets of it:
+For each rank, from the lowest up, two tables of [node, node] give the least cost between two resets of it:
 
     single[p, q] = stretch[p, q] + (chain[p, q] of the rank below)        no reset of this rank in between
     chain[p, q]  = min(single[p, q], min over r of single[p, r] + start[r] + chain[r, q])
 
-The top rank's chain from the past to the end is the unit's best plan. This is exact, since a revision resets all
-lower ranks, so that what happens between two of them depends on nothing else. Many units are done at once.
+The top rank's chain from the past to the end is the machine's best plan. This is exact, since a revision resets all
+lower ranks, so that what happens between two of them depends on nothing else.
+
+The tables hold only the nodes that are searched, and only a band of each is worked out: a stretch ends within its own
+limits, and a chain within those of the ranks above.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ....data.table import Floats, Indices
+from ....models.calendar.fleet.stretch_costs import PAST
+from ....models.calendar.fleet.stretches import Stretches
+from ...clock import Clock
+from .kernel import Compiled
+
+
+class Weights(NamedTuple):
+    """What a unit of money and a day of lateness count for."""
+
+    cost: float
+    lateness: float
 
 
 @dataclass(frozen=True)
-class PathTables:
-    """For units with the same number of ranks. Each list is by rank."""
+class Paths:
+    """The tables of one machine. Its nodes are counted from 0 here, however few of them are searched."""
 
-    starts: Sequence[Floats]
-    """[unit, node]: the price of a revision there; infinite in the past and at the end."""
-    singles: list[Floats]
-    chains: list[Floats]
-
-    @classmethod
-    def of(cls, stretches: Sequence[Floats], starts: Sequence[Floats]) -> "PathTables":
-        """`stretches` is [rank][unit, node, node]."""
-        tables = cls(starts, [], [])
-        for rank, stretch in enumerate(stretches):
-            single = stretch + tables.chains[-1] if rank else stretch
-            if rank == len(stretches) - 1:
-                first_columns = np.full(single.shape[1], single.shape[1] - 1)  # only paths to the end are asked for
-            else:
-                first_columns = _first_worth_splitting(stretch, starts[rank], starts[rank - 1] if rank else 0.0)
-            tables.singles.append(single)
-            tables.chains.append(_chained(single, starts[rank], first_columns, _farthest(stretch)))
-        return tables
+    starts: Floats
+    """[rank, node]: the price of a revision there; infinite in the past and at the end."""
+    stretches: Floats
+    """[rank, node, node]."""
+    chains: Floats
+    """[rank, node, node]."""
 
     @property
-    def least_costs(self) -> Floats:
-        """[unit]; infinite for one that has no plan."""
-        return self.chains[-1][:, 0, -1]
+    def least_cost(self) -> float:
+        """Infinite if the machine has no plan."""
+        return float(self.chains[-1, PAST, -1])
 
-    def revisions(self, unit: int) -> list[tuple[int, int]]:
-        """A unit's best plan, as (node, rank) in order."""
-        return list(self._between(unit, len(self.chains) - 1, 0, self.chains[0].shape[1] - 1))
+    def single(self, rank: int, first: int | slice = slice(None)) -> Floats:
+        stretch = self.stretches[rank, first]
+        return np.asarray(stretch + self.chains[rank - 1, first] if rank else stretch)
 
-    def _between(self, unit: int, rank: int, first: int, last: int) -> Iterator[tuple[int, int]]:
+    def revisions(self) -> list[tuple[int, int]]:
+        """The best plan, as (node, rank) in order."""
+        ranks, nodes = self.starts.shape
+        return list(self._between(ranks - 1, PAST, nodes - 1))
+
+    def _between(self, rank: int, first: int, last: int) -> Iterator[tuple[int, int]]:
         if rank < 0:
             return
-        single, chain = self.singles[rank][unit], self.chains[rank][unit]
-        while chain[first, last] < single[first, last]:
-            node = int((single[first] + self.starts[rank][unit] + chain[:, last]).argmin())
-            yield from self._between(unit, rank - 1, first, node)
+        chain = self.chains[rank]
+        while chain[first, last] < (single := self.single(rank, first))[last]:
+            node = int((single + self.starts[rank] + chain[:, last]).argmin())
+            yield from self._between(rank - 1, first, node)
             yield node, rank
             first = node
-        yield from self._between(unit, rank - 1, first, last)
+        yield from self._between(rank - 1, first, last)
 
-    def costs_through(self, unit: int) -> Floats:
-        """[rank, node, node]: the least cost of a whole plan that has this stretch.
+    def costs_through(self, most: float, clock: Clock) -> Floats | None:
+        """[rank, node, node]: the least cost of a whole plan that has this stretch, where that is at most `most`.
 
-        That is the cost inside the stretch, `single`, and the least cost of everything around it. The latter is found
-        by running the recurrence backwards, from the top rank down and from the first node on.
+        It is the cost inside the stretch, `single`, and the least cost of everything around it. The latter is found
+        by running the recurrence backwards, from the top rank down and from the first node on. None if time runs out.
         """
-        nodes = self.chains[0].shape[1]
+        ranks, nodes = self.starts.shape
         around_chain = np.full((nodes, nodes), np.inf)
-        around_chain[0, -1] = 0.0
-        through = []
-        for rank in reversed(range(len(self.chains))):
-            single, chain, start = self.singles[rank][unit], self.chains[rank][unit], self.starts[rank][unit]
-            around_single = np.empty((nodes, nodes))
+        around_chain[PAST, -1] = 0.0
+        through = np.empty(self.chains.shape)
+        for rank in reversed(range(ranks)):
+            single, chain, start = self.single(rank), self.chains[rank], self.starts[rank]
+            around_single = np.full((nodes, nodes), np.inf)
             for node in range(nodes):
-                ends = np.flatnonzero(np.isfinite(around_chain[node]))
-                around, later = around_chain[node, ends], slice(node + 1, None)
-                rest = (chain[later, ends] + around).min(axis=1, initial=np.inf)
-                around_single[node] = around_chain[node]
-                around_single[node, later] = np.minimum(around_chain[node, later], start[later] + rest)
+                if clock.expired:
+                    return None
+                whole = around_chain[node] + chain[node]
+                if not len(ends := np.flatnonzero((whole <= most) & (whole < np.inf))):
+                    continue
+                around, later = around_chain[node, ends], slice(node + 1, ends[-1])
+                around_single[node, ends] = around
+                rest = (chain[later, ends] + around).min(axis=1)
+                around_single[node, later] = np.minimum(around_single[node, later], start[later] + rest)
                 reached = (single[node, later] + start[later])[:, None] + around
                 around_chain[later, ends] = np.minimum(around_chain[later, ends], reached)
-            through.append(around_single + single)
-            if rank:
-                stretch = np.full((nodes, nodes), np.inf)
-                np.subtract(single, self.chains[rank - 1][unit], out=stretch, where=np.isfinite(single))
-                around_chain = around_single + stretch
-        return np.array(through[::-1])
+            through[rank] = around_single + single
+            around_chain = around_single + self.stretches[rank]
+        return through
 
 
-def _chained(single: Floats, start: Floats, first_columns: Indices, farthest: Indices) -> Floats:
-    chain, end = single.copy(), single.shape[1] - 1
-    for node in reversed(range(end - 1)):
-        middle, later = slice(node + 1, min(farthest[node] + 1, end)), slice(first_columns[node], None)
-        if middle.start < middle.stop:
-            split = (single[:, node, middle] + start[:, middle])[:, :, None] + chain[:, middle, later]
-            np.minimum(chain[:, node, later], split.min(axis=1), out=chain[:, node, later])
-    return chain
+def shortest_paths(
+    own: Stretches, nodes: Indices, starts: Floats, weights: Weights, loops: Compiled | None, clock: Clock
+) -> Paths | None:
+    """Through these nodes, from the past to the end. `starts` is [rank, node searched]. None if the clock runs out."""
+    nearest = nodes.searchsorted(own.nearest.take(nodes, axis=1))
+    farthest = nodes.searchsorted(own.farthest.take(nodes, axis=1), side="right") - 1
+    stretches = _stretch_charges(own, nodes, nearest, farthest, weights, loops)
+    paths = Paths(starts, stretches, np.empty(stretches.shape))
+    # A chain lies within a stretch of each rank above, which began no later.
+    reach = np.full(starts.shape, len(nodes) - 1)
+    reach[:-1] = np.minimum.accumulate(np.maximum.accumulate(farthest[:0:-1], axis=1))[::-1]
+    least_extras = _least_extras(starts)
+    for rank, chain in enumerate(paths.chains):
+        np.add(stretches[rank], paths.chains[rank - 1] if rank else 0.0, out=chain)
+        arguments = chain, stretches[rank], starts[rank], farthest[rank], reach[rank], least_extras[rank]
+        if loops:
+            loops.split_chains(*arguments)
+        else:
+            _split_chains(*arguments, clock)
+        if clock.expired:
+            return None
+    return paths
 
 
-def _farthest(stretch: Floats) -> Indices:
-    """[node]: the last node that any unit's stretch can reach from there."""
-    return np.asarray(stretch.shape[1] - 1 - np.isfinite(stretch.min(axis=0))[:, ::-1].argmax(axis=1))
+def _stretch_charges(
+    own: Stretches, nodes: Indices, nearest: Indices, farthest: Indices, weights: Weights, loops: Compiled | None
+) -> Floats:
+    """[rank, node, node]; infinite where there can be no such stretch."""
+    inner, (from_past, to_end) = own.cost.inner(nodes[1:-1]), own.cost.outer
+    table = np.full((own.ranks, len(nodes), len(nodes)), np.inf)
+    if loops:
+        loops.fill_stretches(*inner, from_past, to_end, nodes, nearest, farthest, weights.cost, table)
+    else:
+        costs, middle, second = np.zeros(table.shape), nodes[1:-1], np.arange(len(nodes))
+        costs[:, 1:-1, 1:-1] = inner.values.take(inner.rows[middle, None] + inner.columns[middle], axis=1, mode="clip")
+        costs[:, PAST], costs[:, :, -1] = from_past[:, nodes], to_end[:, nodes]
+        allowed = (nearest[:, :, None] <= second) & (second <= farthest[:, :, None]) & (costs < np.inf)
+        np.multiply(costs, weights.cost, out=table, where=allowed)
+    if weights.lateness and own.can_be_late:
+        for rank, at_risk in enumerate(own.at_risk[:, nodes]):
+            table[rank, at_risk] += weights.lateness * own.lateness(rank, nodes[at_risk, None], nodes)
+    return table
 
 
-def _first_worth_splitting(stretch: Floats, start: Floats, lower_start: Floats | float) -> Indices:
-    """[node]: the first node so far away that a revision on the way might pay. Nearer ones need no search.
+def _least_extras(starts: Floats) -> list[float]:
+    """[rank]: the least that a revision costs over one of the rank below, which could take its place.
 
-    A revision can save at most the stretch's whole cost. It cannot pay if that is less than it costs over
-    the revision of the rank below, which could take its place.
+    A revision can save at most its stretch's whole cost, so a stretch that costs less than this is never split. For
+    the top rank it is infinite, since only its chains to the end are asked for.
     """
-    with np.errstate(invalid="ignore"):
-        least_extra = np.where(np.isfinite(start), start - lower_start, np.inf).min(axis=1)
-    too_cheap = stretch[:, :, :-1] < least_extra[:, None, None]
-    end = stretch.shape[1] - 1
-    after_last_cheap = np.where(too_cheap.any(axis=2), end - too_cheap[:, :, ::-1].argmax(axis=2), 0)
-    first: Indices = np.maximum(after_last_cheap.min(axis=0), np.arange(end + 1) + 1)
-    return first.clip(max=end)
+    extras = starts[:-1].copy()
+    np.subtract(starts[1:-1], starts[:-2], out=extras[1:], where=starts[1:-1] < np.inf)
+    return [*extras.min(axis=1).tolist(), np.inf]
+
+
+def _split_chains(
+    chain: Floats, stretch: Floats, start: Floats, farthest: Indices, reach: Indices, least_extra: float, clock: Clock
+) -> None:
+    """Turn one rank's `single` into its `chain`, in place, as far as `reach`. Chains to the end are always split."""
+    end = len(start) - 1
+    too_cheap = stretch[:, :end] < least_extra
+    worth_splitting = np.where(too_cheap.any(axis=1), end - too_cheap[:, ::-1].argmax(axis=1), np.arange(end + 1) + 1)
+    if least_extra == np.inf:
+        worth_splitting[:] = end
+    for first in reversed(range(end - 1)):
+        middle = slice(first + 1, min(farthest[first] + 1, reach[first], end))
+        last = slice(worth_splitting[first], reach[first] + 1)
+        if middle.start < middle.stop and last.start < last.stop:
+            if clock.expired:
+                return
+            split = (chain[first, middle] + start[middle])[:, None] + chain[middle, last]
+            np.minimum(chain[first, last], split.min(axis=0), out=chain[first, last])

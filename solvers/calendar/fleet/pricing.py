@@ -1,23 +1,43 @@
 """Each owner's best schedule when the shared limits are replaced by prices."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ....data.table import Floats, Indices
 from ....models.calendar.fleet.network import Network, Schedule
-from ....models.calendar.fleet.stretches import PAST
+from ....models.calendar.fleet.stretch_costs import PAST
 from ...clock import Clock
-from .paths import PathTables
+from .kernel import KERNEL, Compiled
+from .paths import Paths, Weights, shortest_paths
 
-_CELLS_IN_A_BATCH = 500_000
-"""Enough units to make NumPy's calls worth their overhead, and few enough for the tables to stay in the cache."""
-_MOST_IN_A_BATCH = 50
-_FEWEST_FOCUSED = 52
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+@dataclass(frozen=True)
+class PricingParams:
+    """The tuning of pricing. None of it changes what a bound proves."""
+
+    focus_share: float = 1 / 3
+    """Of a machine's periods, for a focused search."""
+    fewest_focused: int = 52
+    """Fewer periods would save no time."""
+    most_focused: int = 200
+    """More would find hardly better schedules."""
+    batch: int = 8
+    """Owners that are priced at one call."""
+    fewest_for_threads: int = 100
+    """Periods searched. With fewer, most of the time goes to Python, which threads cannot share."""
+    numpy_seconds_per_node: float = 2e-5
+    numpy_seconds_per_cubed_node: float = 3e-10
+    """About what NumPy takes for one machine, to judge when the compiled loops repay their start."""
+
+
+PARAMS = PricingParams()
 
 
 @dataclass(frozen=True)
@@ -38,7 +58,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class Focus:
-    """A quick search, through a third of the periods only. It finds good schedules, but proves no bound.
+    """A quick search, through some of the periods only. It finds good schedules, but proves no bound.
 
     It takes the periods in and around each owner's known schedules, and an even spread of the others.
     """
@@ -48,112 +68,145 @@ class Focus:
     """Shifts the spread, so that every period has its turn."""
 
     def periods(self, network: Network, owner: int) -> Indices:
+        periods = network.open_periods[owner]
+        if (count := _focused(len(periods))) == len(periods):
+            return periods
         # Multiples of the golden ratio fall as evenly as any numbers can, however many of them are taken.
-        scores = (np.arange(network.periods) * _GOLDEN_RATIO + self.turn * np.sqrt(2)) % 1
-        used = np.array([start % network.periods for own in self.known[owner] for start in own.starts], dtype=np.intp)
-        scores[np.clip([used - 1, used + 1], 0, network.periods - 1)] += 1
-        scores[used] += 2
-        stops = network.owners[owner].stops
-        scores[np.isinf(network.start_costs[stops.start : stops.stop]).all(axis=0)] = -1
-        return np.sort(np.argsort(-scores)[: focused_periods(network)])
+        scores = (np.arange(len(periods) + 2) * _GOLDEN_RATIO + self.turn * 2**0.5) % 1
+        used = periods.searchsorted(
+            [start % network.periods for own in self.known.get(owner, ()) for start in own.starts]
+        )
+        scores[used] = scores[used + 2] = 1
+        scores[used + 1] = 2
+        chosen = scores[1:-1].argpartition(-count)[-count:]
+        chosen.sort()
+        return np.asarray(periods[chosen])
+
+
+def _focused(periods: int) -> int:
+    return min(max(int(periods * PARAMS.focus_share), PARAMS.fewest_focused), PARAMS.most_focused, periods)
 
 
 def focused_periods(network: Network) -> int:
-    return min(max(network.periods // 3, _FEWEST_FOCUSED), network.periods)
+    """How many periods a focus leaves; all of the calendar's, if it saves nothing."""
+    most = max(map(len, network.open_periods), default=0)
+    return _focused(most) if _focused(most) < most else network.periods
 
 
 class PricedPaths(NamedTuple):
-    """The tables of one batch. Its nodes are the past, the periods that were searched, and the end."""
+    """One machine's paths at some prices."""
 
-    tables: PathTables
-    starts: Indices
-    """[rank, owner, period searched]: the cheapest start then with a revision of that rank."""
+    paths: Paths
+    nodes: Indices
+    """Those that were searched."""
+    stops: Indices
+    """[rank, period searched]: the cheapest stop then with a revision of that rank."""
+
+    def best_starts(self, network: Network) -> list[int]:
+        revisions = self.paths.revisions()
+        return [self.stops.item(rank, at - 1) * network.periods + self.nodes.item(at) - 1 for at, rank in revisions]
 
 
 def batches(network: Network, owners: Iterable[int], *, focused: bool = False) -> Iterator[list[int]]:
-    """Owners that can be priced together. Alike units stand side by side, since their tables are sparse alike."""
-    by_ranks = defaultdict(list)
-    for owner in owners:
-        stretches = network.stretches[owner]
-        by_ranks[stretches.ranks if stretches else 0].append(owner)
-    periods = focused_periods(network) if focused else network.periods
-    size = min(max(_CELLS_IN_A_BATCH // (periods + 2) ** 2, 1), _MOST_IN_A_BATCH)
-    for group in by_ranks.values():
-        units = {owner: network.problem.units[network.owners[owner].unit] for owner in group}
-        group.sort(key=lambda owner: (units[owner].type, units[owner].pace))
-        parts = -(-len(group) // size)
-        yield from (part.tolist() for part in np.array_split(group, parts))
+    """A few owners at a time."""
+    owners = list(owners)
+    return (owners[first : first + PARAMS.batch] for first in range(0, len(owners), PARAMS.batch))
 
 
 def least_charges(
-    network: Network, owners: Iterable[int], prices: Prices, clock: Clock, focus: Focus | None = None
+    network: Network, owners: Iterable[int], prices: Prices, clock: Clock, focus: Focus | None = None, threads: int = 1
 ) -> tuple[float, list[Schedule]] | None:
     """The sum of these owners' least charges, and their schedules. None if the clock runs out."""
-    total, schedules = 0.0, []
-    for batch in batches(network, owners, focused=focus is not None):
-        if clock.expired:
-            return None
-        for charge, schedule in best_schedules(network, batch, prices, focus):
-            total += charge
-            if schedule is not None:
-                schedules.append(schedule)
-    return total, sorted(schedules)
+    found = best_schedules(network, list(owners), prices, focus, clock, threads)
+    if clock.expired:
+        return None
+    return sum(charge for charge, _ in found), sorted(schedule for _, schedule in found if schedule is not None)
 
 
 def best_schedules(
-    network: Network, owners: Sequence[int], prices: Prices, focus: Focus | None = None
+    network: Network,
+    owners: Sequence[int],
+    prices: Prices,
+    focus: Focus | None = None,
+    clock: Clock | None = None,
+    threads: int = 1,
 ) -> list[tuple[float, Schedule | None]]:
-    """For one batch: each owner's least charge, and the schedule that has it, if there is any."""
-    if network.stretches[owners[0]] is None:
-        return [_best_single_start(network, owner, prices) for owner in owners]
-    paths = priced_paths(network, owners, prices, focus)
-    found: list[tuple[float, Schedule | None]] = []
-    for index, (owner, charge) in enumerate(zip(owners, paths.tables.least_costs.tolist(), strict=True)):
-        if charge == np.inf:
-            found.append((charge, None))
-        else:
-            starts = [int(paths.starts[rank, index, node - 1]) for node, rank in paths.tables.revisions(index)]
-            found.append((charge, network.schedule(owner, starts)))
-    return found
+    """Each owner's least charge, and the schedule that has it. Infinite and None if it has none, or time runs out."""
+    clock = clock or Clock()
+    searched = _searched(network, owners, focused=focus is not None)
+    best = partial(_best_schedule, network, prices, focus, _loops(searched, clock), clock)
+    if threads > 1 and len(owners) > 1 and max(searched, default=0) >= PARAMS.fewest_for_threads:
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(best, owners))
+    return [best(owner) for owner in owners]
 
 
-def priced_paths(network: Network, owners: Sequence[int], prices: Prices, focus: Focus | None = None) -> PricedPaths:
-    all_stretches = [stretches for owner in owners if (stretches := network.stretches[owner])]
-    ranks, searched = all_stretches[0].ranks, focused_periods(network) if focus else network.periods
-    between = np.empty((ranks, len(owners), searched + 2, searched + 2))
-    start_charges = np.full((ranks, len(owners), searched + 2), np.inf)
-    starts = np.zeros((ranks, len(owners), searched), dtype=np.intp)
-    for index, (owner, stretches) in enumerate(zip(owners, all_stretches, strict=True)):
-        periods = focus.periods(network, owner) if focus else np.arange(searched)
-        nodes = np.concatenate([[PAST], periods + 1, [stretches.end]])
-        stops = np.array(network.owners[owner].stops)
-        charges = _start_charges(network, stops, prices)[:, periods]
-        for rank in range(ranks):
-            own = network.ranks[stops] == rank
-            start_charges[rank, index, 1:-1] = charges[own].min(axis=0)
-            starts[rank, index] = stops[own][charges[own].argmin(axis=0)] * network.periods + periods
-            between[rank, index] = _weighted(stretches.costs(rank, nodes if focus else None), prices.cost_weight)
-            if prices.lateness and stretches.can_be_late:
-                between[rank, index] += prices.lateness * stretches.lateness(rank, nodes[:, None], nodes)
-    return PricedPaths(PathTables.of(list(between), list(start_charges)), starts)
+def every_path(network: Network, prices: Prices, clock: Clock) -> Iterator[tuple[int, PricedPaths | None]]:
+    """Each owner that revises, with its paths through all its periods; None once the clock has run out."""
+    owners = [owner for owner, stretches in enumerate(network.stretches) if stretches]
+    loops = _loops(_searched(network, owners, focused=False), clock)
+    return ((owner, _priced_paths(network, prices, None, loops, clock, owner)) for owner in owners)
+
+
+def _searched(network: Network, owners: Sequence[int], *, focused: bool) -> list[int]:
+    counts = [len(network.open_periods[owner]) for owner in owners if network.stretches[owner]]
+    return [_focused(count) for count in counts] if focused else counts
+
+
+def _loops(searched: Sequence[int], clock: Clock) -> Compiled | None:
+    seconds = sum(PARAMS.numpy_seconds_per_node * n + PARAMS.numpy_seconds_per_cubed_node * n**3 for n in searched)
+    return KERNEL.for_work(seconds, clock)
+
+
+def _best_schedule(
+    network: Network, prices: Prices, focus: Focus | None, loops: Compiled | None, clock: Clock, owner: int
+) -> tuple[float, Schedule | None]:
+    if network.stretches[owner] is None:
+        return _best_single_start(network, owner, prices)
+    priced = _priced_paths(network, prices, focus, loops, clock, owner)
+    if priced is None or priced.paths.least_cost == np.inf:
+        return np.inf, None
+    return priced.paths.least_cost, network.schedule(owner, priced.best_starts(network))
+
+
+def _priced_paths(
+    network: Network, prices: Prices, focus: Focus | None, loops: Compiled | None, clock: Clock, owner: int
+) -> PricedPaths | None:
+    if clock.expired:
+        return None
+    stretches, own = network.stretches[owner], network.owners[owner].stops
+    assert stretches
+    periods = focus.periods(network, owner) if focus else network.open_periods[owner]
+    nodes = np.concatenate([[PAST], periods + 1, [stretches.end]])
+    charges = _start_charges(network, owner, prices).take(periods, axis=1)
+    # An owner's first stops are its ordinary revisions, by rank. The others hold listed jobs.
+    starts = np.full((stretches.ranks, len(nodes)), np.inf)
+    starts[:, 1:-1] = charges[: stretches.ranks]
+    stops = np.arange(own.start, own.start + stretches.ranks)[:, None].repeat(len(periods), axis=1)
+    for stop in own[stretches.ranks :]:
+        rank, charge = network.stops[stop].rank, charges[stop - own.start]
+        cheaper = charge < starts[rank, 1:-1]
+        starts[rank, 1:-1][cheaper], stops[rank, cheaper] = charge[cheaper], stop
+    paths = shortest_paths(stretches, nodes, starts, Weights(prices.cost_weight, prices.lateness), loops, clock)
+    return paths and PricedPaths(paths, nodes, stops)
 
 
 def _best_single_start(network: Network, owner: int, prices: Prices) -> tuple[float, Schedule | None]:
-    stop = network.owners[owner].stops[0]
-    charges = _start_charges(network, np.array([stop]), prices)[0]
+    charges = _start_charges(network, owner, prices)[0]
     period = int(charges.argmin())
     if network.owners[owner].optional and charges[period] > 0:
         return 0.0, network.schedule(owner, [])
     if charges[period] == np.inf:
         return np.inf, None
-    return float(charges[period]), network.schedule(owner, [stop * network.periods + period])
+    return float(charges[period]), network.schedule(owner, [network.starts_of(owner).start + period])
 
 
-def _start_charges(network: Network, stops: Indices, prices: Prices) -> Floats:
-    costs = _weighted(network.start_costs[stops], prices.cost_weight)
-    return np.asarray(costs + prices.lateness * network.start_lateness[stops] + prices.starts[stops])
-
-
-def _weighted(costs: Floats, weight: float) -> Floats:
-    """What is barred stays barred, even where costs count for nothing."""
-    return costs * weight if weight else np.where(np.isfinite(costs), 0.0, np.inf)
+def _start_charges(network: Network, owner: int, prices: Prices) -> Floats:
+    """[the owner's stop, period]."""
+    stops = slice(network.owners[owner].stops.start, network.owners[owner].stops.stop)
+    costs = network.start_costs[stops]
+    # What is barred stays barred, even where costs count for nothing.
+    charges = costs * prices.cost_weight if prices.cost_weight else np.where(costs < np.inf, 0.0, np.inf)
+    if prices.lateness:
+        charges += prices.lateness * network.start_lateness[stops]
+    return np.asarray(charges + prices.starts[stops])
