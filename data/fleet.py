@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -49,7 +49,7 @@ class FleetSettings:
         return HOURS_PER["years"] / HOURS_PER[self.time_unit]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fleet:
     """A validated, immutable dataset. Get one from `load`.
 
@@ -57,11 +57,16 @@ class Fleet:
     what had to be assumed, and `input_hash` is a fingerprint of its values. Nothing else in it is public.
     """
 
-    tables: Mapping[str, Table] = field(repr=False)
-    settings: FleetSettings = field(repr=False)
-    warnings: tuple[str, ...] = field(repr=False)
+    tables: Mapping[str, Table]
+    settings: FleetSettings
+    warnings: tuple[str, ...]
     paths: tuple[Path, ...]
     """The folder and files that it was read from, which no output may replace."""
+
+    def __repr__(self) -> str:
+        title = f" {self.settings.title!r}" if self.settings.title else ""
+        sizes = ", ".join(f"{name} ({len(table):,})" for name, table in self.tables.items())
+        return f"<Fleet{title}: {sizes}{f'; warnings ({len(self.warnings)})' if self.warnings else ''}>"
 
     @property
     def table_names(self) -> tuple[str, ...]:
@@ -83,14 +88,16 @@ class Fleet:
             if name == "settings":
                 continue
             for column in TABLES[name].columns:
-                values = table.columns[column.name]
+                values, default = table.columns[column.name], column.default
+                if (name, column.name) == ("jobs", "crew"):  # release 1.1 stored a blank as 1
+                    values, default = np.nan_to_num(table["crew"], nan=1.0), 1
                 if isinstance(values, Labels):
                     if not values.given:
                         continue
                     digest.update("\0".join(values.names.tolist()).encode(errors="replace"))
                     values = values.codes.astype("<i4")
                 elif column.name not in table.headers or np.all(
-                    np.isnan(values) if column.default is None else values == column.default
+                    np.isnan(values) if default is None else values == default
                 ):
                     continue
                 digest.update(f"{name}.{column.name}".encode())

@@ -109,7 +109,7 @@ def _needs_a_type(table: Table) -> Mask:
 def _typeless(table: Table, tables: dict[str, Table], types: list[str]) -> list[Problem]:
     """Where a row's unit would have given its type, the fault is more likely in the unit's name."""
     blank, problems = table.blank("type"), []
-    if table.name in RECORDS and "unit" in table.columns and "units" in tables:
+    if table.name in ("events", "measurements") and "units" in tables:
         units = tables["units"].labels("unit").given
         strange = blank & ~table.labels("unit").among([*units, ""])
         problems = table.unknown_names(strange, "unit", "is not in the units table, so its type is not known", units)

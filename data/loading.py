@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from .doubts import doubts
 from .errors import DataError, Findings, Problem, choose, listing
@@ -12,11 +13,12 @@ from .reading.headers import NotOurTable, without_unit
 from .reading.options import ReadOptions, checked_mappings
 from .reading.raw import CLOCK, RawTable
 from .reading.settings import read_settings
-from .reading.sources import Found, Source, find_tables, passed_over
-from .reading.tables import typed_tables
-from .rules import check_rules
-from .schema import SETTINGS, TABLES
-from .vocabulary import fold
+from .reading.sources import Found, Source, find_table, find_tables, passed_over
+from .reading.tables import typed_table, typed_tables
+from .rules import check_rules, required_blanks
+from .schema import SETTINGS, TABLES, TableSchema
+from .table import Table
+from .vocabulary import fold, keyword
 
 
 def load(
@@ -82,6 +84,29 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
     findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or math.inf))
     findings.raise_if_any()
     return Fleet(FrozenMap(tables), settings, tuple(findings.warnings), tuple(paths))
+
+
+def read_table(
+    source: Any,
+    schema: TableSchema,
+    fleet: Fleet | None,
+    findings: Findings,
+    *,
+    options: ReadOptions | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read a table that is no part of a dataset, such as a planner's own calendar, from a file or a frame.
+
+    Its cells are read as a dataset's are, and its faults go to `findings`. Columns that `schema` lacks are passed over.
+    """
+    options = replace(options or ReadOptions(), schema=schema)
+    if fleet and fleet.has("settings") and not options.date_order:
+        stored = {fold(key): value for key, value in fleet.tables["settings"].each("key", "value")}
+        options = replace(options, date_order=keyword(stored.get("dateorder", ""), SETTINGS["date_order"].choices))
+    raw = find_table(source, schema.name, sheet, options.encoding, findings).read(options, findings)
+    table = typed_table(raw, options, fleet, findings)
+    findings.add(*required_blanks(table, schema))
+    return table
 
 
 def _checked(options: ReadOptions) -> ReadOptions:

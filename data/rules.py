@@ -9,13 +9,13 @@ from .calendar_rules import history_problems, job_problems, limit_problems, reso
 from .component_rules import component_problems, wear_problems
 from .errors import Findings, Problem
 from .part_rules import part_problems
-from .schema import GENERAL, TABLES
+from .schema import GENERAL, TABLES, TableSchema
 from .table import Table, capped
 
 
 def check_rules(tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
-        findings.add(*_required_blanks(table))
+        findings.add(*required_blanks(table, TABLES[table.name]))
         if table.name == "events" and "unit" in table.headers:
             findings.add(*table.problems(table.blank("unit"), "unit", "is blank", "Name the machine."))
         findings.add(*_duplicates(table))
@@ -24,10 +24,11 @@ def check_rules(tables: dict[str, Table], findings: Findings) -> None:
     findings.add(*_references(tables), *_levels(tables))
 
 
-def _required_blanks(table: Table) -> Iterator[Problem]:
-    for column in TABLES[table.name].columns:
+def required_blanks(table: Table, schema: TableSchema) -> Iterator[Problem]:
+    for column in schema.columns:
         if column.required and column.name in table.headers and table.name != "settings":
-            remedy = f"Fill it in, or leave such rows out with --value {table.name}.{column.name}:=ignore."
+            mapping = f", or leave such rows out with --value {table.name}.{column.name}:=ignore"
+            remedy = f"Fill it in{mapping if table.name in TABLES else ''}."
             yield from table.problems(table.blank(column.name), column.name, "is blank", remedy)
 
 

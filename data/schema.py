@@ -531,6 +531,7 @@ _TABLES = (
             Column("entry", Kind.NUMBER, "Its age when observation began.", NOT_NEGATIVE, default=0),
             Column("count", Kind.WHOLE, "How many lives the row stands for.", NOT_NEGATIVE, default=1),
             Column("failure_mode", Kind.NAME, "The cause of the failure.", release="1.2"),
+            Column("unit", Kind.NAME, "The machine, whose `severity` then counts.", release="1.2"),
         ),
     ),
     TableSchema(
@@ -563,6 +564,9 @@ _TABLES = (
 )
 
 TABLES = {table.name: table for table in _TABLES}
+
+HISTORY_SHEET = "past_revisions"
+"""The other name of `history`, since Excel lets no sheet be named History."""
 
 OPERATING_TIMES = {
     "settings": ("interval_step",),
@@ -600,6 +604,8 @@ COMMON_COLUMN_NAMES = {
     "units": ("meter", "starts", "severity"),
     "jobs": ("level", "position", "price", "overdue"),
     "limits": ("unit", "budget", "utilisation"),
+    "lifetimes": ("unit", "failure_mode"),
+    "events": ("count", "failure_mode"),
 }
 """Optional columns whose names may also head a column of the user's own, or belong to another of our tables."""
 

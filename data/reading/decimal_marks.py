@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ..schema import TABLES, Kind
+from ..schema import Kind
 from . import durations, numbers
 from .numbers import COMMA, POINT
 from .raw import FRAME, Cells, RawTable
@@ -48,7 +48,7 @@ class DecimalMarks:
         self._chosen = {"point": POINT, "comma": COMMA}.get(chosen or "")
         self._evidence = []
         for raw in tables:
-            for column in TABLES[raw.name].columns:
+            for column in raw.schema.columns:
                 if column.kind in NUMERIC and isinstance(cells := raw.columns.get(column.name), Cells):
                     self._evidence.append(Evidence(raw.file, raw.origin, column.name, *_shown(cells)))
 

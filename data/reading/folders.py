@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from ..errors import DataError, Findings, Problem, listing, nearest, quote, suggestion
-from ..schema import COMMON_TABLE_NAMES, TABLES
+from ..schema import COMMON_TABLE_NAMES, HISTORY_SHEET, TABLES
 from ..vocabulary import fold
 from . import size_limits
 
@@ -14,12 +14,13 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _RARER_FORMS = (*_PACKED, ".xlsb", ".parquet", ".pq", ".html", ".htm", ".mhtml", ".mht", ".xml", ".dat")
 """A file in one of these forms gives way to one in a usual form, of which it is most likely a copy."""
+_TABLE_NAMED = {fold(name): name for name in TABLES} | {fold(HISTORY_SHEET): "history"}
 _REMARKS = ("readme", "about", "notes", "starthere")
 
 
 def table_named(name: str) -> str | None:
     """The table that a sheet or a key is named after."""
-    return fold(name) if fold(name) in TABLES else None
+    return _TABLE_NAMED.get(fold(name))
 
 
 def table_of_file(name: str) -> str | None:
@@ -46,7 +47,7 @@ def _stem(name: str) -> str:
 def warn_of_others(names: Sequence[str], used: Sequence[str], what: str, place: str | None, findings: Findings) -> None:
     """Names that are no table's draw a warning, lest a misspelt table be silently dropped."""
     stem = _stem if what == "file" else str
-    absent = [table for table in TABLES if table not in (fold(stem(name)) for name in used)]
+    absent = [table for table in TABLES if table not in (table_named(stem(name)) for name in used)]
     for name in names:
         if name not in used and fold(stem(name)) not in _REMARKS:
             close = nearest(fold(stem(name)), absent)

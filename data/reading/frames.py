@@ -34,7 +34,7 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     if indexed := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(indexed)
     if frame.columns.empty and table:
-        return RawTable(table, file, FRAME, np.arange(1, len(frame) + 1), {}, {})
+        return RawTable(candidate_tables(table, options)[0], file, FRAME, np.arange(1, len(frame) + 1), {}, {})
     series = [values for _, values in frame.items()]
     sample = zip(*(_objects(values.array[:_SAMPLE_ROWS]).tolist() for values in series), strict=True)
     rows = [_labels(frame, table, options), *sample]
@@ -92,7 +92,7 @@ def _labels(frame: pd.DataFrame, table: str | None, options: ReadOptions) -> lis
     if frame.columns.nlevels == 1:
         return list(frame.columns.tolist())
     upper, lower = (frame.columns.get_level_values(level).tolist() for level in (-2, -1))
-    readings: list[Header] = [stacked(schema, upper, lower, options) for schema in candidate_tables(table)]
+    readings: list[Header] = [stacked(schema, upper, lower, options) for schema in candidate_tables(table, options)]
     return max(readings, key=lambda header: len(header.places)).cells
 
 

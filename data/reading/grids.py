@@ -71,7 +71,7 @@ def read_grid(
 def headed(heading: Heading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn]) -> RawTable:
     header = heading.header
     return RawTable(
-        name=header.schema.name,
+        schema=header.schema,
         file=file,
         origin=origin,
         rows=rows,

@@ -107,6 +107,8 @@ class Header:
         for ours, found in self.places.items():
             if len(found) > 1:
                 findings.add(Problem("this column appears twice", "Remove or rename one.", file, row, ours))
+        if options.schema:  # our own sheets, handed back, have many more columns than we read
+            return
         absent = [ours for ours in self.schema.names if ours not in self.places]
         own = [cell for cell in unknown if spelling(without_unit(cell)) in map(fold, absent)]
         for cell in own:
@@ -131,16 +133,16 @@ def _places_of(theirs: str, named: list[tuple[int, str]]) -> list[int]:
     return alike or [place for place, cell in named if fold(without_unit(cell)) == wanted]
 
 
-def candidate_tables(table: str | None) -> list[TableSchema]:
+def candidate_tables(table: str | None, options: ReadOptions) -> list[TableSchema]:
     """What a file may be. `history` and `resources` say nothing alone, so only their name makes a file one."""
     if table:
-        return [TABLES[table]]
+        return [options.schema or TABLES[table]]
     return [schema for name, schema in TABLES.items() if name not in COMMON_TABLE_NAMES]
 
 
 def best_row(rows: Sequence[Sequence[object]], table: str | None, options: ReadOptions) -> tuple[int, Header]:
     """The row that looks most like a header, and its fullest reading."""
-    schemas = candidate_tables(table)
+    schemas = candidate_tables(table, options)
     index, best = 0, Header(schemas[0], [header_text(cell) for cell in rows[0]] if rows else [], {})
     for place, row in enumerate(rows):
         if sum(map(_may_name_a_column, row)) >= len(best.places) or options.columns:

@@ -46,7 +46,7 @@ def find_heading(rows: Sample, table: str | None, file: str, options: ReadOption
 def settle_heading(heading: Heading, rows: Sample, table: str | None, file: str, options: ReadOptions) -> Heading:
     """Given where the header stands, which table it is and which columns are read."""
     sample = rows[heading.end :]
-    readings = [Header.match(schema, heading.header.cells, options) for schema in candidate_tables(table)]
+    readings = [Header.match(schema, heading.header.cells, options) for schema in candidate_tables(table, options)]
     readings = [as_lifetimes(with_dates(reading, sample, options), sample, options) for reading in readings]
     header = sole_reading(list({reading.schema.name: reading for reading in readings}.values()), file)
     if header.schema.name in COMMON_TABLE_NAMES:
@@ -79,7 +79,7 @@ def with_second_row(single: Heading, rows: Sample, table: str | None, options: R
     for first in (single.first, single.first - 1):
         if first < 0 or first + 1 >= len(rows) or not all(map(_may_be_a_name, rows[first + 1])):
             continue
-        for schema in candidate_tables(table):
+        for schema in candidate_tables(table, options):
             header = stacked(schema, rows[first], rows[first + 1], options)
             gain = len(header.places) - len(best.header.places)
             repeats = first == single.first and len(Header.match(schema, rows[first + 1], options).places) > 1

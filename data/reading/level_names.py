@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import Findings, listing, nearest, quote, suggestion
 from ..fleet import level_name
-from ..schema import COMMON_COLUMN_NAMES, TABLES
+from ..schema import COMMON_COLUMN_NAMES
 from ..table import Table
 from ..vocabulary import GENERAL_WORDS, fold
 from . import numbers
@@ -18,7 +18,7 @@ from .raw import Cells, RawTable, filled
 def with_levels(raw: RawTable, tables: dict[str, Table], conventions: Conventions, findings: Findings) -> Table:
     """The table with its `level` column, which is read last because a name depends on the row's type."""
     table = tables[raw.name]
-    reading = Reading(raw, TABLES[raw.name]["level"], conventions, findings)
+    reading = Reading(raw, raw.schema["level"], conventions, findings)
     cells = reading.given
     if isinstance(cells, Cells) and any(map(_may_be_a_name, cells.distinct)):
         rows = tables["levels"].each("type", "name", "level") if "levels" in tables else ()

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Findings, Problem, quote, row_list
-from ..schema import TABLES, Kind
+from ..schema import Kind
 from ..table import Indices
 from . import dates, durations, numbers
 from .raw import CLOCK, RawTable
@@ -130,7 +130,7 @@ def _after_gaps(raw: RawTable) -> Indices:
 
 def _is_a_value(column: str, cell: Any, raw: RawTable) -> bool:
     """Whether a cell holds the number or date that its column is for."""
-    if column != CLOCK and TABLES[raw.name][column].kind in (Kind.NAME, Kind.KEYWORD, Kind.FLAG, Kind.FAILED):
+    if column != CLOCK and raw.schema[column].kind in (Kind.NAME, Kind.KEYWORD, Kind.FLAG, Kind.FAILED):
         return False
     if not isinstance(cell, str) or numbers.is_number(cell):
         return True
@@ -154,7 +154,7 @@ def _is_prose(cells: dict[str, Any], raw: RawTable, index: int, *, below_the_tab
     first, text = next(iter(cells.items()))
     if opens_a_note(text) or text.strip().endswith(":") or int(raw.rows[index]) in raw.banners:
         return True
-    schema = TABLES[raw.name]
+    schema = raw.schema
     kinds = [schema[name].kind for name, cell in cells.items() if name != CLOCK and not numbers.is_blank(str(cell))]
     could_be_a_record = all(kind in (Kind.NAME, Kind.KEYWORD, Kind.LEVEL) for kind in kinds) and all(
         column.name in cells for column in schema.columns if column.required

@@ -26,6 +26,8 @@ class ReadOptions:
     encoding: str | None = None
     date_order: str | None = None
     decimal: str | None = None
+    schema: TableSchema | None = None
+    """The table to read, where it is none of a dataset's."""
 
     def their_header(self, table: str, column: str) -> str | None:
         return self.columns.get(f"{table}.{column}", self.columns.get(column))
@@ -91,9 +93,9 @@ def parse_values(pairs: Iterable[str]) -> dict[str, dict[str, str]]:
 
 def _our_column(name: str, tables: Iterable[TableSchema]) -> str:
     table, _, column = str(name).rpartition(".")
-    schemas = [schema for schema in tables if not table or schema.name == fold(table)]
+    schemas = [schema for schema in tables if not table or fold(schema.name) == fold(table)]
     known = {fold(ours): ours for schema in schemas for ours in schema.names}
     if fold(column) not in known:
         remedy = f"Our name comes first, as in time=Hours. {suggestion(column, known.values())}"
         raise DataError(Problem("is not one of our columns", remedy, value=str(name)))
-    return f"{fold(table)}.{known[fold(column)]}" if table else known[fold(column)]
+    return f"{schemas[0].name}.{known[fold(column)]}" if table else known[fold(column)]

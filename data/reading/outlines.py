@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import Findings, Problem, row_list
-from ..schema import TABLES
 from .raw import Cells, RawTable
 
 _DITTO = frozenset({'"', "''", "〃", "„", "”", "-//-", "-do-", "idem", "ditto", "dito", "same as above"})
@@ -21,7 +20,7 @@ def without_outline(raw: RawTable, findings: Findings) -> RawTable:
             raw = _without_dittos(raw, name, cells)
     for name in _HEADINGS:
         # A lone name in the table that defines such names is a record.
-        if name in raw.columns and TABLES[raw.name].key[-1:] != (name,) and raw.blanks[name].any():
+        if name in raw.columns and raw.schema.key[-1:] != (name,) and raw.blanks[name].any():
             raw = _without_headings(raw, name, findings)
     return raw
 

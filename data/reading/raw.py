@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..schema import TableSchema
 from ..table import Array, Indices, Mask
 
 SHEET = "sheet"
@@ -123,7 +124,7 @@ def blank_cells(column: RawColumn) -> Mask:
 class RawTable:
     """The cells under our columns, with what else the file shows about how to read them."""
 
-    name: str
+    schema: TableSchema
     file: str
     origin: str
     """A text file's delimiter, or SHEET or FRAME."""
@@ -140,6 +141,10 @@ class RawTable:
     epoch: datetime = EPOCH_1900
     turned: dict[str, int] | None = None
     """For settings, whose rows have become columns: the row that each came from."""
+
+    @property
+    def name(self) -> str:
+        return self.schema.name
 
     def line(self, index: int, column: str) -> int:
         return self.turned[column] if self.turned else int(self.rows[index])

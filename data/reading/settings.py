@@ -40,7 +40,7 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
             columns[name], lines[name] = Cells.of([value]), line
 
     headers = {name: name for name in lines}
-    turned = RawTable("settings", raw.file, raw.origin, np.ones(1), columns, headers, epoch=raw.epoch, turned=lines)
+    turned = RawTable(SETTINGS, raw.file, raw.origin, np.ones(1), columns, headers, epoch=raw.epoch, turned=lines)
     turned = _mapped(turned, options, findings)
     styles = TableSchema("settings", "", (SETTINGS["date_order"], SETTINGS["decimal"]))
     marks = DecimalMarks([], None)

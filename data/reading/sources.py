@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import DataError, Findings, Problem, listing
 from ..schema import COMMON_TABLE_NAMES, TABLES
+from ..vocabulary import fold
 from .encodings import evident_encoding, legacy_encoding
 from .folders import (
     choose_files,
@@ -97,6 +98,25 @@ def find_tables(source: Source, encoding: str | None, findings: Findings) -> tup
         else:
             found.extend(_sheets(file, encoding, findings))
     return found, [path.resolve() for path in dict.fromkeys([Path(source), *paths])]
+
+
+def find_table(source: Any, name: str, sheet: str | None, encoding: str | None, findings: Findings) -> Found:
+    """The one table in a file or a frame. In a workbook that is `sheet`, or else the only sheet that fits."""
+    if not isinstance(source, str | os.PathLike):
+        return Found(name, f"the {name}", partial(read_frame, source))
+    if (path := Path(source)).is_dir():
+        raise DataError(Problem("this is a folder", f"Name the file that holds the {name}.", str(path)))
+    file = _File(path.name, name, decompressed(content_of(files_at(path, findings)[0]), path.name), dispensable=False)
+    if is_parquet(file.content):
+        return Found(name, file.name, partial(read_parquet, file.content))
+    if not is_workbook(file.content):
+        return Found(
+            name, file.name, partial(read_text, file.content, _encodings([file], encoding, findings)[file.name])
+        )
+    sheets = read_workbook(
+        file.content, file.name, encoding, lambda names: [n for n in names if fold(n) == fold(sheet or "")] or names
+    )
+    return _only_table(file, sheets)[0]
 
 
 def passed_over(error: DataError) -> Iterator[Problem]:
@@ -191,6 +211,10 @@ def _sheets(file: _File, encoding: str | None, findings: Findings) -> list[Found
             )
             for name, sheet in sheets.items()
         ]
+    return _only_table(file, sheets)
+
+
+def _only_table(file: _File, sheets: dict[str, Sheet]) -> list[Found]:
     sheets = {name: sheet for name, sheet in sheets.items() if sum(map(any, sheet.rows.values())) > 1} or sheets
     if len(sheets) > 1:
         return [Found(file.table, file.name, partial(_read_fitting_sheet, sheets), file.dispensable)]

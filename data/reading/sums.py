@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import Findings
-from ..schema import LARGEST_NUMBER, TABLES, Kind
+from ..schema import LARGEST_NUMBER, Kind
 from ..table import Floats, Mask
 from .column import Conventions, Reading
 from .number_columns import parse_numbers
@@ -54,7 +54,7 @@ class Sums:
     def __init__(self, raw: RawTable, conventions: Conventions, labelled: Mask) -> None:
         self._raw, self._conventions, self._labelled = raw, conventions, labelled
         summable = (*AMOUNTS, Kind.MOMENT)
-        self._columns = [c for c in TABLES[raw.name].columns if c.kind in summable and c.name in raw.columns]
+        self._columns = [c for c in raw.schema.columns if c.kind in summable and c.name in raw.columns]
         self.totals: list[int] = []
         self.is_record = np.ones(len(raw.rows), dtype=bool)
 

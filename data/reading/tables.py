@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from ..errors import Findings
-from ..fleet import FleetSettings
+from ..fleet import Fleet, FleetSettings
 from ..links import fill_names
-from ..schema import TABLES
 from ..table import Table
 from .column import Conventions, cell_text
 from .conversion import convert
@@ -34,7 +33,7 @@ def typed_tables(
         plain_money=counts_plain_money(raws, settings),
     )
     records = [without_totals(raw, conventions, findings) for raw in raws]
-    records = [map_values(raw, TABLES[raw.name], options, findings) for raw in records]
+    records = [map_values(raw, raw.schema, options, findings) for raw in records]
     if any(record is not raw for record, raw in zip(records, raws, strict=True)):
         conventions = replace(conventions, marks=DecimalMarks(records, options.decimal))
 
@@ -42,11 +41,23 @@ def typed_tables(
     for raw in records:
         report = Findings() if raw.name == "settings" else findings  # their faults are already reported
         now = raw.without_column("level") if _refers_to_levels(raw) else raw
-        tables[raw.name] = convert(now, TABLES[raw.name], conventions, report)
+        tables[raw.name] = convert(now, raw.schema, conventions, report)
     tables = fill_names(tables, findings)
     for raw in filter(_refers_to_levels, records):
         tables[raw.name] = with_levels(raw, tables, conventions, findings)
     return tables
+
+
+def typed_table(raw: RawTable, options: ReadOptions, fleet: Fleet | None, findings: Findings) -> Table:
+    """A table that is no part of the dataset, but may use its names of levels."""
+    time_unit = (fleet.settings if fleet else FleetSettings()).time_unit
+    conventions = Conventions(DecimalMarks([raw], options.decimal), options.date_order, time_unit)
+    raw = without_notes(raw, set, findings)
+    raw = map_values(without_totals(raw, conventions, findings), raw.schema, options, findings)
+    table = convert(raw.without_column("level"), raw.schema, conventions, findings)
+    if "level" not in raw.columns:
+        return table
+    return with_levels(raw, {**(fleet.tables if fleet else {}), raw.name: table}, conventions, findings)
 
 
 def _refers_to_levels(raw: RawTable) -> bool:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import Findings, Problem, row_list
-from ..schema import TABLES, Kind
+from ..schema import Kind
 from ..table import Mask
 from . import numbers
 from .column import Conventions, cell_text
@@ -52,7 +52,7 @@ class _Search:
 
     def __init__(self, raw: RawTable, conventions: Conventions) -> None:
         self._raw, self._size = raw, len(raw.rows)
-        self._kinds = {name: TABLES[raw.name][name].kind for name in raw.columns if name != CLOCK}
+        self._kinds = {name: raw.schema[name].kind for name in raw.columns if name != CLOCK}
         self._labels = find_labels(raw)
         self._labelled = np.zeros(self._size, dtype=bool)
         self._labelled[list(self._labels)] = True
@@ -144,13 +144,13 @@ class _Search:
         return kind not in (*AMOUNTS, Kind.FLAG)
 
     def _lacks_a_required_cell(self, index: int) -> bool:
-        schema = TABLES[self._raw.name]
+        schema = self._raw.schema
         return any(schema[name].required and self._raw.blanks[name][index] for name in self._kinds)
 
     def _is_complete(self, index: int) -> bool:
         """Whether a row with a name of its own could be loaded as a machine, a component or a part."""
         has_type = "type" not in self._kinds or not self._raw.blanks["type"][index]
-        return bool(TABLES[self._raw.name].key) and has_type and not self._lacks_a_required_cell(index)
+        return bool(self._raw.schema.key) and has_type and not self._lacks_a_required_cell(index)
 
     def _has_words_of_a_record(self, index: int, label: Label | None) -> bool:
         """A total has no keyword, level, date or status of its own."""

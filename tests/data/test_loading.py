@@ -1,15 +1,20 @@
 import pickle
 import re
 import zipfile
+from datetime import date
 
 import openpyxl
 import pandas as pd
 import pytest
 
 import overhaul
+from overhaul.data.errors import Findings
+from overhaul.data.loading import read_table
 from overhaul.data.reading import size_limits
+from overhaul.data.schema import TABLES, TableSchema
 from support import example_tables, refusal, write_tables
 from support.cycles import one_level
+from support.sheets import write_book
 
 
 def test_every_fault_is_reported_at_once_with_its_place(tmp_path):
@@ -246,3 +251,28 @@ def test_a_misspelt_unit_is_named_as_the_cause_of_an_unknown_type():
     events = {"unit": ["Birch-1", "Adler-1"], "time": 5, "event": "failure"}
     (problem,) = refusal(overhaul.load, {"units": units, "events": events}).problems
     assert (problem.row, problem.column, problem.remedy) == (2, "unit", "Did you mean 'Alder-1'?")
+
+
+def test_a_table_outside_the_dataset_is_read_alike(tmp_path):
+    columns = TABLES["history"]["unit"], TABLES["history"]["level"], TABLES["history"]["date"]
+    fleet = overhaul.load(
+        {
+            "settings": {"date_order": "dmy"},
+            "units": {"unit": ["K1"]},
+            "levels": {"level": [1], "name": ["CI"], "cost": [5]},
+        }
+    )
+    rows = [["Unit", "Level", "Date", "Why"], ["K1", "CI", "03/04/2027", "due"]]
+    book = write_book(tmp_path / "plan", "xlsx", {"Units": [["unit"], ["K9"]], "Jobs": rows})
+    (tmp_path / "jobs.csv").write_text("\n".join(map(";".join, rows)))
+    for source in (book, tmp_path / "jobs.csv", [dict(zip(*rows, strict=True))]):
+        findings = Findings()
+        table = read_table(source, TableSchema("plan", "", columns), fleet, findings, sheet="jobs")
+        assert list(table.each("unit", "level", "date")) == [("K1", 1, date(2027, 4, 3))]
+        assert (findings.problems, findings.warnings) == ([], [])
+
+
+def test_a_fleet_shows_as_a_summary():
+    orders = {"part": ["seal"], "quantity": [2], "arrives": ["2027-01-04"]}
+    fleet = overhaul.load({"units": {"unit": ["a", "b"], "colour": [1, 2]}, "Open orders": orders})
+    assert repr(fleet) == "<Fleet: open_orders (1), units (2); warnings (1)>"

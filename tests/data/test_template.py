@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 import overhaul
-from overhaul.cli.starting import start
+from overhaul.cli.examples import start
 from overhaul.data.schema import TABLES
 
 
