@@ -25,6 +25,13 @@ def history_problems(table: Table) -> Iterator[Problem]:
     undated = table.blank("since") & table.blank("meter") & table.blank("date")
     remedy = "Say when it was done, with since, meter or date."
     yield from table.problems(undated, "since", "is blank, and so are meter and date", remedy)
+    unnamed = table.blank("level") & table.blank("job")
+    remedy = "Give the revision's level, or the name of a listed job in job."
+    yield from table.problems(unnamed, "level", "is blank", remedy)
+    needs_date = (table.blank("level") | ~table.blank("ends_on")) & table.blank("date") & ~undated & ~unnamed
+    remedy = "A row with ends_on, or without a level, needs the day on which the work began."
+    yield from table.problems(needs_date, "date", "is blank", remedy)
+    yield from table.out_of_order("date", "ends_on")
 
 
 def resource_problems(table: Table) -> Iterator[Problem]:

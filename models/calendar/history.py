@@ -3,18 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.errors import Findings, listing, quote
 from ...data.fleet import Fleet
+from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...data.table import Floats, Table
 from ..cycle.problem import Level
-from .ageing import daily_ageing, time_per_start
+from .ageing import daily_ageing
+from .history_checks import Entry, check_history
 from .machine import DAYS, TIME, AgeSource, Machine
+from .meters import Counter, Meters, Reading, days_from_start
 from .problem import CalendarProblem
 
 _ROUNDING = 1e-9
@@ -22,106 +25,133 @@ _ROUNDING = 1e-9
 
 
 class PastRevision(NamedTuple):
-    """One row of the history table."""
+    """One row of the history table: a revision or a listed job that was begun before the calendar."""
 
     unit: int
-    level: float
+    level: float | None
+    """None for a listed job that is no revision."""
     counts: tuple[float, float, float]
-    """Operating time, starts and days from then until `start`."""
+    """Age, starts and days from then until `start`."""
     day: int
     """Below zero, or zero."""
     dated: bool
-    """Otherwise its day is estimated from the unit's utilisation."""
+    """Otherwise its day is estimated from the unit's running."""
     job: str
+    row: int
+    """Its index in the table."""
+    spent: float | None
+    """What it takes from a budget, where that is not its price."""
+    last_day: int | None
+    """Where it is known."""
 
 
-@dataclass(frozen=True)
-class _Meters:
-    """One unit's readings on the first day, and the rates that turn one count into another."""
-
-    meter: float | None
-    starts: float | None
-    running_per_day: float
-    starts_per_day: float
-    severity: float
-    time_per_start: float
-    age: float
-
-    def counts(self, run: float | None, starts: float | None, days: float | None) -> tuple[float, float, float]:
-        """Age, starts and days. Whichever of the three readings is missing is estimated from the others."""
-        if run is None:
-            run = (days or 0.0) * self.running_per_day
-        if days is None:
-            days = run / self.running_per_day if self.running_per_day else 0.0
-        if starts is None:
-            starts = days * self.starts_per_day
-        return run * self.severity + starts * self.time_per_start, starts, days
-
-    def counts_at_age(self, age: float) -> tuple[float, float, float]:
-        """The same from an age, in which severity and starts are already counted."""
-        return self.counts(age / self.counts(1.0, None, None)[TIME], None, None)
-
-
-def past_revisions(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> list[PastRevision]:
-    if not fleet.has("history"):
+def past_revisions(
+    fleet: Fleet,
+    problem: CalendarProblem,
+    meters: Sequence[Meters],
+    job_levels: Mapping[str, float],
+    findings: Findings,
+) -> list[PastRevision]:
+    """A row that names a job and no level has that job's level, from `job_levels`."""
+    entries = _entries(fleet, problem, meters, job_levels, findings) if fleet.has("history") else []
+    by_unit = defaultdict(list)
+    for entry in entries:
+        by_unit[entry.unit].append(entry)
+    check_history(fleet, problem, meters, by_unit, findings)
+    if not entries:
         return []
-    table, meters = fleet.tables["history"], _meters(fleet)
+    lead, work = _lead_days(fleet, problem), []
+    in_service = [when for (when,) in fleet.tables["units"].each("in_service_from")]
+    for entry, (job, spent, ends_on) in zip(
+        entries, fleet.tables["history"].each("job", "spent", "ends_on"), strict=True
+    ):
+        own = meters[entry.unit]
+        run = _running_by_date(entry, by_unit[entry.unit], own.running) if entry.run is None else entry.run
+        days = own.running.days_to_count(run) if entry.day is None else -entry.day
+        if spent is None and (days is None or _is_delivery(fleet, entry, own.running, in_service[entry.unit])):
+            spent = 0.0
+        days = days or 0.0
+        counts = own.counts(run, own.starts.since(-days) if entry.starts is None else entry.starts, days)
+        last_day = None if ends_on is None else (ends_on - problem.grid.start).days
+        dated = entry.day is not None
+        work.append(
+            PastRevision(entry.unit, entry.level, counts, -round(days) - lead, dated, job, entry.row, spent, last_day)
+        )
+    return work
+
+
+def _entries(
+    fleet: Fleet,
+    problem: CalendarProblem,
+    meters: Sequence[Meters],
+    job_levels: Mapping[str, float],
+    findings: Findings,
+) -> list[Entry]:
+    table, entries = fleet.tables["history"], []
     unit_numbers = {unit.name: number for number, unit in enumerate(problem.units)}
-    revisions, lead = [], _lead_days(fleet, problem)
     rows = table.each("unit", "level", "since", "meter", "date", "starts", "job")
-    for index, (name, level, since, meter, when, starts, job) in enumerate(rows):
+    for index, (name, level, run, meter, when, starts, job) in enumerate(rows):
         number = unit_numbers[name]
-        now, kind = meters[number], problem.units[number].type
-        if level != GENERAL and level not in problem.levels.get(kind, {}):
+        own, kind = meters[number], problem.units[number].type
+        if level not in (None, GENERAL) and level not in problem.levels.get(kind, {}):
             remedy = "Use one of its levels, or add this one to the levels table."
             findings.add(table.problem(index, "level", f"is no level of type {quote(kind)}", remedy))
-        days = None if when is None else (problem.grid.start - when).days - lead
-        if days is not None and days < 0:
+        day = None if when is None else days_from_start(fleet, when)
+        if day is not None and day > 0:
             remedy = "Move start to today, or put work that is still to come in the jobs table."
             findings.add(table.problem(index, "date", "is after the calendar's start", remedy))
-        run = since
-        if meter is not None and (now.meter is not None or since is None):
-            run = _counted_since(table, index, "meter", now.meter, findings)
+        column = "since"
+        if meter is not None and (own.running.readings or run is None):
+            column, run = "meter", _counted_since(table, index, "meter", own.running, day, findings)
         if starts is not None:
-            starts = _counted_since(table, index, "starts", now.starts, findings)
-        counts = now.counts(run, starts, days)
-        revisions.append(PastRevision(number, level, counts, -round(counts[DAYS]) - lead, days is not None, job))
-    return revisions
+            starts = _counted_since(table, index, "starts", own.starts, day, findings)
+        entries.append(Entry(index, number, job_levels.get(job) if level is None else level, day, run, starts, column))
+    return entries
 
 
 def _lead_days(fleet: Fleet, problem: CalendarProblem) -> int:
     """The readings are those of `start`. The calendar begins a few days later if it keeps a previous plan's periods."""
-    assert fleet.settings.start
-    return (problem.grid.start - fleet.settings.start).days
+    return days_from_start(fleet, problem.grid.start)
 
 
-def _counted_since(table: Table, index: int, column: str, now: float | None, findings: Findings) -> float:
-    then = float(table[column][index])
-    if now is None:
-        remedy = f"Give the reading at start in the column {column} of the units table."
-        findings.add(table.problem(index, column, "has no present reading to compare with", remedy))
-    elif now < then:
-        remedy = "Correct one of them. If the counter was replaced, give since or date in its place."
-        findings.add(table.problem(index, column, f"is above the unit's present reading of {now:,.10g}", remedy))
-    return max((now or 0.0) - then, 0.0)
-
-
-def _meters(fleet: Fleet) -> list[_Meters]:
-    rows = fleet.tables["units"].each("meter", "starts", "utilisation", "starts_per_year", "severity", "age")
-    return [
-        _Meters(
-            meter=meter,
-            starts=starts,
-            running_per_day=utilisation * fleet.settings.time_per_day,
-            starts_per_day=starts_per_year / 365,
-            severity=severity,
-            time_per_start=per_start,
-            age=age,
+def _counted_since(
+    table: Table, index: int, column: str, counter: Counter, day: int | None, findings: Findings
+) -> float | None:
+    """From a row's reading until `start`. None if that cannot be told."""
+    shown, now = float(table[column][index]), counter.total_on(0)
+    if not counter.readings:
+        message = "has no present reading to compare with"
+        remedy = f"Give the reading at start in the column {column} of the units table, or in meter_readings."
+    elif len(totals := counter.totals_for(shown, day)) != 1:
+        message, remedy = "does not tell which of the unit's meters showed it", "Give the row's date too."
+    elif totals[0] <= counter.highest_at_start:
+        return max(now - totals[0], 0.0)
+    else:
+        message = f"is above the unit's present reading of {now - totals[0] + shown:,.10g}"
+        remedy = (
+            "Correct one of them. If the counter was replaced, say so in meter_readings, or give since in its place."
         )
-        for (meter, starts, utilisation, starts_per_year, severity, age), per_start in zip(
-            rows, time_per_start(fleet).tolist(), strict=True
-        )
-    ]
+    findings.add(table.problem(index, column, message, remedy))
+    return None
+
+
+def _running_by_date(entry: Entry, others: Sequence[Entry], meter: Counter) -> float:
+    """For a row without a reading. It never comes out younger than a later row, or older than an earlier one."""
+    day = entry.day or 0
+    estimate = meter.since(day)
+    known = sorted((other.day, other.run) for other in others if other.day is not None and other.run is not None)
+    if all(run <= estimate for when, run in known if when >= day) and all(
+        run >= estimate for when, run in known if when <= day
+    ):
+        return estimate
+    return Counter([*(Reading(when, -run) for when, run in known), Reading(0, 0.0)], meter.per_day).since(day)
+
+
+def _is_delivery(fleet: Fleet, entry: Entry, meter: Counter, in_service_from: date | None) -> bool:
+    """Whether the row only says that the machine was new, which no budget paid for."""
+    if in_service_from and entry.day is not None and entry.day <= days_from_start(fleet, in_service_from):
+        return entry.level is not None
+    return entry.level is not None and bool(meter.readings) and entry.run == meter.total_on(0)
 
 
 def ranked_levels(levels: Mapping[float, Level]) -> tuple[Level, ...]:
@@ -135,6 +165,7 @@ def ranked_levels(levels: Mapping[float, Level]) -> tuple[Level, ...]:
 def machines(
     fleet: Fleet,
     problem: CalendarProblem,
+    fleet_meters: Sequence[Meters],
     history: Sequence[PastRevision],
     optimal_intervals: Mapping[str, Sequence[float]],
     *,
@@ -151,14 +182,14 @@ def machines(
     for revision in history:
         own_history[revision.unit].append(revision)
     found, ageing = [], daily_ageing(fleet, problem.grid)
-    for number, (unit, meters) in enumerate(zip(problem.units, _meters(fleet), strict=True)):
+    for number, (unit, meters) in enumerate(zip(problem.units, fleet_meters, strict=True)):
         levels = ranked_levels(problem.levels.get(unit.type, {}))
         past, source = _past(levels, meters, own_history[number], optimal_intervals.get(unit.type))
         found.append(
             Machine(
                 levels=levels,
                 limits=_limits(levels, horizons.get(unit.type)),
-                past=past + meters.counts(None, None, _lead_days(fleet, problem)),
+                past=past + meters.counts_in(_lead_days(fleet, problem)),
                 source=source,
                 ageing=ageing[number],
                 starts_per_day=unit.starts_per_day,
@@ -177,16 +208,15 @@ def _limits(levels: Sequence[Level], horizon: float | None) -> Floats:
 
 
 def _past(
-    levels: Sequence[Level], meters: _Meters, history: Sequence[PastRevision], optimal: Sequence[float] | None
+    levels: Sequence[Level], meters: Meters, history: Sequence[PastRevision], optimal: Sequence[float] | None
 ) -> tuple[Floats, AgeSource]:
     """[rank, count]: since the latest revision of that rank or higher."""
     past, general = np.zeros((len(levels), 3)), len(levels) - 1
-    assumed_ages, assumption = _assumed_ages(levels, meters.counts(meters.age, None, None)[TIME], optimal)
+    assumed_ages, assumption = _assumed_ages(levels, meters.counts_after(meters.age)[TIME], optimal)
     source: AgeSource = "history"
     for rank in range(len(levels)):
-        known = [done.counts for done in history if min(done.level - 1, general) >= rank]
-        if known:
-            past[rank] = min(known)
+        if known := [done for done in history if done.level and min(done.level - 1, general) >= rank]:
+            past[rank] = _latest(known).counts
             continue
         # No level can be younger than the one below it, which its revision would have reset too.
         past[rank] = np.maximum(meters.counts_at_age(assumed_ages[rank]), past[max(rank - 1, 0)])
@@ -195,6 +225,12 @@ def _past(
         elif source == "history" and not meters.age:
             source = "age"
     return past, source
+
+
+def _latest(revisions: Sequence[PastRevision]) -> PastRevision:
+    """By date among the rows that have one, and otherwise by age."""
+    dated = sorted((done for done in revisions if done.dated), key=lambda done: (done.counts[DAYS], done.counts))
+    return min([*dated[:1], *(done for done in revisions if not done.dated)], key=lambda done: done.counts)
 
 
 def _assumed_ages(levels: Sequence[Level], age: float, optimal: Sequence[float] | None) -> tuple[Floats, AgeSource]:
@@ -223,8 +259,11 @@ def assumption_warnings(problem: CalendarProblem, fleet_machines: Sequence[Machi
         "age": "have no known general revision, and are taken to be as young as the tables allow",
     }
     return [
-        f"For want of history, these units {sentence}: {listing(assumed[source])}. "
-        "Add their last revisions to the history table."
+        Notice(
+            "history-assumed",
+            f"For want of history, these units {sentence}: {listing(assumed[source])}. "
+            "Add their last revisions to the history table.",
+        )
         for source, sentence in sentences.items()
         if assumed[source]
     ]

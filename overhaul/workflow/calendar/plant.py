@@ -8,11 +8,13 @@ from functools import cached_property
 
 from overhaul.data.errors import Findings, listing
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.data.schema import GENERAL
 from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.commitments import after_history
 from overhaul.models.calendar.history import PastRevision, assumption_warnings, machines, past_revisions
 from overhaul.models.calendar.machine import Machine
+from overhaul.models.calendar.meters import read_meters
 from overhaul.models.calendar.problem import CalendarProblem, Job
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.cycle.problem import Components, CycleProblem
@@ -66,7 +68,8 @@ def survey(
     fleet, findings = fitted.fleet, Findings()
     as_planned = _as_planned(fleet, choices, findings)
     calendar = calendar_problem(as_planned, objective, findings)
-    history = past_revisions(fleet, calendar, findings)
+    meters = read_meters(fleet, findings)
+    history = [done for done in past_revisions(fleet, calendar, meters, {}, findings) if done.level]
     findings.raise_if_any()
 
     derives = fleet.derives_jobs or (objective == "total" and fleet.has("levels"))
@@ -80,7 +83,7 @@ def survey(
     else:
         cycles = None
     optimal = {cycle.type: cycle.intervals for cycle in (cycles.types if cycles else ())}
-    fleet_machines = machines(fleet, calendar, history, optimal, horizon_is_limit=objective == "total")
+    fleet_machines = machines(fleet, calendar, meters, history, optimal, horizon_is_limit=objective == "total")
 
     previous = None
     if choices.previous:
@@ -90,20 +93,21 @@ def survey(
     plant = Plant(fleet, objective, calendar, fleet_machines, cycles, by_name, previous, derives, findings.warnings)
     findings.warn(*assumption_warnings(calendar, fleet_machines, plant.watched_units))
     if derives and any(not level.downtime for number in plant.watched_units for level in fleet_machines[number].levels):
-        findings.warn("Some levels have no downtime, so their jobs are taken to last one day.")
+        findings.warn(Notice("no-downtime", "Some levels have no downtime, so their jobs are taken to last one day."))
     revised_types = dict.fromkeys(calendar.units[number].type for number in plant.watched_units)
     if derives and (unpriced := [kind for kind in revised_types if GENERAL not in calendar.levels[kind]]):
-        findings.warn(
+        text = (
             f"The general revision of {listing(unpriced)} has no row in the levels table, "
             "so it is given the cost, downtime and crew of the highest level."
         )
+        findings.warn(Notice("general-unpriced", text))
     return plant
 
 
 def check_calendar(fleet: Fleet, findings: Findings) -> None:
     """Find the faults of the calendar's tables, without solving anything."""
     calendar = calendar_problem(fleet, CalendarChoices().objective_for(fleet), findings)
-    past_revisions(fleet, calendar, findings)
+    past_revisions(fleet, calendar, read_meters(fleet, findings), {}, findings)
 
 
 def _as_planned(fleet: Fleet, choices: CalendarChoices, findings: Findings) -> Fleet:
@@ -112,10 +116,12 @@ def _as_planned(fleet: Fleet, choices: CalendarChoices, findings: Findings) -> F
     if previous and settings.start and settings.end and previous.period_days == settings.period_days:
         start = settings.start + timedelta((previous.start - settings.start).days % settings.period_days)
         if settings.start < start <= settings.end:
-            findings.warn(f"The calendar begins on {start}, so that its periods are those of the previous plan.")
+            text = f"The calendar begins on {start}, so that its periods are those of the previous plan."
+            findings.warn(Notice("start-moved", text, "note"))
             settings = replace(settings, start=start)
     elif previous and previous.period_days != settings.period_days:
-        findings.warn("The previous plan has other periods, so only its dates that begin one of these can be kept.")
+        text = "The previous plan has other periods, so only its dates that begin one of these can be kept."
+        findings.warn(Notice("other-periods", text))
     return replace(fleet, settings=settings)
 
 
@@ -128,7 +134,8 @@ def _types_with_laws(fitted: FittedFleet, findings: Findings) -> list[CycleProbl
         given = cycle_input(fitted.fleet, fitted=fitted)
         findings.warn(*given.warnings)
         return given.problems
-    findings.warn(f"No failures are estimated, since the failure data are not complete. {faults.problems[0]}")
+    text = f"No failures are estimated, since the failure data are not complete. {faults.problems[0]}"
+    findings.warn(Notice("failures-not-estimated", text))
     return []
 
 
@@ -143,5 +150,6 @@ def _without_jobs_done(
     named = {done.job for done in history}
     finished = {job.name: job for job in calendar.jobs if (job.earliest < 0 or job.name in named) and is_done(job)}
     if finished:
-        findings.warn(f"The history shows that these listed jobs are done, so they are left out: {listing(finished)}.")
+        text = f"The history shows that these listed jobs are done, so they are left out: {listing(finished)}."
+        findings.warn(Notice("listed-jobs-done", text, "note"))
     return replace(calendar, jobs=tuple(job for job in calendar.jobs if job.name not in finished))
