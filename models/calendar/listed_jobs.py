@@ -38,7 +38,7 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings
             earliest=(row["earliest"] - grid.start).days,
             latest=(row["latest"] - grid.start).days,
             days=row["days"],
-            crew=max(crews, default=row["crew"]),
+            crew=max(crews, default=1.0 if row["crew"] is None else row["crew"]),
             shift_cost=row["shift_cost"] or 0.0,
             level=row["level"],
             position=None if row["position"] is None else int(row["position"]),
