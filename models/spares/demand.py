@@ -10,6 +10,7 @@ Only that band is transformed, so the work grows with the square root of the fle
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +34,21 @@ class RevisionUse:
     """The parts that revisions use in each window."""
 
     draws: Floats
-    """[kind, new parts]: the distribution for one place in a machine."""
+    """[kind, parts]: the distribution for one place in a machine."""
     times: sparse.csr_array
     """[window, kind]: how many places draw from it."""
+
+    @property
+    def largest_draw(self) -> float:
+        return float(self.draws.shape[1] - 1)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        counts = np.arange(self.draws.shape[1])
+        mean = self.draws @ counts
+        return self.times @ mean, self.times @ np.maximum(self.draws @ counts**2 - mean**2, 0.0)
+
+    def log_transform(self, length: int) -> Array:
+        return np.asarray(self.times @ _log(fft.rfft(self.draws, length)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +57,44 @@ class Failures:
 
     mean: Floats
     variance: Floats
+
+    @property
+    def dispersion(self) -> Floats:
+        """Variance over mean: 1 where failures come at random, more where they cluster."""
+        return np.asarray(np.divide(self.variance, self.mean, out=np.ones_like(self.mean), where=self.mean > 0))
+
+    def seen_by_a_failure(self) -> "Failures":
+        """The other failures in a window that has one: more than usual where they cluster, fewer where regular."""
+        mean = np.maximum(self.mean + self.dispersion - 1, 0.0)
+        return Failures(mean, mean * self.dispersion)
+
+
+@dataclass(frozen=True, eq=False)
+class BreakdownUse:
+    """The parts that one kind of failure uses in each window."""
+
+    failures: Failures
+    per_failure: float
+    """1.25 is one part, and a second in a quarter of the failures."""
+
+    @property
+    def largest_draw(self) -> float:
+        return math.ceil(self.per_failure) * float(self.failures.dispersion.max(initial=1.0))
+
+    def moments(self) -> tuple[Floats, Floats]:
+        extra, failures = self.per_failure % 1, self.failures
+        variance = self.per_failure**2 * failures.variance + extra * (1 - extra) * failures.mean
+        return self.per_failure * failures.mean, variance
+
+    def log_transform(self, length: int) -> Array:
+        whole, extra = divmod(self.per_failure, 1)
+        turn = _turn(length)
+        return _log_generating(self.failures, np.exp(whole * turn) * (1 - extra + extra * np.exp(turn)))
+
+    def distribution(self) -> Floats:
+        """The chances that the failures of a single window use 0, 1, 2, ... parts."""
+        demand = demand_of([self], 1)
+        return np.concatenate([np.zeros(demand.lowest[0]), np.diff(demand.covered[0], prepend=0.0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +111,7 @@ class Demand:
         """For each window, the smallest stock that suffices with at least that chance."""
         return np.asarray(self.lowest + np.argmax(self.covered >= service_level - _NOISE, axis=1))
 
-    def chance_with(self, stock: int) -> Floats:
+    def chance_with(self, stock: int | Indices) -> Floats:
         """For each window, the chance that this stock suffices."""
         column = stock - self.lowest
         inside = self.covered[np.arange(len(column)), np.clip(column, 0, self.covered.shape[1] - 1)]
@@ -78,41 +129,27 @@ class Demand:
         return enough
 
 
-def demand_of(revisions: RevisionUse, failures: Failures, per_failure: float) -> Demand:
-    """Raises `TooLargeError` where the bands do not fit in memory."""
-    counts = np.arange(revisions.draws.shape[1])
-    draw_mean = revisions.draws @ counts
-    draw_variance = np.maximum(revisions.draws @ counts**2 - draw_mean**2, 0.0)
-    # A `per_failure` of 1.25 is one part, and a second in a quarter of the failures.
-    whole, extra = divmod(per_failure, 1)
-    mean = revisions.times @ draw_mean + per_failure * failures.mean
-    variance = revisions.times @ draw_variance + per_failure**2 * failures.variance
-    variance += extra * (1 - extra) * failures.mean
-
-    clustering = np.max(failures.variance / np.maximum(failures.mean, _TINY), initial=1.0)
-    largest_draw = max(len(counts) - 1, math.ceil(per_failure) * clustering, 1)
+def demand_of(uses: Sequence[RevisionUse | BreakdownUse], windows: int) -> Demand:
+    """The sum of independent uses. Raises `TooLargeError` where the bands do not fit in memory."""
+    mean, variance = sum((np.array(use.moments()) for use in uses), np.zeros((2, windows)))
+    largest_draw = max([1.0, *(use.largest_draw for use in uses)])
     reach = np.sqrt(2 * _TAIL_EXPONENT * variance) + 2 / 3 * _TAIL_EXPONENT * largest_draw
     lowest = np.floor(np.maximum(mean - reach, 0))
     width = float(np.max(np.minimum(mean, reach) + reach)) + 2
-    if not (width * max(revisions.times.shape) <= MOST_OUTCOMES and mean.max() <= MOST_OUTCOMES):
+    rows = max([windows, *(len(use.draws) for use in uses if isinstance(use, RevisionUse))])
+    if not (width * rows <= MOST_OUTCOMES and mean.max() <= MOST_OUTCOMES):
         raise TooLargeError
     length = fft.next_fast_len(math.ceil(width), real=True)
 
-    turn = -2j * np.pi * fft.rfftfreq(length)
-    logarithm = revisions.times @ _log(fft.rfft(revisions.draws, length)) - lowest[:, None] * turn
-    if failures.mean.any():
-        one_failure = np.exp(whole * turn) * (1 - extra + extra * np.exp(turn))
-        logarithm += _log_generating(failures, one_failure)
+    logarithm = sum((use.log_transform(length) for use in uses), -lowest[:, None] * _turn(length))
     covered = np.clip(np.cumsum(fft.irfft(np.exp(logarithm), length), axis=1), 0.0, 1.0)
     covered[:, -1] = 1.0
     return Demand(mean, lowest.astype(np.intp), covered)
 
 
-def breakdown_distribution(failures: Failures, per_failure: float) -> Floats:
-    """The chances that the failures of a single window use 0, 1, 2, ... parts."""
-    no_revisions = RevisionUse(np.ones((1, 1)), sparse.csr_array((1, 1)))
-    demand = demand_of(no_revisions, failures, per_failure)
-    return np.concatenate([np.zeros(demand.lowest[0]), np.diff(demand.covered[0], prepend=0.0)])
+def _turn(length: int) -> Array:
+    """The logarithm of the transform of one sure part."""
+    return np.asarray(-2j * np.pi * fft.rfftfreq(length))
 
 
 def _log_generating(failures: Failures, z: Array) -> Array:

@@ -5,7 +5,7 @@ is the product of their transforms.
 """
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import fft
@@ -49,7 +49,15 @@ def pooled(sources: Iterable[tuple[Floats, int]]) -> Floats:
         length = fft.next_fast_len(size, real=True)
         total = trimmed(fft.irfft(fft.rfft(one, length) * fft.rfft(other, length), length)[:size])
         heapq.heappush(heap, (len(total), index, total))
-    return heap[0][2]
+    return heap[0][2] if heap else np.ones(1)
+
+
+def mixed(distributions: Sequence[Floats], shares: Iterable[float]) -> Floats:
+    """One of these, picked with those chances."""
+    mixture = np.zeros(max(map(len, distributions)))
+    for distribution, share in zip(distributions, shares, strict=True):
+        mixture[: len(distribution)] += share * distribution
+    return mixture
 
 
 def stock_for(distribution: Floats, service_level: float) -> tuple[int, float]:

@@ -4,7 +4,8 @@ Each place in a machine is a Markov chain whose state is the repairs that its pa
 part with the chance `damage`. With the chance `need = (1 - damage) x repair_probability` it repairs the part, or
 replaces it if no repair is left. Places are independent, so a machine's use is the sum of `count` equal draws.
 
-`wear` is an array [case, repairs so far] of chances. A distribution holds the chances of 0, 1, 2, ... new parts.
+`wear` is an array [case, repairs so far] of chances. A distribution holds the chances of 0, 1, 2, ... parts
+that are out of the store: the new ones that were fitted, and the spares that stand in for parts away for repair.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from ...data.table import Floats, Indices, Mask
 from .distributions import summed, trimmed
 
 RENEWED, KEPT = "renewed", "kept"
+_REPLACED = 2
+"""The last of a revision's three outcomes."""
 _IMPOSSIBLE = 1e-30
 """A count that is less likely than this is dropped, which keeps long runs of inspections short."""
 
@@ -53,8 +56,7 @@ class Part:
         wear = np.zeros((inspections + 1, states))
         wear[0, 0] = 1
         for done in range(inspections):
-            stayed, replaced = self._inspect(wear[done : done + 1])
-            wear[done + 1] = stayed + replaced
+            wear[done + 1] = self._inspect(wear[done : done + 1]).sum(axis=0)
         return wear
 
     def expected(self, wear: Floats, general: Mask) -> tuple[Floats, Floats]:
@@ -65,39 +67,45 @@ class Part:
             replaced[general], repaired[general] = self.count, 0.0
         return replaced, repaired
 
-    def revise(self, wear: Floats, general: Mask) -> tuple[Floats, Floats]:
-        """The wear after a revision, split in two: where the part stayed, and where it was replaced."""
-        stayed, replaced = self._inspect(wear)
+    def revise(self, wear: Floats, general: Mask) -> Floats:
+        """The wear after a revision, split in three: where the part was left alone, repaired, and replaced."""
+        outcomes = self._inspect(wear)
         if self.at_general == RENEWED:
-            stayed[general], replaced[general] = 0.0, wear[general]
+            outcomes[:, general] = 0.0
+            outcomes[_REPLACED, general] = wear[general]
         if self.at_general != KEPT:
-            for outcome in (stayed, replaced):
+            for outcome in outcomes:
                 outcome[general, 0], outcome[general, 1:] = outcome[general].sum(axis=1), 0.0
-        return stayed, replaced
+        return outcomes
 
-    def use_of_one_place(self, wear: Floats, general: Mask, lengths: Indices) -> Floats:
-        """[case, new parts]: the distribution over each case's next `lengths` revisions.
+    def use_of_one_place(self, wear: Floats, general: Mask, new: Indices, repaired: Indices) -> Floats:
+        """[case, parts]: the distribution after each case's next revisions. `general` is [case, revision].
 
-        `general` is [case, revision].
+        New parts count in the last `new` of these revisions, and repairs in the last `repaired`.
         """
-        joint = wear[:, :, None].copy()  # [case, repairs so far, new parts so far]
+        lengths = np.maximum(new, repaired)
+        joint = wear[:, :, None].copy()  # [case, repairs so far, parts so far]
         for step in range(int(lengths.max(initial=0))):
             going = np.flatnonzero(lengths > step)
-            stayed, replaced = self.revise(joint[going], general[going, step])
-            if replaced[..., -1].max() > _IMPOSSIBLE:
+            outcomes = self.revise(joint[going], general[going, step])
+            counts = lengths[going] - step <= np.array([np.zeros_like(new), repaired, new])[:, going]
+            taken = outcomes.sum(axis=0, where=counts[..., None, None])
+            if taken[..., -1].max() > _IMPOSSIBLE:
                 joint = np.pad(joint, [(0, 0), (0, 0), (0, 1)])
-            joint[going, :, : stayed.shape[-1]] = stayed
-            joint[going, :, 1:] += replaced[..., : joint.shape[-1] - 1]
+            joint[going, :, : taken.shape[-1]] = outcomes.sum(axis=0, where=~counts[..., None, None])
+            joint[going, :, 1:] += taken[..., : joint.shape[-1] - 1]
         return np.asarray(joint.sum(axis=1))
 
-    def _inspect(self, wear: Floats) -> tuple[Floats, Floats]:
-        stayed = (1 - self.damage_probability - self.need) * wear
-        stayed[:, 1:] += self.need * wear[:, :-1]
-        replaced = self.damage_probability * wear
+    def _inspect(self, wear: Floats) -> Floats:
+        outcomes = np.zeros((3, *wear.shape))
+        left_alone, repaired, replaced = outcomes
+        left_alone[:] = (1 - self.damage_probability - self.need) * wear
+        repaired[:, 1:] = self.need * wear[:, :-1]
+        replaced[:] = self.damage_probability * wear
         replaced[:, -1] += self.need * wear[:, -1]
         if self.renews:
             replaced[:, 0], replaced[:, 1:] = replaced.sum(axis=1), 0.0
-        return stayed, replaced
+        return outcomes
 
     def _settled_wear(self) -> Floats:
         """The chain's stationary law. A part leaves every state equally fast, and goes on unless it is scrapped."""
@@ -132,22 +140,24 @@ class PartInCycle:
 
     def over_horizon(self) -> Floats:
         """The distribution of one machine's replacements in a horizon."""
-        return self._over(np.zeros(1, dtype=np.intp), self.revisions)
+        return self._over(np.zeros(1, dtype=np.intp), self.revisions, 0)
 
-    def over_any(self, revisions: int) -> Floats:
-        """The same over so many revisions in a row, from a random point of the cycle."""
-        return self._over(np.arange(self.revisions), revisions)
+    def over_any(self, new: int, repaired: int) -> Floats:
+        """At a random point of the cycle: the new parts of the last `new` revisions, with the repairs of `repaired`."""
+        return self._over(np.arange(self.revisions), new, repaired)
 
     @cached_property
     def _wear_before(self) -> Floats:
         return self.part.wear_by_inspections(self.revisions, self.states)[:-1]
 
-    def _over(self, first: Indices, length: int) -> Floats:
+    def _over(self, first: Indices, new: int, repaired: int) -> Floats:
+        length = max(new, repaired)
         if not length or not self.revisions:
             return np.ones(1)
         ends_horizon = (np.arange(self.revisions + length) + 1) % self.revisions == 0
         general = np.lib.stride_tricks.sliding_window_view(ends_horizon, length)[first]
-        one_place = self.part.use_of_one_place(self._wear_before[first], general, np.full(len(first), length))
+        counted = np.full(len(first), new), np.full(len(first), repaired)
+        one_place = self.part.use_of_one_place(self._wear_before[first], general, *counted)
         return trimmed(summed(one_place, self.part.count).mean(axis=0))
 
 

@@ -27,6 +27,8 @@ class Windows(NamedTuple):
 
     opens: Indices
     closes: Indices
+    counted_on: Indices
+    """The day on which the store is counted. Parts that are back from repair by then are not missed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,7 @@ class FleetWear:
             general[row, : len(flags)] = flags
         wear = [part.wear_by_inspections(max(earlier), states)[earlier]]
         for step in range(longest):
-            stayed, replaced = part.revise(wear[-1], general[:, step])
-            wear.append(stayed + replaced)
+            wear.append(part.revise(wear[-1], general[:, step]).sum(axis=0))
         return cls(part, machines, np.array(pattern), general, np.stack(wear, axis=1))
 
     def expected(self) -> tuple[Floats, Floats]:
@@ -68,22 +69,32 @@ class FleetWear:
         replaced, repaired = self.part.expected(self.wear.reshape(self.general.size, -1), self.general.ravel())
         return replaced.reshape(self.general.shape)[self.pattern], repaired.reshape(self.general.shape)[self.pattern]
 
-    def use_in(self, windows: Windows) -> RevisionUse:
-        # [machine, window]: the first inspection of its run, and how many the run has.
+    def use_in(self, windows: Windows, repair_days: int) -> RevisionUse:
+        """The new parts of each window, and with `repair_days` the parts that are still away for repair."""
         days = [np.array([inspection.day for inspection in own.planned]) for own in self.machines]
-        first = np.array([own.searchsorted(windows.opens) for own in days])
-        length = np.array([own.searchsorted(windows.closes) for own in days]) - first
-        machine, window = np.nonzero(length)
 
-        shape = (*self.general.shape, self.general.shape[1])
-        codes = np.ravel_multi_index((self.pattern[machine], first[machine, window], length[machine, window]), shape)
+        def inspections_before(day: Indices) -> Indices:
+            return np.array([own.searchsorted(day) for own in days])
+
+        # [machine, window]: where its run of inspections ends, and how many of the last ones count.
+        end = inspections_before(windows.closes)
+        new = end - inspections_before(windows.opens)
+        repaired = np.zeros_like(new)
+        if repair_days:
+            repaired = np.maximum(end - inspections_before(windows.counted_on - repair_days + 1), 0)
+        machine, window = taking = np.nonzero(new + repaired)
+
+        patterns, size = self.general.shape
+        shape = (patterns, size, size, size)
+        codes = np.ravel_multi_index((self.pattern[machine], end[taking], new[taking], repaired[taking]), shape)
         runs, kind = np.unique(codes, return_inverse=True)
-        run_pattern, run_first, run_length = np.unravel_index(runs, shape)
+        run_pattern, run_end, run_new, run_repaired = np.unravel_index(runs, shape)
+        run_length = np.maximum(run_new, run_repaired)
         if (run_length**2).sum() * self.wear.shape[-1] > MOST_WORK:
             raise TooLargeError
-        steps = np.minimum(run_first[:, None] + np.arange(shape[1]), shape[1] - 1)
-        general = self.general[run_pattern[:, None], steps]
-        draws = self.part.use_of_one_place(self.wear[run_pattern, run_first], general, run_length)
+        run_first = run_end - run_length
+        general = self.general[run_pattern[:, None], np.minimum(run_first[:, None] + np.arange(size), size - 1)]
+        draws = self.part.use_of_one_place(self.wear[run_pattern, run_first], general, run_new, run_repaired)
         places = np.full(len(kind), float(self.part.count))
         return RevisionUse(draws, sparse.csr_array((places, (window, kind)), shape=(len(windows.opens), len(runs))))
 

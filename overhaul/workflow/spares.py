@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from overhaul.data.errors import DataError
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.models.calendar.building import calendar_gaps
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.solvers.calendar.result import CalendarResult
@@ -50,7 +51,7 @@ def forecast_from_fleet(
     result = forecast_with_fits(fitted, method, service_level, cycles, placed)
     if trouble:
         warning = f"There are no orders and no need per job, for want of a calendar. {trouble}"
-        return replace(result, warnings=(*result.warnings, warning))
+        return replace(result, warnings=(*result.warnings, Notice("no-calendar-for-spares", warning)))
     return result
 
 

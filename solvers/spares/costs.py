@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.errors import Findings, quote
 from ...data.fleet import Fleet
+from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...models.cycle.building import read_levels
 from ...models.spares.wear import KEPT
@@ -45,7 +46,8 @@ def yearly_costs(fleet: Fleet, forecasts: Mapping[Spare, PartForecast], findings
     )
     revisions = max(total - (breakdowns or 0.0), 0.0)
     if unpriced := [spare for spare in forecasts if math.isnan(spare.unit_cost)]:
-        findings.warn(f"The costs leave out {named(unpriced)}. Give unit_cost in the parts table.")
+        text = f"The costs leave out {named(unpriced)}. Give unit_cost in the parts table."
+        findings.warn(Notice("unpriced-parts", text))
 
     added = None
     if fleet.settings.parts_in_cost:
@@ -54,10 +56,11 @@ def yearly_costs(fleet: Fleet, forecasts: Mapping[Spare, PartForecast], findings
     elif fleet.settings.parts_in_cost is not None:
         added = revisions
     elif fleet.has("levels"):
-        findings.warn(
+        text = (
             "It is not known whether the levels' costs already pay for the new parts, so do not add the two. "
             "Set parts_in_cost to yes or no in the settings."
         )
+        findings.warn(Notice("parts-in-cost-unknown", text))
     return YearlyCosts(total=total, revisions=revisions, breakdowns=breakdowns, added=added)
 
 
@@ -82,10 +85,11 @@ def warn_of_free_renewal(spares: Sequence[Spare], forecasts: Mapping[Spare, Part
             f" If they keep their repairs, a machine uses {kept[spare]:,.1f} of {quote(spare.name)} in a horizon, "
             f"not {forecasts[spare].replaced:,.1f}."
         )
-    findings.warn(
+    text = (
         f"A general revision is taken to make {named(unsaid)} new at no cost.{size} "
         "Set at_general to kept or renewed in the parts table."
     )
+    findings.warn(Notice("free-renewal", text))
 
 
 def _replaced_if_kept(spare: Spare, forecast: PartForecast) -> float:
@@ -120,7 +124,8 @@ def _check_that_levels_can_pay(fleet: Fleet, forecasts: Mapping[Spare, PartForec
         this_or_higher = np.array([*map(practice.revisions, numbers), 0])
         levels_cost = float(-np.diff(this_or_higher) @ [levels[number].cost for number in numbers])
         if parts_cost[kind] > levels_cost:
-            findings.warn(
+            text = (
                 f"The new parts of {quote(kind)} cost {parts_cost[kind]:,.0f} in a horizon, and all its revisions only "
                 f"{levels_cost:,.0f}, so the levels' costs cannot include them. Check parts_in_cost."
             )
+            findings.warn(Notice("parts-cost-more-than-levels", text))

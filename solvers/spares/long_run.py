@@ -3,128 +3,155 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from ...data.errors import Findings, quote
 from ...data.fleet import FleetSettings
 from ...data.schema import GENERAL
 from ...data.table import Floats
 from ...models.spares.breakdowns import FailureCounts
-from ...models.spares.demand import Failures, breakdown_distribution
-from ...models.spares.distributions import MOST_OUTCOMES, MOST_WORK, TooLargeError, pooled, stock_for
-from ...models.spares.wear import PartInCycle, repair_count_distribution
+from ...models.spares.demand import BreakdownUse, Failures
+from ...models.spares.distributions import MOST_OUTCOMES, MOST_WORK, TooLargeError, mixed, pooled, stock_for
+from ...models.spares.wear import RENEWED, PartInCycle, repair_count_distribution
 from ..results import finite
-from .parts import Spare
+from .parts import FailureMode, Spare
 from .result import PartForecast
 
 
 def has_long_run(spare: Spare) -> bool:
     """Whether the intervals are known at which it is inspected, and at which its component is renewed."""
-    return spare.inspections is not None and (spare.component is None or bool(_stretches(spare)))
+    return spare.inspections is not None and all(_stretches(spare, mode) for mode in spare.modes)
 
 
-def long_run_forecast(
-    spare: Spare, paces: Sequence[float], service_level: float, settings: FleetSettings, findings: Findings
-) -> PartForecast:
-    """`paces` has each unit's share of a year's running. Raises `TooLargeError` for a part that is beyond reach."""
-    cycle = PartInCycle(spare.part, spare.inspections or 0)
-    too_long = max(cycle.revisions, 1) ** 2 * cycle.states > MOST_WORK or cycle.states > MOST_OUTCOMES
-    if too_long or spare.part.count * cycle.revisions > MOST_OUTCOMES:
-        raise TooLargeError
-    replaced, repaired = cycle.expected()
-    use, in_breakdowns = cycle.over_horizon(), math.nan
-    if spare.component:
-        failures = _failures_in_horizon(spare)
-        use = pooled([(use, 1), (breakdown_distribution(failures, spare.per_failure), 1)])
-        in_breakdowns = float(failures.mean[0]) * spare.per_failure
-        replaced += in_breakdowns
-    stock, covers = stock_for(use, service_level)
+@dataclass(frozen=True, eq=False)
+class LongRunUse:
+    """One part in the machines of its type. Its methods raise `TooLargeError` where it is beyond reach."""
 
-    units = len(paces)
-    horizons_a_year = math.fsum(paces) * settings.time_per_year / spare.horizon
-    lead_time = spare.lead_days * settings.time_per_day
-    pooled_stock = None
-    if math.isfinite(horizons_a_year * lead_time):
-        try:
-            pooled_stock = stock_for(_use_in_lead_time(spare, cycle, lead_time, paces), service_level)[0]
-        except TooLargeError:
-            findings.warn(f"The lead time of {quote(spare.name)} spans too many inspections for an exact pooled stock.")
-    return PartForecast(
-        type=spare.type,
-        part=spare.name,
-        count=spare.part.count,
-        inspections=cycle.inspections,
-        replaced=replaced,
-        repaired=repaired,
-        stock=stock,
-        stock_covers=covers,
-        cost=finite(replaced * spare.unit_cost),
-        annual_replaced=finite(replaced * horizons_a_year / units),
-        annual_repaired=finite(repaired * horizons_a_year / units),
-        units=units,
-        fleet_replaced=replaced * units,
-        fleet_repaired=repaired * units,
-        fleet_annual_replaced=finite(replaced * horizons_a_year),
-        fleet_annual_repaired=finite(repaired * horizons_a_year),
-        fleet_annual_cost=finite(replaced * horizons_a_year * spare.unit_cost),
-        lead_days=finite(spare.lead_days),
-        lead_time_need=finite(replaced * horizons_a_year * lead_time / settings.time_per_year),
-        pooled_stock=pooled_stock,
-        pooled_stock_value=None if pooled_stock is None else finite(pooled_stock * spare.unit_cost),
-        repair_distribution=tuple(repair_count_distribution(cycle.inspections, spare.part.need).tolist()),
-        follows=spare.practice.name if spare.practice else None,
-        at_general=spare.part.at_general or None,
-        component=spare.component.name if spare.component else None,
-        breakdown_replaced=finite(in_breakdowns),
-        fleet_annual_breakdown_replaced=finite(in_breakdowns * horizons_a_year),
-    )
+    spare: Spare
+    paces: Sequence[float]
+    """Each unit's share of a year's running."""
+    settings: FleetSettings
+
+    @cached_property
+    def cycle(self) -> PartInCycle:
+        return PartInCycle(self.spare.part, self.spare.inspections or 0)
+
+    @property
+    def horizons_a_year(self) -> float:
+        """Of all the units together."""
+        return math.fsum(self.paces) * self.settings.time_per_year / self.spare.horizon
+
+    @property
+    def breakdowns_a_year(self) -> float:
+        """Those that need the part."""
+        failures = sum(float(failures.mean[0]) for failures in self._failures_in_horizon)
+        return failures * min(self.spare.per_failure, 1) * self.horizons_a_year
+
+    def forecast(self, service_level: float) -> PartForecast:
+        """Without the figures of its store."""
+        spare, cycle, units, horizons_a_year = self.spare, self.cycle, len(self.paces), self.horizons_a_year
+        too_long = max(cycle.revisions, 1) ** 2 * cycle.states > MOST_WORK or cycle.states > MOST_OUTCOMES
+        if too_long or spare.part.count * cycle.revisions > MOST_OUTCOMES:
+            raise TooLargeError
+        replaced, repaired = cycle.expected()
+        use, in_breakdowns = cycle.over_horizon(), math.nan
+        if failures := self._failures_in_horizon:
+            use = pooled([(use, 1), (self.used_by(failures), 1)])
+            in_breakdowns = sum(float(own.mean[0]) for own in failures) * spare.per_failure
+            replaced += in_breakdowns
+        stock, covers = stock_for(use, service_level)
+        return PartForecast(
+            type=spare.type,
+            part=spare.name,
+            count=spare.part.count,
+            inspections=cycle.inspections,
+            replaced=replaced,
+            repaired=repaired,
+            stock=stock,
+            stock_covers=covers,
+            cost=finite(replaced * spare.unit_cost),
+            annual_replaced=finite(replaced * horizons_a_year / units),
+            annual_repaired=finite(repaired * horizons_a_year / units),
+            units=units,
+            fleet_replaced=replaced * units,
+            fleet_repaired=repaired * units,
+            fleet_annual_replaced=finite(replaced * horizons_a_year),
+            fleet_annual_repaired=finite(repaired * horizons_a_year),
+            fleet_annual_cost=finite(replaced * horizons_a_year * spare.unit_cost),
+            lead_days=finite(spare.lead_days),
+            lead_time_need=finite(replaced * horizons_a_year * self._lead_time / self.settings.time_per_year),
+            pooled_stock=None,
+            pooled_stock_value=None,
+            repair_distribution=tuple(repair_count_distribution(cycle.inspections, spare.part.need).tolist()),
+            follows=spare.practice.name if spare.practice else None,
+            at_general=spare.part.at_general or None,
+            component=spare.component if spare.modes else None,
+            breakdown_replaced=finite(in_breakdowns),
+            fleet_annual_breakdown_replaced=finite(in_breakdowns * horizons_a_year),
+            shared_as=spare.shared_as or None,
+        )
+
+    def surprises_jobs(self, service_level: float) -> bool:
+        """Whether inspections need it so seldom that none would be ordered for one job."""
+        if self.spare.part.at_general == RENEWED:
+            return False
+        return stock_for(self.cycle.over_any(1, min(self.spare.repair_days, 1)), service_level)[0] == 0
+
+    @cached_property
+    def out_for_revisions(self) -> Floats:
+        """The distribution of the parts that revisions took in the last lead time, or that are away for repair."""
+        spare, cycle = self.spare, self.cycle
+        times = np.array([self._lead_time, spare.repair_days * self.settings.time_per_day])
+        revisions = times * cycle.revisions / spare.horizon
+        longest = revisions.max() * max(self.paces) + 1
+        outcomes = spare.part.count * longest * max(cycle.revisions, len(self.paces))
+        if cycle.revisions * cycle.states * longest**2 > MOST_WORK or outcomes > MOST_OUTCOMES:
+            raise TooLargeError
+        over, sources = cache(cycle.over_any), []
+        for pace, count in Counter(self.paces).items():
+            # Each time holds one revision more if the last one is more recent than its fraction of an interval.
+            whole, fraction = np.divmod(revisions * pace, 1)
+            phases = sorted({0.0, *fraction.tolist(), 1.0})
+            cases = [over(*(whole + (fraction > phase)).astype(int).tolist()) for phase in phases[:-1]]
+            sources.append((mixed(cases, (later - earlier for earlier, later in pairwise(phases))), count))
+        return pooled(sources)
+
+    @cached_property
+    def failures_in_lead_time(self) -> list[Failures]:
+        """Of all the units together, for each failure mode."""
+        running, found = self._lead_time * np.array(self.paces), []
+        for mode, in_horizon in zip(self.spare.modes, self._failures_in_horizon, strict=True):
+            mean = in_horizon.mean * running.sum() / self.spare.horizon
+            # The spread is that of the longest stretch, repeated. Only a short last stretch differs from it.
+            each = FailureCounts.of(mode.law, max(_stretches(self.spare, mode))).from_any_phase(running)
+            found.append(Failures(mean, mean * (each.variance.sum() / each.mean.sum() if each.mean.any() else 1.0)))
+        return found
+
+    def used_by(self, failures: Sequence[Failures]) -> Floats:
+        """The distribution of the parts that these failures use."""
+        return pooled((BreakdownUse(own, self.spare.per_failure).distribution(), 1) for own in failures)
+
+    @property
+    def _lead_time(self) -> float:
+        return self.spare.lead_days * self.settings.time_per_day
+
+    @cached_property
+    def _failures_in_horizon(self) -> list[Failures]:
+        found = []
+        for mode in self.spare.modes:
+            lengths, times = np.array(list(_stretches(self.spare, mode).items())).T
+            each = FailureCounts.of(mode.law, lengths.max()).between(np.zeros_like(lengths), lengths)
+            found.append(Failures(np.array([times @ each.mean]), np.array([times @ each.variance])))
+        return found
 
 
-def _stretches(spare: Spare) -> Counter[float]:
+def _stretches(spare: Spare, mode: FailureMode) -> Counter[float]:
     """The lives that its component has in one horizon; none where they are not known."""
-    assert spare.component
     if spare.practice:
-        return spare.practice.stretches(spare.component.level)
-    if spare.component.level == GENERAL and math.isfinite(spare.horizon):
+        return spare.practice.stretches(mode.level)
+    if mode.level == GENERAL and math.isfinite(spare.horizon):
         return Counter({spare.horizon: 1})
     return Counter()
-
-
-def _failures_in_horizon(spare: Spare) -> Failures:
-    assert spare.component
-    lengths, times = np.array(list(_stretches(spare).items())).T
-    each = FailureCounts.of(spare.component.law, lengths.max()).between(np.zeros_like(lengths), lengths)
-    return Failures(np.array([times @ each.mean]), np.array([times @ each.variance]))
-
-
-def _use_in_lead_time(spare: Spare, cycle: PartInCycle, lead_time: float, paces: Sequence[float]) -> Floats:
-    """Each machine is at its own random point of the cycle, so a lead time holds one of two numbers of revisions."""
-    revisions = lead_time * cycle.revisions / spare.horizon
-    longest = revisions * max(paces) + 1
-    outcomes = spare.part.count * longest * max(cycle.revisions, len(paces))
-    if cycle.revisions * cycle.states * longest**2 > MOST_WORK or outcomes > MOST_OUTCOMES:
-        raise TooLargeError
-    over, sources = cache(cycle.over_any), []
-    for pace, count in Counter(paces).items():
-        whole, share = divmod(revisions * pace, 1)
-        fewer, more = over(int(whole)), over(int(whole) + 1)
-        mixed = np.zeros(max(len(fewer), len(more)))
-        mixed[: len(fewer)] += (1 - share) * fewer
-        mixed[: len(more)] += share * more
-        sources.append((mixed, count))
-    if spare.component:
-        failures = _failures_in_lead_time(spare, lead_time * np.array(paces))
-        sources.append((breakdown_distribution(failures, spare.per_failure), 1))
-    return pooled(sources)
-
-
-def _failures_in_lead_time(spare: Spare, running: Floats) -> Failures:
-    """`running` is each unit's operating time in one lead time."""
-    assert spare.component
-    mean = _failures_in_horizon(spare).mean * running.sum() / spare.horizon
-    # The spread is that of the longest stretch, repeated. Only a short last stretch differs from it.
-    each = FailureCounts.of(spare.component.law, max(_stretches(spare))).from_any_phase(running)
-    dispersion = each.variance.sum() / each.mean.sum() if each.mean.any() else 1.0
-    return Failures(mean, mean * dispersion)

@@ -56,9 +56,12 @@ class PartForecast:
     lead_time_need: float | None
     """How many all the machines are expected to use in that time."""
     pooled_stock: int | None
-    """The stock that covers all the machines for that time, at the service level."""
+    """The stock that covers all the machines for that time and for repairs, at the service level.
+
+    For a part that is `shared_as`, this and the other figures of a store are those of the whole store.
+    """
     pooled_stock_value: float | None
-    """What that stock costs."""
+    """What that stock costs. A shared store has it in its first row only."""
     repair_distribution: tuple[float, ...]
     """The chances that one part is found in need of repair 0, 1, ... times."""
     follows: str | None = None
@@ -71,6 +74,44 @@ class PartForecast:
     """How many of `replaced` go to breakdowns."""
     fleet_annual_breakdown_replaced: float | None = None
     """How many of `fleet_annual_replaced` go to breakdowns."""
+    shared_as: str | None = None
+    """The store that it shares with other parts."""
+    best_stock: int | None = None
+    """The stock of least yearly cost, for the use that cannot be ordered for in advance. It needs a `shortage_cost`."""
+    best_stock_cost: float | None = None
+    """What holding that stock, and waiting when it has run out, cost in a year."""
+    no_stock_cost: float | None = None
+    """What waiting costs in a year if none is held."""
+    breakdowns_served: float | None = None
+    """The share of breakdowns that find their parts, with `best_stock` or else with `pooled_stock`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recommendation:
+    """What to do for one part, or for one store that several parts share."""
+
+    type: str
+    """The machine type, or the types joined by ` + `."""
+    part: str
+    """The part, or its `shared_as`."""
+    action: Literal["order", "hold"]
+    """`order`: jobs use it, so place its `orders`. `hold`: keep `stock`, and order each part again when it is used."""
+    quantity: int
+    """How many to order next."""
+    order_by: date | None
+    """The last day for that order."""
+    stock: int
+    """How many to have in the store, on order and away for repair together, any insurance included."""
+    stock_value: float | None
+    """What that stock costs."""
+    breakdowns_served: float | None
+    """The share of breakdowns that find their parts with that stock."""
+    text: str
+    """What to do, in words."""
+    insurance_stock: int | None
+    """How many of `stock` are held as insurance. Null without a `shortage_cost`."""
+    verdict: str | None
+    """Whether an insurance spare is worth holding, in words."""
 
 
 @dataclass(frozen=True)
@@ -106,15 +147,16 @@ class PartStore:
     on_hand: int
     """How many are in the store on the first day."""
     expected_use: float
-    """The expected use from the first day to the last."""
+    """The new parts that are expected to be used from the first day to the last."""
     to_order: int
     """The sum of its orders."""
     order_cost: float | None
     """What those orders cost."""
     stock: int
-    """How many to have in the store and on order together, if each part used is ordered again at once.
+    """How many to have in the store, on order and away for repair, if each part used is ordered again at once.
 
-    This meets the service level on average over the calendar's periods, and over its jobs.
+    This meets the service level on average over the calendar's periods, and over its jobs. Where a shortage has a
+    cost, it is the stock for the jobs and `best_stock` together.
     """
     stock_value: float | None
     """What that stock costs."""
@@ -125,12 +167,16 @@ class PartStore:
     first_delivery: date
     """When an order of the first day arrives."""
     on_hand_covers: float
-    """The chance that `on_hand` lasts until then."""
+    """The chance that `on_hand` and the open orders last until then."""
+    on_order: int = 0
+    """The sum of its open orders."""
+    breakdowns_served: float | None = None
+    """The share of breakdowns that find their parts with `stock`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
-    """Parts to order. With `on_hand` and the earlier orders, they cover all use so far at the service level."""
+    """Parts to order. With `on_hand`, the open orders and the earlier ones, they cover all use so far."""
 
     type: str
     """The machine type."""
@@ -150,7 +196,7 @@ class Order:
 
 @dataclass(frozen=True, kw_only=True)
 class StockLevel:
-    """What to have in the store and on order together, from this date until the part's next row."""
+    """What to have in the store, on order and away for repair, from this date until the part's next row."""
 
     type: str
     """The machine type."""
@@ -164,7 +210,7 @@ class StockLevel:
 
 @dataclass(frozen=True, kw_only=True)
 class Shortage:
-    """A job that starts before any order can arrive, and for which `on_hand` is below the service level."""
+    """A job that starts before a new order can arrive, and for which the store is below the service level."""
 
     job: str
     """The job's name."""
@@ -179,7 +225,7 @@ class Shortage:
     first_delivery: date
     """When an order of the calendar's first day arrives."""
     chance: float
-    """The chance that `on_hand` covers this job and all use before it, other jobs of the same period included."""
+    """The chance that `on_hand` and the open orders cover this job, those of the same period, and all earlier use."""
     short: int
     """How many more parts all that use would need, to reach the service level."""
 
@@ -208,7 +254,7 @@ class SparesResult(Result):
     annual_added_cost: float | None = None
     """What parts add to a year's cost of revisions and failures. Null if `parts_in_cost` is null."""
     stock_value: float | None = None
-    """What the stock to hold costs: each part's `stock` in `stores`, or without one its `pooled_stock`."""
+    """What the stock to hold costs: the sum over `recommendations`."""
     stores: tuple[PartStore, ...] = ()
     """What the store needs of each part, on the calendar."""
     orders: tuple[Order, ...] = ()
@@ -219,6 +265,8 @@ class SparesResult(Result):
     """The jobs whose parts cannot arrive in time, by date."""
     caveats: tuple[Caveat, ...] = ()
     """Doubts about the fitted laws that the forecast rests on."""
+    recommendations: tuple[Recommendation, ...] = ()
+    """What to do for each part. Read these first."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -230,6 +278,7 @@ class SparesResult(Result):
         chances = [(p.type, p.part, *row) for p in self.results for row in enumerate(p.repair_distribution)]
         return {
             "spares": self.table,
+            "spares_recommendations": frame(self.recommendations, Recommendation),
             "spares_by_job": frame(self.needs, JobNeed),
             "spares_store": frame(self.stores, PartStore),
             "spares_orders": frame(self.orders, Order),

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...data.errors import DataError, Findings, Problem, listing
+from ...data.errors import DataError, Findings, Problem, listing, quote
 from ...data.fleet import Fleet
+from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...models.calendar.ageing import daily_ageing
 from ...models.calendar.problem import Grid
@@ -28,8 +29,10 @@ from ...models.spares.windows import FleetWear
 from ..calendar.records import CalendarJob, UnitState
 from ..calendar.result import CalendarResult
 from .parts import Spare, named
+from .pooled_stock import PooledStock
 from .result import JobNeed, Order, PartStore, Shortage, StockLevel
-from .store import StorePlan
+from .store_plan import ScheduledUse, StorePlan
+from .stores import Store, spares_of
 
 
 @dataclass
@@ -37,55 +40,73 @@ class CalendarSpares:
     """All parts' rows of the result."""
 
     needs: list[JobNeed] = field(default_factory=list)
-    stores: list[PartStore] = field(default_factory=list)
+    stores: dict[Store, PartStore] = field(default_factory=dict)
     orders: list[Order] = field(default_factory=list)
     stock_levels: list[StockLevel] = field(default_factory=list)
     shortages: list[Shortage] = field(default_factory=list)
+    orders_for_jobs: dict[Store, list[Order]] = field(default_factory=dict)
+    """Of the stores that jobs use."""
 
 
 def follow_calendar(
     fleet: Fleet,
-    spares: Sequence[Spare],
+    stores: Sequence[Store],
     calendar: CalendarResult,
     service_level: float,
-    pooled_stocks: Mapping[int, int | None],
+    pooled_stocks: Mapping[Store, PooledStock],
     findings: Findings,
 ) -> CalendarSpares:
-    """`pooled_stocks` is by the spare's row."""
     found, grid = CalendarSpares(), Grid(calendar.start, (calendar.end - calendar.start).days, calendar.period_days)
     _check_units(fleet, calendar)
-    practices = {spare.type: spare.practice for spare in spares}
-    machines = _machines(fleet, calendar, grid, practices, findings)
+    practices = {spare.type: spare.practice for spare in spares_of(stores)}
+    machines, unknown = _machines(fleet, calendar, grid, practices, findings)
     past = practices | current_practices(fleet)
-    planned, too_large = [], []
-    for spare in spares:
-        if not (own := machines.get(spare.type)):
+    too_large = []
+    for store in stores:
+        spares = [spare for spare in store.spares if spare.type in machines]
+        if not spares or any(spare.type in unknown for spare in store.spares):
             continue
-        if spare.level is None and spare.inspections and math.isnan(spare.horizon):
-            findings.warn("A part that is given by its inspections needs a horizon, to place them on the calendar.")
+        if any(spare.level is None and spare.inspections and math.isnan(spare.horizon) for spare in spares):
+            text = "A part that is given by its inspections needs a horizon, to place them on the calendar."
+            findings.warn(Notice("inspections-without-horizon", text))
             continue
         try:
-            interval = _past_interval(spare, own, past[spare.type])
-            wear = FleetWear.of(spare.part, [_inspections(spare, machine, interval) for machine in own])
-            plan = StorePlan(spare, own, wear, grid, service_level)
-            found.needs += plan.needs
-            found.stores.append(plan.summary(pooled_stocks.get(spare.row)))
+            uses = [_scheduled_use(spare, machines[spare.type], past[spare.type]) for spare in spares]
+            _add(StorePlan(store, uses, grid, service_level, pooled_stocks.get(store)), found, findings)
         except TooLargeError:
-            too_large.append(spare)
-            continue
-        found.orders += plan.orders()
-        found.stock_levels += plan.stock_levels()
-        found.shortages += plan.shortages()
-        planned.append(spare)
+            too_large += spares
 
     place = {job.job: index for index, job in enumerate(calendar.jobs)}
     found.needs.sort(key=lambda need: place[need.job])
     found.orders.sort(key=lambda order: order.order_by)
     found.shortages.sort(key=lambda shortage: shortage.start)
     if too_large:
-        findings.warn(f"No orders are given for {named(too_large)}: the calendar has too many inspections or failures.")
-    _warn_of_the_store(planned, found, findings)
+        text = f"No orders are given for {named(too_large)}: the calendar has too many inspections or failures."
+        findings.warn(Notice("too-large-for-orders", text))
+    _warn_of_the_store(found, findings)
     return found
+
+
+def _scheduled_use(spare: Spare, machines: Sequence[ScheduledMachine], past: Practice | None) -> ScheduledUse:
+    interval = _past_interval(spare, machines, past)
+    inspections = [_inspections(spare, machine, interval) for machine in machines]
+    return ScheduledUse(spare, machines, FleetWear.of(spare.part, inspections))
+
+
+def _add(plan: StorePlan, found: CalendarSpares, findings: Findings) -> None:
+    found.stores[plan.store] = plan.summary()
+    found.needs += plan.needs
+    found.orders += (orders := list(plan.orders()))
+    found.stock_levels += plan.stock_levels()
+    found.shortages += plan.shortages()
+    if plan.serves_jobs:
+        found.orders_for_jobs[plan.store] = orders
+    if fewer := plan.could_hasten:
+        text = (
+            f"An open order of {quote(plan.store.name)} comes too late, so new orders take its place. "
+            f"If you can hasten it, order {fewer:,} fewer."
+        )
+        findings.warn(Notice("open-order-late", text))
 
 
 def _check_units(fleet: Fleet, calendar: CalendarResult) -> None:
@@ -98,8 +119,8 @@ def _check_units(fleet: Fleet, calendar: CalendarResult) -> None:
 
 def _machines(
     fleet: Fleet, calendar: CalendarResult, grid: Grid, practices: Mapping[str, Practice | None], findings: Findings
-) -> dict[str, list[ScheduledMachine]]:
-    """By type. A type is left out if it has jobs of which it is not known what they inspect."""
+) -> tuple[dict[str, list[ScheduledMachine]], set[str]]:
+    """By type, and the types that have jobs of which it is not known what they inspect."""
     revisions: dict[str, list[RevisionJob]] = defaultdict(list)
     unknown = []
     # Beside revisions, a job without a level is other work, which takes no parts.
@@ -114,17 +135,14 @@ def _machines(
         else:
             unknown.append(job)
     if unknown:
-        findings.warn(
-            f"No spares are given for {listing(job.job for job in unknown)}, and so no orders for their types. "
-            "Give each revision's level in the jobs table."
-        )
-    wanted = practices.keys() - {job.type for job in unknown}
+        text = f"No spares are given for {listing(job.job for job in unknown)}, and so no orders for their types."
+        findings.warn(Notice("job-without-level", f"{text} Give each revision's level in the jobs table."))
 
     states = {state.unit: state for state in calendar.units}
     machines = defaultdict(list)
     units = fleet.tables["units"].each("unit", "type", "age")
     for (name, kind, age), ageing in zip(units, daily_ageing(fleet, grid), strict=True):
-        if kind in wanted:
+        if kind in practices:
             machine = ScheduledMachine(
                 name=name,
                 clock=np.append(0.0, np.cumsum(ageing)),
@@ -132,7 +150,7 @@ def _machines(
                 revisions=tuple(sorted(revisions[name], key=lambda revision: revision.day)),
             )
             machines[kind].append(machine)
-    return machines
+    return machines, {job.type for job in unknown}
 
 
 def _ages(state: UnitState | None, age: float, practice: Practice | None) -> dict[float, float]:
@@ -187,14 +205,18 @@ def _inspections(spare: Spare, machine: ScheduledMachine, past_interval: float) 
     return by_interval(machine, spare.horizon / spare.inspections)
 
 
-def _warn_of_the_store(planned: Sequence[Spare], found: CalendarSpares, findings: Findings) -> None:
-    if uncounted := [spare for spare in planned if spare.on_hand is None]:
-        findings.warn(f"The store is taken to be empty of {named(uncounted)}. Give on_hand in the parts table.")
-    if at_once := [spare for spare in planned if math.isnan(spare.lead_days)]:
-        findings.warn(f"Orders of {named(at_once)} are taken to arrive at once. Give lead_days in the parts table.")
+def _warn_of_the_store(found: CalendarSpares, findings: Findings) -> None:
+    if uncounted := spares_of(store for store in found.stores if not store.is_counted):
+        text = f"The store is taken to be empty of {named(uncounted)}. Give on_hand in the parts table."
+        findings.warn(Notice("store-not-counted", text))
+    if at_once := spares_of(store for store in found.stores if math.isnan(store.lead_days)):
+        text = f"Orders of {named(at_once)} are taken to arrive at once. Give lead_days in the parts table."
+        findings.warn(Notice("no-lead-time", text))
     late = {(order.type, order.part) for order in found.orders if order.late}
-    if short := [spare for spare in planned if (spare.type, spare.name) in late]:
-        findings.warn(
+    late |= {(shortage.type, shortage.part) for shortage in found.shortages}
+    if short := spares_of(store for store in found.stores if (store.type, store.name) in late):
+        text = (
             f"The store may run out of {named(short)} before an order can arrive. "
             "Hasten the first order, borrow the parts, or move the jobs that need them."
         )
+        findings.warn(Notice("store-may-run-out", text))
