@@ -28,7 +28,7 @@ class Insurance(NamedTuple):
 
 
 def best_insurance(use: Floats, set_size: int, holding: float, shortage_cost: float) -> Insurance:
-    """`use` is the distribution of `N`. `holding` is for one part and a year, `shortage_cost` for a machine and a day."""
+    """`use` is the distribution of `N`. `holding` is per part and year, and `shortage_cost` per machine and day."""
     # The machines that wait with the stock S are P(N > S) + P(N > S + k) + P(N > S + 2k) + ...
     more_than = np.zeros((len(use) // set_size + 2) * set_size)
     more_than[: len(use) - 1] = np.maximum(np.cumsum(use[:0:-1])[::-1], 0.0)
