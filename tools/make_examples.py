@@ -37,13 +37,14 @@ GT-10,controls,,linear,,,1.8e-05,0,18000,7000,24,
 EC-8,dry gas seals,1,weibull,,,,,120000,12000,120,48
 EC-8,journal bearing,2,weibull,3.5,41000,,,210000,34000,240,96
 EC-8,impeller,3,linear,,,1e-06,1.1e-10,640000,85000,600,200"""
-PARTS = """GT-25,fuel nozzle,14,1,0.35,0.02,2,3100,90,fuel nozzles,2,kept,16
-GT-25,combustion liner,14,1,0.3,0.03,2,7400,150,combustion liners,2,kept,24
-GT-25,first-stage blade,80,2,0.4,0.02,1,2900,270,turbine blades,20,kept,110
-GT-10,fuel nozzle,8,1,0.35,0.02,2,2400,90,fuel nozzles,2,kept,10
-GT-10,first-stage blade,64,2,0.4,0.02,1,1900,240,turbine blades,16,kept,64
-EC-8,seal cartridge,2,1,0.45,0.05,2,21000,120,dry gas seals,1,kept,4
-EC-8,bearing pad,10,2,0.25,0.02,1,1300,60,journal bearing,5,renewed,10"""
+PARTS = """GT-25,fuel nozzle,14,1,0.35,0.02,2,3100,90,fuel nozzles,2,kept,16,,
+GT-25,combustion liner,14,1,0.3,0.03,2,7400,150,combustion liners,2,kept,44,60,
+GT-25,first-stage blade,80,2,0.4,0.02,1,2900,270,turbine blades,20,kept,110,,
+GT-10,fuel nozzle,8,1,0.35,0.02,2,2400,90,fuel nozzles,2,kept,10,,
+GT-10,first-stage blade,64,2,0.4,0.02,1,1900,240,turbine blades,16,kept,64,,
+EC-8,seal cartridge,2,1,0.45,0.05,2,21000,120,dry gas seals,1,kept,4,,
+EC-8,bearing pad,10,2,0.25,0.02,1,1300,60,journal bearing,5,renewed,10,,
+EC-8,rotor,1,3,0,0,0,380000,300,impeller,1,kept,0,,6000"""
 BUDGETS = {2027: 4_600_000, 2028: 3_900_000, 2029: 3_900_000}
 
 
@@ -145,8 +146,9 @@ def pipeline() -> None:
     write("pipeline", "components", f"type,component,level,law,shape,scale,base_rate,slope,{costs}", COMPONENTS)
     write("pipeline", "wear", "type,component,repair_limit,failure_limit", "EC-8,journal bearing,0.21,0.27")
     chances = "repair_probability,damage_probability,max_repairs"
-    store = "component,per_failure,at_general,on_hand"
+    store = "component,per_failure,at_general,on_hand,repair_days,shortage_cost"
     write("pipeline", "parts", f"type,part,count,level,{chances},unit_cost,lead_days,{store}", PARTS)
+    write("pipeline", "open_orders", "type,part,quantity,arrives", "GT-25,first-stage blade,80,2027-04-19")
     past = np.random.default_rng(2026)
     meters = {unit: age + int(past.integers(4000, 9000)) * 10 for unit, *_, age in units}
     write("pipeline", "units", "unit,type,station,capacity,utilisation,meter", [(*u[:-1], meters[u[0]]) for u in units])

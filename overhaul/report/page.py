@@ -47,7 +47,7 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
     sections = {}
     if result.calendar and result.calendar.jobs:
         sections["Calendar"] = list(_calendar(result.calendar))
-    if result.spares and result.spares.stores:
+    if result.spares and (result.spares.stores or result.spares.recommendations):
         sections["Orders"] = list(_orders(result.spares))
     return filled(
         "report.html",
@@ -87,9 +87,11 @@ def _calendar(result: CalendarResult) -> Iterator[Part]:
 
 
 def _orders(result: SparesResult) -> Iterator[Part]:
+    yield from spares.recommendations(result)
     if result.shortages:
         yield from spares.shortages(result)
-    yield from spares.store(result)
+    if result.stores:
+        yield from spares.store(result)
     if result.orders:
         yield Heading("Orders by date")
         yield Gallery(order_charts(result))

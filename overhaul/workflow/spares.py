@@ -7,13 +7,14 @@ from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.building import calendar_gaps
 from overhaul.models.cycle.building import CYCLE_TABLES
+from overhaul.models.spares.practice import Practice, current_practices
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.settings import SolverSettings
 from overhaul.solvers.spares.forecasting import check_spares, forecast, needs_cycles
 from overhaul.solvers.spares.result import SparesResult
-from overhaul.workflow.cycles import supporting_cycles
+from overhaul.workflow.cycles import cycles_to_run, supporting_cycles
 from overhaul.workflow.fitted_fleet import FittedFleet
 
 
@@ -48,7 +49,7 @@ def forecast_from_fleet(
         trouble = placed.message if placed else None
     except DataError as error:
         trouble = str(error)
-    result = forecast_with_fits(fitted, method, service_level, cycles, placed)
+    result = forecast_with_fits(fitted, method, service_level, cycles, placed, cycles_given=cycles_given)
     if trouble:
         warning = f"There are no orders and no need per job, for want of a calendar. {trouble}"
         return replace(result, warnings=(*result.warnings, Notice("no-calendar-for-spares", warning)))
@@ -56,13 +57,33 @@ def forecast_from_fleet(
 
 
 def forecast_with_fits(
-    fitted: FittedFleet, method: str, service_level: float, cycles: CycleResult | None, calendar: CalendarResult | None
+    fitted: FittedFleet,
+    method: str,
+    service_level: float,
+    cycles: CycleResult | None,
+    calendar: CalendarResult | None,
+    *,
+    follow: str | None = None,
+    cycles_given: bool = False,
 ) -> SparesResult:
     """The forecast with the fitted laws for its breakdowns, and with the doubts about any fit that it rests on."""
     fleet = fitted.fleet
+    practices = _practices(fleet, cycles, calendar, follow or fleet.settings.follow, cycles_given=cycles_given)
     has_breakdowns = fleet.has("components") and not fleet.tables["parts"].blank("component").all()
     if not (has_breakdowns or cycles):
-        return forecast(fleet, method, service_level, cycles, calendar)
-    result = forecast(fleet, method, service_level, cycles, calendar, fitted.components)
+        return forecast(fleet, method, service_level, cycles, calendar, practices)
+    result = forecast(fleet, method, service_level, cycles, calendar, practices, fitted.components)
     warnings = dict.fromkeys([*result.warnings, *fitted.law_warnings])
     return replace(result, caveats=fitted.caveats, warnings=tuple(warnings))
+
+
+def _practices(
+    fleet: Fleet, cycles: CycleResult | None, calendar: CalendarResult | None, follow: str, *, cycles_given: bool
+) -> dict[str, Practice]:
+    """The intervals that each type will keep: those that the calendar follows, or the advised ones, or today's."""
+    practices = current_practices(fleet)
+    for kind, own in cycles_to_run(cycles, follow, given=cycles_given).items() if cycles else ():
+        practices[kind] = Practice(own.cycle, own.intervals[-1], own.intervals[:-1])
+    for followed in calendar.follows if calendar else ():
+        practices[followed.type] = Practice(followed.cycle, followed.intervals[-1], followed.intervals[:-1])
+    return practices

@@ -29,7 +29,6 @@ from .stores import Store, read_stores, spares_of
 METHODS = ("renewal", "binomial")
 _MOST = 0.5
 """A share of the breakdowns."""
-_ADVISED = {"keep": "current", "adopt-optimal": "optimal", "adopt-cautious": "cautious"}
 
 
 def check_service_level(share: float) -> None:
@@ -70,16 +69,16 @@ def forecast(
     service_level: float,
     cycles: CycleResult | None,
     calendar: CalendarResult | None,
+    practices: Mapping[str, Practice],
     components: Table | None = None,
 ) -> SparesResult:
-    """`components` is the fleet's table with any fitted laws filled in."""
+    """`practices` has the intervals that each type will keep, and `components` the table with any fitted laws."""
     method, findings = check_spares(fleet, method, service_level), Findings()
     used = {"method": method, "service_level": service_level}
     if cycles:
         findings.warn(*cycles.warnings)
         if not cycles.types:
             return SparesResult(**stamp(fleet, used, findings.warnings), status=cycles.status, message=cycles.message)
-    practices = _practices(fleet, cycles, calendar)
     spares = read_spares(fleet, method, practices, components or fleet.tables.get("components"), findings)
     stores = read_stores(fleet, spares, findings)
     spares = spares_of(stores)
@@ -119,20 +118,6 @@ def forecast(
         shortages=tuple(dated.shortages),
         recommendations=tuple(advice.values()),
     )
-
-
-def _practices(fleet: Fleet, cycles: CycleResult | None, calendar: CalendarResult | None) -> dict[str, Practice]:
-    """The intervals that each type will keep: those that the plan follows, or the optimal ones, or today's."""
-    practices = current_practices(fleet)
-    for cycle in cycles.types if cycles else ():
-        if fleet.settings.follow == "current" and cycle.type in practices:
-            continue
-        practices[cycle.type] = Practice("optimal", cycle.horizon, cycle.intervals)
-        if fleet.settings.follow == "cautious" and (advice := cycle.advice):
-            practices[cycle.type] = Practice(_ADVISED[advice.action], advice.horizon, advice.intervals)
-    for followed in calendar.follows if calendar else ():
-        practices[followed.type] = Practice(followed.cycle, followed.intervals[-1], followed.intervals[:-1])
-    return practices
 
 
 def _long_run(

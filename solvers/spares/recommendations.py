@@ -33,7 +33,7 @@ def recommend(
         sentences = list(_holding(store, stock, quantity, served))
     else:
         quantity, order_by = (orders[0].quantity, orders[0].order_by) if orders else (0, None)
-        sentences = list(_ordering(store, orders))
+        sentences = list(_ordering(orders))
     insurance = pooled.insurance if pooled and (pooled.insurance and pooled.insurance.cost_without) else None
     verdict = _verdict(insurance, settings.currency) if insurance else None
     return Recommendation(
@@ -57,18 +57,14 @@ def _holding(store: Store, stock: int, missing: int, served: float | None) -> It
         if served == 0:
             yield f"Every breakdown then waits {store.lead_days:,.0f} days."
         return
-    yield (
-        f"Hold {stock:,}, and order again as they are used."
-        if stock > 1
-        else "Hold 1, and order again when it is used."
-    )
+    yield f"Hold {stock:,}, and order again for each one used."
     if missing and (store.is_counted or store.open_orders):
         yield f"Order {missing:,} now."
 
 
-def _ordering(store: Store, orders: Sequence[Order]) -> Iterator[str]:
+def _ordering(orders: Sequence[Order]) -> Iterator[str]:
     if not orders:
-        yield f"Order none. What is on hand{' and on order' if store.open_orders else ''} covers what an order could."
+        yield "No new order is needed."
         return
     first, *later = orders
     text = f"Order {first.quantity:,} by {first.order_by}"

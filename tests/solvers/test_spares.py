@@ -262,7 +262,7 @@ def test_a_calendar_that_does_not_fit_leaves_the_forecast_standing():
     tables = example_tables("pipeline")
     tables["limits"].loc[0, "crews"] = 1
     result = forecast_spares(tables)
-    assert len(result.results) == 7
+    assert len(result.results) == 8
     assert result.needs == result.orders == ()
     assert "for want of a calendar" in result.warnings[-1]
 

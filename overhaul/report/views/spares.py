@@ -1,9 +1,9 @@
-"""The spare parts: first what the store must do for the calendar, and then the long run."""
+"""The spare parts: first what to do for each, then the calendar's orders, and last the long run."""
 
 from collections.abc import Iterator
 
 from overhaul.report.views.blocks import Block, Listing, Sentence, counted, figure, money, percent, qualified
-from overhaul.solvers.spares.result import Order, PartForecast, PartStore, Shortage, SparesResult
+from overhaul.solvers.spares.result import Order, PartForecast, PartStore, Recommendation, Shortage, SparesResult
 
 _FIRST_ROWS = 15
 _FOLLOWED = {"optimal": "the optimal cycle", "cautious": "the cautious cycle", "current": "today's intervals"}
@@ -14,15 +14,34 @@ def view(result: SparesResult) -> Iterator[Block]:
         reason = f"the cycle's status is {result.status}" if result.status else "no part's intervals are known"
         yield Sentence(f"There is no forecast, because {reason}.", strong=True)
         return
+    yield from recommendations(result)
+    if result.shortages:
+        yield from shortages(result)
     yield from yearly_cost(result)
     if result.stores:
         yield from store(result)
-    if result.shortages:
-        yield from shortages(result)
     if result.orders:
         yield from _first_orders(result)
     if result.results:
         yield from long_run(result)
+
+
+def recommendations(result: SparesResult) -> Iterator[Block]:
+    name = qualified(result.recommendations, "part")
+
+    def row(own: Recommendation) -> list[str]:
+        return [name(own), own.text, percent(own.breakdowns_served, 0)]
+
+    if result.recommendations:
+        yield Sentence("What to do for each part:", strong=True)
+        yield Listing(["Part", "What to do", "Breakdowns served"], result.recommendations, row, text_columns=2)
+    yield from map(Sentence, verdicts(result))
+
+
+def verdicts(result: SparesResult) -> list[str]:
+    """On each insurance spare."""
+    name = qualified(result.recommendations, "part")
+    return [f"{name(own)}. {own.verdict}" for own in result.recommendations if own.verdict]
 
 
 def yearly_cost(result: SparesResult) -> Iterator[Sentence]:
@@ -48,14 +67,14 @@ def store(result: SparesResult) -> Iterator[Block]:
     name = qualified(result.stores, "part")
 
     def row(part: PartStore) -> list[str]:
-        counts = (part.expected_use, part.on_hand, part.to_order, part.stock, part.peak_stock)
+        counts = (part.expected_use, part.on_hand, part.on_order or None, part.to_order, part.stock, part.peak_stock)
         return [name(part), *map(figure, counts)]
 
     yield Sentence(
         f"On the calendar, at a service level of {_level(result)}. "
-        "The stock counts parts in the store and on order; the peak is for the busiest time."
+        "The stock counts parts in the store, on order and away for repair. The peak is for the busiest time."
     )
-    yield Listing(["Part", "Expected use", "On hand", "To order", "Stock", "Peak"], result.stores, row)
+    yield Listing(["Part", "Expected use", "On hand", "On order", "To order", "Stock", "Peak"], result.stores, row)
 
 
 def shortages(result: SparesResult) -> Iterator[Block]:
@@ -66,7 +85,7 @@ def shortages(result: SparesResult) -> Iterator[Block]:
         return [shortage.job, name(shortage), *dates, percent(shortage.chance, 0)]
 
     jobs = counted(len({shortage.job for shortage in result.shortages}), "job")
-    yield Sentence(f"Parts cannot arrive in time for {jobs}, and too few are on hand.", strong=True)
+    yield Sentence(f"Parts may run short for {jobs}, since no new order can arrive in time.", strong=True)
     if len(result.shortages) > _FIRST_ROWS:
         yield Sentence(f"The first rows, of {len(result.shortages):,} in spares_shortages:")
     headers = ["Job", "Part", "Starts", "Parts arrive", "Chance of enough"]
