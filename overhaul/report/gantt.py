@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import count
@@ -12,7 +12,7 @@ from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import LevelName, level_number, level_title
 
 _MOST_TICKS = 12
-_LETTER = 0.008
+_LETTER = 0.0105
 """The share of the chart's width that one letter of a label takes."""
 _SHORTEST_LABEL, _LONGEST_LABEL = 5, 24
 
@@ -22,9 +22,16 @@ class Bar:
     """One job on the chart."""
 
     job: CalendarJob
-    code: str
-    """Its label. Empty where the next job leaves no room."""
     overdue: bool
+    is_beside_dearer: bool
+    """It shares days with a dearer job, and is drawn as a strip along that one's foot."""
+    code: str = ""
+    """Its label. Empty where there is no room."""
+    is_labelled_before: bool = False
+
+    @property
+    def days(self) -> float:
+        return days_of(self.job)
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class GanttRow:
 
 @dataclass(frozen=True)
 class Gantt:
-    """A calendar as rows of bars. A bar's colour is its level, and its label is the initials of the level's name."""
+    """A calendar as rows of bars. A bar's colour is its level, and its label is short for the level's name."""
 
     calendar: CalendarResult
 
@@ -68,7 +75,8 @@ class Gantt:
         """Each level, with the labels and names of its revisions."""
         names: dict[LevelName | None, dict[str, str]] = defaultdict(dict)
         for (level, name), code in sorted(self.codes.items(), key=lambda item: level_number(item[0][0]) or 0):
-            names[level][code] = f"{code} {level_title(level, name)}"
+            title = level_title(level, name)
+            names[level][code] = title if code in re.findall(r"[\w-]+", title) else f"{code} {title}"
         entries = [(level, ", ".join(own.values())) for level, own in names.items()]
         if any(job.level is None for job in self.calendar.jobs):
             entries.append((None, "other work" if entries else "job"))
@@ -94,7 +102,7 @@ class Gantt:
         months = range(start.year * 12 + start.month - (start.day == 1), end.year * 12 + end.month)
         step = next(step for step in (1, 3, 6, 12, 60, 600, 120_000) if len(months) <= _MOST_TICKS * step)
         firsts = [date(month // 12, month % 12 + 1, 1) for month in months if month % step == 0]
-        if not firsts or self.share((firsts[0] - start).days) > 8 * _LETTER:
+        if not firsts or self.share((firsts[0] - start).days) > 6 * _LETTER:
             firsts.insert(0, start)
         return [(day, f"{day:%b %Y}") for day in firsts]
 
@@ -109,27 +117,45 @@ class Gantt:
     def _ends_of_overruns(self) -> set[tuple[str, date | None]]:
         return {(overrun.unit, overrun.until) for overrun in self.calendar.overruns}
 
-    def _row(self, jobs: list[CalendarJob]) -> GanttRow:
-        jobs = sorted(jobs, key=lambda job: self.place(job.start))
-        next_places = [*(self.place(job.start) for job in jobs[1:]), 1.0]
-        bars = []
-        for job, next_place in zip(jobs, next_places, strict=True):
-            room = int((next_place - self.place(job.start) - self.share(job.days)) / _LETTER)
+    def _bars(self, jobs: list[CalendarJob]) -> list[Bar]:
+        """The dearest first, so that it has the first choice of a place for its label."""
+        jobs = sorted(jobs, key=lambda job: (job.price or 0, level_number(job.level) or 0, job.days), reverse=True)
+        spans = [(self.place(job.start), self.place(job.start) + self.share(days_of(job))) for job in jobs]
+        taken, bars = [*spans, (-1.0, 0.0), (1.0, 2.0)], []
+        for number, (job, (first, last)) in enumerate(zip(jobs, spans, strict=True)):
+            ends_overrun = job.level is not None and (job.unit, job.start) in self._ends_of_overruns
+            together = [span for span in spans if span[0] < last and first < span[1]]
+            bar = Bar(job, job.overdue or ends_overrun, any(span in together for span in spans[:number]))
+            others = [span for span in taken if span not in together]
+            after = min(start for start, end in others if end > last) - last
+            before = first - max(end for start, end in others if start < first)
             if job.level is None:
-                code = _shortened(job.job, min(room, _LONGEST_LABEL))
+                code = _shortened(job.job, min(int(max(after, before) / _LETTER), _LONGEST_LABEL))
             else:
                 code = self.codes[job.level, job.name]
-            if len(code) > room:
-                code = ""
-            ends_overrun = job.level is not None and (job.unit, job.start) in self._ends_of_overruns
-            bars.append(Bar(job, code, job.overdue or ends_overrun))
+            width = (len(code) + 0.5) * _LETTER
+            if width <= after + _LETTER / 2 and not (bar.is_beside_dearer and last < max(end for _, end in together)):
+                taken.append((last, last + width))
+                bar = replace(bar, code=code)
+            elif width <= before + _LETTER / 2 and not (bar.is_beside_dearer and first > min(together)[0]):
+                taken.append((first - width, first))
+                bar = replace(bar, code=code, is_labelled_before=True)
+            bars.append(bar)
+        return bars
+
+    def _row(self, jobs: list[CalendarJob]) -> GanttRow:
         station, unit = jobs[0].station, jobs[0].unit
         closed = [
             blackout
             for blackout in self.calendar.blackouts
             if blackout.station in ("", station) and blackout.unit in ("", unit)
         ]
-        return GanttRow(station=station, type=jobs[0].type, unit=unit, bars=bars, blackouts=closed)
+        return GanttRow(station=station, type=jobs[0].type, unit=unit, bars=self._bars(jobs), blackouts=closed)
+
+
+def days_of(job: CalendarJob) -> float:
+    """From its first day to its last, with any pauses."""
+    return max(job.days, (job.end - job.start).days + 1) if job.start and job.end else job.days
 
 
 def _shortened(name: str, letters: int) -> str:
@@ -138,11 +164,15 @@ def _shortened(name: str, letters: int) -> str:
 
 
 def _new_code(title: str, taken: set[str]) -> str:
-    """HGP for "hot gas path", and Min for "minor"."""
+    """The plant's own short name, as in "HGPI" or "borescope (BI)". Else HGP for "hot gas path", Min for "minor"."""
     words: list[str] = re.findall(r"\w+", title) or [title]
-    code = words[0][:3].capitalize()
-    if len(words) > 1:
+    if own := [word for word in words if word.isupper() and 2 <= len(word) <= _SHORTEST_LABEL]:
+        code = own[-1] if f"({own[-1]})" in title else own[0]
+    elif len(words) > 1:
         code = "".join(word[0] for word in words[:4]).upper()
+    else:
+        code = words[0] if len(words[0]) < _SHORTEST_LABEL else words[0][:3]
+        code = code[:1].upper() + code[1:]
     if code not in taken:
         return code
     return next(f"{code}{number}" for number in count(2) if f"{code}{number}" not in taken)

@@ -73,7 +73,7 @@ def _calendar(result: CalendarResult) -> Iterator[Part]:
     yield Gallery(load_charts(result))
     if len(result.years) > outlook.MOST_YEARS:
         yield Heading("Spending")
-        yield outlook.years(result)
+        yield tables.years(result)
     if result.budgets:
         yield Heading("Budgets")
         yield tables.budgets(result)

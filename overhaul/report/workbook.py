@@ -17,8 +17,8 @@ from overhaul.solvers.results import level_title
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.workflow.plan.result import PlanResult
 
-_COLUMNS = 6
-_COLUMN_WIDTH = 23
+_COLUMNS = 7
+_COLUMN_WIDTH = 20
 """Characters."""
 _LINE_HEIGHT = 15
 """Points."""
@@ -45,6 +45,10 @@ def workbook_bytes(result: PlanResult) -> bytes:
             sheet = book.add_worksheet(name)
             if name in for_programs:
                 sheet.set_tab_color("#8b939c")
+            else:
+                sheet.set_landscape()
+                sheet.fit_to_pages(1, 0)
+                sheet.repeat_rows(0)
             write_table(book, sheet, table.head(SHEET_ROWS))
     return content.getvalue()
 
@@ -92,7 +96,7 @@ class _Summary:
                 is_figure = column >= table.text_columns
                 style: dict[str, Any] = {"align": "right" if is_figure else "left"}
                 if place == 0:
-                    style |= {"bold": True, "bg_color": "#e4ecf4"}
+                    style |= {"bold": True, "bg_color": "#e4ecf4", "text_wrap": True}
                 if is_figure and _NUMBER.fullmatch(cell):
                     style["num_format"] = "General" if "." in cell else "#,##0"
                     self.sheet.write_number(self.row, column, float(cell.replace(",", "")), self.book.add_format(style))
@@ -118,16 +122,15 @@ def _jobs(calendar: CalendarResult) -> pd.DataFrame:
             "Start": job.start,
             "End": job.end,
             "Unit": job.unit,
-            "Station": job.station,
-            "Type": job.type,
             "Work": tables.work_of(job),
             "Length (days)": job.days,
             "Crew": job.crew,
-            with_unit("Age", calendar.time_unit): job.age,
             with_unit("Price", calendar.currency): job.price,
+            with_unit("Since its last", calendar.time_unit): job.level_age,
             "Why this date": job.reason,
             "Best date": job.due,
-            with_unit("Moving penalty", calendar.currency): job.cost,
+            "Station": job.station,
+            "Type": job.type,
             "Job": job.job,
         }
         for job in tables.by_date(calendar)

@@ -88,6 +88,8 @@ class StorePlan:
         quantities = np.diff(self._ordered, prepend=0).tolist()
         order_days = np.maximum(self._count_days[self._first_reached :] - self.lead, 0).tolist()
         late = int(self._short[self._count_days < self.lead].max(initial=0))
+        if self._insurance is not None and not self.serves_jobs:
+            late = 0  # its verdict has weighed the risk of waiting
         for day, quantity in zip(order_days, quantities, strict=True):
             if quantity:
                 yield Order(

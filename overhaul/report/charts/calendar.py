@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from overhaul.report.charts.canvas import BLACKOUT, GAIN, INK, LIMIT, WORK, Chart, label, level_colour, plain_numbers
-from overhaul.report.gantt import Gantt
+from overhaul.report.gantt import Bar, Gantt
 from overhaul.report.views.blocks import ROUNDING
 from overhaul.solvers.calendar.result import CalendarResult
 
@@ -59,12 +59,8 @@ def _gantt(result: CalendarResult, canvas: Figure) -> None:
     for place, row in enumerate(rows):
         closed = [(day_number(blackout.start), (blackout.end - blackout.start).days + 1) for blackout in row.blackouts]
         axes.broken_barh(closed, (place - 0.5, 1), color=BLACKOUT, linewidth=0, zorder=0)
-        spans = [(day_number(bar.job.start), bar.job.days) for bar in row.bars]
-        colours = [level_colour(bar.job.level) for bar in row.bars]
-        edges = [LIMIT if bar.overdue else level_colour(bar.job.level) for bar in row.bars]
-        axes.broken_barh(spans, (place - 0.35, 0.7), facecolors=colours, edgecolors=edges, linewidth=1.3)
-        for (first, days), bar in zip(spans, row.bars, strict=True):
-            axes.text(first + days, place, f" {bar.code}", size=7, va="center", color=INK, clip_on=True)
+        for bar in row.bars:
+            _bar(axes, bar, place)
         if place and row.station != rows[place - 1].station:
             axes.axhline(place - 0.5, color=INK, linewidth=0.4)
     axes.set_yticks(range(len(rows)), [label(row.unit, 24) for row in rows], size=8)
@@ -80,6 +76,16 @@ def _gantt(result: CalendarResult, canvas: Figure) -> None:
     if gantt.has_overdue:
         handles.append(Patch(fill=False, edgecolor=LIMIT, label="overdue"))
     canvas.legend(handles=handles, loc="outside lower center", ncols=3)
+
+
+def _bar(axes: Axes, bar: Bar, place: int) -> None:
+    first, colour = day_number(bar.job.start), level_colour(bar.job.level)
+    height = 0.25 if bar.is_beside_dearer else 0.7
+    edge = LIMIT if bar.overdue else colour
+    axes.add_artist(Rectangle((first, place + 0.35 - height), bar.days, height, fc=colour, ec=edge, linewidth=1.3))
+    if bar.code:
+        x, side = (first, "right") if bar.is_labelled_before else (first + bar.days, "left")
+        axes.text(x, place, f" {bar.code} ", size=7, va="center", ha=side, color=INK, clip_on=True)
 
 
 def _steps(axes: Axes, result: CalendarResult, field: str, **style: Any) -> None:

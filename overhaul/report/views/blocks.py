@@ -87,6 +87,11 @@ def about(value: float | None, digits: int = 2) -> str:
     return figure(float(f"{value:.{digits}g}"), digits)
 
 
+def whole(amount: float) -> str:
+    """Running time, starts or days, without a fraction unless it is small."""
+    return figure(round(amount)) if amount >= 10 else about(amount)
+
+
 def percent(share: float | None, places: int = 1) -> str:
     return NOTHING if share is None else f"{round(share, places + 2) + 0.0:.{places}%}"
 

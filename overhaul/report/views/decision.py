@@ -11,6 +11,7 @@ from datetime import UTC, date, datetime
 from itertools import groupby
 
 from overhaul.report.views import advice, intervals, outlook
+from overhaul.report.views import spares as spares_view
 from overhaul.report.views.blocks import (
     Block,
     Points,
@@ -27,6 +28,7 @@ from overhaul.workflow.plan.result import Failure, PlanResult
 
 _MOST_REVISIONS = 8
 _MOST_TYPES = 3
+_MOST_VERDICTS = 2
 _MOST_RISKS = 5
 _ROOM_FOR_RISKS = 600
 """Characters."""
@@ -185,3 +187,5 @@ def _spares(spares: SparesResult, result: PlanResult) -> Iterator[Block]:
         sentences.append(f"{text}.")
     if sentences:
         yield Sentence(" ".join(sentences))
+    if verdicts := spares_view.verdicts(spares):
+        yield Points(verdicts[:_MOST_VERDICTS])

@@ -16,11 +16,10 @@ from overhaul.report.views.blocks import (
     counted,
     figure,
     in_currency,
-    with_unit,
+    whole,
 )
-from overhaul.report.views.calendar import budget_heading
-from overhaul.report.views.risks import counted_in, whole
-from overhaul.solvers.calendar.records import CalendarJob, UnitState, YearSpending
+from overhaul.report.views.risks import counted_in
+from overhaul.solvers.calendar.records import CalendarJob, UnitState
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_number, level_title
 
@@ -37,32 +36,11 @@ _MOST_BUDGETS = 3
 def spending(calendar: CalendarResult) -> Iterator[Block]:
     if not any(year.planned_cost or year.failure_cost for year in calendar.years):
         return
-    yield from _cut(years(calendar), MOST_YEARS, "year")
+    yield from _cut(tables.years(calendar), MOST_YEARS, "year")
     if unpriced := sum(not job.price for job in calendar.jobs):
         yield Sentence(f"This leaves out {counted(unpriced, 'job')} without a price.")
     if calendar.budgets and all(year.budget is None for year in calendar.years):
         yield from _cut(tables.budgets(calendar), _MOST_BUDGETS, "budget")
-
-
-def years(calendar: CalendarResult) -> Listing:
-    """Planned spending beside its budget, and apart from what is only expected. Empty columns are left out."""
-    has_budget = any(year.budget is not None for year in calendar.years)
-    has_stops = any(year.stop_cost for year in calendar.years)
-    has_failures = any(year.failure_cost is not None for year in calendar.years)
-    budget = budget_heading(calendar)
-
-    def cells(year: YearSpending) -> dict[str, str]:
-        row = {"Year": str(year.year), "Jobs": f"{year.jobs:,}"}
-        row[with_unit("Planned", calendar.currency)] = figure(year.planned_cost)
-        if has_budget:
-            row[budget] = figure(year.budget)
-        if has_stops:
-            row["Stop costs"] = figure(year.stop_cost)
-        if has_failures:
-            row["Expected failure cost"] = about(year.failure_cost)
-        return row
-
-    return Listing(list(cells(calendar.years[0])), calendar.years, lambda year: list(cells(year).values()))
 
 
 def jobs_soon(calendar: CalendarResult) -> list[CalendarJob]:

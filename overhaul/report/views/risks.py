@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from overhaul.data.errors import listing
 from overhaul.report.views import advice
-from overhaul.report.views.blocks import about, counted, figure, in_currency, percent
+from overhaul.report.views.blocks import about, counted, in_currency, percent, whole
 from overhaul.report.views.cycle import MOST_IN_DETAIL
 from overhaul.report.views.notes import is_note
 from overhaul.solvers.calendar.records import LimitName, Overrun
@@ -107,11 +107,6 @@ def notes(result: PlanResult) -> list[str]:
 def counted_in(limit: LimitName | None, calendar: CalendarResult) -> str:
     """The unit of a machine's limit."""
     return {"max_starts": "starts", "max_days": "days"}.get(limit or "", calendar.time_unit)
-
-
-def whole(amount: float) -> str:
-    """Running time, starts or days, without a fraction unless it is small."""
-    return figure(round(amount)) if amount >= 10 else about(amount)
 
 
 def _overdue(calendar: CalendarResult) -> Iterator[str]:

@@ -1,18 +1,17 @@
-"""The full tables that a planner works from: the jobs, the budgets and the orders."""
+"""The full tables that a planner works from: the jobs, the years, the budgets and the orders."""
 
+import math
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from typing import Any
 
-from overhaul.report.views.blocks import NOTHING, Listing, figure, qualified, with_unit
-from overhaul.report.views.risks import whole
-from overhaul.solvers.calendar.records import BudgetSpending, CalendarJob
+from overhaul.report.views.blocks import NOTHING, Listing, about, figure, qualified, whole, with_unit
+from overhaul.solvers.calendar.records import BudgetSpending, CalendarJob, YearSpending
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
 from overhaul.solvers.spares.result import Order, SparesResult
 
-JOB_COLUMNS = (
-    "Age is the running time since the unit's last general revision. Price is what the work costs. "
-    "The moving penalty weighs a start away from the job's best date; it is no part of the price."
-)
+JOB_COLUMNS = "“Since its last” is the running time since the machine last had this revision or a higher one."
 
 
 def by_date(calendar: CalendarResult) -> list[CalendarJob]:
@@ -24,34 +23,66 @@ def work_of(job: CalendarJob) -> str:
     return level_title(job.level, job.name) or job.job
 
 
-def jobs(calendar: CalendarResult) -> Listing:
-    def worded(job: CalendarJob) -> list[str]:
-        return [
-            str(job.start),
-            str(job.end),
-            job.unit,
-            job.station or NOTHING,
-            work_of(job),
-            job.reason or NOTHING,
-            job.job,
-            NOTHING if job.age is None else whole(job.age),
-            figure(job.crew),
-            figure(job.price or None),
-            figure(round(job.cost or 0) or None),
-        ]
+def since_its_last(job: CalendarJob) -> str:
+    return NOTHING if job.level_age is None else whole(job.level_age)
 
-    headers = ["Start", "End", "Unit", "Station", "Work", "Why this date", "Job"]
-    headers += [with_unit("Age", calendar.time_unit), "Crew", with_unit("Price", calendar.currency), "Moving penalty"]
-    return Listing(headers, by_date(calendar), worded, text_columns=7)
+
+def jobs(calendar: CalendarResult) -> Listing:
+    texts: dict[str, Callable[[CalendarJob], str]] = {
+        "Start": lambda job: str(job.start),
+        "End": lambda job: str(job.end),
+        "Unit": lambda job: job.unit,
+        "Work": work_of,
+        "Why this date": lambda job: job.reason or NOTHING,
+        "Job": lambda job: job.job,
+    }
+    figures: dict[str, Callable[[CalendarJob], str]] = {
+        with_unit("Since its last", calendar.time_unit): since_its_last,
+        "Crew": lambda job: figure(job.crew),
+        with_unit("Price", calendar.currency): lambda job: figure(job.price or None),
+    }
+    return _listing(by_date(calendar), texts, figures)
+
+
+def years(calendar: CalendarResult) -> Listing:
+    """Planned spending beside its budget, and apart from what is only expected."""
+
+    def given(year: YearSpending) -> float | None:
+        return None if year.budget is None else year.budget + _spent(year, calendar)
+
+    def left(year: YearSpending) -> float | None:
+        return None if year.budget is None else year.budget - year.planned_cost
+
+    figures: dict[str, Callable[[YearSpending], str]] = {
+        "Budget": lambda year: figure(given(year)),
+        "Spent so far": lambda year: figure(_spent(year, calendar) or None),
+        with_unit("Planned", calendar.currency): lambda year: figure(year.planned_cost),
+        "Left": lambda year: figure(left(year)),
+        "Stop costs": lambda year: figure(year.stop_cost or None),
+        with_unit("Expected cost of failures", calendar.currency): lambda year: about(year.failure_cost),
+    }
+    if all(year.budget is None for year in calendar.years):
+        figures = {"Jobs": lambda year: f"{year.jobs:,}", **figures}
+    return _listing(calendar.years, {"Year": lambda year: str(year.year)}, figures)
+
+
+def _spent(year: YearSpending, calendar: CalendarResult) -> float:
+    """Of the year's budget, before the calendar. The year itself has only what that leaves."""
+    for budget in calendar.budgets:
+        if not (budget.station or budget.unit) and budget.start.year <= year.year <= budget.end.year:
+            if year.budget is not None and math.isclose(max(budget.budget - budget.spent_before, 0), year.budget):
+                return budget.spent_before
+    return 0.0
 
 
 def budgets(calendar: CalendarResult) -> Listing:
     def worded(budget: BudgetSpending) -> list[str]:
-        amounts = (budget.budget, budget.spent_before, budget.planned_cost)
+        left = budget.budget - budget.spent_before - budget.planned_cost
+        amounts = (budget.budget, budget.spent_before, budget.planned_cost, left)
         scope = budget.unit or budget.station or "fleet"
         return [scope, str(budget.start), str(budget.end), *map(figure, amounts)]
 
-    headers = ["For", "From", "To", with_unit("Budget", calendar.currency), "Spent", "Planned"]
+    headers = ["For", "From", "To", with_unit("Budget", calendar.currency), "Spent so far", "Planned", "Left"]
     return Listing(headers, calendar.budgets, worded, text_columns=3)
 
 
@@ -64,3 +95,12 @@ def orders(spares: SparesResult) -> Listing:
 
     headers = ["Order by", "Part", "Arrives", "Quantity", "Of which late", with_unit("Price", spares.currency)]
     return Listing(headers, spares.orders, worded, text_columns=3)
+
+
+def _listing(
+    records: Sequence[Any], texts: Mapping[str, Callable[[Any], str]], figures: Mapping[str, Callable[[Any], str]]
+) -> Listing:
+    """From each header and its cell. A column of figures that is empty throughout is left out."""
+    filled = {header: cell for header, cell in figures.items() if any(cell(record) != NOTHING for record in records)}
+    columns = {**texts, **filled}
+    return Listing(list(columns), records, lambda record: [cell(record) for cell in columns.values()], len(texts))
