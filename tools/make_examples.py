@@ -55,6 +55,10 @@ def write(example: str, table: str, header: str, rows: Iterable[Row] | str) -> N
         writer.writerows(csv.reader(rows.splitlines()) if isinstance(rows, str) else rows)
 
 
+def write_settings(example: str, **settings: object) -> None:
+    write(example, "settings", "key,value", [*settings.items(), ("written_for", "1.2")])
+
+
 def reconstruction() -> None:
     costs, failure_costs = (2500, 6500, 12000, 21000), (45000, 52000, 110000, 95000)
     levels, components = [], []
@@ -64,7 +68,7 @@ def reconstruction() -> None:
             levels.append((plan, i + 1, costs[i], interval))
             components.append((plan, PAPER_COMPONENTS[i], i + 1, "linear", f"{slope:.12g}", failure_costs[i]))
     title = "A reconstruction of the plans of Halimi et al. (synthetic costs)"
-    write("reconstruction", "settings", "key,value", [("title", title), ("time_unit", "days")])
+    write_settings("reconstruction", title=title, time_unit="days")
     write("reconstruction", "types", "type,horizon", [(plan, 1000) for plan in PRINTED_PLANS])
     write("reconstruction", "levels", "type,level,cost,current_interval", levels)
     write("reconstruction", "components", "type,component,level,law,slope,failure_cost", components)
@@ -139,7 +143,7 @@ def pipeline() -> None:
         ("motor rewind", "Fir-3", "2029-04-02", "2029-02-05", "2029-05-28", 19, 1, 2, 120000, "yes"),
     ]
 
-    write("pipeline", "settings", "key,value", [*settings.items(), ("derive_jobs", "yes"), ("parts_in_cost", "yes")])
+    write_settings("pipeline", **settings, derive_jobs="yes", parts_in_cost="yes")
     write("pipeline", "types", "type,horizon,min_interval", [(*pair, 4000) for pair in HORIZONS.items()])
     write("pipeline", "levels", "type,level,name,cost,downtime,crew,max_interval,current_interval", LEVELS)
     costs = "failure_cost,preventive_cost,repair_time,preventive_time"

@@ -1,5 +1,6 @@
 """What a Gantt chart shows, for the report and the plot alike."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -121,7 +122,7 @@ class Gantt:
         """The dearest first, so that it has the first choice of a place for its label."""
         jobs = sorted(jobs, key=lambda job: (job.price or 0, level_number(job.level) or 0, job.days), reverse=True)
         spans = [(self.place(job.start), self.place(job.start) + self.share(days_of(job))) for job in jobs]
-        taken, bars = [*spans, (-1.0, 0.0), (1.0, 2.0)], []
+        taken, bars = [*spans, (-math.inf, 0.0), (1.0, math.inf)], []
         for number, (job, (first, last)) in enumerate(zip(jobs, spans, strict=True)):
             ends_overrun = job.level is not None and (job.unit, job.start) in self._ends_of_overruns
             together = [span for span in spans if span[0] < last and first < span[1]]

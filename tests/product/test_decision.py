@@ -48,10 +48,11 @@ def test_an_estimate_keeps_two_digits(value, text):
 def test_the_first_page_gives_the_saving_rounded_and_the_rise_in_spending():
     plan = pipeline_plan()
     page = first_page(plan)
+    planned = plan.calendar.years[0].planned_cost
     today = sum(cycle.current.as_run.annual_planned_cost for cycle in plan.cycle.types)
     assert f"should save {round(plan.cycle.advice.expected_saving, -4):,.0f} EUR a year" in page
     assert f"revisions rises by {round(plan.cycle.advice.annual_planned_cost - today, -4):,.0f} a year" in page
-    assert f"{plan.calendar.years[0].planned_cost:,.0f} 4,600,000" in page
+    assert f"4,600,000 {planned:,.0f} {4_600_000 - planned:,.0f}" in page
     assert "proved optimal" not in page
 
 
@@ -132,6 +133,44 @@ def test_different_revisions_get_different_labels():
     assert legend == [(1, "MS minor service"), (2, "MS2 major service"), (3, "Min minor")]
 
 
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("CI", "CI"), ("HGPI", "HGPI"), ("GT borescope (BI)", "BI"), ("8K service", "8K"), ("A", "A"), ("wash", "Wash")],
+)
+def test_the_chart_keeps_the_plants_own_short_names(name, label):
+    calendar = small_plan().calendar
+    (row,) = Gantt(replace(calendar, jobs=(replace(calendar.jobs[0], name=name),))).rows
+    assert [bar.code for bar in row.bars] == [label]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_no_bar_hides_a_dearer_one_or_its_label(order):
+    calendar = small_plan().calendar
+    dear = replace(calendar.jobs[0], name="MO", price=1e6)
+    cheap = replace(dear, job="a check", level=None, name="", price=10.0)
+    (row,) = Gantt(replace(calendar, jobs=(dear, cheap)[::order])).rows
+    assert [(bar.job, bar.code, bar.is_beside_dearer) for bar in row.bars] == [(dear, "MO", False), (cheap, "", True)]
+
+
+def test_a_budget_is_shown_as_given_spent_planned_and_left():
+    tables = small_plant("2027-03-01")
+    tables["history"].append({"unit": "South-1", "level": 1, "date": "2027-02-01"})
+    tables["limits"].append({"from": "2027-01-01", "to": "2027-12-31", "budget": 500_000})
+    plan = overhaul.plan_fleet(tables)
+    planned = plan.calendar.years[0].planned_cost
+    assert "Budget Spent so far Planned (EUR) Left" in first_page(plan)
+    assert f"2027 500,000 12,345 {planned:,.0f} {487_655 - planned:,.0f}" in first_page(plan)
+
+
+def test_the_measure_for_keeping_near_a_cycle_is_never_shown(monkeypatch):
+    calendar = small_plan().calendar
+    shown = printed(calendar, monkeypatch, width=200) + report_html(small_plan(), None)
+    assert calendar.total.following_cost > 1000
+    assert f"{calendar.total.following_cost:,.0f}" not in shown
+    assert f"{calendar.objective:,.0f}" not in shown
+    assert "hours from their intervals" in shown
+
+
 def test_the_workbook_opens_on_the_decision_and_keeps_the_tables_for_programs():
     plan = small_plan()
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(plan)))
@@ -139,7 +178,8 @@ def test_the_workbook_opens_on_the_decision_and_keeps_the_tables_for_programs():
     assert ("2027-01-04", "North-1", "minor service") in [row[:3] for row in book.active.values]
     assert 12345 in [row[4] for row in book.active.values]
     header, *jobs = book["Jobs by date"].values
-    assert {"Age (hours)", "Price (EUR)", "Moving penalty (EUR)"} <= set(header)
+    assert {"Work", "Since its last (hours)", "Price (EUR)"} <= set(header)
+    assert book["Jobs by date"].sheet_properties.pageSetUpPr.fitToPage
     starts = sorted(job.start for job in plan.calendar.jobs)
     assert [job[0] for job in jobs] == [datetime.combine(start, datetime.min.time()) for start in starts]
     for name, table in plan.tables.items():

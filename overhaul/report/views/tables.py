@@ -69,9 +69,10 @@ def years(calendar: CalendarResult) -> Listing:
 def _spent(year: YearSpending, calendar: CalendarResult) -> float:
     """Of the year's budget, before the calendar. The year itself has only what that leaves."""
     for budget in calendar.budgets:
-        if not (budget.station or budget.unit) and budget.start.year <= year.year <= budget.end.year:
-            if year.budget is not None and math.isclose(max(budget.budget - budget.spent_before, 0), year.budget):
-                return budget.spent_before
+        is_the_years = not (budget.station or budget.unit) and budget.start.year <= year.year <= budget.end.year
+        left = max(budget.budget - budget.spent_before, 0)
+        if is_the_years and year.budget is not None and math.isclose(left, year.budget):
+            return budget.spent_before
     return 0.0
 
 
