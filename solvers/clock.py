@@ -1,5 +1,6 @@
 """The time limit of a whole solve, Ctrl-C, and word of progress."""
 
+import logging
 import math
 import signal
 import threading
@@ -14,13 +15,16 @@ from ..data.notices import Notice
 INTERRUPTED = Notice("interrupted", "Interrupted: this is the best plan found until then.")
 
 listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
-"""Told what is going on. The command line sets it; the library itself prints nothing."""
+"""Told what is going on. The command line or a caller's `progress` sets it; the library itself prints nothing."""
+
+_log = logging.getLogger("overhaul")
 
 _interrupt: ContextVar[threading.Event | None] = ContextVar("interrupt", default=None)
 
 
-def announce(text: str) -> None:
-    """Tell the listener, if there is one, what is going on."""
+def announce(text: str, level: int = logging.INFO) -> None:
+    """Tell the log, and the listener if there is one, what is going on."""
+    _log.log(level, text)
     if tell := listener.get():
         tell(text)
 
@@ -55,6 +59,16 @@ def stop_clocks_at_interrupt() -> None:
     interrupt = threading.Event()
     _interrupt.set(interrupt)
     signal.signal(signal.SIGINT, lambda *_: interrupt.set())
+
+
+@contextmanager
+def raising_at_interrupt() -> Iterator[None]:
+    """Inside, Ctrl-C raises `KeyboardInterrupt` at once, and no plan is kept."""
+    token = _interrupt.set(threading.Event())
+    try:
+        yield
+    finally:
+        _interrupt.reset(token)
 
 
 @contextmanager

@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from functools import partial
-from typing import TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
+from ..data.errors import DataError, Problem
 from .clock import Clock
 
 Task = TypeVar("Task")
@@ -14,6 +15,22 @@ Answer = TypeVar("Answer")
 _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 1.0
 """Once time is up, an executor that has finished nothing for so long is taken to have no worker."""
+
+
+class DaskClient(Protocol):
+    def get_executor(self, **options: Any) -> Any: ...
+
+
+Workers: TypeAlias = Executor | DaskClient
+
+
+def as_executor(workers: Workers | None) -> Executor | None:
+    """Dask must not take our tasks for pure, or it would run a repeated one only once."""
+    executor: Any = workers.get_executor(pure=False) if workers and hasattr(workers, "get_executor") else workers
+    if executor is not None and not hasattr(executor, "submit"):
+        remedy = "Give a concurrent.futures executor, or a Dask Client."
+        raise DataError(Problem(f"a {type(workers).__name__} is no executor", remedy))
+    return cast(Executor | None, executor)
 
 
 def as_they_finish(

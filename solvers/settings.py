@@ -14,6 +14,8 @@ from . import defaults
 METHODS = ("milp", "exact")
 FORMULATIONS = ("vertex", "secant")
 PRUNINGS = ("auto", "none", "bounds", "exact")
+OWN_SOLVERS = ("highs", "cp-sat")
+"""Those with an adapter of ours. Any other is reached through Pyomo."""
 ON_INTERRUPT = ("keep", "raise")
 OBJECTIVES = ("cost", "reserve", "smooth", "total")
 ONLY_FOR_CYCLES = ("method", "formulation", "breakpoints", "pruning")

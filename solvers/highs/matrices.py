@@ -24,6 +24,8 @@ import numpy as np
 from ...data.table import Floats, Indices, Mask
 from ...data.writing import replacing
 from ..clock import Clock
+from ..pyomo_solvers import Answer, Controls, Program, solve_program
+from ..settings import OWN_SOLVERS
 from .names import file_names
 from .options import quiet_solver
 from .runs import NUMERICAL_FAILURES, RunSettings, configure, run
@@ -39,12 +41,16 @@ _ROUNDING = 1e-9
 """The share by which adding up a row may miss its bound."""
 _NEARLY_WHOLE = 1e-4
 """An integer that is farther than this from a whole number comes from a relaxation, and is no solution."""
+_BOUND_ROUNDING = 1e-6 * _OBJECTIVE_SIZE
+"""How far another solver's bound may lie above the value of its own solution."""
+_FINEST_TOLERANCE = 1e-9
+"""That other solvers take."""
 _UNTRUSTED_WITH = {"objective_bound", "infinite_bound", "infinite_cost", "small_matrix_value"}
 """Options under which HiGHS solves another problem, so that its bound and its "infeasible" prove nothing."""
 
 
 class Stop(Enum):
-    """Why HiGHS stopped: it reached the gap, it proved that there is no solution, or neither."""
+    """Why the solver stopped: it reached the gap, it proved that there is no solution, or neither."""
 
     FINISHED = "finished"
     INFEASIBLE = "infeasible"
@@ -53,7 +59,7 @@ class Stop(Enum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one run of HiGHS found, in the model's own units. A maximised objective has its sign turned."""
+    """What one run of the solver found, in the model's own units. A maximised objective has its sign turned."""
 
     stop: Stop
     values: Floats | None = None
@@ -126,9 +132,12 @@ class Matrices:
         """Write the model as LP or MPS, in its own units."""
         if self.contradictory:
             return
-        solver = quiet_solver()
-        self._pass(solver, np.arange(len(self.variables)), scaled=False, relaxed=False)
-        for index, name in enumerate(file_names(variable.name for variable in self.variables)):
+        solver = _highs_with(self._program(np.arange(len(self.variables)), scaled=False, relaxed=False))
+        names = [variable.name for variable in self.variables]
+        if self.offset:  # as a variable fixed at 1, since solvers do not agree on how a file states a constant
+            solver.addCol(self.offset, 1.0, 1.0, 0, [], [])
+            names.append("constant")
+        for index, name in enumerate(file_names(names)):
             solver.passColName(index, name)
         for index, name in enumerate(file_names(row.name for row in self.rows)):
             solver.passRowName(index, name)
@@ -147,7 +156,7 @@ class Matrices:
         start: Floats | None = None,
         tuning: dict[str, Any] | None = None,
     ) -> Outcome:
-        """Run HiGHS once.
+        """Run the solver that the settings name, once. Relaxations, and MILPs that assist CP-SAT, go to HiGHS.
 
         `only` marks the variables to use; the others are held at zero, unless they are fixed. `relaxed` lets the
         integers be fractions. `start` is a solution to begin from. `tuning` gives default HiGHS options.
@@ -160,41 +169,49 @@ class Matrices:
         used = np.ones(len(self.variables), dtype=bool) if only is None else np.array(only, dtype=bool)
         used[self._fixed] = True
         columns = np.flatnonzero(used)
-        solver = quiet_solver()
-        self._pass(solver, columns, scaled=True, relaxed=relaxed)
+        program = self._program(columns, scaled=True, relaxed=relaxed)
+        if settings.solver not in OWN_SOLVERS and not relaxed and program.matrix.nnz:
+            controls = _controls(settings, clock, gap, tuning or {})
+            answer = solve_program(settings.solver, program, controls, None if start is None else start[columns])
+            if answer.bound == math.inf and clock.expired:  # some solvers say "infeasible" when time runs out
+                answer = Answer(nodes=answer.nodes)
+            return self._checked(answer, program, columns, seconds=time.perf_counter() - began)
+        solver = _highs_with(program)
         configure(solver, settings, clock, gap, tuning, scale=self.scale, offset=self.offset)
         if start is not None:
             solver.setSolution(len(columns), np.arange(len(columns), dtype=np.int32), start[columns])
         run(solver, clock, settings)
         return self._outcome(solver, columns, settings, relaxed=relaxed, seconds=time.perf_counter() - began)
 
-    def _pass(self, solver: Any, columns: Indices, *, scaled: bool, relaxed: bool) -> None:
+    def _program(self, columns: Indices, *, scaled: bool, relaxed: bool) -> Program:
+        """Without the offset, since a constant would loosen the relative gap."""
         matrix = self.matrix if len(columns) == len(self.variables) else self.matrix[:, columns]
-        if scaled:
-            # The offset stays out, since a constant would loosen the relative gap.
-            costs, offset, factors = self.costs * self.scale, 0.0, _row_factors(matrix, *_GOOD_TO_SOLVE)
-        else:
-            costs, offset, factors = self.costs, self.offset, _row_factors(matrix, *_GOOD_TO_WRITE)
-        integer = np.zeros_like(self.integer) if relaxed else self.integer
-        status = solver.passModel(
-            len(columns),
-            len(self.rows),
-            matrix.nnz,
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize),
-            offset,
-            costs[columns],
-            self.lower[columns],
-            self.upper[columns],
-            self.row_lower * factors,
-            self.row_upper * factors,
-            matrix.indptr,
-            matrix.indices,
-            matrix.data * factors[matrix.indices],
-            integer[columns],
+        factors = _row_factors(matrix, *(_GOOD_TO_SOLVE if scaled else _GOOD_TO_WRITE))
+        return Program(
+            costs=self.costs[columns] * (self.scale if scaled else 1.0),
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns] * (not relaxed),
+            matrix=type(matrix)((matrix.data * factors[matrix.indices], matrix.indices, matrix.indptr), matrix.shape),
+            row_lower=self.row_lower * factors,
+            row_upper=self.row_upper * factors,
         )
-        if status == highspy.HighsStatus.kError:
-            raise RuntimeError("HiGHS refused the model")
+
+    def _checked(self, answer: Answer, program: Program, columns: Indices, seconds: float) -> Outcome:
+        """Another solver's answer. If its solution breaks a row, or beats its own bound, it proves nothing."""
+        bound = answer.bound / self.scale + self.offset
+        if answer.values is None:
+            stop = Stop.INFEASIBLE if bound == math.inf else Stop.EARLY
+            return Outcome(stop, bound=bound, nodes=answer.nodes, seconds=seconds)
+        if not program.admits(answer.values):
+            return Outcome(Stop.EARLY, nodes=answer.nodes, seconds=seconds)
+        values = np.zeros(len(self.variables))
+        values[columns] = answer.values
+        objective = float(self.costs @ values) + self.offset
+        stop = Stop.FINISHED if answer.finished else Stop.EARLY
+        if not -math.inf < answer.bound <= program.costs @ answer.values + _BOUND_ROUNDING:
+            stop, bound = Stop.EARLY, -math.inf
+        return Outcome(stop, values, objective, min(bound, objective), answer.nodes, seconds)
 
     def _outcome(
         self, solver: Any, columns: Indices, settings: RunSettings, *, relaxed: bool, seconds: float
@@ -235,6 +252,44 @@ class Matrices:
             seconds=seconds,
             reduced_costs=reduced_costs,
         )
+
+
+def _highs_with(program: Program) -> Any:
+    solver, matrix = quiet_solver(), program.matrix
+    status = solver.passModel(
+        len(program.costs),
+        len(program.row_lower),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        program.costs,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        program.integer,
+    )
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused the model")
+    return solver
+
+
+def _controls(settings: RunSettings, clock: Clock, gap: float, tuning: dict[str, Any]) -> Controls:
+    """For another solver, with those of our HiGHS options that it has too."""
+    strict = "mip_feasibility_tolerance" in (*tuning, *settings.options)
+    return Controls(
+        seconds=clock.left if math.isfinite(clock.left) else None,
+        gap=gap,
+        threads=settings.threads or 1,
+        seed=settings.seed,
+        nodes=tuning.get("mip_max_nodes"),
+        absolute_gap=tuning.get("mip_abs_gap"),
+        tolerance=_FINEST_TOLERANCE if strict else None,
+    )
 
 
 def _compiled(model: Any) -> Any:

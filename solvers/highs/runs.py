@@ -23,8 +23,10 @@ _PROGRESS_SECONDS = 0.2
 
 
 class RunSettings(Protocol):
-    """The part of `SolverSettings` that HiGHS is given."""
+    """The part of `SolverSettings` that one run needs."""
 
+    @property
+    def solver(self) -> str: ...
     @property
     def seed(self) -> int: ...
     @property
@@ -121,7 +123,8 @@ def _run_in_a_thread(solver: Any, clock: Clock) -> Any:
     try:
         worker.join(_PROGRESS_SECONDS)
         while worker.is_alive():  # by the clock, since callbacks can be silent for seconds
-            announce(f"HiGHS is searching, gap {gap:.2%}" if math.isfinite(gap) else "HiGHS is searching")
+            text = f"HiGHS is searching, gap {gap:.2%}" if math.isfinite(gap) else "HiGHS is searching"
+            announce(text, logging.DEBUG)
             worker.join(_PROGRESS_SECONDS)
     finally:
         abandoned.set()
