@@ -14,7 +14,7 @@ from ..data.notices import Notice
 
 INTERRUPTED = Notice("interrupted", "Interrupted: this is the best plan found until then.")
 
-listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 """Told what is going on. The command line or a caller's `progress` sets it; the library itself prints nothing."""
 
 _log = logging.getLogger("overhaul")

@@ -170,7 +170,7 @@ def _model_of(program: Program, start: Floats | None) -> Any:
     import pyomo.environ as pyo
     from pyomo.core.expr import LinearExpression
 
-    def bounds(lower: float, upper: float) -> tuple[float | None, float | None]:
+    def bounds(lower: Any, upper: Any) -> tuple[float | None, float | None]:
         return None if math.isinf(lower) else float(lower), None if math.isinf(upper) else float(upper)
 
     domains = [pyo.Integers if whole else pyo.Reals for whole in program.integer]

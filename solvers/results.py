@@ -18,7 +18,7 @@ from ..data.frozen import FrozenMap
 from ..data.notices import Notice, Weight
 from ..data.schema import GENERAL
 from ..data.table import Array
-from . import display
+from . import column_types, display
 from .clock import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -93,6 +93,15 @@ class Result:
         """Every table, by the name of the file that `--out` writes it to."""
         raise NotImplementedError
 
+    @property
+    def typed_tables(self) -> dict[str, pd.DataFrame]:
+        """The same tables for Parquet, Polars or a database: each column has one type, even without rows.
+
+        A `level` is text, such as "2" or "general".
+        """
+        with column_types.from_fields():
+            return {name: column_types.typed(table) for name, table in self.tables.items()}
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         content: dict[str, Any] = plain(self)
@@ -119,7 +128,7 @@ class SolverWork:
     constraints: int = 0
     """How many constraints they have."""
     nodes: int = 0
-    """How many nodes HiGHS searched."""
+    """How many nodes HiGHS or SCIP searched."""
     build_seconds: float = field(default=0.0, compare=False)
     """The time to build them. It is not in the JSON."""
     solve_seconds: float = field(default=0.0, compare=False)
@@ -255,7 +264,7 @@ def frame(records: Sequence[Any], record: type, without: Sequence[str] = (), **l
             values = np.array(values, dtype="datetime64[s]")
         elif kinds == {int, type(None)}:
             values = pd.array(values, dtype="Int64")
-        columns[name] = values
+        columns[name] = column_types.field_column(values, kinds) if column_types.wanted.get() else values
     return pd.DataFrame(columns)
 
 

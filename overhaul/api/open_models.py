@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast, overload
 
 from overhaul.api.datasets import Dataset, as_fleet
+from overhaul.api.supervision import Progress, supervised
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings
+from overhaul.solvers.solver_choice import check_solver
 
 if TYPE_CHECKING:
     from overhaul.solvers.calendar.result import CalendarResult
     from overhaul.solvers.cycle.result import CycleResult
 
+    class _PyomoModel:
+        """For type checkers only, so that they know which result `solve_model` gives."""
+
+        def __getattr__(self, name: str) -> Any: ...
+        def __setattr__(self, name: str, value: Any) -> None: ...
+
+    class CycleModel(_PyomoModel): ...
+
+    class CalendarModel(_PyomoModel): ...
+
 
 def build_cycle_model(
     fleet: Dataset, *, budget: float | None = None, as_printed: bool = False, max_count: int | None = None
-) -> Any:
+) -> CycleModel:
     """Build the Pyomo model of the cycles, to add your constraints to and pass to `solve_model`.
 
     Args:
@@ -36,7 +48,7 @@ def build_cycle_model(
     from overhaul.workflow.cycles import cycle_input
     from overhaul.workflow.open_models import seal
 
-    return seal(open_cycles(cycle_input(as_fleet(fleet), budget, as_printed), max_count))
+    return cast("CycleModel", seal(open_cycles(cycle_input(as_fleet(fleet), budget, as_printed), max_count)))
 
 
 def build_calendar_model(
@@ -46,7 +58,7 @@ def build_calendar_model(
     cycles: CycleResult | None = None,
     follow: str | None = None,
     allow_overrun: bool = False,
-) -> Any:
+) -> CalendarModel:
     """Build the Pyomo model of the calendar, to add your constraints to and pass to `solve_model`.
 
     Args:
@@ -69,15 +81,27 @@ def build_calendar_model(
     from overhaul.workflow.open_models import seal
 
     choices, fitted = checked_choices(objective, follow, allow_overrun), FittedFleet(as_fleet(fleet))
-    return seal(open_model(prepare_calendar(fitted, choices, Clock(), cycles, cycles_given=cycles is not None)))
+    prepared = prepare_calendar(fitted, choices, Clock(), cycles, cycles_given=cycles is not None)
+    return cast("CalendarModel", seal(open_model(prepared)))
 
 
-def solve_model(model: Any, settings: SolverSettings | None = None) -> CycleResult | CalendarResult:
+@overload
+def solve_model(
+    model: CycleModel, settings: SolverSettings | None = None, *, progress: Progress | None = None
+) -> CycleResult: ...
+@overload
+def solve_model(
+    model: CalendarModel, settings: SolverSettings | None = None, *, progress: Progress | None = None
+) -> CalendarResult: ...
+def solve_model(
+    model: Any, settings: SolverSettings | None = None, *, progress: Progress | None = None
+) -> CycleResult | CalendarResult:
     """Solve a model with your constraints in it, and load the answer into its variables.
 
     Args:
         model: A model from `build_cycle_model` or `build_calendar_model`.
         settings: The time limit, the gap and the solver's other settings.
+        progress: As in `optimise_cycles`.
 
     Returns:
         The cycles or the calendar. Check its `status`.
@@ -87,4 +111,6 @@ def solve_model(model: Any, settings: SolverSettings | None = None) -> CycleResu
     """
     from overhaul.workflow.open_models import solve_open_model
 
-    return solve_open_model(model, settings or SolverSettings())
+    with supervised(settings, progress) as settings:
+        check_solver(settings, "the objective total" if hasattr(model, "revise") else "your own constraints")
+        return solve_open_model(model, settings)

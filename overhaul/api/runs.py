@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from overhaul.api.datasets import Dataset, as_fleet
+from overhaul.api.supervision import Progress, supervised
 from overhaul.data.errors import DataError, Problem, choose
 from overhaul.data.fleet import Fleet
 from overhaul.data.schema import TABLES
 from overhaul.data.vocabulary import fold
 from overhaul.data.writing import check_output_folder
+from overhaul.report.parquet import checked_table_form
 from overhaul.solvers import defaults
+from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.settings import SolverSettings
 
 if TYPE_CHECKING:
@@ -35,13 +37,15 @@ def plan_fleet(
     budget: float | None = None,
     objective: str | None = None,
     service_level: float = defaults.SERVICE_LEVEL,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     out: Folder | None = None,
     follow: str | None = None,
     allow_overrun: bool = False,
     previous: EarlierResult | None = None,
     freeze: float = 0,
     change_cost: float | None = None,
+    tables: str = "csv",
+    progress: Progress | None = None,
 ) -> PlanResult:
     """Run every step that the dataset allows: fit, cycle, intervals, calendar and spares.
 
@@ -58,6 +62,8 @@ def plan_fleet(
         previous: As in `schedule`.
         freeze: As in `schedule`.
         change_cost: As in `schedule`.
+        tables: As in `save`.
+        progress: As in `optimise_cycles`.
 
     Returns:
         Each step's result. A step that fails is listed in `failures`, and leaves the others standing.
@@ -69,16 +75,17 @@ def plan_fleet(
     from overhaul.workflow.plan.whole_plan import plan
 
     fleet = as_fleet(fleet)
-    folder = _output_folder(out, fleet)
-    result = plan(
-        fleet,
-        settings or SolverSettings(),
-        budget=budget,
-        choices=checked_choices(objective, follow, allow_overrun, previous, freeze, change_cost),
-        service_level=service_level,
-        executor=executor,
-    )
-    return _saved(result, folder, fleet)
+    folder, form = _output_folder(out, fleet), checked_table_form(tables)
+    with supervised(settings, progress) as settings:
+        result = plan(
+            fleet,
+            settings,
+            budget=budget,
+            choices=checked_choices(objective, follow, allow_overrun, previous, freeze, change_cost),
+            service_level=service_level,
+            executor=as_executor(executor),
+        )
+    return _saved(result, folder, fleet, form)
 
 
 def compare_settings(
@@ -91,9 +98,11 @@ def compare_settings(
     repeat: int = defaults.REPEAT,
     budget: float | None = None,
     objective: str | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     out: Folder | None = None,
     resume: bool = False,
+    tables: str = "csv",
+    progress: Progress | None = None,
 ) -> CompareResult:
     """Solve one problem under several solver settings, and rank the settings.
 
@@ -104,12 +113,14 @@ def compare_settings(
         problem: "cycle" or "calendar".
         vary: Values to try in every combination, such as `{"pruning": ["none", "bounds"]}`.
         base: The settings that are not varied.
-        repeat: With how many seeds to run each setting.
+        repeat: With how many seeds to run each setting. Short runs are also timed again, with the same seed.
         budget: As in `optimise_cycles`.
         objective: As in `schedule`.
-        executor: Does the runs side by side.
+        executor: A `concurrent.futures` executor or a Dask `Client`. It does the runs side by side.
         out: A folder, to which each run is saved as it finishes.
         resume: Keep the runs that are already in `out`.
+        tables: As in `save`.
+        progress: As in `optimise_cycles`.
 
     Returns:
         Every run, and the `ranking`. A run that fails has the status "error".
@@ -123,28 +134,30 @@ def compare_settings(
     problem = choose("problem", problem, PROBLEMS)
     chosen = variants(problem, base or SolverSettings(), settings, vary)
     named = _named_fleets(fleets)
-    folder = _output_folder(out, *named.values())
-    result = compare(
-        named,
-        problem,
-        chosen,
-        repeat=repeat,
-        budget=budget,
-        objective=objective,
-        executor=executor,
-        folder=folder,
-        resume=resume,
-    )
-    return _saved(result, folder, None)
+    folder, form = _output_folder(out, *named.values()), checked_table_form(tables)
+    with supervised(base, progress):
+        result = compare(
+            named,
+            problem,
+            chosen,
+            repeat=repeat,
+            budget=budget,
+            objective=objective,
+            executor=as_executor(executor),
+            folder=folder,
+            resume=resume,
+        )
+    return _saved(result, folder, None, form)
 
 
-def save(result: Result, out: Folder, fleet: Dataset | None = None) -> tuple[Path, ...]:
+def save(result: Result, out: Folder, fleet: Dataset | None = None, *, tables: str = "csv") -> tuple[Path, ...]:
     """Write a result to a folder, as `--out` does. It replaces the files of an earlier run there.
 
     Args:
         result: The result of any step, plan or comparison.
         out: The folder.
         fleet: The dataset that the result was solved from. The plots of laws, records and cost curves need it.
+        tables: The form of the tables: "csv", or "parquet" for the result's `typed_tables`.
 
     Returns:
         The files written. A failed or stopped result does not replace earlier results: then there are no files,
@@ -161,15 +174,15 @@ def save(result: Result, out: Folder, fleet: Dataset | None = None) -> tuple[Pat
             Problem("this result is not of this dataset", "Give the dataset that it was solved from, or none.")
         )
     check_output_folder(Path(out), loaded.paths if loaded else ())
-    return save_result(result, Path(out), loaded)
+    return save_result(result, Path(out), loaded, checked_table_form(tables))
 
 
-def _saved(result: AnyResult, folder: Path | None, fleet: Fleet | None) -> AnyResult:
+def _saved(result: AnyResult, folder: Path | None, fleet: Fleet | None, form: str) -> AnyResult:
     if folder is None:
         return result
     from overhaul.report.outputs import saved
 
-    return saved(result, folder, fleet)
+    return saved(result, folder, fleet, form)
 
 
 def _output_folder(out: Folder | None, *fleets: Fleet) -> Path | None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
 from overhaul.api.datasets import Dataset, as_fleet
+from overhaul.api.supervision import Progress, supervised
 from overhaul.solvers import defaults
 from overhaul.solvers.clock import deadline_in, running_until
+from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.settings import SolverSettings
+from overhaul.solvers.solver_choice import calendar_kind, check_installed, check_solver
 
 if TYPE_CHECKING:
     from overhaul.solvers.calendar.result import CalendarResult
@@ -70,7 +72,8 @@ def optimise_cycles(
     *,
     budget: float | None = None,
     as_printed: bool = False,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
+    progress: Progress | None = None,
 ) -> CycleResult:
     """Find each type's cheapest revision cycle, and say whether to adopt it.
 
@@ -79,7 +82,8 @@ def optimise_cycles(
         settings: The time limit, the gap and the solver's other settings.
         budget: The most that the cycles' revisions may cost the fleet in an average year.
         as_printed: Leave the 1/2 out of the linear law, as the paper's eq. 12 does.
-        executor: Solves the types side by side, if there is no budget.
+        executor: A `concurrent.futures` executor or a Dask `Client`. It solves types that share no budget.
+        progress: A function that is called with a few words on each step of the work.
 
     Returns:
         The cycles and the advice. Check its `status`: with "infeasible", its `message` names the limits in conflict.
@@ -90,8 +94,10 @@ def optimise_cycles(
     from overhaul.workflow.cycles import plan_cycles
     from overhaul.workflow.fitted_fleet import FittedFleet
 
-    fitted = FittedFleet(as_fleet(fleet))
-    return plan_cycles(fitted, settings or SolverSettings(), budget=budget, as_printed=as_printed, executor=executor)
+    with supervised(settings, progress) as settings:
+        check_solver(settings, "cycles")
+        fitted = FittedFleet(as_fleet(fleet))
+        return plan_cycles(fitted, settings, budget=budget, as_printed=as_printed, executor=as_executor(executor))
 
 
 def optimise_intervals(
@@ -128,22 +134,25 @@ def schedule(
     previous: EarlierResult | None = None,
     freeze: float = 0,
     change_cost: float | None = None,
+    progress: Progress | None = None,
 ) -> CalendarResult:
     """Choose the fleet's jobs and their dates, within crews, demand, blackouts, budgets and the machines' limits.
 
     Args:
         fleet: The dataset, with `units`, and `start` and `end` in its settings.
-        settings: The time limit, the gap and HiGHS's options.
+        settings: The time limit, the gap and the solver's other settings.
         objective: "total" chooses revisions and dates for the least expected cost. The others place fixed jobs:
             "cost" near their due dates, "reserve" for the most spare capacity in the tightest period, and "smooth"
             for the most even spare capacity. The default is "total" with a history table, `follow` or `previous`,
             and otherwise "cost".
-        cycles: Cycles for the revisions to follow, in place of the optimal ones.
+        cycles: Cycles for the revisions to follow. This changes the problem: "total" then keeps near these cycles,
+            and no longer chooses the cheapest revisions freely. It is not a way to save time.
         follow: "current", "cautious" or "optimal": keep as near to that cycle as the limits allow.
         allow_overrun: If no calendar keeps the machines' limits, give the one that passes them least.
         previous: The plan that was last issued: a result, its `to_dict()`, its JSON file or its output folder.
         freeze: Jobs of `previous` that start within so many days keep their dates, unless a limit forbids it.
         change_cost: Later jobs move only if that saves more than this. The default is 2% of a level-1 revision.
+        progress: As in `optimise_cycles`.
 
     Returns:
         The calendar. Check its `status`: with "infeasible", its `message` says what would help.
@@ -155,12 +164,12 @@ def schedule(
     from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calendar
     from overhaul.workflow.fitted_fleet import FittedFleet
 
-    settings = settings or SolverSettings()
-    with running_until(deadline_in(settings.time_limit)) as clock:
+    with supervised(settings, progress) as settings, running_until(deadline_in(settings.time_limit)) as clock:
         choices = checked_choices(objective, follow, allow_overrun, previous, freeze, change_cost)
         prepared = prepare_calendar(
             FittedFleet(as_fleet(fleet)), choices, clock, cycles, cycles_given=cycles is not None
         )
+        check_solver(settings, calendar_kind(prepared.objective))
         return solve_calendar(prepared, settings, clock)
 
 
@@ -172,6 +181,7 @@ def forecast_spares(
     service_level: float = defaults.SERVICE_LEVEL,
     cycles: CycleResult | None = None,
     calendar: CalendarResult | bool = True,
+    progress: Progress | None = None,
 ) -> SparesResult:
     """Forecast each part's use in the long run, and its orders and stock on the calendar.
 
@@ -180,8 +190,9 @@ def forecast_spares(
         settings: The solver's settings, if a calendar is to be solved.
         method: "renewal" counts a new part's repairs from zero. "binomial" is the paper's form, which does not.
         service_level: The chance that the store has enough of a part.
-        cycles: Cycles from `optimise_cycles`, so that they need not be solved again.
+        cycles: The cycles to forecast for. A calendar that is solved here follows them, as in `schedule`.
         calendar: The calendar to order for. True solves one if the dataset allows it, and False does without.
+        progress: As in `optimise_cycles`.
 
     Returns:
         The use in `results` and, with a calendar, the `orders`, `stores` and `shortages`.
@@ -191,4 +202,6 @@ def forecast_spares(
     """
     from overhaul.workflow.spares import forecast_from_fleet
 
-    return forecast_from_fleet(as_fleet(fleet), settings or SolverSettings(), method, service_level, cycles, calendar)
+    with supervised(settings, progress) as settings:
+        check_installed(settings.solver)
+        return forecast_from_fleet(as_fleet(fleet), settings, method, service_level, cycles, calendar)

@@ -21,9 +21,11 @@ from overhaul.data.loading import read_fleet
 from overhaul.data.reading.options import ReadOptions, parse_columns, parse_values
 from overhaul.data.writing import check_output_folder
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note
+from overhaul.report.parquet import checked_table_form
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
 from overhaul.solvers.clock import announce, stop_clocks_at_interrupt
+from overhaul.solvers.pyomo_solvers import extra_remedy
 from overhaul.solvers.results import Refusal, Result, plain
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.compare import journal
@@ -45,6 +47,9 @@ class Job:
         self.output, self.findings = output, Findings()
         self.fleet: Fleet | None = None
         self.result: Result | None = None
+        self.form = "csv"
+        with self.findings.collecting():
+            self.form = checked_table_form(output.tables)
 
     def settings(self, flags: Solver) -> SolverSettings:
         given, options = dict(vars(flags)), {}
@@ -77,7 +82,7 @@ class Job:
             from overhaul.report import outputs  # only here, since it loads Matplotlib
 
             announce(f"Writing to {self.output.out}")
-            self.result = outputs.saved(result, self.output.out, self.fleet)
+            self.result = outputs.saved(result, self.output.out, self.fleet, self.form)
 
     def report(self, error: DataError | None) -> int:
         """Say all there is to say, and return the exit code."""
@@ -201,9 +206,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
         from distributed.comm.addressing import get_address_host
     except ImportError:
-        raise DataError(
-            Problem("--scheduler needs Dask", 'Install the extra from the project\'s folder: pip install ".[dask]".')
-        ) from None
+        raise DataError(Problem("--scheduler needs Dask", extra_remedy("dask"))) from None
     # Dask logs a long traceback when it loses its scheduler. We report that in a sentence.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     connect: Any = Client

@@ -272,7 +272,9 @@ def compare(
     settings: Annotated[
         Path | None, flag("Comparing", "FILE", "A TOML file with a table for each named setting.")
     ] = None,
-    repeat: Annotated[int, flag("Comparing", "N", "Run each setting with so many seeds.")] = defaults.REPEAT,
+    repeat: Annotated[
+        int, flag("Comparing", "N", "Run each setting with so many seeds. Short runs are timed five times anyway.")
+    ] = defaults.REPEAT,
     resume: Annotated[bool, flag("Comparing", "", "Keep the runs already saved in --out.", "--resume")] = False,
     budget: Budget = None,
     objective: Objective = None,
@@ -302,6 +304,7 @@ def compare(
             executor=executor,
             out=output.out,
             resume=resume,
+            tables=output.tables,
         )
         run.finish(result, saved=True)
 

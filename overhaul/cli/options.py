@@ -96,6 +96,7 @@ class Planning:
 class Output:
     out: Annotated[Path | None, flag("Output", "FOLDER", "Write the result's files to this folder.")] = None
     json: Annotated[bool, flag("Output", "", "Print one JSON object and nothing else.", "--json")] = False
+    tables: Annotated[str, flag("Output", "csv|parquet", "The form of the tables in --out.")] = "csv"
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,10 @@ from overhaul.data.notices import Notice
 from overhaul.report.charts.choosing import charts_of
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note, replace_run
+from overhaul.report.parquet import parquet_bytes
 from overhaul.report.spreadsheets import csv_text
 from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.solvers.column_types import typed
 from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.results import Result
 from overhaul.workflow.compare.result import CompareResult
@@ -21,21 +23,21 @@ from overhaul.workflow.plan.result import CheckResult, PlanResult
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
-def save_result(result: Result, folder: Path, fleet: Fleet | None) -> tuple[Path, ...]:
+def save_result(result: Result, folder: Path, fleet: Fleet | None, form: str) -> tuple[Path, ...]:
     """Save a result and return its files. There are none, and a Python warning, if earlier results are kept."""
-    written, notes = _save(result, folder, fleet)
+    written, notes = _save(result, folder, fleet, form)
     if not written:
         warnings.warn(notes[0], stacklevel=3)
     return written
 
 
-def saved(result: AnyResult, folder: Path, fleet: Fleet | None) -> AnyResult:
+def saved(result: AnyResult, folder: Path, fleet: Fleet | None, form: str = "csv") -> AnyResult:
     """Save a result, and return it with a warning for anything that the user should know of the folder."""
-    _, notes = _save(result, folder, fleet)
+    _, notes = _save(result, folder, fleet, form)
     return replace(result, warnings=(*result.warnings, *notes)) if notes else result
 
 
-def _save(result: Result, folder: Path, fleet: Fleet | None) -> tuple[tuple[Path, ...], list[str]]:
+def _save(result: Result, folder: Path, fleet: Fleet | None, form: str) -> tuple[tuple[Path, ...], list[str]]:
     """A run that was stopped replaces no earlier results. One that failed replaces only those that failed likewise."""
     failed, stopped = _failed_steps(result), result.interrupted
     if failed or stopped:
@@ -47,7 +49,7 @@ def _save(result: Result, folder: Path, fleet: Fleet | None) -> tuple[tuple[Path
     calendar = _calendar_of(result)
     return replace_run(
         folder,
-        _files(result, fleet),
+        _files(result, fleet, form),
         failed=failed,
         inputs=fleet.paths if fleet else (),
         keep_journal=isinstance(result, CompareResult),
@@ -71,14 +73,17 @@ def _failed_steps(result: Result) -> frozenset[str]:
     return frozenset()
 
 
-def _files(result: Result, fleet: Fleet | None) -> dict[str, str | bytes]:
-    """The content of each file, by its name in the folder."""
-    tables = result.tables
+def _files(result: Result, fleet: Fleet | None, form: str) -> dict[str, str | bytes]:
+    """The content of each file, by its name in the folder. The tables' `form` is "csv" or "parquet"."""
+    tables = result.typed_tables if form == "parquet" else result.tables
     if isinstance(result, FitResult):
         tables |= fitted_tables(result, fleet)
     files: dict[str, str | bytes] = {}
     files[f"{result.kind}.json"] = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
-    files |= {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table)}
+    if form == "parquet":  # empty tables too, so that a program finds every file each time
+        files |= {f"{name}.parquet": parquet_bytes(typed(table)) for name, table in tables.items()}
+    else:
+        files |= {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table)}
     if calendar := _calendar_of(result):
         from overhaul.report.ical import ics_bytes
 

@@ -9,12 +9,14 @@ from typing import Any, TypeVar
 
 from overhaul.data.errors import DataError, Problem, listing
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.solvers import defaults
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import INTERRUPTED, Clock, announce, deadline_in, running_until
 from overhaul.solvers.fit.fitting import fit_fleet
 from overhaul.solvers.results import Result, stamp
 from overhaul.solvers.settings import SolverSettings, recorded
+from overhaul.solvers.solver_choice import ModelKind, calendar_kind, can_take, check_installed
 from overhaul.solvers.spares.forecasting import check_service_level, needs_cycles
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calendar
@@ -71,24 +73,25 @@ def plan(
     executor: Executor | None,
 ) -> PlanResult:
     check_budget(budget)
+    check_installed(settings.solver)
     check_service_level(service_level)
     steps = _Steps(skipped_steps(fleet, choices.followed(fleet)))
     if len(steps.skipped) == len(STEPS):
         raise DataError(nothing_to_do(steps.skipped))
 
+    kinds: dict[str, ModelKind] = {"cycle": "cycles", "calendar": calendar_kind(choices.objective_for(fleet))}
+    own_settings = {step: _for(step, kind, settings) for step, kind in kinds.items()}
     with running_until(deadline_in(settings.time_limit)) as clock:
         fit = steps.run("fit", lambda: fit_fleet(fleet, named_laws=laws_to_fit(fleet)))
         fitted = FittedFleet(fleet, fit.results, fit.wear) if fit else FittedFleet(fleet)
         cycle = steps.run(
             "cycle",
-            lambda: plan_cycles(
-                fitted, _for("cycle", settings), budget=budget, executor=executor, deadline=_half(clock)
-            ),
+            lambda: plan_cycles(fitted, own_settings["cycle"], budget=budget, executor=executor, deadline=_half(clock)),
         )
         steps.run("intervals", lambda: solve_intervals(fleet, fitted=fitted))
         calendar = steps.run(
             "calendar",
-            lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), _for("calendar", settings), clock),
+            lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), own_settings["calendar"], clock),
             after="cycle" if fleet.derives_jobs and choices.followed(fleet) != "current" else None,
         )
         steps.run(
@@ -111,8 +114,12 @@ def plan(
     warnings = [text for result in steps.results.values() for text in result.warnings]
     if clock.interrupt.is_set():
         warnings.append(INTERRUPTED)  # saving looks for it, and not every step gives it
+    for step, kind in kinds.items():
+        if step in steps.results and not can_take(settings.solver, kind):
+            text = f"HiGHS solved the {step}, since {settings.solver} is no solver for {kind}."
+            warnings.append(Notice("solver-replaced", text, "note"))
     if budget is not None and "cycle" in steps.skipped:
-        warnings.append("The budget is not used, since there is no cycle to optimise.")
+        warnings.append(Notice("budget-unused", "The budget is not used, since there is no cycle to optimise."))
     if budget is not None and calendar:
         warnings += _years_over(budget, calendar)
     status: Any = min(statuses, key=_WORST_FIRST.index)
@@ -130,10 +137,11 @@ def _years_over(budget: float, calendar: CalendarResult) -> list[str]:
     over = [f"{year.planned_cost:,.0f} in {year.year}" for year in calendar.years if year.planned_cost > budget]
     if not over:
         return []
-    return [
+    text = (
         f"The budget of {budget:,.0f} holds for the average year, but the calendar spends {listing(over)}. "
         "To cap each year, give it a budget in the limits table."
-    ]
+    )
+    return [Notice("year-over-budget", text)]
 
 
 def _half(clock: Clock) -> float:
@@ -141,8 +149,10 @@ def _half(clock: Clock) -> float:
     return clock.within(clock.left / 2).deadline
 
 
-def _for(step: str, settings: SolverSettings) -> SolverSettings:
-    """Each MILP gets a model file of its own."""
+def _for(step: str, kind: ModelKind, settings: SolverSettings) -> SolverSettings:
+    """Each MILP gets a solver that can take it, and a model file of its own."""
+    if not can_take(settings.solver, kind):
+        settings = replace(settings, solver=defaults.SOLVER)
     if not settings.write_model:
         return settings
     path = Path(settings.write_model)

@@ -1,0 +1,22 @@
+"""What a caller may ask of a long solve: word of its progress, and what Ctrl-C does."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TypeAlias
+
+from overhaul.solvers.clock import listener, raising_at_interrupt
+from overhaul.solvers.settings import SolverSettings
+
+Progress: TypeAlias = Callable[[str], object]
+
+
+@contextmanager
+def supervised(settings: SolverSettings | None, progress: Progress | None) -> Iterator[SolverSettings]:
+    """Gives the settings, or the default ones."""
+    settings = settings or SolverSettings()
+    with ExitStack() as stack:
+        if progress:
+            stack.callback(listener.reset, listener.set(progress))
+        if settings.on_interrupt == "raise":
+            stack.enter_context(raising_at_interrupt())
+        yield settings
