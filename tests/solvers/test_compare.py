@@ -19,6 +19,13 @@ from support.calendars import random_calendar
 COMPRESSOR = overhaul.example("compressor")
 
 
+@pytest.fixture(autouse=True)
+def timed_once(monkeypatch, request):
+    """Only one test is about the further timings."""
+    if "short_runs" not in request.node.name:
+        monkeypatch.setattr(comparison, "_TIMINGS", 1)
+
+
 def test_the_default_set_ranks_an_approximation_last():
     result, best = compare_settings(COMPRESSOR), overhaul.optimise_cycles(COMPRESSOR).annual_cost
     last = result.ranking[-1]
@@ -109,7 +116,7 @@ def test_contradictions_and_noise_are_called_out():
         ("slow", False),
         ("wrong", False),
     ]
-    assert "'near' is within the noise" in judgement.verdict
+    assert "'one', 'near' are equally fast" in judgement.verdict
     assert ["'wrong' claims optimal" in text for text in judgement.disagreements] == [True]
     assert len(judge(runs, maximise=True, tolerance=1e-8).disagreements) == 3
 
@@ -171,3 +178,39 @@ def test_a_comparison_that_lost_runs_names_no_winner():
     job = Job(Output())
     job.finish(result)
     assert job.report(None) == 4
+
+
+def test_a_cheaper_plan_that_lets_overdue_work_wait_ranks_lower():
+    right = Run(dataset="d", name="right", settings={}, status="optimal", cost=100.0, lateness=7.0, seconds=2.0)
+    late = replace(right, name="late", status="feasible", cost=60.0, lateness=1095.0, seconds=0.1)
+    dear = replace(right, name="dear", status="feasible", cost=500.0)
+    judgement = judge([late, dear, right], maximise=False, tolerance=1e-4)
+    assert [(s.name, s.reaches_best, s.extra_lateness) for s in judgement.ranking] == [
+        ("right", True, 0),
+        ("dear", False, 0),
+        ("late", False, 1088),
+    ]
+    assert judgement.disagreements == []
+    (claim,) = judge([replace(late, status="optimal", cost=100.0), right], maximise=False, tolerance=1e-4).disagreements
+    assert "'late' claims optimal" in claim and "less lateness" in claim
+
+
+def test_short_runs_are_timed_five_times_in_turns_and_one_slow_timing_names_no_winner(tmp_path, monkeypatch):
+    order = []
+
+    def timed(task):
+        order.append(task.name)
+        seconds = 9.0 if task.name == "long" else 0.5 if order == ["a"] else 0.1
+        return replace(task.blank, status="optimal", cost=1.0, seconds=seconds)
+
+    monkeypatch.setattr(comparison, "run", timed)
+    for _ in range(2):
+        result = compare_settings(COMPRESSOR, {"a": {}, "b": {}, "long": {}}, out=tmp_path, resume=True)
+        assert order == ["a", "b", "long", *"abababab"]
+        assert [(run.seconds, len(run.repeated_seconds)) for run in result.runs] == [(0.5, 4), (0.1, 4), (9, 0)]
+        assert "'a', 'b' are equally fast" in result.verdicts[0]
+
+
+def test_solver_names_either_a_solver_or_an_algorithm_of_highs():
+    ipm, scip = (one.settings for one in variants("cycle", SolverSettings(), None, {"solver": ["ipm", "scip"]}))
+    assert (ipm.solver, dict(ipm.options), scip.solver, dict(scip.options)) == ("highs", {"solver": "ipm"}, "scip", {})

@@ -7,6 +7,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from overhaul.report.charts.canvas import COLOURS, MOST_CHARTS, Chart, finish, label
+from overhaul.report.views.blocks import ROUNDING
 from overhaul.workflow.compare.result import CompareResult, Run
 
 _MARKERS = "osD^vP*X"
@@ -30,17 +31,14 @@ def _uses_breakpoints(run: Run) -> bool:
 
 
 def _cost(runs: list[Run], canvas: Figure) -> None:
-    axes = canvas.subplots()
+    axes, least_lateness = canvas.subplots(), min(run.lateness for run in runs) + ROUNDING
     for index, name in enumerate(dict.fromkeys(run.name for run in runs)):
         own = [run for run in runs if run.name == name]
         marker = _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)]
-        axes.plot(
-            [run.seconds for run in own],
-            [100 * (run.distance or 0) for run in own],
-            marker,
-            alpha=0.8,
-            label=label(name),
-        )
+        points = [(time, 100 * (run.distance or 0)) for run in own for time in (run.seconds, *run.repeated_seconds)]
+        is_late = any(run.lateness > least_lateness for run in own)
+        legend = label(name) + (" (overdue work waits longer)" if is_late else "")
+        axes.plot(*zip(*points, strict=True), marker, alpha=0.8, label=legend, fillstyle="none" if is_late else "full")
     axes.set_xscale("log")
     axes.set_ylim(top=max(axes.get_ylim()[1], 0.1))
     axes.set_ylim(bottom=-0.05 * axes.get_ylim()[1])

@@ -19,9 +19,11 @@ def view(result: CompareResult) -> Iterator[Block]:
 
     def standing_row(standing: Standing) -> list[str]:
         seconds = figure(standing.median_seconds, 2)
-        if standing.runs > 1:
+        if standing.min_seconds < standing.max_seconds:
             seconds += f" ({figure(standing.min_seconds, 2)} to {figure(standing.max_seconds, 2)})"
         distance = "best" if standing.reaches_best else percent(standing.distance, 3)
+        if standing.extra_lateness:
+            distance = f"{figure(standing.extra_lateness)} days later"
         return [str(standing.rank), standing.name, standing.status, figure(standing.cost, 7), distance, seconds]
 
     def work_row(standing: Standing) -> list[str]:

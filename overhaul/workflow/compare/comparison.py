@@ -1,19 +1,23 @@
 """`compare_settings`: every setting on every dataset, saved as they finish, then ranked."""
 
 import hashlib
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.clock import Clock, announce, listener
 from overhaul.solvers.cycle.optimise import CycleInput
 from overhaul.solvers.executors import as_they_finish
 from overhaul.solvers.results import stamp
+from overhaul.solvers.solver_choice import calendar_kind, check_solver
 from overhaul.workflow.calendar.choices import checked_choices
 from overhaul.workflow.calendar.scheduling import PreparedCalendar, prepare_calendar
 from overhaul.workflow.compare.journal import Journal
@@ -28,6 +32,8 @@ PROBLEMS = ("cycle", "calendar")
 
 _SAME_COST = {"cycle": 1e-8, "calendar": 1.01 * DEFAULT_GAP}
 """The share within which two costs count as equal: rounding, or the gap at which a calendar is called optimal."""
+_SHORT_SECONDS, _TIMINGS = 2.0, 5
+"""A setting whose runs are this short is timed so many times in all, since one timing is mostly noise."""
 
 
 def compare(
@@ -58,6 +64,11 @@ def compare(
             else:
                 inputs[name] = prepare_calendar(FittedFleet(fleet), checked_choices(objective), Clock())
             findings.warn(*fleet.warnings, *inputs[name].warnings)
+    for given, variant in product(inputs.values(), variants):
+        with findings.collecting():
+            check_solver(
+                variant.settings, "cycles" if isinstance(given, CycleInput) else calendar_kind(given.objective)
+            )
     if not fleets:
         raise DataError(Problem("there is no dataset to compare on", "Give at least one."))
     findings.raise_if_any()
@@ -70,7 +81,10 @@ def compare(
         for variant in variants
     ]
     journal = Journal(folder, resume=resume)
-    _run_all([task for task in tasks if task.key not in journal.runs], journal, executor)
+    for task, finished in _runs_of([task for task in tasks if task.key not in journal.runs], executor, "Run"):
+        journal.add(task.key, finished)
+    if len(variants) > 1 and not any(one.lost for one in journal.runs.values()):
+        _time_again(tasks, math.ceil(_TIMINGS / repeat), journal, executor)
 
     objectives = {name: given.objective for name, given in inputs.items() if not isinstance(given, CycleInput)}
     judgements = []
@@ -79,7 +93,7 @@ def compare(
         judgements.append(judge(own_runs, maximise=objectives.get(name) == "reserve", tolerance=_SAME_COST[problem]))
     disagreements = tuple(text for judgement in judgements for text in judgement.disagreements)
     runs = tuple(one for judgement in judgements for one in judgement.runs)
-    findings.warn(*_failures(runs), *disagreements)
+    findings.warn(*_failures(runs), *(Notice("runs-disagree", text) for text in disagreements))
     shared = set(objectives.values())
     used = {
         "problem": problem,
@@ -96,10 +110,26 @@ def compare(
     )
 
 
-def _run_all(tasks: list[Task], journal: Journal, executor: Executor | None) -> None:
+def _time_again(tasks: list[Task], timings: int, journal: Journal, executor: Executor | None) -> None:
+    """Do each short run that found a plan again, in turns, until it has so many timings."""
+    firsts = [(task, journal.runs[task.key]) for task in tasks]
+    again = [
+        task
+        for turn in range(1, timings)
+        for task, one in firsts
+        if one.cost is not None and one.seconds < _SHORT_SECONDS and len(one.repeated_seconds) < turn
+    ]
+    for task, finished in _runs_of(again, executor, "Timing"):
+        if finished.cost is not None:
+            first = journal.runs[task.key]
+            journal.runs[task.key] = replace(first, repeated_seconds=(*first.repeated_seconds, finished.seconds))
+    journal.rewrite()
+
+
+def _runs_of(tasks: list[Task], executor: Executor | None, purpose: str) -> Iterator[tuple[Task, Run]]:
     for done, (index, answer) in enumerate(as_they_finish(run, tasks, executor), 1):
         task = tasks[index]
-        announce(f"Run {done} of {len(tasks)}: {task.name}")
+        announce(f"{purpose} {done} of {len(tasks)}: {task.name}")
         quiet = listener.set(None)
         try:
             finished = answer()
@@ -107,15 +137,15 @@ def _run_all(tasks: list[Task], journal: Journal, executor: Executor | None) -> 
             finished = task.failed(error, lost=executor is not None)
         finally:
             listener.reset(quiet)
-        journal.add(task.key, finished)
+        yield task, finished
 
 
 def _failures(runs: tuple[Run, ...]) -> list[str]:
     """A warning for each run that failed, and one for all that were lost."""
     failed = [one for one in runs if one.status == "error" and not one.lost]
-    warnings = [f"{one.name} failed on {one.dataset}: {one.message}" for one in failed]
+    warnings: list[str] = [Notice("run-failed", f"{one.name} failed on {one.dataset}: {one.message}") for one in failed]
     if lost := [one for one in runs if one.lost]:
-        warnings.append(f"The workers lost {len(lost)} of {len(runs)} runs. {lost[0].message}")
+        warnings.append(Notice("runs-lost", f"The workers lost {len(lost)} of {len(runs)} runs. {lost[0].message}"))
     return warnings
 
 

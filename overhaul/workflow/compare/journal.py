@@ -43,7 +43,12 @@ class Journal:
                     continue  # a line that the interruption cut short
         # A run that failed gets another try: its cause may have been a lost worker.
         self.runs = {key: run for key, run in self.runs.items() if run.status != "error"}
-        write_file(self._path, "".join(_line(key, run) for key, run in self.runs.items()))
+        self.rewrite()
+
+    def rewrite(self) -> None:
+        """Save the runs as they now are."""
+        if self._path:
+            write_file(self._path, "".join(_line(key, run) for key, run in self.runs.items()))
 
     def add(self, key: str, run: Run) -> None:
         self.runs[key] = run

@@ -26,18 +26,18 @@ class Judgement:
 
 
 def judge(runs: list[Run], *, maximise: bool, tolerance: float) -> Judgement:
-    """Costs within `tolerance` of each other, relatively, count as equal."""
-    costs = {index: run.cost for index, run in enumerate(runs) if run.cost is not None}
-    disagreements = []
-    if costs:
-        choose = max if maximise else min
-        best = choose(costs, key=costs.__getitem__)
-        runs = [_with_distance(run, costs[best]) for run in runs]
-        disagreements = [_disagreement(run, runs[best]) for run in runs if _is_refuted(run, tolerance)]
+    """As the solver does, rank by lateness and only then by cost. Costs within the share `tolerance` are equal."""
+    sign, disagreements = -1 if maximise else 1, []
+    merits = {index: (_lateness(run), sign * run.cost) for index, run in enumerate(runs) if run.cost is not None}
+    least_lateness, best_cost = min(merits.values(), default=(0.0, 0.0))
+    if merits:
+        best = runs[min(merits, key=merits.__getitem__)]
+        runs = [_with_distance(run, sign * best_cost) for run in runs]
+        disagreements = [_disagreement(run, best) for run in runs if _is_refuted(run, best, tolerance)]
     by_name = defaultdict(list)
     for run in runs:
         by_name[run.name].append(run)
-    standings = sorted((_standing(group, tolerance) for group in by_name.values()), key=_merit)
+    standings = sorted((_standing(group, least_lateness, tolerance) for group in by_name.values()), key=_merit)
     ranking = [
         replace(standing, rank=rank, within_noise=standing.reaches_best and _alike(standings[0], standing))
         for rank, standing in enumerate(standings, 1)
@@ -49,16 +49,23 @@ def _with_distance(run: Run, best_cost: float) -> Run:
     return run if run.cost is None else replace(run, distance=relative_gap(best_cost, run.cost))
 
 
-def _is_refuted(run: Run, tolerance: float) -> bool:
+def _lateness(run: Run) -> float:
+    """Without the rounding in its sum, and infinite without a plan."""
+    return math.inf if run.cost is None else round(run.lateness, 6)
+
+
+def _is_refuted(run: Run, best: Run, tolerance: float) -> bool:
     """Whether the best plan, which some run has found, disproves this run's claim."""
-    return run.status == "infeasible" or (run.status == "optimal" and _distance(run) > tolerance)
+    worse = _lateness(run) > _lateness(best) or _distance(run) > tolerance
+    return run.status == "infeasible" or (run.status == "optimal" and worse)
 
 
 def _disagreement(run: Run, best: Run) -> str:
     claim = run.status if run.cost is None else f"{run.status} at {run.cost:.10g}"
+    sooner = ", with less lateness" if math.inf > _lateness(run) > _lateness(best) else ""
     return (
         f"DISAGREEMENT on {run.dataset}: {quote(run.name)} claims {claim}, but {quote(best.name)} found "
-        f"{best.cost:.10g} ({best.status}). Do not rely on the first, and report this."
+        f"{best.cost:.10g} ({best.status}){sooner}. Do not rely on the first, and report this."
     )
 
 
@@ -67,14 +74,16 @@ def _distance(one: Run | Standing) -> float:
     return math.inf if one.distance is None else one.distance
 
 
-def _merit(standing: Standing) -> tuple[float, float]:
-    """Nearest to the best cost first, and among equals the fastest."""
-    return 0.0 if standing.reaches_best else _distance(standing), standing.median_seconds
+def _merit(standing: Standing) -> tuple[bool, float, float, float]:
+    """A plan first, then the least lateness, then the nearest to the best cost, and among equals the fastest."""
+    distance = 0.0 if standing.reaches_best else _distance(standing)
+    return standing.cost is None, standing.extra_lateness, distance, standing.median_seconds
 
 
-def _standing(runs: list[Run], tolerance: float) -> Standing:
-    worst = max(runs, key=_distance)
-    seconds = [run.seconds for run in runs]
+def _standing(runs: list[Run], least_lateness: float, tolerance: float) -> Standing:
+    worst = max(runs, key=lambda run: (_lateness(run), _distance(run)))
+    extra_lateness = 0.0 if worst.cost is None else _lateness(worst) - least_lateness
+    seconds = [timing for run in runs for timing in (run.seconds, *run.repeated_seconds)]
     return Standing(
         dataset=worst.dataset,
         rank=0,
@@ -83,11 +92,12 @@ def _standing(runs: list[Run], tolerance: float) -> Standing:
         status=max((run.status for run in runs), key=_BEST_FIRST.index),
         cost=worst.cost,
         distance=worst.distance,
-        reaches_best=_distance(worst) <= tolerance,
+        reaches_best=_distance(worst) <= tolerance and not extra_lateness,
         median_seconds=statistics.median(seconds),
         min_seconds=min(seconds),
         max_seconds=max(seconds),
         within_noise=False,
+        extra_lateness=extra_lateness,
     )
 
 
@@ -106,12 +116,12 @@ def _verdict(runs: list[Run], ranking: list[Standing]) -> str:
     if not first.reaches_best:
         aim = "a plan" if first.cost is None else "the best cost"
         return f"On {first.dataset}, no setting reached {aim} in every run."
-    text = (
-        f"On {first.dataset}, {quote(first.name)} is the fastest to reach the best cost, "
-        f"in {first.median_seconds:.3g} s."
-    )
-    if alike := [quote(standing.name) for standing in ranking[1:] if standing.within_noise]:
-        text += f" Its lead over {listing(alike)} is within the noise."
-    if first.runs == 1:
-        text += " Each setting ran once; --repeat 5 measures the spread."
+    fastest = f"to reach the best cost, in {first.median_seconds:.3g} s."
+    text = f"On {first.dataset}, {quote(first.name)} is the fastest {fastest}"
+    if len(alike := [quote(standing.name) for standing in ranking if standing.within_noise]) > 1:
+        text = f"On {first.dataset}, {listing(alike)} are equally fast {fastest} Their times are within the noise."
+    if any(standing.extra_lateness for standing in ranking):
+        text += " Plans that let overdue work wait longer rank lower, whatever they cost."
+    if first.runs == 1 and not any(run.repeated_seconds for run in runs if run.name == first.name):
+        text += " It ran only once; --repeat 5 measures the spread."
     return text

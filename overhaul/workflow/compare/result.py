@@ -24,7 +24,9 @@ class Run:
     cost: float | None = None
     """The true value of its plan: the year's cost, or the calendar's objective."""
     distance: float | None = None
-    """How far `cost` is from the best of any run, as a share of that best."""
+    """How far `cost` is from that of the best plan, as a share."""
+    lateness: float = 0.0
+    """The days that its calendar lets overdue work wait. A plan with more is worse, whatever it costs."""
     approximation_error: float | None = None
     """The MILP's yearly cost of the plan less its true cost."""
     bound: float | None = None
@@ -32,7 +34,7 @@ class Run:
     gap: float | None = None
     """The distance from `cost` to `bound`, as a share."""
     nodes: int | None = None
-    """How many nodes HiGHS searched."""
+    """How many nodes HiGHS or SCIP searched."""
     variables: int | None = None
     """How many variables the MILPs have."""
     constraints: int | None = None
@@ -43,6 +45,8 @@ class Run:
     """The time to solve them."""
     seconds: float = 0.0
     """The time of the whole run, with bounding, checking and pricing."""
+    repeated_seconds: tuple[float, ...] = ()
+    """A short run is done again, only to be timed. These are the further times."""
     message: str | None = None
     """Why the run has no plan."""
     lost: bool = False
@@ -50,6 +54,7 @@ class Run:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", frozen(self.settings))
+        object.__setattr__(self, "repeated_seconds", tuple(self.repeated_seconds))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +76,7 @@ class Standing:
     distance: float | None
     """How far that is from the best of any run, as a share."""
     reaches_best: bool
-    """Whether every one of its runs reaches the best cost."""
+    """Whether every one of its runs reaches the best cost, with no more lateness than the best plan."""
     median_seconds: float
     """The median time of its runs."""
     min_seconds: float
@@ -80,6 +85,8 @@ class Standing:
     """The longest time."""
     within_noise: bool
     """It reaches the best cost, and is not measurably slower than the first."""
+    extra_lateness: float = 0.0
+    """How many days longer its worst run lets overdue work wait than the best plan does."""
 
 
 @dataclass(frozen=True, kw_only=True)

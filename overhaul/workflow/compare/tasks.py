@@ -11,12 +11,13 @@ from typing import Any
 
 from overhaul.data.loading import load
 from overhaul.models.renewal import forget_grids
+from overhaul.solvers import defaults
 from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.clock import INTERRUPTED, deadline_in, running_until
+from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.results import plain
-from overhaul.solvers.settings import SolverSettings
+from overhaul.solvers.settings import OWN_SOLVERS, SolverSettings
 from overhaul.version import VERSION
 from overhaul.workflow.calendar.scheduling import PreparedCalendar, solve_calendar
 from overhaul.workflow.compare.result import Run
@@ -60,7 +61,7 @@ class Task:
 def run(task: Task) -> Run:
     """Do the run and time it. A failure is a row too, so that any error from an executor is the executor's own."""
     try:
-        _warm_up()
+        _warm_up(defaults.SOLVER if task.settings.solver in OWN_SOLVERS else task.settings.solver)
         given = _fresh(task.given)
         gc.collect()
         began = time.perf_counter()
@@ -79,8 +80,8 @@ def _solve(given: CycleInput | PreparedCalendar, settings: SolverSettings) -> di
     else:
         with running_until(deadline_in(settings.time_limit)) as clock:
             result = solve_calendar(given, settings, clock)
-        found = {"cost": result.objective}
-    if INTERRUPTED in result.warnings:
+        found = {"cost": result.objective, "lateness": getattr(result, "lateness", None) or 0.0}
+    if result.interrupted:
         raise KeyboardInterrupt
     ending = {"status": result.status, "bound": result.bound, "gap": result.gap, "message": result.message}
     work = {name: getattr(result.solver, name) for name in _WORK}
@@ -104,11 +105,11 @@ def _fresh(given: CycleInput | PreparedCalendar) -> CycleInput | PreparedCalenda
 
 
 @cache
-def _warm_up() -> None:
+def _warm_up(solver: str) -> None:
     """Load and start every library once in this process, so that the first run is not charged for it."""
     tables = {
         "types": [{"horizon": 10, "max_failures": 20}],
         "levels": [{"level": 1, "cost": 1}],
         "components": [{"level": 1, "law": "linear", "slope": 1, "failure_cost": 0.1}],
     }
-    solve_cycles(cycle_input(load(tables)), SolverSettings())
+    solve_cycles(cycle_input(load(tables)), SolverSettings(solver=solver))

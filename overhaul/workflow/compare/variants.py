@@ -12,6 +12,7 @@ from overhaul.solvers.highs.options import is_option, option_names
 from overhaul.solvers.settings import ONLY_FOR_CYCLES, SolverSettings
 
 _FLAGS: dict[str, type] = {
+    "solver": str,
     "method": str,
     "formulation": str,
     "breakpoints": int,
@@ -31,6 +32,8 @@ _DEFAULTS: dict[str, list[dict[str, Any]]] = {
     ],
     "calendar": [{"gap": 1e-4}, {"gap": 1e-2}, {"presolve": "off"}, {"mip_heuristic_effort": 0.3}],
 }
+_HIGHS_ALGORITHMS = ("choose", "simplex", "ipm", "ipx", "hipo", "pdlp", "hipdlp", "qpasm")
+"""HiGHS has an option that is also named `solver`. These values mean that option."""
 
 Changes = Mapping[str, Any] | SolverSettings
 
@@ -119,7 +122,7 @@ def _changed(base: SolverSettings, changes: Mapping[str, Any], problem: str) -> 
             raise DataError(Problem("is a setting of cycles only", "Leave it out for calendars.", value=name))
         if name == "options" and isinstance(value, Mapping):
             options |= value
-        elif name in _FLAGS:
+        elif name in _FLAGS and not (name == "solver" and value in _HIGHS_ALGORITHMS):
             try:
                 flags[name] = _FLAGS[name](value) if isinstance(value, str) else value
             except ValueError:
