@@ -80,6 +80,20 @@ class Stretches:
             barred |= nodes > self.farthest[rank, :, None]
         return np.where(barred, np.inf, self.cost.between(rank, nodes[:, None], nodes))
 
+    def reset_between(self, rank: int, before: int, after: int) -> tuple[Floats, Mask]:
+        """[period]: with one reset then between these nodes, what the two stretches cost and if they keep the limits.
+
+        The cost is infinite where there is no room for it.
+        """
+        nodes = np.arange(1, self.end)
+        fits = (self.nearest[rank, before] <= nodes) & (self.nearest[rank, nodes] <= after)
+        ends = np.empty((3, np.count_nonzero(fits)), dtype=np.intp)
+        ends[0], ends[1], ends[2] = before, nodes[fits], after
+        costs = np.full(len(nodes), np.inf)
+        costs[fits] = self.cost.between(rank, ends[:-1], ends[1:]).sum(axis=0)
+        in_time = self.days[nodes] <= self.limit_days[rank, before]
+        return costs, fits & in_time & (self.days[after] <= self.limit_days[rank, nodes])
+
     def lateness(self, rank: int, first: Indices, second: Indices) -> Floats:
         weights = np.where(first == PAST, self.overdue_weights[rank], 1.0)
         late = weights * np.maximum(self.days[second] - self.limit_days[rank, first], 0.0)

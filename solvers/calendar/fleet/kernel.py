@@ -52,22 +52,28 @@ def split_chains(
     end = len(start) - 1
     single = np.empty(len(start))
     for first in range(end - 2, -1, -1):
-        worth_splitting = min(farthest[first] + 1, end)
-        while worth_splitting > first + 1 and not stretch[first, worth_splitting - 1] < least_extra:
-            worth_splitting -= 1
-        if least_extra == np.inf:
-            worth_splitting = end
-        for middle in range(first + 1, min(farthest[first] + 1, end)):
+        worth_splitting = end if least_extra == np.inf else first + 1
+        last_middle = min(farthest[first], reach[first], end - 1)
+        for middle in range(first + 1, last_middle + 1):
             single[middle] = chain[first, middle]
-        for middle in range(first + 1, min(farthest[first] + 1, reach[first], end)):
-            # If the way to the middle is cheaper with a revision on it, then so is every way on from there.
-            if single[middle] > chain[first, middle] + _ROUNDING * (1 + abs(chain[first, middle])):
+            if stretch[first, middle] < least_extra:
+                worth_splitting = max(worth_splitting, middle + 1)
+        # Four middle nodes at a time, so that the row is read and written a quarter as often.
+        for a in range(first + 1, last_middle + 1, 4):
+            b, c, d = min(a + 1, last_middle), min(a + 2, last_middle), min(a + 3, last_middle)
+            # If the way to a node is cheaper with a revision on it, then so is every way on from there.
+            needless = True
+            for middle in (a, b, c, d):
+                needless &= single[middle] > chain[first, middle] + _ROUNDING * (1 + abs(chain[first, middle]))
+            if needless:
                 continue
-            so_far = single[middle] + start[middle]
-            if so_far < np.inf:
-                # Numba uses vector instructions only where an index cannot be negative.
-                for last in range(np.uintp(max(worth_splitting, middle + 1)), np.uintp(reach[first] + 1)):
-                    chain[first, last] = min(chain[first, last], so_far + chain[middle, last])
+            to_a, to_b = single[a] + start[a], single[b] + start[b]
+            to_c, to_d = single[c] + start[c], single[d] + start[d]
+            # Vector instructions need an unsigned index. Adding 0 prevents masked stores, which are slow on AMD.
+            for last in range(np.uintp(max(worth_splitting, a + 1)), np.uintp(reach[first] + 1)):
+                by_a_or_b = min(to_a + chain[a, last], to_b + chain[b, last])
+                by_c_or_d = min(to_c + chain[c, last], to_d + chain[d, last])
+                chain[first, last] = min(chain[first, last], min(by_a_or_b, by_c_or_d)) + 0.0
 
 
 class Compiled(NamedTuple):
