@@ -12,7 +12,7 @@ from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.spares.forecasting import check_spares, forecast, needs_cycles
+from overhaul.solvers.spares.forecast import check_spares, forecast, needs_cycles
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.workflow.cycles import cycles_to_run, supporting_cycles
 from overhaul.workflow.fitted_fleet import FittedFleet

@@ -12,7 +12,7 @@ from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.solvers import defaults
 from overhaul.solvers.fit.fitting import has_records
 from overhaul.solvers.results import stamp
-from overhaul.solvers.spares.forecasting import check_spares
+from overhaul.solvers.spares.forecast import check_spares
 from overhaul.workflow.calendar.plant import check_calendar
 from overhaul.workflow.cycles import cycle_input
 from overhaul.workflow.fitted_fleet import FittedFleet

@@ -17,7 +17,7 @@ from overhaul.solvers.fit.fitting import fit_fleet
 from overhaul.solvers.results import Result, stamp
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.solvers.solver_choice import ModelKind, calendar_kind, can_take, check_installed
-from overhaul.solvers.spares.forecasting import check_service_level, needs_cycles
+from overhaul.solvers.spares.forecast import check_service_level, needs_cycles
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calendar
 from overhaul.workflow.cycles import check_budget, plan_cycles
@@ -97,7 +97,12 @@ def plan(
         steps.run(
             "spares",
             lambda: forecast_with_fits(
-                fitted, defaults.SPARES_METHOD, service_level, cycle if cycle and cycle.types else None, calendar
+                fitted,
+                defaults.SPARES_METHOD,
+                service_level,
+                cycle if cycle and cycle.types else None,
+                calendar,
+                follow=choices.followed(fleet),
             ),
             after="cycle" if needs_cycles(fleet) else None,
         )
