@@ -1,111 +1,185 @@
-"""The total objective on synthetic fleets with tight crews and budgets, and beside the plain arc-flow MILP."""
+"""The fleet plan: against release 1.1, at scale, with the look-ahead, in trains, and beside plain MILPs in HiGHS."""
 
+import io
+import os
+import pickle
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
 from collections.abc import Iterator
-from datetime import date, timedelta
-from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-from measuring import Figure, duration, in_fresh_process, timed
+import fleets
+import pyomo.core as pyo
+from fleets import Tables, fleet
+from measuring import Figure, Seconds, accuracy, clocked, peak_mib
 
 import overhaul
 from overhaul.solvers.clock import Clock, deadline_in
 from overhaul.solvers.highs.matrices import Matrices
 
-START = date(2027, 1, 4)
+ROOT = Path(__file__).parent.parent
+RELEASE_1_1 = "73bb6c0"
 TARGET_GAP = 0.003
-TYPES = {
-    # For each level: cost, downtime, crews, longest and usual interval, and its part's shape, scale and failure cost.
-    "heavy": [
-        (40e3, 120, 1, 12000, 8000, 2.3, 13000, 300e3),
-        (200e3, 320, 2, 26000, 24000, 3.0, 50000, 1.3e6),
-        (800e3, 650, 3, 48000, 48000, 2.2, 150000, 2e6),
-    ],
-    "light": [
-        (20e3, 72, 1, 9000, 6000, 2.7, 11000, 150e3),
-        (120e3, 260, 2, None, 18000, 3.3, 32000, 700e3),
-        (450e3, 480, 2, 36000, 36000, 2.0, 200000, 500e3),
-    ],
-}
-LEVELS = (1, 2, "general")
 
 
-def fleet(size: int, years: int = 3, seed: int = 0) -> dict[str, object]:
-    """Stations of four that can spare one unit, nine weeks without work each summer, and ragged histories.
+class Run(NamedTuple):
+    """From the tables to the checked calendar. Without a calendar, its objective and gap are infinite."""
 
-    Crews are a quarter above the average need. Each year's budget is what today's intervals cost in an average year,
-    whatever falls due in it.
-    """
-    rng = np.random.default_rng(seed)
-    levels, components, units, history = [], [], [], []
-    for kind, rows in TYPES.items():
-        for level, (cost, downtime, crew, longest, _, shape, scale, failure_cost) in zip(LEVELS, rows, strict=True):
-            common = {"type": kind, "level": level}
-            levels.append(common | {"cost": cost, "downtime": downtime, "crew": crew, "max_interval": longest})
-            law = {"law": "weibull", "shape": shape, "scale": scale, "failure_cost": failure_cost}
-            components.append(common | {"component": f"part {level}", **law})
-    spending = crew_weeks = 0.0
-    phases = rng.permutation(size) / size
-    for number in range(size):
-        kind, utilisation = list(TYPES)[number // 4 % 2], rng.uniform(0.55, 0.9)
-        name, rows = f"U{number}", TYPES[kind]
-        units.append(
-            {"unit": name, "type": kind, "station": f"S{number // 4}", "capacity": 25, "utilisation": utilisation}
-        )
-        since, higher_per_year = 0.93 * phases[number] * rows[-1][4], 0.0
-        for level, (cost, downtime, crew, _, usual, *_) in zip(LEVELS[::-1], rows[::-1], strict=True):
-            since %= usual * rng.uniform(0.94, 1.0)
-            history.append({"unit": name, "level": level, "since": since})
-            per_year = 8760 * utilisation / usual
-            spending += cost * (per_year - higher_per_year)
-            crew_weeks += crew * np.ceil(downtime / 168) * (per_year - higher_per_year)
-            higher_per_year = per_year
-    end = START + timedelta(weeks=52 * years, days=-1)
-    limits = [{"from": START, "to": end, "crews": max(np.ceil(1.25 * crew_weeks / 43), 3)}]
-    limits += [{"from": START, "to": end, "station": f"S{station}", "demand": 75} for station in range(size // 4)]
-    for year in range(years):
-        first = START + timedelta(weeks=52 * year)
-        limits.append(
-            {"from": first + timedelta(weeks=24), "to": first + timedelta(weeks=33, days=-1), "blackout": True}
-        )
-        limits.append({"from": first, "to": first + timedelta(363), "budget": round(spending, -3)})
-    types = [{"type": kind, "horizon": rows[-1][4]} for kind, rows in TYPES.items()]
-    tables = {"types": types, "levels": levels, "components": components, "units": units, "history": history}
-    return tables | {"settings": {"start": START, "end": end}, "limits": limits}
+    seconds: Seconds
+    mib: float
+    objective: float
+    gap: float
+
+    def __str__(self) -> str:
+        return f"gap {self.gap:.3%} in {self.seconds}" if self.gap < float("inf") else f"no calendar in {self.seconds}"
 
 
-def solve(tables: dict[str, object]) -> tuple[int, float | None]:
-    """From the tables to the checked calendar."""
-    result = overhaul.schedule(tables, overhaul.SolverSettings(gap=TARGET_GAP, time_limit=180))
-    return len(result.jobs), result.gap
+def solve(tables: Tables, gap: float, time_limit: float) -> Run:
+    settings = overhaul.SolverSettings(gap=gap, time_limit=time_limit)
+    seconds, result = clocked(lambda: overhaul.schedule(tables, settings))
+    found = (float("inf"),) * 2 if result.objective is None else (result.objective, result.gap)
+    return Run(seconds, peak_mib(), *found)
 
 
-def arc_flow_gap(tables: dict[str, object], seconds: float) -> float | None:
+def solve_afresh(tables: Tables, gap: float = TARGET_GAP, time_limit: float = 180, source: Path = ROOT) -> Run:
+    """In a new process, with the Overhaul in this folder. Loading Numba is charged, and other imports are not."""
+    given = pickle.dumps((tables, gap, time_limit))
+    variables = os.environ | {"PYTHONPATH": str(source)}
+    done = subprocess.run([sys.executable, __file__], input=given, stdout=subprocess.PIPE, env=variables, check=True)
+    seconds, *rest = pickle.loads(done.stdout)
+    return Run(Seconds(*seconds), *rest)
+
+
+def _serve_one_run() -> None:
+    if not Path(overhaul.__file__).is_relative_to(os.environ["PYTHONPATH"]):
+        raise SystemExit(f"The wrong Overhaul was imported: {overhaul.__file__}")
+    tables, gap, time_limit = pickle.load(sys.stdin.buffer)
+    as_planned = {key: value for key, value in tables["settings"].items() if key == "look_ahead"}
+    solve(fleet(4, years=1, period_days=28, **as_planned), 0.1, 10)
+    seconds, *rest = solve(tables, gap, time_limit)
+    pickle.dump((tuple(seconds), *rest), sys.stdout.buffer)
+
+
+def against_target(what: str, run: Run, gap: float, seconds: float, mib: float | None = None) -> Figure:
+    target = f"{gap:.1%}, {seconds:g} s" + (f", {mib / 1024:g} GiB" if mib else "")
+    met = run.gap <= gap and run.seconds.wall <= seconds and run.mib <= (mib or run.mib)
+    return Figure(f"Fleet plan, {what}", f"{run} and {run.mib:,.0f} MiB", target, met)
+
+
+def release() -> Iterator[Figure]:
+    """With look_ahead 0, which is the problem that release 1.1 solves."""
+    cases = {
+        "24 units in days": {"size": 24, "period_days": 1},
+        "200 units, 8 years": {"size": 200, "years": 8},
+        "3,000 units": {"size": 3000},
+    }
+    archive = subprocess.run(["git", "archive", RELEASE_1_1], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+    speedups, all_close = [], True
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        for what, shape in cases.items():
+            ours, old = solve_afresh(fleet(**shape, look_ahead=0)), solve_afresh(fleet(**shape), source=Path(folder))
+            # Each run's bound must hold for the other's plan.
+            for one, other in ((ours, old), (old, ours)):
+                accuracy(f"The bound for {what}", one.objective * (1 - one.gap) / other.objective - 1, 1e-9)
+            speedups.append(old.seconds.wall / ours.seconds.wall)
+            all_close &= ours.gap <= TARGET_GAP
+            yield Figure(f"Fleet plan, {what}", f"{speedups[-1]:.1f}x: {ours}; release 1.1 has {old}")
+    mean = statistics.geometric_mean(speedups)
+    yield Figure("The geometric mean of these three", f"{mean:.1f}x", "3x", mean >= 3 and all_close)
+
+
+def large() -> Iterator[Figure]:
+    run = solve_afresh(fleet(10_000, look_ahead=0))
+    yield against_target("10,000 units", run, TARGET_GAP, 120, 4096)
+
+
+def tight_budget() -> Iterator[Figure]:
+    for size, seeds in ((8, 20), (24, 5)):
+        runs = [solve(fleet(size, seed=seed, look_ahead=0), TARGET_GAP, 15) for seed in range(seeds)]
+        in_time = sum(run.gap <= TARGET_GAP and run.seconds.wall <= 5 for run in runs)
+        median = statistics.median(run.seconds.wall for run in runs)
+        measured = f"{in_time} in time; the median takes {median:.2f} s, and the slowest has {max(runs)}"
+        yield Figure(f"Fleet plan, {size} units, tight budget, {seeds} fleets", measured, "0.3%, 5 s", in_time == seeds)
+
+
+def look_ahead() -> Iterator[Figure]:
+    yield against_target("1,000 units with the default look-ahead", solve_afresh(fleet(1000)), TARGET_GAP, 120)
+
+
+def trains() -> Iterator[Figure]:
+    for size, seconds in ((24, 40), (200, 120)):
+        run = solve_afresh(fleets.in_trains(size), 0.01, seconds)
+        yield against_target(f"{size} units in {size // 2} trains", run, 0.01, seconds)
+
+
+def visits() -> Iterator[Figure]:
+    """With the default settings, beside the optimum that HiGHS proves on the whole model."""
+    for seed in range(4):
+        tables = fleets.visited(seed)
+        seconds, ours = clocked(lambda tables=tables: overhaul.schedule(tables))
+        _, theirs = in_highs(overhaul.build_calendar_model(tables, objective="total"), 1e7, 1e-6, 20)
+        accuracy("The bound with visits", ours.bound / theirs.objective - 1, 1e-6)
+        best = "the optimum" if theirs.bound >= theirs.objective * (1 - 2e-6) else "HiGHS's bound, which is not reached"
+        measured = f"{max(ours.objective / theirs.bound - 1, 0):.3%} above {best}; gap {ours.gap:.3%} in {seconds}"
+        yield Figure(f"Fleet plan, 4 units with visits, fleet {seed + 1}", measured)
+
+
+def life_limited_parts() -> Iterator[Figure]:
+    ours = solve_afresh(fleets.life_limited_parts(), 1e-4, 60)
+    yield Figure("Ten life-limited parts", f"{ours.objective:g}, {ours}", "762, 60 s", round(ours.objective, 3) == 762)
+    seconds, theirs = in_highs(_replacement_model(), 1e3, 1e-4, 60)
+    measured = f"{theirs.objective:g}, gap {1 - theirs.bound / theirs.objective:.3%} in {seconds}"
+    yield Figure("The same, by that problem's own MILP in HiGHS", measured)
+
+
+def _replacement_model() -> Any:
+    """Each part is replaced in every run of occasions as long as its life, and only where the occasion is paid for."""
+    model, parts, occasions = pyo.ConcreteModel(), range(len(fleets.PART_LIVES)), range(fleets.OCCASIONS)
+    model.replace = pyo.Var(parts, occasions, within=pyo.Binary)
+    model.stop = pyo.Var(occasions, within=pyo.Binary)
+    model.rows = pyo.ConstraintList()
+    for part, life in enumerate(fleets.PART_LIVES):
+        for first in range(fleets.OCCASIONS - life + 1):
+            model.rows.add(sum(model.replace[part, when] for when in range(first, first + life)) >= 1)
+        for when in occasions:
+            model.rows.add(model.replace[part, when] <= model.stop[when])
+    for_parts = sum(fleets.PART_COSTS[part] * model.replace[part, when] for part, when in model.replace)
+    model.objective = pyo.Objective(expr=for_parts + fleets.OCCASION_COST * sum(model.stop.values()))
+    return model
+
+
+def whole_milp() -> Iterator[Figure]:
     """What HiGHS reaches by itself on the whole Pyomo model."""
-    matrices = Matrices(overhaul.build_calendar_model(tables, objective="total"), magnitude=1e7)
-    outcome = matrices.solve(overhaul.SolverSettings(), Clock(deadline_in(seconds)), TARGET_GAP)
-    return None if outcome.values is None else 1 - outcome.bound / outcome.objective
-
-
-def figures() -> Iterator[Figure]:
-    runs = [timed(partial(solve, fleet(24, seed=seed))) for seed in range(5)]
-    slowest, widest = max(seconds for seconds, _ in runs), max(1.0 if gap is None else gap for _, (_, gap) in runs)
-    measured = f"at worst {widest:.3%} in {duration(slowest)}"
-    yield Figure(
-        "Fleet plan, 24 units, 3 years, 5 fleets", measured, "0.3%, 5 s", slowest <= 5 and widest <= TARGET_GAP
-    )
-    for size, years in ((100, 3), (300, 3), (1000, 3), (100, 5), (100, 10)):
-        seconds, peak, (jobs, gap) = in_fresh_process(partial(fleet, years=years), solve, size)
-        measured = f"gap {gap:.3%} in {duration(seconds)} and {peak:,.0f} MiB" if jobs else "no calendar"
-        what = f"Fleet plan, {size:,} units, {years} years, {jobs:,} jobs"
-        if size == 1000:
-            yield Figure(
-                what, measured, "0.3%, 60 s, 2 GiB", bool(jobs) and gap <= TARGET_GAP and seconds <= 60 and peak < 2048
-            )
-        else:
-            yield Figure(what, measured)
     for size in (8, 24):
-        ours, _ = timed(partial(solve, fleet(size)))
-        theirs, gap = timed(partial(arc_flow_gap, fleet(size), 120))
-        reached = "no plan" if gap is None else f"gap {gap:.2%}"
-        measured = f"{reached} in {duration(theirs)}, building included, against {duration(ours)}"
+        tables = fleet(size, look_ahead=0)
+        seconds, theirs = in_highs(overhaul.build_calendar_model(tables, objective="total"), 1e7, TARGET_GAP, 120)
+        reached = "no plan" if theirs.values is None else f"gap {1 - theirs.bound / theirs.objective:.2%}"
+        measured = f"{reached} in {seconds}, against {solve(tables, TARGET_GAP, 120)}"
         yield Figure(f"The whole arc-flow MILP in HiGHS, {size} units", measured)
+
+
+def in_highs(model: Any, magnitude: float, gap: float, seconds: float) -> tuple[Seconds, Any]:
+    matrices = Matrices(model, magnitude)
+    return clocked(lambda: matrices.solve(overhaul.SolverSettings(), Clock(deadline_in(seconds)), gap))
+
+
+USUAL_PARTS = (release, large, tight_budget, look_ahead, trains, visits, life_limited_parts)
+PARTS = {part.__name__: part for part in (*USUAL_PARTS, whole_milp)}
+"""Each can be run alone. The last is slow, and runs only then."""
+
+
+def figures(*names: str) -> Iterator[Figure]:
+    from overhaul.solvers.calendar.fleet.kernel import compile_loops
+
+    compile_loops()  # so that no run pays for the first compilation
+    for part in [PARTS[name] for name in names] or USUAL_PARTS:
+        yield from part()
+
+
+if __name__ == "__main__":
+    _serve_one_run()

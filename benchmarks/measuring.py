@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Answer = TypeVar("Answer")
 
@@ -35,6 +35,23 @@ def timed(work: Callable[[], Answer], repeats: int = 1) -> tuple[float, Answer]:
         answer = work()
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds), answer
+
+
+class Seconds(NamedTuple):
+    """On the wall's clock and of the processor. Far more of the first means that the machine was busy."""
+
+    wall: float
+    cpu: float
+
+    def __str__(self) -> str:
+        return f"{duration(self.wall)} (CPU {duration(self.cpu)})"
+
+
+def clocked(work: Callable[[], Answer]) -> tuple[Seconds, Answer]:
+    gc.collect()
+    wall, cpu = time.perf_counter(), time.process_time()
+    answer = work()
+    return Seconds(time.perf_counter() - wall, time.process_time() - cpu), answer
 
 
 def ratio(what: str, ours: float, peer: str, theirs: float, target: float) -> Figure:
@@ -63,10 +80,10 @@ def _measured(make: Callable[[int], Any], work: Callable[[Any], Any], size: int)
     work(make(24))  # imports are not charged
     given = make(size)
     seconds, answer = timed(lambda: work(given))
-    return seconds, _peak_mib(), answer
+    return seconds, peak_mib(), answer
 
 
-def _peak_mib() -> float:
+def peak_mib() -> float:
     if sys.platform == "linux":  # where getrusage would report the parent's peak
         with open("/proc/self/status") as status:  # noqa: PTH123
             return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 2**10

@@ -1,4 +1,7 @@
-"""Runs the benchmarks beside their peers, and prints a Markdown table: `make bench`, or `make bench ONLY=cycles`."""
+"""Runs the benchmarks beside their peers, and prints a Markdown table.
+
+`make bench` runs all, `make bench ONLY=cycles` one topic, and `make bench ONLY=fleet_plans:trains` one part of a topic.
+"""
 
 import os
 import platform
@@ -6,17 +9,22 @@ import sys
 from importlib import import_module, metadata
 
 TOPICS = ("cycles", "intervals", "fitting", "confidence", "fleet_plans", "calendars", "calendar_race", "reading")
-PACKAGES = ("numpy", "scipy", "pandas", "pyomo", "highspy", "pyscipopt", "relife", "surpyval", "ortools")
+PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyomo", "highspy", "pyscipopt", "relife", "surpyval", "ortools")
 
 
-def main(topics: list[str]) -> None:
-    if unknown := set(topics) - set(TOPICS):
-        raise SystemExit(f"No benchmark is called {', '.join(unknown)}. There are: {', '.join(TOPICS)}.")
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
+def main(wanted: list[str]) -> None:
+    chosen = [name.split(":") for name in wanted or TOPICS]
+    for topic, *parts in chosen:
+        if topic not in TOPICS:
+            raise SystemExit(f"No benchmark is called {topic}. There are: {', '.join(TOPICS)}.")
+        if parts and not set(parts) <= set(known := getattr(import_module(topic), "PARTS", ())):
+            raise SystemExit(f"{topic} has no such part. It has: {', '.join(known) or 'none'}.")
+    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    versions = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}\n")
     print("| Benchmark | Measured | Target | |\n|---|---|---|---|")
-    for topic in topics or TOPICS:
-        for figure in import_module(topic).figures():
+    for topic, *parts in chosen:
+        for figure in import_module(topic).figures(*parts):
             print(figure, flush=True)
 
 
