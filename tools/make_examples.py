@@ -37,7 +37,7 @@ GT-10,controls,,linear,,,1.8e-05,0,18000,7000,24,
 EC-8,dry gas seals,1,weibull,,,,,120000,12000,120,48
 EC-8,journal bearing,2,weibull,3.5,41000,,,210000,34000,240,96
 EC-8,impeller,3,linear,,,1e-06,1.1e-10,640000,85000,600,200"""
-PARTS = """GT-25,fuel nozzle,14,1,0.35,0.02,2,3100,90,fuel nozzles,2,kept,16,,
+PARTS = """GT-25,fuel nozzle,14,1,0.35,0.02,2,3100,90,fuel nozzles,2,kept,24,,
 GT-25,combustion liner,14,1,0.3,0.03,2,7400,150,combustion liners,2,kept,44,60,
 GT-25,first-stage blade,80,2,0.4,0.02,1,2900,270,turbine blades,20,kept,110,,
 GT-10,fuel nozzle,8,1,0.35,0.02,2,2400,90,fuel nozzles,2,kept,10,,

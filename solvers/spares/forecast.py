@@ -19,7 +19,7 @@ from ..cycle.result import CycleResult
 from ..results import finite, stamp
 from .calendar import CalendarSpares, follow_calendar
 from .costs import known_sum, warn_of_free_renewal, yearly_costs
-from .long_run import LongRunUse, has_long_run
+from .long_run import LongRunUse, has_long_run, paces_in_service
 from .parts import Spare, named, read_spares
 from .pooled_stock import PooledStock, pooled_stock
 from .recommendations import recommend
@@ -82,7 +82,7 @@ def forecast(
     spares = read_spares(fleet, method, practices, components or fleet.tables.get("components"), findings)
     stores = read_stores(fleet, spares, findings)
     spares = spares_of(stores)
-    paces = fleet.utilisations()
+    paces = paces_in_service(fleet)
     uses = {spare: LongRunUse(spare, paces[spare.type], fleet.settings) for spare in filter(has_long_run, spares)}
     forecasts = _long_run(fleet, spares, uses, service_level, findings)
     pooled = _pooled_stocks(fleet, stores, uses, service_level, findings)

@@ -1,15 +1,16 @@
 """A part's use in the long run, when every machine keeps its intervals and is at a random point of its cycle."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from ...data.fleet import FleetSettings
+from ...data.fleet import Fleet, FleetSettings
 from ...data.schema import GENERAL
 from ...data.table import Floats
 from ...models.spares.breakdowns import FailureCounts
@@ -24,6 +25,20 @@ from .result import PartForecast
 def has_long_run(spare: Spare) -> bool:
     """Whether the intervals are known at which it is inspected, and at which its component is renewed."""
     return spare.inspections is not None and all(_stretches(spare, mode) for mode in spare.modes)
+
+
+def paces_in_service(fleet: Fleet) -> dict[str, list[float]]:
+    """How fast each type's units age, each for the share of the calendar in which it is in service."""
+    paces, start = fleet.utilisations(), fleet.settings.start
+    if not (start and fleet.has("units")):
+        return paces
+    end = (fleet.settings.end or start) + timedelta(1)
+    shares = defaultdict(list)
+    for kind, first, retires in fleet.tables["units"].each("type", "in_service_from", "retires_on"):
+        shares[kind].append((min(retires or end, end) - max(first or start, start)) / (end - start))
+    for kind, own in shares.items():
+        paces[kind] = [pace * share for pace, share in zip(paces[kind], own, strict=True) if share > 0]
+    return paces
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +88,8 @@ class LongRunUse:
             stock=stock,
             stock_covers=covers,
             cost=finite(replaced * spare.unit_cost),
-            annual_replaced=finite(replaced * horizons_a_year / units),
-            annual_repaired=finite(repaired * horizons_a_year / units),
+            annual_replaced=finite(replaced * horizons_a_year / max(units, 1)),
+            annual_repaired=finite(repaired * horizons_a_year / max(units, 1)),
             units=units,
             fleet_replaced=replaced * units,
             fleet_repaired=repaired * units,
@@ -106,7 +121,7 @@ class LongRunUse:
         spare, cycle = self.spare, self.cycle
         times = np.array([self._lead_time, spare.repair_days * self.settings.time_per_day])
         revisions = times * cycle.revisions / spare.horizon
-        longest = revisions.max() * max(self.paces) + 1
+        longest = revisions.max() * max(self.paces, default=0) + 1
         outcomes = spare.part.count * longest * max(cycle.revisions, len(self.paces))
         if cycle.revisions * cycle.states * longest**2 > MOST_WORK or outcomes > MOST_OUTCOMES:
             raise TooLargeError

@@ -5,12 +5,16 @@ Parts that the calendar's jobs use are ordered by date. Any other part is held, 
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
 from ...data.fleet import FleetSettings
 from ...models.spares.insurance import Insurance
 from .pooled_stock import PooledStock
 from .result import Order, PartStore, Recommendation
 from .stores import Store
+
+_ORDERED_TOGETHER = timedelta(30)
+"""The next order takes in those of so long after it, since a store plans about once a month."""
 
 
 def recommend(
@@ -32,8 +36,9 @@ def recommend(
         order_by = settings.start if quantity else None
         sentences = list(_holding(store, stock, quantity, served))
     else:
-        quantity, order_by = (orders[0].quantity, orders[0].order_by) if orders else (0, None)
-        sentences = list(_ordering(orders))
+        order_by = orders[0].order_by if orders else None
+        quantity = sum(order.quantity for order in orders if order.order_by - orders[0].order_by < _ORDERED_TOGETHER)
+        sentences = [_ordering(orders, quantity)]
     insurance = pooled.insurance if pooled and (pooled.insurance and pooled.insurance.cost_without) else None
     verdict = _verdict(insurance, settings.currency) if insurance else None
     return Recommendation(
@@ -62,15 +67,13 @@ def _holding(store: Store, stock: int, missing: int, served: float | None) -> It
         yield f"Order {missing:,} now."
 
 
-def _ordering(orders: Sequence[Order]) -> Iterator[str]:
+def _ordering(orders: Sequence[Order], quantity: int) -> str:
     if not orders:
-        yield "No new order is needed."
-        return
-    first, *later = orders
-    text = f"Order {first.quantity:,} by {first.order_by}"
-    if later:
+        return "No new order is needed."
+    text = f"Order {quantity:,} by {orders[0].order_by}"
+    if later := [order for order in orders if order.order_by - orders[0].order_by >= _ORDERED_TOGETHER]:
         text += f", and {sum(order.quantity for order in later):,} more from {later[0].order_by} on"
-    yield f"{text}."
+    return f"{text}."
 
 
 def _verdict(insurance: Insurance, currency: str) -> str:

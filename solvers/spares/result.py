@@ -97,7 +97,7 @@ class Recommendation:
     action: Literal["order", "hold"]
     """`order`: jobs use it, so place its `orders`. `hold`: keep `stock`, and order each part again when it is used."""
     quantity: int
-    """How many to order next."""
+    """How many to order next: for `order`, the first of `orders` and those of the 30 days after it."""
     order_by: date | None
     """The last day for that order."""
     stock: int

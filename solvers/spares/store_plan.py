@@ -287,8 +287,8 @@ class StorePlan:
 
     def _breakdowns_served(self, stock: int) -> float | None:
         """Over the periods, each weighted by its breakdowns."""
-        if self._insurance is not None:
-            return self.pooled and self.pooled.breakdowns_served
+        if self.pooled and self.pooled.insurance:
+            return self.pooled.breakdowns_served
         days = self._count_days[self._usual_counts]
         periods = Windows(days, np.minimum(days + self.grid.step, self._end), days)
         # The store is at its lowest just after a count, so this errs on the low side.
@@ -296,10 +296,11 @@ class StorePlan:
         for breakdowns in (own for use in self.uses for own in use.breakdowns(periods)):
             weights = breakdowns.failures.mean * min(breakdowns.per_failure, 1)
             chances = chance_served(self._in_lead_time.chance_with, stock, breakdowns.per_failure)
-            served, total = served + weights @ chances[self._usual_counts], total + weights.sum()
+            served += float(weights @ chances[self._usual_counts])
+            total += float(weights.sum())
         if not total:
             return None
-        return float(served / total) if self.lead else 1.0
+        return served / total if self.lead else 1.0
 
     def _demand(self, windows: Windows, *, repairs: bool = True) -> Demand:
         revisions = [use.wear.use_in(windows, use.spare.repair_days if repairs else 0) for use in self.uses]

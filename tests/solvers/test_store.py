@@ -276,6 +276,20 @@ def test_the_best_stock_is_the_cheapest_in_a_simulated_store(per_failure):
     assert cost < min(simulated(found.best_stock + step)[0] for step in (-per_failure, per_failure))
 
 
+@pytest.mark.parametrize(
+    ("life", "share"),
+    [({"retires_on": on(0)}, 0), ({"in_service_from": on(DAYS)}, 0), ({"retires_on": on(DAYS // 4)}, 0.25), ({}, 1)],
+)
+def test_a_machine_uses_parts_only_in_its_service_life(life, share):
+    tables = rotors(1, {"law": "weibull", "shape": 2, "scale": 900, "after_failure": "replaced"})
+    tables["settings"] |= {"start": START, "end": on(DAYS - 1)}
+    (always,) = forecast_spares(tables, calendar=False).results
+    tables["units"][0] |= life
+    (found,) = forecast_spares(tables, calendar=False).results
+    assert found.fleet_annual_replaced == pytest.approx(share * always.fleet_annual_replaced)
+    assert (found.best_stock > 0) == (share > 0)
+
+
 def test_the_verdict_is_in_plain_words():
     (worth,), (not_worth,) = (forecast_spares(rotors(2, shortage_cost=cost)).recommendations for cost in (30_000, 3000))
     assert (worth.action, worth.stock, not_worth.stock) == ("hold", 1, 0)

@@ -30,11 +30,10 @@ def recommendations(result: SparesResult) -> Iterator[Block]:
     name = qualified(result.recommendations, "part")
 
     def row(own: Recommendation) -> list[str]:
-        return [name(own), own.text, percent(own.breakdowns_served, 0)]
+        return [name(own), own.text]
 
     if result.recommendations:
-        yield Sentence("What to do for each part:", strong=True)
-        yield Listing(["Part", "What to do", "Breakdowns served"], result.recommendations, row, text_columns=2)
+        yield Listing(["Part", "What to do"], result.recommendations, row, text_columns=2)
     yield from map(Sentence, verdicts(result))
 
 
@@ -68,13 +67,18 @@ def store(result: SparesResult) -> Iterator[Block]:
 
     def row(part: PartStore) -> list[str]:
         counts = (part.expected_use, part.on_hand, part.on_order or None, part.to_order, part.stock, part.peak_stock)
-        return [name(part), *map(figure, counts)]
+        return [name(part), *map(figure, counts), percent(part.breakdowns_served, 0)]
 
     yield Sentence(
         f"On the calendar, at a service level of {_level(result)}. "
         "The stock counts parts in the store, on order and away for repair. The peak is for the busiest time."
     )
-    yield Listing(["Part", "Expected use", "On hand", "On order", "To order", "Stock", "Peak"], result.stores, row)
+    yield Listing(
+        ["Part", "Expected use", "On hand", "On order", "To order", "Stock", "Peak", "Breakdowns served"],
+        result.stores,
+        row,
+        optional=["Expected use", "Peak"],
+    )
 
 
 def shortages(result: SparesResult) -> Iterator[Block]:
@@ -114,7 +118,12 @@ def long_run(result: SparesResult) -> Iterator[Block]:
 
     def one_year(part: PartForecast) -> list[str]:
         use = (part.fleet_annual_replaced, part.fleet_annual_breakdown_replaced, part.fleet_annual_repaired)
-        return [name(part), *map(figure, (*use, part.fleet_annual_cost, part.pooled_stock))]
+        stock = (
+            figure(part.pooled_stock)
+            if part.best_stock is None
+            else f"{part.pooled_stock:,} (best: {part.best_stock:,})"
+        )
+        return [name(part), *map(figure, (*use, part.fleet_annual_cost)), stock, percent(part.breakdowns_served, 0)]
 
     followed = {part.follows for part in result.results}
     if intervals := [words for key, words in _FOLLOWED.items() if key in followed]:
@@ -123,7 +132,8 @@ def long_run(result: SparesResult) -> Iterator[Block]:
     yield Listing(["Part", "Inspections", "Replaced", "Repaired", "Stock"], result.results, one_machine)
     if yearly := [part for part in result.results if part.fleet_annual_replaced is not None]:
         yield Sentence("For the fleet in an average year. The pooled stock takes the jobs to be spread evenly:")
-        yield Listing(["Part", "Replaced", "In breakdowns", "Repaired", "Cost", "Pooled stock"], yearly, one_year)
+        headers = ["Part", "Replaced", "In breakdowns", "Repaired", "Cost", "Pooled stock", "Breakdowns served"]
+        yield Listing(headers, yearly, one_year, optional=["Repaired", "In breakdowns"])
 
 
 def _level(result: SparesResult) -> str:
