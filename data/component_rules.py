@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .errors import Problem, listing
+from .schema import GENERAL
 from .table import Mask, Table
 
 LAW_PARAMETERS = ("shape", "scale", "mean", "base_rate", "slope")
@@ -31,7 +32,20 @@ def lacks_parameters(table: Table) -> Mask:
     return lacking
 
 
+def has_modes(table: Table) -> Mask:
+    """The rows of components that share their component with another row."""
+    if not table.labels("failure_mode").given:
+        return np.zeros(len(table), dtype=bool)
+    component, _ = table.groups("type", "component")
+    return np.asarray(np.bincount(component)[component] > 1)
+
+
 def component_problems(table: Table) -> Iterator[Problem]:
+    if has_modes(table).any():
+        component, first = table.groups("type", "component")
+        level = np.nan_to_num(table["level"], nan=GENERAL, posinf=GENERAL)
+        remedy = "A revision renews the whole component. Give all its failure modes the same level."
+        yield from table.problems(level != level[first[component]], "level", "differs from its other rows", remedy)
     yield from _law_problems(table)
     if any(f"{name}_{end}" in table.headers for name in RANGED for end in ("low", "high")):
         yield from _range_problems(table)

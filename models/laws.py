@@ -7,6 +7,7 @@ With survival `R` and cumulative hazard `-log R`, the expected number of failure
     p > 0    H(t) = M(t) / p         M is the renewal function of the survival R ** p
 
 The time from one new part to the next has survival `R ** p`, and one failure in `1 / p` ends it.
+Where another failure mode also brings new parts, `competing.py` gives `H`.
 
 Parameters have one value for each law. Ages have a row for each law, and any further axes.
 """
@@ -17,7 +18,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.table import Floats, Indices, Mask, Table
+from ..data.table import Array, Floats, Indices, Mask, Table
+from .competing import CompetingMode, Mode
 from .families import FAMILIES, GAMMA, KIND_OF, LINEAR, LOGNORMAL, WEIBULL, Values
 from .renewal import life_moments, renewal
 
@@ -35,6 +37,8 @@ class Laws:
     scale: Floats
     replaced_share: Floats
     """The share of failures that end with a new part."""
+    competing: Array | None = None
+    """A `CompetingMode` for each law whose part is also renewed by another mode's failures, and otherwise None."""
 
     @classmethod
     def of(cls, name: str, replaced_share: float = 0.0, **parameters: float | None) -> "Laws":
@@ -61,7 +65,7 @@ class Laws:
         """The laws of a components table. A row whose parameters are blank gets a scale of NaN."""
         law = table.labels("law")
         replaced = table.labels("after_failure").among(["replaced"])
-        return cls._from(
+        laws = cls._from(
             kind=law.look_up(KIND_OF, LINEAR),
             exponential=law.among(["exponential"]),
             shape=table["shape"],
@@ -71,6 +75,20 @@ class Laws:
             slope=table["slope"] * (2 if as_printed else 1),
             replaced_share=np.where(table.blank("replaced_share"), replaced, table["replaced_share"]),
         )
+        if table.labels("failure_mode").given:
+            return laws._as_modes(table.groups("type", "component")[0])
+        return laws
+
+    def _as_modes(self, component: Indices) -> "Laws":
+        competing, known = np.full(len(self), None), np.isfinite(self.scale)
+        columns = (self.kind, self.shape, self.scale, self.replaced_share)
+        for number in np.flatnonzero(np.bincount(component) > 1).tolist():
+            rows = np.flatnonzero((component == number) & known)
+            modes = tuple(map(Mode, *(column[rows].tolist() for column in columns)))
+            for place, row in enumerate(rows.tolist()):
+                if self.replaced_share[np.delete(rows, place)].any() and not self.memoryless[row]:
+                    competing[row] = CompetingMode(modes, place)
+        return replace(self, competing=competing) if any(competing) else self
 
     @classmethod
     def _from(
@@ -104,13 +122,22 @@ class Laws:
     @classmethod
     def joined(cls, parts: Sequence["Laws"]) -> "Laws":
         names = ("kind", "shape", "scale", "replaced_share")
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        laws = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        if all(part.competing is None for part in parts):
+            return laws
+        competing = [np.full(len(part), None) if part.competing is None else part.competing for part in parts]
+        return replace(laws, competing=np.concatenate(competing))
 
     def __len__(self) -> int:
         return len(self.kind)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Laws":
-        return Laws(self.kind[rows], self.shape[rows], self.scale[rows], self.replaced_share[rows])
+        competing = None if self.competing is None else self.competing[rows]
+        return Laws(self.kind[rows], self.shape[rows], self.scale[rows], self.replaced_share[rows], competing)
+
+    def alone(self) -> "Laws":
+        """As if no other mode renewed the part."""
+        return replace(self, competing=None)
 
     @cached_property
     def memoryless(self) -> Mask:
@@ -119,8 +146,8 @@ class Laws:
 
     @property
     def improving(self) -> Mask:
-        """The hazard falls at every age."""
-        return (self.kind <= GAMMA) & (self.shape < 1)
+        """The hazard falls at every age, and no other mode brings it back up."""
+        return (self.kind <= GAMMA) & (self.shape < 1) & ~self._competes
 
     @property
     def wearing(self) -> Mask:
@@ -162,7 +189,16 @@ class Laws:
             shape, scale, share = (values[rows][down] for values in (self.shape, self.scale, self.replaced_share))
             with np.errstate(all="ignore"):
                 failures[rows] = renewal(kind, age[rows] / scale, shape, share) / share
+        for mode, own in self._rows_by_mode.items():
+            failures[own] = mode.expected_failures(age[own])
         return np.minimum(failures, MOST_FAILURES)
+
+    def effect_of_other_modes(self, age: Floats) -> Floats:
+        """The factor by which the new parts that other modes bring change the expected failures."""
+        if self.competing is None:
+            return np.ones(age.shape)
+        alone = self.alone().expected_failures(age)
+        return np.divide(self.expected_failures(age), alone, out=np.ones(age.shape), where=alone > 1 / MOST_FAILURES)
 
     def least_rate_beyond(self, age: Floats) -> Floats:
         """A lower bound on `H(t) / t` for every `t` from `age` on; one age for each law.
@@ -177,15 +213,29 @@ class Laws:
                 mean = life_moments(kind, self.shape[rows], share)[0] * self.scale[rows]
                 shortfall = np.where(self.improving[rows], 0.0, 1 / age[rows])
                 rate[rows] = np.maximum(1 / mean - shortfall, 0) / share
+        for mode, own in self._rows_by_mode.items():
+            rate[own] = [mode.least_rate_beyond(value) for value in age[own].tolist()]
         return rate
 
     def split(self) -> tuple[Floats, "Laws"]:
         """A steady rate that no revision changes, and the law of the other failures."""
-        linear = (self.kind == LINEAR) & (self.replaced_share == 0)
+        linear = (self.kind == LINEAR) & (self.replaced_share == 0) & ~self._competes
         steady = np.where(linear, 1 - self.shape, self.memoryless) / self.scale
         scale = np.where(linear, self.scale / np.sqrt(self.shape), np.where(self.memoryless, np.inf, self.scale))
         kind, shape = np.where(linear, WEIBULL, self.kind), np.where(linear, 2.0, self.shape)
-        return steady, Laws(kind, shape, scale, self.replaced_share)
+        return steady, Laws(kind, shape, scale, self.replaced_share, self.competing)
+
+    @property
+    def _competes(self) -> Mask:
+        return np.zeros(len(self), dtype=bool) if self.competing is None else self.competing.astype(bool)
+
+    @cached_property
+    def _rows_by_mode(self) -> dict[CompetingMode, list[int]]:
+        found: dict[CompetingMode, list[int]] = {}
+        for row, mode in enumerate(() if self.competing is None else self.competing):
+            if mode:
+                found.setdefault(mode, []).append(row)
+        return found
 
     @cached_property
     def _kinds(self) -> list[int]:

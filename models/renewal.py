@@ -112,7 +112,8 @@ def _grid(kind: int, shape: float, share: float, tier: float) -> Floats:
         uptime = np.append(0.0, family.uptime(ages, shape))
     else:
         uptime = np.append(0.0, _integrated_uptime(kind, shape, share, ages))
-    fine, coarse = _solve(failed, uptime, step)[::2], _solve(failed[::2], uptime[::2], 2 * step)
+    fine = solve_renewal_equation(failed, uptime, step)[::2]
+    coarse = solve_renewal_equation(failed[::2], uptime[::2], 2 * step)
     order = min(2.0, 1 + shape) if kind in (WEIBULL, GAMMA) else 2.0
     later: Floats = fine + (fine - coarse) / (2**order - 1) - failed[:-1:2]
     return later
@@ -132,7 +133,7 @@ def _integrated_uptime(kind: int, shape: float, share: float, ages: Floats) -> F
     return np.cumsum(survival @ weights * half_widths)[halvings:]
 
 
-def _solve(failed: Floats, uptime: Floats, step: float) -> Floats:
+def solve_renewal_equation(failed: Floats, uptime: Floats, step: float) -> Floats:
     """`M` at each point of a grid but the last, from `F` and the integral of survival there."""
     size = len(failed) - 1
     length = fft.next_fast_len(4 * size, real=True)

@@ -24,12 +24,23 @@ class Draws:
 
     laws: Laws
     failure_cost: Floats
+    best_guess: Laws | None = None
+    """The fitted or given law, if other modes renew its part. They change each draw's failures as they do its own."""
 
     def __len__(self) -> int:
         return len(self.failure_cost)
 
+    @property
+    def laws_differ(self) -> bool:
+        return bool((self.laws.shape != self.laws.shape[0]).any() or (self.laws.scale != self.laws.scale[0]).any())
+
     def expected_failures(self, ages: Floats) -> Floats:
         """`H` as [draw, age]."""
+        if self.best_guess is None:
+            return self._alone(ages)
+        return self._alone(ages) * self.best_guess.effect_of_other_modes(ages[None])
+
+    def _alone(self, ages: Floats) -> Floats:
         laws = self.laws
         every_age = np.broadcast_to(ages, (len(laws), len(ages)))
         renewed = (laws.replaced_share > 0) & ~laws.memoryless

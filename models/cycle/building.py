@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.errors import Findings, listing, quote
 from ...data.fleet import Fleet
+from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...data.table import Table
 from ..laws import Laws
@@ -46,13 +47,14 @@ def cycle_problems(fleet: Fleet, components: Table, findings: Findings, *, as_pr
             continue
         level = np.fmin(components["level"][rows] - 1, len(numbered)).astype(np.intp)
         names = components["component"][rows].tolist()
+        modes = components["failure_mode"][rows].tolist()
         running = utilisations[kind]
         problem = CycleProblem(
             name=kind,
             horizon=horizon or math.nan,
             levels=numbered,
             general=levels[kind].get(GENERAL, Level()),
-            components=Components(names, level, components["failure_cost"][rows], repair_time[rows], laws[rows]),
+            components=Components(names, level, components["failure_cost"][rows], repair_time[rows], laws[rows], modes),
             units=len(running),
             yearly_time=math.fsum(running) * fleet.settings.time_per_year,
             min_interval=min_interval or 0.0,
@@ -62,9 +64,32 @@ def cycle_problems(fleet: Fleet, components: Table, findings: Findings, *, as_pr
         _review(problem, fleet, row, findings)
         untimed = components["component"][rows][np.isnan(components["repair_time"][rows])]
         if min_availability and untimed.size:
-            findings.warn(f"Type {quote(kind)}: availability counts no repair_time for {listing(untimed)}.")
+            text = f"Type {quote(kind)}: availability counts no repair_time for {listing(untimed)}."
+            findings.warn(Notice("no-repair-time", text))
         problems.append(problem)
     return problems
+
+
+def service_warnings(fleet: Fleet) -> list[str]:
+    """A cycle's yearly figures count every machine alike, also those that are yet to come or will go."""
+    warnings: list[str] = []
+    for column, code, verb, fact in (
+        ("retires_on", "counts-retiring", "retires on", "are too high after that"),
+        ("in_service_from", "counts-future", "enters service on", "are too high before that"),
+    ):
+        dated = (
+            [(unit, day) for unit, day in fleet.tables["units"].each("unit", column) if day]
+            if fleet.has("units")
+            else []
+        )
+        if column == "in_service_from" and fleet.settings.start:
+            dated = [(unit, day) for unit, day in dated if day > fleet.settings.start]
+        if dated:
+            named = listing(f"{unit} ({verb} {day})" for unit, day in dated)
+            warnings.append(
+                Notice(code, f"The cycles' yearly costs and savings count {named}, so they {fact}.", "note")
+            )
+    return warnings
 
 
 def _review(problem: CycleProblem, fleet: Fleet, row: int, findings: Findings) -> None:

@@ -88,15 +88,35 @@ def price(problem: CycleProblem, counts: Floats, horizon: Floats | None = None) 
     every = np.ones((len(counts), len(problem.levels) + 1))
     every[:, :-1] = counts
     intervals = horizon[:, None] / every
-    revisions = every[:, :-1] - every[:, 1:]
     parts = problem.components
     failures = every[:, parts.level] * parts.laws.expected_failures(intervals[:, parts.level].T).T
+    return _prices(problem, intervals, every, failures)
+
+
+def price_as_run(problem: CycleProblem, intervals: Floats) -> Prices:
+    """Price nested intervals [cycle, level], with the horizon last. Each level's last stretch may be short."""
+    counts, last = whole_stretches(intervals)
+    parts = problem.components
+    ages = np.stack([intervals, last])[..., parts.level].T
+    in_full, in_last = parts.laws.expected_failures(ages).T
+    return _prices(problem, intervals, counts, (counts[:, parts.level] - 1) * in_full + in_last)
+
+
+def whole_stretches(intervals: Floats) -> tuple[Floats, Floats]:
+    """For nested intervals, with the horizon last: how many stretches each level has, and the last one's length."""
+    horizon = intervals[..., -1:]
+    counts = np.ceil(horizon / intervals * (1 - CHECKED_SLACK))
+    return counts, horizon - (counts - 1) * intervals
+
+
+def _prices(problem: CycleProblem, intervals: Floats, counts: Floats, failures: Floats) -> Prices:
+    parts, revisions = problem.components, counts[:, :-1] - counts[:, 1:]
     planned = revisions @ [level.cost for level in problem.levels]
     stopped = revisions @ [level.downtime for level in problem.levels] + problem.general.downtime
     downtime = stopped + failures @ parts.repair_time
     return Prices(
         problem=problem,
-        horizon=horizon,
+        horizon=intervals[:, -1],
         intervals=intervals,
         revisions=revisions,
         failures=failures,

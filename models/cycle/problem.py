@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...data.table import Floats, Indices
+from ..fit.keys import Key
 from ..laws import Laws
 
 SLACK = 1e-10
@@ -39,6 +40,11 @@ class Components:
     failure_cost: Floats
     repair_time: Floats
     laws: Laws
+    modes: Sequence[str] = ()
+    """Each entry's failure mode, if any has one. A component has an entry for each of its modes."""
+
+    def mode(self, place: int) -> str:
+        return self.modes[place] if self.modes else ""
 
 
 class Limit(NamedTuple):
@@ -68,6 +74,11 @@ class CycleProblem:
     min_availability: float = 0.0
     max_planned: float = math.inf
     """What a budget leaves for one horizon's revisions, the general one apart."""
+
+    @property
+    def keys(self) -> list[Key]:
+        parts = self.components
+        return [Key(self.name, name, parts.mode(place)) for place, name in enumerate(parts.names)]
 
     @property
     def horizons_per_year(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.component_rules import RANGED, has_range, lacks_parameters
 from ...data.table import Labels, Table
-from .records import Key, keys_of
+from .keys import Key, keys_of
 
 _LAW_OF_A_RANGE = "weibull"
 """A shape means something else in each law, so a range with a blank law is read as the usual one."""

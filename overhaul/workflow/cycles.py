@@ -12,9 +12,9 @@ import numpy as np
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.models.confidence.practice import same_intervals
-from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems
+from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems, service_warnings
 from overhaul.models.cycle.problem import CycleProblem
-from overhaul.models.fit.records import keys_of
+from overhaul.models.fit.keys import keys_of
 from overhaul.solvers.confidence.advising import advise
 from overhaul.solvers.confidence.assessment import Evidence
 from overhaul.solvers.confidence.drawing import DRAWS, with_printed_slopes
@@ -46,6 +46,7 @@ def cycle_input(
     findings.add(*fitted.lawless())
     problems = cycle_problems(fleet, fitted.components, findings, as_printed=as_printed)
     findings.raise_if_any()
+    findings.warn(*service_warnings(fleet))
     amount = None if budget is None else float(budget)
     return CycleInput(fleet, problems, fitted.laws, amount, as_printed, [*fitted.law_warnings, *findings.warnings])
 
@@ -66,7 +67,9 @@ def plan_cycles(
     of_fits = tuple(caveat for caveat in fitted.caveats if caveat.code != "extrapolated")
     unused = set(caveat_warnings(fitted.caveats)) - set(caveat_warnings(of_fits))
     if result.types:
-        result = advise(result, given.problems, evidence_by_type(fitted, as_printed=as_printed))
+        result = advise(
+            result, given.problems, evidence_by_type(fitted, as_printed=as_printed), fitted.fleet.settings.interval_step
+        )
     warnings = [*(text for text in result.warnings if text not in unused), *caveat_warnings(result.caveats)]
     return replace(result, caveats=of_fits + result.caveats, warnings=tuple(warnings))
 
@@ -75,23 +78,21 @@ def evidence_by_type(fitted: FittedFleet, *, as_printed: bool) -> Callable[[Cycl
     """A function that draws one type's uncertain components. It gives None for a type that has none."""
     uncertainty = Uncertainty(fitted)
     rows = np.flatnonzero(uncertainty.uncertain)
-    rows_by_type: dict[str, dict[str, int]] = {}
-    for (name, component), row in zip(keys_of(fitted.components, rows), rows.tolist(), strict=True):
-        rows_by_type.setdefault(name, {})[component] = row
-    misfits = {(caveat.type, caveat.component) for caveat in fitted.caveats if caveat.code == "misfit"}
-    count = DRAWS if len(rows_by_type) <= _MOST_TYPES_DRAWN_FULLY else DRAWS // 4
+    row_of = dict(zip(keys_of(fitted.components, rows), rows.tolist(), strict=True))
+    types = {key.type for key in row_of}
+    count = DRAWS if len(types) <= _MOST_TYPES_DRAWN_FULLY else DRAWS // 4
 
     def evidence_of(problem: CycleProblem) -> Evidence | None:
-        if not (own := rows_by_type.get(problem.name)):
+        if problem.name not in types:
             return None
-        keys = {place: (problem.name, name) for place, name in enumerate(problem.components.names) if name in own}
-        draws = {place: uncertainty.draws(own[name], count) for place, (_, name) in keys.items()}
+        keys = {place: key for place, key in enumerate(problem.keys) if key in row_of}
+        draws = {place: uncertainty.draws(row_of[key], count) for place, key in keys.items()}
         if as_printed:
             draws = {place: with_printed_slopes(drawn) for place, drawn in draws.items()}
         return Evidence(
             draws=draws,
             fits={place: uncertainty.fits[key] for place, key in keys.items() if key in uncertainty.fits},
-            misfits=frozenset(place for place, key in keys.items() if key in misfits),
+            doubted={place: uncertainty.doubted[key] for place, key in keys.items() if key in uncertainty.doubted},
         )
 
     return evidence_of

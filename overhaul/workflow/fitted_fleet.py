@@ -9,13 +9,17 @@ import numpy as np
 from overhaul.data.component_rules import WEAR_PARAMETERS, lacks_parameters
 from overhaul.data.errors import Findings, Problem, listing
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.data.table import Labels, Mask, Table, capped
 from overhaul.models.fit.judgement import with_middles
+from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.fit.lives import Lives
-from overhaul.models.fit.records import Key, Records, gather, keys_of
+from overhaul.models.fit.records import Records, gather
 from overhaul.solvers.fit.caveats import MOST_PRINTED, caveats_of, counted, labels, law_title, rounded
 from overhaul.solvers.fit.fitting import fit_records, law_warnings, wear_warnings
+from overhaul.solvers.fit.given_laws import GivenLaws, review_given_laws
 from overhaul.solvers.fit.laws import USUAL
+from overhaul.solvers.fit.patterns import pattern_caveats
 from overhaul.solvers.fit.result import Caveat, LawFit, WearFit
 from overhaul.solvers.fit.wear import fit_wear
 
@@ -54,11 +58,18 @@ class FittedFleet:
 
     @cached_property
     def records(self) -> Mapping[Key, Lives]:
-        """Each fitted component's records, as a group of their own."""
-        if not self._wanted:
-            return {}
-        records = self._gathered[0]
-        return {key: records.lives.alone(group) for group, key in enumerate(records.keys)}
+        """Each component's records, as a group of their own."""
+        return self.given.records | (self._gathered[0].by_key() if self._wanted else {})
+
+    @cached_property
+    def given(self) -> GivenLaws:
+        """What the records say of the laws that are not blank."""
+        return review_given_laws(self.fleet)
+
+    @cached_property
+    def uncertain_laws(self) -> dict[Key, LawFit]:
+        """The fit behind each law that comes from records, whether it was fitted here or copied in."""
+        return {fit.key: fit for fit in (*self.laws, *self.given.copied) if fit.outcome == "fitted"}
 
     @cached_property
     def laws(self) -> tuple[LawFit, ...]:
@@ -66,12 +77,16 @@ class FittedFleet:
         if not self._wanted:
             return ()
         fits = self.earlier_laws or fit_records(self.fleet, self._gathered[0], USUAL, self._wanted)
-        return tuple(fit for fit in fits if (fit.type, fit.component) in self._wanted)
+        return tuple(fit for fit in fits if fit.key in self._wanted)
 
     @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
-        """The doubts that the records cast on those laws. `law_warnings` has their messages."""
-        return caveats_of(self.laws, self.fleet.settings.time_unit)
+        """The doubts that the records cast on the laws. `law_warnings` has their messages."""
+        if not self.fleet.has("components"):
+            return ()
+        of_fits = caveats_of([*self.laws, *self.given.copied], self.fleet.settings.time_unit)
+        patterns = pattern_caveats(self.fleet, self._gathered[0]) if self.laws else []
+        return (*of_fits, *patterns, *self.given.caveats)
 
     @cached_property
     def lines(self) -> tuple[WearFit, ...]:
@@ -80,7 +95,7 @@ class FittedFleet:
         table = self.fleet.tables["wear"]
         wanted = set(keys_of(table, np.flatnonzero(lacks_parameters(table))))
         fits = self.earlier_lines or fit_wear(self.fleet.tables["measurements"], wanted)
-        return tuple(fit for fit in fits if (fit.type, fit.component) in wanted)
+        return tuple(fit for fit in fits if fit.key in wanted)
 
     @cached_property
     def components(self) -> Table:
@@ -92,15 +107,16 @@ class FittedFleet:
 
     @property
     def law_warnings(self) -> list[str]:
-        if not self.laws:
+        if not self.fleet.has("components"):
             return []
         fitted = [(label, fit) for label, fit in zip(labels(self.laws), self.laws, strict=True) if not fit.reason]
-        warnings = [self._described(label, fit) for label, fit in fitted[:MOST_PRINTED]]
+        texts = [self._described(label, fit) for label, fit in fitted[:MOST_PRINTED]]
         if len(fitted) > MOST_PRINTED:
-            warnings.append(f"Laws were also fitted for {counted(len(fitted) - MOST_PRINTED, 'more component')}.")
-        if not self.earlier_laws:
+            texts.append(f"Laws were also fitted for {counted(len(fitted) - MOST_PRINTED, 'more component')}.")
+        warnings: list[str] = [Notice("law-fitted", text, "note") for text in texts]
+        if self.laws and not self.earlier_laws:
             warnings += self._gathered[1]
-        return warnings + law_warnings(self.laws, self.caveats)
+        return [*warnings, *self.given.warnings, *law_warnings(self.laws, self.caveats)]
 
     def _described(self, label: str, fit: LawFit) -> str:
         law = law_title(fit.law)
@@ -115,8 +131,7 @@ class FittedFleet:
             basis += f" on {counted(fit.machines, 'machine')}"
         text = f"The failure law of {label} was fitted to {basis}: {law}."
         table = self.fleet.tables["components"]
-        row = np.flatnonzero(table.labels("type").among([fit.type]) & table.labels("component").among([fit.component]))
-        if not _after_failure_is_open(table)[row[0]] or fit.replaced_share is None:
+        if not _after_failure_is_open(table)[keys_of(table).index(fit.key)] or fit.replaced_share is None:
             return text
         if 0 < fit.replaced_share < 1:
             return f"{text} As in the records, {fit.replaced_share:.0%} of its failures end with a new part."
@@ -126,7 +141,8 @@ class FittedFleet:
     def wear_warnings(self) -> list[str]:
         if not self.lines:
             return []
-        return [f"Wear lines fitted to the measurements: {listing(labels(self.lines))}.", *wear_warnings(self.lines)]
+        text = f"Wear lines fitted to the measurements: {listing(labels(self.lines))}."
+        return [Notice("wear-fitted", text, "note"), *wear_warnings(self.lines)]
 
     def lawless(self, among: Mask | bool = True, *, only_refused: bool = False) -> list[Problem]:
         """A fault for each of those components that is still without a law."""
@@ -160,10 +176,10 @@ def _after_failure_is_open(table: Table) -> Mask:
 
 
 def _by_row(table: Table, fits: Sequence[LawFit | WearFit]) -> dict[int, LawFit | WearFit]:
-    found = {(fit.type, fit.component): fit for fit in fits if fit.outcome == "fitted"}
+    found = {fit.key: fit for fit in fits if fit.outcome == "fitted"}
     if not found:
         return {}
-    return {row: found[key] for row, key in enumerate(table.each("type", "component")) if key in found}
+    return {row: found[key] for row, key in enumerate(keys_of(table)) if key in found}
 
 
 def _filled(table: Table, fits: Mapping[int, LawFit | WearFit], names: Sequence[str]) -> Table:
@@ -179,13 +195,13 @@ def _filled(table: Table, fits: Mapping[int, LawFit | WearFit], names: Sequence[
 def _unfilled(
     table: Table, fits: Sequence[LawFit | WearFit], among: Mask | bool, only_refused: bool, what: str, remedy: str
 ) -> list[Problem]:
-    reasons = {(fit.type, fit.component): fit.reason for fit in fits if fit.reason}
+    reasons = {fit.key: fit.reason for fit in fits if fit.reason}
     rows = np.flatnonzero(lacks_parameters(table) & among)
     if only_refused:
         rows = rows[np.array([key in reasons for key in keys_of(table, rows)], dtype=bool)]
 
     def describe(row: int) -> Problem:
-        if reason := reasons.get((table["type"][row], table["component"][row])):
+        if reason := reasons.get(keys_of(table, slice(row, row + 1))[0]):
             return table.problem(row, "component", f"has a {what} that is not identifiable: {reason}", remedy)
         if table.name == "components" and not table.blank("shape")[row]:
             return table.problem(row, "scale", "is blank", "Give scale or mean, or records to fit it to.")

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from overhaul.data.errors import Findings
+from overhaul.data.notices import Notice
 from overhaul.data.table import Array, Floats
-from overhaul.models.fit.records import Key, keys_of
+from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.interval.curves import LifeCurve
 from overhaul.solvers.fit.caveats import labels
 from overhaul.solvers.fit.result import Caveat
@@ -25,10 +26,9 @@ _DRAWS, _DRAWS_IN_A_LARGE_TABLE, _LARGE_TABLE = 4096, 1024, 20
 
 def interval_caveats(fitted: FittedFleet, tasks: Sequence[Task], intervals: Sequence[Floats]) -> list[Caveat]:
     """Those that the fit itself does not already carry, and each code once for a component."""
-    named = {
-        (fit.type, fit.component): (fit, label) for fit, label in zip(fitted.laws, labels(fitted.laws), strict=True)
-    }
-    seen = {(caveat.code, caveat.type, caveat.component) for caveat in fitted.caveats}
+    fits = list(fitted.uncertain_laws.values())
+    named = {fit.key: (fit, label) for fit, label in zip(fits, labels(fits), strict=True)}
+    seen = {(caveat.code, caveat.key) for caveat in fitted.caveats}
     caveats = []
     for task, best in zip(tasks, intervals, strict=True):
         if not named or not isinstance(task.curve, LifeCurve):
@@ -45,8 +45,8 @@ def interval_caveats(fitted: FittedFleet, tasks: Sequence[Task], intervals: Sequ
             time_unit=fitted.fleet.settings.time_unit,
         )
         for caveat in (*beyond_the_records(found), *disagreeing_laws(found)):
-            if (caveat.code, caveat.type, caveat.component) not in seen:
-                seen.add((caveat.code, caveat.type, caveat.component))
+            if (caveat.code, caveat.key) not in seen:
+                seen.add((caveat.code, caveat.key))
                 caveats.append(caveat)
     return caveats
 
@@ -62,16 +62,17 @@ def interval_confidence(
     rows = np.unique(np.concatenate([tasks[number].rows for number in by_law]))
     rows = rows[uncertainty.uncertain[rows]]
     if len(rows) > MOST_ASSESSED:
-        findings.warn(
+        text = (
             f"How sure the saving is was worked out for the first {MOST_ASSESSED} of {len(rows):,} uncertain "
             "components only. Split the components table to get it for the others."
         )
+        findings.warn(Notice("confidence-cut", text))
         rows = rows[:MOST_ASSESSED]
     count = _DRAWS_IN_A_LARGE_TABLE if len(rows) > _LARGE_TABLE else _DRAWS
     doubts: dict[Key, Doubt] = {}
     for caveat in fitted.caveats:
-        if caveat.code == "misfit" or caveat.code == "extrapolated":
-            doubts.setdefault((caveat.type, caveat.component), caveat.code)
+        if caveat.code != "few-failures" and caveat.code != "law-tie":
+            doubts.setdefault(caveat.key, caveat.code)
     year = fitted.fleet.settings.time_per_year
 
     found = [np.full(len(task.rows), None, dtype=object) for task in tasks]

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from overhaul.data.component_rules import lacks_parameters
+from overhaul.data.component_rules import has_modes, lacks_parameters
 from overhaul.data.errors import Findings, Problem, listing, quote
+from overhaul.data.notices import Notice
 from overhaul.data.table import Mask, Table
 from overhaul.models.fit.judgement import with_middles
 from overhaul.models.interval.curves import COSTS, TIMES, LifeCurve
@@ -19,6 +20,9 @@ SHORTEST_INSPECTION = 1e-5
 """Of the time in which mean wear reaches the failure limit; the series grow as the interval shrinks."""
 
 _MOST_SKIPS_SHOWN = 10
+_USE_A_CYCLE = (
+    "These policies price one failure mode. For a component with several, use `overhaul cycle` with one level."
+)
 
 
 def tasks_for(fitted: FittedFleet, asked: str | None, stages: int, findings: Findings) -> list[Task]:
@@ -43,25 +47,28 @@ def tasks_for(fitted: FittedFleet, asked: str | None, stages: int, findings: Fin
     if not tasks:
         findings.add(*gaps)
     elif asked:
-        findings.warn(
-            *(replace(gap, message=f"{gap.message}, so {asked} skips it") for gap in gaps[:_MOST_SKIPS_SHOWN])
-        )
+        for gap in gaps[:_MOST_SKIPS_SHOWN]:
+            findings.warn(Notice("policy-skips", replace(gap, message=f"{gap.message}, so {asked} skips it")))
     else:
         _warn_of_unserved(fitted.fleet.tables["components"], tasks, findings)
     return tasks
 
 
 def _warn_of_unserved(table: Table, tasks: list[Task], findings: Findings) -> None:
-    unserved = np.setdiff1d(np.arange(len(table)), np.concatenate([task.rows for task in tasks]))
+    if (split := has_modes(table)).any():
+        message = f"{listing(map(quote, dict.fromkeys(table['component'][split])))}: no single interval is worked out"
+        findings.warn(Notice("modes-need-a-cycle", Problem(message, _USE_A_CYCLE, table.file), "note"))
+    unserved = np.setdiff1d(np.flatnonzero(~split), np.concatenate([task.rows for task in tasks]))
     if len(unserved):
         message = f"no policy has the data for {listing(map(quote, dict.fromkeys(table['component'][unserved])))}"
         remedy = f"Each needs a law with {' and '.join(COSTS)}, or with {' and '.join(TIMES)}."
-        findings.warn(Problem(message, remedy, table.file))
+        findings.warn(Notice("no-policy", Problem(message, remedy, table.file)))
 
 
 def _priced(table: Table, name: str, needs: tuple[str, str], among: Mask) -> tuple[Mask, list[Problem]]:
     """Those rows that have both columns that a policy needs, and a fault for each that does not."""
-    gaps, remedy = [], f"The {name} policy needs {' and '.join(needs)}."
+    split, remedy = has_modes(table), f"The {name} policy needs {' and '.join(needs)}."
+    gaps, among = table.problems(among & split, "failure_mode", "is one of several", _USE_A_CYCLE), among & ~split
     for column in needs:
         if column in table.headers:
             gaps += table.problems(among & table.blank(column), column, "is blank", remedy)

@@ -9,6 +9,7 @@ import numpy as np
 
 from overhaul.data.errors import Findings, Problem, choose, listing, quote
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.data.table import Array, Table
 from overhaul.models.families import LOGNORMAL
 from overhaul.models.interval.curves import LifeCurve
@@ -122,13 +123,15 @@ def _remarks(tasks: list[Task], table: Table, columns: Columns) -> Iterator[str]
 
     slight = (columns["gain"] < _SLIGHT_GAIN) & (columns["outcome"] == "optimum")
     if slight.any():
-        yield f"For {named(columns['component'][slight])}, an optimum gains under 0.1%: running to failure is as good."
+        text = f"For {named(columns['component'][slight])}, an optimum gains under 0.1%: running to failure is as good."
+        yield Notice("slight-gain", text, "note")
     for task in tasks:
         if not isinstance(task.curve, MinimalRepair):
             continue
         humped = (task.curve.laws.kind == LOGNORMAL) & np.isinf(task.high)
         if humped.any():
-            yield (
+            yield Notice(
+                "falling-rate",
                 f"For {named(table['component'][task.rows[humped]])}, the lognormal failure rate falls to zero with "
-                "age, so under minimal repair no interval can beat never renewing. A max_interval rules that out."
+                "age, so under minimal repair no interval can beat never renewing. A max_interval rules that out.",
             )

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from overhaul.data.errors import Findings
 from overhaul.data.table import Mask
 from overhaul.models.confidence.draws import Draws
 from overhaul.models.confidence.posterior import Prior
 from overhaul.models.families import KIND_OF
-from overhaul.models.fit.lives import Lives
-from overhaul.models.fit.records import Key, gather, keys_of
+from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.laws import Laws
 from overhaul.solvers.confidence.drawing import DRAWS, Knowledge, draw
-from overhaul.solvers.fit.result import LawFit
+from overhaul.solvers.fit.caveats import UNDERMINING
+from overhaul.solvers.fit.result import CaveatCode, LawFit
 from overhaul.workflow.fitted_fleet import FittedFleet
 
 
@@ -26,15 +25,24 @@ class Uncertainty:
 
     @cached_property
     def uncertain(self) -> Mask:
-        """The rows that have a fitted law, or a range."""
+        """The rows that have a fitted law, a range, or a law that the records cast doubt on."""
         found = self._ranged("shape") | self._ranged("scale") | self._ranged("failure_cost")
-        if self.fits:
-            found |= np.array([key in self.fits for key in keys_of(self.fitted.components, np.arange(len(found)))])
+        if keys := self.fits.keys() | self.doubted.keys():
+            found |= np.array([key in keys for key in keys_of(self.fitted.components)])
         return found
 
-    @cached_property
+    @property
     def fits(self) -> dict[Key, LawFit]:
-        return {(fit.type, fit.component): fit for fit in self.fitted.laws if fit.outcome == "fitted"}
+        return self.fitted.uncertain_laws
+
+    @cached_property
+    def doubted(self) -> dict[Key, set[CaveatCode]]:
+        """The caveats that undermine each law."""
+        found: dict[Key, set[CaveatCode]] = {}
+        for caveat in self.fitted.caveats:
+            if caveat.code in UNDERMINING:
+                found.setdefault(caveat.key, set()).add(caveat.code)
+        return found
 
     def draws(self, row: int, count: int = DRAWS) -> Draws:
         """Equally likely laws and failure costs. A row that is certain gives equal draws."""
@@ -43,13 +51,13 @@ class Uncertainty:
         law = self._laws[row : row + 1]
         if table["law"][row] == "gamma":  # which `Laws` holds as a Weibull law if its shape is 1
             law = replace(law, kind=np.array([KIND_OF["gamma"]]))
-        cost = float(table["failure_cost"][row])
+        cost, lives = float(table["failure_cost"][row]), self.fitted.records.get(key)
         known = Knowledge(
             key=key,
             law=law,
             failure_costs=self._range(row, "failure_cost") or (cost, cost),
             prior=self._prior(row, key in self.fits),
-            records=self._records.get(key),
+            records=lives if lives and len(lives.time) else None,
             fit=self.fits.get(key),
         )
         return draw(known, count)
@@ -58,22 +66,9 @@ class Uncertainty:
     def _laws(self) -> Laws:
         return Laws.of_components(self.fitted.components)
 
-    @cached_property
-    def _records(self) -> dict[Key, Lives]:
-        """Of the fitted components; and of those with a given law and a range, which the records narrow."""
-        fleet, found = self.fitted.fleet, dict(self.fitted.records)
-        judged = np.flatnonzero(self._ranged("shape") | self._ranged("scale"))
-        others = set(keys_of(self.fitted.components, judged)) - found.keys()
-        if others and (fleet.has("lifetimes") or fleet.has("events")):
-            findings = Findings()
-            records = gather(fleet, findings, others)
-            findings.raise_if_any()
-            found |= {key: records.lives.alone(group) for group, key in enumerate(records.keys)}
-        return {key: lives for key, lives in found.items() if len(lives.time)}
-
     def _prior(self, row: int, is_fitted: bool) -> Prior | None:
         """A parameter without a range is fixed if it was given, and otherwise left to the records."""
-        given = self.fitted.fleet.tables["components"]
+        given = self.fitted.given.known
         shape, scale = self._range(row, "shape"), self._range(row, "scale")
         if not (is_fitted or shape or scale):
             return None
@@ -87,12 +82,12 @@ class Uncertainty:
         return Prior(shape, scale, fixed.get("mean"))
 
     def _ranged(self, name: str) -> Mask:
-        table = self.fitted.fleet.tables["components"]
+        table = self.fitted.given.known
         if f"{name}_low" not in table.headers:
             return np.zeros(len(table), dtype=bool)
         return np.asarray(table[f"{name}_low"] < table[f"{name}_high"])
 
     def _range(self, row: int, name: str) -> tuple[float, float] | None:
-        table = self.fitted.fleet.tables["components"]
+        table = self.fitted.given.known
         low, high = float(table[f"{name}_low"][row]), float(table[f"{name}_high"][row])
         return (low, high) if low <= high else None

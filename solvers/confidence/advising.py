@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ...data.errors import quote
+from ...data.errors import listing, quote
+from ...data.notices import Notice
 from ...data.table import Floats
 from ...models.confidence.practice import run_as_today
 from ...models.cycle.problem import CycleProblem
 from ..clock import announce
 from ..cycle.result import CycleResult, TypeCycle
-from .assessment import Assessment, Course, Evidence, assess_certain, assess_uncertain
+from .assessment import Assessment, Course, Evidence, Terms, assess_certain, assess_uncertain
 from .bad_year import bad_year, yearly_failure_costs
 from .budgeting import within_budget
 from .comparison import ROUNDING, SHOWN
 from .reasons import reason_for
-from .result import Advice, AsRun, CautiousCycle, Confidence, FleetAdvice
+from .result import Advice, AsRun, CautiousCycle, Confidence, FleetAdvice, TrustedLaw
+from .trust import laws_on_trust
 
 MOST_EXAMINED = 25
 """Only the first so many types get what-if ranges and a bad year of their own, which take longer than their solve."""
@@ -29,7 +31,10 @@ _YEARS = 4096
 
 
 def advise(
-    result: CycleResult, problems: Sequence[CycleProblem], evidence_of: Callable[[CycleProblem], Evidence | None]
+    result: CycleResult,
+    problems: Sequence[CycleProblem],
+    evidence_of: Callable[[CycleProblem], Evidence | None],
+    interval_step: float | None = None,
 ) -> CycleResult:
     """The result with its advice, confidence and the caveats that depend on the cycle.
 
@@ -40,23 +45,18 @@ def advise(
     assessments = []
     for index, (problem, cycle, practice) in enumerate(zip(problems, result.types, practices, strict=True)):
         # Under a budget, one type's cost moves money among all types, so a range for each alone would mislead.
-        what_if = index < MOST_EXAMINED and budget is None
+        terms = Terms(
+            what_if=index < MOST_EXAMINED and budget is None,
+            budgeted=budget is not None,
+            interval_step=interval_step,
+            time_unit=result.time_unit,
+            seed=index + 1,
+        )
         if (evidence := evidence_of(problem)) is None:
-            assessments.append(assess_certain(problem, cycle, practice, what_if=what_if))
+            assessments.append(assess_certain(problem, cycle, practice, terms))
             continue
         announce(f"Weighing the evidence for {quote(problem.name)}")
-        assessments.append(
-            assess_uncertain(
-                problem,
-                cycle,
-                practice,
-                evidence,
-                what_if=what_if,
-                budgeted=budget is not None,
-                time_unit=result.time_unit,
-                seed=index + 1,
-            )
-        )
+        assessments.append(assess_uncertain(problem, cycle, practice, evidence, terms))
 
     courses = within_budget(assessments, budget)
     cautious = _cautious_courses(assessments, courses, budget)
@@ -66,9 +66,22 @@ def advise(
         bad = fleet.bad_year_cost if len(courses) == 1 else None
         if bad is None and index < MOST_EXAMINED:
             bad = _bad_year([assessment], [course])
-        types.append(_advised(cycle, assessment, course, cautious[index], bad))
+        types.append(_advised(cycle, assessment, course, cautious[index], bad, examined=index < MOST_EXAMINED))
+    unrounded = [
+        quote(cycle.type)
+        for cycle, course in zip(types, courses, strict=True)
+        if interval_step and course.action != "keep" and course.rounded.step is None
+    ]
+    warnings = result.warnings
+    if unrounded:
+        text = (
+            f"The intervals of {listing(unrounded)} are not rounded: no multiples of interval_step meet the limits "
+            "and keep the saving. Try a smaller step."
+        )
+        warnings = (*warnings, Notice("not-rounded", text))
     return replace(
         result,
+        warnings=warnings,
         types=tuple(types),
         advice=fleet,
         confidence=_fleet_confidence(assessments, courses),
@@ -96,7 +109,13 @@ def _cautious_courses(
 
 
 def _advised(
-    cycle: TypeCycle, assessment: Assessment, course: Course, cautious: Course | None, bad_year_cost: float | None
+    cycle: TypeCycle,
+    assessment: Assessment,
+    course: Course,
+    cautious: Course | None,
+    bad_year_cost: float | None,
+    *,
+    examined: bool,
 ) -> TypeCycle:
     practice, today, current, confidence = assessment.practice, assessment.today, cycle.current, None
     if assessment.uncertain:
@@ -113,6 +132,10 @@ def _advised(
             broken_limits=practice.broken_limits,
         )
         current = replace(current, as_run=as_run)
+    saving = _expected_saving(today, course) if today else None
+    on_trust: tuple[TrustedLaw, ...] = ()
+    if examined and practice and saving and saving > 0:
+        on_trust = laws_on_trust(practice, course.intervals, saving, assessment.uncertain_laws)
     advice = Advice(
         action=course.action,
         reason=reason_for(course, assessment, confidence.chance if confidence else None),
@@ -123,9 +146,14 @@ def _advised(
         annual_planned_cost=course.planned,
         annual_saving=_saving(today, course) if today else None,
         expected_cost=course.expected_cost,
-        expected_saving=_expected_saving(today, course) if today else None,
+        expected_saving=saving,
         bad_year_cost=bad_year_cost,
         what_if=assessment.what_if,
+        on_trust=on_trust,
+        rounded_intervals=course.rounded.intervals[:-1],
+        rounded_horizon=course.rounded.intervals[-1],
+        interval_step=course.rounded.step,
+        rounding_cost=course.rounded.extra_cost,
     )
     return replace(cycle, current=current, confidence=confidence, advice=advice)
 

@@ -1,6 +1,6 @@
 """What one type could do, and what the evidence says of each course. The budget comes later."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,13 @@ from ...models.confidence.practice import Practice
 from ...models.cycle.pricing import ratios
 from ...models.cycle.problem import CycleProblem
 from ..cycle.result import TypeCycle
-from ..fit.result import Caveat, LawFit
+from ..fit.result import Caveat, CaveatCode, LawFit
 from .bad_year import yearly_failure_costs
 from .candidates import OPTIMAL, candidates_for
-from .comparison import ROUNDING, Comparison
+from .comparison import ROUNDING, SHOWN, Comparison
 from .doubts import Doubts
 from .result import Action, WhatIf
+from .round_figures import RoundCycle, round_cycle
 from .what_if import while_advised, while_cheapest
 
 _MOST_COUNTS = 48
@@ -31,7 +32,20 @@ class Evidence:
 
     draws: Mapping[int, Draws]
     fits: Mapping[int, LawFit]
-    misfits: frozenset[int]
+    doubted: Mapping[int, Set[CaveatCode]]
+    """The caveats that undermine a law."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    """What the fleet's advice asks of one type's assessment."""
+
+    what_if: bool
+    budgeted: bool
+    interval_step: float | None
+    time_unit: str
+    seed: int
+    """For the simulated years. It must differ between the types of a fleet."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +66,7 @@ class Course:
     savings: Floats | float | None
     years: Floats | None = None
     """The cost of one simulated year for each draw."""
+    rounded: RoundCycle
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +83,7 @@ class Assessment:
     """The cautious cycle, followed by those that would be it under ever smaller budgets."""
     what_if: tuple[WhatIf, ...] = ()
     uncertain: bool = False
+    uncertain_laws: frozenset[int] = frozenset()
     has_records: bool = False
     shown: bool = False
     doubt: str = ""
@@ -76,27 +92,29 @@ class Assessment:
     caveats: tuple[Caveat, ...] = ()
 
 
-def assess_certain(problem: CycleProblem, cycle: TypeCycle, practice: Practice | None, *, what_if: bool) -> Assessment:
+def assess_certain(problem: CycleProblem, cycle: TypeCycle, practice: Practice | None, terms: Terms) -> Assessment:
     """With laws and costs that are known, the cheaper of today's practice and the optimal cycle is advised."""
     today = _keeping(practice) if practice else None
+    intervals, saving = (*cycle.intervals, cycle.horizon), today.cost - cycle.annual_cost if today else None
     optimal = Course(
         action="adopt-optimal",
         n=cycle.n,
-        intervals=(*cycle.intervals, cycle.horizon),
+        intervals=intervals,
         cost=cycle.annual_cost,
         planned=cycle.annual_planned_cost,
         expected_cost=cycle.annual_cost,
         failures=np.array([part.expected_failures for part in cycle.components])
         * (problem.yearly_time / cycle.horizon),
         costs=cycle.annual_cost,
-        savings=today.cost - cycle.annual_cost if today else None,
+        savings=saving,
+        rounded=_rounded(problem, cycle, intervals, saving, terms),
     )
     advisable = [optimal]
     if practice and today and not practice.broken_limits:
         keep = today.cost <= optimal.cost * (1 + ROUNDING)
         advisable = [today, optimal] if keep else [optimal, today]
     ranges: tuple[WhatIf, ...] = ()
-    if what_if:
+    if terms.what_if:
         ranges = while_cheapest(problem, cycle, practice, keep=advisable[0] is today)
     return Assessment(
         problem=problem,
@@ -114,31 +132,26 @@ def assess_uncertain(
     cycle: TypeCycle,
     practice: Practice | None,
     evidence: Evidence,
-    *,
-    what_if: bool,
-    budgeted: bool,
-    time_unit: str,
-    seed: int,
+    terms: Terms,
 ) -> Assessment:
-    """`seed` is for the simulated years, and must differ between the types of a fleet."""
     found = candidates_for(problem, cycle, practice, _MOST_COUNTS)
-    doubts = Doubts(found, evidence.fits, evidence.misfits, horizon_is_given=not cycle.horizon_optimised)
-    comparison = Comparison(found, evidence.draws, doubts.trusted())
+    doubts = Doubts(found, evidence.fits, evidence.doubted, horizon_is_given=not cycle.horizon_optimised)
+    comparison = Comparison(found, evidence.draws, doubts.trusted(found.intervals))
     shown, regret = False, None
     ranges: tuple[WhatIf, ...] = ()
     if practice:
-        shown, cautious = comparison.is_shown(OPTIMAL), _cautious_cycles(comparison, budgeted)
+        shown, cautious = comparison.is_shown(OPTIMAL), _cautious_cycles(comparison, terms.budgeted)
         advisable = [comparison.advised(), *cautious, comparison.fallback]
         if comparison.fallback != comparison.today:
             cautious.append(comparison.fallback)
-        if what_if:
+        if terms.what_if:
             ranges = while_advised(comparison)
     else:
         advisable, cautious, regret = [OPTIMAL], [], comparison.expected_regret()
-        if what_if:
+        if terms.what_if:
             ranges = while_cheapest(problem, cycle, None, keep=False)
     rows = {OPTIMAL, *advisable, *range(found.cycles, len(found.counts))}
-    courses = {row: _course(comparison, row, seed) for row in rows}
+    courses = {row: _course(comparison, doubts, cycle, row, terms) for row in rows}
     return Assessment(
         problem=problem,
         practice=practice,
@@ -148,11 +161,12 @@ def assess_uncertain(
         cautious=[courses[row] for row in cautious],
         what_if=ranges,
         uncertain=True,
-        has_records=bool(evidence.fits),
+        uncertain_laws=frozenset(place for place, drawn in evidence.draws.items() if drawn.laws_differ),
+        has_records=bool(evidence.fits or evidence.doubted),
         shown=shown,
         doubt=doubts.against_the_optimum(),
         regret=regret,
-        caveats=tuple(doubts.caveats(time_unit)),
+        caveats=tuple(doubts.caveats(terms.time_unit)),
     )
 
 
@@ -170,6 +184,7 @@ def _keeping(practice: Practice) -> Course:
         failures=failures,
         costs=cost,
         savings=0.0,
+        rounded=RoundCycle(practice.intervals),
     )
 
 
@@ -185,7 +200,47 @@ def _cautious_cycles(comparison: Comparison, budgeted: bool) -> list[int]:
     return [found[round(place)] for place in kept]
 
 
-def _course(comparison: Comparison, row: int, seed: int) -> Course:
+def _rounded(
+    problem: CycleProblem,
+    cycle: TypeCycle,
+    intervals: tuple[float, ...],
+    saving: float | None,
+    terms: Terms,
+    acceptable: Callable[[Floats], bool] | None = None,
+) -> RoundCycle:
+    # A free horizon that stays at today's is one that the plant already issues.
+    free_horizon = cycle.horizon_optimised and intervals[-1] != problem.general.current_interval
+    return round_cycle(
+        problem,
+        intervals,
+        step=terms.interval_step,
+        free_horizon=free_horizon,
+        budgeted=terms.budgeted,
+        saving=saving,
+        acceptable=acceptable,
+    )
+
+
+def _rounded_on_evidence(
+    comparison: Comparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms
+) -> RoundCycle:
+    """Rounding may not turn a cycle that is trusted, or shown to save, into one that is not."""
+    found = comparison.candidates
+    intervals = tuple(found.intervals[row].tolist())
+    if row == found.cycles:
+        return RoundCycle(intervals)
+    shown = found.today is not None and comparison.is_shown(row)
+
+    def acceptable(others: Floats) -> bool:
+        if comparison.trusted[row] and not doubts.trusted(others[None])[0]:
+            return False
+        return not shown or bool(comparison.chance(comparison.savings_as_run(others)) >= SHOWN)
+
+    saving = float(found.cost[-1] - found.cost[row]) if found.today else None
+    return _rounded(found.problem, cycle, intervals, saving, terms, acceptable)
+
+
+def _course(comparison: Comparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms) -> Course:
     found, parts = comparison.candidates, comparison.candidates.problem.components
     action: Action = "keep"
     n = None
@@ -206,5 +261,6 @@ def _course(comparison: Comparison, row: int, seed: int) -> Course:
         failures=failures.copy(),
         costs=costs,
         savings=comparison.savings(row, comparison.today) if found.today else None,
-        years=found.planned[row] + yearly_failure_costs(rates, prices, len(costs), np.random.default_rng(seed)),
+        years=found.planned[row] + yearly_failure_costs(rates, prices, len(costs), np.random.default_rng(terms.seed)),
+        rounded=_rounded_on_evidence(comparison, doubts, cycle, row, terms),
     )

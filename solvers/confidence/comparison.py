@@ -18,6 +18,7 @@ import numpy as np
 
 from ...data.table import Floats, Indices, Mask
 from ...models.confidence.draws import Draws
+from ...models.cycle.pricing import price_as_run, whole_stretches
 from .candidates import OPTIMAL, Candidates
 
 SHOWN = 0.95
@@ -57,7 +58,7 @@ class Comparison:
     draws: Mapping[int, Draws]
     """By the component's place in the type."""
     trusted: Mask
-    """The cycles whose change from today rests on no misfit or extrapolated law."""
+    """The cycles whose change from today rests on no law that a caveat undermines."""
     _first_savings: dict[int, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -101,6 +102,19 @@ class Comparison:
         total = (self._certain_cost[against] - self._certain_cost[cycles])[..., None]
         for component in self.tables:
             total = total + self._item_savings(component, cycles, against, draws)
+        return np.asarray(total)
+
+    def savings_as_run(self, intervals: Floats) -> Floats:
+        """[draw], against today's practice, for nested intervals that need not be a candidate's."""
+        found, (counts, last) = self.candidates, whole_stretches(intervals)
+        problem, per_year = found.problem, found.problem.yearly_time / intervals[-1]
+        prices = price_as_run(problem, intervals[None])
+        certain = np.delete(prices.failures[0] * problem.components.failure_cost, list(self.tables)).sum()
+        total = self._certain_cost[self.today] - (certain + prices.planned[0] + problem.general.cost) * per_year
+        for component, table in self.tables.items():
+            level, draws = problem.components.level[component], self.draws[component]
+            failures = draws.expected_failures(np.array([intervals[level], last[level]])) @ [counts[level] - 1, 1]
+            total = total + (table.cost[table.row[self.today]] - failures * draws.failure_cost * per_year)
         return np.asarray(total)
 
     def chance(self, savings: Floats) -> Floats:

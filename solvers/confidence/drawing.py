@@ -5,7 +5,7 @@ random numbers do. Each component has its own shift and its own order of draws, 
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from ...models.confidence.draws import Draws
 from ...models.confidence.likelihood import Likelihood
 from ...models.confidence.posterior import Prior, posterior
 from ...models.families import FAMILIES, KIND_OF, LINEAR
+from ...models.fit.keys import Key
 from ...models.fit.lives import Lives
-from ...models.fit.records import Key
 from ...models.laws import Laws
 from ..fit.result import LawFit
 
@@ -45,16 +45,17 @@ class Knowledge:
 
 def draw(known: Knowledge, count: int = DRAWS) -> Draws:
     """The same component always gets the same draws, whatever else is in the fleet. `count` is a power of two."""
-    random = np.random.default_rng([zlib.crc32(name.encode(errors="replace")) for name in known.key])
+    random = np.random.default_rng([zlib.crc32(name.encode(errors="replace")) for name in known.key if name])
     shifted = (random.random(3) + np.arange(count)[:, None] * _LATTICE_STEPS % count / count) % 1
     uniform = np.abs(2 * shifted - 1)  # folded, since a lattice suits functions whose two ends meet
-    laws = known.law[np.zeros(count, dtype=np.intp)]
+    laws = known.law.alone()[np.zeros(count, dtype=np.intp)]
     if known.prior is not None and known.records is not None:
         laws = _from_records(known, known.prior, Likelihood.of(known.records), uniform)
     elif known.prior is not None:
         laws = _from_ranges(laws, known.prior, uniform)
     order = random.permutation(count)
-    return Draws(laws[order], _log_uniform(known.failure_costs, uniform[order, 2]))
+    competes = known.law.competing is not None and known.law.competing[0]
+    return Draws(laws[order], _log_uniform(known.failure_costs, uniform[order, 2]), known.law if competes else None)
 
 
 def akaike_weights(fit: LawFit) -> dict[str, float]:
@@ -80,7 +81,7 @@ def with_printed_slopes(draws: Draws) -> Draws:
     share = np.where(linear, laws.shape, 0.0)
     one_failure = 2 / (1 - share + np.sqrt((1 - share) ** 2 + 8 * share))
     shape = np.where(linear, np.minimum(2 * share * one_failure**2, 1), laws.shape)
-    return Draws(Laws(laws.kind, shape, laws.scale * one_failure, laws.replaced_share), draws.failure_cost)
+    return replace(draws, laws=replace(laws, shape=shape, scale=laws.scale * one_failure))
 
 
 def _from_records(known: Knowledge, prior: Prior, likelihood: Likelihood, uniform: Floats) -> Laws:

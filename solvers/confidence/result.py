@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from ...models.fit.keys import with_mode
 from ..results import LevelName
 
 Verdict: TypeAlias = Literal["shown", "not-shown"]
@@ -70,7 +71,7 @@ class Confidence:
     chance: float | None = None
     """The chance that the optimal cycle saves anything."""
     verdict: Verdict | None = None
-    """`shown` if the chance is at least 0.95, and the change rests on no misfit or extrapolated law."""
+    """`shown` if the chance is at least 0.95, and the change rests on no law that a caveat undermines."""
     cautious: CautiousCycle | None = None
     """The cautious cycle. Null means: keep today's intervals. If a limit rules them out, this meets it."""
     expected_cost: float
@@ -102,6 +103,24 @@ class WhatIf:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TrustedLaw:
+    """A given law on which the advised saving rests, and how far its life alone may be wrong."""
+
+    component: str
+    """The component."""
+    failure_mode: str
+    """The failure mode, where the component has several."""
+    shortest_life: float | None
+    """The saving is gone if the true life is this share of the given one. Null if it holds down to a tenth."""
+    longest_life: float | None
+    """The saving is gone if the true life is so many times the given one. Null if it holds up to ten times."""
+
+    @property
+    def title(self) -> str:
+        return with_mode(self.component, self.failure_mode)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Advice:
     """The one decision for a type, which the terminal, the report and the calendar share."""
 
@@ -129,6 +148,16 @@ class Advice:
     """One year in twenty costs more than this. In a fleet of many types, only the first ones have it."""
     what_if: tuple[WhatIf, ...] = ()
     """How far each cost can move before the advice changes. Only the first types of a large fleet have it."""
+    on_trust: tuple[TrustedLaw, ...] = ()
+    """The laws that the saving takes as exact. Only the first types of a large fleet have it."""
+    rounded_intervals: tuple[float, ...] = ()
+    """The intervals to issue: nested multiples of `interval_step`, within every limit. For `keep`, today's."""
+    rounded_horizon: float | None = None
+    """The time between general revisions that goes with them. A given horizon is never changed."""
+    interval_step: float | None = None
+    """What the rounded intervals are multiples of. Null where the intervals are left as they are."""
+    rounding_cost: float = 0.0
+    """How much more a year costs with the rounded intervals, as they would be run."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -105,7 +105,7 @@ def while_advised(comparison: Comparison) -> tuple[WhatIf, ...]:
 def _described(problem: CycleProblem, factors: Iterable[tuple[float, float]]) -> tuple[WhatIf, ...]:
     labels: list[LevelName] = [*range(1, len(problem.levels) + 1), "general"]
     levels = (*problem.levels, problem.general)
-    names = [*problem.components.names, *map(level_title, labels, (level.name for level in levels))]
+    names = [*(key.title for key in problem.keys), *map(level_title, labels, (level.name for level in levels))]
     owners = [*(labels[level] for level in problem.components.level.tolist()), *labels]
     described = []
     for item, (value, (low, high)) in enumerate(zip(prices_of(problem).tolist(), factors, strict=True)):

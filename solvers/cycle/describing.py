@@ -68,7 +68,7 @@ def _type_cycle(
     annual_cost = (costs[0] + general.cost) * problem.horizons_per_year
     labels = [level_label(problem, index) for index in range(len(revisions) + 1)]
     by_level = zip(labels, (*problem.levels, general), [*whole[0], 1], intervals[0], [*revisions, 1], strict=True)
-    by_component = zip(parts.names, parts.level.tolist(), failures.tolist(), parts.failure_cost.tolist(), strict=True)
+    by_component = zip(problem.keys, parts.level.tolist(), failures.tolist(), parts.failure_cost.tolist(), strict=True)
     return TypeCycle(
         type=problem.name,
         units=problem.units,
@@ -100,8 +100,10 @@ def _type_cycle(
             for label, level, ratio, interval, times in by_level
         ),
         components=tuple(
-            ComponentCost(name, labels[level], intervals[0][level], expected, expected * cost)
-            for name, level, expected, cost in by_component
+            ComponentCost(
+                key.component, labels[level], intervals[0][level], expected, expected * cost, key.failure_mode
+            )
+            for key, level, expected, cost in by_component
         ),
         limits=limit_uses(prices, limit_costs, free_horizon=choice.free_horizon),
         relaxed=RelaxedCycle(tuple(n[best_relaxed].tolist()), tuple(intervals[best_relaxed][:-1]), costs[best_relaxed]),

@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from ...models.fit.keys import with_mode
 from ..confidence.result import Advice, AsRun, Confidence, FleetAdvice, WhatIf
 from ..fit.result import Caveat, LawFit
 from ..results import LevelName, Result, SolverWork, Status, frame, level_title
@@ -44,6 +45,12 @@ class ComponentCost:
     """How often it is expected to fail."""
     failure_cost: float
     """What those failures cost together."""
+    failure_mode: str = ""
+    """The failure mode, where the component has several."""
+
+    @property
+    def title(self) -> str:
+        return with_mode(self.component, self.failure_mode)
 
 
 @dataclass(frozen=True)
@@ -172,6 +179,14 @@ class TypeCycle:
     advice: Advice | None = None
     """What to do: keep today's intervals, or adopt the optimal or the cautious cycle."""
 
+    @property
+    def intervals_to_issue(self) -> tuple[float, ...]:
+        """The advised intervals in round figures, and last the horizon. An earlier release's result has them exact."""
+        if self.advice and self.advice.rounded_horizon:
+            return (*self.advice.rounded_intervals, self.advice.rounded_horizon)
+        source = self.advice or self
+        return (*source.intervals, source.horizon)
+
 
 @dataclass(frozen=True)
 class BudgetUse:
@@ -244,13 +259,15 @@ class CycleResult(Result):
     def _advice(self) -> pd.DataFrame:
         """One row for each type and level, with today's interval and the advised one."""
         rows = [
-            (cycle.type, level.level, cycle.advice.action, level.current_interval, interval, cycle.advice.reason)
+            (cycle.type, level.level, advice.action, level.current_interval, interval, advice.reason, rounded)
             for cycle in self.types
-            if cycle.advice
-            for level, interval in zip(cycle.levels, (*cycle.advice.intervals, cycle.advice.horizon), strict=True)
+            if (advice := cycle.advice)
+            for level, interval, rounded in zip(
+                cycle.levels, (*advice.intervals, advice.horizon), cycle.intervals_to_issue, strict=True
+            )
         ]
-        table = pd.DataFrame(rows, columns=["type", "level", "action", "current_interval", "interval", "reason"])
-        return table.astype({"current_interval": float, "interval": float})
+        columns = ["type", "level", "action", "current_interval", "interval", "reason", "rounded_interval"]
+        return pd.DataFrame(rows, columns=columns).astype({name: float for name in columns if "interval" in name})
 
     def _confidence(self) -> pd.DataFrame:
         uncertain = [cycle for cycle in self.types if cycle.confidence]
@@ -281,7 +298,7 @@ class CycleResult(Result):
                 package = level_title(level.level, level.name)
                 renewed = [part.component for part in cycle.components if ranks[part.level] <= ranks[level.level]]
                 head = (cycle.type, package, level.level, hierarchy, level.interval, self.time_unit)
-                rows += [(*head, component) for component in renewed or [""]]
+                rows += [(*head, component) for component in dict.fromkeys(renewed or [""])]
         return pd.DataFrame(
             rows, columns=["type", "package", "level", "hierarchy", "interval", "time_unit", "component"]
         )

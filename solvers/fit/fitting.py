@@ -2,24 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import asdict
 
 import numpy as np
 
 from ...data.errors import DataError, Findings, Problem, choose, listing
 from ...data.fleet import Fleet
 from ...data.links import RECORDS
+from ...data.notices import Notice
 from ...data.vocabulary import LAWS
 from ...models.families import WEIBULL
 from ...models.fit.judgement import judgements
+from ...models.fit.keys import Key, keys_of
 from ...models.fit.linearisation import linearise_weibull
-from ...models.fit.records import Key, Records, gather, keys_of
+from ...models.fit.records import Records, gather
 from ...models.laws import Laws
 from ..defaults import CONFIDENCE
 from ..results import stamp
 from .caveats import caveat_warnings, caveats_of, labeller, labels
 from .laws import BEST, USUAL, fit_groups
 from .notes import FEW
+from .patterns import pattern_caveats
 from .result import Caveat, FitResult, LawFit, Linearisation, WearFit
 from .wear import fit_wear
 
@@ -48,7 +51,7 @@ def fit_fleet(
     records = gather(fleet, findings)
     findings.raise_if_any()
     fits = fit_records(fleet, records, law, named_laws or {}, confidence)
-    caveats = caveats_of(fits, fleet.settings.time_unit)
+    caveats = (*caveats_of(fits, fleet.settings.time_unit), *pattern_caveats(fleet, records))
     wear = fit_wear(fleet.tables["measurements"]) if fleet.has("measurements") else []
     findings.warn(*law_warnings(fits, caveats), *wear_warnings(wear))
     findings.warn(*_unlike_the_named(fleet, fits))
@@ -85,29 +88,36 @@ def law_warnings(fits: Sequence[LawFit], caveats: Sequence[Caveat]) -> list[str]
         for note in fit.notes:
             if note != FEW:  # a caveat says it
                 by_note[note].append(label(fit))
-    return caveat_warnings(caveats) + [f"For {listing(names)}, {note}." for note, names in by_note.items()]
+    notes = (Notice("law-remark", f"For {listing(names)}, {note}.") for note, names in by_note.items())
+    return [*caveat_warnings(caveats), *notes]
 
 
 def wear_warnings(fits: Sequence[WearFit]) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for label, fit in zip(labels(fits), fits, strict=True):
         if fit.reason:
-            warnings.append(f"For {label}, no wear line can be identified, because {fit.reason}.")
+            text = f"For {label}, no wear line can be identified, because {fit.reason}."
+            warnings.append(Notice("no-wear-line", text))
         elif not fit.linear:
-            warnings.append(
-                f"For {label}, wear is not linear in time, so an inspection interval based on its line may mislead."
-            )
+            text = f"For {label}, wear is not linear in time, so an inspection interval based on its line may mislead."
+            warnings.append(Notice("wear-not-linear", text))
     return warnings
 
 
+def named_laws_of(fleet: Fleet) -> dict[Key, str]:
+    if not fleet.has("components"):
+        return {}
+    table = fleet.tables["components"]
+    return {key: law for key, law in zip(keys_of(table), table["law"].tolist(), strict=True) if law}
+
+
 def _unlike_the_named(fleet: Fleet, fits: Sequence[LawFit]) -> list[str]:
-    named = fleet.tables["components"].each("type", "component", "law") if fleet.has("components") else ()
-    laws = {(kind, component): law for kind, component, law in named if law}
-    label = labeller(fits)
-    others = [label(fit) for fit in fits if fit.law and laws.get((fit.type, fit.component), fit.law) != fit.law]
+    laws, label = named_laws_of(fleet), labeller(fits)
+    others = [label(fit) for fit in fits if fit.law and laws.get(fit.key, fit.law) != fit.law]
     if not others:
         return []
-    return [f"For {listing(others)}, the components table names another law, which the other steps will use."]
+    text = f"For {listing(others)}, the components table names another law, which the other steps will use."
+    return [Notice("other-law-named", text)]
 
 
 def _linearised(fleet: Fleet, fits: list[LawFit], ages: tuple[float, float], findings: Findings) -> list[Linearisation]:
@@ -125,21 +135,19 @@ def _linearised(fleet: Fleet, fits: list[LawFit], ages: tuple[float, float], fin
         )
     for fit in fits:
         if fit.law in ("weibull", "exponential") and fit.shape and fit.scale:
-            weibulls[fit.type, fit.component] = fit.shape, fit.scale
+            weibulls[fit.key] = fit.shape, fit.scale
     start, end = map(float, ages)
     lines = [
-        Linearisation(*key, start, end, *astuple(linearise_weibull(*law, start, end))) for key, law in weibulls.items()
+        Linearisation(kind, component, start, end, **asdict(linearise_weibull(*law, start, end)), failure_mode=mode)
+        for (kind, component, mode), law in weibulls.items()
     ]
     if not lines:
-        findings.warn("There is no Weibull law to linearise. Fit one with --law weibull.")
+        findings.warn(Notice("no-line", "There is no Weibull law to linearise. Fit one with --law weibull."))
     for label, line in zip(labels(lines), lines, strict=True):
         if line.r_squared < GOOD_LINE:
-            findings.warn(
-                f"For {label}, a line fits the failure rate badly (R "
-                f"squared {line.r_squared:.3f}). Keep the Weibull law."
-            )
+            text = f"For {label}, a line fits the failure rate badly (R squared {line.r_squared:.3f})."
+            findings.warn(Notice("poor-line", f"{text} Keep the Weibull law."))
         if min(line.base_rate, line.slope) < 0:
-            findings.warn(
-                f"For {label}, the line has a negative base_rate or slope, which the linear law does not take."
-            )
+            text = f"For {label}, the line has a negative base_rate or slope, which the linear law does not take."
+            findings.warn(Notice("negative-line", text))
     return lines

@@ -11,8 +11,9 @@ from scipy import special
 from ...data.table import Array, Floats, Mask
 from ...models.families import FAMILIES, KIND_OF
 from ...models.fit.judgement import Judgement
+from ...models.fit.keys import Key
 from ...models.fit.lives import Lives
-from ...models.fit.records import Key, Records
+from ...models.fit.records import Records
 from ...models.laws import Laws
 from ..results import finite
 from .estimate import NO_MAXIMUM, ONE_AGE, Estimates, obstacles
@@ -57,7 +58,7 @@ def fit_groups(
             figures[law] = _fit_law(law, lives, tried, reasons, confidence, limited)
 
     fits, longest = [], lives.longest
-    for group, (kind, component) in enumerate(records.keys):
+    for group, (kind, component, mode) in enumerate(records.keys):
         contested = laws[group] in (BEST, USUAL)
         rivals = {law: figures[law][group] for law in (CONTESTANTS if contested else [laws[group]])}
         standing = {law: found for law, found in rivals.items() if found["log_likelihood"] is not None}
@@ -76,6 +77,7 @@ def fit_groups(
             LawFit(
                 type=kind,
                 component=component,
+                failure_mode=mode,
                 after_failure="repaired" if 2 * repairs >= failures > 0 else "replaced",
                 replaced_share=1 - repairs / failures if failures else None,
                 failures=int(failures),

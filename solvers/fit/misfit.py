@@ -44,14 +44,14 @@ def misfits(lives: Lives, laws: Laws) -> Mask:
     testable = np.flatnonzero(np.isfinite(laws.scale) & (lives.failures >= FEWEST_FAILURES))
     for start in range(0, len(testable), _GROUPS_AT_ONCE):
         chosen = np.isin(np.arange(lives.groups), testable[start : start + _GROUPS_AT_ONCE])
-        found[chosen] = _departs(_sampled(lives.only(chosen)), laws[chosen])
+        found[chosen] = _departs(sampled(lives.only(chosen)), laws[chosen])
     # Ages that were rounded to whole months or years depart from any law. Look again with the rounding undone.
     for group in np.flatnonzero(found).tolist():
-        found[group] = _departs(_unrounded(_sampled(lives.alone(group))), laws[group : group + 1])[0]
+        found[group] = _departs(_unrounded(sampled(lives.alone(group))), laws[group : group + 1])[0]
     return found
 
 
-def _sampled(lives: Lives) -> Lives:
+def sampled(lives: Lives) -> Lives:
     """Rows from all over each group, in no regular pattern, that hold enough failures."""
     share = _ENOUGH_FAILURES / lives.failures.min()
     if share > 0.5 or lives.any_counted:

@@ -5,16 +5,27 @@ from typing import Literal
 
 import pandas as pd
 
+from ...models.fit.keys import Key
 from ..results import Result, frame
 
 FitOutcome = Literal["fitted", "not-identifiable"]
+CaveatCode = Literal[
+    "few-failures",
+    "misfit",
+    "extrapolated",
+    "law-tie",
+    "early-failures",
+    "not-renewed",
+    "found-at-revisions",
+    "bad-actor",
+]
 
 
 @dataclass(frozen=True)
 class Caveat:
-    """A reason to doubt a result that rests on a fitted law. Its message is also among the warnings."""
+    """A reason to doubt a result that rests on a failure law. Its message is also among the warnings."""
 
-    code: Literal["few-failures", "misfit", "extrapolated", "law-tie"]
+    code: CaveatCode
     """The kind of doubt."""
     type: str
     """The machine type."""
@@ -22,6 +33,16 @@ class Caveat:
     """The component."""
     message: str
     """The doubt in words."""
+    failure_mode: str = ""
+    """The failure mode, where the component has several."""
+
+    @classmethod
+    def on(cls, key: Key, code: CaveatCode, message: str) -> "Caveat":
+        return cls(code, key.type, key.component, message, key.failure_mode)
+
+    @property
+    def key(self) -> Key:
+        return Key(self.type, self.component, self.failure_mode)
 
 
 @dataclass(frozen=True)
@@ -116,6 +137,12 @@ class LawFit:
     """The law departs from the records by more than chance allows."""
     known_shape: bool = False
     """The shape was given, and only the scale was fitted."""
+    failure_mode: str = ""
+    """The failure mode, where the component has several."""
+
+    @property
+    def key(self) -> Key:
+        return Key(self.type, self.component, self.failure_mode)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +172,10 @@ class WearFit:
     reason: str | None = None
     """Why it is not identifiable."""
 
+    @property
+    def key(self) -> Key:
+        return Key(self.type, self.component)
+
 
 @dataclass(frozen=True)
 class Linearisation:
@@ -164,6 +195,12 @@ class Linearisation:
     """Its growth per unit of time."""
     r_squared: float
     """How well it follows the Weibull rate. 1 is perfect."""
+    failure_mode: str = ""
+    """The failure mode, where the component has several."""
+
+    @property
+    def key(self) -> Key:
+        return Key(self.type, self.component, self.failure_mode)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...data.table import Floats, Indices, Table
-from ...models.fit.records import Key, keys_of
+from ...models.fit.keys import Key, keys_of
 from .result import WearFit
 
 _SIGNIFICANCE = 0.01

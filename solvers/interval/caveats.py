@@ -56,7 +56,7 @@ def beyond_the_records(found: FittedIntervals) -> Iterator[Caveat]:
             f"takes parts well past the longest record, {found.worded(fit.longest_record or 0)}. "
             "The records say nothing of such ages."
         )
-        yield Caveat("extrapolated", fit.type, fit.component, message)
+        yield Caveat.on(fit.key, "extrapolated", message)
 
 
 def disagreeing_laws(found: FittedIntervals) -> Iterator[Caveat]:
@@ -84,7 +84,7 @@ def disagreeing_laws(found: FittedIntervals) -> Iterator[Caveat]:
             f"{law_title(fit.law)} law. With it, the {task.policy} policy gives {found.worded(theirs[pair])} "
             f"instead of {found.worded(ours[pair])}."
         )
-        yield Caveat("law-tie", fit.type, fit.component, message)
+        yield Caveat.on(fit.key, "law-tie", message)
 
 
 def _rivals(fit: LawFit) -> list[Candidate]:

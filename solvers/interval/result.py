@@ -12,7 +12,7 @@ from ..confidence.result import Verdict
 from ..fit.result import Caveat, LawFit, WearFit
 from ..results import Result, Rows, frame
 
-Doubt: TypeAlias = Literal["misfit", "extrapolated"]
+Doubt: TypeAlias = Literal["misfit", "extrapolated", "early-failures", "not-renewed", "found-at-revisions", "bad-actor"]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class IntervalConfidence:
     chance: float
     """The chance that the interval saves anything."""
     verdict: Verdict
-    """`shown` if the chance is at least 0.95, and the interval rests on no misfit or extrapolated law."""
+    """`shown` if the chance is at least 0.95, and the interval rests on no law that a caveat undermines."""
     doubt: Doubt | None
     """The caveat that rules out `shown`, if any does."""
     cautious: CautiousInterval | None

@@ -133,7 +133,7 @@ def test_repairs_that_come_in_two_waves_misfit():
     rng = np.random.default_rng(0)
     times = np.concatenate([rng.uniform(0, 100, 30), rng.uniform(850, 1000, 30)])
     log = pd.DataFrame({"unit": "a", "time": [*times, 1000], "event": ["repair"] * 60 + ["end"]})
-    assert [caveat.code for caveat in fit(events=log).caveats] == ["misfit"]
+    assert "misfit" in [caveat.code for caveat in fit(events=log).caveats]
 
 
 def test_caveats_are_also_warnings():

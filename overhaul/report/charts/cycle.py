@@ -120,7 +120,7 @@ def _sawtooth(axes: Axes, cycle: TypeCycle, laws: Laws, teeth: int, time_unit: s
     shown, rest = np.split(largest, [most_named])
     # The long teeth lie at the bottom, so that the short ones do not jag them.
     shown = shown[np.argsort(-periods[shown], kind="stable")]
-    names = [label(cycle.components[row].component, 20) for row in shown]
+    names = [label(cycle.components[row].title, 20) for row in shown]
     if len(rest):
         names.append("others")
     rates = np.vstack([rates[shown], rates[rest].sum(axis=0)])[: len(names)]
@@ -134,7 +134,7 @@ def _costs(cycle: TypeCycle, result: CycleResult, canvas: Figure) -> None:
     planned = [
         (level_title(level.level, level.name), level.planned_cost) for level in cycle.levels if level.planned_cost
     ]
-    failures = sorted(((part.component, part.failure_cost) for part in cycle.components), key=lambda bar: -bar[1])
+    failures = sorted(((part.title, part.failure_cost) for part in cycle.components), key=lambda bar: -bar[1])
     if len(failures) > _MOST_BARS:
         failures = [*failures[: _MOST_BARS - 1], ("others", sum(cost for _, cost in failures[_MOST_BARS - 1 :]))]
     level_colours = [level_colour(level.level) for level in cycle.levels if level.planned_cost]

@@ -15,6 +15,7 @@ from overhaul.models.fit.records import gather
 from overhaul.models.laws import Laws
 from overhaul.report.charts.canvas import FAILURE, INK, MOST_CHARTS, Chart, finish, label
 from overhaul.report.views.blocks import counted, figure, qualified
+from overhaul.report.views.fit import titled
 from overhaul.solvers.fit.caveats import law_title
 from overhaul.solvers.fit.result import FitResult, LawFit, WearFit
 
@@ -25,8 +26,8 @@ _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 5, 10, 20, 50, 90, 99, 99.99])
 def fit_charts(result: FitResult, fleet: Fleet) -> Iterator[Chart]:
     """A law that was fitted to no failure has no points to show, and gets no chart."""
     drawn = [fit for fit in result.results if fit.failures and not fit.reason][:MOST_CHARTS]
-    fits = {(fit.type, fit.component): fit for fit in drawn}
-    name = qualified(result.results, "component")
+    fits = {fit.key: fit for fit in drawn}
+    name = titled(result.results)
     records = gather(fleet, Findings(), fits)
     for group, key in enumerate(records.keys):
         title = name(fits[key])

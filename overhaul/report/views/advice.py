@@ -2,8 +2,23 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from overhaul.models.confidence.practice import SAME_INTERVAL
-from overhaul.report.views.blocks import NOTHING, Block, Listing, Sentence, counted, figure, in_currency, money, proof
+import numpy as np
+
+from overhaul.data.errors import listing, quote
+from overhaul.models.confidence.practice import SAME_INTERVAL, same_intervals
+from overhaul.report.views.blocks import (
+    NOTHING,
+    Block,
+    Listing,
+    Sentence,
+    about,
+    counted,
+    figure,
+    in_currency,
+    money,
+    percent,
+    proof,
+)
 from overhaul.solvers.confidence.reasons import chance_in_words
 from overhaul.solvers.confidence.result import Action, Advice, CautiousCycle, Confidence, FleetAdvice, WhatIf
 from overhaul.solvers.confidence.what_if import FARTHEST
@@ -16,6 +31,7 @@ IN_WORDS: dict[Action, str] = {
     "adopt-cautious": "adopt the cautious cycle",
 }
 
+_MOST_LAWS_NAMED = 3
 _WORTH_SAYING = 0.01
 """The mean over the uncertainty is shown if it differs by this share from the cost under the fitted laws."""
 
@@ -24,16 +40,10 @@ def action_of(cycle: TypeCycle) -> Action:
     return cycle.advice.action if cycle.advice else "adopt-optimal"
 
 
-def advised_intervals(cycle: TypeCycle) -> tuple[float, ...]:
-    """For each level, and last the horizon."""
-    source = cycle.advice or cycle
-    return (*source.intervals, source.horizon)
-
-
 def differs_from_optimal(cycle: TypeCycle) -> bool:
     """Whether the advice is for other intervals than the optimal cycle's."""
-    pairs = zip(advised_intervals(cycle), (*cycle.intervals, cycle.horizon), strict=True)
-    return any(abs(advised / optimal - 1) > SAME_INTERVAL for advised, optimal in pairs)
+    advised = cycle.advice or cycle
+    return not same_intervals((*advised.intervals, advised.horizon), (*cycle.intervals, cycle.horizon))
 
 
 def breaks_a_limit(cycle: TypeCycle) -> bool:
@@ -70,7 +80,37 @@ def of_type(cycle: TypeCycle) -> str:
     """The advice and its reason."""
     if cycle.advice is None:
         return ""
-    return f"{IN_WORDS[cycle.advice.action].capitalize()}. {cycle.advice.reason}"
+    return f"{IN_WORDS[cycle.advice.action].capitalize()}. {cycle.advice.reason} {on_trust(cycle)}".strip()
+
+
+def on_trust(cycle: TypeCycle) -> str:
+    """Which laws the saving takes as exact, and the least error in a life that would undo it. Empty if none."""
+    if not (cycle.advice and (laws := cycle.advice.on_trust)):
+        return ""
+    names = listing((quote(law.title) for law in laws), _MOST_LAWS_NAMED)
+    text = f"The {'law' if len(laws) == 1 else 'laws'} of {names} {'is' if len(laws) == 1 else 'are'} taken on trust"
+    margins = [(1 / law.shortest_life, law, 1 - law.shortest_life, "shorter") for law in laws if law.shortest_life]
+    margins += [(law.longest_life, law, law.longest_life - 1, "longer") for law in laws if law.longest_life]
+    if not margins:
+        return f"{text}, but the saving holds even if a life is {FARTHEST:g} times shorter or longer."
+    _, law, share, side = min(margins, key=lambda margin: margin[0])
+    whose = "its life" if len(laws) == 1 else f"the life of {quote(law.title)}"
+    return f"{text}: the saving is gone if {whose} is {max(share, 0.01):.0%} {side}."
+
+
+def rounding(cycles: Sequence[TypeCycle], result: CycleResult) -> str:
+    """What it costs to issue these types' intervals in round figures. Empty if none was changed by that."""
+    changed = [
+        advice
+        for cycle in cycles
+        if (advice := cycle.advice)
+        and not np.allclose(cycle.intervals_to_issue, (*advice.intervals, advice.horizon), atol=0)
+    ]
+    if not changed:
+        return ""
+    extra = sum(advice.rounding_cost for advice in changed)
+    cost = f"adds {in_currency(about(extra), result)} a year" if extra > 0 else "adds no cost"
+    return f"The advised intervals are rounded, which {cost}. Do not round them further: that can add whole revisions."
 
 
 def changes(cycles: Sequence[TypeCycle], time_unit: str, *, named: bool) -> Listing:
@@ -80,7 +120,7 @@ def changes(cycles: Sequence[TypeCycle], time_unit: str, *, named: bool) -> List
         cycle, index = row
         level = cycle.levels[index]
         cells = [level_title(level.level, level.name), change_of(cycle, index)]
-        cells += [figure(level.current_interval), figure(advised_intervals(cycle)[index])]
+        cells += [figure(level.current_interval), figure(cycle.intervals_to_issue[index])]
         if named:
             cells.insert(0, cycle.type if index == 0 else "")
         return cells
@@ -94,7 +134,7 @@ def changes(cycles: Sequence[TypeCycle], time_unit: str, *, named: bool) -> List
 
 def change_of(cycle: TypeCycle, index: int) -> str:
     """The advice on one level, in a word or two."""
-    level, intervals = cycle.levels[index], advised_intervals(cycle)
+    level, intervals = cycle.levels[index], cycle.intervals_to_issue
     if action_of(cycle) == "keep":
         return "keep"
     if level.level != "general" and intervals[index] == intervals[index + 1]:
@@ -149,6 +189,16 @@ def what_if(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
             f"A dash means that it holds even if the cost is {FARTHEST:g} times lower, or higher."
         )
         yield Listing(["Cost of one", "Given", "Holds from", "Holds to"], cycle.advice.what_if, _what_if_row)
+    if len(cycle.advice.on_trust) > 1:
+        yield Sentence("What if a law is wrong? The saving holds while any one life stays in its range.")
+        yield Listing(
+            ["Life against the given one", "Holds from", "Holds to"],
+            cycle.advice.on_trust,
+            lambda law: [
+                law.title,
+                *(percent(end, 0) if end else NOTHING for end in (law.shortest_life, law.longest_life)),
+            ],
+        )
 
 
 def _year(advice: Advice | FleetAdvice, result: CycleResult) -> Sentence:
@@ -175,7 +225,8 @@ def decision(result: CycleResult) -> str:
             return "Keep today's intervals: no cheaper cycle was found."
         if not unshown or any(cycle.confidence and cycle.confidence.verdict == "shown" for cycle in unshown):
             return "Keep today's intervals: the budget has no room for a cheaper cycle."
-        return f"Keep today's intervals: the {'records' if result.fitted else 'ranges'} do not yet show a saving."
+        has_records = result.fitted or result.caveats or any(note.code == "law-copied" for note in result.notices)
+        return f"Keep today's intervals: the {'records' if has_records else 'ranges'} do not yet show a saving."
     if len(result.types) == 1:
         return f"{IN_WORDS[action_of(changed[0])].capitalize()}."
     if len(changed) < len(result.types):

@@ -54,13 +54,17 @@ def summary(result: CycleResult) -> Iterator[Block]:
 
 def plan(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     """One type's advice, the evidence for it, and its optimal cycle."""
+    rounding = advice.rounding([cycle], result)
     if cycle.advice and cycle.current:
         yield Sentence(advice.of_type(cycle), strong=True)
+    if cycle.advice and (cycle.current or rounding):
         yield advice.changes([cycle], result.time_unit, named=False)
+    if rounding:
+        yield Sentence(rounding)
     yield from advice.evidence(cycle, result)
     yield from advice.what_if(cycle, result)
 
-    lead = "The optimal cycle"
+    lead = "Before rounding, the optimal cycle" if rounding else "The optimal cycle"
     if advice.differs_from_optimal(cycle):
         lead = "The rest describes the optimal cycle, which is not advised. It"
     chosen = ""
@@ -83,7 +87,7 @@ def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     yield Listing(
         ["Component", "Level", "Failures", "Their cost"],
         cycle.components,
-        lambda part: [part.component, str(part.level), figure(part.expected_failures, 3), figure(part.failure_cost)],
+        lambda part: [part.title, str(part.level), figure(part.expected_failures, 3), figure(part.failure_cost)],
     )
     yield Sentence(
         f"One horizon costs {money(cycle.cost, result)} beside the general revision: "
@@ -147,7 +151,7 @@ def _summary_row(cycle: TypeCycle) -> list[str]:
         cycle.type,
         advice.IN_WORDS[advice.action_of(cycle)],
         figure(cycle.units),
-        series(advice.advised_intervals(cycle)[:-1]),
+        series(cycle.intervals_to_issue[:-1]),
         figure((cycle.advice or cycle).annual_cost),
         figure(saving),
     ]

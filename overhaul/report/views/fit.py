@@ -1,14 +1,14 @@
 """The fitted laws and wear lines."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, figure, percent, qualified
-from overhaul.solvers.fit.result import FitResult, LawFit
+from overhaul.solvers.fit.result import FitResult, LawFit, Linearisation
 
 
 def view(result: FitResult) -> Iterator[Block]:
     if result.results:
-        name = qualified(result.results, "component")
+        name = titled(result.results)
         yield Sentence(
             f"Times are in {result.time_unit}, and brackets hold {percent(result.settings['confidence'], 0)} bounds."
         )
@@ -67,7 +67,7 @@ def view(result: FitResult) -> Iterator[Block]:
             ],
         )
     if lines := result.linearisations:
-        lined = qualified(lines, "component")
+        lined = titled(lines)
         yield Heading(
             "Weibull rates as straight lines, "
             f"from {figure(lines[0].start)} to {figure(lines[0].end)} {result.time_unit}"
@@ -77,6 +77,12 @@ def view(result: FitResult) -> Iterator[Block]:
             lines,
             lambda line: [lined(line), figure(line.base_rate), figure(line.slope), figure(line.r_squared, 3)],
         )
+
+
+def titled(fits: Sequence[LawFit | Linearisation]) -> Callable[[LawFit | Linearisation], str]:
+    """Names a law by its component and failure mode, after its type if there are several."""
+    name = qualified([fit.key for fit in fits], "title")
+    return lambda fit: name(fit.key)
 
 
 def _after_failure(fit: LawFit) -> str:

@@ -6,7 +6,14 @@ from collections.abc import Iterator, Sequence
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, counted, figure, percent, qualified
 from overhaul.solvers.interval.result import CautiousInterval, IntervalConfidence, IntervalPlan, IntervalResult
 
-_DOUBTS: dict[str | None, str] = {"misfit": "law does not fit", "extrapolated": "beyond the records"}
+_DOUBTS: dict[str | None, str] = {
+    "misfit": "law does not fit",
+    "extrapolated": "beyond the records",
+    "early-failures": "early failures",
+    "not-renewed": "not renewed",
+    "found-at-revisions": "found at revisions",
+    "bad-actor": "one bad machine",
+}
 _MOST_REMARKS = 12
 _MOST_SEARCHED = 5000
 """Rows. A larger table is read from the files, not from the screen."""
@@ -57,6 +64,8 @@ def _decided(plan: IntervalPlan, sure: IntervalConfidence, result: IntervalResul
         return "keep today's practice. The fitted law does not follow the records, so it shows no saving."
     if sure.doubt == "extrapolated":
         return "keep today's practice. The answer below rests on ages that the records do not reach."
+    if sure.doubt:
+        return f"keep today's practice. The records do not suit the model: see the caveat {sure.doubt}."
     if sure.against:
         return f"keep to the limit of {figure(sure.against)} {unit}. A shorter interval is not yet shown to save."
     return "keep today's practice. Preventive work is not yet shown to save anything."
