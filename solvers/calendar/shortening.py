@@ -1,22 +1,17 @@
 """Whether the jobs fail to fit only because the periods are long. It is said only after a calendar has been found."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from ...data.errors import DataError, Findings
 from ...models.calendar.building import calendar_problem
-from ...models.calendar.jobs.limits import shared_limits
-from ...models.calendar.jobs.milp import CHANGE, CalendarMilp
 from ...models.calendar.problem import CalendarProblem, Grid, Job
 from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .concluding import CalendarInput
-from .jobs.greedy import first_calendar
-from .jobs.milp import Search
-from .jobs.stages import checked_starts, pack_if_needed, time_to_build
+from .jobs.stages import any_calendar, checked_starts
 
 _STEPS = (7, 1)
 """The lengths of period to try, in days."""
@@ -72,13 +67,5 @@ def _has_calendar(problem: CalendarProblem, settings: SolverSettings, clock: Clo
     starts = checked_starts(problem)
     if starts.stranded:
         return False
-    began, starts = time.perf_counter(), replace(starts, cost=np.zeros(len(starts.cost)))
-    usage = shared_limits(problem, starts, CHANGE)
-    if first_calendar(problem, usage, "cost", clock) is not None:
-        return True
-    if not time_to_build(starts, clock):
-        return False
     plain_settings = SolverSettings(seed=settings.seed, threads=settings.threads)
-    search = Search(CalendarMilp(problem, usage, CHANGE), plain_settings, clock, began)
-    pack_if_needed(search)
-    return search.incumbent.plan is not None or search.run(guided=False).plan is not None
+    return any_calendar(problem, starts, plain_settings, clock).plan is not None

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -25,7 +27,7 @@ def test_small_calendars_match_enumeration(seed, monkeypatch):
     tables = random_calendar(np.random.default_rng(seed))
     every = enumerate_calendars(tables)
     for objective, large in (("cost", 5000), ("cost", 0), ("reserve", 5000)):
-        monkeypatch.setattr(search, "_LARGE", large)
+        monkeypatch.setattr(search, "EFFORT", replace(search.EFFORT, large_model=large))
         result = schedule(tables, SolverSettings(gap=0), objective=objective)
         if not every:
             assert (result.status, result.jobs, len(result.unplaced)) == ("infeasible", (), len(tables["jobs"]))
@@ -146,8 +148,7 @@ def test_when_nothing_fits_it_says_what_would(jobs, limits, words):
 def test_a_restricted_search_never_lends_its_bound_to_the_whole(monkeypatch):
     tables = crowded_calendar(np.random.default_rng(1), 20)
     best = schedule(tables, SolverSettings(gap=0)).objective
-    monkeypatch.setattr(search, "_LARGE", 0)
-    monkeypatch.setattr(search, "_ROUNDS", ((1.0, 50), (1.5, 50)))
+    monkeypatch.setattr(search, "EFFORT", replace(search.EFFORT, large_model=0, small_models=((1.0, 50), (1.5, 50))))
     for gap in (0.5, 0.05, 0):
         result = schedule(tables, SolverSettings(gap=gap))
         assert result.bound <= best * (1 + 1e-9) <= result.objective * (1 + 2e-9)

@@ -22,8 +22,6 @@ from .starts import DEMAND, Starts
 ONE_JOB, ORDER, OVERDUE = "one job", "order", "overdue"
 """The families of limits that no diagnosis softens."""
 
-_SUM_ROUNDING = 1e-9
-"""As a share of a limit's whole room: a shortage that may be only the rounding of sums."""
 _MOST_DECIMALS = 3
 _LARGEST_WHOLE = 1e12
 _DECIMAL_ROUNDING = 1e-14
@@ -69,6 +67,15 @@ class Usage:
         """[row]"""
         return np.array([limit.family == family for limit in self.limits], dtype=bool)[self.limit]
 
+    @cached_property
+    def is_demand(self) -> Mask:
+        """[row]"""
+        return self.in_family(DEMAND)
+
+    def squares(self, load: Floats) -> float:
+        """The sum of the squared reserves that a load leaves."""
+        return float(np.square(self.margin - load)[self.is_demand].sum())
+
     def load(self, placed: Indices) -> Floats:
         """[row]: what a calendar takes."""
         return np.asarray(self.matrix.T @ (self.starts.period == placed[self.starts.job]))
@@ -107,35 +114,25 @@ class Usage:
     @cached_property
     def margin(self) -> Floats:
         """[row]: for a demand, the reserve while nothing is stopped; zero for the other rows."""
-        return np.where(self.in_family(DEMAND), self.room - self.tolerance, 0.0)
+        return np.where(self.is_demand, self.room - self.tolerance, 0.0)
 
     @cached_property
     def grain(self) -> Floats:
         """[row]: a number of which its load is always a multiple, or zero."""
-        return common_grains(self.matrix.data, self.matrix.indices, len(self.room))
+        return _common_grains(self.matrix.data, self.matrix.indices, len(self.room))
 
     def usable_room(self, reserve: float = 0.0) -> Floats:
         """[row]: the room that leaves this reserve, less the end of it that no sum of jobs can fill."""
-        room, grain = self.room - reserve * self.in_family(DEMAND), self.grain
+        room, grain = self.room - reserve * self.is_demand, self.grain
         grains = np.floor(room / np.where(grain > 0, grain, 1.0))
         rounding = np.where(grain == grain.round(), 0.0, _GRAIN_ROUNDING)
         return np.where(grain > 0, np.minimum((grains + rounding) * grain, room), room)
 
-    def spare(self, room: Floats) -> Floats:
-        """[limit that has rows]: its whole room less the least that all jobs need. Below zero, nothing fits."""
-        _, limit = np.unique(self.limit, return_inverse=True)
-        return np.asarray(np.bincount(limit, room) * (1 + _SUM_ROUNDING) - self._needs)
-
     @cached_property
-    def _needs(self) -> Floats:
-        numbers, limit = np.unique(self.limit, return_inverse=True)
-        needs = np.zeros(len(numbers))
-        for rows, amounts in self.of_job:
-            own, place = np.unique(limit[rows], return_inverse=True)
-            by_start = np.zeros((len(rows), len(own)))
-            np.add.at(by_start, (np.arange(len(rows))[:, None], place.reshape(rows.shape)), amounts)
-            needs[own] += by_start.min(axis=0)
-        return needs
+    def demand_areas(self) -> list[tuple[Mask, Floats]]:
+        """For each demand: its rows, and [job], the least that the job takes of them all."""
+        rows_of_each = (self.limit == limit for limit in np.unique(self.limit[self.is_demand]))
+        return [(rows, self.starts.least(self.matrix @ rows)) for rows in rows_of_each]
 
     def keeping(self, rows: Mask) -> "Usage":
         return replace(
@@ -163,8 +160,12 @@ class Usage:
         return np.bincount(row[firsts], np.maximum.reduceat(by_row.data, firsts), len(self.room))
 
 
-def common_grains(amounts: Floats, group: Indices, groups: int) -> Floats:
-    """[group]: the greatest common divisor of its amounts, such as 2.5 for 7.5 and 10. Zero for many decimals."""
+def common_grain(amounts: Floats) -> float:
+    """The greatest common divisor of the amounts, such as 2.5 for 7.5 and 10. Zero for many decimals."""
+    return float(_common_grains(amounts, np.zeros(len(amounts), dtype=np.intp), 1)[0])
+
+
+def _common_grains(amounts: Floats, group: Indices, groups: int) -> Floats:
     scaled = np.abs(amounts) * 10.0**_MOST_DECIMALS
     whole = scaled.round()
     ragged = (np.abs(scaled - whole) > _DECIMAL_ROUNDING * whole) | (whole > _LARGEST_WHOLE)

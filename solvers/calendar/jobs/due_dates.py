@@ -12,10 +12,8 @@ from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock
 from .greedy import Board
 from .local_search import Move, Rebuilder
+from .parameters import EFFORT
 
-_MOST_STEPS = 2000
-_PATIENCE = 8
-"""Steps without a gain, for each job that is not where it wishes to be."""
 _TIE = 1e-13
 """As a share of the objective: a difference that is only the rounding of its sum."""
 _NEARNESS_WORTH, _WISH_WORTH = 1e-4, 1e-8
@@ -24,16 +22,18 @@ _FORBIDDING = 1e9
 """The price of breaking a row, as a multiple of what any move can gain."""
 
 
-def tidied(problem: CalendarProblem, usage: Usage, placed: Indices, objective: str, seed: int, clock: Clock) -> Indices:
+def nearer_due_dates(
+    problem: CalendarProblem, usage: Usage, placed: Indices, objective: str, seed: int, clock: Clock
+) -> Indices:
     """A calendar as good as this one, in which no job alone can take a start that it prefers."""
-    tidying = _Tidying(problem, usage, objective, placed)
-    placed = tidying.moved_singly(placed)
-    if objective != "cost" or tidying.has_free_moves:
-        placed = tidying.moved_singly(tidying.moved_together(placed, np.random.default_rng(seed), clock))
+    wishes = _Wishes(problem, usage, objective, placed)
+    placed = wishes.moved_singly(placed)
+    if objective != "cost" or wishes.has_free_moves:
+        placed = wishes.moved_singly(wishes.moved_together(placed, np.random.default_rng(seed), clock))
     return placed
 
 
-class _Tidying:
+class _Wishes:
     """What the jobs wish for, and what the objective must keep."""
 
     def __init__(self, problem: CalendarProblem, usage: Usage, objective: str, placed: Indices) -> None:
@@ -80,16 +80,16 @@ class _Tidying:
 
     def moved_together(self, placed: Indices, rng: np.random.Generator, clock: Clock) -> Indices:
         """Rebuild around the jobs that are not where they wish to be, since two may have to change places."""
-        wishes = self._wishes()
+        wishes = self._scores()
         best_wishes = self.starts.least(wishes)
         calendar = Rebuilder(self.usage, placed, rng, levelling=self.objective == "smooth")
         scale = _WISH_WORTH * self.value if self.objective == "smooth" else 1.0
         calendar.start_costs, calendar.room = scale * wishes, self.room
         calendar.weights *= _FORBIDDING * max(self.value if self.objective == "smooth" else 1.0, 1.0)
         last_gain = 0
-        for step in range(_MOST_STEPS):
+        for step in range(EFFORT.due_date_steps):
             unhappy = np.flatnonzero(wishes[calendar.chosen] > best_wishes)
-            if clock.expired or step - last_gain >= _PATIENCE * len(unhappy):
+            if clock.expired or step - last_gain >= EFFORT.due_date_patience * len(unhappy):
                 break
             move = calendar.propose(int(rng.choice(unhappy)))
             if wishes[move.starts].sum() < wishes[calendar.chosen[move.jobs]].sum() and self._is_free(move, calendar):
@@ -105,7 +105,7 @@ class _Tidying:
             return bool(self.starts.cost[move.starts].sum() <= self.starts.cost[calendar.chosen[move.jobs]].sum())
         return calendar.squares(move.load) <= calendar.squares(calendar.load) + self.tie
 
-    def _wishes(self) -> Floats:
+    def _scores(self) -> Floats:
         """[start]: from 0 to about 1, and the lower the better."""
         cost = self.starts.cost - self.starts.least(self.starts.cost)[self.starts.job]
         squared_distance = np.square(self.distance, dtype=float)

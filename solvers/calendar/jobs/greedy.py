@@ -3,12 +3,11 @@
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.jobs.starts import DEMAND
 from ....models.calendar.jobs.usage import Usage
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock
+from .parameters import EFFORT
 
-_ATTEMPTS = 8
 _SMALLEST_SIZE = 1e-9
 """So that a job that needs nothing has a finite ease."""
 
@@ -20,7 +19,6 @@ class Board:
         self.usage, self.room = usage, usage.room
         self.placed = np.zeros(usage.starts.jobs, dtype=np.intp)
         self.load = np.zeros(len(usage.room))
-        self._is_demand = usage.in_family(DEMAND)
 
     def put(self, job: int, start: int) -> None:
         """`start` counts from the job's first."""
@@ -40,30 +38,40 @@ class Board:
         """Where the job would be under way."""
         rows, amounts = self.usage.of_job[job]
         reserves = self.usage.margin[rows] - self.load[rows] - amounts
-        return np.asarray(reserves.min(axis=1, where=self._is_demand[rows] & (amounts > 0), initial=np.inf))
+        return np.asarray(reserves.min(axis=1, where=self.usage.is_demand[rows] & (amounts > 0), initial=np.inf))
 
     def added_squares(self, job: int) -> Floats:
         """The change in the sum of the squared reserves."""
         rows, amounts = self.usage.of_job[job]
-        stopped = amounts * self._is_demand[rows]
+        stopped = amounts * self.usage.is_demand[rows]
         return np.asarray((stopped * (stopped - 2 * (self.usage.margin[rows] - self.load[rows]))).sum(axis=1))
 
 
 def first_calendar(
-    problem: CalendarProblem, usage: Usage, objective: str, clock: Clock, wishes: Floats | None = None
+    problem: CalendarProblem,
+    usage: Usage,
+    objective: str,
+    clock: Clock,
+    *,
+    wishes: Floats | None = None,
+    urgent_at: Indices | None = None,
 ) -> Indices | None:
-    """Hardest jobs first; any that found no place go first next time. `wishes` scores each start, low is good."""
+    """Hardest jobs first; any that found no place go first next time.
+
+    `wishes[start]` is a score to use in place of the cost. Urgent jobs go as early as they can, or else as near to
+    `urgent_at[job]`.
+    """
     starts = usage.starts
     ease = _ease(problem, usage, objective) if wishes is None else starts.least(wishes)
     urgent = np.array([job.urgent for job in problem.jobs])
     order = np.lexsort((ease, ~urgent)).tolist()
-    for _ in range(_ATTEMPTS):
+    for _ in range(EFFORT.greedy_attempts):
         board, left_over = Board(usage), []
         for job in order:
             if clock.expired:
                 return None
             if urgent[job]:
-                score = starts.period[starts.of(job)]
+                score = np.abs(starts.period[starts.of(job)] - (0 if urgent_at is None else urgent_at[job]))
             elif objective == "reserve":
                 score = -board.least_reserve(job)
             elif objective == "smooth":

@@ -10,29 +10,14 @@ The lifted jobs go back one at a time, largest first. A beam of the best partial
 take its second-best start to leave room for the next.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.jobs.starts import DEMAND
 from ....models.calendar.jobs.usage import Usage
-from ...clock import Clock
-
-STEPS_PER_EFFORT = 25
-
-_BEAM = 12
-_FEWEST_LIFTED, _MOST_LIFTED = 3, 8
-_STRANGERS = 0.15
-"""How much less likely a job is to be lifted if it shares no row with the first."""
-_COOLING = 20
-"""A run's first temperature over its last."""
-_NOISE = 0.5
-"""As a share of the temperature."""
-_DEARER, _CHEAPER, _CHEAPEST = 1.1, 0.998, 0.2
-"""At each step a broken row's weight grows and the others shrink, down to a share of their first value."""
-_DEAREST = 1e6
+from ...clock import Clock, announce
+from .parameters import EFFORT, MOVES
 
 
 class Move(NamedTuple):
@@ -54,7 +39,6 @@ class Rebuilder:
         self.room = usage.room
         self.start_costs = np.zeros(len(usage.starts.job))
         self.weights = np.ones(len(usage.room))
-        self._squared = usage.in_family(DEMAND) & levelling
 
         most_entries = max(entries.rows.shape[1] for entries in usage.of_job)
         self._rows_in_use = np.full((usage.starts.jobs, most_entries), len(usage.room))
@@ -72,11 +56,24 @@ class Rebuilder:
 
     def squares(self, load: Floats) -> float:
         """The sum of the squared reserves, when levelling."""
-        return float(np.square(self.usage.margin - load)[self._squared].sum())
+        return self.usage.squares(load) if self.levelling else 0.0
 
-    def job_on(self, row: int) -> int:
-        """One of the jobs that use a row, at random."""
-        return int(self.rng.choice(np.flatnonzero((self._rows_in_use == row).any(axis=1))))
+    def repair(self, steps: int, clock: Clock) -> bool:
+        """Rebuild around broken rows, and say whether none is left. A row grows dearer while it stays broken."""
+        first_weights = 1 / self.usage.typical_amount
+        self.weights = first_weights.copy()
+        for _ in range(steps):
+            if clock.expired or not self.broken.any():
+                break
+            row = self.rng.choice(np.flatnonzero(self.broken))
+            if not len(users := np.flatnonzero((self._rows_in_use == row).any(axis=1))):
+                break
+            move = self.propose(int(self.rng.choice(users)), noise=MOVES.repair_noise)
+            if move.change <= 0:
+                self.make(move)
+            if move.change >= 0:
+                self.weights[row] += MOVES.repair_weight_growth * first_weights[row]
+        return not self.broken.any()
 
     def propose(self, job: int, noise: float = 0.0) -> Move:
         """Rebuild around this job. `noise` is the size of the random amounts added to the scores of starts."""
@@ -97,7 +94,7 @@ class Rebuilder:
             rows, amounts = usage.of_job[lifted]
             own_costs = self.start_costs[usage.starts.of(lifted)] - noise * self.rng.gumbel(size=len(rows))
             totals = (scores[:, None] + own_costs + self._added(loads[:, column[rows]], rows, amounts)).ravel()
-            best = np.argsort(totals, kind="stable")[:_BEAM]
+            best = np.argsort(totals, kind="stable")[: MOVES.beam]
             parent, pick = np.divmod(best, len(rows))
             loads, scores, picks = loads[parent], totals[best], np.column_stack([picks[parent], pick])
             np.add.at(loads, (np.arange(len(best))[:, None], column[rows[pick]]), amounts[pick])
@@ -117,7 +114,7 @@ class Rebuilder:
         excess = np.minimum(np.maximum(before + (amounts - self.room[rows]), 0.0), amounts)
         added = np.einsum("bse,se->bs", excess, self.weights[rows])
         if self.levelling:
-            stopped = amounts * self._squared[rows]
+            stopped = amounts * self.usage.is_demand[rows]
             added += np.einsum("bse,se->bs", before, 2 * stopped)
             added += np.einsum("se,se->s", stopped, stopped - 2 * self.usage.margin[rows])
         return np.asarray(added)
@@ -133,10 +130,10 @@ class Rebuilder:
         wanted[rows[max(here - 1, 0) : here + 2]] = 1.0
         wanted[rows[self.rng.integers(len(rows))]] = 1.0
         in_the_way = np.asarray(wanted[self._rows_in_use].any(axis=1))
-        chances = np.where(in_the_way, 1.0, _STRANGERS * in_the_way.mean() + 1 / len(in_the_way))
+        chances = np.where(in_the_way, 1.0, MOVES.strangers * in_the_way.mean() + 1 / len(in_the_way))
         turns = self.rng.exponential(size=len(chances)) / chances
         turns[job] = -1.0
-        return np.argsort(turns)[: self.rng.integers(_FEWEST_LIFTED, _MOST_LIFTED + 1)]
+        return np.argsort(turns)[: self.rng.integers(MOVES.fewest_lifted, MOVES.most_lifted + 1)]
 
     def _note_rows(self, jobs: Indices) -> None:
         self._rows_in_use[jobs] = len(self.load)
@@ -145,24 +142,31 @@ class Rebuilder:
             self._rows_in_use[job, : len(rows)] = rows
 
 
-def annealed(calendar: Rebuilder, hottest: float, steps: int, clock: Clock) -> Indices | None:
-    """Simulated annealing: the best calendar that it met which breaks no row.
+def annealed(usage: Usage, placed: Indices, effort: int, rng: np.random.Generator, clock: Clock) -> Indices:
+    """Simulated annealing of the squared reserves: the best calendar that it met which breaks no row.
 
     A move that worsens the score by `d` is made with the chance `exp(-d / temperature)`.
     """
-    rng, first_weights = calendar.rng, 2 * hottest / calendar.usage.typical_amount
-    calendar.weights = first_weights.copy()
-    best, best_value = None, math.inf
-    for temperature in (hottest * np.geomspace(1, 1 / _COOLING, steps)).tolist():
+    if not usage.is_demand.any():  # every calendar is as level as any other
+        return placed
+    announce("Levelling the reserve")
+    wanted_steps = EFFORT.annealing_steps_per_job * usage.starts.jobs
+    steps = effort * min(wanted_steps, EFFORT.most_annealing_steps)
+    # A run that has few steps for each job could not cool again from a high temperature.
+    scale = float(usage.typical_amount[usage.is_demand].mean()) ** 2 * min(steps / wanted_steps, 1.0)
+    hottest = scale * rng.uniform(*MOVES.hottest)
+    calendar = Rebuilder(usage, placed, rng, levelling=True)
+    calendar.weights = 2 * hottest / usage.typical_amount
+    weight_range = np.outer(MOVES.weight_range, calendar.weights)
+    least = calendar.squares(calendar.load)
+    for temperature in (hottest * np.geomspace(1, 1 / MOVES.cooling, steps)).tolist():
         if clock.expired:
             break
-        move = calendar.propose(int(rng.integers(len(calendar.chosen))), noise=_NOISE * temperature)
+        move = calendar.propose(int(rng.integers(usage.starts.jobs)), noise=MOVES.annealing_noise * temperature)
         if move.change < temperature * rng.exponential():
             calendar.make(move)
         broken = calendar.broken
-        weights = calendar.weights * np.where(broken, _DEARER, _CHEAPER)
-        calendar.weights = np.clip(weights, _CHEAPEST * first_weights, _DEAREST * first_weights)
-        value = calendar.squares(calendar.load) + calendar.start_costs[calendar.chosen].sum()
-        if value < best_value and not broken.any():
-            best, best_value = calendar.placed, value
-    return best
+        calendar.weights = np.clip(calendar.weights * np.where(broken, *MOVES.weight_factors), *weight_range)
+        if (squares := calendar.squares(calendar.load)) < least and not broken.any():
+            placed, least = calendar.placed, squares
+    return placed

@@ -16,11 +16,8 @@ from ...results import SolverWork
 from ...settings import SolverSettings
 from ..incumbent import DEFAULT_GAP, Incumbent
 from .greedy import first_calendar
+from .parameters import EFFORT
 
-_LARGE = 5000
-"""Starts beyond which HiGHS needs guiding by the relaxation."""
-_ROUNDS = ((2.0, 1), (3.5, 200), (6.0, 2000))
-"""Starts kept for each job, and nodes allowed. Nodes, unlike seconds, make every run alike."""
 _ZERO = 1e-9
 """A value or a reduced cost of the relaxation that is smaller is rounding."""
 _COST_ROUNDING = 1e-6
@@ -69,10 +66,10 @@ class Search:
     def raise_bound(self, bound: float) -> None:
         self.incumbent.bound = max(self.incumbent.bound, bound)
 
-    def run(self, *, guided: bool) -> Incumbent[Indices]:
+    def run(self, *, guided: bool = True) -> Incumbent[Indices]:
         """Search until the gap is met. `guided` leads a large model by its relaxation."""
         useful = None
-        if guided and len(self._start_columns) > _LARGE and not self.done:
+        if guided and len(self._start_columns) > EFFORT.large_model and not self.done:
             useful = self._by_reduced_cost()
         while not self.done:
             placed = self.branch(only=useful)
@@ -144,9 +141,10 @@ class Search:
         extra = np.zeros(len(relaxed.values))
         extra[starts] = np.where(relaxed.values[starts] > _ZERO, 0.0, np.maximum(relaxed.reduced_costs[starts], 0.0))
         wishes = extra[starts] - relaxed.values[starts] * (np.median(extra) + _ZERO)
-        self.offer(first_calendar(self.milp.problem, self.milp.usage, "cost", self.clock, wishes))
+        problem, usage, known = self.milp.problem, self.milp.usage, self.incumbent.plan
+        self.offer(first_calendar(problem, usage, "cost", self.clock, wishes=wishes, urgent_at=known))
         ranked = np.sort(extra[starts])
-        for share, nodes in _ROUNDS:
+        for share, nodes in EFFORT.small_models:
             size = int(share * self.milp.starts.jobs)
             if self.done or size >= len(ranked) or ranked[size] >= self.incumbent.value - relaxed.bound:
                 break

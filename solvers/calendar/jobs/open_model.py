@@ -47,7 +47,7 @@ class OpenCalendar:
 
     def _searched(self, settings: SolverSettings, clock: Clock) -> Incumbent[Indices]:
         search = Search(self.milp, settings, clock, time.perf_counter())
-        search.raise_bound(evident_bound(self.given.problem, self.milp.starts, self.given.objective))
+        search.raise_bound(evident_bound(self.given.problem, self.milp.usage, self.given.objective))
         if self.milp.squares:
             self._begin_from_our_own_best(search)
         search.run(guided=False)

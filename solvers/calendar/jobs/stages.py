@@ -1,6 +1,11 @@
-"""Overdue jobs first, then the objective, and last the wishes that cost nothing."""
+"""Overdue jobs first, then the objective, and last the wishes that cost nothing.
+
+Each stage goes on from the calendar of the one before, and none is cut short while there is no calendar at all. So
+more time never gives a worse one.
+"""
 
 import math
+import sys
 import time
 from dataclasses import replace
 
@@ -10,26 +15,24 @@ from ....data.errors import DataError, Problem
 from ....data.table import Indices
 from ....models.calendar.check import objective_value
 from ....models.calendar.jobs.limits import shared_limits
-from ....models.calendar.jobs.milp import DELAY, CalendarMilp
+from ....models.calendar.jobs.milp import CHANGE, DELAY, CalendarMilp
+from ....models.calendar.jobs.squares import unchanged_squares
 from ....models.calendar.jobs.starts import Starts, candidate_starts
-from ....models.calendar.jobs.usage import OVERDUE
+from ....models.calendar.jobs.usage import Usage
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
-from ..incumbent import Incumbent
-from .due_dates import tidied
+from ..incumbent import DEFAULT_GAP, Incumbent
+from .cp_sat import CP_SAT, Task, reports
+from .due_dates import nearer_due_dates
 from .greedy import first_calendar
+from .local_search import Rebuilder, annealed
 from .milp import Search
-from .packer import Packer
-from .reserve import maximise_reserve
+from .parameters import EFFORT
+from .reserve import largest_possible_reserve, maximise_reserve
 from .smooth import minimise_squares
 
 MOST_STARTS = 2_000_000
-
-_BUILD_SECONDS_PER_START = 5e-5
-"""Building cannot be interrupted, so it is not begun with less time left than this suggests."""
-_PACKING_EFFORT, _PACKING_EFFORT_IF_TIGHT = 50, 600
-_TIDYING_SHARE, _TIDYING_SECONDS = 0.03, 1.0
 WHOLE_PERIOD = 0.999
 """A delay counts periods, so one that is less than this above its bound is the least."""
 
@@ -44,23 +47,6 @@ def checked_starts(problem: CalendarProblem) -> Starts:
     return candidate_starts(problem)
 
 
-def earliest_for_urgent(
-    problem: CalendarProblem, settings: SolverSettings, clock: Clock, *, alone: bool
-) -> Incumbent[Indices]:
-    """The least that urgent jobs must wait. `alone` leaves the others out, which gives a bound quickly."""
-    if alone:
-        problem = replace(problem, jobs=tuple(job for job in problem.jobs if job.urgent))
-    starts = candidate_starts(problem)
-    if starts.stranded:
-        return Incumbent(bound=math.inf)
-    settings = replace(without_options_in_money(settings), gap=0.0, write_model=None)
-    began, usage = time.perf_counter(), shared_limits(problem, starts, DELAY)
-    search = Search(CalendarMilp(problem, usage, DELAY), settings, clock.within(clock.left / 3), began)
-    search.offer(first_calendar(problem, usage, "cost", clock))
-    pack_if_needed(search)
-    return search.run(guided=True)
-
-
 def place(
     problem: CalendarProblem, starts: Starts, objective: str, settings: SolverSettings, clock: Clock
 ) -> Incumbent[Indices]:
@@ -69,105 +55,153 @@ def place(
         nothing = np.zeros(0, dtype=np.intp)
         value = _minimised(problem, nothing, objective)
         return Incumbent(nothing, value, bound=value)
-    if not any(job.urgent for job in problem.jobs):
-        return _optimised(problem, starts, objective, settings, clock)
-    for alone in (True, False):
-        urgent = earliest_for_urgent(problem, settings, clock, alone=alone)
-        if urgent.plan is None:
-            return urgent
-        known = None if alone else urgent.plan
-        best = _optimised(problem, starts, objective, settings, clock, delay=round(urgent.value), known=known)
-        best.work += replace(urgent.work, variables=0, constraints=0)
-        best.lateness_proved = best.plan is None or _delay(problem, best.plan) < urgent.bound + WHOLE_PERIOD
-        if not best.infeasible:
-            break
+    announce(f"Placing {len(problem.jobs):,} jobs")
+    earlier, delay = Incumbent[Indices](), None
+    if any(job.urgent for job in problem.jobs):
+        earlier = earliest_for_urgent(problem, settings, clock, alone=False)
+        if earlier.plan is None:
+            return earlier
+        delay = round(earlier.value)
+    usage = shared_limits(problem, starts, objective, delay)
+    known = first_calendar(problem, usage, objective, clock, urgent_at=earlier.plan)
+    if known is None and delay is None and objective == "smooth":  # whose own MILP is slow to find one
+        earlier = any_calendar(problem, starts, settings, clock)
+        if earlier.plan is None:
+            return earlier
+    known = earlier.plan if known is None else known
+    kept_back = 0.0 if known is None else min(EFFORT.due_date_share * clock.left, EFFORT.due_date_seconds)
+    best = Incumbent(known, bound=evident_bound(problem, usage, objective))
+    best = _searched(problem, usage, objective, best, settings, clock.within(clock.left - kept_back), delay)
+    best.work += replace(earlier.work, variables=0, constraints=0)
+    if best.plan is not None:
+        best.plan = nearer_due_dates(problem, usage, best.plan, objective, settings.seed, clock)
+        best.value = _minimised(problem, best.plan, objective)
+        best.lateness_proved = delay is None or _minimised(problem, best.plan, DELAY) < earlier.bound + WHOLE_PERIOD
     return best
 
 
-def pack_if_needed(search: Search) -> None:
-    """Where no calendar is known yet, and the relaxation does not rule one out, search for any that fits."""
-    if search.incumbent.plan is not None:
-        return
-    search.relax()
-    if search.done:
-        return
-    announce("Looking for a calendar that fits")
-    usage = search.milp.usage
-    packer, room = Packer(usage, search.settings.seed, search.clock), usage.usable_room()
-    packing = packer.fit(room, None, _PACKING_EFFORT_IF_TIGHT if packer.is_tight(room) else _PACKING_EFFORT)
-    search.offer(packing.placed)
-    if packing.refuted:
-        search.raise_bound(math.inf)
+def earliest_for_urgent(
+    problem: CalendarProblem, settings: SolverSettings, clock: Clock, *, alone: bool
+) -> Incumbent[Indices]:
+    """The least that urgent jobs must wait. `alone` leaves the others out, which gives a bound quickly."""
+    if alone:
+        problem = replace(problem, jobs=tuple(job for job in problem.jobs if job.urgent))
+    starts, urgent = candidate_starts(problem), np.array([job.urgent for job in problem.jobs])
+    if starts.stranded:
+        return Incumbent(bound=math.inf)
+    bound, urgent_at = float(starts.least(starts.period) @ urgent), None
+    if not urgent.all():
+        by_themselves = earliest_for_urgent(problem, settings, clock, alone=True)
+        if by_themselves.plan is None:
+            return by_themselves
+        bound, urgent_at = max(bound, by_themselves.bound), by_themselves.plan[np.cumsum(urgent) - 1]
+    usage = shared_limits(problem, replace(starts, cost=starts.period * urgent[starts.job] * 1.0), DELAY)
+    best = Incumbent(first_calendar(problem, usage, "cost", clock, urgent_at=urgent_at))
+    if best.plan is None:
+        best = any_calendar(problem, starts, settings, clock)
+    if best.plan is None:
+        return best
+    best.value, best.bound = _minimised(problem, best.plan, DELAY), bound
+    if best.value < bound + WHOLE_PERIOD:
+        return best
+    settings = replace(without_options_in_money(settings), gap=0.0, write_model=None)
+    return _searched(problem, usage, DELAY, best, settings, clock.within(EFFORT.urgent_share * clock.left))
 
 
-def _optimised(
+def any_calendar(
+    problem: CalendarProblem, starts: Starts, settings: SolverSettings, clock: Clock
+) -> Incumbent[Indices]:
+    """The first calendar found that meets every rule, whatever it costs."""
+    usage = shared_limits(problem, replace(starts, cost=np.zeros(len(starts.cost))), CHANGE)
+    if (placed := first_calendar(problem, usage, "cost", clock)) is not None:
+        return Incumbent(placed)
+    settings = replace(without_options_in_money(settings), write_model=None)
+    return _searched(problem, usage, CHANGE, Incumbent(bound=0.0), settings, clock)
+
+
+def evident_bound(problem: CalendarProblem, usage: Usage, objective: str) -> float:
+    """The bound that needs no search."""
+    if objective == "reserve":
+        return -largest_possible_reserve(problem, usage)
+    return 0.0 if objective == "smooth" else float(usage.starts.least(usage.starts.cost).sum())
+
+
+def _searched(
     problem: CalendarProblem,
-    starts: Starts,
+    usage: Usage,
     objective: str,
+    known: Incumbent[Indices],
     settings: SolverSettings,
     clock: Clock,
-    *,
     delay: int | None = None,
-    known: Indices | None = None,
 ) -> Incumbent[Indices]:
-    """`delay` caps the urgent jobs' waiting, and `known` is a calendar within that cap."""
-    announce(f"Placing {len(problem.jobs):,} jobs")
-    usage = shared_limits(problem, starts, objective, delay)
-    uncapped = usage if delay is None else usage.keeping(~usage.in_family(OVERDUE))
-    if known is None:  # one in which urgent jobs wait too long is still better than none, if time runs out
-        known = first_calendar(problem, uncapped, objective, clock)
-    best = Incumbent[Indices](bound=evident_bound(problem, starts, objective))
-    if time_to_build(starts, clock) or settings.write_model:
+    """Go on from a bound, and from a calendar if one is known. `delay` caps the urgent jobs' waiting."""
+    time_to_build = clock.left >= EFFORT.build_seconds_per_start * len(usage.starts.job)
+    if known.plan is None:
+        known.plan = _repaired(usage, EFFORT.repair_steps if time_to_build else sys.maxsize, settings.seed, clock)
+    if known.plan is not None:
+        known.value = _minimised(problem, known.plan, objective)
+    if settings.write_model or (time_to_build and settings.solver != CP_SAT):
         began = time.perf_counter()
         milp = CalendarMilp(problem, usage, objective)
         if delay is not None:
             milp.limit_delay(delay)
-        search = Search(milp, settings, _keeping_time_to_tidy(clock), began)
-        search.raise_bound(best.bound)
-        search.offer(known)
-        best = _searched(search)
-    if best.plan is None and not best.infeasible:
-        best.plan = known
-    if best.plan is not None:
-        best.plan = tidied(problem, usage, best.plan, objective, settings.seed, clock)
-        best.value = _minimised(problem, best.plan, objective)
+        search = Search(milp, settings, clock, began)
+    elif settings.solver != CP_SAT:
+        return known
+    began = time.perf_counter()
+    if settings.solver == CP_SAT:
+        best = _with_cp_sat(problem, usage, objective, known, settings, clock)
+    else:
+        search.raise_bound(known.bound)
+        search.offer(known.plan)
+        {"reserve": maximise_reserve, "smooth": minimise_squares}.get(objective, Search.run)(search)
+        best = search.incumbent
+    best.work = replace(best.work, solve_seconds=time.perf_counter() - began)
     return best
 
 
-def _searched(search: Search) -> Incumbent[Indices]:
-    began, incumbent = time.perf_counter(), search.incumbent
-    pack_if_needed(search)
-    if search.milp.objective == "reserve":
-        maximise_reserve(search)
-    elif search.milp.objective == "smooth":
-        minimise_squares(search)
-    else:
-        search.run(guided=True)
-    incumbent.work = replace(incumbent.work, solve_seconds=time.perf_counter() - began)
-    return incumbent
+def _repaired(usage: Usage, steps: int, seed: int, clock: Clock) -> Indices | None:
+    """Give each job its cheapest start, and then mend the rows that this breaks."""
+    starts = usage.starts
+    cheapest = starts.period[np.lexsort((starts.cost, starts.job))[starts.edges[:-1]]]
+    calendar = Rebuilder(usage, cheapest, np.random.default_rng(seed))
+    return calendar.placed if not clock.expired and calendar.repair(steps, clock) else None
 
 
-def evident_bound(problem: CalendarProblem, starts: Starts, objective: str) -> float:
-    """The bound that needs no search: every job at its cheapest start, or nothing stopped."""
-    if objective == "reserve":
-        return -float(problem.margin.min())
-    if objective == "smooth" or not problem.jobs:
-        return 0.0
-    return float(starts.least(starts.cost).sum())
+def _with_cp_sat(
+    problem: CalendarProblem,
+    usage: Usage,
+    objective: str,
+    best: Incumbent[Indices],
+    settings: SolverSettings,
+    clock: Clock,
+) -> Incumbent[Indices]:
+    def offer(placed: Indices | None) -> None:
+        if (
+            placed is not None
+            and usage.admits(placed)
+            and (value := _minimised(problem, placed, objective)) < best.value
+        ):
+            best.plan, best.value = placed, value
 
-
-def time_to_build(starts: Starts, clock: Clock) -> bool:
-    return clock.left >= _BUILD_SECONDS_PER_START * len(starts.job)
-
-
-def _keeping_time_to_tidy(clock: Clock) -> Clock:
-    return clock.within(clock.left - min(_TIDYING_SHARE * clock.left, _TIDYING_SECONDS))
-
-
-def _delay(problem: CalendarProblem, placed: Indices) -> int:
-    return int(placed @ [job.urgent for job in problem.jobs])
+    gap = DEFAULT_GAP if settings.gap is None else settings.gap
+    if objective == "smooth" and best.plan is not None:  # CP-SAT alone levels poorly
+        offer(annealed(usage, best.plan, 1, np.random.default_rng(settings.seed), clock))
+    if best.within(gap) or clock.expired:
+        return best
+    kind = objective if objective in ("reserve", "smooth") else "cost"
+    for report in reports(Task(usage, kind, best.bound, best.plan, settings.threads or 1, settings.seed), clock):
+        offer(report.placed)
+        best.bound = max(best.bound, report.bound + (unchanged_squares(problem) if objective == "smooth" else 0.0))
+        best.work += report.work
+        if best.within(gap):
+            break
+    return best
 
 
 def _minimised(problem: CalendarProblem, placed: Indices, objective: str) -> float:
+    if objective in (DELAY, CHANGE):
+        return float(placed @ [job.urgent and objective == DELAY for job in problem.jobs])
     value = objective_value(problem, placed, objective)
     return -value if objective == "reserve" else value

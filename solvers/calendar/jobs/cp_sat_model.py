@@ -1,0 +1,221 @@
+"""The calendar as a CP-SAT model, and the program that solves it. Only the process that `cp_sat.py` starts loads this.
+
+The model is made from the rows of a `Usage` alone, so it honours every rule. CP-SAT counts in whole numbers. Amounts
+that have no common grain are rounded down to a fine unit, which allows every true calendar: so each bound holds.
+"""
+
+import math
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from ....data.table import Floats, Indices, Mask
+from ....models.calendar.jobs.usage import common_grain
+from ...results import SolverWork
+from .cp_sat import Report, Task
+
+_STEPS, _STEPS_TO_SQUARE, _STEPS_OF_OBJECTIVE = 2**30, 2**20, 2**53
+"""The finest division of an amount, so that CP-SAT's sums and products stay within 64 bits."""
+_NEARLY_WHOLE = 1e-6
+"""In units: what the rounding of a division can take from a whole number."""
+
+weighted_sum = cp_model.LinearExpr.weighted_sum
+
+
+class CpSatCalendar(cp_model.CpSolverSolutionCallback):
+    """The model of a task. With `rounding_up` it allows only true calendars, but its bounds prove nothing."""
+
+    def __init__(self, task: Task, send: Callable[[Report], None], *, rounding_up: bool = False) -> None:
+        super().__init__()
+        self.task, self.usage, self.send, self.rounding_up = task, task.usage, send, rounding_up
+        self.model, starts = cp_model.CpModel(), task.usage.starts
+        domains = (cp_model.Domain.from_values(starts.period[starts.of(job)].tolist()) for job in range(starts.jobs))
+        self.periods = [self.model.new_int_var_from_domain(domain, "") for domain in domains]
+        self.by_row = self.usage.matrix.tocsc()
+        self.too_coarse = False
+        """Whether the last calendar found breaks a row by less than the rounding."""
+        self.unit_of_objective, self.offset = 1.0, 0.0
+        {"cost": self._minimise_cost, "reserve": self._maximise_reserve, "smooth": self._minimise_squares}[
+            task.objective
+        ]()
+
+    @cached_property
+    def chosen(self) -> list[Any]:
+        """[start]: whether its job takes it."""
+        starts, hint = self.usage.starts, self.task.hint
+        chosen = [self.model.new_bool_var("") for _ in starts.job]
+        for job, period in enumerate(self.periods):
+            self.model.add_exactly_one(chosen[starts.of(job)])
+            self.model.add(period == weighted_sum(chosen[starts.of(job)], starts.period[starts.of(job)].tolist()))
+        if hint is not None:
+            for start, taken in zip(chosen, (starts.period == hint[starts.job]).tolist(), strict=True):
+                self.model.add_hint(start, taken)
+        return chosen
+
+    def solve(self) -> None:
+        solver = cp_model.CpSolver()
+        solver.parameters.num_workers, solver.parameters.random_seed = self.task.threads, self.task.seed
+        solver.parameters.catch_sigint_signal = False
+        if self.task.objective != "reserve":
+            solver.parameters.linearization_level = 2
+        solver.best_bound_callback = self._send_bound
+        status = solver.solve(self.model, self)
+        if status == cp_model.MODEL_INVALID:
+            raise ValueError(solver.solution_info())
+        self._send_bound(math.inf if status == cp_model.INFEASIBLE else solver.best_objective_bound)
+
+    def on_solution_callback(self) -> None:
+        placed = np.array([self.value(period) for period in self.periods], dtype=np.intp)
+        self.too_coarse = not self.usage.admits(placed)
+        self.send(Report(placed))
+
+    def _send_bound(self, bound: float) -> None:
+        if not self.rounding_up:
+            self.send(Report(bound=bound * self.unit_of_objective + self.offset))
+
+    def _minimise_cost(self) -> None:
+        self._add_rows(np.ones(len(self.usage.room), dtype=bool))
+        self._minimise(self.usage.starts.cost)
+
+    def _maximise_reserve(self) -> None:
+        """For each demand row:  load + reserve <= margin"""
+        usage, demand = self.usage, self.usage.is_demand
+        most = max(-self.task.bound, 0.0)
+        amounts = np.concatenate([self.by_row[:, demand].data, usage.margin[demand], [most]])
+        unit, exact = _unit(amounts, _STEPS)
+        self.unit_of_objective, self.offset = unit, 0.0 if exact else -unit
+        reserve = self.model.new_int_var(0, _whole(most, unit), "")
+        for limit in np.unique(usage.limit).tolist():
+            rows = usage.limit == limit
+            own_unit, own_reserve = (unit, reserve) if demand[rows].any() else (None, 0)
+            if not self._add_cumulative(rows, own_unit, own_reserve):
+                self._add_rows(rows, own_unit, own_reserve)
+        self.model.minimize(-reserve)
+
+    def _minimise_squares(self) -> None:
+        """(margin - load)^2 = margin^2 - 2 margin load + load^2, where the middle term is a cost of each start."""
+        usage, demand = self.usage, self.usage.is_demand
+        self._add_rows(np.ones(len(usage.room), dtype=bool))
+        greatest = np.minimum(usage.greatest_load(), usage.room)
+        unit, _ = _unit(self.by_row[:, demand].data, _STEPS_TO_SQUARE, greatest[demand].max(initial=0.0))
+        squares = []
+        for row in np.flatnonzero(demand).tolist():
+            most = max(math.ceil(greatest[row] / unit), 0) + self.rounding_up * usage.starts.jobs
+            load, square = self.model.new_int_var(0, most, ""), self.model.new_int_var(0, most**2, "")
+            self.model.add(load == self._load(row, unit))
+            self.model.add_multiplication_equality(square, [load, load])
+            squares.append((square, most**2))
+        self._minimise(usage.matrix @ (-2 * usage.margin), unit**2, squares)
+
+    def _minimise(self, costs: Floats, unit: float = 1.0, others: list[tuple[Any, int]] | None = None) -> None:
+        """The costs of the starts, and `unit` for each of the other variables, which come with their largest values."""
+        least = self.usage.starts.least(costs)
+        extra, others = (costs - least[self.usage.starts.job]) / unit, others or []
+        largest = extra.sum() + sum(most for _, most in others)
+        scale = 2.0 ** math.floor(math.log2(_STEPS_OF_OBJECTIVE / (largest or 1.0)))
+        self.unit_of_objective, self.offset = unit / scale, float(least.sum())
+        weights = [*np.floor(extra * scale).astype(np.int64).tolist(), *[int(scale)] * len(others)]
+        self.model.minimize(weighted_sum([*self.chosen, *(other for other, _ in others)], weights))
+
+    def _add_rows(self, rows: Mask, unit: float | None = None, reserve: Any = 0) -> None:
+        """For each row:  load + reserve <= room"""
+        for row in np.flatnonzero(rows).tolist():
+            own_unit = unit or self.usage.grain[row] or _unit(self._entries(row)[1], _STEPS)[0]
+            self.model.add(self._load(row, own_unit) + reserve <= _whole(self.usage.room[row], own_unit))
+
+    def _add_cumulative(self, rows: Mask, unit: float | None, reserve: Any) -> bool:
+        """State a limit's rows as one constraint, if each job takes the same of them whenever it starts.
+
+        CP-SAT then reasons about areas, which proves tight calendars far sooner than the rows do.
+        """
+        usage, starts = self.usage, self.usage.starts
+        entries, periods, rooms = self.by_row[:, rows].tocoo(), usage.period[rows], usage.room[rows]
+        offsets = periods[entries.col] - starts.period[entries.row]
+        if len(periods) < 2 or not entries.nnz or offsets.min() < 0:
+            return False
+        profiles = np.zeros((starts.jobs, offsets.max() + 1))
+        profiles[starts.job[entries.row], offsets] = entries.data
+        users = np.flatnonzero(profiles.any(axis=1)[starts.job])
+        touched = np.isin(starts.period[users, None] + np.arange(profiles.shape[1]), periods)
+        expected = np.count_nonzero(profiles[starts.job[users]] * touched)
+        if expected != entries.nnz or (profiles[starts.job[entries.row], offsets] != entries.data).any():
+            return False
+
+        unit = unit or _unit(entries.data, _STEPS)[0]
+        heights = self._amounts(profiles, unit)
+        # A period that has no row cannot be overfilled, so any ample room serves for it.
+        ample = int(heights.max(axis=1).sum()) + (0 if isinstance(reserve, int) else _whole(-self.task.bound, unit))
+        lengths = np.array([len(np.trim_zeros(profile, "b")) for profile in profiles])
+        room = np.full(max((starts.period + lengths[starts.job]).max(), periods.max() + 1), ample)
+        room[periods] = [min(_whole(one, unit), ample) for one in rooms]
+        blocks = [(self.periods[job], heights[job]) for job in np.unique(starts.job[users]).tolist()]
+        intervals, demands = [], []
+        for begin, profile in [*blocks, (0, room.max() - room)]:
+            for height, run in groupby(profile.tolist()):
+                length = len(list(run))
+                if height:
+                    intervals.append(self.model.new_fixed_size_interval_var(begin, length, ""))
+                    demands.append(height)
+                begin = begin + length
+        self.model.add_cumulative(intervals, demands, int(room.max()) - reserve)
+        return True
+
+    def _entries(self, row: int) -> tuple[Indices, Floats]:
+        own = slice(self.by_row.indptr[row], self.by_row.indptr[row + 1])
+        return self.by_row.indices[own], self.by_row.data[own]
+
+    def _load(self, row: int, unit: float) -> Any:
+        starts, amounts = self._entries(row)
+        return weighted_sum([self.chosen[start] for start in starts.tolist()], self._amounts(amounts, unit).tolist())
+
+    def _amounts(self, amounts: Floats, unit: float) -> Indices:
+        units = amounts / unit
+        return (np.ceil(units - _NEARLY_WHOLE) if self.rounding_up else np.floor(units + _NEARLY_WHOLE)).astype(int)
+
+
+def _unit(amounts: Floats, steps: int, largest: float = 0.0) -> tuple[float, bool]:
+    """A unit in which the largest amount is at most so many steps, and whether every amount is a multiple of it."""
+    grain, finest = common_grain(amounts), max(np.abs(amounts).max(initial=0.0), largest) / steps
+    return (grain, True) if grain > finest else (finest or 1.0, False)
+
+
+def _whole(room: float, unit: float) -> int:
+    return math.floor(room / unit + _NEARLY_WHOLE)
+
+
+def main() -> None:
+    """Read a task from standard input, and write reports to standard output."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
+    task, lock = pickle.load(sys.stdin.buffer), threading.Lock()
+
+    def send(report: Report) -> None:
+        with lock:
+            pickle.dump(report, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+
+    def end_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(0)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    began = time.perf_counter()
+    calendar = CpSatCalendar(task, send)
+    size = len(calendar.model.proto.variables), len(calendar.model.proto.constraints)
+    send(Report(work=SolverWork(*size, build_seconds=time.perf_counter() - began)))
+    calendar.solve()
+    if calendar.too_coarse:
+        CpSatCalendar(task, send, rounding_up=True).solve()
+
+
+if __name__ == "__main__":
+    main()
