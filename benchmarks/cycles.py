@@ -2,15 +2,18 @@
 
 import statistics
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from measuring import Figure, accuracy, duration, growth, ratio, timed
+from scipy.stats import gmean
 
 import overhaul
 
 HORIZON = 32_000.0
 LARGEST_COUNT = {4: 64, 6: 365, 10: 1000}
+DRAWS, PROBLEMS_PER_DEPTH = 5, 8
 EXACT = overhaul.SolverSettings(method="exact")
 Tables = dict[str, pd.DataFrame]
 
@@ -81,33 +84,31 @@ def figures() -> Iterator[Figure]:
     yield from under_a_budget()
 
 
+def range_of_ratios(what: str, ours: np.ndarray, theirs: np.ndarray) -> Figure:
+    """From the seconds of each [draw, problem]. One draw of problems can flatter, so each gets its own mean."""
+    ratios = gmean(theirs / ours, axis=1)
+    times = f"{duration(gmean(ours, axis=None))} against {duration(gmean(theirs, axis=None))} for SCIP"
+    return Figure(
+        f"{what}, {len(ours)} draws of {ours.shape[1]}", f"{ratios.min():.1f}x to {ratios.max():.1f}x ({times})"
+    )
+
+
 def default_milp() -> Iterator[Figure]:
     """From tables to the result, with HiGHS solving a model that the exact search has not shaped."""
     overhaul.optimise_cycles(fleet([4]))
     scip(*coefficients(fleet([4]), "type 0"))
-    ours, theirs, errors, variables = [], [], [], []
-    for depth in LARGEST_COUNT:
-        for seed in range(8):
-            tables = fleet([depth], seed)
-            given = coefficients(tables, "type 0")
-            seconds, result = timed(lambda tables=tables: overhaul.optimise_cycles(overhaul.load(tables)), 5)
-            peer_seconds, cost = timed(lambda given=given: scip(*given), 3)
-            ours.append(seconds)
-            theirs.append(peer_seconds)
-            errors.append(abs(by_highs(result).types[0].cost / cost - 1))
-            variables.append(result.solver.variables)
-        mean, peer_mean = (statistics.geometric_mean(times[-8:]) for times in (ours, theirs))
-        yield Figure(
-            f"Default MILP, {depth} levels, {min(variables[-8:])} to {max(variables[-8:])} variables",
-            ratio("", mean, "SCIP", peer_mean, 1).measured,
-        )
-    yield ratio(
-        "Default MILP, geometric mean of all 24",
-        statistics.geometric_mean(ours),
-        "SCIP",
-        statistics.geometric_mean(theirs),
-        5,
-    )
+    seconds = np.zeros((2, DRAWS, len(LARGEST_COUNT), PROBLEMS_PER_DEPTH))
+    errors = []
+    for (place, depth), draw, number in product(enumerate(LARGEST_COUNT), range(DRAWS), range(PROBLEMS_PER_DEPTH)):
+        tables = fleet([depth], seed=draw * PROBLEMS_PER_DEPTH + number)
+        given = coefficients(tables, "type 0")
+        own_seconds, result = timed(lambda tables=tables: overhaul.optimise_cycles(overhaul.load(tables)), 3)
+        peer_seconds, cost = timed(lambda given=given: scip(*given), 3)
+        seconds[:, draw, place, number] = own_seconds, peer_seconds
+        errors.append(abs(by_highs(result).types[0].cost / cost - 1))
+    for place, depth in enumerate(LARGEST_COUNT):
+        yield range_of_ratios(f"Default MILP, {depth} levels", *seconds[:, :, place])
+    yield range_of_ratios("Default MILP, all depths", *seconds.reshape(2, DRAWS, -1))
     yield accuracy("Its costs, from SCIP's", max(errors), 1e-6)
 
 
