@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint format package bench docs pictures install
+.PHONY: demo test lint format package lowest bench docs pictures install
 
 demo: .venv/installed
 	$(BIN)/overhaul plan data/examples/pipeline --out demo
@@ -23,6 +23,9 @@ format: install
 
 package: install
 	$(BIN)/python tools/try_package.py
+
+lowest:
+	$(PYTHON) tools/try_lowest.py
 
 docs: install
 	$(BIN)/python tools/make_reference.py

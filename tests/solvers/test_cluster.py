@@ -15,6 +15,7 @@ import overhaul
 from overhaul.cli.job import executor_for
 from overhaul.cli.options import Workers
 from overhaul.solvers import executors
+from overhaul.workflow.compare import comparison
 from support import run_json, write_tables
 from support.cycles import joined, random_tables
 
@@ -62,7 +63,8 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster, tmp_path):
+def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(comparison, "_TIMINGS", 1)
     client, workers = cluster
     folder = write_tables(tmp_path / "fleet", FLEET)
     assert (
@@ -71,9 +73,7 @@ def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster
 
     options, journal = {"vary": {"seed": range(16)}}, tmp_path / "out" / "runs.jsonl"
     with ThreadPoolExecutor(1) as background:
-        running = background.submit(
-            overhaul.compare_settings, folder, **options, executor=client.get_executor(pure=False), out=journal.parent
-        )
+        running = background.submit(overhaul.compare_settings, folder, **options, executor=client, out=journal.parent)
         wait_for(lambda: journal.exists() and journal.read_text().count("\n") >= 2)
         workers[0].kill()
         assert journal.read_text().count("\n") < 14, "the worker must die midway"
