@@ -26,7 +26,7 @@ from ...data.writing import replacing
 from ..clock import Clock
 from ..pyomo_solvers import Answer, Controls, Program, solve_program
 from ..settings import OWN_SOLVERS
-from .names import file_names
+from .names import file_names, with_full_keywords
 from .options import quiet_solver
 from .runs import NUMERICAL_FAILURES, RunSettings, configure, run
 
@@ -144,6 +144,8 @@ class Matrices:
         with replacing(path) as scratch:
             if solver.writeModel(str(scratch)) == highspy.HighsStatus.kError:
                 raise OSError(0, "HiGHS could not write it")
+            if scratch.suffix == ".lp":
+                scratch.write_text(with_full_keywords(scratch.read_text()))
 
     def solve(
         self,

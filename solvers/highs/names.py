@@ -20,6 +20,12 @@ _MISREAD = re.compile(
 """What a reader would take for a number or a keyword."""
 
 
+def with_full_keywords(lp_text: str) -> str:
+    """CBC takes HiGHS's short keywords for variables, and then solves the model without its integers."""
+    lp_text = re.sub(r"(?m)^(bin|gen|semi)\n(?! )", "", lp_text)  # sections without a variable
+    return lp_text.replace("\nbin\n", "\nbinaries\n").replace("\ngen\n", "\ngenerals\n")
+
+
 def file_names(names: Iterable[str]) -> list[str]:
     """Each name in ASCII letters, digits and underscores, and different from all the others."""
     written: list[str] = []

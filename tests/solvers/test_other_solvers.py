@@ -104,7 +104,8 @@ def test_a_plan_says_which_step_highs_took_over():
     assert [notice.weight for notice in result.notices if notice.code == "solver-replaced"] == ["note"]
 
 
-def test_a_written_model_has_no_bare_constant(tmp_path):
+def test_a_written_model_has_no_bare_constant_and_no_short_keywords(tmp_path):
     covering(35).write(tmp_path / "model.lp")
     text = " ".join((tmp_path / "model.lp").read_text().split())
     assert "+1000 constant st" in text and "constant = 1" in text
+    assert text.endswith("binaries x_0 x_1 x_2 x_3 x_4 x_5 end")
