@@ -116,7 +116,7 @@ def test_contradictions_and_noise_are_called_out():
         ("slow", False),
         ("wrong", False),
     ]
-    assert "'one', 'near' are equally fast" in judgement.verdict
+    assert "clearly the fastest. 'one', 'near' reach" in judgement.verdict
     assert ["'wrong' claims optimal" in text for text in judgement.disagreements] == [True]
     assert len(judge(runs, maximise=True, tolerance=1e-8).disagreements) == 3
 
@@ -208,7 +208,7 @@ def test_short_runs_are_timed_five_times_in_turns_and_one_slow_timing_names_no_w
         result = compare_settings(COMPRESSOR, {"a": {}, "b": {}, "long": {}}, out=tmp_path, resume=True)
         assert order == ["a", "b", "long", *"abababab"]
         assert [(run.seconds, len(run.repeated_seconds)) for run in result.runs] == [(0.5, 4), (0.1, 4), (9, 0)]
-        assert "'a', 'b' are equally fast" in result.verdicts[0]
+        assert "clearly the fastest. 'a', 'b' reach" in result.verdicts[0]
 
 
 def test_solver_names_either_a_solver_or_an_algorithm_of_highs():

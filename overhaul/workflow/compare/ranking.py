@@ -116,10 +116,13 @@ def _verdict(runs: list[Run], ranking: list[Standing]) -> str:
     if not first.reaches_best:
         aim = "a plan" if first.cost is None else "the best cost"
         return f"On {first.dataset}, no setting reached {aim} in every run."
-    fastest = f"to reach the best cost, in {first.median_seconds:.3g} s."
-    text = f"On {first.dataset}, {quote(first.name)} is the fastest {fastest}"
+    seconds = f"{first.median_seconds:.3g} s"
+    text = f"On {first.dataset}, {quote(first.name)} is the fastest to reach the best cost, in {seconds}."
     if len(alike := [quote(standing.name) for standing in ranking if standing.within_noise]) > 1:
-        text = f"On {first.dataset}, {listing(alike)} are equally fast {fastest} Their times are within the noise."
+        text = (
+            f"On {first.dataset}, no setting is clearly the fastest. {listing(alike)} reach the best cost "
+            f"in {seconds} or more, and their differences are within the noise."
+        )
     if any(standing.extra_lateness for standing in ranking):
         text += " Plans that let overdue work wait longer rank lower, whatever they cost."
     if first.runs == 1 and not any(run.repeated_seconds for run in runs if run.name == first.name):
