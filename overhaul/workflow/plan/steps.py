@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from overhaul.data.component_rules import has_modes
 from overhaul.data.errors import Findings, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.table import Table
@@ -42,7 +43,9 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
 
 
 def _has_costs_or_times(components: Table) -> bool:
-    return any((~components.blank(first) & ~components.blank(second)).any() for first, second in (COSTS, TIMES))
+    """Single intervals skip a component with several failure modes, so its costs do not count."""
+    pairs = (~components.blank(first) & ~components.blank(second) for first, second in (COSTS, TIMES))
+    return any((given & ~has_modes(components)).any() for given in pairs)
 
 
 def check(fleet: Fleet) -> CheckResult:
