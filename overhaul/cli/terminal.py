@@ -14,8 +14,8 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from overhaul.data.notices import Notice
 from overhaul.report.views.blocks import Block, Heading, Listing, Points, printable
-from overhaul.report.views.notes import is_note
 from overhaul.solvers.clock import listener
 
 MOST_ROWS = 120
@@ -96,7 +96,7 @@ def _widths(rows: Sequence[Sequence[str]], room: int) -> list[int]:
 
 def tell(kind: str, text: str) -> None:
     """A message on standard error. A warning that only says how the work was done is shown as a note."""
-    if kind == "warning" and is_note(text):
+    if kind == "warning" and isinstance(text, Notice) and text.weight == "note":
         kind = "note"
     style = {"error": "bold red", "warning": "yellow"}.get(kind, "dim")
     console = _console(stderr=True)

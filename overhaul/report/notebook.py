@@ -8,7 +8,6 @@ from overhaul.data.loading import load
 from overhaul.report.markup import filled, image_address
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Heading, Points, Sentence
-from overhaul.report.views.notes import is_note
 from overhaul.solvers.results import Result
 from overhaul.workflow.plan.result import PlanResult
 
@@ -38,8 +37,8 @@ def result_html(result: Result) -> str:
     remarks = {
         "Why there is no plan": [failure.message for failure in getattr(result, "failures", ())],
         "Problems": [str(problem) for problem in getattr(result, "problems", ())],
-        "Warnings": [warning for warning in result.warnings if not is_note(warning)],
-        "Notes": [warning for warning in result.warnings if is_note(warning)],
+        "Warnings": [notice.message for notice in result.notices if notice.weight == "risk"],
+        "Notes": [notice.message for notice in result.notices if notice.weight == "note"],
     }
     for title, texts in remarks.items():
         if texts:
