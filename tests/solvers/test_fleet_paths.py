@@ -169,4 +169,4 @@ def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
-    assert kernel.compile_loops().split_chains.stats.cache_path is None
+    assert kernel.compile_loops().fill_chains.stats.cache_path is None

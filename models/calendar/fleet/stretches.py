@@ -61,6 +61,16 @@ class Stretches:
         return len(self.days) - 1
 
     @cached_property
+    def bands(self) -> Indices:
+        """[3, rank, node]: `nearest`, the node after `farthest`, and the first that is out of reach from there.
+
+        What is in reach lies within a stretch of each rank above, which began no later.
+        """
+        reach = np.full(self.farthest.shape, self.end)
+        reach[:-1] = np.minimum.accumulate(np.maximum.accumulate(self.farthest[:0:-1], axis=1))[::-1]
+        return np.array([self.nearest, self.farthest + 1, reach + 1], dtype=np.int32)
+
+    @cached_property
     def at_risk(self) -> Mask:
         """Whether any stretch from there is late."""
         if not self.appointments and (self.days[self.farthest] <= self.limit_days).all():

@@ -1,4 +1,4 @@
-"""The two inner loops of `paths.py`, for Numba to compile. They give the same bits as NumPy does there.
+"""The inner loops of `paths.py`, for Numba to compile. They give the same bits as NumPy does there.
 
 Numba takes longer to start than a small fleet takes to plan, so it is loaded only once it would repay that.
 """
@@ -14,6 +14,9 @@ import numpy as np
 from ....data.table import Floats, Indices
 from ...clock import Clock
 
+NEAREST, BEYOND, OUT_OF_REACH = range(3)
+"""The first axis of `bands`, as `Stretches.bands` has it."""
+
 _ROUNDING = 1e-9
 """A way that is dearer by this share cannot become the cheapest through rounding."""
 
@@ -25,16 +28,17 @@ def fill_stretches(
     from_past: Floats,
     to_end: Floats,
     nodes: Indices,
-    nearest: Indices,
-    farthest: Indices,
+    bands: Indices,
     weight: float,
     table: Floats,
 ) -> None:
-    """Write the weighted costs of the stretches into `table`, which is [rank, node, node] and begins as infinite."""
+    """Write the weighted costs of the stretches into `table`, as `paths._fill_stretches` does."""
     end = len(nodes) - 1
     for rank in range(len(table)):
-        for first in range(end):
-            for second in range(nearest[rank, first], farthest[rank, first] + 1):
+        for first in range(end + 1):
+            for second in range(end + 1):
+                table[rank, first, second] = np.inf
+            for second in range(bands[NEAREST, rank, first], bands[BEYOND, rank, first]):
                 if second == end:
                     cost = to_end[rank, nodes[first]]
                 elif first == 0:
@@ -45,19 +49,22 @@ def fill_stretches(
                     table[rank, first, second] = cost * weight
 
 
-def split_chains(
-    chain: Floats, stretch: Floats, start: Floats, farthest: Indices, reach: Indices, least_extra: float
-) -> None:
-    """Turn one rank's `single` into its `chain`, in place. The arguments are those of `paths._split_chains`."""
-    end = len(start) - 1
-    single = np.empty(len(start))
-    for first in range(end - 2, -1, -1):
-        worth_splitting = end if least_extra == np.inf else first + 1
-        last_middle = min(farthest[first], reach[first], end - 1)
-        for middle in range(first + 1, last_middle + 1):
-            single[middle] = chain[first, middle]
-            if stretch[first, middle] < least_extra:
-                worth_splitting = max(worth_splitting, middle + 1)
+def fill_chains(stretches: Floats, starts: Floats, bands: Indices, rank: int, chains: Floats) -> None:
+    """Work out one rank's chains, as `paths._fill_chains` does."""
+    stretch, start, chain, end = stretches[rank], starts[rank], chains[rank], starts.shape[1] - 1
+    is_top, least_extra = rank == len(starts) - 1, np.inf
+    for node in range(end):
+        if start[node] < np.inf:
+            least_extra = min(least_extra, start[node] - (starts[rank - 1, node] if rank else 0.0))
+    single = np.empty(end + 1)
+    for first in range(end, -1, -1):
+        for last in range(end + 1):
+            single[last] = chain[first, last] = stretch[first, last] + (chains[rank - 1, first, last] if rank else 0.0)
+        out_of_reach = bands[OUT_OF_REACH, rank, first]
+        last_middle = min(bands[BEYOND, rank, first], out_of_reach, end) - 1
+        worth_splitting = end if is_top else last_middle + 1
+        while not is_top and worth_splitting > first + 1 and not stretch[first, worth_splitting - 1] < least_extra:
+            worth_splitting -= 1
         # Four middle nodes at a time, so that the row is read and written a quarter as often.
         for a in range(first + 1, last_middle + 1, 4):
             b, c, d = min(a + 1, last_middle), min(a + 2, last_middle), min(a + 3, last_middle)
@@ -70,18 +77,39 @@ def split_chains(
             to_a, to_b = single[a] + start[a], single[b] + start[b]
             to_c, to_d = single[c] + start[c], single[d] + start[d]
             # Vector instructions need an unsigned index. Adding 0 prevents masked stores, which are slow on AMD.
-            for last in range(np.uintp(max(worth_splitting, a + 1)), np.uintp(reach[first] + 1)):
+            for last in range(np.uintp(max(worth_splitting, a + 1)), np.uintp(out_of_reach)):
                 by_a_or_b = min(to_a + chain[a, last], to_b + chain[b, last])
                 by_c_or_d = min(to_c + chain[c, last], to_d + chain[d, last])
                 chain[first, last] = min(chain[first, last], min(by_a_or_b, by_c_or_d)) + 0.0
 
 
-class Compiled(NamedTuple):
+def mark_revisions(stretches: Floats, starts: Floats, chains: Floats, marks: Indices) -> None:
+    """Set `marks[node]`, which begins below zero, to the rank of the best plan's revision there."""
+    end = len(marks) - 1
+    for rank in range(len(starts) - 1, -1, -1):
+        first = 0
+        for last in range(1, end + 1):
+            # The chain between two revisions of higher rank is split at its cheapest middle, until it is single.
+            while (last == end or marks[last] > rank) and first < last:
+                best, least = last, np.inf
+                for middle in range(last, first, -1):
+                    cost = stretches[rank, first, middle] + (chains[rank - 1, first, middle] if rank else 0.0)
+                    if middle < last:
+                        cost = cost + starts[rank, middle] + chains[rank, middle, last]
+                    if cost < least or (cost == least and best < last):
+                        best, least = middle, cost
+                if best < last:
+                    marks[best] = rank
+                first = best
+
+
+class Loops(NamedTuple):
     fill_stretches: Callable[..., None]
-    split_chains: Callable[..., None]
+    fill_chains: Callable[..., None]
+    mark_revisions: Callable[..., None]
 
 
-def compile_loops() -> Compiled:
+def compile_loops() -> Loops:
     """From Numba's cache, where it has one. The loops let go of the GIL, so that threads can share the machines."""
     import numba
 
@@ -91,11 +119,12 @@ def compile_loops() -> Compiled:
             return numba.njit(signature, nogil=True, cache=True)(loop)
         return numba.njit(signature, nogil=True)(loop)
 
-    floats, indices, float_table, index_table = "f8[::1]", "intp[::1]", "f8[:, ::1]", "intp[:, ::1]"
-    costs = f"{float_table}, {indices}, {indices}, {float_table}, {float_table}"
-    return Compiled(
-        compiled(fill_stretches, f"void({costs}, {indices}, {index_table}, {index_table}, f8, f8[:, :, ::1])"),
-        compiled(split_chains, f"void({float_table}, {float_table}, {floats}, {indices}, {indices}, f8)"),
+    indices, by_rank, bands, tables = "intp[::1]", "f8[:, ::1]", "intp[:, :, ::1]", "f8[:, :, ::1]"
+    costs = f"{by_rank}, {indices}, {indices}, {by_rank}, {by_rank}"
+    return Loops(
+        compiled(fill_stretches, f"void({costs}, {indices}, {bands}, f8, {tables})"),
+        compiled(fill_chains, f"void({tables}, {by_rank}, {bands}, intp, {tables})"),
+        compiled(mark_revisions, f"void({tables}, {by_rank}, {tables}, {indices})"),
     )
 
 
@@ -105,14 +134,14 @@ class Kernel:
 
     seconds_to_load: float = 0.5
     """From the cache."""
-    seconds_to_compile: float = 3.0
+    seconds_to_compile: float = 4.0
     """The first time, which cannot be interrupted. With less time left than this, NumPy goes on."""
-    loops: Compiled | None = None
+    loops: Loops | None = None
     _numpy_seconds: float = 0.0
     _tried: bool = False
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def for_work(self, numpy_seconds: float, clock: Clock) -> Compiled | None:
+    def for_work(self, numpy_seconds: float, clock: Clock) -> Loops | None:
         """What to use for work that would take NumPy so long: the compiled loops, or with None, NumPy."""
         with self._lock:
             self._numpy_seconds += numpy_seconds

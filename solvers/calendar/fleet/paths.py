@@ -12,8 +12,8 @@ The tables hold only the nodes that are searched, and only a band of each is wor
 limits, and a chain within those of the ranks above.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from ....data.table import Floats, Indices
 from ....models.calendar.fleet.stretch_costs import PAST
 from ....models.calendar.fleet.stretches import Stretches
 from ...clock import Clock
-from .kernel import Compiled
+from .kernel import BEYOND, NEAREST, OUT_OF_REACH, Loops, mark_revisions
 
 
 class Weights(NamedTuple):
@@ -48,25 +48,11 @@ class Paths:
         """Infinite if the machine has no plan."""
         return float(self.chains[-1, PAST, -1])
 
-    def single(self, rank: int, first: int | slice = slice(None)) -> Floats:
-        stretch = self.stretches[rank, first]
-        return np.asarray(stretch + self.chains[rank - 1, first] if rank else stretch)
-
-    def revisions(self) -> list[tuple[int, int]]:
+    def revisions(self, loops: Loops | None) -> list[tuple[int, int]]:
         """The best plan, as (node, rank) in order."""
-        ranks, nodes = self.starts.shape
-        return list(self._between(ranks - 1, PAST, nodes - 1))
-
-    def _between(self, rank: int, first: int, last: int) -> Iterator[tuple[int, int]]:
-        if rank < 0:
-            return
-        chain = self.chains[rank]
-        while chain[first, last] < (single := self.single(rank, first))[last]:
-            node = int((single + self.starts[rank] + chain[:, last]).argmin())
-            yield from self._between(rank - 1, first, node)
-            yield node, rank
-            first = node
-        yield from self._between(rank - 1, first, last)
+        marks = np.full(self.starts.shape[1], -1, dtype=np.intp)
+        (loops.mark_revisions if loops else mark_revisions)(self.stretches, self.starts, self.chains, marks)
+        return [(node, marks.item(node)) for node in (marks >= 0).nonzero()[0].tolist()]
 
     def costs_through(self, most: float, clock: Clock) -> Floats | None:
         """[rank, node, node]: the least cost of a whole plan that has this stretch, where that is at most `most`.
@@ -79,7 +65,8 @@ class Paths:
         around_chain[PAST, -1] = 0.0
         through = np.empty(self.chains.shape)
         for rank in reversed(range(ranks)):
-            single, chain, start = self.single(rank), self.chains[rank], self.starts[rank]
+            single = self.stretches[rank] + (self.chains[rank - 1] if rank else 0.0)
+            chain, start = self.chains[rank], self.starts[rank]
             around_single = np.full((nodes, nodes), np.inf)
             for node in range(nodes):
                 if clock.expired:
@@ -99,74 +86,65 @@ class Paths:
 
 
 def shortest_paths(
-    own: Stretches, nodes: Indices, starts: Floats, weights: Weights, loops: Compiled | None, clock: Clock
+    own: Stretches, nodes: Indices, starts: Floats, weights: Weights, loops: Loops | None, clock: Clock
 ) -> Paths | None:
     """Through these nodes, from the past to the end. `starts` is [rank, node searched]. None if the clock runs out."""
-    nearest = nodes.searchsorted(own.nearest.take(nodes, axis=1))
-    farthest = nodes.searchsorted(own.farthest.take(nodes, axis=1), side="right") - 1
-    stretches = _stretch_charges(own, nodes, nearest, farthest, weights, loops)
-    paths = Paths(starts, stretches, np.empty(stretches.shape))
-    # A chain lies within a stretch of each rank above, which began no later.
-    reach = np.full(starts.shape, len(nodes) - 1)
-    reach[:-1] = np.minimum.accumulate(np.maximum.accumulate(farthest[:0:-1], axis=1))[::-1]
-    least_extras = _least_extras(starts)
-    for rank, chain in enumerate(paths.chains):
-        np.add(stretches[rank], paths.chains[rank - 1] if rank else 0.0, out=chain)
-        arguments = chain, stretches[rank], starts[rank], farthest[rank], reach[rank], least_extras[rank]
-        if loops:
-            loops.split_chains(*arguments)
-        else:
-            _split_chains(*arguments, clock)
-        if clock.expired:
-            return None
-    return paths
-
-
-def _stretch_charges(
-    own: Stretches, nodes: Indices, nearest: Indices, farthest: Indices, weights: Weights, loops: Compiled | None
-) -> Floats:
-    """[rank, node, node]; infinite where there can be no such stretch."""
-    inner, (from_past, to_end) = own.cost.inner(nodes[1:-1]), own.cost.outer
-    table = np.full((own.ranks, len(nodes), len(nodes)), np.inf)
-    if loops:
-        loops.fill_stretches(*inner, from_past, to_end, nodes, nearest, farthest, weights.cost, table)
-    else:
-        costs, middle, second = np.zeros(table.shape), nodes[1:-1], np.arange(len(nodes))
-        costs[:, 1:-1, 1:-1] = inner.values.take(inner.rows[middle, None] + inner.columns[middle], axis=1, mode="clip")
-        costs[:, PAST], costs[:, :, -1] = from_past[:, nodes], to_end[:, nodes]
-        allowed = (nearest[:, :, None] <= second) & (second <= farthest[:, :, None]) & (costs < np.inf)
-        np.multiply(costs, weights.cost, out=table, where=allowed)
+    bands = nodes.searchsorted(own.bands.take(nodes, axis=2))
+    stretches, chains = np.empty((2, len(starts), len(nodes), len(nodes)))
+    fill_stretches = loops.fill_stretches if loops else _fill_stretches
+    fill_stretches(*own.cost.inner(nodes[1:-1]), *own.cost.outer, nodes, bands, weights.cost, stretches)
     if weights.lateness and own.can_be_late:
         for rank, at_risk in enumerate(own.at_risk[:, nodes]):
-            table[rank, at_risk] += weights.lateness * own.lateness(rank, nodes[at_risk, None], nodes)
-    return table
+            stretches[rank, at_risk] += weights.lateness * own.lateness(rank, nodes[at_risk, None], nodes)
+    fill_chains = loops.fill_chains if loops else partial(_fill_chains, clock)
+    for rank in range(len(starts)):
+        fill_chains(stretches, starts, bands, rank, chains)
+        if clock.expired:
+            return None
+    return Paths(starts, stretches, chains)
 
 
-def _least_extras(starts: Floats) -> list[float]:
-    """[rank]: the least that a revision costs over one of the rank below, which could take its place.
-
-    A revision can save at most its stretch's whole cost, so a stretch that costs less than this is never split. For
-    the top rank it is infinite, since only its chains to the end are asked for.
-    """
-    extras = starts[:-1].copy()
-    np.subtract(starts[1:-1], starts[:-2], out=extras[1:], where=starts[1:-1] < np.inf)
-    return [*extras.min(axis=1).tolist(), np.inf]
-
-
-def _split_chains(
-    chain: Floats, stretch: Floats, start: Floats, farthest: Indices, reach: Indices, least_extra: float, clock: Clock
+def _fill_stretches(
+    values: Floats,
+    rows: Indices,
+    columns: Indices,
+    from_past: Floats,
+    to_end: Floats,
+    nodes: Indices,
+    bands: Indices,
+    weight: float,
+    table: Floats,
 ) -> None:
-    """Turn one rank's `single` into its `chain`, in place, as far as `reach`. Chains to the end are always split."""
-    end = len(start) - 1
-    too_cheap = stretch[:, :end] < least_extra
-    worth_splitting = np.where(too_cheap.any(axis=1), end - too_cheap[:, ::-1].argmax(axis=1), np.arange(end + 1) + 1)
-    if least_extra == np.inf:
-        worth_splitting[:] = end
+    """The weighted cost of each stretch, or infinity where there can be no such stretch."""
+    costs, middle, second = np.zeros(table.shape), nodes[1:-1], np.arange(len(nodes))
+    costs[:, 1:-1, 1:-1] = values.take(rows[middle, None] + columns[middle], axis=1, mode="clip")
+    costs[:, PAST], costs[:, :, -1] = from_past[:, nodes], to_end[:, nodes]
+    allowed = (bands[NEAREST, :, :, None] <= second) & (second < bands[BEYOND, :, :, None]) & (costs < np.inf)
+    table[:] = np.inf
+    np.multiply(costs, weight, out=table, where=allowed)
+
+
+def _fill_chains(clock: Clock, stretches: Floats, starts: Floats, bands: Indices, rank: int, chains: Floats) -> None:
+    """One rank's chains, from the last node back. For the top rank, only those to the end are asked for."""
+    start, chain, end = starts[rank], chains[rank], starts.shape[1] - 1
+    np.add(stretches[rank], chains[rank - 1] if rank else 0.0, out=chain)
+    worth_splitting = [end] * end if rank == len(starts) - 1 else _first_worth_splitting(stretches[rank], starts, rank)
+    beyond, out_of_reach = bands[BEYOND, rank].tolist(), bands[OUT_OF_REACH, rank].tolist()
     for first in reversed(range(end - 1)):
-        middle = slice(first + 1, min(farthest[first] + 1, reach[first], end))
-        last = slice(worth_splitting[first], reach[first] + 1)
-        if middle.start < middle.stop and last.start < last.stop:
-            if clock.expired:
-                return
+        middle = slice(first + 1, min(beyond[first], out_of_reach[first], end))
+        last = slice(worth_splitting[first], out_of_reach[first])
+        if middle.start < middle.stop and last.start < last.stop and not clock.expired:
             split = (chain[first, middle] + start[middle])[:, None] + chain[middle, last]
             np.minimum(chain[first, last], split.min(axis=0), out=chain[first, last])
+
+
+def _first_worth_splitting(stretch: Floats, starts: Floats, rank: int) -> list[int]:
+    """[node]: the first node so far away that a revision on the way might pay. Nearer ones need no search.
+
+    A revision can save at most the stretch's whole cost. It cannot pay if that is less than it costs over
+    the revision of the rank below, which could take its place.
+    """
+    possible, end = starts[rank] < np.inf, len(stretch) - 1
+    least_extra = (starts[rank, possible] - (starts[rank - 1, possible] if rank else 0.0)).min(initial=np.inf)
+    too_cheap = stretch[:, :end] < least_extra
+    return list(np.where(too_cheap.any(axis=1), end - too_cheap[:, ::-1].argmax(axis=1), np.arange(end + 1) + 1))

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ....data.table import Floats, Indices
+from ....data.table import Floats, Indices, Mask
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.fleet.stretch_costs import PAST
 from ...clock import Clock
-from .kernel import KERNEL, Compiled
+from .kernel import KERNEL, Loops
 from .paths import Paths, Weights, shortest_paths
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -22,9 +22,9 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 class PricingParams:
     """The tuning of pricing. None of it changes what a bound proves."""
 
-    focus_share: float = 1 / 3
-    """Of a machine's periods, for a focused search."""
-    fewest_focused: int = 52
+    focus_share: float = 0.27
+    """Of a machine's periods, for a focused search, beside those around its known schedules."""
+    fewest_focused: int = 36
     """Fewer periods would save no time."""
     most_focused: int = 200
     """More would find hardly better schedules."""
@@ -71,20 +71,23 @@ class Focus:
         periods = network.open_periods[owner]
         if (count := _focused(len(periods))) == len(periods):
             return periods
-        # Multiples of the golden ratio fall as evenly as any numbers can, however many of them are taken.
-        scores = (np.arange(len(periods) + 2) * _GOLDEN_RATIO + self.turn * 2**0.5) % 1
-        used = periods.searchsorted(
-            [start % network.periods for own in self.known.get(owner, ()) for start in own.starts]
-        )
-        scores[used] = scores[used + 2] = 1
-        scores[used + 1] = 2
-        chosen = scores[1:-1].argpartition(-count)[-count:]
-        chosen.sort()
+        chosen = _spread(len(periods), count, self.turn).copy()
+        known = [start % network.periods for own in self.known.get(owner, ()) for start in own.starts]
+        for place in periods.searchsorted(known).tolist():
+            chosen[max(place - 1, 0) : place + 2] = True
         return np.asarray(periods[chosen])
 
 
+@lru_cache(maxsize=256)
+def _spread(places: int, count: int, turn: int) -> Mask:
+    """About so many of the places. Multiples of the golden ratio fall as evenly as any numbers can."""
+    return np.asarray((np.arange(places) * _GOLDEN_RATIO + turn * 2**0.5) % 1 < count / places)
+
+
 def _focused(periods: int) -> int:
-    return min(max(int(periods * PARAMS.focus_share), PARAMS.fewest_focused), PARAMS.most_focused, periods)
+    """How many of a machine's periods a focus spreads over: all, where leaving out a few would not pay."""
+    count = min(max(int(periods * PARAMS.focus_share), PARAMS.fewest_focused), PARAMS.most_focused)
+    return count if 2 * count <= periods else periods
 
 
 def focused_periods(network: Network) -> int:
@@ -99,12 +102,8 @@ class PricedPaths(NamedTuple):
     paths: Paths
     nodes: Indices
     """Those that were searched."""
-    stops: Indices
-    """[rank, period searched]: the cheapest stop then with a revision of that rank."""
-
-    def best_starts(self, network: Network) -> list[int]:
-        revisions = self.paths.revisions()
-        return [self.stops.item(rank, at - 1) * network.periods + self.nodes.item(at) - 1 for at, rank in revisions]
+    listed: dict[tuple[int, int], int]
+    """By (node searched, rank): a stop with listed jobs that is cheaper there than the ordinary revision."""
 
 
 def batches(network: Network, owners: Iterable[int], *, focused: bool = False) -> Iterator[list[int]]:
@@ -153,42 +152,47 @@ def _searched(network: Network, owners: Sequence[int], *, focused: bool) -> list
     return [_focused(count) for count in counts] if focused else counts
 
 
-def _loops(searched: Sequence[int], clock: Clock) -> Compiled | None:
+def _loops(searched: Sequence[int], clock: Clock) -> Loops | None:
     seconds = sum(PARAMS.numpy_seconds_per_node * n + PARAMS.numpy_seconds_per_cubed_node * n**3 for n in searched)
     return KERNEL.for_work(seconds, clock)
 
 
 def _best_schedule(
-    network: Network, prices: Prices, focus: Focus | None, loops: Compiled | None, clock: Clock, owner: int
+    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, owner: int
 ) -> tuple[float, Schedule | None]:
     if network.stretches[owner] is None:
         return _best_single_start(network, owner, prices)
     priced = _priced_paths(network, prices, focus, loops, clock, owner)
     if priced is None or priced.paths.least_cost == np.inf:
         return np.inf, None
-    return priced.paths.least_cost, network.schedule(owner, priced.best_starts(network))
+    (paths, nodes, listed), ordinary = priced, network.owners[owner].stops
+    starts = [
+        listed.get((node, rank), ordinary[rank]) * network.periods + nodes.item(node) - 1
+        for node, rank in paths.revisions(loops)
+    ]
+    return paths.least_cost, network.schedule(owner, starts)
 
 
 def _priced_paths(
-    network: Network, prices: Prices, focus: Focus | None, loops: Compiled | None, clock: Clock, owner: int
+    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, owner: int
 ) -> PricedPaths | None:
     if clock.expired:
         return None
     stretches, own = network.stretches[owner], network.owners[owner].stops
     assert stretches
     periods = focus.periods(network, owner) if focus else network.open_periods[owner]
-    nodes = np.concatenate([[PAST], periods + 1, [stretches.end]])
-    charges = _start_charges(network, owner, prices).take(periods, axis=1)
+    nodes, ranks = np.empty(len(periods) + 2, dtype=np.intp), stretches.ranks
+    nodes[0], nodes[1:-1], nodes[-1] = PAST, periods + 1, stretches.end
+    charges = np.full((len(own), len(nodes)), np.inf)
+    charges[:, 1:-1] = _start_charges(network, owner, prices).take(periods, axis=1)
     # An owner's first stops are its ordinary revisions, by rank. The others hold listed jobs.
-    starts = np.full((stretches.ranks, len(nodes)), np.inf)
-    starts[:, 1:-1] = charges[: stretches.ranks]
-    stops = np.arange(own.start, own.start + stretches.ranks)[:, None].repeat(len(periods), axis=1)
-    for stop in own[stretches.ranks :]:
+    starts, listed = charges[:ranks], {}
+    for stop in own[ranks:]:
         rank, charge = network.stops[stop].rank, charges[stop - own.start]
-        cheaper = charge < starts[rank, 1:-1]
-        starts[rank, 1:-1][cheaper], stops[rank, cheaper] = charge[cheaper], stop
+        listed |= {(node, rank): stop for node in (charge < starts[rank]).nonzero()[0].tolist()}
+        np.minimum(starts[rank], charge, out=starts[rank])
     paths = shortest_paths(stretches, nodes, starts, Weights(prices.cost_weight, prices.lateness), loops, clock)
-    return paths and PricedPaths(paths, nodes, stops)
+    return paths and PricedPaths(paths, nodes, listed)
 
 
 def _best_single_start(network: Network, owner: int, prices: Prices) -> tuple[float, Schedule | None]:
