@@ -10,16 +10,15 @@ from .fleet import FleetSettings
 from .groups import doubtful_blanks
 from .links import RECORDS, loose_spelling
 from .rules import unknown_components
-from .schema import LIMITING_COLUMNS
+from .schema import LIMITING_COLUMNS, MOST_YEARS
 from .table import Table
 
 _MOST_OF_A_KIND = 10
 _SERIAL_DAYS = (29_000, 55_000)
 """1979 to 2050."""
-_MOST_YEARS = 150
 _PLANNING_TIMES = {
     "types": ("horizon", "min_interval"),
-    "levels": ("downtime", "max_interval", "current_interval"),
+    "levels": ("max_interval", "current_interval"),
     "units": ("age", "meter"),
     "history": ("since", "meter"),
     "meter_readings": ("meter",),
@@ -60,7 +59,7 @@ def _too_long(table: Table, settings: FleetSettings) -> Iterator[Problem]:
     """No machine runs for centuries: such a time is in another unit than the dataset's."""
     for column in _PLANNING_TIMES.get(table.name, ()):
         years = table[column] / settings.time_per_year
-        if (years > _MOST_YEARS).any():
+        if (years > MOST_YEARS).any():
             row = int(np.nanargmax(years))
             remedy = f"Every time is read in {settings.time_unit}. If yours are not, set time_unit in settings."
             yield table.problem(row, column, f"is {years[row]:,.0f} years", remedy)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
+from .notices import Notice
+
 _LONGEST_SHOWN_VALUE = 80
 _MOST_NAMES_COMPARED = 2000
 
@@ -64,9 +66,10 @@ class Findings:
                 self._seen.add(key)
                 self.problems.append(problem)
 
-    def warn(self, *warnings: Problem | str) -> None:
+    def warn(self, *warnings: Problem | str, code: str = "general") -> None:
+        """A `Notice` keeps its own code and weight. Anything else becomes a risk with this `code`."""
         for warning in warnings:
-            text = warning if isinstance(warning, str) else str(warning)  # a notice keeps its code
+            text = warning if isinstance(warning, Notice) else Notice(code, warning)
             if text not in self._seen:
                 self._seen.add(text)
                 self.warnings.append(text)

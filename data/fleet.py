@@ -62,6 +62,8 @@ class Fleet:
     warnings: tuple[str, ...]
     paths: tuple[Path, ...]
     """The folder and files that it was read from, which no output may replace."""
+    history_faults: tuple[Problem, ...] = ()
+    """Why a history that names its machines was passed over. A calendar of revisions must not be made without it."""
 
     def __repr__(self) -> str:
         title = f" {self.settings.title!r}" if self.settings.title else ""
@@ -85,7 +87,7 @@ class Fleet:
         chosen = {key: str(value) for key, value in vars(self.settings).items() if value != getattr(FleetSettings, key)}
         digest = hashlib.sha256(json.dumps(chosen, sort_keys=True).encode())
         for name, table in sorted(self.tables.items()):
-            if name == "settings":
+            if name == "settings" or not len(table):
                 continue
             for column in TABLES[name].columns:
                 values, default = table.columns[column.name], column.default

@@ -18,20 +18,21 @@ _NEVER_BLANK = {
     "history": ("unit",),
     "jobs": ("unit",),
     "measurements": ("unit",),
-    "limits": ("from", "to"),
+    "limits": ("from",),
+    "meter_readings": ("unit",),
     "resources": ("resource",),
 }
 
 
 def fill_groups(table: Table, findings: Findings) -> Table:
     """All but `type` and `component`, which other tables may give, so that `links` carries them down last."""
+    if table.name == "limits":  # a blank `to` beside a `from` has no end
+        table = carried_down(table, "to", table.blank("from") & table.blank("to"), findings)
     for column in _NEVER_BLANK.get(table.name, ()):
         if column in table.headers:
             table = carried_down(table, column, table.blank(column), findings)
     if table.name == "components":
         table = carried_down(table, "law", table.blank("law") & ~table.blank("shape"), findings, within=("type",))
-    if table.name == "units" and _groups_with_followers(table, "station") > 1:
-        table = carried_down(table, "station", table.blank("station"), findings)
     return table
 
 
@@ -43,7 +44,8 @@ def carried_down(table: Table, column: str, wanted: Mask, findings: Findings, wi
         return table
     values, take = table.columns[column], np.where(wanted, source, np.arange(len(table)))
     message = f"a blank is read as the value above it: {row_list(table.rows[wanted].tolist())}"
-    findings.warn(Problem(message, "If that is wrong, fill in each row.", table.file, column=table.header(column)))
+    problem = Problem(message, "If that is wrong, fill in each row.", table.file, column=table.header(column))
+    findings.warn(problem, code="blank-filled")
     return table.replacing(column, Labels.of(values.text[take]) if isinstance(values, Labels) else values[take])
 
 
@@ -62,11 +64,6 @@ def _typed_above(table: Table, column: str, within: tuple[str, ...] = ()) -> Ind
         return None
     source = np.maximum.accumulate(np.where(blank, -1, rows))
     return np.where((source >= 0) & (block[source] == block), source, -1)
-
-
-def _groups_with_followers(table: Table, column: str) -> int:
-    source = _typed_above(table, column) if len(table) else None
-    return 0 if source is None else len(np.unique(source[table.blank(column)]))
 
 
 def doubtful_blanks(table: Table) -> Iterator[Problem]:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .errors import Findings, Problem, listing, nearest, quote
+from .errors import Findings, Problem, listing, quote
 from .groups import carried_down, fill_groups
 from .table import Array, Labels, Mask, Table
 from .vocabulary import DEFAULT_COMPONENT, DEFAULT_TYPE
@@ -18,23 +18,7 @@ def fill_names(tables: dict[str, Table], findings: Findings) -> dict[str, Table]
     _match_units(tables, findings)
     _fill_types(tables, findings)
     _fill_components(tables, findings)
-    _drop_own_components_of_parts(tables, findings)
     return tables
-
-
-def _drop_own_components_of_parts(tables: dict[str, Table], findings: Findings) -> None:
-    """A list of parts may have a `component` column of the user's own, with assemblies that we do not model."""
-    if "parts" not in tables or "components" not in tables:
-        return
-    parts, known = tables["parts"], tables["components"].labels("component").given
-    names = parts.labels("component").given
-    if len(names) > 1 and not any(name in known or nearest(name, known) for name in names):
-        message, remedy = (
-            "is ignored, since it names none of the components",
-            "If it is a column of your own, rename it.",
-        )
-        findings.warn(Problem(message, remedy, parts.file, column=parts.header("component")))
-        tables["parts"] = parts.dropping("component")
 
 
 def loose_spelling(name: str) -> str:
@@ -59,7 +43,7 @@ def _match_units(tables: dict[str, Table], findings: Findings) -> None:
             pairs = listing(f"{quote(name)} as {quote(unit)}" for name, unit in meant.items())
             message = f"names are matched to the units table, which reads {pairs}"
             remedy = "Did you mean other machines? Then add them to the units table."
-            findings.warn(Problem(message, remedy, table.file, column=table.header("unit")))
+            findings.warn(Problem(message, remedy, table.file, column=table.header("unit")), code="names-matched")
             names = Labels.of([meant.get(name, name) for name in labels.names.tolist()])
             tables[table.name] = table.replacing("unit", Labels(names.codes[labels.codes], names.names))
 

@@ -1,7 +1,7 @@
 """Reads a dataset in any form, and reports every fault in it at once."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,17 @@ from .doubts import doubts
 from .errors import DataError, Findings, Problem, choose, listing
 from .fleet import Fleet, FleetSettings, missing_tables
 from .frozen import FrozenMap
+from .links import loose_spelling
+from .reading.column import cell_text
 from .reading.headers import NotOurTable, without_unit
-from .reading.options import ReadOptions, checked_mappings
-from .reading.raw import CLOCK, RawTable
+from .reading.levels import with_a_row_for_each_level
+from .reading.options import FILTER, ReadOptions, checked_mappings
+from .reading.raw import CLOCK, RawTable, as_cells
 from .reading.settings import read_settings
 from .reading.sources import Found, Source, find_table, find_tables, passed_over
 from .reading.tables import typed_table, typed_tables
+from .reading.value_maps import filtered
+from .releases import is_later, meanings
 from .rules import check_rules, required_blanks
 from .schema import SETTINGS, TABLES, TableSchema
 from .table import Table
@@ -58,18 +63,26 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
     raws: dict[str, RawTable] = {}
     unread: set[str | None] = set()
     settings = FleetSettings()
-    # Settings come first, because they say how to read the rest.
-    for place in sorted(found, key=lambda place: (place.table != "settings", place.dispensable)):
+    unusable: list[NotOurTable] = []
+    # Settings come first, because they say how to read the rest. The names of levels may head history's columns.
+    for place in sorted(
+        found, key=lambda place: (place.table != "settings", place.dispensable, place.table != "levels")
+    ):
         try:
             raw = _read(place, raws, options, findings)
         except DataError as error:
-            findings.add(*error.problems)
-            unread.add(place.table)
+            if isinstance(error, NotOurTable) and place.dispensable:
+                findings.warn(*passed_over(error), code="file-ignored")
+                unusable += [error] if place.table == "history" else []
+            else:
+                findings.add(*error.problems)
+                unread.add(place.table)
             continue
-        if raw is not None:
-            raws[raw.name] = raw
-            if raw.name == "settings":
-                settings, options = read_settings(raw, options, findings)
+        raws[raw.name] = raw
+        if raw.name == "settings":
+            settings, options = read_settings(raw, options, findings)
+        elif raw.name == "levels" and "name" in raw.columns:
+            options = replace(options, level_names=tuple(map(cell_text, as_cells(raw.columns["name"]).distinct)))
     findings.add(*_unused_columns(raws.values(), options, all_read=not findings.problems))
     if None not in unread:
         filled = {name for name, raw in raws.items() if len(raw.rows)}
@@ -77,13 +90,52 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
     if not raws and not unread:
         findings.add(Problem("the dataset has none of our tables", f"They are: {listing(TABLES, len(TABLES))}."))
 
-    tables = typed_tables([raws[name] for name in TABLES if name in raws], options, settings, findings)
-    check_rules(tables, findings)
-    findings.warn(*doubts(tables, settings))
+    tables, set_aside = _valid_tables(raws, options, settings, findings)
+    findings.warn(*doubts(tables, settings), *meanings(tables, options.written_for), code="doubtful-data")
     order = {place.file: position for position, place in enumerate(found)}
     findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or math.inf))
     findings.raise_if_any()
-    return Fleet(FrozenMap(tables), settings, tuple(findings.warnings), tuple(paths))
+    return Fleet(
+        FrozenMap(tables),
+        settings,
+        tuple(findings.warnings),
+        tuple(paths),
+        _history_faults(tables, [*unusable, *set_aside]),
+    )
+
+
+def _valid_tables(
+    raws: dict[str, RawTable], options: ReadOptions, settings: FleetSettings, findings: Findings
+) -> tuple[dict[str, Table], list[NotOurTable]]:
+    """The typed tables. One that may be the user's own, and has faults, is passed over; a history is then returned."""
+    trial = Findings()
+    tables = typed_tables([raws[name] for name in TABLES if name in raws], options, settings, trial)
+    check_rules(tables, settings, trial)
+    for raw in raws.values():
+        faults = [problem for problem in trial.problems if problem.file == raw.file]
+        # Nothing would stop a calendar from ignoring a crane, so one mistake must not make `resources` the user's own.
+        is_unfit = len({fault.row for fault in faults}) >= (max(len(raw.rows), 1) if raw.name == "resources" else 1)
+        if is_unfit and raw.has_other_columns and is_later(raw.schema.release, options.written_for) and len(raws) > 1:
+            message = f"this table is ignored, since it may be one of your own: {faults[0]}".rstrip(".")
+            findings.warn(Problem(message, file=raw.file), code="file-ignored")
+            error = NotOurTable(*faults)
+            error.cells = set(tables["history"].labels("unit").given) if raw.name == "history" else set()
+            others = {name: other for name, other in raws.items() if other is not raw}
+            tables, errors = _valid_tables(others, options, settings, findings)
+            return tables, [error, *errors]
+    findings.add(*trial.problems)
+    findings.warn(*trial.warnings)
+    return tables, []
+
+
+def _history_faults(tables: dict[str, Table], passed_over: list[NotOurTable]) -> tuple[Problem, ...]:
+    """Why a history that names our machines cannot be used. To plan without it would take them for new."""
+    if ("history" in tables and len(tables["history"])) or "units" not in tables:
+        return ()
+    units = set(map(loose_spelling, tables["units"].labels("unit").given))
+    remedy = "A calendar needs this history, as it names your machines. If it is no list of revisions, rename it."
+    errors = (error for error in passed_over if units.intersection(map(loose_spelling, error.cells)))
+    return tuple(replace(fault, remedy=f"{fault.remedy} {remedy}") for error in errors for fault in error.problems)
 
 
 def read_table(
@@ -103,7 +155,7 @@ def read_table(
     if fleet and fleet.has("settings") and not options.date_order:
         stored = {fold(key): value for key, value in fleet.tables["settings"].each("key", "value")}
         options = replace(options, date_order=keyword(stored.get("dateorder", ""), SETTINGS["date_order"].choices))
-    raw = find_table(source, schema.name, sheet, options.encoding, findings).read(options, findings)
+    raw = _read(find_table(source, schema.name, sheet, options.encoding, findings), {}, options, findings)
     table = typed_table(raw, options, fleet, findings)
     findings.add(*required_blanks(table, schema))
     return table
@@ -124,22 +176,15 @@ def _checked(options: ReadOptions) -> ReadOptions:
     return replace(options, columns=columns, values=values, date_order=styles["date_order"], decimal=styles["decimal"])
 
 
-def _read(place: Found, earlier: dict[str, RawTable], options: ReadOptions, findings: Findings) -> RawTable | None:
-    """The table, or None if it is passed over."""
-    try:
-        raw = place.read(options, findings)
-        if raw.name in earlier:
-            message = f"{earlier[raw.name].file} is also the {raw.name} table"
-            raise NotOurTable(Problem(message, "Keep one of them, or rename the other.", place.file))
-    except NotOurTable as error:
-        if not place.dispensable:
-            raise DataError(*error.problems) from None
-        findings.warn(*passed_over(error))
-        return None
+def _read(place: Found, earlier: dict[str, RawTable], options: ReadOptions, findings: Findings) -> RawTable:
+    raw = with_a_row_for_each_level(filtered(place.read(options, findings), options, findings), findings)
+    if raw.name in earlier:
+        message = f"{earlier[raw.name].file} is also the {raw.name} table"
+        raise NotOurTable(Problem(message, "Keep one of them, or rename the other.", place.file))
     return raw
 
 
-def _unused_columns(raws: Iterable[RawTable], options: ReadOptions, *, all_read: bool) -> Iterator[Problem]:
+def _unused_columns(raws: Collection[RawTable], options: ReadOptions, *, all_read: bool) -> Iterator[Problem]:
     """A mapping that matches nothing would leave its column at the default, unnoticed."""
     used = {
         ("time" if ours == CLOCK else ours, fold(spelling))
@@ -148,6 +193,12 @@ def _unused_columns(raws: Iterable[RawTable], options: ReadOptions, *, all_read:
         for spelling in (theirs, without_unit(theirs))
     }
     our_names = {fold(name) for schema in TABLES.values() for name in schema.names}
+    for name in options.values if all_read else ():
+        is_ours = fold(name.rpartition(".")[2]) in our_names | set(map(fold, SETTINGS.names))
+        if not is_ours and not any(FILTER + name in raw.headers for raw in raws):
+            yield Problem(
+                "is no column of any table, so no row can be ignored by it", "Check its spelling.", value=name
+            )
     for qualified, theirs in options.columns.items():
         ours = qualified.rpartition(".")[2]
         if (ours, fold(theirs)) in used:

@@ -11,6 +11,8 @@ GENERAL = math.inf
 """The `level` of the general revision: above every numbered one."""
 
 LARGEST_NUMBER = 1e100
+MOST_YEARS = 150
+"""No machine runs for longer."""
 
 
 class Kind(Enum):
@@ -425,7 +427,7 @@ _TABLES = (
             Column("earliest", Kind.DATE, "Its earliest start.", required=True),
             Column("latest", Kind.DATE, "Its latest start.", required=True),
             Column("days", Kind.NUMBER, "How long it takes.", Range(0, 36500, above=True), required=True),
-            Column("crew", Kind.NUMBER, "Crews that it occupies.", NOT_NEGATIVE, default=1),
+            Column("crew", Kind.NUMBER, "Crews that it occupies. Blank: its level's, or 1.", NOT_NEGATIVE),
             Column(
                 "shift_cost",
                 Kind.NUMBER,

@@ -128,13 +128,6 @@ class Table:
         columns, headers = {**self.columns, column: values}, {column: column, **self.headers}
         return replace(self, columns=FrozenMap(columns), headers=FrozenMap(headers))
 
-    def dropping(self, column: str) -> "Table":
-        """As if the file had not had this column, which must be one of names or of numbers without a default."""
-        is_text = isinstance(self.columns[column], Labels)
-        blank = Labels.constant("", len(self)) if is_text else np.full(len(self), np.nan)
-        headers = {name: header for name, header in self.headers.items() if name != column}
-        return replace(self.replacing(column, blank), headers=FrozenMap(headers))
-
     def problem(self, index: int, column: str, message: str, remedy: str) -> Problem:
         """A fault in one cell, with its place and its value."""
         return Problem(

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..schema import COMMON_COLUMN_NAMES, TABLES, Kind
+from ..schema import TABLES
 from ..vocabulary import EVENTS, FAILED_OR_RUNNING, fold, keyword
-from . import dates, locales, numbers
-from .column import SHEET_ERROR
+from . import dates, numbers
 from .flags import is_status, names_survival, status_word
-from .headers import Header
+from .headers import Header, without_unit
+from .levels import level_column
 from .options import OTHERS, ReadOptions
 from .raw import CLOCK, filled
 
@@ -102,27 +102,15 @@ def _mostly_status(words: list[str]) -> bool:
     return bool(words) and sum(map(is_status, words)) >= _MOSTLY * len(words)
 
 
-def without_own_columns(header: Header, sample: Sample, options: ReadOptions) -> Header:
-    """Leaves out a column such as `severity` with "high" and "low": it has our name, but is the user's own."""
-    places = dict(header.places)
-    for name in places.keys() & COMMON_COLUMN_NAMES.get(header.schema.name, ()):
-        if options.their_header(header.schema.name, name) in (None, name) and not options.value_map(
-            header.schema.name, name
-        ):
-            cells = [cell for cell in _column(sample, places[name][0]) if not numbers.is_blank(str(cell))]
-            if cells and all(_is_foreign(cell, header.schema[name].kind) for cell in cells):
-                del places[name]
-    return replace(header, places=places)
-
-
-def _is_foreign(cell: Any, kind: Kind) -> bool:
-    if not isinstance(cell, str) or SHEET_ERROR.fullmatch(cell):
-        return False
-    if kind is Kind.FLAG:
-        return not is_status(status_word(cell))
-    if kind is Kind.NAME:
-        return bool(re.fullmatch(r"[kMG]W|hp|[kMN]*m[3³]/[hd]|MMSCFD|%", cell.strip()))
-    return kind is not Kind.LEVEL and not re.match(r"\W*\d", locales.plain(cell)) and not numbers.is_number(cell)
+def with_level_columns(header: Header, sample: Sample, options: ReadOptions) -> Header:
+    """A history without `level` may have a column for each, such as "Last CI"."""
+    if header.schema.name != "history" or "unit" not in header.places or header.places.keys() & {"level", "job"}:
+        return header
+    places: dict[str, list[int]] = {}
+    for place in _unread(header):
+        if column := level_column(without_unit(header.cells[place]), _column(sample, place), options.level_names):
+            places.setdefault(column, []).append(place)
+    return replace(header, places={"unit": header.places["unit"], **places}) if places else header
 
 
 def _unread(header: Header) -> list[int]:

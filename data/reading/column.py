@@ -43,6 +43,7 @@ class Conventions:
     marks: DecimalMarks
     date_order: str | None = None
     time_unit: str = "hours"
+    written_for: str = "1.0"
     plain_money: bool = False
     """Amounts are known to be in whole currency, and not in thousands."""
 
@@ -100,7 +101,7 @@ class Reading:
             self.findings.add(*capped(np.flatnonzero(where), describe))
 
     def warn(self, message: str, remedy: str = "") -> None:
-        self.findings.warn(Problem(message, remedy, self.raw.file, column=self.header))
+        self.findings.warn(Problem(message, remedy, self.raw.file, column=self.header), code="cells-assumed")
 
 
 def cell_text(cell: Any) -> str:

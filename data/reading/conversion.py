@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import Findings, quote, row_list
 from ..frozen import FrozenMap
+from ..releases import forgive
 from ..schema import TABLES, Column, Kind, TableSchema
 from ..table import Array, Labels, Table
 from . import locales
@@ -14,6 +15,7 @@ from .column import Conventions, Reading, cell_text
 from .date_columns import is_dated, read_dates, refuse_bare_clocks
 from .flags import read_flags
 from .number_columns import read_numbers
+from .options import FILTER
 from .raw import CLOCK, Cells, RawTable, as_cells
 from .word_columns import read_labels
 
@@ -23,14 +25,19 @@ _INFINITY = re.compile(r"\+? ?(?:inf|infinity|infinite|infini|infinito|unendlich
 def convert(raw: RawTable, schema: TableSchema, conventions: Conventions, findings: Findings) -> Table:
     if "upper" in raw.columns:
         raw = _with_open_intervals(Reading(raw, schema["upper"], conventions, findings))
-    columns = {}
+    columns, faults = {}, {}
     for column in schema.columns:
         if column.name in raw.columns:
-            columns[column.name] = read_column(Reading(raw, column, conventions, findings))
+            own = faults[column.name] = Findings()
+            columns[column.name] = read_column(Reading(raw, column, conventions, own))
+            findings.warn(*own.warnings)
         else:
             columns[column.name] = _absent(column, len(raw.rows))
-    headers = {name: header for name, header in raw.headers.items() if name != CLOCK}
-    return Table(raw.name, raw.file, raw.rows, FrozenMap(columns), FrozenMap(headers))
+    headers = {name: header for name, header in raw.headers.items() if name != CLOCK and name[0] != FILTER}
+    table = Table(raw.name, raw.file, raw.rows, FrozenMap(columns), FrozenMap(headers))
+    for name, own in faults.items():
+        forgive(own.problems, table, name, conventions.written_for, findings)
+    return table
 
 
 def read_column(reading: Reading) -> Array | Labels:

@@ -18,9 +18,16 @@ from .raw import CLOCK, EPOCH_1900, Cells, RawColumn, as_cells, cell_at
 
 _NOT_A_TIME = np.datetime64("NaT", "s")
 _DATE_COLUMNS = {c.name for table in (SETTINGS, *TABLES.values()) for c in table.columns if c.kind is Kind.DATE}
-_CLOSING_COLUMNS = ("to", "latest", "end")
+_CLOSING_COLUMNS = ("to", "latest", "end", "ends_on")
 """In these, a month or a week stands for its last day."""
-_OPEN_ENDED = {"to": "late", "latest": "late", "from": "early", "earliest": "early"}
+_OPEN_ENDED = {
+    "to": "late",
+    "latest": "late",
+    "retires_on": "late",
+    "in_service_from": "early",
+    "from": "early",
+    "earliest": "early",
+}
 """Where a date such as 31.12.9999 does no harm: it means that there is no bound."""
 _FIRST_REAL_DATE = np.datetime64("1905-01-01")
 _BEYOND_ANY_RECORD = np.datetime64("2099-12-31")
@@ -112,6 +119,8 @@ def _read_cells(reading: Reading, cells: Cells) -> Array:
     for cell, by_order in zip(cells.distinct, found, strict=True):
         if by_order:
             parsed.append(_in_order(by_order, order))
+        elif reading.raw.name == "limits" and re.fullmatch(r"(?:19|2[01])\d\d", year := cell_text(cell)):
+            parsed.append(datetime(int(year), 12, 31) if reading.column.name == "to" else datetime(int(year), 1, 1))
         elif period := _period(cell):
             parsed.append(period[1] if reading.column.name in _CLOSING_COLUMNS else period[0])
             if period[0] != period[1]:
@@ -195,7 +204,7 @@ def _read_clocks(reading: Reading, clocks: RawColumn) -> Array:
 def _without_placeholders(reading: Reading, moments: Array) -> Array:
     harmless = _OPEN_ENDED.get(reading.column.name)
     early = (moments < _FIRST_REAL_DATE) & (harmless != "early")
-    beyond = _BEYOND_ANY_RECORD if reading.raw.name in ("events", "history") else _BEYOND_ANY_PLAN
+    beyond = _BEYOND_ANY_RECORD if reading.raw.name in ("events", "history", "meter_readings") else _BEYOND_ANY_PLAN
     late = (moments >= beyond) & (harmless != "late")
     if not (early | late).any():
         return moments

@@ -14,6 +14,7 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _RARER_FORMS = (*_PACKED, ".xlsb", ".parquet", ".pq", ".html", ".htm", ".mhtml", ".mht", ".xml", ".dat")
 """A file in one of these forms gives way to one in a usual form, of which it is most likely a copy."""
+_ONE_FILE = "A Parquet table in several parts must be saved as one file, or read in Python and given as a frame."
 _TABLE_NAMED = {fold(name): name for name in TABLES} | {fold(HISTORY_SHEET): "history"}
 _REMARKS = ("readme", "about", "notes", "starthere")
 
@@ -52,7 +53,10 @@ def warn_of_others(names: Sequence[str], used: Sequence[str], what: str, place: 
         if name not in used and fold(stem(name)) not in _REMARKS:
             close = nearest(fold(stem(name)), absent)
             remedy = f"Did you mean {quote(close)}?" if close else ""
-            findings.warn(Problem(f"the {what} {quote(name)} is not one of our tables, and is ignored", remedy, place))
+            findings.warn(
+                Problem(f"the {what} {quote(name)} is not one of our tables, and is ignored", remedy, place),
+                code="file-ignored",
+            )
 
 
 def choose_files(names: Sequence[str], place: str, findings: Findings) -> list[str]:
@@ -71,15 +75,20 @@ def choose_files(names: Sequence[str], place: str, findings: Findings) -> list[s
     if not chosen:
         holds = f"; it holds {listing(names)}" if names else ""
         remedy = f"Name each file after its table: {listing(TABLES, len(TABLES))}."
+        if any(_suffix(name) in (".parquet", ".pq") for name in names):
+            remedy += f" {_ONE_FILE}"
         raise DataError(Problem(f"this folder has none of our tables{holds}", remedy, place))
 
     passed_over = {name: table for name in names if name not in chosen and (table := _first_word_table(name))}
     for name, table in passed_over.items():
         if other := next((other for other in chosen if table_of_file(other) == table), None):
-            findings.warn(Problem(f"{quote(name)} is ignored, since the {table} table is read from {quote(other)}"))
+            findings.warn(
+                Problem(f"{quote(name)} is ignored, since the {table} table is read from {quote(other)}"),
+                code="file-ignored",
+            )
         else:
             remedy = f"If it is the {table} table, save it as {table}.csv."
-            findings.warn(Problem(f"{quote(name)} is named after a table, but is ignored", remedy))
+            findings.warn(Problem(f"{quote(name)} is named after a table, but is ignored", remedy), code="file-ignored")
     if all(map(table_of_file, chosen)):
         data = [name for name in usual + rarer if _suffix(name) not in (".html", ".htm", ".xml", ".zip")]
         warn_of_others([name for name in data if name not in passed_over], chosen, "file", None, findings)
@@ -112,6 +121,8 @@ def files_at(path: Path, findings: Findings) -> list[Path]:
             return [path]
         # A folder or a broken link with a table's name is listed too, so that it is not passed over in silence.
         names = [entry.name for entry in sorted(path.iterdir()) if entry.is_file() or table_of_file(entry.name)]
+        if not names and any(path.glob("*=*/*.parquet")):
+            raise DataError(Problem("this folder holds a partitioned Parquet table", _ONE_FILE, str(path)))
     except DataError:
         raise
     except (OSError, ValueError) as error:
@@ -121,6 +132,8 @@ def files_at(path: Path, findings: Findings) -> list[Path]:
 
 def content_of(path: Path) -> bytes:
     try:
+        if path.is_dir():
+            raise DataError(Problem("this is a folder, and not a file", _ONE_FILE, str(path)))
         if path.stat().st_size > size_limits.MOST_FILE_BYTES:
             raise size_limits.too_large(path.name, f"the limit is {size_limits.MOST_FILE_BYTES:,} bytes")
         return path.read_bytes()

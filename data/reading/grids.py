@@ -64,7 +64,7 @@ def read_grid(
     raw = replace(headed(heading, file, origin, np.array(lines, dtype=np.int64), columns), beside=beside)
     if not (keep := raw.filled_rows()).all():
         message = f"ignored for having nothing under {listing(header.names.values())}"
-        findings.warn(Problem(f"{message}: {row_list(raw.rows[~keep].tolist())}", file=file))
+        findings.warn(Problem(f"{message}: {row_list(raw.rows[~keep].tolist())}", file=file), code="row-left-out")
     return raw.keeping(keep)
 
 
@@ -79,6 +79,7 @@ def headed(heading: Heading, file: str, origin: str, rows: Any, columns: dict[st
         headers=header.names,
         units=header.units,
         has_row_of_units=heading.has_row_of_units,
+        has_other_columns=sum(map(bool, header.cells)) > len(header.places),
     )
 
 
@@ -136,10 +137,10 @@ def _records(
     findings.add(*capped(np.array(overflowing), lambda line: Problem(message, remedy, file, line)))
     if short:
         message = f"read as ending in blanks, for having fewer cells than the header: {row_list(short)}"
-        findings.warn(Problem(message, "Check that no cell is missing from the middle.", file))
+        findings.warn(Problem(message, "Check that no cell is missing from the middle.", file), code="doubtful-row")
     if unnamed:
         message = f"cells under no header are ignored in {row_list(sorted(set(unnamed)))}"
-        findings.warn(Problem(message, "Check that no cells are shifted.", file))
+        findings.warn(Problem(message, "Check that no cells are shifted.", file), code="doubtful-row")
 
 
 def _is_a_line_of_words(cells: Sequence[str]) -> bool:

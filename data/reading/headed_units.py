@@ -39,7 +39,7 @@ def with_times_as_meant(raws: list[RawTable], settings: FleetSettings, findings:
         return raws
     (unit,) = units
     message = f"its times are in {unit} and are not converted, but results will call them {settings.time_unit}"
-    findings.warn(Problem(message, f"Set time_unit to {unit} in settings.", times[0][0].file))
+    findings.warn(Problem(message, f"Set time_unit to {unit} in settings.", times[0][0].file), code="cells-assumed")
     return [replace(raw, units=_other_units(raw)) for raw in raws]
 
 

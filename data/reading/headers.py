@@ -1,14 +1,14 @@
 """Which of our columns each cell of a header names."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ..errors import DataError, Findings, Problem, listing, nearest, quote
 from ..schema import COMMON_COLUMN_NAMES, COMMON_TABLE_NAMES, TABLES, TableSchema
 from ..vocabulary import COLUMN_SPELLINGS, fold
-from .options import OTHERS, ReadOptions
+from .options import FILTER, OTHERS, ReadOptions
 
 _BRACKETED_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _UNNAMED = re.compile(r"Unnamed: \d+(?:_level_\d+)?")
@@ -17,6 +17,9 @@ _LONGEST_HEADER = 100
 
 class NotOurTable(DataError):
     """A file or sheet whose header is not that of the table which it was taken for."""
+
+    cells: Set[str] = frozenset()
+    """Those of its first rows."""
 
 
 @lru_cache(maxsize=4096)
@@ -43,6 +46,8 @@ class Header:
     cells: list[str]
     places: dict[str, list[int]]
     """Each of our columns that the header names, and where."""
+    supplied: frozenset[str] = frozenset()
+    """Those that it lacks, but a mapping such as `event:*=failure` fills."""
 
     @classmethod
     def match(cls, schema: TableSchema, row: Sequence[object], options: ReadOptions) -> "Header":
@@ -60,11 +65,20 @@ class Header:
                 ours_here = free.get(spelling(cell)) or free.get(spelling(without_unit(cell)))
                 if ours_here:
                     places.setdefault(ours_here, []).append(place)
-        return cls(schema, cells, places | mapped)
+        absent = (ours for ours in schema.names if ours not in places and ours not in mapped) if options.values else ()
+        supplied = frozenset(ours for ours in absent if options.value_map(schema.name, ours).keys() & {"", OTHERS})
+        return cls(schema, cells, places | mapped, supplied)
+
+    def with_filters(self, options: ReadOptions) -> "Header":
+        """With the user's own columns by which rows are to be ignored."""
+        named = [(place, cell) for place, cell in enumerate(self.cells) if cell]
+        found = {FILTER + name: _places_of(theirs, named) for name, theirs in options.filters(self.schema).items()}
+        return replace(self, places=self.places | {name: places for name, places in found.items() if places})
 
     @property
     def missing(self) -> list[str]:
-        return [column.name for column in self.schema.columns if column.required and column.name not in self.places]
+        needed = (column.name for column in self.schema.columns if column.required)
+        return [name for name in needed if name not in self.places and name not in self.supplied]
 
     @property
     def complete(self) -> bool:
@@ -73,7 +87,7 @@ class Header:
     @property
     def telling(self) -> int:
         """How many columns speak for this table and not for another."""
-        ours = self.places.keys() & self.schema.names
+        ours = (self.places.keys() | self.supplied) & {*self.schema.names} if self.places else set()
         return len(ours.difference(COMMON_COLUMN_NAMES.get(self.schema.name, ())))
 
     @property
@@ -85,7 +99,9 @@ class Header:
     def names(self) -> dict[str, str]:
         """What messages call each column: ours, unless the user's header is another."""
         theirs = {ours: self.cells[place] for ours, place in self.positions.items()}
-        return {ours: ours if spelling(cell) == fold(ours) else cell for ours, cell in theirs.items()}
+        return {
+            ours: ours if spelling(cell) == fold(ours) and ours[0] != FILTER else cell for ours, cell in theirs.items()
+        }
 
     @property
     def units(self) -> dict[str, str]:
@@ -98,11 +114,11 @@ class Header:
         used = {place for found in self.places.values() for place in found}
         unknown = [cell for place, cell in enumerate(self.cells) if cell and place not in used]
         for ours in self.missing:
-            if options.value_map(self.schema.name, ours).keys() & {"", OTHERS}:
-                continue
             close = nearest(ours, unknown)
             remedy = f"Rename {quote(close)} to {ours}" if close else f"Add it to {listing(self.cells)}"
             remedy += f", or name yours with --column {ours}=YOURS."
+            if ours == "event":
+                remedy += " If every row is a breakdown, add --value event:*=repair, or =failure for a new part."
             findings.add(Problem("this column is missing", remedy, file, row, ours))
         for ours, found in self.places.items():
             if len(found) > 1:
@@ -110,17 +126,17 @@ class Header:
         if options.schema:  # our own sheets, handed back, have many more columns than we read
             return
         absent = [ours for ours in self.schema.names if ours not in self.places]
-        own = [cell for cell in unknown if spelling(without_unit(cell)) in map(fold, absent)]
-        for cell in own:
-            message = "is ignored, since its cells are not what our column of that name holds"
-            findings.warn(Problem(message, "If it is a column of your own, rename it.", file, row, value=cell))
-        close_to = {cell: nearest(cell.replace(" ", "_"), absent) for cell in unknown if cell not in own}
+        close_to = {cell: nearest(cell.replace(" ", "_"), absent) for cell in unknown}
         for cell, close in close_to.items():
             if close:
                 message = "is not a known column, and is ignored"
-                findings.warn(Problem(message, f"Did you mean {quote(close)}?", file, row, value=cell))
+                findings.warn(
+                    Problem(message, f"Did you mean {quote(close)}?", file, row, value=cell), code="column-ignored"
+                )
         if others := [quote(cell) for cell, close in close_to.items() if not close]:
-            findings.warn(Problem(f"unknown columns are ignored: {listing(others, 30)}", file=file))
+            findings.warn(
+                Problem(f"unknown columns are ignored: {listing(others, 30)}", file=file), code="column-ignored"
+            )
 
 
 def _places_of(theirs: str, named: list[tuple[int, str]]) -> list[int]:

@@ -8,7 +8,8 @@ from typing import Any
 from ..errors import Problem, listing
 from ..schema import COMMON_TABLE_NAMES, Kind, TableSchema
 from . import locales, numbers
-from .aliases import Sample, as_lifetimes, with_dates, with_status, without_own_columns
+from .aliases import Sample, as_lifetimes, with_dates, with_level_columns, with_status
+from .column import cell_text
 from .headers import Header, NotOurTable, best_row, candidate_tables, header_text, sole_reading
 from .options import ReadOptions
 
@@ -48,18 +49,25 @@ def settle_heading(heading: Heading, rows: Sample, table: str | None, file: str,
     sample = rows[heading.end :]
     readings = [Header.match(schema, heading.header.cells, options) for schema in candidate_tables(table, options)]
     readings = [as_lifetimes(with_dates(reading, sample, options), sample, options) for reading in readings]
-    header = sole_reading(list({reading.schema.name: reading for reading in readings}.values()), file)
-    if header.schema.name in COMMON_TABLE_NAMES:
-        _check_it_is_ours(header, file)
+    try:
+        header = sole_reading(list({reading.schema.name: reading for reading in readings}.values()), file)
+        header = with_level_columns(header, sample, options)
+        if header.schema.name in COMMON_TABLE_NAMES:
+            _check_it_is_ours(header, file)
+    except NotOurTable as error:
+        error.cells = {cell_text(cell) for row in rows for cell in row}
+        raise
     units: dict[int, str] = {}
     if sample and (units := _units(sample[0], header)):
         heading, sample = replace(heading, end=heading.end + 1, has_row_of_units=True), sample[1:]
-    header = without_own_columns(with_status(header, sample, options), sample, options)
+    header = with_status(header, sample, options).with_filters(options)
     cells = [f"{cell} ({units[place]})" if place in units else cell for place, cell in enumerate(header.cells)]
     return replace(heading, header=replace(header, cells=cells))
 
 
 def _check_it_is_ours(header: Header, file: str) -> None:
+    if any(":" in name for name in header.places):  # one column for each level
+        return
     lacking, either = header.missing, _ONE_OF.get(header.schema.name, ())
     # With our columns and no others it is meant as ours, and what it lacks is a fault to report.
     only_ours = len(header.places) == len([cell for cell in header.cells if cell]) > 1

@@ -86,6 +86,14 @@ def time_unit(word: str) -> str | None:
     return "hours" if key in _METER_HOURS else _time_units().get(key)
 
 
+def two_meanings(word: str) -> str | None:
+    """The unit that we take a word for, if in another language it means years.
+
+    "год" is an hour in Ukrainian and a year in Russian. "J" is a day in French and a year in German.
+    """
+    return "days" if word.strip(". ") == "J" else "hours" if word.strip(". ").casefold() == "год" else None
+
+
 @cache
 def korean_syllables() -> frozenset[str]:
     """Those in the Korean names of countries, languages, currencies and units: a fair sample of the common ones."""

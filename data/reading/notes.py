@@ -1,56 +1,38 @@
-"""Rows that are no records, but a dashed rule or a note such as "Source: SAP PM".
+"""Rows that are notes, such as "Source: SAP PM".
 
-In `units`, `types` and `components` a name alone is a whole record, so a note there would pass for a machine. A row
-is dropped only on clear signs, and never if another table uses its name. On weaker signs it stays, with a warning.
+A row is data unless it cannot be. So a note is left out only where it would be an error as a record, or where it is a
+lone cell under the table, after an empty row or beginning like `Source:`.
 """
 
 import re
 from collections.abc import Callable, Sequence, Set
-from enum import Enum, auto
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import Findings, Problem, quote, row_list
 from ..schema import Kind
-from ..table import Indices
+from ..vocabulary import GENERAL_WORDS, fold
 from . import dates, durations, numbers
-from .raw import CLOCK, RawTable
+from .flags import is_status, status_word
+from .raw import MOST_ODD_ROWS, RawTable, filled
 
 RULE_SIGNS = "-=_+*|─━═–—~`"
 
 _RULE = re.compile(rf"[{re.escape(RULE_SIGNS)}:\s┼├┤]*")
-_NOTE_WORDS = (
-    r"(?:notes?|n\.?b|remarks?|comments?|sources?|legend|prepared|approved|checked|created|generated|exported|printed|"
-    r"updated|last updated?|page|end of|confidential|draft|remarques?|établi|préparé|mise? à jour|quelle|hinweis|"
-    r"anmerkung|stand|erstellt|seite|nota|fuente|elaborado|página|примітка|джерело|примечание|источник|ملاحظة|المصدر)"
+_OPENING = re.compile(
+    r"\s*(?:(?:#+|\*+) +[^\d\s]|//"
+    r"|(?:notes?|n\.?b|remarks?|comments?|sources?|legend|remarques?|quelle|hinweis|anmerkung|stand|nota|fuente"
+    r"|примітка|джерело|примечание|источник|ملاحظة|المصدر)\.?\s*:"
+    r"|(?:prepared|approved|checked|created|generated|exported|printed|(?:last )?updated|établi|préparé|erstellt"
+    r"|elaborado)(?:\s*:| (?:by|on|par|le|von|am|por|el)\b)"
+    r"|(?:page|seite|página) \d+ (?:of|/|sur|von|de) \d+\s*$|end of (?:report|list)\b"
+    r"|\(?\d+ (?:rows|records|lignes|zeilen|datensätze|filas|registros|записів)(?: \w+ed)?[.)]?\s*$)",
+    re.I,
 )
-_ROWS = r"(?:rows?|records?|entries|lignes|enregistrements|zeilen|datensätze|filas|registros|записів)"
-_MARKED = re.compile(
-    rf"\s*(?:#+ ?[^\W\d]\S* |#+ +[^\d\s]|//|\*+\s*[^\W\d]|\(?\d\)\s+[^\W\d]|{_NOTE_WORDS}\.?\s*:)", re.I
-)
-"""As in "# checked", "* estimated", "1) see above" and "Source: SAP"."""
-_SIGNED = re.compile(rf"\s*{_NOTE_WORDS} (?:by|on|par|le|von|am|por|el)\b|\(?\d+ {_ROWS}\b", re.I)
-"""As in "Prepared by" and "120 rows"."""
-_WORDED = re.compile(rf"\s*(?:{_NOTE_WORDS}(?:\s|$)|\(.*\)\s*$|[^:]+:(?:\s|$)|\S+\s+\S+\s.*[.!]\s*$)", re.I)
-"""Weaker signs: a word such as "Draft", brackets around it all, a colon, or a full stop after three words."""
-KEY_COLUMN = {"units": "unit", "types": "type", "components": "component"}
-_SENTENCE = 4
-"""So many words are prose, where a number or a short name is due."""
-_LONG_SENTENCE = 7
+_WORDS_OF_A_SENTENCE = 4
 _FOOT = 10
-_RECORDS_COMPARED = 30
-_MOST_ODD_ROWS = 2000
-"""What more rows than this have in common is their ordinary form."""
-
-
-class RowVerdict(Enum):
-    """What a suspect row is taken for."""
-
-    RECORD = auto()
-    DOUBTFUL = auto()
-    NO_RECORD = auto()
+"""So many last rows are looked at, however full they are."""
 
 
 def is_rule(cells: Sequence[Any]) -> bool:
@@ -60,160 +42,112 @@ def is_rule(cells: Sequence[Any]) -> bool:
 
 
 def opens_a_note(cell: Any) -> bool:
-    """Whether a row that starts so is a note, whatever follows."""
-    return isinstance(cell, str) and bool(_MARKED.match(cell) or _SIGNED.match(cell))
+    """As "Source:", "# checked", "Prepared by" and "(120 rows)" do."""
+    return isinstance(cell, str) and bool(_OPENING.match(cell))
 
 
 def without_notes(raw: RawTable, names_in_use: Callable[[], Set[str]], findings: Findings) -> RawTable:
-    """`names_in_use` gives the names on which other tables' records rely."""
+    """`names_in_use` gives the names on which other tables' records rely, and which are therefore no notes."""
     if raw.name == "settings" or len(raw.rows) < 2:
         return raw
-    in_use, ordinary = cache(names_in_use), cache(partial(_OrdinaryRows, raw))  # most tables need neither
-    verdicts = {index: _judge(raw, index, in_use, ordinary) for index in _odd_rows(raw)}
-    notes = [index for index, verdict in verdicts.items() if verdict is RowVerdict.NO_RECORD]
+    cell_counts = sum((~blank for blank in raw.blanks.values()), np.zeros(len(raw.rows), dtype=np.int8))
+    sparse = np.flatnonzero(cell_counts <= min(len(raw.columns) - 1, 2))
+    last_rows = range(max(len(raw.rows) - _FOOT, 0), len(raw.rows))
+    suspects = sorted({0, *last_rows, *(sparse.tolist() if len(sparse) <= MOST_ODD_ROWS else ())})
+    notes = [index for index in suspects if _is_a_note_and_no_record(raw, index, names_in_use)]
+    notes = sorted({*notes, *_under_the_table(raw, set(notes), names_in_use)})
     if len(notes) == len(raw.rows):
         return raw
-    for index in (index for index, verdict in verdicts.items() if verdict is RowVerdict.DOUBTFUL):
-        ((column, text),) = raw.row(index).items()
-        message, remedy = f"stands alone, and is read as a {column}", "If it is a note, start it with 'Note:'."
-        findings.warn(Problem(message, remedy, raw.file, int(raw.rows[index]), column, text))
     if notes:
-        lines = row_list(raw.rows[notes].tolist())
-        findings.warn(Problem(f"notes such as {quote(_first_cell(raw, notes[0]))} are ignored: {lines}", file=raw.file))
+        message = f"notes such as {quote(str(_first_cell(raw, notes[0])))} are ignored"
+        findings.warn(Problem(f"{message}: {row_list(raw.rows[notes].tolist())}", file=raw.file), code="row-left-out")
+    # A lone name of several words is more likely a note where the other rows say more.
+    alone = np.flatnonzero(cell_counts == 1)
+    odd_names = set(alone.tolist()) if 2 * len(alone) <= len(raw.rows) else set()
+    for index in sorted(set(suspects).difference(notes)):
+        text = _first_cell(raw, index)
+        is_odd = raw.rows[index] in raw.banners or (index in odd_names and _is_words(text) and " " in text.strip())
+        if (
+            (is_odd or opens_a_note(text))
+            and text.strip() not in names_in_use()
+            and _is_valid(raw, index, names_in_use)
+        ):
+            message, remedy = (
+                "is read as a record, but may be a note",
+                "If it is one, remove it.",
+            )
+            findings.warn(Problem(message, remedy, raw.file, int(raw.rows[index]), value=text), code="doubtful-row")
     return raw.without(notes)
 
 
-def _judge(
-    raw: RawTable, index: int, names_in_use: Callable[[], Set[str]], ordinary: "Callable[[], _OrdinaryRows]"
-) -> RowVerdict:
-    cells, text = raw.row(index), _first_cell(raw, index)
-    if not cells or not isinstance(text, str):
-        return RowVerdict.RECORD
-    if is_rule(list(cells.values())):
-        return RowVerdict.NO_RECORD
-    if any(_is_a_value(name, cell, raw) for name, cell in cells.items()) or text.strip() in names_in_use():
-        is_note = _is_a_caption(cells, raw, index)
-    elif list(cells) == [KEY_COLUMN.get(raw.name)]:
-        return ordinary().judge_lone_name(text, index)
-    elif ordinary().share_a_word_with(index):
-        is_note = False
-    else:
-        is_note = _is_prose(cells, raw, index, below_the_table=ordinary().is_below(index))
-    return RowVerdict.NO_RECORD if is_note else RowVerdict.RECORD
-
-
-def _odd_rows(raw: RawTable) -> list[int]:
-    """The few rows worth a close look: those at the edges, after a gap, or with a blank where most are filled."""
-    odd = np.zeros(len(raw.rows), dtype=bool)
-    odd[:1] = odd[-_FOOT:] = True
-    sparse = _filled_cells(raw) <= max(min(len(raw.columns) - 1, 2), 1)
-    if np.count_nonzero(sparse) <= _MOST_ODD_ROWS:
-        odd |= sparse
-    if len(gaps := _after_gaps(raw)) <= _MOST_ODD_ROWS:
-        odd[gaps] = True
-    return list(np.flatnonzero(odd).tolist())
-
-
-def _filled_cells(raw: RawTable) -> Indices:
-    count = np.full(len(raw.rows), len(raw.columns), dtype=np.int8)
-    for blank in raw.blanks.values():
-        count -= blank.view(np.int8)
-    return count
-
-
-def _after_gaps(raw: RawTable) -> Indices:
-    """The rows that follow an empty row or a rule."""
-    if raw.rows[-1] - raw.rows[0] < len(raw.rows):
-        return np.zeros(0, dtype=np.intp)
-    return np.flatnonzero(np.diff(raw.rows) > 1) + 1
-
-
-def _is_a_value(column: str, cell: Any, raw: RawTable) -> bool:
-    """Whether a cell holds the number or date that its column is for."""
-    if column != CLOCK and raw.schema[column].kind in (Kind.NAME, Kind.KEYWORD, Kind.FLAG, Kind.FAILED):
+def _is_a_note_and_no_record(raw: RawTable, index: int, names_in_use: Callable[[], Set[str]]) -> bool:
+    """A record with a mistake in it must be refused and not dropped, so the row must also look like a note."""
+    cells, text = list(raw.row(index).values()), _first_cell(raw, index)
+    if is_rule(cells):
+        return True
+    if not _is_words(text):
         return False
-    if not isinstance(cell, str) or numbers.is_number(cell):
-        return True
-    return bool(dates.readings(cell) or durations.split_unit(cell) or durations.seconds(cell))
+    is_sentence = len(cells) == 1 and len(text.split()) >= _WORDS_OF_A_SENTENCE
+    looks_like_one = opens_a_note(text) or text.strip().endswith(":") or is_sentence or raw.rows[index] in raw.banners
+    return looks_like_one and not _is_valid(raw, index, names_in_use) and text.strip() not in names_in_use()
 
 
-def _is_a_caption(cells: dict[str, Any], raw: RawTable, index: int) -> bool:
-    """Whether a row with a value is one such as "Printed on:" with a date beside it, or one commented out."""
-    text = next(iter(cells.values())).strip()
-    if len(cells) == 2 and (text.endswith(":") or _SIGNED.match(text)):
-        return True
-    return opens_a_note(text) and text.startswith(("#", "//")) and not opens_a_note(_first_cell(raw, index - 1))
+def _under_the_table(raw: RawTable, notes: set[int], names_in_use: Callable[[], Set[str]]) -> list[int]:
+    """The lone cells that end the table, from the first that follows an empty row or begins like a note."""
+    top = len(raw.rows)
+    while top > max(len(raw.rows) - MOST_ODD_ROWS, 1) and (top - 1 in notes or _is_lone_text(raw, top - 1)):
+        top -= 1
+    found: list[int] = []
+    for index in range(top, len(raw.rows)):
+        text = str(_first_cell(raw, index)).strip()
+        # In a bare list of names every row is a lone cell, and an empty row may only part two groups.
+        is_parted = _follows_a_gap(raw, index) and (len(raw.columns) > 1 or len(text.split()) > 2)
+        if index in notes or opens_a_note(text) or is_parted or found:
+            like_a_name = any(_without_digits(text) == _without_digits(_first_cell(raw, row)) for row in (0, top - 1))
+            if not like_a_name and text not in names_in_use():
+                found.append(index)
+    return found
+
+
+def _is_lone_text(raw: RawTable, index: int) -> bool:
+    cells = list(raw.row(index).values())
+    return len(cells) == 1 and _is_words(cells[0]) and not any(filled(column[index]) for column in raw.beside)
+
+
+def _follows_a_gap(raw: RawTable, index: int) -> bool:
+    above = [*raw.row(index - 1).values(), *(column[index - 1] for column in raw.beside)]
+    return bool(raw.rows[index] - raw.rows[index - 1] > 1 + sum(str(cell).count("\n") for cell in above))
+
+
+def _is_valid(raw: RawTable, index: int, names_in_use: Callable[[], Set[str]]) -> bool:
+    """Whether the row has every cell that it needs, and no words where a number, a date or a yes is due."""
+    for name, cell in raw.row(index).items():
+        kind = raw.kind(name)
+        if kind in (Kind.FLAG, Kind.FAILED):
+            fits = is_status(status_word(cell))
+        elif kind is Kind.LEVEL:
+            fits = numbers.is_number(cell) or fold(cell) in GENERAL_WORDS or str(cell).strip() in names_in_use()
+        elif kind in (Kind.NAME, Kind.KEYWORD):
+            fits = True
+        else:
+            fits = not _is_words(cell) and (kind in (Kind.DATE, Kind.MOMENT) or _is_an_amount(cell))
+        if not fits and not numbers.is_blank(str(cell)):
+            return False
+    is_enough = len(raw.row(index)) > 1 or bool(raw.schema.key)
+    return is_enough and not raw.lacks_a_required_cell(index)
+
+
+def _is_an_amount(cell: Any) -> bool:
+    return bool(numbers.is_number(cell) or durations.split_unit(str(cell)) or durations.seconds(cell))
+
+
+def _is_words(cell: Any) -> bool:
+    return isinstance(cell, str) and not (_is_an_amount(cell) or dates.readings(cell) or dates.period(cell))
 
 
 def _first_cell(raw: RawTable, index: int) -> Any:
     return next(iter(raw.row(index).values()), "")
 
 
-def _is_prose(cells: dict[str, Any], raw: RawTable, index: int, *, below_the_table: bool) -> bool:
-    """For a row without any number or date, which is more than a lone name."""
-    first, text = next(iter(cells.items()))
-    if opens_a_note(text) or text.strip().endswith(":") or int(raw.rows[index]) in raw.banners:
-        return True
-    schema = raw.schema
-    kinds = [schema[name].kind for name, cell in cells.items() if name != CLOCK and not numbers.is_blank(str(cell))]
-    could_be_a_record = all(kind in (Kind.NAME, Kind.KEYWORD, Kind.LEVEL) for kind in kinds) and all(
-        column.name in cells for column in schema.columns if column.required
-    )
-    if could_be_a_record and (len(cells) > 1 or first == KEY_COLUMN.get(raw.name)):
-        return False
-    if len(cells) > 1 and any(len(str(cell).split()) == 1 for cell in list(cells.values())[1:]):
-        return False  # a record with a mistake in it, such as "about ten thousand hours, yes"
-    words = sum(len(str(cell).split()) for cell in cells.values())
-    if len(raw.columns) == 1 and not below_the_table:
-        return bool(_WORDED.match(text))
-    return bool(_WORDED.match(text)) or words >= _SENTENCE or (below_the_table and len(cells) == 1 and words > 1)
-
-
-class _OrdinaryRows:
-    """What a table's records look like, against which a doubtful row is held."""
-
-    def __init__(self, raw: RawTable) -> None:
-        self._raw = raw
-        gaps, full = _after_gaps(raw), np.flatnonzero(_filled_cells(raw) > 1)
-        self._all_alone = not len(full)
-        if self._all_alone:
-            full = np.arange(gaps[0] if len(gaps) else max(len(raw.rows) - 2, 1))
-        self._records = full
-        later_gaps = gaps[gaps > full[-1]]
-        self._foot = int(later_gaps[0]) if len(later_gaps) else len(raw.rows)
-
-    def is_below(self, index: int) -> bool:
-        """Whether an empty row or a rule parts this row from all the records."""
-        return index >= self._foot
-
-    def share_a_word_with(self, index: int) -> bool:
-        """Whether this row has, after its first cell, the type, station or law of one of the records."""
-        _, *later = self._raw.row(index).items()
-        return any(pair in record.items() for record in self._some(but=index) for pair in later)
-
-    def judge_lone_name(self, text: str, index: int) -> RowVerdict:
-        """For a name that stands alone in its row."""
-        names = [str(record.get(KEY_COLUMN[self._raw.name], "")) for record in self._some(but=index)]
-        if int(self._raw.rows[index]) in self._raw.banners:
-            return RowVerdict.NO_RECORD
-        if not names or any(_shape(name) == _shape(text) for name in names):
-            return RowVerdict.RECORD
-        if opens_a_note(text) and 2 * sum(map(opens_a_note, names)) < len(names):
-            return RowVerdict.NO_RECORD
-        if _WORDED.match(text) and 2 * sum(bool(_WORDED.match(name)) for name in names) < len(names):
-            like_a_name = len(text.split()) == 2 and ":" not in text and not self.is_below(index)  # "Source pump"
-            return RowVerdict.DOUBTFUL if like_a_name else RowVerdict.NO_RECORD
-        words, usual = len(text.split()), max(len(name.split()) for name in names)
-        if words > usual + 1 and (words >= _LONG_SENTENCE or self.is_below(index)):
-            return RowVerdict.NO_RECORD
-        if words > usual + 1 or (not self._all_alone and (words > usual or self.is_below(index))):
-            return RowVerdict.DOUBTFUL
-        return RowVerdict.RECORD
-
-    def _some(self, but: int) -> list[dict[str, Any]]:
-        return [self._raw.row(index) for index in self._records[:_RECORDS_COMPARED].tolist() if index != but]
-
-
-def _shape(name: str) -> str:
-    """A name without its numbers: K1 and K12 have one shape."""
-    return re.sub(r"\d+", "0", name.strip().casefold())
+def _without_digits(name: Any) -> str:
+    return re.sub(r"\d+", "0", str(name).strip())

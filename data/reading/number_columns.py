@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import quote
-from ..schema import GENERAL, LARGEST_NUMBER, Column, Kind
+from ..schema import GENERAL, LARGEST_NUMBER, MOST_YEARS, Column, Kind
 from ..table import Floats
 from ..vocabulary import GENERAL_WORDS, fold
 from . import durations, locales, numbers
@@ -21,6 +21,9 @@ _GENERAL_WORD = -LARGEST_NUMBER
 _SET_DECIMAL = "Set decimal to point or comma (--decimal)."
 _NUMBERED_LEVEL = re.compile(r"(?:level|niveau|stufe|nivel|рівень|مستوى|l) ?(\d+)", re.I)
 _LARGEST_EXACT_WHOLE = 2**53
+_SHORT_TIMES = ("downtime", "repair_time", "preventive_time", "time_per_start", "days", "gap_days")
+"""These never last for years."""
+_WORD = re.compile(r"[^\W\d_]+")
 
 
 def read_numbers(reading: Reading) -> Floats:
@@ -28,7 +31,25 @@ def read_numbers(reading: Reading) -> Floats:
     if reading.raw.origin == SHEET and reading.time_unit == "hours" and _look_like_thousands(reading, values):
         message = "these hours have three decimals, as where a spreadsheet has taken 8.408 for a decimal number"
         reading.warn(message, "If they are thousands, type them without the point.")
+    if reading.time_unit and reading.column.name not in _SHORT_TIMES:
+        _ask_whether_years_are_meant(reading, values)
     return _within_range(reading, values)
+
+
+def _ask_whether_years_are_meant(reading: Reading, values: Floats) -> None:
+    """A word that may mean years is taken for the shorter unit only if some number is too large to be years."""
+    cells, headed = reading.given, reading.raw.units.get(reading.column.name, "")
+    words = [headed] * bool(headed)
+    if isinstance(cells, Cells):
+        words += [word for cell in cells.examples if isinstance(cell, str) for word in _WORD.findall(cell)]
+    word = next((word for word in words if locales.two_meanings(word)), "")
+    if not (unit := locales.two_meanings(word)) or not reading.time_unit:
+        return
+    has_it = np.array([word == headed or word in str(cell) for cell in as_cells(cells).distinct])[as_cells(cells).codes]
+    has_it &= values > 0
+    if has_it.any() and durations.converted(values[has_it].max(), reading.time_unit, unit) <= MOST_YEARS:
+        fault = Fault(f"is ambiguous: {quote(word)} could mean {unit} or years", f"Write {unit} or years in its place.")
+        reading.report(np.arange(len(values)) == np.argmax(has_it), lambda _: fault)
 
 
 def _look_like_thousands(reading: Reading, values: Floats) -> bool:

@@ -9,6 +9,10 @@ from ..vocabulary import fold
 
 IGNORE = "ignore"
 """In a value mapping, drops the row."""
+KEEP = "keep"
+"""In a mapping of one of the user's own columns, keeps the row."""
+FILTER = "?"
+"""Begins the key of such a column, while it is read beside ours."""
 OTHERS = "*"
 """In a value mapping, stands for every value that is not mapped by name."""
 
@@ -26,6 +30,9 @@ class ReadOptions:
     encoding: str | None = None
     date_order: str | None = None
     decimal: str | None = None
+    written_for: str = "1.0"
+    level_names: tuple[str, ...] = ()
+    """Those of the levels table, once it is read."""
     schema: TableSchema | None = None
     """The table to read, where it is none of a dataset's."""
 
@@ -38,6 +45,17 @@ class ReadOptions:
             # `unit:*=P1` is meant for the log, and must not tie every limit to that machine.
             general = {theirs: ours for theirs, ours in general.items() if theirs not in ("", OTHERS)}
         return {**general, **self.values.get(f"{table}.{column}", {})}
+
+    def filters(self, schema: TableSchema) -> dict[str, str]:
+        """The header in each mapping that only ignores rows, by a column that is none of this table's."""
+        headers = {
+            name: name.removeprefix(f"{schema.name}.") for name in self.values if _only_ignores(self.values[name])
+        }
+        return {name: header for name, header in headers.items() if header not in schema.names}
+
+
+def _only_ignores(pairs: Mapping[str, object]) -> bool:
+    return bool(pairs) and {value_key(word) for word in pairs.values()} <= {IGNORE, KEEP}
 
 
 def checked_mappings(
@@ -52,7 +70,12 @@ def checked_mappings(
         with findings.collecting():
             if not isinstance(pairs, Mapping):
                 raise DataError(Problem("needs a mapping of values", "Write {theirs: ours}.", value=str(ours)))
-            column = _our_column(ours, [*TABLES.values(), SETTINGS])
+            try:
+                column = _our_column(ours, [*TABLES.values(), SETTINGS])
+            except DataError:
+                if not _only_ignores(pairs):
+                    raise
+                column = str(ours)
             words[column] = {value_key(theirs): str(word) for theirs, word in pairs.items()}
     findings.raise_if_any()
     return headers, words

@@ -9,6 +9,8 @@ from .frames import read_frame
 from .options import ReadOptions
 from .raw import RawTable
 
+_LOWEST_POLARS = [1, 11]
+
 
 def is_parquet(content: bytes) -> bool:
     return content.startswith(b"PAR1")
@@ -22,6 +24,11 @@ def read_parquet(content: bytes, table: str | None, file: str, options: ReadOpti
     if library is None:
         remedy = "Install one with: pip install polars. Or save the table as CSV."
         raise DataError(Problem("reading Parquet needs Polars or PyArrow", remedy, file))
+    if (
+        library == "polars"
+        and [int(part) for part in import_module(library).__version__.split(".")[:2]] < _LOWEST_POLARS
+    ):
+        raise DataError(Problem("this old Polars may misread Parquet", "Run: pip install --upgrade polars", file))
     try:
         frame = import_module(library).read_parquet(io.BytesIO(content))
     except KeyboardInterrupt:

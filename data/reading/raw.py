@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..schema import TableSchema
+from ..schema import Kind, TableSchema
 from ..table import Array, Indices, Mask
 
 SHEET = "sheet"
@@ -26,6 +26,8 @@ NumberedRow: TypeAlias = tuple[int, Sequence[Any]]
 
 _ALIKE_DIGITS = bytes.maketrans(b"23456789", b"1" * 8)
 _FEW = 2000
+MOST_ODD_ROWS = 20_000
+"""What more rows than this have in common is their ordinary form, and no sign of a note or a total."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,7 @@ class RawTable:
     units: Mapping[str, str] = field(default_factory=dict)
     """The unit that a column's header gives, or the row below it."""
     has_row_of_units: bool = False
+    has_other_columns: bool = False
     beside: tuple[Array, ...] = ()
     """The first columns that are not ours, where the label of a total or a note may stand."""
     banners: frozenset[int] = frozenset()
@@ -145,6 +148,12 @@ class RawTable:
     @property
     def name(self) -> str:
         return self.schema.name
+
+    def kind(self, column: str) -> Kind:
+        return Kind.DATE if column == CLOCK else self.schema[column].kind
+
+    def lacks_a_required_cell(self, index: int) -> bool:
+        return any(self.blanks[c.name][index] for c in self.schema.columns if c.required and c.name in self.columns)
 
     def line(self, index: int, column: str) -> int:
         return self.turned[column] if self.turned else int(self.rows[index])

@@ -9,6 +9,7 @@ from ..errors import Findings, Problem, suggestion
 from ..fleet import FleetSettings
 from ..schema import SETTINGS, TableSchema
 from ..vocabulary import fold
+from . import locales
 from .column import Conventions
 from .conversion import convert
 from .decimal_marks import DecimalMarks
@@ -33,7 +34,10 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
             options = _with_mapping(options, fold(key), str(value), raw.file, line, findings)
         elif name is None:
             remedy = suggestion(key, [*SETTINGS.names, "column", "value"])
-            findings.warn(Problem("is not a known setting, and is ignored", remedy, raw.file, line, "key", key))
+            findings.warn(
+                Problem("is not a known setting, and is ignored", remedy, raw.file, line, "key", key),
+                code="setting-ignored",
+            )
         elif name in lines:
             findings.add(Problem(f"is also set in row {lines[name]}", "Keep one.", raw.file, line, "key", key))
         elif filled(value):
@@ -62,6 +66,19 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
         refuse("end", "is before start", f"Give a date from start ({given['start']}) on.")
     if (work_days := _weekdays(given["work_days"])) is None:
         refuse("work_days", "is not a list of weekdays", "Write it like Mon-Fri, Sun-Thu or Mon, Wed, Fri.")
+    if release := re.fullmatch(r"v?(\d{1,3})(?:[.,](\d{1,3})(?:\.\d+)?)?", given["written_for"]):
+        options = replace(options, written_for=f"{release[1]}.{release[2] or 0}")
+    elif given["written_for"]:
+        refuse("written_for", "is not a release", "Write it like 1.2.")
+    if "time_unit" in turned.columns and (units := locales.two_meanings(str(cell_at(turned.columns["time_unit"], 0)))):
+        problem = Problem(
+            f"is read as {units}, but could mean years",
+            "Write it in English.",
+            raw.file,
+            lines["time_unit"],
+            "time_unit",
+        )
+        findings.warn(problem, code="cells-assumed")
     given |= {
         "period_days": int(given["period_days"]),
         "derive_jobs": bool(given["derive_jobs"]),

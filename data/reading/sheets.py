@@ -58,7 +58,7 @@ def read_sheet(sheet: Sheet, table: str | None, place: str, options: ReadOptions
     merged = _MergedCells(sheet)
     rows = iter(sorted(sheet.rows.items()))
     raw = read_grid(rows, table, place, SHEET, options, findings, merged.fill if sheet.merges else None)
-    findings.warn(*(replace(doubt, file=place) for doubt in sheet.doubts))
+    findings.warn(*(replace(doubt, file=place) for doubt in sheet.doubts), code="cells-assumed")
     return replace(raw, epoch=sheet.epoch, banners=frozenset(merged.banners))
 
 

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -12,6 +13,7 @@ import pandas as pd
 from ..errors import DataError, Findings, Problem, listing
 from ..schema import COMMON_TABLE_NAMES, TABLES
 from ..vocabulary import fold
+from .column import cell_text
 from .encodings import evident_encoding, legacy_encoding
 from .folders import (
     choose_files,
@@ -25,6 +27,7 @@ from .folders import (
 )
 from .frames import is_frame, read_frame
 from .headers import NotOurTable
+from .heading import SAMPLE_ROWS
 from .options import ReadOptions
 from .packed import archived_files, decompressed
 from .parquet import is_parquet, read_parquet
@@ -32,6 +35,15 @@ from .raw import RawTable
 from .sheets import Sheet, read_sheet
 from .text_files import read_text
 from .workbooks import UnreadableWorkbook, is_workbook, read_workbook
+
+_OTHER_FORMS = {
+    b"SQLite format 3\0": "a SQLite database",
+    b"DUCK@\0": "a DuckDB database",
+    b"\0Standard Jet DB": "an Access database",
+    b"\0Standard ACE DB": "an Access database",
+    b"ARROW1\0": "an Arrow or Feather file",
+    b"%PDF-": "a PDF document",
+}
 
 
 class ArrowFrame(Protocol):
@@ -107,6 +119,7 @@ def find_table(source: Any, name: str, sheet: str | None, encoding: str | None, 
     if (path := Path(source)).is_dir():
         raise DataError(Problem("this is a folder", f"Name the file that holds the {name}.", str(path)))
     file = _File(path.name, name, decompressed(content_of(files_at(path, findings)[0]), path.name), dispensable=False)
+    _refuse_other_forms(file)
     if is_parquet(file.content):
         return Found(name, file.name, partial(read_parquet, file.content))
     if not is_workbook(file.content):
@@ -143,11 +156,20 @@ def _unpacked(contents: dict[str, bytes], findings: Findings, archive: _File | N
             if len(contents) == 1:
                 table = table or archive.table
         file = _File(name, table, decompressed(content, name), dispensable)
+        if not dispensable:
+            _refuse_other_forms(file)
         if not archive and (members := archived_files(file.content, name)) is not None:
             chosen = _members_to_read(list(members), file, findings)
             yield from _unpacked({member: members[member] for member in chosen}, findings, file)
         else:
             yield file
+
+
+def _refuse_other_forms(file: _File) -> None:
+    for signature, form in _OTHER_FORMS.items():
+        if signature in file.content[:24]:
+            remedy = "Export each table as CSV, or read it in Python and give it as a frame."
+            raise DataError(Problem(f"this is {form}, which Overhaul does not read", remedy, file.name))
 
 
 def _members_to_read(names: list[str], archive: _File, findings: Findings) -> list[str]:
@@ -158,7 +180,10 @@ def _members_to_read(names: list[str], archive: _File, findings: Findings) -> li
     if not own and len(names) == 1 and not table_of_file(names[0]):
         own = names
     if not own:
-        findings.warn(Problem(f"this is ignored, because it has no file named {archive.table}", file=archive.name))
+        findings.warn(
+            Problem(f"this is ignored, because it has no file named {archive.table}", file=archive.name),
+            code="file-ignored",
+        )
     return own
 
 
@@ -174,7 +199,7 @@ def _encodings(texts: list[_File], chosen: str | None, findings: Findings) -> di
             guess = legacy_encoding([file.content for file in voters])
             encodings.update({file.name: guess.name for file in files})
             if not guess.certain:
-                findings.warn(guess.warning(listing(file.name for file in files)))
+                findings.warn(guess.warning(listing(file.name for file in files)), code="encoding-guessed")
     return encodings
 
 
@@ -196,11 +221,11 @@ def _sheets(file: _File, encoding: str | None, findings: Findings) -> list[Found
     except UnreadableWorkbook as error:
         if not file.dispensable:
             raise
-        findings.warn(*passed_over(error))
+        findings.warn(*passed_over(error), code="file-ignored")
         return []
     sheets = {name: sheet for name, sheet in sheets.items() if sheet.has_content}
     if not sheets and file.table:
-        findings.warn(Problem("this holds no table, and is ignored", file=file.name))
+        findings.warn(Problem("this holds no table, and is ignored", file=file.name), code="file-ignored")
     if not only_its_own and any(is_surely_ours(table_named(name)) for name in sheets):
         return [
             Found(
@@ -230,15 +255,18 @@ def _read_fitting_sheet(
     sheets: dict[str, Sheet], table: str | None, file: str, options: ReadOptions, findings: Findings
 ) -> RawTable:
     """Among sheets that are not named after tables, the only one that is a table."""
-    fitting = []
+    fitting, cells = [], set[str]()
     for name, sheet in sheets.items():
         trial = Findings()
         with trial.collecting():
             read_sheet(sheet, table, file, options, trial)
+        cells.update(cell_text(cell) for row in islice(sheet.rows.values(), SAMPLE_ROWS) for cell in row)
         if not trial.problems:
             fitting.append(name)
     if len(fitting) != 1:
         remedy = f"Name each sheet after its table: {listing(TABLES, len(TABLES))}."
-        raise NotOurTable(Problem(f"none of the sheets ({listing(sheets)}) is named after a table", remedy, file))
+        error = NotOurTable(Problem(f"none of the sheets ({listing(sheets)}) is named after a table", remedy, file))
+        error.cells = cells
+        raise error
     warn_of_others(list(sheets), fitting, "sheet", file, findings)
     return read_sheet(sheets[fitting[0]], table, f"{file}, sheet {fitting[0]}", options, findings)

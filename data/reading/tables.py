@@ -1,21 +1,23 @@
 """The steps from a dataset's raw tables to its typed ones, in their order."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from ..errors import Findings
 from ..fleet import Fleet, FleetSettings
 from ..links import fill_names
+from ..releases import forgive, without_unknown_names
 from ..table import Table
-from .column import Conventions, cell_text
+from .column import Conventions, Reading, cell_text
 from .conversion import convert
 from .decimal_marks import DecimalMarks
 from .headed_units import counts_plain_money, with_times_as_meant
-from .level_names import with_levels
-from .notes import KEY_COLUMN, without_notes
+from .levels import read_levels
+from .notes import without_notes
 from .options import ReadOptions
 from .outlines import without_outline
 from .raw import RawTable, as_cells
+from .seasons import with_seasons, without_seasons
 from .totals import without_totals
 from .value_maps import map_values
 
@@ -24,12 +26,13 @@ def typed_tables(
     raws: list[RawTable], options: ReadOptions, settings: FleetSettings, findings: Findings
 ) -> dict[str, Table]:
     raws = [without_outline(raw, findings) for raw in raws]
-    raws = [without_notes(raw, partial(_names_in_use, raw, raws), findings) for raw in raws]
+    raws = [without_notes(raw, cache(partial(_names_in_use, raw, raws)), findings) for raw in raws]
     raws = with_times_as_meant(raws, settings, findings)
     conventions = Conventions(
         marks=DecimalMarks(raws, options.decimal),
         date_order=options.date_order,
         time_unit=settings.time_unit,
+        written_for=options.written_for,
         plain_money=counts_plain_money(raws, settings),
     )
     records = [without_totals(raw, conventions, findings) for raw in raws]
@@ -41,11 +44,15 @@ def typed_tables(
     for raw in records:
         report = Findings() if raw.name == "settings" else findings  # their faults are already reported
         now = raw.without_column("level") if _refers_to_levels(raw) else raw
-        tables[raw.name] = convert(now, raw.schema, conventions, report)
+        if raw.name == "limits":
+            table = convert(without_seasons(raw), raw.schema, conventions, report)
+            tables[raw.name] = with_seasons(table, raw, settings.start, findings)
+        else:
+            tables[raw.name] = convert(now, raw.schema, conventions, report)
     tables = fill_names(tables, findings)
     for raw in filter(_refers_to_levels, records):
-        tables[raw.name] = with_levels(raw, tables, conventions, findings)
-    return tables
+        tables[raw.name] = _with_levels(raw, tables, conventions, findings)
+    return without_unknown_names(tables, options.written_for, findings)
 
 
 def typed_table(raw: RawTable, options: ReadOptions, fleet: Fleet | None, findings: Findings) -> Table:
@@ -57,7 +64,17 @@ def typed_table(raw: RawTable, options: ReadOptions, fleet: Fleet | None, findin
     table = convert(raw.without_column("level"), raw.schema, conventions, findings)
     if "level" not in raw.columns:
         return table
-    return with_levels(raw, {**(fleet.tables if fleet else {}), raw.name: table}, conventions, findings)
+    return _with_levels(raw, {**(fleet.tables if fleet else {}), raw.name: table}, conventions, findings)
+
+
+def _with_levels(raw: RawTable, tables: dict[str, Table], conventions: Conventions, findings: Findings) -> Table:
+    own = Findings()
+    table = tables[raw.name].replacing(
+        "level", read_levels(Reading(raw, raw.schema["level"], conventions, own), tables)
+    )
+    findings.warn(*own.warnings)
+    forgive(own.problems, table, "level", conventions.written_for, findings)
+    return table
 
 
 def _refers_to_levels(raw: RawTable) -> bool:
@@ -65,11 +82,10 @@ def _refers_to_levels(raw: RawTable) -> bool:
 
 
 def _names_in_use(raw: RawTable, raws: list[RawTable]) -> set[str]:
-    """The names that this table may define, and that another uses in a row with more than the name."""
+    """The names in the other tables' rows that have more than a name."""
     names: set[str] = set()
-    column = KEY_COLUMN.get(raw.name)
-    for other in raws:
-        if column and other is not raw and column in other.columns:
+    for other in (other for other in raws if other is not raw):
+        for column in other.columns.keys() & {"unit", "type", "component", "part", "job", "name"}:
             rest = other.without_column(column)
             names.update(map(cell_text, as_cells(other.columns[column])[rest.filled_rows()].distinct))
     return names

@@ -1,199 +1,180 @@
-"""Rows that sum up others: totals, subtotals and averages.
+"""Rows of totals.
 
-Three signs give such a row away: its label, a number that is the sum or mean of the rows around it, and blanks where
-the records have a name, a keyword or a date. One sign is never enough, since a station may be called Total and three
-lives may last 100, 200 and 300 hours. A row with two signs is dropped, and one that stays doubtful draws a warning.
+A row is a total only if its numbers are the totals of the rows above, and it has no name of its own. In place of a
+name it has a word for a total, or a blank where every row above has a name, a keyword or a date. Numbers that merely
+add up are data: three lives may last 100, 200 and 300 hours.
 """
 
 import re
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..errors import Findings, Problem, row_list
-from ..schema import Kind
-from ..table import Mask
+from ..schema import LARGEST_NUMBER, Kind
+from ..table import Floats
 from . import numbers
-from .column import Conventions, cell_text
-from .notes import RowVerdict
-from .raw import CLOCK, Cells, RawColumn, RawTable, blank_cells, cell_at, filled
-from .sums import AMOUNTS, SUM, Agreement, Sums
-from .total_labels import Label, find_labels
+from .column import Conventions, Reading, cell_text
+from .number_columns import parse_numbers
+from .raw import MOST_ODD_ROWS, Cells, RawTable, blank_cells, cell_at, filled
 
-_MOST_BARE_ROWS = 20_000
-_NEARBY = 20
+_WORDS = {
+    "total": "total totals totaux totale totales totaal totalt subtotal subtotals grandtotal sum somme suma soma somma "
+    "summa summe zwischensumme gesamtsumme endsumme gesamt insgesamt ergebnis gesamtergebnis cumul overall razem "
+    "toplam celkem összesen yhteensä всього усього разом сума підсумок итог итого всего сумма "
+    "مجموع المجموع إجمالي الإجمالي اجمالي الاجمالي 合计 总计 小计 合計 小計 합계 σ ∑ * ** ***",  # SAP uses stars
+    "mean": "average avg mean moyenne moy mittelwert mittel durchschnitt promedio media média середнє среднее "
+    "gemiddelde snitt medel średnia průměr ortalama متوسط المتوسط معدل المعدل 平均 ø ⌀",
+    "other": "median médiane min minimum max maximum count anzahl stdev",
+    "qualifier": "grand gran sub sous général general загальний الكلي الفرعي",
+}
+_MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_AMOUNTS = (Kind.NUMBER, Kind.SHARE, Kind.WHOLE)
+_SUM_ROUNDING, _MEAN_ROUNDING = 1e-3, 1e-2
+"""A sheet saved as text shows its numbers rounded."""
+_LAST_ROWS = 200
+"""So many rows at the end are all looked at. Above them, only those with an odd blank are."""
 
 
 def without_totals(raw: RawTable, conventions: Conventions, findings: Findings) -> RawTable:
     if raw.name == "settings" or len(raw.rows) < 2:
         return raw
-    search, doubtful = _Search(raw, conventions), []
+    search = _Search(raw, conventions)
     for index in search.suspects():
-        verdict = search.judge(index)
-        if verdict is RowVerdict.NO_RECORD:
-            search.sums.set_aside(index)
-        elif verdict is RowVerdict.DOUBTFUL:
-            doubtful.append(index)
-    totals = search.sums.totals
-    if len(totals) == len(raw.rows):
-        return raw
-    if doubtful:
-        message = f"read as records, but they may be totals or averages: {row_list(raw.rows[doubtful].tolist())}"
-        findings.warn(Problem(message, "Remove any that are.", raw.file))
-    if len(totals) == 1:
-        findings.warn(Problem("this is a row of totals, and is ignored", file=raw.file, row=int(raw.rows[totals[0]])))
-    elif totals:
-        findings.warn(Problem(f"totals and averages are ignored: {row_list(raw.rows[totals].tolist())}", file=raw.file))
-    return raw.without(totals)
+        search.judge(index)
+    if search.doubtful:
+        message = f"read as records, but they may be totals or averages: {row_list(raw.rows[search.doubtful].tolist())}"
+        findings.warn(Problem(message, "Remove any that are.", raw.file), code="doubtful-row")
+    lines = raw.rows[search.totals].tolist()
+    if len(lines) == 1:
+        findings.warn(Problem("this is a row of totals, and is ignored", "", raw.file, lines[0]), code="row-left-out")
+    elif lines:
+        findings.warn(Problem(f"totals and averages are ignored: {row_list(lines)}", "", raw.file), code="row-left-out")
+    return raw.without(search.totals)
 
 
 class _Search:
-    """Weighs the three signs for the suspect rows of one table, from the top down."""
+    """Goes down one table. Each total that it finds ends a group of rows."""
 
     def __init__(self, raw: RawTable, conventions: Conventions) -> None:
-        self._raw, self._size = raw, len(raw.rows)
-        self._kinds = {name: raw.schema[name].kind for name in raw.columns if name != CLOCK}
-        self._labels = find_labels(raw)
-        self._labelled = np.zeros(self._size, dtype=bool)
-        self._labelled[list(self._labels)] = True
-        self.sums = Sums(raw, conventions, self._labelled)
+        self.totals: list[int] = []
+        self.doubtful: list[int] = []
+        self._raw, self._conventions = raw, conventions
+        self._is_record = np.ones(len(raw.rows), dtype=bool)
+        blanks = [blank for name, blank in raw.blanks.items() if raw.kind(name) not in (*_AMOUNTS, Kind.FLAG)]
+        blanks += [blank_cells(cells) for cells in raw.beside[:1]]
+        self._always_filled = [blank for blank in blanks if np.count_nonzero(blank) <= MOST_ODD_ROWS]
+        """The blanks of each column of names, keywords or dates that every record so far has filled."""
 
     def suspects(self) -> list[int]:
-        suspect = self._labelled | self._bare
-        if self.sums.may_end_in_a_total():
-            suspect[[0, -2, -1]] = True
-        return list(np.flatnonzero(suspect).tolist())
+        size = len(self._raw.rows)
+        odd = (index for blank in self._always_filled for index in np.flatnonzero(blank).tolist())
+        return sorted({*odd, *range(max(size - _LAST_ROWS, 0), size)})
 
-    def judge(self, index: int) -> RowVerdict:
-        label = self._labels.get(index)
-        if self._has_words_of_a_record(index, label):
-            is_a_life = self._raw.name == "lifetimes"
-            if is_a_life and self.sums.agreement(index, SUM).decisive and not self.sums.doubles(index):
-                return RowVerdict.DOUBTFUL
-            return RowVerdict.RECORD
-        return self._judge_labelled(index, label) if label else self._judge_unlabelled(index)
+    def judge(self, index: int) -> None:
+        label, has_own_name = self._label(index)
+        is_nameless = any(blank[index] for blank in self._always_filled)
+        if index and not has_own_name and self._is_a_total(index, label, is_nameless=is_nameless):
+            self.totals.append(index)
+            self._is_record[index] = False
+            return
+        self._always_filled = [blank for blank in self._always_filled if not blank[index]]
+        if label:
+            is_doubtful = not has_own_name and self._stands_once(index)
+        else:
+            is_last = 3 <= index == len(self._raw.rows) - 1 < MOST_ODD_ROWS and self._raw.name != "levels"
+            is_doubtful = is_last and self._statistics(index, slice(index), exactly=True) == {"sum"}
+        if is_doubtful:
+            self.doubtful.append(index)
 
-    def _judge_labelled(self, index: int, label: Label) -> RowVerdict:
-        if label.fills_three_rows(index, self._size) or any(name != label.text for _, name in self._own_names(index)):
-            return RowVerdict.RECORD
-        if self._lacks_a_required_cell(index):
-            return RowVerdict.NO_RECORD
-        if self._is_like_other_names(label.column, label.text, index):  # the machines Total-1 and Total-2
-            return RowVerdict.RECORD
-        agreement, bare = self.sums.agreement(index, label.statistics), self._bare[index]
-        if label.exact and bare:
-            return RowVerdict.NO_RECORD
-        if not (label.exact or label.is_rare or bare):  # the lives of a "sum pump"
-            return RowVerdict.RECORD
-        # "Media" may also be a grade of priority, and then some record is bound to be near a mean.
-        is_sum, is_rare = SUM[0] in label.statistics, label.is_rare
-        if agreement.rows > 1 and (is_sum or is_rare or agreement.digits >= 4):
-            return RowVerdict.NO_RECORD
-        if agreement.rows and is_sum and (label.exact or bare or self.sums.totals):
-            return RowVerdict.NO_RECORD
-        ends_the_table = self._labelled[index:].all() and (is_sum or index - 1 in self.sums.totals[-1:])
-        if label.exact and is_rare and ends_the_table:
-            return RowVerdict.NO_RECORD
-        return RowVerdict.DOUBTFUL if is_rare and (label.exact or bare) else RowVerdict.RECORD
-
-    def _judge_unlabelled(self, index: int) -> RowVerdict:
-        names = self._own_names(index)
-        if any(self._is_like_other_names(column, name, index) for column, name in names):
-            return RowVerdict.RECORD
-        bare, sums = self._bare[index], self.sums.agreement(index, SUM)
-        if self._is_surely_a_sum(index, sums, named=bool(names)):
-            return RowVerdict.NO_RECORD
-        means = self.sums.agreement(index, ("mean",)) if index >= self._size - 2 else Agreement()
-        follows_a_total = index - 1 in self.sums.totals[-1:]
-        if means.rows > 1 and (follows_a_total or means.digits >= 6 or (bare and means.digits >= 3 and not names)):
-            return RowVerdict.NO_RECORD
-        is_faintly_so = (sums.rows > 1 and not sums.strays) or (means.rows > 2 and not means.strays)
-        return RowVerdict.DOUBTFUL if sums.telling or (bare and is_faintly_so) else RowVerdict.RECORD
-
-    def _is_surely_a_sum(self, index: int, sums: Agreement, *, named: bool) -> bool:
-        bare, is_last = self._bare[index], index == self._size - 1
-        if not sums.rows:
-            return False
-        if self._lacks_a_required_cell(index) and sums.rows > 1 and not named:
+    def _is_a_total(self, index: int, label: str, *, is_nameless: bool) -> bool:
+        raw, follows_a_total = self._raw, not self._is_record[index - 1]
+        if label and (raw.lacks_a_required_cell(index) or (follows_a_total and label != "total")):
             return True
-        if self.sums.totals and not sums.strays and (bare or is_last) and (sums.rows > 1 or not named):
-            return True  # one more in a table of subtotals
-        if named and self._is_complete(index):
-            return sums.decisive and (bare or sums.columns > 1 or sums.digits >= 4)
-        if bare:
-            is_plain = sums.digits >= 3 if named else is_last or sums.digits > 1
-            return sums.telling and (is_plain or sums.columns > 1)
-        return sums.decisive and (is_last or sums.digits >= 3) and (sums.columns > 1 or not self.sums.doubles(index))
-
-    @cached_property
-    def _bare(self) -> Mask:
-        """The rows with a blank in a column of names, keywords or dates that most rows fill."""
-        blanks = [self._raw.blanks[name] for name in self._kinds if self._tells_records_apart(name)]
-        blanks += [blank_cells(cells) for cells in self._raw.beside[:1]]
-        bare = np.zeros(self._size, dtype=bool)
-        for blank in blanks:
-            if 0 < np.count_nonzero(blank) <= min(self._size / 2, _MOST_BARE_ROWS):
-                bare |= blank
-        return bare
-
-    def _tells_records_apart(self, column: str) -> bool:
-        kind, cells = self._kinds[column], self._raw.columns[column]
-        if kind is Kind.FAILED and self._raw.blanks[column].any():  # beside a single mark, a blank is an answer
-            distinct = cells.distinct if isinstance(cells, Cells) else np.unique(cells[~np.isnan(cells)]).tolist()
-            return sum(map(filled, distinct)) > 1
-        return kind not in (*AMOUNTS, Kind.FLAG)
-
-    def _lacks_a_required_cell(self, index: int) -> bool:
-        schema = self._raw.schema
-        return any(schema[name].required and self._raw.blanks[name][index] for name in self._kinds)
-
-    def _is_complete(self, index: int) -> bool:
-        """Whether a row with a name of its own could be loaded as a machine, a component or a part."""
-        has_type = "type" not in self._kinds or not self._raw.blanks["type"][index]
-        return bool(self._raw.schema.key) and has_type and not self._lacks_a_required_cell(index)
-
-    def _has_words_of_a_record(self, index: int, label: Label | None) -> bool:
-        """A total has no keyword, level, date or status of its own."""
-        for name, cell in self._raw.row(index).items():
-            kind = self._kinds.get(name, Kind.DATE)
-            if isinstance(cell, str) and label and cell == label.text:
-                if kind is Kind.KEYWORD and not label.exact:  # the user's own code, such as "total overhaul"
-                    return True
+        counts_failures = "failed" in raw.columns and _is_a_count(cell_at(raw.columns["failed"], index))
+        if not (label or is_nameless or counts_failures):
+            return False
+        group_start = next((total + 1 for total in reversed(self.totals) if total + 1 < index), 0)
+        for rows in (slice(group_start, index), slice(index)):
+            if np.count_nonzero(self._is_record[rows]) < (1 if label or self.totals else 2):
                 continue
-            if isinstance(cell, str) and numbers.is_blank(cell):
-                continue
-            if kind is Kind.LEVEL and label and self._sums_even_the_levels(index, label):
-                continue
-            if kind in (Kind.KEYWORD, Kind.LEVEL, Kind.DATE):
-                return True
-            if kind in (Kind.FLAG, Kind.FAILED) and not numbers.is_number(cell):
-                return True
-            if kind is Kind.FAILED and not label and cell_text(cell) in ("0", "1"):  # more is a count of failures
+            found = self._statistics(index, rows)
+            may_be_means = follows_a_total or (label == "mean" and is_nameless)
+            if "neither" not in found and (("sum" in found and label in ("", "total")) or (found and may_be_means)):
                 return True
         return False
 
-    def _sums_even_the_levels(self, index: int, label: Label) -> bool:
-        names_the_level = label.column is self._raw.columns.get("name")
-        return label.exact and not names_the_level and self.sums.agreement(index, label.statistics).rows > 1
+    def _label(self, index: int) -> tuple[str, bool]:
+        """What the row's word for a total means, if it has one, and whether it has words or a date of its own."""
+        raw, label, has_own_name = self._raw, "", False
+        above = index - 1
+        while above > 0 and not self._is_record[above]:
+            above -= 1
+        group = {name: cell_text(cell) for name, cell in raw.row(above).items()} if index else {}
+        for name, cell in raw.row(index).items():
+            kind, text = raw.kind(name), cell_text(cell)
+            if kind is Kind.NAME and text == group.get(name) and name not in raw.schema.key[1:2]:
+                continue
+            meaning, rest = _meaning(cell)
+            if meaning and (not rest or kind in _AMOUNTS or rest in map(_spelling, group.values())):  # "North Total"
+                label = meaning
+            elif kind is Kind.FAILED and numbers.is_number(cell):
+                continue
+            elif kind in (Kind.LEVEL, Kind.MOMENT) and numbers.is_number(cell):
+                has_own_name |= raw.name == "levels"
+            elif kind is Kind.NAME or (kind not in _AMOUNTS and not numbers.is_blank(text)):
+                has_own_name = True
+        # We do not know what the user's own columns hold, so any word for a total counts there.
+        others = [column[index] for column in raw.beside]
+        label = label or next((meaning for meaning, _ in map(_meaning, others) if meaning), "")
+        if not label:
+            words = (cell for name, cell in raw.row(index).items() if raw.kind(name) in (Kind.LEVEL, Kind.FAILED))
+            has_own_name |= any(not _is_a_count(cell) for cell in words) or ("level" in raw.row(index))
+            has_own_name |= bool(others) and filled(others[0]) and others[0] != raw.beside[0][above]
+        return label, has_own_name
 
-    def _own_names(self, index: int) -> list[tuple[RawColumn, str]]:
-        """The row's names, each with its column, but for those of its group, which the row above has too."""
-        columns = [self._raw.columns[name] for name, kind in self._kinds.items() if kind is Kind.NAME]
-        if not self._labelled[index]:
-            columns += self._raw.beside[:1]
-        found = []
-        for column in columns:
-            cell = cell_at(column, index)
-            is_a_count = self._labelled[index] and numbers.is_number(cell)
-            if filled(cell) and not is_a_count and (index == 0 or cell != cell_at(column, index - 1)):
-                found.append((column, cell_text(cell)))
+    def _stands_once(self, index: int) -> bool:
+        """A word on many rows is a name, as where the whole machine is the component "total"."""
+        nearby = [row for row in (index - 1, index + 1) if 0 <= row < len(self._raw.rows)]
+        words = {cell for cell in self._raw.row(index).values() if _meaning(cell)[0]}
+        return not any(words.intersection(self._raw.row(row).values()) for row in nearby)
+
+    def _statistics(self, index: int, rows: slice, *, exactly: bool = False) -> set[str]:
+        """What this row's numbers are of the same columns in `rows`: "sum", "mean" or "neither"."""
+        found = set()
+        for values in (values for values in self._amounts if values[index] > 0):
+            others = values[rows][self._is_record[rows] & ~np.isnan(values[rows])]
+            if np.isclose(others.sum(), values[index], rtol=1e-12 if exactly else _SUM_ROUNDING, atol=0):
+                found.add("sum")
+            else:
+                is_mean = len(others) and np.isclose(others.mean(), values[index], rtol=_MEAN_ROUNDING, atol=0)
+                found.add("mean" if is_mean else "neither")
         return found
 
-    def _is_like_other_names(self, column: RawColumn, name: str, index: int) -> bool:
-        """K5 below K4 is a record. A label in a language that we lack is unlike the names around it."""
-        nearby = [row for row in range(max(index - _NEARBY, 0), min(index + _NEARBY, self._size)) if row != index]
-        others = [cell_text(cell_at(column, row)) for row in nearby if self.sums.is_record[row]]
-        if self._labelled[index] and " " in name.strip():  # "Total K4"
-            return False
-        is_numbered = re.search(r"\d", name) and any(re.search(r"\d", other) for other in others)
-        return bool(is_numbered) or (name in others and not self._labelled[index])
+    @cached_property
+    def _amounts(self) -> list[Floats]:
+        """The numbers of each column that can be added up, with NaN for any other cell."""
+        found = []
+        for column in (column for column in self._raw.schema.columns if column.kind in (*_AMOUNTS, Kind.MOMENT)):
+            cells = self._raw.columns.get(column.name)
+            if isinstance(cells, Cells) or (cells is not None and cells.dtype.kind != "M"):
+                values = parse_numbers(Reading(self._raw, column, self._conventions, Findings()))
+                found.append(np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan))
+        return found
+
+
+def _is_a_count(cell: Any) -> bool:
+    """In a column of yes and no, a number above 1 is their total."""
+    return cell_text(cell).isdecimal() and cell_text(cell) not in ("0", "1")
+
+
+def _spelling(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.lower()) or [text.strip()]
+
+
+def _meaning(cell: Any) -> tuple[str, list[str]]:
+    """The statistic that a cell names, if any, and its other words."""
+    words = _spelling(cell) if isinstance(cell, str) else []
+    meanings = (_MEANING[word] for word in words if _MEANING.get(word, "qualifier") != "qualifier")
+    return next(meanings, ""), [word for word in words if word not in _MEANING]

@@ -10,7 +10,7 @@ from datetime import date
 from typing import Any
 
 from overhaul.data.reading.number_columns import wanted
-from overhaul.data.schema import LARGEST_NUMBER, SETTINGS, TABLES, Column, Kind, unit_of_time
+from overhaul.data.schema import HISTORY_SHEET, LARGEST_NUMBER, SETTINGS, TABLES, Column, Kind, unit_of_time
 
 Rows = Sequence[Sequence[Any]]
 """A header, and the rows below it."""
@@ -38,6 +38,14 @@ _STEPS = {
     "wear": "For inspection intervals, give the limits of wear.",
     "measurements": "List your readings of wear.",
 }
+_EMPTY_SHEETS = {
+    "units": "unit type station capacity utilisation meter",
+    "history": "unit level meter date",
+    "limits": "from to crews demand budget blackout",
+    "parts": "part count level repair_probability max_repairs component at_general unit_cost lead_days on_hand",
+}
+"""The sheets that a first plan needs, with their usual columns, for an example that lacks them."""
+_SHEET_NAMES = {name: name for name in TABLES} | {"history": HISTORY_SHEET}
 _RULES = (
     "Point at a header to read what its column means. A dark header must be filled in on every row.",
     "Keep one header row, and one record to a row. Do not add totals, notes or merged cells to the tables.",
@@ -53,6 +61,7 @@ def template_bytes(tables: Mapping[str, Rows], about: Sequence[str], file_name: 
 
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        tables = {name: [header.split()] for name, header in _EMPTY_SHEETS.items()} | dict(tables)
         ordered = {name: tables[name] for name in _STEPS if name in tables}
         _write_first_sheet(book, list(ordered), about, file_name)
         for name in ordered:
@@ -66,8 +75,10 @@ def _write_first_sheet(book: Any, names: list[str], about: Sequence[str], file_n
     sheet.set_column(0, 0, 18)
     sheet.set_column(1, 1, 105, book.add_format({"text_wrap": True, "valign": "top"}))
     heading = book.add_format({"bold": True, "font_size": 13})
-    steps = [(f"{number}. {name}", _STEPS[name]) for number, name in enumerate(names, 1)]
-    further = [(name, f"{TABLES[name].meaning} {_columns_of(name)}") for name in _STEPS if name not in names]
+    steps = [(f"{number}. {_SHEET_NAMES[name]}", _STEPS[name]) for number, name in enumerate(names, 1)]
+    further = [
+        (_SHEET_NAMES[name], f"{TABLES[name].meaning} {_columns_of(name)}") for name in _STEPS if name not in names
+    ]
     sections = {
         "Start here: fill in the sheets in this order": [
             *steps,
@@ -99,7 +110,7 @@ def _columns_of(table: str) -> str:
 
 
 def _write_table(book: Any, name: str, tables: Mapping[str, Rows]) -> None:
-    sheet, (header, *rows) = book.add_worksheet(name), tables[name]
+    sheet, (header, *rows) = book.add_worksheet(_SHEET_NAMES[name]), tables[name]
     if name == "settings":  # every setting is offered, and one that is left blank does nothing
         rows += [[key, ""] for key in SETTINGS.names if key not in (row[0] for row in rows)]
     last_row = max(_LAST_ROW, len(rows))
@@ -191,7 +202,7 @@ def _check(column: Column) -> dict[str, Any] | None:
         return _list(["yes", "no"])
     if column.kind is Kind.LEVEL:
         return _list(_LEVELS) | {"error_type": "warning"}
-    if column.kind is Kind.NAME:
+    if column.kind is Kind.NAME or column.name in ("from", "to"):  # which may also be a year or a season
         return None
     message = {"error_message": f"Write {_wanted(column)}."}
     if column.kind is Kind.DATE:

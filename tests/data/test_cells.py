@@ -128,7 +128,7 @@ def test_dates_as_people_write_them(cell):
     assert column("limits", "from", [cell], to="2030-01-01") == [pd.Timestamp(2027, 5, 23)]
 
 
-@pytest.mark.parametrize("cell", ["31/02/2027", "2027", "next week", "23/05", 7])
+@pytest.mark.parametrize("cell", ["31/02/2027", "202", "next week", "23/05", 7])
 def test_what_is_no_date_is_refused(cell):
     assert "is not a date" in str(refusal(column, "limits", "from", [cell], to="2030-01-01"))
 

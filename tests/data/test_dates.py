@@ -219,3 +219,26 @@ def test_columns_of_days_and_months_keep_their_own_unit():
 
 def test_a_horizon_of_centuries_draws_a_warning():
     assert "is 39,452 years" in overhaul.load({"types": [{"horizon": 345_600_000}]}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("ends", "read"),
+    [
+        ("2028,2028", "2028-01-01 2028-12-31 "),
+        ("Jun,Aug", "2026-06-01 2026-08-31 yearly"),
+        ("Nov,Feb", "2026-11-01 2027-02-28 yearly"),
+        ("15 juin,Jun 20", "2026-06-15 2026-06-20 yearly"),
+        ("20-Dec,5th January", "2026-12-20 2027-01-05 yearly"),
+        ("Jun,Jun", "2026-06-01 2026-06-30 yearly"),
+    ],
+)
+def test_years_and_seasons_in_limits(load_text, ends, read):
+    limits = f"from,to,crews / {ends},1 / 14/01/2027,15/01/2027,2"
+    fleet = load_text(settings="key,value / start,2027-01-04", limits=limits)
+    assert " ".join(map(str, next(fleet.tables["limits"].each("from", "to", "repeats")))) == read
+    assert fleet.warnings == ()
+
+
+@pytest.mark.parametrize("ends", ["Jun,2027-08-31", "Jun,", "31 Jun,31 Jun"])
+def test_half_a_season_is_refused(load_text, ends):
+    assert refusal(load_text, limits=f"from,to,crews / {ends},1").problems[0].column == "from"

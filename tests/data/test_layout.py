@@ -19,13 +19,18 @@ def said(fleet):
 def test_merged_cells_hold_for_each_row_and_column_that_they_span(form, tmp_path):
     sheets = {
         "components": [["component", "level", "failure_cost", "preventive_cost"], ["a", 1, 9, ""], ["b", "", 7, 2]],
-        "history": [["unit", "level", "date"], ["K1", 1, date(2026, 1, 5)], ["", 2, date(2025, 3, 20)]],
-        "units": [["unit", "station", "utilisation"], ["North works", "", ""], ["K1", "A", 0.5], ["K2", "", ""]],
+        "history": [
+            ["unit", "level", "date"],
+            ["North works", "", ""],
+            ["K1", 1, date(2026, 1, 5)],
+            ["", 2, date(2025, 3, 20)],
+        ],
+        "units": [["unit", "station", "utilisation"], ["K1", "A", 0.5], ["K2", "", ""]],
     }
     merges = {
         "components": [(1, 1, 2, 1), (1, 2, 1, 3)],
-        "history": [(1, 0, 2, 0)],
-        "units": [(1, 0, 1, 2), (2, 1, 3, 1), (2, 2, 3, 2)],
+        "history": [(1, 0, 1, 2), (2, 0, 3, 0)],
+        "units": [(1, 1, 2, 1), (1, 2, 2, 2)],
     }
     fleet = overhaul.load(write_book(tmp_path / "fleet", form, sheets, merges))
     assert fleet.table("components").level.tolist() == [1, 1]
@@ -51,7 +56,6 @@ def test_a_record_two_rows_high_counts_once(form, tmp_path):
         ("events", "unit,time,event / P1,0,start / ,5,failure / P2,0,start / ,9,end", "unit", "P1 P1 P2 P2"),
         ("history", "unit,level,since / P1,1,5 / ,2,90 / P2,1,7", "unit", "P1 P1 P2"),
         ("lifetimes", "component,time,failed / seal,5,1 / ,6,1 / rod,7,0 / ,8,1", "component", "seal seal rod rod"),
-        ("units", "unit,station / a,North / b, / c,South / d,", "station", "North North South South"),
         ("measurements", "unit,time,wear / a,0,1 / ,5,2 / b,0,1 / ,5,3", "unit", "a a b b"),
         ("resources", "resource,level / crane,1 / ,2 / hoist,2", "resource", "crane crane hoist"),
         ("components", "component,law,shape,scale / a,gamma,2,9 / b,,3,8", "law", "gamma gamma"),
@@ -159,7 +163,7 @@ def test_a_unit_in_the_header_is_converted_unless_it_is_the_datasets_only_one(lo
         "Prepared by,A. Benali",
         "(2 rows affected)",
         "Printed on:,2026-05-04",
-        "All figures are those of last year.",
+        " / All figures are those of last year.",
         " / Données fournies par la maintenance",
         "Quelle: Instandhaltung",
     ],
@@ -186,6 +190,12 @@ def test_notes_and_rules_are_no_records(load_text, table, text, note):
         ("components", "component / 1) seal / 2) rod / 3) disc"),
         ("lifetimes", "component,time,failed / rod,100,1 / sum pump,200,0 / sum pump,300,1"),
         ("units", "unit,utilisation / #1,0.8 / #2,"),
+        ("units", "unit,age / Lead,5 / Lag,8 / Stand by pump,"),
+        ("units", "unit,station,capacity / K1,A,25 / K2,A,25 / Soma,B,50"),
+        ("units", "unit,capacity / Ada,10 / Bea,10 / Max,10"),
+        ("units", "unit,capacity / Ada,10 / Dito,10"),
+        ("lifetimes", "component,time / 2 row bearing,900 / 2 row bearing,4100 / seal,5000"),
+        ("parts", "part,count,level,repair_probability,max_repairs / a,2,1,0.1,1 / Total loss oiler,2,1,0.1,1"),
         ("units", "unit,station / Train A: compressor,North / Train B: compressor,"),
         ("units", "unit,station,capacity / a,Total,5 / b,Shell,5 / c,Total,10"),
         ("units", "unit,capacity / Total-1,10 / Total-2,10 / Total-3,20"),
@@ -226,9 +236,20 @@ def test_a_code_with_the_word_total_is_no_total(load_text):
     assert len(load_text({"values": {"event": {"*": "renewal"}}}, events=text).table("events")) == 3
 
 
-def test_a_doubtful_note_goes_once_it_is_marked_as_advised(load_text):
-    assert "start it with 'Note:'" in said(load_text(units="unit,age / K1,5 / 2 spares,"))
-    assert len(load_text(units="unit,age / K1,5 / Note: 2 spares,").table("units")) == 1
+@pytest.mark.parametrize("row", ["2 spares,", "# K3,8"])
+def test_a_valid_row_that_looks_like_a_note_is_kept_with_a_warning(load_text, row):
+    fleet = load_text(units=f"unit,age / K1,5 / {row} / K2,7")
+    assert len(fleet.table("units")) == 3
+    assert [warning.code for warning in fleet.warnings] == ["doubtful-row"]
+
+
+def test_a_blank_that_is_valid_stays_blank(load_text):
+    fleet = load_text(
+        units="unit,station / a,North / b, / c,South / d,",
+        limits="from,to,crews / 2027-01-01,2027-06-30,2 / 2027-07-01,,3",
+    )
+    assert fleet.table("units").station.tolist() == ["North", "", "South", ""]
+    assert fleet.table("limits").to.isna().tolist() == [False, True]
 
 
 def test_a_mistake_in_a_record_is_no_note(load_text):
@@ -242,7 +263,6 @@ def test_a_mistake_in_a_record_is_no_note(load_text):
         "Summe,2050,",
         "TOTAL GÉNÉRAL,2050,3",
         "المجموع,2050,",
-        "Všetko,2050,",
         ",2050,",
         ",2050,3",
         "Promedio,512.5,",
@@ -260,17 +280,13 @@ def test_totals_and_averages_are_no_records(load_text, foot):
     ("table", "text", "kept"),
     [
         ("units", "unit,type,capacity / a1,A,10 / a2,A,15 / A Total,,25 / b1,B,5 / B Total,,5 / Grand Total,,30", 3),
-        ("units", "unit,capacity / Total,60 / K1,10 / K2,20 / K3,30", 3),
-        ("units", "unit,capacity,age / K1,10,5 / K2,20,6 / K3,30,8 / Kokku,60,19", 3),
         ("levels", "type,level,cost / A,1,5 / A,2,9 / A,Subtotal,14 / B,1,4 / B,Subtotal,4", 3),
         ("levels", "level,cost / 1,10 / 2,20 / ,30", 2),
         ("components", "component,level,failure_cost / a,1,10 / b,2,25 / Total,3,35", 2),
         ("lifetimes", "component,time,failed / a,123,yes / a,456,no / ,579, / b,70,yes / b,80,no / ,150, / ,729,", 4),
-        ("lifetimes", "time / 8408 / 12324 / 9578 / 30310", 3),
-        ("lifetimes", "time,failed / 8408,x / 12324, / 9578,x / 30310,", 3),
         ("lifetimes", "time;failed / 1 200,5;oui / 800,25;non / 99,25;oui / 2 100;", 3),
         ("events", "unit,time,event / P,0,start / P,40,failure / P,90,end / Total,130,", 3),
-        ("measurements", "unit,time,wear / a,0,1.5 / a,10,2.25 / a,20,3.3 / Moyenne,10,2.35", 3),
+        ("measurements", "unit,time,wear / a,0,1.5 / a,10,2.25 / a,20,3.3 / Somme,30,7.05", 3),
         ("resources", "resource,level,amount / crane,1,2 / hoist,2,1 / Gesamt,,3", 2),
     ],
 )
@@ -280,10 +296,20 @@ def test_subtotals_in_every_table(load_text, table, text, kept):
     assert "ignored" in said(fleet)
 
 
-def test_a_row_that_may_be_a_total_is_kept_with_a_warning(load_text):
-    fleet = load_text(lifetimes="time / 100 / 200 / 300 / 600")
-    assert len(fleet.table("lifetimes")) == 4
-    assert "may be totals or averages: row 5" in said(fleet)
+@pytest.mark.parametrize(
+    ("table", "text", "row"),
+    [
+        ("lifetimes", "time / 100 / 200 / 300 / 600", 5),
+        ("lifetimes", "time,failed / 8408,x / 12324, / 9578,x / 30310,", 5),
+        ("units", "unit,capacity / Total,60 / K1,10 / K2,20 / K3,31", 2),
+        ("units", "unit,capacity,age / K1,10,5 / K2,20,6 / K3,30,8 / Kokku,60,19", 5),
+        ("units", "unit,capacity / K1,10 / K2,20 / K3,30 / Total,99", 5),
+    ],
+)
+def test_a_row_that_may_be_a_total_is_kept_with_a_warning(load_text, table, text, row):
+    fleet = load_text(**{table: text})
+    assert len(fleet.table(table)) == 4
+    assert f"may be totals or averages: row {row}" in said(fleet)
 
 
 @pytest.mark.parametrize("size", [8, 30_000])
@@ -293,8 +319,76 @@ def test_a_total_added_in_pandas(size):
     assert len(overhaul.load({"lifetimes": frame}).table("lifetimes")) == size
 
 
-def test_random_lives_are_all_kept():
-    rng = np.random.default_rng(0)
-    for _ in range(300):
-        times = (rng.weibull(rng.uniform(0.7, 4), rng.integers(2, 12)) * 10 + 1).round() * 100
-        assert len(overhaul.load({"lifetimes": {"time": np.sort(times)}}).table("lifetimes")) == len(times)
+AWKWARD = [
+    "Stand by pump",
+    "2 row bearing",
+    "Total loss oiler",
+    "Source pump",
+    "Note 4",
+    "Page 2",
+    "Draft fan",
+    "Created by A",
+    "#1",
+    "* spare",
+    "(old)",
+    "Train A: east",
+    "Media",
+    "Average duty",
+    "Max",
+    "Count",
+    "End of line",
+    "Station",
+    "Type",
+    "Age",
+    "NA",
+    "007",
+    "1) seal",
+    "12 rows",
+    "Sum pump",
+    "Dito",
+    "The big one by the north gate.",
+    "Source: well",
+    "h",
+    "EUR",
+]
+TOTAL_WORDS = ["Soma", "Total", "Summe"]
+
+
+def awkward_table(rng):
+    """A valid table with awkward names. Its last numbers add up, unless a word for a total is its only name."""
+    size = int(rng.integers(2, 8))
+    names = rng.choice(AWKWARD + TOTAL_WORDS, size, replace=False).tolist()
+
+    def amounts():
+        values = rng.integers(1, 10, size) * 10 ** rng.integers(0, 4) + 1.0
+        for row, name in enumerate(names):
+            if name in TOTAL_WORDS:
+                values[row] = 3 * values[:row].sum() + 7
+            elif row == size - 1:
+                values[row] = values[:row].sum()
+        return values
+
+    others = rng.choice(["North", "South", ""], size).tolist()
+    tables = {
+        "units": {"unit": names, "station": others, "capacity": amounts(), "age": amounts()},
+        "types": {"type": names, "horizon": amounts()},
+        "components": {"component": names, "failure_cost": amounts()},
+        "lifetimes": {"component": names, "time": amounts(), "count": amounts()},
+        "measurements": {"unit": names, "time": amounts(), "wear": amounts()},
+        "levels": {"level": range(1, size + 1), "name": names, "cost": amounts()},
+    }
+    name = rng.choice(list(tables))
+    frame = pd.DataFrame(tables[name])
+    if name in ("units", "types", "components"):  # a name alone is a record too, except as a note under the table
+        frame.iloc[rng.integers(size - 1), -1] = np.nan
+    return str(name), frame
+
+
+@pytest.mark.parametrize("form", ["frame", "csv"])
+def test_any_valid_table_reads_back_row_for_row(form, tmp_path):
+    rng = np.random.default_rng(len(form))
+    for _ in range(150):
+        name, frame = awkward_table(rng)
+        frame.to_csv(tmp_path / f"{name}.csv", index=False)
+        read = overhaul.load({name: frame} if form == "frame" else tmp_path / f"{name}.csv").table(name)
+        assert read[frame.columns].fillna(0).values.tolist() == frame.fillna(0).values.tolist()

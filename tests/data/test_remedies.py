@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -123,3 +125,50 @@ def test_each_date_order_that_is_offered_can_be_set(order, day):
     source = {"history": [{"unit": "a", "level": 1, "date": "03/04/05"}]}
     assert order in refusal(overhaul.load, source).problems[0].remedy
     assert str(overhaul.load(source, date_order=order).table("history").date[0].date()) == day
+
+
+@pytest.mark.parametrize("values", [{"STATUS": {"CAN": "ignore"}}, {"events.status": {"done": "keep", "*": "ignore"}}])
+def test_rows_are_ignored_by_any_column(load_text, values):
+    fleet = load_text({"values": values}, events="unit,time,event,STATUS / A,5,repair,done / A,?,x,CAN / A,9,end,done")
+    assert fleet.table("events").time.tolist() == [5, 9]
+    assert fleet.warnings == ("events.csv: 1 of 3 rows are ignored, as asked.",)
+    assert "'STATE' is no column" in str(refusal(load_text, {"values": {"STATE": {"CAN": "ignore"}}}))
+
+
+def test_a_files_table_is_chosen_after_its_mappings(load_text):
+    options = {"columns": {"unit": "Anlage", "time": "Tag"}, "values": {"event": {"*": "repair"}}}
+    fleet = load_text(options, breakdowns="Anlage,Tag / P1,2021-03-04 / P1,2022-05-06")
+    assert fleet.table("events").event.tolist() == ["repair", "repair"]
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"),
+    [
+        ("level,cost,max_interval / 1,5,120 год / 2,6,8000 год", [120, 8000]),
+        ("level,cost,downtime / 1,5,3 J", [72]),
+        ("level,cost,max_interval / 1,5,90 j", [2160]),
+        ("level,cost,max_interval / 1,5,1 год", None),
+        ("level,cost,max_interval (J) / 1,5,4", None),
+    ],
+)
+def test_a_word_that_may_mean_years_is_decided_by_the_column_or_asked_about(load_text, text, hours):
+    files = {"levels": text, "settings": "key,value / time_unit,hours"}
+    if hours:
+        assert load_text(**files).table("levels").iloc[:, -1].tolist() == hours
+    else:
+        assert "or years" in str(refusal(load_text, **files))
+
+
+def test_an_absurd_downtime_is_refused(load_text):
+    assert "is over 100 years" in str(refusal(load_text, levels="level,cost,downtime / 1,5,1e10"))
+
+
+def test_a_database_or_a_folder_of_parts_is_called_what_it_is(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "fleet.db")) as database:
+        database.execute("create table units (unit)")
+    assert "is a SQLite database" in str(refusal(overhaul.load, tmp_path / "fleet.db"))
+    (parts := tmp_path / "lifetimes.parquet").mkdir()
+    for number in (0, 1):
+        (parts / f"part-{number}.parquet").write_bytes(b"PAR1")
+    for source in (tmp_path, parts):
+        assert "Parquet table in several parts" in str(refusal(overhaul.load, source))
