@@ -7,12 +7,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ...data.table import Floats, Mask
+from ...data.table import Floats, Indices
 from ..clock import Clock
 from .options import quiet_solver
 from .runs import RunSettings, configure, run
-
-_FEASIBLE = 2
 
 
 @dataclass(frozen=True)
@@ -26,60 +24,72 @@ class LinearAnswer:
     nodes: int = 0
 
 
-@dataclass(frozen=True)
 class LinearProgram:
-    """Minimise `costs @ x`, with `0 <= x <= upper` and `row_lower <= matrix @ x <= row_upper`."""
+    """Minimise `costs @ x`, with `0 <= x <= upper` and `row_lower <= matrix @ x <= row_upper`.
 
-    costs: Floats
-    upper: Floats
-    matrix: Any
-    """Sparse, stored by column."""
-    row_lower: Floats
-    row_upper: Floats
+    It begins empty. It may grow and change between solves, and the simplex method then goes on from its last answer.
+    """
 
-    def solve(self, settings: RunSettings, clock: Clock, tuning: dict[str, Any]) -> LinearAnswer:
-        began = time.perf_counter()
-        solver = self._solver(np.zeros(len(self.costs), dtype=bool))
-        configure(solver, settings, clock, 0.0, tuning)
-        run(solver, clock, settings)
-        if solver.getModelStatus().name != "kOptimal":
-            return LinearAnswer(None, time.perf_counter() - began)
-        solution = solver.getSolution()
-        return LinearAnswer(np.array(solution.col_value), time.perf_counter() - began, np.array(solution.row_dual))
+    def __init__(self, settings: RunSettings) -> None:
+        self._settings, self._solver = settings, quiet_solver()
 
-    def solve_whole(
-        self, whole: Mask, start: Floats | None, settings: RunSettings, clock: Clock, tuning: dict[str, Any]
-    ) -> LinearAnswer:
-        """With whole numbers in the columns marked."""
-        began = time.perf_counter()
-        solver = self._solver(whole)
-        configure(solver, settings, clock, 0.0, tuning)
-        if start is not None:
-            solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        run(solver, clock, settings)
-        info = solver.getInfo()
-        values = np.array(solver.getSolution().col_value) if info.primal_solution_status == _FEASIBLE else None
-        return LinearAnswer(values, time.perf_counter() - began, nodes=max(info.mip_node_count, 0))
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._solver.getNumRow(), self._solver.getNumCol()
 
-    def _solver(self, whole: Mask) -> Any:
-        solver, matrix = quiet_solver(), self.matrix
-        status = solver.passModel(
-            len(self.costs),
-            len(self.row_lower),
-            matrix.nnz,
-            int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize),
-            0.0,
-            self.costs,
-            np.zeros(len(self.costs)),
-            self.upper,
-            self.row_lower,
-            self.row_upper,
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-            whole.astype(np.int32),
-        )
-        if status == highspy.HighsStatus.kError:
-            raise RuntimeError("HiGHS refused the model")
-        return solver
+    def add_rows(self, lower: Floats, upper: Floats, entries: Any) -> Indices:
+        """`entries` is sparse, stored by row, with the columns so far. Returns the new rows' places."""
+        first = self.shape[0]
+        _require(self._solver.addRows(len(upper), lower, upper, *_packed(entries)))
+        return np.arange(first, first + len(upper))
+
+    def add_columns(self, costs: Floats, upper: Floats, entries: Any) -> Indices:
+        """`entries` is sparse, stored by column, with the rows so far. Returns the new columns' places."""
+        first = self.shape[1]
+        _require(self._solver.addCols(len(costs), costs, np.zeros(len(costs)), upper, *_packed(entries)))
+        return np.arange(first, first + len(costs))
+
+    def set_costs(self, columns: Indices, costs: Floats) -> None:
+        _require(self._solver.changeColsCost(len(columns), columns.astype(np.int32), costs))
+
+    def set_upper(self, columns: Indices, upper: Floats) -> None:
+        _require(self._solver.changeColsBounds(len(columns), columns.astype(np.int32), np.zeros(len(upper)), upper))
+
+    def set_row_upper(self, row: int, upper: float) -> None:
+        _require(self._solver.changeRowBounds(row, -np.inf, upper))
+
+    def solve(self, clock: Clock, tuning: dict[str, Any]) -> LinearAnswer:
+        seconds = self._run(clock, tuning)
+        if self._solver.getModelStatus().name != "kOptimal":
+            self._solver.clearSolver()  # so that another try does not begin where this one failed
+            return LinearAnswer(None, seconds)
+        solution = self._solver.getSolution()
+        return LinearAnswer(np.array(solution.col_value), seconds, np.array(solution.row_dual))
+
+    def solve_whole(self, whole: Indices, start: Floats, clock: Clock, tuning: dict[str, Any]) -> LinearAnswer:
+        """With whole numbers in these columns, from a solution that is known."""
+        solver = self._solver
+        _require(solver.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), dtype=np.uint8)))
+        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        seconds, info = self._run(clock, tuning), solver.getInfo()
+        found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+        values = np.array(solver.getSolution().col_value) if found else None
+        return LinearAnswer(values, seconds, nodes=max(info.mip_node_count, 0))
+
+    def _run(self, clock: Clock, tuning: dict[str, Any]) -> float:
+        began, solver = time.perf_counter(), self._solver
+        configure(solver, self._settings, clock, 0.0, tuning)
+        # HiGHS counts the time of all a solver's runs against its limit.
+        solver.setOptionValue("time_limit", solver.getOptionValue("time_limit")[1] + solver.getRunTime())
+        run(solver, clock, self._settings)
+        solver.clearCallbacks()
+        return time.perf_counter() - began
+
+
+def _packed(entries: Any) -> tuple[int, Indices, Indices, Floats]:
+    return entries.nnz, entries.indptr[:-1], entries.indices, entries.data
+
+
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused the model")

@@ -18,7 +18,7 @@ from ...algebra import Model, Term, plain_sum, weighted_sum
 from ..rows import LATENESS, TOLERANCE
 from .aim import Aim
 from .network import Network, Schedule
-from .stretches import PAST
+from .stretch_costs import PAST
 
 
 class Arcs(NamedTuple):
@@ -112,7 +112,7 @@ class TotalMilp:
                 first, second = arcs.first[arcs.rank == rank], arcs.second[arcs.rank == rank]
                 path = self._path(owner.unit, rank)
                 keys += [(*path, a - 1, b - 1) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
-                costs.append(stretches.costs(rank)[first, second])
+                costs.append(stretches.cost.between(rank, first, second))
                 lateness.append(stretches.lateness(rank, first, second))
         self.model.stretch = pyo.Var(keys, bounds=(0, 1))
         return list(self.model.stretch.values()), np.concatenate(costs), np.concatenate(lateness)

@@ -2,15 +2,19 @@
 
 Each step runs only if the gap is still too wide:
 
-1. Column generation gives the bound, and a mixture of schedules.
-2. A dive makes the mixture whole, and each owner then improves its own schedule.
-3. HiGHS chooses again among the schedules found: for a few owners at a time, and then for all.
-4. HiGHS solves the Pyomo model on the stretches that can still matter.
+1. Each owner is planned alone, and the plan is mended until it keeps the rows.
+2. Column generation gives the bound and a mixture of columns, which a dive makes whole.
+3. HiGHS chooses again among the columns found, for a few groups at a time.
+4. HiGHS solves the flow model on the stretches that can still matter.
+
+The clock only stops the search, and never steers it. So more time never gives a worse plan.
 """
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -20,30 +24,18 @@ from ....models.calendar.fleet.aim import Aim, Score
 from ....models.calendar.fleet.milp import TotalMilp
 from ....models.calendar.fleet.network import Network, Schedule
 from ...clock import Clock, announce
+from ...results import SolverWork
 from ...settings import SolverSettings, without_options_in_money
 from ..incumbent import Incumbent
 from .arcs import ROUNDING, ArcSolver, ranked_arcs
-from .column_generation import FEW_OWNERS, Generator
+from .branching import Tree
+from .column_generation import ColumnGeneration
 from .dive import dive
 from .listed_revisions import booked_once
-from .master import Master
-from .pricing import Prices
-from .repair import Improver
-
-_SHARE_OF_TIME = 0.55
-"""What one step may take of the time that is left."""
-_QUICK_SWEEPS, _MENDING_SWEEPS = 6, 60
-_FEWEST_FREED, _MOST_FREED = 7, 14
-"""Owners whose schedules are chosen again together. Each two failures in a row free one more."""
-_MOST_FAILURES, _MOST_REBUILDS = 16, 40
-"""The second holds only where the work is limited."""
-_MOST_COMBINED = 600
-"""Schedules for HiGHS to choose from, beyond one for each owner."""
-_ARC_ROUNDS = (4_000, 20_000, 100_000, 500_000)
-_FEWEST_ARCS_EACH = 100
-_ARC_NODES = 300
-_SECONDS_PER_ARC = 1e-4
-"""To build its model, which cannot be interrupted."""
+from .master import Master, Mixture
+from .params import MASTER, REPAIR, SEARCH
+from .pricing import Focus
+from .repair import Repair
 
 
 @dataclass(frozen=True)
@@ -53,7 +45,7 @@ class Goal:
     relative_gap: float = 0.0
     absolute_gap: float = 1e-8
     patient: bool = False
-    """Whether to go on until the gap or the clock says stop. Otherwise the work is limited, alike in every run."""
+    """Whether to go on until the gap or the clock says stop. Otherwise the work is limited, once there is a plan."""
 
     def allowed_gap(self, value: float) -> float:
         return max(self.relative_gap * abs(value), self.absolute_gap)
@@ -65,41 +57,46 @@ class Search:
     def __init__(self, network: Network, aim: Aim, goal: Goal, settings: SolverSettings, clock: Clock) -> None:
         self.network, self.aim, self.goal, self.settings, self.clock = network, aim, goal, settings, clock
         self.master = Master(network, aim, without_options_in_money(settings))
-        self.generator, self.best = Generator(self.master), Incumbent[list[Schedule]]()
-        self._owners = range(len(network.owners))
+        self.generation, self.best = ColumnGeneration(self.master, clock), Incumbent[list[Schedule]]()
         self._nearest: list[Schedule] = []
-        """The incumbent or, while there is none, the plan that passes the rows least."""
+        """The best plan or, while there is none, the one that passes the rows least."""
         self._nearest_score = Score(math.inf, math.inf)
+        self._random = np.random.default_rng(settings.seed)
+        self._steps = deque[Callable[[], None]]([self._plan_alone])
+        if len(self.master.groups) >= SEARCH.fewest_smoothed and np.isinf(aim.penalties).all():
+            self._steps += [self._generate_and_round, self._refine]
+        else:
+            self._steps += [partial(self._generate_and_dive, SEARCH.first_gap), partial(self._generate_and_dive, 0.0)]
+        self._steps += [self._rebuild, self._combine, self._branch]
 
-    def run(self, known: Sequence[Schedule] | None = None) -> Incumbent[list[Schedule]]:
-        """`known` is a plan to start from."""
+    def find_plan(self, known: Sequence[Schedule] | None = None) -> bool:
+        """Whether limited work finds an allowed plan. `known` is one to start from, which may pass some rows."""
         if known is not None:
             self._offer(known)
-        first = self.generator.price(self.generator.prices, self.clock)
-        self.best.bound = self.generator.bound
-        if first is not None and not self.best.infeasible:
-            alone = [booked_once(self.network, schedule) for schedule in first[1]]
-            if self.network.problem.previous_dates:
-                self._mend_and_improve([self.network.previous_schedule(own.owner) or own for own in alone])
-            self._offer(alone)
-            if not self._done():
-                self._mend_quickly(alone)
-            for step in (self._generate_and_round, self._rebuild, self._combine, self._prove):
-                if not self._done():
-                    step()
-        self.best.work += self.master.work
+            if self.best.plan is None:
+                self._mend(known)
+        while not self._done() and self._steps and self.best.plan is None:
+            self._steps.popleft()()
+        return self.best.plan is not None
+
+    def run(self, known: Sequence[Schedule] | None = None) -> Incumbent[list[Schedule]]:
+        """The whole search, or the rest of it after `find_plan`."""
+        self.find_plan(known)
+        self._steps.append(self._prove)
+        while not self._done() and self._steps:
+            self._steps.popleft()()
+        while not self._done() and self.best.plan is None and self.clock.deadline < math.inf:
+            self._rebuild()
         return self.best
 
     def _done(self) -> bool:
         best = self.best
-        best.bound = max(best.bound, min(self.generator.bound, best.value))
+        best.work, self.master.work = best.work + self.master.work, SolverWork()
+        best.bound = max(best.bound, min(self.generation.bound, best.value))
         gap = f", gap {(best.value - best.bound) / abs(best.value):.2%}" if best.plan and best.value else ""
-        announce(f"Choosing among {len(self.master.schedules):,} schedules{gap}")
+        announce(f"Choosing among {len(self.master.columns):,} schedules{gap}")
         close = best.plan is not None and best.value - best.bound <= self.goal.allowed_gap(best.value)
         return close or best.infeasible or self.clock.expired
-
-    def _step_clock(self) -> Clock:
-        return self.clock.within(_SHARE_OF_TIME * self.clock.left)
 
     def _offer(self, plan: Sequence[Schedule]) -> None:
         self.master.add(plan)
@@ -109,77 +106,128 @@ class Search:
             if not score.breach:
                 self.best.plan, self.best.value = self._nearest, score.value
 
+    def _plan_alone(self) -> None:
+        """A first plan to fall back on, should the search be stopped, and a first bound."""
+        network, generation, free = self.network, self.generation, self.generation.prices
+        focus = Focus({}, 0) if generation.has_focus and self.best.plan is None else None
+        found = generation.price(free, focus)
+        if focus and found and found[0] == math.inf:  # the periods of the focus were too few for some owner
+            found = generation.price(free, focus := None)
+        if found is None or generation.bound == math.inf:
+            return
+        alone = [booked_once(network, schedule) for schedule in found[1]]
+        if network.problem.previous_dates:
+            self._mend([network.previous_schedule(own.owner) or own for own in alone])
+        self._offer(alone)
+        if self.aim.score(network, alone).breach:
+            repair = Repair(network, self.aim, alone, self.clock)
+            repair.mend(free, REPAIR.hurried_price, REPAIR.hurried_turns * max(len(alone), 100))
+            self._offer(repair.plan)
+
+    def _slack(self, least_gap: float, value: float) -> float:
+        """How near the bound must come to the mixture's value."""
+        few = len(self.master.groups) <= MASTER.few_groups
+        share = SEARCH.bound_share_small if few else SEARCH.bound_share_large
+        return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
+
     def _generate_and_round(self) -> None:
-        mixture = self.generator.generate(self._step_clock(), self.clock, self._slack_for_bound)
+        """A large fleet needs no dive, since what one group takes too much, another leaves."""
+        mixture = self.generation.generate(partial(self._slack, SEARCH.first_gap), smoothed=True)
         if mixture and not self._done():
-            self._mend_and_improve(dive(self.generator, mixture, self._step_clock()))
+            self._mend(self.master.likeliest_plan(mixture.weights))
 
-    def _slack_for_bound(self, value: float) -> float:
-        """Most of the gap is left for making the mixture whole. A large fleet needs less of it."""
-        return self.goal.allowed_gap(value) / (8 if len(self._owners) <= FEW_OWNERS else 3)
+    def _refine(self) -> None:
+        if self.goal.patient or self.best.plan is None:
+            self._generate_and_dive(0.0)
 
-    def _mend_quickly(self, plan: Sequence[Schedule]) -> None:
-        """For a first plan to fall back on, should the search be stopped."""
-        improver = Improver(self.network, self.aim, plan)
-        for _ in range(_QUICK_SWEEPS):
-            if not improver.sweep(improver.in_breach(), self.clock):
+    def _generate_and_dive(self, least_gap: float) -> None:
+        columns = len(self.master.columns)
+        mixture = self.generation.generate(partial(self._slack, least_gap))
+        if mixture and not self._done() and (least_gap or len(self.master.columns) > columns or not self.best.plan):
+            self._mend(dive(self.generation, mixture))
+
+    def _mend(self, plan: Sequence[Schedule]) -> None:
+        repair = Repair(self.network, self.aim, plan, self.clock)
+        repair.mend(self.generation.prices[: len(self.network.rows.room)] * REPAIR.guided, REPAIR.first_price)
+        self._offer(repair.plan)
+        if REPAIR.polish and not self._done() and repair.improve():
+            self._offer(repair.plan)
+
+    def _branch(self) -> None:
+        groups = len(self.master.groups)
+        if groups > MASTER.few_groups:
+            return
+        tree, turns = Tree(self.generation), count()
+
+        def round_off(generation: ColumnGeneration, mixture: Mixture) -> None:
+            if next(turns) % SEARCH.dive_every == 0:
+                repair = Repair(self.network, self.aim, dive(generation, mixture), self.clock)
+                repair.mend(generation.prices[: len(self.network.rows.room)], REPAIR.first_price, 10 * groups)
+                self._offer(repair.plan)
+            else:
+                self._offer(self.master.likeliest_plan(mixture.weights))
+
+        for _ in range(
+            SEARCH.most_nodes if self.goal.patient or not self.best.plan else SEARCH.limited_nodes // groups
+        ):
+            if self._done() or not tree.open:
                 break
-        self._offer(improver.plan)
-
-    def _mend_and_improve(self, plan: Sequence[Schedule]) -> None:
-        improver = Improver(self.network, self.aim, plan)
-        improver.mend(self.clock, self.generator.prices, _MENDING_SWEEPS)
-        self._offer(improver.plan)
-        if not self._done() and improver.sweep(self._owners, self.clock):
-            self._offer(improver.plan)
+            gap = self.goal.allowed_gap(tree.bound)
+            tree.step(gap * SEARCH.node_slack, self.best.value - gap, round_off)
+            self.best.bound = max(self.best.bound, min(tree.bound, self.best.value))
+            self.best.work += SolverWork(nodes=1)
 
     def _combine(self) -> None:
-        """Let HiGHS choose among the schedules that are least dear at the best prices."""
-        cheap = np.argsort(self._surcharges(self.master.schedules), kind="stable")
-        self._choose(cheap[: len(self._owners) + _MOST_COMBINED])
+        """Let HiGHS choose among the columns that are least dear at the best prices."""
+        cheap = np.argsort(self._surcharges(), kind="stable")
+        if SEARCH.most_combined:
+            self._choose(cheap[: len(self.master.groups) + SEARCH.most_combined])
 
     def _rebuild(self) -> None:
-        """Free a few owners at a time, find them new schedules in the room that the others leave, and choose again."""
-        rng, clock, master = np.random.default_rng(self.settings.seed), self._step_clock(), self.master
-        failures = 0
+        """Free a few groups at a time, find them new columns in the room that the others leave, and choose again."""
+        master, failures, groups = self.master, 0, len(self.master.groups)
         for turn in count():
-            tired = failures >= _MOST_FAILURES or (turn >= _MOST_REBUILDS and self.best.plan and not self.goal.patient)
-            if tired or len(self._owners) <= _FEWEST_FREED or self._done() or clock.expired:
+            enough = turn >= SEARCH.most_rebuilds and self.best.plan and not self.goal.patient
+            if enough or failures >= SEARCH.most_failures or self._done():
                 return
-            before, size = self._nearest_score, min(_FEWEST_FREED + failures // 2, _MOST_FREED, len(self._owners))
-            # An owner that is far from its best path, or passes a row, is the likeliest to gain.
-            chances = self._surcharges(self._nearest)
+            before, size = self._nearest_score, min(SEARCH.fewest_freed + failures // 2, SEARCH.most_freed, groups)
+            numbers = np.array(master.add(self._nearest))
+            # A group that is far from its best column, or passes a row, is the likeliest to gain.
+            chances = self._surcharges()[numbers] * SEARCH.weighted
             chances += chances.mean() + ROUNDING
             if before.breach:
-                chances[Improver(self.network, self.aim, self._nearest).in_breach()] += chances.sum() / size
-            freed = rng.choice(len(self._owners), size, replace=False, p=chances / chances.sum()).tolist()
-            fixed = [master.number(schedule) for schedule in self._nearest if schedule.owner not in freed]
+                in_breach = Repair(self.network, self.aim, self._nearest, self.clock).in_breach()
+                chances[np.isin(master.group_of[numbers], master.groups.of_owner[in_breach])] += chances.sum() / size
+            freed = self._random.choice(groups, size, replace=False, p=chances / chances.sum())
             for _ in range(2):
-                self.generator.adapt(fixed, freed, clock)
-            self._choose(np.flatnonzero(np.isin(master.owners, freed)))
+                self.generation.adapt(np.delete(numbers, freed).tolist())
+            self._choose(np.flatnonzero(np.isin(master.group_of, master.group_of[numbers[freed]])))
             failures = 0 if self._nearest_score < before else failures + 1
+            if size == groups and failures:
+                return
 
-    def _surcharges(self, schedules: Sequence[Schedule]) -> Floats:
-        """How much more each is charged, at the best prices, than its owner's cheapest schedule."""
+    def _surcharges(self) -> Floats:
+        """[column]: how much more it is charged, at the best prices, than its group's cheapest."""
         master = self.master
-        charges = master.costs + self.generator.prices @ master.usage
-        least = np.full(len(self._owners), np.inf)
-        np.minimum.at(least, master.owners, charges)
-        return np.asarray((charges - least[master.owners])[[master.number(schedule) for schedule in schedules]])
+        charges = master.costs + master.padded(self.generation.prices) @ master.usage
+        least = np.full(len(master.groups), np.inf)
+        np.minimum.at(least, master.group_of, charges)
+        return np.asarray(charges - least[master.group_of])
 
     def _choose(self, numbers: Indices) -> None:
-        """The best plan of the schedules with these numbers and the incumbent's."""
-        master, bound = self.master, self.generator.bound
-        numbers = numbers[self._surcharges(master.schedules)[numbers] <= self.best.value - bound]
-        if plan := master.choose(numbers, self._nearest, self._step_clock(), bound + self.goal.allowed_gap(bound)):
+        """The best plan of the columns with these numbers and those of the best plan so far."""
+        bound = self.generation.bound
+        numbers = numbers[self._surcharges()[numbers] <= self.best.value - bound]
+        if plan := self.master.choose(numbers, self._nearest, self.clock, bound + self.goal.allowed_gap(bound)):
             self._offer(plan)
 
     def _prove(self) -> None:
-        """Solve the Pyomo model on ever more stretches, until all that can matter are in it."""
-        rounds = len(_ARC_ROUNDS) if self.goal.patient or self.best.plan is None else 1
-        sizes = [size for size in _ARC_ROUNDS[:rounds] if size >= _FEWEST_ARCS_EACH * len(self._owners)]
-        priced_bound = self.generator.bound
-        prices = Prices.of_rows(self.network, self.aim.cost_weight, self.generator.prices)
+        """Solve the flow model on ever more stretches, until all that can matter are in it."""
+        rounds = len(SEARCH.arc_rounds) if self.goal.patient or self.best.plan is None else 1
+        fewest = SEARCH.fewest_arcs_each * len(self.network.owners)
+        sizes = [size for size in SEARCH.arc_rounds[:rounds] if size >= fewest]
+        priced_bound = self.generation.bound
+        prices = self.master.start_prices(self.master.padded(self.generation.prices), self.aim.cost_weight)
         ranked = ranked_arcs(self.network, prices, self.best.value - priced_bound, self.clock) if sizes else None
         for size in sizes:
             if ranked is None or self._done():
@@ -187,11 +235,11 @@ class Search:
             needed = self.best.value - priced_bound
             surcharge = min(ranked.surcharge_of(size), needed)
             arcs, last = ranked.count(surcharge), surcharge >= needed
-            if self.clock.left < _SECONDS_PER_ARC * arcs or arcs > 2 * _ARC_ROUNDS[-1]:
+            if self.clock.left < SEARCH.seconds_per_arc * arcs or arcs > 2 * SEARCH.arc_rounds[-1]:
                 return
             announce(f"Solving the model on {arcs:,} stretches")
             solver = ArcSolver(TotalMilp(self.network, self.aim, ranked.up_to(surcharge)))
-            nodes = None if self.goal.patient and (last or size == sizes[-1]) else _ARC_NODES
+            nodes = None if self.goal.patient and (last or size == sizes[-1]) else SEARCH.arc_nodes
             # Only where the objective is the plan's cost do the user's options in money mean anything.
             settings = self.settings if np.isinf(self.aim.penalties).all() else self.master.settings
             answer = solver.solve(self.best.plan, settings, self.clock, self.goal.relative_gap / 2, nodes)
