@@ -11,6 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+import overhaul
 from support.calendars import START, day
 
 STEP = 7
@@ -272,3 +273,42 @@ def turbines(*units, history=(), last_day=699, limits=(), **level_one):
         or None,
         "limits": list(limits) or None,
     }
+
+
+def crowded_fleet(seed, size=10, weeks=8):
+    """The machines of `random_fleet` at two stations, in each other's way under every kind of limit."""
+    rng, last_day = np.random.default_rng(seed), weeks * STEP - 1
+    tables, names = random_fleet(seed), [f"u{number}" for number in range(size)]
+    units, history = [], []
+    for number, name in enumerate(names):
+        units.append({"unit": name, "station": "NS"[number % 2], "capacity": 10, "utilisation": rng.uniform(0.4, 0.9)})
+        since = np.cumsum(rng.integers(3, 28, 3)).tolist()
+        history += [{"unit": name, "level": level, "since": days} for level, days in zip(LEVELS, since, strict=True)]
+    always = {"from": day(0), "to": day(last_day)}
+    limits = [
+        always | {"crews": int(rng.integers(3, 5))},
+        always | {"station": "N", "demand": 10 * (size // 2 - 2)},
+        always | {"station": "S", "crews": 2},
+        always | {"resource": "rotor", "available": 3},
+        always | {"stop_cost": 0.5},
+        {"from": day(0), "to": day(34), "budget": int(rng.integers(15, 22)) * size},
+        {"from": day(14), "to": day(20), "station": "N", "blackout": True},
+    ]
+    window = {"earliest": day(7), "latest": day(35), "due": day(21), "shift_cost": 0.01, "crew": 1}
+    jobs = [
+        {"job": "test", "unit": "u0", "days": 5, "price": 4, "shares_stop": True} | window,
+        {"job": "booked", "unit": "u1", "days": 6, "level": 1, "price": 9} | window,
+    ]
+    return tables | {
+        "settings": {"start": START, "end": day(last_day), "time_unit": "days"},
+        "types": [{"horizon": 120}],
+        "levels": [{key: level[key] for key in ("level", "cost", "downtime", "crew")} for level in tables["levels"]],
+        "units": units,
+        "history": history,
+        "limits": limits,
+        "jobs": jobs,
+    }
+
+
+def network_of(tables):
+    return overhaul.build_calendar_model(tables, objective="total")._overhaul.inner.milp.network
