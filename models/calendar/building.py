@@ -1,6 +1,5 @@
 """From a fleet's tables to its calendar problem."""
 
-import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -9,11 +8,15 @@ import numpy as np
 from ...data.errors import DataError, Findings, Problem, listing
 from ...data.fleet import Fleet, missing_tables
 from ..cycle.building import CYCLE_TABLES, read_levels
-from .ageing import daily_ageing
+from .ageing import daily_ageing, scopes_of, service_days
+from .limit_rows import by_scope, flagged_days, floors, limit_rows
 from .listed_jobs import listed_jobs
-from .problem import FLEET, Budget, CalendarProblem, Grid, Hold, Scope, Unit
+from .problem import CalendarProblem, Grid, Hold, Scope, Unit
+from .rules import rule_classes
 
 MOST_PERIODS = 20_000
+WITHOUT_LAWS = ("current", "limits")
+"""The values of `follow` that need no failure laws."""
 
 
 def calendar_gaps(fleet: Fleet) -> list[Problem]:
@@ -34,40 +37,43 @@ def calendar_gaps(fleet: Fleet) -> list[Problem]:
 
 
 def can_derive_jobs(fleet: Fleet) -> bool:
-    return fleet.has(*CYCLE_TABLES) or (fleet.settings.follow == "current" and fleet.has("levels"))
+    return fleet.has(*CYCLE_TABLES) or (fleet.settings.follow in WITHOUT_LAWS and fleet.has("levels"))
 
 
-def calendar_problem(fleet: Fleet, objective: str, findings: Findings) -> CalendarProblem:
-    """With the jobs of the jobs table, if there is one."""
+def calendar_problem(fleet: Fleet, objective: str, findings: Findings, look_ahead: int = 0) -> CalendarProblem:
+    """With its rules, and the jobs of the jobs table. It reaches `look_ahead` days past the dataset's end."""
     if gaps := calendar_gaps(fleet):
         raise DataError(*gaps)
-    grid, scopes = _grid(fleet), _scopes(fleet)
-    shape = len(scopes), grid.periods
+    grid, scopes = _grid(fleet, look_ahead), _scopes(fleet)
     problem = CalendarProblem(
+        objective=objective,
         grid=grid,
         units=_units(fleet, grid, scopes),
         scopes=scopes,
-        crews=np.full(shape, np.inf),
-        demand=np.full(shape, -np.inf),
-        blackout=np.zeros(shape, dtype=bool),
-        available={},
-        budgets=(),
+        demand=np.zeros(0),
         holds=_revision_holds(fleet),
         levels=dict(read_levels(fleet)) if fleet.has("levels") else {},
         time_per_day=fleet.settings.time_per_day,
+        work_days=fleet.settings.work_days,
+        inflation=fleet.settings.inflation,
     )
-    if fleet.has("limits"):
-        problem = _with_limits(problem, fleet)
-    _check_demand(problem, fleet, objective, findings)
+    days_off = by_scope(problem, limit_rows(fleet, grid, "day_off"))
+    problem = replace(
+        problem,
+        demand=floors(problem, limit_rows(fleet, grid, "demand"), findings, "demand"),
+        days_off={scope: flagged_days(grid, rows) for scope, rows in days_off.items()},
+    )
+    rules = (rule.read(fleet, problem, findings) for rule in rule_classes())
+    problem = replace(problem, rules=tuple(rule for rule in rules if rule))
     if fleet.has("jobs"):
         problem = replace(problem, jobs=listed_jobs(fleet, problem, objective, findings))
     return problem
 
 
-def _grid(fleet: Fleet) -> Grid:
+def _grid(fleet: Fleet, look_ahead: int) -> Grid:
     start, end = fleet.settings.start, fleet.settings.end
     assert start and end
-    grid = Grid(start, (end - start).days, fleet.settings.period_days)
+    grid = Grid(start, (end - start).days + look_ahead, fleet.settings.period_days, look_ahead)
     if grid.periods > MOST_PERIODS:
         message = f"the calendar has {grid.periods:,} periods, and the limit is {MOST_PERIODS:,}"
         raise DataError(Problem(message, "Check start and end, or raise period_days.", "settings"))
@@ -82,19 +88,22 @@ def _scopes(fleet: Fleet) -> list[Scope]:
 
 def _units(fleet: Fleet, grid: Grid, scopes: list[Scope]) -> list[Unit]:
     number = {scope: index for index, scope in enumerate(scopes)}
-    rows = fleet.tables["units"].each("unit", "type", "station", "capacity", "starts_per_year")
+    rows = fleet.tables["units"].each("unit", "type", "station", "stops_with", "capacity", "starts_per_year")
     units = []
-    for (name, kind, station, capacity, starts), ageing in zip(rows, daily_ageing(fleet, grid), strict=True):
-        own_scopes = {FLEET, number[Scope(station=station)], number.get(Scope(unit=name), FLEET)}
+    for row, ageing, days in zip(rows, daily_ageing(fleet, grid), service_days(fleet, grid), strict=True):
+        name, kind, station, train, capacity, starts = row
+        running = ageing[days.start : days.stop] if ageing.any() else ageing
         units.append(
             Unit(
                 name=name,
                 type=kind,
                 station=station,
                 capacity=capacity or 0.0,
-                scopes=tuple(sorted(own_scopes)),
-                pace=float(ageing[0] if np.ptp(ageing) == 0 else ageing.mean()),
+                scopes=tuple(number[scope] for scope in scopes_of(name, station, train) if scope in number),
+                pace=float(running[0] if np.ptp(running) == 0 else running.mean()),
                 starts_per_day=starts / 365,
+                train=train,
+                in_service=days,
             )
         )
     return units
@@ -107,34 +116,3 @@ def _revision_holds(fleet: Fleet) -> dict[tuple[str, float], tuple[Hold, ...]]:
             if level is not None:
                 holds[kind, level] += (Hold(*hold),)
     return dict(holds)
-
-
-def _with_limits(problem: CalendarProblem, fleet: Fleet) -> CalendarProblem:
-    """A row holds in every period that it touches. Where rows overlap, the strictest holds."""
-    grid, number = problem.grid, {scope: index for index, scope in enumerate(problem.scopes)}
-    crews, demand, blackout = problem.crews.copy(), problem.demand.copy(), problem.blackout.copy()
-    available = {name: np.full(crews.shape, np.inf) for name in fleet.tables["limits"].labels("resource").given}
-    budgets = []
-    columns = ("from", "to", "station", "unit", "crews", "demand", "blackout", "budget", "resource", "available")
-    for row in fleet.tables["limits"].each(*columns):
-        from_date, to_date, station, unit, most_crews, least_capacity, closed, budget, resource, amount = row
-        scope, first, last = number[Scope(station, unit)], (from_date - grid.start).days, (to_date - grid.start).days
-        where = scope, slice(max(first // grid.step, 0), max(last // grid.step + 1, 0))
-        crews[where] = np.minimum(crews[where], math.inf if most_crews is None else most_crews)
-        demand[where] = np.maximum(demand[where], -math.inf if least_capacity is None else least_capacity)
-        blackout[where] |= bool(closed)
-        if resource:
-            available[resource][where] = np.minimum(available[resource][where], amount)
-        if budget is not None and last >= 0 and first <= grid.last_day:
-            budgets.append(Budget(scope, first, last, budget))
-    return replace(problem, crews=crews, demand=demand, blackout=blackout, available=available, budgets=tuple(budgets))
-
-
-def _check_demand(problem: CalendarProblem, fleet: Fleet, objective: str, findings: Findings) -> None:
-    table, in_demand = fleet.tables["units"], np.asarray(np.isfinite(problem.demand).any(axis=1))
-    needed = np.array([in_demand[list(unit.scopes)].any() for unit in problem.units])
-    remedy = "A demand holds where this unit stands, so give what it delivers."
-    findings.add(*table.problems(needed & table.blank("capacity"), "capacity", "is blank", remedy))
-    if objective in ("reserve", "smooth") and not in_demand.any():
-        remedy = "Add one to the limits table, within the calendar."
-        findings.add(Problem(f"the {objective} objective needs a demand", remedy, "limits"))

@@ -1,33 +1,30 @@
-"""Prices a fleet plan and holds it against the problem's own data, with no use of the search's tables."""
+"""What a finished calendar costs, worked out from the problem's own data with no use of a search's tables."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.table import Indices
-from .check import breaches
-from .machine import LIMIT_TOLERANCE, TIME, Machine, Revision, Stretch
-from .problem import CalendarProblem, Job
-from .stops import Stop
-
-
-class Outage(NamedTuple):
-    """One stop of the plan."""
-
-    stop: Stop
-    day: int
+from ...data.table import Floats, Indices
+from ..cycle.problem import Components
+from .machine import TIME, Revision
+from .money import following_surcharge, move_cost, stopped_cost
+from .problem import CalendarProblem, Outage
+from .rules.demand import stopped_capacity
+from .rules.visits import visits_of
+from .stops import outages_of, revisions_by_unit
+from .wear import failure_cost
 
 
 @dataclass(frozen=True)
 class PlanCost:
-    """The parts of the total."""
+    """The parts of the total. All but `life_used` are those of the calendar up to its end."""
 
     prices: float
     stops: float
+    visits: float
     moves: float
     failures: float
     following: float
@@ -38,78 +35,71 @@ class PlanCost:
         return math.fsum(vars(self).values())
 
 
-def revisions_by_unit(problem: CalendarProblem, outages: Iterable[Outage]) -> list[list[Revision]]:
-    revisions: list[list[Revision]] = [[] for _ in problem.machines]
-    for stop, day in outages:
-        if stop.rank >= 0:
-            revisions[stop.unit].append(Revision(day, stop.rank))
-    return revisions
-
-
 def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
-    stops = moves = 0.0
-    for stop, day in outages:
-        prices = problem.stop_prices[stop.unit, day : day + math.ceil(stop.days)]
-        stops += float(prices @ np.minimum(stop.days - np.arange(len(prices)), 1.0))
-        moves += sum(float(problem.jobs[job].cost(np.array([float(day)]))[0]) for job in stop.jobs)
+    """Under the `total` objective. Whatever starts after the end, and all wear after it, counts as life used."""
+    parts: dict[str, list[float]] = {name: [] for name in PlanCost.__annotations__}
+
+    def charge(part: str, day: int, amount: float) -> None:
+        parts[part if day <= problem.end_day else "life_used"].append(amount)
+
+    for (stop, day), stopped in zip(outages, stop_costs(problem, outages), strict=True):
+        charge("prices", day, stop.price)
+        charge("stops", day, stopped)
+        charge("following", day, following_surcharge(problem, stop))
+        if stop.jobs:
+            charge("moves", day, float(move_cost(problem, stop, np.array([day]))[0]))
+    for visit in visits_of(problem, outages):
+        charge("visits", visit.periods.start * problem.grid.step, visit.cost)
+
     alike = defaultdict(list)
     for wear, machine, own in zip(problem.wear, problem.machines, revisions_by_unit(problem, outages), strict=True):
         for stretch in machine.stretches(own):
-            alike[wear, stretch.rank].append((stretch.before[TIME], stretch.after[TIME], stretch.to_end))
-    failures = following = life_used = 0.0
+            first, after = stretch.before[TIME], stretch.after[TIME]
+            issued = machine.clock[min(max(problem.end_day + 1, stretch.first_day), stretch.end_day), TIME]
+            at_end = first + issued - machine.clock[stretch.first_day, TIME]
+            alike[wear, stretch.rank].append((first, at_end, after, stretch.to_end))
     for (wear, rank), rows in alike.items():
         assert wear is not None
-        before, after, to_end = np.array(rows).T
-        worn = float((wear.cost(rank, after) - wear.cost(rank, before)).sum())
-        if wear.followed is None:
-            failures += worn
-        else:
-            following += worn
-        life_used += float(wear.life_used(rank, after[to_end == 1]).sum())
-    return PlanCost(math.fsum(stop.price for stop, _ in outages), stops, moves, failures, following, life_used)
+        ages = np.array(rows).T
+        before, at_end, after = wear.cost(rank, ages[:3]).sum(axis=1).tolist()
+        parts["failures" if wear.followed is None else "following"].append(at_end - before)
+        parts["life_used"] += [after - at_end, float(wear.life_used(rank, ages[2, ages[3] == 1]).sum())]
+    return PlanCost(**{name: math.fsum(amounts) for name, amounts in parts.items()})
 
 
-def as_calendar(problem: CalendarProblem, outages: Sequence[Outage]) -> tuple[CalendarProblem, Indices]:
-    """The plan as a calendar of fixed jobs, one for each stop, and the period of each."""
-    calendar, jobs = problem, []
-    for stop, _ in outages:
-        listed = [calendar.jobs[index] for index in stop.jobs]
-        names = [job.name for job in listed]
-        if stop.rank >= 0 and all(job.level is None for job in listed):
-            names.insert(0, f"{calendar.units[stop.unit].name}'s {problem.machines[stop.unit].title(stop.rank)}")
-        jobs.append(
-            Job(
-                name=" with ".join(names),
-                unit=stop.unit,
-                due=None,
-                earliest=max((job.earliest for job in listed), default=0),
-                latest=min((job.latest for job in listed), default=calendar.grid.last_day),
-                days=stop.days,
-                crew=max(stop.crews),
-                crew_by_period=stop.crews,
-                holds=stop.holds,
-                price=stop.price,
-            )
-        )
-    periods = np.array([day // calendar.grid.step for _, day in outages], dtype=np.intp)
-    return replace(calendar, jobs=tuple(jobs)), periods
+def stop_costs(problem: CalendarProblem, outages: Sequence[Outage]) -> list[float]:
+    """[outage]: what its stopped days cost. A train's day is borne by the first outage that needs it."""
+    costs, stands_until = [0.0] * len(outages), defaultdict[int | str, float](float)
+    if not problem.chooses_revisions:
+        return costs
+    for number in sorted(range(len(outages)), key=lambda own: (outages[own].day, -outages[own].stop.days)):
+        stop, day = outages[number]
+        train, end = problem.units[stop.unit].train, problem.stop_ends(stop, day)
+        first = max(day, stands_until[train]) if train else day
+        if first < end:
+            costs[number], stands_until[train] = float(stopped_cost(problem, stop.unit, first, end)), end
+    return costs
 
 
-def too_soon(machine: Machine, revisions: Sequence[Revision]) -> Iterator[Stretch]:
-    """The stretches that are shorter than `min_interval` allows."""
-    for stretch in machine.stretches(revisions):
-        excused = stretch.rank > 0 or stretch.to_end or (stretch.from_past and machine.overdue_ranks)
-        if not excused and stretch.after[TIME] < machine.min_interval * (1 - 2 * LIMIT_TOLERANCE):
-            yield stretch
+def objective_value(problem: CalendarProblem, placed: Indices, objective: str) -> float:
+    """Of fixed jobs in these periods: the cost of their moves, the least reserve, or the sum of squared reserves."""
+    outages = outages_of(problem, placed)
+    if objective == "cost":
+        return math.fsum(float(move_cost(problem, stop, np.array([day]))[0]) for stop, day in outages)
+    reserve = problem.margin - stopped_capacity(problem, outages)
+    return float(reserve.min() if objective == "reserve" else np.square(reserve[np.isfinite(reserve)]).sum())
 
 
-def is_allowed(problem: CalendarProblem, outages: Sequence[Outage]) -> bool:
-    listed = sorted(job for stop, _ in outages for job in stop.jobs)
-    if listed != list(range(len(problem.jobs))) or breaches(*as_calendar(problem, outages)):
-        return False
-    for machine, revisions in zip(problem.machines, revisions_by_unit(problem, outages), strict=True):
-        if any(too_soon(machine, revisions)):
-            return False
-        if not problem.allow_overrun and any(map(machine.is_avoidable, machine.overruns(revisions))):
-            return False
-    return True
+def failure_costs_between(
+    problem: CalendarProblem, days: Indices, revisions: Sequence[Sequence[Revision]], laws: Mapping[str, Components]
+) -> Floats:
+    """The fleet's expected cost of failures from each of these days to the next, by the real `laws` of each type."""
+    ages = defaultdict(list)
+    for unit, machine, own in zip(problem.units, problem.machines, revisions, strict=True):
+        for stretch in machine.stretches(own) if unit.type in laws else ():
+            since = machine.clock[np.clip(days, stretch.first_day, stretch.end_day), TIME]
+            ages[unit.type, stretch.rank].append(stretch.before[TIME] + since - machine.clock[stretch.first_day, TIME])
+    total = np.zeros(len(days) - 1)
+    for (kind, rank), rows in ages.items():
+        total += np.diff(failure_cost(laws[kind], rank, np.array(rows)), axis=1).sum(axis=0)
+    return total

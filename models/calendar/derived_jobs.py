@@ -8,12 +8,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...data.errors import DataError, Findings, Problem, listing, quote
-from ...data.table import Floats
+from ...data.notices import Notice
+from ...data.table import Floats, Indices
 from ..cycle.problem import CycleProblem
-from .commitments import revision_job
-from .jobs.starts import barred_periods, window_periods
+from .jobs.starts import fitting_periods, free_periods
 from .machine import TIME, Machine, Revision
 from .problem import CalendarProblem, Job
+from .stops import revision_job, stop_for
 
 _ROUNDING = 1e-9
 
@@ -23,11 +24,13 @@ class Cycle:
     """A type's chosen cycle. Its ranks are the levels from 0, and last the general revision."""
 
     problem: CycleProblem
-    counts: tuple[int, ...]
+    intervals: Floats
+    """[rank]"""
 
-    @cached_property
-    def intervals(self) -> Floats:
-        return np.asarray(self.problem.horizon / np.array([*self.counts, 1]))
+    @property
+    def positions(self) -> int:
+        """How many level-1 intervals it has."""
+        return max(round(self.intervals[-1] / self.intervals[0]), 1)
 
     def shift_penalty(self, rank: int, per_day: float, shift_days: Floats) -> Floats:
         """The failures' extra cost when one interval is lengthened and the next shortened."""
@@ -68,13 +71,13 @@ class _UnitCycle:
     @cached_property
     def last_resets(self) -> Floats:
         """[rank]: the day, before the calendar, on which it would have been new at its present pace."""
-        return -self.machine.past[:, TIME] / self.pace
+        return self.problem.units[self.unit].in_service.start - self.machine.past[:, TIME] / self.pace
 
     def job(self, rank: int, due: int, turn: int, position: int) -> Job:
         """`turn` counts the unit's cycles on this calendar, and `position` the level-1 intervals of that cycle."""
         penalty, step = partial(self.cycle.shift_penalty, rank, self.pace), self.problem.grid.step
         return replace(
-            revision_job(self.problem, self.unit, self.machine, rank),
+            revision_job(self.problem, self.unit, rank),
             name=f"{self.problem.units[self.unit].name}-{turn}.{position}",
             due=due,
             shift_cost=float(penalty(np.array([step]))[0]) / step**2,
@@ -108,7 +111,7 @@ class _UnitCycle:
             resets = np.where(np.arange(len(resets)) <= rank, now, resets)
 
     def position_on(self, day: float, general_reset: float) -> int:
-        return min(max(round((day - general_reset) / self.spacing[0]), 1), self.cycle.counts[0])
+        return min(max(round((day - general_reset) / self.spacing[0]), 1), self.cycle.positions)
 
 
 def _running_units(
@@ -124,12 +127,12 @@ def overdue_jobs(problem: CalendarProblem, machines: Sequence[Machine], cycles: 
     jobs = []
     for own in _running_units(problem, machines, cycles):
         general, ranks = len(own.spacing) - 1, list(own.machine.overdue_ranks)
-        if own.machine.past[general, TIME] > own.cycle.problem.horizon * (1 + _ROUNDING):
+        if own.machine.past[general, TIME] > own.cycle.intervals[-1] * (1 + _ROUNDING):
             ranks.append(general)
         if ranks:
             rank = max(ranks)
             due = min(math.floor(own.last_resets[rank] + min(own.spacing[rank], own.longest_gaps[rank])), -1)
-            position = own.cycle.counts[0] if rank == general else own.position_on(due, own.last_resets[general])
+            position = own.cycle.positions if rank == general else own.position_on(due, own.last_resets[general])
             jobs.append(replace(own.job(rank, due, 1, position), urgent=True, shift_cost=0.0, penalty=None))
     return tuple(jobs)
 
@@ -144,31 +147,37 @@ def derive_jobs(
     """`overdue` gives such units' urgent revision, and the day on which it can be done."""
     jobs: list[Job] = []
     deferred, hastened = [], []
-    for own in _running_units(problem, machines, cycles):
+    running = list(_running_units(problem, machines, cycles))
+    ranks = ((own.unit, rank) for own in running for rank in range(len(own.spacing)))
+    stops = [stop_for(problem, revision_job(problem, unit, rank)) for unit, rank in ranks]
+    free = iter(free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]))
+    for own in running:
         name = problem.units[own.unit].name
         if own.spacing[0] < problem.grid.step:
             message = f"unit {quote(name)} is revised every {own.spacing[0]:.3g} days, more often than once a period"
             raise DataError(Problem(message, "Lower period_days, or give its type a min_interval.", "settings"))
-        walk = _Walk(own, overdue.get(own.unit))
+        walk = _Walk(own, overdue.get(own.unit), [next(free) * problem.grid.step for _ in own.spacing])
         jobs += walk.jobs
         if walk.deferred:
             deferred.append(name)
         if walk.hastened:
             hastened.append(name)
     if deferred:
-        findings.warn(
-            f"A job of {listing(deferred)} falls due too late to end inside the calendar, and is left for the next."
-        )
+        text = f"A job of {listing(deferred)} falls due too late to end inside the calendar, and is left for the next."
+        findings.warn(Notice("job-left-for-next-calendar", text))
     if hastened:
-        findings.warn(f"To keep a max_interval, jobs of {listing(hastened)} start earlier than their tolerance allows.")
+        text = f"To keep a max_interval, jobs of {listing(hastened)} start earlier than their tolerance allows."
+        findings.warn(Notice("jobs-hastened", text))
     return tuple(jobs)
 
 
 class _Walk:
     """Gives each of one unit's due dates a window, keeping track of the day on which each rank's limits run out."""
 
-    def __init__(self, own: _UnitCycle, overdue: tuple[Job, int] | None) -> None:
-        self.own, self.problem, self.grid = own, own.problem, own.problem.grid
+    def __init__(self, own: _UnitCycle, overdue: tuple[Job, int] | None, free_days: Sequence[Indices]) -> None:
+        """`free_days` are those on which a revision of each rank could start if it were alone."""
+        self.own, self.grid, self.free_days = own, own.problem.grid, free_days
+        self.retirement = own.problem.units[own.unit].in_service.stop
         self.jobs: list[Job] = []
         self.deferred = self.hastened = False
         ranks = range(len(own.spacing))
@@ -195,6 +204,8 @@ class _Walk:
         own, grid, step = self.own, self.grid, self.grid.step
         for day, rank in due_dates:
             due = round(day)
+            if due >= self.retirement and self.deadlines.min() >= self.retirement:
+                return
             # A unit that only changes over to a shorter cycle is due now, not late.
             if due < 0 and own.machine.past[rank, TIME] <= (own.machine.levels[rank].current_interval or 0):
                 due = 0
@@ -221,14 +232,13 @@ class _Walk:
 
     def _last_start(self, job: Job) -> int:
         """The last day up to `latest` on which it could start if it were alone."""
-        periods = window_periods(self.problem, replace(job, earliest=0))
-        free = periods[~barred_periods(self.problem, job, periods)]
-        return int(free[-1]) * self.grid.step if len(free) else job.latest
+        free = self.free_days[self.own.machine.rank_of(job.level)]
+        return int(free[free <= job.latest][-1]) if (free <= job.latest).any() else job.latest
 
     def _keep_the_end_within_reach(self) -> None:
         """A last job moved too early would let its limit run out before the calendar ends."""
         for rank, gap in enumerate(self.own.longest_gaps.tolist()):
             renewing = [index for index, job in enumerate(self.jobs) if self.own.machine.rank_of(job.level) >= rank]
             if renewing and gap < math.inf and not (job := self.jobs[renewing[-1]]).urgent:
-                soonest = min(math.ceil(self.grid.last_day + 1 - gap), self._last_start(job))
+                soonest = min(math.ceil(min(self.grid.last_day + 1, self.retirement) - gap), self._last_start(job))
                 self.jobs[renewing[-1]] = replace(job, earliest=max(job.earliest, soonest))

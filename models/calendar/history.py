@@ -185,15 +185,19 @@ def machines(
     for number, (unit, meters) in enumerate(zip(problem.units, fleet_meters, strict=True)):
         levels = ranked_levels(problem.levels.get(unit.type, {}))
         past, source = _past(levels, meters, own_history[number], optimal_intervals.get(unit.type))
+        past = past + meters.counts_in(_lead_days(fleet, problem))
+        if unit.in_service.start or not unit.in_service:  # it starts new, or has retired
+            past, source = np.zeros(past.shape), "history"
         found.append(
             Machine(
                 levels=levels,
                 limits=_limits(levels, horizons.get(unit.type)),
-                past=past + meters.counts_in(_lead_days(fleet, problem)),
+                past=past,
                 source=source,
                 ageing=ageing[number],
                 starts_per_day=unit.starts_per_day,
                 min_interval=min_intervals.get(unit.type, 0.0),
+                in_service=unit.in_service,
             )
         )
     return found

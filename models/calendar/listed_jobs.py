@@ -47,6 +47,8 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings
             holds=(*problem.holds.get((kind, row["level"]), ()), *own_holds[row["job"]]),
             price=level.cost if level and row["price"] is None else row["price"] or 0.0,
             shares_stop=bool(row["shares_stop"]) and row["level"] is None,
+            pauses=bool(row["pauses"]),
+            listed_as=row["job"],
         )
         times = _recurrences(job, int(row["repeat_months"]), grid) if row["repeat_months"] else [job]
         jobs += [_hurried_if_late(time, grid, objective) for time in times]
@@ -86,6 +88,7 @@ def _recurrences(first: Job, months: int, grid: Grid) -> Iterator[Job]:
             earliest=later(first.earliest),
             latest=later(first.latest),
             urgent=first.urgent and turn == 0,
+            turn=turn,
         )
         can_wait_for_next_calendar = job.latest > grid.last_day
         cannot_end_in_time = job.earliest > (grid.periods - grid.length(job.days)) * grid.step

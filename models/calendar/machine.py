@@ -63,6 +63,8 @@ class Machine:
     """[day]: the operating time that the day adds."""
     starts_per_day: float
     min_interval: float
+    in_service: range | None = None
+    """The days on which its counts grow, if not all."""
 
     @property
     def days(self) -> int:
@@ -72,6 +74,8 @@ class Machine:
     def clock(self) -> Floats:
         """[day, count]: what has been added from the first day until this one, up to the day after the calendar."""
         days = np.arange(self.days + 1.0)
+        if self.in_service is not None:
+            days = np.clip(days - self.in_service.start, 0, len(self.in_service))
         return np.column_stack([np.append(0.0, np.cumsum(self.ageing)), days * self.starts_per_day, days])
 
     @cached_property
@@ -117,6 +121,13 @@ class Machine:
             # Twice the tolerance, since the search and this check round differently.
             passed = stretch.after > self.limits[stretch.rank] * (1 + 2 * LIMIT_TOLERANCE)
             yield from (PassedLimit(stretch, which) for which in np.flatnonzero(passed).tolist())
+
+    def first_day_past(self, overrun: PassedLimit) -> int:
+        """The first day in the course of which the limit is passed."""
+        stretch, which = overrun
+        counts = stretch.before[which] + self.clock[:, which] - self.clock[stretch.first_day, which]
+        within = np.searchsorted(counts, self.limits[stretch.rank, which] * (1 + 2 * LIMIT_TOLERANCE), side="right")
+        return max(int(within) - 1, stretch.first_day)
 
     def is_avoidable(self, overrun: PassedLimit) -> bool:
         """All are, but that of a rank which is overdue on the first day and is then revised."""

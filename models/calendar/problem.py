@@ -1,57 +1,46 @@
-"""The calendar problem. Days count from the calendar's first, and periods from 0."""
+"""The calendar problem, for every objective."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...data.table import Array, Floats, Indices, Mask
 from ..cycle.problem import Level
+from .grid import DAY_ROUNDING, Grid
 from .machine import Machine
 from .wear import Wear
 
+if TYPE_CHECKING:
+    from .rules.rule import Rule
+
+__all__ = ["Grid"]
+
 FLEET = 0
-"""The scope of a limit for the whole fleet. Stations follow, and then the units that have limits of their own."""
+"""The scope of a limit for the whole fleet. Stations follow, and then the trains and units with limits of their own."""
+
+NO_RANK = -1
 
 _DAY_TOLERANCE = 1e-6
 """So that rounding cannot make a limit that is met exactly look passed."""
 AMOUNT_TOLERANCE = 1e-9
-"""The same for sums of crews and of resources."""
-_PRICE_TOLERANCE = 1e-12
-"""The same for sums of prices, as a share of the budget."""
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The calendar's days, in periods of `step` days."""
-
-    start: date
-    last_day: int
-    step: int
-
-    @property
-    def periods(self) -> int:
-        return self.last_day // self.step + 1
-
-    def date(self, day: float) -> date:
-        days = min(max(int(day), 1 - self.start.toordinal()), date.max.toordinal() - self.start.toordinal())
-        return self.start + timedelta(days)
-
-    def length(self, days: float) -> int:
-        return max(math.ceil(days / self.step - 1e-9), 1)
+"""The same for sums of crews and of resources, and as a share for sums of prices."""
 
 
 class Scope(NamedTuple):
-    """Where a limit holds: at one station, for one unit, or with neither for the whole fleet."""
+    """Where a limit holds: at one station, for one unit or train, or with neither for the whole fleet."""
 
     station: str = ""
     unit: str = ""
+
+    @property
+    def label(self) -> str:
+        """For the index of a model's rows: a station's name, and nothing for the fleet."""
+        return f"unit {self.unit}" if self.unit else self.station
 
     @property
     def place(self) -> str:
@@ -71,10 +60,12 @@ class Unit(NamedTuple):
     scopes: tuple[int, ...]
     """Widest first."""
     pace: float
-    """The age that it gains in a day, on average over the calendar."""
+    """The age that it gains in a day in service, on average."""
     starts_per_day: float
-    free_from: int = 0
-    """The first period after a job that is still under way when the calendar starts."""
+    train: str
+    """Empty if it stops alone."""
+    in_service: range
+    """Its days. They reach far past the calendar unless it retires."""
 
 
 class Hold(NamedTuple):
@@ -84,26 +75,6 @@ class Hold(NamedTuple):
     amount: float
     days: float | None
     """None: as long as the job."""
-
-
-class Budget(NamedTuple):
-    """A cap on the prices of the jobs that start in a scope from day `first` to day `last`."""
-
-    scope: int
-    first: int
-    last: int
-    amount: float
-    spent: float = 0.0
-    """On revisions before the calendar starts."""
-
-    @property
-    def left(self) -> float:
-        return max(self.amount - self.spent, 0.0)
-
-    @property
-    def ceiling(self) -> float:
-        """What is left, with the tolerance for rounding."""
-        return self.left + _PRICE_TOLERANCE * self.amount
 
 
 @dataclass(frozen=True)
@@ -128,12 +99,22 @@ class Job:
     """Where given, `crew` is its largest."""
     holds: tuple[Hold, ...] = ()
     price: float = 0.0
+    """In today's money."""
     shares_stop: bool = False
     """Under the `total` objective, it may start together with a revision of its unit."""
+    pauses: bool = False
+    """Whether `days` are working days."""
+    listed_as: str = ""
+    """The name of its row in the jobs table, if it has one."""
+    turn: int = 0
+    """How many times that row has repeated before this job."""
+    repeats_after: tuple[str, int] | None = None
+    """The name of its time before, and the most days from that one's start to its own."""
 
-    def crews(self, grid: Grid) -> tuple[float, ...]:
-        """The crews that it needs in each of its periods."""
-        return self.crew_by_period or (self.crew,) * grid.length(self.days)
+    @property
+    def crews(self) -> tuple[float, ...]:
+        """For its first period, its second, and so on. The last number holds until it ends."""
+        return self.crew_by_period or (self.crew,)
 
     @property
     def overdue(self) -> bool:
@@ -149,13 +130,42 @@ class Job:
         return self.penalty(shift) if self.penalty else self.shift_cost * shift**2
 
 
-class Link(NamedTuple):
-    """The periods from one job's start to a later one's lie between `least` and `most`."""
+@dataclass(frozen=True)
+class Stop:
+    """Work that begins together, and stops one unit for as long as its longest part takes."""
 
-    before: int
-    after: int
-    least: float
-    most: float
+    unit: int
+    rank: int
+    """Of the revision in it, or NO_RANK."""
+    jobs: tuple[int, ...]
+    """The numbers of the problem's own jobs in it."""
+    work: tuple[Job, ...]
+    """Those jobs, after the revision if that is none of them."""
+    offset: int = 0
+    """The days from a period's beginning to its start. Only a job that keeps a date of its own has any."""
+
+    @cached_property
+    def days(self) -> float:
+        return max(job.days for job in self.work)
+
+    @cached_property
+    def price(self) -> float:
+        return sum(job.price for job in self.work)
+
+
+class Outage(NamedTuple):
+    """A stop on a given day."""
+
+    stop: Stop
+    day: int
+
+
+class Payment(NamedTuple):
+    """Money that was spent on a unit before the calendar."""
+
+    unit: int
+    day: int
+    amount: float
 
 
 class PreviousDate(NamedTuple):
@@ -179,79 +189,131 @@ class MissedRevision(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CalendarProblem:
-    """The units, the limits on work, and the jobs to place."""
+    """The units, the jobs to place and the rules. Under `total`, the machines' revisions are chosen as well."""
 
+    objective: str
     grid: Grid
     units: list[Unit]
     scopes: list[Scope]
-    crews: Array
-    """[scope, period]; infinite where there is no limit."""
     demand: Array
     """[scope, period]; minus infinity where there is none."""
-    blackout: Array
-    available: Mapping[str, Array]
-    """For each resource, [scope, period]; infinite where there is no limit."""
-    budgets: tuple[Budget, ...]
     holds: Mapping[tuple[str, float], tuple[Hold, ...]]
     """What a revision holds, by type and level."""
     levels: Mapping[str, Mapping[float, Level]]
     time_per_day: float
+    work_days: tuple[int, ...] = ()
+    """Weekdays, with Monday as 0. Empty for all."""
+    days_off: Mapping[int, Indices] = field(default_factory=dict)
+    """By scope."""
+    inflation: float = 0.0
+    rules: tuple["Rule", ...] = ()
     jobs: tuple[Job, ...] = ()
     machines: Sequence[Machine] = ()
+    """For each unit."""
+    begun: Sequence[Outage] = ()
+    """Work from before the calendar whose day is known. Some may still be under way."""
+    payments: Sequence[Payment] = ()
+
+    # The rest counts only under `total`.
     wear: Sequence[Wear | None] = ()
+    """For each unit; None for one without levels."""
     stop_prices: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """[unit, day]"""
     allow_overrun: bool = False
     previous_dates: Sequence[PreviousDate] = ()
     missed: Sequence[MissedRevision] = ()
     change_cost: float = 0.0
 
+    @property
+    def chooses_revisions(self) -> bool:
+        return self.objective == "total"
+
+    @property
+    def end_day(self) -> int:
+        return self.grid.end_day
+
     @cached_property
-    def period_days(self) -> Floats:
+    def period_days(self) -> Indices:
         """The day on which each period begins."""
-        grid = self.grid
-        return np.arange(grid.periods) * grid.step
-
-    def stop_costs(self, unit: int, days: float) -> Floats:
-        """[period]: the price of stopping the unit for so many days from then. A part of a day costs its share."""
-        prices = self.stop_prices[unit]
-        if not prices.any():
-            return np.zeros(len(self.period_days))
-        whole = math.floor(days)
-        prices = np.append(prices, np.zeros(whole + 1))
-        before = np.append(0.0, np.cumsum(prices))
-        ends = self.period_days + whole
-        return np.asarray(before[ends] - before[self.period_days] + (days - whole) * prices[ends])
+        return np.arange(self.grid.periods) * self.grid.step
 
     @cached_property
-    def lengths(self) -> Array:
-        return np.array([self.grid.length(job.days) for job in self.jobs], dtype=np.intp)
+    def members(self) -> list[list[int]]:
+        """[scope]: its units."""
+        members: list[list[int]] = [[] for _ in self.scopes]
+        for number, unit in enumerate(self.units):
+            for scope in unit.scopes:
+                members[scope].append(number)
+        return members
 
     @cached_property
-    def margin(self) -> Array:
-        """[scope, period]: capacity over demand while nothing is stopped."""
-        capacity = np.zeros(len(self.scopes))
-        for unit in self.units:
-            capacity[list(unit.scopes)] += unit.capacity
-        return capacity[:, None] - self.demand
+    def trains(self) -> dict[str, list[int]]:
+        """The units of each."""
+        trains = defaultdict(list)
+        for number, unit in enumerate(self.units):
+            if unit.train:
+                trains[unit.train].append(number)
+        return dict(trains)
+
+    def label(self, job: Job) -> str:
+        """Its name, or what to call a revision that has none yet."""
+        if job.name:
+            return job.name
+        machine = self.machines[job.unit]
+        return f"{self.units[job.unit].name}'s {machine.title(machine.rank_of(job.level))}"
+
+    # How long work takes
 
     @cached_property
-    def tolerance(self) -> float:
-        """For sums of capacities, whose rounding must not make or break a plan."""
-        return 1e-12 * sum(unit.capacity for unit in self.units)
+    def lengths(self) -> Indices:
+        """[job]: its periods, if it does not pause."""
+        return np.array([self.grid.length(self.offset(job) + job.days) for job in self.jobs], dtype=np.intp)
 
-    def held(self, job: Job) -> dict[str, Floats]:
-        """How much a job holds of each limited resource, in each period from its start."""
-        amounts: dict[str, Floats] = {}
-        for hold in job.holds:
-            if hold.resource in self.available:
-                total = amounts.setdefault(hold.resource, np.zeros(self.grid.periods))
-                total[: self.grid.length(job.days if hold.days is None else hold.days)] += hold.amount
-        return {resource: np.trim_zeros(total, "b") for resource, total in amounts.items()}
+    def offset(self, job: Job) -> int:
+        """Zero, unless no period begins in a listed job's window. It then keeps its own day, this far into a period."""
+        first, step = max(job.earliest, 0), self.grid.step
+        if not job.listed_as or job.latest < first or job.latest // step * step >= first:
+            return 0
+        days = np.arange(first, job.latest + 1)
+        return int(days[np.lexsort((abs(days - job.wished), ~self.is_working_day(job.unit, days)))[0]] % step)
 
-    def charged(self, budget: Budget, job: Job, periods: Indices) -> Mask:
-        """Which of these starts of a job count against a budget."""
-        days = periods * self.grid.step
-        return (budget.first <= days) & (days <= budget.last) & (budget.scope in self.units[job.unit].scopes)
+    def is_working_day(self, unit: int, days: Indices) -> Mask:
+        return np.asarray(np.is_busday(self.grid.dates(days), **self._working_week(unit)))
+
+    def _working_week(self, unit: int) -> dict[str, Any]:
+        days_off = [day for scope in self.units[unit].scopes for day in self.days_off.get(scope, ())]
+        weekmask = [not self.work_days or weekday in self.work_days for weekday in range(7)]
+        return {"weekmask": weekmask, "holidays": self.grid.dates(np.array(days_off, dtype=np.intp))}
+
+    def ends(self, job: Job, days: Any) -> Any:
+        """When a job is over, in days, if it starts on this day or on each of these."""
+        if not job.pauses:
+            return days + job.days
+        whole_days = math.ceil(job.days - DAY_ROUNDING) - 1
+        last = np.busday_offset(self.grid.dates(days), whole_days, roll="forward", **self._working_week(job.unit))
+        return (last - np.datetime64(self.grid.start, "D")).astype(int) + (job.days - whole_days)
+
+    def stop_ends(self, stop: Stop, days: Any) -> Any:
+        """The same for the last of a stop's work."""
+        if not any(job.pauses for job in stop.work):
+            return days + stop.days
+        return np.max([self.ends(job, days) for job in stop.work], axis=0)
+
+    def periods_until(self, day: int, end: float) -> range:
+        """The periods that work occupies from a day until it ends. Those before the calendar are below zero."""
+        first = day // self.grid.step
+        return range(first, first + self.grid.length(end - first * self.grid.step))
+
+    def periods_of(self, outage: Outage) -> range:
+        return self.periods_until(outage.day, self.stop_ends(outage.stop, outage.day))
+
+    @cached_property
+    def free_from(self) -> Indices:
+        """[unit]: the first period after its work that is still under way when the calendar starts."""
+        free = np.zeros(len(self.units), dtype=np.intp)
+        for outage in self.begun:
+            free[outage.stop.unit] = max(free[outage.stop.unit], self.periods_of(outage).stop)
+        return free
 
     def longest_gap(self, unit: Unit, level: Level) -> float:
         """The days in which this unit reaches the first of a level's limits."""
@@ -262,20 +324,48 @@ class CalendarProblem:
             days = min(days, level.max_starts / unit.starts_per_day)
         return days + _DAY_TOLERANCE
 
+    def revision_days(self, unit: int) -> Indices:
+        """[period]: the day on which a revision of this unit would start in it."""
+        days = self.period_days
+        for job in self._midweek_revisions.get(unit, ()):
+            days = days + self.offset(job) * (days == max(job.earliest, 0) // self.grid.step * self.grid.step)
+        return days
+
     @cached_property
-    def links(self) -> list[Link]:
-        """A unit's jobs that have a level keep their order, and no level's max_interval passes between them."""
-        by_unit = defaultdict(list)
-        for index, job in enumerate(self.jobs):
-            if job.level is not None:
-                by_unit[job.unit].append((job.wished, index, job.level))
-        links = []
-        for number, chain in by_unit.items():
-            chain.sort()
-            unit = self.units[number]
-            links += [Link(a, b, int(self.lengths[a]), math.inf) for (_, a, _), (_, b, _) in pairwise(chain)]
-            for rank, level in self.levels.get(unit.type, {}).items():
-                if (days := self.longest_gap(unit, level)) < math.inf:
-                    renewing = (index for _, index, job_level in chain if job_level >= rank)
-                    links += [Link(a, b, -math.inf, days // self.grid.step) for a, b in pairwise(renewing)]
-        return links
+    def _midweek_revisions(self) -> dict[int, list[Job]]:
+        found = defaultdict(list)
+        for job in self.jobs:
+            if job.level is not None and self.offset(job):
+                found[job.unit].append(job)
+        return dict(found)
+
+    # Capacity
+
+    def serves(self, unit: int) -> Mask:
+        """[period]: whether the unit is in service for the whole of it."""
+        days, life = self.period_days, self.units[unit].in_service
+        return np.asarray((life.start <= days) & (days + self.grid.step <= life.stop))
+
+    def capacity_left(self, unit: int) -> Floats:
+        """[period]: what the unit delivers if no new job stops it or its train."""
+        own = self.units[unit]
+        free_from = self.free_from[self.trains[own.train] if own.train else unit].max()
+        return np.asarray(own.capacity * (self.serves(unit) & (self.period_days >= free_from * self.grid.step)))
+
+    @cached_property
+    def spare_capacity(self) -> Floats:
+        """[scope, period]: capacity over demand before any new job. It is below zero where the demand is missed."""
+        capacity = np.zeros(self.demand.shape)
+        for number, unit in enumerate(self.units):
+            capacity[list(unit.scopes)] += self.capacity_left(number)
+        return np.asarray(capacity - self.demand)
+
+    @cached_property
+    def margin(self) -> Floats:
+        """[scope, period]: the capacity that new jobs may stop."""
+        return np.maximum(self.spare_capacity, 0.0)
+
+    @cached_property
+    def tolerance(self) -> float:
+        """For sums of capacities, whose rounding must not make or break a plan."""
+        return 1e-12 * sum(unit.capacity for unit in self.units)

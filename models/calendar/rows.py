@@ -1,145 +1,310 @@
-"""The limits that tie stops together, as one sparse matrix:
+"""The rules as linear rows over the starts, which is the form in which every search and every MILP reads them:
 
-    usage @ x <= room
+    usage @ x  +  indicators.usage @ z  <=  room
 
-A *start* is one kind of stop in one period, and x has a 1 for each start that is made. Start number
-`stop * periods + period` has that column of `usage`.
+`x` has a 1 for each start that is made. An *indicator* `z` follows from the starts, such as "this train stands in
+that period". It is the least number, zero or more, that keeps its own rows.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...data.table import Floats, Indices, Mask
-from .problem import CalendarProblem
-from .stops import Stop
+from .grid import DAY_ROUNDING
+from .problem import CalendarProblem, Job, Stop
 
-CREWS, DEMAND, BLACKOUT, RESOURCES, BUDGET = "crews", "demand", "blackout", "resources", "budget"
-ONE_JOB, AT_MOST_ONCE, AT_LEAST_ONCE, LATENESS = "one_job", "at_most_once", "at_least_once", "lateness"
+if TYPE_CHECKING:
+    from .rules.rule import Rule
 
 TOLERANCE = 1e-9
 """The share of a row's largest entry by which rounding may pass its room."""
 
+NO_INDICATOR = -1
+INDICATOR = "indicator"
+"""The family of the indicators' own rows, which no remedy may ease."""
+
 
 class Block(NamedTuple):
-    """Rows of one family that differ only in their period."""
+    """Rows of one family that differ only in their period, or else a single row."""
 
     family: str
+    """The name of its rule."""
     name: str
-    """Of the scope, resource, unit or job."""
+    """No other block of the family has it."""
     rows: range
+    scope: int | None = None
+    obstacle: str = ""
+    """What a job is said to be moved by, if these rows move it."""
+    joint: bool = False
+    """Whether its room means nothing without a second job, so that it bars no start by itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Indicators:
+    """The variables that follow from the starts. Each lies between 0 and 1."""
+
+    of_row: Indices
+    """[row]: the indicator whose own row it is, or NO_INDICATOR."""
+    usage: Any
+    """[row, indicator], stored by column: -1 in its own rows, and what it takes of the others."""
+    costs: Floats
+    """[indicator], in today's money."""
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def values(self, load: Floats) -> Floats:
+        """[indicator], from what the starts take of each row."""
+        own, values = np.flatnonzero(self.of_row != NO_INDICATOR), np.zeros(len(self))
+        np.maximum.at(values, self.of_row[own], load[own])
+        return values
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The last row is the plan's lateness. Much of that lies between stops, so `usage` leaves the row empty."""
+    """Every row of a problem."""
 
     usage: Any
     """[row, start], stored by column."""
     room: Floats
+    """[row]; infinite in a period without a limit."""
     size: Floats
-    """[row]: its largest entry, which is the scale on which to judge it."""
+    """[row]: the largest entry of its block, which is the scale on which to judge it."""
     blocks: list[Block]
+    indicators: Indicators
+
+    @cached_property
+    def block_of(self) -> Indices:
+        """[row]"""
+        return np.repeat(np.arange(len(self.blocks)), [len(block.rows) for block in self.blocks])
 
     def of_families(self, families: Collection[str]) -> Mask:
-        chosen = np.zeros(len(self.room), dtype=bool)
-        for block in self.blocks:
-            chosen[block.rows.start : block.rows.stop] = block.family in families
-        return chosen
+        """[row]"""
+        return np.array([block.family in families for block in self.blocks], dtype=bool)[self.block_of]
+
+    def too_big_alone(self, soft: Collection[str] = ()) -> Mask:
+        """[start]: whether it passes a row even if no other start is made. Rows of the `soft` families do not count."""
+        passed_over = [block.joint or block.family in (*soft, INDICATOR) for block in self.blocks]
+        room = np.where(np.array(passed_over, dtype=bool)[self.block_of], np.inf, self.room + TOLERANCE * self.size)
+        entries = np.flatnonzero(self.usage.data > room[self.usage.indices])
+        barred = np.zeros(self.usage.shape[1], dtype=bool)
+        barred[np.searchsorted(self.usage.indptr, entries, side="right") - 1] = True
+        return barred
 
 
-class _Builder:
-    def __init__(self, periods: int) -> None:
-        self.periods = periods
-        self.blocks: list[Block] = []
-        self.room: list[Floats] = []
-        self.size: list[Floats] = []
-        self.entries: list[tuple[Indices, Indices, float]] = []
+class Need(NamedTuple):
+    """What a stop takes in its first period, its second, and so on. The last amount holds for the rest."""
 
-    def each_period(self, family: str, name: str, room: Floats, needs: Sequence[tuple[int, Sequence[float]]]) -> None:
-        """A row for each period. `needs` gives stops, with what each takes in its first period, its second, ..."""
-        limited = np.flatnonzero(np.isfinite(room))
-        if not len(limited) or not needs:
+    stop: int
+    amounts: Sequence[float]
+    periods: int | Indices
+    """How many: the same for all of the stop's starts, or for each."""
+    skipped: int | Indices = 0
+    """It takes nothing in so many periods from its start."""
+    delay: int = 0
+    """All is counted so many periods later."""
+
+
+class RowBuilder:
+    """Gathers the rules' rows over some starts: `periods[number]` are those of the stop with that number, in order."""
+
+    def __init__(self, problem: CalendarProblem, stops: Sequence[Stop], periods: Sequence[Indices]) -> None:
+        self.problem, self.stops = problem, stops
+        self.edges = np.cumsum([0, *map(len, periods)])
+        """[stop + 1]: where each stop's starts begin."""
+        self.period = np.concatenate([np.zeros(0, dtype=np.int32), *periods], dtype=np.int32)
+        """[start]"""
+        self.family = self.obstacle = ""
+        self.indicators_of: dict[Hashable, Indices] = {}
+        """Those made so far, by what they stand for, so that several rules can use them."""
+        self._blocks: list[Block] = []
+        self._rooms: list[Floats] = []
+        self._sizes: list[float] = []
+        self._whole_rooms: list[Floats] = []
+        self._entries: list[tuple[Indices, Indices, Floats]] = []
+        self._indicator_entries: list[tuple[Indices, Indices, Floats]] = []
+        self._indicator_costs: list[Floats] = []
+        self._indicator_count = 0
+
+    def with_rules(self, rules: Iterable["Rule"] | None = None) -> "RowBuilder":
+        """With the rows of these rules, or of all the problem's."""
+        for rule in self.problem.rules if rules is None else rules:
+            self.family, self.obstacle = rule.name, rule.obstacle
+            rule.add_rows(self)
+        return self
+
+    # What a rule may ask
+
+    @cached_property
+    def of_unit(self) -> dict[int, list[int]]:
+        """The numbers of each unit's stops."""
+        found = defaultdict(list)
+        for number, stop in enumerate(self.stops):
+            found[stop.unit].append(number)
+        return found
+
+    @cached_property
+    def with_job(self) -> dict[int, list[int]]:
+        """The numbers of the stops that hold each of the problem's jobs."""
+        found = defaultdict(list)
+        for number, stop in enumerate(self.stops):
+            for job in stop.jobs:
+                found[job].append(number)
+        return found
+
+    def in_scope(self, scope: int) -> list[int]:
+        return [number for unit in self.problem.members[scope] for number in self.of_unit[unit]]
+
+    def periods(self, stop: int) -> Indices:
+        """[start of this stop]: its period."""
+        return self.period[self.edges[stop] : self.edges[stop + 1]]
+
+    def days(self, stop: int) -> Indices:
+        """[start of this stop]: its first day."""
+        return np.asarray(self.periods(stop) * self.problem.grid.step + self.stops[stop].offset)
+
+    def length(self, stop: int, work: Sequence[Job] = ()) -> int | Indices:
+        """The periods that a stop occupies, or some of its work. They differ from start to start if that pauses."""
+        own, grid = self.stops[stop], self.problem.grid
+        work = work or own.work
+        if not any(job.pauses for job in work):
+            return grid.length(own.offset + max(job.days for job in work))
+        ends = np.max([self.problem.ends(job, self.days(stop)) for job in work], axis=0)
+        return np.asarray(np.ceil(ends / grid.step - DAY_ROUNDING).astype(np.intp) - self.periods(stop))
+
+    # What a rule may add
+
+    def each_period(
+        self,
+        name: str,
+        room: Floats,
+        needs: Iterable[Need],
+        indicators: Sequence[tuple[Indices, Floats | float]] = (),
+        **about: Any,
+    ) -> None:
+        """For each period:  sum of the needs of the stops under way + sum of amount x indicator  <=  room[period]"""
+        limited = np.isfinite(room)
+        if not limited.any():
             return
-        first_row = self._add_block(family, name, room, [amount for _, amounts in needs for amount in amounts])
-        for stop, amounts in needs:
-            for offset, amount in enumerate(amounts):
-                periods = limited[limited >= offset]
-                self.entries.append((first_row + periods, stop * self.periods + periods - offset, amount))
+        starts, periods, amounts = self._under_way(needs)
+        counted = (periods < len(room)) & (amounts != 0)
+        counted[counted] = limited[periods[counted]]
+        every = np.flatnonzero(limited)
+        uses = [(every, own[every], np.broadcast_to(amount, len(room))[every]) for own, amount in indicators]
+        self._add(name, room, [(periods[counted], starts[counted], amounts[counted])], uses, about)
 
-    def single(self, family: str, name: str, room: float, needs: Sequence[tuple[int, float]], periods: Indices) -> None:
-        """One row for all the starts of these stops in these periods."""
-        row = self._add_block(family, name, np.array([room]), [amount for _, amount in needs])
-        for stop, amount in needs:
-            self.entries.append((np.full(len(periods), row), stop * self.periods + periods, amount))
+    def single(
+        self,
+        name: str,
+        room: float,
+        terms: Iterable[tuple[int, Floats]],
+        indicators: Sequence[tuple[Indices, Floats]] = (),
+        **about: Any,
+    ) -> None:
+        """One row. Each term gives a stop, and an amount for each of its starts."""
+        entries = []
+        for stop, amounts in terms:
+            used = np.flatnonzero(amounts)
+            entries.append((np.zeros(len(used), dtype=np.intp), self.edges[stop] + used, amounts[used]))
+        uses = [(np.zeros(len(own), dtype=np.intp), own, amounts) for own, amounts in indicators]
+        self._add(name, np.array([room], dtype=float), entries, uses, about)
 
-    def _add_block(self, family: str, name: str, room: Floats, amounts: Sequence[float]) -> int:
-        first_row = self.blocks[-1].rows.stop if self.blocks else 0
-        sizes = np.abs(np.unique(amounts))
-        if sizes.any() and (sizes == sizes.round()).all() and sizes.max() < 2**53:
-            # Room that no sum of these amounts can fill would only weaken the bound.
-            grain = int(np.gcd.reduce(sizes.astype(np.int64)))
-            room = np.floor(room / grain + TOLERANCE) * grain
-        self.blocks.append(Block(family, name, range(first_row, first_row + len(room))))
-        self.room.append(room)
-        self.size.append(np.full(len(room), sizes.max(initial=0.0) or 1.0))
-        return first_row
+    def at_most_apart(self, name: str, job: int, other: int, most: float, *, from_end: bool = False) -> None:
+        """The day on which one of the problem's jobs starts, or ends, is at most so far after another's start.
 
-    def finished(self, stops: int) -> Rows:
-        room = np.concatenate(self.room)
-        entries = [(np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), 0.0), *self.entries]
-        rows, starts, amounts = zip(*entries, strict=True)
-        values = np.repeat(amounts, [len(part) for part in rows])
-        where = np.concatenate(rows, dtype=np.int32), np.concatenate(starts, dtype=np.int32)
-        usage = sparse.csc_array((values, where), shape=(len(room), stops * self.periods))
-        usage.eliminate_zeros()
-        return Rows(usage, room, np.concatenate(self.size), self.blocks)
+        It is written as  (the one's day - its first) + (the other's last start - its start) <= a constant,
+        so that no entry is negative.
+        """
+        ones, others = ({stop: self.days(stop) for stop in self.with_job[own]} for own in (job, other))
+        if from_end:
+            ends = {stop: self.problem.ends(self.problem.jobs[job], days) for stop, days in ones.items()}
+            ones = {stop: np.ceil(days - DAY_ROUNDING) for stop, days in ends.items()}
+        if any(map(len, ones.values())) and any(map(len, others.values())):
+            first, last = np.concatenate([*ones.values()]).min(), np.concatenate([*others.values()]).max()
+            terms = [(stop, days - first) for stop, days in ones.items()]
+            terms += [(stop, last - days) for stop, days in others.items()]
+            self.single(name, most - first + last, terms, joint=True)
+
+    def indicator(self, key: Hashable, name: str, cases: Sequence[Sequence[Need]], costs: Floats) -> Indices:
+        """[period]: a new indicator, which is at least the sum of the needs of each case."""
+        periods = self.problem.grid.periods
+        own = self.indicators_of[key] = self._indicator_count + np.arange(periods)
+        self._indicator_count += periods
+        self._indicator_costs.append(costs)
+        family, self.family = self.family, INDICATOR
+        for number, needs in enumerate(cases, 1):
+            self.each_period(f"{name} {number}", np.zeros(periods), needs, [(own, -1.0)])
+        self.family = family
+        return own
+
+    def finished(self, *, whole_rooms: bool = False) -> Rows:
+        """`whole_rooms` leaves out the end of a room that no sum of whole amounts can fill, for a tighter bound."""
+        room = np.concatenate([np.zeros(0), *(self._whole_rooms if whole_rooms else self._rooms)])
+        size = np.repeat(self._sizes, [len(block.rows) for block in self._blocks]).astype(float)
+        uses = _matrix(self._indicator_entries, (len(room), self._indicator_count))
+        of_row, entries = np.full(len(room), NO_INDICATOR), uses.tocoo()
+        of_row[entries.row[entries.data < 0]] = entries.col[entries.data < 0]
+        indicators = Indicators(of_row, uses, np.concatenate([np.zeros(0), *self._indicator_costs]))
+        return Rows(_matrix(self._entries, (len(room), len(self.period))), room, size, self._blocks, indicators)
+
+    def _under_way(self, needs: Iterable[Need]) -> tuple[Indices, Indices, Floats]:
+        """Each start of these stops, with each period in which it takes something, and how much."""
+        stops: list[int] = []
+        shifts, amounts, varying = [], [], []
+        for stop, own, periods, skipped, delay in needs:
+            if isinstance(periods, int) and isinstance(skipped, int):
+                steps = range(skipped, min(periods, self.problem.grid.periods))
+            else:
+                steps = range(min(np.max(periods, initial=0), self.problem.grid.periods))
+                for step in steps:
+                    takes = (skipped <= step) & (step < periods) & np.ones(len(self.periods(stop)), dtype=bool)
+                    varying.append((len(stops) + step, takes))
+            stops += [stop] * len(steps)
+            shifts += [step + delay for step in steps]
+            amounts += [own[min(step, len(own) - 1)] for step in steps]
+        first = self.edges[stops]
+        counts = self.edges[1:][stops] - first
+        places = np.cumsum(counts) - counts
+        starts = np.repeat((first - places).astype(np.int32), counts) + np.arange(counts.sum(), dtype=np.int32)
+        taken = np.repeat(np.array(amounts, dtype=float), counts)
+        for number, takes in varying:
+            taken[places[number] : places[number] + counts[number]] *= takes
+        return starts, self.period[starts] + np.repeat(np.array(shifts, dtype=np.int32), counts), taken
+
+    def _add(
+        self,
+        name: str,
+        room: Floats,
+        entries: Sequence[tuple[Indices, Indices, Floats]],
+        uses: Sequence[tuple[Indices, Indices, Floats]],
+        about: dict[str, Any],
+    ) -> None:
+        """Entries and the indicators' uses are (rows within the block, columns, amounts)."""
+        sizes = np.abs(np.concatenate([np.zeros(0), *(amounts for _, _, amounts in (*entries, *uses))]))
+        if not sizes.any() and room.min() >= 0:
+            return
+        first = self._blocks[-1].rows.stop if self._blocks else 0
+        rows = range(first, first + len(room))
+        self._blocks.append(Block(self.family, name, rows, obstacle=self.obstacle)._replace(**about))
+        self._rooms.append(room)
+        self._sizes.append(sizes.max(initial=0.0) or 1.0)
+        whole = sizes.astype(np.int64) if self._sizes[-1] < 2**53 else None
+        grain = int(np.gcd.reduce(whole)) if whole is not None and (whole == sizes).all() else 0
+        self._whole_rooms.append(np.floor(room / grain + TOLERANCE) * grain if grain else room)
+        self._entries += [(rows + first, columns, amounts) for rows, columns, amounts in entries]
+        self._indicator_entries += [(rows + first, columns, amounts) for rows, columns, amounts in uses]
 
 
-def coupling_rows(calendar: CalendarProblem, stops: Sequence[Stop]) -> Rows:
-    builder = _Builder(calendar.grid.periods)
-    in_scope, of_unit, with_job = defaultdict(list), defaultdict(list), defaultdict(list)
-    for number, stop in enumerate(stops):
-        of_unit[stop.unit].append((number, [1.0] * stop.periods))
-        for scope in calendar.units[stop.unit].scopes:
-            in_scope[scope].append((number, stop))
-        for job in stop.jobs:
-            with_job[job].append(number)
-    for scope, members in in_scope.items():
-        _scope_rows(builder, calendar, scope, members)
-    every_period = np.arange(calendar.grid.periods)
-    days = every_period * calendar.grid.step
-    for number, budget in enumerate(calendar.budgets, 1):
-        prices = [(index, stop.price) for index, stop in in_scope[budget.scope]]
-        periods = every_period[(budget.first <= days) & (days <= budget.last)]
-        builder.single(BUDGET, str(number), budget.left, prices, periods)
-    for unit, needs in of_unit.items():
-        free = every_period >= calendar.units[unit].free_from
-        builder.each_period(ONE_JOB, calendar.units[unit].name, free.astype(float), needs)
-    for job, numbers in with_job.items():
-        name = calendar.jobs[job].name
-        builder.single(AT_MOST_ONCE, name, 1.0, [(number, 1.0) for number in numbers], every_period)
-        builder.single(AT_LEAST_ONCE, name, -1.0, [(number, -1.0) for number in numbers], every_period)
-    builder.single(LATENESS, "", np.inf, [], every_period)
-    return builder.finished(len(stops))
-
-
-def _scope_rows(builder: _Builder, calendar: CalendarProblem, scope: int, members: Sequence[tuple[int, Stop]]) -> None:
-    name = calendar.scopes[scope].place.strip() or "fleet"
-    builder.each_period(CREWS, name, calendar.crews[scope], [(number, stop.crews) for number, stop in members])
-    stopped = [(number, [calendar.units[stop.unit].capacity] * stop.periods) for number, stop in members]
-    builder.each_period(DEMAND, name, calendar.margin[scope], stopped)
-    at_work = [(number, [1.0] * stop.periods) for number, stop in members]
-    builder.each_period(BLACKOUT, name, np.where(calendar.blackout[scope], 0.0, np.inf), at_work)
-    for resource, available in calendar.available.items():
-        held = [
-            (number, [hold.amount] * min(calendar.grid.length(hold.days or stop.days), calendar.grid.periods))
-            for number, stop in members
-            for hold in stop.holds
-            if hold.resource == resource
-        ]
-        builder.each_period(RESOURCES, f"{resource}, {name}", available[scope], held)
+def _matrix(entries: Sequence[tuple[Indices, Indices, Floats]], shape: tuple[int, int]) -> Any:
+    nothing = np.zeros(0, dtype=np.int32)
+    rows, columns, amounts = zip((nothing, nothing, nothing), *entries, strict=True)
+    where = np.concatenate(rows, dtype=np.int32), np.concatenate(columns, dtype=np.int32)
+    matrix = sparse.csc_array((np.concatenate(amounts, dtype=float), where), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,43 +1,21 @@
 """The kinds of stop that a unit can make: a revision, a listed job, or several of these together."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations, zip_longest
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
-from .commitments import revision_job
-from .problem import CalendarProblem, Hold, Job
-
-NO_RANK = -1
+from ...data.table import Indices
+from .machine import Revision
+from .problem import NO_RANK, CalendarProblem, Job, Outage, Stop
 
 _MOST_SHARING = 3
 """Listed jobs in one revision's stop."""
 
 
-@dataclass(frozen=True)
-class Stop:
-    """Work that begins together, and stops one unit for as long as its longest part takes."""
-
-    unit: int
-    rank: int
-    """Of the revision in it, or NO_RANK."""
-    jobs: tuple[int, ...]
-    """The listed jobs in it. The revision may be one of them."""
-    days: float
-    price: float
-    crews: tuple[float, ...]
-    """For each period that it occupies."""
-    holds: tuple[Hold, ...]
-    """Each with its days."""
-
-    @property
-    def periods(self) -> int:
-        return len(self.crews)
-
-
 class Owner(NamedTuple):
-    """What gets a schedule of its own: a unit with its revisions, or one listed job that is no revision."""
+    """What gets a schedule of its own in the fleet plan: a unit with its revisions, or a listed job that is none."""
 
     unit: int
     stops: range
@@ -46,11 +24,61 @@ class Owner(NamedTuple):
     """The job may be done in a revision's stop instead."""
 
 
+def revision_job(problem: CalendarProblem, unit: int, rank: int) -> Job:
+    """A revision that may take place at any time. Without a downtime it takes one day."""
+    machine = problem.machines[unit]
+    level, number = machine.levels[rank], machine.level_of(rank)
+    return Job(
+        name="",
+        unit=unit,
+        due=None,
+        earliest=0,
+        latest=problem.grid.last_day,
+        days=level.downtime / problem.time_per_day or 1.0,
+        crew=level.crew,
+        level=number,
+        holds=problem.holds.get((problem.units[unit].type, number), ()),
+        price=level.cost,
+    )
+
+
+def stop_for(problem: CalendarProblem, job: Job, number: int | None = None) -> Stop:
+    """A stop for one job alone. `number` is its place among the problem's jobs, if it is one of them."""
+    rank = problem.machines[job.unit].rank_of(job.level) if problem.machines else NO_RANK
+    return Stop(job.unit, rank, () if number is None else (number,), (job,), problem.offset(job))
+
+
+def job_stops(problem: CalendarProblem) -> list[Stop]:
+    """A stop for each of the problem's jobs."""
+    return [stop_for(problem, job, number) for number, job in enumerate(problem.jobs)]
+
+
+def together(stop: Stop, guest: Stop) -> Stop:
+    return replace(stop, jobs=stop.jobs + guest.jobs, work=stop.work + guest.work)
+
+
+def outage_in(problem: CalendarProblem, stop: Stop, period: int) -> Outage:
+    return Outage(stop, period * problem.grid.step + stop.offset)
+
+
+def outages_of(problem: CalendarProblem, placed: Indices) -> list[Outage]:
+    """The calendar in which each of the problem's jobs starts in this period."""
+    return [outage_in(problem, stop, period) for stop, period in zip(job_stops(problem), placed.tolist(), strict=True)]
+
+
+def revisions_by_unit(problem: CalendarProblem, outages: Iterable[Outage]) -> list[list[Revision]]:
+    revisions: list[list[Revision]] = [[] for _ in problem.machines]
+    for stop, day in outages:
+        if stop.rank != NO_RANK:
+            revisions[stop.unit].append(Revision(day, stop.rank))
+    return revisions
+
+
 def possible_stops(problem: CalendarProblem) -> tuple[list[Stop], list[Owner]]:
-    """Every kind of stop, with each owner's standing together."""
+    """Every kind of stop in the fleet plan, with each owner's standing together."""
     listed = defaultdict(list)
-    for index, job in enumerate(problem.jobs):
-        listed[job.unit].append(stop_for(problem, job, (index,)))
+    for stop in job_stops(problem):
+        listed[stop.unit].append(stop)
     stops: list[Stop] = []
     owners: list[Owner] = []
 
@@ -60,49 +88,25 @@ def possible_stops(problem: CalendarProblem) -> tuple[list[Stop], list[Owner]]:
         stops.extend(own)
 
     for unit, machine in enumerate(problem.machines):
-        jobs = [revision_job(problem, unit, machine, rank) for rank in range(len(machine.levels))]
-        revisions = [stop_for(problem, job, ()) for job in jobs]
+        revisions = [stop_for(problem, revision_job(problem, unit, rank)) for rank in range(len(machine.levels))]
         revisions += [stop for stop in listed[unit] if stop.rank != NO_RANK]
         others = [stop for stop in listed[unit] if stop.rank == NO_RANK]
-        sharers = [stop for stop in others if revisions and problem.jobs[stop.jobs[0]].shares_stop]
+        sharers = [stop for stop in others if revisions and stop.work[0].shares_stop]
         if revisions:
-            add_owner([*revisions, *_shared_stops(problem, revisions, sharers)])
+            add_owner([*revisions, *_shared_stops(revisions, sharers)])
         for stop in others:
             add_owner([stop], optional=stop in sharers)
     return stops, owners
 
 
-def stop_for(problem: CalendarProblem, job: Job, listed: tuple[int, ...]) -> Stop:
-    return Stop(
-        unit=job.unit,
-        rank=problem.machines[job.unit].rank_of(job.level),
-        jobs=listed,
-        days=job.days,
-        price=job.price,
-        crews=job.crews(problem.grid),
-        holds=tuple(hold._replace(days=hold.days or job.days) for hold in job.holds),
-    )
-
-
-def _shared_stops(problem: CalendarProblem, revisions: Sequence[Stop], sharers: Sequence[Stop]) -> Iterator[Stop]:
-    """Each revision with each few of the sharing jobs whose windows meet."""
+def _shared_stops(revisions: Sequence[Stop], sharers: Sequence[Stop]) -> Iterator[Stop]:
+    """Each revision with each few of the sharing jobs that can start on one day."""
     for size in range(1, _MOST_SHARING + 1):
         for guests in combinations(sharers, size):
             for revision in revisions:
                 stop = revision
                 for guest in guests:
                     stop = together(stop, guest)
-                jobs = [problem.jobs[index] for index in stop.jobs]
-                if max(job.earliest for job in jobs) <= min(job.latest for job in jobs):
+                windows_meet = max(job.earliest for job in stop.work) <= min(job.latest for job in stop.work)
+                if windows_meet and all(guest.offset == stop.offset for guest in guests):
                     yield stop
-
-
-def together(stop: Stop, guest: Stop) -> Stop:
-    return replace(
-        stop,
-        jobs=stop.jobs + guest.jobs,
-        days=max(stop.days, guest.days),
-        price=stop.price + guest.price,
-        crews=tuple(map(sum, zip_longest(stop.crews, guest.crews, fillvalue=0.0))),
-        holds=stop.holds + guest.holds,
-    )

@@ -16,11 +16,32 @@ import numpy as np
 
 from ...data.table import Floats
 from ..cycle.problem import Components
-from .failures import failure_cost
 
+_LEAST_STEP = 1.1
 _GRID_POINTS = 96
 _ZOOMS = 4
 """Each narrows the search for x about fifty times. The rate is flat there, so g is then exact to rounding."""
+
+
+def following_costs(costs: Sequence[float], cheapest: float) -> list[float]:
+    """[rank]: what a revision must count for, so that a followed cycle is the cheapest.
+
+    A level that costs hardly more than the one below would take that one's place, and one that costs nothing would be
+    done every week. Such a level counts as twice the one below, or as the fleet's `cheapest` revision.
+    """
+    counted = [costs[0] or cheapest]
+    for cost in costs[1:]:
+        counted.append(cost if cost >= _LEAST_STEP * counted[-1] else 2 * counted[-1])
+    return counted
+
+
+def failure_cost(components: Components, rank: int, ages: Floats) -> Floats:
+    """Of the components of one rank, from new to each of these ages."""
+    rows = np.flatnonzero(components.level == rank)
+    if not len(rows) or not ages.size:
+        return np.zeros(ages.shape)
+    failures = components.laws[rows].expected_failures(np.tile(ages.ravel(), (len(rows), 1)))
+    return np.asarray(components.failure_cost[rows] @ failures).reshape(ages.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +54,10 @@ class Wear:
     components: Components | None
     followed: Sequence[float] | None = None
     """[rank]: the intervals T of a cycle to follow. F is then D (a / T)^2, for which T is the best interval."""
+    surcharges: Sequence[float] = ()
+    """[rank]: what is added to each revision's cost, where that alone would not make T the best interval."""
+    retires: bool = False
+    """It then owes nothing for the life that it has used."""
 
     @cached_property
     def added_costs(self) -> Floats:
@@ -41,10 +66,11 @@ class Wear:
     def cost(self, rank: int, ages: Floats) -> Floats:
         if self.followed is not None:
             return np.asarray(max(self.added_costs[rank], 0.0) * (ages / self.followed[rank]) ** 2)
-        assert self.components is not None
-        return failure_cost(self.components, rank, ages)
+        return failure_cost(self.components, rank, ages) if self.components else np.zeros(np.shape(ages))
 
     def life_used(self, rank: int, ages: Floats) -> Floats:
+        if self.retires:
+            return np.zeros(np.shape(ages))
         interval, rate = self.best_intervals[rank]
         return np.where(ages <= interval, rate * ages - self.cost(rank, ages), self.added_costs[rank])
 

@@ -1,95 +1,226 @@
-"""Why a job does not start in the period that would suit it best."""
+"""Why each job falls on its date.
 
-from collections import defaultdict
-from collections.abc import Sequence
+A reason names a limit only if the job would move the way that it says with that limit eased, and all else as it is.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.table import Floats, Indices, Mask
-from ...models.calendar.check import Load
-from ...models.calendar.problem import AMOUNT_TOLERANCE, CalendarProblem
+from ...models.calendar.grid import DAY_ROUNDING
+from ...models.calendar.machine import TIME, Revision
+from ...models.calendar.money import move_cost, stopped_cost
+from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage
+from ...models.calendar.rules.demand import Demand
+from ...models.calendar.rules.visits import Visits
+from ...models.calendar.stops import revisions_by_unit
+from .moves import SAME_COST, Moves, OwnOptions, own_options
 
 OVERDUE = "overdue"
+_SEVERAL = "several limits together"
+_NEARNESS = 1e-7
+"""What a day from its due date counts for beside a fixed job's cost, as a share of that cost, to settle ties."""
 
 
-class Obstacles:
-    """What the other jobs of a finished calendar put in one job's way."""
+class Dating(NamedTuple):
+    """What is said about the date of one outage."""
 
-    def __init__(self, problem: CalendarProblem, placed: Indices) -> None:
-        self.problem, self.placed, self.load = problem, placed, Load.of(problem, placed)
-        self._reserve = self.load.reserve + problem.tolerance
-        self._of_unit = defaultdict(list)
-        self._spent = np.zeros(len(problem.budgets))
-        for index, job in enumerate(problem.jobs):
-            self._of_unit[job.unit].append(index)
-            self._spent += job.price * self._charged(index, int(placed[index]))
+    reason: str
+    overdue: bool
+    obstacle: str
+    """The limit that the reason names, if it names one."""
+    best_day: int
+    """The day that it would have with no shared limit in the way."""
+    earliest: int
+    latest: int
+    """The days that its machine's own limits leave it."""
+    extra_cost: float
+    """What it costs not to have its best day."""
 
-    def at(self, index: int, period: int) -> str:
-        """The first limit that the job would break by starting then, in a few words; empty if there is none."""
-        if period + self.problem.lengths[index] > self.problem.grid.periods:
-            return "the calendar's end"
-        problem, load, job = self.problem, self.load, self.problem.jobs[index]
-        unit, end = problem.units[job.unit], period + int(problem.lengths[index])
-        scopes = list(unit.scopes)
-        if problem.blackout[scopes, period:end].any():
-            return "a blackout"
-        others = [other for other in self._of_unit[job.unit] if other != index]
-        others_start = self.placed[others]
-        if period < unit.free_from or ((others_start < end) & (others_start + problem.lengths[others] > period)).any():
-            return "its other jobs"
-        gained = self._charged(index, period) & ~self._charged(index, int(self.placed[index]))
-        if (gained & (self._spent + job.price > [budget.ceiling for budget in problem.budgets])).any():
-            return "the budget"
-        for resource, amounts in problem.held(job).items():
-            if self._overfills(
-                index, period, amounts, problem.available[resource][scopes] - load.held[resource][scopes]
-            ):
-                return f"the {resource}"
-        if self._overfills(index, period, job.crews(problem.grid), problem.crews[scopes] - load.crews[scopes]):
-            return "the crews"
-        if self._overfills(index, period, [unit.capacity] * (end - period), self._reserve[scopes]):
-            return "the demand"
+
+def datings(problem: CalendarProblem, outages: Sequence[Outage], objective: float | None = None) -> list[Dating]:
+    """One for each outage of an allowed calendar. `objective` is its value."""
+    calendar = _Calendar(problem, outages, objective)
+    return [calendar.dating(number) for number in range(len(outages))]
+
+
+class _Calendar:
+    """A finished calendar, with the periods that each of its outages would rather have."""
+
+    def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], objective: float | None) -> None:
+        self.problem, self.outages, self.step = problem, outages, problem.grid.step
+        self.revisions = revisions_by_unit(problem, outages)
+        self.previous = {(own.unit, own.rank, own.period): own for own in problem.previous_dates}
+        self.shared = {number: why for rule in problem.rules for number, why in rule.shared(problem, outages)}
+        visits = Visits.of(problem)
+        visited = {unit for scope in (visits.prices if visits else ()) for unit in problem.members[scope]}
+        self.can_share = visited | {unit for units in problem.trains.values() for unit in units}
+        self.options = [self._options(outage) for outage in outages]
+        self.tried = [self._worth_trying(own, outage) for own, outage in zip(self.options, outages, strict=True)]
+        periods = [own.periods[tried] for own, tried in zip(self.options, self.tried, strict=True)]
+        self.moves = Moves(problem, outages, periods)
+        if problem.objective == "reserve" and objective:
+            self.moves.room -= (objective - problem.tolerance) * self.moves.rows.of_families([Demand.name])
+            self.moves.obstacles = [own.replace(Demand.obstacle, "the reserve") for own in self.moves.obstacles]
+
+    def _options(self, outage: Outage) -> OwnOptions:
+        problem, (stop, day) = self.problem, outage
+        if problem.chooses_revisions:
+            return own_options(problem, outage, self.revisions[stop.unit])
+        job = stop.work[0]
+        wished = day if job.due is None and not job.urgent else min(max(job.wished, 0), problem.grid.last_day)
+        periods = np.arange(0 if job.urgent else min(wished, day) // self.step, max(wished, day) // self.step + 2)
+        days = periods[periods < problem.grid.periods] * self.step + stop.offset
+        costs = move_cost(problem, stop, days) * (problem.objective == "cost")
+        nearness = abs(days - job.wished) * (job.due is not None)
+        return OwnOptions(days // self.step, costs + _NEARNESS * (abs(costs).max() or 1.0) * nearness, {}, False)
+
+    def _is_overdue(self, outage: Outage) -> bool:
+        stop, day = outage
+        if not self.problem.chooses_revisions:
+            return stop.work[0].overdue
+        highest_before = max((done.rank for done in self.revisions[stop.unit] if done.day < day), default=NO_RANK)
+        ends_overrun = any(
+            highest_before < rank <= stop.rank for rank in self.problem.machines[stop.unit].overdue_ranks
+        )
+        return ends_overrun or any(job.urgent for job in stop.work)
+
+    def _is_hurried(self, options: OwnOptions, outage: Outage) -> bool:
+        """Whether it wants the earliest start, whatever that costs."""
+        return options.is_late or any(job.urgent for job in outage.stop.work)
+
+    def _worth_trying(self, options: OwnOptions, outage: Outage) -> Mask:
+        """[option]: its own period, the next, and those that it might prefer."""
+        here = outage.day // self.step - options.periods[0]
+        if outage.stop.unit in self.can_share:
+            return np.ones(len(options.periods), dtype=bool)
+        wishes = options.periods if self._is_hurried(options, outage) else options.costs
+        tried = wishes < wishes[here]
+        tried[here : here + 2] = True
+        return np.asarray(tried)
+
+    def dating(self, number: int) -> Dating:
+        problem, outage, options, tried = self.problem, self.outages[number], self.options[number], self.tried[number]
+        days = options.periods * self.step + outage.stop.offset
+        here, costs = outage.day // self.step - int(options.periods[0]), options.costs.copy()
+        shared_costs, shared_limits = self.moves.tried(number)
+        costs[tried] += shared_costs
+        in_the_way = dict(options.limits)
+        in_the_way["the calendar's end"] = (
+            problem.stop_ends(outage.stop, days) / self.step - DAY_ROUNDING > problem.grid.periods
+        )
+        for obstacle, barred in shared_limits.items():
+            in_the_way[obstacle] = np.zeros(len(days), dtype=bool)
+            in_the_way[obstacle][tried] = barred
+
+        allowed = ~np.any([np.zeros(len(days), dtype=bool), *options.limits.values()], axis=0)
+        for job in outage.stop.work:
+            allowed &= (job.earliest <= days) & (days <= job.latest)
+        allowed[here] = True
+        hurried, overdue = self._is_hurried(options, outage), self._is_overdue(outage)
+        wishes = days.astype(float) if hurried else costs
+        best = _cheapest(np.where(allowed, wishes, np.inf), here)
+        if hurried:  # its own window is no reason for an overdue job's delay
+            tried = tried & allowed
+        obstacle, wanted = self._held_by(number, np.where(tried, wishes, np.inf), in_the_way, here)
+
+        if overdue:
+            reason = f"{OVERDUE}, and held up by {obstacle}" if obstacle else f"{OVERDUE}, so as early as it can be"
+        elif own_reason := self._fixed_or_kept(outage, moved=bool(obstacle), content=best == here):
+            reason, obstacle = own_reason, ""
+        elif obstacle:
+            reason = f"{'earlier' if here < wanted else 'later'} because of {obstacle}"
+        elif not problem.chooses_revisions:
+            reason = self._of_a_fixed_job(outage, content=_cheapest(costs, here) == here)
+        else:
+            reason = self._of_a_chosen_date(number, days, costs, allowed, in_the_way, here)
+        extra = max(float(costs[here] - costs[best]), 0.0)
+        return Dating(reason, overdue, obstacle, int(days[best]), int(days[allowed][0]), int(days[allowed][-1]), extra)
+
+    def _held_by(self, number: int, wishes: Floats, in_the_way: Mapping[str, Mask], here: int) -> tuple[str, int]:
+        """The limit that alone keeps an outage from a better period, and that period. Empty if there is none."""
+        if self.problem.objective == "smooth" and not self._is_overdue(self.outages[number]):
+            return "", here  # whether it would move depends on the whole curve of the reserve
+        obstacles = np.sum([*in_the_way.values()], axis=0)
+        to_beat = min(wishes[here] - self._worth_moving(number), wishes[obstacles == 0].min(initial=np.inf))
+        better = wishes < to_beat - SAME_COST * abs(wishes[here])
+        if (better & (obstacles == 1)).any():
+            wanted = int(np.where(better & (obstacles == 1), wishes, np.inf).argmin())
+            return next(obstacle for obstacle, barred in in_the_way.items() if barred[wanted]), wanted
+        return (_SEVERAL, int(np.where(better, wishes, np.inf).argmin())) if better.any() else ("", here)
+
+    def _worth_moving(self, number: int) -> float:
+        """What a move must save."""
+        stop, day = self.outages[number]
+        kept = (stop.unit, stop.rank, day // self.step) in self.previous
+        return (
+            self.problem.change_cost
+            if kept and not self._is_hurried(self.options[number], self.outages[number])
+            else 0.0
+        )
+
+    def _fixed_or_kept(self, outage: Outage, *, moved: bool, content: bool) -> str:
+        stop, day = outage
+        if any(job.earliest == job.latest for job in stop.work):
+            return "its date is fixed"
+        if previous := self.previous.get((stop.unit, stop.rank, day // self.step)):
+            return (
+                "its date is frozen" if previous.frozen else "" if moved or content else "kept from the previous plan"
+            )
         return ""
 
-    def _overfills(self, index: int, period: int, needs: Sequence[float] | Floats, free: Floats) -> bool:
-        """Whether moving the job there takes more than is free. `free` is [its scope, period], with it where it is."""
-        change, placed = np.zeros(self.problem.grid.periods + len(needs)), self.placed[index]
-        change[period : period + len(needs)] += needs
-        change[placed : placed + len(needs)] -= needs
-        return bool((change[: free.shape[1]] > free + AMOUNT_TOLERANCE).any())
+    def _of_a_fixed_job(self, outage: Outage, *, content: bool) -> str:
+        if outage.stop.work[0].due is None:
+            return "it fits here"
+        if content:
+            return "it is due"
+        return "it keeps the reserve level" if self.problem.objective == "smooth" else "near its due date"
 
-    def _charged(self, index: int, period: int) -> Mask:
-        """[budget]: whether this start counts against it."""
-        job, start = self.problem.jobs[index], np.array([period])
-        return np.array([self.problem.charged(budget, job, start)[0] for budget in self.problem.budgets], dtype=bool)
+    def _of_a_chosen_date(
+        self, number: int, days: Indices, costs: Floats, allowed: Mask, in_the_way: Mapping[str, Mask], here: int
+    ) -> str:
+        """For an outage that no single move would make cheaper, or hardly."""
+        problem, (stop, day) = self.problem, self.outages[number]
+        stopped = stopped_cost(problem, stop.unit, days, problem.stop_ends(stop, days))
+        alone = self.options[number].costs + stopped * bool(problem.units[stop.unit].train)
+        if number in self.shared and _cheapest(np.where(allowed, alone, np.inf), here) != here:
+            return self.shared[number]
+        next_barred = [obstacle for obstacle, barred in in_the_way.items() if barred[here + 1 : here + 2].any()]
+        at_its_limit = len(next_barred) == 1 and next_barred[0] in self.options[number].limits
+        if at_its_limit and self._gains_by_waiting(self.outages[number]):
+            return f"earlier because of {next_barred[0]}"
+        if stopped[here] < stopped[_cheapest(np.where(allowed, alone - stopped, np.inf), here)]:
+            return "a stop costs less then"
+        if at_its_limit and not problem.units[stop.unit].pace:
+            return "as late as its limits allow"
+        if day == 0 and stop.rank != NO_RANK:
+            return "it is due at once"
+        wear = problem.wear[stop.unit]
+        if stop.rank != NO_RANK and wear and wear.followed is not None:
+            return "nearest to its cycle"
+        return "cheapest" if _cheapest(np.where(allowed, costs, np.inf), here) == here else "nearly the cheapest"
+
+    def _gains_by_waiting(self, outage: Outage) -> bool:
+        """Whether the unit's wear would cost less with this revision and all its later ones a period later.
+
+        Where one limit holds them all, none gains by moving alone.
+        """
+        unit, day = outage.stop.unit, outage.day
+        machine, wear, now = self.problem.machines[unit], self.problem.wear[unit], sorted(self.revisions[unit])
+        assert wear is not None
+        later = [Revision(min(own.day + self.step * (own.day >= day), machine.days), own.rank) for own in now]
+        totals = np.zeros(2)
+        for rank in range(len(machine.levels)):
+            resets = [[0, *(own.day for own in plan if own.rank >= rank), machine.days] for plan in (now, later)]
+            ages = np.diff(machine.clock[np.array(resets), TIME], axis=1)
+            ages[:, 0] += machine.past[rank, TIME]
+            totals += wear.cost(rank, ages).sum(axis=1) + wear.life_used(rank, ages[:, -1])
+        return bool(totals[1] < totals[0] * (1 - SAME_COST))
 
 
-def moved_by(obstacle: str, placed: int, wanted: int) -> str:
-    return f"{'earlier' if placed < wanted else 'later'} because of {obstacle}"
-
-
-def overdue_reason(obstacle: str) -> str:
-    return f"{OVERDUE}, and held up by {obstacle}" if obstacle else f"{OVERDUE}, so as early as it can be"
-
-
-def fixed_job_reasons(problem: CalendarProblem, placed: Indices) -> list[str]:
-    """For a calendar of jobs with due dates and windows."""
-    obstacles, step, reasons = Obstacles(problem, placed), problem.grid.step, []
-    for index, (job, period) in enumerate(zip(problem.jobs, placed.tolist(), strict=True)):
-        first, last = max(-(-job.earliest // step), 0), job.latest // step
-        wanted = first if job.urgent or job.due is None else max(round(job.due / step), 0)
-        within = min(max(wanted, first), last)
-        obstacle = "" if period == within else obstacles.at(index, within)
-        if job.overdue:
-            reasons.append(overdue_reason(obstacle))
-        elif job.earliest == job.latest:
-            reasons.append("its date is fixed")
-        elif job.due is None:
-            reasons.append("it fits here")
-        elif abs(period * step - job.due) <= abs(wanted * step - job.due):
-            reasons.append("it is due")
-        elif period == within:
-            reasons.append(moved_by("its limits" if job.level else "its window", period, wanted))
-        else:
-            reasons.append(moved_by(obstacle or "the other jobs", period, wanted))
-    return reasons
+def _cheapest(costs: Floats, own: int) -> int:
+    """The option of least cost; its own, if that is as cheap."""
+    best = int(costs.argmin())
+    return own if costs[own] <= costs[best] + SAME_COST * abs(costs[own]) else best

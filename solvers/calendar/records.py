@@ -50,9 +50,9 @@ class CalendarJob:
     position: int | None
     """Its number in the cycle, where it follows one exactly."""
     price: float | None = None
-    """What the work costs."""
+    """What the work costs, in the money of its year."""
     stop_cost: float | None = None
-    """What its stopped days cost."""
+    """What its stopped days cost. A day on which a train stands is counted with the first job that needs it."""
     age: float | None = None
     """The unit's age when it starts, since the last general revision."""
     level_age: float | None = None
@@ -69,6 +69,16 @@ class CalendarJob:
     """Its id in the calendar file."""
     times_moved: int = 0
     """In how many revisions of the plan its date has changed."""
+    price_today: float | None = None
+    """Its price before inflation."""
+    level_limit: float | None = None
+    """The most that `level_age` may be. Null without such a limit."""
+    held_by: str = ""
+    """The limit that `reason` names, if it names one."""
+    pauses: bool = False
+    """Whether `days` are working days."""
+    train: str = ""
+    """The train that its machine stops with."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +142,9 @@ class TotalCost:
     following_cost: float
     """What stands in for failures in the types that follow a cycle. It is a measure, not money that is spent."""
     life_used: float
-    """The cost of the share of the next revisions that has been used up by the calendar's end."""
+    """All that comes after the calendar's end: the look-ahead, and the life that is used but not yet paid for."""
+    visit_cost: float = 0.0
+    """What the contractors' visits cost."""
 
 
 @dataclass(frozen=True)
@@ -151,6 +163,94 @@ class YearSpending:
     """The expected cost of failures. Null without failure laws."""
     budget: float | None
     """The fleet's budget, where one row of `limits` is for just this year."""
+    visit_cost: float = 0.0
+    """What the visits that begin in it cost. That counts against the budget too, and is not in `planned_cost`."""
+    days: int = 0
+    """How many of its days are covered."""
+
+
+@dataclass(frozen=True)
+class TrainStop:
+    """An unbroken time for which a train stands."""
+
+    train: str
+    """Its name."""
+    start: date
+    """The first day."""
+    end: date
+    """The last day."""
+    days: float
+    """How long it stands."""
+    stop_cost: float
+    """What those days cost."""
+    jobs: tuple[str, ...]
+    """The jobs that are done then."""
+
+
+@dataclass(frozen=True)
+class TrainYear:
+    """How long one train stands in one year."""
+
+    train: str
+    """Its name."""
+    year: int
+    """The calendar year."""
+    days_down: float
+    """The days for which it stands."""
+    stop_cost: float
+    """What the stops that begin in this year cost."""
+
+
+@dataclass(frozen=True)
+class VisitRecord:
+    """A contractor's visit. Station and unit are both empty for one to the whole fleet."""
+
+    station: str
+    """The station that is visited."""
+    unit: str
+    """Or else the one machine or train."""
+    start: date
+    """The first day of its work."""
+    end: date
+    """The last."""
+    cost: float
+    """What the visit itself costs."""
+    jobs: tuple[str, ...]
+    """The jobs that are done in it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grouping:
+    """This plan beside one in which each machine is planned alone, in an average year of all that was solved."""
+
+    annual_saving: float
+    """In jobs, stopped days, visits and expected failures, in today's money."""
+    days_down: float
+    """The days for which trains stand, summed over the trains."""
+    days_down_alone: float
+    """The same with each machine planned alone."""
+    visits: float
+    """The number of visits."""
+    visits_alone: float
+    """The same with each machine planned alone."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Departure:
+    """A level that a freely chosen calendar runs over 15% from its advised interval."""
+
+    type: str
+    """The machine type."""
+    level: LevelName
+    """The revision's level."""
+    name: str
+    """The level's name."""
+    advised: float
+    """The advised interval."""
+    planned: float
+    """The mean interval between two such revisions in the plan."""
+    annual_saving: float
+    """What the type's plan saves against the advised intervals with no limit in their way. Below zero it costs."""
 
 
 @dataclass(frozen=True)
@@ -223,6 +323,12 @@ class UnitState:
     """When it is reached without a revision; null if that is after the calendar's end."""
     jobs_named: int = 0
     """How many of its jobs have been given a number so far, so that no name is used twice."""
+    train: str = ""
+    """The train that it stops with."""
+    in_service_from: date | None = None
+    """Its first day, if that is after the calendar's."""
+    retires_on: date | None = None
+    """The first day on which it no longer runs."""
 
 
 @dataclass(frozen=True)
@@ -265,6 +371,8 @@ class Change:
     """Its id in the calendar file."""
     times_moved: int = 0
     """In how many revisions of the plan its date has changed."""
+    previous_end: date | None = None
+    """Its last day in the previous plan."""
 
 
 @dataclass(frozen=True)
@@ -290,8 +398,12 @@ class Comparison:
     kept_objective: float | None
     """What its open jobs would cost on their old dates, by today's data. They may no longer meet the limits."""
     extra_cost: float | None
-    """What the whole change costs: `objective` less `kept_objective`. Below zero, it saves."""
+    """`objective` less `kept_objective`. It also holds measures and penalties, so it is not money."""
     unchanged: int
     """How many jobs keep their date."""
     years: tuple[YearComparison, ...]
     """The spending of both plans in each year."""
+    extra_cash: float | None = None
+    """What the jobs and stopped days up to `end` cost, less what they would on the old dates. Below zero, it saves."""
+    extra_failure_cost: float | None = None
+    """The same for the expected cost of failures. Null without failure laws."""

@@ -15,11 +15,16 @@ from .records import (
     CalendarJob,
     Change,
     Comparison,
+    Departure,
     FollowedCycle,
+    Grouping,
     Overrun,
     PeriodLoad,
     TotalCost,
+    TrainStop,
+    TrainYear,
     UnitState,
+    VisitRecord,
     YearSpending,
 )
 
@@ -77,6 +82,26 @@ class CalendarResult(Result):
     """Keeps this plant's calendar events apart from another's."""
     solver: SolverWork = field(default_factory=SolverWork)
     """The size of the MILPs, and the work on them."""
+    lateness: float | None = None
+    """The days that overdue work waits, summed. It is made least first, and `objective` only after that."""
+    look_ahead_end: date | None = None
+    """The last day that was planned, if that is after `end`. `objective`, `bound` and `gap` reach this far."""
+    later_jobs: tuple[CalendarJob, ...] = ()
+    """The jobs after `end`. They are a forecast, and a later plan will move them."""
+    later_years: tuple[YearSpending, ...] = ()
+    """The forecast of the spending after `end`."""
+    present_value: float | None = None
+    """Of all the spending and expected failures in `years` and `later_years`. Null without a `discount_rate`."""
+    train_stops: tuple[TrainStop, ...] = ()
+    """The times for which each train stands."""
+    trains: tuple[TrainYear, ...] = ()
+    """Each train's days down in each year."""
+    visits: tuple[VisitRecord, ...] = ()
+    """The contractors' visits, each with its jobs."""
+    grouping: Grouping | None = None
+    """What it saves to group the work of trains and visits. Null without them, or if time ran out."""
+    departures: tuple[Departure, ...] = ()
+    """The levels that are run far from their advised intervals."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -85,7 +110,8 @@ class CalendarResult(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        jobs = frame(self.jobs or self.unplaced, CalendarJob).filter(TABLES["jobs"].names)
+        jobs = frame(self.jobs or self.unplaced, CalendarJob)
+        jobs = jobs.assign(price=jobs["price_today"].fillna(jobs["price"])).filter(TABLES["jobs"].names)
         # A job whose delay is priced is not placed before the others, so it must not come back marked so.
         jobs = jobs.assign(overdue=jobs["overdue"].astype(bool) & (jobs["shift_cost"] == 0))
         return {
@@ -97,4 +123,9 @@ class CalendarResult(Result):
             "overruns": frame(self.overruns, Overrun),
             "unit_states": frame(self.units, UnitState),
             "changes": frame(self.changes, Change),
+            "later_jobs": frame(self.later_jobs, CalendarJob),
+            "later_spending": frame(self.later_years, YearSpending),
+            "train_stops": frame(self.train_stops, TrainStop),
+            "train_years": frame(self.trains, TrainYear),
+            "visits": frame(self.visits, VisitRecord),
         }

@@ -1,39 +1,40 @@
-"""`schedule`: from a fleet to its checked calendar."""
+"""From a calendar problem to its checked solution, under every objective."""
 
+from dataclasses import replace
+
+from ...models.calendar.problem import CalendarProblem
 from ..clock import Clock
 from ..settings import SolverSettings
-from .concluding import CalendarInput, calendar_result, checked_result
 from .jobs.stages import checked_starts, place
-from .remedies import SECONDS_PER_REMEDY, evident_conflicts, explain
-from .result import CalendarResult
-from .shortening import shorter_periods
+from .moves import idle_machines_late
+from .remedies import evident_conflicts, remedies
+from .searches import fleet_plan, with_outages
+from .solution import Solution, checked_solution
 
-__all__ = ["CalendarInput", "solve_calendar"]
-
-_SECONDS_TO_FINISH = 6e-4
-"""Kept back for each job, for HiGHS to stop and for the calendar to be checked within the time limit."""
+_SECONDS_PER_JOB, _SECONDS_PER_MACHINE = 6e-4, 2.5e-3
+"""Kept back from a search, so that its calendar is checked and described within the time limit."""
 _LEAST_SHARE_FOR_SEARCH = 0.8
 
 
 def solve_calendar(
-    given: CalendarInput, settings: SolverSettings, clock: Clock, *, with_remedies: bool = True
-) -> CalendarResult:
-    """The best calendar of the given jobs, or else why there is none.
-
-    Without `with_remedies`, no time is spent on searching for what would help.
-    """
-    problem = given.problem
-    if given.no_cycles:
-        return calendar_result(given, settings, clock, given.no_cycles.status, message=given.no_cycles.message)
+    problem: CalendarProblem, settings: SolverSettings, clock: Clock, *, with_remedies: bool = True
+) -> Solution:
+    """The best calendar, or else why there is none. Without `with_remedies` no time goes on what would help."""
     starts = checked_starts(problem)
     if conflicts := evident_conflicts(problem, starts):
-        if with_remedies:
-            conflicts += shorter_periods(given, settings, clock.within(SECONDS_PER_REMEDY))
-        return calendar_result(given, settings, clock, "infeasible", message="\n".join(conflicts))
-
-    seconds = max(clock.left - _SECONDS_TO_FINISH * len(problem.jobs), _LEAST_SHARE_FOR_SEARCH * clock.left)
-    best = place(problem, starts, given.objective, settings, clock.within(seconds))
+        return Solution(problem, "infeasible", message="\n".join(conflicts))
+    kept_back = _SECONDS_PER_JOB * len(problem.jobs)
+    if problem.chooses_revisions:
+        kept_back += _SECONDS_PER_MACHINE * len(problem.machines) * (problem.grid.last_day + 1) / (problem.end_day + 1)
+    searching = clock.within(max(clock.left - kept_back, _LEAST_SHARE_FOR_SEARCH * clock.left))
+    if problem.chooses_revisions:
+        best = fleet_plan(problem, settings, searching)
+        best = replace(best, plan=best.plan and idle_machines_late(problem, best.plan))
+    else:
+        best = with_outages(problem, place(problem, starts, problem.objective, settings, searching))
     if best.infeasible:
-        message = "\n".join(explain(given, settings, clock)) if with_remedies else "No calendar meets all the limits."
-        return calendar_result(given, settings, clock, "infeasible", message=message, solver=best.work)
-    return checked_result(given, best, settings, clock)
+        message = (
+            "\n".join(remedies(problem, settings, clock)) if with_remedies else "No calendar meets all the limits."
+        )
+        return Solution(problem, "infeasible", message=message, work=best.work)
+    return checked_solution(problem, best, settings)

@@ -23,7 +23,7 @@ from support.fleets import STEP, Rules, random_fleet, turbines
 def network_of(tables, allow_overrun=False):
     choices = CalendarChoices(objective="total", allow_overrun=allow_overrun)
     prepared = prepare_calendar(FittedFleet(overhaul.load(tables)), choices, Clock())
-    return build_network(prepared.work.problem)
+    return build_network(prepared.problem)
 
 
 def random_prices(network, seed, highest):

@@ -15,10 +15,14 @@ import pyomo.core as pyo
 from ....data.fleet import level_name
 from ....data.table import Floats, Indices, Mask
 from ...algebra import Model, Term, plain_sum, weighted_sum
-from ..rows import LATENESS, TOLERANCE
+from ..rows import TOLERANCE
 from .aim import Aim
 from .network import Network, Schedule
+from .rows import LATENESS
 from .stretch_costs import PAST
+
+_PLAIN_NAMES = ("crews", "demand", "blackout", "resources", "budget", "one_job", "lateness")
+"""The other families' constraints end in `_limit`, which leaves a caller free to use their names."""
 
 
 class Arcs(NamedTuple):
@@ -186,7 +190,7 @@ class TotalMilp:
                     used = used - self.model.excess[row]
                 families[block.family][block.name, period] = used <= float(rows.room[row])
         for family, constraints in families.items():
-            self._add(family, constraints)
+            self._add(family if family in _PLAIN_NAMES else f"{family}_limit", constraints)
         return weighted_sum((self.aim.penalties[soft] / self.aim.cost_weight).tolist(), self.model.excess.values())
 
     def _level(self, unit: int, rank: int) -> Any:

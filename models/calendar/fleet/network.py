@@ -10,14 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from ....data.table import Floats, Indices, Mask
-from ..costs import Outage
-from ..problem import CalendarProblem, MissedRevision, PreviousDate
-from ..rows import TOLERANCE, Rows, coupling_rows
-from ..stops import NO_RANK, Owner, Stop, possible_stops
+from ..grid import DAY_ROUNDING
+from ..money import start_costs
+from ..problem import NO_RANK, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
+from ..rows import Rows
+from ..rules.machine_limits import MinInterval
+from ..rules.windows import Windows, days_outside
+from ..stops import Owner, outage_in, possible_stops
+from .rows import coupling_rows
 from .stretches import MOVED_FROZEN_JOB, InnerCosts, Stretches, unit_stretches
-
-WINDOW, MIN_INTERVAL = "window", "min_interval"
-"""Limits that are no rows. Like the families of rows, a search for remedies may soften them."""
 
 
 class Schedule(NamedTuple):
@@ -88,8 +89,8 @@ class Network:
         return self.schedule(owner, starts) if stretches.allows(revisions) else None
 
     def outages(self, plan: Sequence[Schedule]) -> list[Outage]:
-        starts, step = (start for schedule in plan for start in schedule.starts), self.problem.grid.step
-        return [Outage(self.stop_of(start), start % self.periods * step) for start in starts]
+        starts = (start for schedule in plan for start in schedule.starts)
+        return [outage_in(self.problem, self.stop_of(start), start % self.periods) for start in starts]
 
     def usage(self, schedules: Sequence[Schedule]) -> Any:
         """[row, schedule], with lateness in the last row."""
@@ -117,9 +118,8 @@ class Network:
 
 
 def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Network:
-    """The limits in `soft` rule out no start. A listed job's days outside a soft window count as lateness."""
+    """The rules named in `soft` bar no start."""
     stops, owners = possible_stops(problem)
-    rows = coupling_rows(problem, stops)
     shape = len(stops), problem.grid.periods
     costs, lateness, kept = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
     wishes: dict[int, list[PreviousDate | MissedRevision]] = defaultdict(list)
@@ -127,18 +127,21 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Netwo
     for wish in every_wish:
         wishes[wish.unit].append(wish)
     for number, stop in enumerate(stops):
-        costs[number], lateness[number] = _start_costs(problem, stop, soft_windows=WINDOW in soft)
+        costs[number], lateness[number] = _start_costs(problem, stop, soft_windows=Windows.name in soft)
         for promise in wishes[stop.unit]:
             if isinstance(promise, PreviousDate):
                 _honour(problem, promise, stop, costs[number], lateness[number], kept[number])
-    costs[_too_big_alone(rows, soft).reshape(shape)] = np.inf
+    rows = coupling_rows(problem, stops, np.isfinite(costs))
+    costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
 
     inner = InnerCosts()
     stretches: list[Stretches | None] = [None] * len(owners)
     for number, owner in enumerate(owners):
         if owner.revises:
             own = [stops[index] for index in owner.stops]
-            found = unit_stretches(problem, own, wishes[owner.unit], inner, keep_min_interval=MIN_INTERVAL not in soft)
+            found = unit_stretches(
+                problem, own, wishes[owner.unit], inner, keep_min_interval=MinInterval.name not in soft
+            )
             stretches[number] = _passing_listed_revisions(
                 problem, found, own, costs[owner.stops.start : owner.stops.stop]
             )
@@ -146,16 +149,14 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Netwo
 
 
 def _start_costs(problem: CalendarProblem, stop: Stop, *, soft_windows: bool) -> tuple[Floats, Floats]:
-    days = problem.period_days
-    costs, lateness = stop.price + problem.stop_costs(stop.unit, stop.days), np.zeros(len(days))
-    costs[max(len(days) - stop.periods + 1, 0) :] = np.inf
+    grid, days = problem.grid, problem.period_days + stop.offset
+    costs, lateness = start_costs(problem, stop, days), np.zeros(len(days))
+    costs[problem.stop_ends(stop, days) / grid.step - DAY_ROUNDING > grid.periods] = np.inf
+    if stop.rank != NO_RANK:
+        costs[days != problem.revision_days(stop.unit)] = np.inf
     for job in (problem.jobs[index] for index in stop.jobs):
-        costs += job.cost(days.astype(float))
-        outside = np.maximum(np.maximum(job.earliest - days, days - job.latest), 0)
-        if soft_windows:
-            lateness += outside
-        else:
-            costs[outside > 0] = np.inf
+        if not soft_windows:
+            costs[days_outside(problem, job, days) > 0] = np.inf
         if job.urgent:
             lateness += days
     return costs, lateness
@@ -178,16 +179,6 @@ def _honour(
     if keeps:
         costs[promise.period] -= problem.change_cost
         kept[promise.period] = True
-
-
-def _too_big_alone(rows: Rows, soft: Collection[str]) -> Mask:
-    """[start]."""
-    usage = rows.usage
-    room = np.where(rows.of_families(soft), np.inf, rows.room + TOLERANCE * rows.size)
-    entries = np.flatnonzero(usage.data > room[usage.indices])
-    barred = np.zeros(usage.shape[1], dtype=bool)
-    barred[np.searchsorted(usage.indptr, entries, side="right") - 1] = True
-    return barred
 
 
 def _passing_listed_revisions(

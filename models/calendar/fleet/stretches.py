@@ -17,8 +17,7 @@ import numpy as np
 
 from ....data.table import Floats, Indices, Mask
 from ..machine import LIMIT_TOLERANCE, TIME, Machine
-from ..problem import CalendarProblem, MissedRevision, PreviousDate
-from ..stops import Stop
+from ..problem import CalendarProblem, MissedRevision, PreviousDate, Stop
 from .stretch_costs import PAST as PAST
 from .stretch_costs import InnerCosts as InnerCosts
 from .stretch_costs import StretchCosts
@@ -153,7 +152,7 @@ def unit_stretches(
     """`stops` are the kinds of revision of one unit, and `wishes` what the previous plan asks of it."""
     machine, wear = problem.machines[stops[0].unit], problem.wear[stops[0].unit]
     assert wear is not None
-    days = np.concatenate([[0], problem.period_days, [machine.days]])
+    days = np.concatenate([[0], problem.revision_days(stops[0].unit), [machine.days]])
     ages, end = machine.clock[days, TIME], len(days) - 1
     limit_days = _limit_days(machine, days)
     farthest = np.searchsorted(days, limit_days, side="right") - 1
@@ -166,7 +165,8 @@ def unit_stretches(
         farthest[:] = end
 
     nodes = np.arange(len(days))
-    shortest = [min(stop.periods for stop in stops if stop.rank >= rank) for rank in range(len(machine.levels))]
+    lengths = [(stop.rank, problem.grid.length(stop.days)) for stop in stops]
+    shortest = [min(length for own, length in lengths if own >= rank) for rank in range(len(machine.levels))]
     nearest = np.minimum(nodes + np.array(shortest)[:, None], end)
     nearest[:, PAST], nearest[:, end] = 1, end + 1
     if keep_min_interval and machine.min_interval:

@@ -13,11 +13,16 @@ from ....data.table import Floats, Indices
 from ...algebra import Model, Term, plain_sum, weighted_sum
 from ..problem import CalendarProblem
 from .squares import Squares
-from .starts import BUDGET, CREWS, DEMAND, LINKS, RESOURCES
-from .usage import ONE_JOB, ORDER, Limit, Usage
+from .starts import DEMAND
+from .usage import OVERDUE, Limit, Usage
 
 DELAY, CHANGE = "delay", "change"
 """Objectives of our own: how long urgent jobs wait, and how far soft limits are passed."""
+
+_PLAIN_NAMES = ("one_job", "crews", "demand")
+"""The other families' constraints end in `_limit`, which leaves a caller free to use a name such as `budget`."""
+_IN_FRACTIONS = (DEMAND, "budget")
+"""The families whose rows count no whole things."""
 
 _COUNTING_MAGNITUDE = 1e4
 """Stands for the size of an objective that counts periods or crews, and so needs no scaling."""
@@ -48,7 +53,7 @@ class CalendarMilp:
         self.chosen: list[Term] = list(self.model.start.values())
         if soft:
             self.model.excess = pyo.VarList(within=pyo.NonNegativeReals)
-            in_fractions = DEMAND in soft or BUDGET in soft
+            in_fractions = any(family in soft for family in _IN_FRACTIONS)
             self.model.peak = pyo.Var(within=pyo.NonNegativeReals if in_fractions else pyo.NonNegativeIntegers)
             self.model.under_peak = pyo.ConstraintList()
         if objective == "reserve":
@@ -56,12 +61,7 @@ class CalendarMilp:
         self._room = usage.usable_room()
 
         self._start_each_job_once()
-        self._one_job_at_a_time()
-        self._respect_crews()
-        self._meet_demand()
-        self._share_resources()
-        self._keep_within_budgets()
-        self._keep_order_and_max_intervals()
+        self._keep_the_rules()
         self.squares = Squares(self.model, problem, usage, self.chosen) if objective == "smooth" else None
         self.magnitude = self._minimise()
 
@@ -83,52 +83,24 @@ class CalendarMilp:
         jobs = enumerate(self.problem.jobs)
         self._add("once", {job.name: plain_sum(self.chosen[self.starts.of(index)]) == 1 for index, job in jobs})
 
-    def _one_job_at_a_time(self) -> None:
-        """For each unit and period:  sum over its jobs under way of x[j, s] <= 1"""
-        units = self.problem.units
-        self._add("one_job", {(units[row.limit.number].name, row.period): row.load <= 1 for row in self._rows(ONE_JOB)})
+    def _keep_the_rules(self) -> None:
+        """For each row of each rule:  sum over j and s of usage[j, s] x[j, s]  <=  room
 
-    def _respect_crews(self) -> None:
-        """For each scope and period t:  sum over its jobs under way of crews[j, t - s] x[j, s] <= crews[scope, t]"""
-        self._add_by_scope("crews", [(row, self._within_room(row)) for row in self._rows(CREWS)])
-
-    def _meet_demand(self) -> None:
-        """For each scope and period:  sum over its jobs under way of capacity[j] x[j, s] + reserve <= margin
-
-        The margin is the scope's whole capacity less its demand. Only the `reserve` objective has a reserve.
+        Under the `reserve` objective, the reserve takes room in every demand row too.
         """
-        constraints = []
-        for row in self._rows(DEMAND):
-            if self.objective == "reserve":
-                margin = float(self.problem.margin[row.limit.number, row.period])
-                constraints.append((row, row.load + self.model.reserve <= margin))
+        families: dict[str, dict[Any, Term]] = {family: {} for family in _PLAIN_NAMES}
+        for row in self._rows():
+            family, scope, name = row.limit
+            if family == DEMAND and self.objective == "reserve":
+                constraint = row.load + self.model.reserve <= float(self.problem.margin[scope, row.period])
             else:
-                constraints.append((row, self._within_room(row, excess_unit=row.largest_amount)))
-        self._add_by_scope("demand", constraints)
+                constraint = self._within_room(row, row.largest_amount if family in _IN_FRACTIONS else 1.0)
+            families.setdefault(family, {})[name, row.period] = constraint
+        for family, constraints in families.items():
+            self._add(family if family in _PLAIN_NAMES else f"{family}_limit", constraints)
 
-    def _share_resources(self) -> None:
-        """For each resource, scope and period t:  sum over jobs and starts of held[j, t - s] x[j, s] <= available"""
-        constraints = {}
-        for row in self._rows(RESOURCES):
-            scope = self.problem.scopes[row.limit.number]
-            constraints[row.limit.resource, scope.station, scope.unit, row.period] = self._within_room(row)
-        if constraints:
-            self._add("resource_limit", constraints)
-
-    def _keep_within_budgets(self) -> None:
-        """For each budget:  sum over the starts in its scope and dates of price[j] x[j, s] <= what is left of it"""
-        if rows := list(self._rows(BUDGET)):
-            self._add("budget_limit", {row.limit.number: self._within_room(row, row.largest_amount) for row in rows})
-
-    def _keep_order_and_max_intervals(self) -> None:
-        """For each link:  least <= sum over s of s (x[after, s] - x[before, s]) <= most"""
-        self.model.spacing = pyo.ConstraintList()
-        for family in (ORDER, LINKS):
-            for row in self._rows(family):
-                self.model.spacing.add(self._within_room(row))
-
-    def _rows(self, family: str) -> Iterator[Row]:
-        usage, numbers = self.usage, np.flatnonzero(self.usage.in_family(family))
+    def _rows(self) -> Iterator[Row]:
+        usage, numbers = self.usage, np.flatnonzero(~self.usage.in_family(OVERDUE))
         by_row = usage.matrix[:, numbers].tocsc()
         for place, number in enumerate(numbers.tolist()):
             entries = slice(by_row.indptr[place], by_row.indptr[place + 1])
@@ -138,7 +110,7 @@ class CalendarMilp:
                 number, usage.limits[usage.limit[number]], int(usage.period[number]), load, max(amounts, default=1)
             )
 
-    def _within_room(self, row: Row, excess_unit: float = 1.0) -> Term:
+    def _within_room(self, row: Row, excess_unit: float) -> Term:
         """load <= room; or for a soft limit,  load - excess_unit * excess <= room  and  excess <= peak"""
         room = float(self._room[row.number])
         if row.limit.family not in self.soft:
@@ -169,19 +141,6 @@ class CalendarMilp:
             return _COUNTING_MAGNITUDE
         # Sized on the cheapest moves, which decide the optimum, while the dearest stay well within range.
         return max(float(np.quantile(extra[extra > 0], 0.05)) * 1e3, float(extra.max()) / 1e5)
-
-    def _add_by_scope(self, name: str, constraints: list[tuple[Row, Term]]) -> None:
-        """As `name[station, period]`, where the fleet's station is "", and as `unit_name[unit, period]`."""
-        of_stations, of_units = {}, {}
-        for row, constraint in constraints:
-            scope = self.problem.scopes[row.limit.number]
-            if scope.unit:
-                of_units[scope.unit, row.period] = constraint
-            else:
-                of_stations[scope.station, row.period] = constraint
-        self._add(name, of_stations)
-        if of_units:
-            self._add(f"unit_{name}", of_units)
 
     def _add(self, name: str, rows: dict[Any, Term]) -> None:
         self.model.add_component(name, pyo.Constraint(list(rows), rule=rows))

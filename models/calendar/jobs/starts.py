@@ -1,18 +1,21 @@
-"""The periods in which each job could start if it were alone."""
+"""The periods in which each fixed job could start if it were alone."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ....data.table import Floats, Indices, Mask
-from ..problem import AMOUNT_TOLERANCE, CalendarProblem, Job
+from ....data.table import Floats, Indices
+from ..grid import DAY_ROUNDING
+from ..problem import CalendarProblem, Stop
+from ..rows import RowBuilder
+from ..rules.demand import Demand
+from ..rules.windows import Windows
+from ..stops import job_stops
 
-CREWS, DEMAND, BLACKOUT, WINDOW, LINKS = "crews", "demand", "blackout", "window", "links"
-RESOURCES, BUDGET = "resources", "budget"
-"""The families of limits, which a diagnosis may soften."""
+DEMAND = Demand.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,69 +49,40 @@ class Starts:
         return np.flatnonzero(np.diff(self.edges) == 0).tolist()
 
 
-def window_periods(problem: CalendarProblem, job: Job, pad: int = 0) -> Indices:
-    """The starts in a job's window, widened by `pad` periods, from which it ends inside the calendar."""
+def fitting_periods(problem: CalendarProblem, stop: Stop) -> Indices:
+    """The periods from which a stop ends inside the calendar."""
     grid = problem.grid
-    last = grid.periods - grid.length(job.days)
-    first, final = math.ceil(job.earliest / grid.step), job.latest // grid.step
+    ends = problem.stop_ends(stop, problem.period_days + stop.offset)
+    return np.flatnonzero(ends / grid.step - DAY_ROUNDING <= grid.periods)
+
+
+def window_periods(problem: CalendarProblem, stop: Stop, pad: int = 0) -> Indices:
+    """Those of them in the window of a stop's one job, widened by `pad` periods."""
+    job, step, periods = stop.work[0], problem.grid.step, fitting_periods(problem, stop)
+    first, last = math.ceil((job.earliest - stop.offset) / step), (job.latest - stop.offset) // step
     if pad:
-        first, final = min(first, last) - pad, max(final, 0, problem.units[job.unit].free_from) + pad
-    return np.arange(max(first, 0), min(final, last) + 1)
+        first, last = min(first, len(periods) - 1) - pad, max(last, problem.free_from[job.unit]) + pad
+    return periods[max(first, 0) : max(last + 1, 0)]
 
 
-def barred_periods(problem: CalendarProblem, job: Job, periods: Indices, soft: Collection[str] = ()) -> Mask:
-    """Which of these starts break a limit even with no other job."""
-    unit, scopes = problem.units[job.unit], list(problem.units[job.unit].scopes)
-    closed = np.zeros(problem.grid.periods, dtype=bool)
-    closed[: unit.free_from] = True
-    if BLACKOUT not in soft:
-        closed |= problem.blackout[scopes].any(axis=0)
-    if DEMAND not in soft:
-        closed |= problem.margin[scopes].min(axis=0) + problem.tolerance < unit.capacity
-    barred: Mask = spanned(closed, periods, problem.grid.length(job.days)) > 0
-    if CREWS not in soft:
-        barred |= _too_much(np.array(job.crews(problem.grid)), problem.crews[scopes], periods)
-    if RESOURCES not in soft:
-        for resource, amounts in problem.held(job).items():
-            barred |= _too_much(amounts, problem.available[resource][scopes], periods)
-    if BUDGET not in soft:
-        for budget in problem.budgets:
-            if job.price > budget.ceiling:
-                barred |= problem.charged(budget, job, periods)
-    return barred
-
-
-def _too_much(needs: Floats, available: Floats, periods: Indices) -> Mask:
-    """From which starts a job needs more than is `available[scope, period]`. Nothing is limited after the calendar."""
-    room = np.append(available.min(axis=0) + AMOUNT_TOLERANCE, np.full(len(needs), np.inf))
-    return np.asarray((needs > room[periods[:, None] + np.arange(len(needs))]).any(axis=1))
-
-
-def spanned(values: Floats, periods: Indices, length: int) -> Floats:
-    """The sum of `values` over the periods that a job of this length occupies from each start."""
-    running = np.append(0, np.cumsum(values))
-    return np.asarray(running[periods + length] - running[periods])
-
-
-def days_outside_window(job: Job, days: Indices) -> Indices:
-    return np.asarray(np.maximum(np.maximum(job.earliest - days, days - job.latest), 0))
+def free_periods(
+    problem: CalendarProblem, stops: Sequence[Stop], periods: Sequence[Indices], soft: Collection[str] = ()
+) -> list[Indices]:
+    """For each stop, those of its periods from which it breaks no rule by itself, the `soft` ones apart."""
+    builder = RowBuilder(problem, stops, periods).with_rules()
+    barred = np.split(builder.finished().too_big_alone(soft), builder.edges[1:])
+    return [own[~barred[number]] for number, own in enumerate(periods)]
 
 
 def candidate_starts(problem: CalendarProblem, soft: Collection[str] = (), pad: int = 0) -> Starts:
     """The starts that each job could have alone. A soft window is widened by `pad` periods.
 
-    With soft limits, a start's cost is the periods that it spends in a blackout or outside its window.
+    With soft rules no start costs anything, since the search is then for the least change to them.
     """
-    periods, costs, step = [np.zeros(0, dtype=np.intp)], [np.zeros(0)], problem.grid.step
-    for job in problem.jobs:
-        free = window_periods(problem, job, pad if WINDOW in soft else 0)
-        free = free[~barred_periods(problem, job, free, soft)]
-        periods.append(free)
-        if soft:
-            blackout = problem.blackout[list(problem.units[job.unit].scopes)].max(axis=0)
-            outside = np.ceil(days_outside_window(job, free * step) / step)
-            costs.append(spanned(blackout, free, problem.grid.length(job.days)) + outside)
-        else:
-            costs.append(job.cost(free * float(step)))
-    owner = np.repeat(np.arange(len(problem.jobs)), [len(free) for free in periods[1:]])
-    return Starts(owner, np.concatenate(periods), np.concatenate(costs), len(problem.jobs))
+    stops = job_stops(problem)
+    windows = [window_periods(problem, stop, pad if Windows.name in soft else 0) for stop in stops]
+    periods = free_periods(problem, stops, windows, soft)
+    days = (own * float(problem.grid.step) + stop.offset for stop, own in zip(stops, periods, strict=True))
+    costs = np.concatenate([np.zeros(0), *(job.cost(own) for job, own in zip(problem.jobs, days, strict=True))])
+    job = np.repeat(np.arange(len(stops)), [len(own) for own in periods])
+    return Starts(job, np.concatenate([np.zeros(0, dtype=np.intp), *periods]), costs * (not soft), len(stops))

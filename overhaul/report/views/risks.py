@@ -12,7 +12,6 @@ from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import INTERRUPTED
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.results import level_title
-from overhaul.workflow.calendar.outlook import overrun_warnings
 from overhaul.workflow.plan.result import PlanResult
 
 _CLOSE = 0.01
@@ -29,7 +28,7 @@ def risks(result: PlanResult) -> list[str]:
     reworded: list[str] = []
     if calendar := result.calendar:
         found += _overdue(calendar)
-        reworded = overrun_warnings(calendar)
+        reworded = [notice.message for notice in calendar.notices if notice.code == "overrun"]
         reworded += [warning for warning in calendar.warnings if warning.startswith("Already overdue when")]
     found += found_in_figures(result)
     warnings = [warning for warning in result.warnings if not is_note(warning) and warning not in reworded]

@@ -3,66 +3,65 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from overhaul.data.errors import Findings, listing, quote
+from overhaul.data.notices import Notice
 from overhaul.models.calendar.derived_jobs import Cycle, derive_jobs, overdue_jobs
-from overhaul.models.calendar.problem import Job
-from overhaul.models.cycle.pricing import counts_of
-from overhaul.solvers.calendar import wording
-from overhaul.solvers.calendar.concluding import CalendarInput
+from overhaul.models.calendar.problem import CalendarProblem, Job
+from overhaul.models.calendar.rules.visits import Visits
 from overhaul.solvers.calendar.jobs.stages import earliest_for_urgent
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.calendar.naming import Unnamed, revision_names
 from overhaul.workflow.calendar.plant import Plant
+from overhaul.workflow.cycles import cycles_to_run
 
 
-@dataclass(frozen=True)
-class FixedJobs:
+class FixedJobs(NamedTuple):
     """The jobs of a plant, held to its machines' limits."""
 
-    given: CalendarInput
+    problem: CalendarProblem
+    warnings: list[str]
     conflicts: list[str]
     """Listed revisions whose windows open only after a limit is reached. They are marked urgent."""
     jobs_named: dict[str, int]
 
 
-def fixed_jobs(plant: Plant, clock: Clock) -> FixedJobs:
-    findings, calendar, cycles = Findings(), plant.calendar, None
+def fixed_jobs(plant: Plant, clock: Clock, *, cycles_given: bool) -> FixedJobs:
+    findings, calendar, fleet = Findings(), plant.calendar, plant.fleet
     findings.warn(*plant.warnings)
     if plant.cycles and not plant.cycles.types:
-        return FixedJobs(
-            CalendarInput(plant.fleet, calendar, plant.objective, {}, findings.warnings, plant.cycles), [], {}
-        )
+        return FixedJobs(calendar, findings.warnings, [], {})
+
     derived: list[Job] = []
     if plant.cycles:
-        cycles = {
-            cycle.type: Cycle(
-                replace(plant.types[cycle.type], horizon=cycle.horizon), tuple(counts_of(cycle.n).tolist())
-            )
-            for cycle in plant.cycles.types
-        }
+        to_run = cycles_to_run(plant.cycles, given=cycles_given)
+        cycles = {kind: Cycle(plant.types[kind], np.array(own.intervals)) for kind, own in to_run.items()}
         derived = _not_listed(plant, _derived(plant, cycles, clock, findings), cycles)
-        if others := [own.type for own in plant.cycles.types if own.advice and own.advice.action != "adopt-optimal"]:
-            findings.warn(
-                f"This calendar follows the optimal cycle of {listing(others)}, though the advice is not to adopt it. "
-                "Use --objective total to follow the advice."
-            )
-    if plant.fleet.has("limits") and not plant.fleet.tables["limits"].blank("stop_cost").all():
-        findings.warn("The stop_cost in the limits table counts only under --objective total.")
-    if plant.fleet.settings.follow or any(job.shares_stop for job in calendar.jobs):
-        findings.warn("The setting follow and the column shares_stop count only under --objective total.")
+        if others := [kind for kind, own in to_run.items() if own.cycle != "optimal"]:
+            text = f"The jobs of {listing(others)} follow the advised intervals, and not the optimal cycle."
+            findings.warn(Notice("follows-the-advice", text, "note"))
+    if fleet.has("limits") and not fleet.tables["limits"].blank("stop_cost").all():
+        findings.warn(
+            Notice("only-under-total", "The stop_cost in the limits table counts only under --objective total.")
+        )
+    if Visits.of(calendar):
+        text = "A visit_cost counts against the budgets, but only --objective total groups jobs to save visits."
+        findings.warn(Notice("only-under-total", text))
+    if fleet.settings.follow or any(job.shares_stop for job in calendar.jobs):
+        text = "The setting follow and the column shares_stop count only under --objective total."
+        findings.warn(Notice("only-under-total", text))
     jobs_named: dict[str, int] = {}
     if plant.previous:
         revisions = [Unnamed(job.unit, plant.machines[job.unit].rank_of(job.level), job.wished) for job in derived]
         names, jobs_named = revision_names(plant, revisions)
         derived = [replace(job, name=name) for job, name in zip(derived, names, strict=True)]
     jobs, conflicts = _held_to_limits(plant, [*calendar.jobs, *derived])
-    given = CalendarInput(plant.fleet, replace(calendar, jobs=jobs), plant.objective, cycles, findings.warnings)
-    return FixedJobs(given, conflicts, jobs_named)
+    return FixedJobs(replace(calendar, jobs=jobs), findings.warnings, conflicts, jobs_named)
 
 
 def _derived(plant: Plant, cycles: dict[str, Cycle], clock: Clock, findings: Findings) -> Sequence[Job]:
@@ -111,7 +110,8 @@ def _held_to_limits(plant: Plant, jobs: list[Job]) -> tuple[tuple[Job, ...], lis
         # A table of listed jobs alone need not hold the small revisions, so a large one does not answer for them.
         ranks = range(lowest if plant.derives_jobs else rank, rank + 1)
         deadline, due_rank = min((machine.last_day_within_limits(own, None), own) for own in ranks)
-        first_start = math.ceil(max(job.earliest, 0) / grid.step) * grid.step
+        offset = plant.calendar.offset(job)
+        first_start = math.ceil((max(job.earliest, 0) - offset) / grid.step) * grid.step + offset
         if deadline >= first_start:
             jobs[index] = replace(job, latest=min(job.latest, deadline))
             continue
@@ -119,21 +119,21 @@ def _held_to_limits(plant: Plant, jobs: list[Job]) -> tuple[tuple[Job, ...], lis
         if deadline >= 0:
             conflicts.append(
                 f"{plant.calendar.units[job.unit].name} reaches the limit of its {machine.title(due_rank)} on "
-                f"{wording.day(grid.date(deadline))}, before job {quote(job.name)} may start. Move the job's earliest "
+                f"{grid.in_words(deadline)}, before job {quote(job.name)} may start. Move the job's earliest "
                 "date, correct the unit's age or history, or accept the overrun with --allow-overrun."
             )
     return tuple(jobs), conflicts
 
 
-def without_limits(plant: Plant, given: CalendarInput) -> CalendarInput:
+def without_limits(plant: Plant, problem: CalendarProblem) -> CalendarProblem:
     """The listed jobs in their own windows. Those that a limit would have hurried go first."""
     jobs = [
         replace(listed, urgent=held.urgent or held.latest < listed.latest)
-        for listed, held in zip(plant.calendar.jobs, given.problem.jobs, strict=True)
+        for listed, held in zip(plant.calendar.jobs, problem.jobs, strict=True)
     ]
     unlimited = {"max_interval": math.inf, "max_starts": None, "max_days": None}
     levels = {
         kind: {number: level._replace(**unlimited) for number, level in own.items()}  # type: ignore[arg-type]
-        for kind, own in given.problem.levels.items()
+        for kind, own in problem.levels.items()
     }
-    return replace(given, problem=replace(given.problem, jobs=tuple(jobs), levels=levels))
+    return replace(problem, jobs=tuple(jobs), levels=levels)

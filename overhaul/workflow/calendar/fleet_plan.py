@@ -1,124 +1,82 @@
-"""The input of the `total` objective: what wear costs for each type, and what the previous plan asks."""
+"""The problem of the `total` objective: what wear and stops cost, and what the previous plan asks."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from overhaul.data.errors import Findings, Problem, quote
+from overhaul.data.errors import Findings, quote
+from overhaul.data.notices import Notice
+from overhaul.data.table import Floats
 from overhaul.models.calendar.ageing import daily_values
-from overhaul.models.calendar.commitments import revision_job
-from overhaul.models.calendar.costs import Outage, plan_cost
+from overhaul.models.calendar.costs import plan_cost
 from overhaul.models.calendar.machine import TIME, Machine
-from overhaul.models.calendar.problem import CalendarProblem, MissedRevision, PreviousDate
-from overhaul.models.calendar.stops import stop_for, together
-from overhaul.models.calendar.wear import Wear
+from overhaul.models.calendar.problem import CalendarProblem, MissedRevision, Outage, PreviousDate
+from overhaul.models.calendar.stops import revision_job, stop_for, together
 from overhaul.solvers.calendar.records import CalendarJob, FollowedCycle
-from overhaul.solvers.calendar.total_solve import TotalInput
-from overhaul.solvers.cycle.result import TypeCycle
 from overhaul.solvers.results import level_number
 from overhaul.workflow.calendar.choices import CalendarChoices
+from overhaul.workflow.calendar.followed_cycles import followed_cycles, wear_of_units
 from overhaul.workflow.calendar.plant import Plant
 
-_LONGEST_YEARS = 200
-"""Where no limit bounds an interval."""
 _MERGE_SHARE = 0.25
 """A missed revision need not be made up if the next of its level or higher is within this share of its interval."""
 
 
-def total_input(
+def fleet_problem(
     plant: Plant, choices: CalendarChoices, *, cycles_given: bool
-) -> tuple[TotalInput, tuple[FollowedCycle, ...]]:
+) -> tuple[CalendarProblem, list[str], tuple[FollowedCycle, ...]]:
+    """The problem, its warnings, and the cycles that it follows."""
     fleet, calendar, findings = plant.fleet, plant.calendar, Findings()
-    of_type = {unit.type: own for unit, own in zip(calendar.units, plant.machines, strict=True) if own.levels}
-    follows = _followed_cycles(plant, of_type, choices.followed(fleet), findings, cycles_given=cycles_given)
+    follows = followed_cycles(plant, choices.followed(fleet), findings, cycles_given=cycles_given)
     for kind in dict.fromkeys(unit.type for unit in calendar.units):
-        if fleet.has("levels") and kind not in of_type:
-            findings.warn(f"Type {quote(kind)} has no levels, so its units get no revisions.")
+        if fleet.has("levels") and not calendar.levels.get(kind):
+            findings.warn(Notice("no-levels", f"Type {quote(kind)} has no levels, so its units get no revisions."))
     findings.raise_if_any()
-    wear = {kind: _wear(plant, kind, machine, follows.get(kind)) for kind, machine in of_type.items()}
     problem = replace(
         calendar,
-        machines=plant.machines,
-        wear=[wear.get(unit.type) for unit in calendar.units],
-        stop_prices=daily_values(fleet, calendar.grid, "stop_cost", np.zeros(len(calendar.units))),
+        machines=[
+            _reaching(own, follows.get(unit.type)) for unit, own in zip(calendar.units, plant.machines, strict=True)
+        ],
+        stop_prices=_stop_prices(plant),
         allow_overrun=choices.allow_overrun,
     )
+    intervals = {kind: own.intervals for kind, own in follows.items()}
+    problem = replace(
+        problem, wear=wear_of_units(plant, problem, intervals, with_laws=choices.followed(fleet) != "limits")
+    )
     if plant.previous:
-        promises, debts = list(_promises(plant)), list(_debts(plant))
-        problem = replace(problem, previous_dates=promises, missed=debts, change_cost=plant.previous.change_cost)
-    return TotalInput(fleet, problem, [*plant.warnings, *findings.warnings]), tuple(follows.values())
+        dates, missed = list(_previous_dates(plant)), list(_missed_revisions(plant))
+        problem = replace(problem, previous_dates=dates, missed=missed, change_cost=plant.previous.change_cost)
+    return problem, [*plant.warnings, *findings.warnings], tuple(follows.values())
 
 
-def _wear(plant: Plant, kind: str, machine: Machine, followed: FollowedCycle | None) -> Wear:
-    longest = np.minimum.accumulate(machine.limits[::-1, TIME])[::-1]
-    return Wear(
-        level_costs=[level.cost for level in machine.levels],
-        longest=np.minimum(longest, _LONGEST_YEARS * plant.fleet.settings.time_per_year).tolist(),
-        components=plant.components.get(kind),
-        followed=followed.intervals if followed else None,
-    )
+def _reaching(machine: Machine, followed: FollowedCycle | None) -> Machine:
+    """A `horizon` stands in for the general revision's limit, but must not cut short the interval that is followed."""
+    if not followed or machine.levels[-1].max_interval < np.inf or followed.intervals[-1] <= machine.limits[-1, TIME]:
+        return machine
+    limits = machine.limits.copy()
+    limits[-1, TIME] = followed.intervals[-1]
+    return replace(machine, limits=limits)
 
 
-def _followed_cycles(
-    plant: Plant, machines: dict[str, Machine], follow: str, findings: Findings, *, cycles_given: bool
-) -> dict[str, FollowedCycle]:
-    if follow == "current":
-        return {kind: _current_cycle(plant, kind, machine, findings) for kind, machine in machines.items()}
-    cycles = plant.cycles.types if plant.cycles else ()
-    budget_binds = bool(plant.cycles and plant.cycles.budget and plant.cycles.budget.binding)
-    found = (
-        _followed_cycle(cycle, follow, given=cycles_given, budget_binds=budget_binds)
-        for cycle in cycles
-        if cycle.type in machines
-    )
-    return {followed.type: followed for followed in found if followed}
-
-
-def _current_cycle(plant: Plant, kind: str, machine: Machine, findings: Findings) -> FollowedCycle:
-    *lower, general = (level.current_interval for level in machine.levels)
-    horizons = dict(plant.fleet.tables["types"].each("type", "horizon")) if plant.fleet.has("types") else {}
-    intervals = [*lower, general or horizons.get(kind)]
-    for rank in (rank for rank, interval in enumerate(intervals) if not interval):
-        message = f"the {machine.title(rank)} of type {quote(kind)} has no current_interval to follow"
-        findings.add(Problem(message, "Give today's interval for each level, the general one too.", "levels"))
-    return FollowedCycle(kind, "current", tuple(interval or 0.0 for interval in intervals), "you asked for it")
-
-
-def _followed_cycle(cycle: TypeCycle, follow: str, *, given: bool, budget_binds: bool) -> FollowedCycle | None:
-    """None for a type that is planned for its least expected cost."""
-
-    def optimal(reason: str) -> FollowedCycle:
-        return FollowedCycle(cycle.type, "optimal", (*cycle.intervals, cycle.horizon), reason)
-
-    def advised(reason: str) -> FollowedCycle:
-        if cycle.advice is None or cycle.advice.action == "adopt-optimal":
-            return optimal(reason)
-        intervals = (*cycle.advice.intervals, cycle.advice.horizon)
-        return FollowedCycle(cycle.type, "current" if cycle.advice.action == "keep" else "cautious", intervals, reason)
-
-    if follow:
-        return optimal("you asked for it") if follow == "optimal" else advised("you asked for the cautious cycle")
-    if given:
-        return optimal("you gave these cycles")
-    if cycle.confidence and cycle.confidence.verdict == "not-shown":
-        return advised(
-            "the evidence does not show that a larger change saves money"
-            if cycle.confidence.cautious
-            else "the evidence does not show that a change saves money"
-        )
-    for limit in cycle.limits:
-        if limit.binding and limit.limit in ("max_failures", "min_availability"):
-            return optimal(f"its {limit.limit} holds the cycle")
-    return optimal("the budget holds the cycle") if budget_binds else None
+def _stop_prices(plant: Plant) -> Floats:
+    """[unit, day]. A day on which a train still stands for earlier work costs nothing more."""
+    calendar = plant.calendar
+    prices = daily_values(plant.fleet, calendar.grid, "stop_cost", np.zeros(len(calendar.units)))
+    for stop, day in calendar.begun if prices.flags.writeable else ():
+        if train := calendar.units[stop.unit].train:
+            prices[calendar.trains[train], : max(int(calendar.stop_ends(stop, day)), 0)] = 0.0
+    return prices
 
 
 def _rank(plant: Plant, job: CalendarJob) -> int:
     return plant.machines[plant.unit_numbers[job.unit]].rank_of(level_number(job.level))
 
 
-def _promises(plant: Plant) -> Iterator[PreviousDate]:
+def _previous_dates(plant: Plant) -> Iterator[PreviousDate]:
     assert plant.previous
     listed = {job.name: number for number, job in enumerate(plant.calendar.jobs)}
     for job in plant.previous.open_jobs:
@@ -128,7 +86,7 @@ def _promises(plant: Plant) -> Iterator[PreviousDate]:
             yield PreviousDate(plant.unit_numbers[job.unit], _rank(plant, job), listed.get(job.job), period, frozen)
 
 
-def _debts(plant: Plant) -> Iterator[MissedRevision]:
+def _missed_revisions(plant: Plant) -> Iterator[MissedRevision]:
     """A missed revision is made up before the next one of its level or higher, unless that comes soon."""
     previous, grid = plant.previous, plant.calendar.grid
     assert previous
@@ -147,38 +105,31 @@ def _debts(plant: Plant) -> Iterator[MissedRevision]:
             yield MissedRevision(plant.unit_numbers[missed.unit], rank, max(int(before) // grid.step, 1))
 
 
-def cost_of_keeping(plant: Plant, problem: CalendarProblem, new_jobs: Sequence[CalendarJob]) -> float:
-    """The total with the previous plan's open jobs on their old dates, and missed ones on the first day.
+def cost_of_keeping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> float:
+    return plan_cost(problem, kept_outages(plant, problem, outages)).total
+
+
+def kept_outages(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> list[Outage]:
+    """The previous plan's open jobs on their old dates, and missed ones on the first day.
 
     The new plan supplies what the old one could not know: listed jobs that are new, and the time after its end.
     """
-    previous, calendar = plant.previous, plant.calendar
+    previous, grid = plant.previous, problem.grid
     assert previous
-    listed = {job.name: number for number, job in enumerate(calendar.jobs)}
+    listed = {job.name: number for number, job in enumerate(problem.jobs)}
     known, old_units = {job.job for job in previous.open_jobs}, {state.unit for state in previous.result.units}
-    unknown = [
-        job
-        for job in new_jobs
-        if job.job not in known
-        and (
-            job.job in listed
-            or (job.start and job.start > previous.result.end)
-            or (old_units and job.unit not in old_units)
-        )
-    ]
     stops = defaultdict(list)
-    for job in (*previous.open_jobs, *unknown):
-        day, unit = max(previous.day_of(job), 0), plant.unit_numbers.get(job.unit)
-        if unit is None or day > calendar.grid.last_day:
+    for old in previous.open_jobs:
+        day, unit = max(previous.day_of(old), 0), plant.unit_numbers.get(old.unit)
+        if unit is None or day > grid.last_day:
             continue
-        if job.job in listed:
-            stops[unit, day].append(stop_for(problem, calendar.jobs[listed[job.job]], (listed[job.job],)))
-        elif (rank := _rank(plant, job)) >= 0:
-            stops[unit, day].append(stop_for(problem, revision_job(calendar, unit, plant.machines[unit], rank), ()))
-    outages = []
-    for (_, day), own in stops.items():
-        stop, *guests = sorted(own, key=lambda stop: -stop.rank)
-        for guest in guests:
-            stop = together(stop, guest)
-        outages.append(Outage(stop, day))
-    return plan_cost(problem, outages).total
+        if old.job in listed:
+            stops[unit, day].append(stop_for(problem, problem.jobs[listed[old.job]], listed[old.job]))
+        elif (rank := _rank(plant, old)) >= 0:
+            stops[unit, day].append(stop_for(problem, revision_job(problem, unit, rank)))
+    for stop, day in outages:
+        is_new = grid.date(day) > previous.result.end or (old_units and problem.units[stop.unit].name not in old_units)
+        for job in stop.work:
+            if job.name not in known and (is_new or job.name in listed):
+                stops[stop.unit, day].append(stop_for(problem, job, listed.get(job.name)))
+    return [Outage(reduce(together, sorted(own, key=lambda stop: -stop.rank)), day) for (_, day), own in stops.items()]

@@ -10,7 +10,7 @@ from overhaul.data.errors import Findings, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.schema import GENERAL
-from overhaul.models.calendar.building import calendar_problem
+from overhaul.models.calendar.building import WITHOUT_LAWS, calendar_problem
 from overhaul.models.calendar.commitments import after_history
 from overhaul.models.calendar.history import PastRevision, assumption_warnings, machines, past_revisions
 from overhaul.models.calendar.machine import Machine
@@ -63,18 +63,19 @@ def survey(
     objective: str,
     cycles: CycleResult | None,
     deadline: float = math.inf,
+    look_ahead: int = 0,
 ) -> Plant:
     """Check that the fleet has all that the calendar needs. Cycles are optimised if needed and not given."""
     fleet, findings = fitted.fleet, Findings()
     as_planned = _as_planned(fleet, choices, findings)
-    calendar = calendar_problem(as_planned, objective, findings)
+    calendar = calendar_problem(as_planned, objective, findings, look_ahead)
     meters = read_meters(fleet, findings)
     history = [done for done in past_revisions(fleet, calendar, meters, {}, findings) if done.level]
     findings.raise_if_any()
 
     derives = fleet.derives_jobs or (objective == "total" and fleet.has("levels"))
     types: list[CycleProblem] = []
-    if derives and objective == "total" and choices.followed(fleet) == "current":
+    if derives and objective == "total" and choices.followed(fleet) in WITHOUT_LAWS:
         cycles, types = None, _types_with_laws(fitted, findings)
     elif derives:
         cycles = supporting_cycles(fitted, cycles, deadline)
@@ -84,11 +85,12 @@ def survey(
         cycles = None
     optimal = {cycle.type: cycle.intervals for cycle in (cycles.types if cycles else ())}
     fleet_machines = machines(fleet, calendar, meters, history, optimal, horizon_is_limit=objective == "total")
+    calendar = replace(calendar, machines=fleet_machines)
 
     previous = None
     if choices.previous:
         previous, calendar, history = follow_up(choices, calendar, fleet_machines, history, optimal)
-    calendar = after_history(_without_jobs_done(calendar, history, findings), fleet_machines, history)
+    calendar = after_history(_without_jobs_done(calendar, history, findings), history)
     by_name = {problem.name: problem for problem in types}
     plant = Plant(fleet, objective, calendar, fleet_machines, cycles, by_name, previous, derives, findings.warnings)
     findings.warn(*assumption_warnings(calendar, fleet_machines, plant.watched_units))

@@ -1,35 +1,41 @@
 """`schedule` and `build_calendar_model`: one way in for every objective."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
 from overhaul.models.algebra import Model, Term
-from overhaul.solvers.calendar.concluding import calendar_result
+from overhaul.models.calendar.problem import CalendarProblem
 from overhaul.solvers.calendar.fleet.open_model import open_total
+from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.calendar.jobs.open_model import open_calendar
 from overhaul.solvers.calendar.records import FollowedCycle
+from overhaul.solvers.calendar.remedies import SECONDS_PER_REMEDY
 from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.calendar.solve import solve_calendar as solve_fixed_jobs
-from overhaul.solvers.calendar.total_solve import MOST_PERIODS, TotalInput, solve_total, total_result
-from overhaul.solvers.clock import Clock
+from overhaul.solvers.calendar.searches import MOST_PERIODS
+from overhaul.solvers.calendar.shorter_periods import shorter_periods
+from overhaul.solvers.calendar.solution import Solution
+from overhaul.solvers.calendar.solve import solve_calendar as solve_problem
+from overhaul.solvers.clock import INTERRUPTED, Clock, deadline_in, running_until
 from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.results import level_number
-from overhaul.solvers.settings import SolverSettings
+from overhaul.solvers.settings import SolverSettings, recorded
+from overhaul.workflow.calendar.calendar_result import calendar_result, with_names
 from overhaul.workflow.calendar.changes import with_changes
 from overhaul.workflow.calendar.choices import CalendarChoices
-from overhaul.workflow.calendar.fixed_jobs import FixedJobs, fixed_jobs, without_limits
-from overhaul.workflow.calendar.fleet_plan import cost_of_keeping, total_input
+from overhaul.workflow.calendar.fixed_jobs import fixed_jobs, without_limits
+from overhaul.workflow.calendar.fleet_plan import cost_of_keeping, fleet_problem
 from overhaul.workflow.calendar.keeping_dates import cost_of_previous_dates, near_previous, without_change_costs
-from overhaul.workflow.calendar.naming import Unnamed, revision_names
-from overhaul.workflow.calendar.outlook import overrun_warnings, overruns, with_outlook
+from overhaul.workflow.calendar.machine_states import overruns
 from overhaul.workflow.calendar.plant import Plant, survey
 from overhaul.workflow.fitted_fleet import FittedFleet
 
-GAVE_WAY = (
+GAVE_WAY = Notice(
+    "objective-gave-way",
     "No calendar fits the cycle's own jobs into their tolerance and the limits, "
-    "so revisions and dates are chosen freely, as with --objective total."
+    "so revisions and dates are chosen freely, as with --objective total.",
 )
 
 
@@ -40,9 +46,13 @@ class PreparedCalendar:
     fitted: FittedFleet
     choices: CalendarChoices
     plant: Plant
-    work: TotalInput | FixedJobs
+    problem: CalendarProblem
+    warnings: list[str]
     cycles_given: bool
     follows: tuple[FollowedCycle, ...] = ()
+    conflicts: Sequence[str] = ()
+    """Listed revisions whose windows open only after a limit is reached. They are marked urgent."""
+    jobs_named: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def fleet(self) -> Fleet:
@@ -52,16 +62,9 @@ class PreparedCalendar:
     def objective(self) -> str:
         return self.plant.objective
 
-    @property
-    def warnings(self) -> list[str]:
-        return self.work.warnings if isinstance(self.work, TotalInput) else self.work.given.warnings
-
     def without_caches(self) -> "PreparedCalendar":
         """For a timed run, which must not gain from an earlier one."""
-        if isinstance(self.work, TotalInput):
-            return replace(self, work=replace(self.work, problem=replace(self.work.problem)))
-        given = replace(self.work.given, problem=replace(self.work.given.problem))
-        return replace(self, work=replace(self.work, given=given))
+        return replace(self, problem=replace(self.problem))
 
 
 def prepare_calendar(
@@ -73,98 +76,93 @@ def prepare_calendar(
     cycles_given: bool = False,
 ) -> PreparedCalendar:
     """`cycles_given` says that the cycles are the caller's own choice, and so are to be followed."""
-    plant = survey(fitted, choices, choices.objective_for(fitted.fleet), cycles, clock.deadline)
-    if plant.objective != "total":
-        return PreparedCalendar(fitted, choices, plant, fixed_jobs(plant, clock), cycles_given)
-    given, follows = total_input(plant, choices, cycles_given=cycles_given)
-    return PreparedCalendar(fitted, choices, plant, given, cycles_given, follows)
+    objective = choices.objective_for(fitted.fleet)
+    plant = survey(fitted, choices, objective, cycles, clock.deadline)
+    if objective != "total":
+        problem, warnings, conflicts, jobs_named = fixed_jobs(plant, clock, cycles_given=cycles_given)
+        return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, (), conflicts, jobs_named)
+    if days := round(365.25 * (plant.fleet.settings.look_ahead or 0)):
+        plant = survey(fitted, choices, objective, plant.cycles, clock.deadline, days)
+    problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
+    return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, follows)
 
 
 def solve_calendar(prepared: PreparedCalendar, settings: SolverSettings, clock: Clock) -> CalendarResult:
-    work, plant = prepared.work, prepared.plant
-    if isinstance(work, TotalInput):
-        if plant.cycles and not plant.cycles.types:
-            return _finished(
-                prepared, total_result(work, settings, clock, plant.cycles.status, message=plant.cycles.message)
-            )
-        return _finished(prepared, solve_total(work, settings, clock))
-    total_is_possible = bool(plant.cycles and plant.cycles.types) and plant.calendar.grid.periods <= MOST_PERIODS
-    may_give_way = prepared.choices.objective is None and total_is_possible
-    result = _solve_fixed_jobs(prepared, work, settings, clock, with_remedies=not may_give_way)
-    if may_give_way and (result.status == "infeasible" or _passes_a_limit(plant, result)):
-        choices = replace(prepared.choices, objective="total")
-        total = prepare_calendar(prepared.fitted, choices, clock, plant.cycles, cycles_given=prepared.cycles_given)
-        freely = solve_calendar(total, settings, clock)
-        if freely.objective is not None:
-            return replace(freely, warnings=(GAVE_WAY, *freely.warnings))
-        if result.objective is None:
-            return replace(freely, unplaced=result.unplaced)
-    return _finished(prepared, result)
+    plant = prepared.plant
+    if plant.cycles and not plant.cycles.types:
+        solution = Solution(prepared.problem, plant.cycles.status, message=plant.cycles.message)
+    elif prepared.problem.chooses_revisions:
+        solution = solve_problem(prepared.problem, settings, clock)
+    else:
+        total_is_possible = bool(plant.cycles) and plant.calendar.grid.periods <= MOST_PERIODS
+        may_give_way = prepared.choices.objective is None and total_is_possible
+        solution = _solve_fixed_jobs(prepared, settings, clock, with_remedies=not may_give_way)
+        if may_give_way and (solution.status == "infeasible" or _passes_a_limit(plant, solution)):
+            choices = replace(prepared.choices, objective="total")
+            total = prepare_calendar(prepared.fitted, choices, clock, plant.cycles, cycles_given=prepared.cycles_given)
+            freely = solve_calendar(total, settings, clock)
+            if freely.objective is not None:
+                return replace(freely, warnings=(GAVE_WAY, *freely.warnings))
+            if solution.outages is None:
+                return replace(freely, unplaced=finished(prepared, solution, settings, clock).unplaced)
+    return finished(prepared, solution, settings, clock)
 
 
-def _passes_a_limit(plant: Plant, result: CalendarResult) -> bool:
+def _passes_a_limit(plant: Plant, solution: Solution) -> bool:
     """Whether it passes one that is not already passed. An overdue unit may pass more while it waits."""
-    for overrun in overruns(plant, result.jobs) if result.objective is not None else ():
+    for overrun in overruns(plant, solution.problem, solution.outages) if solution.outages is not None else ():
         if overrun.until is None or not plant.machines[plant.unit_numbers[overrun.unit]].overdue_ranks:
             return True
     return False
 
 
 def _solve_fixed_jobs(
-    prepared: PreparedCalendar, work: FixedJobs, settings: SolverSettings, clock: Clock, *, with_remedies: bool
-) -> CalendarResult:
+    prepared: PreparedCalendar, settings: SolverSettings, clock: Clock, *, with_remedies: bool
+) -> Solution:
     """Each attempt asks less than the one before: frozen dates give way first, and then, if allowed, the limits."""
     plant, choices = prepared.plant, prepared.choices
-    if work.conflicts and not choices.allow_overrun:
-        return calendar_result(work.given, settings, clock, "infeasible", message="\n".join(work.conflicts))
-    attempts = [near_previous(plant, work.given, frozen=False)]
+    if prepared.conflicts and not choices.allow_overrun:
+        return Solution(prepared.problem, "infeasible", message="\n".join(prepared.conflicts))
+    attempts = [near_previous(plant, prepared.problem, frozen=False)]
     if choices.freeze:
-        attempts.insert(0, near_previous(plant, work.given, frozen=True))
+        attempts.insert(0, near_previous(plant, prepared.problem, frozen=True))
     if choices.allow_overrun and not plant.derives_jobs:
-        attempts.append(without_limits(plant, work.given))
-    for given in attempts:
-        result = solve_fixed_jobs(given, settings, clock, with_remedies=with_remedies and given is attempts[-1])
-        frozen_too_late = (
-            choices.freeze and given is attempts[0] and plant.derives_jobs and _passes_a_limit(plant, result)
-        )
-        if result.status != "infeasible" and not frozen_too_late:
-            break
-    return without_change_costs(result, work.given) if plant.previous and plant.objective == "cost" else result
+        attempts.append(without_limits(plant, prepared.problem))
+    for problem in attempts:
+        solution = solve_problem(problem, settings, clock, with_remedies=with_remedies and problem is attempts[-1])
+        is_frozen = choices.freeze and problem is attempts[0]
+        if solution.status != "infeasible" and not (
+            is_frozen and plant.derives_jobs and _passes_a_limit(plant, solution)
+        ):
+            return solution
+    if with_remedies and (line := shorter_periods(plant.fleet, problem, settings, clock.within(SECONDS_PER_REMEDY))):
+        return replace(solution, message=f"{solution.message}\n{line}")
+    return solution
 
 
-def _finished(prepared: PreparedCalendar, result: CalendarResult) -> CalendarResult:
-    """With names for the revisions, and all that is said of any calendar."""
-    plant, work, choices = prepared.plant, prepared.work, prepared.choices
-    kept = None
-    if isinstance(work, FixedJobs):
-        jobs_named = work.jobs_named
-        if plant.previous and plant.objective == "cost" and result.jobs:
-            kept = cost_of_previous_dates(plant, work.given, result)
-    else:
-        result, jobs_named = _with_revisions_named(plant, result)
-        if plant.previous and result.objective is not None:
-            kept = cost_of_keeping(plant, work.problem, result.jobs)
-    result = with_changes(plant, with_outlook(plant, result, jobs_named), kept)
-    used = {
+def finished(
+    prepared: PreparedCalendar, solution: Solution, settings: SolverSettings, clock: Clock, *, with_reasons: bool = True
+) -> CalendarResult:
+    """The result, beside the previous plan if there is one. Reasons need a calendar that keeps the rules."""
+    plant, choices, previous = prepared.plant, prepared.choices, prepared.plant.previous
+    used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {
+        "objective": plant.objective,
         "follow": choices.followed(plant.fleet) or None,
         "allow_overrun": choices.allow_overrun,
-        "freeze": plant.previous.freeze if plant.previous else None,
-        "change_cost": plant.previous.change_cost if plant.previous else None,
+        "freeze": previous.freeze if previous else None,
+        "change_cost": previous.change_cost if previous else None,
     }
-    warnings = [*result.warnings, *overrun_warnings(result)]
-    return replace(result, follows=prepared.follows, settings={**result.settings, **used}, warnings=tuple(warnings))
-
-
-def _with_revisions_named(plant: Plant, result: CalendarResult) -> tuple[CalendarResult, dict[str, int]]:
-    revisions = []
-    for job in (job for job in result.jobs if not job.job and job.start):
-        unit = plant.unit_numbers[job.unit]
-        rank = plant.machines[unit].rank_of(level_number(job.level))
-        revisions.append(Unnamed(unit, rank, ((job.start or result.start) - result.start).days))
-    names, jobs_named = revision_names(plant, revisions)
-    unused = iter(names)
-    jobs = tuple(job if job.job else replace(job, job=next(unused)) for job in result.jobs)
-    return replace(result, jobs=jobs), jobs_named
+    jobs_named, kept = prepared.jobs_named, None
+    if prepared.problem.chooses_revisions:
+        solution, jobs_named = with_names(plant, solution)
+    warnings = [*prepared.warnings, *([INTERRUPTED] if clock.interrupt.is_set() else [])]
+    result = calendar_result(plant, solution, used, warnings, jobs_named, with_reasons=with_reasons)
+    if previous and solution.outages is not None and plant.objective == "total":
+        kept = cost_of_keeping(plant, solution.problem, solution.outages)
+    elif previous and solution.outages and plant.objective == "cost":
+        result = without_change_costs(result, prepared.problem)
+        kept = cost_of_previous_dates(plant, prepared.problem, result)
+    return with_changes(plant, replace(result, follows=prepared.follows), kept)
 
 
 @dataclass(frozen=True)
@@ -179,17 +177,18 @@ class _OpenModel:
         return self.inner.objective
 
     def solve(self, settings: SolverSettings) -> CalendarResult:
-        return _finished(self.prepared, self.inner.solve(settings))
+        with running_until(deadline_in(settings.time_limit)) as clock:
+            return finished(self.prepared, self.inner.solve(settings), settings, clock)
 
 
 def open_model(prepared: PreparedCalendar) -> Model:
     """The Pyomo model of the calendar. Raises `DataError` if it is plain that there can be none."""
-    work, cycles = prepared.work, prepared.plant.cycles
-    conflicts = work.conflicts if isinstance(work, FixedJobs) and not prepared.choices.allow_overrun else []
+    problem, cycles = prepared.problem, prepared.plant.cycles
+    conflicts = () if prepared.choices.allow_overrun else prepared.conflicts
     if cycles and not cycles.types:
         conflicts = [cycles.message or ""]
     if conflicts:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts))
-    model = open_calendar(work.given) if isinstance(work, FixedJobs) else open_total(work)
+    model = open_total(problem) if problem.chooses_revisions else open_calendar(problem)
     model._overhaul = _OpenModel(prepared, model._overhaul)
     return model

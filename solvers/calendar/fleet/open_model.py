@@ -6,19 +6,14 @@ from pathlib import Path
 from ....data.errors import DataError, Problem
 from ....models.algebra import Model, Term
 from ....models.calendar.fleet.milp import TotalMilp
+from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, deadline_in, running_until
 from ...settings import SolverSettings
 from ..incumbent import Incumbent
-from ..result import CalendarResult
-from ..total_solve import (
-    TotalInput,
-    checked_network,
-    checked_result,
-    conflicts_of_listed_jobs,
-    goal_of,
-    total_result,
-    whole_model,
-)
+from ..jobs.stages import checked_starts
+from ..remedies import evident_conflicts
+from ..searches import checked_network, fleet_outages, goal_of, whole_model
+from ..solution import Solution, checked_solution
 from .arcs import ArcSolver
 from .search import Goal, Search
 from .stages import Outcome, least_lateness
@@ -28,12 +23,12 @@ from .stages import Outcome, least_lateness
 class OpenTotal:
     """What `solve_model` needs beside the Pyomo model."""
 
-    given: TotalInput
+    problem: CalendarProblem
     milp: TotalMilp
     lateness_proved: bool
     objective: Term
 
-    def solve(self, settings: SolverSettings) -> CalendarResult:
+    def solve(self, settings: SolverSettings) -> Solution:
         network, aim = self.milp.network, self.milp.aim
         with running_until(deadline_in(settings.time_limit)) as clock:
             solver = ArcSolver(self.milp)
@@ -51,19 +46,19 @@ class OpenTotal:
                 best = Incumbent(answer.plan, bound=max(ours.bound, answer.bound), work=ours.work + answer.work)
             if best.infeasible:
                 message = "No calendar meets the limits and your constraints together."
-                if any(machine.overdue_ranks for machine in self.given.problem.machines):
+                if any(machine.overdue_ranks for machine in self.problem.machines):
                     message += " Overdue units keep their earliest starts, so your constraints may not hold them back."
-                return total_result(self.given, settings, clock, "infeasible", message=message, solver=best.work)
+                return Solution(self.problem, "infeasible", message=message, work=best.work)
             outcome = Outcome(network, replace(best, bound=best.bound / aim.cost_weight), self.lateness_proved)
-            return checked_result(self.given, network, outcome, settings, clock)
+            return checked_solution(self.problem, fleet_outages(outcome), settings)
 
 
-def open_total(given: TotalInput) -> Model:
-    conflicts = conflicts_of_listed_jobs(given.problem)
-    network = checked_network(given.problem)
+def open_total(problem: CalendarProblem) -> Model:
+    conflicts = evident_conflicts(problem, checked_starts(problem))
+    network = checked_network(problem)
     if conflicts or not network.owners:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts or ["there is no job to plan"]))
     first = least_lateness(network, Goal(), SolverSettings(), Clock())
     milp = whole_model(first.network)
-    milp.model._overhaul = OpenTotal(given, milp, first.lateness_proved, milp.model.objective.expr)
+    milp.model._overhaul = OpenTotal(problem, milp, first.lateness_proved, milp.model.objective.expr)
     return milp.model

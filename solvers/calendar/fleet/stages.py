@@ -7,8 +7,8 @@ import numpy as np
 
 from ....models.calendar.fleet.aim import Aim
 from ....models.calendar.fleet.network import Network, Schedule
+from ....models.calendar.fleet.rows import LATENESS
 from ....models.calendar.fleet.stretches import MOVED_FROZEN_JOB
-from ....models.calendar.rows import LATENESS
 from ...clock import Clock
 from ...settings import SolverSettings
 from ..incumbent import Incumbent

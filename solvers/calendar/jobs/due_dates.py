@@ -6,7 +6,7 @@ Of two starts, a job prefers the one that costs less, and then the one nearer it
 import numpy as np
 
 from ....data.table import Floats, Indices
-from ....models.calendar.check import objective_value
+from ....models.calendar.costs import objective_value
 from ....models.calendar.jobs.usage import Usage
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock

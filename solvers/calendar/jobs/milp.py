@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.check import objective_value
+from ....models.calendar.costs import objective_value
 from ....models.calendar.jobs.milp import CalendarMilp
 from ...clock import Clock, announce
 from ...highs.matrices import Matrices, Outcome, Stop

@@ -13,13 +13,14 @@ from ....models.algebra import Model, Term
 from ....models.calendar.jobs.limits import shared_limits
 from ....models.calendar.jobs.milp import CalendarMilp
 from ....models.calendar.jobs.starts import Starts
+from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, deadline_in, running_until
 from ...highs.matrices import Matrices, Outcome
 from ...settings import SolverSettings, without_options_in_money
-from ..concluding import CalendarInput, calendar_result, checked_result
 from ..incumbent import Incumbent
 from ..remedies import evident_conflicts
-from ..result import CalendarResult
+from ..searches import with_outages
+from ..solution import Solution, checked_solution
 from .milp import Search
 from .stages import WHOLE_PERIOD, checked_starts, earliest_for_urgent, evident_bound, place
 
@@ -28,11 +29,11 @@ from .stages import WHOLE_PERIOD, checked_starts, earliest_for_urgent, evident_b
 class OpenCalendar:
     """What `solve_model` needs to solve a calendar's model, and to price its answer."""
 
-    given: CalendarInput
+    problem: CalendarProblem
     milp: CalendarMilp
     objective: Term
 
-    def solve(self, settings: SolverSettings) -> CalendarResult:
+    def solve(self, settings: SolverSettings) -> Solution:
         """Solve the model as it now is, and load the answer into its variables."""
         with running_until(deadline_in(settings.time_limit)) as clock, ExitStack() as undo:
             if self.milp.squares:
@@ -42,12 +43,12 @@ class OpenCalendar:
                 best = self._with_longer_delay(settings, clock, undo)
             if best.infeasible:
                 message = "No calendar meets the limits and your constraints together."
-                return calendar_result(self.given, settings, clock, "infeasible", message=message, solver=best.work)
-            return checked_result(self.given, best, settings, clock)
+                return Solution(self.problem, "infeasible", message=message, work=best.work)
+            return checked_solution(self.problem, with_outages(self.problem, best), settings)
 
     def _searched(self, settings: SolverSettings, clock: Clock) -> Incumbent[Indices]:
         search = Search(self.milp, settings, clock, time.perf_counter())
-        search.raise_bound(evident_bound(self.given.problem, self.milp.usage, self.given.objective))
+        search.raise_bound(evident_bound(self.problem, self.milp.usage, self.problem.objective))
         if self.milp.squares:
             self._begin_from_our_own_best(search)
         search.run(guided=False)
@@ -60,11 +61,11 @@ class OpenCalendar:
         That problem allows all that the caller's does, so its bound holds. Its calendar counts only if it meets every
         row of the caller's.
         """
-        problem, starts = self.given.problem, self._starts_left_by_fixing()
+        problem, starts = self.problem, self._starts_left_by_fixing()
         if starts.stranded or any(job.urgent for job in problem.jobs):
             return
         settings, clock = replace(search.settings, write_model=None), search.clock.within(search.clock.left / 2)
-        ours = place(problem, starts, self.given.objective, settings, clock)
+        ours = place(problem, starts, self.problem.objective, settings, clock)
         search.offer(ours.plan)
         search.raise_bound(ours.bound)
 
@@ -95,23 +96,22 @@ class OpenCalendar:
             undo.callback(model.objective.activate)
             model.add_component("_delay", pyo.Objective(expr=model.overdue_first.body))
             undo.callback(model.del_component, "_delay")
-            matrices = Matrices(model, magnitude=self.given.problem.grid.periods)
+            matrices = Matrices(model, magnitude=self.problem.grid.periods)
         return matrices.solve(without_options_in_money(settings), clock.within(clock.left / 2), gap=0.0)
 
 
-def open_calendar(given: CalendarInput) -> Model:
+def open_calendar(problem: CalendarProblem) -> Model:
     """The Pyomo model. Raises `DataError` if there is no job, or one that fits nowhere."""
-    problem = given.problem
     starts = checked_starts(problem)
-    conflicts = [given.no_cycles.message or ""] if given.no_cycles else evident_conflicts(problem, starts)
+    conflicts = evident_conflicts(problem, starts)
     if not conflicts and not problem.jobs:
         conflicts = ["no job falls inside the calendar"]
     if conflicts:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts))
-    milp = CalendarMilp(problem, shared_limits(problem, starts, given.objective), given.objective)
+    milp = CalendarMilp(problem, shared_limits(problem, starts, problem.objective), problem.objective)
     if any(job.urgent for job in problem.jobs):
         urgent = earliest_for_urgent(problem, SolverSettings(), Clock(), alone=False)
         if urgent.plan is not None:
             milp.limit_delay(round(urgent.value))
-    milp.model._overhaul = OpenCalendar(given, milp, milp.model.objective.expr)
+    milp.model._overhaul = OpenCalendar(problem, milp, milp.model.objective.expr)
     return milp.model

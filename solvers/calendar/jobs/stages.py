@@ -13,7 +13,7 @@ import numpy as np
 
 from ....data.errors import DataError, Problem
 from ....data.table import Indices
-from ....models.calendar.check import objective_value
+from ....models.calendar.costs import objective_value
 from ....models.calendar.jobs.limits import shared_limits
 from ....models.calendar.jobs.milp import CHANGE, DELAY, CalendarMilp
 from ....models.calendar.jobs.squares import unchanged_squares

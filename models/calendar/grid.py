@@ -1,0 +1,54 @@
+"""The calendar's days and periods."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from ...data.table import Floats, Indices
+
+DAY_ROUNDING = 1e-9
+"""So that a downtime of exactly a week, converted from hours, takes no eighth day."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The days that are planned, in periods of `step` days."""
+
+    start: date
+    last_day: int
+    step: int
+    look_ahead: int = 0
+    """How many of these days lie past the dataset's `end`."""
+
+    @property
+    def periods(self) -> int:
+        return self.last_day // self.step + 1
+
+    @property
+    def end_day(self) -> int:
+        """The dataset's `end`: the last day of the calendar that is issued."""
+        return self.last_day - self.look_ahead
+
+    def date(self, day: float) -> date:
+        days = min(max(int(day), 1 - self.start.toordinal()), date.max.toordinal() - self.start.toordinal())
+        return self.start + timedelta(days)
+
+    def dates(self, days: Indices) -> Floats:
+        return np.asarray(np.datetime64(self.start, "D") + days)
+
+    def length(self, days: float) -> int:
+        """The periods that so many days occupy, from the beginning of one."""
+        return max(math.ceil(days / self.step - DAY_ROUNDING), 1)
+
+    def touched(self, first_day: int, last_day: int) -> slice:
+        """The periods that hold any of these days."""
+        return slice(max(first_day // self.step, 0), max(last_day // self.step + 1, 0))
+
+    def in_words(self, day: float) -> str:
+        when = self.date(day)
+        return f"{when.day} {when:%B %Y}"
+
+    def span_in_words(self, first_day: int, last_day: int) -> str:
+        return f"from {self.in_words(first_day)} to {self.in_words(last_day)}"

@@ -1,0 +1,171 @@
+"""The rows of the limits table as days of the calendar: repeated every year, and carried on past its end."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import Findings, row_list
+from ...data.fleet import Fleet
+from ...data.notices import Notice
+from ...data.schema import LIMITING_COLUMNS, TABLES, Kind
+from ...data.table import Floats, Indices
+from .grid import Grid
+from .problem import CalendarProblem, Scope
+
+NO_END = 10**7
+"""A last day that no calendar reaches."""
+A_YEAR = 358
+"""Days. A plant's year may begin and end with a period."""
+_A_MONTH = 31
+
+
+class LimitRow(NamedTuple):
+    """What one row says of one kind of limit, from day `first` to day `last`."""
+
+    scope: Scope
+    first: int
+    last: int
+    value: float
+    overrides: bool
+    line: int
+    """Its row in the file."""
+    assumed: bool = False
+    """Whether the table does not say this, and it only carries a row on past the end."""
+
+    @property
+    def days(self) -> slice:
+        return slice(max(self.first, 0), max(self.last + 1, 0))
+
+
+def limit_rows(fleet: Fleet, grid: Grid, column: str, resource: str = "") -> list[LimitRow]:
+    """Those with a value in this column, in the table's order. The column `available` is read for one resource."""
+    if not fleet.has("limits"):
+        return []
+    table = fleet.tables["limits"]
+    given = ~table.blank(column)
+    if TABLES["limits"][column].kind is Kind.FLAG:
+        # A row that overrides, and sets no amount, lifts a blackout or a day off.
+        sets_nothing = np.all([table.blank(name) for name in {*LIMITING_COLUMNS, "visit_cost"}], axis=0)
+        sets_nothing &= (table["blackout"] == 0) & (table["day_off"] == 0)
+        given = (table[column] > 0) | (sets_nothing & (table["overrides"] > 0))
+    if resource:
+        given = given & table.labels("resource").among([resource])
+    if not given.any():
+        return []
+    rows, repeating = [], set()
+    cells = table.each("station", "unit", "from", "to", column, "overrides", "repeats")
+    for wanted, line, values in zip(given.tolist(), table.rows.tolist(), cells, strict=True):
+        if wanted:
+            station, unit, from_date, to_date, value, overrides, repeats = values
+            last = NO_END if to_date is None else (to_date - grid.start).days
+            rows.append(LimitRow(Scope(station, unit), (from_date - grid.start).days, last, value, overrides > 0, line))
+            if repeats and to_date is not None:
+                repeating.add(line)
+    going_on = _going_on([row for row in rows if row.line not in repeating], grid) if grid.look_ahead else set()
+    found: list[LimitRow] = []
+    for row in rows:
+        found.append(row)
+        if row.line in repeating:
+            found += _repeats(row, grid, years=1)
+        elif row.line in going_on and column == "budget":
+            found += _later_budgets(row, grid, fleet.settings.inflation)
+        elif row.line in going_on:
+            found.append(row._replace(first=row.last + 1, last=NO_END, assumed=True))
+    return [row for row in found if row.first <= grid.last_day and row.last >= 0]
+
+
+def months_later(grid: Grid, day: int, months: int) -> int:
+    return int(((pd.Timestamp(grid.date(day)) + pd.DateOffset(months=months)).date() - grid.start).days)
+
+
+def _repeats(row: LimitRow, grid: Grid, years: int) -> Iterator[LimitRow]:
+    """The same dates, every so many years."""
+    for months in count(12 * years, 12 * years):
+        first, after = months_later(grid, row.first, months), months_later(grid, row.last + 1, months)
+        if first > grid.last_day:
+            return
+        yield row._replace(first=first, last=after - 1)
+
+
+def _going_on(rows: Sequence[LimitRow], grid: Grid) -> set[int]:
+    """The lines of each scope's last rows, if they reach the last month and cover a year or the whole calendar."""
+    long_rows = defaultdict(list)
+    for row in rows:
+        is_long = row.last - row.first >= A_YEAR or row.first < grid.step
+        if is_long and row.last > grid.end_day - _A_MONTH and not row.overrides:
+            long_rows[row.scope].append(row)
+    lines: set[int] = set()
+    for own in long_rows.values():
+        last = max(row.last for row in own)
+        lines.update(row.line for row in own if last - _A_MONTH < row.last < grid.last_day)
+    return lines
+
+
+def _later_budgets(row: LimitRow, grid: Grid, inflation: float) -> Iterator[LimitRow]:
+    """The same budget again and again, with the same worth. One for whole years keeps its dates."""
+    length = row.last + 1 - row.first
+    years = round(length / 365.25)
+    if years and months_later(grid, row.first, 12 * years) == row.last + 1:
+        later = list(_repeats(row, grid, years))
+    else:
+        firsts = range(row.last + 1, grid.last_day + 1, length)
+        later = [row._replace(first=first, last=first + length - 1) for first in firsts]
+    for own in later:
+        years_on = round((own.first - row.first) / 365.25)
+        yield own._replace(value=row.value * (1 + inflation) ** years_on, assumed=True)
+
+
+def by_scope(problem: CalendarProblem, rows: Sequence[LimitRow]) -> dict[int, list[LimitRow]]:
+    """By the scope's number in the problem."""
+    numbers, found = {scope: number for number, scope in enumerate(problem.scopes)}, defaultdict(list)
+    for row in rows:
+        found[numbers[row.scope]].append(row)
+    return dict(sorted(found.items()))
+
+
+def daily_ceiling(grid: Grid, rows: Sequence[LimitRow]) -> Floats:
+    """[day]: the least value of one scope's rows, or that of the last which overrides. Infinite without any."""
+    ceiling = np.full(grid.periods * grid.step, np.inf)
+    for row in sorted(rows, key=lambda row: row.overrides):
+        ceiling[row.days] = row.value if row.overrides else np.minimum(ceiling[row.days], row.value)
+    return ceiling
+
+
+def ceilings(problem: CalendarProblem, rows: Sequence[LimitRow], findings: Findings, what: str = "") -> Floats:
+    """[scope, period]: the least that these rows allow on any of the period's days.
+
+    With `what`, the column's name, a row that another always undercuts draws a warning.
+    """
+    grid = problem.grid
+    found, idle = np.full((len(problem.scopes), grid.periods), np.inf), set()
+    for scope, own in by_scope(problem, rows).items():
+        daily = daily_ceiling(grid, own)
+        found[scope] = daily.reshape(grid.periods, grid.step).min(axis=1)
+        plain = daily_ceiling(grid, [row for row in own if not row.overrides])
+        working = {row.line for row in own if row.overrides or (plain[row.days] >= row.value).any()}
+        idle |= {row.line for row in own} - working
+    if what and idle:
+        findings.warn(without_effect(what, sorted(idle)))
+    return found
+
+
+def without_effect(what: str, lines: Sequence[int]) -> Notice:
+    return Notice(
+        "limit-without-effect",
+        f"In the limits table, the value of {what} in {row_list(lines)} has no effect, since a stricter row holds on "
+        "all its days. To replace the other rows on those days, put yes in the column overrides.",
+    )
+
+
+def floors(problem: CalendarProblem, rows: Sequence[LimitRow], findings: Findings, what: str = "") -> Floats:
+    """[scope, period]: the most that these rows ask on any of the period's days. Minus infinity without any."""
+    return -ceilings(problem, [row._replace(value=-row.value) for row in rows], findings, what)
+
+
+def flagged_days(grid: Grid, rows: Sequence[LimitRow]) -> Indices:
+    """The days on which one scope's rows of a yes-or-no column say yes."""
+    return np.flatnonzero(daily_ceiling(grid, [row._replace(value=-row.value) for row in rows]) < 0)

@@ -1,0 +1,113 @@
+"""The jobs and visits that start on a budget's days cost no more than it, in the money of their year."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....data.errors import Findings
+from ....data.fleet import Fleet
+from ....data.table import Indices, Mask
+from ..limit_rows import NO_END, LimitRow, by_scope, limit_rows, without_effect
+from ..money import price_level
+from ..problem import AMOUNT_TOLERANCE, CalendarProblem, Outage, Payment
+from ..rows import RowBuilder
+from .rule import Breach, Rule
+from .visits import Visits, visits_of
+
+
+class Budget(NamedTuple):
+    """A cap on what starts in a scope from day `first` to day `last`."""
+
+    scope: int
+    row: LimitRow
+    replaced_by: Sequence[LimitRow]
+    """The rows that override it on their days."""
+
+    def counts(self, days: Indices) -> Mask:
+        counted = (self.row.first <= days) & (days <= self.row.last)
+        for other in self.replaced_by:
+            counted &= (days < other.first) | (other.last < days)
+        return np.asarray(counted)
+
+    def sum_of(self, problem: CalendarProblem, payments: Sequence[Payment]) -> float:
+        """Of those that count against it."""
+        own = [payment for payment in payments if self.scope in problem.units[payment.unit].scopes]
+        counted = self.counts(np.array([payment.day for payment in own], dtype=np.intp))
+        return math.fsum(np.array([payment.amount for payment in own])[counted].tolist())
+
+    def covers(self, problem: CalendarProblem, scope: int) -> bool:
+        """Whether it pays for the visits to a scope."""
+        return all(self.scope in problem.units[unit].scopes for unit in problem.members[scope])
+
+
+@dataclass(frozen=True, eq=False)
+class Budgets(Rule):
+    """For each budget:  sum of the prices of the stops and visits that start on its days  <=  what is left of it"""
+
+    name, obstacle, remedy, order = "budget", "the budget", "a larger budget", 4
+
+    budgets: Sequence[Budget]
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        budgets, idle = [], set()
+        for scope, rows in by_scope(problem, limit_rows(fleet, problem.grid, "budget")).items():
+            for row in rows:
+                stronger = [own for own in rows if (own.overrides, own.line) > (row.overrides, row.line)]
+                stronger = [own for own in stronger if own.overrides]
+                if not any(own.first <= row.first and row.last <= own.last for own in stronger):
+                    budgets.append(Budget(scope, row, stronger))
+                around = (own for own in rows if own.first <= row.first and row.last <= own.last)
+                if not (row.overrides or row.assumed) and any(own.value < row.value for own in around):
+                    idle.add(row.line)
+        if idle:
+            findings.warn(without_effect("budget", sorted(idle)))
+        return cls(sorted(budgets, key=lambda budget: (budget.row.line, budget.row.first))) if budgets else None
+
+    def can_bind(self, problem: CalendarProblem) -> bool:
+        return problem.chooses_revisions or any(job.price for job in problem.jobs) or bool(Visits.of(problem))
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        problem, visits = rows.problem, Visits.of(rows.problem)
+        days = np.arange(problem.grid.periods * problem.grid.step)
+        level = price_level(problem, days)
+        for number, budget in enumerate(self.budgets, 1):
+            share = budget.counts(days) * level
+            terms = ((stop, rows.stops[stop].price * share[rows.days(stop)]) for stop in rows.in_scope(budget.scope))
+            paid_visits = [
+                (visits.begins(rows, scope), visits.new_prices(problem, scope) * share[problem.period_days])
+                for scope in (visits.prices if visits else ())
+                if visits and budget.covers(problem, scope)
+            ]
+            left = max(budget.row.value - budget.sum_of(problem, problem.payments), 0.0)
+            obstacle = f"the budget{problem.scopes[budget.scope].place}"
+            if len(self.budgets) > 1:
+                obstacle += f" for {problem.grid.date((budget.row.first + min(budget.row.last, days[-1])) / 2).year}"
+            rows.single(str(number), left, terms, paid_visits, scope=budget.scope, obstacle=obstacle)
+
+    def planned(self, problem: CalendarProblem, outages: Sequence[Outage]) -> list[float]:
+        """[budget]: what these outages take of it."""
+        levels = price_level(problem, np.array([day for _, day in outages], dtype=np.intp)).tolist()
+        jobs = [Payment(stop.unit, day, stop.price * level) for (stop, day), level in zip(outages, levels, strict=True)]
+        visits = []
+        for visit in visits_of(problem, outages):
+            day, unit = visit.periods.start * problem.grid.step, problem.members[visit.scope][0]
+            visits.append((visit.scope, Payment(unit, day, visit.cost * float(price_level(problem, day)))))
+        return [
+            budget.sum_of(problem, [*jobs, *(paid for scope, paid in visits if budget.covers(problem, scope))])
+            for budget in self.budgets
+        ]
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        for budget, planned in zip(self.budgets, self.planned(problem, outages), strict=True):
+            row, needed = budget.row, planned + budget.sum_of(problem, problem.payments)
+            if planned and needed > row.value + 2 * AMOUNT_TOLERANCE * needed:
+                last = min(row.last, problem.grid.last_day) if row.last >= NO_END else row.last
+                where = f"{row.scope.place} {problem.grid.span_in_words(row.first, last)}"
+                needed = math.ceil(round(needed * 100, 3)) / 100
+                message = f"The work costs {needed:,.12g} against a budget of {row.value:,.12g}{where}."
+                change = f"a budget of {needed:,.12g} in place of {row.value:,.12g}{where}"
+                yield Breach(self.name, (), row.first, last, message, change)

@@ -1,0 +1,76 @@
+"""Where the revisions are chosen, they keep the maker's limits and `min_interval`. The machines' paths do this."""
+
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import numpy as np
+
+from ....data.errors import Findings
+from ....data.fleet import Fleet
+from ..machine import COUNTS, LIMIT_TOLERANCE, TIME
+from ..problem import CalendarProblem, Outage
+from ..rows import RowBuilder
+from ..stops import revisions_by_unit
+from .rule import Breach, Rule
+
+
+class MachineLimits(Rule):
+    """Between two revisions of a level or higher, no `max_interval`, `max_starts` or `max_days` is passed."""
+
+    name, obstacle, order = "overrun", "its limits", 11
+    has_rows = False
+    remedy = "--allow-overrun, which runs machines past their limits"
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        return cls() if problem.chooses_revisions else None
+
+    def can_bind(self, problem: CalendarProblem) -> bool:
+        return not problem.allow_overrun and any(np.isfinite(machine.limits).any() for machine in problem.machines)
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        """None: a stretch that would pass a limit is in no path."""
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        """A limit that runs out only after the calendar's end is trouble for a later plan, and no breach."""
+        grid = problem.grid
+        for unit, revisions in enumerate(() if problem.allow_overrun else revisions_by_unit(problem, outages)):
+            machine = problem.machines[unit]
+            for overrun in filter(machine.is_avoidable, machine.overruns(revisions)):
+                if (first_day := machine.first_day_past(overrun)) > grid.end_day:
+                    continue
+                (stretch, count), last_day = overrun, min(overrun.stretch.end_day, grid.last_day)
+                change = (
+                    f"{problem.units[unit].name} passes the {COUNTS[count]} limit of its "
+                    f"{machine.title(stretch.rank)}, {machine.limits[stretch.rank, count]:,.0f}, "
+                    f"and reaches {np.ceil(stretch.after[count]):,.0f} by {grid.in_words(last_day)}"
+                )
+                yield Breach(self.name, (unit,), first_day, last_day, f"{change}.", change)
+
+
+class MinInterval(Rule):
+    """Two revisions of a machine are at least `min_interval` apart, unless it is overdue."""
+
+    name, obstacle, remedy, order = "min_interval", "its min_interval", "a shorter min_interval", 10
+    has_rows = False
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        return cls() if problem.chooses_revisions else None
+
+    def can_bind(self, problem: CalendarProblem) -> bool:
+        return any(machine.min_interval for machine in problem.machines)
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        """None: a stretch that is too short is in no path."""
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
+            machine, name = problem.machines[unit], problem.units[unit].name
+            for stretch in machine.stretches(revisions) if machine.min_interval else ():
+                excused = stretch.rank > 0 or stretch.to_end or (stretch.from_past and machine.overdue_ranks)
+                if not excused and stretch.after[TIME] < machine.min_interval * (1 - 2 * LIMIT_TOLERANCE):
+                    age, when = f"{np.floor(stretch.after[TIME]):,.0f}", problem.grid.in_words(stretch.end_day)
+                    message = f"{name} is revised on {when} after only {age}, which is below its min_interval."
+                    change = f"a min_interval of {age} for {name}'s revision on {when}"
+                    yield Breach(self.name, (unit,), stretch.end_day, stretch.end_day, message, change)

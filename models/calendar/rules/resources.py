@@ -1,0 +1,85 @@
+"""No more of a resource, such as a crane or a spare engine, is in use than there is."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ....data.errors import Findings, listing, quote
+from ....data.fleet import Fleet
+from ....data.notices import Notice
+from ....data.table import Floats
+from ..limit_rows import ceilings, limit_rows
+from ..problem import CalendarProblem, Outage
+from ..rows import Need, RowBuilder
+from .rule import Breach, Rule, Use, load_of, shortages
+
+
+@dataclass(frozen=True, eq=False)
+class Resources(Rule):
+    """For each resource, scope and period:  sum of the amounts that jobs hold then  <=  available"""
+
+    name, obstacle, remedy, order = "resources", "a resource", "more resources", 3
+
+    available: Mapping[str, Floats]
+    """For each resource, [scope, period]; infinite where there is no limit."""
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        names = fleet.tables["limits"].labels("resource").given if fleet.has("limits") else []
+        rows = {name: limit_rows(fleet, problem.grid, "available", name) for name in names}
+        available = {name: ceilings(problem, own, findings, "available") for name, own in rows.items()}
+        return cls(available) if available else None
+
+    def can_bind(self, problem: CalendarProblem) -> bool:
+        return problem.chooses_revisions or any(job.holds for job in problem.jobs)
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        problem = rows.problem
+        for resource, available in self.available.items():
+            left = np.maximum(available - load_of(problem, _uses(problem, problem.begun, resource)), 0.0)
+            for scope in np.flatnonzero(np.isfinite(left).any(axis=1)).tolist():
+                name, needs = f"{resource}, {problem.scopes[scope].label}", _needs(rows, scope, resource)
+                rows.each_period(name, left[scope], needs, scope=scope, obstacle=f"the {resource}")
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        for resource, available in self.available.items():
+            begun = load_of(problem, _uses(problem, problem.begun, resource))
+            for short in shortages(problem, _uses(problem, outages, resource), begun, available):
+                more = f"{short.amount:.10g} more of {quote(resource)}"
+                yield short.breach(self, f"The work needs {more}", more)
+
+    def notices(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
+        for resource, available in self.available.items():
+            jobs = []
+            for job, periods, _ in _uses(problem, outages, resource):
+                issued = slice(periods.start, min(periods.stop, problem.end_day // problem.grid.step + 1))
+                if np.isinf(available[list(problem.units[job.unit].scopes), issued]).all(axis=0).any():
+                    jobs.append(problem.label(job))
+            if jobs:
+                yield Notice(
+                    "resource-without-limit",
+                    f"No row of the limits table says how many of {quote(resource)} there are on all the days of "
+                    f"{listing(jobs)}, so it is taken to be unlimited then. Add a row for those days, with 0 if there "
+                    "is none.",
+                )
+
+
+def _needs(rows: RowBuilder, scope: int, resource: str) -> Iterator[Need]:
+    for number in rows.in_scope(scope):
+        stop = rows.stops[number]
+        for job in stop.work:
+            for hold in (hold for hold in job.holds if hold.resource == resource):
+                held = rows.problem.grid.length(stop.offset + hold.days) if hold.days else rows.length(number, [job])
+                yield Need(number, (hold.amount,), held)
+
+
+def _uses(problem: CalendarProblem, outages: Iterable[Outage], resource: str) -> list[Use]:
+    return [
+        Use(job, problem.periods_until(day, day + hold.days if hold.days else problem.ends(job, day)), (hold.amount,))
+        for stop, day in outages
+        for job in stop.work
+        for hold in job.holds
+        if hold.resource == resource
+    ]

@@ -1,0 +1,103 @@
+"""A contractor's visit is paid once for each unbroken run of periods with work in its scope."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....data.errors import Findings, Problem
+from ....data.fleet import Fleet
+from ....data.table import Floats, Indices
+from ..limit_rows import by_scope, limit_rows
+from ..problem import CalendarProblem, Outage
+from ..rows import Need, RowBuilder
+from .rule import Breach, Rule
+
+_MOST_UNITS = 200
+"""In one scope. Its rows grow as the square of their number."""
+
+
+class Visit(NamedTuple):
+    """One run of periods with work, and what it costs in today's money."""
+
+    scope: int
+    periods: range
+    cost: float
+    outages: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Visits(Rule):
+    """For each scope, period and machine:  it starts work - all work in the period before  <=  a visit begins"""
+
+    name, obstacle = "visits", "a visit"
+
+    prices: Mapping[int, Floats]
+    """By scope, [period]: what a visit costs that begins then."""
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        prices = {}
+        for scope, own in by_scope(problem, limit_rows(fleet, problem.grid, "visit_cost")).items():
+            daily = np.zeros(problem.grid.last_day + 1)
+            for row in sorted(own, key=lambda row: row.overrides):
+                daily[row.days] = row.value + (0.0 if row.overrides else daily[row.days])
+            prices[scope] = daily[problem.period_days]
+            if len(problem.members[scope]) > _MOST_UNITS:
+                message, remedy = f"a visit can be to at most {_MOST_UNITS} units", "Give a row for each station."
+                findings.add(Problem(message, remedy, fleet.tables["limits"].file, own[0].line, "visit_cost"))
+        return cls(prices) if prices else None
+
+    def new_prices(self, problem: CalendarProblem, scope: int) -> Floats:
+        """[period]: as `prices`, but work that joins a visit which is still under way pays nothing."""
+        ends = (problem.periods_of(own).stop for own in problem.begun if scope in problem.units[own.stop.unit].scopes)
+        free_from = max(ends, default=0)
+        return np.where((np.arange(problem.grid.periods) <= free_from) & (free_from > 0), 0.0, self.prices[scope])
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        for scope in self.prices if rows.problem.chooses_revisions else ():
+            self.begins(rows, scope)
+
+    def begins(self, rows: RowBuilder, scope: int) -> Indices:
+        """[period]: the indicator that is 1 if a visit begins in it."""
+        problem, key = rows.problem, ("visit", scope)
+        if key not in rows.indicators_of:
+            before = [Need(stop, (-1.0,), rows.length(stop), delay=1) for stop in rows.in_scope(scope)]
+            starting = ([Need(stop, (1.0,), 1) for stop in rows.of_unit[unit]] for unit in problem.members[scope])
+            costs = self.new_prices(problem, scope) * problem.chooses_revisions
+            rows.indicator(
+                key, f"visit {problem.scopes[scope].label}", [own + before for own in starting if own], costs
+            )
+        return rows.indicators_of[key]
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        """A visit forbids nothing by itself. It counts in the budgets and in the plan's cost."""
+        return iter(())
+
+    def shared(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[tuple[int, str]]:
+        for visit in visits_of(problem, outages):
+            if visit.cost and len(visit.outages) > 1:
+                yield from ((own, f"to share a visit{problem.scopes[visit.scope].place}") for own in visit.outages)
+
+
+def visits_of(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Visit]:
+    """The visits of a finished calendar, by scope and date."""
+    if (rule := Visits.of(problem)) is None:
+        return []
+    in_scope = defaultdict(list)
+    for number in sorted(range(len(outages)), key=lambda number: outages[number].day):
+        for scope in problem.units[outages[number].stop.unit].scopes:
+            in_scope[scope].append(number)
+    visits: list[Visit] = []
+    for scope in rule.prices:
+        prices = rule.new_prices(problem, scope)
+        for number in in_scope[scope]:
+            periods, last = problem.periods_of(outages[number]), visits[-1] if visits else None
+            if last and last.scope == scope and periods.start <= last.periods.stop:
+                longer = range(last.periods.start, max(last.periods.stop, periods.stop))
+                visits[-1] = last._replace(periods=longer, outages=[*last.outages, number])
+            else:
+                visits.append(Visit(scope, periods, float(prices[periods.start]), [number]))
+    return visits

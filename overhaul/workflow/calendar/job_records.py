@@ -1,0 +1,131 @@
+"""A calendar's jobs, periods and blackouts as the rows of a result."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from overhaul.data.fleet import level_name
+from overhaul.models.calendar.costs import stop_costs
+from overhaul.models.calendar.grid import DAY_ROUNDING
+from overhaul.models.calendar.machine import TIME, Revision
+from overhaul.models.calendar.money import price_level
+from overhaul.models.calendar.problem import FLEET, CalendarProblem, Job, Outage
+from overhaul.models.calendar.rules.blackouts import Blackouts
+from overhaul.models.calendar.rules.crews import Crews, crew_uses
+from overhaul.models.calendar.rules.demand import stopped_capacity
+from overhaul.models.calendar.rules.rule import Use, load_of
+from overhaul.models.calendar.stops import revisions_by_unit
+from overhaul.solvers.calendar.reasons import Dating
+from overhaul.solvers.calendar.records import Blackout, CalendarJob, PeriodLoad
+from overhaul.solvers.results import finite
+
+
+def job_records(
+    problem: CalendarProblem, outages: Sequence[Outage], datings: Sequence[Dating | None]
+) -> list[CalendarJob]:
+    """The problem's own jobs in their order, and then the revisions that were chosen, by unit and date."""
+    revisions, found = revisions_by_unit(problem, outages), []
+    for (stop, day), dating, stopped in zip(outages, datings, stop_costs(problem, outages), strict=True):
+        numbers = [None] * (len(stop.work) - len(stop.jobs)) + list(stop.jobs)
+        for place, (number, job) in enumerate(zip(numbers, stop.work, strict=True)):
+            record = _dated(problem, job, day, revisions[stop.unit])
+            if dating:
+                record = _explained(problem, record, dating, chosen=number is None)
+            if problem.chooses_revisions:  # the first job of a stop bears its cost
+                record = replace(record, stop_cost=0.0 if place else stopped * float(price_level(problem, day)))
+            if place:
+                record = replace(record, reason="it shares a revision's stop")
+            found.append(((1, stop.unit, day) if number is None else (0, number, day), record))
+    return [record for _, record in sorted(found, key=lambda pair: pair[0])]
+
+
+def undated(problem: CalendarProblem, job: Job) -> CalendarJob:
+    grid, unit = problem.grid, problem.units[job.unit]
+    level = problem.levels.get(unit.type, {}).get(job.level or 0)
+    return CalendarJob(
+        job=job.name,
+        unit=unit.name,
+        type=unit.type,
+        station=unit.station,
+        level=level_name(job.level),
+        name=level.name if level else "",
+        start=None,
+        end=None,
+        due=None if job.due is None else grid.date(job.due),
+        shift_days=None,
+        cost=None,
+        overdue=job.overdue,
+        earliest=grid.date(job.earliest),
+        latest=grid.date(job.latest),
+        days=job.days,
+        crew=job.crew,
+        shift_cost=job.shift_cost,
+        position=job.position,
+        price=job.price,
+        price_today=job.price,
+        listed=bool(job.listed_as),
+        crew_by_period=" ".join(f"{crews:.12g}" for crews in job.crew_by_period),
+        shares_stop=job.shares_stop,
+        pauses=job.pauses,
+        train=unit.train,
+    )
+
+
+def _dated(problem: CalendarProblem, job: Job, day: int, revisions: Sequence[Revision]) -> CalendarJob:
+    machine, ages = problem.machines[job.unit], {}
+    if machine.levels:
+        ages["age"] = float(machine.counts_on(day, len(machine.levels) - 1, revisions)[TIME])
+    if machine.levels and job.level is not None:
+        rank = machine.rank_of(job.level)
+        ages["level_age"] = float(machine.counts_on(day, rank, revisions)[TIME])
+    return replace(
+        undated(problem, job),
+        start=problem.grid.date(day),
+        end=problem.grid.date(max(math.ceil(problem.ends(job, day) - DAY_ROUNDING) - 1, day)),
+        shift_days=None if job.due is None else day - job.due,
+        cost=float(job.cost(np.array([float(day)]))[0]),
+        price=job.price * float(price_level(problem, day)),
+        age=ages.get("age"),
+        level_age=ages.get("level_age"),
+        level_limit=finite(machine.limits[rank, TIME]) if "level_age" in ages else None,
+    )
+
+
+def _explained(problem: CalendarProblem, record: CalendarJob, dating: Dating, *, chosen: bool) -> CalendarJob:
+    """A revision that was `chosen` has no due date or window but what its neighbours and limits give it."""
+    grid = problem.grid
+    record = replace(record, reason=dating.reason, held_by=dating.obstacle, overdue=record.overdue or dating.overdue)
+    if not chosen or record.start is None:
+        return record
+    due = grid.date(dating.best_day)
+    return replace(
+        record,
+        due=due,
+        shift_days=(record.start - due).days,
+        cost=dating.extra_cost,
+        earliest=grid.date(dating.earliest),
+        latest=grid.date(dating.latest),
+    )
+
+
+def period_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[PeriodLoad]:
+    stops = load_of(problem, (Use(outage.stop.work[0], problem.periods_of(outage)) for outage in outages))
+    used, stopped = load_of(problem, crew_uses(problem, outages)), stopped_capacity(problem, outages)
+    crews = rule.left(problem)[FLEET] if (rule := Crews.of(problem)) else np.full(problem.grid.periods, np.inf)
+    columns = (stops[FLEET], used[FLEET], crews, stopped[FLEET], (problem.margin - stopped).min(axis=0))
+    for day, (jobs, busy, most, down, reserve) in zip(
+        problem.period_days, np.column_stack(columns).tolist(), strict=True
+    ):
+        if day <= problem.end_day:
+            yield PeriodLoad(problem.grid.date(day), int(jobs), busy, finite(most), down, finite(reserve))
+
+
+def blackout_records(problem: CalendarProblem) -> Iterator[Blackout]:
+    if rule := Blackouts.of(problem):
+        grid, closed = problem.grid, rule.closed & (problem.period_days <= problem.end_day)
+        scopes, edges = np.nonzero(np.diff(closed, prepend=False, append=False))
+        for scope, first, after in zip(scopes[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True):
+            station, unit = problem.scopes[scope]
+            yield Blackout(station, grid.date(first * grid.step), grid.date(after * grid.step - 1), unit)

@@ -1,0 +1,155 @@
+"""What would happen if one outage of a finished calendar moved to another period, while all others stay."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.table import Floats, Indices, Mask
+from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
+from ...models.calendar.money import start_costs
+from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage
+from ...models.calendar.rows import INDICATOR, NO_INDICATOR, TOLERANCE, RowBuilder
+from ...models.calendar.stops import outage_in, revisions_by_unit
+
+SAME_COST = 1e-9
+"""As a share of the amounts that are compared."""
+
+
+class OwnOptions(NamedTuple):
+    """The periods that an outage could have without passing another revision of its unit. Arrays are [option]."""
+
+    periods: Indices
+    costs: Floats
+    """Of the stop, and of the wear before and after it. What it could share with other units is left out."""
+    limits: dict[str, Mask]
+    """The machine's own limits that would be passed, or passed further, each in a few words."""
+    is_late: bool
+    """Whether, where it is, it comes after a limit has been passed."""
+
+
+def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Revision]) -> OwnOptions:
+    """Under `total`. `revisions` are all those of the outage's unit."""
+    (stop, day), grid, machine = outage, problem.grid, problem.machines[outage.stop.unit]
+    others = [own for own in revisions if own.day != day] if stop.rank != NO_RANK else []
+    first = max((own.day // grid.step + 1 for own in others if own.day < day), default=0)
+    last = min((own.day // grid.step for own in others if own.day > day), default=grid.periods)
+    days = problem.period_days[first:last] + stop.offset
+    days = days[(days <= grid.last_day) | (days == day)]
+    costs, here, limits, is_late = start_costs(problem, stop, days), day // grid.step - first, {}, False
+    for rank in range(stop.rank + 1):
+        wear = problem.wear[stop.unit]
+        assert wear is not None
+        before = max((own.day for own in others if own.rank >= rank and own.day < day), default=None)
+        after = min((own.day for own in others if own.rank >= rank and own.day > day), default=None)
+        since = machine.clock[days] + (machine.past[rank] if before is None else -machine.clock[before])
+        until = machine.clock[machine.days if after is None else after] - machine.clock[days]
+        costs += wear.cost(rank, np.array([since[:, TIME], until[:, TIME]])).sum(axis=0)
+        if after is None:
+            costs += wear.life_used(rank, until[:, TIME])
+        most = machine.limits[rank] * (1 + 2 * LIMIT_TOLERANCE)
+        passed = (since > np.maximum(most, since[here])) | (until > np.maximum(most, until[here]))
+        for count in np.flatnonzero(passed.any(axis=0)).tolist():
+            limits[f"the {COUNTS[count]} limit of its {machine.title(rank)}"] = passed[:, count]
+        is_late |= bool((since[here] > most).any())
+        if rank == 0 and machine.min_interval:
+            least = machine.min_interval * (1 - 2 * LIMIT_TOLERANCE)
+            too_soon = (since[:, TIME] < least) & (before is not None or not machine.overdue_ranks)
+            limits["its min_interval"] = too_soon | ((until[:, TIME] < least) & (after is not None))
+    return OwnOptions(days // grid.step, costs, limits, is_late)
+
+
+class Moves:
+    """The rules' rows under a finished calendar. `periods[number]` are those to try for each outage, with its own."""
+
+    def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], periods: Sequence[Indices]) -> None:
+        builder = RowBuilder(problem, [stop for stop, _ in outages], periods).with_rules()
+        self.rows, self._edges = builder.finished(), builder.edges
+        self.room = self.rows.room + TOLERANCE * self.rows.size
+        self.obstacles = [block.obstacle * (block.family != INDICATOR) for block in self.rows.blocks]
+        """[block]"""
+        self._chosen = np.zeros(len(builder.period))
+        for number, (own, (_, day)) in enumerate(zip(periods, outages, strict=True)):
+            self._chosen[self._edges[number] + np.searchsorted(own, day // problem.grid.step)] = 1.0
+        self._weigh()
+
+    def make(self, number: int, option: int) -> None:
+        """Move an outage to one of its periods."""
+        self._chosen[self._edges[number] : self._edges[number + 1]] = 0.0
+        self._chosen[self._edges[number] + option] = 1.0
+        self._weigh()
+
+    def _weigh(self) -> None:
+        self._load = self.rows.usage @ self._chosen
+        self._indicators = self.rows.indicators.values(self._load)
+        self._indicator_load = self.rows.indicators.usage @ self._indicators
+
+    def tried(self, number: int) -> tuple[Floats, dict[str, Mask]]:
+        """[option]: how much more the trains and visits would cost, and what would stand in the way."""
+        rows, indicators, own = self.rows, self.rows.indicators, slice(self._edges[number], self._edges[number + 1])
+        touched = rows.usage.indices[rows.usage.indptr[own.start] : rows.usage.indptr[own.stop]]
+        changed = np.setdiff1d(indicators.of_row[touched], [NO_INDICATOR])
+        uses = indicators.usage[:, changed] if len(changed) else None
+        near = np.unique(touched if uses is None else np.append(touched, uses.indices))
+
+        taken = _dense(rows.usage.indptr[own.start : own.stop + 1], rows.usage.indices, rows.usage.data, near)
+        load = self._load[near, None] + taken - (taken @ self._chosen[own])[:, None]
+        extra = np.zeros(load.shape[1])
+        if uses is not None:
+            values, defining = np.zeros((len(changed), len(extra))), np.isin(indicators.of_row[near], changed)
+            np.maximum.at(values, np.searchsorted(changed, indicators.of_row[near][defining]), load[defining])
+            rise = values - self._indicators[changed, None]
+            extra = indicators.costs[changed] @ rise
+            load += _dense(uses.indptr, uses.indices, uses.data, near) @ rise
+        passed = load + self._indicator_load[near, None] > self.room[near, None]
+
+        in_the_way: dict[str, Mask] = defaultdict(lambda: np.zeros(len(extra), dtype=bool))
+        for row in np.flatnonzero(passed.any(axis=1)).tolist():
+            if obstacle := self.obstacles[rows.block_of[near[row]]]:
+                in_the_way[obstacle] |= passed[row]
+        return extra, dict(in_the_way)
+
+
+def _dense(edges: Indices, rows: Indices, amounts: Floats, kept_rows: Indices) -> Floats:
+    """[kept row, column], from some neighbouring columns of a sparse matrix. SciPy would walk through all its rows."""
+    dense, entries = np.zeros((len(kept_rows), len(edges) - 1)), slice(edges[0], edges[-1])
+    columns = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+    dense[np.searchsorted(kept_rows, rows[entries]), columns] = amounts[entries]
+    return dense
+
+
+def idle_machines_late(problem: CalendarProblem, outages: list[Outage]) -> list[Outage]:
+    """A machine that does not run costs the same whenever it is revised, so each revision goes as late as it may."""
+    kept = {(own.unit, own.period) for own in problem.previous_dates}
+    idle = [
+        number
+        for number, (stop, day) in sorted(enumerate(outages), key=lambda pair: pair[1].day)
+        if not (stop.jobs or problem.units[stop.unit].pace or (stop.unit, day // problem.grid.step) in kept)
+    ]
+    if not idle:
+        return outages
+    periods = [np.array([day // problem.grid.step]) for _, day in outages]
+    for number in idle:
+        periods[number] = np.arange(problem.grid.periods - len(problem.periods_of(outages[number])) + 1)
+    outages, moves, revisions = list(outages), Moves(problem, outages, periods), revisions_by_unit(problem, outages)
+    for number in idle:
+        stop, day = outages[number]
+        options, (shared_costs, in_the_way) = (
+            own_options(problem, outages[number], revisions[stop.unit]),
+            moves.tried(number),
+        )
+        fits = options.periods < len(shared_costs)
+        own = options.periods[fits]
+        costs, barred = options.costs[fits] + shared_costs[own], np.zeros(len(own), dtype=bool)
+        for mask in (*(mask[fits] for mask in options.limits.values()), *(mask[own] for mask in in_the_way.values())):
+            barred |= mask
+        now = costs[own == day // problem.grid.step][0]
+        as_good = own[~barred & (costs <= now + SAME_COST * abs(now))]
+        if not options.is_late and len(as_good) and as_good[-1] > day // problem.grid.step:
+            moves.make(number, as_good[-1])
+            outages[number] = outage_in(problem, stop, int(as_good[-1]))
+            revisions[stop.unit][revisions[stop.unit].index(Revision(day, stop.rank))] = Revision(
+                outages[number].day, stop.rank
+            )
+    return outages

@@ -1,0 +1,101 @@
+"""The two searches behind one face: each takes the problem, and gives an incumbent whose plan is a list of outages."""
+
+import time
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...data.errors import DataError, Problem
+from ...data.table import Indices
+from ...models.calendar.fleet.milp import TotalMilp
+from ...models.calendar.fleet.network import Network, build_network
+from ...models.calendar.fleet.rows import LATENESS
+from ...models.calendar.jobs.limits import shared_limits
+from ...models.calendar.jobs.milp import CHANGE, CalendarMilp
+from ...models.calendar.jobs.starts import candidate_starts
+from ...models.calendar.problem import CalendarProblem, Outage
+from ...models.calendar.rules.machine_limits import MachineLimits, MinInterval
+from ...models.calendar.stops import outages_of
+from ..clock import Clock, announce
+from ..settings import SolverSettings
+from .fleet import search as fleet
+from .fleet.arcs import ArcSolver, every_arc
+from .fleet.stages import Outcome, cheapest_plan, cost_aim, penalty_aim
+from .incumbent import DEFAULT_GAP, Incumbent
+from .jobs import milp as jobs
+
+MOST_PERIODS = 2_000
+"""Up to the end, under `total`. A unit's paths take time as the cube of the periods, and memory as their square."""
+MOST_STRETCHES = 3_000_000
+"""In a whole Pyomo model of the fleet plan, which takes about a kilobyte for each."""
+_MOST_WIDENED_STARTS = 60_000
+_NEAR_THE_LEAST = fleet.Goal(relative_gap=1e-3, absolute_gap=1e-2)
+"""Within this, a change to the rules is called the least."""
+
+
+def with_outages(problem: CalendarProblem, best: Incumbent[Indices]) -> Incumbent[list[Outage]]:
+    """From the search for fixed jobs."""
+    outages = None if best.plan is None else outages_of(problem, best.plan)
+    return Incumbent(outages, best.value, best.bound, best.work, best.lateness_proved)
+
+
+def fleet_outages(outcome: Outcome) -> Incumbent[list[Outage]]:
+    """From the fleet search."""
+    network, best = outcome.network, outcome.best
+    # The search rewarded each date that is kept. That is no money, so the bound is for plans that keep as many.
+    kept = sum(int(network.kept_dates.flat[list(own.starts)].sum()) for own in best.plan or ())
+    rewards, outages = network.problem.change_cost * kept, None if best.plan is None else network.outages(best.plan)
+    return Incumbent(outages, best.value + rewards, best.bound + rewards, best.work, outcome.lateness_proved)
+
+
+def fleet_plan(problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> Incumbent[list[Outage]]:
+    announce(f"Planning {len(problem.machines):,} units")
+    outcome = cheapest_plan(checked_network(problem), goal_of(settings), settings, clock)
+    if settings.write_model:
+        ArcSolver(whole_model(outcome.network)).matrices.write(Path(settings.write_model))
+    return fleet_outages(outcome)
+
+
+def checked_network(problem: CalendarProblem) -> Network:
+    if (periods := problem.end_day // problem.grid.step + 1) > MOST_PERIODS:
+        message = f"the calendar has {periods:,} periods, and the limit of the total objective is {MOST_PERIODS:,}"
+        raise DataError(Problem(message, "Raise period_days, or plan fewer years.", "settings"))
+    return build_network(problem)
+
+
+def goal_of(settings: SolverSettings) -> fleet.Goal:
+    asked = settings.gap is not None or settings.time_limit is not None
+    return fleet.Goal(relative_gap=DEFAULT_GAP if settings.gap is None else settings.gap, patient=asked)
+
+
+def whole_model(network: Network) -> TotalMilp:
+    size = sum(int(np.maximum(own.farthest - own.nearest + 1, 0).sum()) for own in network.stretches if own)
+    if size > MOST_STRETCHES:
+        message = f"the whole model is too large to build: {size:,} stretches, and the limit is {MOST_STRETCHES:,}"
+        raise DataError(Problem(message, "Raise period_days, or take fewer units or years."))
+    return TotalMilp(network, cost_aim(network), every_arc(network))
+
+
+def least_breaking(
+    problem: CalendarProblem, soft: Collection[str], settings: SolverSettings, clock: Clock
+) -> tuple[list[Outage] | None, bool]:
+    """The calendar that breaks the rules named in `soft` least and no other, and whether that is proved."""
+    settings = SolverSettings(seed=settings.seed, threads=settings.threads)
+    if not problem.chooses_revisions:
+        began, pad = time.perf_counter(), max(_MOST_WIDENED_STARTS // (2 * len(problem.jobs)), 2)
+        if (starts := candidate_starts(problem, soft, pad)).stranded:
+            return None, False
+        milp = CalendarMilp(problem, shared_limits(problem, starts, CHANGE), CHANGE, soft)
+        placed = jobs.Search(milp, settings, clock, began).run(guided=True)
+        return with_outages(problem, placed).plan, placed.within(_NEAR_THE_LEAST.relative_gap)
+
+    overrun = MachineLimits.name in soft
+    eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=())
+    network = build_network(eased, soft)
+    if overrun:
+        network, soft = network.with_room_for_lateness(0.0), [*soft, LATENESS]
+    best = fleet.Search(network, penalty_aim(network, soft), _NEAR_THE_LEAST, settings, clock).run()
+    proved = best.value - best.bound <= _NEAR_THE_LEAST.allowed_gap(best.value) and MinInterval.name not in soft
+    return None if best.plan is None else network.outages(best.plan), proved
