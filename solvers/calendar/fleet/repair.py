@@ -8,7 +8,8 @@ import numpy as np
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.fleet.aim import Aim
 from ....models.calendar.fleet.network import Network, Schedule
-from ....models.calendar.rows import LATENESS, TOLERANCE
+from ....models.calendar.fleet.rows import LATENESS
+from ....models.calendar.rows import TOLERANCE
 from ...clock import Clock
 from .listed_revisions import booked_once
 from .params import MASTER, REPAIR
