@@ -1,28 +1,34 @@
 """The advice on synthetic plants whose true laws are known, and the time that it takes.
 
 A plant has two levels and three components with Weibull laws, all repaired or all replaced on failure. Its records stop
-at today's intervals, and its law column is blank. The truth is priced here, without Overhaul.
+at today's intervals, and its law column is blank. The truth is priced here, without Overhaul. The plants of
+`logged_plants.py` break the model's assumptions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from logged_plants import HORIZON, KINDS, fleet_of, true_failures
 from measuring import Figure, duration, timed
 
 import overhaul
+from overhaul.report.fitted_tables import fitted_tables
 from overhaul.solvers.cycle.optimise import solve_cycles
 from overhaul.workflow.cycles import cycle_input
 
-HORIZON = 48_000.0
 LEVEL_OF = (1, 1, 2)
 MOST_COUNT = 48
 CYCLES = [(lower, upper) for upper in range(1, MOST_COUNT + 1) for lower in range(upper, MOST_COUNT + 1, upper)]
 EXACT = overhaul.SolverSettings(method="exact")
 PLANTS = 300
 PLANTS_IN_A_FLEET = 100
+SOUND_LOGS = 500
+PATTERNS = ("early-failures", "not-renewed", "found-at-revisions", "bad-actor")
+
+Tables = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -46,19 +52,6 @@ class Plant:
         return 1 - min(self.true_cost.values()) / self.true_cost[self.today]
 
 
-def true_failures(shape: float, scale: float, after_failure: str, ages: np.ndarray) -> np.ndarray:
-    """The cumulative hazard, or the renewal equation solved step by step."""
-    if after_failure == "repaired":
-        return (ages / scale) ** shape
-    grid = np.linspace(0, HORIZON, 961)
-    failed = -np.expm1(-((grid / scale) ** shape))
-    steps, renewals = np.diff(failed), np.zeros(len(grid))
-    for i in range(1, len(grid)):
-        earlier = (renewals[1 : i + 1] + renewals[:i])[::-1] / 2
-        renewals[i] = (failed[i] + earlier @ steps[:i]) / (1 - steps[0] / 2)
-    return np.interp(ages, grid, renewals - failed) - np.expm1(-((ages / scale) ** shape))
-
-
 def random_plant(rng: np.random.Generator, *, poor: bool) -> Plant:
     """Today's intervals are typically within 30% of the best; poor ones are off by a factor of about two."""
     shapes = rng.uniform(1.5, 4, 3)
@@ -70,7 +63,9 @@ def random_plant(rng: np.random.Generator, *, poor: bool) -> Plant:
     costs = level_costs[0] * (counts[:, 0] - counts[:, 1]) + level_costs[1] * (counts[:, 1] - 1)
     for shape, scale, cost, level in zip(shapes, scales, failure_costs, LEVEL_OF, strict=True):
         own = counts[:, level - 1]
-        costs = costs + cost * own * true_failures(shape, scale, after_failure, HORIZON / own)
+        costs = (
+            costs + cost * own * true_failures([(shape, scale)], HORIZON / own, replaced=after_failure == "replaced")[0]
+        )
     error = rng.normal(0, 0.3, 2)
     if poor:
         error = error / 2 + rng.choice([-1, 1]) * np.log(2)
@@ -102,16 +97,69 @@ def tables_of(plants: list[Plant], failures: int, rng: np.random.Generator) -> d
     return {name: pd.DataFrame(table) for name, table in rows.items()}
 
 
-def simulate(failures: int, *, poor: bool, plants: int = PLANTS, seed: int = 0) -> pd.DataFrame:
+def simulate(
+    failures: int, *, poor: bool, plants: int = PLANTS, edit: Callable[[Tables], Tables] = dict
+) -> pd.DataFrame:
     """For each plant, the true savings of the best, the optimal and the advised cycle."""
-    rng, rows = np.random.default_rng([seed, failures, poor]), []
+    rng, rows = np.random.default_rng([0, failures, poor]), []
     for _ in range(plants // PLANTS_IN_A_FLEET):
         fleet = [random_plant(rng, poor=poor) for _ in range(PLANTS_IN_A_FLEET)]
-        result = overhaul.optimise_cycles(tables_of(fleet, failures, rng), EXACT)
+        result = overhaul.optimise_cycles(edit(tables_of(fleet, failures, rng)), EXACT)
         for plant, cycle in zip(fleet, result.types, strict=True):
             assert cycle.advice
             rows.append((plant.best_saving, plant.true_saving(cycle.n), plant.true_saving(cycle.advice.n)))
     return pd.DataFrame(rows, columns=["best", "optimal", "advised"])
+
+
+def exported(tables: Tables) -> Tables:
+    """With the components table that `fit --out` writes."""
+    fleet = overhaul.load(tables)
+    return tables | {"components": fitted_tables(overhaul.fit_laws(fleet), fleet)["components"]}
+
+
+def exported_bare(tables: Tables) -> Tables:
+    """As release 1.1 wrote it: with whichever law fits best, and no ranges."""
+    fits = overhaul.fit_laws(tables).table[["type", "component", "law", "shape", "scale"]]
+    return tables | {"components": tables["components"].merge(fits)}
+
+
+def exported_alone(tables: Tables) -> Tables:
+    return {name: table for name, table in exported(tables).items() if name != "lifetimes"}
+
+
+def raised(caveats: tuple[Any, ...], plants: int) -> dict[str, float]:
+    """The share of the plants with each caveat."""
+    return {code: len({caveat.type for caveat in caveats if caveat.code == code}) / plants for code in PATTERNS}
+
+
+def real_records() -> Iterator[Figure]:
+    for edit, what in (
+        (exported, "after an export"),
+        (exported_bare, "after release 1.1's export"),
+        (exported_alone, "after an export, without the records"),
+    ):
+        advised = simulate(5, poor=False, plants=PLANTS_IN_A_FLEET, edit=edit)["advised"]
+        loses = (advised < 0).mean()
+        text = f"{loses:.0%}, with {(advised != 0).sum()} changed"
+        yield Figure(f"Plants of {PLANTS_IN_A_FLEET} that lose money {what}, 5 failures", text, "8%", loses <= 0.08)
+
+    for kind, what in KINDS.items():
+        plants, tables = fleet_of(kind, PLANTS_IN_A_FLEET)
+        result = overhaul.optimise_cycles(tables, EXACT)
+        savings = []
+        for plant, cycle in zip(plants, result.types, strict=True):
+            assert cycle.advice
+            costs = plant.true_costs()
+            savings.append(costs[plant.today - 1] - costs[(cycle.advice.n or [plant.today])[0] - 1])
+        loses, shares = np.mean(np.less(savings, 0)), raised(result.caveats, len(plants))
+        caveats = ", ".join(f"`{code}` {share:.0%}" for code, share in shares.items() if share) or "none"
+        text = f"{loses:.0%} lose, {np.count_nonzero(savings)} changed. Caveats: {caveats}"
+        target = ("8%", bool(loses <= 0.08)) if kind == "two modes" else ()
+        yield Figure(f"{what} ({len(plants)} plants)", text, *target)
+
+    shares = raised(overhaul.fit_laws(fleet_of("sound", SOUND_LOGS, seed=1)[1], law="weibull").caveats, SOUND_LOGS)
+    text = ", ".join(f"`{code}` {share:.1%}" for code, share in shares.items())
+    yield Figure(f"Caveats on {SOUND_LOGS} sound logs", text, "5% each", max(shares.values()) <= 0.05)
 
 
 def figures() -> Iterator[Figure]:
@@ -128,10 +176,11 @@ def figures() -> Iterator[Figure]:
     kept = savings["advised"] / savings["best"]
     yield Figure(
         "True saving that the advice keeps, 50 failures and poor intervals",
-        f"{kept:.0%} of {savings['best']:.1%} ({savings['optimal'] / savings['best']:.0%} for the optimal cycle)",
-        "most",
-        bool(kept > 0.5),
+        f"{kept:.1%} of {savings['best']:.1%} ({savings['optimal'] / savings['best']:.0%} for the optimal cycle)",
+        "74%",
+        bool(round(kept, 2) >= 0.74),
     )
+    yield from real_records()
 
     pipeline = overhaul.load(overhaul.example("pipeline"))
     overhaul.optimise_cycles(pipeline)

@@ -22,7 +22,7 @@ def laws_on_trust(
     problem, found = today.problem, {}
     parts, keys = problem.components, problem.keys
     factors = np.append(1 / _LONGER_LIVES, _LONGER_LIVES)
-    matters = ~parts.laws.memoryless & (parts.failure_cost > 0)
+    matters = parts.failure_cost > 0
     for level, interval in enumerate(intervals):
         stretches = today.stretches[level]
         rows = [row for row in np.flatnonzero(matters & (parts.level == level)).tolist() if row not in uncertain]

@@ -4,7 +4,7 @@ Two things can be wrong with taking such a law as exact. Its figures may have be
 uncertain as the records behind them. Or the records may contradict it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -84,13 +84,15 @@ def _without_copies(table: Table, rows: Indices, records: Records, free: list[La
         as_fitted &= ~(np.abs(table[name][rows] - fitted) > _AS_FITTED * fitted)
     as_fitted &= np.array([fit.law == "linear" for fit in free]) | ~table.blank("scale")[rows]
     copied = as_fitted | np.any([_many_digits(table[name][rows]) for name in _SIZES], axis=0)
+    exponential = table["law"][rows] == "exponential"
+    copied |= exponential & ~table.blank("shape")[rows] & ~table.blank("scale")[rows]  # only an export gives it a shape
     if not copied.any():
         return table, []
-    own_shape = ~as_fitted & ~_many_digits(table["shape"][rows]) & (table["law"][rows] != "exponential")
+    own_shape = ~as_fitted & ~_many_digits(table["shape"][rows]) & ~exponential
     known = _reopened(table, rows[copied], rows[copied & ~own_shape])
     fits = fit_groups(records, known["law"][rows].tolist(), CONFIDENCE, judgements(known))
     copied &= np.array([fit.outcome == "fitted" for fit in fits])
-    kept = [fit for fit, is_copy in zip(fits, copied, strict=True) if is_copy]
+    kept = [replace(fit, candidates=()) for fit, is_copy in zip(fits, copied, strict=True) if is_copy]
     return _reopened(table, rows[copied], rows[copied & ~own_shape]), kept
 
 
@@ -110,7 +112,7 @@ def _reopened(table: Table, sized: Indices, shaped: Indices) -> Table:
         exported = blanks[name] & _many_digits(low) & np.isclose(low * high, table[name] ** 2, atol=0)
         blanks |= {f"{name}_low": exported, f"{name}_high": exported}
         ranged |= has_range(table, name) & ~exported
-    # With few failures, `fit` often picks another law than Weibull by chance. So the choice is uncertain too.
+    # With few failures, `fit` often picks another law than Weibull by chance. So the law is chosen again.
     chosen = blanks["shape"] & ~ranged & table.labels("law").among(["exponential", "gamma", "lognormal"])
     law = np.where(chosen, "", np.where(blanks["scale"] & table.blank("law"), "linear", table["law"]))
     for name, blank in blanks.items():

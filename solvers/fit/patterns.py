@@ -37,6 +37,8 @@ class PatternParams:
     fewest_failures: int = 5
     significance: float = 0.002
     """Of each comparison. A caveat rests on several, and a plant has many components."""
+    machine_significance: float = 0.015
+    """For a bad actor and for growing failures, which take few comparisons and are harder to see."""
     excess: float = 1.5
     """The failures must be so many times those expected."""
     early_windows: tuple[float, ...] = (0.01, 0.03, 0.1)
@@ -81,10 +83,13 @@ def pattern_caveats(fleet: Fleet, records: Records) -> list[Caveat]:
             early |= machines.after_other_revisions()
             found |= machines.at_revisions()
             growing, bad_actors = machines.growing(fleet, keys), dict(machines.bad_actors(fleet))
+    # Each of the first two distorts the shape, on which the later tests rest.
+    found &= ~early
+    bad_actors = {group: text for group, text in bad_actors.items() if not found[group]}
     several = (fleet.has("types") and len(fleet.tables["types"]) > 1) or len({key.type for key in records.keys}) > 1
     texts: list[tuple[CaveatCode, dict[int, str]]] = [
         ("early-failures", dict.fromkeys(np.flatnonzero(early).tolist(), _EARLY)),
-        ("not-renewed", dict.fromkeys(np.flatnonzero(growing).tolist(), _NOT_RENEWED)),
+        ("not-renewed", dict.fromkeys(np.flatnonzero(growing & ~found).tolist(), _NOT_RENEWED)),
         ("found-at-revisions", dict.fromkeys(np.flatnonzero(found).tolist(), _FOUND)),
         ("bad-actor", bad_actors),
     ]
@@ -106,11 +111,11 @@ def _shapes(lives: Lives) -> Floats:
     return np.asarray(np.nan_to_num(shape, nan=1.0).clip(1 / PARAMS.steepest_shape, PARAMS.steepest_shape))
 
 
-def _crowded(seen: Floats, among: Floats, share: Floats, comparisons: Floats | int = 1) -> Mask:
+def _crowded(seen: Floats, among: Floats, share: Floats, significance: Floats | float = PARAMS.significance) -> Mask:
     """Whether too many of the failures are in a place where each falls with the chance `share`."""
     chance = special.betainc(seen, among - seen + 1, share.clip(0, 1))  # the binomial's upper tail
     large = seen * (1 - share) > PARAMS.excess * share * (among - seen)
-    return np.asarray((seen > 1) & (chance * comparisons < PARAMS.significance) & large)
+    return np.asarray((seen > 1) & (chance < significance) & large)
 
 
 def _up_to(lives: Lives, age: Floats, shape: Floats) -> tuple[Floats, Floats]:
@@ -241,7 +246,7 @@ class _MachineLog:
             score, variance = self._total(rows["failed"] * carried), self._total(rows["expected"] * carried**2)
             large = score > PARAMS.growth * np.sqrt(variance * self._total(rows["failed"]))
             varied = variance > PARAMS.found_window**2 * self._total(rows["failed"])
-            found |= (special.ndtr(-score / np.sqrt(variance)) < PARAMS.significance) & large & varied
+            found |= (special.ndtr(-score / np.sqrt(variance)) < PARAMS.machine_significance) & large & varied
         return found & (self._total(rows["failed"]) >= PARAMS.fewest_failures)
 
     def _true_renewals(self, fleet: Fleet, keys: list[Key], born: "pd.Series[float]") -> Iterator["pd.Series[float]"]:
@@ -273,8 +278,8 @@ class _MachineLog:
             seen=("failed", "sum"), expected=("expected", "sum"), row=("row", "first")
         )
         among = each.groupby("group")["seen"].transform("sum")
-        machines = each.groupby("group")["seen"].transform("size")
-        bad = _crowded(*(column.to_numpy() for column in (each["seen"], among, each["expected"] / among, machines)))
+        level = PARAMS.machine_significance / each.groupby("group")["seen"].transform("size")
+        bad = _crowded(*(column.to_numpy() for column in (each["seen"], among, each["expected"] / among, level)))
         each["others"] = (among - each["seen"]).clip(lower=1) / (among - each["expected"])
         worst = each[bad & (among >= PARAMS.fewest_failures)].sort_values("seen").drop_duplicates("group", keep="last")
         severities = dict(fleet.tables["units"].each("unit", "severity")) if fleet.has("units") else {}

@@ -1,0 +1,160 @@
+"""What time an event log covers, how its hours are weighted, and the patterns in it that the model leaves out."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import overhaul
+
+PATTERNS = {"early-failures", "not-renewed", "found-at-revisions", "bad-actor"}
+INTERVAL = 8000.0
+
+
+def fit(events, law="exponential", **tables):
+    if not isinstance(events, pd.DataFrame):
+        events = pd.DataFrame(events, columns=["unit", "time", "event", "component", "count"][: len(events[0])])
+    return overhaul.fit_laws({"events": events, **tables}, law=law)
+
+
+def codes(result):
+    return {notice.code for notice in result.notices}
+
+
+def test_every_component_is_watched_from_its_machines_first_event_to_its_last():
+    rows = [
+        ("A", "2020-01-01", "repair", "seal"),
+        ("A", "2020-01-11", "repair", "valve"),
+        ("A", "2020-01-31", "repair", "seal"),
+        ("B", "2020-01-01", "repair", "seal"),
+        ("B", "2020-01-21", "repair", "seal"),
+    ]
+    result = fit(rows)
+    assert [(law.failures, law.running_time) for law in result.results] == [(2, 50 * 24), (1, 50 * 24)]
+    assert "silent-components" in codes(result)
+
+
+@pytest.mark.parametrize(("event", "share"), [("repair", 0), ("failure", 1)])
+def test_a_count_adds_failures_and_no_running_time(event, share):
+    rows = [("A", 700, event, "x", 3), ("A", 900, event, "x", 0), ("A", 1500, "end", "x", None)]
+    (law,) = fit(rows).results
+    assert (law.failures, law.scale, law.replaced_share, law.longest_record) == (3, 500, share, 1500 - 700 * share)
+
+
+@pytest.mark.parametrize(
+    ("times", "events", "falls"),
+    [
+        ([81_000, 88_000, 3100, 9000], "start failure failure end", True),
+        ([10, 20, 30, 40, 50, 5, 15, 25], "failure " * 8, True),
+        ([50, 40, 30, 20, 10, 4], "failure " * 6, False),
+        ([10, 20, 30, 40, 50, 5, 15, 25], "renewal " * 5 + "failure " * 3, False),
+    ],
+    ids=["wraps", "replaced", "newest first", "sorted by event"],
+)
+def test_a_meter_that_falls_is_named(times, events, falls):
+    assert ("meter-falls" in codes(fit(list(zip("A" * 8, times, events.split(), strict=False))))) == falls
+
+
+@pytest.mark.parametrize("renewal", [None, 80_000, 81_000])
+def test_a_start_at_a_high_reading_needs_a_renewal(renewal):
+    rows = [("A", 81_000, "start"), ("A", 88_000, "failure"), ("A", 95_000, "end")]
+    rows += [("A", renewal, "renewal")] if renewal else []
+    assert ("start-taken-as-new" in codes(fit(rows))) == (renewal is None)
+
+
+def test_hours_are_weighted_as_on_the_calendar():
+    """An hour of A counts 2 for severity, and 0.1 for its 43.8 starts of 10 hours in 4,380 hours."""
+    units = {"unit": ["A", "B"], "utilisation": [0.5, 1], "severity": [2, 1], "starts_per_year": [43.8, 0]}
+    tables = {"units": pd.DataFrame(units), "types": [{"time_per_start": 10}]}
+    metered = [("A", 1000, "repair"), ("A", 1000, "end"), ("B", 500, "end")]
+    dated = [("A", "2021-01-01", "start"), ("A", "2022-01-01", "repair"), ("A", "2022-01-01", "end")]
+    assert fit(metered, **tables).results[0].scale == pytest.approx(2600)
+    assert fit(dated, **tables).results[0].scale == pytest.approx(8760 + 438)
+    lives = pd.DataFrame({"unit": ["A", None], "time": 1000})
+    result = overhaul.fit_laws({"lifetimes": lives, **tables}, law="exponential")
+    assert result.results[0].running_time == pytest.approx(2100 + 1000 * (0.5 * 2.1 + 1) / 1.5)
+    assert "lifetimes-weighted" in codes(result)
+
+
+def simulated(flaw, seed, component="liner", shape=2.5):
+    """Twelve machines, each revised twelve times, on days that vary. Failures are repaired."""
+    rng, rows = np.random.default_rng(seed), []
+    for machine in range(12):
+        unit, now = f"M{machine}", 0.0
+        rate = 5 if flaw == "bad-actor" and machine == 3 else 1
+        for number in range(12):
+            length = INTERVAL * rng.uniform(0.9, 1.1)
+            age = INTERVAL / 2 * (number % 6) if flaw == "not-renewed" else 0
+            low, high = (np.array([age, age + length]) / 11_000) ** shape
+            times = np.sort(11_000 * rng.uniform(low, high, rng.poisson(rate * (high - low))) ** (1 / shape) - age)
+            if flaw == "found-at-revisions":
+                times = np.where(rng.random(len(times)) < 0.5, length - rng.uniform(0, 24, len(times)), times)
+            if flaw == "early-failures" and rng.random() < 0.15:
+                times = np.append(times, rng.exponential(100))
+            if flaw == "failures call revisions" and len(times):
+                times, length = times[:1], times[0]
+            rows += [(unit, now + time, "repair", component) for time in times]
+            now += length
+            rows.append((unit, now, "renewal" if number < 11 else "end", component))
+    return pd.DataFrame(rows, columns=["unit", "time", "event", "component"])
+
+
+def plant(events, **component):
+    return {
+        "types": [{"horizon": 48_000}],
+        "levels": [{"level": 1, "cost": 30_000, "current_interval": INTERVAL}],
+        "components": [{"component": "liner", "level": 1, "law": "weibull", "failure_cost": 400_000, **component}],
+        "events": events,
+    }
+
+
+def cycle(tables):
+    return overhaul.optimise_cycles(tables, overhaul.SolverSettings(method="exact"))
+
+
+@pytest.mark.parametrize("flaw", sorted(PATTERNS))
+@pytest.mark.parametrize("law", [{}, {"shape": 2.5, "scale": 11_000}], ids=["fitted", "typed"])
+def test_a_pattern_is_named_and_stops_the_change(flaw, law):
+    result = cycle(plant(simulated(flaw, 0), **law))
+    assert PATTERNS & {caveat.code for caveat in result.caveats} == {flaw}
+    assert flaw in codes(result)
+    assert (result.types[0].advice.action, result.confidence.verdict) == ("keep", "not-shown")
+
+
+def test_the_same_plant_without_a_flaw_is_advised_to_change():
+    result = cycle(plant(simulated(None, 0)))
+    assert (result.caveats, result.confidence.verdict) == ((), "shown")
+
+
+@pytest.mark.parametrize(("habit", "shape"), [(None, 0.7), (None, 1), (None, 5), ("failures call revisions", 2.5)])
+def test_sound_logs_rarely_draw_a_caveat(habit, shape):
+    logs = [simulated(habit, seed, shape=shape).assign(type=f"T{seed}") for seed in range(20)]
+    events = pd.concat(logs).assign(unit=lambda log: log["type"] + log["unit"])
+    assert sum(caveat.code in PATTERNS for caveat in fit(events, "weibull").caveats) <= 1
+
+
+def test_ages_in_whole_years_do_not_cluster_at_revisions():
+    years = np.ceil(6 * np.random.default_rng(0).weibull(2, 500))
+    result = overhaul.fit_laws({"lifetimes": pd.DataFrame({"time": years.clip(max=5), "failed": years <= 5})})
+    assert not PATTERNS & {caveat.code for caveat in result.caveats}
+
+
+def test_the_severity_that_is_named_cures_a_bad_actor():
+    events = simulated("bad-actor", 0)
+    (message,) = (caveat.message for caveat in fit(events, "weibull").caveats if caveat.code == "bad-actor")
+    severity = float(message.split("about ")[1].split()[0])
+    assert "'M3'" in message
+    assert severity == pytest.approx(5 ** (1 / 2.5), rel=0.2)
+    units = pd.DataFrame({"unit": [f"M{n}" for n in range(12)], "severity": [1, 1, 1, severity, *[1] * 8]})
+    assert "bad-actor" not in codes(fit(events, "weibull", units=units))
+
+
+@pytest.mark.parametrize("caused", [False, True])
+def test_revisions_may_cause_failures_of_a_component_that_they_do_not_renew(caused):
+    liner, rng = simulated(None, 0), np.random.default_rng(1)
+    ends, revisions = (liner[liner["event"] == event] for event in ("end", "renewal"))
+    trips = [ends.assign(time=ends["time"] * rng.random(12)) for _ in range(3)]
+    if caused:
+        trips.append(revisions[::8].assign(time=lambda rows: rows["time"] + 50))
+    controls = pd.concat([pd.concat(trips).assign(event="repair"), ends]).assign(component="controls")
+    found = {(caveat.code, caveat.component) for caveat in fit(pd.concat([liner, controls]), "weibull").caveats}
+    assert (("early-failures", "controls") in found) == caused
