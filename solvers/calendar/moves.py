@@ -9,12 +9,13 @@ import numpy as np
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
 from ...models.calendar.money import start_costs
-from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage
+from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage, Stop
 from ...models.calendar.rows import INDICATOR, NO_INDICATOR, TOLERANCE, RowBuilder
 from ...models.calendar.stops import outage_in, revisions_by_unit
 
 SAME_COST = 1e-9
 """As a share of the amounts that are compared."""
+_MOST_PERIODS_TRIED = 13
 
 
 class OwnOptions(NamedTuple):
@@ -117,6 +118,22 @@ def _dense(edges: Indices, rows: Indices, amounts: Floats, kept_rows: Indices) -
     columns = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
     dense[np.searchsorted(kept_rows, rows[entries]), columns] = amounts[entries]
     return dense
+
+
+def obstacles_to_punctuality(
+    problem: CalendarProblem, outages: Sequence[Outage], job: Stop, first_day: int, last_day: int
+) -> list[str]:
+    """The fewest remedies that would let one more stop start between two days, and as late as can be."""
+    grid = problem.grid
+    periods = np.arange(max(first_day, 0) // grid.step, last_day // grid.step + 1)[-_MOST_PERIODS_TRIED:]
+    own_periods = [np.array([day // grid.step]) for _, day in outages]
+    moves = Moves(problem, [*outages, outage_in(problem, job, periods[-1])], [*own_periods, periods])
+    remedies = {rule.name: rule.remedy for rule in problem.rules}
+    moves.obstacles = [remedies.get(block.family, "") for block in moves.rows.blocks]
+    if not (in_the_way := moves.tried(len(outages))[1]):
+        return []
+    fewest = len(periods) - 1 - int(np.sum([*in_the_way.values()], axis=0)[::-1].argmin())
+    return [remedy for remedy, barred in in_the_way.items() if barred[fewest]]
 
 
 def idle_machines_late(problem: CalendarProblem, outages: list[Outage]) -> list[Outage]:

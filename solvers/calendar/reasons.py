@@ -107,7 +107,8 @@ class _Calendar:
         here, costs = outage.day // self.step - int(options.periods[0]), options.costs.copy()
         shared_costs, shared_limits = self.moves.tried(number)
         costs[tried] += shared_costs
-        in_the_way = dict(options.limits)
+        # A revision that is late would take its later ones along, so its own limits are not in its way.
+        in_the_way = {} if options.is_late else dict(options.limits)
         in_the_way["the calendar's end"] = (
             problem.stop_ends(outage.stop, days) / self.step - DAY_ROUNDING > problem.grid.periods
         )
@@ -116,13 +117,14 @@ class _Calendar:
             in_the_way[obstacle][tried] = barred
 
         allowed = ~np.any([np.zeros(len(days), dtype=bool), *options.limits.values()], axis=0)
+        allowed |= options.is_late & (days < outage.day)
         for job in outage.stop.work:
             allowed &= (job.earliest <= days) & (days <= job.latest)
         allowed[here] = True
         hurried, overdue = self._is_hurried(options, outage), self._is_overdue(outage)
         wishes = days.astype(float) if hurried else costs
         best = _cheapest(np.where(allowed, wishes, np.inf), here)
-        if hurried:  # its own window is no reason for an overdue job's delay
+        if hurried:
             tried = tried & allowed
         obstacle, wanted = self._held_by(number, np.where(tried, wishes, np.inf), in_the_way, here)
 

@@ -36,6 +36,10 @@ class Solution:
     message: str | None = None
     warnings: Sequence[str] = ()
     work: SolverWork = field(default_factory=SolverWork)
+    stride: int = 1
+    """After the calendar's end, a machine could start work in about one of so many periods."""
+    ahead_proved: bool = True
+    """Whether the lateness after the end is proved to be the least."""
 
     @property
     def gap(self) -> float | None:

@@ -44,9 +44,7 @@ def fleet_problem(
         allow_overrun=choices.allow_overrun,
     )
     intervals = {kind: own.intervals for kind, own in follows.items()}
-    problem = replace(
-        problem, wear=wear_of_units(plant, problem, intervals, with_laws=choices.followed(fleet) != "limits")
-    )
+    problem = replace(problem, wear=wear_of_units(plant, problem, intervals))
     if plant.previous:
         dates, missed = list(_previous_dates(plant)), list(_missed_revisions(plant))
         problem = replace(problem, previous_dates=dates, missed=missed, change_cost=plant.previous.change_cost)

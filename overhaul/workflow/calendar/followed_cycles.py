@@ -54,9 +54,7 @@ def _current_cycle(plant: Plant, kind: str, machine: Machine, findings: Findings
     return FollowedCycle(kind, "current", tuple(interval or 0.0 for interval in intervals), "you asked for it")
 
 
-def wear_of_units(
-    plant: Plant, problem: CalendarProblem, followed: Mapping[str, Sequence[float]], *, with_laws: bool = True
-) -> list[Wear | None]:
+def wear_of_units(plant: Plant, problem: CalendarProblem, followed: Mapping[str, Sequence[float]]) -> list[Wear | None]:
     """`followed` gives the intervals of the types that keep near a cycle. Units that are alike share one."""
     prices = [level.cost for machine in problem.machines for level in machine.levels]
     cheapest, visits = min(filter(None, prices), default=1.0), Visits.of(problem)
@@ -73,7 +71,7 @@ def wear_of_units(
             alike[key] = Wear(
                 level_costs=weights,
                 longest=np.minimum(longest, _LONGEST_YEARS * plant.fleet.settings.time_per_year).tolist(),
-                components=plant.components.get(unit.type) if with_laws else None,
+                components=None if plant.fleet.settings.follow == "limits" else plant.components.get(unit.type),
                 followed=followed.get(unit.type),
                 surcharges=np.subtract(weights, costs).tolist(),
                 retires=key[1],

@@ -28,8 +28,10 @@ from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.fixed_jobs import fixed_jobs, without_limits
 from overhaul.workflow.calendar.fleet_plan import cost_of_keeping, fleet_problem
 from overhaul.workflow.calendar.keeping_dates import cost_of_previous_dates, near_previous, without_change_costs
+from overhaul.workflow.calendar.look_ahead import look_ahead_days, look_ahead_notices
 from overhaul.workflow.calendar.machine_states import overruns
 from overhaul.workflow.calendar.plant import Plant, survey
+from overhaul.workflow.calendar.reference_plans import beyond_tolerance, can_group, departures, grouping
 from overhaul.workflow.fitted_fleet import FittedFleet
 
 GAVE_WAY = Notice(
@@ -37,6 +39,8 @@ GAVE_WAY = Notice(
     "No calendar fits the cycle's own jobs into their tolerance and the limits, "
     "so revisions and dates are chosen freely, as with --objective total.",
 )
+_SHARE_FOR_GROUPING = 0.03
+"""Of the time limit, to plan each machine alone and so tell what grouping saves."""
 
 
 @dataclass(frozen=True)
@@ -81,9 +85,10 @@ def prepare_calendar(
     if objective != "total":
         problem, warnings, conflicts, jobs_named = fixed_jobs(plant, clock, cycles_given=cycles_given)
         return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, (), conflicts, jobs_named)
-    if days := round(365.25 * (plant.fleet.settings.look_ahead or 0)):
-        plant = survey(fitted, choices, objective, plant.cycles, clock.deadline, days)
     problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
+    if days := look_ahead_days(problem, plant.fleet.settings.look_ahead or 0):
+        plant = survey(fitted, choices, objective, plant.cycles, clock.deadline, days)
+        problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
     return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, follows)
 
 
@@ -92,7 +97,8 @@ def solve_calendar(prepared: PreparedCalendar, settings: SolverSettings, clock: 
     if plant.cycles and not plant.cycles.types:
         solution = Solution(prepared.problem, plant.cycles.status, message=plant.cycles.message)
     elif prepared.problem.chooses_revisions:
-        solution = solve_problem(prepared.problem, settings, clock)
+        share = 1 - _SHARE_FOR_GROUPING * can_group(prepared.problem)
+        solution = solve_problem(prepared.problem, settings, clock.within(share * clock.left))
     else:
         total_is_possible = bool(plant.cycles) and plant.calendar.grid.periods <= MOST_PERIODS
         may_give_way = prepared.choices.objective is None and total_is_possible
@@ -150,6 +156,7 @@ def finished(
         "follow": choices.followed(plant.fleet) or None,
         "allow_overrun": choices.allow_overrun,
         "freeze": previous.freeze if previous else None,
+        "look_ahead": prepared.problem.grid.look_ahead / 365.25,
         "change_cost": previous.change_cost if previous else None,
     }
     jobs_named, kept = prepared.jobs_named, None
@@ -157,6 +164,15 @@ def finished(
         solution, jobs_named = with_names(plant, solution)
     warnings = [*prepared.warnings, *([INTERRUPTED] if clock.interrupt.is_set() else [])]
     result = calendar_result(plant, solution, used, warnings, jobs_named, with_reasons=with_reasons)
+    if (outages := solution.outages) is not None and plant.objective == "total":
+        problem = solution.problem
+        notices = [*look_ahead_notices(plant.fleet, solution), *beyond_tolerance(problem, outages)]
+        result = replace(
+            result,
+            warnings=(*result.warnings, *notices),
+            grouping=grouping(plant, problem, outages, clock) if can_group(problem) else None,
+            departures=tuple(departures(plant, problem, outages, clock)),
+        )
     if previous and solution.outages is not None and plant.objective == "total":
         kept = cost_of_keeping(plant, solution.problem, solution.outages)
     elif previous and solution.outages and plant.objective == "cost":

@@ -1,0 +1,100 @@
+"""How far `total` plans past the calendar's end, and what a planner must be told about that time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from overhaul.data.errors import listing
+from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
+from overhaul.models.calendar.limit_rows import limit_rows
+from overhaul.models.calendar.machine import COUNTS, TIME
+from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.rules.rule import job_days
+from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
+from overhaul.solvers.calendar.moves import obstacles_to_punctuality
+from overhaul.solvers.calendar.solution import Solution
+
+_MOST_YEARS = 5
+_DAYS_A_YEAR = 365.25
+_MARGIN_DAYS = 90
+"""Past the day on which the last general revision is due, so that it can be moved both ways."""
+_CARRIED_ON = ("crews", "demand", "budget", "available", "blackout", "stop_cost", "visit_cost", "utilisation")
+
+
+def look_ahead_days(problem: CalendarProblem, years: float | None) -> int:
+    """The days to plan past the end of a problem that has none yet, so that the last period is whole.
+
+    By default they reach each machine's first general revision after the end.
+    """
+    grid = problem.grid
+    if years is None:
+        days = min(max(_next_generals(problem), default=0.0), _MOST_YEARS * _DAYS_A_YEAR)
+    else:
+        days = years * _DAYS_A_YEAR
+    return grid.length(grid.last_day + 1 + days) * grid.step - 1 - grid.last_day if days > 0 else 0
+
+
+def _next_generals(problem: CalendarProblem) -> Iterator[float]:
+    """For each machine that has work to come: the days from the end until then, or until it retires."""
+    after_end = problem.end_day + 1
+    for unit, machine, wear in zip(problem.units, problem.machines, problem.wear, strict=True):
+        if wear is None:
+            continue
+        gaps = [problem.longest_gap(unit, level) for level in machine.levels]
+        if unit.pace:
+            interval = wear.followed[-1] if wear.followed else wear.best_intervals[-1][0] or wear.longest[-1]
+            every = min(interval / unit.pace, gaps[-1])
+            first = unit.in_service.start + max(every - machine.past[-1, TIME] / unit.pace, 0.0)
+            due = first + math.ceil(max(after_end - first, 0) / every) * every
+        else:  # only days or starts bring its revisions
+            due = after_end + max((gap for gap in gaps if gap < math.inf), default=-math.inf)
+        yield min(due + _MARGIN_DAYS, unit.in_service.stop) - after_end
+
+
+def look_ahead_notices(fleet: Fleet, solution: Solution) -> Iterator[Notice]:
+    """What was assumed past the end, and the trouble that is foreseen there."""
+    problem, grid = solution.problem, solution.problem.grid
+    if not grid.look_ahead or solution.outages is None:
+        return
+    text = f"The plan looks ahead to {grid.date(grid.last_day)}, and its total and its proof reach that far."
+    if solution.stride > 1:
+        text += (
+            f" After the end a machine may start work only about every {solution.stride * grid.step} days, "
+            "so the proof is among such plans."
+        )
+    rows = {column: limit_rows(fleet, grid, column) for column in _CARRIED_ON}
+    going_on = [column for column, own in rows.items() if any(row.assumed for row in own)]
+    ending = [column for column, own in rows.items() if own and max(row.last for row in own) <= grid.end_day]
+    if going_on:
+        text += f" The last rows of {listing(going_on)} are taken to go on after the end."
+    if ending:
+        text += f" No row of {listing(ending)} is taken to hold after the end; mark those that do with repeats."
+    yield Notice("look-ahead", text, "note")
+    yield from _later_trouble(problem, solution.outages, proved=solution.ahead_proved and solution.stride == 1)
+
+
+def _later_trouble(problem: CalendarProblem, outages: Sequence[Outage], *, proved: bool) -> Iterator[Notice]:
+    """A notice for each year in which a limit is passed after the end, or a listed job misses its window."""
+    grid, troubles = problem.grid, defaultdict(list)
+    for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
+        machine, name = problem.machines[unit], problem.units[unit].name
+        for overrun in machine.overruns(revisions) if np.isfinite(machine.limits).any() else ():
+            if (day := machine.first_day_past(overrun)) > grid.end_day:
+                rank, first = overrun.stretch.rank, overrun.stretch.first_day
+                stop = stop_for(problem, revision_job(problem, unit, rank))
+                words = f"{name} passes the {COUNTS[overrun.which]} limit of its {machine.title(rank)}"
+                troubles[grid.date(day).year].append((words, stop, first, day))
+    days = job_days(outages)
+    for number, job in enumerate(problem.jobs):
+        if days.get(number, math.inf) > job.latest > grid.end_day and job.latest + job.days <= grid.last_day:
+            words = f"{job.name} misses its window"
+            troubles[grid.date(job.latest).year].append((words, stop_for(problem, job), job.earliest, job.latest))
+
+    for year, own in sorted(troubles.items()):
+        remedies = obstacles_to_punctuality(problem, outages, *own[0][1:])
+        text = f"In {year}, {listing(dict.fromkeys(words for words, *_ in own), 3)}. "
+        text += "No work before then can prevent that." if proved else "No plan was found that prevents that."
+        yield Notice("later-trouble", f"{text} It would take {' and '.join(remedies) or 'easier limits'} by then.")

@@ -1,0 +1,131 @@
+"""A fleet plan beside two simpler ones: each machine planned alone, and each on its advised intervals."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import fsum
+from statistics import fmean
+
+import numpy as np
+
+from overhaul.data.errors import listing
+from overhaul.data.fleet import level_name
+from overhaul.data.notices import Notice
+from overhaul.models.calendar.costs import failure_costs_between, plan_cost, stop_costs
+from overhaul.models.calendar.machine import TIME
+from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.rules.machine_limits import MachineLimits
+from overhaul.models.calendar.rules.one_job import OneJob
+from overhaul.models.calendar.rules.service_life import ServiceLife
+from overhaul.models.calendar.rules.trains import Trains
+from overhaul.models.calendar.rules.visits import Visits, visits_of
+from overhaul.models.calendar.rules.windows import Windows
+from overhaul.models.calendar.stops import revisions_by_unit
+from overhaul.solvers.calendar.records import Departure, Grouping
+from overhaul.solvers.calendar.searches import fleet_plan
+from overhaul.solvers.clock import Clock
+from overhaul.solvers.settings import SolverSettings
+from overhaul.workflow.calendar.followed_cycles import wear_of_units
+from overhaul.workflow.calendar.plant import Plant
+from overhaul.workflow.calendar.spending import train_stops
+from overhaul.workflow.cycles import cycles_to_run
+
+_ROUGHLY = SolverSettings(gap=0.02)
+_FAR_FROM_THE_ADVICE = 0.15
+_OWN_RULES = (OneJob, Windows, ServiceLife, MachineLimits)
+"""Those that tie no machine to another."""
+
+
+def can_group(problem: CalendarProblem) -> bool:
+    return problem.chooses_revisions and any(isinstance(rule, Trains | Visits) for rule in problem.rules)
+
+
+def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], clock: Clock) -> Grouping | None:
+    """The other plan takes each machine as if no other existed. It is then priced by the plant's true rules."""
+    if (alone := _unhindered(plant, problem, _followed(problem), clock)) is None:
+        return None
+    years = (problem.grid.last_day + 1) / 365.25
+
+    def cash(plan: Sequence[Outage]) -> float:
+        whole, revisions = np.array([0, problem.grid.last_day + 1]), revisions_by_unit(problem, plan)
+        failures = float(failure_costs_between(problem, whole, revisions, plant.components)[0])
+        visits = (visit.cost for visit in visits_of(problem, plan))
+        return fsum([*(stop.price for stop, _ in plan), *stop_costs(problem, plan), *visits, failures])
+
+    return Grouping(
+        annual_saving=(cash(alone) - cash(outages)) / years,
+        days_down=fsum(stop.days for stop in train_stops(problem, outages)) / years,
+        days_down_alone=fsum(stop.days for stop in train_stops(problem, alone)) / years,
+        visits=len(visits_of(problem, outages)) / years,
+        visits_alone=len(visits_of(problem, alone)) / years,
+    )
+
+
+def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], clock: Clock) -> Iterator[Departure]:
+    """The levels that the types which follow no cycle run far from their advised intervals."""
+    followed, planned = _followed(problem), _intervals(problem, outages)
+    advised = {kind: own.intervals for kind, own in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
+    far = [
+        (kind, rank, fmean(ages))
+        for (kind, rank), ages in planned.items()
+        if kind in advised.keys() - followed and abs(fmean(ages) / advised[kind][rank] - 1) > _FAR_FROM_THE_ADVICE
+    ]
+    if not far or (as_advised := _unhindered(plant, problem, {**advised, **followed}, clock)) is None:
+        return
+    years = (problem.grid.last_day + 1) / 365.25
+    for kind, rank, interval in far:
+        machine = next(own for unit, own in zip(problem.units, problem.machines, strict=True) if unit.type == kind)
+        level = level_name(machine.level_of(rank))
+        assert level is not None
+        yield Departure(
+            type=kind,
+            level=level,
+            name=machine.levels[rank].name,
+            advised=advised[kind][rank],
+            planned=interval,
+            annual_saving=(_cost_of_type(problem, as_advised, kind) - _cost_of_type(problem, outages, kind)) / years,
+        )
+
+
+def beyond_tolerance(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
+    """Names the revisions up to the end that are further from a followed interval than their `tolerance`."""
+    revisions, far = revisions_by_unit(problem, outages), []
+    for stop, day in sorted(outages, key=lambda outage: outage.day):
+        wear, machine = problem.wear[stop.unit], problem.machines[stop.unit]
+        if wear and wear.followed and stop.rank >= 0 and day <= problem.end_day and problem.units[stop.unit].pace:
+            age, interval = machine.counts_on(day, stop.rank, revisions[stop.unit])[TIME], wear.followed[stop.rank]
+            if abs(age / interval - 1) > machine.levels[stop.rank].tolerance:
+                far.append(f"{stop.work[0].name} (after {age:,.0f}, against {interval:,.0f})")
+    if far:
+        text = f"These revisions are further from their interval than their tolerance allows: {listing(far)}."
+        yield Notice("beyond-tolerance", text)
+
+
+def _followed(problem: CalendarProblem) -> dict[str, Sequence[float]]:
+    pairs = zip(problem.units, problem.wear, strict=True)
+    return {unit.type: wear.followed for unit, wear in pairs if wear and wear.followed}
+
+
+def _unhindered(
+    plant: Plant, problem: CalendarProblem, followed: Mapping[str, Sequence[float]], clock: Clock
+) -> list[Outage] | None:
+    """Each machine's best plan with no other in its way. It keeps near these intervals, where its type has any."""
+    rules = tuple(rule for rule in problem.rules if isinstance(rule, _OWN_RULES))
+    units = [unit._replace(train="") for unit in problem.units]
+    alone = replace(problem, units=units, rules=rules, previous_dates=(), missed=())
+    return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, followed)), _ROUGHLY, clock).plan
+
+
+def _intervals(problem: CalendarProblem, outages: Sequence[Outage]) -> dict[tuple[str, int], list[float]]:
+    """By type and rank: the running time between two revisions of the plan that renew that rank."""
+    found = defaultdict(list)
+    for unit, machine, own in zip(problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True):
+        for stretch in machine.stretches(own) if unit.pace else ():
+            if not stretch.to_end and (not stretch.from_past or stretch.rank == len(machine.levels) - 1):
+                found[unit.type, stretch.rank].append(float(stretch.after[TIME]))
+    return found
+
+
+def _cost_of_type(problem: CalendarProblem, outages: Sequence[Outage], kind: str) -> float:
+    """The total of a type's own outages, with a constant for the other types."""
+    return plan_cost(problem, [own for own in outages if problem.units[own.stop.unit].type == kind]).total
