@@ -13,19 +13,24 @@ import overhaul
 
 HORIZON = 32_000.0
 LARGEST_COUNT = {4: 64, 6: 365, 10: 1000}
-DRAWS, PROBLEMS_PER_DEPTH = 5, 8
+SHAPES = ((1 / 3, 60), (1 / 2, 20), (1 / 4, 10), (1 / 6, 60), (1 / 10, 200))
+"""The `top_share` and `cost_spread` of each draw of problems. SCIP's time depends on them more than on the seed."""
+DRAWS, PROBLEMS_PER_DEPTH = len(SHAPES), 8
 EXACT = overhaul.SolverSettings(method="exact")
 Tables = dict[str, pd.DataFrame]
 
 
-def fleet(depths: list[int], seed: int = 0) -> Tables:
-    """Linear rates whose relaxed counts fall from a third of the largest to 1.5, each off by up to 40%."""
+def fleet(depths: list[int], seed: int = 0, top_share: float = 1 / 3, cost_spread: float = 60) -> Tables:
+    """Linear rates whose relaxed counts fall from `top_share` of the largest to 1.5, each off by up to 40%.
+
+    The highest level adds about `cost_spread` times as much cost as the lowest.
+    """
     rng = np.random.default_rng(seed)
     types, levels, components = [], [], []
     for index, depth in enumerate(depths):
         name = f"type {index}"
-        steps = 1000 * np.geomspace(1, 60, depth) * rng.uniform(0.5, 2, depth)
-        counts = np.geomspace(LARGEST_COUNT[depth] / 3, 1.5, depth) * rng.uniform(0.7, 1.4, depth)
+        steps = 1000 * np.geomspace(1, cost_spread, depth) * rng.uniform(0.5, 2, depth)
+        counts = np.geomspace(LARGEST_COUNT[depth] * top_share, 1.5, depth) * rng.uniform(0.7, 1.4, depth)
         failure_costs = steps * rng.uniform(4, 20, depth)
         slopes = 2 * steps * counts**2 / (failure_costs * HORIZON**2)
         types.append((name, HORIZON, HORIZON / LARGEST_COUNT[depth]))
@@ -100,7 +105,7 @@ def default_milp() -> Iterator[Figure]:
     seconds = np.zeros((2, DRAWS, len(LARGEST_COUNT), PROBLEMS_PER_DEPTH))
     errors = []
     for (place, depth), draw, number in product(enumerate(LARGEST_COUNT), range(DRAWS), range(PROBLEMS_PER_DEPTH)):
-        tables = fleet([depth], seed=draw * PROBLEMS_PER_DEPTH + number)
+        tables = fleet([depth], draw * PROBLEMS_PER_DEPTH + number, *SHAPES[draw])
         given = coefficients(tables, "type 0")
         own_seconds, result = timed(lambda tables=tables: overhaul.optimise_cycles(overhaul.load(tables)), 3)
         peer_seconds, cost = timed(lambda given=given: scip(*given), 3)

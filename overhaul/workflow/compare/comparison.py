@@ -141,9 +141,11 @@ def _runs_of(tasks: list[Task], executor: Executor | None, purpose: str) -> Iter
 
 
 def _failures(runs: tuple[Run, ...]) -> list[str]:
-    """A warning for each run that failed, and one for all that were lost."""
+    """A warning for each run that failed or did not find its plan itself, and one for all that were lost."""
     failed = [one for one in runs if one.status == "error" and not one.lost]
     warnings: list[str] = [Notice("run-failed", f"{one.name} failed on {one.dataset}: {one.message}") for one in failed]
+    helped = [one for one in runs if one.message and one.cost is not None]
+    warnings += [Notice("run-helped", f"{one.name} on {one.dataset}: {one.message}") for one in helped]
     if lost := [one for one in runs if one.lost]:
         warnings.append(Notice("runs-lost", f"The workers lost {len(lost)} of {len(runs)} runs. {lost[0].message}"))
     return warnings

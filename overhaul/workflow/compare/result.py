@@ -48,7 +48,7 @@ class Run:
     repeated_seconds: tuple[float, ...] = ()
     """A short run is done again, only to be timed. These are the further times."""
     message: str | None = None
-    """Why the run has no plan."""
+    """Why the run has no plan, or why its plan is not the solver's own."""
     lost: bool = False
     """The workers never gave its answer, so its `error` says nothing of its setting."""
 

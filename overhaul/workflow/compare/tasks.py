@@ -83,7 +83,8 @@ def _solve(given: CycleInput | PreparedCalendar, settings: SolverSettings) -> di
         found = {"cost": result.objective, "lateness": getattr(result, "lateness", None) or 0.0}
     if result.interrupted:
         raise KeyboardInterrupt
-    ending = {"status": result.status, "bound": result.bound, "gap": result.gap, "message": result.message}
+    stand_in = next((notice.message for notice in result.notices if notice.code == "exact-stands-in"), None)
+    ending = {"status": result.status, "bound": result.bound, "gap": result.gap, "message": result.message or stand_in}
     work = {name: getattr(result.solver, name) for name in _WORK}
     return {**found, **ending, **work}
 
