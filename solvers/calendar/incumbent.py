@@ -22,6 +22,10 @@ class Incumbent(Generic[Plan]):
     work: SolverWork = field(default_factory=SolverWork)
     lateness_proved: bool = True
     """Whether overdue work is proved to wait no longer than it must."""
+    ahead_proved: bool = True
+    """Whether the lateness after the calendar's end is proved to be the least. `lateness_proved` covers it too."""
+    stride: int = 1
+    """In the look-ahead, each machine could start a revision in at least one of so many periods."""
 
     @property
     def infeasible(self) -> bool:

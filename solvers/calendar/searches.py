@@ -11,7 +11,8 @@ from ...data.errors import DataError, Problem
 from ...data.table import Indices
 from ...models.calendar.fleet.milp import TotalMilp
 from ...models.calendar.fleet.network import Network, build_network
-from ...models.calendar.fleet.rows import LATENESS
+from ...models.calendar.fleet.rows import LATENESS, LATENESS_ROWS
+from ...models.calendar.fleet.stretches import IN_CALENDAR
 from ...models.calendar.jobs.limits import shared_limits
 from ...models.calendar.jobs.milp import CHANGE, CalendarMilp
 from ...models.calendar.jobs.starts import candidate_starts
@@ -47,7 +48,15 @@ def fleet_outages(outcome: Outcome) -> Incumbent[list[Outage]]:
     # The search rewarded each date that is kept. That is no money, so the bound is for plans that keep as many.
     kept = sum(int(network.kept_dates.flat[list(own.starts)].sum()) for own in best.plan or ())
     rewards, outages = network.problem.change_cost * kept, None if best.plan is None else network.outages(best.plan)
-    return Incumbent(outages, best.value + rewards, best.bound + rewards, best.work, outcome.lateness_proved)
+    return Incumbent(
+        plan=outages,
+        value=best.value + rewards,
+        bound=best.bound + rewards,
+        work=best.work,
+        lateness_proved=outcome.lateness_proved and outcome.ahead_proved,
+        ahead_proved=outcome.ahead_proved,
+        stride=network.stride,
+    )
 
 
 def fleet_plan(problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> Incumbent[list[Outage]]:
@@ -93,9 +102,9 @@ def least_breaking(
 
     overrun = MachineLimits.name in soft
     eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=())
-    network = build_network(eased, soft)
+    network = build_network(eased, soft).calendar_only()
     if overrun:
-        network, soft = network.with_room_for_lateness(0.0), [*soft, LATENESS]
+        network, soft = network.with_room(LATENESS_ROWS[IN_CALENDAR], 0.0), [*soft, LATENESS]
     best = fleet.Search(network, penalty_aim(network, soft), _NEAR_THE_LEAST, settings, clock).run()
     proved = best.value - best.bound <= _NEAR_THE_LEAST.allowed_gap(best.value) and MinInterval.name not in soft
     return None if best.plan is None else network.outages(best.plan), proved

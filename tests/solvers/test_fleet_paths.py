@@ -6,30 +6,25 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-import overhaul
 from overhaul.models.calendar.fleet.network import build_network
 from overhaul.models.calendar.fleet.stretch_costs import InnerCosts
 from overhaul.solvers.calendar.fleet import kernel, pricing
 from overhaul.solvers.calendar.fleet.arcs import every_arc, ranked_arcs
 from overhaul.solvers.calendar.fleet.pricing import Focus, Prices, best_schedules, every_path, least_charges
 from overhaul.solvers.clock import Clock
-from overhaul.workflow.calendar.choices import CalendarChoices
-from overhaul.workflow.calendar.scheduling import prepare_calendar
-from overhaul.workflow.fitted_fleet import FittedFleet
 from support.calendars import day
 from support.fleets import STEP, Rules, random_fleet, turbines
+from support.networks import problem_of
 
 
 def network_of(tables, allow_overrun=False):
-    choices = CalendarChoices(objective="total", allow_overrun=allow_overrun)
-    prepared = prepare_calendar(FittedFleet(overhaul.load(tables)), choices, Clock())
-    return build_network(prepared.problem)
+    return build_network(problem_of(tables, allow_overrun=allow_overrun))
 
 
 def random_prices(network, seed, highest):
     """Some are negative, as the price of a row that asks for a job is."""
     rng = np.random.default_rng(seed)
-    return Prices(rng.uniform(0.5, 2), rng.uniform(0, 3), highest * rng.uniform(-0.3, 1, network.start_costs.shape))
+    return Prices(rng.uniform(0.5, 2), rng.uniform(0, 3, 2), highest * rng.uniform(-0.3, 1, network.start_costs.shape))
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +58,7 @@ def enumerated_charges(tables, prices, allow_overrun):
         plan = tuple((period, rank) for period, rank in zip((0, 1, 4, 5), ranks, strict=True) if rank is not None)
         if outcome := rules.unit_outcome("A", [(period * STEP, rank, ()) for period, rank in plan], allow_overrun):
             for_rows = sum(prices.starts[rank, period] for period, rank in plan)
-            charges[plan] = prices.lateness * outcome[0] + prices.cost_weight * outcome[1] + for_rows
+            charges[plan] = prices.lateness[0] * outcome[0] + prices.cost_weight * outcome[1] + for_rows
     return charges
 
 
@@ -83,7 +78,7 @@ def test_paths_and_the_cost_through_each_stretch_are_those_of_enumeration(seed, 
         use(monkeypatch, loops)
         [(charge, schedule)] = best_schedules(network, [0], prices)
         plan = tuple(divmod(start, network.periods)[::-1] for start in schedule.starts)
-        priced_again = prices.cost_weight * schedule.cost + prices.lateness * schedule.lateness
+        priced_again = prices.cost_weight * schedule.cost + prices.lateness @ schedule.lateness
         assert charge == pytest.approx(least, rel=1e-6)
         assert charges[plan] == pytest.approx(least, rel=1e-6)
         assert priced_again + prices.starts.flat[list(schedule.starts)].sum() == pytest.approx(charge)

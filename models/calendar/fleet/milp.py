@@ -18,8 +18,9 @@ from ...algebra import Model, Term, plain_sum, weighted_sum
 from ..rows import TOLERANCE
 from .aim import Aim
 from .network import Network, Schedule
-from .rows import LATENESS
+from .rows import LATENESS, LATENESS_ROWS
 from .stretch_costs import PAST
+from .stretches import KINDS
 
 _PLAIN_NAMES = ("crews", "demand", "blackout", "resources", "budget", "one_job", "lateness")
 """The other families' constraints end in `_limit`, which leaves a caller free to use their names."""
@@ -46,8 +47,8 @@ class TotalMilp:
         self._name_listed_starts()
         self._follow_paths()
         variables = [*self.stop_variables, *self.stretch_variables]
-        lateness = np.append(network.start_lateness.flat[self.starts], stretch_lateness)
-        penalty = self._share_rows(weighted_sum(lateness.tolist(), variables))
+        lateness = np.hstack([network.start_lateness.reshape(len(KINDS), -1)[:, self.starts], stretch_lateness])
+        penalty = self._share_rows([weighted_sum(own, variables) for own in lateness.tolist()])
         costs = np.append(network.start_costs.flat[self.starts], stretch_costs)
         # In money, so that a file of the model, and HiGHS's options, mean what the result does.
         self.model.total_cost = pyo.Expression(expr=weighted_sum(costs.tolist(), variables))
@@ -109,7 +110,7 @@ class TotalMilp:
 
     def _declare_stretches(self) -> tuple[list[Term], Floats, Floats]:
         """stretch[unit, level, a, b] is 1 if the level is reset in periods a and b, and not between. The past is -1."""
-        keys, costs, lateness = [], [np.zeros(0)], [np.zeros(0)]
+        keys, costs, lateness = [], [np.zeros(0)], [np.zeros((len(KINDS), 0))]
         for owner, stretches, arcs in zip(self.network.owners, self.network.stretches, self.arcs, strict=True):
             for rank in range(stretches.ranks) if stretches else ():
                 assert stretches and arcs
@@ -117,9 +118,9 @@ class TotalMilp:
                 path = self._path(owner.unit, rank)
                 keys += [(*path, a - 1, b - 1) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
                 costs.append(stretches.cost.between(rank, first, second))
-                lateness.append(stretches.lateness(rank, first, second))
+                lateness.append(np.array([stretches.lateness(kind, rank, first, second) for kind in KINDS]))
         self.model.stretch = pyo.Var(keys, bounds=(0, 1))
-        return list(self.model.stretch.values()), np.concatenate(costs), np.concatenate(lateness)
+        return list(self.model.stretch.values()), np.concatenate(costs), np.hstack(lateness)
 
     def _name_revisions(self) -> None:
         """revise[unit, level, period] = sum of the stops then that hold a revision of exactly that level"""
@@ -169,14 +170,14 @@ class TotalMilp:
         self._add("arrive", arrive)
         self._add("depart", depart)
 
-    def _share_rows(self, lateness: Term) -> Term:
+    def _share_rows(self, lateness: Sequence[Term]) -> Term:
         """sum over stops of usage * stop <= room, for crews, demand, resources, budgets and each unit's own time
 
         Returns the penalty, in money, for the rows that the aim allows to be passed.
         """
         rows, usage = self.network.rows, self.network.rows.usage[:, self.starts].tocsr()
         can_bind = usage.maximum(0).sum(axis=1) > rows.room + TOLERANCE * rows.size
-        can_bind[-1] = np.isfinite(rows.room[-1])
+        can_bind[LATENESS_ROWS] = np.isfinite(rows.room[LATENESS_ROWS])
         soft = np.flatnonzero(can_bind & np.isfinite(self.aim.penalties)).tolist()
         self.model.excess = pyo.Var(soft, within=pyo.NonNegativeReals)
         families: dict[str, dict[Any, Term]] = defaultdict(dict)
@@ -185,7 +186,8 @@ class TotalMilp:
                 row = block.rows[period]
                 entries = slice(usage.indptr[row], usage.indptr[row + 1])
                 stops = (self.stop_variables[column] for column in usage.indices[entries].tolist())
-                used = lateness if block.family == LATENESS else weighted_sum(usage.data[entries].tolist(), stops)
+                is_lateness = block.family == LATENESS
+                used = lateness[period] if is_lateness else weighted_sum(usage.data[entries].tolist(), stops)
                 if row in self.model.excess:
                     used = used - self.model.excess[row]
                 families[block.family][block.name, period] = used <= float(rows.room[row])

@@ -15,10 +15,12 @@ from ..money import start_costs
 from ..problem import NO_RANK, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
 from ..rows import Rows
 from ..rules.machine_limits import MinInterval
-from ..rules.windows import Windows, days_outside
+from ..rules.windows import Windows, days_outside, is_owed
 from ..stops import Owner, outage_in, possible_stops
-from .rows import coupling_rows
-from .stretches import MOVED_FROZEN_JOB, InnerCosts, Stretches, unit_stretches
+from .coarse_periods import coarse_starts
+from .rows import AT_LEAST_ONCE, LATENESS_ROWS, coupling_rows
+from .stretch_costs import InnerCosts
+from .stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB, Stretches, machine_stretches
 
 
 class Schedule(NamedTuple):
@@ -27,8 +29,9 @@ class Schedule(NamedTuple):
     owner: int
     starts: tuple[int, ...]
     cost: float
-    """Of its stops and its stretches, less the `change_cost` of each promise that it keeps."""
-    lateness: float
+    """Of its stops and its stretches, less the `change_cost` of each previous date that it keeps."""
+    lateness: tuple[float, ...]
+    """[kind]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,14 @@ class Network:
     owners: list[Owner]
     rows: Rows
     start_costs: Floats
-    """Infinite for a start that breaks a limit even alone."""
+    """Infinite for a start that breaks a limit even alone, or that a coarse look-ahead leaves out."""
     start_lateness: Floats
+    """[kind, stop, period]."""
     kept_dates: Mask
     stretches: list[Stretches | None]
     """For each owner that revises."""
+    stride: int = 1
+    """In the look-ahead, a machine may start a revision in at least one of so many periods."""
 
     @cached_property
     def periods(self) -> int:
@@ -58,42 +64,60 @@ class Network:
     def open_periods(self) -> list[Indices]:
         """[owner]: the periods in which it has a possible start."""
         possible = np.isfinite(self.start_costs)
-        return [np.flatnonzero(possible[owner.stops.start : owner.stops.stop].any(axis=0)) for owner in self.owners]
+        return [np.flatnonzero(possible[self.stops_of(owner)].any(axis=0)) for owner in range(len(self.owners))]
+
+    @cached_property
+    def late_kinds(self) -> list[list[int]]:
+        """[owner]: the kinds of lateness that any of its schedules can have."""
+        late_stops = ((self.start_lateness > 0) & np.isfinite(self.start_costs)).any(axis=2).tolist()
+        return [
+            [kind for kind in KINDS if any(late_stops[kind][self.stops_of(owner)]) or (own and kind in own.late_kinds)]
+            for owner, own in enumerate(self.stretches)
+        ]
 
     def stop_of(self, start: int) -> Stop:
         return self.stops[start // self.periods]
+
+    def stops_of(self, owner: int) -> slice:
+        stops = self.owners[owner].stops
+        return slice(stops.start, stops.stop)
 
     def starts_of(self, owner: int) -> slice:
         stops = self.owners[owner].stops
         return slice(stops.start * self.periods, stops.stop * self.periods)
 
     def schedule(self, owner: int, starts: Sequence[int]) -> Schedule:
-        periods = self.periods
+        periods, stretches = self.periods, self.stretches[owner]
         ordered = sorted(starts, key=lambda start: start % periods)
-        cost, lateness = sum(map(self.start_costs.item, ordered), 0.0), sum(map(self.start_lateness.item, ordered), 0.0)
-        if (stretches := self.stretches[owner]) is not None and cost < np.inf:
-            revisions = [(start % periods + 1, self.stops[start // periods].rank) for start in ordered]
-            between_cost, between_lateness = stretches.path(revisions)
-            cost, lateness = cost + between_cost, lateness + between_lateness
-        return Schedule(owner, tuple(ordered), cost, lateness)
+        revisions, lateness = self._revisions(ordered), [0.0 for _ in KINDS]
+        cost = sum(map(self.start_costs.item, ordered), 0.0)
+        if stretches and cost < np.inf:
+            cost += stretches.cost.of_path(revisions)
+        for kind in self.late_kinds[owner]:
+            lateness[kind] = sum(map(self.start_lateness[kind].item, ordered), 0.0)
+            lateness[kind] += stretches.path_lateness(kind, revisions) if stretches else 0.0
+        return Schedule(owner, tuple(ordered), cost, tuple(lateness))
+
+    def _revisions(self, starts: Sequence[int]) -> list[tuple[int, int]]:
+        """As (node, rank)."""
+        return [(start % self.periods + 1, self.stops[start // self.periods].rank) for start in starts]
 
     def previous_schedule(self, owner: int) -> Schedule | None:
         """The owner's jobs just as the previous plan has them; None if its own limits no longer allow that."""
         own = self.starts_of(owner)
         kept = own.start + np.flatnonzero(self.kept_dates.flat[own] & np.isfinite(self.start_costs.flat[own]))
-        # Of the stops that keep a promise in one period, the first is the one that is shared with no other job.
+        # Of the stops that keep a date in one period, the first is the one that is shared with no other job.
         starts = kept[np.unique(kept % self.periods, return_index=True)[1]].tolist()
         if (stretches := self.stretches[owner]) is None:
             return self.schedule(owner, starts) if starts else None
-        revisions = [(start % self.periods + 1, self.stop_of(start).rank) for start in starts]
-        return self.schedule(owner, starts) if stretches.allows(revisions) else None
+        return self.schedule(owner, starts) if stretches.allows(self._revisions(starts)) else None
 
     def outages(self, plan: Sequence[Schedule]) -> list[Outage]:
         starts = (start for schedule in plan for start in schedule.starts)
         return [outage_in(self.problem, self.stop_of(start), start % self.periods) for start in starts]
 
     def usage(self, schedules: Sequence[Schedule]) -> Any:
-        """[row, schedule], with lateness in the last row."""
+        """[row, schedule], with the kinds of lateness in the last rows."""
         starts = np.array([start for schedule in schedules for start in schedule.starts], dtype=np.intp)
         edges = np.cumsum([0, *(len(schedule.starts) for schedule in schedules)])
         sums = sparse.csc_array((np.ones(len(starts)), np.arange(len(starts)), edges), (len(starts), len(schedules)))
@@ -101,56 +125,107 @@ class Network:
         lateness = np.array([schedule.lateness for schedule in schedules])
         if not lateness.any():
             return used
-        where = np.full(len(schedules), used.shape[0] - 1), np.arange(len(schedules))
-        return used + sparse.csc_array((lateness, where), used.shape)
+        late, kinds = np.nonzero(lateness)
+        return used + sparse.csc_array((lateness[late, kinds], (used.shape[0] - len(KINDS) + kinds, late)), used.shape)
 
-    def no_later_than(self, total: float, allowances: Sequence[float]) -> "Network":
+    # Narrower networks, for the stages of the search
+
+    @cached_property
+    def later_jobs(self) -> dict[int, int]:
+        """The listed jobs that may be late or left out, each with the row that asks for it."""
+        rows = {block.name: block.rows[0] for block in self.rows.blocks if block.family == AT_LEAST_ONCE}
+        return {
+            number: rows[job.name] for number, job in enumerate(self.problem.jobs) if not is_owed(self.problem, job)
+        }
+
+    def with_room(self, rows: int | list[int], room: float) -> "Network":
+        rooms = self.rows.room.copy()
+        rooms[rows] = room
+        return replace(self, rows=replace(self.rows, room=rooms))
+
+    def with_optional(self, jobs: Collection[int]) -> "Network":
+        """The owners of these listed jobs need make no start, though the rows still ask for the jobs."""
+        owners = [
+            owner._replace(optional=True) if not owner.revises and self.stops[owner.stops[0]].jobs[0] in jobs else owner
+            for owner in self.owners
+        ]
+        return replace(self, owners=owners)
+
+    def leaving_out(self, jobs: Collection[int]) -> "Network":
+        """These of the `later_jobs` are not asked for. All other listed jobs must be done."""
+        network = self.with_optional(jobs).with_room([self.later_jobs[job] for job in jobs], 0.0)
+        return network.with_listed_revisions(self.later_jobs.keys() - jobs)
+
+    def with_listed_revisions(self, jobs: Collection[int]) -> "Network":
+        """Those of these jobs that are revisions take place, so no stretch passes over all of their starts."""
+        stretches = self.stretches.copy()
+        for owner in range(len(self.owners)) if jobs else ():
+            for number in self.owners[owner].stops:
+                stop, own = self.stops[number], stretches[owner]
+                is_one = len(stop.work) == len(stop.jobs) == 1 and stop.jobs[0] in jobs
+                if own and is_one and len(nodes := np.flatnonzero(np.isfinite(self.start_costs[number])) + 1):
+                    stretches[owner] = own.revised_within(stop.rank, nodes[0], nodes[-1])
+        return replace(self, stretches=stretches)
+
+    def no_later_than(self, kind: int, total: float, allowances: Sequence[float]) -> "Network":
         """With a limit on the plan's lateness, and without what would alone pass an owner's allowance."""
-        costs, stretches = self.start_costs.copy(), []
-        for owner, own, allowance in zip(self.owners, self.stretches, allowances, strict=True):
-            stops = slice(owner.stops.start, owner.stops.stop)
-            costs[stops][self.start_lateness[stops] > allowance] = np.inf
-            stretches.append(own.no_later_than(allowance) if own else None)
-        return replace(self.with_room_for_lateness(total), start_costs=costs, stretches=stretches)
+        costs, stretches = self.start_costs.copy(), self.stretches.copy()
+        for owner, (own, allowance) in enumerate(zip(self.stretches, allowances, strict=True)):
+            if kind in self.late_kinds[owner]:
+                stops = self.stops_of(owner)
+                costs[stops][self.start_lateness[kind, stops] > allowance] = np.inf
+                stretches[owner] = own and own.no_later_than(kind, allowance)
+        return replace(self.with_room(LATENESS_ROWS[kind], total), start_costs=costs, stretches=stretches)
 
-    def with_room_for_lateness(self, total: float) -> "Network":
-        return replace(self, rows=replace(self.rows, room=np.append(self.rows.room[:-1], total)))
+    def calendar_only(self) -> "Network":
+        """Nothing starts or counts after the calendar's end. Its plans are plans of the whole, if late ones."""
+        if not self.problem.grid.look_ahead:
+            return self
+        end_day = self.problem.end_day
+        days = self.problem.period_days + np.array([stop.offset for stop in self.stops], dtype=np.intp)[:, None]
+        costs = np.where(days <= end_day, self.start_costs, np.inf)
+        stretches = [own and own.calendar_only(end_day) for own in self.stretches]
+        return replace(self, start_costs=costs, stretches=stretches).leaving_out(self.later_jobs)
 
 
 def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Network:
     """The rules named in `soft` bar no start."""
     stops, owners = possible_stops(problem)
     shape = len(stops), problem.grid.periods
-    costs, lateness, kept = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
+    costs, lateness, kept = np.zeros(shape), np.zeros((len(KINDS), *shape)), np.zeros(shape, dtype=bool)
     wishes: dict[int, list[PreviousDate | MissedRevision]] = defaultdict(list)
     every_wish: list[PreviousDate | MissedRevision] = [*problem.previous_dates, *problem.missed]
     for wish in every_wish:
         wishes[wish.unit].append(wish)
     for number, stop in enumerate(stops):
-        costs[number], lateness[number] = _start_costs(problem, stop, soft_windows=Windows.name in soft)
-        for promise in wishes[stop.unit]:
-            if isinstance(promise, PreviousDate):
-                _honour(problem, promise, stop, costs[number], lateness[number], kept[number])
+        costs[number] = _start_costs(problem, stop, lateness[:, number], soft_windows=Windows.name in soft)
+        for wish in wishes[stop.unit]:
+            if isinstance(wish, PreviousDate):
+                _keep_date(problem, wish, stop, costs[number], lateness[IN_CALENDAR, number], kept[number])
     rows = coupling_rows(problem, stops, np.isfinite(costs))
     costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
+    coarse, stride = coarse_starts(problem, stops, owners, costs, lateness[AHEAD])
+    costs[~(coarse | kept)] = np.inf
 
     inner = InnerCosts()
     stretches: list[Stretches | None] = [None] * len(owners)
     for number, owner in enumerate(owners):
         if owner.revises:
-            own = [stops[index] for index in owner.stops]
-            found = unit_stretches(
-                problem, own, wishes[owner.unit], inner, keep_min_interval=MinInterval.name not in soft
+            own = slice(owner.stops.start, owner.stops.stop)
+            periods = np.flatnonzero(np.isfinite(costs[own]).any(axis=0))
+            stretches[number] = machine_stretches(
+                problem, stops[own], periods, wishes[owner.unit], inner, keep_min_interval=MinInterval.name not in soft
             )
-            stretches[number] = _passing_listed_revisions(
-                problem, found, own, costs[owner.stops.start : owner.stops.stop]
-            )
-    return Network(problem, stops, owners, rows, costs, lateness, kept, stretches)
+    network = Network(
+        problem, stops, owners, _only_of(np.isfinite(costs), rows), costs, lateness, kept, stretches, stride
+    )
+    return network.with_listed_revisions({number for number, job in enumerate(problem.jobs) if is_owed(problem, job)})
 
 
-def _start_costs(problem: CalendarProblem, stop: Stop, *, soft_windows: bool) -> tuple[Floats, Floats]:
+def _start_costs(problem: CalendarProblem, stop: Stop, lateness: Floats, *, soft_windows: bool) -> Floats:
+    """[period]. What its listed jobs are late by is added to `lateness[kind, period]`."""
     grid, days = problem.grid, problem.period_days + stop.offset
-    costs, lateness = start_costs(problem, stop, days), np.zeros(len(days))
+    costs = start_costs(problem, stop, days)
     costs[problem.stop_ends(stop, days) / grid.step - DAY_ROUNDING > grid.periods] = np.inf
     if stop.rank != NO_RANK:
         costs[days != problem.revision_days(stop.unit)] = np.inf
@@ -158,38 +233,33 @@ def _start_costs(problem: CalendarProblem, stop: Stop, *, soft_windows: bool) ->
         if not soft_windows:
             costs[days_outside(problem, job, days) > 0] = np.inf
         if job.urgent:
-            lateness += days
-    return costs, lateness
+            lateness[IN_CALENDAR] += days
+        elif not is_owed(problem, job):
+            lateness[AHEAD] += np.maximum(days - job.latest, 0)
+    return costs
 
 
-def _honour(
-    problem: CalendarProblem, promise: PreviousDate, stop: Stop, costs: Floats, lateness: Floats, kept: Mask
+def _keep_date(
+    problem: CalendarProblem, previous: PreviousDate, stop: Stop, costs: Floats, lateness: Floats, kept: Mask
 ) -> None:
-    """Reward the start that keeps a promise, and count as late those that break a frozen one."""
-    if promise.job is None:
+    """Reward the start that keeps a previous date, and count as late those that break a frozen one."""
+    if previous.job is None:
         is_listed = any(problem.jobs[index].level is not None for index in stop.jobs)
-        keeps = stop.rank == promise.rank and not is_listed
+        keeps = stop.rank == previous.rank and not is_listed
         # A stretch that passes over the date is late. So is another revision on it, which no stretch would notice.
-        if promise.frozen and stop.rank >= promise.rank and not keeps:
-            lateness[promise.period] += MOVED_FROZEN_JOB
+        if previous.frozen and stop.rank >= previous.rank and not keeps:
+            lateness[previous.period] += MOVED_FROZEN_JOB
     else:
-        keeps = promise.job in stop.jobs
-        if promise.frozen and keeps:
-            lateness += MOVED_FROZEN_JOB * (np.arange(len(lateness)) != promise.period)
+        keeps = previous.job in stop.jobs
+        if previous.frozen and keeps:
+            lateness += MOVED_FROZEN_JOB * (np.arange(len(lateness)) != previous.period)
     if keeps:
-        costs[promise.period] -= problem.change_cost
-        kept[promise.period] = True
+        costs[previous.period] -= problem.change_cost
+        kept[previous.period] = True
 
 
-def _passing_listed_revisions(
-    problem: CalendarProblem, stretches: Stretches, stops: Sequence[Stop], costs: Floats
-) -> Stretches:
-    """A listed revision must take place, so no stretch of its rank or lower passes over all of its starts."""
-    farthest = stretches.farthest.copy()
-    for stop, own_costs in zip(stops, costs, strict=True):
-        is_listed = len(stop.jobs) == 1 and problem.jobs[stop.jobs[0]].level is not None
-        if is_listed and stop.rank != NO_RANK and len(nodes := np.flatnonzero(np.isfinite(own_costs)) + 1):
-            before = np.s_[: stop.rank + 1, : nodes[0]]
-            farthest[before] = np.minimum(farthest[before], nodes[-1])
-    tabled = np.flatnonzero(np.isfinite(costs).any(axis=0)) + 1
-    return replace(stretches, farthest=farthest, cost=replace(stretches.cost, tabled=tabled))
+def _only_of(possible: Mask, rows: Rows) -> Rows:
+    """Without the entries of the other starts, which would slow every round of pricing."""
+    rows.usage.data[np.repeat(~possible.ravel(), np.diff(rows.usage.indptr))] = 0
+    rows.usage.eliminate_zeros()
+    return rows

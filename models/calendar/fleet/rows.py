@@ -12,12 +12,15 @@ from scipy import sparse
 from ....data.table import Mask
 from ..problem import CalendarProblem, Stop
 from ..rows import NO_INDICATOR, Block, RowBuilder, Rows
+from .stretches import KINDS
 
 AT_MOST_ONCE, AT_LEAST_ONCE, LATENESS = "at_most_once", "at_least_once", "lateness"
+LATENESS_ROWS = range(-len(KINDS), 0)
+"""[kind]: the last rows. Much lateness lies between stops, so `usage` has no entries in them."""
 
 
 def coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mask) -> Rows:
-    """Only the starts that are `possible[stop, period]` have entries. The last row, for lateness, has none."""
+    """Only the starts that are `possible[stop, period]` have entries."""
     builder = RowBuilder(problem, stops, [np.flatnonzero(own) for own in possible]).with_rules()
     for job, numbers in builder.with_job.items():
         for builder.family, sign in ((AT_MOST_ONCE, 1.0), (AT_LEAST_ONCE, -1.0)):
@@ -25,13 +28,13 @@ def coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mas
             builder.single(problem.jobs[job].name, sign, terms)
     rows = builder.finished(whole_rooms=True)
 
-    last, indicators = len(rows.room), rows.indicators
+    late, indicators = range(len(rows.room), len(rows.room) + len(KINDS)), rows.indicators
     edges = rows.usage.indptr[np.append(0, np.cumsum(possible.ravel()))]
-    indicators.usage.resize(last + 1, len(indicators))
+    indicators.usage.resize(late.stop, len(indicators))
     return Rows(
-        usage=sparse.csc_array((rows.usage.data, rows.usage.indices, edges), shape=(last + 1, possible.size)),
-        room=np.append(rows.room, np.inf),
-        size=np.append(rows.size, 1.0),
-        blocks=[*rows.blocks, Block(LATENESS, "", range(last, last + 1))],
-        indicators=replace(indicators, of_row=np.append(indicators.of_row, NO_INDICATOR)),
+        usage=sparse.csc_array((rows.usage.data, rows.usage.indices, edges), shape=(late.stop, possible.size)),
+        room=np.append(rows.room, [np.inf] * len(late)),
+        size=np.append(rows.size, [1.0] * len(late)),
+        blocks=[*rows.blocks, Block(LATENESS, "", late)],
+        indicators=replace(indicators, of_row=np.append(indicators.of_row, [NO_INDICATOR] * len(late))),
     )

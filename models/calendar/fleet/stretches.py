@@ -3,8 +3,9 @@
 `stretch_costs.py` says what a node is, and what a stretch costs.
 
 *Lateness* is what the plan minimises before any cost. It counts the days that a machine runs past a limit, and a
-little for each date of the previous plan that is not kept. For each first node, both cost and lateness never fall
-as the second node moves later, the end apart. The search for paths relies on that.
+little for each date of the previous plan that is not kept. It has two *kinds*: that in the calendar comes first, and
+then that in the look-ahead. For each first node, both cost and lateness never fall as the second node moves later,
+the end apart. The search for paths relies on that.
 """
 
 from collections.abc import Sequence
@@ -18,9 +19,10 @@ import numpy as np
 from ....data.table import Floats, Indices, Mask
 from ..machine import LIMIT_TOLERANCE, TIME, Machine
 from ..problem import CalendarProblem, MissedRevision, PreviousDate, Stop
-from .stretch_costs import PAST as PAST
-from .stretch_costs import InnerCosts as InnerCosts
-from .stretch_costs import StretchCosts
+from .stretch_costs import PAST, InnerCosts, StretchCosts
+
+IN_CALENDAR, AHEAD = KINDS = range(2)
+"""Of lateness."""
 
 MOVED_FROZEN_JOB = 0.1
 """In days of lateness: a machine's limit comes before a frozen date."""
@@ -49,6 +51,8 @@ class Stretches:
     """The last day before it passes a limit."""
     overdue_weights: Floats
     """[rank]: what a day past that counts for in the stretch from the past. In any other it counts for 1."""
+    counted_days: tuple[range, range]
+    """[kind]: the days that count for it."""
     appointments: Sequence[Appointment]
 
     @property
@@ -71,23 +75,39 @@ class Stretches:
 
     @cached_property
     def at_risk(self) -> Mask:
-        """Whether any stretch from there is late."""
-        if not self.appointments and (self.days[self.farthest] <= self.limit_days).all():
-            return np.zeros(self.farthest.shape, dtype=bool)
-        nodes = np.arange(len(self.days))
-        return np.array([self.lateness(rank, nodes, self.farthest[rank]) > 0 for rank in range(self.ranks)])
+        """[kind, rank, node]: whether any stretch from there is late."""
+        ranks, nodes = np.ogrid[: self.ranks, : len(self.days)]
+        return np.array([self.lateness(kind, ranks, nodes, self.farthest) > 0 for kind in KINDS])
 
     @cached_property
-    def can_be_late(self) -> bool:
-        return bool(self.at_risk.any())
+    def late_kinds(self) -> list[int]:
+        """Those that any stretch has."""
+        if not self.appointments and (self.days[self.farthest] <= self.limit_days).all():
+            return []
+        return [kind for kind in KINDS if self.at_risk[kind].any()]
 
-    def costs(self, rank: int, *, within_limits: bool = True) -> Floats:
-        """[node, node]; infinite where there can be no such stretch."""
-        nodes = np.arange(len(self.days))
-        barred = nodes < self.nearest[rank, :, None]
-        if within_limits:
-            barred |= nodes > self.farthest[rank, :, None]
-        return np.where(barred, np.inf, self.cost.between(rank, nodes[:, None], nodes))
+    def lateness(self, kind: int, rank: Indices | int, first: Indices, second: Indices) -> Floats:
+        """The last three arguments are broadcast together."""
+        counted = self.counted_days[kind]
+        days = np.minimum(self.days[second], counted.stop) - np.maximum(self.limit_days[rank, first], counted.start)
+        late = np.where(first == PAST, self.overdue_weights[rank], 1.0) * np.maximum(days, 0.0)
+        for wanted in self.appointments if kind == IN_CALENDAR else ():
+            late += MOVED_FROZEN_JOB * ((rank == wanted.rank) & (first < wanted.first) & (second > wanted.last))
+        return np.asarray(late)
+
+    def path_lateness(self, kind: int, revisions: Sequence[tuple[int, int]]) -> float:
+        """Of all the stretches between these revisions, which are (node, rank) in order."""
+        return float(self.lateness(kind, *self._path(revisions)).sum())
+
+    def allows(self, revisions: Sequence[tuple[int, int]]) -> bool:
+        """Whether every stretch between these revisions can be."""
+        rank, first, second = self._path(revisions)
+        return bool(((self.nearest[rank, first] <= second) & (second <= self.farthest[rank, first])).all())
+
+    def _path(self, revisions: Sequence[tuple[int, int]]) -> Indices:
+        """[3, stretch]: its rank, its first node and its second."""
+        resets = ([PAST, *(node for node, done in revisions if done >= rank), self.end] for rank in range(self.ranks))
+        return np.array([(rank, *ends) for rank, nodes in enumerate(resets) for ends in pairwise(nodes)]).T
 
     def reset_between(self, rank: int, before: int, after: int) -> tuple[Floats, Mask]:
         """[period]: with one reset then between these nodes, what the two stretches cost and if they keep the limits.
@@ -103,71 +123,60 @@ class Stretches:
         in_time = self.days[nodes] <= self.limit_days[rank, before]
         return costs, fits & in_time & (self.days[after] <= self.limit_days[rank, nodes])
 
-    def lateness(self, rank: int, first: Indices, second: Indices) -> Floats:
-        weights = np.where(first == PAST, self.overdue_weights[rank], 1.0)
-        late = weights * np.maximum(self.days[second] - self.limit_days[rank, first], 0.0)
-        for appointment in self.appointments:
-            if appointment.rank == rank:
-                late = late + MOVED_FROZEN_JOB * ((first < appointment.first) & (second > appointment.last))
-        return np.asarray(late)
-
-    def path(self, revisions: list[tuple[int, int]]) -> tuple[float, float]:
-        """The cost and the lateness of all the stretches between these revisions, given as (node, rank) in order."""
-        late = 0.0
-        for rank in range(self.ranks) if self.can_be_late else ():
-            nodes = np.array(self._resets(rank, revisions))
-            late += self.lateness(rank, nodes[:-1], nodes[1:]).sum()
-        return self.cost.of_path(revisions), float(late)
-
-    def allows(self, revisions: Sequence[tuple[int, int]]) -> bool:
-        """Whether every stretch between these revisions can be."""
-        return all(
-            self.nearest[rank, first] <= second <= self.farthest[rank, first]
-            for rank in range(self.ranks)
-            for first, second in pairwise(self._resets(rank, revisions))
-        )
-
-    def _resets(self, rank: int, revisions: Sequence[tuple[int, int]]) -> list[int]:
-        return [PAST, *(node for node, done in revisions if done >= rank), self.end]
-
-    def no_later_than(self, allowance: float) -> "Stretches":
-        """Without the stretches whose lateness alone is more than the machine's whole allowance."""
-        if not self.can_be_late:
-            return self
-        nodes, farthest = np.arange(len(self.days)), self.farthest.copy()
-        for rank, at_risk in enumerate(self.at_risk):
-            within = (self.lateness(rank, nodes[at_risk, None], nodes) <= allowance).sum(axis=1) - 1
-            farthest[rank, at_risk] = np.minimum(farthest[rank, at_risk], within)
+    def no_later_than(self, kind: int, allowance: float) -> "Stretches":
+        """Without the stretches that alone are later than the machine's whole allowance."""
+        counted, days_allowed = self.counted_days[kind], np.full(self.limit_days.shape, allowance)
+        days_allowed[:, PAST] /= self.overdue_weights
+        last_days = np.maximum(self.limit_days, counted.start) + days_allowed
+        last_days[last_days >= counted.stop] = np.inf
+        farthest = np.minimum(self.farthest, self.days.searchsorted(last_days, side="right") - 1)
+        for rank, first, last in self.appointments if kind == IN_CALENDAR and allowance < MOVED_FROZEN_JOB else ():
+            farthest[rank, :first] = np.minimum(farthest[rank, :first], last)
         return replace(self, farthest=farthest)
 
+    def revised_within(self, rank: int, first: int, last: int) -> "Stretches":
+        """Without the stretches that a revision of this rank between these nodes would cut."""
+        farthest = self.farthest.copy()
+        farthest[: rank + 1, :first] = np.minimum(farthest[: rank + 1, :first], last)
+        return replace(self, farthest=farthest)
 
-def unit_stretches(
+    def calendar_only(self, end_day: int) -> "Stretches":
+        """As if the machine stood still after this day."""
+        last = int(self.days.searchsorted(end_day, side="right"))
+        ages, tabled = np.minimum(self.cost.ages, self.cost.ages[last]), self.cost.tabled
+        cost = replace(self.cost, ages=ages, tabled=tabled[tabled < last])
+        return replace(self, cost=cost, counted_days=(self.counted_days[IN_CALENDAR], range(0)))
+
+
+def machine_stretches(
     problem: CalendarProblem,
     stops: Sequence[Stop],
+    periods: Indices,
     wishes: Sequence[PreviousDate | MissedRevision],
     inner: InnerCosts,
     *,
     keep_min_interval: bool,
 ) -> Stretches:
-    """`stops` are the kinds of revision of one unit, and `wishes` what the previous plan asks of it."""
-    machine, wear = problem.machines[stops[0].unit], problem.wear[stops[0].unit]
+    """`stops` are one machine's revisions, which may start in `periods`. `wishes` are those of the previous plan."""
+    unit = stops[0].unit
+    machine, wear = problem.machines[unit], problem.wear[unit]
     assert wear is not None
-    days = np.concatenate([[0], problem.revision_days(stops[0].unit), [machine.days]])
+    days = np.concatenate([[0], problem.revision_days(unit), [machine.days]])
     ages, end = machine.clock[days, TIME], len(days) - 1
     limit_days = _limit_days(machine, days)
-    farthest = np.searchsorted(days, limit_days, side="right") - 1
+    # Only a limit that is reached in the calendar is hard.
+    farthest = np.where(limit_days <= problem.end_day, days.searchsorted(limit_days, side="right") - 1, end)
     weights = np.ones(len(machine.levels))
     for rank in machine.overdue_ranks:
         # It must be revised, as soon as can be. The unit's wait counts once, however many of its levels are overdue.
-        limit_days[rank, PAST], farthest[rank, PAST] = 0, end - 1
+        limit_days[rank, PAST], farthest[rank, PAST] = 0, days.searchsorted(problem.end_day, side="right") - 1
         weights[rank] = 1 / len(machine.overdue_ranks)
     if problem.allow_overrun:
         farthest[:] = end
 
-    nodes = np.arange(len(days))
     lengths = [(stop.rank, problem.grid.length(stop.days)) for stop in stops]
     shortest = [min(length for own, length in lengths if own >= rank) for rank in range(len(machine.levels))]
-    nearest = np.minimum(nodes + np.array(shortest)[:, None], end)
+    nearest = np.minimum(np.arange(len(days)) + np.array(shortest)[:, None], end)
     nearest[:, PAST], nearest[:, end] = 1, end + 1
     if keep_min_interval and machine.min_interval:
         old_enough = ages + machine.min_interval * (1 - LIMIT_TOLERANCE)
@@ -180,8 +189,10 @@ def unit_stretches(
             appointments.append(Appointment(wish.rank, 1, wish.before))
         elif wish.frozen and wish.job is None:
             appointments.append(Appointment(wish.rank, wish.period + 1, wish.period + 1))
-    cost = StretchCosts(wear, ages, machine.past[:, TIME], nodes[1:-1], inner)
-    return Stretches(cost, days, nearest, farthest, limit_days, weights, appointments)
+    retired = min(problem.units[unit].in_service.stop, machine.days)
+    counted_days = range(min(problem.end_day + 1, retired)), range(problem.end_day + 1, retired)
+    cost = StretchCosts(wear, ages, machine.past[:, TIME], periods + 1, inner)
+    return Stretches(cost, days, nearest, farthest, limit_days, weights, counted_days, appointments)
 
 
 def _limit_days(machine: Machine, days: Indices) -> Floats:

@@ -15,7 +15,7 @@ from ..remedies import evident_conflicts
 from ..searches import checked_network, fleet_outages, goal_of, whole_model
 from ..solution import Solution, checked_solution
 from .arcs import ArcSolver
-from .search import Goal, Search
+from .search import Search
 from .stages import Outcome, least_lateness
 
 
@@ -58,7 +58,9 @@ def open_total(problem: CalendarProblem) -> Model:
     network = checked_network(problem)
     if conflicts or not network.owners:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts or ["there is no job to plan"]))
-    first = least_lateness(network, Goal(), SolverSettings(), Clock())
+    first = least_lateness(network, SolverSettings(), Clock())
     milp = whole_model(first.network)
-    milp.model._overhaul = OpenTotal(problem, milp, first.lateness_proved, milp.model.objective.expr)
+    milp.model._overhaul = OpenTotal(
+        problem, milp, first.lateness_proved and first.ahead_proved, milp.model.objective.expr
+    )
     return milp.model

@@ -12,6 +12,7 @@ The tables hold only the nodes that are searched, and only a band of each is wor
 limits, and a chain within those of the ranks above.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +30,8 @@ class Weights(NamedTuple):
     """What a unit of money and a day of lateness count for."""
 
     cost: float
-    lateness: float
+    lateness: Sequence[float]
+    """[kind]."""
 
 
 @dataclass(frozen=True)
@@ -93,9 +95,10 @@ def shortest_paths(
     stretches, chains = np.empty((2, len(starts), len(nodes), len(nodes)))
     fill_stretches = loops.fill_stretches if loops else _fill_stretches
     fill_stretches(*own.cost.inner(nodes[1:-1]), *own.cost.outer, nodes, bands, weights.cost, stretches)
-    if weights.lateness and own.can_be_late:
-        for rank, at_risk in enumerate(own.at_risk[:, nodes]):
-            stretches[rank, at_risk] += weights.lateness * own.lateness(rank, nodes[at_risk, None], nodes)
+    for kind in own.late_kinds:
+        if weight := weights.lateness[kind]:
+            ranks, firsts = own.at_risk[kind].take(nodes, axis=1).nonzero()
+            stretches[ranks, firsts] += weight * own.lateness(kind, ranks[:, None], nodes[firsts, None], nodes)
     fill_chains = loops.fill_chains if loops else partial(_fill_chains, clock)
     for rank in range(len(starts)):
         fill_chains(stretches, starts, bands, rank, chains)

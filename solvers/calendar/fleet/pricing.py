@@ -10,6 +10,7 @@ import numpy as np
 
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.fleet.network import Network, Schedule
+from ....models.calendar.fleet.rows import LATENESS_ROWS
 from ....models.calendar.fleet.stretch_costs import PAST
 from ...clock import Clock
 from .kernel import KERNEL, Loops
@@ -28,8 +29,6 @@ class PricingParams:
     """Fewer periods would save no time."""
     most_focused: int = 200
     """More would find hardly better schedules."""
-    batch: int = 8
-    """Owners that are priced at one call."""
     fewest_for_threads: int = 100
     """Periods searched. With fewer, most of the time goes to Python, which threads cannot share."""
     numpy_seconds_per_node: float = 2e-5
@@ -46,14 +45,15 @@ class Prices:
 
     cost_weight: float
     """For a unit of money."""
-    lateness: float
+    lateness: Sequence[float]
+    """[kind]: for a day."""
     starts: Floats
     """[stop, period]: for the use of shared rows."""
 
     @classmethod
     def of_rows(cls, network: Network, cost_weight: float, row_prices: Floats) -> "Prices":
         starts = (row_prices @ network.rows.usage).reshape(network.start_costs.shape)
-        return cls(cost_weight, float(row_prices[-1]), starts)
+        return cls(cost_weight, row_prices[LATENESS_ROWS].tolist(), starts)
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,6 @@ class PricedPaths(NamedTuple):
     """Those that were searched."""
     listed: dict[tuple[int, int], int]
     """By (node searched, rank): a stop with listed jobs that is cheaper there than the ordinary revision."""
-
-
-def batches(network: Network, owners: Iterable[int], *, focused: bool = False) -> Iterator[list[int]]:
-    """A few owners at a time."""
-    owners = list(owners)
-    return (owners[first : first + PARAMS.batch] for first in range(0, len(owners), PARAMS.batch))
 
 
 def least_charges(
@@ -207,10 +201,10 @@ def _best_single_start(network: Network, owner: int, prices: Prices) -> tuple[fl
 
 def _start_charges(network: Network, owner: int, prices: Prices) -> Floats:
     """[the owner's stop, period]."""
-    stops = slice(network.owners[owner].stops.start, network.owners[owner].stops.stop)
+    stops = network.stops_of(owner)
     costs = network.start_costs[stops]
     # What is barred stays barred, even where costs count for nothing.
     charges = costs * prices.cost_weight if prices.cost_weight else np.where(costs < np.inf, 0.0, np.inf)
-    if prices.lateness:
-        charges += prices.lateness * network.start_lateness[stops]
+    for kind in network.late_kinds[owner]:
+        charges += prices.lateness[kind] * network.start_lateness[kind, stops]
     return np.asarray(charges + prices.starts[stops])

@@ -1,91 +1,222 @@
-"""Lateness first, then cost."""
+"""The stages of the fleet plan: least lateness in the calendar, then least lateness after its end, then least cost.
 
-from collections.abc import Collection
+Each stage is one search, and leaves the next a network without the plans that are later than its own.
+
+The first stage plans the calendar alone. That is quick, and its plan serves if time runs out. The second is seldom
+needed: the cost is first sought among the plans that are not late after the end, and there is usually one.
+"""
+
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ....data.table import Floats
 from ....models.calendar.fleet.aim import Aim
 from ....models.calendar.fleet.network import Network, Schedule
-from ....models.calendar.fleet.rows import LATENESS
-from ....models.calendar.fleet.stretches import MOVED_FROZEN_JOB
-from ...clock import Clock
+from ....models.calendar.fleet.rows import LATENESS_ROWS
+from ....models.calendar.fleet.stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB
+from ...clock import Clock, announce
+from ...results import SolverWork
 from ...settings import SolverSettings
 from ..incumbent import Incumbent
-from .pricing import Prices, batches, best_schedules
+from .pricing import Focus, Prices, best_schedules
 from .search import Goal, Search
 
-_LATENESS_GAP = MOVED_FROZEN_JOB / 5
-"""In days, and less than the smallest step that lateness can take."""
-_TIE_BREAK = _LATENESS_GAP / 20
-"""What a whole plan's cost counts for beside the penalties, so that it only settles ties."""
-_DEAREST_JOBS_EACH = 3
-"""About what one unit's plan costs."""
+
+class StageParams(NamedTuple):
+    """When each search before the last may stop. Lateness is in days."""
+
+    any_plan: Goal = Goal(relative_gap=0.01)
+    """For the calendar alone, where nothing can be late. The search stops at its first plan."""
+    in_calendar: Goal = Goal(absolute_gap=MOVED_FROZEN_JOB / 5)
+    """Less than the smallest step that this lateness can take."""
+    ahead: Goal = Goal(relative_gap=0.02, absolute_gap=0.5)
+    """This lateness comes in whole days, and is only a forecast."""
+    tie_break: float = MOVED_FROZEN_JOB / 300
+    """What a dearest job for each owner counts for beside penalties, so that cost only settles ties."""
+    reward_for_staying: float = 1e3
+    """In dearest jobs, for each start of the calendar's plan that is kept when it is carried on past the end."""
+
+
+PARAMS = StageParams()
+
 _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The search's answer in money. The network is that of the plans with no more lateness than this one."""
+    """A stage's answer. The network is that of the plans with no more lateness than this one."""
 
     network: Network
     best: Incumbent[list[Schedule]]
+    """After the last stage, in money."""
     lateness_proved: bool = True
+    """That no plan is less late in the calendar."""
+    ahead_proved: bool = True
+    """That no such plan is less late after the end."""
 
 
 def cost_aim(network: Network) -> Aim:
-    finite = np.abs(network.start_costs[np.isfinite(network.start_costs)])
-    dearest = max((stop.price for stop in network.stops), default=0.0) or float(finite.max(initial=0.0)) or 1.0
+    dearest = max((stop.price for stop in network.stops), default=0.0)
+    dearest = dearest or float(np.abs(network.start_costs[np.isfinite(network.start_costs)]).max(initial=0.0)) or 1.0
     return Aim(1 / dearest, np.full(len(network.rows.room), np.inf))
 
 
 def penalty_aim(network: Network, soft: Collection[str]) -> Aim:
     """Pass the rows of these families by as little as can be, each counted in its own size."""
     penalties = np.where(network.rows.of_families(soft), 1 / network.rows.size, np.inf)
-    return Aim(
-        _TIE_BREAK * cost_aim(network).cost_weight / (_DEAREST_JOBS_EACH * max(len(network.owners), 1)), penalties
-    )
-
-
-def least_lateness(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> Outcome:
-    """A plan that is as little late as any, and the network of all such plans."""
-    can_be_late = network.start_lateness.any() or any(own and own.can_be_late for own in network.stretches)
-    if not can_be_late:
-        return Outcome(network, Incumbent())
-    punctual = network.with_room_for_lateness(0.0)
-    search = Search(
-        punctual, penalty_aim(punctual, [LATENESS]), Goal(0.0, _LATENESS_GAP, goal.patient), settings, clock
-    )
-    best = search.run()
-    if best.plan is None:
-        return Outcome(network, best, lateness_proved=False)
-    total = sum(schedule.lateness for schedule in best.plan)
-    alone = _least_lateness_alone(network)
-    spare = total - sum(alone) + _ROUNDING
-    limited = network.no_later_than(total + _ROUNDING, [own + spare for own in alone])
-    return Outcome(limited, best, lateness_proved=best.value - best.bound <= _LATENESS_GAP)
-
-
-def _least_lateness_alone(network: Network) -> list[float]:
-    """[owner]: if no other owner were in its way."""
-    least, prices = [0.0] * len(network.owners), Prices(0.0, 1.0, np.zeros(network.start_costs.shape))
-    at_risk = [
-        number
-        for number, (owner, own) in enumerate(zip(network.owners, network.stretches, strict=True))
-        if (own and own.can_be_late) or network.start_lateness[owner.stops.start : owner.stops.stop].any()
-    ]
-    for batch in batches(network, at_risk):
-        for owner, (lateness, _) in zip(batch, best_schedules(network, batch, prices), strict=True):
-            least[owner] = lateness
-    return least
+    return Aim(PARAMS.tie_break * cost_aim(network).cost_weight / max(len(network.owners), 1), penalties)
 
 
 def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> Outcome:
-    first = least_lateness(network, goal, settings, clock.within(clock.left / 2))
-    if first.best.plan is None and not first.lateness_proved:
-        return first
-    aim = cost_aim(first.network)
-    best = Search(first.network, aim, goal, settings, clock).run(first.best.plan)
+    before = _in_calendar(network, settings, clock)
+    if before.best.plan is None and not before.lateness_proved:
+        return before
+    aim, search, known = cost_aim(network), None, before.best.plan
+    if network.problem.grid.look_ahead:
+        assert known is not None
+        search = Search(_punctual_ahead(before.network), aim, goal, settings, clock)
+        if search.find_plan(_carried_on(search.network, known, aim, clock)):
+            known = None
+        else:
+            before = _ahead(before, settings, clock)
+            search, known = None, before.best.plan
+    search = search or Search(before.network, aim, goal, settings, clock)
+    best = search.run(known)
     best.value, best.bound = best.value / aim.cost_weight, best.bound / aim.cost_weight
-    best.work += replace(first.best.work, variables=0, constraints=0)
-    return replace(first, best=best)
+    best.work += _without_sizes(before.best.work)
+    return replace(before, network=search.network, best=best)
+
+
+def least_lateness(network: Network, settings: SolverSettings, clock: Clock) -> Outcome:
+    """A plan that is as little late as any, and the network of all such plans. There is no plan if none can be late."""
+    first = _in_calendar(network, settings, clock)
+    if first.best.plan is None or not network.problem.grid.look_ahead:
+        return first
+    punctual = _punctual_ahead(first.network)
+    search = Search(punctual, cost_aim(network), PARAMS.any_plan, settings, clock)
+    if search.find_plan(_carried_on(punctual, first.best.plan, search.aim, clock)):
+        return replace(first, network=punctual, best=search.best)
+    return _ahead(first, settings, clock)
+
+
+def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Outcome:
+    """The first stage. Its plan has no start after the calendar's end."""
+    can_be_late = any(IN_CALENDAR in kinds for kinds in network.late_kinds)
+    if not can_be_late and not network.problem.grid.look_ahead:
+        return Outcome(network, Incumbent())
+    calendar = network.calendar_only()
+    if not can_be_late:
+        search = Search(calendar, cost_aim(calendar), PARAMS.any_plan, settings, clock)
+        best = search.best if search.find_plan() else search.run()
+        return Outcome(network, _moved_to(network, best), lateness_proved=best.plan is not None)
+
+    calendar = calendar.with_room(LATENESS_ROWS[IN_CALENDAR], 0.0)
+    aim = _lateness_aim(calendar, IN_CALENDAR)
+    search = Search(calendar, aim, PARAMS.in_calendar, settings, clock)
+    # Overdue machines come first even in the very first plan, in which each is planned alone and then mended.
+    punctual = _punctual_alone(calendar, aim, clock)
+    search.find_plan(punctual)
+    alone = _least_alone(calendar, IN_CALENDAR, punctual or (), clock)
+    gap, best = PARAMS.in_calendar.absolute_gap, search.best
+    if best.plan is None or _lateness(best.plan, IN_CALENDAR) > sum(alone) + gap:
+        best = search.run()
+    if best.plan is None:
+        return Outcome(network, best, lateness_proved=False)
+    total = _lateness(best.plan, IN_CALENDAR)
+    proved = total <= sum(alone) + gap or best.value - best.bound <= gap
+    limited = _no_later(network, IN_CALENDAR, total, alone)
+    return Outcome(limited, _moved_to(limited, best), lateness_proved=proved)
+
+
+def _ahead(first: Outcome, settings: SolverSettings, clock: Clock) -> Outcome:
+    """The second stage. A listed job that is left out counts as if it started on the day after the look-ahead."""
+    announce("Seeking the least lateness after the calendar's end")
+    network, problem = first.network, first.network.problem
+    eased = network.with_optional(network.later_jobs).with_room(LATENESS_ROWS[AHEAD], 0.0)
+    aim = _lateness_aim(eased, AHEAD)
+    for job, row in network.later_jobs.items():
+        aim.penalties[row] = max(problem.grid.last_day - problem.jobs[job].latest, 0) + 1
+    best = Search(eased, aim, PARAMS.ahead, settings, clock).run(first.best.plan)
+    assert best.plan is not None
+    placed = {job for schedule in best.plan for start in schedule.starts for job in network.stop_of(start).jobs}
+    total, alone = _lateness(best.plan, AHEAD), _least_alone(eased, AHEAD, best.plan, clock)
+    limited = _no_later(network, AHEAD, total, alone).leaving_out(network.later_jobs.keys() - placed)
+    best.work += _without_sizes(first.best.work)
+    proved = best.value - max(best.bound, sum(alone)) <= PARAMS.ahead.absolute_gap
+    return replace(first, network=limited, best=best, ahead_proved=proved)
+
+
+def _punctual_ahead(network: Network) -> Network:
+    """Nothing is late after the calendar's end. A job is left out only if it has no start at all."""
+    possible = np.isfinite(network.start_costs).any(axis=1)
+    fitting = {job for stop, fits in zip(network.stops, possible, strict=True) if fits for job in stop.jobs}
+    return _no_later(network, AHEAD, 0.0, [0.0] * len(network.owners)).leaving_out(network.later_jobs.keys() - fitting)
+
+
+def _no_later(network: Network, kind: int, total: float, alone: Sequence[float]) -> Network:
+    """Each owner may take its own least lateness, and all that the owners' least leave of the total."""
+    spare = total - sum(alone) + _ROUNDING
+    return network.no_later_than(kind, total + _ROUNDING, [own + spare for own in alone])
+
+
+def _lateness_aim(network: Network, kind: int) -> Aim:
+    aim = penalty_aim(network, ())
+    aim.penalties[LATENESS_ROWS[kind]] = 1.0
+    return aim
+
+
+def _lateness_prices(network: Network, kind: int, cost_weight: float) -> Prices:
+    return Prices(cost_weight, [float(own == kind) for own in KINDS], np.zeros(network.start_costs.shape))
+
+
+def _lateness(plan: Sequence[Schedule], kind: int) -> float:
+    return sum(schedule.lateness[kind] for schedule in plan)
+
+
+def _punctual_alone(network: Network, aim: Aim, clock: Clock) -> list[Schedule] | None:
+    """Each owner's least late schedule in the calendar: that of the previous plan, if that is no later."""
+    prices, owners = _lateness_prices(network, IN_CALENDAR, aim.cost_weight), range(len(network.owners))
+    quick = best_schedules(network, owners, prices, Focus({}, 0), clock)
+    again = [owner for owner, (_, own) in enumerate(quick) if own is None or own.lateness[IN_CALENDAR]]
+    found = dict(enumerate(quick)) | dict(zip(again, best_schedules(network, again, prices, None, clock), strict=True))
+    plan = []
+    for owner, (_, own) in found.items():
+        if own is None:
+            return None
+        previous = network.previous_schedule(owner) if network.problem.previous_dates else None
+        plan.append(previous if previous and previous.lateness[IN_CALENDAR] <= own.lateness[IN_CALENDAR] else own)
+    return plan
+
+
+def _least_alone(network: Network, kind: int, plan: Sequence[Schedule], clock: Clock) -> list[float]:
+    """[owner]: a bound on its lateness, if no other were in its way. Only those late in `plan` can have any."""
+    least, late = [0.0] * len(network.owners), [own.owner for own in plan if own.lateness[kind]]
+    found = best_schedules(network, late, _lateness_prices(network, kind, 0.0), None, clock)
+    for owner, (lateness, schedule) in zip(late, found, strict=True):
+        least[owner] = lateness if schedule else 0.0
+    return least
+
+
+def _carried_on(network: Network, plan: Sequence[Schedule], aim: Aim, clock: Clock) -> list[Schedule] | None:
+    """The calendar's plan with starts after the end, where it holds dates that are worth keeping. It may pass rows."""
+    if not network.problem.previous_dates and not _lateness(plan, IN_CALENDAR):
+        return None
+    rewards: Floats = np.zeros(network.start_costs.shape)
+    rewards.flat[[start for schedule in plan for start in schedule.starts]] = -PARAMS.reward_for_staying
+    prices = Prices(aim.cost_weight, [0.0 for _ in KINDS], rewards)
+    found = best_schedules(network, range(len(plan)), prices, Focus({own.owner: [own] for own in plan}, 0), clock)
+    carried = [schedule for _, schedule in found if schedule]
+    return carried if len(carried) == len(plan) else None
+
+
+def _moved_to(network: Network, best: Incumbent[list[Schedule]]) -> Incumbent[list[Schedule]]:
+    """With its schedules priced by another network."""
+    return replace(best, plan=best.plan and [network.schedule(own.owner, own.starts) for own in best.plan])
+
+
+def _without_sizes(work: SolverWork) -> SolverWork:
+    """Only the last model's size is reported."""
+    return replace(work, variables=0, constraints=0)

@@ -1,0 +1,150 @@
+"""The search past the calendar's end: the order of its aims, its coarse periods, and its first plan."""
+
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pytest
+
+from overhaul import SolverSettings
+from overhaul.models.calendar.fleet import coarse_periods
+from overhaul.models.calendar.fleet.network import build_network
+from overhaul.solvers.calendar.fleet.search import Goal
+from overhaul.solvers.calendar.fleet.stages import cheapest_plan
+from overhaul.solvers.clock import Clock
+from support.calendars import day
+from support.fleets import STEP, Rules, random_fleet, turbines
+from support.networks import problem_of
+
+
+def solved(network, clock=None):
+    return cheapest_plan(network, Goal(patient=True), SolverSettings(), clock or Clock())
+
+
+def lateness(outcome):
+    return np.sum([schedule.lateness for schedule in outcome.best.plan], axis=0).tolist()
+
+
+def crowded_fleet(seed):
+    """Two machines with short limits share one crew for five weeks, and one of the last two may be closed."""
+    rng, tables = np.random.default_rng(seed), random_fleet(seed) | {"jobs": None, "resources": None}
+    tables["settings"]["end"] = day(34)
+    for level in tables["levels"]:
+        level |= {"downtime": 3, "crew": 1}
+    tables["levels"][0]["max_interval"] = int(rng.integers(11, 22))
+    tables["limits"] = [{"from": day(0), "to": day(34), "crews": 1}]
+    if closed := rng.choice([0, 21, 28]):
+        tables["limits"].append({"from": day(int(closed)), "to": day(34), "blackout": True})
+    return tables
+
+
+def enumerated(tables, end_day, allow_overrun):
+    """The least lateness in the calendar, then after it, and then the least cost."""
+    whole, calendar = Rules(tables), Rules(tables | {"settings": tables["settings"] | {"end": day(end_day)}})
+    closed = (tables["limits"][-1]["from"] - day(0)).days or 35
+    best = [{}, {}]
+    for ranks in product((None, 0, 1, 2), repeat=closed // STEP):
+        stops = [(period * STEP, rank, ()) for period, rank in enumerate(ranks) if rank is not None]
+        for name, own in zip("AB", best, strict=True):
+            inside = calendar.unit_outcome(name, [stop for stop in stops if stop[0] <= end_day], allow_overrun)
+            if inside and (total := whole.unit_outcome(name, stops, allow_overrun=True)):
+                days, value = frozenset(stop[0] for stop in stops), (inside[0], total[0] - inside[0], total[1])
+                own[days] = min(own.get(days, (np.inf,)), value, key=lambda value: np.round(value, 6).tolist())
+    pairs = (np.add(one, other) for (a, one), (b, other) in product(best[0].items(), best[1].items()) if not a & b)
+    return min((np.round(pair, 6).tolist() for pair in pairs), default=None)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_lateness_in_the_calendar_comes_first_then_lateness_after_it_then_cost(seed):
+    tables, end_day, allow_overrun = crowded_fleet(seed), 13 + 3 * (seed % 3), seed % 4 == 3
+    outcome = solved(build_network(problem_of(tables, end_day, allow_overrun)))
+    best = enumerated(tables, end_day, allow_overrun)
+    if best is None:
+        assert outcome.best.infeasible
+    else:
+        assert [*lateness(outcome), outcome.best.value] == pytest.approx(best, rel=1e-6, abs=1e-6)
+        assert outcome.lateness_proved and outcome.ahead_proved
+
+
+def listed(earliest, latest, **more):
+    return {"job": "test", "unit": "u0", "days": 3, "earliest": day(earliest), "latest": day(latest), **more}
+
+
+@pytest.mark.parametrize("kind", [{}, {"level": 1}, {"shares_stop": True}])
+@pytest.mark.parametrize(("closed_until", "start"), [(90, 112), (139, 140), (209, None)])
+def test_a_listed_job_after_the_end_is_on_time_or_else_late_or_else_left_out(kind, closed_until, start):
+    closed = {"from": day(77), "to": day(closed_until), "blackout": True}
+    tables = turbines({}, history=[("general", 10)], last_day=209, limits=[closed])
+    network = build_network(problem_of(tables | {"jobs": [listed(112, 118, price=5, **kind)]}, end_day=69))
+    outcome = solved(network)
+    assert [outage.day for outage in network.outages(outcome.best.plan) if outage.stop.jobs] == [start] * bool(start)
+    assert lateness(outcome) == [0, 22 if start == 140 else 0]
+
+
+def test_of_two_later_jobs_that_cannot_both_be_paid_for_the_less_overdue_is_left_out():
+    tables = turbines(
+        {}, {}, history=[("general", 10)], last_day=209, limits=[{"from": day(70), "to": day(209), "budget": 7}]
+    )
+    jobs = [listed(112, 118, price=5), listed(150, 160, price=4, job="other", unit="u1")]
+    network = build_network(problem_of(tables | {"jobs": jobs}, end_day=69))
+    assert [stop.jobs for stop, _ in network.outages(solved(network).best.plan) if stop.jobs] == [(0,)]
+
+
+def test_a_job_whose_window_closes_in_the_calendar_stays_hard():
+    tables = turbines(
+        {}, history=[("general", 10)], last_day=209, limits=[{"from": day(0), "to": day(209), "budget": 4}]
+    )
+    assert solved(build_network(problem_of(tables | {"jobs": [listed(7, 69, price=5)]}, end_day=69))).best.infeasible
+
+
+class CountingClock(Clock):
+    """Expires when it has been asked so many times."""
+
+    def __init__(self, asks):
+        super().__init__()
+        object.__setattr__(self, "asks", iter(range(asks, 0, -1)))
+
+    @property
+    def left(self):
+        return np.inf if next(self.asks, 0) else 0.0
+
+    def within(self, seconds):
+        return self
+
+
+def test_however_soon_the_search_is_stopped_its_plan_serves_the_overdue_machines():
+    crew = {"from": day(0), "to": day(209), "crews": 2}
+    tables = turbines({}, {}, {}, history=[("general", 100)], last_day=209, limits=[crew], max_interval=90)
+    network, found = build_network(problem_of(tables, end_day=69)), []
+    for asks in (10, 40, 160, 640, 2560, 10**9):
+        if (outcome := solved(network, CountingClock(asks))).best.plan:
+            found.append((*lateness(outcome), outcome.best.value))
+    assert found == sorted(found, reverse=True)
+    assert {late for late, *_ in found} == {7}  # two go at once, and the third a week later
+    assert found[0][1] > 0 == found[-1][1]
+
+
+def test_a_coarse_look_ahead_takes_turns_and_keeps_trains_in_step_and_every_edge(monkeypatch):
+    limits = [
+        {"from": day(280), "to": day(349), "blackout": True},
+        {"from": day(420), "to": day(559), "budget": 1e5},
+        {"from": day(0), "to": day(699), "stop_cost": 5},
+        {"from": day(602), "to": day(636), "stop_cost": 0},
+    ]
+    units = [{"utilisation": 0.3, "stops_with": "T" if number < 2 else None} for number in range(9)]
+    problem = problem_of(turbines(*units, history=[("general", 10)], limits=limits), end_day=139)
+    assert build_network(problem).stride == 1
+
+    monkeypatch.setattr(coarse_periods, "PARAMS", coarse_periods.CoarseningParams(most_each=20, fewest_each=20))
+    network = build_network(problem)
+    periods = [set(own.tolist()) for own in network.open_periods]
+    assert network.stride == 4
+    assert periods[0] == periods[1] != periods[2]
+    assert all(own >= {*range(20), 39, 50, 59, 60, 79, 80, 86, 90} for own in periods)
+    assert all(len(own) < 20 + 40 for own in periods)
+    assert {Counter(period for own in periods[1:] for period in own)[period] for period in range(20, 36)} == {2}
+
+
+def test_a_coarse_look_ahead_leaves_a_machine_with_short_intervals_its_periods(monkeypatch):
+    monkeypatch.setattr(coarse_periods, "PARAMS", coarse_periods.CoarseningParams(most_each=20, fewest_each=20))
+    assert build_network(problem_of(turbines({}, history=[("general", 10)]), end_day=139)).stride == 1
