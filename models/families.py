@@ -78,7 +78,7 @@ class Gamma(Family):
         failed = special.gammainc(shape, x)
         result = np.asarray(-np.log1p(-np.minimum(failed, 0.99)))
         if (late := failed >= 0.99).any():
-            result[late] = -np.log(np.maximum(special.gammaincc(shape[late], x[late]), 1e-300))
+            result[late] = -np.log(np.maximum(special.gammaincc(shape[late], x[late]), TINY))
         if (far := self._far(x, shape)).any():
             result[far] = np.log(self._tail_hazard(x[far], shape[far])) - self.log_density(x[far], shape[far])
         return result
@@ -178,6 +178,9 @@ class Linear(Family):
         root = np.sqrt(shape)
         return np.sqrt(np.pi) / (2 * root) * special.erfcx((1 - shape) / (2 * root) + root * x)
 
+
+TINY = 1e-300
+"""Stands in for 0 under a logarithm or a division."""
 
 WEIBULL, GAMMA, LOGNORMAL, LINEAR = range(4)
 FAMILIES: tuple[Family, ...] = (Weibull(), Gamma(), Lognormal(), Linear())

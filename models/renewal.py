@@ -17,7 +17,7 @@ import numpy as np
 from scipy import fft
 
 from ..data.table import Floats, group_rows
-from .families import FAMILIES, GAMMA, WEIBULL, Values
+from .families import FAMILIES, GAMMA, TINY, WEIBULL, Values
 
 _FEWEST_STEPS, _MOST_STEPS = 512, 2**16
 _STEPS_PER_DEVIATION = 32
@@ -40,7 +40,7 @@ def renewal(kind: int, x: Floats, shape: Floats, share: Values = 1.0) -> Floats:
     if unsettled.any():
         first = failed[unsettled]
         # These bounds are exact, and remove the FFT's noise where failures are rare.
-        most = first**2 / np.maximum(1 - first, 1e-300)
+        most = first**2 / np.maximum(1 - first, TINY)
         result[unsettled] += np.clip(_later_renewals(kind, x[unsettled], shape[unsettled], share[unsettled]), 0, most)
     return np.asarray(result)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from datetime import date
 
 import numpy as np
 
@@ -72,24 +73,13 @@ def cycle_problems(fleet: Fleet, components: Table, findings: Findings, *, as_pr
 
 def service_warnings(fleet: Fleet) -> list[str]:
     """A cycle's yearly figures count every machine alike, also those that are yet to come or will go."""
-    warnings: list[str] = []
-    for column, code, verb, fact in (
-        ("retires_on", "counts-retiring", "retires on", "are too high after that"),
-        ("in_service_from", "counts-future", "enters service on", "are too high before that"),
-    ):
-        dated = (
-            [(unit, day) for unit, day in fleet.tables["units"].each("unit", column) if day]
-            if fleet.has("units")
-            else []
-        )
-        if column == "in_service_from" and fleet.settings.start:
-            dated = [(unit, day) for unit, day in dated if day > fleet.settings.start]
-        if dated:
-            named = listing(f"{unit} ({verb} {day})" for unit, day in dated)
-            warnings.append(
-                Notice(code, f"The cycles' yearly costs and savings count {named}, so they {fact}.", "note")
-            )
-    return warnings
+    if not fleet.has("units"):
+        return []
+    units, start = fleet.tables["units"], fleet.settings.start or date.min
+    named = [f"{unit} (retires on {day})" for unit, day in units.each("unit", "retires_on") if day]
+    named += [f"{unit} (runs from {day})" for unit, day in units.each("unit", "in_service_from") if day and day > start]
+    text = f"The cycles' yearly costs and savings count {listing(named)}. They are too high for a year without them."
+    return [Notice("counts-every-machine", text, "note")] if named else []
 
 
 def _review(problem: CycleProblem, fleet: Fleet, row: int, findings: Findings) -> None:

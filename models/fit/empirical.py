@@ -3,9 +3,12 @@
 import numpy as np
 
 from ...data.table import Floats
+from ..families import TINY
 from .lives import Lives
 
-_MOST_CELLS = 200
+_MOST_CELLS, _MOST_ROUNDS = 200, 500
+_SETTLED = 1e-7
+"""A change in the share failed that no plot can show."""
 
 
 def mean_cumulative_failures(lives: Lives) -> tuple[Floats, Floats]:
@@ -36,6 +39,10 @@ def _shares_failing(lives: Lives) -> tuple[Floats, Floats]:
 
 
 def _turnbull(lives: Lives) -> tuple[Floats, Floats]:
+    """Shares each record among the cells in which it may have failed, by their mass, until that settles.
+
+    A part that was first seen in mid-life also stands for those like it that failed before they could be seen.
+    """
     ends = np.where(lives.spans, lives.upper, np.where(lives.failed, lives.time, np.inf))
     ages = np.unique(ends[lives.failed])
     ages = ages[np.unique(np.linspace(0, len(ages) - 1, _MOST_CELLS).round().astype(int))]
@@ -46,17 +53,12 @@ def _turnbull(lives: Lives) -> tuple[Floats, Floats]:
     count, (first, last, entered) = np.bincount(which.ravel(), lives.count), cells.T
     size = len(ages) + 1
     mass = np.full(size, 1 / size)
-    for _ in range(500):
-        total = np.append(0, np.cumsum(mass))
-        seen, unseen = (
-            count / np.maximum(total[last + 1] - total[first], 1e-300),
-            count / np.maximum(1 - total[entered], 1e-300),
-        )
-        steps = (
-            np.bincount(first, seen, size + 1)
-            - np.bincount(last + 1, seen, size + 1)
-            - np.bincount(entered, unseen, size + 1)
-        )
+    for _ in range(_MOST_ROUNDS):
+        failed = np.append(0, np.cumsum(mass))
+        seen, unseen = count / np.maximum([failed[last + 1] - failed[first], 1 - failed[entered]], TINY)
+        steps = np.bincount(np.hstack([first, last + 1, entered]), np.hstack([seen, -seen, -unseen]), size + 1)
         mass *= np.maximum(np.cumsum(steps)[:-1] + unseen.sum(), 0)
         mass /= mass.sum()
+        if np.abs(np.cumsum(mass) - failed[1:]).max() < _SETTLED:
+            break
     return ages, np.cumsum(mass)[:-1]

@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ...data.table import Array, Floats, Indices, Mask
-from ..families import LOGNORMAL
+from ..families import LOGNORMAL, TINY
 from ..laws import Laws
 
 COSTS, TIMES = ("preventive_cost", "failure_cost"), ("preventive_time", "repair_time")
@@ -159,7 +159,7 @@ class RootCurve(LifeCurve):
 
 
 def log_ratio(value: Floats, target: Floats) -> Floats:
-    return np.asarray(np.log(np.clip(value, 1e-300, 1e300)) - np.log(target))
+    return np.asarray(np.log(np.clip(value, TINY, 1 / TINY)) - np.log(target))
 
 
 def lognormal_start(shape: Floats) -> Floats:

@@ -15,9 +15,9 @@ from overhaul.models.confidence.practice import same_intervals
 from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems, service_warnings
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.fit.keys import keys_of
-from overhaul.solvers.confidence.advising import advise
+from overhaul.solvers.confidence.advice import advise
 from overhaul.solvers.confidence.assessment import Evidence
-from overhaul.solvers.confidence.drawing import DRAWS, with_printed_slopes
+from overhaul.solvers.confidence.knowledge import DRAWS, with_printed_slopes
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
 from overhaul.solvers.cycle.result import CycleResult, TypeCycle
 from overhaul.solvers.fit.caveats import caveat_warnings

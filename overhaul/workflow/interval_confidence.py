@@ -11,9 +11,9 @@ from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.interval.curves import LifeCurve
 from overhaul.solvers.fit.caveats import labels
 from overhaul.solvers.fit.result import Caveat
-from overhaul.solvers.interval.assessing import Evidence, assess
+from overhaul.solvers.interval.answers import Task
 from overhaul.solvers.interval.caveats import FittedIntervals, beyond_the_records, disagreeing_laws, reach_of
-from overhaul.solvers.interval.policies import Task
+from overhaul.solvers.interval.confidence import Evidence, assess
 from overhaul.solvers.interval.result import Doubt
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.uncertainty import Uncertainty

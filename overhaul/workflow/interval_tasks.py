@@ -13,7 +13,7 @@ from overhaul.models.interval.curves import COSTS, TIMES, LifeCurve
 from overhaul.models.interval.policies import policies
 from overhaul.models.interval.wear import WearCurve
 from overhaul.models.laws import Laws
-from overhaul.solvers.interval.policies import Task
+from overhaul.solvers.interval.answers import Task
 from overhaul.workflow.fitted_fleet import FittedFleet
 
 SHORTEST_INSPECTION = 1e-5

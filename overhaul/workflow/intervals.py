@@ -17,8 +17,7 @@ from overhaul.models.interval.policies import policies
 from overhaul.models.interval.policies.minimal_repair import MinimalRepair
 from overhaul.models.interval.wear import WearCurve
 from overhaul.solvers.fit.caveats import caveat_warnings
-from overhaul.solvers.interval.answers import Columns, answer
-from overhaul.solvers.interval.policies import Task
+from overhaul.solvers.interval.answers import Columns, Task, answer
 from overhaul.solvers.interval.result import IntervalPlan, IntervalResult
 from overhaul.solvers.results import Rows, stamp
 from overhaul.workflow.fitted_fleet import FittedFleet

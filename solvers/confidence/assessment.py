@@ -14,9 +14,9 @@ from ..cycle.result import TypeCycle
 from ..fit.result import Caveat, CaveatCode, LawFit
 from .bad_year import yearly_failure_costs
 from .candidates import OPTIMAL, candidates_for
-from .comparison import ROUNDING, SHOWN, Comparison
+from .comparison import Comparison
 from .doubts import Doubts
-from .result import Action, WhatIf
+from .result import ROUNDING, SHOWN, Action, WhatIf
 from .round_figures import RoundCycle, round_cycle
 from .what_if import while_advised, while_cheapest
 

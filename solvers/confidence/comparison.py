@@ -20,11 +20,7 @@ from ...data.table import Floats, Indices, Mask
 from ...models.confidence.draws import Draws
 from ...models.cycle.pricing import price_as_run, whole_stretches
 from .candidates import OPTIMAL, Candidates
-
-SHOWN = 0.95
-"""The chance of saving anything that a change needs."""
-ROUNDING = 1e-9
-"""A saving below this share of the cost is no saving."""
+from .result import ROUNDING, SHOWN
 
 _FIRST_DRAWS, _HOPELESS = 256, 0.88
 """A cycle with so low a chance in so many draws is five standard errors short of `SHOWN`, and is dropped."""

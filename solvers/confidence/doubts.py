@@ -1,4 +1,4 @@
-"""The doubts about fitted laws that depend on the cycle: running a part past its records, and laws that disagree."""
+"""The doubts about laws that depend on the cycle: which changes a caveat undermines, and which go past the records."""
 
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
@@ -9,17 +9,10 @@ from ...data.table import Floats, Mask
 from ...models.confidence.practice import SAME_INTERVAL
 from ...models.cycle.pricing import CHECKED_SLACK
 from ...models.laws import Laws
-from ..fit.caveats import rounded
+from ..fit.caveats import MATERIAL_LOSS, MATERIAL_RATIO, PAST_THE_RECORDS, rounded, tied_laws
 from ..fit.result import Caveat, CaveatCode, LawFit
 from .candidates import OPTIMAL, Candidates
 
-PAST_THE_RECORDS = 1.25
-"""A part may run this many times its longest record, or today's interval, before its law counts as extrapolated."""
-TIED = 2.0
-"""In AICc."""
-
-_OTHER_INTERVAL, _OTHER_COST = 1.25, 0.02
-"""Advice differs materially if the interval moves by this factor, and that saves this share of the cycle's cost."""
 _CLAUSES = {
     "early-failures": "ignores that revisions seem to cause failures of {}",
     "not-renewed": "takes {} to be new after each revision, which its records deny",
@@ -101,11 +94,8 @@ class Doubts:
         """Each tied law under which another cycle is materially better, with the component's interval in that cycle."""
         found, fit = self.candidates, self.fits[component]
         parts, cycles = found.problem.components, slice(found.cycles)
-        scored = [(candidate.aicc, candidate) for candidate in fit.candidates if candidate.aicc is not None]
         intervals = self._intervals(component)[cycles]
-        for aicc, rival in sorted(scored, key=lambda pair: pair[0]):
-            if rival.law == fit.law or aicc > min(score for score, _ in scored) + TIED:
-                continue
+        for rival in tied_laws(fit):
             share = float(parts.laws.replaced_share[component])
             law = Laws.of(rival.law, share, shape=rival.shape, scale=rival.scale)
             effect = parts.laws[component : component + 1].effect_of_other_modes(intervals[None])
@@ -113,6 +103,6 @@ class Doubts:
             cost = found.cost[cycles] + (failures - found.amounts[cycles, component]) * parts.failure_cost[component]
             best = cost.argmin()
             without_general = cost[OPTIMAL] - found.amounts[OPTIMAL, -1] * found.prices[-1]
-            moves = abs(np.log(intervals[best] / intervals[OPTIMAL])) > np.log(_OTHER_INTERVAL)
-            if moves and cost[OPTIMAL] - cost[best] > _OTHER_COST * without_general:
+            moves = abs(np.log(intervals[best] / intervals[OPTIMAL])) > np.log(MATERIAL_RATIO)
+            if moves and cost[OPTIMAL] - cost[best] > MATERIAL_LOSS * without_general:
                 yield rival.law, float(intervals[best])

@@ -9,6 +9,11 @@ from ..results import LevelName
 Verdict: TypeAlias = Literal["shown", "not-shown"]
 Action: TypeAlias = Literal["keep", "adopt-optimal", "adopt-cautious"]
 
+SHOWN = 0.95
+"""The chance of saving anything that a change needs."""
+ROUNDING = 1e-9
+"""A saving below this share of the cost is no saving."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class AsRun:

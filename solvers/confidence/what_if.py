@@ -16,8 +16,8 @@ from ...models.cycle.problem import CycleProblem
 from ..cycle.result import TypeCycle
 from ..results import LevelName, level_title
 from .candidates import candidates_for, prices_of
-from .comparison import ROUNDING, Comparison, CostChange
-from .result import WhatIf
+from .comparison import Comparison, CostChange
+from .result import ROUNDING, WhatIf
 from .rivals import Rivals, rivals_of
 
 FARTHEST = 10.0

@@ -17,7 +17,7 @@ from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.pricing import price
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock, announce
-from .confirming import BestPlan
+from .best_plan import BestPlan
 from .knapsack import choose_within
 from .pruning import CostFloor
 from .ranking import Ranking, rank, require_settled

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.table import Indices
+from ...models.cycle.first_cycle import rounded_cycles
 from ...models.cycle.pricing import yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
-from ...models.cycle.rounding import rounded_cycles
 from ...models.cycle.tables import first_caps
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock

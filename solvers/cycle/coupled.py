@@ -8,10 +8,10 @@ from ...models.cycle.pricing import price, yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock
 from ..settings import SolverSettings
+from .best_plan import BestPlan
 from .budget import BudgetTooSmall, allocate
 from .budget_horizons import horizons_within
-from .confirming import BestPlan
-from .describing import ALTERNATIVES, ChosenCycle, describe
+from .description import ALTERNATIVES, ChosenCycle, describe
 from .ranking import Ranking, rank
 from .result import BudgetUse
 from .types import SolvedTypes, search_each, solve_types

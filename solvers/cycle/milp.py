@@ -16,10 +16,10 @@ import pyomo.core as pyo
 from ...data.errors import DataError
 from ...data.table import Indices
 from ...models.cycle.bounds import ROUNDING
+from ...models.cycle.first_cycle import RoundedCycle, rounded_cycles
 from ...models.cycle.milp import CycleMilp, build
 from ...models.cycle.pricing import CHECKED_SLACK, Prices, price
 from ...models.cycle.problem import SLACK, CycleProblem
-from ...models.cycle.rounding import RoundedCycle, rounded_cycles
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock
 from ..highs.matrices import Matrices, Outcome, Stop
@@ -29,7 +29,7 @@ from .pruning import TO_WRITE, CostFloor, TypeModel, check_size, least_outside, 
 
 TUNING: dict[str, object] = {"mip_heuristic_run_feasibility_jump": False}
 """That heuristic takes longer than a whole cycle does."""
-STOPPED = "HiGHS stopped early"
+STOPPED = "the solver stopped early"
 
 _MARGIN_GROWTH = 4
 _MOST_ROUNDS = 16

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ...data.errors import DataError, Problem
+from ...data.notices import Notice
 from ...models.algebra import Model, Term
 from ...models.cycle import formulations
 from ...models.cycle.bounds import CountTable
@@ -19,7 +20,7 @@ from ..clock import INTERRUPTED, Clock, deadline_in, running_until
 from ..highs.matrices import Matrices, Outcome, Stop
 from ..results import SolverWork
 from ..settings import SolverSettings
-from .describing import ChosenCycle, describe
+from .description import ChosenCycle, describe
 from .milp import TUNING
 from .optimise import CycleInput, cycle_result
 from .pruning import check_size
@@ -85,7 +86,7 @@ class OpenCycles:
             cost += problem.weight * (float(price(problem, counts[None]).cost[0]) + problem.general.cost)
         solved.types = describe(choices, solved.warnings, clock)
         if self.outside < min(cost, outcome.bound):
-            solved.warnings.append(_NOT_TRIED)
+            solved.warnings.append(Notice("counts-not-tried", _NOT_TRIED))
         solved.fall_short(cost - min(outcome.bound, self.outside), of=self.milp.magnitude + _FIXED_COST_SHARE * cost)
         if (budget := self.given.budget) is not None:
             spent = sum(cycle.annual_planned_cost for cycle in solved.types)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...data.errors import DataError, Problem
 from ...data.fleet import Fleet
+from ...data.notices import Notice
 from ...models.cycle.problem import CycleProblem
 from ..clock import INTERRUPTED, Clock, deadline_in, running_until
 from ..executors import as_they_finish
@@ -74,9 +75,10 @@ def cycle_result(given: CycleInput, solved: SolvedTypes, settings: SolverSetting
     used = recorded(settings, cycle=True, gap=0.0) | {"budget": given.budget, "as_printed": given.as_printed}
     warnings = [*given.warnings, *solved.warnings]
     if solved.conflicts and settings.write_model:
-        warnings.append("No model was written, since no cycle meets the limits.")
+        warnings.append(Notice("no-model-written", "No model was written, since no cycle meets the limits."))
     if not solved.conflicts and not solved.proved:
-        warnings.append("This plan meets every limit, but is not proved the cheapest: see its gap.")
+        text = "This plan meets every limit, but is not proved the cheapest: see its gap."
+        warnings.append(Notice("not-proved", text))
     common: dict[str, Any] = {
         **stamp(given.fleet, used, warnings),
         "fitted": given.fitted,

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...data.errors import Findings, quote
+from ...data.notices import Notice
 from ...models.cycle.problem import CycleProblem
 from ..clock import Clock, announce, running_until
 from ..results import SolverWork
 from ..settings import SolverSettings
-from .confirming import BestPlan, by_milp
-from .describing import ALTERNATIVES, ChosenCycle, describe
+from .best_plan import BestPlan, by_milp
+from .description import ALTERNATIVES, ChosenCycle, describe
 from .horizon import choose_horizon
 from .limits import conflict
 from .pruning import CostFloor
@@ -133,11 +134,11 @@ def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, so
     """A chosen horizon is proved best only if its cycle reaches the bound over all horizons."""
     rate = (ranking.least + ranking.fixed + problem.general.cost) / problem.horizon
     if least_rate < rate * (1 - PROVED):
+        text = (
+            f"Type {quote(problem.name)}: not every horizon could be ruled out. "
+            "A max_interval on the general level bounds the search."
+        )
         if ranking.out_of_time:
-            solved.warnings.append("The search stopped before every horizon was ruled out.")
-        else:
-            solved.warnings.append(
-                f"Type {quote(problem.name)}: not every horizon could be ruled out. "
-                "A max_interval on the general level bounds the search."
-            )
+            text = "The search stopped before every horizon was ruled out."
+        solved.warnings.append(Notice("horizon-not-proved", text))
         solved.fall_short((rate - least_rate) * problem.yearly_time, of=0.0)

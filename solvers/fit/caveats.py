@@ -1,11 +1,18 @@
-"""The reasons to doubt a fitted law that its own records give."""
+"""What a fitted law says about wear, and the reasons to doubt it that its own records give."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from ...data.notices import Notice
-from .notes import FEW_FAILURES
-from .result import Caveat, LawFit, Linearisation, WearFit
+from ...models.fit.judgement import Judgement
+from .result import Candidate, Caveat, LawFit, Linearisation, WearFit
 
+PAST_THE_RECORDS = 1.25
+"""Records speak for ages up to this many times the longest of them."""
+TIED = 2.0
+"""In AICc. The records hardly tell apart laws that are closer."""
+MATERIAL_RATIO, MATERIAL_LOSS = 1.25, 0.02
+"""Two laws disagree if their intervals are this far apart, and following ours loses that share under the other."""
 FAR_BEYOND = 3.0
 """A mean life of this many times the longest record rests on the law's tail, of which the records show nothing."""
 MOST_PRINTED = 8
@@ -15,6 +22,15 @@ UNDERMINING = ("misfit", "early-failures", "not-renewed", "found-at-revisions", 
 """The caveats under which no change to a component's interval is shown to save."""
 
 Fit = LawFit | WearFit | Linearisation
+FEW_FAILURES = 10
+
+FEW = f"there are few failures (under {FEW_FAILURES}), so the law and its bounds are rough"
+MAYBE_NO_WEAR = "the shape's bounds include 1, so wear is not shown and preventive work may not pay"
+NO_WEAR = "the failure rate does not rise with age, so preventive work will not pay"
+CONSTANT = "the law has a constant failure rate, under which preventive work cannot pay"
+ONLY_CONSTANT = "only the exponential law could be fitted, so the records say nothing about wear"
+LOWER_BOUND = "no part has failed, so the scale is a lower bound (63% confidence) and the true life may be far longer"
+FROM_RANGE = "no part has failed, so the law rests mainly on the ranges that you gave"
 
 
 def labeller(fits: Sequence[Fit]) -> Callable[[Fit], str]:
@@ -69,6 +85,12 @@ def caveats_of(fits: Sequence[LawFit], time_unit: str) -> tuple[Caveat, ...]:
     return tuple(caveats)
 
 
+def tied_laws(fit: LawFit) -> list[Candidate]:
+    """The other laws that fit about as well as the best, the best first."""
+    scored = sorted((c.aicc, c.law, c) for c in fit.candidates if c.aicc is not None and c.scale is not None)
+    return [rival for aicc, law, rival in scored if aicc <= scored[0][0] + TIED and law != fit.law]
+
+
 def caveat_warnings(caveats: Sequence[Caveat]) -> list[str]:
     """Each caveat's message. In a large fleet, the first few of each code and a count of the rest."""
     warnings: list[str] = []
@@ -80,3 +102,38 @@ def caveat_warnings(caveats: Sequence[Caveat]) -> list[str]:
             text = f"The caveat {code} also holds for {more}. The result's caveats list them all."
             warnings.append(Notice(code, text))
     return warnings
+
+
+def notes_on(
+    law: str, found: Mapping[str, Any], failures: float, judgement: Judgement | None, *, alone: bool
+) -> tuple[str, ...]:
+    """`found` holds the fit's figures. `alone` means that the other laws were tried and could not be fitted."""
+    notes = []
+    if failures < FEW_FAILURES:
+        notes.append(FEW)
+    if judgement:
+        notes += _on_limits(found, failures, judgement)
+    if law == "exponential":
+        notes.append(ONLY_CONSTANT if alone else CONSTANT)
+    elif law == "linear" and found["slope"] == 0:
+        notes.append(NO_WEAR)
+    elif law in ("weibull", "gamma"):
+        low, high = found["shape_lower"] or 0, found["shape_upper"] or 1
+        if judgement and judgement.shape.given and found["shape_lower"] is None:
+            low, high = judgement.shape.low, judgement.shape.high
+        if high < 1 or low == high == 1:
+            notes.append(NO_WEAR)
+        elif low <= 1:
+            notes.append(MAYBE_NO_WEAR)
+    return tuple(notes)
+
+
+def _on_limits(found: Mapping[str, Any], failures: float, judgement: Judgement) -> list[str]:
+    if failures == 0:
+        return [FROM_RANGE if judgement.scale.given else LOWER_BOUND]
+    notes = []
+    for name, limits in (("shape", judgement.shape), ("scale", judgement.scale)):
+        for end, value, side in (("low", limits.low, "lower"), ("high", limits.high, "higher")):
+            if not limits.known and found[name] == value:
+                notes.append(f"the {name} is held at {name}_{end}, and the records point to a {side} one")
+    return notes

@@ -19,9 +19,8 @@ from ...models.fit.records import Records, gather
 from ...models.laws import Laws
 from ..defaults import CONFIDENCE
 from ..results import stamp
-from .caveats import caveat_warnings, caveats_of, labeller, labels
+from .caveats import FEW, caveat_warnings, caveats_of, labeller, labels
 from .laws import BEST, USUAL, fit_groups
-from .notes import FEW
 from .patterns import pattern_caveats
 from .result import Caveat, FitResult, LawFit, Linearisation, WearFit
 from .wear import fit_wear

@@ -16,12 +16,12 @@ from ...models.fit.lives import Lives
 from ...models.fit.records import Records
 from ...models.laws import Laws
 from ..results import finite
+from .caveats import notes_on
 from .estimate import NO_MAXIMUM, ONE_AGE, Estimates, obstacles
-from .judged import fit_within, scale_bound
+from .limited_fit import fit_within, scale_bound
 from .linear import fit_exponential, fit_linear
 from .misfit import misfits
 from .newton import fit_by_newton
-from .notes import notes_on
 from .result import Candidate, LawFit
 from .weibull import fit_weibull
 

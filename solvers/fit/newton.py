@@ -18,6 +18,8 @@ from .weibull import fit_weibull
 
 _SHAPE_POWER = {WEIBULL: -1.0, GAMMA: -2.0, LOGNORMAL: 1.0}
 """The shape as a power of the spread."""
+_MOST_HALVINGS, _SHORTEST_STEP = 25, 1e-8
+"""A shorter step gains less than the rounding of the likelihood's sum."""
 _DIFFERENCE = 1e-3
 _LEAST_CURVATURE = 1e-6
 _MOST_STEPS = 300
@@ -89,9 +91,8 @@ def _line_search(
     """Halves each step until the likelihood rises. Gives which groups moved, and where they are."""
     moved, reached = np.zeros(len(value), dtype=bool), point.copy()
     move = step * _units(point)
-    for _ in range(25):
-        # A gain under the rounding of the sum cannot be seen, however often the step is halved.
-        trying = ~moved & ~still & (np.abs(step).max(axis=0) > 1e-8)
+    for _ in range(_MOST_HALVINGS):
+        trying = ~moved & ~still & (np.abs(step).max(axis=0) > _SHORTEST_STEP)
         if not trying.any():
             break
         better = np.zeros_like(moved)

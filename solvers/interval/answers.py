@@ -1,12 +1,11 @@
-"""One policy's answer for many components, as columns."""
+"""One policy applied to many components, and its answer as columns."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.table import Array, Floats, Mask
+from ...data.table import Array, Floats, Indices, Mask
 from ...models.interval.curves import Curve, Optimum
-from .policies import Task
 from .result import LocalMinimum
 from .search import Dips, dips, near_optimal
 
@@ -16,6 +15,21 @@ _ROUNDING = 1e-12
 """Costs that differ by a smaller share are equal."""
 _MOST_LOCAL_MINIMA = 10
 _OUTCOMES = np.array(["optimum", "at-limit", "run-to-failure"], dtype=object)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A policy's curve for some components, and the range of ages that each allows."""
+
+    policy: str
+    rows: Indices
+    """Of the components table."""
+    curve: Curve
+    low: Floats
+    high: Floats
+
+    def __getitem__(self, part: Indices | Mask | slice) -> "Task":
+        return Task(self.policy, self.rows[part], self.curve[part], self.low[part], self.high[part])
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,9 @@ import numpy as np
 from ...data.table import Floats
 from ...models.interval.curves import LifeCurve
 from ...models.laws import Laws
-from ..fit.caveats import law_title, rounded
-from ..fit.result import Candidate, Caveat, LawFit
-from .answers import best_of
-from .policies import Task
-
-REACH = 1.25
-"""Records speak for ages up to this many times the longest of them."""
-TIE = 2.0
-"""In AICc. The records hardly tell apart laws that are closer."""
-MATERIAL_LOSS = 0.02
-MATERIAL_RATIO = 1.25
-"""Two laws disagree if their intervals are this far apart, and following ours loses that share under the other."""
+from ..fit.caveats import MATERIAL_LOSS, MATERIAL_RATIO, PAST_THE_RECORDS, law_title, rounded, tied_laws
+from ..fit.result import Caveat, LawFit
+from .answers import Task, best_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +30,7 @@ class FittedIntervals:
 
 
 def reach_of(fit: LawFit | None) -> float:
-    return REACH * fit.longest_record if fit and fit.longest_record else math.inf
+    return PAST_THE_RECORDS * fit.longest_record if fit and fit.longest_record else math.inf
 
 
 def beyond_the_records(found: FittedIntervals) -> Iterator[Caveat]:
@@ -60,7 +51,7 @@ def beyond_the_records(found: FittedIntervals) -> Iterator[Caveat]:
 
 
 def disagreeing_laws(found: FittedIntervals) -> Iterator[Caveat]:
-    pairs = [(row, rival) for row, fit in enumerate(found.fits) for rival in _rivals(fit)]
+    pairs = [(row, rival) for row, fit in enumerate(found.fits) for rival in tied_laws(fit)]
     if not pairs:
         return
     rows, nothing = np.array([row for row, _ in pairs]), np.full(len(pairs), np.nan)
@@ -85,9 +76,3 @@ def disagreeing_laws(found: FittedIntervals) -> Iterator[Caveat]:
             f"instead of {found.worded(ours[pair])}."
         )
         yield Caveat.on(fit.key, "law-tie", message)
-
-
-def _rivals(fit: LawFit) -> list[Candidate]:
-    """The other laws that fit about as well as the best, the best first."""
-    scored = sorted((c.aicc, c.law, c) for c in fit.candidates if c.aicc is not None and c.scale is not None)
-    return [rival for aicc, law, rival in scored if aicc <= scored[0][0] + TIE and law != fit.law]

@@ -12,7 +12,7 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from ...data.table import Floats, Indices
-from ...models.families import LOGNORMAL
+from ...models.families import LOGNORMAL, TINY
 from ...models.interval.curves import Curve, RootCurve
 from ...models.interval.policies.age import Age
 from . import weibull
@@ -109,7 +109,7 @@ def near_optimal(curve: Curve, age: Floats, cost: Floats, edge: Floats, side: fl
     def excess(distance: Floats, rows: Indices) -> Floats:
         """Linear in the distance where the cost is quadratic, so that few steps find its root."""
         ratio = curve[rows].cost(age[rows] * np.exp(side * distance)) / cost[rows]
-        return np.asarray(np.sqrt(np.log(np.clip(ratio, 1, 1e300))) - np.sqrt(rise))
+        return np.asarray(np.sqrt(np.log(np.clip(ratio, 1, 1 / TINY))) - np.sqrt(rise))
 
     # Small steps where a curve has humps, lest one be jumped.
     step, growth = np.where(curve.single_dip, [[0.5], [2.0]], [[0.01], [1.25]])

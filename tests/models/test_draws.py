@@ -10,7 +10,7 @@ from overhaul.models.confidence.draws import Draws
 from overhaul.models.confidence.likelihood import Likelihood
 from overhaul.models.families import FAMILIES, GAMMA, KIND_OF, LINEAR
 from overhaul.models.laws import Laws
-from overhaul.solvers.confidence.drawing import with_printed_slopes
+from overhaul.solvers.confidence.knowledge import with_printed_slopes
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.uncertainty import Uncertainty
 

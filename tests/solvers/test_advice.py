@@ -9,7 +9,7 @@ from scipy import stats
 
 import overhaul
 from overhaul.report.views import cycle as cycle_view
-from overhaul.solvers.confidence import chains
+from overhaul.solvers.confidence import candidates
 from overhaul.solvers.confidence.bad_year import bad_year, yearly_failure_costs
 from support.cycles import HORIZON, failures_by, joined, one_level, random_tables
 from support.cycles import chains as every_chain
@@ -131,8 +131,8 @@ def test_solving_again_changes_the_advice_just_past_each_what_if_range(seed, lim
 def test_the_cheapest_chain_through_each_pair_of_counts_is_found(monkeypatch):
     rng, counts = np.random.default_rng(0), [np.arange(1, 25)] * 4
     scores = list(rng.random((4, 24)))
-    monkeypatch.setattr(chains, "MOST_LISTED", 0)
-    found = {tuple(chain) for chain in chains.chains_among(counts, lambda: [scores]).tolist()}
+    monkeypatch.setattr(candidates, "MOST_LISTED", 0)
+    found = {tuple(chain) for chain in candidates.chains_among(counts, lambda: [scores]).tolist()}
     best = {}
     for chain in sorted(every_chain(4, 24), key=lambda chain: sum(scores[i][n - 1] for i, n in enumerate(chain))):
         for level in range(3):

@@ -10,7 +10,7 @@ import overhaul
 from overhaul import SolverSettings, optimise_cycles
 from overhaul.models.cycle.bounds import CountTable, least_from_top, multiples
 from overhaul.models.cycle.candidates import cycles_within, most_binaries
-from overhaul.models.cycle.rounding import rounded_cycles
+from overhaul.models.cycle.first_cycle import rounded_cycles
 from overhaul.models.cycle.terms import COST, PLANNED, LevelTerms
 from overhaul.solvers.clock import INTERRUPTED, Clock
 from overhaul.solvers.cycle import ranking, search

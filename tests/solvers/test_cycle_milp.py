@@ -14,7 +14,7 @@ from overhaul import SolverSettings, optimise_cycles
 from overhaul.models.cycle.equation12 import equation_12
 from overhaul.models.cycle.pricing import price, yearly_totals
 from overhaul.solvers.clock import Clock
-from overhaul.solvers.cycle import budget_milp, confirming, milp, ranking, types
+from overhaul.solvers.cycle import best_plan, budget_milp, milp, ranking, types
 from overhaul.solvers.highs.matrices import Matrices, Stop
 from support import ROOT
 from support.cycles import HORIZON, enumerate_cycles, joined, one_level, problems_of, random_tables
@@ -64,11 +64,11 @@ def test_a_search_that_misses_the_optimum_does_not_mislead_the_milp(monkeypatch)
 
 
 def test_a_model_that_highs_does_not_finish_gives_way_to_the_proved_plan(monkeypatch):
-    monkeypatch.setattr(confirming, "_PATIENCE", -1.0)
+    monkeypatch.setattr(best_plan, "_PATIENCE", -1.0)
     result = optimise_cycles(one_level(cost=1000), budget=3000 * 8.76)
     assert result.status == "optimal"
     assert result.types[0].n == (4,)
-    assert "HiGHS stopped early" in result.warnings[0]
+    assert "the solver stopped early" in result.warnings[0]
 
 
 def test_pruning_changes_the_models_size_and_not_the_answer():

@@ -9,6 +9,9 @@ from ..curves import TIMES, Optimum, RootCurve, log_ratio
 from ..markov import balance, race
 from .availability import Availability
 
+_MOST_DOUBLINGS = 30
+"""A minimum beyond a billion mean lives is running to failure."""
+
 
 class Markov(RootCurve):
     """The machine runs until it fails or is called in, at a random time with mean `T` (Benmounah 2014).
@@ -56,7 +59,7 @@ class Markov(RootCurve):
     def bracket(self) -> tuple[Floats, Floats]:
         """Doubles the upper end, because far out the call's chance underflows and the condition with it."""
         high, rows = self.laws.shape.copy(), np.arange(len(self))
-        for _ in range(30):
+        for _ in range(_MOST_DOUBLINGS):
             rows = rows[self[rows].condition(high[rows]) <= 0]
             high[rows] *= 2
         return self.preventive / self.never / 2, high

@@ -21,7 +21,7 @@ from overhaul.report.charts.canvas import (
 )
 from overhaul.report.views.advice import differs_from_optimal, savings_of
 from overhaul.report.views.blocks import figure
-from overhaul.solvers.confidence.reasons import chance_in_words
+from overhaul.solvers.confidence.advice import chance_in_words
 from overhaul.solvers.cycle.result import CycleResult, TypeCycle
 from overhaul.solvers.results import level_title
 from overhaul.workflow.fitted_fleet import with_laws

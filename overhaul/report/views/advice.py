@@ -19,7 +19,7 @@ from overhaul.report.views.blocks import (
     percent,
     proof,
 )
-from overhaul.solvers.confidence.reasons import chance_in_words
+from overhaul.solvers.confidence.advice import chance_in_words
 from overhaul.solvers.confidence.result import Action, Advice, CautiousCycle, Confidence, FleetAdvice, WhatIf
 from overhaul.solvers.confidence.what_if import FARTHEST
 from overhaul.solvers.cycle.result import CycleResult, TypeCycle

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.errors import quote
+from ...data.notices import Notice
 from ...data.table import Floats, Indices
 from ...models.cycle.pricing import price, ratios, sequence
 from ...models.cycle.problem import CycleProblem
@@ -42,10 +43,11 @@ def describe(choices: Sequence[ChosenCycle], warnings: list[str], clock: Clock) 
     if clock.expired and any(
         any(problem.totals) or None in costs for problem, costs in zip(unbudgeted, limit_costs, strict=True)
     ):
-        warnings.append(
+        text = (
             "The search stopped before it had studied every limit. A limit without a cost may not really bind, "
             "and the relaxed cycle may not be the best."
         )
+        warnings.append(Notice("limits-not-studied", text))
     return [_type_cycle(*row, warnings) for row in zip(choices, relaxed, limit_costs, strict=True)]
 
 
@@ -124,10 +126,11 @@ def _current(problem: CycleProblem, annual_cost: float, warnings: list[str]) -> 
     # A higher revision also does a lower one's work, so no interval exceeds the one above it.
     intervals = np.minimum.accumulate([horizon, *(interval or np.inf for interval in given[::-1])])[:0:-1]
     if differing := [str(i + 1) for i, interval in enumerate(given) if interval != intervals[i]]:
-        warnings.append(
+        text = (
             f"Type {quote(problem.name)}: current_interval is blank or beyond the next level's for level "
             f"{', '.join(differing)}, so today that work is taken to be done only with the next level."
         )
+        warnings.append(Notice("level-not-done-today", text))
     prices = price(replace(problem, max_planned=np.inf), horizon / intervals[None], np.array([horizon]))
     yearly = float(prices.rate[0]) * problem.yearly_time
     return CurrentCycle(

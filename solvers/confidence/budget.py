@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.cycle.pricing import CHECKED_SLACK
 from .assessment import Assessment, Course
-from .comparison import ROUNDING
+from .result import ROUNDING
 
 _MOST_MIXES = 1024
 

@@ -17,16 +17,11 @@ import numpy as np
 from ...data.table import Floats
 from ...models.confidence.draws import Draws
 from ...models.interval.curves import COSTS, LifeCurve
+from ..confidence.result import ROUNDING, SHOWN
 from ..results import finite
-from .policies import Task
+from .answers import Task
 from .result import CautiousInterval, Doubt, IntervalConfidence
 
-SHOWN = 0.95
-"""The chance from which a saving counts as shown."""
-
-_RANGE = (0.05, 0.95)
-_ROUNDING = 1e-9
-"""A smaller share of the cost is no saving."""
 _COARSE, _FINE = np.geomspace(1 / 4, 4, 15), 9
 
 
@@ -38,7 +33,7 @@ class Evidence:
     reach: float
     """The longest interval that the records can speak for."""
     doubt: Doubt | None
-    """Its law misfits, or has a mean life far beyond the records, so that no interval's saving can be shown."""
+    """A caveat on its law, under which no interval's saving can be shown."""
 
 
 def assess(task: Task, interval: float, evidence: Evidence, year: float) -> IntervalConfidence | None:
@@ -96,11 +91,11 @@ class _Savings:
 
     def chance(self, rates: Floats) -> Floats:
         """From rates as [draw, interval]."""
-        return np.asarray((rates < self._baseline[:, None] * (1 - _ROUNDING)).mean(axis=0))
+        return np.asarray((rates < self._baseline[:, None] * (1 - ROUNDING)).mean(axis=0))
 
     def figures(self, rates: Floats) -> dict[str, Any]:
         saving = np.where(rates == self._baseline, 0.0, self._baseline - rates) * self._year
-        low, high = np.quantile(saving, _RANGE, method="nearest")
+        low, high = np.quantile(saving, (0.05, 0.95), method="nearest")
         return {
             "expected_saving": finite(saving.mean()),
             "saving_low": finite(low),

@@ -1,8 +1,9 @@
-"""Has HiGHS solve the MILP, and holds its answer against the exact search's."""
+"""The plan that stands: the MILP's, once it is held against the exact search's."""
 
 from dataclasses import dataclass, field, replace
 
 from ...data.errors import listing, quote
+from ...data.notices import Notice
 from ...data.table import Indices
 from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.terms import changeable_cost
@@ -44,9 +45,8 @@ def by_milp(searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestP
 
     if clock.expired:
         cause = "Ctrl-C came" if clock.interrupt.is_set() else "Time ran out"
-        return replace(
-            searched, warnings=(f"{cause} before every MILP was solved; the exact method's cycles stand in.",)
-        )
+        warning = f"{cause} before every MILP was solved; the exact method's cycles stand in."
+        return replace(searched, warnings=(Notice("exact-stands-in", warning),))
     problems, budget = searched.floor.problems, searched.floor.budget
     if settings.time_limit is None and searched.shortfall <= ROUNDING * searched.floor.magnitude:
         clock = clock.within(_PATIENCE + _PATIENCE_PER_TYPE * len(problems))
@@ -60,7 +60,7 @@ def by_milp(searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestP
     def stand_in(reason: str) -> BestPlan:
         names = listing(quote(problem.name) for problem in problems)
         warning = f"For {names}, {reason}; the cycle shown is the exact method's."
-        return replace(searched, work=answer.work, warnings=(warning,))
+        return replace(searched, work=answer.work, warnings=(Notice("exact-stands-in", warning),))
 
     if answer.counts is None or answer.floor is None:
         return stand_in(answer.trouble)
@@ -69,7 +69,7 @@ def by_milp(searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestP
     if answer.trouble and excess > ROUNDING * magnitude:
         return stand_in(answer.trouble)
     if excess > answer.shortfall + _SOLVER_TOLERANCE * magnitude:
-        return stand_in("HiGHS's optimum was not the cheapest")
+        return stand_in("the solver's optimum was not the cheapest")
     if excess > answer.shortfall + ROUNDING * magnitude:
         return replace(searched, floor=answer.floor, work=answer.work)
     shortfall = max(min(searched.shortfall + excess, answer.shortfall), 0.0)

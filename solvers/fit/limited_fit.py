@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...models.families import FAMILIES, KIND_OF, WEIBULL
+from ...models.families import FAMILIES, KIND_OF, TINY, WEIBULL
 from ...models.fit.judgement import Judgement, Limits
 from ...models.fit.lives import Lives
 from .estimate import Estimates
@@ -78,7 +78,7 @@ def scale_bound(kind: int, shape: float, lives: Lives, expected_failures: float)
 
     def closeness(scale: float) -> float:
         expected = -lives.log_likelihood(FAMILIES[kind], np.array([shape]), np.array([scale]))[0]
-        return -abs(math.log(max(expected, 1e-300) / expected_failures))
+        return -abs(math.log(max(expected, TINY) / expected_failures))
 
     return _top(closeness, _any_scale(lives))
 
