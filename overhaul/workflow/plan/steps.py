@@ -6,6 +6,7 @@ from overhaul.data.component_rules import has_modes
 from overhaul.data.errors import Findings, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.table import Table
+from overhaul.models.calendar.building import WITHOUT_LAWS
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.fit.judgement import with_middles
 from overhaul.models.fit.records import gather
@@ -35,7 +36,7 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
         lacking["calendar"].append("the units table")
     if not (fleet.settings.start and fleet.settings.end):
         lacking["calendar"].append("start and end in the settings table")
-    if lacking["cycle"] and fleet.derives_jobs and not (follow == "current" and fleet.has("levels")):
+    if lacking["cycle"] and fleet.derives_jobs and not (follow in WITHOUT_LAWS and fleet.has("levels")):
         lacking["calendar"].append("the cycle's tables, levels and follow, or jobs without derive_jobs")
     if not fleet.has("parts"):
         lacking["spares"].append("the parts table")

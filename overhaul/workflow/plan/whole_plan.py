@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from overhaul.data.errors import DataError, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
+from overhaul.models.calendar.building import WITHOUT_LAWS
 from overhaul.solvers import defaults
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import INTERRUPTED, Clock, announce, deadline_in, running_until
@@ -92,7 +93,7 @@ def plan(
         calendar = steps.run(
             "calendar",
             lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), own_settings["calendar"], clock),
-            after="cycle" if fleet.derives_jobs and choices.followed(fleet) != "current" else None,
+            after="cycle" if fleet.derives_jobs and choices.followed(fleet) not in WITHOUT_LAWS else None,
         )
         steps.run(
             "spares",
