@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from overhaul.api.datasets import Dataset, as_fleet
 from overhaul.api.supervision import Progress, supervised
 from overhaul.solvers import defaults
-from overhaul.solvers.clock import deadline_in, running_until
+from overhaul.solvers.clock import INTERRUPTED, deadline_in, running_until
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.settings import SolverSettings
 from overhaul.solvers.solver_choice import calendar_kind, check_installed, check_solver
@@ -202,6 +204,9 @@ def forecast_spares(
     """
     from overhaul.workflow.spares import forecast_from_fleet
 
-    with supervised(settings, progress) as settings:
+    with supervised(settings, progress) as settings, running_until(math.inf) as clock:
         check_installed(settings.solver)
-        return forecast_from_fleet(as_fleet(fleet), settings, method, service_level, cycles, calendar)
+        result = forecast_from_fleet(as_fleet(fleet), settings, method, service_level, cycles, calendar)
+    if clock.interrupt.is_set() and not result.interrupted:
+        return replace(result, warnings=(*result.warnings, INTERRUPTED))
+    return result

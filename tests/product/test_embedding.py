@@ -19,6 +19,7 @@ from support.calendars import calendar, job, limit
 from support.cycles import one_level
 
 JOBS = calendar([job("x", "a", 7), job("y", "b", 7)], limit(crews=1))
+PART = {"part": "blade", "count": 9, "inspections": 4, "repair_probability": 0.2, "max_repairs": 2}
 KINDS = {"string", "Int64", "Float64", "boolean", "datetime64[ms]"}
 
 
@@ -90,7 +91,12 @@ def ctrl_c_once():
 
 @pytest.mark.parametrize(
     ("solve", "tables"),
-    [(overhaul.schedule, JOBS), (overhaul.optimise_cycles, one_level()), (overhaul.plan_fleet, JOBS)],
+    [
+        (overhaul.schedule, JOBS),
+        (overhaul.optimise_cycles, one_level()),
+        (overhaul.plan_fleet, JOBS),
+        (overhaul.forecast_spares, JOBS | {"parts": [PART]}),
+    ],
 )
 def test_ctrl_c_marks_the_result_or_raises(solve, tables):
     assert solve(tables, progress=ctrl_c_once()).interrupted

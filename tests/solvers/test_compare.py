@@ -14,7 +14,7 @@ from overhaul.workflow.compare.ranking import judge
 from overhaul.workflow.compare.result import Run
 from overhaul.workflow.compare.variants import variants
 from support import refusal, run_json
-from support.calendars import random_calendar
+from support.calendars import calendar, job, limit, random_calendar
 
 COMPRESSOR = overhaul.example("compressor")
 
@@ -214,3 +214,9 @@ def test_short_runs_are_timed_five_times_in_turns_and_one_slow_timing_names_no_w
 def test_solver_names_either_a_solver_or_an_algorithm_of_highs():
     ipm, scip = (one.settings for one in variants("cycle", SolverSettings(), None, {"solver": ["ipm", "scip"]}))
     assert (ipm.solver, dict(ipm.options), scip.solver, dict(scip.options)) == ("highs", {"solver": "ipm"}, "scip", {})
+
+
+def test_a_run_records_how_long_overdue_jobs_wait():
+    overdue = [job(name, unit, 0, overdue=True) for name, unit in ("xa", "yb")]
+    (run,) = compare_settings(calendar(overdue, limit(crews=1)), [{}], problem="calendar").runs
+    assert run.lateness == 7

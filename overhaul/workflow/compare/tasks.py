@@ -80,7 +80,7 @@ def _solve(given: CycleInput | PreparedCalendar, settings: SolverSettings) -> di
     else:
         with running_until(deadline_in(settings.time_limit)) as clock:
             result = solve_calendar(given, settings, clock)
-        found = {"cost": result.objective, "lateness": getattr(result, "lateness", None) or 0.0}
+        found = {"cost": result.objective, "lateness": result.lateness or 0.0}
     if result.interrupted:
         raise KeyboardInterrupt
     stand_in = next((notice.message for notice in result.notices if notice.code == "exact-stands-in"), None)
