@@ -20,9 +20,9 @@ _OF_FIELDS = {
 }
 _OF_VALUES = {"boolean": TRUTH, "integer": WHOLE, "floating": NUMBER, "mixed-integer-float": NUMBER, "date": DATE}
 _OF_NAMES = {
-    "level": TEXT,
+    **dict.fromkeys(("type", "level", "n"), TEXT),
     **dict.fromkeys(("position", "hierarchy", "repairs", "threads"), WHOLE),
-    **dict.fromkeys(("time", "interval", "current_interval", "probability", "time_limit", "requested_gap"), NUMBER),
+    **dict.fromkeys(("time", "interval", "probability", "time_limit", "requested_gap"), NUMBER),
 }
 """For columns that are no record's field, and whose values may not tell."""
 
@@ -51,8 +51,7 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
     for name, values in table.items():
         kind = str(values.dtype)
         if kind not in (TEXT, WHOLE, NUMBER, TRUTH, DATE):
-            shown = pd.api.types.infer_dtype(values) if len(values) else "empty"
-            kind = _OF_NAMES.get(str(name)) or _OF_VALUES.get(shown, TEXT)
+            kind = _OF_NAMES.get(str(name)) or _OF_VALUES.get(pd.api.types.infer_dtype(values), TEXT)
         columns[name] = _converted(values, kind)
     return pd.DataFrame(columns)
 
