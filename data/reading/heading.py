@@ -22,6 +22,7 @@ _OTHER_UNIT = re.compile(
     r"euros?|dollars?|share|date|text|y(?:es)?/no?|0/1|1/0|[dmyjat]{2,4}(?:[-/.][dmyjat]{2,4}){2}",
     re.I,
 )
+_WORDED = (Kind.NAME, Kind.KEYWORD, Kind.LEVEL, Kind.FLAG, Kind.FAILED)
 _LONGEST_UNIT = 24
 _LONGEST_UNKNOWN_UNIT = 8
 
@@ -111,25 +112,32 @@ def stacked(schema: TableSchema, upper: Sequence[Any], lower: Sequence[Any], opt
             cells.append(above)
             continue
         choices = [f"{group} {below}", f"{below} {group}", below] if group else [below]
-        if above and _is_unit(below):
+        if above and _may_have_a_unit(schema, above, options) and _is_unit(below):
             choices.append(f"{above} ({below.strip('()[]')})")
         ours = (choice for choice in choices if Header.match(schema, [choice], options).places)
         cells.append(next(ours, f"{above} {below}".strip()))
     return Header.match(schema, cells, options)
 
 
+def _may_have_a_unit(schema: TableSchema, header: str, options: ReadOptions) -> bool:
+    return any(
+        schema[name].kind not in (*_WORDED, Kind.DATE) for name in Header.match(schema, [header], options).places
+    )
+
+
 def _units(row: Sequence[Any], header: Header) -> dict[int, str]:
     """The unit under each column of numbers, if this is a row of units. It then has no number or date at all."""
     if header.schema.name == "settings" or not all(map(_may_be_a_name, row)):
         return {}
-    units, unknown = {}, {}
+    units, unknown, required_words = {}, {}, list[str]()
     for column in header.schema.columns:
         place = header.positions.get(column.name, len(row))
         if place >= len(row) or numbers.is_blank(cell := row[place].strip()):
             continue
-        if column.kind in (Kind.NAME, Kind.KEYWORD, Kind.LEVEL, Kind.FLAG, Kind.FAILED):
-            if column.required and not _is_unit(cell) and len(header.places) < 3:
-                return {}
+        if column.name in ("from", "to") and locales.month(cell):  # a season
+            return {}
+        if column.kind in _WORDED:
+            required_words += [cell] * column.required
         elif _is_unit(cell):
             units[place] = cell.strip("()[] ").removeprefix("in ").removeprefix("en ")
         elif re.search(r"\d", cell):
@@ -139,7 +147,9 @@ def _units(row: Sequence[Any], header: Header) -> dict[int, str]:
     # A unit that we do not know, such as psi, shows itself by standing in a row without any name.
     names = [header.positions[c.name] for c in header.schema.columns if c.kind is Kind.NAME and c.name in header.places]
     nameless = bool(names) and all(place >= len(row) or numbers.is_blank(row[place]) for place in names)
-    return units | unknown if units or nameless else {}
+    if not (units or (nameless and unknown)) or (len(header.places) < 3 and not all(map(_is_unit, required_words))):
+        return {}
+    return units | unknown
 
 
 def _is_unit(cell: str) -> bool:

@@ -13,6 +13,9 @@ _LANGUAGES = ("en", "fr", "de", "es", "uk", "ru", "ar")
 _REGIONS = ("de_AT", "es_PE", "ar_DZ", "ar_MA", "ar_SY")
 """Where the months have names of their own."""
 _SHORTEST_ABBREVIATION = 3
+_ENGLISH_MONTHS = re.findall(
+    r"\w+", "january february march april may june july august september october november december"
+)
 _WINDOWS_MONTHS = {"mrz": 3, "maerz": 3}
 _METER_HOURS = ("oh", "eoh", "bh", "operatinghours", "runninghours", "betriebsstunden", "س", "ч")
 _COUNTS_OF_EACH_PLURAL = (1, 3, 5, 11, 100, 1.5)
@@ -46,7 +49,11 @@ def _calendar_names(kind: str) -> dict[str, int]:
 @lru_cache(maxsize=1024)
 def month(word: str) -> int | None:
     """The month, from 1, that a word names or is the start of."""
-    names, key = _calendar_names("months") | _WINDOWS_MONTHS, _key(word)
+    if len(key := _key(word)) < _SHORTEST_ABBREVIATION and key.isascii():
+        return None
+    if english := [number for number, name in enumerate(_ENGLISH_MONTHS, 1) if name.startswith(key)]:
+        return english[0]
+    names = _calendar_names("months") | _WINDOWS_MONTHS
     if key in names:
         return names[key]
     months = {number for name, number in names.items() if name.startswith(key)}

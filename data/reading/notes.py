@@ -31,7 +31,7 @@ _OPENING = re.compile(
     re.I,
 )
 _WORDS_OF_A_SENTENCE = 4
-_FOOT = 10
+_FOOT = 30
 """So many last rows are looked at, however full they are."""
 
 
@@ -66,7 +66,7 @@ def without_notes(raw: RawTable, names_in_use: Callable[[], Set[str]], findings:
     odd_names = set(alone.tolist()) if 2 * len(alone) <= len(raw.rows) else set()
     for index in sorted(set(suspects).difference(notes)):
         text = _first_cell(raw, index)
-        is_odd = raw.rows[index] in raw.banners or (index in odd_names and _is_words(text) and " " in text.strip())
+        is_odd = raw.rows[index] in raw.banners or (index in odd_names and " " in str(text).strip() and _is_words(text))
         if (
             (is_odd or opens_a_note(text))
             and text.strip() not in names_in_use()
@@ -85,17 +85,22 @@ def _is_a_note_and_no_record(raw: RawTable, index: int, names_in_use: Callable[[
     cells, text = list(raw.row(index).values()), _first_cell(raw, index)
     if is_rule(cells):
         return True
-    if not _is_words(text):
+    if not isinstance(text, str):
         return False
     is_sentence = len(cells) == 1 and len(text.split()) >= _WORDS_OF_A_SENTENCE
     looks_like_one = opens_a_note(text) or text.strip().endswith(":") or is_sentence or raw.rows[index] in raw.banners
-    return looks_like_one and not _is_valid(raw, index, names_in_use) and text.strip() not in names_in_use()
+    return (
+        looks_like_one
+        and _is_words(text)
+        and not _is_valid(raw, index, names_in_use)
+        and text.strip() not in names_in_use()
+    )
 
 
 def _under_the_table(raw: RawTable, notes: set[int], names_in_use: Callable[[], Set[str]]) -> list[int]:
     """The lone cells that end the table, from the first that follows an empty row or begins like a note."""
     top = len(raw.rows)
-    while top > max(len(raw.rows) - MOST_ODD_ROWS, 1) and (top - 1 in notes or _is_lone_text(raw, top - 1)):
+    while top > max(len(raw.rows) - _FOOT, 1) and (top - 1 in notes or _is_lone_text(raw, top - 1)):
         top -= 1
     found: list[int] = []
     for index in range(top, len(raw.rows)):
@@ -104,14 +109,14 @@ def _under_the_table(raw: RawTable, notes: set[int], names_in_use: Callable[[], 
         is_parted = _follows_a_gap(raw, index) and (len(raw.columns) > 1 or len(text.split()) > 2)
         if index in notes or opens_a_note(text) or is_parted or found:
             like_a_name = any(_without_digits(text) == _without_digits(_first_cell(raw, row)) for row in (0, top - 1))
-            if not like_a_name and text not in names_in_use():
+            if not like_a_name and _is_words(text) and text not in names_in_use():
                 found.append(index)
     return found
 
 
 def _is_lone_text(raw: RawTable, index: int) -> bool:
     cells = list(raw.row(index).values())
-    return len(cells) == 1 and _is_words(cells[0]) and not any(filled(column[index]) for column in raw.beside)
+    return len(cells) == 1 and isinstance(cells[0], str) and not any(filled(column[index]) for column in raw.beside)
 
 
 def _follows_a_gap(raw: RawTable, index: int) -> bool:

@@ -145,7 +145,9 @@ class _Search:
         found = set()
         for values in (values for values in self._amounts if values[index] > 0):
             others = values[rows][self._is_record[rows] & ~np.isnan(values[rows])]
-            if np.isclose(others.sum(), values[index], rtol=1e-12 if exactly else _SUM_ROUNDING, atol=0):
+            if exactly and np.count_nonzero(others) < 3:  # evenly staggered ages, such as 0, 1, 2 and 3 years
+                found.add("neither")
+            elif np.isclose(others.sum(), values[index], rtol=1e-12 if exactly else _SUM_ROUNDING, atol=0):
                 found.add("sum")
             else:
                 is_mean = len(others) and np.isclose(others.mean(), values[index], rtol=_MEAN_ROUNDING, atol=0)

@@ -242,3 +242,7 @@ def test_years_and_seasons_in_limits(load_text, ends, read):
 @pytest.mark.parametrize("ends", ["Jun,2027-08-31", "Jun,", "31 Jun,31 Jun"])
 def test_half_a_season_is_refused(load_text, ends):
     assert refusal(load_text, limits=f"from,to,crews / {ends},1").problems[0].column == "from"
+
+
+def test_a_season_in_the_first_row_is_no_row_of_units(load_text):
+    assert len(load_text(limits="from,to,station,blackout / Jun,Aug,,yes").table("limits")) == 1
