@@ -17,7 +17,7 @@ class Practice:
     """A type's intervals. Each clock starts again at a higher revision, so a last stretch may be short."""
 
     name: str
-    """`optimal`, `cautious` or `current`."""
+    """`optimal`, `cautious`, `current` or `limits`."""
     horizon: float
     intervals: tuple[float, ...]
     """From level 1, without the general revision."""
@@ -69,6 +69,20 @@ def current_practices(fleet: Fleet) -> dict[str, Practice]:
         horizon = today.pop(GENERAL, None) or horizons.get(kind)
         if horizon and all(today.values()):
             found[kind] = Practice("current", horizon, tuple(today.values()))
+    return found
+
+
+def practices_at_the_limits(fleet: Fleet) -> dict[str, Practice]:
+    """For the types that have a limit on the general revision: each level as late as its `max_interval` allows."""
+    if not fleet.has("levels"):
+        return {}
+    horizons, found = _listed_horizons(fleet), {}
+    for kind, levels in read_levels(fleet).items():
+        limits = {number: level.max_interval for number, level in sorted(levels.items())}
+        horizon = limits.pop(GENERAL, math.inf)
+        if math.isfinite(horizon := horizon if math.isfinite(horizon) else horizons.get(kind, math.inf)):
+            intervals = [min(horizon, *list(limits.values())[rank:]) for rank in range(len(limits))]
+            found[kind] = Practice("limits", horizon, tuple(intervals))
     return found
 
 

@@ -4,11 +4,13 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from itertools import count
+from operator import not_
+from typing import NamedTuple
 
-from overhaul.solvers.calendar.records import Blackout, CalendarJob
+from overhaul.solvers.calendar.records import CalendarJob, UnitState
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import LevelName, level_number, level_title
 
@@ -16,6 +18,13 @@ _MOST_TICKS = 12
 _LETTER = 0.0105
 """The share of the chart's width that one letter of a label takes."""
 _SHORTEST_LABEL, _LONGEST_LABEL = 5, 24
+
+
+class Span(NamedTuple):
+    """Some days on the chart."""
+
+    start: date
+    days: float
 
 
 @dataclass(frozen=True)
@@ -42,8 +51,12 @@ class GanttRow:
     station: str
     type: str
     unit: str
+    train: str
     bars: list[Bar]
-    blackouts: list[Blackout]
+    blackouts: list[Span]
+    stands: list[Span]
+    """When its train does."""
+    out_of_service: list[Span]
 
 
 @dataclass(frozen=True)
@@ -54,12 +67,22 @@ class Gantt:
 
     @cached_property
     def rows(self) -> list[GanttRow]:
-        """One for each unit with work, a station's units together."""
-        stations: dict[str, dict[str, list[CalendarJob]]] = defaultdict(lambda: defaultdict(list))
+        """One for each unit that has work, is in a train, or comes or goes. Stations and trains stay together."""
+        jobs: dict[str, list[CalendarJob]] = defaultdict(list)
+        for job in self.calendar.jobs:
+            jobs[job.unit].append(job)
+        units: dict[str, UnitState | CalendarJob] = {
+            unit.unit: unit
+            for unit in self.calendar.units
+            if unit.unit in jobs or unit.train or self._out_of_service(unit)
+        }
         # Revisions first, so that units come in the order of the units table.
         for job in sorted(self.calendar.jobs, key=lambda job: job.level is None):
-            stations[job.station][job.unit].append(job)
-        return [self._row(jobs) for units in stations.values() for jobs in units.values()]
+            units.setdefault(job.unit, job)
+        stations: dict[str, dict[str, list[GanttRow]]] = defaultdict(lambda: defaultdict(list))
+        for unit in units.values():
+            stations[unit.station][unit.train].append(self._row(unit, jobs[unit.unit]))
+        return [row for trains in stations.values() for train in sorted(trains, key=not_) for row in trains[train]]
 
     @cached_property
     def codes(self) -> dict[tuple[LevelName, str], str]:
@@ -86,6 +109,10 @@ class Gantt:
     @property
     def has_overdue(self) -> bool:
         return any(bar.overdue for row in self.rows for bar in row.bars)
+
+    @property
+    def has_service_lives(self) -> bool:
+        return any(row.out_of_service for row in self.rows)
 
     @cached_property
     def stations(self) -> dict[str, int]:
@@ -144,14 +171,27 @@ class Gantt:
             bars.append(bar)
         return bars
 
-    def _row(self, jobs: list[CalendarJob]) -> GanttRow:
-        station, unit = jobs[0].station, jobs[0].unit
+    def _row(self, unit: UnitState | CalendarJob, jobs: list[CalendarJob]) -> GanttRow:
         closed = [
-            blackout
+            Span(blackout.start, (blackout.end - blackout.start).days + 1)
             for blackout in self.calendar.blackouts
-            if blackout.station in ("", station) and blackout.unit in ("", unit)
+            if blackout.station in ("", unit.station) and blackout.unit in ("", unit.unit, unit.train)
         ]
-        return GanttRow(station=station, type=jobs[0].type, unit=unit, bars=self._bars(jobs), blackouts=closed)
+        return GanttRow(
+            station=unit.station,
+            type=unit.type,
+            unit=unit.unit,
+            train=unit.train,
+            bars=self._bars(jobs),
+            blackouts=closed,
+            stands=[Span(stop.start, stop.days) for stop in self.calendar.train_stops if stop.train == unit.train],
+            out_of_service=self._out_of_service(unit) if isinstance(unit, UnitState) else [],
+        )
+
+    def _out_of_service(self, unit: UnitState) -> list[Span]:
+        start, after = self.calendar.start, self.calendar.end + timedelta(1)
+        times = (start, min(unit.in_service_from or start, after)), (max(unit.retires_on or after, start), after)
+        return [Span(first, (last - first).days) for first, last in times if first < last]
 
 
 def days_of(job: CalendarJob) -> float:

@@ -7,14 +7,28 @@ import numpy as np
 
 from overhaul.data.fleet import Fleet
 from overhaul.report.charts.calendar import load_charts
-from overhaul.report.charts.canvas import BLACKOUT, LIMIT, MOST_CHARTS, Chart, level_colour
+from overhaul.report.charts.canvas import BLACKOUT, LIMIT, MOST_CHARTS, STANDING, Chart, level_colour
 from overhaul.report.charts.cycle import type_charts
 from overhaul.report.charts.fits import fit_charts
 from overhaul.report.charts.intervals import interval_charts
 from overhaul.report.charts.spares import order_charts
 from overhaul.report.gantt import Gantt
 from overhaul.report.markup import filled, image_address
-from overhaul.report.views import calendar, cycle, decision, fit, intervals, outlook, plan, risks, spares, tables
+from overhaul.report.views import (
+    calendar,
+    cycle,
+    decision,
+    fit,
+    grouping,
+    intervals,
+    later_years,
+    one_page,
+    outlook,
+    plan,
+    risks,
+    spares,
+    tables,
+)
 from overhaul.report.views.blocks import Block, Heading, Listing, Points, Sentence, counted, proof
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.cycle.result import CycleResult
@@ -44,7 +58,7 @@ Part = Block | Gallery | Schedule
 
 
 def report_html(result: PlanResult, fleet: Fleet | None) -> str:
-    sections = {}
+    topics, sections = decision.topics(result, risks.risks(result)), {}
     if result.calendar and result.calendar.jobs:
         sections["Calendar"] = list(_calendar(result.calendar))
     if result.spares and (result.spares.stores or result.spares.recommendations):
@@ -54,36 +68,40 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
         result=result,
         issued=decision.issue_date(),
         figures=list(decision.key_figures(result)),
-        topics=decision.topics(result, risks.risks(result)),
+        topics=topics,
+        size_of_print=one_page.size_of_print(topics),
         sections=sections,
         appendix={title: list(parts) for title, parts in _appendix(result, fleet)},
         most_rows=_MOST_ROWS,
         image=lambda chart: image_address(chart.render("svg")),
         level_colour=level_colour,
         work_of=tables.work_of,
-        colours={"blackout": BLACKOUT, "limit": LIMIT},
+        colours={"blackout": BLACKOUT, "limit": LIMIT, "standing": STANDING},
     )
 
 
 def _calendar(result: CalendarResult) -> Iterator[Part]:
     yield Sentence(f"{counted(len(result.jobs), 'job')} from {result.start} to {result.end}.", strong=True)
     yield from calendar.followed_cycles(result)
+    yield from map(Sentence, (*calendar.departures(result), *later_years.brought_forward(result)))
     yield Schedule(Gantt(result), tables.jobs(result), tables.JOB_COLUMNS)
+    yield from grouping.view(result)
     yield Heading("Load on the plant")
     yield Gallery(load_charts(result))
-    if len(result.years) > outlook.MOST_YEARS:
+    if len(result.years) > one_page.FEWEST_ROWS:
         yield Heading("Spending")
         yield tables.years(result)
     if result.budgets:
         yield Heading("Budgets")
         yield tables.budgets(result)
     machines = outlook.machines_near_limits(result)
-    if machines and len(machines.records) > outlook.MOST_MACHINES:
+    if machines and len(machines.records) > one_page.FEWEST_ROWS:
         yield Heading("Machines near or past a limit")
         yield machines
     if result.comparison:
         yield Heading("Changes from the previous plan")
         yield from calendar.changes(result)
+    yield from later_years.view(result)
 
 
 def _orders(result: SparesResult) -> Iterator[Part]:

@@ -12,6 +12,7 @@ import xlsxwriter
 from overhaul.report.spreadsheets import SHEET_ROWS, write_table, write_text
 from overhaul.report.views import decision, risks, tables
 from overhaul.report.views.blocks import Listing, Points, Sentence, Topic, with_unit
+from overhaul.solvers.calendar.records import CalendarJob
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
 from overhaul.solvers.spares.result import SparesResult
@@ -107,8 +108,12 @@ class _Summary:
 
 def _sheets_for_people(result: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
     if result.calendar:
-        yield "Jobs by date", _jobs(result.calendar)
+        yield "Jobs by date", _jobs(result.calendar.jobs, result.calendar)
+        yield "Train stops by date", _train_stops(result.calendar)
+        yield "Visits by date", _visits(result.calendar)
+        yield "Forecast of later jobs", _jobs(result.calendar.later_jobs, result.calendar)
     if result.spares:
+        yield "What to do for each part", _recommendations(result.spares)
         yield "Orders by date", _orders(result.spares)
     if result.calendar:
         yield "Changed jobs", _changes(result.calendar)
@@ -116,7 +121,7 @@ def _sheets_for_people(result: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]
     yield "Risks and notes", pd.DataFrame(remarks, columns=["Kind", "What to know"])
 
 
-def _jobs(calendar: CalendarResult) -> pd.DataFrame:
+def _jobs(jobs: Sequence[CalendarJob], calendar: CalendarResult) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Start": job.start,
@@ -127,13 +132,50 @@ def _jobs(calendar: CalendarResult) -> pd.DataFrame:
             "Crew": job.crew,
             with_unit("Price", calendar.currency): job.price,
             with_unit("Since its last", calendar.time_unit): job.level_age,
+            "Its limit": job.level_limit,
             "Why this date": job.reason,
             "Best date": job.due,
             "Station": job.station,
             "Type": job.type,
             "Job": job.job,
         }
-        for job in tables.by_date(calendar)
+        for job in tables.by_date(jobs)
+    )
+
+
+def _train_stops(calendar: CalendarResult) -> pd.DataFrame:
+    work_in = tables.work_by_name(calendar)
+    return pd.DataFrame(
+        {
+            "Start": stop.start,
+            "End": stop.end,
+            "Train": stop.train,
+            "Work": work_in(stop.jobs),
+            "Days down": stop.days,
+            with_unit("Stop cost", calendar.currency): stop.stop_cost,
+        }
+        for stop in sorted(calendar.train_stops, key=lambda stop: stop.start)
+    )
+
+
+def _visits(calendar: CalendarResult) -> pd.DataFrame:
+    work_in = tables.work_by_name(calendar)
+    return pd.DataFrame(
+        {
+            "Start": visit.start,
+            "End": visit.end,
+            "Place": visit.unit or visit.station or "fleet",
+            "Work": work_in(visit.jobs),
+            with_unit("Cost of the visit", calendar.currency): visit.cost,
+        }
+        for visit in calendar.visits
+    )
+
+
+def _recommendations(spares: SparesResult) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"Type": own.type, "Part": own.part, "What to do": own.text, "Insurance": own.verdict}
+        for own in spares.recommendations
     )
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from overhaul.data.errors import DataError
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
-from overhaul.models.calendar.building import calendar_gaps
+from overhaul.models.calendar.building import WITHOUT_LAWS, calendar_gaps
 from overhaul.models.cycle.building import CYCLE_TABLES
-from overhaul.models.spares.practice import Practice, current_practices
+from overhaul.models.spares.practice import Practice, current_practices, practices_at_the_limits
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.cycle.result import CycleResult
@@ -33,7 +33,7 @@ def forecast_from_fleet(
     to_place = calendar is True and not calendar_gaps(fleet)
     if cycles or needs_cycles(fleet):
         cycles = supporting_cycles(fitted, cycles)
-    may_rest_on_cycles = fleet.has(*CYCLE_TABLES) and fleet.settings.follow != "current"
+    may_rest_on_cycles = fleet.has(*CYCLE_TABLES) and fleet.settings.follow not in WITHOUT_LAWS
     # The forecast stands without a calendar, so trouble with one is only a warning.
     try:
         if (placed or to_place) and may_rest_on_cycles and not cycles:
@@ -84,6 +84,8 @@ def _practices(
     practices = current_practices(fleet)
     for kind, own in cycles_to_run(cycles, follow, given=cycles_given).items() if cycles else ():
         practices[kind] = Practice(own.cycle, own.intervals[-1], own.intervals[:-1])
+    if follow == "limits":
+        practices |= practices_at_the_limits(fleet)
     for followed in calendar.follows if calendar else ():
         practices[followed.type] = Practice(followed.cycle, followed.intervals[-1], followed.intervals[:-1])
     return practices

@@ -28,6 +28,7 @@ from ...models.spares.wear import RENEWED
 from ...models.spares.windows import FleetWear
 from ..calendar.records import CalendarJob, UnitState
 from ..calendar.result import CalendarResult
+from ..results import finite
 from .parts import Spare, named
 from .pooled_stock import PooledStock
 from .result import JobNeed, Order, PartStore, Shortage, StockLevel
@@ -56,7 +57,10 @@ def follow_calendar(
     pooled_stocks: Mapping[Store, PooledStock],
     findings: Findings,
 ) -> CalendarSpares:
-    found, grid = CalendarSpares(), Grid(calendar.start, (calendar.end - calendar.start).days, calendar.period_days)
+    found, last = CalendarSpares(), calendar.look_ahead_end or calendar.end
+    longest_lead = math.ceil(max(finite(store.lead_days) or 0 for store in stores))
+    look_ahead = min((last - calendar.end).days, longest_lead)
+    grid = Grid(calendar.start, (calendar.end - calendar.start).days + look_ahead, calendar.period_days, look_ahead)
     _check_units(fleet, calendar)
     practices = {spare.type: spare.practice for spare in spares_of(stores)}
     machines, unknown = _machines(fleet, calendar, grid, practices, findings)
@@ -76,7 +80,7 @@ def follow_calendar(
         except TooLargeError:
             too_large += spares
 
-    place = {job.job: index for index, job in enumerate(calendar.jobs)}
+    place = {job.job: index for index, job in enumerate((*calendar.jobs, *calendar.later_jobs))}
     found.needs.sort(key=lambda need: place[need.job])
     found.orders.sort(key=lambda order: order.order_by)
     found.shortages.sort(key=lambda shortage: shortage.start)
@@ -124,11 +128,15 @@ def _machines(
     revisions: dict[str, list[RevisionJob]] = defaultdict(list)
     unknown = []
     # Beside revisions, a job without a level is other work, which takes no parts.
-    jobs = [job for job in calendar.jobs if job.level or job.position]
+    jobs = [job for job in (*calendar.jobs, *calendar.later_jobs) if job.level or job.position]
     if not jobs and not calendar.derived:
         jobs = list(calendar.jobs)
     for job in jobs:
-        if job.type not in practices or job.start is None or job.start < calendar.start:
+        if (
+            job.type not in practices
+            or job.start is None
+            or not calendar.start <= job.start <= grid.date(grid.last_day)
+        ):
             continue
         if revision := _revision(job, (job.start - calendar.start).days, practices[job.type]):
             revisions[job.unit].append(revision)

@@ -13,7 +13,7 @@ from ...data.table import Table
 from ...models.calendar.building import calendar_gaps
 from ...models.cycle.building import CYCLE_TABLES
 from ...models.spares.distributions import TooLargeError
-from ...models.spares.practice import Practice, current_practices
+from ...models.spares.practice import Practice, current_practices, practices_at_the_limits
 from ..calendar.result import CalendarResult
 from ..cycle.result import CycleResult
 from ..results import finite, stamp
@@ -57,7 +57,8 @@ def needs_cycles(fleet: Fleet) -> bool:
     if not fleet.has("parts", *CYCLE_TABLES):
         return False
     parts = fleet.tables["parts"]
-    if fleet.settings.follow == "current" and parts.labels("type").among(current_practices(fleet)).all():
+    without_laws = {"current": current_practices, "limits": practices_at_the_limits}.get(fleet.settings.follow)
+    if without_laws and parts.labels("type").among(without_laws(fleet)).all():
         return False
     by_level, by_component = np.isfinite(parts["level"]), ~parts.blank("component")
     return bool(by_level.any() or by_component.any() or fleet.tables["types"].blank("horizon").any())

@@ -65,7 +65,7 @@ class PartForecast:
     repair_distribution: tuple[float, ...]
     """The chances that one part is found in need of repair 0, 1, ... times."""
     follows: str | None = None
-    """The intervals that the figures rest on: `optimal`, `cautious` or `current`. Null if they need none."""
+    """The intervals that the figures rest on: `optimal`, `cautious`, `current` or `limits`. Null if none."""
     at_general: str | None = None
     """Whether a general revision has them all `renewed`, or `kept`."""
     component: str | None = None
@@ -244,7 +244,7 @@ class SparesResult(Result):
     results: tuple[PartForecast, ...] = ()
     """Each part's use in the long run."""
     needs: tuple[JobNeed, ...] = ()
-    """Each job's expected use of each part."""
+    """Each job's expected use of each part. Later jobs are there if their parts must be ordered by the end."""
     annual_revision_cost: float | None = None
     """A year's cost of the parts that revisions use."""
     annual_breakdown_cost: float | None = None

@@ -9,6 +9,7 @@ the service level:
 
 The first gives orders that are all fixed today. The second gives the stock of a store that orders each part again
 when it is used. Where a shortage has a cost, `q` covers the jobs alone, and the insurance stock is added to it.
+The counts go on for one lead time after the calendar's end, as far as its look-ahead knows the jobs.
 """
 
 import math
@@ -138,7 +139,7 @@ class StorePlan:
             covers = self._in_lead_time.chance_with(self.pooled.at_service_level)
             pooled_covers = float(covers[self._usual_counts].mean())
         to_order = int(self._ordered[-1])
-        whole_calendar = Windows(*np.array([[0], [self._end], [self._end]]))
+        whole_calendar = Windows(*np.array([[0], [self.grid.end_day + 1], [0]]))
         return PartStore(
             type=self.store.type,
             part=self.store.name,
@@ -161,6 +162,8 @@ class StorePlan:
         found = []
         for use in self.uses:
             for job, unit, day, replaced, repaired in use.jobs():
+                if day >= self._end:
+                    continue
                 need = JobNeed(
                     job=job,
                     unit=unit,
@@ -176,8 +179,8 @@ class StorePlan:
 
     @property
     def _end(self) -> int:
-        """The day after the calendar's last."""
-        return self.grid.last_day + 1
+        """The day after the last that is known, and that an order placed within the calendar can be for."""
+        return min(self.grid.last_day, self.grid.end_day + self.lead) + 1
 
     @cached_property
     def _count_days(self) -> Indices:
@@ -196,8 +199,8 @@ class StorePlan:
     def _usual_counts(self) -> Indices:
         """One for each period. Lead times that reach back before the calendar hold too little for an average."""
         reach = max(self.lead, *(use.spare.repair_days for use in self.uses))
-        first = min(math.ceil(max(reach - 1, 0) / self.grid.step), self.grid.periods - 1)
-        return self._count_days.searchsorted(np.arange(first, self.grid.periods) * self.grid.step)
+        days = np.arange(0, self._end, self.grid.step)
+        return self._count_days.searchsorted(days[days >= min(reach - 1, days[-1])])
 
     @property
     def _first_reached(self) -> int:

@@ -341,6 +341,44 @@ def test_the_jobs_parts_come_on_top_of_the_insurance():
     assert result.stores[0].peak_stock == 3
 
 
+def at_the_limits(lead_days, **settings):
+    """One machine whose general revision falls in the last weeks of 2028, a year after the calendar's end."""
+    return {
+        "settings": {"time_unit": "days", "start": START, "end": on(363), "follow": "limits"} | settings,
+        "levels": [
+            {"level": 1, "cost": 10, "downtime": 2, "max_interval": 300},
+            {"level": "general", "cost": 500, "downtime": 5, "max_interval": 1200},
+        ],
+        "units": [{"unit": "A"}],
+        "history": [{"unit": "A", "level": "general", "since": 480}, {"unit": "A", "level": 1, "since": 180}],
+        "parts": [CANS | {"on_hand": 0, "lead_days": lead_days}, LINER | {"part": "seal", "level": 1}],
+    }
+
+
+@pytest.mark.parametrize(("lead_days", "ordered"), [(500, 14), (100, 0)])
+def test_parts_with_a_long_lead_time_are_ordered_for_later_jobs(lead_days, ordered):
+    tables = at_the_limits(lead_days, look_ahead=2)
+    calendar = overhaul.schedule(tables)
+    result = forecast_spares(tables, calendar=calendar)
+    general = next(job for job in calendar.later_jobs if job.level == "general")
+    assert [(own.arrives, own.quantity) for own in result.orders if own.part == "liner"] == [(general.start, 14)][
+        :ordered
+    ]
+    assert (result.stores[0].to_order, result.stores[0].expected_use) == (ordered, 0)
+    assert max(order.order_by for order in result.orders) <= calendar.end
+
+
+def test_the_long_run_follows_the_makers_limits_where_the_plan_does():
+    seal = forecast_spares(at_the_limits(100), calendar=False).results[1]
+    assert (seal.follows, seal.inspections) == ("limits", 4)
+
+
+def test_a_new_machine_has_no_breakdowns_before_it_is_in_service():
+    tables = plant([], {"A1": [700]}) | {name: rotors(1)[name] for name in ("parts", "components")}
+    tables["units"][0] |= {"in_service_from": on(400), "age": None}
+    assert forecast_spares(tables).stores[0].expected_use == pytest.approx((DAYS - 400) / (40 * 365))
+
+
 @pytest.mark.parametrize("calendar", [False, True])
 def test_spares_follow_the_advice_unless_a_cycle_is_chosen(calendar):
     tables = {

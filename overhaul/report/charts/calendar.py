@@ -11,19 +11,34 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from overhaul.report.charts.canvas import BLACKOUT, GAIN, INK, LIMIT, WORK, Chart, label, level_colour, plain_numbers
+from overhaul.report.charts.canvas import (
+    BLACKOUT,
+    GAIN,
+    GREY,
+    INK,
+    LIMIT,
+    STANDING,
+    WORK,
+    Chart,
+    label,
+    level_colour,
+    plain_numbers,
+)
 from overhaul.report.gantt import Bar, Gantt
 from overhaul.report.views.blocks import ROUNDING
 from overhaul.solvers.calendar.result import CalendarResult
 
 _MOST_ROWS = 80
 _LOAD_SIZE = (5.2, 3.4)
+_CLOSED: dict[str, Any] = {"facecolor": BLACKOUT, "linewidth": 0}
+_STANDS: dict[str, Any] = {"facecolor": STANDING, "linewidth": 0}
+_ABSENT: dict[str, Any] = {"facecolor": "white", "edgecolor": GREY, "hatch": "////", "linewidth": 0}
 _MONTHLY_TICKS = 125
 """On an axis of more days than this, every tick is the first of a month."""
 
 
 def gantt_chart(result: CalendarResult) -> Chart:
-    rows = min(len({job.unit for job in result.jobs}), _MOST_ROWS)
+    rows = min(len(Gantt(result).rows), _MOST_ROWS)
     return Chart("gantt", "Each unit's jobs", partial(_gantt, result), (11, 1.7 + 0.2 * rows))
 
 
@@ -57,13 +72,18 @@ def _gantt(result: CalendarResult, canvas: Figure) -> None:
     axes, gantt = canvas.subplots(), Gantt(result)
     rows = gantt.rows[:_MOST_ROWS]
     for place, row in enumerate(rows):
-        closed = [(day_number(blackout.start), (blackout.end - blackout.start).days + 1) for blackout in row.blackouts]
-        axes.broken_barh(closed, (place - 0.5, 1), color=BLACKOUT, linewidth=0, zorder=0)
+        for spans, style in ((row.blackouts, _CLOSED), (row.stands, _STANDS), (row.out_of_service, _ABSENT)):
+            if spans:
+                axes.broken_barh(
+                    [(day_number(start), days) for start, days in spans], (place - 0.5, 1), zorder=0, **style
+                )
         for bar in row.bars:
             _bar(axes, bar, place)
-        if place and row.station != rows[place - 1].station:
+        if place and (row.station, row.train) != (rows[place - 1].station, rows[place - 1].train):
             axes.axhline(place - 0.5, color=INK, linewidth=0.4)
-    axes.set_yticks(range(len(rows)), [label(row.unit, 24) for row in rows], size=8)
+    axes.set_yticks(
+        range(len(rows)), [label(f"{row.train}: {row.unit}" if row.train else row.unit, 24) for row in rows], size=8
+    )
     axes.set_ylim(len(rows) - 0.5, -0.5)
     title = "Jobs"
     if len(rows) < len(gantt.rows):
@@ -72,7 +92,11 @@ def _gantt(result: CalendarResult, canvas: Figure) -> None:
 
     handles = [Patch(color=level_colour(level), label=label(names, 52)) for level, names in gantt.legend]
     if result.blackouts:
-        handles.append(Patch(color=BLACKOUT, label="blackout: no work"))
+        handles.append(Patch(label="blackout: no work", **_CLOSED))
+    if result.train_stops:
+        handles.append(Patch(label="the train stands", **_STANDS))
+    if gantt.has_service_lives:
+        handles.append(Patch(label="not in service", **_ABSENT))
     if gantt.has_overdue:
         handles.append(Patch(fill=False, edgecolor=LIMIT, label="overdue"))
     canvas.legend(handles=handles, loc="outside lower center", ncols=3)

@@ -48,6 +48,8 @@ class Listing:
     """So many columns on the left hold names; the others hold figures."""
     optional: Sequence[str] = ()
     """The headers of the columns that a narrow terminal may leave out, the least needed first."""
+    noun: str = ""
+    """What a row is, for a table that the first page may cut short."""
 
     def rows(self, most: int) -> list[Sequence[str]]:
         return [self.worded(record) for record in self.records[:most]]

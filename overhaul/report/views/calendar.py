@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from statistics import fmean
 
 from overhaul.data.vocabulary import DEFAULT_TYPE
-from overhaul.report.views import tables
+from overhaul.report.views import grouping, later_years, outlook, tables
 from overhaul.report.views.blocks import (
     NOTHING,
     Block,
@@ -16,11 +17,13 @@ from overhaul.report.views.blocks import (
     about,
     counted,
     figure,
+    in_currency,
     money,
     proof,
     series,
     with_unit,
 )
+from overhaul.solvers.calendar.records import Departure
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
 
@@ -29,10 +32,16 @@ _CYCLES = {"current": "today's intervals", "cautious": "the cautious cycle", "op
 
 def view(result: CalendarResult) -> Iterator[Block]:
     yield from summary(result)
+    yield from grouping.saving(result)
+    yield from map(Sentence, (*departures(result), *later_years.brought_forward(result)))
     if any(year.planned_cost for year in result.years):
         yield tables.years(result)
+        yield from map(Sentence, outlook.remarks_on_spending(result))
     if result.jobs:
         yield _jobs(result)
+    yield from grouping.view(result)
+    yield from later_years.view(result)
+    yield from later_years.present_value(result)
     if result.comparison:
         yield Heading("Changes from the previous plan")
         yield from changes(result)
@@ -65,10 +74,27 @@ def followed_cycles(result: CalendarResult) -> Iterator[Sentence]:
         yield Sentence(text)
 
 
+def departures(result: CalendarResult) -> Iterator[str]:
+    """Where a freely chosen calendar is far from the advised intervals, and what that saves."""
+    for kind, group in groupby(result.departures, lambda departure: departure.type):
+        levels = list(group)
+        runs = " and ".join(_departure(own, result.time_unit) for own in levels)
+        amount = in_currency(about(abs(levels[0].annual_saving)), result)
+        effect = f"saves about {amount} a year"
+        if levels[0].annual_saving < 0:
+            effect = f"costs about {amount} a year more than the advice would with no limit in its way"
+        yield f"{'The' if kind == DEFAULT_TYPE else f'For {kind}, the'} calendar has {runs}. That {effect}."
+
+
+def _departure(own: Departure, time_unit: str) -> str:
+    distance = f"{abs(own.planned / own.advised - 1):.0%} {'later' if own.planned > own.advised else 'sooner'}"
+    return f"the {level_title(own.level, own.name)} every {about(own.planned)} {time_unit} ({distance} than advised)"
+
+
 def _aim(result: CalendarResult) -> str:
     objective, proved = result.settings["objective"], proof(result.status, result.gap)
     if objective == "total":
-        spending = sum(year.planned_cost for year in result.years)
+        spending = sum(map(tables.cash, result.years))
         return f"They cost {money(spending, result)}. The plan is {proved}."
     if objective == "reserve":
         return f"The spare capacity in the tightest period is {figure(result.objective)}, {proved}."
@@ -102,9 +128,7 @@ def changes(result: CalendarResult) -> Iterator[Block]:
     assert comparison
     counts = "".join(f", {count:,} {kind}" for kind, count in Counter(own.change for own in result.changes).items())
     yield Sentence(f"Jobs: {comparison.unchanged:,} unchanged{counts}.")
-    if (extra := comparison.extra_cost) is not None:
-        effect = f"costs {money(round(extra), result)} more" if extra >= 0 else f"saves {money(round(-extra), result)}"
-        yield Sentence(f"Against keeping the previous dates, this plan {effect}.")
+    yield from map(Sentence, outlook.cost_of_the_change(result))
     if any(year.previous or year.planned_cost for year in comparison.years):
         yield Listing(
             ["Year", "Spending before", "Spending now"],

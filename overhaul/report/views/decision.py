@@ -8,9 +8,10 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from itertools import groupby
+from itertools import groupby, islice
 
-from overhaul.report.views import advice, intervals, outlook
+from overhaul.report.views import advice, intervals, later_years, one_page, outlook, tables
+from overhaul.report.views import calendar as calendar_view
 from overhaul.report.views import spares as spares_view
 from overhaul.report.views.blocks import (
     Block,
@@ -22,13 +23,15 @@ from overhaul.report.views.blocks import (
     figure,
     in_currency,
 )
+from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.workflow.plan.result import Failure, PlanResult
 
-_MOST_REVISIONS = 8
 _MOST_TYPES = 3
 _MOST_VERDICTS = 2
+_MOST_YEARS = 2
+_MOST_DEPARTURES = 2
 _MOST_RISKS = 5
 _ROOM_FOR_RISKS = 600
 """Characters."""
@@ -61,12 +64,15 @@ def topics(result: PlanResult, risks: Sequence[str]) -> list[Topic]:
     """In the order of reading. A step that has no plan comes first."""
     found = [
         Topic("The plan is not complete", list(_failures(result.failures)), alarming=True),
-        Topic("What to change", list(_advice(result))),
+        Topic("What to change", [*_advice(result), *_advice_of_the_calendar(result.calendar)]),
         Topic("Risks", _first_risks(risks), alarming=True),
     ]
     if calendar := result.calendar:
         found += [
             Topic("Spending by year", list(outlook.spending(calendar))),
+            Topic(f"Forecast after {calendar.end}", list(outlook.forecast(calendar))),
+            Topic("Trains and visits", list(outlook.trains_and_visits(calendar))),
+            Topic("The biggest stops of the next 12 months", list(outlook.big_stops(calendar))),
             Topic(f"The next {outlook.SOON.days} days", list(outlook.next_jobs(calendar))),
             Topic("Machines near or past a limit", list(outlook.near_limits(calendar))),
             Topic("Since the last plan", list(outlook.changes(calendar))),
@@ -74,25 +80,28 @@ def topics(result: PlanResult, risks: Sequence[str]) -> list[Topic]:
     if result.spares:
         found.append(Topic("Spares", list(_spares(result.spares, result))))
     found = [topic for topic in found if topic.blocks]
-    return found or [Topic("What to change", [Sentence("The data allow fitted laws, but no plan to decide on.")])]
+    nothing = Topic("What to change", [Sentence("The data allow fitted laws, but no plan to decide on.")])
+    return one_page.fitted(found or [nothing])
 
 
 def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
     """Up to three figures and their meanings. A plan that is not complete has none."""
     if result.failures:
         return
-    if (cycles := result.cycle) and cycles.types:
+    cycles, calendar = result.cycle, result.calendar
+    if cycles and cycles.types:
         saving = cycles.advice.expected_saving if cycles.advice else cycles.annual_saving
         if saving:
             meaning = "expected saving a year" if saving > 0 else "more a year than today"
             yield in_currency(about(abs(saving)), result), meaning
-    calendar = result.calendar
+    elif calendar and calendar.grouping and calendar.grouping.annual_saving >= 1:
+        yield in_currency(about(calendar.grouping.annual_saving), result), "saved a year by grouping the work"
     if calendar and calendar.years and calendar.years[0].planned_cost:
         year = calendar.years[0]
         meaning = f"planned for {year.year}"
         if year.budget is not None:
             meaning += f", of {figure(year.budget)} available"
-        yield in_currency(figure(year.planned_cost), result), meaning
+        yield in_currency(figure(tables.cash(year)), result), meaning
     elif cycles and cycles.types:
         yield in_currency(about((cycles.advice or cycles).annual_cost, 3), result), "a year for revisions and failures"
     if calendar and calendar.jobs:
@@ -128,6 +137,8 @@ def _advice(result: PlanResult) -> Iterator[Block]:
             yield from intervals.in_short(result.intervals)
         elif result.calendar and result.calendar.follows:
             yield Sentence("No interval changes. The calendar keeps near today's intervals.", strong=True)
+        elif result.calendar and result.calendar.total and result.calendar.jobs:
+            yield Sentence("No interval changes. The calendar is the cheapest within the maker's limits.", strong=True)
         return
 
     yield Sentence(f"{advice.decision(cycles)} {advice.saving(cycles, about)}".strip(), strong=True)
@@ -136,14 +147,23 @@ def _advice(result: PlanResult) -> Iterator[Block]:
         yield Sentence("Give each level's current_interval to see the saving against current practice.")
     changed = [cycle for cycle in cycles.types if advice.action_of(cycle) != "keep"]
     if changed:
-        table = advice.changes(changed, result.time_unit, named=True)
-        yield replace(table, records=table.records[:_MOST_REVISIONS])
-        if (more := len(table.records) - _MOST_REVISIONS) > 0:
-            yield Sentence(f"The appendix and the table advice.csv have {counted(more, 'more revision')}.")
+        yield replace(advice.changes(changed, result.time_unit, named=True), noun="revision")
+        if rounding := advice.rounding(changed, cycles):
+            yield Sentence(rounding)
     explained = [cycle for cycle in cycles.types if cycle.advice and cycle.current]
     explained.sort(key=lambda cycle: advice.action_of(cycle) == "keep")
     if explained:
         yield Points([f"{cycle.type}: {advice.of_type(cycle)}" for cycle in explained[:_MOST_TYPES]])
+
+
+def _advice_of_the_calendar(calendar: CalendarResult | None) -> Iterator[Block]:
+    if calendar:
+        yield from (Sentence(text, strong=True) for text in islice(later_years.brought_forward(calendar), _MOST_YEARS))
+        departures = list(calendar_view.departures(calendar))
+        if more := len(departures[_MOST_DEPARTURES:]):
+            departures[_MOST_DEPARTURES:] = [f"The report's calendar has the same for {counted(more, 'more type')}."]
+        if departures:
+            yield Sentence(" ".join(departures))
 
 
 def _yearly_costs(cycles: CycleResult) -> Iterator[str]:

@@ -6,7 +6,6 @@ from overhaul.data.errors import listing
 from overhaul.report.views import advice
 from overhaul.report.views.blocks import about, counted, in_currency, percent, whole
 from overhaul.report.views.cycle import MOST_IN_DETAIL
-from overhaul.report.views.notes import is_note
 from overhaul.solvers.calendar.records import LimitName, Overrun
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import INTERRUPTED
@@ -18,22 +17,22 @@ _CLOSE = 0.01
 """Plans whose costs differ by less than this share are equally good in practice."""
 _NEARLY_A_YEAR = 358
 """Days. A budget year may begin and end with a period."""
+_REWORDED = ("overrun", "already-overdue")
+"""The codes of the notices that `_overdue` says more plainly."""
 _MOST_NAMED = 3
 """With more overdue revisions than this, one sentence counts them."""
 
 
 def risks(result: PlanResult) -> list[str]:
     """The gravest first."""
-    found = [warning for warning in result.warnings if warning == INTERRUPTED]
-    reworded: list[str] = []
-    if calendar := result.calendar:
-        found += _overdue(calendar)
-        reworded = [notice.message for notice in calendar.notices if notice.code == "overrun"]
-        reworded += [warning for warning in calendar.warnings if warning.startswith("Already overdue when")]
-    found += found_in_figures(result)
-    warnings = [warning for warning in result.warnings if not is_note(warning) and warning not in reworded]
     aside = _of_single_intervals_alone(result)
-    found += [warning for warning in warnings if warning not in aside]
+    notices = [notice for notice in result.notices if notice.weight == "risk" and notice.message not in aside]
+    found = [notice.message for notice in notices if notice.code == INTERRUPTED.code]
+    if result.calendar:
+        found += _overdue(result.calendar)
+    found += [notice.message for notice in notices if notice.code == "later-trouble"]
+    found += found_in_figures(result)
+    found += [notice.message for notice in notices if notice.code not in _REWORDED]
     return list(dict.fromkeys(found))
 
 
@@ -87,7 +86,7 @@ def _beyond_the_budget(cycles: CycleResult | None, calendar: CalendarResult) -> 
 
 
 def notes(result: PlanResult) -> list[str]:
-    found = [warning for warning in result.warnings if is_note(warning)]
+    found = [notice.message for notice in result.notices if notice.weight == "note"]
     aside = _of_single_intervals_alone(result).difference(found)
     found += [f"Single intervals only, not the cycles: {warning}" for warning in result.warnings if warning in aside]
     for cycle in result.cycle.types[:MOST_IN_DETAIL] if result.cycle else ():

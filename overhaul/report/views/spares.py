@@ -6,7 +6,12 @@ from overhaul.report.views.blocks import Block, Listing, Sentence, counted, figu
 from overhaul.solvers.spares.result import Order, PartForecast, PartStore, Recommendation, Shortage, SparesResult
 
 _FIRST_ROWS = 15
-_FOLLOWED = {"optimal": "the optimal cycle", "cautious": "the cautious cycle", "current": "today's intervals"}
+_FOLLOWED = {
+    "optimal": "the optimal cycle",
+    "cautious": "the cautious cycle",
+    "current": "today's intervals",
+    "limits": "the maker's limits",
+}
 
 
 def view(result: SparesResult) -> Iterator[Block]:

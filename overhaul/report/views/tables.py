@@ -1,21 +1,29 @@
 """The full tables that a planner works from: the jobs, the years, the budgets and the orders."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from overhaul.data.errors import listing
 from overhaul.report.views.blocks import NOTHING, Listing, about, figure, qualified, whole, with_unit
 from overhaul.solvers.calendar.records import BudgetSpending, CalendarJob, YearSpending
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
 from overhaul.solvers.spares.result import Order, SparesResult
 
-JOB_COLUMNS = "“Since its last” is the running time since the machine last had this revision or a higher one."
+_BIG = 0.2
+"""A big job costs at least this share of the dearest one, and twice as much as the cheapest."""
+
+JOB_COLUMNS = (
+    "“Since its last” is the running time since the machine last had this revision or a higher one. "
+    "Its limit, if it has one, stands beside it."
+)
 
 
-def by_date(calendar: CalendarResult) -> list[CalendarJob]:
-    return sorted(calendar.jobs, key=lambda job: (job.start or date.max, job.unit))
+def by_date(jobs: Iterable[CalendarJob]) -> list[CalendarJob]:
+    return sorted(jobs, key=lambda job: (job.start or date.max, job.unit))
 
 
 def work_of(job: CalendarJob) -> str:
@@ -24,7 +32,33 @@ def work_of(job: CalendarJob) -> str:
 
 
 def since_its_last(job: CalendarJob) -> str:
-    return NOTHING if job.level_age is None else whole(job.level_age)
+    if job.level_age is None:
+        return NOTHING
+    return whole(job.level_age) + (f" of {whole(job.level_limit)}" if job.level_limit else "")
+
+
+def is_big_in(calendar: CalendarResult) -> Callable[[CalendarJob], bool]:
+    """A function that says whether a job is big: a general revision, or dear beside the plan's other jobs."""
+    prices = [job.price for job in (*calendar.jobs, *calendar.later_jobs) if job.price] or [math.inf]
+    least = max(_BIG * max(prices), 2 * min(prices))
+    return lambda job: job.level == "general" or (job.price or 0.0) >= least
+
+
+def kinds_of_work(jobs: Iterable[CalendarJob], most: int) -> str:
+    """Such as "2 x overhaul, borescope", the dearest first."""
+    kinds = Counter(map(work_of, sorted(jobs, key=lambda job: job.price or 0.0, reverse=True)))
+    return listing((work if count == 1 else f"{count} x {work}" for work, count in kinds.items()), most)
+
+
+def work_by_name(calendar: CalendarResult) -> Callable[[Iterable[str]], str]:
+    """A function that words the jobs of a stop or a visit, from their names."""
+    jobs = {job.job: f"{job.unit}: {work_of(job)}" for job in (*calendar.jobs, *calendar.later_jobs)}
+    return lambda names: "; ".join(jobs.get(name, name) for name in names)
+
+
+def cash(year: YearSpending) -> float:
+    """What counts against the year's budget."""
+    return year.planned_cost + year.visit_cost
 
 
 def jobs(calendar: CalendarResult) -> Listing:
@@ -41,7 +75,7 @@ def jobs(calendar: CalendarResult) -> Listing:
         "Crew": lambda job: figure(job.crew),
         with_unit("Price", calendar.currency): lambda job: figure(job.price or None),
     }
-    return _listing(by_date(calendar), texts, figures)
+    return listing_of(by_date(calendar.jobs), texts, figures)
 
 
 def years(calendar: CalendarResult) -> Listing:
@@ -51,19 +85,19 @@ def years(calendar: CalendarResult) -> Listing:
         return None if year.budget is None else year.budget + _spent(year, calendar)
 
     def left(year: YearSpending) -> float | None:
-        return None if year.budget is None else year.budget - year.planned_cost
+        return None if year.budget is None else year.budget - cash(year)
 
     figures: dict[str, Callable[[YearSpending], str]] = {
         "Budget": lambda year: figure(given(year)),
         "Spent so far": lambda year: figure(_spent(year, calendar) or None),
-        with_unit("Planned", calendar.currency): lambda year: figure(year.planned_cost),
+        with_unit("Planned", calendar.currency): lambda year: figure(cash(year)),
         "Left": lambda year: figure(left(year)),
         "Stop costs": lambda year: figure(year.stop_cost or None),
         with_unit("Expected cost of failures", calendar.currency): lambda year: about(year.failure_cost),
     }
     if all(year.budget is None for year in calendar.years):
         figures = {"Jobs": lambda year: f"{year.jobs:,}", **figures}
-    return _listing(calendar.years, {"Year": lambda year: str(year.year)}, figures)
+    return listing_of(calendar.years, {"Year": lambda year: str(year.year)}, figures)
 
 
 def _spent(year: YearSpending, calendar: CalendarResult) -> float:
@@ -98,7 +132,7 @@ def orders(spares: SparesResult) -> Listing:
     return Listing(headers, spares.orders, worded, text_columns=3)
 
 
-def _listing(
+def listing_of(
     records: Sequence[Any], texts: Mapping[str, Callable[[Any], str]], figures: Mapping[str, Callable[[Any], str]]
 ) -> Listing:
     """From each header and its cell. A column of figures that is empty throughout is left out."""
