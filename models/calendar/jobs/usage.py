@@ -100,6 +100,14 @@ class Usage:
         return entries
 
     @cached_property
+    def rows_of_start(self) -> Indices:
+        """[start, entry], filled up with -1."""
+        counts = np.diff(self.matrix.indptr)
+        rows = np.full((len(counts), counts.max(initial=0)), -1, dtype=np.int32)
+        rows[np.arange(rows.shape[1]) < counts[:, None]] = self.matrix.indices
+        return rows
+
+    @cached_property
     def shares(self) -> Floats:
         """[job]: the shares that it takes of the rows' room, added up. The larger, the harder it is to place."""
         per_start = self.matrix @ (1 / np.maximum(self.room, AMOUNT_TOLERANCE))

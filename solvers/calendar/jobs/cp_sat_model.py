@@ -64,7 +64,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
 
     def solve(self) -> None:
         solver = cp_model.CpSolver()
-        solver.parameters.num_workers, solver.parameters.random_seed = self.task.threads, self.task.seed
+        # Our default seed, 0, becomes CP-SAT's own default, 1.
+        solver.parameters.num_workers, solver.parameters.random_seed = self.task.threads, self.task.seed ^ 1
         solver.parameters.catch_sigint_signal = False
         if self.task.objective != "reserve":
             solver.parameters.linearization_level = 2

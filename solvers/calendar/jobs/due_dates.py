@@ -10,8 +10,7 @@ from ....models.calendar.costs import objective_value
 from ....models.calendar.jobs.usage import Usage
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock
-from .greedy import Board
-from .local_search import Move, Rebuilder
+from .local_search import LocalSearch
 from .parameters import EFFORT
 
 _TIE = 1e-13
@@ -26,90 +25,64 @@ def nearer_due_dates(
     problem: CalendarProblem, usage: Usage, placed: Indices, objective: str, seed: int, clock: Clock
 ) -> Indices:
     """A calendar as good as this one, in which no job alone can take a start that it prefers."""
-    wishes = _Wishes(problem, usage, objective, placed)
-    placed = wishes.moved_singly(placed)
-    if objective != "cost" or wishes.has_free_moves:
-        placed = wishes.moved_singly(wishes.moved_together(placed, np.random.default_rng(seed), clock))
-    return placed
+    starts, value = usage.starts, objective_value(problem, placed, objective)
+    dated = np.array([job.due is not None and not job.urgent for job in problem.jobs])
+    due = np.array([job.wished for job in problem.jobs])[starts.job]
+    distance = np.abs(starts.period * problem.grid.step - due) * dated[starts.job]
+    calendar = LocalSearch(usage, placed, np.random.default_rng(seed), levelling=objective == "smooth")
+    if objective == "reserve":
+        calendar.room = usage.usable_room(value)
+
+    _move_singly(calendar, np.flatnonzero(dated), distance, _TIE * value)
+    free_moves = (np.diff(starts.job) == 0) & (np.diff(starts.cost) == 0) & (np.diff(distance) != 0)
+    if objective != "cost" or free_moves.any():
+        _move_together(calendar, distance, objective, value, clock)
+        _move_singly(calendar, np.flatnonzero(dated), distance, _TIE * value)
+    return calendar.placed
 
 
-class _Wishes:
-    """What the jobs wish for, and what the objective must keep."""
+def _move_singly(calendar: LocalSearch, jobs: Indices, distances: Floats, tie: float) -> None:
+    """One job's move can make room for another's, so go round until none moves."""
+    starts, moved = calendar.usage.starts, True
+    while moved:
+        moved = False
+        for job in jobs.tolist():
+            now = calendar.chosen[job] - starts.edges[job]
+            cost, distance = starts.cost[starts.of(job)], distances[starts.of(job)]
+            better = (cost < cost[now]) | ((cost == cost[now]) & (distance < distance[now]))
+            if not better.any():
+                continue
+            calendar.lift(job)
+            better &= calendar.fits(job)
+            if calendar.levelling:
+                squares = calendar.added_squares(job)
+                better &= squares <= squares[now] + tie
+            calendar.put(job, np.lexsort((distance, cost, ~better))[0] if better.any() else now)
+            moved |= bool(better.any())
 
-    def __init__(self, problem: CalendarProblem, usage: Usage, objective: str, placed: Indices) -> None:
-        self.usage, self.starts, self.objective = usage, usage.starts, objective
-        self.value = objective_value(problem, placed, objective)
-        self.room = usage.usable_room(self.value) if objective == "reserve" else usage.room
-        self.tie = _TIE * abs(self.value)
 
-        dated = np.array([job.due is not None and not job.urgent for job in problem.jobs])
-        due = np.array([job.wished for job in problem.jobs])[self.starts.job]
-        self.movable = np.flatnonzero(dated)
-        self.distance = np.abs(self.starts.period * problem.grid.step - due) * dated[self.starts.job]
+def _move_together(calendar: LocalSearch, distance: Floats, objective: str, value: float, clock: Clock) -> None:
+    """Rebuild around the jobs that are not where they wish to be, since two may have to change places."""
+    usage, starts = calendar.usage, calendar.usage.starts
+    extra, nearness = starts.cost - starts.least(starts.cost)[starts.job], np.square(distance / (distance.max() or 1))
+    wishes = extra / extra.max() + _NEARNESS_WORTH * nearness if extra.any() else nearness
+    best_wishes = starts.least(wishes)
+    calendar.start_costs = wishes * (_WISH_WORTH * value if calendar.levelling else 1.0)
+    calendar.weights *= _FORBIDDING * max(value if calendar.levelling else 1.0, 1.0)
 
-    @property
-    def has_free_moves(self) -> bool:
-        """Whether some job has neighbouring starts that cost the same, and differ in their distance."""
-        same_job = np.diff(self.starts.job) == 0
-        return bool((same_job & (np.diff(self.starts.cost) == 0) & (np.diff(self.distance) != 0)).any())
+    def loss() -> float:
+        if objective == "cost":
+            return float(starts.cost[calendar.chosen].sum())
+        return usage.squares(calendar.load) if calendar.levelling else 0.0
 
-    def moved_singly(self, placed: Indices) -> Indices:
-        """One job's move can make room for another's, so go round until none moves."""
-        board, starts = Board(self.usage), self.starts
-        board.room = self.room
-        current = starts.chosen(placed) - starts.edges[:-1]
-        for job, start in enumerate(current.tolist()):
-            board.put(job, start)
-        moved = True
-        while moved:
-            moved = False
-            for job in self.movable.tolist():
-                now, cost, distance = current[job], starts.cost[starts.of(job)], self.distance[starts.of(job)]
-                better = (cost < cost[now]) | ((cost == cost[now]) & (distance < distance[now]))
-                if not better.any():
-                    continue
-                board.lift(job, now)
-                better &= board.fits(job)
-                if self.objective == "smooth":
-                    squares = board.added_squares(job)
-                    better &= squares <= squares[now] + self.tie
-                if better.any():
-                    current[job], moved = np.lexsort((distance, cost, ~better))[0], True
-                board.put(job, current[job])
-        return board.placed
-
-    def moved_together(self, placed: Indices, rng: np.random.Generator, clock: Clock) -> Indices:
-        """Rebuild around the jobs that are not where they wish to be, since two may have to change places."""
-        wishes = self._scores()
-        best_wishes = self.starts.least(wishes)
-        calendar = Rebuilder(self.usage, placed, rng, levelling=self.objective == "smooth")
-        scale = _WISH_WORTH * self.value if self.objective == "smooth" else 1.0
-        calendar.start_costs, calendar.room = scale * wishes, self.room
-        calendar.weights *= _FORBIDDING * max(self.value if self.objective == "smooth" else 1.0, 1.0)
-        last_gain = 0
-        for step in range(EFFORT.due_date_steps):
-            unhappy = np.flatnonzero(wishes[calendar.chosen] > best_wishes)
-            if clock.expired or step - last_gain >= EFFORT.due_date_patience * len(unhappy):
-                break
-            move = calendar.propose(int(rng.choice(unhappy)))
-            if wishes[move.starts].sum() < wishes[calendar.chosen[move.jobs]].sum() and self._is_free(move, calendar):
-                calendar.make(move)
-                last_gain = step
-        return calendar.placed
-
-    def _is_free(self, move: Move, calendar: Rebuilder) -> bool:
-        """Whether a move breaks no row and leaves the objective as good."""
-        if (move.load > self.room).any():
-            return False
-        if self.objective == "cost":
-            return bool(self.starts.cost[move.starts].sum() <= self.starts.cost[calendar.chosen[move.jobs]].sum())
-        return calendar.squares(move.load) <= calendar.squares(calendar.load) + self.tie
-
-    def _scores(self) -> Floats:
-        """[start]: from 0 to about 1, and the lower the better."""
-        cost = self.starts.cost - self.starts.least(self.starts.cost)[self.starts.job]
-        squared_distance = np.square(self.distance, dtype=float)
-        nearness = squared_distance / (squared_distance.max() or 1.0)
-        if not cost.any():
-            return np.asarray(nearness)
-        return np.asarray(cost / cost.max() + _NEARNESS_WORTH * nearness)
+    last_gain = 0
+    for step in range(EFFORT.due_date_steps):
+        unhappy = np.flatnonzero(wishes[calendar.chosen] > best_wishes)
+        if clock.expired or step - last_gain >= EFFORT.due_date_patience * len(unhappy):
+            return
+        wished, allowed_loss = wishes[calendar.chosen].sum(), loss() + _TIE * abs(value)
+        calendar.rebuild(int(calendar.rng.choice(unhappy)))
+        if wishes[calendar.chosen].sum() < wished and loss() <= allowed_loss and not calendar.broken.any():
+            last_gain = step
+        else:
+            calendar.undo()

@@ -15,7 +15,7 @@ from ...highs.matrices import Matrices, Outcome, Stop
 from ...results import SolverWork
 from ...settings import SolverSettings
 from ..incumbent import DEFAULT_GAP, Incumbent
-from .greedy import first_calendar
+from .board import first_calendar
 from .parameters import EFFORT
 
 _ZERO = 1e-9

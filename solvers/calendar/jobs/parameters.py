@@ -28,7 +28,7 @@ class Effort:
     smooth_rounds: int = 6
     """Without a time limit."""
     round_of_relaxation: int = 3
-    first_sweep_width: int = 200
+    first_sweep_width: int = 800
     """Each round makes the sweep four times as wide."""
     most_jobs_to_sweep: int = 30
     most_sweep_cells: int = 2_000_000
@@ -53,8 +53,6 @@ class Moves:
     most_lifted: int = 8
     strangers: float = 0.15
     """How much less likely a job is to be lifted if it shares no row with the first."""
-    beam: int = 12
-    """The partial calendars that are kept while the lifted jobs go back."""
     repair_noise: float = 0.02
     """Enough to choose at random among starts that are equally good."""
     repair_weight_growth: float = 0.2

@@ -11,8 +11,8 @@ import numpy as np
 from ....models.calendar.jobs.usage import Usage, common_grain
 from ....models.calendar.problem import CalendarProblem
 from ...clock import announce
-from .greedy import Board
-from .local_search import Rebuilder
+from .board import Board
+from .local_search import LocalSearch
 from .milp import Search
 from .parameters import EFFORT
 
@@ -36,7 +36,7 @@ def maximise_reserve(search: Search) -> None:
     for multiple, nodes in EFFORT.reserve_rounds:
         if best.plan is not None:
             announce("Raising the reserve")
-            calendar = Rebuilder(search.milp.usage, best.plan, rng)
+            calendar = LocalSearch(search.milp.usage, best.plan, rng)
             while not search.done:
                 reached = -best.value
                 calendar.room = calendar.usage.usable_room(reached + (grain or rounding))

@@ -1,7 +1,7 @@
 """The `smooth` objective: the least sum of the squared reserves.
 
-Jobs that share no limit are solved apart. Simulated annealing finds good calendars, and sweeps prove small ones
-optimal. For the others the bound is the relaxation's.
+Jobs that share no limit, such as those of two seasons, are solved apart. Simulated annealing finds good calendars, and
+sweeps prove small ones optimal. For the others the bound is the relaxation's.
 """
 
 import math

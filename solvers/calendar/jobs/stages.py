@@ -23,10 +23,10 @@ from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
 from ..incumbent import DEFAULT_GAP, Incumbent
+from .board import first_calendar
 from .cp_sat import CP_SAT, Task, reports
 from .due_dates import nearer_due_dates
-from .greedy import first_calendar
-from .local_search import Rebuilder, annealed
+from .local_search import LocalSearch, annealed
 from .milp import Search
 from .parameters import EFFORT
 from .reserve import largest_possible_reserve, maximise_reserve
@@ -165,7 +165,7 @@ def _repaired(usage: Usage, steps: int, seed: int, clock: Clock) -> Indices | No
     """Give each job its cheapest start, and then mend the rows that this breaks."""
     starts = usage.starts
     cheapest = starts.period[np.lexsort((starts.cost, starts.job))[starts.edges[:-1]]]
-    calendar = Rebuilder(usage, cheapest, np.random.default_rng(seed))
+    calendar = LocalSearch(usage, cheapest, np.random.default_rng(seed))
     return calendar.placed if not clock.expired and calendar.repair(steps, clock) else None
 
 

@@ -19,7 +19,7 @@ import numpy as np
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.jobs.usage import Usage
 from ...clock import Clock
-from .greedy import Board
+from .board import Board
 from .parameters import EFFORT
 
 _WAITING = -1
@@ -52,6 +52,7 @@ class Sweep:
         self._last_use = np.full(len(usage.room), starts.period.min())
         np.minimum.at(self._first_use, entries.col, starts.period[entries.row])
         np.maximum.at(self._last_use, entries.col, starts.period[entries.row])
+        self._twin = _earlier_twins(usage)
         empty = Board(usage)
         self._alone = np.array([empty.added_squares(job).min() for job in range(starts.jobs)])
         nothing_placed = np.full((1, starts.jobs), _WAITING, dtype=np.int32)
@@ -100,7 +101,10 @@ class Sweep:
         """Each state in which the job waits and fits also gives one in which it takes this start."""
         usage, job = self.usage, self.usage.starts.job[start]
         rows, amounts = usage.of_start(start)
-        parents = np.flatnonzero(states.chosen[:, job] == _WAITING)
+        ready = states.chosen[:, job] == _WAITING
+        if self._twin[job] != job:
+            ready &= states.chosen[:, self._twin[job]] != _WAITING
+        parents = np.flatnonzero(ready)
         load = states.load[parents[:, None], column[rows]]
         fits = (load + amounts <= usage.room[rows]).all(axis=1)
         stopped = amounts * usage.is_demand[rows]
@@ -121,6 +125,16 @@ class Sweep:
             later = margin[rows & (self._first_use > period)]
             poured += _poured(np.hstack([now, np.broadcast_to(later, (len(now), len(later)))]), waiting @ areas)
         return np.asarray(states.squares + np.maximum(poured, waiting @ self._alone))
+
+
+def _earlier_twins(usage: Usage) -> list[int]:
+    """[job]: the last job before it that could take its place in any calendar, or itself. Twins start in order."""
+    twins, seen = [], dict[tuple[bytes, ...], int]()
+    for job, entries in enumerate(usage.of_job):
+        likeness = tuple(array.tobytes() for array in (usage.starts.period[usage.starts.of(job)], *entries))
+        twins.append(seen.get(likeness, job))
+        seen[likeness] = job
+    return twins
 
 
 def _poured(reserves: Floats, area: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Places jobs one at a time, for a first calendar that the searches start from."""
+"""A calendar that jobs are put on and lifted from, and a first calendar made by placing one job at a time."""
 
 import numpy as np
 
@@ -13,26 +13,39 @@ _SMALLEST_SIZE = 1e-9
 
 
 class Board:
-    """A calendar that jobs are put on and lifted from. Its arrays of answers are [start of the job asked about]."""
+    """The start of each job, and the load that they give. Its arrays of answers are [start of the job asked about]."""
 
-    def __init__(self, usage: Usage) -> None:
+    def __init__(self, usage: Usage, placed: Indices | None = None) -> None:
         self.usage, self.room = usage, usage.room
-        self.placed = np.zeros(usage.starts.jobs, dtype=np.intp)
-        self.load = np.zeros(len(usage.room))
+        self.chosen = usage.starts.edges[:-1].copy() if placed is None else usage.starts.chosen(placed)
+        self.load = np.zeros(len(usage.room)) if placed is None else usage.load(placed)
 
-    def put(self, job: int, start: int) -> None:
+    @property
+    def placed(self) -> Indices:
+        return self.usage.starts.period[self.chosen]
+
+    @property
+    def broken(self) -> Mask:
+        """[row]"""
+        return self.load > self.room
+
+    def put(self, job: int, start: int | np.intp) -> None:
         """`start` counts from the job's first."""
-        rows, amounts = self.usage.of_job[job]
-        np.add.at(self.load, rows[start], amounts[start])
-        self.placed[job] = self.usage.starts.period[self.usage.starts.edges[job] + start]
+        self.chosen[job] = self.usage.starts.edges[job] + start
+        rows, amounts = self.usage.of_start(self.chosen[job])
+        self.load[rows] += amounts
 
-    def lift(self, job: int, start: int) -> None:
+    def lift(self, job: int) -> None:
+        rows, amounts = self.usage.of_start(self.chosen[job])
+        self.load[rows] -= amounts
+
+    def excess(self, job: int) -> Floats:
+        """[start, entry]: how much of the job would not fit."""
         rows, amounts = self.usage.of_job[job]
-        np.subtract.at(self.load, rows[start], amounts[start])
+        return np.minimum(np.maximum(self.load[rows] + amounts - self.room[rows], 0.0), amounts)
 
     def fits(self, job: int) -> Mask:
-        rows, amounts = self.usage.of_job[job]
-        return np.asarray(((self.load[rows] + amounts <= self.room[rows]) | (amounts == 0)).all(axis=1))
+        return np.asarray(~self.excess(job).any(axis=1))
 
     def least_reserve(self, job: int) -> Floats:
         """Where the job would be under way."""
