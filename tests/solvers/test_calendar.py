@@ -58,6 +58,7 @@ TWO = [job("first", "a", 14, shift_cost=5), job("second", "b", 15)]
         ([job("x", "a", 14, latest=13)], [], [7]),
         ([job("x", "a", 35, days=8)], [], [28]),
         ([job("x", "a", 0, earliest=28, latest=28)], [], [28]),
+        ([job("x", "a", 9, earliest=9, latest=9)], [], [9]),
         ([job("x", "a", 14, level=1, earliest=14), job("y", "a", 15, level=1, latest=20, shift_cost=0)], [], []),
         ([job("x", "a", 14, earliest=14), job("y", "a", 15, latest=20, shift_cost=0)], [], [14, 7]),
     ],
@@ -124,7 +125,6 @@ def test_jobs_without_a_price_still_stay_near_their_due_dates():
             ["no blackout from 18 January", "one more crew"],
         ),
         ([job("x", "a", 7, 7, 7), job("y", "a", 7, 7, 7)], [], ["wider windows", "(unit a at station N)"]),
-        ([job("x", "a", 9, 9, 9)], [], ["no period begins", "earliest moved to 11 January 2027"]),
         (
             [job("x", "a", 7, 7, 14)],
             [limit(0, 20, blackout=True)],

@@ -12,12 +12,15 @@ from overhaul import SolverSettings, build_calendar_model, load, schedule, solve
 from overhaul.data.errors import Findings
 from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.check import breaches
+from overhaul.models.calendar.problem import Outage
+from overhaul.models.calendar.stops import outages_of, stop_for
 from overhaul.solvers.calendar.jobs import smooth as smoothing
 from overhaul.solvers.calendar.jobs.open_model import OpenCalendar
 from overhaul.solvers.calendar.jobs.sweep import Sweep
-from overhaul.solvers.calendar.solve import CalendarInput, solve_calendar
+from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
 from support.calendars import (
+    add_trains_and_visits,
     calendar,
     day,
     enumerate_calendars,
@@ -25,6 +28,7 @@ from support.calendars import (
     limit,
     packed_calendar,
     random_calendar_with_every_limit,
+    solver_alone,
     value_of,
 )
 
@@ -40,9 +44,8 @@ def days(result):
     return [(start - day(0)).days for start in dates(result)]
 
 
-def input_of(tables):
-    fleet = load(tables)
-    return CalendarInput(fleet, calendar_problem(fleet, "cost", Findings()), "cost", cycles=None, warnings=[])
+def problem_of(tables):
+    return calendar_problem(load(tables), "cost", Findings())
 
 
 def cases(count):
@@ -50,6 +53,8 @@ def cases(count):
     rng = np.random.default_rng(0)
     while count:
         tables = random_calendar_with_every_limit(rng)
+        if count % 2:
+            add_trains_and_visits(tables, rng)
         if every := enumerate_calendars(tables):
             count -= 1
             yield tables, every
@@ -57,23 +62,25 @@ def cases(count):
 
 @pytest.fixture(scope="module")
 def solvable():
-    return list(cases(12))
+    return list(cases(10))
 
 
 @pytest.mark.parametrize("objective", BEST)
-def test_every_limit_is_honoured_and_the_optimum_is_that_of_enumeration(objective, solvable):
+@pytest.mark.parametrize("solver", ["highs", "cp-sat"])
+def test_every_limit_is_honoured_and_the_optimum_is_that_of_enumeration(objective, solver, solvable):
     for tables, every in solvable:
         best = BEST[objective](getattr(values, objective) for values in every)
-        result = schedule(tables, EXACT, objective=objective)
+        with solver_alone(solver == "cp-sat"):
+            result = schedule(tables, replace(EXACT, solver=solver), objective=objective)
         assert result.status == "optimal"
-        assert result.bound == pytest.approx(best)
+        assert result.bound == pytest.approx(best, rel=1e-6)
         assert getattr(value_of(tables, dates(result)), objective) == pytest.approx(best)
 
 
 @pytest.mark.parametrize("objective", ["reserve", "smooth"])
 def test_the_model_alone_reaches_the_optimum_of_enumeration(objective, solvable, monkeypatch):
     monkeypatch.setattr(OpenCalendar, "_begin_from_our_own_best", lambda *_: None)
-    for tables, every in solvable[:6]:
+    for tables, every in solvable:
         best = BEST[objective](getattr(values, objective) for values in every)
         result = solve_model(build_calendar_model(tables, objective=objective), EXACT)
         assert result.status == "optimal"
@@ -83,12 +90,12 @@ def test_the_model_alone_reaches_the_optimum_of_enumeration(objective, solvable,
 def test_the_check_agrees_with_the_rules_on_calendars_drawn_at_random(solvable):
     rng, verdicts = np.random.default_rng(1), set()
     for tables, _ in solvable:
-        problem = input_of(tables).problem
+        problem = problem_of(tables)
         step = problem.grid.step
         for _ in range(30):
             placed = np.array([rng.integers(max(one.earliest, 0), one.latest) // step for one in problem.jobs])
             allowed = value_of(tables, [day(step * period) for period in placed]) is not None
-            assert bool(breaches(problem, placed)) != allowed
+            assert bool(breaches(problem, outages_of(problem, placed))) != allowed
             verdicts.add(allowed)
     assert verdicts == {True, False}
 
@@ -160,24 +167,25 @@ def test_a_hold_outlasts_its_job_and_may_outlast_the_calendar():
     assert days(schedule(tables)) == [14, 35]
 
 
-def solved_with(tables, **changes):
-    """The first unit's fields are changed, as an earlier plan would change them."""
-    given = input_of(tables)
-    units = [given.problem.units[0]._replace(**changes), *given.problem.units[1:]]
-    return solve_calendar(replace(given, problem=replace(given.problem, units=units)), SolverSettings(), Clock())
+def solved_while_stopped(tables):
+    """The first job's unit is stopped for the first two weeks, by work that began before the calendar."""
+    problem = problem_of(tables)
+    begun = Outage(stop_for(problem, replace(problem.jobs[0], name="earlier", days=21)), -7)
+    return solve_calendar(replace(problem, begun=[begun]), SolverSettings(), Clock())
 
 
 def test_a_unit_that_is_still_stopped_starts_nothing():
-    assert days(solved_with(calendar([job("x", "a", 0)]), free_from=2)) == [14]
-    message = solved_with(calendar([job("x", "a", 0, 0, 7)]), free_from=2).message
+    assert [outage.day for outage in solved_while_stopped(calendar([job("x", "a", 0)])).outages] == [14]
+    message = solved_while_stopped(calendar([job("x", "a", 0, 0, 7)])).message
     assert "still stopped for earlier work until 17 January 2027" in message
 
 
-def test_a_penalty_may_be_negative_and_need_not_be_convex():
-    given = input_of(calendar([job("x", "a", 0), job("y", "a", 0)]))
+@pytest.mark.parametrize("solver", ["highs", "cp-sat"])
+def test_a_penalty_may_be_negative_and_need_not_be_convex(solver):
+    problem = problem_of(calendar([job("x", "a", 0), job("y", "a", 0)]))
     prices = np.array([3.0, -1.0, 5.0, 9.0, -4.0, 0.0])
-    jobs = tuple(replace(one, penalty=lambda shift: prices[(shift // 7).astype(int)]) for one in given.problem.jobs)
-    result = solve_calendar(replace(given, problem=replace(given.problem, jobs=jobs)), EXACT, Clock())
+    jobs = tuple(replace(one, penalty=lambda shift: prices[(shift // 7).astype(int)]) for one in problem.jobs)
+    result = solve_calendar(replace(problem, jobs=jobs), replace(EXACT, solver=solver), Clock())
     assert (result.status, result.objective, result.bound) == ("optimal", -5, pytest.approx(-5))
 
 
@@ -214,7 +222,6 @@ WEEKENDS = [limit(first, first + 1, blackout=True) for first in range(5, 42, 7)]
         ([job("x", "a", 7, days=6)], WEEKENDS, False),
         ([job("x", "a", 7, 7, 12, days=2), job("y", "b", 7, 7, 12, days=2)], [limit(crews=1)], True),
         ([job("x", "a", 7, 7, 12, days=7), job("y", "b", 7, 7, 12, days=7)], [limit(crews=1)], False),
-        ([job("x", "a", 9, 9, 9)], [], True),
     ],
 )
 def test_shorter_periods_are_advised_only_when_they_help(jobs, limits, helps):

@@ -3,8 +3,17 @@
 import itertools
 import math
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, timedelta
+from functools import cache
+from multiprocessing import get_context
 from typing import NamedTuple
+
+import pytest
+
+from overhaul.solvers.calendar.jobs import stages
 
 START = date(2027, 1, 4)
 
@@ -48,7 +57,7 @@ def random_calendar(rng):
         limit(demand=rng.uniform(0, 62)),
         limit(rng.integers(20), rng.integers(20, 50), crews=int(rng.integers(2, 5))),
     ]
-    limits += [limit(station="S", demand=int(rng.integers(31)))] * (rng.random() < 0.5)
+    limits += [limit(0, rng.integers(15, 60), station="S", demand=int(rng.integers(31)))] * (rng.random() < 0.5)
     limits += [limit(station="N", crews=2)] * (rng.random() < 0.5)
     limits += [limit(first := rng.integers(40), first + 3, blackout=True, station=str(rng.choice(["", "N"])))] * (
         rng.random() < 0.5
@@ -78,6 +87,18 @@ def random_calendar_with_every_limit(rng):
         if rng.random() < 0.3:
             limits.append(limit(first := rng.integers(45), first + 4, **what, **rng.choice(scopes[3:])))
     return tables
+
+
+def add_trains_and_visits(tables, rng):
+    """Units a and b stop together. Visits cost so much that a budget can pay for only a few."""
+    for unit in tables["units"][:2]:
+        unit["stops_with"] = "T"
+    tables["jobs"][0]["unit"], tables["jobs"][1]["unit"] = "ab"
+    middle = int(rng.integers(15, 35))
+    tables["limits"] += [limit(visit_cost=5000, **rng.choice([{}, {"station": "N"}]))]
+    tables["limits"] += [
+        limit(*days, budget=int(rng.choice([4000, 9000, 9000]))) for days in ((0, middle), (middle + 1, 99))
+    ]
 
 
 class Values(NamedTuple):
@@ -113,12 +134,24 @@ def value_of(tables, starts):
     if any(len(dict(working)) < len(working) for working in busy.values()):
         return None
 
+    def members(rule):
+        scope = rule.get("station", ""), rule.get("unit", "")
+        return {name for name, unit in units.items() if scope in (("", ""), (unit["station"], ""), ("", name))}
+
+    def standing(period):
+        trains = {units[name].get("stops_with", name) for name, _ in busy[period]}
+        return {name for name, unit in units.items() if unit.get("stops_with", name) in trains}
+
+    payments = [({one["unit"]}, start, one.get("price", 0)) for one, start in placed]
+    for rule in (rule for rule in tables.get("limits", []) if "visit_cost" in rule):
+        at_work = {period for period in periods if members(rule) & set(dict(busy[period]))}
+        payments += [(members(rule), period, rule["visit_cost"]) for period in at_work if period - step not in at_work]
+
     reserves = {}
     for rule in tables.get("limits", []):
-        scope = rule.get("station", ""), rule.get("unit", "")
-        mine = {name for name, unit in units.items() if scope in (("", ""), (unit["station"], ""), ("", name))}
-        charged = [one for one, start in placed if one["unit"] in mine and rule["from"] <= start <= rule["to"]]
-        if sum(one.get("price", 0) for one in charged) > rule.get("budget", math.inf) + 1e-9:
+        scope, mine = (rule.get("station", ""), rule.get("unit", "")), members(rule)
+        charged = (amount for whose, when, amount in payments if whose <= mine and rule["from"] <= when <= rule["to"])
+        if sum(charged) > rule.get("budget", math.inf) + 1e-9:
             return None
         for period in (period for period in periods if rule["from"] < period + step and period <= rule["to"]):
             here = {name: crew for name, crew in busy[period] if name in mine}
@@ -128,7 +161,7 @@ def value_of(tables, starts):
             if sum(here.values()) > rule.get("crews", math.inf) or in_use > rule.get("available", math.inf):
                 return None
             if "demand" in rule:
-                reserve = sum(units[name]["capacity"] for name in mine - set(here)) - rule["demand"]
+                reserve = sum(units[name]["capacity"] for name in mine - standing(period)) - rule["demand"]
                 reserves[scope, period] = min(reserve, reserves.get((scope, period), math.inf))
     least = min(reserves.values(), default=math.inf)
     if least < 0:
@@ -184,3 +217,28 @@ def packed_calendar(rng, weeks, height, cuts):
     units = [{"unit": f"U{i}", "station": "N", "capacity": high} for i, (_, high) in enumerate(pieces)]
     demand = sum(high for _, high in pieces) - height - 5
     return calendar(jobs, limit(demand=demand), last_day=7 * weeks - 1) | {"units": units}
+
+
+@contextmanager
+def solver_alone(switched_on=True):
+    """No first calendar is made, so that the solver must find one. All of CP-SAT's runs share one process."""
+    with pytest.MonkeyPatch.context() as patch:
+        if switched_on:
+            patch.setattr(stages, "first_calendar", lambda *_, **__: None)
+            patch.setattr(stages, "annealed", lambda *_: None)
+            patch.setattr(stages, "EFFORT", replace(stages.EFFORT, repair_steps=0))
+            patch.setattr(stages, "reports", lambda task, _: _cp_sat_process().submit(_reports, task).result())
+        yield
+
+
+@cache
+def _cp_sat_process():
+    return ProcessPoolExecutor(1, get_context("spawn"))
+
+
+def _reports(task):
+    from overhaul.solvers.calendar.jobs.cp_sat_model import solve
+
+    reports = []
+    solve(task, reports.append)
+    return reports

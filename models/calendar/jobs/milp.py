@@ -1,10 +1,10 @@
 """The time-indexed Pyomo model: a binary `start[job, period]` for each start that a job could have alone.
 
-In the formulas, `x[j, s]` is `start[j, s]`, and a job is *under way* in period `t` if `s <= t < s + its length`.
+In the formulas, `x[j, s]` is `start[j, s]`, and `z[i]` is `indicator[i]`.
 """
 
-from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -14,7 +14,7 @@ from ...algebra import Model, Term, plain_sum, weighted_sum
 from ..problem import CalendarProblem
 from .squares import Squares
 from .starts import DEMAND
-from .usage import OVERDUE, Limit, Usage
+from .usage import OVERDUE, Usage, entries_of_row
 
 DELAY, CHANGE = "delay", "change"
 """Objectives of our own: how long urgent jobs wait, and how far soft limits are passed."""
@@ -26,16 +26,6 @@ _IN_FRACTIONS = (DEMAND, "budget")
 
 _COUNTING_MAGNITUDE = 1e4
 """Stands for the size of an objective that counts periods or crews, and so needs no scaling."""
-
-
-class Row(NamedTuple):
-    """One row of the usage, with its left side as a Pyomo expression."""
-
-    number: int
-    limit: Limit
-    period: int
-    load: Term
-    largest_amount: float
 
 
 class CalendarMilp:
@@ -51,6 +41,8 @@ class CalendarMilp:
         names = [problem.jobs[job].name for job in self.starts.job.tolist()]
         self.model.start = pyo.Var(list(zip(names, self.starts.period.tolist(), strict=True)), within=pyo.Binary)
         self.chosen: list[Term] = list(self.model.start.values())
+        self.variables = [*self.chosen, *self._indicators()]
+        """In the order of `Usage.values`."""
         if soft:
             self.model.excess = pyo.VarList(within=pyo.NonNegativeReals)
             in_fractions = any(family in soft for family in _IN_FRACTIONS)
@@ -58,11 +50,10 @@ class CalendarMilp:
             self.model.under_peak = pyo.ConstraintList()
         if objective == "reserve":
             self.model.reserve = pyo.Var(bounds=(0, max(float(problem.margin.min()), 0.0)))
-        self._room = usage.usable_room()
 
         self._start_each_job_once()
         self._keep_the_rules()
-        self.squares = Squares(self.model, problem, usage, self.chosen) if objective == "smooth" else None
+        self.squares = Squares(self.model, problem, usage, self.variables) if objective == "smooth" else None
         self.magnitude = self._minimise()
 
     @property
@@ -83,41 +74,44 @@ class CalendarMilp:
         jobs = enumerate(self.problem.jobs)
         self._add("once", {job.name: plain_sum(self.chosen[self.starts.of(index)]) == 1 for index, job in jobs})
 
-    def _keep_the_rules(self) -> None:
-        """For each row of each rule:  sum over j and s of usage[j, s] x[j, s]  <=  room
+    def _indicators(self) -> list[Term]:
+        """For each own row of an indicator i:  sum over j and s of own[j, s] x[j, s]  <=  z[i]
 
-        Under the `reserve` objective, the reserve takes room in every demand row too.
+        Under `smooth` a standing train lowers the squares, so also:  z[i]  <=  sum of the starts that affect it
         """
+        usage, model = self.usage, self.model
+        if not len(usage.indicator):
+            return []
+        model.indicator = pyo.Var(range(usage.takes.shape[0]), within=pyo.Binary)
+        model.indicator_limit = pyo.ConstraintList()
+        own, affects = usage.own.tocsc(), usage.affects.tocsc()
+        for row, indicator in enumerate(usage.indicator.tolist()):
+            model.indicator_limit.add(_load(own, row, self.chosen) <= model.indicator[indicator])
+        for indicator in model.indicator if self.objective == "smooth" else ():
+            model.indicator_limit.add(model.indicator[indicator] <= _load(affects, indicator, self.chosen))
+        return list(model.indicator.values())
+
+    def _keep_the_rules(self) -> None:
+        """For each row of each rule:  sum over j and s of usage[j, s] x[j, s] + sum over i of takes[i] z[i]  <=  room
+
+        Under the `reserve` objective, the reserve takes room in every demand row too. A soft row may pass its room by
+        an excess, and the largest of these is the peak.
+        """
+        usage, model, rooms = self.usage, self.model, self.usage.usable_room().tolist()
         families: dict[str, dict[Any, Term]] = {family: {} for family in _PLAIN_NAMES}
-        for row in self._rows():
-            family, scope, name = row.limit
-            if family == DEMAND and self.objective == "reserve":
-                constraint = row.load + self.model.reserve <= float(self.problem.margin[scope, row.period])
-            else:
-                constraint = self._within_room(row, row.largest_amount if family in _IN_FRACTIONS else 1.0)
-            families.setdefault(family, {})[name, row.period] = constraint
+        for row in np.flatnonzero(~usage.in_family(OVERDUE)).tolist():
+            block, period = usage.blocks[usage.block[row]], int(usage.period[row])
+            load, room = _load(usage.by_row, row, self.variables), rooms[row]
+            if block.family == DEMAND and self.objective == "reserve":
+                load, room = load + model.reserve, float(self.problem.margin[block.scope, period])
+            elif block.family in self.soft:
+                largest = max(entries_of_row(usage.by_row, row)[1].tolist(), default=1.0)
+                excess = model.excess.add()
+                model.under_peak.add(excess <= model.peak)
+                load = load - (largest if block.family in _IN_FRACTIONS else 1.0) * excess
+            families.setdefault(block.family, {})[block.name, period] = load <= room
         for family, constraints in families.items():
             self._add(family if family in _PLAIN_NAMES else f"{family}_limit", constraints)
-
-    def _rows(self) -> Iterator[Row]:
-        usage, numbers = self.usage, np.flatnonzero(~self.usage.in_family(OVERDUE))
-        by_row = usage.matrix[:, numbers].tocsc()
-        for place, number in enumerate(numbers.tolist()):
-            entries = slice(by_row.indptr[place], by_row.indptr[place + 1])
-            amounts, starts = by_row.data[entries].tolist(), by_row.indices[entries].tolist()
-            load = weighted_sum(amounts, [self.chosen[start] for start in starts])
-            yield Row(
-                number, usage.limits[usage.limit[number]], int(usage.period[number]), load, max(amounts, default=1)
-            )
-
-    def _within_room(self, row: Row, excess_unit: float) -> Term:
-        """load <= room; or for a soft limit,  load - excess_unit * excess <= room  and  excess <= peak"""
-        room = float(self._room[row.number])
-        if row.limit.family not in self.soft:
-            return row.load <= room
-        excess = self.model.excess.add()
-        self.model.under_peak.add(excess <= self.model.peak)
-        return row.load - excess_unit * excess <= room
 
     def _minimise(self) -> float:
         """Set the objective, and return the size of the part of it that a calendar can change."""
@@ -144,3 +138,8 @@ class CalendarMilp:
 
     def _add(self, name: str, rows: dict[Any, Term]) -> None:
         self.model.add_component(name, pyo.Constraint(list(rows), rule=rows))
+
+
+def _load(by_row: Any, row: int, variables: list[Term]) -> Term:
+    users, amounts = entries_of_row(by_row, row)
+    return weighted_sum(amounts.astype(float).tolist(), [variables[user] for user in users])

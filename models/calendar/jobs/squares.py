@@ -17,8 +17,7 @@ import pyomo.core as pyo
 from ....data.table import Floats, Indices
 from ...algebra import Model, Term, plain_sum, weighted_sum
 from ..problem import CalendarProblem
-from .starts import DEMAND
-from .usage import Usage
+from .usage import Usage, entries_of_row
 
 _TANGENTS = 16
 _SAME_VALUE = 9
@@ -33,9 +32,10 @@ def unchanged_squares(problem: CalendarProblem) -> float:
 class Squares:
     """The block `squares` of a calendar's model, and `total`, the sum of the squared reserves."""
 
-    def __init__(self, model: Model, problem: CalendarProblem, usage: Usage, chosen: list[Term]) -> None:
-        self._demands = usage.keeping(usage.in_family(DEMAND))
-        self._unit = float(self._demands.matrix.data.max(initial=0.0)) or 1.0
+    def __init__(self, model: Model, problem: CalendarProblem, usage: Usage, variables: list[Term]) -> None:
+        """`variables` are those of the starts, and then of the indicators."""
+        self._demands = usage.keeping(usage.is_demand)
+        self._unit = float(self._demands.by_row.data.max(initial=0.0)) or 1.0
         self._refined_at: set[tuple[int, float]] = set()
         rows = range(len(self._demands.room))
         block = self._block = model.squares = pyo.Block()
@@ -44,11 +44,11 @@ class Squares:
         block.definition, block.alone = pyo.ConstraintList(), pyo.ConstraintList()
         block.tangent, block.refinement = pyo.ConstraintList(), pyo.ConstraintList()
 
-        by_row = self._demands.matrix.tocsc() / self._unit
+        by_row = self._demands.by_row / self._unit
         most_stopped = np.minimum(self._demands.greatest_load(), self._demands.room) / self._unit
         for row in rows:
-            entries = slice(by_row.indptr[row], by_row.indptr[row + 1])
-            capacities, starts = by_row.data[entries], [chosen[start] for start in by_row.indices[entries].tolist()]
+            users, capacities = entries_of_row(by_row, row)
+            starts = [variables[user] for user in users]
             block.definition.add(block.stopped[row] == weighted_sum(capacities.tolist(), starts))
             block.alone.add(block.square[row] >= weighted_sum(np.square(capacities).tolist(), starts))
             spacing = max(most_stopped[row] / _TANGENTS, capacities.min())

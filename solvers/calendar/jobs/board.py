@@ -1,15 +1,49 @@
 """A calendar that jobs are put on and lifted from, and a first calendar made by placing one job at a time."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.jobs.usage import Usage
+from ....models.calendar.jobs.usage import Entries, Usage
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock
 from .parameters import EFFORT
 
 _SMALLEST_SIZE = 1e-9
 """So that a job that needs nothing has a finite ease."""
+
+
+class _Indicators(NamedTuple):
+    """The indicators that one job affects, as small dense tables."""
+
+    own_rows: Indices
+    firsts: Indices
+    """[indicator]: where its own rows begin."""
+    own: Floats
+    """[start, own row]"""
+    rows: Indices
+    """Those that the job or the indicators take from."""
+    direct: Floats
+    """[start, row]"""
+    takes: Floats
+    """[indicator, row]"""
+
+    @classmethod
+    def of(cls, usage: Usage, job: int) -> "_Indicators":
+        starts = usage.starts.of(job)
+        affected, rows = np.unique(usage.affects[starts].indices), np.unique(usage.reach[starts].indices)
+        own_rows = np.flatnonzero(np.isin(usage.indicator, affected))
+        own = usage.own[starts][:, own_rows].astype(np.float32).toarray()
+        direct, takes = usage.matrix[starts][:, rows].toarray(), usage.takes[affected][:, rows].toarray()
+        return cls(own_rows, np.searchsorted(usage.indicator[own_rows], affected), own, rows, direct, takes)
+
+    def entries(self, own_load: Floats) -> Entries:
+        """What each start would add to each row, beside this load on the own rows. It may be less than nothing."""
+        load = own_load[self.own_rows]
+        now, then = (np.maximum(np.maximum.reduceat(one, self.firsts, axis=-1), 0) for one in (load, load + self.own))
+        return Entries(np.broadcast_to(self.rows, self.direct.shape), self.direct + (then - now) @ self.takes)
 
 
 class Board:
@@ -19,6 +53,12 @@ class Board:
         self.usage, self.room = usage, usage.room
         self.chosen = usage.starts.edges[:-1].copy() if placed is None else usage.starts.chosen(placed)
         self.load = np.zeros(len(usage.room)) if placed is None else usage.load(placed)
+        self.own_load = np.zeros(len(usage.indicator)) if placed is None else usage.own[self.chosen].sum(axis=0)
+
+    @cached_property
+    def _indicators(self) -> dict[int, _Indicators]:
+        jobs = np.unique(self.usage.starts.job[np.diff(self.usage.own.indptr) > 0]).tolist()
+        return {job: _Indicators.of(self.usage, job) for job in jobs}
 
     @property
     def placed(self) -> Indices:
@@ -32,30 +72,44 @@ class Board:
     def put(self, job: int, start: int | np.intp) -> None:
         """`start` counts from the job's first."""
         self.chosen[job] = self.usage.starts.edges[job] + start
-        rows, amounts = self.usage.of_start(self.chosen[job])
-        self.load[rows] += amounts
+        self._change_load(job, 1)
 
     def lift(self, job: int) -> None:
-        rows, amounts = self.usage.of_start(self.chosen[job])
-        self.load[rows] -= amounts
+        self._change_load(job, -1)
 
-    def excess(self, job: int) -> Floats:
-        """[start, entry]: how much of the job would not fit."""
-        rows, amounts = self.usage.of_job[job]
-        return np.minimum(np.maximum(self.load[rows] + amounts - self.room[rows], 0.0), amounts)
+    def _change_load(self, job: int, sign: int) -> None:
+        rows, amounts = self.usage.of_start(self.chosen[job])
+        if indicators := self._indicators.get(job):
+            start = self.chosen[job] - self.usage.starts.edges[job]
+            self.own_load[indicators.own_rows] -= indicators.own[start] * (sign < 0)
+            rows, amounts = indicators.rows, indicators.entries(self.own_load).amounts[start]
+            self.own_load[indicators.own_rows] += indicators.own[start] * (sign > 0)
+        self.load[rows] += sign * amounts
+
+    def entries(self, job: int) -> Entries:
+        """What a job that is not on the board would add to it."""
+        indicators = self._indicators.get(job)
+        return indicators.entries(self.own_load) if indicators else self.usage.of_job[job]
 
     def fits(self, job: int) -> Mask:
-        return np.asarray(~self.excess(job).any(axis=1))
+        rows, amounts = self.entries(job)
+        return np.asarray((self.load[rows] + amounts <= self.room[rows]).all(axis=1))
+
+    def added_excess(self, job: int, weights: Floats) -> Floats:
+        """The change in the weighted sum of what does not fit."""
+        rows, amounts = self.entries(job)
+        over = self.load[rows] - self.room[rows]
+        return np.asarray(((np.maximum(over + amounts, 0.0) - np.maximum(over, 0.0)) * weights[rows]).sum(axis=1))
 
     def least_reserve(self, job: int) -> Floats:
         """Where the job would be under way."""
-        rows, amounts = self.usage.of_job[job]
+        rows, amounts = self.entries(job)
         reserves = self.usage.margin[rows] - self.load[rows] - amounts
         return np.asarray(reserves.min(axis=1, where=self.usage.is_demand[rows] & (amounts > 0), initial=np.inf))
 
     def added_squares(self, job: int) -> Floats:
         """The change in the sum of the squared reserves."""
-        rows, amounts = self.usage.of_job[job]
+        rows, amounts = self.entries(job)
         stopped = amounts * self.usage.is_demand[rows]
         return np.asarray((stopped * (stopped - 2 * (self.usage.margin[rows] - self.load[rows]))).sum(axis=1))
 

@@ -11,7 +11,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -20,7 +20,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.jobs.usage import common_grain
+from ....models.calendar.jobs.usage import common_grain, entries_of_row
 from ...results import SolverWork
 from .cp_sat import Report, Task
 
@@ -41,7 +41,7 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         self.model, starts = cp_model.CpModel(), task.usage.starts
         domains = (cp_model.Domain.from_values(starts.period[starts.of(job)].tolist()) for job in range(starts.jobs))
         self.periods = [self.model.new_int_var_from_domain(domain, "") for domain in domains]
-        self.by_row = self.usage.matrix.tocsc()
+        self.by_row = self.usage.by_row
         self.too_coarse = False
         """Whether the last calendar found breaks a row by less than the rounding."""
         self.unit_of_objective, self.offset = 1.0, 0.0
@@ -50,17 +50,24 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         ]()
 
     @cached_property
-    def chosen(self) -> list[Any]:
-        """[start]: whether its job takes it."""
-        starts, hint = self.usage.starts, self.task.hint
-        chosen = [self.model.new_bool_var("") for _ in starts.job]
+    def variables(self) -> list[Any]:
+        """[start, then indicator]: a Boolean. They are made only if some row or cost needs them."""
+        usage, starts, model = self.usage, self.usage.starts, self.model
+        variables = [model.new_bool_var("") for _ in range(self.by_row.shape[0])]
         for job, period in enumerate(self.periods):
-            self.model.add_exactly_one(chosen[starts.of(job)])
-            self.model.add(period == weighted_sum(chosen[starts.of(job)], starts.period[starts.of(job)].tolist()))
-        if hint is not None:
-            for start, taken in zip(chosen, (starts.period == hint[starts.job]).tolist(), strict=True):
-                self.model.add_hint(start, taken)
-        return chosen
+            model.add_exactly_one(variables[starts.of(job)])
+            model.add(period == weighted_sum(variables[starts.of(job)], starts.period[starts.of(job)].tolist()))
+        indicators, own, affects = variables[len(starts.job) :], usage.own.tocsc(), usage.affects.tocsc()
+        for row, indicator in enumerate(usage.indicator.tolist()):
+            users, amounts = entries_of_row(own, row)
+            load = weighted_sum([variables[user] for user in users], amounts.astype(int).tolist())
+            model.add(load <= indicators[indicator])
+        for number, indicator in enumerate(indicators):
+            model.add_bool_or([~indicator, *(variables[user] for user in entries_of_row(affects, number)[0])])
+        if self.task.hint is not None:
+            for variable, value in zip(variables, usage.values(self.task.hint).tolist(), strict=True):
+                model.add_hint(variable, bool(value))
+        return variables
 
     def solve(self) -> None:
         solver = cp_model.CpSolver()
@@ -96,8 +103,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         unit, exact = _unit(amounts, _STEPS)
         self.unit_of_objective, self.offset = unit, 0.0 if exact else -unit
         reserve = self.model.new_int_var(0, _whole(most, unit), "")
-        for limit in np.unique(usage.limit).tolist():
-            rows = usage.limit == limit
+        for block in np.unique(usage.block).tolist():
+            rows = usage.block == block
             own_unit, own_reserve = (unit, reserve) if demand[rows].any() else (None, 0)
             if not self._add_cumulative(rows, own_unit, own_reserve):
                 self._add_rows(rows, own_unit, own_reserve)
@@ -109,40 +116,43 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         self._add_rows(np.ones(len(usage.room), dtype=bool))
         greatest = np.minimum(usage.greatest_load(), usage.room)
         unit, _ = _unit(self.by_row[:, demand].data, _STEPS_TO_SQUARE, greatest[demand].max(initial=0.0))
-        squares = []
+        costs, count = self.by_row @ (-2 * usage.margin), len(usage.starts.job)
+        others = [(one, cost / unit**2, 1) for one, cost in zip(self.variables[count:], costs[count:], strict=True)]
         for row in np.flatnonzero(demand).tolist():
             most = max(math.ceil(greatest[row] / unit), 0) + self.rounding_up * usage.starts.jobs
             load, square = self.model.new_int_var(0, most, ""), self.model.new_int_var(0, most**2, "")
             self.model.add(load == self._load(row, unit))
             self.model.add_multiplication_equality(square, [load, load])
-            squares.append((square, most**2))
-        self._minimise(usage.matrix @ (-2 * usage.margin), unit**2, squares)
+            others.append((square, 1.0, most**2))
+        self._minimise(costs[:count], unit**2, others)
 
-    def _minimise(self, costs: Floats, unit: float = 1.0, others: list[tuple[Any, int]] | None = None) -> None:
-        """The costs of the starts, and `unit` for each of the other variables, which come with their largest values."""
+    def _minimise(self, costs: Floats, unit: float = 1.0, others: Sequence[tuple[Any, float, int]] = ()) -> None:
+        """The costs of the starts, and other variables, each with its cost in units and its largest value."""
         least = self.usage.starts.least(costs)
-        extra, others = (costs - least[self.usage.starts.job]) / unit, others or []
-        largest = extra.sum() + sum(most for _, most in others)
+        extra = (costs - least[self.usage.starts.job]) / unit
+        largest = extra.sum() + sum(abs(cost) * most for _, cost, most in others)
         scale = 2.0 ** math.floor(math.log2(_STEPS_OF_OBJECTIVE / (largest or 1.0)))
         self.unit_of_objective, self.offset = unit / scale, float(least.sum())
-        weights = [*np.floor(extra * scale).astype(np.int64).tolist(), *[int(scale)] * len(others)]
-        self.model.minimize(weighted_sum([*self.chosen, *(other for other, _ in others)], weights))
+        weights = np.floor(np.append(extra, [cost for _, cost, _ in others]) * scale).astype(np.int64).tolist()
+        self.model.minimize(weighted_sum([*self.variables[: len(extra)], *(one for one, _, _ in others)], weights))
 
     def _add_rows(self, rows: Mask, unit: float | None = None, reserve: Any = 0) -> None:
         """For each row:  load + reserve <= room"""
         for row in np.flatnonzero(rows).tolist():
-            own_unit = unit or self.usage.grain[row] or _unit(self._entries(row)[1], _STEPS)[0]
+            own_unit = unit or self.usage.grain[row] or _unit(entries_of_row(self.by_row, row)[1], _STEPS)[0]
             self.model.add(self._load(row, own_unit) + reserve <= _whole(self.usage.room[row], own_unit))
 
     def _add_cumulative(self, rows: Mask, unit: float | None, reserve: Any) -> bool:
-        """State a limit's rows as one constraint, if each job takes the same of them whenever it starts.
+        """State a block of rows as one constraint, if each job takes the same of them whenever it starts.
 
         CP-SAT then reasons about areas, which proves tight calendars far sooner than the rows do.
         """
         usage, starts = self.usage, self.usage.starts
         entries, periods, rooms = self.by_row[:, rows].tocoo(), usage.period[rows], usage.room[rows]
+        if len(periods) < 2 or not entries.nnz or entries.row.max() >= len(starts.job):
+            return False
         offsets = periods[entries.col] - starts.period[entries.row]
-        if len(periods) < 2 or not entries.nnz or offsets.min() < 0:
+        if offsets.min() < 0:
             return False
         profiles = np.zeros((starts.jobs, offsets.max() + 1))
         profiles[starts.job[entries.row], offsets] = entries.data
@@ -171,13 +181,9 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         self.model.add_cumulative(intervals, demands, int(room.max()) - reserve)
         return True
 
-    def _entries(self, row: int) -> tuple[Indices, Floats]:
-        own = slice(self.by_row.indptr[row], self.by_row.indptr[row + 1])
-        return self.by_row.indices[own], self.by_row.data[own]
-
     def _load(self, row: int, unit: float) -> Any:
-        starts, amounts = self._entries(row)
-        return weighted_sum([self.chosen[start] for start in starts.tolist()], self._amounts(amounts, unit).tolist())
+        users, amounts = entries_of_row(self.by_row, row)
+        return weighted_sum([self.variables[user] for user in users], self._amounts(amounts, unit).tolist())
 
     def _amounts(self, amounts: Floats, unit: float) -> Indices:
         units = amounts / unit
@@ -192,6 +198,16 @@ def _unit(amounts: Floats, steps: int, largest: float = 0.0) -> tuple[float, boo
 
 def _whole(room: float, unit: float) -> int:
     return math.floor(room / unit + _NEARLY_WHOLE)
+
+
+def solve(task: Task, send: Callable[[Report], None]) -> None:
+    began = time.perf_counter()
+    calendar = CpSatCalendar(task, send)
+    size = len(calendar.model.proto.variables), len(calendar.model.proto.constraints)
+    send(Report(work=SolverWork(*size, build_seconds=time.perf_counter() - began)))
+    calendar.solve()
+    if calendar.too_coarse:
+        CpSatCalendar(task, send, rounding_up=True).solve()
 
 
 def main() -> None:
@@ -209,13 +225,7 @@ def main() -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    began = time.perf_counter()
-    calendar = CpSatCalendar(task, send)
-    size = len(calendar.model.proto.variables), len(calendar.model.proto.constraints)
-    send(Report(work=SolverWork(*size, build_seconds=time.perf_counter() - began)))
-    calendar.solve()
-    if calendar.too_coarse:
-        CpSatCalendar(task, send, rounding_up=True).solve()
+    solve(task, send)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ class LocalSearch(Board):
         self.rng, self.levelling = rng, levelling
         self.start_costs = np.zeros(len(usage.starts.job))
         self.weights = np.ones(len(usage.room))
-        self._before = self.chosen, self.load
+        self._before = self.chosen, self.load, self.own_load
 
     @property
     def score(self) -> float:
@@ -37,20 +37,20 @@ class LocalSearch(Board):
         `noise` is the size of the random amounts added to the scores of their starts.
         """
         usage, score = self.usage, self.score
-        self._before = self.chosen.copy(), self.load.copy()
+        self._before = self.chosen.copy(), self.load.copy(), self.own_load.copy()
         jobs = self._neighbours(job)
         jobs = jobs[np.argsort(-usage.shares[jobs] * self.rng.uniform(0.5, 1, len(jobs)))]
         for lifted in jobs.tolist():
             self.lift(lifted)
         for lifted in jobs.tolist():
-            scores = (self.excess(lifted) * self.weights[usage.of_job[lifted].rows]).sum(axis=1)
+            scores = self.added_excess(lifted, self.weights)
             scores += self.start_costs[usage.starts.of(lifted)] - noise * self.rng.gumbel(size=len(scores))
             self.put(lifted, (scores + self.added_squares(lifted) if self.levelling else scores).argmin())
         return self.score - score
 
     def undo(self) -> None:
         """Take back the last rebuilding."""
-        self.chosen, self.load = self._before
+        self.chosen, self.load, self.own_load = self._before
 
     def repair(self, steps: int, clock: Clock) -> bool:
         """Rebuild around broken rows, and say whether none is left. A row grows dearer while it stays broken."""
@@ -60,7 +60,7 @@ class LocalSearch(Board):
             if clock.expired or not self.broken.any():
                 break
             row = self.rng.choice(np.flatnonzero(self.broken))
-            if not len(users := np.flatnonzero(self._using(np.arange(len(self.load)) == row))):
+            if not len(users := np.flatnonzero(self._using(np.array([row])))):
                 break
             change = self.rebuild(int(self.rng.choice(users)), noise=MOVES.repair_noise)
             if change > 0:
@@ -71,20 +71,19 @@ class LocalSearch(Board):
 
     def _neighbours(self, job: int) -> Indices:
         """The job, and others that are mostly in its way: where it is, a period either side, or at one other start."""
-        rows = self.usage.of_job[job].rows
+        rows = self.usage.rows_reached[self.usage.starts.of(job)]
         here = self.chosen[job] - self.usage.starts.edges[job]
-        wanted = np.zeros(len(self.load), dtype=bool)
-        wanted[rows[max(here - 1, 0) : here + 2]] = True
-        wanted[rows[self.rng.integers(len(rows))]] = True
-        in_the_way = self._using(wanted)
+        in_the_way = self._using(np.append(rows[max(here - 1, 0) : here + 2], rows[self.rng.integers(len(rows))]))
         chances = np.where(in_the_way, 1.0, MOVES.strangers * in_the_way.mean() + 1 / len(in_the_way))
         turns = self.rng.exponential(size=len(chances)) / chances
         turns[job] = -1.0
         return np.argsort(turns)[: self.rng.integers(MOVES.fewest_lifted, MOVES.most_lifted + 1)]
 
-    def _using(self, rows: Mask) -> Mask:
-        """[job]: whether it now uses one of these rows."""
-        return np.asarray(np.append(rows, False)[self.usage.rows_of_start[self.chosen]].any(axis=1))
+    def _using(self, rows: Indices) -> Mask:
+        """[job]: whether it now has a part in one of these rows."""
+        marked = np.zeros(len(self.load) + 1, dtype=bool)
+        marked[rows[rows >= 0]] = True
+        return np.asarray(marked[self.usage.rows_reached[self.chosen]].any(axis=1))
 
 
 def annealed(usage: Usage, placed: Indices, effort: int, rng: np.random.Generator, clock: Clock) -> Indices:

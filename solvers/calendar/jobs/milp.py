@@ -53,7 +53,7 @@ class Search:
         if placed is None or self.matrices.contradictory:
             return
         milp, values = self.milp, np.zeros(len(self.matrices.variables))
-        values[self._start_columns[milp.starts.chosen(placed)]] = 1.0
+        values[self._usage_columns] = milp.usage.values(placed)
         if milp.objective == "reserve":
             reserve = max(objective_value(milp.problem, placed, "reserve"), 0.0)
             values[self._column[id(milp.model.reserve)]] = reserve
@@ -66,13 +66,13 @@ class Search:
     def raise_bound(self, bound: float) -> None:
         self.incumbent.bound = max(self.incumbent.bound, bound)
 
-    def run(self, *, guided: bool = True) -> Incumbent[Indices]:
-        """Search until the gap is met. `guided` leads a large model by its relaxation."""
+    def run(self, *, guided: bool = True, nodes: int | None = None) -> Incumbent[Indices]:
+        """Search until the gap is met. `guided` leads a large model by its relaxation. `nodes` caps each solve."""
         useful = None
         if guided and len(self._start_columns) > EFFORT.large_model and not self.done:
             useful = self._by_reduced_cost()
         while not self.done:
-            placed = self.branch(only=useful)
+            placed = self.branch(only=useful, nodes=nodes)
             if placed is None or not self.milp.squares or not self.milp.squares.refine(placed):
                 break
             self._compile()
@@ -126,8 +126,9 @@ class Search:
     def _compile(self) -> None:
         self.matrices = Matrices(self.milp.model, self.milp.magnitude)
         self._column = {id(variable): index for index, variable in enumerate(self.matrices.variables)}
-        columns = [] if self.matrices.contradictory else [self._column[id(start)] for start in self.milp.chosen]
-        self._start_columns = np.array(columns, dtype=np.intp)
+        columns = [] if self.matrices.contradictory else [self._column[id(one)] for one in self.milp.variables]
+        self._usage_columns = np.array(columns, dtype=np.intp)
+        self._start_columns = self._usage_columns[: len(self.milp.chosen)]
 
     def _by_reduced_cost(self) -> Mask | None:
         """Solve ever larger MILPs on the starts that the relaxation favours. Returns those that can still matter.

@@ -10,9 +10,9 @@ import pyomo.core as pyo
 from ....data.errors import DataError, Problem
 from ....data.table import Indices
 from ....models.algebra import Model, Term
-from ....models.calendar.jobs.limits import shared_limits
 from ....models.calendar.jobs.milp import CalendarMilp
 from ....models.calendar.jobs.starts import Starts
+from ....models.calendar.jobs.usage import usage_of
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, deadline_in, running_until
 from ...highs.matrices import Matrices, Outcome
@@ -108,7 +108,7 @@ def open_calendar(problem: CalendarProblem) -> Model:
         conflicts = ["no job falls inside the calendar"]
     if conflicts:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts))
-    milp = CalendarMilp(problem, shared_limits(problem, starts, problem.objective), problem.objective)
+    milp = CalendarMilp(problem, usage_of(problem, starts, problem.objective), problem.objective)
     if any(job.urgent for job in problem.jobs):
         urgent = earliest_for_urgent(problem, SolverSettings(), Clock(), alone=False)
         if urgent.plan is not None:

@@ -30,6 +30,8 @@ class Effort:
     round_of_relaxation: int = 3
     first_sweep_width: int = 800
     """Each round makes the sweep four times as wide."""
+    first_smooth_nodes: int = 100
+    """For the MILP that takes the place of the sweeps where there are trains or visits. Each round doubles them."""
     most_jobs_to_sweep: int = 30
     most_sweep_cells: int = 2_000_000
     """States times the numbers in each, which limits a sweep's memory."""

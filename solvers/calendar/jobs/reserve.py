@@ -24,8 +24,10 @@ def largest_possible_reserve(problem: CalendarProblem, usage: Usage) -> float:
     """No reserve is larger than a job leaves when alone, or than is left with all the work spread evenly."""
     empty = Board(usage)
     alone = (empty.least_reserve(job).max() for job in range(usage.starts.jobs))
-    evenly = ((usage.margin[rows].sum() - areas.sum()) / rows.sum() for rows, areas in usage.demand_areas)
-    return _rounded_down(problem, float(min(problem.margin.min(), *alone, *evenly)))
+    evenly = (
+        usage.margin[rows].mean() - usage.starts.least(areas).sum() / rows.sum() for rows, areas in usage.demand_areas()
+    )
+    return _rounded_down(problem, float(min([problem.margin.min(), *alone, *evenly])))
 
 
 def maximise_reserve(search: Search) -> None:

@@ -39,7 +39,9 @@ def minimise_squares(search: Search) -> None:
             part.improve(turn, rng, clock)
             placed[part.jobs] = part.placed
         search.offer(placed)
-        search.raise_bound(out_of_reach + sum(part.sweep.bound for part in parts))
+        search.raise_bound(out_of_reach + sum(part.bound for part in parts))
+        if usage.own.nnz and usage.starts.jobs <= EFFORT.most_jobs_to_sweep:  # sweeps know no trains or visits
+            search.run(guided=False, nodes=EFFORT.first_smooth_nodes * 2**turn)
         if clock.expired or all(part.proved for part in parts) or best.within(search.settings.gap or _TIE):
             return
         if turn == EFFORT.round_of_relaxation:
@@ -54,16 +56,20 @@ class _Part:
     """Jobs that share no limit with any other, with their best calendar."""
 
     def __init__(self, jobs: Indices, usage: Usage, placed: Indices) -> None:
-        self.jobs, self.usage, self.sweep = jobs, usage, Sweep(usage)
+        self.jobs, self.usage, self.sweep = jobs, usage, None if usage.own.nnz else Sweep(usage)
         self.placed, self.value = placed, usage.squares(usage.load(placed))
 
     @property
+    def bound(self) -> float:
+        return self.sweep.bound if self.sweep else 0.0
+
+    @property
     def proved(self) -> bool:
-        return self.sweep.bound >= self.value * (1 - _TIE)
+        return self.bound >= self.value * (1 - _TIE)
 
     def improve(self, turn: int, rng: np.random.Generator, clock: Clock) -> None:
         width, small = EFFORT.first_sweep_width * 4**turn, len(self.jobs) <= EFFORT.most_jobs_to_sweep
-        if small and not self.proved and width < 4 * self.sweep.widest:
+        if self.sweep and small and not self.proved and width < 4 * self.sweep.widest:
             announce("Sweeping the calendar")
             self._offer(self.sweep.run(min(width, self.sweep.widest), self.value * (1 - _TIE), clock))
         effort = min(2**turn, EFFORT.longest_annealing)

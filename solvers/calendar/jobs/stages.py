@@ -14,11 +14,10 @@ import numpy as np
 from ....data.errors import DataError, Problem
 from ....data.table import Indices
 from ....models.calendar.costs import objective_value
-from ....models.calendar.jobs.limits import shared_limits
 from ....models.calendar.jobs.milp import CHANGE, DELAY, CalendarMilp
 from ....models.calendar.jobs.squares import unchanged_squares
 from ....models.calendar.jobs.starts import Starts, candidate_starts
-from ....models.calendar.jobs.usage import Usage
+from ....models.calendar.jobs.usage import Usage, usage_of
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
@@ -62,7 +61,7 @@ def place(
         if earlier.plan is None:
             return earlier
         delay = round(earlier.value)
-    usage = shared_limits(problem, starts, objective, delay)
+    usage = usage_of(problem, starts, objective, delay)
     known = first_calendar(problem, usage, objective, clock, urgent_at=earlier.plan)
     if known is None and delay is None and objective == "smooth":  # whose own MILP is slow to find one
         earlier = any_calendar(problem, starts, settings, clock)
@@ -95,7 +94,7 @@ def earliest_for_urgent(
         if by_themselves.plan is None:
             return by_themselves
         bound, urgent_at = max(bound, by_themselves.bound), by_themselves.plan[np.cumsum(urgent) - 1]
-    usage = shared_limits(problem, replace(starts, cost=starts.period * urgent[starts.job] * 1.0), DELAY)
+    usage = usage_of(problem, replace(starts, cost=starts.period * urgent[starts.job] * 1.0), DELAY)
     best = Incumbent(first_calendar(problem, usage, "cost", clock, urgent_at=urgent_at))
     if best.plan is None:
         best = any_calendar(problem, starts, settings, clock)
@@ -112,7 +111,7 @@ def any_calendar(
     problem: CalendarProblem, starts: Starts, settings: SolverSettings, clock: Clock
 ) -> Incumbent[Indices]:
     """The first calendar found that meets every rule, whatever it costs."""
-    usage = shared_limits(problem, replace(starts, cost=np.zeros(len(starts.cost))), CHANGE)
+    usage = usage_of(problem, replace(starts, cost=np.zeros(len(starts.cost))), CHANGE)
     if (placed := first_calendar(problem, usage, "cost", clock)) is not None:
         return Incumbent(placed)
     settings = replace(without_options_in_money(settings), write_model=None)

@@ -8,7 +8,7 @@ least bound, and the least bound of the others holds for the whole problem.
 The jobs that still wait change the sum of the squared reserves by at least the larger of:
 
 - what each would add at its best start on an empty calendar, since a square only grows faster under more load;
-- their area, poured like water into the largest reserves. For any level `v`, and reserves `r`,
+- their largest area, poured like water into the largest reserves. For any level `v >= 0`, and reserves `r`,
       sum of (r - poured)^2  >=  sum of min(r, v)^2 + 2 v (sum of max(r - v, 0) - area)
 """
 
@@ -44,7 +44,7 @@ class States(NamedTuple):
 
 
 class Sweep:
-    """The life of each row, prepared once for sweeps of any width."""
+    """The life of each row, prepared once for sweeps of any width. The jobs must affect no indicator."""
 
     def __init__(self, usage: Usage) -> None:
         self.usage, starts, entries = usage, usage.starts, usage.matrix.tocoo()
@@ -52,6 +52,7 @@ class Sweep:
         self._last_use = np.full(len(usage.room), starts.period.min())
         np.minimum.at(self._first_use, entries.col, starts.period[entries.row])
         np.maximum.at(self._last_use, entries.col, starts.period[entries.row])
+        self._areas = [(rows, -starts.least(-areas)) for rows, areas in usage.demand_areas()]
         self._twin = _earlier_twins(usage)
         empty = Board(usage)
         self._alone = np.array([empty.added_squares(job).min() for job in range(starts.jobs)])
@@ -120,7 +121,7 @@ class Sweep:
         """[state]: no completion has fewer squares."""
         waiting, margin = (states.chosen == _WAITING).astype(float), self.usage.margin
         poured = np.zeros(len(waiting))
-        for rows, areas in self.usage.demand_areas:
+        for rows, areas in self._areas:
             now = margin[open_rows[rows[open_rows]]] - states.load[:, rows[open_rows]]
             later = margin[rows & (self._first_use > period)]
             poured += _poured(np.hstack([now, np.broadcast_to(later, (len(now), len(later)))]), waiting @ areas)
@@ -143,6 +144,7 @@ def _poured(reserves: Floats, area: Floats) -> Floats:
     for _ in range(_NEWTON_STEPS):
         above = np.maximum(reserves - level[:, None], 0.0)
         level += (above.sum(axis=1) - area) / np.maximum(np.count_nonzero(above, axis=1), 1)
+    level = np.maximum(level, 0.0)
     above = np.maximum(reserves - level[:, None], 0.0)
     return np.asarray(-np.square(above).sum(axis=1) - 2 * level * area)
 
