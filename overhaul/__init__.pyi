@@ -5,6 +5,8 @@ from .api.open_models import solve_model as solve_model
 from .api.runs import compare_settings as compare_settings
 from .api.runs import plan_fleet as plan_fleet
 from .api.runs import save as save
+from .api.scenarios import change as change
+from .api.scenarios import compare_scenarios as compare_scenarios
 from .api.steps import check as check
 from .api.steps import fit_laws as fit_laws
 from .api.steps import forecast_spares as forecast_spares
@@ -32,5 +34,6 @@ from .version import __version__ as __version__
 from .workflow.compare.result import CompareResult as CompareResult
 from .workflow.plan.result import CheckResult as CheckResult
 from .workflow.plan.result import PlanResult as PlanResult
+from .workflow.scenarios.result import ScenariosResult as ScenariosResult
 from .workflow.stored import load_result as load_result
 from .workflow.stored import result_schema as result_schema

@@ -25,6 +25,7 @@ from overhaul.cli.options import (
     flag,
     with_groups,
 )
+from overhaul.cli.scenarios import scenarios
 from overhaul.models.interval.policies import policy_names
 from overhaul.solvers import defaults
 
@@ -307,6 +308,9 @@ def compare(
             tables=output.tables,
         )
         run.finish(result, saved=True)
+
+
+app.command(cls=Command)(scenarios)
 
 
 def main() -> None:

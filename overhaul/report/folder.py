@@ -26,7 +26,8 @@ from overhaul.workflow.compare import journal
 
 MANIFEST = ".overhaul.json"
 RESULT_FILES = tuple(
-    f"{kind}.json" for kind in ("plan", "calendar", "cycle", "fit", "interval", "spares", "compare", "check")
+    f"{kind}.json"
+    for kind in ("plan", "calendar", "cycle", "fit", "interval", "spares", "compare", "scenarios", "check")
 )
 
 NOT_SAVED = "not-saved"

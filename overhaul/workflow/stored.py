@@ -19,9 +19,18 @@ from overhaul.solvers.spares.result import SparesResult
 from overhaul.version import SCHEMA_VERSION
 from overhaul.workflow.compare.result import CompareResult
 from overhaul.workflow.plan.result import CheckResult, PlanResult
+from overhaul.workflow.scenarios.result import ScenariosResult
 
 _AnyResult = (
-    CycleResult | IntervalResult | FitResult | CalendarResult | SparesResult | CompareResult | PlanResult | CheckResult
+    CycleResult
+    | IntervalResult
+    | FitResult
+    | CalendarResult
+    | SparesResult
+    | CompareResult
+    | PlanResult
+    | CheckResult
+    | ScenariosResult
 )
 
 

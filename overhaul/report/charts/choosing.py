@@ -11,11 +11,12 @@ from overhaul.solvers.interval.result import IntervalResult
 from overhaul.solvers.results import Result
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.workflow.compare.result import CompareResult
+from overhaul.workflow.scenarios.result import ScenariosResult
 
 
 def charts_of(result: Result, fleet: Fleet | None) -> Iterable[Chart]:
     """A plan has none of its own: its steps have them."""
-    from overhaul.report.charts import calendar, compare, cycle, fits, intervals, spares
+    from overhaul.report.charts import calendar, compare, cycle, fits, intervals, scenarios, spares
 
     if isinstance(result, CycleResult):
         return [chart for own in result.types[: MOST_CHARTS // 2] for chart in cycle.type_charts(own, result, fleet)]
@@ -25,6 +26,8 @@ def charts_of(result: Result, fleet: Fleet | None) -> Iterable[Chart]:
         return spares.order_charts(result)
     if isinstance(result, CompareResult):
         return compare.compare_charts(result)
+    if isinstance(result, ScenariosResult):
+        return scenarios.scenario_charts(result)
     if isinstance(result, IntervalResult) and fleet:
         return intervals.interval_charts(result, fleet)
     if isinstance(result, FitResult) and fleet:
