@@ -20,7 +20,7 @@ _OF_FIELDS = {
 }
 _OF_VALUES = {"boolean": TRUTH, "integer": WHOLE, "floating": NUMBER, "mixed-integer-float": NUMBER, "date": DATE}
 _OF_NAMES = {
-    **dict.fromkeys(("type", "level", "n"), TEXT),
+    **dict.fromkeys(("scenario", "type", "level", "n"), TEXT),
     **dict.fromkeys(("position", "hierarchy", "repairs", "threads"), WHOLE),
     **dict.fromkeys(("time", "interval", "probability", "time_limit", "requested_gap"), NUMBER),
 }

@@ -11,8 +11,7 @@ from overhaul.api.datasets import Dataset, as_fleet
 from overhaul.api.supervision import Progress, supervised
 from overhaul.data.errors import DataError, Problem, choose
 from overhaul.data.fleet import Fleet
-from overhaul.data.schema import TABLES
-from overhaul.data.vocabulary import fold
+from overhaul.data.reading.folders import table_named
 from overhaul.data.writing import check_output_folder
 from overhaul.report.parquet import checked_table_form
 from overhaul.solvers import defaults
@@ -194,7 +193,7 @@ def _output_folder(out: Folder | None, *fleets: Fleet) -> Path | None:
 
 def _named_fleets(given: Any) -> dict[str, Fleet]:
     if isinstance(given, Mapping) and not any(
-        fold(name) in TABLES and not isinstance(one, Fleet) for name, one in given.items()
+        table_named(name) and not isinstance(one, Fleet) for name, one in given.items()
     ):
         return {str(name): as_fleet(dataset) for name, dataset in given.items()}
     datasets = given if isinstance(given, list | tuple) else [given]
