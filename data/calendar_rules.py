@@ -10,6 +10,12 @@ def job_problems(table: Table) -> Iterator[Problem]:
     yield from table.out_of_order("earliest", "latest")
     undated = (table["shift_cost"] > 0) & table.blank("due")
     yield from table.problems(undated, "due", "is blank", "Give the date from which shift_cost counts.")
+    months, days = ~table.blank("repeat_months"), ~table.blank("repeat_days")
+    yield from table.problems(months & days, "repeat_days", "stands beside repeat_months", "Give one of them.")
+    remedy = "Say how often it comes, in repeat_months or repeat_days."
+    yield from table.problems(
+        (table["repeat_from"] == "done") & ~months & ~days, "repeat_from", "has no interval", remedy
+    )
 
 
 def limit_problems(table: Table) -> Iterator[Problem]:

@@ -19,12 +19,13 @@ from .history_checks import Entry, check_history
 from .machine import DAYS, TIME, AgeSource, Machine
 from .meters import Counter, Meters, Reading, days_from_start
 from .problem import CalendarProblem
+from .repeats import row_name
 
 _ROUNDING = 1e-9
 """The share of an interval within which an age counts as exactly on it."""
 
 
-class PastRevision(NamedTuple):
+class PastWork(NamedTuple):
     """One row of the history table: a revision or a listed job that was begun before the calendar."""
 
     unit: int
@@ -45,15 +46,16 @@ class PastRevision(NamedTuple):
     """Where it is known."""
 
 
-def past_revisions(
+def past_work(
     fleet: Fleet,
     problem: CalendarProblem,
     meters: Sequence[Meters],
-    job_levels: Mapping[str, float],
     findings: Findings,
-) -> list[PastRevision]:
-    """A row that names a job and no level has that job's level, from `job_levels`."""
-    entries = _entries(fleet, problem, meters, job_levels, findings) if fleet.has("history") else []
+) -> list[PastWork]:
+    """A row that names a job and no level has that job's level."""
+    if fleet.has("levels"):
+        findings.add(*fleet.history_faults)
+    entries = _entries(fleet, problem, meters, findings) if fleet.has("history") else []
     by_unit = defaultdict(list)
     for entry in entries:
         by_unit[entry.unit].append(entry)
@@ -75,7 +77,7 @@ def past_revisions(
         last_day = None if ends_on is None else (ends_on - problem.grid.start).days
         dated = entry.day is not None
         work.append(
-            PastRevision(entry.unit, entry.level, counts, -round(days) - lead, dated, job, entry.row, spent, last_day)
+            PastWork(entry.unit, entry.level, counts, -round(days) - lead, dated, job, entry.row, spent, last_day)
         )
     return work
 
@@ -84,11 +86,11 @@ def _entries(
     fleet: Fleet,
     problem: CalendarProblem,
     meters: Sequence[Meters],
-    job_levels: Mapping[str, float],
     findings: Findings,
 ) -> list[Entry]:
     table, entries = fleet.tables["history"], []
     unit_numbers = {unit.name: number for number, unit in enumerate(problem.units)}
+    job_levels = dict(fleet.tables["jobs"].each("job", "level")) if fleet.has("jobs") else {}
     rows = table.each("unit", "level", "since", "meter", "date", "starts", "job")
     for index, (name, level, run, meter, when, starts, job) in enumerate(rows):
         number = unit_numbers[name]
@@ -105,7 +107,9 @@ def _entries(
             column, run = "meter", _counted_since(table, index, "meter", own.running, day, findings)
         if starts is not None:
             starts = _counted_since(table, index, "starts", own.starts, day, findings)
-        entries.append(Entry(index, number, job_levels.get(job) if level is None else level, day, run, starts, column))
+        entries.append(
+            Entry(index, number, level or job_levels.get(row_name(job, job_levels)), day, run, starts, column)
+        )
     return entries
 
 
@@ -166,7 +170,7 @@ def machines(
     fleet: Fleet,
     problem: CalendarProblem,
     fleet_meters: Sequence[Meters],
-    history: Sequence[PastRevision],
+    history: Sequence[PastWork],
     optimal_intervals: Mapping[str, Sequence[float]],
     *,
     horizon_is_limit: bool,
@@ -212,7 +216,7 @@ def _limits(levels: Sequence[Level], horizon: float | None) -> Floats:
 
 
 def _past(
-    levels: Sequence[Level], meters: Meters, history: Sequence[PastRevision], optimal: Sequence[float] | None
+    levels: Sequence[Level], meters: Meters, history: Sequence[PastWork], optimal: Sequence[float] | None
 ) -> tuple[Floats, AgeSource]:
     """[rank, count]: since the latest revision of that rank or higher."""
     past, general = np.zeros((len(levels), 3)), len(levels) - 1
@@ -231,7 +235,7 @@ def _past(
     return past, source
 
 
-def _latest(revisions: Sequence[PastRevision]) -> PastRevision:
+def _latest(revisions: Sequence[PastWork]) -> PastWork:
     """By date among the rows that have one, and otherwise by age."""
     dated = sorted((done for done in revisions if done.dated), key=lambda done: (done.counts[DAYS], done.counts))
     return min([*dated[:1], *(done for done in revisions if not done.dated)], key=lambda done: done.counts)

@@ -261,7 +261,8 @@ class _Checks:
             margin = max(_TOLERANCES.utilisation_points, _TOLERANCES.utilisation_share * stated)
             levels = self.problem.levels.get(self.problem.units[unit].type, {})
             revised = (entry.level for entry in entries.get(unit, ()) if entry.day and first <= entry.day < end)
-            stopped = sum(levels[level].downtime for level in revised if level in levels) / self.clock / (end - first)
+            downtime = math.fsum(levels[level].downtime for level in revised if level and level in levels)
+            stopped = downtime / self.clock / (end - first)
             if not stated * (1 - stopped) - margin <= share <= stated + margin:
                 named = f"{self.problem.units[unit].name} ({share:.0%} against {stated:.0%})"
                 (more if share > stated else less).append(named)

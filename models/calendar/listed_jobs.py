@@ -3,20 +3,61 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
 
-import pandas as pd
+import numpy as np
 
-from ...data.errors import Findings, Problem
+from ...data.errors import Findings, Problem, listing
 from ...data.fleet import Fleet
+from ...data.notices import Notice
 from ...data.table import Table
+from ..cycle.problem import Level
+from .jobs.starts import fitting_periods, free_periods
 from .problem import CalendarProblem, Grid, Hold, Job
+from .repeats import RepeatFromDone, RepeatingWindow, intervals, row_name
+from .stops import stop_for
 
 
 def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings: Findings) -> tuple[Job, ...]:
-    """A job for each row, or for each time that a recurring row falls due on the calendar."""
+    """A job for each row, or for each time that a repeating row is still due on the calendar."""
+    table, grid = fleet.tables["jobs"], problem.grid
+    rows = job_rows(fleet, problem, findings)
+    repeats, jobs, left_out = repeating_rows(fleet, grid, rows), [], []
+    from_done = [own.first for own in repeats.values() if isinstance(own, RepeatFromDone)]
+    stops = [stop_for(problem, replace(job, earliest=0, latest=grid.last_day)) for job in from_done]
+    free = iter(free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]) if stops else ())
+    for name, row in rows.items():
+        if (repeat := repeats.get(name)) is None:
+            jobs.append(row)
+        elif isinstance(repeat, RepeatFromDone):
+            jobs += repeat.jobs(next(free) * grid.step, _worth(fleet, problem, row))
+        else:
+            for job in repeat.jobs():
+                fits = (
+                    job.latest <= grid.last_day and job.earliest <= (grid.periods - grid.length(job.days)) * grid.step
+                )
+                if fits:
+                    jobs.append(job)
+                elif job.earliest <= grid.end_day:
+                    left_out.append(job.name)
+    if left_out:
+        text = (
+            f"These repeating jobs are left for the next calendar, since their windows reach past this one's end: "
+            f"{listing(left_out)}. To plan them now, move end."
+        )
+        findings.warn(Notice("repeat-left-for-next-calendar", text))
+    if objective == "cost" and table.blank("shift_cost").all() and not fleet.derives_jobs and not from_done:
+        remedy = "Give due and shift_cost, or use --objective reserve."
+        doubt = Problem("no job has a shift_cost, so every calendar that fits costs 0", remedy, table.file)
+        findings.warn(Notice("no-shift-cost", doubt))
+    return tuple(_hurried_if_late(job, grid, objective) for job in jobs)
+
+
+def job_rows(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> dict[str, Job]:
+    """Each row by its name. A revision has its level's days, crews and price unless the row gives them."""
+    if not fleet.has("jobs"):
+        return {}
     table, grid = fleet.tables["jobs"], problem.grid
     unit_numbers = {unit.name: number for number, unit in enumerate(problem.units)}
     own_holds = defaultdict(list)
@@ -24,42 +65,68 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings
         for name, *hold in fleet.tables["resources"].each("job", *Hold._fields):
             own_holds[name].append(Hold(*hold))
 
-    jobs = []
+    jobs = {}
     for index, values in enumerate(table.each(*table.columns)):
         row = dict(zip(table.columns, values, strict=True))
         number = unit_numbers[row["unit"]]
         kind = problem.units[number].type
-        level = problem.levels.get(kind, {}).get(row["level"])
-        crews = _crews_by_period(table, index, grid, findings)
-        job = Job(
+        levels = problem.levels.get(kind, {})
+        # As for a chosen revision, a general one without a row of its own is the highest level's work.
+        level = levels[min(row["level"], max(levels))] if levels and row["level"] else Level(crew=1.0)
+        if row["days"] is None and not (levels and row["level"]):
+            remedy = "Say how long it takes, or give a level from the levels table."
+            findings.add(table.problem(index, "days", "is blank", remedy))
+        days = row["days"] or level.downtime / problem.time_per_day or 1.0
+        crews = _crews_by_period(table, index, grid, days, findings)
+        jobs[row["job"]] = Job(
             name=row["job"],
             unit=number,
             due=None if row["due"] is None else (row["due"] - grid.start).days,
             earliest=(row["earliest"] - grid.start).days,
             latest=(row["latest"] - grid.start).days,
-            days=row["days"],
-            crew=max(crews, default=1.0 if row["crew"] is None else row["crew"]),
+            days=days,
+            crew=max(crews, default=level.crew if row["crew"] is None else row["crew"]),
             shift_cost=row["shift_cost"] or 0.0,
             level=row["level"],
             position=None if row["position"] is None else int(row["position"]),
             urgent=bool(row["overdue"]),
             crew_by_period=crews,
             holds=(*problem.holds.get((kind, row["level"]), ()), *own_holds[row["job"]]),
-            price=level.cost if level and row["price"] is None else row["price"] or 0.0,
+            price=level.cost if row["price"] is None else row["price"],
             shares_stop=bool(row["shares_stop"]) and row["level"] is None,
             pauses=bool(row["pauses"]),
             listed_as=row["job"],
         )
-        times = _recurrences(job, int(row["repeat_months"]), grid) if row["repeat_months"] else [job]
-        jobs += [_hurried_if_late(time, grid, objective) for time in times]
-    if objective == "cost" and table.blank("shift_cost").all() and not fleet.derives_jobs:
-        remedy = "Give due and shift_cost, or use --objective reserve."
-        findings.warn(Problem("no job has a shift_cost, so every calendar that fits costs 0", remedy, table.file))
-    return tuple(jobs)
+    return jobs
 
 
-def _crews_by_period(table: Table, index: int, grid: Grid, findings: Findings) -> tuple[float, ...]:
-    text, periods = table["crew_by_period"][index], grid.length(table["days"][index])
+def repeating_rows(fleet: Fleet, grid: Grid, rows: Mapping[str, Job]) -> dict[str, RepeatingWindow | RepeatFromDone]:
+    """With the dated rows of the history that name them. A revision that repeats from done needs no name there."""
+    windows, from_done = intervals(fleet, from_done=False), intervals(fleet, from_done=True)
+    begun, revisions = defaultdict(list), defaultdict(list)
+    for name in from_done:
+        if rows[name].level:
+            revisions[fleet.tables["units"]["unit"][rows[name].unit]].append(rows[name])
+    history = fleet.tables["history"].each("unit", "level", "job", "date") if fleet.has("history") else ()
+    for unit, level, name, when in history:
+        covered = {job.name for job in revisions[unit] if (level or 0) >= (job.level or 0)}
+        for row in {row_name(name, rows), *covered} if when else ():
+            begun[row].append(((when - grid.start).days, name))
+    return {
+        **{name: RepeatingWindow(rows[name], grid, every, begun[name]) for name, every in windows.items()},
+        **{name: RepeatFromDone(rows[name], grid, every, begun[name]) for name, every in from_done.items()},
+    }
+
+
+def _worth(fleet: Fleet, problem: CalendarProblem, job: Job) -> float:
+    """What doing a job once costs. One without a price counts as a small revision, so that the search heeds it."""
+    stop_cost = np.nanmax([0.0, *fleet.tables["limits"]["stop_cost"]]) if fleet.has("limits") else 0.0
+    smallest = min((level.cost for level in problem.levels.get(problem.units[job.unit].type, {}).values()), default=1.0)
+    return (job.price or smallest or 1.0) + job.days * float(stop_cost) * problem.chooses_revisions
+
+
+def _crews_by_period(table: Table, index: int, grid: Grid, days: float, findings: Findings) -> tuple[float, ...]:
+    text, periods = table["crew_by_period"][index], grid.length(days)
     if not text:
         return ()
     try:
@@ -71,31 +138,6 @@ def _crews_by_period(table: Table, index: int, grid: Grid, findings: Findings) -
     remedy = f"Write {periods} of them, 0 or more, with spaces between: a period is {grid.step} days."
     findings.add(table.problem(index, "crew_by_period", "is not one number for each period of the job", remedy))
     return ()
-
-
-def _recurrences(first: Job, months: int, grid: Grid) -> Iterator[Job]:
-    """Its dates come again every so many months. Each time is named by the month in which its window closes."""
-    for turn in count():
-
-        def later(day: int, months: int = turn * months) -> int:
-            moved = pd.Timestamp(grid.date(day)) + pd.DateOffset(months=months)
-            return (moved.date() - grid.start).days
-
-        job = replace(
-            first,
-            name=f"{first.name} ({grid.date(later(first.latest)).isoformat()[:7]})",
-            due=None if first.due is None else later(first.due),
-            earliest=later(first.earliest),
-            latest=later(first.latest),
-            urgent=first.urgent and turn == 0,
-            turn=turn,
-        )
-        can_wait_for_next_calendar = job.latest > grid.last_day
-        cannot_end_in_time = job.earliest > (grid.periods - grid.length(job.days)) * grid.step
-        if can_wait_for_next_calendar or cannot_end_in_time:
-            return
-        if job.latest >= 0 or later(first.latest, (turn + 1) * months) >= 0:  # of those missed, only the last is owed
-            yield job
 
 
 def _hurried_if_late(job: Job, grid: Grid, objective: str) -> Job:

@@ -1,21 +1,24 @@
 """What a caller may ask of a calendar, beside the solver's settings."""
 
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from overhaul.data.errors import DataError, Findings, Problem, choose
+from overhaul.data.errors import Findings, Problem, choose, listing
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
+from overhaul.data.schema import SETTINGS
 from overhaul.data.vocabulary import FOLLOWED
 from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import Result
 from overhaul.solvers.settings import OBJECTIVES
+from overhaul.workflow.calendar.issued import EarlierResult as EarlierResult
+from overhaul.workflow.calendar.issued import issued_plan
+from overhaul.workflow.calendar.own_plan import OwnJob, checked_pins
 
-EarlierResult: TypeAlias = Result | Mapping[str, Any] | str | os.PathLike[str]
+Pins: TypeAlias = Mapping[str, date | str] | Iterable[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +31,17 @@ class CalendarChoices:
     previous: CalendarResult | None = None
     freeze: float = 0.0
     change_cost: float | None = None
+    look_ahead: float | None = None
+    pins: tuple[OwnJob, ...] = ()
+    """With the rows that were edited in the previous plan's workbook."""
+    warnings: tuple[str, ...] = ()
 
     def followed(self, fleet: Fleet) -> str:
         return self.follow or fleet.settings.follow
+
+    def years_ahead(self, fleet: Fleet) -> float | None:
+        """None leaves the look-ahead to its default."""
+        return fleet.settings.look_ahead if self.look_ahead is None else self.look_ahead
 
     def objective_for(self, fleet: Fleet) -> str:
         if self.objective:
@@ -46,19 +57,34 @@ def checked_choices(
     previous: EarlierResult | None = None,
     freeze: float = 0.0,
     change_cost: float | None = None,
+    *,
+    pins: Pins | None = None,
+    look_ahead: float | None = None,
 ) -> CalendarChoices:
     findings, calendar = Findings(), None
+    pinned = [] if pins is None else checked_pins(pins, findings)
     with findings.collecting():
         objective = None if objective is None else choose("objective", objective, OBJECTIVES)
     with findings.collecting():
         follow = None if follow is None else choose("cycle to follow", follow, FOLLOWED)
-    with findings.collecting():
-        calendar = None if previous is None else _earlier_calendar(previous)
+    if previous is not None:
+        with findings.collecting():
+            calendar, _, edits, deleted = issued_plan(previous, findings)
+            pinned += [own for own in edits if own.job not in {pin.job for pin in pinned if pin.file is None}]
+            if deleted:
+                text = (
+                    f"The rows of {listing(deleted)} were deleted from the workbook or given other work, but each job "
+                    "stays in the plan while it is needed. To see what the plan costs without them, use evaluate."
+                )
+                findings.warn(Notice("rows-deleted", text))
     for name, value, wanted in (("freeze", freeze, "days"), ("change cost", change_cost, "an amount")):
         if value is not None and not (isinstance(value, Real) and 0 <= value < math.inf):
             findings.add(Problem(f"is no valid {name}", f"Give {wanted}, 0 or more.", value=str(value)))
         elif value and previous is None:
             findings.add(Problem(f"a {name} needs a previous plan", "Give its JSON file with --previous."))
+    allowed = SETTINGS["look_ahead"].allowed
+    if look_ahead is not None and not (isinstance(look_ahead, Real) and allowed.low <= look_ahead <= allowed.high):
+        findings.add(Problem("is no valid look-ahead", f"Give years: {allowed}.", value=str(look_ahead)))
     if follow and objective not in (None, "total"):
         findings.add(Problem("only the total objective can follow a cycle", "Leave out --follow or --objective."))
     findings.raise_if_any()
@@ -69,21 +95,7 @@ def checked_choices(
         previous=calendar,
         freeze=float(freeze or 0),
         change_cost=None if change_cost is None else float(change_cost),
+        look_ahead=None if look_ahead is None else float(look_ahead),
+        pins=tuple(pinned),
+        warnings=tuple(findings.warnings),
     )
-
-
-def _earlier_calendar(source: EarlierResult) -> CalendarResult:
-    from overhaul.workflow.stored import load_result  # it knows every result, and so imports every step
-
-    file = None
-    if isinstance(source, str | os.PathLike):
-        file = os.fspath(source)
-        # The folder that --out wrote serves too.
-        inside = (Path(file, name) for name in ("plan.json", "calendar.json"))
-        source = next(filter(Path.is_file, inside), file)
-    result = source if isinstance(source, Result) else load_result(source)
-    calendar = getattr(result, "calendar", result)
-    if not isinstance(calendar, CalendarResult) or calendar.objective is None:
-        remedy = "Give the calendar.json or plan.json of the plan that was last issued."
-        raise DataError(Problem("the previous result holds no calendar", remedy, file))
-    return calendar

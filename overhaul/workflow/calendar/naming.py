@@ -26,6 +26,10 @@ def revision_names(plant: Plant, revisions: Sequence[Unnamed]) -> tuple[list[str
     taken = {job.name for job in plant.calendar.jobs} | {job.job for job in (previous.result.jobs if previous else ())}
     if plant.fleet.has("history"):
         taken |= set(plant.fleet.tables["history"].labels("job").given)
+    for name in plant.pinned:
+        unit, _, number = name.rpartition("/")
+        if number.isdecimal() and unit in plant.unit_numbers:
+            used[unit] = max(used.get(unit, 0), int(number))
     for index in sorted(range(len(revisions)), key=lambda index: revisions[index].day):
         unit = plant.calendar.units[revisions[index].unit].name
         while index not in names:

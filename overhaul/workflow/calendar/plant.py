@@ -6,21 +6,30 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 
-from overhaul.data.errors import Findings, listing
+from overhaul.data.errors import Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.schema import GENERAL
 from overhaul.models.calendar.building import WITHOUT_LAWS, calendar_problem
-from overhaul.models.calendar.commitments import after_history
-from overhaul.models.calendar.history import PastRevision, assumption_warnings, machines, past_revisions
+from overhaul.models.calendar.history import PastWork, assumption_warnings, machines, past_work
+from overhaul.models.calendar.ledger import Ledger
 from overhaul.models.calendar.machine import Machine
 from overhaul.models.calendar.meters import read_meters
-from overhaul.models.calendar.problem import CalendarProblem, Job
+from overhaul.models.calendar.problem import CalendarProblem
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.cycle.problem import Components, CycleProblem
+from overhaul.solvers.calendar.jobs.stages import checked_starts
+from overhaul.solvers.calendar.remedies import evident_conflicts
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.workflow.calendar.choices import CalendarChoices
-from overhaul.workflow.calendar.previous import PreviousPlan, follow_up
+from overhaul.workflow.calendar.pins import with_pins
+from overhaul.workflow.calendar.previous import (
+    PreviousPlan,
+    follow_up,
+    pins_ahead,
+    with_levels_of_previous,
+    with_numbers_continued,
+)
 from overhaul.workflow.cycles import cycle_input, supporting_cycles
 from overhaul.workflow.fitted_fleet import FittedFleet
 
@@ -32,7 +41,7 @@ class Plant:
     fleet: Fleet
     objective: str
     calendar: CalendarProblem
-    """With the listed jobs that are still to be done, and less the room that earlier work takes."""
+    """With the listed jobs that are still to be done, and the work that began before it."""
     machines: Sequence[Machine]
     cycles: CycleResult | None
     """None where the calendar needs none."""
@@ -40,6 +49,8 @@ class Plant:
     """The types that have failure laws."""
     previous: PreviousPlan | None
     derives_jobs: bool
+    pinned: Mapping[str, bool]
+    """The jobs that are pinned, and whether each is also in the jobs table."""
     warnings: list[str]
 
     @cached_property
@@ -54,7 +65,8 @@ class Plant:
     def watched_units(self) -> list[int]:
         """Those whose revisions this calendar answers for."""
         revised = {job.unit for job in self.calendar.jobs if job.level is not None}
-        return [n for n, own in enumerate(self.machines) if own.levels and (self.derives_jobs or n in revised)]
+        serving = (number for number, unit in enumerate(self.calendar.units) if unit.in_service.stop > 0)
+        return [own for own in serving if self.machines[own].levels and (self.derives_jobs or own in revised)]
 
 
 def survey(
@@ -67,10 +79,11 @@ def survey(
 ) -> Plant:
     """Check that the fleet has all that the calendar needs. Cycles are optimised if needed and not given."""
     fleet, findings = fitted.fleet, Findings()
+    findings.warn(*choices.warnings)
     as_planned = _as_planned(fleet, choices, findings)
     calendar = calendar_problem(as_planned, objective, findings, look_ahead)
     meters = read_meters(fleet, findings)
-    history = [done for done in past_revisions(fleet, calendar, meters, {}, findings) if done.level]
+    history = past_work(fleet, calendar, meters, findings)
     findings.raise_if_any()
 
     derives = fleet.derives_jobs or (objective == "total" and fleet.has("levels"))
@@ -87,12 +100,13 @@ def survey(
     fleet_machines = machines(fleet, calendar, meters, history, optimal, horizon_is_limit=objective == "total")
     calendar = replace(calendar, machines=fleet_machines)
 
-    previous = None
-    if choices.previous:
-        previous, calendar, history = follow_up(choices, calendar, fleet_machines, history, optimal)
-    calendar = after_history(_without_jobs_done(calendar, history, findings), history)
+    calendar, previous = _after_history(Ledger(as_planned, calendar), history, choices, optimal, findings)
+    calendar, pinned = with_pins(calendar, pins_ahead(choices, calendar.grid), previous, findings)
+    findings.raise_if_any()
     by_name = {problem.name: problem for problem in types}
-    plant = Plant(fleet, objective, calendar, fleet_machines, cycles, by_name, previous, derives, findings.warnings)
+    plant = Plant(
+        fleet, objective, calendar, fleet_machines, cycles, by_name, previous, derives, pinned, findings.warnings
+    )
     findings.warn(*assumption_warnings(calendar, fleet_machines, plant.watched_units))
     if derives and any(not level.downtime for number in plant.watched_units for level in fleet_machines[number].levels):
         findings.warn(Notice("no-downtime", "Some levels have no downtime, so their jobs are taken to last one day."))
@@ -107,9 +121,43 @@ def survey(
 
 
 def check_calendar(fleet: Fleet, findings: Findings) -> None:
-    """Find the faults of the calendar's tables, without solving anything."""
-    calendar = calendar_problem(fleet, CalendarChoices().objective_for(fleet), findings)
-    past_revisions(fleet, calendar, read_meters(fleet, findings), {}, findings)
+    """Find the faults of the calendar's tables, and the listed jobs that fit nowhere, without solving anything."""
+    choices, own = CalendarChoices(), Findings()
+    with own.collecting():
+        calendar = calendar_problem(fleet, choices.objective_for(fleet), own)
+        meters = read_meters(fleet, own)
+        history = past_work(fleet, calendar, meters, own)
+        own.raise_if_any()
+        calendar = replace(calendar, machines=machines(fleet, calendar, meters, history, {}, horizon_is_limit=False))
+        calendar, _ = _after_history(Ledger(fleet, calendar), history, choices, {}, own)
+        own.raise_if_any()
+        own.add(*(Problem(text.rstrip(".")) for text in evident_conflicts(calendar, checked_starts(calendar))))
+    findings.add(*own.problems)
+    findings.warn(*own.warnings)
+
+
+def _after_history(
+    ledger: Ledger,
+    history: Sequence[PastWork],
+    choices: CalendarChoices,
+    optimal: Mapping[str, Sequence[float]],
+    findings: Findings,
+) -> tuple[CalendarProblem, PreviousPlan | None]:
+    """The calendar without the jobs that are done, and with what earlier work has spent and still holds."""
+    history, previous = ledger.with_names(history, findings), None
+    if choices.previous:
+        ledger, history = with_numbers_continued(choices.previous, ledger, history)
+    done, in_doubt = ledger.jobs_done(history), ledger.jobs_perhaps_done(history)
+    if choices.previous:
+        previous, history = follow_up(choices, ledger, history, optimal, findings)
+        done |= {job.job for job in previous.done} | {job.name for job in in_doubt if previous.had_left_out(job)}
+    if names := [job.name for job in in_doubt if job.name not in done]:
+        text = (
+            f"These listed jobs are still planned, but a row of the history without a date may have done them: "
+            f"{listing(names)}. If so, give that row its date, or the job's name."
+        )
+        findings.warn(Notice("job-perhaps-done", text))
+    return ledger.settled(history, done, previous.listed_jobs(ledger.problem) if previous else {}, findings), previous
 
 
 def _as_planned(fleet: Fleet, choices: CalendarChoices, findings: Findings) -> Fleet:
@@ -124,7 +172,7 @@ def _as_planned(fleet: Fleet, choices: CalendarChoices, findings: Findings) -> F
     elif previous and previous.period_days != settings.period_days:
         text = "The previous plan has other periods, so only its dates that begin one of these can be kept."
         findings.warn(Notice("other-periods", text))
-    return replace(fleet, settings=settings)
+    return replace(with_levels_of_previous(fleet, previous) if previous else fleet, settings=settings)
 
 
 def _types_with_laws(fitted: FittedFleet, findings: Findings) -> list[CycleProblem]:
@@ -139,19 +187,3 @@ def _types_with_laws(fitted: FittedFleet, findings: Findings) -> list[CycleProbl
     text = f"No failures are estimated, since the failure data are not complete. {faults.problems[0]}"
     findings.warn(Notice("failures-not-estimated", text))
     return []
-
-
-def _without_jobs_done(
-    calendar: CalendarProblem, history: Sequence[PastRevision], findings: Findings
-) -> CalendarProblem:
-    def is_done(job: Job) -> bool:
-        own = (done for done in history if done.unit == job.unit)
-        in_window = (done for done in own if job.earliest < 0 and done.day >= job.earliest)
-        return job.name in named or any(job.level is not None and done.level >= job.level for done in in_window)
-
-    named = {done.job for done in history}
-    finished = {job.name: job for job in calendar.jobs if (job.earliest < 0 or job.name in named) and is_done(job)}
-    if finished:
-        text = f"The history shows that these listed jobs are done, so they are left out: {listing(finished)}."
-        findings.warn(Notice("listed-jobs-done", text, "note"))
-    return replace(calendar, jobs=tuple(job for job in calendar.jobs if job.name not in finished))

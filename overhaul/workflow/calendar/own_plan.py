@@ -1,0 +1,97 @@
+"""Dates that the planner has chosen: a table of their own, our workbook edited, or single pins."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from overhaul.data.errors import Findings, Problem, quote, suggestion
+from overhaul.data.fleet import Fleet, level_name
+from overhaul.data.loading import read_table
+from overhaul.data.schema import Column, Kind, TableSchema
+from overhaul.data.vocabulary import fold
+from overhaul.models.calendar.problem import CalendarProblem
+from overhaul.solvers.results import level_title
+
+PLAN = TableSchema(
+    "plan",
+    "One row for each job of a plan.",
+    (
+        Column("unit", Kind.NAME, "The machine.", required=True),
+        Column("start", Kind.DATE, "The job's first day.", required=True),
+        Column("level", Kind.LEVEL, "The revision's level."),
+        Column("job", Kind.NAME, "Its name in the jobs table, or in our plan."),
+        Column("work", Kind.NAME, "The name of the level or of the listed job, as the workbook gives it."),
+    ),
+)
+
+
+@dataclass(frozen=True)
+class OwnJob:
+    """One job with the date that the planner gives it. All else about it comes from the dataset."""
+
+    start: date
+    job: str = ""
+    unit: str = ""
+    """Empty for a pin, which names only its job."""
+    level: float | None = None
+    work: str = ""
+    file: str | None = None
+    row: int | None = None
+
+    def problem(self, message: str, remedy: str, value: str | None = None) -> Problem:
+        return Problem(message, remedy, self.file, self.row, value=value or self.job or self.work or self.unit)
+
+    def revision_in(self, problem: CalendarProblem, findings: Findings) -> tuple[int, int] | None:
+        """The unit and the rank that the row gives, by the level's number or name. Otherwise a fault."""
+        units = [unit.name for unit in problem.units]
+        if self.unit not in units:
+            findings.add(self.problem("is not in the units table", suggestion(self.unit, units), self.unit))
+            return None
+        unit = units.index(self.unit)
+        machine, given = problem.machines[unit], str(level_name(self.level) or self.work or self.job)
+        titles = [machine.title(rank) for rank in range(len(machine.levels))]
+        for rank, title in enumerate(titles):
+            level = level_name(machine.level_of(rank))
+            names = [str(level)] if self.level else [title, level_title(level), str(level)]
+            if fold(given) in map(fold, names):
+                return unit, rank
+        listed = dict.fromkeys(job.listed_as for job in problem.jobs if job.unit == unit)
+        if not given:
+            findings.add(self.problem("has neither a level nor a job in this row", "Give one of them."))
+        else:
+            message = f"is neither a level of unit {quote(self.unit)} nor a listed job that it has still to do"
+            remedy = f"{suggestion(given, [*titles, *listed])} Other work needs a row in the dataset's jobs table."
+            findings.add(self.problem(message, remedy, given))
+        return None
+
+
+def own_jobs(source: Any, fleet: Fleet | None, findings: Findings, sheet: str | None = None) -> list[OwnJob]:
+    """From a file or a frame with the columns of `PLAN`."""
+    table = read_table(source, PLAN, fleet, findings, sheet=sheet)
+    rows = zip(table.each("start", "job", "unit", "level", "work"), table.rows.tolist(), strict=True)
+    return [
+        OwnJob(start, job, unit, level, work, table.file, row)
+        for (start, job, unit, level, work), row in rows
+        if start and unit
+    ]
+
+
+def checked_pins(pins: Mapping[str, Any] | Iterable[str], findings: Findings) -> list[OwnJob]:
+    """From names and dates, or from texts such as `K-1/2=2027-06-07`."""
+    if isinstance(pins, Mapping):
+        pairs = [(str(name), when) for name, when in pins.items()]
+    else:
+        pairs = [str(text).rpartition("=")[::2] for text in ([pins] if isinstance(pins, str) else pins)]
+    found: dict[str, OwnJob] = {}
+    for name, when in pairs:
+        try:
+            start = datetime.fromisoformat(str(when).strip()).date()
+        except ValueError:
+            start = None
+        if start is None or not name.strip():
+            remedy = "Give the job's name and its date, as in K-1/2=2027-06-07."
+            findings.add(Problem("is no valid pin", remedy, value=f"{name}={when}".lstrip("=")))
+        elif found.setdefault(name.strip(), OwnJob(start, name.strip())).start != start:
+            findings.add(Problem("is pinned to two dates", "Keep one of them.", value=name))
+    return list(found.values())
