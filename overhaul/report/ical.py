@@ -55,14 +55,18 @@ def _planned(job: CalendarJob, result: CalendarResult, now: int) -> Event:
 
 
 def _cancelled(change: Change, now: int) -> Event:
+    """Outlook ignores the status of an imported event, so the title says it too."""
     assert change.previous_start
-    event = _event(change, change.event_id, change.times_moved + 1, change.previous_start, change.previous_start, now)
+    days = change.previous_start, change.previous_end or change.previous_start
+    event = _event(change, change.event_id, change.times_moved + 1, *days, now, prefix="CANCELLED: ")
     event.add("status", "CANCELLED")
     event.add("description", printable(f"Job {change.job} is no longer planned: {change.note}."))
     return event
 
 
-def _event(job: CalendarJob | Change, uid: str, revisions: int, first_day: date, last_day: date, now: int) -> Event:
+def _event(
+    job: CalendarJob | Change, uid: str, revisions: int, first_day: date, last_day: date, now: int, prefix: str = ""
+) -> Event:
     event = Event()
     event.add("uid", uid)
     event.add("dtstamp", datetime.fromtimestamp(now, UTC))
@@ -70,6 +74,6 @@ def _event(job: CalendarJob | Change, uid: str, revisions: int, first_day: date,
     event.add("sequence", max(now - _SEQUENCE_EPOCH, 0) + revisions)
     event.add("dtstart", first_day)
     event.add("dtend", last_day + timedelta(1))
-    event.add("summary", printable(f"{job.unit}: {level_title(job.level, job.name) or job.job}"))
+    event.add("summary", printable(f"{prefix}{job.unit}: {level_title(job.level, job.name) or job.job}"))
     event.add("transp", "TRANSPARENT")
     return event
