@@ -1,0 +1,1 @@
+"""A planner's own calendar, checked and priced beside the best one."""
