@@ -1,4 +1,5 @@
 # The public names. Type checkers read this file, and so does __init__.py, to import each on first use.
+from .api.evaluation import evaluate_plan as evaluate_plan
 from .api.open_models import build_calendar_model as build_calendar_model
 from .api.open_models import build_cycle_model as build_cycle_model
 from .api.open_models import solve_model as solve_model
@@ -32,6 +33,7 @@ from .solvers.settings import SolverSettings as SolverSettings
 from .solvers.spares.result import SparesResult as SparesResult
 from .version import __version__ as __version__
 from .workflow.compare.result import CompareResult as CompareResult
+from .workflow.evaluate.result import EvaluationResult as EvaluationResult
 from .workflow.plan.result import CheckResult as CheckResult
 from .workflow.plan.result import PlanResult as PlanResult
 from .workflow.scenarios.result import ScenariosResult as ScenariosResult

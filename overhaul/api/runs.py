@@ -20,7 +20,7 @@ from overhaul.solvers.settings import SolverSettings
 
 if TYPE_CHECKING:
     from overhaul.solvers.results import Result
-    from overhaul.workflow.calendar.choices import EarlierResult
+    from overhaul.workflow.calendar.choices import EarlierResult, Pins
     from overhaul.workflow.compare.result import CompareResult
     from overhaul.workflow.compare.variants import Changes
     from overhaul.workflow.plan.result import PlanResult
@@ -43,6 +43,8 @@ def plan_fleet(
     previous: EarlierResult | None = None,
     freeze: float = 0,
     change_cost: float | None = None,
+    pins: Pins | None = None,
+    look_ahead: float | None = None,
     tables: str = "csv",
     progress: Progress | None = None,
 ) -> PlanResult:
@@ -61,6 +63,8 @@ def plan_fleet(
         previous: As in `schedule`.
         freeze: As in `schedule`.
         change_cost: As in `schedule`.
+        pins: As in `schedule`.
+        look_ahead: As in `schedule`.
         tables: As in `save`.
         progress: As in `optimise_cycles`.
 
@@ -80,7 +84,9 @@ def plan_fleet(
             fleet,
             settings,
             budget=budget,
-            choices=checked_choices(objective, follow, allow_overrun, previous, freeze, change_cost),
+            choices=checked_choices(
+                objective, follow, allow_overrun, previous, freeze, change_cost, pins=pins, look_ahead=look_ahead
+            ),
             service_level=service_level,
             executor=as_executor(executor),
         )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from overhaul.solvers.fit.result import FitResult
     from overhaul.solvers.interval.result import IntervalResult
     from overhaul.solvers.spares.result import SparesResult
-    from overhaul.workflow.calendar.choices import EarlierResult
+    from overhaul.workflow.calendar.choices import EarlierResult, Pins
     from overhaul.workflow.plan.result import CheckResult
 
 
@@ -136,6 +136,8 @@ def schedule(
     previous: EarlierResult | None = None,
     freeze: float = 0,
     change_cost: float | None = None,
+    pins: Pins | None = None,
+    look_ahead: float | None = None,
     progress: Progress | None = None,
 ) -> CalendarResult:
     """Choose the fleet's jobs and their dates, within crews, demand, blackouts, budgets and the machines' limits.
@@ -151,9 +153,12 @@ def schedule(
             and no longer chooses the cheapest revisions freely. It is not a way to save time.
         follow: "current", "cautious" or "optimal": keep as near to that cycle as the limits allow.
         allow_overrun: If no calendar keeps the machines' limits, give the one that passes them least.
-        previous: The plan that was last issued: a result, its `to_dict()`, its JSON file or its output folder.
+        previous: The plan that was last issued: a result, its `to_dict()`, its JSON file, its output folder or
+            its `plan.xlsx`. Dates that you have edited in that workbook are pinned.
         freeze: Jobs of `previous` that start within so many days keep their dates, unless a limit forbids it.
         change_cost: Later jobs move only if that saves more than this. The default is 2% of a level-1 revision.
+        pins: Jobs that must start on given days, as in `{"K-1/2": "2027-06-07"}`.
+        look_ahead: How many years "total" plans on past the end, in place of the dataset's setting.
         progress: As in `optimise_cycles`.
 
     Returns:
@@ -167,7 +172,9 @@ def schedule(
     from overhaul.workflow.fitted_fleet import FittedFleet
 
     with supervised(settings, progress) as settings, running_until(deadline_in(settings.time_limit)) as clock:
-        choices = checked_choices(objective, follow, allow_overrun, previous, freeze, change_cost)
+        choices = checked_choices(
+            objective, follow, allow_overrun, previous, freeze, change_cost, pins=pins, look_ahead=look_ahead
+        )
         prepared = prepare_calendar(
             FittedFleet(as_fleet(fleet)), choices, clock, cycles, cycles_given=cycles is not None
         )

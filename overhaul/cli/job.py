@@ -115,7 +115,7 @@ class Job:
                 terminal.tell("not saved", kept_note(self.output.out))
 
     def _point_to(self, result: Result, folder: Path) -> None:
-        place = f"Report: {folder / 'report.html'}" if result.kind == "plan" else f"Written to {folder}"
+        place = f"Report: {folder / 'report.html'}" if result.kind in ("plan", "evaluate") else f"Written to {folder}"
         if self.output.json:
             terminal.tell("saved", place)
         else:
@@ -133,6 +133,9 @@ def _tell_failures(result: Result) -> list[int]:
     if not causes and (status := getattr(result, "status", None)) in EXIT_CODES:
         causes.append(status)
         terminal.tell(status, getattr(result, "message", ""))
+    if not getattr(result, "keeps_limits", True):
+        causes.append("infeasible")
+        terminal.tell("infeasible", "Your plan breaks a limit.")
     if getattr(result, "unfinished", False):
         causes.append("unfinished")
         terminal.tell("unfinished", "Some runs were lost, so the comparison names no winner.")

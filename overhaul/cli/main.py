@@ -9,11 +9,14 @@ from typer import Exit, Option, Typer
 
 import overhaul
 from overhaul.cli.options import (
+    AllowOverrun,
     Budget,
     Command,
     Commands,
     CycleSolver,
     Dataset,
+    Follow,
+    LookAhead,
     Objective,
     Output,
     Planning,
@@ -223,6 +226,36 @@ def calendar(dataset: Dataset, *, planning: Planning, output: Output, solver: So
     with job(output) as run:
         settings = run.settings(solver)
         run.finish(overhaul.schedule(run.read(dataset, reading, ["units"]), settings, **vars(planning)))
+
+
+@app.command(cls=Command)
+@with_groups
+def evaluate(
+    dataset: Dataset,
+    *,
+    plan: Annotated[
+        Path, flag("Planning", "FILE", "A table of unit, start, and level or job; or an edited plan.xlsx.")
+    ],
+    follow: Follow = None,
+    allow_overrun: AllowOverrun = False,
+    look_ahead: LookAhead = None,
+    output: Output,
+    solver: Solver,
+    reading: Reading,
+) -> None:
+    """Check and price your own calendar, beside Overhaul's.
+
+    DATASET is as for calendar. The exit status is 3 if your plan breaks a limit.
+    """
+    from overhaul.cli.job import job
+
+    with job(output) as run:
+        settings, fleet = run.settings(solver), run.read(dataset, reading, ["units"])
+        run.finish(
+            overhaul.evaluate_plan(
+                fleet, plan, settings, follow=follow, allow_overrun=allow_overrun, look_ahead=look_ahead
+            )
+        )
 
 
 @app.command(cls=Command)

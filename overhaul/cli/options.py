@@ -54,6 +54,14 @@ Objective = Annotated[
         "Default: total with a history table, --follow or --previous, and otherwise cost.",
     ),
 ]
+Follow = Annotated[str | None, flag("Planning", "CYCLE", "Keep near to the current, cautious or optimal intervals.")]
+AllowOverrun = Annotated[
+    bool,
+    flag("Planning", "", "If nothing fits, run machines past their limits, as little as possible.", "--allow-overrun"),
+]
+LookAhead = Annotated[
+    float | None, flag("Planning", "YEARS", "How far to plan on past the end. Default: as in the settings.")
+]
 ServiceLevel = Annotated[float, flag("Planning", "SHARE", "The chance that the store has enough of a part.")]
 
 
@@ -62,21 +70,15 @@ class Planning:
     """The flags of a calendar. Each is the argument of `schedule` with its name."""
 
     objective: Objective = None
-    follow: Annotated[
-        str | None, flag("Planning", "CYCLE", "Keep near to the current, cautious or optimal intervals.")
-    ] = None
-    allow_overrun: Annotated[
-        bool,
-        flag(
-            "Planning", "", "If nothing fits, run machines past their limits, as little as possible.", "--allow-overrun"
-        ),
-    ] = False
+    follow: Follow = None
+    allow_overrun: AllowOverrun = False
+    look_ahead: LookAhead = None
     previous: Annotated[
         Path | None,
         flag(
             "Planning again",
             "PLAN",
-            "The last plan's folder or JSON file. Jobs keep their names, and changes are listed.",
+            "The last plan's folder, JSON file or edited plan.xlsx. Jobs keep their names, and changes are listed.",
         ),
     ] = None
     freeze: Annotated[
@@ -89,6 +91,10 @@ class Planning:
             "AMOUNT",
             "Move a later job only if that saves more than this. Default: 2% of a level-1 revision.",
         ),
+    ] = None
+    pins: Annotated[
+        list[str] | None,
+        flag("Planning again", "JOB=DATE", "Fix a job on this day. You may repeat this flag.", "--pin"),
     ] = None
 
 

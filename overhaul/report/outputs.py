@@ -18,6 +18,7 @@ from overhaul.solvers.column_types import typed
 from overhaul.solvers.fit.result import FitResult
 from overhaul.solvers.results import Result
 from overhaul.workflow.compare.result import CompareResult
+from overhaul.workflow.evaluate.result import EvaluationResult
 from overhaul.workflow.plan.result import CheckResult, PlanResult
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -92,6 +93,10 @@ def _files(result: Result, fleet: Fleet | None, form: str) -> dict[str, str | by
             files["calendar.ics"] = events
     if isinstance(result, PlanResult):
         files |= _plan_files(result, fleet)
+    if isinstance(result, EvaluationResult):
+        from overhaul.report.evaluation_page import evaluation_html
+
+        files["report.html"] = evaluation_html(result)
     for chart in charts_of(result, fleet):
         name = f"plots/{chart.file_stem}.png"
         if name in files:

@@ -18,6 +18,7 @@ from overhaul.solvers.results import Refusal, Result
 from overhaul.solvers.spares.result import SparesResult
 from overhaul.version import SCHEMA_VERSION
 from overhaul.workflow.compare.result import CompareResult
+from overhaul.workflow.evaluate.result import EvaluationResult
 from overhaul.workflow.plan.result import CheckResult, PlanResult
 from overhaul.workflow.scenarios.result import ScenariosResult
 
@@ -30,6 +31,7 @@ _AnyResult = (
     | CompareResult
     | PlanResult
     | CheckResult
+    | EvaluationResult
     | ScenariosResult
 )
 
