@@ -16,6 +16,7 @@ from overhaul.solvers.calendar.records import CalendarJob
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
 from overhaul.solvers.spares.result import SparesResult
+from overhaul.workflow.calendar.issued import ISSUED_SHEET, issued_cells
 from overhaul.workflow.plan.result import PlanResult
 
 _COLUMNS = 7
@@ -32,7 +33,8 @@ def workbook_bytes(result: PlanResult) -> bytes:
     for_programs = {name: table for name, table in result.tables.items() if len(table)}
     guide = ["The sheets with grey tabs hold every table for programs. Their headers are the names used in the manual."]
     if "Jobs by date" in for_people:
-        guide.insert(0, f"In the sheet Jobs by date: {tables.JOB_COLUMNS}")
+        editing = "You may change a Start there, and give this file to overhaul evaluate or as --previous."
+        guide.insert(0, f"In the sheet Jobs by date: {tables.JOB_COLUMNS} {editing}")
     for name, table in (for_people | for_programs).items():
         if len(table) > SHEET_ROWS:
             guide.append(f"The sheet {name} holds its first {SHEET_ROWS:,} rows.")
@@ -51,6 +53,11 @@ def workbook_bytes(result: PlanResult) -> bytes:
                 sheet.fit_to_pages(1, 0)
                 sheet.repeat_rows(0)
             write_table(book, sheet, table.head(SHEET_ROWS))
+        if result.calendar and result.calendar.objective is not None:
+            issued = book.add_worksheet(ISSUED_SHEET)
+            issued.hide()
+            for row, text in enumerate(issued_cells(result.calendar)):
+                write_text(issued, row, 0, text)
     return content.getvalue()
 
 
