@@ -152,6 +152,7 @@ def schedule(
         cycles: Cycles for the revisions to follow. This changes the problem: "total" then keeps near these cycles,
             and no longer chooses the cheapest revisions freely. It is not a way to save time.
         follow: "current", "cautious" or "optimal": keep as near to that cycle as the limits allow.
+            "limits": plan by the maker's limits alone.
         allow_overrun: If no calendar keeps the machines' limits, give the one that passes them least.
         previous: The plan that was last issued: a result, its `to_dict()`, its JSON file, its output folder or
             its `plan.xlsx`. Dates that you have edited in that workbook are pinned.

@@ -19,7 +19,7 @@ from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet
 from overhaul.data.loading import read_fleet
 from overhaul.data.reading.options import ReadOptions, parse_columns, parse_values
-from overhaul.data.writing import check_output_folder
+from overhaul.data.writing import check_output_folder, is_input
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note
 from overhaul.report.parquet import checked_table_form
 from overhaul.report.views import view_of
@@ -74,6 +74,15 @@ class Job:
             check_output_folder(self.output.out, self.fleet.paths)
         announce("Working")
         return self.fleet
+
+    def keep(self, plan: Path | None) -> None:
+        """For a command that reads an issued plan and issues none: `--out` must not replace that plan."""
+        out = self.output.out
+        if not (plan and out and (earlier := earlier_run(out))):
+            return
+        if is_input(plan, [out, *(out / name for name in earlier.ours | earlier.edited)]):
+            remedy = "Choose another output folder."
+            self.findings.add(Problem("the outputs would replace the plan that is read", remedy, str(plan)))
 
     def finish(self, result: Result, *, saved: bool = False) -> None:
         """Keep the result for `report`, and write it to `--out` unless the library has."""

@@ -250,6 +250,7 @@ def evaluate(
     from overhaul.cli.job import job
 
     with job(output) as run:
+        run.keep(plan)
         settings, fleet = run.settings(solver), run.read(dataset, reading, ["units"])
         run.finish(
             overhaul.evaluate_plan(

@@ -54,7 +54,10 @@ Objective = Annotated[
         "Default: total with a history table, --follow or --previous, and otherwise cost.",
     ),
 ]
-Follow = Annotated[str | None, flag("Planning", "CYCLE", "Keep near to the current, cautious or optimal intervals.")]
+Follow = Annotated[
+    str | None,
+    flag("Planning", "CYCLE", "Keep near to the current, cautious or optimal intervals, or plan by the limits alone."),
+]
 AllowOverrun = Annotated[
     bool,
     flag("Planning", "", "If nothing fits, run machines past their limits, as little as possible.", "--allow-overrun"),

@@ -27,7 +27,7 @@ from overhaul.workflow.compare import journal
 MANIFEST = ".overhaul.json"
 RESULT_FILES = tuple(
     f"{kind}.json"
-    for kind in ("plan", "calendar", "cycle", "fit", "interval", "spares", "compare", "scenarios", "check")
+    for kind in ("plan", "calendar", "cycle", "fit", "interval", "spares", "compare", "scenarios", "evaluate", "check")
 )
 
 NOT_SAVED = "not-saved"

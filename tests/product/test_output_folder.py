@@ -251,3 +251,10 @@ def test_a_draft_that_no_plan_was_made_from_is_replaced(out, tmp_path):
     for _ in range(2):
         overhaul.plan_fleet(later, objective="cost", previous=out, out=tmp_path / "draft")
     assert not (tmp_path / "draft" / "earlier").exists()
+
+
+def test_an_evaluation_does_not_replace_the_plan_that_it_reads(out, tmp_path):
+    before = contents(out)
+    done = command("evaluate", write_tables(tmp_path / "fleet", JOBS), "--plan", out / "calendar.csv", "--out", out)
+    assert done.exit_code == 2 and "would replace the plan" in done.stderr
+    assert contents(out) == before
