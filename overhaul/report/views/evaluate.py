@@ -21,7 +21,7 @@ from overhaul.report.views.blocks import (
 )
 from overhaul.solvers.calendar.records import Overrun
 from overhaul.solvers.results import level_title
-from overhaul.workflow.evaluate.result import EvaluationResult, MachineDifference, Move, PlanFigures
+from overhaul.workflow.evaluate.result import EvaluationResult, MachineDifference, PlanFigures
 
 _MOST_FAULTS = 20
 _MOST_MACHINES = 5
@@ -64,7 +64,11 @@ def verdict(result: EvaluationResult) -> Iterator[Block]:
             if result.keeps_limits
             else " That is the price of keeping the limits."
         )
-    yield Sentence(f"{sentence} Overhaul's plan is {proof(best.status, best.gap)}.")
+    yield Sentence(sentence)
+    yield Sentence(
+        f"Overhaul's plan is {proof(best.status, best.gap)}, for the laws and costs used, "
+        "which may differ from the plant's."
+    )
 
 
 def details(result: EvaluationResult) -> Iterator[Block]:
@@ -133,22 +137,13 @@ def _largest(differences: Sequence[MachineDifference]) -> list[MachineDifference
 
 
 def _differences(result: EvaluationResult, machines: Sequence[MachineDifference]) -> Listing:
-    is_score = _holds_measures(result)
-
-    def worded(own: MachineDifference) -> list[str]:
-        moves = [_move(move) for move in own.moves[:_MOST_MOVES]]
-        if (more := len(own.moves) - len(moves)) > 0:
-            moves.append(f"and {more} more")
+    """A machine's saving stands beside its first move."""
+    is_score, rows = _holds_measures(result), []
+    for own in machines:
+        moves = [[move.work, str(move.own_start or NOTHING), str(move.best_start or NOTHING)] for move in own.moves]
+        if len(moves) > _MOST_MOVES + 1:
+            moves[_MOST_MOVES:] = [[f"and {len(moves) - _MOST_MOVES} more", "", ""]]
         saving = percent(own.saving / (result.objective or 1.0)) if is_score else about(round(own.saving))
-        return [own.unit, "; ".join(moves), saving]
-
+        rows += [[own.unit, *moves[0], saving], *(["", *move, ""] for move in moves[1:])]
     saving = "Better score" if is_score else with_unit("Expected saving", result.currency)
-    return Listing(["Unit", "Overhaul's plan", saving], machines, worded, text_columns=2)
-
-
-def _move(move: Move) -> str:
-    if move.own_start is None:
-        return f"adds {move.work} on {move.best_start}"
-    if move.best_start is None:
-        return f"drops {move.work} of {move.own_start}"
-    return f"moves {move.work} from {move.own_start} to {move.best_start}"
+    return Listing(["Unit", "Work", "Your date", "Overhaul's date", saving], rows, list, text_columns=4)

@@ -75,7 +75,7 @@ def issued_plan(source: EarlierResult, findings: Findings) -> Issued:
         found = edited_workbook(workbook, trial)
         if found is None or not (found.edits or found.deleted or trial.problems):
             return Issued(calendar)
-    text = f"{workbook} has been edited, but only {stored.name} was read. To use the edits, give it as --previous."
+    text = f"{workbook} has been edited, but only {stored.name} was read. To use the edits, give the workbook."
     findings.warn(Notice("edits-not-read", text))
     return Issued(calendar)
 

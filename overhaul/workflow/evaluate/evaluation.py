@@ -30,11 +30,11 @@ from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import INTERRUPTED, Clock
-from overhaul.solvers.results import stamp
+from overhaul.solvers.results import Result, level_number, stamp
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.workflow.calendar.calendar_result import calendar_result, with_names
 from overhaul.workflow.calendar.choices import CalendarChoices
-from overhaul.workflow.calendar.issued import workbook_jobs
+from overhaul.workflow.calendar.issued import issued_plan, workbook_jobs
 from overhaul.workflow.calendar.look_ahead import look_ahead_notices
 from overhaul.workflow.calendar.own_plan import OwnJob, own_jobs
 from overhaul.workflow.calendar.plant import Plant
@@ -89,6 +89,9 @@ def evaluate(
 
 
 def _read(plan: Any, fleet: Fleet, findings: Findings) -> list[OwnJob]:
+    if isinstance(plan, Result) or (isinstance(plan, str | os.PathLike) and Path(plan).suffix == ".json"):
+        jobs = issued_plan(plan, findings).calendar.jobs
+        return [OwnJob(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
     if isinstance(plan, str | os.PathLike):
         plan = Path(plan)
         if plan.is_dir():

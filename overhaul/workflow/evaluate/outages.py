@@ -17,13 +17,19 @@ def outages_for(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Find
     grid, stops = problem.grid, defaultdict(list)
     days = {row: (row.start - grid.start).days for row in rows}
     inside = sorted((row for row in rows if 0 <= days[row] <= grid.end_day), key=lambda row: (not row.job, row.start))
+    has_names = any(row.job and (row.level or row.work) for row in inside)
     listed, used = defaultdict(list), set[int]()
     for number, job in enumerate(problem.jobs):
         listed[problem.units[job.unit].name].append((number, job))
+
+    def new_name(row: OwnJob) -> str:
+        """Revisions are numbered later, unless the numbers could clash with the names of other rows."""
+        return _label(row) if has_names else ""
+
     for row in inside:
         named = [pair for pair in listed[row.unit] if _is_named(pair[1], row)]
         if not named and (found := row.revision_in(problem, findings)):
-            revision = replace(revision_job(problem, *found), name=row.job)
+            revision = replace(revision_job(problem, *found), name=row.job or new_name(row))
             booked = (pair for pair in listed[row.unit] if pair[1].level == revision.level and pair[0] not in used)
             named = [(number, job) for number, job in booked if not _distance(job, days[row])]
             if not named:
