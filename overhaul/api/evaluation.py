@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from overhaul.api.datasets import Dataset, as_fleet
@@ -19,6 +20,7 @@ def evaluate_plan(
     plan: Any,
     settings: SolverSettings | None = None,
     *,
+    columns: Mapping[str, str] | None = None,
     follow: str | None = None,
     allow_overrun: bool = False,
     look_ahead: float | None = None,
@@ -29,8 +31,9 @@ def evaluate_plan(
     Args:
         fleet: The dataset, as for `schedule`.
         plan: A file or a frame with the columns `unit`, `start`, and `level` or `job`. Overhaul's own `plan.xlsx`
-            serves too, with your edits.
+            serves too, with your edits, and so does a calendar result.
         settings: The solver's settings, for Overhaul's plan and for the years after your plan's end.
+        columns: Your header for any of the plan's columns, as in `{"start": "Date"}`.
         follow: As in `schedule`.
         allow_overrun: As in `schedule`, for Overhaul's plan.
         look_ahead: As in `schedule`.
@@ -48,4 +51,4 @@ def evaluate_plan(
     with supervised(settings, progress) as settings, running_until(deadline_in(settings.time_limit)) as clock:
         check_solver(settings, calendar_kind("total"))
         choices = checked_choices("total", follow, allow_overrun, look_ahead=look_ahead)
-        return evaluate(as_fleet(fleet), plan, choices, settings, clock)
+        return evaluate(as_fleet(fleet), plan, columns or {}, choices, settings, clock)

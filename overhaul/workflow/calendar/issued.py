@@ -80,14 +80,14 @@ def issued_plan(source: EarlierResult, findings: Findings) -> Issued:
     return Issued(calendar)
 
 
-def workbook_jobs(path: Path, fleet: Fleet, findings: Findings) -> list[OwnJob]:
+def workbook_jobs(path: Path, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
     """The jobs of our workbook as they now stand, or else those of the planner's own."""
     if found := edited_workbook(path, findings):
         return [*found.kept, *found.edits]
     ours = read_workbook(
         content_of(path), path.name, None, lambda names: [own for own in names if own == _JOB_SHEETS[0]]
     )
-    return own_jobs(path, fleet, findings, next(iter(ours), None))
+    return own_jobs(path, fleet, findings, next(iter(ours), None), columns)
 
 
 def edited_workbook(path: Path, findings: Findings) -> Issued | None:

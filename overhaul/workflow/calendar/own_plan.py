@@ -1,13 +1,14 @@
 """Dates that the planner has chosen: a table of their own, our workbook edited, or single pins."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
-from overhaul.data.errors import Findings, Problem, quote, suggestion
+from overhaul.data.errors import Findings, Problem, choose, quote, suggestion
 from overhaul.data.fleet import Fleet, level_name
 from overhaul.data.loading import read_table
+from overhaul.data.reading.options import ReadOptions
 from overhaul.data.schema import Column, Kind, TableSchema
 from overhaul.data.vocabulary import fold
 from overhaul.models.calendar.problem import CalendarProblem
@@ -66,15 +67,33 @@ class OwnJob:
         return None
 
 
-def own_jobs(source: Any, fleet: Fleet | None, findings: Findings, sheet: str | None = None) -> list[OwnJob]:
-    """From a file or a frame with the columns of `PLAN`."""
-    table = read_table(source, PLAN, fleet, findings, sheet=sheet)
+def own_jobs(
+    source: Any,
+    fleet: Fleet | None,
+    findings: Findings,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> list[OwnJob]:
+    """From a file or a frame with the columns of `PLAN`. `columns` gives the planner's own header for any of them."""
+    headers = {choose("column of a plan", ours, PLAN.names): theirs for ours, theirs in (columns or {}).items()}
+    own, table = Findings(), None
+    with own.collecting():
+        table = read_table(source, PLAN, fleet, own, options=ReadOptions(headers), sheet=sheet)
+    findings.add(*(replace(problem, remedy=_for_a_plan(problem.remedy)) for problem in own.problems))
+    findings.warn(*own.warnings)
+    if table is None:
+        return []
     rows = zip(table.each("start", "job", "unit", "level", "work"), table.rows.tolist(), strict=True)
     return [
         OwnJob(start, job, unit, level, work, table.file, row)
         for (start, job, unit, level, work), row in rows
         if start and unit
     ]
+
+
+def _for_a_plan(remedy: str) -> str:
+    """The flags that a remedy names are for the dataset, unless they say `plan`."""
+    return "Write it as 2027-05-31." if "--date-order" in remedy else remedy.replace("--column ", "--column plan.")
 
 
 def checked_pins(pins: Mapping[str, Any] | Iterable[str], findings: Findings) -> list[OwnJob]:

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from math import fsum
@@ -50,10 +50,15 @@ _SHARE_FOR_BEST = 0.7
 
 
 def evaluate(
-    fleet: Fleet, plan: Any, choices: CalendarChoices, settings: SolverSettings, clock: Clock
+    fleet: Fleet,
+    plan: Any,
+    columns: Mapping[str, str],
+    choices: CalendarChoices,
+    settings: SolverSettings,
+    clock: Clock,
 ) -> EvaluationResult:
     findings = Findings()
-    rows = _read(plan, fleet, findings)
+    rows = _read(plan, fleet, columns, findings)
     findings.raise_if_any()
     prepared = prepare_calendar(FittedFleet(fleet), choices, clock)
     plant, problem = prepared.plant, prepared.problem
@@ -88,7 +93,7 @@ def evaluate(
     )
 
 
-def _read(plan: Any, fleet: Fleet, findings: Findings) -> list[OwnJob]:
+def _read(plan: Any, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
     if isinstance(plan, Result) or (isinstance(plan, str | os.PathLike) and Path(plan).suffix == ".json"):
         jobs = issued_plan(plan, findings).calendar.jobs
         return [OwnJob(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
@@ -97,8 +102,8 @@ def _read(plan: Any, fleet: Fleet, findings: Findings) -> list[OwnJob]:
         if plan.is_dir():
             plan = next(filter(Path.is_file, (plan / "plan.xlsx", plan / "calendar.csv")), plan)
         if plan.is_file() and is_workbook(content_of(plan)):
-            return workbook_jobs(plan, fleet, findings)
-    return own_jobs(plan, fleet, findings)
+            return workbook_jobs(plan, fleet, columns, findings)
+    return own_jobs(plan, fleet, findings, columns=columns)
 
 
 def _described(plant: Plant, solution: Solution, *, with_reasons: bool) -> CalendarResult:
