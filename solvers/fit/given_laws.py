@@ -22,7 +22,7 @@ from ...models.fit.records import Records, gather
 from ...models.laws import Laws
 from ..defaults import CONFIDENCE
 from .caveats import rounded
-from .laws import fit_groups
+from .laws import fit_groups, laws_of
 from .misfit import SIGNIFICANCE
 from .patterns import pattern_caveats
 from .result import Caveat, LawFit
@@ -70,7 +70,7 @@ def review_given_laws(fleet: Fleet) -> GivenLaws:
     if copied:
         text = (
             f"The parameters of {listing(fit.key.quoted() for fit in copied)} look copied from a fit, so they stay as "
-            "uncertain as the records. Leave them blank to have them follow new records."
+            "uncertain as the records. To have them follow new records, leave them and their ranges blank."
         )
         warnings.append(Notice("law-copied", text, "note"))
     return GivenLaws(known, records.by_key(), tuple(copied), caveats, tuple(warnings))
@@ -78,11 +78,9 @@ def review_given_laws(fleet: Fleet) -> GivenLaws:
 
 def _without_copies(table: Table, rows: Indices, records: Records, free: list[LawFit]) -> tuple[Table, list[LawFit]]:
     """`free` holds the fit of each row's own law to its records."""
-    as_fitted = np.array([fit.outcome == "fitted" for fit in free]) & table.blank("mean")[rows]
-    for name in ("shape", *_SIZES):
-        fitted = np.array([getattr(fit, name) for fit in free], dtype=float)
-        as_fitted &= ~(np.abs(table[name][rows] - fitted) > _AS_FITTED * fitted)
-    as_fitted &= np.array([fit.law == "linear" for fit in free]) | ~table.blank("scale")[rows]
+    given, fitted = Laws.of_components(table)[rows], laws_of(free)
+    with np.errstate(invalid="ignore"):
+        as_fitted = np.isclose([given.shape, given.scale], [fitted.shape, fitted.scale], _AS_FITTED, 0).all(axis=0)
     copied = as_fitted | np.any([_many_digits(table[name][rows]) for name in _SIZES], axis=0)
     exponential = table["law"][rows] == "exponential"
     copied |= exponential & ~table.blank("shape")[rows] & ~table.blank("scale")[rows]  # only an export gives it a shape
@@ -104,7 +102,7 @@ def _many_digits(values: Floats) -> Mask:
 def _reopened(table: Table, sized: Indices, shaped: Indices) -> Table:
     """With blanks for the size of some rows' laws, for the shape of some, and for the bounds exported with them."""
     every = np.arange(len(table))
-    blanks = dict.fromkeys(_SIZES, np.isin(every, sized)) | {"shape": np.isin(every, shaped)}
+    blanks = dict.fromkeys((*_SIZES, "mean"), np.isin(every, sized)) | {"shape": np.isin(every, shaped)}
     blanks["shape"] |= blanks["scale"] & has_range(table, "shape")
     ranged = np.zeros(len(table), dtype=bool)
     for name in ("shape", "scale"):

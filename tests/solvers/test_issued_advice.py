@@ -113,13 +113,15 @@ def test_an_export_keeps_the_named_law_and_the_confidence():
     assert (new.advice.action, new.confidence.chance) == ("keep", old.confidence.chance)
 
 
-@pytest.mark.parametrize("route", ["best law", "typed from the screen", "more records", "no records"])
+@pytest.mark.parametrize("route", ["best law", "typed from the screen", "as a mean", "more records", "no records"])
 def test_fitted_parameters_stay_uncertain_however_they_arrive(route):
     law = "weibull" if route == "typed from the screen" else "best"
     (fit,) = overhaul.fit_laws(thin_records(), law=law).results
     tables = thin_records(law=fit.law, shape=fit.shape, scale=fit.scale)
     if route == "typed from the screen":
         tables = thin_records(law=law, shape=round(fit.shape, 2), scale=round(fit.scale, -2))
+    if route == "as a mean":
+        tables = thin_records(law="exponential", mean=56_000)
     if route == "more records":
         tables["lifetimes"] = pd.concat([FOUR_FAILURES, FOUR_FAILURES[-2:]])
     if route == "no records":

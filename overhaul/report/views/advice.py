@@ -92,7 +92,7 @@ def on_trust(cycle: TypeCycle) -> str:
     margins = [(1 / law.shortest_life, law, 1 - law.shortest_life, "shorter") for law in laws if law.shortest_life]
     margins += [(law.longest_life, law, law.longest_life - 1, "longer") for law in laws if law.longest_life]
     if not margins:
-        return f"{text}, but the saving holds even if a life is {FARTHEST:g} times shorter or longer."
+        return f"{text}. If each shape is right, the saving holds even for a life {FARTHEST:g} times shorter or longer."
     _, law, share, side = min(margins, key=lambda margin: margin[0])
     whose = "its life" if len(laws) == 1 else f"the life of {quote(law.title)}"
     return f"{text}: the saving is gone if {whose} is {max(share, 0.01):.0%} {side}."
