@@ -70,8 +70,10 @@ def checked_solution(problem: CalendarProblem, best: Incumbent[list[Outage]], se
         objective=value,
         bound=float(bound),
         cost=cost,
-        warnings=[] if best.lateness_proved else [_lateness_unproved(problem)],
+        warnings=[] if best.lateness_proved else [_lateness_unproved(problem, best)],
         work=best.work,
+        stride=best.stride,
+        ahead_proved=best.ahead_proved,
     )
 
 
@@ -81,8 +83,10 @@ def _counts_as_optimal(gap: float, settings: SolverSettings) -> bool:
     return gap <= wanted * (1 + _GAP_ROUNDING)
 
 
-def _lateness_unproved(problem: CalendarProblem) -> Notice:
+def _lateness_unproved(problem: CalendarProblem, best: Incumbent[list[Outage]]) -> Notice:
     text = "Overdue jobs are not proved to start as early as they can."
-    if problem.chooses_revisions:
+    if not best.ahead_proved:
+        text = "No plan is proved to keep the limits better than this one, before the end or after it."
+    elif problem.chooses_revisions:
         text = "Overdue units are not proved to wait as little as they can, nor frozen jobs to move as little."
     return Notice("lateness-unproved", text)

@@ -86,7 +86,7 @@ def prepare_calendar(
         problem, warnings, conflicts, jobs_named = fixed_jobs(plant, clock, cycles_given=cycles_given)
         return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, (), conflicts, jobs_named)
     problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
-    if days := look_ahead_days(problem, plant.fleet.settings.look_ahead or 0):
+    if days := look_ahead_days(problem, plant.fleet.settings.look_ahead):
         plant = survey(fitted, choices, objective, plant.cycles, clock.deadline, days)
         problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
     return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, follows)
