@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.table import Floats, Indices
 from ..cycle.problem import Components
-from .machine import TIME, Revision
+from .machine import Revision
 from .money import following_surcharge, move_cost, stopped_cost
 from .problem import CalendarProblem, Outage
 from .rules.demand import stopped_capacity
@@ -51,19 +51,15 @@ def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
     for visit in visits_of(problem, outages):
         charge("visits", visit.periods.start * problem.grid.step, visit.cost)
 
-    alike = defaultdict(list)
+    alike, days = defaultdict(list), np.array([0, problem.end_day + 1, problem.grid.last_day + 1])
     for wear, machine, own in zip(problem.wear, problem.machines, revisions_by_unit(problem, outages), strict=True):
-        for stretch in machine.stretches(own):
-            first, after = stretch.before[TIME], stretch.after[TIME]
-            issued = machine.clock[min(max(problem.end_day + 1, stretch.first_day), stretch.end_day), TIME]
-            at_end = first + issued - machine.clock[stretch.first_day, TIME]
-            alike[wear, stretch.rank].append((first, at_end, after, stretch.to_end))
-    for (wear, rank), rows in alike.items():
+        for rank in range(len(machine.levels)):
+            alike[wear, rank].append(machine.ages_on(days, rank, own))
+    for (wear, rank), ages in alike.items():
         assert wear is not None
-        ages = np.array(rows).T
-        before, at_end, after = wear.cost(rank, ages[:3]).sum(axis=1).tolist()
-        parts["failures" if wear.followed is None else "following"].append(at_end - before)
-        parts["life_used"] += [after - at_end, float(wear.life_used(rank, ages[2, ages[3] == 1]).sum())]
+        at_start, at_end, at_last = wear.cost(rank, np.concatenate(ages)).sum(axis=0).tolist()
+        parts["failures" if wear.followed is None else "following"].append(at_end - at_start)
+        parts["life_used"] += [at_last - at_end, wear.life_used(rank, np.array([own[-1, -1] for own in ages])).sum()]
     return PlanCost(**{name: math.fsum(amounts) for name, amounts in parts.items()})
 
 
@@ -96,10 +92,9 @@ def failure_costs_between(
     """The fleet's expected cost of failures from each of these days to the next, by the real `laws` of each type."""
     ages = defaultdict(list)
     for unit, machine, own in zip(problem.units, problem.machines, revisions, strict=True):
-        for stretch in machine.stretches(own) if unit.type in laws else ():
-            since = machine.clock[np.clip(days, stretch.first_day, stretch.end_day), TIME]
-            ages[unit.type, stretch.rank].append(stretch.before[TIME] + since - machine.clock[stretch.first_day, TIME])
+        for rank in range(len(machine.levels)) if unit.type in laws else ():
+            ages[unit.type, rank].append(machine.ages_on(days, rank, own))
     total = np.zeros(len(days) - 1)
     for (kind, rank), rows in ages.items():
-        total += np.diff(failure_cost(laws[kind], rank, np.array(rows)), axis=1).sum(axis=0)
+        total += np.diff(failure_cost(laws[kind], rank, np.concatenate(rows)), axis=1).sum(axis=0)
     return total

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -120,6 +121,14 @@ def _running_units(
     for number, (unit, machine) in enumerate(zip(problem.units, machines, strict=True)):
         if unit.pace:
             yield _UnitCycle(problem, number, machine, cycles[unit.type])
+
+
+def revisions_on_cycle(problem: CalendarProblem, unit: int, cycle: Cycle) -> Iterator[Revision]:
+    """A running unit's revisions if it kept to a cycle with nothing in its way, on any days of the calendar."""
+    own = _UnitCycle(problem, unit, problem.machines[unit], cycle)
+    last_day = min(problem.grid.last_day, problem.units[unit].in_service.stop - 1)
+    for day, rank in takewhile(lambda due: due[0] <= last_day, own.due_dates(own.last_resets, 0.0)):
+        yield Revision(max(round(day), 0), rank)
 
 
 def overdue_jobs(problem: CalendarProblem, machines: Sequence[Machine], cycles: Mapping[str, Cycle]) -> tuple[Job, ...]:

@@ -8,12 +8,13 @@ operating time, starts and days. Arrays of them have these on their last axis.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...data.schema import GENERAL
-from ...data.table import Floats, Mask
+from ...data.table import Floats, Indices, Mask
 from ..cycle.problem import Level
 
 TIME, STARTS, DAYS = range(3)
@@ -101,26 +102,42 @@ class Machine:
         """After a reset on that day, or with None before the calendar. It is -1 for a rank that is overdue."""
         room = self.limits[rank] * (1 + LIMIT_TOLERANCE)
         ceiling = room - self.past[rank] if reset_day is None else room + self.clock[reset_day]
-        return int((self.clock <= ceiling).all(axis=1).sum()) - 1
+        return int(min(np.searchsorted(self.clock[:, count], most, "right") for count, most in enumerate(ceiling))) - 1
 
     def counts_on(self, day: int, rank: int, revisions: Sequence[Revision]) -> Floats:
         """The three counts of one rank on the morning of a day, before any revision of that day."""
         resets = [done.day for done in revisions if done.rank >= rank and done.day < day]
         return np.asarray(self.clock[day] - self.clock[max(resets)] if resets else self.clock[day] + self.past[rank])
 
-    def stretches(self, revisions: Sequence[Revision]) -> Iterator[Stretch]:
-        for rank in range(len(self.levels)):
-            resets = sorted(done.day for done in revisions if done.rank >= rank)
-            for number, (first_day, end_day) in enumerate(zip([0, *resets], [*resets, self.days], strict=True)):
-                before = self.past[rank] if number == 0 else np.zeros(3)
-                after = before + self.clock[end_day] - self.clock[first_day]
-                yield Stretch(rank, first_day, end_day, before, after, number == 0, number == len(resets))
+    def resets(self, rank: int, revisions: Sequence[Revision]) -> list[int]:
+        """The days between which one rank's stretches run, from the first day to the day after the calendar."""
+        return [0, *sorted(done.day for done in revisions if done.rank >= rank), self.days]
+
+    def ages_on(self, days: Indices, rank: int, revisions: Sequence[Revision]) -> Floats:
+        """[stretch, day]: one rank's age on these days, held at its first before the stretch and its last after it."""
+        resets = np.array(self.resets(rank, revisions))[:, None]
+        ages = self.clock[np.minimum(np.maximum(days, resets[:-1]), resets[1:]), TIME] - self.clock[resets[:-1], TIME]
+        ages[0] += self.past[rank, TIME]
+        return np.asarray(ages)
+
+    def stretches(self, rank: int, revisions: Sequence[Revision]) -> list[Stretch]:
+        resets = self.resets(rank, revisions)
+        before = np.zeros((len(resets) - 1, 3))
+        before[0] = self.past[rank]
+        after = before + np.diff(self.clock[resets], axis=0)
+        return [
+            Stretch(rank, first_day, end_day, before[number], after[number], number == 0, number == len(before) - 1)
+            for number, (first_day, end_day) in enumerate(pairwise(resets))
+        ]
 
     def overruns(self, revisions: Sequence[Revision]) -> Iterator[PassedLimit]:
-        for stretch in self.stretches(revisions):
+        for rank, limits in enumerate(self.limits):
+            counts = np.diff(self.clock[self.resets(rank, revisions)], axis=0)
+            counts[0] += self.past[rank]
             # Twice the tolerance, since the search and this check round differently.
-            passed = stretch.after > self.limits[stretch.rank] * (1 + 2 * LIMIT_TOLERANCE)
-            yield from (PassedLimit(stretch, which) for which in np.flatnonzero(passed).tolist())
+            if (passed := counts > limits * (1 + 2 * LIMIT_TOLERANCE)).any():
+                stretches = self.stretches(rank, revisions)
+                yield from (PassedLimit(stretches[number], which) for number, which in np.argwhere(passed).tolist())
 
     def first_day_past(self, overrun: PassedLimit) -> int:
         """The first day in the course of which the limit is passed."""

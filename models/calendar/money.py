@@ -10,19 +10,20 @@ from .problem import NO_RANK, CalendarProblem, Stop
 
 def price_level(problem: CalendarProblem, days: Any) -> Any:
     """How far prices have risen by this day, or by each of these: inflation comes on each 1 January after the start."""
+    if not problem.inflation:
+        return np.ones(np.shape(days))
     years = problem.grid.dates(days).astype("datetime64[Y]") - np.datetime64(problem.grid.start, "Y")
     return (1 + problem.inflation) ** np.maximum(years.astype(int), 0)
 
 
 def stopped_cost(problem: CalendarProblem, unit: int, first: Any, end: Any) -> Floats:
     """The cost of stopping a unit or its train between two moments, in days. Part of a day costs its share."""
-    prices = problem.stop_prices[unit]
-    if not prices.any():
+    if (before := problem.stop_price_sums.get(unit)) is None:
         return np.zeros(np.shape(first))
-    before = np.append(0.0, np.cumsum(prices))
+    prices = problem.stop_prices[unit]
 
     def until(moment: Any) -> Any:
-        day = np.clip(np.floor(moment).astype(np.intp), 0, len(prices) - 1)  # the last day's price holds after it
+        day = np.minimum(np.floor(moment).astype(np.intp), len(prices) - 1)  # the last day's price holds after it
         return before[day] + (moment - day) * prices[day]
 
     return np.asarray(until(end) - until(first))

@@ -255,6 +255,12 @@ class CalendarProblem:
                 trains[unit.train].append(number)
         return dict(trains)
 
+    @cached_property
+    def stop_price_sums(self) -> dict[int, Floats]:
+        """For each unit whose stops cost anything, [day]: the sum of the prices of the days before it."""
+        priced = np.flatnonzero(self.stop_prices.any(axis=1)).tolist()
+        return {unit: np.append(0.0, np.cumsum(self.stop_prices[unit])) for unit in priced}
+
     def label(self, job: Job) -> str:
         """Its name, or what to call a revision that has none yet."""
         if job.name:

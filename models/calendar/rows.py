@@ -116,7 +116,8 @@ class RowBuilder:
 
     def __init__(self, problem: CalendarProblem, stops: Sequence[Stop], periods: Sequence[Indices]) -> None:
         self.problem, self.stops = problem, stops
-        self.edges = np.cumsum([0, *map(len, periods)])
+        self.counts = np.array([len(own) for own in periods], dtype=np.intp)
+        self.edges = np.append(0, np.cumsum(self.counts))
         """[stop + 1]: where each stop's starts begin."""
         self.period = np.concatenate([np.zeros(0, dtype=np.int32), *periods], dtype=np.int32)
         """[start]"""
@@ -161,6 +162,16 @@ class RowBuilder:
     def in_scope(self, scope: int) -> list[int]:
         return [number for unit in self.problem.members[scope] for number in self.of_unit[unit]]
 
+    def starts(self, stops: Sequence[int]) -> Indices:
+        """The numbers of all the starts of these stops."""
+        first, counts = self.edges[list(stops)], self.counts[list(stops)]
+        places = np.cumsum(counts) - counts
+        return np.repeat((first - places).astype(np.int32), counts) + np.arange(counts.sum(), dtype=np.int32)
+
+    def for_each_start(self, stops: Sequence[int], values: Sequence[float]) -> Floats:
+        """[start of these stops]: its stop's value."""
+        return np.repeat(values, self.counts[list(stops)])
+
     def periods(self, stop: int) -> Indices:
         """[start of this stop]: its period."""
         return self.period[self.edges[stop] : self.edges[stop + 1]]
@@ -199,21 +210,25 @@ class RowBuilder:
         uses = [(every, own[every], np.broadcast_to(amount, len(room))[every]) for own, amount in indicators]
         self._add(name, room, [(periods[counted], starts[counted], amounts[counted])], uses, about)
 
-    def single(
+    def single(self, name: str, room: float, terms: Iterable[tuple[int, Floats]], **about: Any) -> None:
+        """One row. Each term gives a stop, and an amount for each of its starts."""
+        stops, amounts = [*zip(*terms, strict=True)] or [(), ()]
+        self.single_over(name, room, self.starts(stops), np.concatenate([np.zeros(0), *amounts]), **about)
+
+    def single_over(
         self,
         name: str,
         room: float,
-        terms: Iterable[tuple[int, Floats]],
+        starts: Indices,
+        amounts: Floats,
         indicators: Sequence[tuple[Indices, Floats]] = (),
         **about: Any,
     ) -> None:
-        """One row. Each term gives a stop, and an amount for each of its starts."""
-        entries = []
-        for stop, amounts in terms:
-            used = np.flatnonzero(amounts)
-            entries.append((np.zeros(len(used), dtype=np.intp), self.edges[stop] + used, amounts[used]))
-        uses = [(np.zeros(len(own), dtype=np.intp), own, amounts) for own, amounts in indicators]
-        self._add(name, np.array([room], dtype=float), entries, uses, about)
+        """One row, with an amount for each of these starts, and for each of these indicators."""
+        used = np.flatnonzero(amounts)
+        entries = np.zeros(len(used), dtype=np.int32), starts[used], amounts[used]
+        uses = [(np.zeros(len(own), dtype=np.int32), own, own_amounts) for own, own_amounts in indicators]
+        self._add(name, np.array([room], dtype=float), [entries], uses, about)
 
     def at_most_apart(self, name: str, job: int, other: int, most: float, *, from_end: bool = False) -> None:
         """The day on which one of the problem's jobs starts, or ends, is at most so far after another's start.
@@ -268,11 +283,8 @@ class RowBuilder:
             stops += [stop] * len(steps)
             shifts += [step + delay for step in steps]
             amounts += [own[min(step, len(own) - 1)] for step in steps]
-        first = self.edges[stops]
-        counts = self.edges[1:][stops] - first
-        places = np.cumsum(counts) - counts
-        starts = np.repeat((first - places).astype(np.int32), counts) + np.arange(counts.sum(), dtype=np.int32)
-        taken = np.repeat(np.array(amounts, dtype=float), counts)
+        starts, counts = self.starts(stops), self.counts[stops]
+        places, taken = np.cumsum(counts) - counts, np.repeat(np.array(amounts, dtype=float), counts)
         for number, takes in varying:
             taken[places[number] : places[number] + counts[number]] *= takes
         return starts, self.period[starts] + np.repeat(np.array(shifts, dtype=np.int32), counts), taken
@@ -294,8 +306,9 @@ class RowBuilder:
         self._blocks.append(Block(self.family, name, rows, obstacle=self.obstacle)._replace(**about))
         self._rooms.append(room)
         self._sizes.append(sizes.max(initial=0.0) or 1.0)
-        whole = sizes.astype(np.int64) if self._sizes[-1] < 2**53 else None
-        grain = int(np.gcd.reduce(whole)) if whole is not None and (whole == sizes).all() else 0
+        sizes = sizes[np.flatnonzero(np.diff(sizes, prepend=0.0))]  # neighbours are mostly alike
+        is_whole = self._sizes[-1] < 2**53 and (sizes == sizes.round()).all()
+        grain = int(np.gcd.reduce(sizes.astype(np.int64))) if is_whole else 0
         self._whole_rooms.append(np.floor(room / grain + TOLERANCE) * grain if grain else room)
         self._entries += [(rows + first, columns, amounts) for rows, columns, amounts in entries]
         self._indicator_entries += [(rows + first, columns, amounts) for rows, columns, amounts in uses]

@@ -40,10 +40,10 @@ class Dating(NamedTuple):
     """What it costs not to have its best day."""
 
 
-def datings(problem: CalendarProblem, outages: Sequence[Outage], objective: float | None = None) -> list[Dating]:
-    """One for each outage of an allowed calendar. `objective` is its value."""
+def datings(problem: CalendarProblem, outages: Sequence[Outage], objective: float | None = None) -> list[Dating | None]:
+    """One for each outage of an allowed calendar, but None after its end. `objective` is its value."""
     calendar = _Calendar(problem, outages, objective)
-    return [calendar.dating(number) for number in range(len(outages))]
+    return [calendar.dating(number) if day <= problem.end_day else None for number, (_, day) in enumerate(outages)]
 
 
 class _Calendar:
@@ -67,6 +67,8 @@ class _Calendar:
 
     def _options(self, outage: Outage) -> OwnOptions:
         problem, (stop, day) = self.problem, outage
+        if day > problem.end_day:
+            return OwnOptions(np.array([day // self.step]), np.zeros(1), {}, False)
         if problem.chooses_revisions:
             return own_options(problem, outage, self.revisions[stop.unit])
         job = stop.work[0]
@@ -193,7 +195,7 @@ class _Calendar:
         at_its_limit = len(next_barred) == 1 and next_barred[0] in self.options[number].limits
         if at_its_limit and self._gains_by_waiting(self.outages[number]):
             return f"earlier because of {next_barred[0]}"
-        if stopped[here] < stopped[_cheapest(np.where(allowed, alone - stopped, np.inf), here)]:
+        if stopped[here] < (1 - SAME_COST) * stopped[_cheapest(np.where(allowed, alone - stopped, np.inf), here)]:
             return "a stop costs less then"
         if at_its_limit and not problem.units[stop.unit].pace:
             return "as late as its limits allow"

@@ -13,13 +13,14 @@ EXACT = SolverSettings(gap=0)
 def crowded(seed):
     rng = np.random.default_rng(seed)
     limits = [
-        limit(crews=int(rng.integers(1, 3))),
-        limit(demand=int(rng.integers(2, 4))),
+        limit(crews=1) if seed % 2 else limit(demand=3),
         limit(first := int(rng.integers(60, 500)), first + 70, blackout=True),
-        limit(0, 363, budget=int(rng.choice([700_000, 1_300_000]))),
+        limit(0, 363, budget=int(rng.choice([200_000, 700_000]))),
     ]
     units = [{"capacity": 1}] * 4
-    return compressors(*ragged_ages(rng, 4), limits=limits, units=units, years=2, period_days=28, look_ahead=0)
+    tables = compressors(*ragged_ages(rng, 4), limits=limits, units=units, years=2, period_days=28, look_ahead=0)
+    tables["levels"][1]["max_interval"] = 40_000
+    return tables
 
 
 def eased(tables, obstacle):
@@ -59,7 +60,7 @@ def test_each_limit_that_is_named_moves_its_job_when_it_is_eased():
 
 
 def test_a_date_that_is_the_same_at_any_limit_names_none():
-    tables = compressors((6000, 6000), limits=[limit(stop_cost=1.5e6)], years=3)
+    tables = compressors((6000, 6000), limits=[limit(0, 9999, stop_cost=1.5e6)], years=3)
     assert {own.reason for own in schedule(tables).jobs} == {"nearest to its cycle"}
 
 

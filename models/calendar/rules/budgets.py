@@ -9,7 +9,7 @@ import numpy as np
 
 from ....data.errors import Findings
 from ....data.fleet import Fleet
-from ....data.table import Indices, Mask
+from ....data.table import Floats, Indices, Mask
 from ..limit_rows import NO_END, LimitRow, by_scope, limit_rows, without_effect
 from ..money import price_level
 from ..problem import AMOUNT_TOLERANCE, CalendarProblem, Outage, Payment
@@ -74,9 +74,9 @@ class Budgets(Rule):
         problem, visits = rows.problem, Visits.of(rows.problem)
         days = np.arange(problem.grid.periods * problem.grid.step)
         level = price_level(problem, days)
+        in_scope = {scope: _priced_starts(rows, scope) for scope in {budget.scope for budget in self.budgets}}
         for number, budget in enumerate(self.budgets, 1):
-            share = budget.counts(days) * level
-            terms = ((stop, rows.stops[stop].price * share[rows.days(stop)]) for stop in rows.in_scope(budget.scope))
+            share, (starts, first_days, prices) = budget.counts(days) * level, in_scope[budget.scope]
             paid_visits = [
                 (visits.begins(rows, scope), visits.new_prices(problem, scope) * share[problem.period_days])
                 for scope in (visits.prices if visits else ())
@@ -86,7 +86,8 @@ class Budgets(Rule):
             obstacle = f"the budget{problem.scopes[budget.scope].place}"
             if len(self.budgets) > 1:
                 obstacle += f" for {problem.grid.date((budget.row.first + min(budget.row.last, days[-1])) / 2).year}"
-            rows.single(str(number), left, terms, paid_visits, scope=budget.scope, obstacle=obstacle)
+            amounts = prices * share[first_days]
+            rows.single_over(str(number), left, starts, amounts, paid_visits, scope=budget.scope, obstacle=obstacle)
 
     def planned(self, problem: CalendarProblem, outages: Sequence[Outage]) -> list[float]:
         """[budget]: what these outages take of it."""
@@ -111,3 +112,11 @@ class Budgets(Rule):
                 message = f"The work costs {needed:,.12g} against a budget of {row.value:,.12g}{where}."
                 change = f"a budget of {needed:,.12g} in place of {row.value:,.12g}{where}"
                 yield Breach(self.name, (), row.first, last, message, change)
+
+
+def _priced_starts(rows: RowBuilder, scope: int) -> tuple[Indices, Indices, Floats]:
+    """The starts in a scope, with the day and today's price of each."""
+    stops = rows.in_scope(scope)
+    starts, offsets = rows.starts(stops), rows.for_each_start(stops, [rows.stops[stop].offset for stop in stops])
+    days = rows.period[starts] * rows.problem.grid.step + offsets.astype(np.int32)
+    return starts, days, rows.for_each_start(stops, [rows.stops[stop].price for stop in stops])

@@ -67,8 +67,8 @@ class MinInterval(Rule):
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
             machine, name = problem.machines[unit], problem.units[unit].name
-            for stretch in machine.stretches(revisions) if machine.min_interval else ():
-                excused = stretch.rank > 0 or stretch.to_end or (stretch.from_past and machine.overdue_ranks)
+            for stretch in machine.stretches(0, revisions) if machine.min_interval else ():
+                excused = stretch.to_end or (stretch.from_past and machine.overdue_ranks)
                 if not excused and stretch.after[TIME] < machine.min_interval * (1 - 2 * LIMIT_TOLERANCE):
                     age, when = f"{np.floor(stretch.after[TIME]):,.0f}", problem.grid.in_words(stretch.end_day)
                     message = f"{name} is revised on {when} after only {age}, which is below its min_interval."

@@ -76,7 +76,7 @@ def _add_parts(rows: RowBuilder, train: str) -> None:
     """An indicator for each part of a period, at the price of standing through it."""
     problem, step = rows.problem, rows.problem.grid.step
     units = problem.trains[train]
-    if (train, 0) in rows.indicators_of or not (problem.chooses_revisions and problem.stop_prices[units[0]].any()):
+    if (train, 0) in rows.indicators_of or units[0] not in problem.stop_price_sums:
         return
     # For each stop, how long after its period's beginning it ends: one number, unless its work pauses.
     ends = {}

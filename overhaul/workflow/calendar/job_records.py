@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from overhaul.models.calendar.costs import stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.machine import TIME, Revision
 from overhaul.models.calendar.money import price_level
-from overhaul.models.calendar.problem import FLEET, CalendarProblem, Job, Outage
+from overhaul.models.calendar.problem import FLEET, NO_RANK, CalendarProblem, Job, Outage
 from overhaul.models.calendar.rules.blackouts import Blackouts
 from overhaul.models.calendar.rules.crews import Crews, crew_uses
 from overhaul.models.calendar.rules.demand import stopped_capacity
@@ -30,13 +31,20 @@ def job_records(
     for (stop, day), dating, stopped in zip(outages, datings, stop_costs(problem, outages), strict=True):
         numbers = [None] * (len(stop.work) - len(stop.jobs)) + list(stop.jobs)
         for place, (number, job) in enumerate(zip(numbers, stop.work, strict=True)):
-            record = _dated(problem, job, day, revisions[stop.unit])
+            fields = _dates_and_ages(problem, job, day, revisions[stop.unit])
             if dating:
-                record = _explained(problem, record, dating, chosen=number is None)
+                fields |= {
+                    "reason": dating.reason,
+                    "held_by": dating.obstacle,
+                    "overdue": job.overdue or dating.overdue,
+                }
+            if number is None:
+                fields |= _as_chosen(problem, day, dating)
             if problem.chooses_revisions:  # the first job of a stop bears its cost
-                record = replace(record, stop_cost=0.0 if place else stopped * float(price_level(problem, day)))
+                fields["stop_cost"] = 0.0 if place else stopped * float(price_level(problem, day))
             if place:
-                record = replace(record, reason="it shares a revision's stop")
+                fields |= {"reason": "it shares a revision's stop", "held_by": ""}
+            record = replace(undated(problem, job), **fields)
             found.append(((1, stop.unit, day) if number is None else (0, number, day), record))
     return [record for _, record in sorted(found, key=lambda pair: pair[0])]
 
@@ -73,41 +81,35 @@ def undated(problem: CalendarProblem, job: Job) -> CalendarJob:
     )
 
 
-def _dated(problem: CalendarProblem, job: Job, day: int, revisions: Sequence[Revision]) -> CalendarJob:
-    machine, ages = problem.machines[job.unit], {}
+def _dates_and_ages(problem: CalendarProblem, job: Job, day: int, revisions: Sequence[Revision]) -> dict[str, Any]:
+    machine = problem.machines[job.unit]
+    fields = {
+        "start": problem.grid.date(day),
+        "end": problem.grid.date(max(math.ceil(problem.ends(job, day) - DAY_ROUNDING) - 1, day)),
+        "shift_days": None if job.due is None else day - job.due,
+        "cost": 0.0 if job.due is None else float(job.cost(np.array([float(day)]))[0]),
+        "price": job.price * float(price_level(problem, day)),
+    }
     if machine.levels:
-        ages["age"] = float(machine.counts_on(day, len(machine.levels) - 1, revisions)[TIME])
-    if machine.levels and job.level is not None:
-        rank = machine.rank_of(job.level)
-        ages["level_age"] = float(machine.counts_on(day, rank, revisions)[TIME])
-    return replace(
-        undated(problem, job),
-        start=problem.grid.date(day),
-        end=problem.grid.date(max(math.ceil(problem.ends(job, day) - DAY_ROUNDING) - 1, day)),
-        shift_days=None if job.due is None else day - job.due,
-        cost=float(job.cost(np.array([float(day)]))[0]),
-        price=job.price * float(price_level(problem, day)),
-        age=ages.get("age"),
-        level_age=ages.get("level_age"),
-        level_limit=finite(machine.limits[rank, TIME]) if "level_age" in ages else None,
-    )
+        fields["age"] = float(machine.counts_on(day, len(machine.levels) - 1, revisions)[TIME])
+    if (rank := machine.rank_of(job.level)) != NO_RANK:
+        fields["level_age"] = float(machine.counts_on(day, rank, revisions)[TIME])
+        fields["level_limit"] = finite(machine.limits[rank, TIME])
+    return fields
 
 
-def _explained(problem: CalendarProblem, record: CalendarJob, dating: Dating, *, chosen: bool) -> CalendarJob:
-    """A revision that was `chosen` has no due date or window but what its neighbours and limits give it."""
-    grid = problem.grid
-    record = replace(record, reason=dating.reason, held_by=dating.obstacle, overdue=record.overdue or dating.overdue)
-    if not chosen or record.start is None:
-        return record
-    due = grid.date(dating.best_day)
-    return replace(
-        record,
-        due=due,
-        shift_days=(record.start - due).days,
-        cost=dating.extra_cost,
-        earliest=grid.date(dating.earliest),
-        latest=grid.date(dating.latest),
-    )
+def _as_chosen(problem: CalendarProblem, day: int, dating: Dating | None) -> dict[str, Any]:
+    """A revision that Overhaul chose has no due date or window but what its neighbours and its limits give it."""
+    date = problem.grid.date
+    if dating is None:
+        return {"earliest": date(day), "latest": date(day)}
+    return {
+        "due": date(dating.best_day),
+        "shift_days": day - dating.best_day,
+        "cost": dating.extra_cost,
+        "earliest": date(dating.earliest),
+        "latest": date(dating.latest),
+    }
 
 
 def period_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[PeriodLoad]:

@@ -1,7 +1,7 @@
 """A fleet plan beside two simpler ones: each machine planned alone, and each on its advised intervals."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import fsum
 from statistics import fmean
@@ -12,15 +12,16 @@ from overhaul.data.errors import listing
 from overhaul.data.fleet import level_name
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.costs import failure_costs_between, plan_cost, stop_costs
+from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
 from overhaul.models.calendar.machine import TIME
-from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.problem import NO_RANK, CalendarProblem, Outage
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.one_job import OneJob
 from overhaul.models.calendar.rules.service_life import ServiceLife
 from overhaul.models.calendar.rules.trains import Trains
 from overhaul.models.calendar.rules.visits import Visits, visits_of
 from overhaul.models.calendar.rules.windows import Windows
-from overhaul.models.calendar.stops import revisions_by_unit
+from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
 from overhaul.solvers.calendar.records import Departure, Grouping
 from overhaul.solvers.calendar.searches import fleet_plan
 from overhaul.solvers.clock import Clock
@@ -42,7 +43,7 @@ def can_group(problem: CalendarProblem) -> bool:
 
 def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], clock: Clock) -> Grouping | None:
     """The other plan takes each machine as if no other existed. It is then priced by the plant's true rules."""
-    if (alone := _unhindered(plant, problem, _followed(problem), clock)) is None:
+    if (alone := _each_alone(plant, problem, clock)) is None:
         return None
     years = (problem.grid.last_day + 1) / 365.25
 
@@ -61,7 +62,7 @@ def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], 
     )
 
 
-def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], clock: Clock) -> Iterator[Departure]:
+def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Departure]:
     """The levels that the types which follow no cycle run far from their advised intervals."""
     followed, planned = _followed(problem), _intervals(problem, outages)
     advised = {kind: own.intervals for kind, own in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
@@ -70,9 +71,10 @@ def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
         for (kind, rank), ages in planned.items()
         if kind in advised.keys() - followed and abs(fmean(ages) / advised[kind][rank] - 1) > _FAR_FROM_THE_ADVICE
     ]
-    if not far or (as_advised := _unhindered(plant, problem, {**advised, **followed}, clock)) is None:
-        return
-    years = (problem.grid.last_day + 1) / 365.25
+    savings = {
+        kind: _annual_saving(problem, outages, Cycle(plant.types[kind], np.array(advised[kind])))
+        for kind in {kind for kind, _, _ in far}
+    }
     for kind, rank, interval in far:
         machine = next(own for unit, own in zip(problem.units, problem.machines, strict=True) if unit.type == kind)
         level = level_name(machine.level_of(rank))
@@ -83,7 +85,7 @@ def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
             name=machine.levels[rank].name,
             advised=advised[kind][rank],
             planned=interval,
-            annual_saving=(_cost_of_type(problem, as_advised, kind) - _cost_of_type(problem, outages, kind)) / years,
+            annual_saving=savings[kind],
         )
 
 
@@ -106,26 +108,41 @@ def _followed(problem: CalendarProblem) -> dict[str, Sequence[float]]:
     return {unit.type: wear.followed for unit, wear in pairs if wear and wear.followed}
 
 
-def _unhindered(
-    plant: Plant, problem: CalendarProblem, followed: Mapping[str, Sequence[float]], clock: Clock
-) -> list[Outage] | None:
-    """Each machine's best plan with no other in its way. It keeps near these intervals, where its type has any."""
+def _each_alone(plant: Plant, problem: CalendarProblem, clock: Clock) -> list[Outage] | None:
+    """Each machine's best plan with no other in its way, or beside it."""
     rules = tuple(rule for rule in problem.rules if isinstance(rule, _OWN_RULES))
     units = [unit._replace(train="") for unit in problem.units]
     alone = replace(problem, units=units, rules=rules, previous_dates=(), missed=())
-    return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, followed)), _ROUGHLY, clock).plan
+    return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, _followed(problem))), _ROUGHLY, clock).plan
 
 
 def _intervals(problem: CalendarProblem, outages: Sequence[Outage]) -> dict[tuple[str, int], list[float]]:
     """By type and rank: the running time between two revisions of the plan that renew that rank."""
-    found = defaultdict(list)
+    found = defaultdict[tuple[str, int], list[float]](list)
     for unit, machine, own in zip(problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True):
-        for stretch in machine.stretches(own) if unit.pace else ():
-            if not stretch.to_end and (not stretch.from_past or stretch.rank == len(machine.levels) - 1):
-                found[unit.type, stretch.rank].append(float(stretch.after[TIME]))
-    return found
+        for rank in range(len(machine.levels)) if unit.pace else ():
+            # A lower level's first interval began before the plan. The general revision may have no other.
+            first = 0 if rank == len(machine.levels) - 1 else 1
+            found[unit.type, rank] += machine.ages_on(np.array([machine.days]), rank, own)[first:-1, 0].tolist()
+    return {key: ages for key, ages in found.items() if ages}
 
 
-def _cost_of_type(problem: CalendarProblem, outages: Sequence[Outage], kind: str) -> float:
-    """The total of a type's own outages, with a constant for the other types."""
-    return plan_cost(problem, [own for own in outages if problem.units[own.stop.unit].type == kind]).total
+def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised: Cycle) -> float:
+    """What the revisions of a type's running units save against their advised cycle."""
+    units = {number for number, unit in enumerate(problem.units) if unit.type == advised.problem.name and unit.pace}
+    as_advised = []
+    for unit in units:
+        stops = [stop_for(problem, revision_job(problem, unit, rank)) for rank in range(len(advised.intervals))]
+        as_advised += [Outage(stops[rank], day) for day, rank in revisions_on_cycle(problem, unit, advised)]
+    planned = [
+        Outage(replace(stop, jobs=(), work=stop.work[:1]), day)
+        for stop, day in outages
+        if stop.unit in units and stop.rank != NO_RANK
+    ]
+    machines = [own if number in units else replace(own, levels=()) for number, own in enumerate(problem.machines)]
+    of_type = replace(problem, machines=machines)
+    return (
+        (plan_cost(of_type, as_advised).total - plan_cost(of_type, planned).total)
+        * 365.25
+        / (problem.grid.last_day + 1)
+    )

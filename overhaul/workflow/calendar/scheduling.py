@@ -171,7 +171,7 @@ def finished(
             result,
             warnings=(*result.warnings, *notices),
             grouping=grouping(plant, problem, outages, clock) if can_group(problem) else None,
-            departures=tuple(departures(plant, problem, outages, clock)),
+            departures=tuple(departures(plant, problem, outages)),
         )
     if previous and solution.outages is not None and plant.objective == "total":
         kept = cost_of_keeping(plant, solution.problem, solution.outages)
