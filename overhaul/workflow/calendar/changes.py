@@ -1,46 +1,97 @@
-"""What has become of the previous plan's jobs, and the ids by which calendar programs know them."""
+"""What has become of the previous plan's jobs and why, and the ids by which calendar programs know them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from math import fsum
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, fsum
 from typing import Any
 
 from overhaul.data.errors import listing
-from overhaul.solvers.calendar.records import CalendarJob, Change, Comparison, YearComparison
+from overhaul.data.notices import Notice
+from overhaul.models.calendar.check import breaches
+from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.stops import revision_job, stop_for
+from overhaul.solvers.calendar.records import CalendarJob, Change, Comparison, YearComparison, YearSpending
 from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.results import level_number
+from overhaul.workflow.calendar.fleet_plan import kept_outages
 from overhaul.workflow.calendar.identity import event_id, plant_id
 from overhaul.workflow.calendar.plant import Plant
 from overhaul.workflow.calendar.previous import PreviousPlan
+from overhaul.workflow.calendar.spending import year_records
+
+_MOST_JOBS_CHECKED = 30_000
+"""Finding one change's cause checks the whole calendar, so in a large one only the dearest changes get theirs."""
 
 
-def with_changes(plant: Plant, result: CalendarResult, kept_objective: float | None) -> CalendarResult:
+def with_changes(
+    plant: Plant, solution: Solution, result: CalendarResult, kept_objective: float | None
+) -> CalendarResult:
     """`kept_objective` is what the previous dates would cost now."""
     previous = plant.previous
     identity = (previous and previous.result.plant_id) or plant_id(plant.fleet.settings.title, plant.calendar.units)
     old = {job.job: job for job in previous.open_jobs} if previous else {}
     jobs = []
     for job in result.jobs:
+        if job.job in plant.pinned:
+            job = replace(job, reason="it is pinned", held_by="", listed=plant.pinned[job.job])
         if previous and (was := old.get(job.job)):
             moves = was.times_moved + (was.start != job.start)
             jobs.append(replace(job, event_id=event_id(previous.result.plant_id, was), times_moved=moves))
         else:
             jobs.append(replace(job, event_id=event_id(identity, job)))
     result = replace(result, jobs=tuple(jobs), plant_id=identity)
-    if previous is None or result.objective is None:
+    if previous is None or solution.outages is None:
         return result
-    changes = tuple(_changes(previous, jobs))
-    warnings = list(result.warnings)
+    update = _Update(plant, previous, solution.problem, solution.outages, {job.job: job for job in jobs})
+    changes, warnings = tuple(update.changes()), list(result.warnings)
     if thawed := [own.job for own in changes if own.job in old and previous.is_frozen(old[own.job])]:
-        warnings.append(f"These frozen jobs could not keep their dates within the limits: {listing(thawed)}.")
+        text = f"These frozen jobs could not keep their dates within the limits: {listing(thawed)}."
+        warnings.append(Notice("frozen-job-moved", text))
     if missed := [own.job for own in changes if own.change == "missed"]:
-        warnings.append(f"These jobs were due, but the history does not show them done: {listing(missed)}.")
-    comparison = _comparison(previous, result, kept_objective)
-    return replace(result, changes=changes, comparison=comparison, warnings=tuple(warnings))
+        text = f"These jobs were due, but the history does not show them done: {listing(missed)}."
+        warnings.append(Notice("jobs-missed", text))
+    return replace(
+        result, changes=changes, comparison=update.comparison(result, kept_objective), warnings=tuple(warnings)
+    )
 
 
-def _changes(previous: PreviousPlan, jobs: Sequence[CalendarJob]) -> Iterator[Change]:
-    def change(kind: Any, was: CalendarJob | None, now: CalendarJob | None, note: str = "") -> Change:
+@dataclass(frozen=True)
+class _Update:
+    """A new calendar beside the previous one."""
+
+    plant: Plant
+    previous: PreviousPlan
+    problem: CalendarProblem
+    outages: Sequence[Outage]
+    jobs: Mapping[str, CalendarJob]
+
+    @cached_property
+    def kept(self) -> list[Outage]:
+        return kept_outages(self.plant, self.problem, self.outages)
+
+    def changes(self) -> Iterator[Change]:
+        previous, listed = self.previous, {job.name for job in self.problem.jobs}
+        yield from (self._change("done", was, self._still_under_way(was)) for was in previous.done)
+        for was in previous.open_jobs:
+            now, missed = self.jobs.get(was.job), previous.day_of(was) < 0
+            if now is None and (was.level is None or was.listed) and was.job not in listed:
+                yield self._change("removed", was, "it is not in the jobs table")
+            elif now is None:
+                yield self._change("missed" if missed else "removed", was, self._instead(was) + self._because(was))
+            elif was.job in self.plant.pinned and now.start != was.start:
+                yield self._change("missed" if missed else "moved", was, "it is pinned")
+            elif missed:
+                yield self._change("missed", was, "its date has passed, and the history does not show it")
+            elif days := previous.day_of(now) - previous.day_of(was):
+                shift = f"{abs(days):,} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'earlier'}"
+                yield self._change("moved", was, shift + self._because(was))
+        known = {job.job for job in previous.open_jobs}
+        yield from (self._change("added", None, now.reason, now) for now in self.jobs.values() if now.job not in known)
+
+    def _change(self, kind: Any, was: CalendarJob | None, note: str, now: CalendarJob | None = None) -> Change:
+        now = self.jobs.get(was.job) if was and kind != "done" else now
         job = now or was
         assert job is not None
         return Change(
@@ -50,51 +101,95 @@ def _changes(previous: PreviousPlan, jobs: Sequence[CalendarJob]) -> Iterator[Ch
             level=job.level,
             name=job.name,
             previous_start=was.start if was else None,
+            previous_end=was.end if was else None,
             start=now.start if now else None,
             price=job.price,
-            note=note or (now.reason if now else ""),
-            event_id=event_id(previous.result.plant_id, job),
+            note=note,
+            event_id=event_id(self.previous.result.plant_id, job),
             times_moved=job.times_moved,
         )
 
-    new = {job.job: job for job in jobs}
-    yield from (change("done", was, None) for was in previous.done)
-    for was in previous.open_jobs:
-        now, missed = new.pop(was.job, None), previous.day_of(was) < 0
-        if now is None and (was.level is None or was.listed):
-            yield change("removed", was, None, "it is not in the jobs table")
-        elif now is None:
-            yield change("missed" if missed else "removed", was, None, _instead(previous, was, jobs))
-        elif now.start != was.start:
-            yield change("missed" if missed else "moved", was, now)
-    yield from (change("added", None, now) for now in new.values())
+    def _still_under_way(self, was: CalendarJob) -> str:
+        for stop, day in self.problem.begun:
+            if stop.work[0].name == was.job and (end := ceil(self.problem.stop_ends(stop, day))) > 0:
+                return f"it is under way until {self.problem.grid.date(end - 1)}"
+        return ""
+
+    def _instead(self, gone: CalendarJob) -> str:
+        """What stands in the place of a job that is no longer on the calendar."""
+        level, day = level_number(gone.level), self.previous.day_of(gone)
+        own = (job for job in self.jobs.values() if job.unit == gone.unit)
+        covering = [job for job in own if level and not gone.listed and (level_number(job.level) or 0) >= level]
+        if day > self.problem.end_day or not covering:
+            return "it waits until after the calendar's end"
+        return f"its work is done by {min(covering, key=lambda job: abs(self.previous.day_of(job) - day)).job}"
+
+    def _because(self, was: CalendarJob) -> str:
+        """The end of a note."""
+        if obstacle := self._obstacles.get(was.job):
+            return f" because of {obstacle}"
+        return "" if obstacle is None else ", which suits the plan as a whole better"
+
+    @cached_property
+    def _obstacles(self) -> dict[str, str]:
+        """For each job that has lost its date, the limit that it would break there if all else were as in this plan.
+
+        Of several, one that the previous dates would also break together comes first, as the cause of the change.
+        """
+        previous, problem = self.previous, self.problem
+        ahead = (job for job in previous.open_jobs if previous.day_of(job) >= 0 and job.job not in self.plant.pinned)
+        moved = [job for job in ahead if job.job not in self.jobs or self.jobs[job.job].start != job.start]
+        moved.sort(key=lambda job: -(job.price or 0.0))
+        words = {rule.name: rule.obstacle for rule in problem.rules}
+        causes = {breach.limit for breach in breaches(problem, self.kept)} if moved else set()
+        found = {}
+        for job in moved[: _MOST_JOBS_CHECKED // (len(self.outages) + len(problem.units))]:
+            if outage := self._on_old_date(job):
+                others = [own for own in self.outages if all(work.name != job.job for work in own.stop.work)]
+                same_day = (own for own in self.outages if (own.day, own.stop.unit) == (outage.day, outage.stop.unit))
+                if any(own.stop.rank >= 0 for own in same_day):
+                    continue  # another revision has taken its place, or it could share that one's stop
+                limits = [own.limit for own in breaches(problem, [*others, outage]) if own.limit in words]
+                found[job.job] = words[max(limits, key=causes.__contains__)] if limits else ""
+        return found
+
+    def _on_old_date(self, was: CalendarJob) -> Outage | None:
+        problem, day, unit = self.problem, self.previous.day_of(was), self.plant.unit_numbers.get(was.unit)
+        if unit is None or day > problem.end_day:
+            return None
+        for number, job in enumerate(problem.jobs):
+            if job.name == was.job:
+                return Outage(stop_for(problem, job, number), day)
+        rank = problem.machines[unit].rank_of(level_number(was.level))
+        return Outage(stop_for(problem, revision_job(problem, unit, rank)), day) if rank >= 0 else None
+
+    def comparison(self, result: CalendarResult, kept_objective: float | None) -> Comparison:
+        assert result.objective is not None
+        previous = self.previous
+        ahead = [job for job in previous.result.jobs if previous.day_of(job) >= 0]
+        priced = all(job.price is not None for job in ahead)  # a result of release 1.0 has no prices
+        years = []
+        for year in result.years:
+            before = fsum(job.price or 0.0 for job in ahead if job.start and job.start.year == year.year)
+            known = priced and year.year <= previous.result.end.year
+            years.append(YearComparison(year.year, before if known else None, year.planned_cost))
+        kept = year_records(self.problem, self.kept, self.plant.components, 0, self.problem.end_day)
+        same_aim = previous.result.settings["objective"] == result.settings["objective"]
+        return Comparison(
+            previous_start=previous.result.start,
+            previous_objective=previous.result.objective if same_aim else None,
+            kept_objective=kept_objective,
+            extra_cost=None if kept_objective is None else result.objective - kept_objective,
+            extra_cash=_cash(result.years) - _cash(kept),
+            extra_failure_cost=_failures(result.years) - _failures(kept) if self.plant.components else None,
+            unchanged=sum(job.job in self.jobs and self.jobs[job.job].start == job.start for job in previous.open_jobs),
+            years=tuple(years),
+        )
 
 
-def _instead(previous: PreviousPlan, gone: CalendarJob, jobs: Sequence[CalendarJob]) -> str:
-    """Which job does the work of a revision that is no longer planned."""
-    level, day = level_number(gone.level) or 0, previous.day_of(gone)
-    covering = [job for job in jobs if job.unit == gone.unit and (level_number(job.level) or 0) >= level]
-    if day > previous.grid.last_day or not covering:
-        return "it can wait until after the calendar's end"
-    return f"its work is done by {min(covering, key=lambda job: abs(previous.day_of(job) - day)).job}"
+def _cash(years: Sequence[YearSpending]) -> float:
+    return fsum(year.planned_cost + year.stop_cost + year.visit_cost for year in years)
 
 
-def _comparison(previous: PreviousPlan, result: CalendarResult, kept_objective: float | None) -> Comparison:
-    assert result.objective is not None
-    dates = {job.job: job.start for job in result.jobs}
-    ahead = [job for job in previous.result.jobs if previous.day_of(job) >= 0]
-    priced = all(job.price is not None for job in ahead)  # a result of format 1 has no prices
-    years = []
-    for year in result.years:
-        before = fsum(job.price or 0.0 for job in ahead if job.start and job.start.year == year.year)
-        known = priced and year.year <= previous.result.end.year
-        years.append(YearComparison(year.year, before if known else None, year.planned_cost))
-    same_aim = previous.result.settings["objective"] == result.settings["objective"]
-    return Comparison(
-        previous_start=previous.result.start,
-        previous_objective=previous.result.objective if same_aim else None,
-        kept_objective=kept_objective,
-        extra_cost=None if kept_objective is None else result.objective - kept_objective,
-        unchanged=sum(dates.get(job.job) == job.start for job in previous.open_jobs),
-        years=tuple(years),
-    )
+def _failures(years: Sequence[YearSpending]) -> float:
+    return fsum(year.failure_cost or 0.0 for year in years)

@@ -86,7 +86,7 @@ def prepare_calendar(
         problem, warnings, conflicts, jobs_named = fixed_jobs(plant, clock, cycles_given=cycles_given)
         return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, (), conflicts, jobs_named)
     problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
-    if days := look_ahead_days(problem, plant.fleet.settings.look_ahead):
+    if days := look_ahead_days(problem, choices.years_ahead(plant.fleet)):
         plant = survey(fitted, choices, objective, plant.cycles, clock.deadline, days)
         problem, warnings, follows = fleet_problem(plant, choices, cycles_given=cycles_given)
     return PreparedCalendar(fitted, choices, plant, problem, warnings, cycles_given, follows)
@@ -178,7 +178,7 @@ def finished(
     elif previous and solution.outages and plant.objective == "cost":
         result = without_change_costs(result, prepared.problem)
         kept = cost_of_previous_dates(plant, prepared.problem, result)
-    return with_changes(plant, replace(result, follows=prepared.follows), kept)
+    return with_changes(plant, solution, replace(result, follows=prepared.follows), kept)
 
 
 @dataclass(frozen=True)
