@@ -108,8 +108,6 @@ class Job:
     """The name of its row in the jobs table, if it has one."""
     turn: int = 0
     """How many times that row has repeated before this job."""
-    repeats_after: tuple[str, int] | None = None
-    """The name of its time before, and the most days from that one's start to its own."""
 
     @property
     def crews(self) -> tuple[float, ...]:

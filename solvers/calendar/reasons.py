@@ -12,7 +12,7 @@ from ...data.table import Floats, Indices, Mask
 from ...models.calendar.grid import DAY_ROUNDING
 from ...models.calendar.machine import TIME, Revision
 from ...models.calendar.money import move_cost, stopped_cost
-from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage
+from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage, PreviousDate
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.visits import Visits
 from ...models.calendar.stops import revisions_by_unit
@@ -52,7 +52,7 @@ class _Calendar:
     def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], objective: float | None) -> None:
         self.problem, self.outages, self.step = problem, outages, problem.grid.step
         self.revisions = revisions_by_unit(problem, outages)
-        self.previous = {(own.unit, own.rank, own.period): own for own in problem.previous_dates}
+        self.previous = {(own.unit, own.job, own.rank, own.period): own for own in problem.previous_dates}
         self.shared = {number: why for rule in problem.rules for number, why in rule.shared(problem, outages)}
         visits = Visits.of(problem)
         visited = {unit for scope in (visits.prices if visits else ()) for unit in problem.members[scope]}
@@ -157,19 +157,23 @@ class _Calendar:
 
     def _worth_moving(self, number: int) -> float:
         """What a move must save."""
-        stop, day = self.outages[number]
-        kept = (stop.unit, stop.rank, day // self.step) in self.previous
+        kept = self._previous_date(self.outages[number]) is not None
         return (
             self.problem.change_cost
             if kept and not self._is_hurried(self.options[number], self.outages[number])
             else 0.0
         )
 
-    def _fixed_or_kept(self, outage: Outage, *, moved: bool, content: bool) -> str:
+    def _previous_date(self, outage: Outage) -> PreviousDate | None:
+        """The previous plan's date for the first job of this outage, if it still has it."""
         stop, day = outage
-        if any(job.earliest == job.latest for job in stop.work):
+        listed = stop.jobs[0] if len(stop.jobs) == len(stop.work) else None
+        return self.previous.get((stop.unit, listed, stop.rank, day // self.step))
+
+    def _fixed_or_kept(self, outage: Outage, *, moved: bool, content: bool) -> str:
+        if any(job.earliest == job.latest for job in outage.stop.work):
             return "its date is fixed"
-        if previous := self.previous.get((stop.unit, stop.rank, day // self.step)):
+        if previous := self._previous_date(outage):
             return (
                 "its date is frozen" if previous.frozen else "" if moved or content else "kept from the previous plan"
             )

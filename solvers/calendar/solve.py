@@ -5,6 +5,7 @@ from dataclasses import replace
 from ...models.calendar.problem import CalendarProblem
 from ..clock import Clock
 from ..settings import SolverSettings
+from .jobs.notices import search_notices
 from .jobs.stages import checked_starts, place
 from .moves import idle_machines_late
 from .remedies import evident_conflicts, remedies
@@ -37,4 +38,5 @@ def solve_calendar(
             "\n".join(remedies(problem, settings, clock)) if with_remedies else "No calendar meets all the limits."
         )
         return Solution(problem, "infeasible", message=message, work=best.work)
-    return checked_solution(problem, best, settings)
+    solution = checked_solution(problem, best, settings)
+    return replace(solution, warnings=[*solution.warnings, *search_notices(solution, settings)])
