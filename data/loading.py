@@ -13,12 +13,11 @@ from .links import loose_spelling
 from .reading.column import cell_text
 from .reading.headers import NotOurTable, without_unit
 from .reading.levels import with_a_row_for_each_level
-from .reading.options import FILTER, ReadOptions, checked_mappings
+from .reading.options import FILTER, ReadOptions, checked_mappings, filtered
 from .reading.raw import CLOCK, RawTable, as_cells
 from .reading.settings import read_settings
 from .reading.sources import Found, Source, find_table, find_tables, passed_over
 from .reading.tables import typed_table, typed_tables
-from .reading.value_maps import filtered
 from .releases import is_later, meanings
 from .rules import check_rules, required_blanks
 from .schema import SETTINGS, TABLES, TableSchema

@@ -10,10 +10,10 @@ from ..errors import quote
 from ..schema import SETTINGS, TABLES, Kind
 from ..table import Array
 from . import dates, locales, numbers
-from .aliases import names_a_date
 from .column import Fault, Reading, cell_text
 from .date_orders import inferred_order, is_unordered, unswapped
 from .dates import DMY, MDY, YMD, ByOrder
+from .heading import names_a_date
 from .raw import CLOCK, EPOCH_1900, Cells, RawColumn, as_cells, cell_at
 
 _NOT_A_TIME = np.datetime64("NaT", "s")

@@ -1,7 +1,10 @@
-"""Tables given in Python: pandas, Polars or Arrow frames, or the lists and mappings that make a DataFrame."""
+"""Tables given in Python (pandas, Polars or Arrow frames, or what makes a DataFrame), and Parquet files."""
 
+import io
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,7 @@ from .size_limits import check_rows
 _SAMPLE_ROWS = 200
 _LONGEST_REPORT = 20_000
 """In a longer frame, totals are found by their sums and blanks, and other columns are not searched for labels."""
+_LOWEST_POLARS = [1, 11]
 
 
 def is_frame(given: object) -> bool:
@@ -130,3 +134,29 @@ def _column(values: "pd.Series[Any]") -> RawColumn:
         return Cells.of(np.asarray(values.array, dtype=object))
     except TypeError:  # cells such as lists
         return Cells.of([str(cell) for cell in values])
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1")
+
+
+def read_parquet(content: bytes, table: str | None, file: str, options: ReadOptions, findings: Findings) -> RawTable:
+    # pandas reads through Arrow, and also restores a column that it saved as the index.
+    library = next(
+        (reader for needed, reader in (("pyarrow", "pandas"), ("polars", "polars")) if find_spec(needed)), None
+    )
+    if library is None:
+        remedy = "Install one with: pip install polars. Or save the table as CSV."
+        raise DataError(Problem("reading Parquet needs Polars or PyArrow", remedy, file))
+    if (
+        library == "polars"
+        and [int(part) for part in import_module(library).__version__.split(".")[:2]] < _LOWEST_POLARS
+    ):
+        raise DataError(Problem("this old Polars may misread Parquet", "Run: pip install --upgrade polars", file))
+    try:
+        frame = import_module(library).read_parquet(io.BytesIO(content))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        raise DataError(Problem(f"this Parquet file cannot be read ({error})", "Export it again.", file)) from None
+    return read_frame(frame, table, file, options, findings)

@@ -14,7 +14,6 @@ from .heading import SAMPLE_ROWS, Heading, find_heading
 from .notes import RULE_SIGNS, is_rule, opens_a_note
 from .options import ReadOptions
 from .raw import SHEET, Cells, NumberedRow, RawColumn, RawTable, filled
-from .shifted_rows import watching_for_shifts
 from .size_limits import check_rows
 
 Completion = Callable[[Iterator[NumberedRow], Header, int], Iterator[NumberedRow]]
@@ -22,6 +21,8 @@ Completion = Callable[[Iterator[NumberedRow], Header, int], Iterator[NumberedRow
 
 _MOST_COLUMNS_BESIDE = 3
 _DOUBTFUL_STARTS = frozenset(["", " ", "\t", "\xa0", *RULE_SIGNS])
+_MOST_CODES = 50
+_RARE = 0.02
 
 
 def first_rows(rows: Iterator[NumberedRow], count: int) -> list[NumberedRow]:
@@ -149,3 +150,30 @@ def _is_a_line_of_words(cells: Sequence[str]) -> bool:
 
 def _fitted(cells: Sequence[Any], width: int) -> list[Any]:
     return [*cells[:width], *[""] * (width - len(cells))]
+
+
+def watching_for_shifts(
+    rows: Iterator[NumberedRow], header: list[str], file: str, findings: Findings
+) -> Iterator[NumberedRow]:
+    """Passes the rows on, and reports any with a code of the column before in a last column of numbers.
+
+    A stray delimiter in free text does that, and reading the row would not always fail.
+    """
+    codes: set[str] = set()
+    worded: list[tuple[int, str]] = []
+    total = 0
+    for row in rows:
+        if len(cells := row[1]) == len(header):
+            total += 1
+            if not cells[-1][:1].isalpha():
+                if len(codes) < _MOST_CODES:
+                    codes.add(cells[-2])
+            elif len(worded) <= _RARE * total + 10:
+                worded.append((row[0], cells[-1]))
+        yield row
+    if len(worded) <= _RARE * total:
+        message = f"belongs under {header[-2]}, so this row's cells are shifted"
+        remedy = "Put a value that contains the delimiter in quotes."
+        findings.add(
+            *(Problem(message, remedy, file, line, header[-1], cell) for line, cell in worded if cell in codes)
+        )

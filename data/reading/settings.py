@@ -13,9 +13,8 @@ from . import locales
 from .column import Conventions
 from .conversion import convert
 from .decimal_marks import DecimalMarks
-from .options import ReadOptions, checked_mappings, parse_columns, parse_values
+from .options import ReadOptions, checked_mappings, map_values, parse_columns, parse_values
 from .raw import Cells, RawColumn, RawTable, cell_at, filled
-from .value_maps import map_values
 
 _KEYS = {fold(name): name for name in SETTINGS.names}
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -16,8 +16,10 @@ from ..vocabulary import fold
 from .column import cell_text
 from .encodings import evident_encoding, legacy_encoding
 from .folders import (
+    archived_files,
     choose_files,
     content_of,
+    decompressed,
     files_at,
     is_rarer_form,
     is_surely_ours,
@@ -25,12 +27,10 @@ from .folders import (
     table_of_file,
     warn_of_others,
 )
-from .frames import is_frame, read_frame
+from .frames import is_frame, is_parquet, read_frame, read_parquet
 from .headers import NotOurTable
 from .heading import SAMPLE_ROWS
 from .options import ReadOptions
-from .packed import archived_files, decompressed
-from .parquet import is_parquet, read_parquet
 from .raw import RawTable
 from .sheets import Sheet, read_sheet
 from .text_files import read_text

@@ -14,12 +14,11 @@ from .decimal_marks import DecimalMarks
 from .headed_units import counts_plain_money, with_times_as_meant
 from .levels import read_levels
 from .notes import without_notes
-from .options import ReadOptions
+from .options import ReadOptions, map_values
 from .outlines import without_outline
 from .raw import RawTable, as_cells
 from .seasons import with_seasons, without_seasons
 from .totals import without_totals
-from .value_maps import map_values
 
 
 def typed_tables(

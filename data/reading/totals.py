@@ -33,8 +33,9 @@ _MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words
 _AMOUNTS = (Kind.NUMBER, Kind.SHARE, Kind.WHOLE)
 _SUM_ROUNDING, _MEAN_ROUNDING = 1e-3, 1e-2
 """A sheet saved as text shows its numbers rounded."""
-_LAST_ROWS = 200
-"""So many rows at the end are all looked at. Above them, only those with an odd blank are."""
+_MOST_CELLS_SEARCHED = 5000
+"""A column with more distinct cells is not searched for a total's word. Such a row is found by its blanks."""
+_LAST_ROWS = 5
 
 
 def without_totals(raw: RawTable, conventions: Conventions, findings: Findings) -> RawTable:
@@ -68,8 +69,15 @@ class _Search:
         """The blanks of each column of names, keywords or dates that every record so far has filled."""
 
     def suspects(self) -> list[int]:
-        size = len(self._raw.rows)
-        odd = (index for blank in self._always_filled for index in np.flatnonzero(blank).tolist())
+        """The rows with a word for a total or an odd blank, and the last ones."""
+        size, signs = len(self._raw.rows), list(self._always_filled)
+        beside = (Cells.of(list(map(str, cells))) for cells in self._raw.beside if size <= _MOST_CELLS_SEARCHED)
+        for cells in (*self._raw.columns.values(), *beside):
+            if isinstance(cells, Cells) and len(cells.distinct) <= _MOST_CELLS_SEARCHED:
+                labelled = np.array([bool(_meaning(cell)[0]) for cell in cells.distinct])
+                if labelled.any() and np.count_nonzero(labelled[cells.codes]) <= _MOST_CELLS_SEARCHED:
+                    signs.append(labelled[cells.codes])
+        odd = (index for sign in signs for index in np.flatnonzero(sign).tolist())
         return sorted({*odd, *range(max(size - _LAST_ROWS, 0), size)})
 
     def judge(self, index: int) -> None:

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable
 
 from ..errors import DataError, Problem
-from .packed import ZIP, check_archive
+from .folders import ZIP, check_archive
 from .sheets import Sheet
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"

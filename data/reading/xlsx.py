@@ -9,12 +9,11 @@ from collections.abc import Callable
 from xml.etree import ElementTree
 
 from ..errors import Problem, row_list
-from . import xlsb_scan
 from .column import NO_SAVED_VALUE
 from .raw import EPOCH_1900, EPOCH_1904
+from .sheet_scans import SheetScan, column_letters, column_number, scan_binary_sheet, scan_binary_workbook, scan_sheet
 from .sheets import Merge, Sheet
 from .size_limits import MOST_SHEET_CELLS, too_large
-from .xlsx_scan import SheetScan, column_letters, column_number, scan_sheet
 
 _CHEAP_RECTANGLE = 2_000_000
 _MOST_BLANKS_PER_VALUE = 20
@@ -27,7 +26,7 @@ def read_xlsx(
 ) -> dict[str, Sheet]:
     binary = "xl/workbook.bin" in archive.namelist()
     if binary:
-        links, from_1904 = xlsb_scan.scan_workbook(archive.read("xl/workbook.bin"))
+        links, from_1904 = scan_binary_workbook(archive.read("xl/workbook.bin"))
         uncalculated = False
     else:
         links, from_1904, uncalculated = _scan_workbook(archive.read("xl/workbook.xml"))
@@ -35,7 +34,7 @@ def read_xlsx(
     scans = {}
     for name in wanted(list(parts)):
         with archive.open(parts[name]) as stream:
-            scans[name] = xlsb_scan.scan_sheet(stream.read()) if binary else scan_sheet(stream)
+            scans[name] = scan_binary_sheet(stream.read()) if binary else scan_sheet(stream)
 
     sparse = {name: scan for name, scan in scans.items() if _is_sparse(scan, closed_up=False)}
     for name, scan in scans.items():
