@@ -426,7 +426,7 @@ _TABLES = (
             Column("due", Kind.DATE, "Its best start."),
             Column("earliest", Kind.DATE, "Its earliest start.", required=True),
             Column("latest", Kind.DATE, "Its latest start.", required=True),
-            Column("days", Kind.NUMBER, "How long it takes.", Range(0, 36500, above=True), required=True),
+            Column("days", Kind.NUMBER, "How long it takes. Blank: its level's downtime.", Range(0, 36500, above=True)),
             Column("crew", Kind.NUMBER, "Crews that it occupies. Blank: its level's, or 1.", NOT_NEGATIVE),
             Column(
                 "shift_cost",
