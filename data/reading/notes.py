@@ -106,8 +106,8 @@ def _under_the_table(raw: RawTable, notes: set[int], names_in_use: Callable[[], 
     for index in range(top, len(raw.rows)):
         text = str(_first_cell(raw, index)).strip()
         # In a bare list of names every row is a lone cell, and an empty row may only part two groups.
-        is_parted = _follows_a_gap(raw, index) and (len(raw.columns) > 1 or len(text.split()) > 2)
-        if index in notes or opens_a_note(text) or is_parted or found:
+        is_parted = (found or _follows_a_gap(raw, index)) and (len(raw.columns) > 1 or len(text.split()) > 2)
+        if index in notes or opens_a_note(text) or is_parted:
             like_a_name = any(_without_digits(text) == _without_digits(_first_cell(raw, row)) for row in (0, top - 1))
             if not like_a_name and _is_words(text) and text not in names_in_use():
                 found.append(index)

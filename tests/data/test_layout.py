@@ -392,3 +392,11 @@ def test_any_valid_table_reads_back_row_for_row(form, tmp_path):
         frame.to_csv(tmp_path / f"{name}.csv", index=False)
         read = overhaul.load({name: frame} if form == "frame" else tmp_path / f"{name}.csv").table(name)
         assert read[frame.columns].fillna(0).values.tolist() == frame.fillna(0).values.tolist()
+
+
+def test_a_note_in_a_bare_list_of_names_takes_no_name_with_it(load_text):
+    assert load_text(units="unit / Ada / Note: hired / Bea / Cleo").table("units").unit.tolist() == [
+        "Ada",
+        "Bea",
+        "Cleo",
+    ]
