@@ -34,6 +34,7 @@ def scenarios(
     from overhaul.cli.job import executor_for, job
 
     with job(output) as run, executor_for(scale) as executor:
+        run.keep(planning.previous)
         settings = run.settings(solver)
         others = {text: text if is_changes(text) else run.read(Path(text), reading, ["units"]) for text in tries or []}
         fleet = run.read(dataset, reading, ["units"])
