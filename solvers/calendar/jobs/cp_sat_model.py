@@ -156,7 +156,7 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
             return False
         profiles = np.zeros((starts.jobs, offsets.max() + 1))
         profiles[starts.job[entries.row], offsets] = entries.data
-        users = np.flatnonzero(profiles.any(axis=1)[starts.job])
+        users = np.flatnonzero(profiles.max(axis=1)[starts.job])
         touched = np.isin(starts.period[users, None] + np.arange(profiles.shape[1]), periods)
         expected = np.count_nonzero(profiles[starts.job[users]] * touched)
         if expected != entries.nnz or (profiles[starts.job[entries.row], offsets] != entries.data).any():

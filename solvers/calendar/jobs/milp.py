@@ -101,7 +101,7 @@ class Search:
         tuning: dict[str, Any] = {}
         if nodes is not None:
             tuning["mip_max_nodes"] = nodes
-        if step:
+        if step and not self.matrices.contradictory:
             tuning["mip_abs_gap"] = step * self.matrices.scale
         for options in (tuning, tuning | _STRICT):
             outcome = self._count(
