@@ -21,7 +21,17 @@ CORRECTED = {
         "result.calendar.periods",
         "result.calendar.repriced",
         "result.spares.needs",
-    )
+        # The advice for EC-8 is to keep today's intervals, but its parts were stocked for the rejected optimum.
+        "result.spares.results",
+        "result.spares.annual_cost",
+    ),
+    # The measure for keeping near a cycle left out the stopped days, which made the intervals longer than the cycle's.
+    "v1.1": (
+        "result.calendar.objective",
+        "result.calendar.bound",
+        "result.calendar.total.following_cost",
+        "result.calendar.total.life_used",
+    ),
 }
 """Frozen values that were wrong."""
 
@@ -73,12 +83,27 @@ def changed(stored, now):
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 @pytest.mark.parametrize("dataset", ["dataset", "dataset.xlsx"])
-def test_a_stored_dataset_opens_whole_and_gives_its_plan(release, dataset):
+def test_a_stored_dataset_opens_whole_and_gives_its_plan(release, dataset, monkeypatch):
+    """Two faults of release 1.1 are put back here, so that every other figure must stand.
+
+    It planned only to the calendar's end, and it left severity and starts out of a fit.
+    """
+    for module in ("log", "records"):
+        monkeypatch.setattr(f"overhaul.models.fit.{module}.hour_weights", lambda _: ({}, {}))
     fleet, stored = overhaul.load(release / dataset), json.loads((release / "results" / "plan.json").read_text())
-    assert fleet.warnings == ()
+    assert {warning.code for warning in fleet.warnings} <= {"column-meaning"}
     assert set(fleet.table_names) == {path.stem for path in (release / "dataset").iterdir()}
-    differing = changed(stored, overhaul.plan_fleet(fleet).to_dict())
+    differing = changed(stored, overhaul.plan_fleet(fleet, look_ahead=0).to_dict())
     assert [place for place in differing if not place.startswith(CORRECTED.get(release.name, ()))] == []
+
+
+def test_a_stored_plan_can_be_revised_with_todays_defaults():
+    release = FROZEN / "v1.1"
+    stored = overhaul.load_result(release / "results" / "plan.json").calendar
+    now = overhaul.schedule(release / "dataset", overhaul.SolverSettings(gap=0.01), previous=stored, freeze=90)
+    frozen = {(job.job, job.start, job.event_id) for job in stored.jobs if (job.start - stored.start).days < 90}
+    assert frozen <= {(job.job, job.start, job.event_id) for job in now.jobs}
+    assert frozen and now.later_jobs
 
 
 def test_the_corrected_values_differ_only_through_the_machines_real_ages():
