@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.errors import DataError, Problem
 from ...data.table import Indices
-from ...models.calendar.fleet.milp import TotalMilp
+from ...models.calendar.fleet.milp import Arcs, TotalMilp
 from ...models.calendar.fleet.network import Network, build_network
 from ...models.calendar.fleet.rows import LATENESS, LATENESS_ROWS
 from ...models.calendar.fleet.stretches import IN_CALENDAR
@@ -22,7 +22,7 @@ from ...models.calendar.stops import outages_of
 from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .fleet import search as fleet
-from .fleet.arcs import ArcSolver, every_arc
+from .fleet.arcs import ArcSolver, every_arc, open_bands
 from .fleet.stages import Outcome, cheapest_plan, cost_aim, penalty_aim
 from .incumbent import DEFAULT_GAP, Incumbent
 from .jobs import milp as jobs
@@ -79,12 +79,19 @@ def goal_of(settings: SolverSettings) -> fleet.Goal:
     return fleet.Goal(relative_gap=DEFAULT_GAP if settings.gap is None else settings.gap, patient=asked)
 
 
-def whole_model(network: Network) -> TotalMilp:
-    size = sum(int(np.maximum(own.farthest - own.nearest + 1, 0).sum()) for own in network.stretches if own)
-    if size > MOST_STRETCHES:
+def checked_arcs(network: Network) -> list[Arcs | None]:
+    if (size := stretch_count(network)) > MOST_STRETCHES:
         message = f"the whole model is too large to build: {size:,} stretches, and the limit is {MOST_STRETCHES:,}"
-        raise DataError(Problem(message, "Raise period_days, or take fewer units or years."))
-    return TotalMilp(network, cost_aim(network), every_arc(network))
+        raise DataError(Problem(message, "Raise period_days, lower look_ahead, or take fewer units or years."))
+    return every_arc(network)
+
+
+def stretch_count(network: Network) -> int:
+    return sum(int(np.maximum(beyond - nearest, 0).sum()) for _, _, nearest, beyond in open_bands(network))
+
+
+def whole_model(network: Network) -> TotalMilp:
+    return TotalMilp(network, cost_aim(network), checked_arcs(network))
 
 
 def least_breaking(

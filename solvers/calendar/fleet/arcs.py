@@ -6,12 +6,12 @@ charged than on its best path. So a stretch whose best path is dearer by more th
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....data.table import Floats
+from ....data.table import Floats, Indices
 from ....models.calendar.fleet.milp import Arcs, TotalMilp
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.fleet.stretch_costs import PAST
@@ -65,13 +65,20 @@ def ranked_arcs(network: Network, prices: Prices, most_surcharge: float, clock: 
 def every_arc(network: Network) -> list[Arcs | None]:
     """The stretches that keep their machine's limits, and begin and end where it can stop."""
     arcs: list[Arcs | None] = [None] * len(network.owners)
+    for owner, nodes, nearest, beyond in open_bands(network):
+        places = np.arange(len(nodes))
+        rank, first, second = np.nonzero((nearest[:, :, None] <= places) & (places < beyond[:, :, None]))
+        arcs[owner] = Arcs(rank, nodes[first], nodes[second])
+    return arcs
+
+
+def open_bands(network: Network) -> Iterator[tuple[int, Indices, Indices, Indices]]:
+    """Each owner that revises, its open nodes, and [rank, node] the places among them between which a stretch ends."""
     for owner, own in enumerate(network.stretches):
         if own:
             nodes = np.concatenate([[PAST], network.open_periods[owner] + 1, [own.end]])
-            allowed = (own.nearest[:, nodes, None] <= nodes) & (nodes <= own.farthest[:, nodes, None])
-            rank, first, second = np.nonzero(allowed)
-            arcs[owner] = Arcs(rank, nodes[first], nodes[second])
-    return arcs
+            nearest, beyond, _ = nodes.searchsorted(own.bands[:, :, nodes])
+            yield owner, nodes, nearest, beyond
 
 
 @dataclass(frozen=True)
