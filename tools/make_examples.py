@@ -112,7 +112,7 @@ def pipeline_limits(span: tuple[str, str]) -> list[dict[str, object]]:
     always = {"from": span[0], "to": span[1]}
     limits: list[dict[str, object]] = [always | {"crews": 5}]
     limits += [always | {"station": station, "demand": 3 * CAPACITIES[kind]} for station, kind in STATIONS.items()]
-    limits += [{"from": f"{year}-06-21", "to": f"{year}-08-22", "blackout": "yes"} for year in BUDGETS]
+    limits.append({"from": "2027-06-21", "to": "2027-08-22", "blackout": "yes", "repeats": "yearly"})
     limits += [{"from": f"{year}-01-01", "to": f"{year}-12-31", "budget": most} for year, most in BUDGETS.items()]
     limits.append(always | {"resource": "spare engine", "available": 1})
     limits.append(always | {"station": "Fir", "stop_cost": 1500})
@@ -160,7 +160,7 @@ def pipeline() -> None:
     write("pipeline", "history", "unit,level,meter", done)
     write("pipeline", "resources", "resource,type,level,days", "spare engine,GT-10,general,90")
     write("pipeline", "jobs", "job,unit,due,earliest,latest,days,crew,shift_cost,price,shares_stop", jobs)
-    header = "from,to,station,demand,crews,blackout,budget,stop_cost,resource,available"
+    header = "from,to,station,demand,crews,blackout,budget,stop_cost,resource,available,repeats"
     write("pipeline", "limits", header, [[row.get(n, "") for n in header.split(",")] for row in pipeline_limits(span)])
     seals = [
         ("EC-8", "dry gas seals", round(min(pair)), "yes" if pair[0] < pair[1] else "no")

@@ -6,7 +6,6 @@ Each list is cut to a few rows, so that the whole fits one printed page for any 
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import groupby, islice
 
@@ -147,7 +146,9 @@ def _advice(result: PlanResult) -> Iterator[Block]:
         yield Sentence("Give each level's current_interval to see the saving against current practice.")
     changed = [cycle for cycle in cycles.types if advice.action_of(cycle) != "keep"]
     if changed:
-        yield replace(advice.changes(changed, result.time_unit, named=True), noun="revision")
+        yield advice.changes(changed[:_MOST_TYPES], result.time_unit, named=True)
+        if more := len(changed[_MOST_TYPES:]):
+            yield Sentence(f"The appendix and the table advice.csv have {counted(more, 'more type')}.")
         if rounding := advice.rounding(changed, cycles):
             yield Sentence(rounding)
     explained = [cycle for cycle in cycles.types if cycle.advice and cycle.current]

@@ -41,10 +41,11 @@ def view(calendar: CalendarResult) -> Iterator[Block]:
 
 
 def spending(calendar: CalendarResult) -> Listing | None:
-    years = [year for year in calendar.later_years if year.jobs or year.days >= _A_MONTH]
-    if not any(year.jobs for year in years):
+    if not calendar.later_jobs:
         return None
     big = big_jobs(calendar)
+    with_big_jobs = {job.start.year for job in big if job.start}
+    years = [year for year in calendar.later_years if year.days >= _A_MONTH or year.year in with_big_jobs]
 
     def title(year: YearSpending) -> str:
         if year.days >= _A_YEAR:
@@ -59,7 +60,7 @@ def spending(calendar: CalendarResult) -> Listing | None:
         "Budget": lambda year: about(year.budget, 3),
         with_unit("Forecast", calendar.currency): lambda year: about(tables.cash(year), 3),
     }
-    return tables.listing_of(years, {"Year": title, "Big jobs": big_jobs_in}, figures)
+    return tables.listing_of(years, {"Year": title, "Big jobs": big_jobs_in}, figures) if years else None
 
 
 def big_jobs(calendar: CalendarResult) -> list[CalendarJob]:

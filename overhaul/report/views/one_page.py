@@ -1,4 +1,4 @@
-"""Fitting topics to one printed sheet of two columns: first by cutting the long tables, then by smaller print."""
+"""Fitting topics to one printed sheet of two columns: by slightly smaller print, and by cutting the long tables."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,9 @@ from overhaul.report.views.blocks import Block, Listing, Points, Sentence, Topic
 FEWEST_ROWS, _MOST_ROWS = 4, 12
 _LINES = 108
 """What both columns of a sheet of A4 or Letter hold, at the usual size of print."""
-_LETTERS = 56
+_CROWDED = 1.2
+"""Up to so many times those lines, the print gets smaller before a table is cut."""
+_LETTERS = 60
 """In a line of a wide font."""
 _TITLE, _TABLE_HEAD, _ROW, _GAP = 2.7, 2.4, 1.25, 0.5
 """Their heights, in lines."""
@@ -19,7 +21,7 @@ def fitted(topics: Sequence[Topic]) -> list[Topic]:
     """With as many rows of each table as there is room for."""
     for most in range(_MOST_ROWS, FEWEST_ROWS - 1, -1):
         cut = [replace(topic, blocks=list(_cut(topic.blocks, most))) for topic in topics]
-        if _lines(cut) <= _LINES:
+        if _lines(cut) <= _CROWDED * _LINES:
             break
     return cut
 
