@@ -8,7 +8,6 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...data.fleet import Fleet
 from ...data.table import Floats, Indices
@@ -44,17 +43,17 @@ class Interval(NamedTuple):
 
     def after(self, grid: Grid, day: int, turns: int = 1) -> int:
         """The day so many intervals later."""
-        if self.days:
-            return day + turns * self.days
-        moved = pd.Timestamp(grid.date(day)) + pd.DateOffset(months=turns * self.months)
-        return (moved.date() - grid.start).days
+        return int(self.after_each(grid, np.array([day]), turns)[0])
 
-    def shortest(self, grid: Grid, job: Job) -> int:
-        """Its days after any start in a job's window. Months differ in length."""
-        first, last = grid.dates(np.array([job.earliest, job.latest])).astype("datetime64[M]")
-        months = np.arange(first, last + 2)
-        days = (months + self.months).astype("datetime64[D]") - months.astype("datetime64[D]")
-        return self.days or int(days.astype(int).min())
+    def after_each(self, grid: Grid, days: Indices, turns: int = 1) -> Indices:
+        """The same for several days. A month after 31 January is the last day of February."""
+        if self.days:
+            return days + turns * self.days
+        dates = grid.dates(days)
+        month = dates.astype("datetime64[M]")
+        later = month + turns * self.months
+        moved = np.minimum(later + (dates - month), later + 1 - np.timedelta64(1, "D"))
+        return np.asarray((moved - np.datetime64(grid.start, "D")).astype(np.intp))
 
 
 def intervals(fleet: Fleet, *, from_done: bool) -> dict[str, Interval]:
@@ -147,7 +146,7 @@ class RepeatFromDone:
                 return
             yield job
             earliest = max(day - round(self.interval.usual_days / 2), job.earliest, 0) + 1
-            latest = min(day + self.interval.shortest(grid, job), grid.last_day)
+            latest = min(after(day), grid.last_day)
             job, turn = replace(self.first, due=None, earliest=earliest, latest=latest, urgent=False), turn + 1
             free_days = free_days[free_days >= day + job.days]
 

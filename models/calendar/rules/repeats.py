@@ -3,8 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Self
+
+import numpy as np
 
 from ....data.errors import Findings
 from ....data.fleet import Fleet
@@ -30,9 +33,16 @@ class RepeatsFromDone(Rule):
     def add_rows(self, rows: RowBuilder) -> None:
         jobs = rows.problem.jobs
         for one, following in self._pairs(rows.problem):
-            longest = self.intervals[jobs[one].listed_as].shortest(rows.problem.grid, jobs[one])
             rows.at_most_apart(f"{jobs[one].name} first", one, following, 0, from_end=True)
-            rows.at_most_apart(f"{jobs[following].name} in time", following, one, longest)
+            # As in `at_most_apart`, but from each start's own deadline, since months differ in length.
+            after = partial(self.intervals[jobs[one].listed_as].after_each, rows.problem.grid)
+            deadlines = {stop: after(rows.days(stop)) for stop in rows.with_job[one]}
+            starts = {stop: rows.days(stop) for stop in rows.with_job[following]}
+            if any(map(len, deadlines.values())) and any(map(len, starts.values())):
+                first, last = np.concatenate([*starts.values()]).min(), np.concatenate([*deadlines.values()]).max()
+                terms = [(stop, days - first) for stop, days in starts.items()]
+                terms += [(stop, last - days) for stop, days in deadlines.items()]
+                rows.single(f"{jobs[following].name} in time", last - first, terms, joint=True)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         days, jobs, grid = job_days(outages), problem.jobs, problem.grid
