@@ -16,7 +16,7 @@ def plant(*history, readings=(), limits=(), **unit):
     ]
     log = [dict(zip(("date", "meter", "old_meter"), (day(when), *rest), strict=False)) for when, *rest in readings]
     return {
-        "settings": {"start": START, "end": day(90), "follow": "current", "look_ahead": 0},
+        "settings": {"start": START, "end": day(90), "follow": "current", "look_ahead": 0, "written_for": "1.2"},
         "levels": [
             {"level": 1, "cost": 40, "downtime": 120, "current_interval": 8000, "max_interval": 9000},
             {"level": "general", "cost": 600, "downtime": 672, "current_interval": 32000},

@@ -110,6 +110,8 @@ def test_events_keep_their_ids_and_a_dropped_job_is_cancelled(tmp_path, monkeypa
     changes = {change.change: change for change in after.changes}
     assert new[changes["moved"].event_id]["sequence"] > old[changes["moved"].event_id]["sequence"]
     assert new[changes["removed"].event_id]["status"] == "CANCELLED"
+    dropped, was = new[changes["removed"].event_id], old[changes["removed"].event_id]
+    assert (dropped["summary"], dropped.start, dropped.end) == (f"CANCELLED: {was['summary']}", was.start, was.end)
     assert new[changes["removed"].event_id]["sequence"] > old[changes["removed"].event_id]["sequence"]
 
 
