@@ -13,9 +13,9 @@ from ...models.calendar.fleet.milp import Arcs, TotalMilp
 from ...models.calendar.fleet.network import Network, build_network
 from ...models.calendar.fleet.rows import LATENESS, LATENESS_ROWS
 from ...models.calendar.fleet.stretches import IN_CALENDAR
-from ...models.calendar.jobs.limits import shared_limits
 from ...models.calendar.jobs.milp import CHANGE, CalendarMilp
 from ...models.calendar.jobs.starts import candidate_starts
+from ...models.calendar.jobs.usage import usage_of
 from ...models.calendar.problem import CalendarProblem, Outage
 from ...models.calendar.rules.machine_limits import MachineLimits, MinInterval
 from ...models.calendar.stops import outages_of
@@ -103,7 +103,7 @@ def least_breaking(
         began, pad = time.perf_counter(), max(_MOST_WIDENED_STARTS // (2 * len(problem.jobs)), 2)
         if (starts := candidate_starts(problem, soft, pad)).stranded:
             return None, False
-        milp = CalendarMilp(problem, shared_limits(problem, starts, CHANGE), CHANGE, soft)
+        milp = CalendarMilp(problem, usage_of(problem, starts, CHANGE), CHANGE, soft)
         placed = jobs.Search(milp, settings, clock, began).run(guided=True)
         return with_outages(problem, placed).plan, placed.within(_NEAR_THE_LEAST.relative_gap)
 
