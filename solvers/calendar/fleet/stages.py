@@ -32,8 +32,10 @@ class StageParams(NamedTuple):
     """For the calendar alone, where nothing can be late. The search stops at its first plan."""
     in_calendar: Goal = Goal(absolute_gap=MOVED_FROZEN_JOB / 5)
     """Less than the smallest step that this lateness can take."""
-    ahead: Goal = Goal(relative_gap=0.02, absolute_gap=0.5)
+    ahead: Goal = Goal(relative_gap=0.1, absolute_gap=0.5)
     """This lateness comes in whole days, and is only a forecast."""
+    after_doubt: Goal = Goal(relative_gap=0.01)
+    """For the cost, if that lateness is not proved the least and no gap is asked for. No plan can then be optimal."""
     tie_break: float = MOVED_FROZEN_JOB / 300
     """What a dearest job for each owner counts for beside penalties, so that cost only settles ties."""
     reward_for_staying: float = 1e3
@@ -83,6 +85,7 @@ def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock:
         else:
             before = _ahead(before, settings, clock)
             search, known = None, before.best.plan
+            goal = goal if before.ahead_proved or goal.patient else PARAMS.after_doubt
     search = search or Search(before.network, aim, goal, settings, clock)
     best = search.run(known)
     best.value, best.bound = best.value / aim.cost_weight, best.bound / aim.cost_weight
