@@ -17,8 +17,9 @@ from overhaul.data.schema import SETTINGS, TABLES, Column, Kind
 DOCS = Path(__file__).parent.parent / "docs"
 
 FUNCTIONS = {
-    "Datasets": ("load", "example", "check"),
+    "Datasets": ("load", "example", "check", "change"),
     "Steps": ("fit_laws", "optimise_cycles", "optimise_intervals", "schedule", "forecast_spares", "plan_fleet"),
+    "Other plans": ("evaluate_plan", "compare_scenarios"),
     "Stored results": ("save", "load_result", "result_schema"),
     "Solvers": ("compare_settings", "build_cycle_model", "build_calendar_model", "solve_model"),
     "The papers' formulas": (
@@ -39,6 +40,8 @@ RESULTS = (
     "CalendarResult",
     "SparesResult",
     "CompareResult",
+    "EvaluationResult",
+    "ScenariosResult",
 )
 HOLDS = {str: "text", int: "whole number", float: "number", bool: "true or false", NoneType: "null"}
 

@@ -74,3 +74,12 @@ def test_a_resource_that_is_used_between_its_rows_draws_a_warning():
         )
 
     assert (len(warned(21)), warned(0)) == (1, [])
+
+
+def test_budgets_by_year_are_those_from_new_year_to_new_year():
+    def planned(first, last):
+        rows = [{"from": first(year), "to": last(year), "budget": 700_000} for year in (2027, 2028)]
+        result = overhaul.schedule(compressors((25_000, 1000), limits=rows, years=2, period_days=28))
+        return result.jobs, result.budgets
+
+    assert planned(str, str) == planned(lambda year: date(year, 1, 1), lambda year: date(year, 12, 31))
