@@ -82,7 +82,7 @@ def test_an_overdue_job_goes_first_whatever_others_lose():
 
 def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier(monkeypatch):
     unproved = search.Incumbent(np.array([3]), value=3, bound=0)
-    monkeypatch.setattr("overhaul.solvers.calendar.jobs.stages.earliest_for_urgent", lambda *_, **__: unproved)
+    monkeypatch.setattr("overhaul.solvers.calendar.jobs.stages.least_delay", lambda *_, **__: unproved)
     result = schedule(calendar([job("late", "b", 21, overdue=True)]))
     assert (result.status, result.jobs[0].start) == ("feasible", day(21))
     assert "not proved to start as early" in result.warnings[0]

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from ....data.table import Floats, Indices
 from ...algebra import Model, Term, plain_sum, weighted_sum
 from ..problem import CalendarProblem
 from .squares import Squares
-from .starts import DEMAND
-from .usage import OVERDUE, Usage, entries_of_row
+from .starts import DEMAND, OVERDUE
+from .usage import Usage, entries_of_row
 
 DELAY, CHANGE = "delay", "change"
 """Objectives of our own: how long urgent jobs wait, and how far soft limits are passed."""
@@ -51,10 +52,11 @@ class CalendarMilp:
         if objective == "reserve":
             self.model.reserve = pyo.Var(bounds=(0, max(float(problem.margin.min()), 0.0)))
 
-        self._start_each_job_once()
-        self._keep_the_rules()
-        self.squares = Squares(self.model, problem, usage, self.variables) if objective == "smooth" else None
-        self.magnitude = self._minimise()
+        with PauseGC():  # which would search the millions of new terms again and again
+            self._start_each_job_once()
+            self._keep_the_rules()
+            self.squares = Squares(self.model, problem, usage, self.variables) if objective == "smooth" else None
+            self.magnitude = self._minimise()
 
     @property
     def delays(self) -> Indices:

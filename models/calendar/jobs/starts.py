@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ....data.table import Floats, Indices
+from ....data.table import Floats, Indices, Mask
 from ..grid import DAY_ROUNDING
 from ..problem import CalendarProblem, Stop
-from ..rows import RowBuilder
+from ..rows import RowBuilder, Rows
 from ..rules.demand import Demand
 from ..rules.windows import Windows
 from ..stops import job_stops
 
 DEMAND = Demand.name
+OVERDUE = "overdue"
+"""The family of the row that can cap the sum of the periods in which the urgent jobs start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Starts:
     period: Indices
     cost: Floats
     jobs: int
+    rows: Rows
+    """The rules over these starts."""
 
     @cached_property
     def edges(self) -> Indices:
@@ -42,6 +46,10 @@ class Starts:
     def chosen(self, placed: Indices) -> Indices:
         """[job]: which start it has in a calendar, given as a period for each job."""
         return np.flatnonzero(self.period == placed[self.job])
+
+    def keeping(self, kept: Mask) -> "Starts":
+        rows = replace(self.rows, usage=self.rows.usage[:, kept])
+        return Starts(self.job[kept], self.period[kept], self.cost[kept], self.jobs, rows)
 
     @property
     def stranded(self) -> list[int]:
@@ -80,9 +88,12 @@ def candidate_starts(problem: CalendarProblem, soft: Collection[str] = (), pad: 
     With soft rules no start costs anything, since the search is then for the least change to them.
     """
     stops = job_stops(problem)
-    windows = [window_periods(problem, stop, pad if Windows.name in soft else 0) for stop in stops]
-    periods = free_periods(problem, stops, windows, soft)
-    days = (own * float(problem.grid.step) + stop.offset for stop, own in zip(stops, periods, strict=True))
+    periods = [window_periods(problem, stop, pad if Windows.name in soft else 0) for stop in stops]
+    builder = RowBuilder(problem, stops, periods).with_rules()
+    builder.family = OVERDUE
+    builder.single("", math.inf, [(number, periods[number]) for number, job in enumerate(problem.jobs) if job.urgent])
+    days = (builder.days(number).astype(float) for number in range(len(stops)))
     costs = np.concatenate([np.zeros(0), *(job.cost(own) for job, own in zip(problem.jobs, days, strict=True))])
-    job = np.repeat(np.arange(len(stops)), [len(own) for own in periods])
-    return Starts(job, np.concatenate([np.zeros(0, dtype=np.intp), *periods]), costs * (not soft), len(stops))
+    job = np.repeat(np.arange(len(stops)), np.diff(builder.edges))
+    starts = Starts(job, builder.period.astype(np.intp), costs * (not soft), len(stops), builder.finished())
+    return starts.keeping(~starts.rows.too_big_alone(soft))

@@ -17,12 +17,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ....data.table import Floats, Indices, Mask
 from ..problem import AMOUNT_TOLERANCE, CalendarProblem
-from ..rows import NO_INDICATOR, Block, RowBuilder
-from ..stops import job_stops
-from .starts import DEMAND, Starts
-
-OVERDUE = "overdue"
-"""The family of the row that caps the delay of urgent jobs."""
+from ..rows import NO_INDICATOR, Block
+from .starts import DEMAND, OVERDUE, Starts
 
 _MOST_DECIMALS = 3
 _LARGEST_WHOLE = 1e12
@@ -194,19 +190,15 @@ class Usage:
         _, part = connected_components(graph, directed=False)
         for number in np.unique(part[: starts.jobs]):
             jobs, kept = np.flatnonzero(part[: starts.jobs] == number), part[starts.job] == number
-            theirs = Starts(np.searchsorted(jobs, starts.job[kept]), starts.period[kept], starts.cost[kept], len(jobs))
+            theirs = replace(starts.keeping(kept), job=np.searchsorted(jobs, starts.job[kept]), jobs=len(jobs))
             usage = replace(self, starts=theirs, matrix=self.matrix[kept], own=self.own[kept])
             yield jobs, usage.keeping(part[starts.jobs :] == number)
 
 
 def usage_of(problem: CalendarProblem, starts: Starts, objective: str, delay: int | None = None) -> Usage:
     """The rows that can matter. `delay` caps the sum of the periods in which the urgent jobs start."""
-    periods = [starts.period[starts.of(job)] for job in range(starts.jobs)]
-    builder = RowBuilder(problem, job_stops(problem), periods).with_rules()
-    if delay is not None:
-        builder.family = OVERDUE
-        builder.single("", delay, [(number, periods[number]) for number, job in enumerate(problem.jobs) if job.urgent])
-    rows = builder.finished()
+    rows = starts.rows
+    room = rows.room if delay is None else np.where(rows.of_families([OVERDUE]), delay, rows.room)
     matrix, of_row = rows.usage.T, rows.indicators.of_row
     can_rise = np.zeros(len(rows.room), dtype=bool)
     can_rise[matrix.indices[matrix.data > 0]] = True
@@ -217,7 +209,7 @@ def usage_of(problem: CalendarProblem, starts: Starts, objective: str, delay: in
     usage = Usage(
         starts=starts,
         matrix=matrix,
-        room=rows.room + np.where(rows.of_families([DEMAND]), problem.tolerance, AMOUNT_TOLERANCE * rows.size),
+        room=room + np.where(rows.of_families([DEMAND]), problem.tolerance, AMOUNT_TOLERANCE * rows.size),
         blocks=rows.blocks,
         block=rows.block_of,
         period=np.arange(len(rows.room)) - first_rows[rows.block_of],

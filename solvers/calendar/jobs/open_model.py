@@ -22,7 +22,7 @@ from ..remedies import evident_conflicts
 from ..searches import with_outages
 from ..solution import Solution, checked_solution
 from .milp import Search
-from .stages import WHOLE_PERIOD, checked_starts, earliest_for_urgent, evident_bound, place
+from .stages import WHOLE_PERIOD, checked_starts, evident_bound, least_delay, place
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class OpenCalendar:
         fixed_at = np.array([start.value if start.fixed else np.nan for start in self.milp.chosen], dtype=float)
         job_is_pinned = np.isin(starts.job, starts.job[fixed_at == 1])
         left = np.where(job_is_pinned, fixed_at == 1, fixed_at != 0)
-        return Starts(starts.job[left], starts.period[left], starts.cost[left], starts.jobs)
+        return starts.keeping(left)
 
     def _with_longer_delay(self, settings: SolverSettings, clock: Clock, undo: ExitStack) -> Incumbent[Indices]:
         """The caller's constraints may hold an overdue job back. It then waits the least that they allow."""
@@ -110,7 +110,7 @@ def open_calendar(problem: CalendarProblem) -> Model:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts))
     milp = CalendarMilp(problem, usage_of(problem, starts, problem.objective), problem.objective)
     if any(job.urgent for job in problem.jobs):
-        urgent = earliest_for_urgent(problem, SolverSettings(), Clock(), alone=False)
+        urgent = least_delay(problem, starts, SolverSettings(), Clock())
         if urgent.plan is not None:
             milp.limit_delay(round(urgent.value))
     milp.model._overhaul = OpenCalendar(problem, milp, milp.model.objective.expr)

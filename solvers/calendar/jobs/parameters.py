@@ -43,7 +43,7 @@ class Effort:
     """The lesser of these is kept back from a time limit, to move jobs nearer their due dates."""
     urgent_share: float = 1 / 3
     """Of the time left, to shorten the wait of urgent jobs once there is a calendar."""
-    build_seconds_per_start: float = 5e-5
+    build_seconds_per_entry: float = 8e-6
     """Building the MILP cannot be interrupted, so it is not begun with less time left than this suggests."""
 
 

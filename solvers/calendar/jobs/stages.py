@@ -57,7 +57,7 @@ def place(
     announce(f"Placing {len(problem.jobs):,} jobs")
     earlier, delay = Incumbent[Indices](), None
     if any(job.urgent for job in problem.jobs):
-        earlier = earliest_for_urgent(problem, settings, clock, alone=False)
+        earlier = least_delay(problem, starts, settings, clock)
         if earlier.plan is None:
             return earlier
         delay = round(earlier.value)
@@ -85,7 +85,12 @@ def earliest_for_urgent(
     """The least that urgent jobs must wait. `alone` leaves the others out, which gives a bound quickly."""
     if alone:
         problem = replace(problem, jobs=tuple(job for job in problem.jobs if job.urgent))
-    starts, urgent = candidate_starts(problem), np.array([job.urgent for job in problem.jobs])
+    return least_delay(problem, candidate_starts(problem), settings, clock)
+
+
+def least_delay(problem: CalendarProblem, starts: Starts, settings: SolverSettings, clock: Clock) -> Incumbent[Indices]:
+    """A calendar with the least sum of the periods in which the urgent jobs start."""
+    urgent = np.array([job.urgent for job in problem.jobs])
     if starts.stranded:
         return Incumbent(bound=math.inf)
     bound, urgent_at = float(starts.least(starts.period) @ urgent), None
@@ -135,7 +140,8 @@ def _searched(
     delay: int | None = None,
 ) -> Incumbent[Indices]:
     """Go on from a bound, and from a calendar if one is known. `delay` caps the urgent jobs' waiting."""
-    time_to_build = clock.left >= EFFORT.build_seconds_per_start * len(usage.starts.job)
+    entries = len(usage.starts.job) + usage.by_row.nnz + usage.own.nnz
+    time_to_build = clock.left >= EFFORT.build_seconds_per_entry * entries
     if known.plan is None:
         known.plan = _repaired(usage, EFFORT.repair_steps if time_to_build else sys.maxsize, settings.seed, clock)
     if known.plan is not None:
