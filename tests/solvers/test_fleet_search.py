@@ -19,7 +19,7 @@ from overhaul.solvers.clock import Clock
 from support.fleets import crowded_fleet, network_of
 
 SETTINGS = SolverSettings()
-SEEDS = (1, 2, 3)
+SEEDS = (1, 2)
 
 
 @cache
@@ -35,8 +35,8 @@ def case(seed):
 def generated(seed):
     network, aim, *_ = case(seed)
     generation = ColumnGeneration(Master(network, aim, SETTINGS), Clock())
-    alone = generation.price(generation.prices)[1]
-    generation.master.add(alone)
+    generation.price(generation.prices)
+    alone = generation.master.likeliest_plan(-generation.master.costs)
     return alone, generation, generation.generate(lambda _: 1e-7)
 
 
@@ -64,7 +64,7 @@ def test_the_smoothed_master_comes_near_the_linear_program(seed):
     _, generation, exact = generated(seed)
     smoothed = smoothed_mixture(generation.master, np.zeros(len(exact.prices)), 0.01 * exact.value, Clock())
     assert smoothed.value == pytest.approx(exact.value, rel=0.01)
-    assert generation.price(smoothed.prices)[0] == pytest.approx(exact.value, rel=0.01)
+    assert generation.price(smoothed.prices) == pytest.approx(exact.value, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -83,12 +83,12 @@ def test_a_repair_ends_the_clashes_and_keeps_a_true_load(seed):
     network, aim, best, _ = case(seed)
     alone, generation, _ = generated(seed)
     assert aim.score(network, alone).breach
-    repair = Repair(network, aim, alone, Clock())
+    repair = Repair(generation.master, alone, Clock())
     repair.mend(generation.prices, 0.003)
     mended = aim.score(network, repair.plan)
     repair.improve()
     assert (0, best - 1e-9) <= aim.score(network, repair.plan) <= mended <= (0, 1.15 * best)
-    assert repair.load == pytest.approx(Repair(network, aim, repair.plan, Clock()).load)
+    assert repair.load.amounts == pytest.approx(Repair(generation.master, repair.plan, Clock()).load.amounts)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

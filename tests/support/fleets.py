@@ -300,7 +300,7 @@ def crowded_fleet(seed, size=10, weeks=8):
         {"job": "booked", "unit": "u1", "days": 6, "level": 1, "price": 9} | window,
     ]
     return tables | {
-        "settings": {"start": START, "end": day(last_day), "time_unit": "days"},
+        "settings": {"start": START, "end": day(last_day), "time_unit": "days", "look_ahead": 0},
         "types": [{"horizon": 120}],
         "levels": [{key: level[key] for key in ("level", "cost", "downtime", "crew")} for level in tables["levels"]],
         "units": units,

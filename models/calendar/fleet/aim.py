@@ -29,7 +29,9 @@ class Aim:
 
     def score(self, network: Network, plan: Sequence[Schedule]) -> Score:
         rows, hard = network.rows, np.isinf(self.penalties)
-        excess = np.maximum(network.usage(plan).sum(axis=1) - rows.room, 0.0)
+        load = network.usage(plan).sum(axis=1)
+        values = rows.indicators.values(load)
+        excess = np.maximum(load + rows.indicators.usage @ values - rows.room, 0.0)
         excess[excess <= TOLERANCE * rows.size] = 0.0
-        cost = self.cost_weight * sum(schedule.cost for schedule in plan)
+        cost = self.cost_weight * (sum(schedule.cost for schedule in plan) + float(rows.indicators.costs @ values))
         return Score(float((excess / rows.size)[hard].sum()), cost + float(excess[~hard] @ self.penalties[~hard]))

@@ -4,59 +4,153 @@ For each unit and level, one unit of flow runs from the past to the calendar's e
 revision of that level or higher, so the stretches that it uses are the times between those revisions.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from ....data.fleet import level_name
-from ....data.table import Floats, Indices, Mask
+from ....data.table import Mask
 from ...algebra import Model, Term, plain_sum, weighted_sum
-from ..rows import TOLERANCE
 from .aim import Aim
+from .milp_tables import Arcs, Key, RowTable, StopTable, StretchTable, constraint_name, reached_starts
 from .network import Network, Schedule
-from .rows import LATENESS, LATENESS_ROWS
-from .stretch_costs import PAST
-from .stretches import KINDS
+from .rows import LATENESS
 
-_PLAIN_NAMES = ("crews", "demand", "blackout", "resources", "budget", "one_job", "lateness")
-"""The other families' constraints end in `_limit`, which leaves a caller free to use their names."""
+__all__ = ["Arcs", "TotalMilp"]
+
+PAST = -1
 
 
-class Arcs(NamedTuple):
-    """Some of one owner's stretches."""
+def add_decisions(m: Model, stops: StopTable) -> None:
+    m.possible_stops = pyo.Set(initialize=list(stops.start_of), dimen=3)  # (unit, work, period)
+    m.possible_revisions = pyo.Set(initialize=list(stops.with_revision), dimen=3)  # (unit, level, period)
+    m.possible_starts = pyo.Set(initialize=list(stops.with_job), dimen=2)  # (listed job, period)
 
-    rank: Indices
-    first: Indices
-    second: Indices
+    m.stop = pyo.Var(m.possible_stops, within=pyo.Binary)  # 1 if the unit stops for that work then
+    m.revise = pyo.Var(m.possible_revisions, within=pyo.Binary)  # 1 if a revision of exactly that level starts then
+    m.start = pyo.Var(m.possible_starts, within=pyo.Binary)  # 1 if the listed job starts then
+
+    for revision in m.possible_revisions:
+        if not stops.with_revision[revision]:
+            m.revise[revision].setub(0)
+
+
+def add_paths(m: Model, stops: StopTable, stretches: StretchTable) -> None:
+    m.possible_stretches = pyo.Set(initialize=stretches.keys, dimen=4)  # (unit, level, period a, period b)
+    m.level_paths = pyo.Set(initialize=stretches.paths, dimen=2)  # (unit, level)
+    m.path_pauses = pyo.Set(initialize=stretches.pauses, dimen=3)  # (unit, level, period)
+
+    m.stretch = pyo.Var(m.possible_stretches, bounds=(0, 1))  # 1 if the level is reset in a and in b, and not between
+
+    def is_revision(unit: str, level: Any, period: int) -> Term:
+        if not (holding_it := stops.with_revision[unit, level, period]):
+            return pyo.Constraint.Skip
+        return plain_sum(m.stop[s] for s in holding_it) == m.revise[unit, level, period]
+
+    def is_start(job: str, period: int) -> Term:
+        return plain_sum(m.stop[s] for s in stops.with_job[job, period]) == m.start[job, period]
+
+    def reset(unit: str, level: Any, period: int) -> Term:
+        """A revision resets its own level and all lower ones."""
+        return plain_sum(m.revise[unit, higher, period] for higher in stops.at_or_above(unit, level))
+
+    def leave_past(unit: str, level: Any) -> Term:
+        return plain_sum(m.stretch[s] for s in stretches.leaving[unit, level, PAST]) == 1
+
+    def arrive(unit: str, level: Any, period: int) -> Term:
+        return plain_sum(m.stretch[s] for s in stretches.entering[unit, level, period]) == reset(unit, level, period)
+
+    def depart(unit: str, level: Any, period: int) -> Term:
+        return plain_sum(m.stretch[s] for s in stretches.leaving[unit, level, period]) == reset(unit, level, period)
+
+    m.is_revision = _for_each(m.possible_revisions, is_revision)
+    m.is_start = _for_each(m.possible_starts, is_start)
+    m.leave_past = _for_each(m.level_paths, leave_past)
+    m.arrive = _for_each(m.path_pauses, arrive)
+    m.depart = _for_each(m.path_pauses, depart)
+
+
+def add_limits_and_cost(
+    m: Model, network: Network, aim: Aim, stops: StopTable, stretches: StretchTable, rows: RowTable
+) -> None:
+    m.possible_sharings = pyo.Set(initialize=list(rows.indicators.values()), dimen=2)  # (train's part or visit, period)
+    m.eased_rows = pyo.Set(initialize=np.flatnonzero(rows.can_bind & np.isfinite(aim.penalties)).tolist())
+
+    m.stands_or_visits = pyo.Var(m.possible_sharings, within=pyo.Binary)  # 1 if the train stands, or a visit begins
+    m.excess = pyo.Var(m.eased_rows, within=pyo.NonNegativeReals)  # by how much the aim lets a row be passed
+
+    stops_and_stretches = [*m.stop.values(), *m.stretch.values()]
+
+    def within_room(row: int, used: Term) -> Term:
+        return (used - m.excess[row] if row in m.eased_rows else used) <= network.rows.room.item(row)
+
+    def shared_limit(row: int) -> Term:
+        """Crews, demand, budgets and every other rule. Some rows make `stands_or_visits` follow the stops."""
+        terms = [(amount, m.stop[s]) for amount, s in rows.stops_in(row)]
+        terms += [(amount, m.stands_or_visits[i]) for amount, i in rows.indicators_in(row)]
+        return within_room(row, weighted_sum((amount for amount, _ in terms), (variable for _, variable in terms)))
+
+    def lateness(kind: int, row: int) -> Term:
+        days = np.append(stops.lateness[kind], stretches.lateness[kind])
+        return within_room(row, weighted_sum(days.tolist(), stops_and_stretches))
+
+    for name, own in rows.of_constraint.items():
+        each = {key: lateness(key[1], row) if name == LATENESS else shared_limit(row) for key, row in own.items()}
+        m.add_component(name, pyo.Constraint(list(each), rule=each))
+
+    # In money, so that a file of the model, and HiGHS's options, mean what the result does.
+    costs = np.concatenate([stops.costs, stretches.costs, network.rows.indicators.costs[list(rows.indicators)]])
+    m.total_cost = pyo.Expression(
+        expr=weighted_sum(costs.tolist(), [*stops_and_stretches, *m.stands_or_visits.values()])
+    )
+    penalty = weighted_sum((aim.penalties.item(row) / aim.cost_weight for row in m.eased_rows), m.excess.values())
+    m.objective = pyo.Objective(expr=m.total_cost + penalty)
+
+
+def _for_each(index: Any, rule: Callable[..., Term]) -> Any:
+    """A constraint that keeps its rows and not the rule, which could not be pickled."""
+    return pyo.Constraint(index, rule={key: rule(*key) for key in index})
 
 
 class TotalMilp:
-    """The model on these stretches. `arcs` has an item for each owner: None for a job that is no revision."""
+    """The model, and the way between its variables and a plan.
 
-    def __init__(self, network: Network, aim: Aim, arcs: Sequence[Arcs | None]) -> None:
-        self.network, self.aim, self.arcs = network, aim, arcs
-        self.model: Model = pyo.ConcreteModel("fleet_plan")
-        self.starts = np.flatnonzero(self._usable_starts())
-        self.stop_variables = self._declare_stops()
-        self.stretch_variables, stretch_costs, stretch_lateness = self._declare_stretches()
-        self._name_revisions()
-        self._name_listed_starts()
-        self._follow_paths()
-        variables = [*self.stop_variables, *self.stretch_variables]
-        lateness = np.hstack([network.start_lateness.reshape(len(KINDS), -1)[:, self.starts], stretch_lateness])
-        penalty = self._share_rows([weighted_sum(own, variables) for own in lateness.tolist()])
-        costs = np.append(network.start_costs.flat[self.starts], stretch_costs)
-        # In money, so that a file of the model, and HiGHS's options, mean what the result does.
-        self.model.total_cost = pyo.Expression(expr=weighted_sum(costs.tolist(), variables))
-        self.model.objective = pyo.Objective(expr=self.model.total_cost + penalty)
+    `arcs` has each owner's stretches, or None for a job that is no revision. Without them the model has only its
+    decisions, until `add_stretches` is called.
+    """
+
+    def __init__(self, network: Network, aim: Aim, arcs: Sequence[Arcs | None] | None, model: Model = None) -> None:
+        self.network, self.aim = network, aim
+        self.model: Model = pyo.ConcreteModel("fleet_plan") if model is None else model
+        self.stops = StopTable(
+            network, np.isfinite(network.start_costs) if arcs is None else reached_starts(network, arcs)
+        )
+        self._indicators: dict[int, Key] | None = None
+        add_decisions(self.model, self.stops)
+        self.stop_variables = list(self.model.stop.values())
+        if arcs is not None:
+            self.add_stretches(arcs)
+
+    def add_stretches(self, arcs: Sequence[Arcs | None]) -> None:
+        """With them come all the constraints, and the objective."""
+        stretches, rows = StretchTable(self.network, self.stops, arcs), RowTable(self.network, self.stops)
+        add_paths(self.model, self.stops, stretches)
+        add_limits_and_cost(self.model, self.network, self.aim, self.stops, stretches, rows)
+        self._indicators = rows.indicators
+
+    @property
+    def later_names(self) -> set[str]:
+        """Of the components that `add_stretches` may add."""
+        sets = "possible_stretches", "level_paths", "path_pauses", "possible_sharings", "eased_rows"
+        paths = "stretch", "is_revision", "is_start", "leave_past", "arrive", "depart"
+        limits = (constraint_name(block.family) for block in self.network.rows.blocks)
+        return {*sets, *paths, *limits, "stands_or_visits", "excess", "total_cost", "objective"}
 
     def plan(self, made: Mask) -> list[Schedule]:
         """From the values of `stop_variables`."""
-        starts = self.starts[made]
+        starts = self.stops.starts[made]
         spans = (self.network.starts_of(owner) for owner in range(len(self.network.owners)))
         return [
             self.network.schedule(owner, starts[(span.start <= starts) & (starts < span.stop)].tolist())
@@ -65,141 +159,46 @@ class TotalMilp:
 
     def values(self, plan: Sequence[Schedule]) -> Iterator[tuple[Term, float]]:
         """The variables that are not zero in a plan. None stands for one that the model lacks."""
-        model, network = self.model, self.network
-        stop_variables = dict(zip(self.starts.tolist(), self.stop_variables, strict=True))
-        ones: list[tuple[Term, tuple[Any, ...]]] = []
+        model, rows = self.model, self.network.rows
+        stop_variables = dict(zip(self.stops.starts.tolist(), self.stop_variables, strict=True))
         for schedule in plan:
-            unit = network.owners[schedule.owner].unit
-            made = [(network.stop_of(start), start % network.periods) for start in schedule.starts]
             yield from ((stop_variables.get(start), 1.0) for start in schedule.starts)
-            for stop, period in made:
-                ones += [(model.start, (network.problem.jobs[job].name, period)) for job in stop.jobs]
-            stretches = network.stretches[schedule.owner]
-            for rank in range(stretches.ranks if stretches else 0):
-                path = self._path(unit, rank)
-                ones += [(model.revise, (*path, period)) for stop, period in made if stop.rank == rank]
-                resets = [PAST - 1, *(period for stop, period in made if stop.rank >= rank), network.periods]
-                ones += [(model.stretch, (*path, first, second)) for first, second in pairwise(resets)]
-        for variables, key in ones:
-            yield variables[key] if key in variables else None, 1.0  # noqa: SIM401 (a Pyomo variable has no get)
-        excess = np.maximum(network.usage(plan).sum(axis=1) - network.rows.room, 0.0)
-        yield from ((variable, float(excess[row])) for row, variable in model.excess.items())
+            for variables, key in self._ones(schedule):
+                yield variables[key] if key in variables else None, 1.0  # noqa: SIM401 (a Pyomo variable has no get)
+        if self._indicators is not None:
+            load = self.network.usage(plan).sum(axis=1)
+            values = rows.indicators.values(load)
+            excess = np.maximum(load + rows.indicators.usage @ values - rows.room, 0.0)
+            yield from ((model.stands_or_visits[key], 1.0) for own, key in self._indicators.items() if values[own])
+            yield from ((variable, float(excess[row])) for row, variable in model.excess.items())
 
-    def _usable_starts(self) -> Mask:
-        """[stop, period]: those that break no limit alone, and that stretches of their rank lead to."""
-        usable = np.isfinite(self.network.start_costs)
-        for owner, arcs in zip(self.network.owners, self.arcs, strict=True):
-            for stop in owner.stops if arcs else ():
-                assert arcs
-                reached = arcs.second[arcs.rank == self.network.stops[stop].rank]
-                usable[stop] &= np.isin(np.arange(self.network.periods) + 1, reached)
-        return np.asarray(usable)
+    def load(self, plan: Sequence[Schedule]) -> None:
+        """Give the variables the values of a plan that the model allows."""
+        values = {id(variable): value for variable, value in self.values(plan)}
+        later = [] if self._indicators is None else [self.model.stretch, self.model.stands_or_visits]
+        for family in (self.model.stop, self.model.revise, self.model.start, *later):
+            for variable in family.values():
+                if not variable.fixed:
+                    variable.set_value(values.get(id(variable), 0.0), skip_validation=True)
 
-    def _declare_stops(self) -> list[Term]:
-        """stop[unit, work, period] is 1 if the unit stops for that work then."""
-        calendar, names = self.network.problem, []
-        for stop in self.network.stops:
-            work = [f"job {calendar.jobs[index].name}" for index in stop.jobs]
-            if stop.rank >= 0:
-                work.insert(0, f"level {self._level(stop.unit, stop.rank)}")
-            names.append((calendar.units[stop.unit].name, " + ".join(work)))
-        periods = self.network.periods
-        keys = [(*names[start // periods], start % periods) for start in self.starts.tolist()]
-        self.model.stop = pyo.Var(keys, within=pyo.Binary)
-        return list(self.model.stop.values())
+    def starts_of_variables(self) -> dict[int, list[int]]:
+        """For the `id` of each `stop`, `revise` and `start` variable, the starts that it is the sum of."""
+        model, stops = self.model, self.stops
+        sums = {id(model.stop[key]): [key] for key in stops.start_of}
+        sums |= {id(model.revise[key]): own for key, own in stops.with_revision.items()}
+        sums |= {id(model.start[key]): own for key, own in stops.with_job.items()}
+        return {variable: [stops.start_of[key] for key in own] for variable, own in sums.items()}
 
-    def _declare_stretches(self) -> tuple[list[Term], Floats, Floats]:
-        """stretch[unit, level, a, b] is 1 if the level is reset in periods a and b, and not between. The past is -1."""
-        keys, costs, lateness = [], [np.zeros(0)], [np.zeros((len(KINDS), 0))]
-        for owner, stretches, arcs in zip(self.network.owners, self.network.stretches, self.arcs, strict=True):
-            for rank in range(stretches.ranks) if stretches else ():
-                assert stretches and arcs
-                first, second = arcs.first[arcs.rank == rank], arcs.second[arcs.rank == rank]
-                path = self._path(owner.unit, rank)
-                keys += [(*path, a - 1, b - 1) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
-                costs.append(stretches.cost.between(rank, first, second))
-                lateness.append(np.array([stretches.lateness(kind, rank, first, second) for kind in KINDS]))
-        self.model.stretch = pyo.Var(keys, bounds=(0, 1))
-        return list(self.model.stretch.values()), np.concatenate(costs), np.hstack(lateness)
-
-    def _name_revisions(self) -> None:
-        """revise[unit, level, period] = sum of the stops then that hold a revision of exactly that level"""
-        stops: dict[Any, list[Term]] = {}
-        for unit, machine in enumerate(self.network.problem.machines):
-            for rank in range(len(machine.levels)):
-                path = self._path(unit, rank)
-                stops |= {(*path, period): [] for period in range(self.network.periods)}
-        for start, variable in zip(self.starts.tolist(), self.stop_variables, strict=True):
-            if (stop := self.network.stop_of(start)).rank >= 0:
-                stops[*self._path(stop.unit, stop.rank), start % self.network.periods].append(variable)
-        self.model.revise = pyo.Var(list(stops), within=pyo.Binary)
-        for key in (key for key, own in stops.items() if not own):
-            self.model.revise[key].setub(0)
-        self._add("is_revision", {key: plain_sum(own) == self.model.revise[key] for key, own in stops.items() if own})
-
-    def _name_listed_starts(self) -> None:
-        """start[job, period] = sum of the stops then that hold that listed job"""
-        stops = defaultdict(list)
-        for start, variable in zip(self.starts.tolist(), self.stop_variables, strict=True):
-            for job in self.network.stop_of(start).jobs:
-                stops[self.network.problem.jobs[job].name, start % self.network.periods].append(variable)
-        self.model.start = pyo.Var(list(stops), within=pyo.Binary)
-        self._add("is_start", {key: plain_sum(own) == self.model.start[key] for key, own in stops.items()})
-
-    def _follow_paths(self) -> None:
-        """leave_past:  sum over b of stretch[unit, level, -1, b] = 1
-        arrive:      sum over a of stretch[unit, level, a, p] = sum over k >= level of revise[unit, k, p]
-        depart:      sum over b of stretch[unit, level, p, b] = sum over k >= level of revise[unit, k, p]
-        """
-        leaving, entering = defaultdict(list), defaultdict(list)
-        for (unit, level, first, second), variable in self.model.stretch.items():
-            leaving[unit, level, first].append(variable)
-            entering[unit, level, second].append(variable)
-        leave_past, arrive, depart = {}, {}, {}
-        for unit, machine in enumerate(self.network.problem.machines):
-            paths = [self._path(unit, rank) for rank in range(len(machine.levels))]
-            for rank, path in enumerate(paths):
-                leave_past[path] = plain_sum(leaving[*path, PAST - 1]) == 1
-                for period in range(self.network.periods):
-                    key = (*path, period)
-                    resets = [self.model.revise[*higher, period] for higher in paths[rank:]]
-                    if entering[key] or leaving[key] or any(reset.ub for reset in resets):
-                        arrive[key] = plain_sum(entering[key]) == plain_sum(resets)
-                        depart[key] = plain_sum(leaving[key]) == plain_sum(resets)
-        self._add("leave_past", leave_past)
-        self._add("arrive", arrive)
-        self._add("depart", depart)
-
-    def _share_rows(self, lateness: Sequence[Term]) -> Term:
-        """sum over stops of usage * stop <= room, for crews, demand, resources, budgets and each unit's own time
-
-        Returns the penalty, in money, for the rows that the aim allows to be passed.
-        """
-        rows, usage = self.network.rows, self.network.rows.usage[:, self.starts].tocsr()
-        can_bind = usage.maximum(0).sum(axis=1) > rows.room + TOLERANCE * rows.size
-        can_bind[LATENESS_ROWS] = np.isfinite(rows.room[LATENESS_ROWS])
-        soft = np.flatnonzero(can_bind & np.isfinite(self.aim.penalties)).tolist()
-        self.model.excess = pyo.Var(soft, within=pyo.NonNegativeReals)
-        families: dict[str, dict[Any, Term]] = defaultdict(dict)
-        for block in rows.blocks:
-            for period in np.flatnonzero(can_bind[block.rows.start : block.rows.stop]).tolist():
-                row = block.rows[period]
-                entries = slice(usage.indptr[row], usage.indptr[row + 1])
-                stops = (self.stop_variables[column] for column in usage.indices[entries].tolist())
-                is_lateness = block.family == LATENESS
-                used = lateness[period] if is_lateness else weighted_sum(usage.data[entries].tolist(), stops)
-                if row in self.model.excess:
-                    used = used - self.model.excess[row]
-                families[block.family][block.name, period] = used <= float(rows.room[row])
-        for family, constraints in families.items():
-            self._add(family if family in _PLAIN_NAMES else f"{family}_limit", constraints)
-        return weighted_sum((self.aim.penalties[soft] / self.aim.cost_weight).tolist(), self.model.excess.values())
-
-    def _level(self, unit: int, rank: int) -> Any:
-        return level_name(self.network.problem.machines[unit].level_of(rank))
-
-    def _path(self, unit: int, rank: int) -> tuple[str, Any]:
-        return self.network.problem.units[unit].name, self._level(unit, rank)
-
-    def _add(self, name: str, rows: dict[Any, Term]) -> None:
-        self.model.add_component(name, pyo.Constraint(list(rows), rule=rows))
+    def _ones(self, schedule: Schedule) -> Iterator[tuple[Term, Key]]:
+        """Its `start`, `revise` and `stretch` variables, each as the family and the index."""
+        model, network = self.model, self.network
+        made = [(network.stop_of(start), start % network.periods) for start in schedule.starts]
+        for stop, period in made:
+            yield from ((model.start, (network.problem.jobs[job].name, period)) for job in stop.jobs)
+        owner = network.owners[schedule.owner]
+        unit = network.problem.units[owner.unit].name
+        for rank, level in enumerate(self.stops.levels[unit] if owner.revises else ()):
+            yield from ((model.revise, (unit, level, period)) for stop, period in made if stop.rank == rank)
+            if self._indicators is not None:
+                resets = [PAST, *(period for stop, period in made if stop.rank >= rank), network.periods]
+                yield from ((model.stretch, (unit, level, a, b)) for a, b in pairwise(resets))

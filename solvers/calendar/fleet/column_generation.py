@@ -11,6 +11,8 @@ schedules at those prices join it, until the bound meets its value.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import count
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,13 +20,16 @@ from ....data.table import Floats
 from ....models.calendar.fleet.network import Schedule
 from ....models.calendar.rows import TOLERANCE
 from ...clock import Clock, announce
-from .listed_revisions import booked_once
+from .group_pricing import GroupPricing
 from .master import Master, Mixture
-from .params import MASTER
-from .pricing import Focus, Prices, focused_periods, least_charges
+from .params import GROUPS, MASTER
+from .pricing import focused_periods, least_charges
 from .smoothed_master import smoothed_mixture
 
 _NEGLIGIBLE_WEIGHT = 0.05
+
+_Known: TypeAlias = dict[int, list[Schedule]]
+"""By owner."""
 
 
 class ColumnGeneration:
@@ -36,17 +41,21 @@ class ColumnGeneration:
         self.prices = np.zeros(len(master.room))
         """Those that gave the bound."""
         self.has_focus = MASTER.focus and focused_periods(self.network) < self.network.periods
-        self._owners = range(len(self.network.owners))
+        self._pricing, self._every_group = GroupPricing(master, clock), np.arange(len(master.groups))
 
-    def price(self, row_prices: Floats, focus: Focus | None = None) -> tuple[float, list[Schedule]] | None:
-        """What these prices prove, or with a focus only suggest, and each owner's best schedule at them."""
-        prices = self.master.start_prices(row_prices, self.master.aim.cost_weight)
-        if (found := self._least_charges(self._owners, prices, focus)) is None:
+    def price(
+        self, row_prices: Floats, known: _Known | None = None, steps: int = 1, slack: float = 0.0
+    ) -> float | None:
+        """Give the master each group's best column at these prices, and return what they prove.
+
+        With a focus on `known` schedules, they only suggest it. None if the clock runs out.
+        """
+        if (priced := self._pricing.price(self._every_group, row_prices, known, steps, slack)) is None:
             return None
-        bound = found[0] - self._worth_of_room(row_prices)
-        if focus is None and bound > self.bound:
-            self.bound, self.prices = bound, row_prices
-        return bound, found[1]
+        bound = priced.least + self._constant(row_prices, self.master.aim.cost_weight)
+        if known is None and bound > self.bound:
+            self.bound, self.prices = bound, priced.row_prices
+        return bound
 
     def generate(
         self, slack: Callable[[float], float], enough: float = math.inf, *, smoothed: bool = False
@@ -56,81 +65,78 @@ class ColumnGeneration:
         Returns the last mixture, or None if the bound reaches `enough` or the clock runs out.
         Most rounds have a focus. A full one follows when those have done what they can.
         """
-        master, stalled = self.master, False
+        master, stalled, finished = self.master, False, False
         mixture: Mixture | None = None
         self.prices = master.padded(self.prices)
         centre, hope = self.prices, self.bound  # the most promising prices, and the bound that they suggest
         new_rows = MASTER.new_rows_share if len(master.groups) > MASTER.few_groups else 0.0
-        for _ in range(MASTER.most_rounds):
+        for turn in count(1):
             if self.bound >= enough:
                 return None
+            last_value = mixture.value if mixture else math.inf
             if smoothed:
-                last_prices, last_value = (
-                    (mixture.prices, mixture.value) if mixture else (centre, master.costs.mean() * len(master.groups))
-                )
-                mixture = smoothed_mixture(master, last_prices, MASTER.smoothed_share * slack(last_value), self.clock)
+                wanted = MASTER.smoothed_share * slack(master.least_charges(0 * centre).sum())
+                mixture = smoothed_mixture(master, mixture.prices if mixture else centre, wanted, self.clock)
             else:
                 mixture = master.mix(self.clock, every_row=False)
             if mixture is None:
                 return None
             settled = not mixture.passed.any() and mixture.new_rows <= new_rows
-            if settled and mixture.value - self.bound <= slack(mixture.value):
+            if finished or (settled and mixture.value - self.bound <= slack(mixture.value)):
                 break
             if not settled and self._proves_no_plan(mixture):
                 return None
             promising = hope >= enough or (settled and mixture.value - hope <= slack(mixture.value) / 2)
             full = not self.has_focus or promising or stalled
             tried = mixture.prices + (0.0 if stalled else MASTER.smoothing) * (centre - mixture.prices)
-            if (found := self.price(tried, None if full else self._focus(mixture))) is None:
+            columns, before, wanted = len(master.columns), hope, slack(mixture.value)
+            bound = self.price(
+                tried, None if full else self._known(mixture), GROUPS.steps, wanted / len(master.groups) / 2
+            )
+            if bound is None:
                 return None
             if full:
                 centre, hope = self.prices, self.bound
-            elif hope < found[0] < math.inf:
-                centre, hope = tried, found[0]
-            added, risen = self._add(found[1]), master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
-            if stalled and not (added or risen or mixture.new_rows):
-                break
-            stalled = not added  # the master's own prices, in a full round, may still find something
+            elif hope < bound < math.inf:
+                centre, hope = tried, bound
+            gained = len(master.columns) > columns
+            if len(master.groups.inner):  # the shares may still raise the bound, and new columns never quite end
+                gained = (
+                    hope - before + last_value - mixture.value > (mixture.value - hope) * GROUPS.least_gain
+                    or not settled
+                )
+            risen = master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
+            finished = turn == MASTER.most_rounds or (stalled and not (gained or risen or mixture.new_rows))
+            stalled = not gained  # the master's own prices, in a full round, may still find something
             announce(f"Pricing the limits, with {len(master.columns):,} schedules")
         return mixture if self.bound < enough else None
 
     def adapt(self, fixed: Sequence[int]) -> Mixture | None:
         """The mixture with these columns taken whole, after the other groups have looked for new ones."""
         master = self.master
-        owners = master.groups.owners(np.setdiff1d(np.arange(len(master.groups)), master.group_of[list(fixed)]))
+        free = np.setdiff1d(self._every_group, master.group_of[list(fixed)])
         mixture = master.mix(self.clock, fixed)
         for turn in range(MASTER.adapting_rounds):
             if mixture is None or (turn and not mixture.passed.any()):
                 break
-            prices = master.start_prices(mixture.prices, master.aim.cost_weight)
-            if found := self._least_charges(owners, prices, self._focus(mixture) if MASTER.focus else None):
-                self._add(found[1])
+            self._pricing.price(
+                free, mixture.prices, self._known(mixture) if MASTER.focus else None, GROUPS.adapting_steps, 0.0
+            )
             master.raise_ceilings(mixture.passed, 4.0)
             mixture = master.mix(self.clock, fixed)
         return mixture
 
-    def _least_charges(
-        self, owners: Sequence[int], prices: Prices, focus: Focus | None = None
-    ) -> tuple[float, list[Schedule]] | None:
-        return least_charges(self.network, owners, prices, self.clock, focus, self.master.settings.threads or 1)
+    def _constant(self, row_prices: Floats, cost_weight: float) -> float:
+        """The part of the bound that no owner is charged: the worth of the room, and what outer indicators gain."""
+        master, priced, indicators = self.master, row_prices > 0, self.network.rows.indicators
+        charges = cost_weight * indicators.costs + row_prices[: len(indicators.of_row)] @ indicators.usage
+        return float(np.minimum(charges[master.groups.outer], 0.0).sum() - row_prices[priced] @ master.room[priced])
 
-    def _worth_of_room(self, row_prices: Floats) -> float:
-        priced = row_prices > 0
-        return float(row_prices[priced] @ self.master.room[priced])
-
-    def _add(self, schedules: Sequence[Schedule]) -> bool:
-        """Returns whether any column was new."""
-        before = len(self.master.columns)
-        self.master.add(schedules)
-        if self.network.problem.jobs:
-            self.master.add(booked_once(self.network, schedule) for schedule in schedules)
-        return len(self.master.columns) > before
-
-    def _focus(self, mixture: Mixture) -> Focus:
+    def _known(self, mixture: Mixture) -> _Known:
         known = defaultdict(list)
         for schedule in self.master.plan(np.flatnonzero(mixture.weights > _NEGLIGIBLE_WEIGHT)):
             known[schedule.owner].append(schedule)
-        return Focus(known, next(self.master.turns))
+        return known
 
     def _proves_no_plan(self, mixture: Mixture) -> bool:
         """Whether, at these prices and whatever it costs, every plan uses more than the room."""
@@ -140,7 +146,8 @@ class ColumnGeneration:
         if highest < MASTER.suspect_price:
             return False
         row_prices /= highest
-        found = self._least_charges(self._owners, master.start_prices(row_prices, 0.0))
-        if found and found[0] - self._worth_of_room(row_prices) > 100 * TOLERANCE * (1 + row_prices @ master.size):
+        prices = master.start_prices(self._pricing.with_shares(row_prices, 0.0), 0.0)
+        found = least_charges(self.network, range(len(self.network.owners)), prices, self.clock, None, master.threads)
+        if found and found[0] + self._constant(row_prices, 0.0) > 100 * TOLERANCE * (1 + row_prices @ master.size):
             self.bound = math.inf
         return self.bound == math.inf

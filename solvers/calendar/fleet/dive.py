@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ....data.table import Indices, Mask
 from ....models.calendar.fleet.network import Schedule
 from ....models.calendar.rows import TOLERANCE
 from .column_generation import ColumnGeneration
@@ -18,20 +19,25 @@ def dive(generation: ColumnGeneration, mixture: Mixture) -> list[Schedule]:
     """
     master, fixed = generation.master, _FixedColumns(generation.master)
     master.raise_ceilings(np.ones(len(master.ceilings), dtype=bool), 1.0, at_least=REPAIR.least_ceiling)
-    while SEARCH.dive and len(mixed := np.flatnonzero((mixture.weights > WHOLE) & (mixture.weights < 1 - WHOLE))):
+    while SEARCH.dive and len(mixed := _columns(master, (mixture.weights > WHOLE) & (mixture.weights < 1 - WHOLE))):
         undecided = len(set(master.group_of[mixed].tolist()))
         likeliest_first = mixed[np.argsort(-mixture.weights[mixed], kind="stable")].tolist()
         likely = np.count_nonzero(mixture.weights[mixed] > REPAIR.likely)
         fewest, most = (math.ceil(share * undecided) for share in REPAIR.shares)
         if not fixed.take(likeliest_first, min(max(int(likely), fewest), most)):
             break
-        whole = np.flatnonzero(mixture.weights >= 1 - WHOLE).tolist()
+        whole = _columns(master, mixture.weights >= 1 - WHOLE).tolist()
         whole = [number for number in whole if master.group_of[number] not in fixed.numbers]
         fixed.take(whole, len(whole) - REPAIR.most_left_free)
         if (adapted := generation.adapt(list(fixed.numbers.values()))) is None:
             break
         mixture = adapted
     return master.likeliest_plan(mixture.weights)
+
+
+def _columns(master: Master, chosen: Mask) -> Indices:
+    """Without those of the outer indicators, which follow from the others."""
+    return np.flatnonzero(chosen & (master.group_of[: len(chosen)] < len(master.groups)))
 
 
 class _FixedColumns:

@@ -10,7 +10,7 @@ passed. That keeps prices from swinging while there are still few columns to cho
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -69,11 +69,16 @@ class Master:
         self.network, self.aim, self.settings, self.groups = network, aim, settings, Groups(network)
         self.room, self.size, self.penalties = network.rows.room.copy(), network.rows.size, aim.penalties
         self.ceilings = np.minimum(MASTER.first_ceiling / self.size, self.penalties)
-        self.columns: list[Column] = []
-        self.group_of, self.costs = np.zeros(0, dtype=np.intp), np.zeros(0)
-        self.usage = sparse.csc_array((len(self.room), 0))
+        self.threads = settings.threads or 1
+        # Each outer indicator is one more group, whose two columns have no schedules: it is 0, or it is 1.
+        outer, indicators = self.groups.outer, network.rows.indicators
+        self.group_count = len(self.groups) + len(outer)
+        self.columns: list[Column] = [()] * (2 * len(outer))
+        self.group_of = np.tile(np.arange(len(self.groups), self.group_count), 2)
+        self.costs = np.append(np.zeros(len(outer)), aim.cost_weight * indicators.costs[outer])
+        self.usage = sparse.hstack([sparse.csc_array((len(self.room), len(outer))), indicators.usage[:, outer]], "csc")
         """[row, column]."""
-        self.starts = sparse.csc_array((network.start_costs.size, 0))
+        self.starts = sparse.csc_array((network.start_costs.size, len(self.columns)))
         """[start, column]: 1 where the column makes the start."""
         self.ever_passed = np.zeros(len(self.room), dtype=bool)
         """[row]: only these are in the program."""
@@ -89,14 +94,28 @@ class Master:
         if new := [column for column in columns if column not in self._numbers]:
             self._numbers |= {column: number for number, column in enumerate(new, len(self.columns))}
             self.columns += new
-            self.group_of = np.append(self.group_of, [self.groups.of_owner[column[0].owner] for column in new])
-            costs, usage, starts = self.groups.measure(new)
-            if self._added_rows.shape[0]:
-                usage = sparse.vstack([usage, (self._added_rows @ starts).tocsc()], format="csc")
-            self.costs = np.append(self.costs, self.aim.cost_weight * costs)
+            costs, usage, starts = self.measure(new)
+            self.group_of = np.append(self.group_of, self.groups.of_columns(new))
+            self.costs = np.append(self.costs, costs)
             self.usage = sparse.hstack([self.usage, usage], format="csc")
             self.starts = sparse.hstack([self.starts, starts], format="csc")
         return [self._numbers[column] for column in columns]
+
+    def measure(self, columns: Sequence[Column]) -> tuple[Floats, Any, Any]:
+        """What these columns would add to `costs`, `usage` and `starts`."""
+        costs, usage = self.groups.costs_and_usage(columns)
+        made = [[start for schedule in column for start in schedule.starts] for column in columns]
+        every, edges = np.array(list(chain(*made)), dtype=np.intp), np.cumsum([0, *map(len, made)])
+        starts = sparse.csc_array((np.ones(len(every)), every, edges), (self.starts.shape[0], len(columns)))
+        if self._added_rows.shape[0]:
+            usage = sparse.vstack([usage, (self._added_rows @ starts).tocsc()], format="csc")
+        return self.aim.cost_weight * costs, usage, starts
+
+    def least_charges(self, row_prices: Floats) -> Floats:
+        """[group]: of its columns so far, at these prices."""
+        least = np.full(self.group_count, np.inf)
+        np.minimum.at(least, self.group_of, self.costs + row_prices @ self.usage)
+        return least
 
     def add_rows(self, usage: Any, ceiling: float) -> Indices:
         """Rows that count starts, and hold while they are given room. `usage` is sparse [row, start]."""
@@ -188,6 +207,9 @@ class Master:
         others = among[taken[among] == 0]
         if not len(others):
             return None
+        on = self.network.rows.indicators.values((self.usage @ taken)[: len(self.network.rows.room)])[self.groups.outer]
+        taken[: 2 * len(on)] = np.append(on == 0, on > 0)
+        others = np.append(others, np.flatnonzero(taken[: 2 * len(on)] == 0))
         has_choice = np.isin(self.group_of, self.group_of[others])
         among = np.union1d(others, np.flatnonzero(has_choice & (taken == 1)))
         program = _Program(self, np.flatnonzero((taken == 1) & ~has_choice).tolist())
@@ -207,7 +229,7 @@ class Master:
 
     def _most_usage(self, among: Indices) -> Floats:
         """[row]: if each group took its column that uses the most of it."""
-        entries, groups = self.usage[:, among].tocoo(), len(self.groups)
+        entries, groups = self.usage[:, among].tocoo(), self.group_count
         row_and_group = entries.row.astype(np.int64) * groups + self.group_of[among][entries.col]
         pairs, pair_of_entry = np.unique(row_and_group, return_inverse=True)
         most = np.zeros(len(pairs))
@@ -222,7 +244,7 @@ class _Program:
         self.master, self.fixed, self.highs = master, list(fixed), LinearProgram(master.settings)
         self.taken = master.usage[:, self.fixed].sum(axis=1)
         """[row]: by the fixed columns."""
-        self._free = np.ones(len(master.groups), dtype=bool)
+        self._free = np.ones(master.group_count, dtype=bool)
         self._free[master.group_of[self.fixed]] = False
         self._group_places = np.cumsum(self._free) - 1
         ones = np.ones(np.count_nonzero(self._free))

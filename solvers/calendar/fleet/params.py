@@ -35,6 +35,34 @@ class MasterParams:
 
 
 @dataclass(frozen=True)
+class GroupParams:
+    """The pricing of trains and visits."""
+
+    most_machines: int = 8
+    steps: int = 8
+    adapting_steps: int = 2
+    answer_every: int = 3
+    first_step: float = 1.0
+    least_step: float = 0.02
+    longer: float = 1.1
+    shorter: float = 0.85
+    momentum: float = 0.5
+    blur: float = 10
+    fade: float = 10
+    least_blur: float = 0.7
+    reproject: bool = True
+    cap: float = 30
+    shake: int = 2
+    again: int = 2
+    together: int = 2
+    shift: float = 0.15
+    drop: float = 0.25
+    ties: float = 1e-9
+    bound_share: float = 0.5
+    least_gain: float = 0.02
+
+
+@dataclass(frozen=True)
 class RepairParams:
     """The dive and the repair."""
 
@@ -90,8 +118,9 @@ class SearchParams:
     branch_ceiling: float = 0.3
     wide: float = 1.0
     dive_every: int = 5
+    most_arcs_always_proved: int = 50_000
     weighted: bool = True
     dive: bool = True
 
 
-MASTER, REPAIR, SEARCH = MasterParams(), RepairParams(), SearchParams()
+MASTER, GROUPS, REPAIR, SEARCH = MasterParams(), GroupParams(), RepairParams(), SearchParams()

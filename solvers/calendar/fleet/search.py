@@ -33,8 +33,7 @@ from .column_generation import ColumnGeneration
 from .dive import dive
 from .listed_revisions import booked_once
 from .master import Master, Mixture
-from .params import MASTER, REPAIR, SEARCH
-from .pricing import Focus
+from .params import GROUPS, MASTER, REPAIR, SEARCH
 from .repair import Repair
 
 
@@ -108,26 +107,28 @@ class Search:
 
     def _plan_alone(self) -> None:
         """A first plan to fall back on, should the search be stopped, and a first bound."""
-        network, generation, free = self.network, self.generation, self.generation.prices
-        focus = Focus({}, 0) if generation.has_focus and self.best.plan is None else None
-        found = generation.price(free, focus)
-        if focus and found and found[0] == math.inf:  # the periods of the focus were too few for some owner
-            found = generation.price(free, focus := None)
-        if found is None or generation.bound == math.inf:
+        network, master, generation, free = self.network, self.master, self.generation, self.generation.prices
+        focused = generation.has_focus and self.best.plan is None
+        bound = generation.price(free, {} if focused else None)
+        if focused and bound == math.inf:  # the periods of the focus were too few for some owner
+            bound, focused = generation.price(free), False
+        if bound is None or bound == math.inf:
             return
-        alone = [booked_once(network, schedule) for schedule in found[1]]
+        alone = [booked_once(network, schedule) for schedule in master.likeliest_plan(-master.costs)]
         if network.problem.previous_dates:
             self._mend([network.previous_schedule(own.owner) or own for own in alone])
-        self._offer(alone)
-        if self.aim.score(network, alone).breach:
-            repair = Repair(network, self.aim, alone, self.clock)
-            repair.mend(free, REPAIR.hurried_price, REPAIR.hurried_turns * max(len(alone), 100))
-            self._offer(repair.plan)
+        repair = Repair(master, alone, self.clock)
+        repair.mend(free, REPAIR.hurried_price, REPAIR.hurried_turns * max(len(alone), 100))
+        self._offer(repair.plan)
+        if focused:
+            generation.price(free)
 
     def _slack(self, least_gap: float, value: float) -> float:
         """How near the bound must come to the mixture's value."""
         few = len(self.master.groups) <= MASTER.few_groups
         share = SEARCH.bound_share_small if few else SEARCH.bound_share_large
+        if len(self.master.groups.inner):
+            share = GROUPS.bound_share
         return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
 
     def _generate_and_round(self) -> None:
@@ -147,22 +148,22 @@ class Search:
             self._mend(dive(self.generation, mixture))
 
     def _mend(self, plan: Sequence[Schedule]) -> None:
-        repair = Repair(self.network, self.aim, plan, self.clock)
-        repair.mend(self.generation.prices[: len(self.network.rows.room)] * REPAIR.guided, REPAIR.first_price)
+        repair = Repair(self.master, plan, self.clock)
+        repair.mend(self.generation.prices * REPAIR.guided, REPAIR.first_price)
         self._offer(repair.plan)
         if REPAIR.polish and not self._done() and repair.improve():
             self._offer(repair.plan)
 
     def _branch(self) -> None:
         groups = len(self.master.groups)
-        if groups > MASTER.few_groups:
+        if groups > MASTER.few_groups or len(self.network.rows.indicators):
             return
         tree, turns = Tree(self.generation), count()
 
         def round_off(generation: ColumnGeneration, mixture: Mixture) -> None:
             if next(turns) % SEARCH.dive_every == 0:
-                repair = Repair(self.network, self.aim, dive(generation, mixture), self.clock)
-                repair.mend(generation.prices[: len(self.network.rows.room)], REPAIR.first_price, 10 * groups)
+                repair = Repair(self.master, dive(generation, mixture), self.clock)
+                repair.mend(generation.prices, REPAIR.first_price, 10 * groups)
                 self._offer(repair.plan)
             else:
                 self._offer(self.master.likeliest_plan(mixture.weights))
@@ -196,7 +197,7 @@ class Search:
             chances = self._surcharges()[numbers] * SEARCH.weighted
             chances += chances.mean() + ROUNDING
             if before.breach:
-                in_breach = Repair(self.network, self.aim, self._nearest, self.clock).in_breach()
+                in_breach = Repair(self.master, self._nearest, self.clock).in_breach()
                 chances[np.isin(master.group_of[numbers], master.groups.of_owner[in_breach])] += chances.sum() / size
             freed = self._random.choice(groups, size, replace=False, p=chances / chances.sum())
             for _ in range(2):
@@ -208,11 +209,8 @@ class Search:
 
     def _surcharges(self) -> Floats:
         """[column]: how much more it is charged, at the best prices, than its group's cheapest."""
-        master = self.master
-        charges = master.costs + master.padded(self.generation.prices) @ master.usage
-        least = np.full(len(master.groups), np.inf)
-        np.minimum.at(least, master.group_of, charges)
-        return np.asarray(charges - least[master.group_of])
+        master, prices = self.master, self.master.padded(self.generation.prices)
+        return np.asarray(master.costs + prices @ master.usage - master.least_charges(prices)[master.group_of])
 
     def _choose(self, numbers: Indices) -> None:
         """The best plan of the columns with these numbers and those of the best plan so far."""

@@ -31,7 +31,7 @@ def smoothed_mixture(master: Master, first_prices: Floats, slack: float, clock: 
     unit, costs, by_column = temperature * scale / master.size[rows], master.costs / temperature, usage.T.tocsr()
 
     def weights_and_dual(scaled_prices: Floats) -> tuple[Floats, float]:
-        charges, least = costs + by_column @ scaled_prices, np.full(len(master.groups), np.inf)
+        charges, least = costs + by_column @ scaled_prices, np.full(master.group_count, np.inf)
         np.minimum.at(least, groups, charges)
         shares = np.exp(np.maximum(least[groups] - charges, _NEGLIGIBLE_EXPONENT))
         totals = np.bincount(groups, shares)
