@@ -10,19 +10,23 @@ from typing import Any
 
 from overhaul.data.errors import DataError, Problem, listing
 from overhaul.models.algebra import Model
+from overhaul.models.calendar.fleet.deferred_model import DeferredModel, nothing_built
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.settings import SolverSettings
-from overhaul.workflow.additions.preparing import Additions, prepared
-from overhaul.workflow.additions.rewriting import has_logic, linear_copy
-from overhaul.workflow.additions.sealing import Seal
+from overhaul.workflow.additions.linear_forms import has_logic, linear_copy
+from overhaul.workflow.additions.restated_model import Additions, prepared
+from overhaul.workflow.additions.seal import Seal
 
 _STRICTEST = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 
 
 def seal(model: Model) -> Model:
     """Record what is ours in a model that is about to be handed to the caller, and return the model."""
-    model._overhaul_seal = Seal.of(model)
+    with nothing_built():
+        model._overhaul_seal = Seal.of(model)
+    if isinstance(model, DeferredModel):
+        model.when_complete(model._overhaul_seal.add)
     return model
 
 
@@ -31,9 +35,10 @@ def solve_open_model(model: Model, settings: SolverSettings) -> CycleResult | Ca
     if not hasattr(model, "_overhaul_seal"):
         remedy = "Get one from build_cycle_model or build_calendar_model."
         raise DataError(Problem("this model is not one of ours", remedy))
-    model._overhaul_seal.check(model)
-    if not has_logic(model):
-        return _solve_linear(model, settings)
+    with nothing_built():
+        model._overhaul_seal.check(model)
+        if not has_logic(model):
+            return _solve_linear(model, settings)
     with linear_copy(model) as copy:
         return _solve_linear(copy, settings)
 

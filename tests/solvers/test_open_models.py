@@ -10,11 +10,13 @@ from pyomo.mpec import Complementarity, complements
 
 import overhaul
 from overhaul import build_calendar_model, build_cycle_model, solve_model
+from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices
 from overhaul.workflow.additions.inequalities import inequalities, reduced
 from support import refusal
 from support.calendars import calendar, day, job, limit
 from support.cycles import enumerate_cycles, one_level, random_tables
+from support.fleets import turbines
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -257,3 +259,84 @@ def test_fixing_pins_a_job_in_a_model_and_in_its_copies(objective, copy):
     assert solve_model(model).status == "infeasible"
     next(model.component_data_objects(pyo.Constraint)).deactivate()
     assert "deactivated" in str(refusal(solve_model, model))
+
+
+def test_all_different_keeps_whole_numbers_apart():
+    model, _ = counted()
+    model.taken = pyo.Var(range(3), within=pyo.Integers, bounds=(21, 23))
+    model.apart = pyo.LogicalConstraint(expr=pyo.all_different(model.cycle["A"].n[1], *model.taken.values()))
+    assert solved_count(model) == best_count(lambda n: n not in (21, 22, 23))
+    assert sorted(own.value for own in model.taken.values()) == [21, 22, 23]
+
+
+def test_all_different_is_refused_where_it_cannot_be_made_linear():
+    model, _ = counted()
+    model.x, model.y = pyo.Var(range(2), bounds=(0, 5)), pyo.BooleanVar()
+    model.apart = pyo.LogicalConstraint(expr=pyo.all_different(*model.x.values()))
+    assert "no integer variable" in str(refusal(solve_model, model))
+    model.apart.set_value(model.y.implies(pyo.all_different(*model.x.values())))
+    assert "cannot be made linear" in str(refusal(solve_model, model))
+
+
+def test_a_piecewise_function_in_its_default_form_is_followed():
+    model, count = counted()
+    model.x, model.y = pyo.Var(bounds=(1, 96)), pyo.Var(bounds=(0, 5))
+    model.same = pyo.Constraint(expr=model.x == count)
+    model.curve = pyo.Piecewise(model.y, model.x, pw_pts=[1, 21, 41, 96], f_rule=[0, 10, 0, 2], pw_constr_type="EQ")
+    assert solved_count(model) == best_count(lambda n: n <= 11 or n >= 31)
+
+
+def three_turbines():
+    tables = turbines({}, {}, {"utilisation": 0.8}, history=[("general", 60)], limits=[limit(crews=2)], last_day=125)
+    tables["settings"]["look_ahead"] = 0
+    tables["jobs"] = [{"job": "test", "unit": "u2", "earliest": day(0), "latest": day(70), "days": 2, "crew": 1}]
+    return build_calendar_model(tables, objective="total")
+
+
+def add_random_rules(model, seed):
+    rng, units = np.random.default_rng(seed), ("u0", "u1", "u2")
+    model.mine = pyo.ConstraintList()
+    for period in range(18):
+        model.mine.add(sum(model.revise[unit, level, period] for unit in units for level in (1, 2)) <= 1)
+    first, period = int(rng.integers(12)), int(rng.integers(10))
+    model.mine.add(sum(model.revise["u0", 1, own] for own in range(first, first + 4)) == 1)
+    model.mine.add(model.start["test", period] >= model.revise["u1", 1, int(rng.integers(1, 4))])
+    model.mine.add(sum((own - first) * model.revise["u2", 2, own] for own in range(16)) <= 2.5)
+    model.revise["u1", 2, int(rng.integers(9, 14))].fix(seed % 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rules_on_the_starts_give_the_whole_models_optimum_without_its_stretches(seed):
+    model = three_turbines()
+    add_random_rules(model, seed)
+    result = solve_model(model, overhaul.SolverSettings(gap=0))
+    assert "stretch" not in vars(model)
+    assert all(pyo.value(row.expr) for row in model.mine.values())
+    assert pyo.value(model.total_cost) == pytest.approx(result.objective)
+    whole = Matrices(model, 1000).solve(overhaul.SolverSettings(), Clock(), 0.0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(whole.objective))
+    assert solve_model(model).objective == pytest.approx(whole.objective, rel=1e-4)
+
+
+def test_a_rule_on_the_stretches_or_with_its_own_variable_gets_the_whole_model():
+    free, model = solve_model(three_turbines()), three_turbines()
+    model.early = pyo.Var(within=pyo.Binary)
+    model.mine = pyo.Constraint(expr=model.revise["u0", 2, 0] + model.revise["u1", 2, 0] == 1 + model.early)
+    assert solve_model(model).objective > free.objective
+    model = three_turbines()
+    model.stretch["u0", 1, -1, 5].fix(1)
+    assert min(own.start for own in solve_model(model).jobs if own.unit == "u0") == day(35)
+
+
+@pytest.mark.parametrize("name", ["arrive", "crews", "objective"])
+def test_what_is_built_late_is_guarded_like_the_rest(name):
+    model = three_turbines()
+    model.del_component(name)
+    assert "has been" in str(refusal(solve_model, model))
+
+
+def test_pyomos_own_writer_gets_the_whole_model(tmp_path):
+    import pyomo.environ  # noqa: F401 (it loads the writers)
+
+    three_turbines().write(str(tmp_path / "plan.lp"), io_options={"symbolic_solver_labels": True})
+    assert "leave_past" in (tmp_path / "plan.lp").read_text()

@@ -24,7 +24,7 @@ from pyomo.repn import generate_standard_repn
 
 from overhaul.data.errors import DataError, Problem
 from overhaul.models.algebra import Term
-from overhaul.workflow.additions.sealing import value_range
+from overhaul.workflow.additions.seal import value_range
 
 _WIDE = 1e6
 """The ratio between a row's numbers from which HiGHS's tolerances can change its meaning."""

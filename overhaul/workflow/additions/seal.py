@@ -1,6 +1,7 @@
 """A record of a model as we built it, by which the caller's additions and changes are found."""
 
 import math
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -32,30 +33,35 @@ class Seal:
     constraints: list[tuple[Any, Term]]
     expressions: list[tuple[Any, Term]]
     variables: list[SealedVariable]
-    sense: int
-    """Whether the objective is minimised or maximised."""
+    senses: list[int]
+    """Of the objective, once the model has one: whether it is minimised or maximised."""
 
     @classmethod
     def of(cls, model: Model) -> "Seal":
-        (objective,) = model.component_data_objects(Objective, active=True)
-        return cls(
-            constraints=[(row, row.expr) for row in model.component_data_objects(Constraint, active=True)],
-            expressions=[(named, named.expr) for named in model.component_data_objects(Expression)],
-            variables=[
-                SealedVariable(variable, *value_range(variable), integer=variable.is_integer())
-                for variable in model.component_data_objects(Var)
-            ],
-            sense=int(objective.sense),
-        )
+        seal = cls([], [], [], [])
+        seal.add(model.component_objects(active=True))
+        return seal
+
+    def add(self, components: Iterable[Any]) -> None:
+        """Record these as ours."""
+        for component in components:
+            if component.ctype is Constraint:
+                self.constraints.extend((row, row.expr) for row in component.values() if row.active)
+            elif component.ctype is Expression:
+                self.expressions.extend((named, named.expr) for named in component.values())
+            elif component.ctype is Var:
+                self.variables.extend(SealedVariable(x, *value_range(x), x.is_integer()) for x in component.values())
+            elif component.ctype is Objective:
+                self.senses.append(int(component.sense))
 
     def check(self, model: Model) -> None:
         """Raise `DataError` if something of ours has been switched off, deleted or changed."""
         findings = Findings()
         objectives = list(model.component_data_objects(Objective, active=True))
-        if len(objectives) != 1 or objectives[0].expr is not model._overhaul.objective:
+        if len(objectives) != len(self.senses) or any(own.expr is not model._overhaul.objective for own in objectives):
             remedy = "Add constraints only, so that its plan can be priced."
             findings.add(Problem("the model's objective has been changed", remedy))
-        elif objectives[0].sense != self.sense:
+        elif [own.sense for own in objectives] != self.senses:
             remedy = "Keep its sense, since the bound and the status hold for that one only."
             findings.add(Problem("the sense of the model's objective has been changed", remedy))
 

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import combinations
 from numbers import Real
 
 import pyomo.core as pyo
 from pyomo.common.errors import PyomoException
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.piecewise import PiecewiseData
+from pyomo.core.expr.logical_expr import AllDifferentExpression
 from pyomo.gdp import Disjunct, Disjunction, GDP_Error
 
 from overhaul.data.errors import DataError, Problem
 from overhaul.models.algebra import Model, Term, plain_sum, weighted_sum
-from overhaul.workflow.additions.sealing import bounds_of, set_bounds, value_range
+from overhaul.workflow.additions.seal import bounds_of, set_bounds, value_range
 
 _LOGIC = (pyo.LogicalConstraint, Disjunct, Disjunction)
 _LINEAR = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
@@ -28,11 +32,18 @@ def linear_copy(model: Model) -> Iterator[Model]:
     """A copy with its logic and disjunctions made linear by Pyomo. Afterwards the model gets the copy's values."""
     from pyomo.environ import TransformationFactory  # loads the transformations, which takes a while
 
-    copy = model.clone()
-    pairs = list(zip(_variables(model), _variables(copy), strict=True))
+    originals, copy = _variables(model), model.clone()
+    pairs = list(zip(originals, _variables(copy), strict=True))
     try:
+        _rewrite_all_different(copy)
         TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)  # the other route needs SymPy
         TransformationFactory("gdp.bigm").apply_to(copy)
+    except KeyError as error:  # Pyomo's way of saying that it has no rule for a kind of expression
+        kind = getattr(error.args[0], "__name__", error.args[0])
+        remedy = "Use only Boolean variables in logic. Write the rest as linear constraints or a Disjunction."
+        raise DataError(
+            Problem(f"the model's logic holds a {kind}, which cannot be made linear there", remedy)
+        ) from None
     except (GDP_Error, NotImplementedError, PyomoException, TypeError, ValueError) as error:
         remedy = "Give bounds to each variable in them, or write them as linear constraints."
         message = f"the model's logic or disjunctions cannot be made linear ({' '.join(str(error).split())})"
@@ -45,6 +56,20 @@ def linear_copy(model: Model) -> Iterator[Model]:
             original.set_value(solved.value, skip_validation=True)
         elif (binary := solved.get_associated_binary()) is not None and binary.value is not None:
             original.set_value(bool(binary.value))
+
+
+def _rewrite_all_different(model: Model) -> None:
+    """Of each two whole numbers, one is at least 1 below the other."""
+    for rule in list(model.component_data_objects(pyo.LogicalConstraint, active=True)):
+        if not isinstance(rule.expr, AllDifferentExpression):
+            continue
+        if not all(getattr(one, "is_variable_type", bool)() and one.is_integer() for one in rule.expr.args):
+            remedy = "Give all_different only integer variables, each with bounds."
+            raise DataError(Problem("compares something that is no integer variable", remedy, value=rule.name))
+        for one, other in combinations(rule.expr.args, 2):
+            either = Disjunction(expr=[[one + 1 <= other], [other + 1 <= one]])
+            model.add_component(unique_component_name(model, f"different_{len(model.component_map())}"), either)
+        rule.deactivate()
 
 
 def _variables(model: Model) -> list[Term]:
@@ -86,6 +111,8 @@ def rewrite_special_ordered_sets(model: Model, extra: Model, undo: ExitStack) ->
         extra.rows.add(plain_sum(runs) == 1)
         for place, variable in enumerate(members):
             lower, upper = value_range(variable)
+            if isinstance(variable.parent_block(), PiecewiseData):
+                upper = min(upper, 1.0)  # the weights of its breakpoints add up to 1
             if not math.isfinite(upper - lower):
                 remedy = f"HiGHS has no SOS of its own, so give {variable.name} a lower and an upper bound."
                 raise DataError(Problem("has a member without bounds", remedy, value=ordered_set.name))

@@ -11,13 +11,13 @@ from pyomo.common.modeling import unique_component_name
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.models.algebra import Model, Term, weighted_sum
 from overhaul.workflow.additions.inequalities import SOLVER_TOLERANCE, Inequality, inequalities, reduced
-from overhaul.workflow.additions.rewriting import (
+from overhaul.workflow.additions.linear_forms import (
     require_linear_components,
     rewrite_domain,
     rewrite_special_ordered_sets,
     switch_off,
 )
-from overhaul.workflow.additions.sealing import Seal, belongs_to, bounds_of
+from overhaul.workflow.additions.seal import Seal, belongs_to, bounds_of
 
 
 @dataclass(frozen=True)
