@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -248,13 +249,23 @@ def evaluate(
     DATASET is as for calendar. The exit status is 3 if your plan breaks a limit.
     """
     from overhaul.cli.job import job
+    from overhaul.data.reading.options import parse_columns
 
     with job(output) as run:
         run.keep(plan)
+        of_plan = [pair for pair in reading.column or [] if pair.startswith("plan.")]
+        columns = parse_columns(pair.removeprefix("plan.") for pair in of_plan)
+        reading = replace(reading, column=[pair for pair in reading.column or [] if pair not in of_plan])
         settings, fleet = run.settings(solver), run.read(dataset, reading, ["units"])
         run.finish(
             overhaul.evaluate_plan(
-                fleet, plan, settings, follow=follow, allow_overrun=allow_overrun, look_ahead=look_ahead
+                fleet,
+                plan,
+                settings,
+                columns=columns,
+                follow=follow,
+                allow_overrun=allow_overrun,
+                look_ahead=look_ahead,
             )
         )
 
