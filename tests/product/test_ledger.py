@@ -197,6 +197,20 @@ def test_months_are_counted_as_the_calendar_has_them():
     assert [str(own.start) for own in result.jobs if own.listed] == ["2027-01-31", "2027-02-28", "2027-03-28"]
 
 
+@pytest.mark.parametrize("repeat_from", ["due", "done"])
+def test_a_job_repeats_only_while_its_machine_is_in_service(repeat_from):
+    tables = plant(jobs=[FILTERS | {"repeat_from": repeat_from}], ages=[], days=500)
+    tables |= {"units": [{"unit": "K0", "in_service_from": day(120), "retires_on": day(330)}], "history": None}
+    first, second = starts(schedule(tables), "filters").values()
+    assert 180 < first < 215
+    assert 270 < second < 305
+
+
+def test_a_repeat_that_lands_on_a_weekend_comes_the_friday_before():
+    tables = plant(jobs=[job("test", 9, days=1, repeat_months=1)], ages=[25], days=84, work_days="Mon-Fri")
+    assert [str(own.start) for own in schedule(tables).jobs] == ["2027-01-13", "2027-02-12", "2027-03-12"]
+
+
 def test_a_late_repeat_comes_at_once_and_the_next_counts_from_then():
     statutory = job("statutory", 0, 300, days=3, repeat_days=200, repeat_from="done")
     result = schedule(plant(done=[begun("statutory", -230)], jobs=[statutory], ages=(60, 60)))
@@ -261,6 +275,26 @@ def test_after_a_budget_cut_the_changes_name_the_budget_and_point_the_right_way(
             change.start > change.previous_start,
             change.start < change.previous_start,
         )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_note_names_the_crews_only_if_more_crews_would_undo_the_move(seed):
+    """The machines run less, so all jobs move later, and some into the old places of others."""
+    rng = np.random.default_rng(seed)
+    tables = plant(ages=rng.integers(60, 100, 5).tolist(), limits=[always(crews=3)], days=210)
+    before = schedule(tables)
+    tables["history"] = [row | {"since": (START - row["date"]).days} for row in tables["history"]]
+    tables["units"] = [unit | {"utilisation": rng.uniform(0.6, 0.9)} for unit in tables["units"]]
+    after = schedule(tables, previous=before, change_cost=0)
+    eased = starts(schedule(tables | {"limits": None}, previous=before, change_cost=0))
+    moved = [change for change in after.changes if change.change == "moved"]
+    assert moved
+    for change in moved:
+        direction, opposite = ("later", "earlier") if change.start > change.previous_start else ("earlier", "later")
+        assert direction in change.note
+        assert opposite not in change.note
+        if "crews" in change.note:
+            assert (day(eased[change.job]) - change.start).days * (change.previous_start - change.start).days > 0
 
 
 def test_a_move_that_changes_no_price_is_not_said_to_cost_money():

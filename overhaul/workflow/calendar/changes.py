@@ -3,14 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import filterfalse
 from math import ceil, fsum
 from typing import Any
 
 from overhaul.data.errors import listing
 from overhaul.data.notices import Notice
-from overhaul.models.calendar.check import breaches
+from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.problem import CalendarProblem, Outage
-from overhaul.models.calendar.stops import revision_job, stop_for
+from overhaul.models.calendar.rules.budgets import Budgets
+from overhaul.models.calendar.rules.machine_limits import MachineLimits
+from overhaul.models.calendar.rules.rule import Breach
 from overhaul.solvers.calendar.records import CalendarJob, Change, Comparison, YearComparison, YearSpending
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.solution import Solution
@@ -20,9 +23,6 @@ from overhaul.workflow.calendar.identity import event_id, plant_id
 from overhaul.workflow.calendar.plant import Plant
 from overhaul.workflow.calendar.previous import PreviousPlan
 from overhaul.workflow.calendar.spending import year_records
-
-_MOST_JOBS_CHECKED = 30_000
-"""Finding one change's cause checks the whole calendar, so in a large one only the dearest changes get theirs."""
 
 
 def with_changes(
@@ -125,43 +125,39 @@ class _Update:
         return f"its work is done by {min(covering, key=lambda job: abs(self.previous.day_of(job) - day)).job}"
 
     def _because(self, was: CalendarJob) -> str:
-        """The end of a note."""
-        if obstacle := self._obstacles.get(was.job):
-            return f" because of {obstacle}"
-        return "" if obstacle is None else ", which suits the plan as a whole better"
+        """The end of a note: a limit that the old date breaks, or else one that keeps the job from moving back."""
+        now, day_of = self.jobs.get(was.job), self.previous.day_of
+        for breach in self._breaches_of_old_dates:
+            if self._is_forced_by(breach, was, now):
+                return f" because of {next(rule.obstacle for rule in self.problem.rules if rule.name == breach.limit)}"
+        if now and now.held_by and (now.shift_days or 0) * (day_of(now) - day_of(was)) > 0:
+            return f" because of {now.held_by}"
+        return f"; {now.reason}" if now and now.reason and not now.held_by and not now.shift_days else ""
 
     @cached_property
-    def _obstacles(self) -> dict[str, str]:
-        """For each job that has lost its date, the limit that it would break there if all else were as in this plan.
+    def _breaches_of_old_dates(self) -> list[Breach]:
+        """By today's data, and with the pinned jobs on their new dates."""
 
-        Of several, one that the previous dates would also break together comes first, as the cause of the change.
-        """
-        previous, problem = self.previous, self.problem
-        ahead = (job for job in previous.open_jobs if previous.day_of(job) >= 0 and job.job not in self.plant.pinned)
-        moved = [job for job in ahead if job.job not in self.jobs or self.jobs[job.job].start != job.start]
-        moved.sort(key=lambda job: -(job.price or 0.0))
-        words = {rule.name: rule.obstacle for rule in problem.rules}
-        causes = {breach.limit for breach in breaches(problem, self.kept)} if moved else set()
-        found = {}
-        for job in moved[: _MOST_JOBS_CHECKED // (len(self.outages) + len(problem.units))]:
-            if outage := self._on_old_date(job):
-                others = [own for own in self.outages if all(work.name != job.job for work in own.stop.work)]
-                same_day = (own for own in self.outages if (own.day, own.stop.unit) == (outage.day, outage.stop.unit))
-                if any(own.stop.rank >= 0 for own in same_day):
-                    continue  # another revision has taken its place, or it could share that one's stop
-                limits = [own.limit for own in breaches(problem, [*others, outage]) if own.limit in words]
-                found[job.job] = words[max(limits, key=causes.__contains__)] if limits else ""
-        return found
+        def is_pinned(outage: Outage) -> bool:
+            return any(job.name in self.plant.pinned for job in outage.stop.work)
 
-    def _on_old_date(self, was: CalendarJob) -> Outage | None:
-        problem, day, unit = self.problem, self.previous.day_of(was), self.plant.unit_numbers.get(was.unit)
-        if unit is None or day > problem.end_day:
-            return None
-        for number, job in enumerate(problem.jobs):
-            if job.name == was.job:
-                return Outage(stop_for(problem, job, number), day)
-        rank = problem.machines[unit].rank_of(level_number(was.level))
-        return Outage(stop_for(problem, revision_job(problem, unit, rank)), day) if rank >= 0 else None
+        outages = [*filterfalse(is_pinned, self.kept), *filter(is_pinned, self.outages)]
+        return [breach for rule in self.problem.rules for breach in rule.breaches(self.problem, outages)]
+
+    def _is_forced_by(self, breach: Breach, was: CalendarJob, now: CalendarJob | None) -> bool:
+        """Whether the job has a part in the breach on its old date, and its new date takes it out."""
+        unit, first = self.plant.unit_numbers.get(was.unit), self.previous.day_of(was)
+        new = self.previous.day_of(now) if now else NO_END
+        if unit is None or first < 0:
+            return False
+        if breach.limit == MachineLimits.name:
+            return unit in breach.units and was.level is not None and new < first == breach.last_day
+        if breach.limit == Budgets.name and (rule := Budgets.of(self.problem)):
+            scopes = self.problem.units[unit].scopes
+            pays = any(own.scope in scopes and own.row.first == breach.first_day for own in rule.budgets)
+            days = range(breach.first_day, breach.last_day + 1)
+            return pays and bool(was.price) and first in days and new not in days
+        return unit in breach.units and first <= breach.last_day and first + was.days > breach.first_day
 
     def comparison(self, result: CalendarResult, kept_objective: float | None) -> Comparison:
         assert result.objective is not None

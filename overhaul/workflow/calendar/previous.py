@@ -10,10 +10,11 @@ import numpy as np
 
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
+from overhaul.models.calendar.grid import Grid
 from overhaul.models.calendar.history import PastWork
 from overhaul.models.calendar.ledger import Ledger
 from overhaul.models.calendar.machine import TIME, Machine
-from overhaul.models.calendar.problem import CalendarProblem, Grid, Job
+from overhaul.models.calendar.problem import CalendarProblem, Job
 from overhaul.models.calendar.repeats import split_name
 from overhaul.solvers.calendar.records import CalendarJob
 from overhaul.solvers.calendar.result import CalendarResult
