@@ -15,8 +15,9 @@ from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.table import Floats, Table
 from .ageing import daily_values
+from .grid import Grid
 from .meters import Meters
-from .problem import CalendarProblem, Grid
+from .problem import CalendarProblem
 
 
 @dataclass(frozen=True)

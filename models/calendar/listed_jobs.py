@@ -13,8 +13,9 @@ from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.table import Table
 from ..cycle.problem import Level
+from .grid import Grid
 from .jobs.starts import fitting_periods, free_periods
-from .problem import CalendarProblem, Grid, Hold, Job
+from .problem import CalendarProblem, Hold, Job
 from .repeats import RepeatFromDone, RepeatingWindow, intervals, row_name
 from .stops import stop_for
 
@@ -31,13 +32,11 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings
         if (repeat := repeats.get(name)) is None:
             jobs.append(row)
         elif isinstance(repeat, RepeatFromDone):
-            jobs += repeat.jobs(next(free) * grid.step, _worth(fleet, problem, row))
+            jobs += repeat.jobs(next(free) * grid.step, problem.units[row.unit].in_service, _worth(fleet, problem, row))
         else:
-            for job in repeat.jobs():
-                fits = (
-                    job.latest <= grid.last_day and job.earliest <= (grid.periods - grid.length(job.days)) * grid.step
-                )
-                if fits:
+            for job in filter(None, (_on_possible_days(problem, own) for own in repeat.jobs())):
+                last_start = (grid.periods - grid.length(job.days)) * grid.step
+                if job.latest <= grid.last_day and job.earliest <= last_start:
                     jobs.append(job)
                 elif job.earliest <= grid.end_day:
                     left_out.append(job.name)
@@ -116,6 +115,22 @@ def repeating_rows(fleet: Fleet, grid: Grid, rows: Mapping[str, Job]) -> dict[st
         **{name: RepeatingWindow(rows[name], grid, every, begun[name]) for name, every in windows.items()},
         **{name: RepeatFromDone(rows[name], grid, every, begun[name]) for name, every in from_done.items()},
     }
+
+
+def _on_possible_days(problem: CalendarProblem, job: Job) -> Job | None:
+    """One time of a repeating job. None if its machine is not in service then, or retires before it must start.
+
+    A repeated window may fall on a weekend, and then the last working day before it serves.
+    """
+    life, step = problem.units[job.unit].in_service, problem.grid.step
+    if max(job.latest, 0) + job.days + step > life.stop or (life.start and job.latest < life.start + step):
+        return None
+    if job.turn and job.latest >= 0 and (problem.work_days or problem.days_off):
+        days = np.arange(job.latest + 1)
+        working = days[problem.is_working_day(job.unit, days)]
+        if len(working) and working[-1] < job.earliest:
+            return replace(job, earliest=int(working[-1]), latest=int(working[-1]))
+    return job
 
 
 def _worth(fleet: Fleet, problem: CalendarProblem, job: Job) -> float:

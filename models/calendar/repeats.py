@@ -126,27 +126,30 @@ class RepeatFromDone:
         """Of the time that a row of the history stands for."""
         return f"{self.first.name} ({len({other for other, _ in self.begun if other <= day})})"
 
-    def jobs(self, free_days: Indices, worth: float) -> Iterator[Job]:
+    def jobs(self, free_days: Indices, in_service: range, worth: float) -> Iterator[Job]:
         """`free_days` are those on which it could start if it were alone, and `worth` what doing it once costs."""
         grid, job, turn = self.grid, self.first, len({day for day, _ in self.begun})
         after = partial(self.interval.after, grid)
         if self.begun:
             job = replace(job, due=None, earliest=0, latest=after(max(self.begun)[0]), urgent=False)
-        if job.latest > grid.last_day:
+        elif job.latest < in_service.start > 0:  # a machine that is still to come starts new
+            job = replace(job, due=None, earliest=in_service.start, latest=after(in_service.start), urgent=False)
+        last_day = min(grid.last_day, in_service.stop - 1)
+        if max(job.latest, 0) > last_day:
             return
-        play = 0 if grid.look_ahead else min(_PLAY_DAYS, self.interval.usual_days // 4)
+        play = 0 if grid.look_ahead or last_day < grid.last_day else min(_PLAY_DAYS, self.interval.usual_days // 4)
         while True:
             day = _start_alone(job, free_days)
             job = replace(job, name=f"{self.first.name} ({turn + 1})", turn=turn)
             if job.due is None and job.latest >= 0 and not job.urgent:
                 lost_life = partial(_cost_of_coming_early, worth / self.interval.usual_days)
                 job = replace(job, due=day, penalty=None if job.shift_cost else lost_life)
-            if after(day) > grid.last_day + play or not (free_days >= day + job.days).any():
-                yield replace(job, earliest=max(job.earliest, min(after(grid.last_day + 1, -1), day)))
+            if after(day) > last_day + play or not (free_days >= day + job.days).any():
+                yield replace(job, earliest=max(job.earliest, min(after(last_day + 1, -1), day)))
                 return
             yield job
             earliest = max(day - round(self.interval.usual_days / 2), job.earliest, 0) + 1
-            latest = min(after(day), grid.last_day)
+            latest = min(after(day), last_day)
             job, turn = replace(self.first, due=None, earliest=earliest, latest=latest, urgent=False), turn + 1
             free_days = free_days[free_days >= day + job.days]
 
