@@ -177,6 +177,12 @@ def _checked(options: ReadOptions) -> ReadOptions:
 
 def _read(place: Found, earlier: dict[str, RawTable], options: ReadOptions, findings: Findings) -> RawTable:
     raw = with_a_row_for_each_level(filtered(place.read(options, findings), options, findings), findings)
+    if raw.name == "history" and "history" in earlier:  # it has two names, and a new workbook has an empty one
+        first = earlier["history"]
+        if len(raw.rows) and len(first.rows):
+            remedy = "Move all revisions into one of them, or rename the other."
+            raise DataError(Problem(f"{first.file} is also the history table", remedy, place.file))
+        return raw if len(raw.rows) else first
     if raw.name in earlier:
         message = f"{earlier[raw.name].file} is also the {raw.name} table"
         raise NotOurTable(Problem(message, "Keep one of them, or rename the other.", place.file))

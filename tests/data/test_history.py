@@ -69,3 +69,10 @@ def test_points_in_a_file_of_semicolons_are_not_decided_by_another_file(load_tex
     error = refusal(load_text, units=other, history="unit;level;meter / K0;1;83.890")
     assert "it could be 83.89 or 83890" in str(error)
     assert load_text(history="unit;level;meter / K0;1;83.890 / K0;2;70000.5").table("history").meter[0] == 83.89
+
+
+@pytest.mark.parametrize("names", [("history", "past_revisions"), ("past_revisions", "history")])
+def test_of_two_histories_only_one_may_have_rows(load_text, names):
+    filled, other = names
+    assert len(load_text(**PLANT, **{filled: LONG, other: "unit,level,meter"}).table("history")) == 3
+    assert "is also the history table" in str(refusal(load_text, **{other: LONG}))
