@@ -20,10 +20,12 @@ listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", de
 _log = logging.getLogger("overhaul")
 
 _interrupt: ContextVar[threading.Event | None] = ContextVar("interrupt", default=None)
+_to_raise: ContextVar[threading.Event | None] = ContextVar("to_raise", default=None)
 
 
 def announce(text: str, level: int = logging.INFO) -> None:
     """Tell the log, and the listener if there is one, what is going on."""
+    raise_if_interrupted()
     _log.log(level, text)
     if tell := listener.get():
         tell(text)
@@ -63,12 +65,23 @@ def stop_clocks_at_interrupt() -> None:
 
 @contextmanager
 def raising_at_interrupt() -> Iterator[None]:
-    """Inside, Ctrl-C raises `KeyboardInterrupt` at once, and no plan is kept."""
-    token = _interrupt.set(threading.Event())
-    try:
-        yield
-    finally:
-        _interrupt.reset(token)
+    """Inside, Ctrl-C raises `KeyboardInterrupt`, and no plan is kept.
+
+    It is raised at the next safe point. In the middle of an import, it would leave that library broken for good.
+    """
+    with running_until(math.inf) as clock:
+        token = _to_raise.set(clock.interrupt)
+        try:
+            yield
+            raise_if_interrupted()
+        finally:
+            _to_raise.reset(token)
+
+
+def raise_if_interrupted() -> None:
+    """A safe point for `raising_at_interrupt`."""
+    if (interrupt := _to_raise.get()) and interrupt.is_set():
+        raise KeyboardInterrupt
 
 
 @contextmanager

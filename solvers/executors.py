@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from ..data.errors import DataError, Problem
-from .clock import Clock
+from .clock import Clock, raise_if_interrupted
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -49,6 +49,7 @@ def as_they_finish(
     last_answer = time.monotonic()
     try:
         while waiting:
+            raise_if_interrupted()
             finished = wait(waiting, _POLL_SECONDS, FIRST_COMPLETED).done
             # `wait` does not report a future that was cancelled without its executor's notice.
             finished |= {future for future in waiting if future.cancelled()}

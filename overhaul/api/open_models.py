@@ -109,8 +109,8 @@ def solve_model(
     Raises:
         DataError: For another model, a nonlinear constraint, or a change to our own objective or constraints.
     """
-    from overhaul.workflow.open_models import solve_open_model
-
     with supervised(settings, progress) as settings:
+        from overhaul.workflow.open_models import solve_open_model
+
         check_solver(settings, "the objective total" if hasattr(model, "revise") else "your own constraints")
         return solve_open_model(model, settings)

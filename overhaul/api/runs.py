@@ -74,12 +74,12 @@ def plan_fleet(
     Raises:
         DataError: For a dataset that cannot be loaded or allows no step, or for bad arguments.
     """
-    from overhaul.workflow.calendar.choices import checked_choices
-    from overhaul.workflow.plan.whole_plan import plan
-
     fleet = as_fleet(fleet)
     folder, form = _output_folder(out, fleet), checked_table_form(tables)
     with supervised(settings, progress) as settings:
+        from overhaul.workflow.calendar.choices import checked_choices
+        from overhaul.workflow.plan.whole_plan import plan
+
         result = plan(
             fleet,
             settings,

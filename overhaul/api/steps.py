@@ -93,10 +93,10 @@ def optimise_cycles(
     Raises:
         DataError: For bad data or arguments.
     """
-    from overhaul.workflow.cycles import plan_cycles
-    from overhaul.workflow.fitted_fleet import FittedFleet
-
     with supervised(settings, progress) as settings:
+        from overhaul.workflow.cycles import plan_cycles
+        from overhaul.workflow.fitted_fleet import FittedFleet
+
         check_solver(settings, "cycles")
         fitted = FittedFleet(as_fleet(fleet))
         return plan_cycles(fitted, settings, budget=budget, as_printed=as_printed, executor=as_executor(executor))
@@ -168,19 +168,20 @@ def schedule(
     Raises:
         DataError: For bad data or arguments.
     """
-    from overhaul.workflow.calendar.choices import checked_choices
-    from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calendar
-    from overhaul.workflow.fitted_fleet import FittedFleet
+    with supervised(settings, progress) as settings:
+        from overhaul.workflow.calendar.choices import checked_choices
+        from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calendar
+        from overhaul.workflow.fitted_fleet import FittedFleet
 
-    with supervised(settings, progress) as settings, running_until(deadline_in(settings.time_limit)) as clock:
-        choices = checked_choices(
-            objective, follow, allow_overrun, previous, freeze, change_cost, pins=pins, look_ahead=look_ahead
-        )
-        prepared = prepare_calendar(
-            FittedFleet(as_fleet(fleet)), choices, clock, cycles, cycles_given=cycles is not None
-        )
-        check_solver(settings, calendar_kind(prepared.objective))
-        return solve_calendar(prepared, settings, clock)
+        with running_until(deadline_in(settings.time_limit)) as clock:
+            choices = checked_choices(
+                objective, follow, allow_overrun, previous, freeze, change_cost, pins=pins, look_ahead=look_ahead
+            )
+            prepared = prepare_calendar(
+                FittedFleet(as_fleet(fleet)), choices, clock, cycles, cycles_given=cycles is not None
+            )
+            check_solver(settings, calendar_kind(prepared.objective))
+            return solve_calendar(prepared, settings, clock)
 
 
 def forecast_spares(
@@ -210,9 +211,9 @@ def forecast_spares(
     Raises:
         DataError: For bad data or arguments.
     """
-    from overhaul.workflow.spares import forecast_from_fleet
-
     with supervised(settings, progress) as settings, running_until(math.inf) as clock:
+        from overhaul.workflow.spares import forecast_from_fleet
+
         check_installed(settings.solver)
         result = forecast_from_fleet(as_fleet(fleet), settings, method, service_level, cycles, calendar)
     if clock.interrupt.is_set() and not result.interrupted:

@@ -105,6 +105,18 @@ def test_ctrl_c_marks_the_result_or_raises(solve, tables):
     assert not solve(tables).interrupted
 
 
+def test_ctrl_c_is_not_raised_in_the_middle_of_a_step():
+    steps = []
+
+    def step(text):
+        signal.raise_signal(signal.SIGINT)
+        steps.append(text)
+
+    with pytest.raises(KeyboardInterrupt):
+        overhaul.plan_fleet(JOBS, SolverSettings(on_interrupt="raise"), progress=step)
+    assert len(steps) == 1
+
+
 def test_the_manuals_examples_pass_mypy(tmp_path):
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         blocks = [
