@@ -38,7 +38,7 @@ def either_way(request, monkeypatch, compiled):
 
 
 def use(monkeypatch, loops):
-    monkeypatch.setattr(pricing, "KERNEL", kernel.Kernel(seconds_to_load=np.inf, loops=loops))
+    monkeypatch.setattr(pricing, "KERNEL", kernel.Kernel(numpy_first=np.inf, loops=loops))
 
 
 def one_week_jobs(seed):
@@ -146,7 +146,7 @@ def test_a_round_that_runs_out_of_time_proves_nothing(either_way):
 
 def test_numba_is_loaded_only_once_it_repays_its_start_and_there_is_time(monkeypatch):
     monkeypatch.setattr(kernel, "compile_loops", lambda: "compiled")
-    chooser = kernel.Kernel(seconds_to_load=1.0, seconds_to_compile=60.0)
+    chooser = kernel.Kernel(numpy_first=1.0, seconds_to_compile=60.0)
     assert chooser.for_work(0.6, Clock()) is None
     assert chooser.for_work(0.6, Clock().within(30)) is None
     assert chooser.for_work(0.0, Clock()) == "compiled"

@@ -51,14 +51,11 @@ def ranked_arcs(network: Network, prices: Prices, most_surcharge: float, clock: 
     """None if the clock runs out."""
     ranked = RankedArcs([None] * len(network.owners), [np.zeros(0)] * len(network.owners))
     for owner, priced in every_path(network, prices, clock):
-        if priced is None:
+        if priced is None or (surcharges := priced.paths.surcharges(most_surcharge + 2 * ROUNDING, clock)) is None:
             return None
-        least = priced.paths.least_cost
-        if (through := priced.paths.costs_through(least + most_surcharge + 2 * ROUNDING, clock)) is None:
-            return None
-        rank, first, second = kept = np.nonzero(np.isfinite(through) & (through <= least + most_surcharge + ROUNDING))
+        rank, first, second = kept = np.nonzero(np.isfinite(surcharges) & (surcharges <= most_surcharge + ROUNDING))
         ranked.arcs[owner] = Arcs(*np.array([rank, priced.nodes[first], priced.nodes[second]], dtype=np.int32))
-        ranked.surcharges[owner] = through[kept] - least
+        ranked.surcharges[owner] = surcharges[kept]
     return ranked
 
 

@@ -130,10 +130,10 @@ def compile_loops() -> Loops:
 
 @dataclass
 class Kernel:
-    """The compiled loops, once NumPy has taken about as long as they take to load."""
+    """The compiled loops, once NumPy has had enough work to show that they would repay their start."""
 
-    seconds_to_load: float = 0.5
-    """From the cache."""
+    numpy_first: float = 0.3
+    """Seconds of work. Loading from the cache takes twice that, but work that has come so far usually goes on."""
     seconds_to_compile: float = 4.0
     """The first time, which cannot be interrupted. With less time left than this, NumPy goes on."""
     loops: Loops | None = None
@@ -145,7 +145,7 @@ class Kernel:
         """What to use for work that would take NumPy so long: the compiled loops, or with None, NumPy."""
         with self._lock:
             self._numpy_seconds += numpy_seconds
-            if not self._tried and self._numpy_seconds > self.seconds_to_load and clock.left > self.seconds_to_compile:
+            if not self._tried and self._numpy_seconds > self.numpy_first and clock.left > self.seconds_to_compile:
                 self._tried = True
                 with suppress(ImportError):  # Numba refuses a NumPy that is newer than itself
                     self.loops = compile_loops()

@@ -56,35 +56,37 @@ class Paths:
         (loops.mark_revisions if loops else mark_revisions)(self.stretches, self.starts, self.chains, marks)
         return [(node, marks.item(node)) for node in (marks >= 0).nonzero()[0].tolist()]
 
-    def costs_through(self, most: float, clock: Clock) -> Floats | None:
-        """[rank, node, node]: the least cost of a whole plan that has this stretch, where that is at most `most`.
+    def surcharges(self, most: float, clock: Clock) -> Floats | None:
+        """[rank, node, node]: how much the cheapest plan with this stretch costs over the best plan.
 
-        It is the cost inside the stretch, `single`, and the least cost of everything around it. The latter is found
-        by running the recurrence backwards, from the top rank down and from the first node on. None if time runs out.
+        That plan costs what lies inside the stretch, `single`, and the least for everything around it. The latter is
+        found by running the recurrence backwards, from the top rank down and from the first node on. A surcharge
+        above `most` may be overstated. None if the clock runs out.
         """
         ranks, nodes = self.starts.shape
-        around_chain = np.full((nodes, nodes), np.inf)
+        dearest = min(self.least_cost + most, np.finfo(float).max)
+        around_chain, surcharges = np.full((nodes, nodes), np.inf), np.empty(self.chains.shape)
         around_chain[PAST, -1] = 0.0
-        through = np.empty(self.chains.shape)
         for rank in reversed(range(ranks)):
             single = self.stretches[rank] + (self.chains[rank - 1] if rank else 0.0)
-            chain, start = self.chains[rank], self.starts[rank]
-            around_single = np.full((nodes, nodes), np.inf)
+            chain, start, around_single = self.chains[rank], self.starts[rank], np.full((nodes, nodes), np.inf)
+            # Splitting any other stretch would save more than `most`.
+            may_serve = (single <= chain + most) & (single + start < np.inf)
             for node in range(nodes):
+                if not len(ends := (around_chain[node] + chain[node] <= dearest).nonzero()[0]):
+                    continue
                 if clock.expired:
                     return None
-                whole = around_chain[node] + chain[node]
-                if not len(ends := np.flatnonzero((whole <= most) & (whole < np.inf))):
-                    continue
-                around, later = around_chain[node, ends], slice(node + 1, ends[-1])
+                around, middles = around_chain[node, ends], may_serve[node, : ends[-1]].nonzero()[0]
                 around_single[node, ends] = around
-                rest = (chain[later, ends] + around).min(axis=1)
-                around_single[node, later] = np.minimum(around_single[node, later], start[later] + rest)
-                reached = (single[node, later] + start[later])[:, None] + around
-                around_chain[later, ends] = np.minimum(around_chain[later, ends], reached)
-            through[rank] = around_single + single
+                rest = start[middles] + (chain[middles[:, None], ends] + around).min(axis=1)
+                around_single[node, middles] = np.minimum(around_single[node, middles], rest)
+                middles = middles[single[node, middles] + rest <= dearest, None]
+                reached = single[node, middles] + start[middles] + around
+                around_chain[middles, ends] = np.minimum(around_chain[middles, ends], reached)
+            surcharges[rank] = around_single + single - min(self.least_cost, dearest)
             around_chain = around_single + self.stretches[rank]
-        return through
+        return surcharges
 
 
 def shortest_paths(

@@ -31,8 +31,8 @@ class PricingParams:
     """More would find hardly better schedules."""
     fewest_for_threads: int = 100
     """Periods searched. With fewer, most of the time goes to Python, which threads cannot share."""
-    numpy_seconds_per_node: float = 2e-5
-    numpy_seconds_per_cubed_node: float = 3e-10
+    numpy_seconds_per_node: float = 4e-5
+    numpy_seconds_per_cubed_node: float = 6e-10
     """About what NumPy takes for one machine, to judge when the compiled loops repay their start."""
 
 
