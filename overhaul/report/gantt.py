@@ -101,7 +101,7 @@ class Gantt:
         for (level, name), code in sorted(self.codes.items(), key=lambda item: level_number(item[0][0]) or 0):
             title = level_title(level, name)
             names[level][code] = title if code in re.findall(r"[\w-]+", title) else f"{code} {title}"
-        entries = [(level, ", ".join(own.values())) for level, own in names.items()]
+        entries = [(level, "; ".join(own.values())) for level, own in names.items()]
         if any(job.level is None for job in self.calendar.jobs):
             entries.append((None, "other work" if entries else "job"))
         return entries

@@ -38,7 +38,7 @@ GAIN = "#3d9970"
 LIMIT = "#d6204b"
 """A limit, and what is past one."""
 BLACKOUT = "#e6e3dc"
-STANDING = "#c9a9dd"
+STANDING = "#dcc6ea"
 """A train that stands."""
 COLOURS = ("#7b3fa0", "#c76bb5", "#12999b", "#0b5f60", "#454b54", "#7c8a1e", "#b39ddb", "#a9b86a")
 """For alternatives side by side, such as policies and solver settings."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -65,6 +65,19 @@ class Topic:
     title: str
     blocks: Sequence[Block]
     alarming: bool = False
+
+
+def listing_of(
+    records: Sequence[Any],
+    texts: Mapping[str, Callable[[Any], str]],
+    figures: Mapping[str, Callable[[Any], str]],
+    optional: Sequence[str] = (),
+) -> Listing:
+    """From each header and its cell. A column of figures that is empty throughout is left out."""
+    filled = {header: cell for header, cell in figures.items() if any(cell(record) != NOTHING for record in records)}
+    columns = {**texts, **filled}
+    optional = [header for header in optional if header in columns]
+    return Listing(list(columns), records, lambda row: [cell(row) for cell in columns.values()], len(texts), optional)
 
 
 def printable(text: str) -> str:

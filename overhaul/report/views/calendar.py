@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import groupby
 from statistics import fmean
 
@@ -21,7 +20,6 @@ from overhaul.report.views.blocks import (
     money,
     proof,
     series,
-    with_unit,
 )
 from overhaul.solvers.calendar.records import Departure
 from overhaul.solvers.calendar.result import CalendarResult
@@ -38,7 +36,7 @@ def view(result: CalendarResult) -> Iterator[Block]:
         yield tables.years(result)
         yield from map(Sentence, outlook.remarks_on_spending(result))
     if result.jobs:
-        yield _jobs(result)
+        yield tables.jobs(result)
     yield from grouping.view(result)
     yield from later_years.view(result)
     yield from later_years.present_value(result)
@@ -117,10 +115,6 @@ def _other_costs(result: CalendarResult) -> Iterator[str]:
         if not result.total:
             text += f", against {figure(cost.failure_cost_if_on_time)} with every job on its due date"
         yield f"{text}. This holds for the laws and costs used, which may differ from the plant's."
-
-
-def _jobs(result: CalendarResult) -> Listing:
-    return replace(tables.jobs(result), optional=["Crew", "End", with_unit("Since its last", result.time_unit)])
 
 
 def changes(result: CalendarResult) -> Iterator[Block]:

@@ -137,7 +137,9 @@ def _advice(result: PlanResult) -> Iterator[Block]:
         elif result.calendar and result.calendar.follows:
             yield Sentence("No interval changes. The calendar keeps near today's intervals.", strong=True)
         elif result.calendar and result.calendar.total and result.calendar.jobs:
-            yield Sentence("No interval changes. The calendar is the cheapest within the maker's limits.", strong=True)
+            yield Sentence(
+                "No interval changes. The calendar keeps the makers' limits at the least cost found.", strong=True
+            )
         return
 
     yield Sentence(f"{advice.decision(cycles)} {advice.saving(cycles, about)}".strip(), strong=True)
@@ -204,7 +206,8 @@ def _spares(spares: SparesResult, result: PlanResult) -> Iterator[Block]:
         if spares.annual_added_cost:
             text += f", of which {about(spares.annual_added_cost)} comes on top of the costs of revisions and failures"
         elif spares.annual_added_cost is not None:
-            text += ", which the costs of revisions and failures already include"
+            payers = "revisions and failures" if spares.annual_breakdown_cost else "revisions"
+            text += f", which the costs of {payers} already include"
         sentences.append(f"{text}.")
     if sentences:
         yield Sentence(" ".join(sentences))

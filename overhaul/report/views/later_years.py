@@ -14,6 +14,7 @@ from overhaul.report.views.blocks import (
     about,
     counted,
     in_currency,
+    listing_of,
     with_unit,
 )
 from overhaul.solvers.calendar.records import CalendarJob, YearSpending
@@ -25,7 +26,7 @@ _MOST_NAMED = 2
 
 
 def view(calendar: CalendarResult) -> Iterator[Block]:
-    if not (table := spending(calendar)):
+    if not (table := spending(calendar, with_stops=True)):
         return
     yield Heading("Forecast for later years")
     yield Sentence(
@@ -40,7 +41,7 @@ def view(calendar: CalendarResult) -> Iterator[Block]:
         )
 
 
-def spending(calendar: CalendarResult) -> Listing | None:
+def spending(calendar: CalendarResult, *, with_stops: bool = False) -> Listing | None:
     if not calendar.later_jobs:
         return None
     big = big_jobs(calendar)
@@ -60,7 +61,10 @@ def spending(calendar: CalendarResult) -> Listing | None:
         "Budget": lambda year: about(year.budget, 3),
         with_unit("Forecast", calendar.currency): lambda year: about(tables.cash(year), 3),
     }
-    return tables.listing_of(years, {"Year": title, "Big jobs": big_jobs_in}, figures) if years else None
+    if with_stops:
+        figures["Stop costs"] = lambda year: about(year.stop_cost or None, 3)
+        figures["Expected cost of failures"] = lambda year: about(year.failure_cost)
+    return listing_of(years, {"Year": title, "Big jobs": big_jobs_in}, figures) if years else None
 
 
 def big_jobs(calendar: CalendarResult) -> list[CalendarJob]:

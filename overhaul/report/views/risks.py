@@ -17,7 +17,7 @@ _CLOSE = 0.01
 """Plans whose costs differ by less than this share are equally good in practice."""
 _NEARLY_A_YEAR = 358
 """Days. A budget year may begin and end with a period."""
-_REWORDED = ("overrun", "already-overdue")
+_OVERDUE = ("overrun", "already-overdue")
 """The codes of the notices that `_overdue` says more plainly."""
 _MOST_NAMED = 3
 """With more overdue revisions than this, one sentence counts them."""
@@ -30,9 +30,14 @@ def risks(result: PlanResult) -> list[str]:
     found = [notice.message for notice in notices if notice.code == INTERRUPTED.code]
     if result.calendar:
         found += _overdue(result.calendar)
-    found += [notice.message for notice in notices if notice.code == "later-trouble"]
+    found += [notice.message for notice in notices if notice.code == "later-trouble"][:1]
     found += found_in_figures(result)
-    found += [notice.message for notice in notices if notice.code not in _REWORDED]
+    reworded = set(_OVERDUE)
+    if (spares := result.spares) and {own.part for own in spares.orders if own.late} <= {
+        own.part for own in spares.shortages
+    }:
+        reworded.add("store-may-run-out")
+    found += [notice.message for notice in notices if notice.code not in reworded]
     return list(dict.fromkeys(found))
 
 
@@ -52,7 +57,7 @@ def found_in_figures(result: PlanResult) -> list[str]:
         jobs, first = counted(len({shortage.job for shortage in shortages}), "job"), shortages[0]
         found.append(
             f"Parts may run short for {jobs}, since no order can arrive in time. "
-            f"The first is on {first.unit}, on {first.start}: {first.part}."
+            f"The first is on {first.unit}, on {first.start}: {first.part}. Hasten an order, borrow, or move the job."
         )
     cycles = result.cycle.types if result.cycle else ()
     if broken := [cycle.type for cycle in cycles if advice.breaks_a_limit(cycle)]:

@@ -1,8 +1,18 @@
 """The spare parts: first what to do for each, then the calendar's orders, and last the long run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from overhaul.report.views.blocks import Block, Listing, Sentence, counted, figure, money, percent, qualified
+from overhaul.report.views.blocks import (
+    Block,
+    Listing,
+    Sentence,
+    counted,
+    figure,
+    listing_of,
+    money,
+    percent,
+    qualified,
+)
 from overhaul.solvers.spares.result import Order, PartForecast, PartStore, Recommendation, Shortage, SparesResult
 
 _FIRST_ROWS = 15
@@ -68,22 +78,20 @@ def yearly_cost(result: SparesResult) -> Iterator[Sentence]:
 
 
 def store(result: SparesResult) -> Iterator[Block]:
-    name = qualified(result.stores, "part")
-
-    def row(part: PartStore) -> list[str]:
-        counts = (part.expected_use, part.on_hand, part.on_order or None, part.to_order, part.stock, part.peak_stock)
-        return [name(part), *map(figure, counts), percent(part.breakdowns_served, 0)]
-
+    figures: dict[str, Callable[[PartStore], str]] = {
+        "Expected use": lambda part: figure(part.expected_use, 3),
+        "On hand": lambda part: figure(part.on_hand),
+        "On order": lambda part: figure(part.on_order or None),
+        "To order": lambda part: figure(part.to_order),
+        "Stock": lambda part: figure(part.stock),
+        "Peak": lambda part: figure(part.peak_stock),
+        "Breakdowns served": lambda part: percent(part.breakdowns_served, 0),
+    }
     yield Sentence(
         f"On the calendar, at a service level of {_level(result)}. "
         "The stock counts parts in the store, on order and away for repair. The peak is for the busiest time."
     )
-    yield Listing(
-        ["Part", "Expected use", "On hand", "On order", "To order", "Stock", "Peak", "Breakdowns served"],
-        result.stores,
-        row,
-        optional=["Expected use", "Peak"],
-    )
+    yield listing_of(result.stores, {"Part": qualified(result.stores, "part")}, figures, ["Expected use", "Peak"])
 
 
 def shortages(result: SparesResult) -> Iterator[Block]:
@@ -121,15 +129,15 @@ def long_run(result: SparesResult) -> Iterator[Block]:
     def one_machine(part: PartForecast) -> list[str]:
         return [name(part), *map(figure, (part.inspections, part.replaced, part.repaired, part.stock))]
 
-    def one_year(part: PartForecast) -> list[str]:
-        use = (part.fleet_annual_replaced, part.fleet_annual_breakdown_replaced, part.fleet_annual_repaired)
-        stock = (
-            figure(part.pooled_stock)
-            if part.best_stock is None
-            else f"{part.pooled_stock:,} (best: {part.best_stock:,})"
-        )
-        return [name(part), *map(figure, (*use, part.fleet_annual_cost)), stock, percent(part.breakdowns_served, 0)]
-
+    one_year: dict[str, Callable[[PartForecast], str]] = {
+        "Replaced": lambda part: figure(part.fleet_annual_replaced),
+        "In breakdowns": lambda part: figure(part.fleet_annual_breakdown_replaced),
+        "Repaired": lambda part: figure(part.fleet_annual_repaired),
+        "Cost": lambda part: figure(part.fleet_annual_cost),
+        "Pooled stock": lambda part: figure(part.pooled_stock),
+        "Best stock": lambda part: figure(part.best_stock),
+        "Breakdowns served": lambda part: percent(part.breakdowns_served, 0),
+    }
     followed = {part.follows for part in result.results}
     if intervals := [words for key, words in _FOLLOWED.items() if key in followed]:
         yield Sentence(f"The long-run figures are for {' and '.join(intervals)}.")
@@ -137,8 +145,7 @@ def long_run(result: SparesResult) -> Iterator[Block]:
     yield Listing(["Part", "Inspections", "Replaced", "Repaired", "Stock"], result.results, one_machine)
     if yearly := [part for part in result.results if part.fleet_annual_replaced is not None]:
         yield Sentence("For the fleet in an average year. The pooled stock takes the jobs to be spread evenly:")
-        headers = ["Part", "Replaced", "In breakdowns", "Repaired", "Cost", "Pooled stock", "Breakdowns served"]
-        yield Listing(headers, yearly, one_year, optional=["Repaired", "In breakdowns"])
+        yield listing_of(yearly, {"Part": name}, one_year, ["In breakdowns", "Repaired"])
 
 
 def _level(result: SparesResult) -> str:

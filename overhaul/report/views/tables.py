@@ -2,12 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from datetime import date
-from typing import Any
 
-from overhaul.data.errors import listing
-from overhaul.report.views.blocks import NOTHING, Listing, about, figure, qualified, whole, with_unit
+from overhaul.report.views.blocks import NOTHING, Listing, about, figure, listing_of, qualified, whole, with_unit
 from overhaul.solvers.calendar.records import BudgetSpending, CalendarJob, YearSpending
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
@@ -47,7 +45,8 @@ def is_big_in(calendar: CalendarResult) -> Callable[[CalendarJob], bool]:
 def kinds_of_work(jobs: Iterable[CalendarJob], most: int) -> str:
     """Such as "2 x overhaul, borescope", the dearest first."""
     kinds = Counter(map(work_of, sorted(jobs, key=lambda job: job.price or 0.0, reverse=True)))
-    return listing((work if count == 1 else f"{count} x {work}" for work, count in kinds.items()), most)
+    named = [work if count == 1 else f"{count} x {work}" for work, count in kinds.items()]
+    return ", ".join(named[:most]) + (" and others" if named[most:] else "")
 
 
 def work_by_name(calendar: CalendarResult) -> Callable[[Iterable[str]], str]:
@@ -70,12 +69,13 @@ def jobs(calendar: CalendarResult) -> Listing:
         "Why this date": lambda job: job.reason or NOTHING,
         "Job": lambda job: job.job,
     }
+    since = with_unit("Since its last", calendar.time_unit)
     figures: dict[str, Callable[[CalendarJob], str]] = {
-        with_unit("Since its last", calendar.time_unit): since_its_last,
+        since: since_its_last,
         "Crew": lambda job: figure(job.crew),
         with_unit("Price", calendar.currency): lambda job: figure(job.price or None),
     }
-    return listing_of(by_date(calendar.jobs), texts, figures)
+    return listing_of(by_date(calendar.jobs), texts, figures, optional=["Crew", "End", since])
 
 
 def years(calendar: CalendarResult) -> Listing:
@@ -130,12 +130,3 @@ def orders(spares: SparesResult) -> Listing:
 
     headers = ["Order by", "Part", "Arrives", "Quantity", "Of which late", with_unit("Price", spares.currency)]
     return Listing(headers, spares.orders, worded, text_columns=3)
-
-
-def listing_of(
-    records: Sequence[Any], texts: Mapping[str, Callable[[Any], str]], figures: Mapping[str, Callable[[Any], str]]
-) -> Listing:
-    """From each header and its cell. A column of figures that is empty throughout is left out."""
-    filled = {header: cell for header, cell in figures.items() if any(cell(record) != NOTHING for record in records)}
-    columns = {**texts, **filled}
-    return Listing(list(columns), records, lambda record: [cell(record) for cell in columns.values()], len(texts))
