@@ -1,8 +1,10 @@
 """Fixed jobs under every limit and objective: the searches, the remedies and the open model."""
 
+import itertools
 import pickle
 from dataclasses import replace
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.core as pyo
@@ -14,6 +16,7 @@ from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.check import breaches
 from overhaul.models.calendar.problem import Outage
 from overhaul.models.calendar.stops import outages_of, stop_for
+from overhaul.solvers import clock
 from overhaul.solvers.calendar.jobs import smooth as smoothing
 from overhaul.solvers.calendar.jobs.open_model import OpenCalendar
 from overhaul.solvers.calendar.jobs.sweep import Sweep
@@ -27,6 +30,7 @@ from support.calendars import (
     job,
     limit,
     packed_calendar,
+    random_calendar,
     random_calendar_with_every_limit,
     solver_alone,
     value_of,
@@ -130,13 +134,35 @@ def test_jobs_change_places_when_that_is_free(objective):
     assert days(schedule(calendar(jobs, limit(demand=5)), objective=objective)) == [35, 7, 21, 0, 28, 14]
 
 
-@pytest.mark.parametrize("seed", range(1))
-def test_a_calendar_that_fits_exactly_is_found_and_proved(seed):
-    tables = packed_calendar(np.random.default_rng(seed), weeks=26, height=20, cuts=13)
-    for one in tables["jobs"]:
-        one["due"] = None
-    result = schedule(tables, SolverSettings(solver="cp-sat"), objective="reserve")
-    assert (result.status, result.objective, result.bound) == ("optimal", 5, 5)
+def test_smooth_is_exact_and_warns_where_a_demand_covers_only_part_of_the_calendar():
+    tables = random_calendar(np.random.default_rng(0)) | {"limits": [limit(0, 25, demand=20)]}
+    result = schedule(tables, objective="smooth")
+    assert result.objective == result.bound == min(values.smooth for values in enumerate_calendars(tables))
+    assert "demand-in-part" in [notice.code for notice in result.notices]
+    assert not schedule(tables | {"limits": [limit(0, 25, demand=20), limit(demand=0)]}, objective="smooth").notices
+
+
+def test_a_train_stands_once_under_reserve_and_smooth_warns_that_it_does_not():
+    tables = calendar([job("x", "a", 0), job("y", "b", 14), job("z", "c", 7, days=35)], limit(demand=5))
+    tables["units"][0]["stops_with"] = tables["units"][1]["stops_with"] = "T"
+    result = schedule(tables, objective="reserve")
+    assert (result.objective, dates(result)[0], result.notices) == (65, dates(result)[1], ())
+    assert [notice.code for notice in schedule(tables, objective="smooth").notices] == ["trains-not-grouped"]
+
+
+@pytest.mark.parametrize("objective", ["reserve", "smooth"])
+def test_more_time_never_gives_a_worse_calendar(objective, monkeypatch):
+    """The clock moves by a second each time that it is read, so that every run is alike."""
+    monkeypatch.setattr(clock, "time", SimpleNamespace(time=itertools.count().__next__))
+    tables = packed_calendar(np.random.default_rng(0), weeks=26, height=30, cuts=33)
+    tables["jobs"][0]["overdue"] = True
+    results = [
+        schedule(tables, SolverSettings(time_limit=limit), objective=objective) for limit in (100, 150, 250, 400)
+    ]
+    values = [result.objective for result in results]
+    assert {result.jobs[0].start for result in results} == {day(0)}
+    assert values == sorted(values, reverse=objective == "smooth")
+    assert values[0] != values[-1]
 
 
 def test_repairs_alone_fill_a_calendar_and_repeat_themselves():

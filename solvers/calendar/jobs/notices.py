@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ....data.notices import Notice
 from ...settings import SolverSettings
 from ..incumbent import DEFAULT_GAP
@@ -25,3 +27,10 @@ def search_notices(solution: Solution, settings: SolverSettings) -> Iterator[Not
             "reserves. To group them, use --objective total."
         )
         yield Notice("trains-not-grouped", text)
+    in_demand = np.isfinite(problem.demand)
+    if problem.objective == "smooth" and (in_demand.any(axis=1) != in_demand.all(axis=1)).any():
+        text = (
+            "A demand covers only part of the calendar. The smooth objective counts no reserve in the other periods, "
+            "so it draws jobs into those that have a demand. Give a demand for every period, even if it is 0."
+        )
+        yield Notice("demand-in-part", text)

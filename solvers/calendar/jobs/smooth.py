@@ -16,10 +16,7 @@ from ...clock import Clock, announce
 from .local_search import annealed
 from .milp import Search
 from .parameters import EFFORT
-from .sweep import Sweep
-
-_TIE = 1e-12
-"""As a share of the objective: a gain that is only the rounding of its sum."""
+from .sweep import TIE, Sweep
 
 
 def minimise_squares(search: Search) -> None:
@@ -42,7 +39,7 @@ def minimise_squares(search: Search) -> None:
         search.raise_bound(out_of_reach + sum(part.bound for part in parts))
         if usage.own.nnz and usage.starts.jobs <= EFFORT.most_jobs_to_sweep:  # sweeps know no trains or visits
             search.run(guided=False, nodes=EFFORT.first_smooth_nodes * 2**turn)
-        if clock.expired or all(part.proved for part in parts) or best.within(search.settings.gap or _TIE):
+        if clock.expired or all(part.proved for part in parts) or best.within(search.settings.gap or TIE):
             return
         if turn == EFFORT.round_of_relaxation:
             search.relax(share=1 / 3)
@@ -65,13 +62,13 @@ class _Part:
 
     @property
     def proved(self) -> bool:
-        return self.bound >= self.value * (1 - _TIE)
+        return self.bound >= self.value * (1 - TIE)
 
     def improve(self, turn: int, rng: np.random.Generator, clock: Clock) -> None:
         width, small = EFFORT.first_sweep_width * 4**turn, len(self.jobs) <= EFFORT.most_jobs_to_sweep
         if self.sweep and small and not self.proved and width < 4 * self.sweep.widest:
             announce("Sweeping the calendar")
-            self._offer(self.sweep.run(min(width, self.sweep.widest), self.value * (1 - _TIE), clock))
+            self._offer(self.sweep.run(min(width, self.sweep.widest), self.value, clock))
         effort = min(2**turn, EFFORT.longest_annealing)
         for _ in range(2**turn // effort):
             if self.proved or clock.expired:

@@ -22,6 +22,9 @@ from ...clock import Clock
 from .board import Board
 from .parameters import EFFORT
 
+TIE = 1e-12
+"""As a share of the objective: a gain that is only the rounding of its sum."""
+
 _WAITING = -1
 _BRANCHING = 4
 """Within a period the states may grow to this many widths, since many merge at its end."""
@@ -76,7 +79,7 @@ class Sweep:
         def pruned(states: States, period: int, most: int) -> States:
             nonlocal left_out
             bounds = self._bounds(states, open_rows, period)
-            ranked = np.argsort(bounds, kind="stable")[: np.count_nonzero(bounds < ceiling)]
+            ranked = np.argsort(bounds, kind="stable")[: np.count_nonzero(bounds < ceiling * (1 - TIE))]
             left_out = float(bounds[ranked[most:]].min(initial=left_out))
             return states.take(ranked[:most])
 
