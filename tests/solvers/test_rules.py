@@ -79,6 +79,16 @@ SCENARIOS = {
         (14, 21),
         (14, 35),
     ),
+    "repeat_from": Scenario(
+        tables(
+            limit(crews=1, station="N"),
+            x={"repeat_days": 28, "repeat_from": "done", "latest": day(14)},
+            y={"earliest": day(14), "latest": day(14)},
+        ),
+        lambda first_time, second_time: second_time - first_time <= 28,
+        (7, 35),
+        (7, 42),
+    ),
     "order": Scenario(
         tables(x=REVISION | {"due": day(13), "earliest": day(21)}, y=REVISION, levels=[{"level": 1, "cost": 1}]),
         lambda x, y: x < y,
@@ -106,8 +116,8 @@ def test_every_rule_has_a_scenario():
 
 
 def first_days(result):
-    days = {placed.job: (placed.start - day(0)).days for placed in result.jobs}
-    return days["x"], days["y"]
+    """Of x and y, or of the first two times if x repeats."""
+    return tuple((placed.start - day(0)).days for placed in sorted(result.jobs, key=lambda placed: placed.job)[:2])
 
 
 @pytest.mark.parametrize(
@@ -124,7 +134,7 @@ def test_a_rule_holds(rule, objective, solver, monkeypatch):
         assert result.status == "optimal"
         assert holds(*first_days(result))
         assert objective in ("reserve", "smooth") or first_days(result) == cheapest
-        if rule != "window":
+        if rule not in ("window", "repeat_from"):
             pinned = [one | {"earliest": day(at), "latest": day(at)} for one, at in zip((x, y), tempting, strict=True)]
             result = schedule(given | {"jobs": [*pinned, z]}, SolverSettings(solver=solver), objective=objective)
             assert result.status == "infeasible"
