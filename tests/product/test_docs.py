@@ -26,9 +26,11 @@ def test_every_block_runs_and_prints_what_the_page_shows(page, tmp_path, monkeyp
         language, block = step["language"], step["block"]
         if step["table"]:
             manual.type_into(step["book"], step["sheet"], step["table"], step["verb"])
-        elif language == "text":
+        elif language == "text" and printed is not None:
             assert manual.is_whole_piece(block, printed), f"The page shows:\n{block}\nThe output is:\n{printed}"
-        elif language != "bat" and not block.startswith("make"):  # tools/try_package.py runs those, in a clone
+        elif language in ("bat", "text") or block.startswith(("make", "python3 -m venv")):
+            printed = None  # tools/try_package.py runs these in a clone, and checks what they print
+        else:
             printed = {"sh": manual.run_shell, "python": manual.run_python}[language](block)
 
 
