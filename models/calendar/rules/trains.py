@@ -86,7 +86,7 @@ def _add_parts(rows: RowBuilder, train: str) -> None:
         if any(job.pauses for job in stop.work):
             ends[number] = problem.stop_ends(stop, rows.days(number)) - rows.periods(number) * step
     offsets = {rows.stops[number].offset for number in ends}
-    cuts = np.unique(np.round(np.hstack([0, step, *offsets, *(end % step for end in ends.values())]), 6)).tolist()
+    cuts = np.unique(np.round(np.hstack([0, step, *offsets, *(end % step for end in ends.values())]), 10)).tolist()
     for part, (first, last) in enumerate(pairwise(cuts)):
         middle, cases = (first + last) / 2, []
         for unit in units:
