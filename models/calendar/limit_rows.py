@@ -1,7 +1,7 @@
 """The rows of the limits table as days of the calendar: repeated every year, and carried on past its end."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ def limit_rows(fleet: Fleet, grid: Grid, column: str, resource: str = "") -> lis
             rows.append(LimitRow(Scope(station, unit), (from_date - grid.start).days, last, value, overrides > 0, line))
             if repeats and to_date is not None:
                 repeating.add(line)
-    going_on = _going_on([row for row in rows if row.line not in repeating], grid) if grid.look_ahead else set()
+    going_on = _going_on(rows, repeating, grid) if grid.look_ahead else set()
     found: list[LimitRow] = []
     for row in rows:
         found.append(row)
@@ -91,18 +91,18 @@ def _repeats(row: LimitRow, grid: Grid, years: int) -> Iterator[LimitRow]:
         yield row._replace(first=first, last=after - 1)
 
 
-def _going_on(rows: Sequence[LimitRow], grid: Grid) -> set[int]:
+def _going_on(rows: Sequence[LimitRow], repeating: Collection[int], grid: Grid) -> set[int]:
     """The lines of each scope's last rows, if they reach the last month and cover a year or the whole calendar."""
     long_rows = defaultdict(list)
     for row in rows:
-        is_long = row.last - row.first >= A_YEAR or row.first < grid.step
+        is_long = row.last - row.first >= A_YEAR or (row.first < grid.step and row.line not in repeating)
         if is_long and row.last > grid.end_day - _A_MONTH and not row.overrides:
             long_rows[row.scope].append(row)
     lines: set[int] = set()
     for own in long_rows.values():
         last = max(row.last for row in own)
         lines.update(row.line for row in own if last - _A_MONTH < row.last < grid.last_day)
-    return lines
+    return lines.difference(repeating)
 
 
 def _later_budgets(row: LimitRow, grid: Grid, inflation: float) -> Iterator[LimitRow]:

@@ -73,16 +73,20 @@ class Moves:
         self._chosen = np.zeros(len(builder.period))
         for number, (own, (_, day)) in enumerate(zip(periods, outages, strict=True)):
             self._chosen[self._edges[number] + np.searchsorted(own, day // problem.grid.step)] = 1.0
-        self._weigh()
+        self._load = self.rows.usage @ self._chosen
+        self._set_indicators()
 
     def make(self, number: int, option: int) -> None:
         """Move an outage to one of its periods."""
-        self._chosen[self._edges[number] : self._edges[number + 1]] = 0.0
-        self._chosen[self._edges[number] + option] = 1.0
-        self._weigh()
+        own, usage = slice(self._edges[number], self._edges[number + 1]), self.rows.usage
+        for start, sign in ((own.start + self._chosen[own].argmax(), -1.0), (own.start + option, 1.0)):
+            entries = slice(usage.indptr[start], usage.indptr[start + 1])
+            self._load[usage.indices[entries]] += sign * usage.data[entries]
+            self._chosen[start] += sign
+        if len(self.rows.indicators):
+            self._set_indicators()
 
-    def _weigh(self) -> None:
-        self._load = self.rows.usage @ self._chosen
+    def _set_indicators(self) -> None:
         self._indicators = self.rows.indicators.values(self._load)
         self._indicator_load = self.rows.indicators.usage @ self._indicators
 
@@ -136,37 +140,39 @@ def obstacles_to_punctuality(
     return [remedy for remedy, barred in in_the_way.items() if barred[fewest]]
 
 
-def idle_machines_late(problem: CalendarProblem, outages: list[Outage]) -> list[Outage]:
-    """A machine that does not run costs the same whenever it is revised, so each revision goes as late as it may."""
-    kept = {(own.unit, own.period) for own in problem.previous_dates}
-    idle = [
-        number
-        for number, (stop, day) in sorted(enumerate(outages), key=lambda pair: pair[1].day)
-        if not (stop.jobs or problem.units[stop.unit].pace or (stop.unit, day // problem.grid.step) in kept)
-    ]
-    if not idle:
+def wears_for_free(problem: CalendarProblem, unit: int) -> bool:
+    """Whether only its limits bring its revisions: it does not run, or the plan follows the limits alone."""
+    wear = problem.wear[unit]
+    return wear is not None and (not problem.units[unit].pace or (wear.followed is None and wear.components is None))
+
+
+def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Outage]:
+    """The same calendar, with each revision of such machines as late as it can be at no cost."""
+    step, kept = problem.grid.step, {(own.unit, own.period) for own in problem.previous_dates}
+    outages, revisions = list(outages), revisions_by_unit(problem, outages)
+    periods, movable = [np.array([day // step]) for _, day in outages], []
+    for number, (stop, day) in sorted(enumerate(outages), key=lambda pair: pair[1].day):
+        is_free = wears_for_free(problem, stop.unit) and not stop.jobs and (stop.unit, day // step) not in kept
+        if is_free and day <= problem.end_day:
+            before_next = min((own.day // step for own in revisions[stop.unit] if own.day > day), default=np.inf)
+            after_last = problem.grid.periods - problem.grid.length(stop.days) + 1
+            periods[number] = np.arange(day // step, int(min(before_next, after_last)))
+            movable.append(number)
+    if not movable:
         return outages
-    periods = [np.array([day // problem.grid.step]) for _, day in outages]
-    for number in idle:
-        periods[number] = np.arange(problem.grid.periods - len(problem.periods_of(outages[number])) + 1)
-    outages, moves, revisions = list(outages), Moves(problem, outages, periods), revisions_by_unit(problem, outages)
-    for number in idle:
-        stop, day = outages[number]
-        options, (shared_costs, in_the_way) = (
-            own_options(problem, outages[number], revisions[stop.unit]),
-            moves.tried(number),
-        )
-        fits = options.periods < len(shared_costs)
-        own = options.periods[fits]
-        costs, barred = options.costs[fits] + shared_costs[own], np.zeros(len(own), dtype=bool)
-        for mask in (*(mask[fits] for mask in options.limits.values()), *(mask[own] for mask in in_the_way.values())):
-            barred |= mask
-        now = costs[own == day // problem.grid.step][0]
-        as_good = own[~barred & (costs <= now + SAME_COST * abs(now))]
-        if not options.is_late and len(as_good) and as_good[-1] > day // problem.grid.step:
-            moves.make(number, as_good[-1])
-            outages[number] = outage_in(problem, stop, int(as_good[-1]))
-            revisions[stop.unit][revisions[stop.unit].index(Revision(day, stop.rank))] = Revision(
-                outages[number].day, stop.rank
-            )
+
+    moves = Moves(problem, outages, periods)
+    for number in movable:
+        (stop, day), own_revisions = outages[number], revisions[outages[number].stop.unit]
+        options = own_options(problem, outages[number], own_revisions)
+        later, (shared_costs, in_the_way) = periods[number] - options.periods[0], moves.tried(number)
+        costs = options.costs[later] + shared_costs
+        as_good = costs <= costs[0] + SAME_COST * abs(costs[0])
+        for barred in (*(own[later] for own in options.limits.values()), *in_the_way.values()):
+            as_good &= ~barred
+        if as_good.any() and not options.is_late:
+            latest = int(np.flatnonzero(as_good)[-1])
+            moves.make(number, latest)
+            outages[number] = outage_in(problem, stop, int(periods[number][latest]))
+            own_revisions[own_revisions.index(Revision(day, stop.rank))] = Revision(outages[number].day, stop.rank)
     return outages

@@ -16,7 +16,7 @@ from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage, Previou
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.visits import Visits
 from ...models.calendar.stops import revisions_by_unit
-from .moves import SAME_COST, Moves, OwnOptions, own_options
+from .moves import SAME_COST, Moves, OwnOptions, own_options, wears_for_free
 
 OVERDUE = "overdue"
 _SEVERAL = "several limits together"
@@ -193,17 +193,19 @@ class _Calendar:
         problem, (stop, day) = self.problem, self.outages[number]
         stopped = stopped_cost(problem, stop.unit, days, problem.stop_ends(stop, days))
         alone = self.options[number].costs + stopped * bool(problem.units[stop.unit].train)
-        if number in self.shared and _cheapest(np.where(allowed, alone, np.inf), here) != here:
+        as_cheap = allowed & (alone <= alone[allowed].min() + SAME_COST * abs(alone[here]))
+        is_its_own_best = np.flatnonzero(as_cheap)[-1] == here  # of equal dates, a machine alone takes the latest
+        if number in self.shared and not is_its_own_best:
             return self.shared[number]
         next_barred = [obstacle for obstacle, barred in in_the_way.items() if barred[here + 1 : here + 2].any()]
-        at_its_limit = len(next_barred) == 1 and next_barred[0] in self.options[number].limits
-        if at_its_limit and self._gains_by_waiting(self.outages[number]):
-            return f"earlier because of {next_barred[0]}"
+        if len(next_barred) == 1 and next_barred[0] in self.options[number].limits:
+            if wears_for_free(problem, stop.unit):
+                return f"as late as {next_barred[0]} allows"
+            if self._gains_by_waiting(self.outages[number]):
+                return f"earlier because of {next_barred[0]}"
         if stopped[here] < (1 - SAME_COST) * stopped[_cheapest(np.where(allowed, alone - stopped, np.inf), here)]:
             return "a stop costs less then"
-        if at_its_limit and not problem.units[stop.unit].pace:
-            return "as late as its limits allow"
-        if day == 0 and stop.rank != NO_RANK:
+        if day == 0 and stop.rank != NO_RANK and is_its_own_best:
             return "it is due at once"
         wear = problem.wear[stop.unit]
         if stop.rank != NO_RANK and wear and wear.followed is not None:

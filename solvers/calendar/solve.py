@@ -8,7 +8,7 @@ from ..clock import Clock
 from ..settings import SolverSettings
 from .jobs.notices import search_notices
 from .jobs.stages import checked_starts, place
-from .moves import idle_machines_late
+from .moves import as_late_as_is_free
 from .remedies import evident_conflicts, remedies
 from .searches import fleet_plan, with_outages
 from .solution import Solution, checked_solution
@@ -32,7 +32,7 @@ def solve_calendar(
     searching = clock.within(max(clock.left - kept_back, _LEAST_SHARE_FOR_SEARCH * clock.left))
     if problem.chooses_revisions:
         best = fleet_plan(problem, settings, searching)
-        best = replace(best, plan=best.plan and idle_machines_late(problem, best.plan))
+        best = replace(best, plan=best.plan and as_late_as_is_free(problem, best.plan))
     else:
         best = with_outages(problem, place(problem, starts, problem.objective, settings, searching))
     if best.infeasible:

@@ -28,12 +28,13 @@ def test_a_machine_that_does_not_run_is_revised_as_late_as_max_days_allows(follo
     tables["levels"][0]["max_days"] = 365
     jobs = schedule(tables | {"history": [{"unit": "K0", "level": "general", "date": day(-41)}]}).jobs
     assert first_days(jobs) == [322, 686, 1050]
-    assert {job.reason for job in jobs} == {"as late as its limits allow"}
+    assert {job.reason for job in jobs} == {"as late as the days limit of its level 1 revision allows"}
 
 
 def test_following_the_limits_does_the_least_that_keeps_them():
     result = schedule(compressors((0, 0), years=4, follow="limits", look_ahead=0))
     assert first_days(result.jobs) == [462, 924, 1386]  # 9,000 hours are 468 days
+    assert all("the running time limit of its level 1 revision" in job.reason for job in result.jobs)
     assert result.follows == ()
     assert result.total.failure_cost == result.total.following_cost == 0
 

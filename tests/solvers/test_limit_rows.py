@@ -41,6 +41,11 @@ def test_a_budget_repeats_with_its_worth_and_only_after_the_last_that_is_written
     ]
 
 
+def test_no_row_goes_on_over_a_later_one_that_repeats():
+    rows = [limit(-3, 361, budget=1), limit(362, 727, budget=9, repeats="yearly")]
+    assert [value for _, _, value in spans(rows, "budget")] == [1, 9, 9]
+
+
 def test_a_row_that_overrides_adds_crews_and_one_that_does_not_is_named():
     plain, adding = (
         overhaul.schedule(calendar(THREE, limit(crews=1), limit(14, 27, crews=3, overrides=own), last_day=69))

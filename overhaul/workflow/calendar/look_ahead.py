@@ -1,17 +1,15 @@
 """How far `total` plans past the calendar's end, and what a planner must be told about that time."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-
-import numpy as np
+from typing import NamedTuple
 
 from overhaul.data.errors import listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.limit_rows import limit_rows
 from overhaul.models.calendar.machine import COUNTS, TIME
-from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.problem import CalendarProblem, Outage, Stop
 from overhaul.models.calendar.rules.rule import job_days
 from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
 from overhaul.solvers.calendar.moves import obstacles_to_punctuality
@@ -76,25 +74,43 @@ def look_ahead_notices(fleet: Fleet, solution: Solution) -> Iterator[Notice]:
     yield from _later_trouble(problem, solution.outages, proved=solution.ahead_proved and solution.stride == 1)
 
 
-def _later_trouble(problem: CalendarProblem, outages: Sequence[Outage], *, proved: bool) -> Iterator[Notice]:
-    """A notice for each year in which a limit is passed after the end, or a listed job misses its window."""
-    grid, troubles = problem.grid, defaultdict(list)
+class _Trouble(NamedTuple):
+    """Work that should start between two days after the end, and does not."""
+
+    last_day: int
+    first_day: int
+    stop: Stop
+    words: str
+
+
+def _troubles(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[_Trouble]:
+    """Each limit that a machine passes after the end, and each listed job that misses its window there."""
+    grid, days = problem.grid, job_days(outages)
     for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
         machine, name = problem.machines[unit], problem.units[unit].name
-        for overrun in machine.overruns(revisions) if np.isfinite(machine.limits).any() else ():
+        for overrun in machine.overruns(revisions):
             if (day := machine.first_day_past(overrun)) > grid.end_day:
-                rank, first = overrun.stretch.rank, overrun.stretch.first_day
-                stop = stop_for(problem, revision_job(problem, unit, rank))
+                rank = overrun.stretch.rank
                 words = f"{name} passes the {COUNTS[overrun.which]} limit of its {machine.title(rank)}"
-                troubles[grid.date(day).year].append((words, stop, first, day))
-    days = job_days(outages)
+                stop = stop_for(problem, revision_job(problem, unit, rank))
+                yield _Trouble(day, overrun.stretch.first_day, stop, words)
     for number, job in enumerate(problem.jobs):
         if days.get(number, math.inf) > job.latest > grid.end_day and job.latest + job.days <= grid.last_day:
-            words = f"{job.name} misses its window"
-            troubles[grid.date(job.latest).year].append((words, stop_for(problem, job), job.earliest, job.latest))
+            yield _Trouble(job.latest, job.earliest, stop_for(problem, job), f"{job.name} misses its window")
 
-    for year, own in sorted(troubles.items()):
-        remedies = obstacles_to_punctuality(problem, outages, *own[0][1:])
-        text = f"In {year}, {listing(dict.fromkeys(words for words, *_ in own), 3)}. "
-        text += "No work before then can prevent that." if proved else "No plan was found that prevents that."
-        yield Notice("later-trouble", f"{text} It would take {' and '.join(remedies) or 'easier limits'} by then.")
+
+def _later_trouble(problem: CalendarProblem, outages: Sequence[Outage], *, proved: bool) -> Iterator[Notice]:
+    """One notice, for the first trouble. What follows from that is only counted."""
+    troubles = sorted(_troubles(problem, outages), key=lambda own: (own.last_day, -own.stop.rank))
+    if not troubles:
+        return
+    first, *others = troubles
+    text = f"In {problem.grid.date(first.last_day).year}, {first.words}. "
+    if units := [problem.units[own.stop.unit].name for own in others if own.stop.unit != first.stop.unit]:
+        text += f"Work on {listing(dict.fromkeys(units), 4)} is then late too. "
+    text += "No work before then can prevent all of that. " if proved else "No plan was found that prevents that. "
+    if remedies := obstacles_to_punctuality(problem, outages, first.stop, first.first_day, first.last_day):
+        text += f"It would take {' and '.join(remedies)} by then."
+    else:
+        text += "Move end past that year to be told what would help."
+    yield Notice("later-trouble", text)
