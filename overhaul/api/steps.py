@@ -158,7 +158,8 @@ def schedule(
             its `plan.xlsx`. Dates that you have edited in that workbook are pinned.
         freeze: Jobs of `previous` that start within so many days keep their dates, unless a limit forbids it.
         change_cost: Later jobs move only if that saves more than this. The default is 2% of a level-1 revision.
-        pins: Jobs that must start on given days, as in `{"K-1/2": "2027-06-07"}`.
+        pins: Jobs that must start on given days, as in `{"K-1/2": "2027-06-07"}`. They stay pinned in later
+            plans, until given "free" in place of a date.
         look_ahead: How many years "total" plans on past the end, in place of the dataset's setting.
         progress: As in `optimise_cycles`.
 

@@ -97,7 +97,7 @@ class Planning:
     ] = None
     pins: Annotated[
         list[str] | None,
-        flag("Planning again", "JOB=DATE", "Fix a job on this day. You may repeat this flag.", "--pin"),
+        flag("Planning again", "JOB=DATE", "Fix a job on this day, until JOB=free. You may repeat this flag.", "--pin"),
     ] = None
 
 

@@ -75,6 +75,8 @@ class CalendarJob:
     """The most that `level_age` may be. Null without such a limit."""
     held_by: str = ""
     """The limit that `reason` names, if it names one."""
+    pinned: bool = False
+    """Whether the planner has fixed its date. It stays fixed when the plan is revised."""
     pauses: bool = False
     """Whether `days` are working days."""
     train: str = ""
