@@ -136,9 +136,10 @@ def _to_run(cycle: TypeCycle, follow: str, *, given: bool) -> CycleToRun:
     if given and follow != "cautious":
         return CycleToRun("optimal", optimal, "you gave these cycles")
 
+    not_shown = cycle.confidence is not None and cycle.confidence.verdict == "not-shown"
     if follow == "cautious":
         reason = "you asked for the cautious cycle"
-    elif cycle.confidence and cycle.confidence.verdict == "not-shown":
+    elif cycle.confidence and not_shown:
         change = "a larger change" if cycle.confidence.cautious else "a change"
         reason = f"the evidence does not show that {change} saves money"
     else:
@@ -146,6 +147,6 @@ def _to_run(cycle: TypeCycle, follow: str, *, given: bool) -> CycleToRun:
     if advice is None or advice.action == "adopt-optimal":
         return CycleToRun("optimal", optimal, reason)
     advised = (*advice.intervals, advice.horizon)
-    if not follow and same_intervals(advised, optimal):
-        return CycleToRun("optimal", optimal, reason)
+    if not (follow or not_shown) and same_intervals(advised, optimal):
+        return CycleToRun("optimal", optimal, "it is the same as today's")
     return CycleToRun("current" if advice.action == "keep" else "cautious", advised, reason)

@@ -6,6 +6,7 @@ that a Weibull law, fitted to the same records, gives that place. A pattern must
 since with enough records every trifle is significant. Arrays have one value for each group of the records.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -38,7 +39,7 @@ class PatternParams:
     significance: float = 0.002
     """Of each comparison. A caveat rests on several, and a plant has many components."""
     machine_significance: float = 0.015
-    """For a bad actor and for growing failures, which take few comparisons and are harder to see."""
+    """For a bad actor and for growing failures, which are harder to see. A type's components share it."""
     excess: float = 1.5
     """The failures must be so many times those expected."""
     early_windows: tuple[float, ...] = (0.01, 0.03, 0.1)
@@ -82,14 +83,17 @@ def pattern_caveats(fleet: Fleet, records: Records) -> list[Caveat]:
         if records.log and (machines := _MachineLog.of(records.log, testable, shape)):
             early |= machines.after_other_revisions()
             found |= machines.at_revisions()
-            growing, bad_actors = machines.growing(fleet, keys), dict(machines.bad_actors(fleet))
+            tested = Counter(key.type for key in keys)
+            significance = PARAMS.machine_significance / np.array([tested[key.type] for key in keys])
+            growing = machines.growing(fleet, keys, significance)
+            bad_actors = dict(machines.bad_actors(fleet, significance))
     # Each of the first two distorts the shape, on which the later tests rest.
     found &= ~early
     bad_actors = {group: text for group, text in bad_actors.items() if not found[group]}
     several = (fleet.has("types") and len(fleet.tables["types"]) > 1) or len({key.type for key in records.keys}) > 1
     texts: list[tuple[CaveatCode, dict[int, str]]] = [
         ("early-failures", dict.fromkeys(np.flatnonzero(early).tolist(), _EARLY)),
-        ("not-renewed", dict.fromkeys(np.flatnonzero(growing & ~found).tolist(), _NOT_RENEWED)),
+        ("not-renewed", dict.fromkeys(np.flatnonzero(growing & ~found & ~early).tolist(), _NOT_RENEWED)),
         ("found-at-revisions", dict.fromkeys(np.flatnonzero(found).tolist(), _FOUND)),
         ("bad-actor", bad_actors),
     ]
@@ -235,7 +239,7 @@ class _MachineLog:
         by_chance = PARAMS.found_window * np.maximum(self.shape, 1) / (1 - PARAMS.on_time ** np.maximum(self.shape, 1))
         return _crowded(self._total(at_stop & late), self._total(rows["failed"] * late), called + by_chance)
 
-    def growing(self, fleet: Fleet, keys: list[Key]) -> Mask:
+    def growing(self, fleet: Fleet, keys: list[Key], significance: Floats) -> Mask:
         """Whether failures grow with the time that the part had already run when it was last revised (score test)."""
         rows, found = self.stretches, np.zeros(len(keys), dtype=bool)
         born = rows["clock"] - rows["time"]
@@ -246,7 +250,7 @@ class _MachineLog:
             score, variance = self._total(rows["failed"] * carried), self._total(rows["expected"] * carried**2)
             large = score > PARAMS.growth * np.sqrt(variance * self._total(rows["failed"]))
             varied = variance > PARAMS.found_window**2 * self._total(rows["failed"])
-            found |= (special.ndtr(-score / np.sqrt(variance)) < PARAMS.machine_significance) & large & varied
+            found |= (special.ndtr(-score / np.sqrt(variance)) < significance) & large & varied
         return found & (self._total(rows["failed"]) >= PARAMS.fewest_failures)
 
     def _true_renewals(self, fleet: Fleet, keys: list[Key], born: "pd.Series[float]") -> Iterator["pd.Series[float]"]:
@@ -272,13 +276,13 @@ class _MachineLog:
             period = np.array(periods, dtype=float)[rows["group"]]
             yield ((born + margin) // period * period).where((own_level < higher) & (period > 0), born)
 
-    def bad_actors(self, fleet: Fleet) -> Iterator[tuple[int, str]]:
+    def bad_actors(self, fleet: Fleet, significance: Floats) -> Iterator[tuple[int, str]]:
         """For each group whose worst machine fails too often: the group, and what to say of it."""
         each = self.stretches.groupby(["group", "machine"], as_index=False).agg(
             seen=("failed", "sum"), expected=("expected", "sum"), row=("row", "first")
         )
         among = each.groupby("group")["seen"].transform("sum")
-        level = PARAMS.machine_significance / each.groupby("group")["seen"].transform("size")
+        level = significance[each["group"]] / each.groupby("group")["seen"].transform("size")
         bad = _crowded(*(column.to_numpy() for column in (each["seen"], among, each["expected"] / among, level)))
         each["others"] = (among - each["seen"]).clip(lower=1) / (among - each["expected"])
         worst = each[bad & (among >= PARAMS.fewest_failures)].sort_values("seen").drop_duplicates("group", keep="last")
