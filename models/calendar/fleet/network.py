@@ -69,7 +69,7 @@ class Network:
     @cached_property
     def late_kinds(self) -> list[list[int]]:
         """[owner]: the kinds of lateness that any of its schedules can have."""
-        late_stops = ((self.start_lateness > 0) & np.isfinite(self.start_costs)).any(axis=2).tolist()
+        late_stops = np.asarray(((self.start_lateness > 0) & np.isfinite(self.start_costs)).any(axis=2)).tolist()
         return [
             [kind for kind in KINDS if any(late_stops[kind][self.stops_of(owner)]) or (own and kind in own.late_kinds)]
             for owner, own in enumerate(self.stretches)

@@ -180,13 +180,14 @@ def _priced_paths(
     charges = np.full((len(own), len(nodes)), np.inf)
     charges[:, 1:-1] = _start_charges(network, owner, prices).take(periods, axis=1)
     # An owner's first stops are its ordinary revisions, by rank. The others hold listed jobs.
-    starts, listed = charges[:ranks], {}
+    starts = charges[:ranks]
+    listed: dict[tuple[int, int], int] = {}
     for stop in own[ranks:]:
         rank, charge = network.stops[stop].rank, charges[stop - own.start]
         listed |= {(node, rank): stop for node in (charge < starts[rank]).nonzero()[0].tolist()}
         np.minimum(starts[rank], charge, out=starts[rank])
     paths = shortest_paths(stretches, nodes, starts, Weights(prices.cost_weight, prices.lateness), loops, clock)
-    return paths and PricedPaths(paths, nodes, listed)
+    return PricedPaths(paths, nodes, listed) if paths else None
 
 
 def _best_single_start(network: Network, owner: int, prices: Prices) -> tuple[float, Schedule | None]:

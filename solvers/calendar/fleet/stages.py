@@ -154,8 +154,8 @@ def _ahead(first: Outcome, settings: SolverSettings, clock: Clock) -> Outcome:
 
 def _punctual_ahead(network: Network) -> Network:
     """Nothing is late after the calendar's end. A job is left out only if it has no start at all."""
-    possible = np.isfinite(network.start_costs).any(axis=1)
-    fitting = {job for stop, fits in zip(network.stops, possible, strict=True) if fits for job in stop.jobs}
+    possible = np.flatnonzero(np.isfinite(network.start_costs).any(axis=1))
+    fitting = {job for stop in possible for job in network.stops[stop].jobs}
     return _no_later(network, AHEAD, 0.0, [0.0] * len(network.owners)).leaving_out(network.later_jobs.keys() - fitting)
 
 
