@@ -2,8 +2,9 @@
 
 Each stage is one search, and leaves the next a network without the plans that are later than its own.
 
-The first stage plans the calendar alone. That is quick, and its plan serves if time runs out. The second is seldom
-needed: the cost is first sought among the plans that are not late after the end, and there is usually one.
+The first stage plans the calendar alone. That is quick, and its plan, carried on past the end, serves if time runs
+out. The second is seldom needed: the cost is first sought among the plans that are not late after the end, and there
+is usually one.
 """
 
 from collections.abc import Collection, Sequence
@@ -12,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....data.table import Floats
 from ....models.calendar.fleet.aim import Aim
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.fleet.rows import LATENESS_ROWS
@@ -21,7 +21,9 @@ from ...clock import Clock, announce
 from ...results import SolverWork
 from ...settings import SolverSettings
 from ..incumbent import Incumbent
+from .master import Master
 from .pricing import Focus, Prices, best_schedules
+from .repair import Repair
 from .search import Goal, Search
 
 
@@ -38,8 +40,8 @@ class StageParams(NamedTuple):
     """For the cost, if that lateness is not proved the least and no gap is asked for. No plan can then be optimal."""
     tie_break: float = MOVED_FROZEN_JOB / 300
     """What a dearest job for each owner counts for beside penalties, so that cost only settles ties."""
-    reward_for_staying: float = 1e3
-    """In dearest jobs, for each start of the calendar's plan that is kept when it is carried on past the end."""
+    day_in_repair: float = 0.002
+    """The price of a late day when a plan is carried on past the end. All of them must count less than a breach."""
 
 
 PARAMS = StageParams()
@@ -73,40 +75,45 @@ def penalty_aim(network: Network, soft: Collection[str]) -> Aim:
 
 
 def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> Outcome:
-    before = _in_calendar(network, settings, clock)
-    if before.best.plan is None and not before.lateness_proved:
+    before, search = _before_cost(network, goal, settings, clock)
+    if search is None:
         return before
-    aim, search, known = cost_aim(network), None, before.best.plan
-    if network.problem.grid.look_ahead:
-        assert known is not None
-        search = Search(_punctual_ahead(before.network), aim, goal, settings, clock)
-        if search.find_plan(_carried_on(search.network, known, aim, clock)):
-            known = None
-        else:
-            before = _ahead(before, settings, clock)
-            search, known = None, before.best.plan
-            goal = goal if before.ahead_proved or goal.patient else PARAMS.after_doubt
-    search = search or Search(before.network, aim, goal, settings, clock)
-    best = search.run(known)
-    best.value, best.bound = best.value / aim.cost_weight, best.bound / aim.cost_weight
+    best, weight = search.run(), search.aim.cost_weight
+    best.value, best.bound = best.value / weight, best.bound / weight
     best.work += _without_sizes(before.best.work)
-    return replace(before, network=search.network, best=best)
+    return replace(before, best=best)
 
 
 def least_lateness(network: Network, settings: SolverSettings, clock: Clock) -> Outcome:
-    """A plan that is as little late as any, and the network of all such plans. There is no plan if none can be late."""
-    first = _in_calendar(network, settings, clock)
-    if first.best.plan is None or not network.problem.grid.look_ahead:
-        return first
-    punctual = _punctual_ahead(first.network)
-    search = Search(punctual, cost_aim(network), PARAMS.any_plan, settings, clock)
-    if search.find_plan(_carried_on(punctual, first.best.plan, search.aim, clock)):
-        return replace(first, network=punctual, best=search.best)
-    return _ahead(first, settings, clock)
+    """The stages before the cost. Where nothing can be late, they find no plan."""
+    return _before_cost(network, PARAMS.any_plan, settings, clock)[0]
+
+
+def _before_cost(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> tuple[Outcome, Search | None]:
+    """The outcome of the stages of lateness, and the search for the least cost that goes on from there, if any can."""
+    outcome, aim = _in_calendar(network, settings, clock), cost_aim(network)
+    if outcome.best.plan is None and not outcome.lateness_proved:
+        return outcome, None
+    if outcome.best.plan is not None and network.problem.grid.look_ahead:
+        plan, punctual = (
+            _carried_on(outcome.network, outcome.best.plan, settings, clock),
+            _punctual_ahead(outcome.network),
+        )
+        # Mending a late plan pays only if it has dates that a fresh one would hardly find.
+        serves = network.problem.previous_dates or _lateness(plan, IN_CALENDAR) or not _lateness(plan, AHEAD)
+        search = Search(punctual, aim, goal, settings, clock)
+        if search.find_plan(plan if serves else None):
+            return replace(outcome, network=punctual, best=replace(outcome.best, plan=search.best.plan)), search
+        outcome = _ahead(replace(outcome, best=replace(outcome.best, plan=plan)), settings, clock)
+        goal = goal if outcome.ahead_proved or goal.patient else PARAMS.after_doubt
+    search = Search(outcome.network, aim, goal, settings, clock)
+    if outcome.best.plan is not None:
+        search.find_plan(outcome.best.plan)
+    return outcome, search
 
 
 def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Outcome:
-    """The first stage. Its plan has no start after the calendar's end."""
+    """The first stage. Its plan has no start after the calendar's end, and is not proved if there is none."""
     can_be_late = any(IN_CALENDAR in kinds for kinds in network.late_kinds)
     if not can_be_late and not network.problem.grid.look_ahead:
         return Outcome(network, Incumbent())
@@ -134,14 +141,27 @@ def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Ou
     return Outcome(limited, _moved_to(limited, best), lateness_proved=proved)
 
 
-def _ahead(first: Outcome, settings: SolverSettings, clock: Clock) -> Outcome:
-    """The second stage. A listed job that is left out counts as if it started on the day after the look-ahead."""
-    announce("Seeking the least lateness after the calendar's end")
-    network, problem = first.network, first.network.problem
-    eased = network.with_optional(network.later_jobs).with_room(LATENESS_ROWS[AHEAD], 0.0)
+def _carried_on(network: Network, plan: list[Schedule], settings: SolverSettings, clock: Clock) -> list[Schedule]:
+    """The calendar's plan after each owner in turn has taken what room is left after the end."""
+    eased, aim = _eased(network, PARAMS.day_in_repair)
+    repair = Repair(Master(eased, aim, settings), plan, clock)
+    repair.improve()
+    return min(plan, repair.plan, key=lambda own: aim.score(eased, own))
+
+
+def _eased(network: Network, day: float = 1.0) -> tuple[Network, Aim]:
+    """For lateness after the end. A listed job that is left out counts as starting on the day after the look-ahead."""
+    eased, problem = network.with_optional(network.later_jobs).with_room(LATENESS_ROWS[AHEAD], 0.0), network.problem
     aim = _lateness_aim(eased, AHEAD)
     for job, row in network.later_jobs.items():
         aim.penalties[row] = max(problem.grid.last_day - problem.jobs[job].latest, 0) + 1
+    return eased, replace(aim, penalties=day * aim.penalties)
+
+
+def _ahead(first: Outcome, settings: SolverSettings, clock: Clock) -> Outcome:
+    """The second stage."""
+    announce("Seeking the least lateness after the calendar's end")
+    network, (eased, aim) = first.network, _eased(first.network)
     best = Search(eased, aim, PARAMS.ahead, settings, clock).run(first.best.plan)
     assert best.plan is not None
     placed = {job for schedule in best.plan for start in schedule.starts for job in network.stop_of(start).jobs}
@@ -201,18 +221,6 @@ def _least_alone(network: Network, kind: int, plan: Sequence[Schedule], clock: C
     for owner, (lateness, schedule) in zip(late, found, strict=True):
         least[owner] = lateness if schedule else 0.0
     return least
-
-
-def _carried_on(network: Network, plan: Sequence[Schedule], aim: Aim, clock: Clock) -> list[Schedule] | None:
-    """The calendar's plan with starts after the end, where it holds dates that are worth keeping. It may pass rows."""
-    if not network.problem.previous_dates and not _lateness(plan, IN_CALENDAR):
-        return None
-    rewards: Floats = np.zeros(network.start_costs.shape)
-    rewards.flat[[start for schedule in plan for start in schedule.starts]] = -PARAMS.reward_for_staying
-    prices = Prices(aim.cost_weight, [0.0 for _ in KINDS], rewards)
-    found = best_schedules(network, range(len(plan)), prices, Focus({own.owner: [own] for own in plan}, 0), clock)
-    carried = [schedule for _, schedule in found if schedule]
-    return carried if len(carried) == len(plan) else None
 
 
 def _moved_to(network: Network, best: Incumbent[list[Schedule]]) -> Incumbent[list[Schedule]]:
