@@ -14,7 +14,6 @@ from overhaul.report.views.blocks import (
     counted,
     figure,
     in_currency,
-    percent,
     proof,
     whole,
     with_unit,
@@ -49,13 +48,13 @@ def verdict(result: EvaluationResult) -> Iterator[Block]:
         sentence = "It is as good as Overhaul's plan." if result.keeps_limits else "Overhaul's plan costs the same."
     elif _holds_measures(result):
         sentence = (
-            f"Overhaul's plan scores {percent(abs(saving) / own)} {'better' if saving > 0 else 'worse'}. "
+            f"Overhaul's plan scores {_share(abs(saving), result)} {'better' if saving > 0 else 'worse'}. "
             "The score adds to the costs how far jobs fall from their intervals and due dates, so it is not money."
         )
     else:
         sentence = (
             f"Overhaul's plan is expected to cost about {in_currency(about(abs(saving)), result)} "
-            f"({percent(abs(saving) / own)}) {'less' if saving > 0 else 'more'}, "
+            f"{'less' if saving > 0 else 'more'}, "
             f"counting the work that each plan leaves for after {result.end}."
         )
     if saving < -_SAME * own:
@@ -88,6 +87,10 @@ def details(result: EvaluationResult) -> Iterator[Block]:
 
 def _holds_measures(result: EvaluationResult) -> bool:
     return any(plan.total and (plan.total.following_cost or plan.total.move_cost) for plan in (result, result.best))
+
+
+def _share(saving: float, result: EvaluationResult) -> str:
+    return f"{about(100 * saving / (result.objective or 1.0))}%"
 
 
 def _faults(result: EvaluationResult) -> list[str]:
@@ -143,7 +146,7 @@ def _differences(result: EvaluationResult, machines: Sequence[MachineDifference]
         moves = [[move.work, str(move.own_start or NOTHING), str(move.best_start or NOTHING)] for move in own.moves]
         if len(moves) > _MOST_MOVES + 1:
             moves[_MOST_MOVES:] = [[f"and {len(moves) - _MOST_MOVES} more", "", ""]]
-        saving = percent(own.saving / (result.objective or 1.0)) if is_score else about(round(own.saving))
+        saving = _share(own.saving, result) if is_score else about(round(own.saving))
         rows += [[own.unit, *moves[0], saving], *(["", *move, ""] for move in moves[1:])]
     saving = "Better score" if is_score else with_unit("Expected saving", result.currency)
     return Listing(["Unit", "Work", "Your date", "Overhaul's date", saving], rows, list, text_columns=4)
