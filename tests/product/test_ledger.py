@@ -243,6 +243,16 @@ def test_a_pinned_revision_keeps_its_name_and_its_crews():
     assert starts(midweek)["K1/1"] == 94
 
 
+def test_a_pin_stands_until_its_job_is_set_free_or_its_day_has_passed():
+    first = schedule(plant(), previous=schedule(plant()), pins={"K1/1": day(66)})
+    assert starts(schedule(plant(28), previous=first, change_cost=0))["K1/1"] == 66
+    assert starts(schedule(plant(28), previous=first, change_cost=0, pins={"K1/1": "free"}))["K1/1"] > 90
+    for done, change in (([], "missed"), ([{"unit": "K1", "level": 1, "date": day(66)}], "done")):
+        later = schedule(plant(70, done=done), previous=first)
+        assert ("K1/1", change) in [(own.job, own.change) for own in later.changes]
+        assert not any(own.pinned for own in later.jobs)
+
+
 def test_a_revision_that_is_named_in_the_jobs_table_keeps_its_crews():
     after = schedule(plant(jobs=[job("K0/1", 56)]), previous=schedule(plant()))
     assert [(own.level, own.crew, own.days) for own in after.jobs if own.job == "K0/1"] == [(1, 3, 5)]
@@ -254,6 +264,7 @@ def test_a_revision_that_is_named_in_the_jobs_table_keeps_its_crews():
         ("K0/9=2027-03-01", "no job"),
         ("K0/1=1 March", "no valid pin"),
         ("K0/1", "no valid pin"),
+        ("K0/1=free", "not pinned"),
         ("K0/1=2031-01-06", "not from"),
     ],
 )
@@ -339,3 +350,10 @@ def test_the_books_hold_through_a_year_of_late_missed_pinned_and_unfinished_work
             assert {own.job for own in before.jobs} <= {own.job for own in (*result.jobs, *result.changes)}
         seen |= {change.change for change in result.changes} | {change.note[:15] for change in result.changes}
     assert {"done", "missed", "moved", "it is pinned", "it is under way"} <= seen
+
+
+def test_check_names_a_job_that_fits_nowhere_unless_it_is_done():
+    closed = [{"from": day(0), "to": day(30), "blackout": True}]
+    (problem,) = overhaul.check(plant(jobs=[VESSEL], limits=closed)).problems
+    assert "vessel" in problem.message
+    assert overhaul.check(plant(14, done=[begun("vessel", 7)], jobs=[VESSEL], limits=closed)).problems == ()

@@ -35,7 +35,7 @@ def with_changes(
     jobs = []
     for job in result.jobs:
         if job.job in plant.pinned:
-            job = replace(job, reason="it is pinned", held_by="", listed=plant.pinned[job.job])
+            job = replace(job, reason="it is pinned", held_by="", pinned=True, listed=plant.pinned[job.job])
         if previous and (was := old.get(job.job)):
             moves = was.times_moved + (was.start != job.start)
             jobs.append(replace(job, event_id=event_id(previous.result.plant_id, was), times_moved=moves))

@@ -7,7 +7,7 @@ from datetime import date
 from numbers import Real
 from typing import TypeAlias
 
-from overhaul.data.errors import Findings, Problem, choose, listing
+from overhaul.data.errors import Findings, Problem, choose, listing, suggestion
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.schema import SETTINGS
@@ -15,7 +15,7 @@ from overhaul.data.vocabulary import FOLLOWED
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.settings import OBJECTIVES
 from overhaul.workflow.calendar.issued import EarlierResult as EarlierResult
-from overhaul.workflow.calendar.issued import issued_plan
+from overhaul.workflow.calendar.issued import Issued, issued_plan
 from overhaul.workflow.calendar.own_plan import OwnJob, checked_pins
 
 Pins: TypeAlias = Mapping[str, date | str] | Iterable[str]
@@ -33,7 +33,7 @@ class CalendarChoices:
     change_cost: float | None = None
     look_ahead: float | None = None
     pins: tuple[OwnJob, ...] = ()
-    """With the rows that were edited in the previous plan's workbook."""
+    """With the previous plan's own, and the rows that were edited in its workbook."""
     warnings: tuple[str, ...] = ()
 
     def followed(self, fleet: Fleet) -> str:
@@ -62,21 +62,17 @@ def checked_choices(
     look_ahead: float | None = None,
 ) -> CalendarChoices:
     findings, calendar = Findings(), None
-    pinned = [] if pins is None else checked_pins(pins, findings)
+    asked = {} if pins is None else checked_pins(pins, findings)
+    pinned = [OwnJob(start, name) for name, start in asked.items() if start]
     with findings.collecting():
         objective = None if objective is None else choose("objective", objective, OBJECTIVES)
     with findings.collecting():
         follow = None if follow is None else choose("cycle to follow", follow, FOLLOWED)
     if previous is not None:
         with findings.collecting():
-            calendar, _, edits, deleted = issued_plan(previous, findings)
-            pinned += [own for own in edits if own.job not in {pin.job for pin in pinned if pin.file is None}]
-            if deleted:
-                text = (
-                    f"The rows of {listing(deleted)} were deleted from the workbook or given other work, but each job "
-                    "stays in the plan while it is needed. To see what the plan costs without them, use evaluate."
-                )
-                findings.warn(Notice("rows-deleted", text))
+            issued = issued_plan(previous, findings)
+            calendar = issued.calendar
+            pinned += _pins_of(issued, asked, findings)
     for name, value, wanted in (("freeze", freeze, "days"), ("change cost", change_cost, "an amount")):
         if value is not None and not (isinstance(value, Real) and 0 <= value < math.inf):
             findings.add(Problem(f"is no valid {name}", f"Give {wanted}, 0 or more.", value=str(value)))
@@ -99,3 +95,19 @@ def checked_choices(
         pins=tuple(pinned),
         warnings=tuple(findings.warnings),
     )
+
+
+def _pins_of(issued: Issued, asked: Mapping[str, date | None], findings: Findings) -> list[OwnJob]:
+    """The workbook's edits, and the pins that the plan already had. What is `asked` now outranks both."""
+    if issued.deleted:
+        text = (
+            f"The rows of {listing(issued.deleted)} were deleted from the workbook or given other work, but each job "
+            "stays in the plan while it is needed. To see what the plan costs without them, use evaluate."
+        )
+        findings.warn(Notice("rows-deleted", text))
+    standing = {job.job: job.start for job in issued.calendar.jobs if job.pinned and job.start}
+    for name in (name for name, start in asked.items() if start is None and name not in standing):
+        findings.add(Problem("is not pinned, so it cannot be set free", suggestion(name, standing), value=name))
+    ended = {*asked, *issued.deleted, *(own.job for own in issued.edits)}
+    kept = [OwnJob(start, name, is_standing=True) for name, start in standing.items() if name not in ended]
+    return [*(own for own in issued.edits if own.job not in asked), *kept]

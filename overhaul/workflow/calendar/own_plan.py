@@ -39,6 +39,8 @@ class OwnJob:
     work: str = ""
     file: str | None = None
     row: int | None = None
+    is_standing: bool = False
+    """Whether it is a pin that the previous plan already had."""
 
     def problem(self, message: str, remedy: str, value: str | None = None) -> Problem:
         return Problem(message, remedy, self.file, self.row, value=value or self.job or self.work or self.unit)
@@ -96,21 +98,22 @@ def _for_a_plan(remedy: str) -> str:
     return "Write it as 2027-05-31." if "--date-order" in remedy else remedy.replace("--column ", "--column plan.")
 
 
-def checked_pins(pins: Mapping[str, Any] | Iterable[str], findings: Findings) -> list[OwnJob]:
-    """From names and dates, or from texts such as `K-1/2=2027-06-07`."""
+def checked_pins(pins: Mapping[str, Any] | Iterable[str], findings: Findings) -> dict[str, date | None]:
+    """From names and dates, or from texts such as `K-1/2=2027-06-07`. None stands for a job that is set `free`."""
     if isinstance(pins, Mapping):
         pairs = [(str(name), when) for name, when in pins.items()]
     else:
         pairs = [str(text).rpartition("=")[::2] for text in ([pins] if isinstance(pins, str) else pins)]
-    found: dict[str, OwnJob] = {}
+    found: dict[str, date | None] = {}
     for name, when in pairs:
+        text = str(when).strip()
         try:
-            start = datetime.fromisoformat(str(when).strip()).date()
+            start = None if fold(text) == "free" else datetime.fromisoformat(text).date()
         except ValueError:
-            start = None
-        if start is None or not name.strip():
-            remedy = "Give the job's name and its date, as in K-1/2=2027-06-07."
+            start = date.min
+        if start == date.min or not name.strip():
+            remedy = "Give the job's name and its date, as in K-1/2=2027-06-07, or K-1/2=free."
             findings.add(Problem("is no valid pin", remedy, value=f"{name}={when}".lstrip("=")))
-        elif found.setdefault(name.strip(), OwnJob(start, name.strip())).start != start:
+        elif found.setdefault(name.strip(), start) != start:
             findings.add(Problem("is pinned to two dates", "Keep one of them.", value=name))
-    return list(found.values())
+    return found

@@ -20,6 +20,7 @@ def with_pins(
     grid, jobs = calendar.grid, {job.name: job for job in calendar.jobs}
     listed, done = set(jobs), {job.job for job in previous.done} if previous else set()
     pinned, outside = {}, []
+    pins = [pin for pin in pins if not pin.is_standing or (previous and _still_stands(pin, calendar, previous))]
     for pin in pins:
         day = (pin.start - grid.start).days
         if pin.job in done:
@@ -39,7 +40,22 @@ def with_pins(
     if edited := [pin for pin in pins if pin.file]:
         names = listing(pin.job or f"{pin.unit}'s {pin.work or 'revision'} on {pin.start}" for pin in edited)
         findings.warn(Notice("edits-pinned", f"These jobs keep the dates in {edited[0].file}: {names}.", "note"))
+    if standing := [pin.job for pin in pins if pin.is_standing]:
+        text = f"These jobs are still pinned: {listing(standing)}. To let one move, give --pin {standing[0]}=free."
+        findings.warn(Notice("still-pinned", text, "note"))
     return replace(calendar, jobs=tuple(jobs.values())), pinned
+
+
+def _still_stands(pin: OwnJob, calendar: CalendarProblem, previous: PreviousPlan) -> bool:
+    """Whether the job is still to be done on this calendar, and the dataset has not fixed its date itself."""
+    was = next((job for job in previous.open_jobs if job.job == pin.job), None)
+    if was is None or previous.day_of(was) > calendar.end_day:
+        return False
+    if listed := next((job for job in calendar.jobs if job.name == pin.job), None):
+        return was.listed and listed.earliest < listed.latest
+    return not was.listed and any(
+        unit.name == was.unit and previous.day_of(was) in unit.in_service for unit in calendar.units
+    )
 
 
 def _revision(

@@ -144,8 +144,8 @@ def with_levels_of_previous(fleet: Fleet, result: CalendarResult) -> Fleet:
 
 
 def pins_ahead(choices: CalendarChoices, grid: Grid) -> list[OwnJob]:
-    """A job whose date was edited to one that has since passed is not pinned, but done or missed."""
-    return [pin for pin in choices.pins if not (pin.file and pin.job and pin.start < grid.start)]
+    """A job whose edited or standing date has since passed is not pinned, but done or missed."""
+    return [pin for pin in choices.pins if not ((pin.file or pin.is_standing) and pin.job and pin.start < grid.start)]
 
 
 def _as_edited(choices: CalendarChoices, grid: Grid) -> CalendarResult:
