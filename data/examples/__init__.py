@@ -4,14 +4,14 @@ from pathlib import Path
 
 from ..errors import choose
 
-EXAMPLES = ("compressor", "reconstruction", "turbine", "bearing", "pipeline")
+EXAMPLES = ("compressor", "reconstruction", "turbine", "bearing", "pipeline", "lng")
 
 
 def example(name: str) -> Path:
     """Find a dataset that comes with Overhaul.
 
     Args:
-        name: "compressor", "reconstruction", "turbine", "bearing" or "pipeline".
+        name: "compressor", "reconstruction", "turbine", "bearing", "pipeline" or "lng".
 
     Returns:
         Its folder.

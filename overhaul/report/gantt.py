@@ -71,17 +71,15 @@ class Gantt:
         jobs: dict[str, list[CalendarJob]] = defaultdict(list)
         for job in self.calendar.jobs:
             jobs[job.unit].append(job)
+        states = {state.unit: state for state in self.calendar.units}
         units: dict[str, UnitState | CalendarJob] = {
-            unit.unit: unit
-            for unit in self.calendar.units
-            if unit.unit in jobs or unit.train or self._out_of_service(unit)
+            name: state for name, state in states.items() if name in jobs or state.train or self._out_of_service(state)
         }
-        # Revisions first, so that units come in the order of the units table.
-        for job in sorted(self.calendar.jobs, key=lambda job: job.level is None):
-            units.setdefault(job.unit, job)
+        # Revisions first, so that a result without states has its units in the order of the units table.
+        units |= {job.unit: job for job in sorted(self.calendar.jobs, key=lambda job: job.level is None)}
         stations: dict[str, dict[str, list[GanttRow]]] = defaultdict(lambda: defaultdict(list))
         for unit in units.values():
-            stations[unit.station][unit.train].append(self._row(unit, jobs[unit.unit]))
+            stations[unit.station][unit.train].append(self._row(unit, jobs[unit.unit], states.get(unit.unit)))
         return [row for trains in stations.values() for train in sorted(trains, key=not_) for row in trains[train]]
 
     @cached_property
@@ -171,7 +169,7 @@ class Gantt:
             bars.append(bar)
         return bars
 
-    def _row(self, unit: UnitState | CalendarJob, jobs: list[CalendarJob]) -> GanttRow:
+    def _row(self, unit: UnitState | CalendarJob, jobs: list[CalendarJob], state: UnitState | None) -> GanttRow:
         closed = [
             Span(blackout.start, (blackout.end - blackout.start).days + 1)
             for blackout in self.calendar.blackouts
@@ -185,7 +183,7 @@ class Gantt:
             bars=self._bars(jobs),
             blackouts=closed,
             stands=[Span(stop.start, stop.days) for stop in self.calendar.train_stops if stop.train == unit.train],
-            out_of_service=self._out_of_service(unit) if isinstance(unit, UnitState) else [],
+            out_of_service=self._out_of_service(state) if state else [],
         )
 
     def _out_of_service(self, unit: UnitState) -> list[Span]:

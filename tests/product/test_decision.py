@@ -19,8 +19,9 @@ from overhaul.report.page import report_html
 from overhaul.report.views import decision, risks, view_of
 from overhaul.report.views.blocks import about
 from overhaul.report.workbook import workbook_bytes
+from overhaul.solvers.calendar.records import Departure, Grouping
 from support import ROOT, refusal
-from support.reports import pipeline_plan, replanned, small_plan, small_plant
+from support.reports import grouped_plan, pipeline_plan, replanned, small_plan, small_plant
 
 
 def first_page(plan):
@@ -125,6 +126,12 @@ def test_no_figure_or_date_is_broken_at_80_columns(monkeypatch):
     assert [job for job in plan.calendar.jobs if f" {job.price:,.0f}" not in calendar] == []
 
 
+def test_a_narrow_terminal_shows_jobs_that_have_no_level(monkeypatch):
+    calendar = small_plan().calendar
+    jobs = tuple(replace(job, level=None, level_age=None, reason="a long reason " * 9) for job in calendar.jobs)
+    assert "Since its last" not in printed(replace(calendar, jobs=jobs), monkeypatch, width=50)
+
+
 def test_different_revisions_get_different_labels():
     calendar = small_plan().calendar
     names = ["minor service", "major service", "minor"]
@@ -171,6 +178,81 @@ def test_the_measure_for_keeping_near_a_cycle_is_never_shown(monkeypatch):
     assert f"{calendar.total.following_cost:,.0f}" not in shown
     assert f"{calendar.objective:,.0f}" not in shown
     assert "hours from their intervals" in shown
+
+
+def text_of(plan):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", report_html(plan, None))).split())
+
+
+def with_calendar(plan, **changes):
+    return replace(plan, calendar=replace(plan.calendar, **changes))
+
+
+def test_the_chart_groups_a_train_and_shows_when_it_stands():
+    calendar = grouped_plan().calendar
+    rows = {row.unit: row for row in Gantt(calendar).rows}
+    assert list(rows) == ["A", "B", "E", "C", "D"]
+    assert rows["A"].stands == rows["B"].stands == [(stop.start, stop.days) for stop in calendar.train_stops] != []
+    assert (rows["C"].stands, rows["E"].out_of_service) == ([], [(calendar.start, 270)])
+    assert "the train stands" in [text.get_text() for text in grouped_plan().plot()[0].legends[0].texts]
+
+
+def test_each_train_visit_and_job_is_told_in_the_report_and_the_workbook():
+    plan = grouped_plan()
+    calendar, text = plan.calendar, text_of(plan)
+    jobs = {job.job: job for job in calendar.jobs}
+    assert f"Days down 2027 Train 1 {calendar.trains[0].days_down:g}" in first_page(plan)
+    for visit in calendar.visits:
+        assert f"{visit.end} Well {'; '.join(f'{jobs[name].unit}: CI' for name in visit.jobs)} 9,000" in text
+    assert f"{calendar.jobs[0].level_age:,.0f} of 8,000" in text
+    book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(plan)))
+    rows = [book[name].max_row - 1 for name in ("Train stops by date", "Visits by date", "Forecast of later jobs")]
+    assert rows == [len(calendar.train_stops), len(calendar.visits), len(calendar.later_jobs)]
+
+
+def test_the_lng_example_is_ready_to_plan_and_draws_no_warning():
+    checked = overhaul.check(overhaul.example("lng"))
+    assert {"calendar", "spares"} <= set(checked.ready)
+    assert checked.warnings == ()
+
+
+def test_visits_count_in_the_planned_spending():
+    (year,), page = grouped_plan().calendar.years, first_page(grouped_plan())
+    assert f"{year.planned_cost + year.visit_cost:,.0f} EUR planned for 2027" in page
+    assert f"includes {year.visit_cost:,.0f} for visits" in page
+
+
+def test_later_years_are_marked_as_a_forecast():
+    calendar, page = grouped_plan().calendar, first_page(grouped_plan())
+    forecast = page.partition("Forecast after 2027-12-31")[2].partition("Trains and visits")[0]
+    overhauls = [job for job in calendar.later_jobs if job.level == "general"]
+    assert overhauls
+    assert all(f"{job.start:%Y-%m} {job.unit} MO" in text_of(grouped_plan()) for job in overhauls)
+    assert "MO" in forecast
+    assert about(calendar.present_value, 3) in forecast
+
+
+def test_the_first_page_says_what_grouping_saves_and_lists_the_years_big_stops():
+    grouping = Grouping(annual_saving=213_000, days_down=4, days_down_alone=8, visits=1, visits_alone=1)
+    page = first_page(with_calendar(grouped_plan(), grouping=grouping))
+    assert "saves about 210,000 EUR a year, against planning each machine alone" in page
+    assert "days down go from 8 to 4." in page
+    assert f"{grouped_plan().calendar.train_stops[0].start} Train 1" in page.partition("biggest stops")[2]
+
+
+@pytest.mark.parametrize(("room", "told"), [(0, True), (1e6, False)])
+def test_work_is_brought_forward_only_for_a_budget_that_has_no_room(room, told):
+    calendar = grouped_plan().calendar
+    early = [replace(job, due=job.start.replace(year=2029), held_by="the budget") for job in calendar.jobs[:2]]
+    years = [replace(year, budget=year.planned_cost + year.visit_cost + room) for year in calendar.later_years]
+    page = first_page(with_calendar(grouped_plan(), jobs=(*early, *calendar.jobs[2:]), later_years=tuple(years)))
+    assert ("Bring 2 jobs into 2027, or 2029's budget fails" in page) == told
+
+
+def test_the_first_page_says_where_the_calendar_leaves_the_advice():
+    departure = Departure(type="GT", level=1, name="CI", advised=8000, planned=9955, annual_saving=31_400)
+    page = first_page(with_calendar(small_plan(), departures=(departure,)))
+    assert "has the CI every 10,000 hours (24% later than advised). That saves about 31,000 EUR a year." in page
 
 
 def test_the_workbook_opens_on_the_decision_and_keeps_the_tables_for_programs():

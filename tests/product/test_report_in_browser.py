@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from overhaul.report.page import report_html
-from support.reports import pipeline_plan, replanned
+from overhaul.solvers.calendar.records import Departure, Grouping
+from support.reports import grouped_plan, pipeline_plan, replanned
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -23,12 +24,26 @@ def crowded():
     plan = replanned()
     calendar, numbers = plan.calendar, range(1000)
     jobs = [replace(calendar.jobs[n % 4], job=f"J{n}", unit=f"U{n}", station=f"S{n // 4}") for n in numbers]
+    jobs[:20] = [replace(job, price=1e6) for job in jobs[:20]]
     units = [replace(calendar.units[0], unit=f"U{n}", reached=2 * calendar.units[0].allowed) for n in numbers]
     years = [replace(calendar.years[0], year=year) for year in range(2027, 2047)]
     types = [replace(pipeline_plan().cycle.types[0], type=f"Type {n}") for n in range(4)]
+    grouped = grouped_plan().calendar
+    stop, departure = grouped.train_stops[0], {"level": 1, "name": "inspection", "advised": 8e3, "planned": 1e4}
+    more = {
+        "later_jobs": grouped.later_jobs,
+        "later_years": tuple(replace(grouped.later_years[1], year=year, budget=1e7) for year in range(2029, 2039)),
+        "present_value": 1e8,
+        "train_stops": tuple(replace(stop, train=f"T{n}", jobs=(f"J{n}",)) for n in range(20)),
+        "trains": tuple(
+            replace(grouped.trains[0], train=f"T{n}", year=y) for n in range(20) for y in range(2027, 2047)
+        ),
+        "grouping": Grouping(annual_saving=1e6, days_down=40, days_down_alone=80, visits=3, visits_alone=9),
+        "departures": tuple(Departure(type=own.type, annual_saving=1e4, **departure) for own in types),
+    }
     return replace(
         pipeline_plan(),
-        calendar=replace(calendar, jobs=tuple(jobs), units=tuple(units), years=tuple(years)),
+        calendar=replace(calendar, jobs=tuple(jobs), units=tuple(units), years=tuple(years), **more),
         cycle=replace(pipeline_plan().cycle, types=tuple(types)),
         warnings=tuple(f"Risk {n} takes a long sentence to explain, as the real ones do. " * 2 for n in range(20)),
     )

@@ -8,7 +8,8 @@ from overhaul.report.views.blocks import Block, Heading, Listing, Sentence, abou
 from overhaul.solvers.calendar.records import TrainStop, VisitRecord
 from overhaul.solvers.calendar.result import CalendarResult
 
-_MOST_YEARS = 6
+_MOST_YEARS = 15
+"""Columns of a printed page."""
 
 
 def view(calendar: CalendarResult) -> Iterator[Block]:
@@ -29,21 +30,20 @@ def saving(calendar: CalendarResult) -> Iterator[Sentence]:
         return
     amount = in_currency(about(grouping.annual_saving), calendar)
     yield Sentence(f"Grouping the work saves about {amount} a year, against planning each machine alone.", strong=True)
+    counts = {
+        "the trains' days down": (about(grouping.days_down_alone), about(grouping.days_down)),
+        "the visits": (about(grouping.visits_alone), about(grouping.visits)),
+    }
     effects = [
-        wording.format(about(together), about(alone))
-        for wording, together, alone in (
-            ("trains stand for {} days in place of {}", grouping.days_down, grouping.days_down_alone),
-            ("contractors make {} visits in place of {}", grouping.visits, grouping.visits_alone),
-        )
-        if about(together) != about(alone)
+        f"{what} go from {alone} to {together}" for what, (alone, together) in counts.items() if alone != together
     ]
     if effects:
         yield Sentence(f"In an average year, {', and '.join(effects)}.")
 
 
-def days_down(calendar: CalendarResult) -> Listing:
+def days_down(calendar: CalendarResult, most_years: int = _MOST_YEARS) -> Listing:
     """A row for each train, and a column for each of the first years."""
-    years = sorted({own.year for own in calendar.trains})[:_MOST_YEARS]
+    years = sorted({own.year for own in calendar.trains})[:most_years]
     days: dict[str, dict[int, float]] = defaultdict(dict)
     for own in calendar.trains:
         days[own.train][own.year] = own.days_down

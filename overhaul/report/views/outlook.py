@@ -61,7 +61,7 @@ def forecast(calendar: CalendarResult) -> Iterator[Block]:
 def trains_and_visits(calendar: CalendarResult) -> Iterator[Block]:
     yield from grouping.saving(calendar)
     if calendar.train_stops:
-        yield replace(grouping.days_down(calendar), noun="train")
+        yield replace(grouping.days_down(calendar, _MOST_YEARS), noun="train")
     if calendar.visits and not calendar.grouping:
         yield Sentence(f"Contractors make {counted(len(calendar.visits), 'visit')}.")
 
