@@ -1,4 +1,4 @@
-"""Makes the manual's pictures in docs/pictures, from the product and its pipeline example. Needs Chromium on PATH."""
+"""Makes the manual's pictures in docs/pictures, from the product and its examples. Needs Chromium on PATH."""
 
 import io
 import os
@@ -18,6 +18,8 @@ PICTURES = Path(__file__).resolve().parent.parent / "docs" / "pictures"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 ISSUED = "1796083200"
 """2026-12-01, shortly before the example's calendar starts."""
+
+CLOSE_ENOUGH = overhaul.SolverSettings(gap=0.003)
 
 CHARTS = {
     "calendar": "gantt",
@@ -77,12 +79,14 @@ def main() -> None:
     os.environ["SOURCE_DATE_EPOCH"] = ISSUED
     PICTURES.mkdir(exist_ok=True)
     fleet = overhaul.load(overhaul.example("pipeline"))
-    plan = overhaul.plan_fleet(fleet)
+    plan = overhaul.plan_fleet(fleet, CLOSE_ENOUGH)
     figures = {figure.get_label(): figure for figure in plan.plot(fleet)}
     for name, chart in CHARTS.items():
         write(name, rendered(figures[chart], "png", dpi=110))
     drawing = Chart("nested revisions", "A cycle of three levels", nested_revisions, (7.5, 3.2))
     write("nested-revisions", rendered(drawing.figure(), "png", dpi=110))
+    trains, *_ = overhaul.schedule(overhaul.example("lng"), overhaul.SolverSettings(gap=0.005)).plot()
+    write("trains", rendered(trains, "png", dpi=110))
     write("report", first_page(report_html(plan, None)))
 
 

@@ -36,6 +36,8 @@ from overhaul.solvers.spares.result import SparesResult
 from overhaul.workflow.plan.result import PlanResult
 
 _MOST_ROWS = 5000
+_FEW_ORDERS = 8
+"""So few need no chart."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
         figures=list(decision.key_figures(result)),
         topics=topics,
         size_of_print=one_page.size_of_print(topics),
+        roomy=one_page.is_roomy(topics),
         sections=sections,
         appendix={title: list(parts) for title, parts in _appendix(result, fleet)},
         most_rows=_MOST_ROWS,
@@ -112,7 +115,8 @@ def _orders(result: SparesResult) -> Iterator[Part]:
         yield from spares.store(result)
     if result.orders:
         yield Heading("Orders by date")
-        yield Gallery(order_charts(result))
+        if len(result.orders) > _FEW_ORDERS:
+            yield Gallery(order_charts(result))
         yield tables.orders(result)
 
 

@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 from functools import partial
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ def _gantt(result: CalendarResult, canvas: Figure) -> None:
         title += f" of the first {len(rows)} of {len(gantt.rows):,} units"
     _dated(axes, result, title, most_ticks=14)
 
-    handles = [Patch(color=level_colour(level), label=label(names, 52)) for level, names in gantt.legend]
+    handles = [Patch(color=level_colour(level), label=fill(label(names, 100), 52)) for level, names in gantt.legend]
     if result.blackouts:
         handles.append(Patch(label="blackout: no work", **_CLOSED))
     if result.train_stops:

@@ -31,6 +31,11 @@ def size_of_print(topics: Sequence[Topic]) -> float:
     return float(min(_LINES / _lines(topics), 1.0) ** (2 / 3))
 
 
+def is_roomy(topics: Sequence[Topic]) -> bool:
+    """Whether each topic can stay whole in one column, even if the columns then differ in length."""
+    return _lines(topics) + max(_lines([topic]) for topic in topics) <= _LINES
+
+
 def _cut(blocks: Sequence[Block], most: int) -> Iterator[Block]:
     for block in blocks:
         # The sentence would take the room of one more row.
