@@ -1,6 +1,7 @@
 """The search past the calendar's end: the order of its aims, its coarse periods, and its first plan."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from overhaul import SolverSettings
 from overhaul.models.calendar.fleet import coarse_periods
 from overhaul.models.calendar.fleet.network import build_network
+from overhaul.models.calendar.problem import PreviousDate
 from overhaul.solvers.calendar.fleet.search import Goal
 from overhaul.solvers.calendar.fleet.stages import cheapest_plan
 from overhaul.solvers.clock import Clock
@@ -95,6 +97,19 @@ def test_a_job_whose_window_closes_in_the_calendar_stays_hard():
         {}, history=[("general", 10)], last_day=209, limits=[{"from": day(0), "to": day(209), "budget": 4}]
     )
     assert solved(build_network(problem_of(tables | {"jobs": [listed(7, 69, price=5)]}, end_day=69))).best.infeasible
+
+
+@pytest.mark.parametrize(("frozen", "late_ahead"), [(True, 160 - 114), (False, 0)])
+def test_a_frozen_date_comes_before_lateness_after_the_end(frozen, late_ahead):
+    """The budget pays for one revision, and only a late one lasts until the look-ahead's last day."""
+    limits = [{"from": day(0), "to": day(159), "budget": 60}]
+    problem = problem_of(turbines({}, history=[("general", 10)], last_day=159, limits=limits, max_interval=100), 69)
+    previous = [PreviousDate(unit=0, rank=0, job=None, period=2, frozen=frozen)]
+    network = build_network(replace(problem, previous_dates=previous, change_cost=1.0))
+    outcome = solved(network)
+    [(_, start)] = network.outages(outcome.best.plan)
+    assert start == 14 if frozen else start >= 60
+    assert lateness(outcome) == [0, late_ahead]
 
 
 class CountingClock(Clock):

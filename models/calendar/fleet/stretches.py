@@ -109,20 +109,6 @@ class Stretches:
         resets = ([PAST, *(node for node, done in revisions if done >= rank), self.end] for rank in range(self.ranks))
         return np.array([(rank, *ends) for rank, nodes in enumerate(resets) for ends in pairwise(nodes)]).T
 
-    def reset_between(self, rank: int, before: int, after: int) -> tuple[Floats, Mask]:
-        """[period]: with one reset then between these nodes, what the two stretches cost and if they keep the limits.
-
-        The cost is infinite where there is no room for it.
-        """
-        nodes = np.arange(1, self.end)
-        fits = (self.nearest[rank, before] <= nodes) & (self.nearest[rank, nodes] <= after)
-        ends = np.empty((3, np.count_nonzero(fits)), dtype=np.intp)
-        ends[0], ends[1], ends[2] = before, nodes[fits], after
-        costs = np.full(len(nodes), np.inf)
-        costs[fits] = self.cost.between(rank, ends[:-1], ends[1:]).sum(axis=0)
-        in_time = self.days[nodes] <= self.limit_days[rank, before]
-        return costs, fits & in_time & (self.days[after] <= self.limit_days[rank, nodes])
-
     def no_later_than(self, kind: int, allowance: float) -> "Stretches":
         """Without the stretches that alone are later than the machine's whole allowance."""
         counted, days_allowed = self.counted_days[kind], np.full(self.limit_days.shape, allowance)

@@ -38,15 +38,13 @@ def fill_stretches(
         for first in range(end + 1):
             for second in range(end + 1):
                 table[rank, first, second] = np.inf
-            for second in range(bands[NEAREST, rank, first], bands[BEYOND, rank, first]):
-                if second == end:
-                    cost = to_end[rank, nodes[first]]
-                elif first == 0:
-                    cost = from_past[rank, nodes[second]]
-                else:
-                    cost = values[rank, rows[nodes[first]] + columns[nodes[second]]]
-                if cost < np.inf:
-                    table[rank, first, second] = cost * weight
+            nearest, beyond, row = bands[NEAREST, rank, first], bands[BEYOND, rank, first], rows[nodes[first]]
+            for second in range(np.uintp(nearest), np.uintp(min(beyond, end))):
+                node = np.uintp(nodes[second])
+                cost = values[rank, np.uintp(row + columns[node])] if first else from_past[rank, node]
+                table[rank, first, second] = cost * weight if cost < np.inf else np.inf
+            if nearest <= end < beyond and to_end[rank, nodes[first]] < np.inf:
+                table[rank, first, end] = to_end[rank, nodes[first]] * weight
 
 
 def fill_chains(stretches: Floats, starts: Floats, bands: Indices, rank: int, chains: Floats) -> None:
@@ -65,6 +63,12 @@ def fill_chains(stretches: Floats, starts: Floats, bands: Indices, rank: int, ch
         worth_splitting = end if is_top else last_middle + 1
         while not is_top and worth_splitting > first + 1 and not stretch[first, worth_splitting - 1] < least_extra:
             worth_splitting -= 1
+        if worth_splitting == end < out_of_reach:
+            least = single[end]
+            for middle in range(np.uintp(first + 1), np.uintp(last_middle + 1)):
+                least = min(least, single[middle] + start[middle] + chain[middle, end])
+            chain[first, end] = least
+            continue
         # Four middle nodes at a time, so that the row is read and written a quarter as often.
         for a in range(first + 1, last_middle + 1, 4):
             b, c, d = min(a + 1, last_middle), min(a + 2, last_middle), min(a + 3, last_middle)
