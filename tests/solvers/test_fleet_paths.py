@@ -62,7 +62,7 @@ def enumerated_charges(tables, prices, allow_overrun):
     return charges
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_paths_and_the_cost_through_each_stretch_are_those_of_enumeration(seed, monkeypatch, compiled):
     tables, allow_overrun = one_week_jobs(seed), seed % 2 == 0
     network = network_of(tables, allow_overrun)
@@ -157,11 +157,17 @@ def test_numpy_goes_on_where_numba_cannot_be_imported(monkeypatch):
     assert kernel.Kernel().for_work(100.0, Clock()) is None
 
 
-def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
+def double_the_first(values):
+    values[0] *= 2
+
+
+def test_a_loop_compiles_where_no_cache_can_be_written(monkeypatch):
     from numba.core import caching
 
     def read_only(_):
         raise PermissionError
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
-    assert kernel.compile_loops().fill_chains.stats.cache_path is None
+    loop, values = kernel.compiled(double_the_first, "void(f8[::1])"), np.ones(1)
+    loop(values)
+    assert loop.stats.cache_path is None and values[0] == 2

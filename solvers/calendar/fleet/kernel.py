@@ -113,16 +113,17 @@ class Loops(NamedTuple):
     mark_revisions: Callable[..., None]
 
 
-def compile_loops() -> Loops:
-    """From Numba's cache, where it has one. The loops let go of the GIL, so that threads can share the machines."""
+def compiled(loop: Callable[..., None], signature: str) -> Any:
+    """From Numba's cache, where it has one. The loop lets go of the GIL, so that threads can share the machines."""
     import numba
 
-    def compiled(loop: Callable[..., None], signature: str) -> Any:
-        # The cache fails in many ways: no folder can be written, the disk is full, or a file in it is damaged.
-        with suppress(Exception):
-            return numba.njit(signature, nogil=True, cache=True)(loop)
-        return numba.njit(signature, nogil=True)(loop)
+    # The cache fails in many ways: no folder can be written, the disk is full, or a file in it is damaged.
+    with suppress(Exception):
+        return numba.njit(signature, nogil=True, cache=True)(loop)
+    return numba.njit(signature, nogil=True)(loop)
 
+
+def compile_loops() -> Loops:
     indices, by_rank, bands, tables = "intp[::1]", "f8[:, ::1]", "intp[:, :, ::1]", "f8[:, :, ::1]"
     costs = f"{by_rank}, {indices}, {indices}, {by_rank}, {by_rank}"
     return Loops(
