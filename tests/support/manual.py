@@ -20,7 +20,7 @@ from overhaul.cli.main import app
 
 STEP = re.compile(
     r"^```(?P<language>\w*)\n(?P<block>(?s:.*?))^```"
-    r"|^<!-- (?P<verb>set|add) in (?P<book>\S+): (?P<sheet>\w+) -->\n(?P<table>(?:\|.*\n)+)",
+    r"|^<!-- (?P<verb>set|add) in (?P<book>\S+): (?P<sheet>[\w ]+) -->\n(?P<table>(?:\|.*\n)+)",
     re.MULTILINE,
 )
 """A fenced block, or a table of cells to type. The comment above such a table names its workbook and sheet."""

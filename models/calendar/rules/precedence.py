@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from ....data.errors import Findings, quote, suggestion
+from ....data.errors import Findings, listing, quote, suggestion
 from ....data.fleet import Fleet
+from ....data.notices import Notice
 from ..grid import DAY_ROUNDING
 from ..problem import CalendarProblem, Job, Outage
 from ..rows import RowBuilder
@@ -29,17 +30,22 @@ class Precedence(Rule):
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        if not fleet.has("jobs") or fleet.tables["jobs"].blank("after_job").all():
+        if not fleet.has("jobs"):
             return None
         table, before, gaps = fleet.tables["jobs"], {}, {}
+        idle, remedy = table.blank("after_job") & (table["gap_days"] > 0), "Name the job before it in after_job."
+        for fault in table.problems(idle, "gap_days", "has no effect", remedy):
+            findings.warn(Notice("gap-without-job", fault))
+        if table.blank("after_job").all():
+            return None
         names = table.labels("job").given
         known = {*names, *(fleet.tables["history"].labels("job").given if fleet.has("history") else ())}
         for index, (job, text, gap) in enumerate(table.each("job", "after_job", "gap_days")):
             before[job] = [text] if text in known else [name.strip() for name in text.split(";") if name.strip()]
             gaps[job] = math.ceil(gap)
-            for name in (name for name in before[job] if name not in known):
-                message = f"names {quote(name)}, which is no job"
-                findings.add(table.problem(index, "after_job", message, suggestion(name, names)))
+            if unknown := [name for name in before[job] if name not in known]:
+                message = f"names no job with {listing(map(quote, unknown))}"
+                findings.add(table.problem(index, "after_job", message, suggestion(unknown[0], names)))
         try:
             TopologicalSorter(before).prepare()
         except CycleError as error:

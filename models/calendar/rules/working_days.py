@@ -9,13 +9,13 @@ from ....data.errors import Findings, Problem
 from ....data.fleet import Fleet
 from ..problem import CalendarProblem, Outage
 from ..rows import RowBuilder
-from .rule import Breach, Rule, named
+from .rule import Breach, Rule
 
 
 class WorkingDays(Rule):
     """For each unit:  its starts on other days  <=  0"""
 
-    name, obstacle, remedy, order = "work_days", "a day off", "a start on a day off", 9
+    name, obstacle, remedy, order = "work_days", "a day off", "more working days", 9
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
@@ -35,5 +35,5 @@ class WorkingDays(Rule):
             if not problem.is_working_day(stop.unit, np.array(day)):
                 when = f"{problem.grid.date(day):%A} {problem.grid.in_words(day)}"
                 message = f"{problem.label(stop.work[0])} starts on {when}, which is no working day."
-                change = f"a start on {when} for {named(problem, stop.work[0])}"
+                change = f"{when} made a working day, for {problem.label(stop.work[0])}"
                 yield Breach(self.name, (stop.unit,), day, day, message, change)
