@@ -166,7 +166,9 @@ class RowBuilder:
         """The numbers of all the starts of these stops."""
         first, counts = self.edges[list(stops)], self.counts[list(stops)]
         places = np.cumsum(counts) - counts
-        return np.repeat((first - places).astype(np.int32), counts) + np.arange(counts.sum(), dtype=np.int32)
+        return np.asarray(
+            np.repeat((first - places).astype(np.int32), counts) + np.arange(counts.sum(), dtype=np.int32)
+        )
 
     def for_each_start(self, stops: Sequence[int], values: Sequence[float]) -> Floats:
         """[start of these stops]: its stop's value."""

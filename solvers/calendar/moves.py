@@ -1,10 +1,10 @@
 """What would happen if one outage of a finished calendar moved to another period, while all others stay."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
@@ -92,36 +92,45 @@ class Moves:
 
     def tried(self, number: int) -> tuple[Floats, dict[str, Mask]]:
         """[option]: how much more the trains and visits would cost, and what would stand in the way."""
-        rows, indicators, own = self.rows, self.rows.indicators, slice(self._edges[number], self._edges[number + 1])
-        touched = rows.usage.indices[rows.usage.indptr[own.start] : rows.usage.indptr[own.stop]]
-        changed = np.setdiff1d(indicators.of_row[touched], [NO_INDICATOR])
-        uses = indicators.usage[:, changed] if len(changed) else None
-        near = np.unique(touched if uses is None else np.append(touched, uses.indices))
+        usage, own = self.rows.usage, slice(self._edges[number], self._edges[number + 1])
+        edges = usage.indptr[own.start : own.stop + 1]
+        rows, amounts = usage.indices[edges[0] : edges[-1]], usage.data[edges[0] : edges[-1]]
+        options = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        taken_now = options == self._chosen[own].argmax()
 
-        taken = _dense(rows.usage.indptr[own.start : own.stop + 1], rows.usage.indices, rows.usage.data, near)
-        load = self._load[near, None] + taken - (taken @ self._chosen[own])[:, None]
-        extra = np.zeros(load.shape[1])
-        if uses is not None:
-            values, defining = np.zeros((len(changed), len(extra))), np.isin(indicators.of_row[near], changed)
-            np.maximum.at(values, np.searchsorted(changed, indicators.of_row[near][defining]), load[defining])
-            rise = values - self._indicators[changed, None]
-            extra = indicators.costs[changed] @ rise
-            load += _dense(uses.indptr, uses.indices, uses.data, near) @ rise
-        passed = load + self._indicator_load[near, None] > self.room[near, None]
+        self._load[rows[taken_now]] -= amounts[taken_now]
+        extra, near, passed_near = self._with_indicators(rows, options, amounts, self._chosen[own])
+        passed = self._load[rows] + amounts + self._indicator_load[rows] > self.room[rows]
+        self._load[rows[taken_now]] += amounts[taken_now]
 
-        in_the_way: dict[str, Mask] = defaultdict(lambda: np.zeros(len(extra), dtype=bool))
-        for row in np.flatnonzero(passed.any(axis=1)).tolist():
-            if obstacle := self.obstacles[rows.block_of[near[row]]]:
-                in_the_way[obstacle] |= passed[row]
-        return extra, dict(in_the_way)
+        passed &= ~np.isin(rows, near)
+        places, near_options = np.nonzero(passed_near)
+        blocks = self.rows.block_of[np.append(rows[passed], near[places])]
+        options, in_the_way = np.append(options[passed], near_options), dict[str, Mask]()
+        for block in np.unique(blocks).tolist():
+            if obstacle := self.obstacles[block]:
+                in_the_way.setdefault(obstacle, np.zeros(len(extra), dtype=bool))[options[blocks == block]] = True
+        return extra, in_the_way
 
+    def _with_indicators(
+        self, rows: Indices, options: Indices, amounts: Floats, chosen: Floats
+    ) -> tuple[Floats, Indices, Mask]:
+        """What follows for the indicators of an outage with these entries, which is not in the load just now.
 
-def _dense(edges: Indices, rows: Indices, amounts: Floats, kept_rows: Indices) -> Floats:
-    """[kept row, column], from some neighbouring columns of a sparse matrix. SciPy would walk through all its rows."""
-    dense, entries = np.zeros((len(kept_rows), len(edges) - 1)), slice(edges[0], edges[-1])
-    columns = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-    dense[np.searchsorted(kept_rows, rows[entries]), columns] = amounts[entries]
-    return dense
+        That is their extra cost in each option, the rows that they are in, and [row, option] whether those are passed.
+        """
+        indicators, owners = self.rows.indicators, self.rows.indicators.of_row[rows]
+        if not len(changed := np.unique(owners[owners != NO_INDICATOR])):
+            return np.zeros(len(chosen)), rows[:0], np.zeros((0, len(chosen)), dtype=bool)
+        uses = indicators.usage[:, changed].tocoo()
+        near, places = np.unique(uses.row, return_inverse=True)
+        load, is_near = np.repeat(self._load[near, None], len(chosen), axis=1), np.isin(rows, near)
+        load[np.searchsorted(near, rows[is_near]), options[is_near]] += amounts[is_near]
+        values, defining = np.zeros((len(changed), len(chosen))), uses.data < 0
+        np.maximum.at(values, uses.col[defining], load[places[defining]])
+        rise = values - self._indicators[changed, None]
+        load += sparse.csr_array((uses.data, (places, uses.col)), (len(near), len(changed))) @ rise
+        return indicators.costs[changed] @ rise, near, load + self._indicator_load[near, None] > self.room[near, None]
 
 
 def obstacles_to_punctuality(

@@ -250,7 +250,7 @@ class Departure:
     advised: float
     """The advised interval."""
     planned: float
-    """The mean interval between two such revisions in the plan."""
+    """The mean interval before such a revision, up to `end`."""
     annual_saving: float
     """What the type's plan saves against the advised intervals with no limit in their way. Below zero it costs."""
 

@@ -31,7 +31,7 @@ def test_the_result_stops_at_the_end_and_its_parts_add_up():
     assert sum(vars(result.total).values()) == pytest.approx(result.objective)
     assert not {job.job for job in result.later_jobs} & {job.job for job in result.jobs}
     (assumed,) = notices(result, "look-ahead")
-    assert "crews, budget, stop_cost are taken to go on" in assumed
+    assert "as in their last rows: crews, budget, stop_cost." in assumed
 
 
 def test_an_overhaul_comes_forward_for_a_later_years_budget_and_says_so():

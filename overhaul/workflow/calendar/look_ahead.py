@@ -67,9 +67,9 @@ def look_ahead_notices(fleet: Fleet, solution: Solution) -> Iterator[Notice]:
     going_on = [column for column, own in rows.items() if any(row.assumed for row in own)]
     ending = [column for column, own in rows.items() if own and max(row.last for row in own) <= grid.end_day]
     if going_on:
-        text += f" The last rows of {listing(going_on)} are taken to go on after the end."
+        text += f" These are taken to go on after the end as in their last rows: {listing(going_on)}."
     if ending:
-        text += f" No row of {listing(ending)} is taken to hold after the end; mark those that do with repeats."
+        text += f" These stop at the end, unless you mark their rows with repeats: {listing(ending)}."
     yield Notice("look-ahead", text, "note")
     yield from _later_trouble(problem, solution.outages, proved=solution.ahead_proved and solution.stride == 1)
 

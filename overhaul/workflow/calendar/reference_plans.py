@@ -1,7 +1,7 @@
 """A fleet plan beside two simpler ones: each machine planned alone, and each on its advised intervals."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 from statistics import fmean
@@ -64,12 +64,12 @@ def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], 
 
 def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Departure]:
     """The levels that the types which follow no cycle run far from their advised intervals."""
-    followed, planned = _followed(problem), _intervals(problem, outages)
     advised = {kind: own.intervals for kind, own in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
+    advised = {kind: advised[kind] for kind in advised.keys() - _followed(problem)}
     far = [
         (kind, rank, fmean(ages))
-        for (kind, rank), ages in planned.items()
-        if kind in advised.keys() - followed and abs(fmean(ages) / advised[kind][rank] - 1) > _FAR_FROM_THE_ADVICE
+        for (kind, rank), ages in _intervals(problem, outages, advised).items()
+        if abs(fmean(ages) / advised[kind][rank] - 1) > _FAR_FROM_THE_ADVICE
     ]
     savings = {
         kind: _annual_saving(problem, outages, Cycle(plant.types[kind], np.array(advised[kind])))
@@ -116,15 +116,21 @@ def _each_alone(plant: Plant, problem: CalendarProblem, clock: Clock) -> list[Ou
     return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, _followed(problem))), _ROUGHLY, clock).plan
 
 
-def _intervals(problem: CalendarProblem, outages: Sequence[Outage]) -> dict[tuple[str, int], list[float]]:
-    """By type and rank: the running time between two revisions of the plan that renew that rank."""
-    found = defaultdict[tuple[str, int], list[float]](list)
+def _intervals(
+    problem: CalendarProblem, outages: Sequence[Outage], advised: Mapping[str, Sequence[float]]
+) -> dict[tuple[str, int], list[float]]:
+    """By type and rank: the running time before each revision up to the end that renews that rank.
+
+    One that was due on the first day says nothing of the plan's own choice, and is left out.
+    """
+    found = defaultdict(list)
     for unit, machine, own in zip(problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True):
-        for rank in range(len(machine.levels)) if unit.pace else ():
-            # A lower level's first interval began before the plan. The general revision may have no other.
-            first = 0 if rank == len(machine.levels) - 1 else 1
-            found[unit.type, rank] += machine.ages_on(np.array([machine.days]), rank, own)[first:-1, 0].tolist()
-    return {key: ages for key, ages in found.items() if ages}
+        issued = [done for done in own if done.day <= problem.end_day]
+        for rank, interval in enumerate(advised.get(unit.type, ()) if unit.pace else ()):
+            for first, last in machine.ages_on(np.array([0, machine.days]), rank, issued)[:-1].tolist():
+                if first < interval:
+                    found[unit.type, rank].append(last)
+    return found
 
 
 def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised: Cycle) -> float:
