@@ -15,7 +15,7 @@ from .problem import CalendarProblem, Outage
 from .rules.demand import stopped_capacity
 from .rules.visits import visits_of
 from .stops import outages_of, revisions_by_unit
-from .wear import failure_cost
+from .wear import RankFailures
 
 
 @dataclass(frozen=True)
@@ -96,5 +96,5 @@ def failure_costs_between(
             ages[unit.type, rank].append(machine.ages_on(days, rank, own))
     total = np.zeros(len(days) - 1)
     for (kind, rank), rows in ages.items():
-        total += np.diff(failure_cost(laws[kind], rank, np.concatenate(rows)), axis=1).sum(axis=0)
+        total += np.diff(RankFailures(laws[kind], rank)(np.concatenate(rows)), axis=1).sum(axis=0)
     return total

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Grid:
     look_ahead: int = 0
     """How many of these days lie past the dataset's `end`."""
 
-    @property
+    @cached_property
     def periods(self) -> int:
         return self.last_day // self.step + 1
 

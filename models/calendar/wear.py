@@ -35,13 +35,18 @@ def following_costs(costs: Sequence[float], cheapest: float) -> list[float]:
     return counted
 
 
-def failure_cost(components: Components, rank: int, ages: Floats) -> Floats:
-    """Of the components of one rank, from new to each of these ages."""
-    rows = np.flatnonzero(components.level == rank)
-    if not len(rows) or not ages.size:
-        return np.zeros(ages.shape)
-    failures = components.laws[rows].expected_failures(np.tile(ages.ravel(), (len(rows), 1)))
-    return np.asarray(components.failure_cost[rows] @ failures).reshape(ages.shape)
+class RankFailures:
+    """The components that one rank renews. Called with ages, it gives the cost of their failures from new to each."""
+
+    def __init__(self, components: Components, rank: int) -> None:
+        rows = np.flatnonzero(components.level == rank)
+        self._laws, self._costs = components.laws[rows], components.failure_cost[rows]
+
+    def __call__(self, ages: Floats) -> Floats:
+        if not len(self._costs) or not ages.size:
+            return np.zeros(ages.shape)
+        failures = self._laws.expected_failures(ages.reshape(1, -1).repeat(len(self._costs), axis=0))
+        return np.asarray(self._costs @ failures).reshape(ages.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,11 @@ class Wear:
     def cost(self, rank: int, ages: Floats) -> Floats:
         if self.followed is not None:
             return np.asarray(max(self.added_costs[rank], 0.0) * (ages / self.followed[rank]) ** 2)
-        return failure_cost(self.components, rank, ages) if self.components else np.zeros(np.shape(ages))
+        return self._failures[rank](ages) if self._failures else np.zeros(np.shape(ages))
+
+    @cached_property
+    def _failures(self) -> list[RankFailures]:
+        return [RankFailures(self.components, rank) for rank in range(len(self.level_costs)) if self.components]
 
     def life_used(self, rank: int, ages: Floats) -> Floats:
         if self.retires:
