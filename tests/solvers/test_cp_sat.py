@@ -2,6 +2,7 @@
 
 import itertools
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -46,6 +47,11 @@ def test_a_calendar_that_fits_exactly_is_proved_whatever_lies_in_the_working_fol
     assert (result.status, result.objective, result.bound) == ("optimal", 5, 5)
     assert result.solver.variables == 14 + 1  # a start for each job, and the reserve: the rows became one constraint
     assert [process.poll() is not None for process in processes] == [True]
+
+
+def test_its_process_never_loads_highs():
+    code = "import sys, overhaul.solvers.calendar.jobs.cp_sat_model; sys.exit('highspy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_ctrl_c_ends_the_process_without_an_error(processes):

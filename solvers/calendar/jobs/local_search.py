@@ -86,6 +86,18 @@ class LocalSearch(Board):
         return np.asarray(marked[self.usage.rows_reached[self.chosen]].any(axis=1))
 
 
+def repaired(usage: Usage, steps: int, seed: int, clock: Clock) -> Indices | None:
+    """Give each job its cheapest start, and then mend the rows that this breaks, cheaply where there is a choice."""
+    if clock.expired:
+        return None
+    starts, costs = usage.starts, usage.starts.cost
+    cheapest = starts.period[np.lexsort((costs, starts.job))[starts.edges[:-1]]]
+    calendar = LocalSearch(usage, cheapest, np.random.default_rng(seed))
+    extra = costs - starts.least(costs)[starts.job]
+    calendar.start_costs = MOVES.repair_cost_weight * extra / (extra.mean() or 1.0)
+    return calendar.placed if calendar.repair(steps, clock) else None
+
+
 def annealed(usage: Usage, placed: Indices, effort: int, rng: np.random.Generator, clock: Clock) -> Indices:
     """Simulated annealing of the squared reserves: the best calendar that it met which breaks no row.
 

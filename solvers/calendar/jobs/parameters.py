@@ -57,6 +57,8 @@ class Moves:
     """How much less likely a job is to be lifted if it shares no row with the first."""
     repair_noise: float = 0.02
     """Enough to choose at random among starts that are equally good."""
+    repair_cost_weight: float = 0.1
+    """What a start of average cost counts in a repair, where a job too many in one row counts 1."""
     repair_weight_growth: float = 0.2
     """What a broken row's weight gains at each step that does not help, as a share of its first value."""
     hottest: tuple[float, float] = (0.2, 1.0)

@@ -26,7 +26,8 @@ def minimise_squares(search: Search) -> None:
     same in every calendar, the default gap alone does not stop the first rounds.
     """
     usage, best, clock = search.milp.usage, search.incumbent, search.clock
-    assert best.plan is not None
+    if best.plan is None:
+        return
     rng = np.random.default_rng(search.settings.seed)
     parts = [_Part(jobs, own, best.plan[jobs]) for jobs, own in usage.independent_parts()]
     out_of_reach = unchanged_squares(search.milp.problem) - float(np.square(usage.margin).sum())

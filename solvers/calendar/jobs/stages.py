@@ -25,7 +25,7 @@ from ..incumbent import DEFAULT_GAP, Incumbent
 from .board import first_calendar
 from .cp_sat import CP_SAT, Task, reports
 from .due_dates import nearer_due_dates
-from .local_search import LocalSearch, annealed
+from .local_search import annealed, repaired
 from .milp import Search
 from .parameters import EFFORT
 from .reserve import largest_possible_reserve, maximise_reserve
@@ -142,8 +142,11 @@ def _searched(
     """Go on from a bound, and from a calendar if one is known. `delay` caps the urgent jobs' waiting."""
     entries = len(usage.starts.job) + usage.by_row.nnz + usage.own.nnz
     time_to_build = clock.left >= EFFORT.build_seconds_per_entry * entries
+    # A repaired calendar is dear, and would lead the small models astray. So under `cost` it is only to fall back on.
+    good_start = known.plan is not None or objective != "cost"
     if known.plan is None:
-        known.plan = _repaired(usage, EFFORT.repair_steps if time_to_build else sys.maxsize, settings.seed, clock)
+        steps = EFFORT.repair_steps if time_to_build else sys.maxsize
+        known.plan = repaired(usage, steps, settings.seed, clock)
     if known.plan is not None:
         known.value = _minimised(problem, known.plan, objective)
     if settings.write_model or (time_to_build and settings.solver != CP_SAT):
@@ -159,19 +162,14 @@ def _searched(
         best = _with_cp_sat(problem, usage, objective, known, settings, clock)
     else:
         search.raise_bound(known.bound)
-        search.offer(known.plan)
+        search.offer(known.plan if good_start else None)
         {"reserve": maximise_reserve, "smooth": minimise_squares}.get(objective, Search.run)(search)
         best = search.incumbent
+        if known.value < best.value:
+            bound = known.bound if best.infeasible else best.bound
+            best = replace(known, bound=bound, work=best.work)
     best.work = replace(best.work, solve_seconds=time.perf_counter() - began)
     return best
-
-
-def _repaired(usage: Usage, steps: int, seed: int, clock: Clock) -> Indices | None:
-    """Give each job its cheapest start, and then mend the rows that this breaks."""
-    starts = usage.starts
-    cheapest = starts.period[np.lexsort((starts.cost, starts.job))[starts.edges[:-1]]]
-    calendar = LocalSearch(usage, cheapest, np.random.default_rng(seed))
-    return calendar.placed if not clock.expired and calendar.repair(steps, clock) else None
 
 
 def _with_cp_sat(
@@ -182,12 +180,11 @@ def _with_cp_sat(
     settings: SolverSettings,
     clock: Clock,
 ) -> Incumbent[Indices]:
+    """Improve `best` by what CP-SAT reports, until the gap is met."""
+
     def offer(placed: Indices | None) -> None:
-        if (
-            placed is not None
-            and usage.admits(placed)
-            and (value := _minimised(problem, placed, objective)) < best.value
-        ):
+        value = _minimised(problem, placed, objective) if placed is not None and usage.admits(placed) else math.inf
+        if value < best.value:
             best.plan, best.value = placed, value
 
     gap = DEFAULT_GAP if settings.gap is None else settings.gap
@@ -206,6 +203,7 @@ def _with_cp_sat(
 
 
 def _minimised(problem: CalendarProblem, placed: Indices, objective: str) -> float:
+    """A calendar's value, with the sign that makes lower better."""
     if objective in (DELAY, CHANGE):
         return float(placed @ [job.urgent and objective == DELAY for job in problem.jobs])
     value = objective_value(problem, placed, objective)
