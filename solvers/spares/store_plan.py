@@ -139,12 +139,11 @@ class StorePlan:
             covers = self._in_lead_time.chance_with(self.pooled.at_service_level)
             pooled_covers = float(covers[self._usual_counts].mean())
         to_order = int(self._ordered[-1])
-        whole_calendar = Windows(*np.array([[0], [self.grid.end_day + 1], [0]]))
         return PartStore(
             type=self.store.type,
             part=self.store.name,
             on_hand=self.store.on_hand,
-            expected_use=float(self._demand(whole_calendar, repairs=False).mean[0]),
+            expected_use=self._expected_use(),
             to_order=to_order,
             order_cost=finite(to_order * self.store.unit_cost),
             stock=stock,
@@ -184,8 +183,9 @@ class StorePlan:
 
     @cached_property
     def _count_days(self) -> Indices:
-        of_jobs = np.array([(need.start - self.grid.start).days for need in self.needs], dtype=np.intp)
-        return np.union1d(np.arange(0, self._end, self.grid.step), of_jobs)
+        days = [self.grid.end_day + 1, *((need.start - self.grid.start).days for need in self.needs)]
+        every = np.union1d(np.arange(0, self._end, self.grid.step), days)
+        return np.asarray(every[every < self._end])
 
     def _count_of(self, need: JobNeed) -> int:
         return int(self._count_days.searchsorted((need.start - self.grid.start).days))
@@ -223,12 +223,16 @@ class StorePlan:
         return Windows(np.maximum(self._count_days + 1 - self.lead, 0), self._count_days + 1, self._count_days)
 
     @cached_property
+    def _breakdowns_so_far(self) -> list[BreakdownUse]:
+        return self._breakdowns(self._from_start)
+
+    @cached_property
     def _so_far(self) -> Demand:
-        return self._demand(self._from_start)
+        return self._demand(self._from_start, self._breakdowns_so_far)
 
     @cached_property
     def _in_lead_time(self) -> Demand:
-        return self._demand(self._lead_times)
+        return self._demand(self._lead_times, self._breakdowns(self._lead_times))
 
     @cached_property
     def _planned_so_far(self) -> Demand:
@@ -280,34 +284,43 @@ class StorePlan:
         supply += np.minimum(self.store.on_hand + self.store.on_order - supply, self._insurance or 0)
         return np.asarray(np.maximum.accumulate(np.maximum(self._wanted - supply, 0)))
 
+    def _expected_use(self) -> float:
+        """Of new parts, up to the calendar's end."""
+        last = int(self._from_start.closes[:-1].searchsorted(self.grid.end_day + 1))
+        whole_calendar = Windows(*(days[last : last + 1] for days in self._from_start))
+        in_revisions = sum(use.wear.use_in(whole_calendar, repair_days=0).moments()[0][0] for use in self.uses)
+        return float(in_revisions + sum(own.moments()[0][last] for own in self._breakdowns_so_far))
+
     def _lasts_until_first_delivery(self) -> float:
         """The chance at the tightest count before it."""
         if not (counts := int(self._count_days.searchsorted(self.lead))):
             return 1.0
         opens, closes, counted_on = (days[:counts] for days in self._from_start)
-        so_far = self._demand(Windows(opens, np.minimum(closes, self.lead), counted_on))
+        windows = Windows(opens, np.minimum(closes, self.lead), counted_on)
+        so_far = self._demand(windows, self._breakdowns(windows))
         return float(so_far.chance_with(self._supply[:counts]).min())
 
     def _breakdowns_served(self, stock: int) -> float | None:
-        """Over the periods, each weighted by its breakdowns."""
+        """Over the counts, each weighted by the breakdowns until the next."""
         if self.pooled and self.pooled.insurance:
             return self.pooled.breakdowns_served
-        days = self._count_days[self._usual_counts]
-        periods = Windows(days, np.minimum(days + self.grid.step, self._end), days)
         # The store is at its lowest just after a count, so this errs on the low side.
         served = total = 0.0
-        for breakdowns in (own for use in self.uses for own in use.breakdowns(periods)):
-            weights = breakdowns.failures.mean * min(breakdowns.per_failure, 1)
+        usual = slice(self._usual_counts[0], None)
+        for breakdowns in self._breakdowns_so_far:
+            weights = np.diff(breakdowns.failures.mean[:-1], prepend=0.0)[usual] * min(breakdowns.per_failure, 1)
             chances = chance_served(self._in_lead_time.chance_with, stock, breakdowns.per_failure)
-            served += float(weights @ chances[self._usual_counts])
+            served += float(weights @ chances[usual])
             total += float(weights.sum())
         if not total:
             return None
         return served / total if self.lead else 1.0
 
-    def _demand(self, windows: Windows, *, repairs: bool = True) -> Demand:
-        revisions = [use.wear.use_in(windows, use.spare.repair_days if repairs else 0) for use in self.uses]
-        breakdowns = [own for use in self.uses for own in use.breakdowns(windows)]
+    def _breakdowns(self, windows: Windows) -> list[BreakdownUse]:
+        return [own for use in self.uses for own in use.breakdowns(windows)]
+
+    def _demand(self, windows: Windows, breakdowns: Sequence[BreakdownUse]) -> Demand:
+        revisions = [use.wear.use_in(windows, use.spare.repair_days) for use in self.uses]
         return demand_of([*revisions, *breakdowns], len(windows.opens))
 
     def _uninsured_demand(self, windows: Windows) -> Demand:

@@ -240,13 +240,17 @@ def test_the_first_page_says_what_grouping_saves_and_lists_the_years_big_stops()
     assert f"{grouped_plan().calendar.train_stops[0].start} Train 1" in page.partition("biggest stops")[2]
 
 
-@pytest.mark.parametrize(("room", "told"), [(0, True), (1e6, False)])
-def test_work_is_brought_forward_only_for_a_budget_that_has_no_room(room, told):
-    calendar = grouped_plan().calendar
-    early = [replace(job, due=job.start.replace(year=2029), held_by="the budget") for job in calendar.jobs[:2]]
-    years = [replace(year, budget=year.planned_cost + year.visit_cost + room) for year in calendar.later_years]
-    page = first_page(with_calendar(grouped_plan(), jobs=(*early, *calendar.jobs[2:]), later_years=tuple(years)))
-    assert ("Bring 2 jobs into 2027, or 2029's budget fails" in page) == told
+@pytest.mark.parametrize(("budget", "told"), [(1_100_000, True), (5_000_000, False)])
+def test_work_is_brought_forward_only_for_a_budget_that_has_no_room(budget, told):
+    """Six overhauls fall due in 2029, and the smaller budget pays for two a year."""
+    tables = {
+        "settings": {"start": "2027-01-04", "end": "2027-12-31", "follow": "limits", "look_ahead": 3},
+        "levels": [{"level": "general", "name": "overhaul", "cost": 500_000, "downtime": 300, "max_interval": 48_000}],
+        "units": [{"unit": f"K-{number}", "age": 24_000 + 300 * number} for number in range(6)],
+        "limits": [{"from": "2027-01-01", "to": "2027-12-31", "budget": budget}],
+    }
+    page = first_page(overhaul.plan_fleet(tables, overhaul.SolverSettings(gap=0.01)))
+    assert bool(re.search(r"Bring 2 jobs into 2027, or 202[89]'s budget fails: K-\d's overhaul", page)) == told
 
 
 def test_the_first_page_says_where_the_calendar_leaves_the_advice():
