@@ -122,11 +122,11 @@ def visits() -> Iterator[Figure]:
     for seed in range(4):
         tables = fleets.visited(seed)
         seconds, ours = clocked(lambda tables=tables: overhaul.schedule(tables))
-        _, theirs = in_highs(overhaul.build_calendar_model(tables, objective="total"), 1e7, 1e-6, 20)
+        _, theirs = in_highs(overhaul.build_calendar_model(tables, objective="total"), 1e7, 1e-6, 30)
         accuracy("The bound with visits", ours.bound / theirs.objective - 1, 1e-6)
-        best = "the optimum" if theirs.bound >= theirs.objective * (1 - 2e-6) else "HiGHS's bound, which is not reached"
+        best = "the optimum" if theirs.bound >= theirs.objective * (1 - 2e-6) else "a bound that HiGHS did not close"
         measured = f"{max(ours.objective / theirs.bound - 1, 0):.3%} above {best}; gap {ours.gap:.3%} in {seconds}"
-        yield Figure(f"Fleet plan, 4 units with visits, fleet {seed + 1}", measured)
+        yield Figure(f"Fleet plan, 3 units with visits, fleet {seed + 1}", measured)
 
 
 def life_limited_parts() -> Iterator[Figure]:

@@ -79,10 +79,10 @@ def in_trains(size: int) -> Tables:
 
 
 def visited(seed: int) -> Tables:
-    """Four machines at a remote station that can spare two, in periods of four weeks. A visit costs 45,000."""
-    tables = fleet(4, seed=seed, look_ahead=0, period_days=28)
+    """Three machines at a remote station, where a visit costs 45,000. Periods are long, so that HiGHS can close."""
+    tables = fleet(3, years=2, seed=seed, look_ahead=0, period_days=56)
     always = {"from": START, "to": tables["settings"]["end"], "station": "S0"}
-    return tables | {"limits": [always | {"demand": 50, "visit_cost": 45e3}]}
+    return tables | {"limits": [always | {"visit_cost": 45e3}]}
 
 
 # The opportunistic replacement problem, with the lives and costs in paper.dat of github.com/blogsh/linopt2.
