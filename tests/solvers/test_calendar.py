@@ -14,6 +14,7 @@ from support.calendars import (
     job,
     limit,
     random_calendar,
+    solver_alone,
     value_of,
 )
 
@@ -94,6 +95,23 @@ def test_a_calendar_is_not_optimal_short_of_a_finer_gap_that_was_asked_for(gap, 
     monkeypatch.setattr("overhaul.solvers.calendar.solve.place", lambda *_: stopped)
     result = schedule(calendar([job("x", "a", 9, shift_cost=1)]), SolverSettings(gap=gap))
     assert (result.status, result.gap) == (status, pytest.approx(5e-5))
+
+
+@pytest.mark.parametrize("objective", ["cost", "reserve", "smooth"])
+@pytest.mark.parametrize("solver", ["highs", "cp-sat"])
+def test_overdue_jobs_wait_least_in_sum_beside_a_pinned_one(objective, solver):
+    late = [job("long", "a", -40, -50, -30, days=14), job("short", "b", -40, -50, -30)]
+    tables = calendar([*late, job("pinned", "c", 14, 14, 14), job("keen", "d", 0)], limit(crews=1), limit(demand=5))
+    with solver_alone(solver == "cp-sat"):
+        result = schedule(tables, SolverSettings(solver=solver), objective=objective)
+    assert result.status == "optimal"
+    assert (result.jobs[0].start - day(0) + (result.jobs[1].start - day(0))).days == 21
+
+
+def test_a_train_that_cannot_stand_gets_a_remedy():
+    tables = calendar([job("x", "a", 7)], limit(demand=80))
+    tables["units"][0]["stops_with"] = tables["units"][1]["stops_with"] = "T"
+    assert "10 less demand" in schedule(tables).message
 
 
 def test_an_overdue_job_waits_for_a_pinned_one():
