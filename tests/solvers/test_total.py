@@ -9,14 +9,15 @@ import pytest
 import overhaul
 from overhaul import SolverSettings, schedule
 from support.calendars import START, day, limit
-from support.fleets import Rules, plan_of, random_fleet, turbines
+from support.fleets import Rules, plan_of, random_fleet, random_plant, turbines
 
 EXACT = SolverSettings(gap=0)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_plan_is_the_best_that_enumeration_finds(seed):
-    tables, allow_overrun = random_fleet(seed), seed % 4 == 0
+@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("random_tables", [random_fleet, random_plant])
+def test_the_plan_is_the_best_that_enumeration_finds(random_tables, seed):
+    tables, allow_overrun = random_tables(seed), seed % 4 == 0
     rules = Rules(tables)
     best, result = rules.best(allow_overrun), schedule(tables, EXACT, allow_overrun=allow_overrun)
     if best is None:

@@ -69,7 +69,8 @@ def random_fleet(seed):
         sometimes({"job": "booked", "unit": "B", "days": 6, "crew": 1, "level": 1, "price": 9} | window, 0.25),
     ]
     return {
-        "settings": {"start": START, "end": day(41), "time_unit": "days", "follow": sometimes("current", 0.2)},
+        "settings": {"start": START, "end": day(41), "time_unit": "days", "look_ahead": 0}
+        | {"follow": sometimes("current", 0.2)},
         "types": [{"horizon": 120, "min_interval": sometimes(8), "time_per_start": sometimes(0.2)}],
         "levels": levels,
         "components": components,
@@ -79,6 +80,27 @@ def random_fleet(seed):
         "resources": [{"resource": "rotor", "level": 2, "days": 25}],
         "jobs": [job for job in jobs if job] or None,
     }
+
+
+def random_plant(seed):
+    """A `random_fleet` whose machines may be one train, share visits, or come and go."""
+    rng, tables = np.random.default_rng([seed, 1]), random_fleet(seed)
+    train, visits, service = (bool((seed % 7 + 1) >> bit & 1) for bit in range(3))
+    limits, always = tables["limits"] or [], {"from": day(0), "to": day(41)}
+    if train:
+        limits = [row for row in limits if "stop_cost" not in row]
+        limits += [always | {"stop_cost": 3}, {"from": day(17), "to": day(25), "station": "S", "stop_cost": 0.5}]
+        for unit in tables["units"]:
+            unit["stops_with"] = "T"
+    if visits:
+        limits.append(always | {"from": day(int(rng.choice([0, 10]))), "station": "S", "visit_cost": 12})
+    if service:
+        tables["units"][0]["retires_on"] = day(int(rng.integers(24, 43)))
+        tables["units"][1] |= {"in_service_from": day(int(rng.integers(1, 12))), "starts": 0}
+        tables["history"] = [row for row in tables["history"] if row["unit"] == "A"]
+    for level in tables["levels"]:
+        del level["current_interval"]
+    return tables | {"limits": limits or None, "settings": tables["settings"] | {"follow": None}}
 
 
 class Rules:
@@ -91,6 +113,19 @@ class Rules:
         self.units = {unit["unit"]: unit for unit in tables["units"]}
         self.limits = tables["limits"] or ()
         self.own_best = cache(self._own_best)
+        self.is_train = "stops_with" in self.units["A"]
+        days, firsts = range(self.days), range(0, self.days, STEP)
+        self.cells = list(product(range(len(self.limits)), range(len(firsts))))
+        self.rooms = np.array([self.room(*cell) for cell in self.cells])
+        self.stop_prices = {name: [self.daily("stop_cost", name, today, 0) for today in days] for name in self.units}
+        self.visit_prices = [self.daily("visit_cost", "A", first, 0) for first in firsts]
+        budgets = [
+            self.limits[number] if "budget" in self.limits[number] and not k else None for number, k in self.cells
+        ]
+        self.visits_in_budgets = [
+            [price if budget and self.holds(budget, "A", first, first) else 0 for budget in budgets]
+            for first, price in zip(firsts, self.visit_prices, strict=True)
+        ]
 
     def holds(self, limit, unit, first, last):
         in_time = (limit["from"] - START).days <= last and first <= (limit["to"] - START).days
@@ -99,6 +134,10 @@ class Rules:
     def daily(self, column, unit, today, usual):
         rows = [row for row in self.limits if column in row and self.holds(row, unit, today, today)]
         return max(reversed(rows), key=lambda row: ("unit" in row, "station" in row), default={column: usual})[column]
+
+    def serves(self, name, first, last):
+        unit = self.units[name]
+        return unit.get("in_service_from", START) <= day(first) and day(last) < unit.get("retires_on", day(999))
 
     def added(self, rank):
         costs = [0, *(level["cost"] for level in self.tables["levels"])]
@@ -143,7 +182,7 @@ class Rules:
         for row in (row for row in self.tables["history"] if row["unit"] == name):
             starts = unit["starts"] - row["starts"]
             counts.append([row["since"] * unit["severity"] + per_start * starts, starts, (START - row["date"]).days])
-        counts, ceilings = np.array(counts), np.array([self.ceilings(rank) for rank in range(3)])
+        counts, ceilings = np.array(counts or np.zeros((3, 3))), np.array([self.ceilings(rank) for rank in range(3)])
         overdue = (counts > ceilings).any(axis=1)
         waiting, excused, late, cost = overdue.copy(), overdue.any(), 0.0, 0.0
         revisions = {first: rank for first, rank, _ in stops if rank is not None}
@@ -153,7 +192,8 @@ class Rules:
                     return None
                 counts[: rank + 1], waiting[: rank + 1], excused = 0, False, False
             running, starts = self.daily("utilisation", name, today, unit["utilisation"]), unit["starts_per_year"] / 365
-            before, counts = counts, counts + np.array([running * unit["severity"] + per_start * starts, starts, 1])
+            ageing = np.array([running * unit["severity"] + per_start * starts, starts, 1])
+            before, counts = counts, counts + ageing * self.serves(name, today, today)
             cost += sum(self.failures(k, counts[k, 0]) - self.failures(k, before[k, 0]) for k in range(3))
             passed = (counts > ceilings * (1 + 1e-10)).any(axis=1) & ~waiting
             if passed.any() and not allow_overrun:
@@ -161,11 +201,11 @@ class Rules:
             late += passed.sum() + waiting.sum() / max(overdue.sum(), 1)
         if waiting.any() and not allow_overrun:
             return None
-        cost += sum(self.life_used(rank, counts[rank, 0]) for rank in range(3))
+        if "retires_on" not in unit:
+            cost += sum(self.life_used(rank, counts[rank, 0]) for rank in range(3))
         for stop in stops:
-            first, days = stop[0], max(part[0] for part in self.work(stop))
+            first = stop[0]
             cost += sum(part[2] for part in self.work(stop))
-            cost += sum(self.daily("stop_cost", name, first + i, 0) * min(days - i, 1) for i in range(math.ceil(days)))
             cost += sum(
                 self.jobs[job]["shift_cost"] * (day(first) - self.jobs[job]["due"]).days ** 2 for job in stop[2]
             )
@@ -178,6 +218,8 @@ class Rules:
             first, parts = stop[0] // STEP, self.work(stop)
             periods = range(first, first + math.ceil(max(part[0] for part in parts) / STEP))
             busy.update(periods)
+            if not self.serves(name, first * STEP, periods.stop * STEP - 1):
+                return None
             for number, limit in enumerate(self.limits):
                 if "budget" in limit and self.holds(limit, name, stop[0], stop[0]):
                     used[number, 0] += sum(part[2] for part in parts)
@@ -197,19 +239,41 @@ class Rules:
             return None
         return used
 
-    def room(self, number):
-        limit = self.limits[number]
-        return 1 if "demand" in limit else limit.get("crews", limit.get("budget", limit.get("available", 0)))
+    def room(self, number, period):
+        limit, first = self.limits[number], period * STEP
+        if "demand" not in limit:
+            return limit.get("crews", limit.get("budget", limit.get("available", 0)))
+        spare = sum(self.serves(name, first, first + STEP - 1) for name in self.units) - 1
+        if not self.holds(limit, "A", first, first + STEP - 1):
+            return 0
+        return min(spare, 0) if self.is_train else spare
+
+    def summary(self, name, stops, allow_overrun):
+        """A unit's lateness, cost, share of each day stopped and usage; None if its own limits forbid the plan."""
+        if (used := self.usage(name, stops)) is None or not (outcome := self.unit_outcome(name, stops, allow_overrun)):
+            return None
+        stopped = np.zeros(self.days)
+        for stop in stops:
+            days = max(part[0] for part in self.work(stop))
+            stopped[stop[0] : stop[0] + math.ceil(days)] = np.minimum(days - np.arange(days), 1)
+        return [*outcome, *stopped, *(used[cell] for cell in self.cells)]
+
+    def joint_outcomes(self, one, others):
+        """Lateness and cost of A's summary with each of B's that it fits."""
+        both, days = one + others, slice(2, 2 + self.days)
+        stood = np.maximum(one[days], others[:, days])
+        apart = one[days] @ self.stop_prices["A"] + others[:, days] @ self.stop_prices["B"]
+        both[:, 1] += stood @ self.stop_prices["A"] if self.is_train else apart
+        busy = stood.reshape(len(others), self.days // STEP, STEP).any(axis=2)
+        begins = busy & ~np.pad(busy, ((0, 0), (1, 0)))[:, :-1]
+        both[:, 1] += begins @ self.visit_prices
+        used = both[:, days.stop :] + begins @ self.visits_in_budgets
+        return [(round(late, 6), cost) for late, cost in both[(used <= self.rooms).all(axis=1), :2].tolist()]
 
     def outcome(self, plan, allow_overrun=False):
         """Lateness and cost of a whole plan; None if it is not allowed."""
-        outcomes = [self.unit_outcome(name, plan.get(name, ()), allow_overrun) for name in self.units]
-        usages = [self.usage(name, plan.get(name, ())) for name in self.units]
-        if None in outcomes or None in usages:
-            return None
-        if any(amount > self.room(number) for (number, _), amount in sum(usages, Counter()).items()):
-            return None
-        return tuple(np.sum(outcomes, axis=0))
+        one, other = (self.summary(name, plan.get(name, ()), allow_overrun) for name in self.units)
+        return one and other and min(self.joint_outcomes(np.array(one), np.array([other])), default=None)
 
     def unit_plans(self, name):
         """Every way to fill its periods with revisions and its listed job."""
@@ -229,19 +293,9 @@ class Rules:
 
     def best(self, allow_overrun=False):
         """The least lateness, and the least cost with it; None if no plan is allowed."""
-        cells = list(product(range(len(self.limits)), range(self.days // STEP)))
-        sides = []
-        for name in self.units:
-            found = ((self.usage(name, stops), stops) for stops in self.unit_plans(name))
-            found = ((used, self.unit_outcome(name, stops, allow_overrun)) for used, stops in found if used is not None)
-            rows = [[*outcome, *(used[cell] for cell in cells)] for used, outcome in found if outcome]
-            sides.append(np.array(rows).reshape(-1, 2 + len(cells)))
-        room, best = np.array([self.room(number) for number, _ in cells]), None
-        for row in sides[0]:
-            pairs = row + sides[1]
-            for late, cost in pairs[(pairs[:, 2:] <= room).all(axis=1), :2].tolist():
-                best = min(best or (math.inf, math.inf), (round(late, 6), cost))
-        return best
+        each = ((self.summary(name, stops, allow_overrun) for stops in self.unit_plans(name)) for name in self.units)
+        ones, others = (np.array([*filter(None, own)]).reshape(-1, 2 + self.days + len(self.cells)) for own in each)
+        return min((outcome for one in ones for outcome in self.joint_outcomes(one, others)), default=None)
 
 
 def plan_of(result):

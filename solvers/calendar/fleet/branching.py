@@ -88,7 +88,7 @@ class Tree:
     def _large_jobs_in_rows(self, mixture: Mixture, made: Floats) -> Iterator[_Split]:
         """The starts that take at least some amount of a row with a price, such as the overhauls in a budget."""
         usage = self._usage
-        for row in np.flatnonzero(mixture.prices[: usage.shape[0]]) if SEARCH.wide else ():
+        for row in np.flatnonzero(mixture.prices[: usage.shape[0]]):
             entries = slice(usage.indptr[row], usage.indptr[row + 1])
             starts, amounts = usage.indices[entries], usage.data[entries]
             for amount in set(amounts[made[starts] > WHOLE].tolist()):

@@ -23,7 +23,7 @@ from ...clock import Clock, announce
 from .group_pricing import GroupPricing
 from .master import Master, Mixture
 from .params import GROUPS, MASTER
-from .pricing import focused_periods, least_charges
+from .pricing import Focus, focused_periods, least_charges
 from .smoothed_master import smoothed_mixture
 
 _NEGLIGIBLE_WEIGHT = 0.05
@@ -40,7 +40,7 @@ class ColumnGeneration:
         self.bound = -math.inf
         self.prices = np.zeros(len(master.room))
         """Those that gave the bound."""
-        self.has_focus = MASTER.focus and focused_periods(self.network) < self.network.periods
+        self.has_focus = focused_periods(self.network) < self.network.periods
         self._pricing, self._every_group = GroupPricing(master, clock), np.arange(len(master.groups))
 
     def price(
@@ -67,49 +67,37 @@ class ColumnGeneration:
         """
         master, stalled, finished = self.master, False, False
         mixture: Mixture | None = None
-        self.prices = master.padded(self.prices)
-        centre, hope = self.prices, self.bound  # the most promising prices, and the bound that they suggest
+        self.prices, hope = master.padded(self.prices), self.bound  # the bound that focused rounds suggest
         new_rows = MASTER.new_rows_share if len(master.groups) > MASTER.few_groups else 0.0
         for turn in count(1):
-            if self.bound >= enough:
+            last_gap = mixture.value - hope if mixture else math.inf
+            if self.bound >= enough or (mixture := self._mixed(mixture, slack, smoothed=smoothed)) is None:
                 return None
-            last_value = mixture.value if mixture else math.inf
-            if smoothed:
-                wanted = MASTER.smoothed_share * slack(master.least_charges(0 * centre).sum())
-                mixture = smoothed_mixture(master, mixture.prices if mixture else centre, wanted, self.clock)
-            else:
-                mixture = master.mix(self.clock, every_row=False)
-            if mixture is None:
-                return None
-            settled = not mixture.passed.any() and mixture.new_rows <= new_rows
-            if finished or (settled and mixture.value - self.bound <= slack(mixture.value)):
+            wanted, settled = slack(mixture.value), not mixture.passed.any() and mixture.new_rows <= new_rows
+            if finished or (settled and mixture.value - self.bound <= wanted):
                 break
-            if not settled and self._proves_no_plan(mixture):
+            if not settled and enough == math.inf and self._proves_no_plan(mixture):
                 return None
-            promising = hope >= enough or (settled and mixture.value - hope <= slack(mixture.value) / 2)
-            full = not self.has_focus or promising or stalled
-            tried = mixture.prices + (0.0 if stalled else MASTER.smoothing) * (centre - mixture.prices)
-            columns, before, wanted = len(master.columns), hope, slack(mixture.value)
-            bound = self.price(
-                tried, None if full else self._known(mixture), GROUPS.steps, wanted / len(master.groups) / 2
-            )
-            if bound is None:
+            promising = hope >= enough or (settled and mixture.value - hope <= wanted / 2)
+            known = None if promising or stalled or not self.has_focus else self._known(mixture)
+            columns = len(master.columns)
+            if (bound := self.price(mixture.prices, known, GROUPS.steps, wanted / 2 / len(master.groups))) is None:
                 return None
-            if full:
-                centre, hope = self.prices, self.bound
-            elif hope < bound < math.inf:
-                centre, hope = tried, bound
+            hope = self.bound if known is None else max(hope, bound if bound < math.inf else hope)
             gained = len(master.columns) > columns
             if len(master.groups.inner):  # the shares may still raise the bound, and new columns never quite end
-                gained = (
-                    hope - before + last_value - mixture.value > (mixture.value - hope) * GROUPS.least_gain
-                    or not settled
-                )
+                gained = not settled or mixture.value - hope < last_gap * (1 - GROUPS.least_gain)
             risen = master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
-            finished = turn == MASTER.most_rounds or (stalled and not (gained or risen or mixture.new_rows))
-            stalled = not gained  # the master's own prices, in a full round, may still find something
+            finished = turn == MASTER.most_rounds or (known is None and not (gained or risen or mixture.new_rows))
+            stalled = not (gained or risen)
             announce(f"Pricing the limits, with {len(master.columns):,} schedules")
-        return mixture if self.bound < enough else None
+        return mixture
+
+    def _mixed(self, last: Mixture | None, slack: Callable[[float], float], *, smoothed: bool) -> Mixture | None:
+        if not smoothed:
+            return self.master.mix(self.clock, every_row=False)
+        wanted = MASTER.smoothed_share * slack(self.master.least_charges(0 * self.prices).sum())
+        return smoothed_mixture(self.master, last.prices if last else self.prices, wanted, self.clock)
 
     def adapt(self, fixed: Sequence[int]) -> Mixture | None:
         """The mixture with these columns taken whole, after the other groups have looked for new ones."""
@@ -119,10 +107,8 @@ class ColumnGeneration:
         for turn in range(MASTER.adapting_rounds):
             if mixture is None or (turn and not mixture.passed.any()):
                 break
-            self._pricing.price(
-                free, mixture.prices, self._known(mixture) if MASTER.focus else None, GROUPS.adapting_steps, 0.0
-            )
-            master.raise_ceilings(mixture.passed, 4.0)
+            self._pricing.price(free, mixture.prices, self._known(mixture), GROUPS.adapting_steps, 0.0)
+            master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
             mixture = master.mix(self.clock, fixed)
         return mixture
 
@@ -147,7 +133,11 @@ class ColumnGeneration:
             return False
         row_prices /= highest
         prices = master.start_prices(self._pricing.with_shares(row_prices, 0.0), 0.0)
-        found = least_charges(self.network, range(len(self.network.owners)), prices, self.clock, None, master.threads)
-        if found and found[0] + self._constant(row_prices, 0.0) > 100 * TOLERANCE * (1 + row_prices @ master.size):
-            self.bound = math.inf
-        return self.bound == math.inf
+        owners, least = range(len(self.network.owners)), 100 * TOLERANCE * (1 + row_prices @ master.size)
+        # Schedules that fit, if a quick round finds them, save the full one.
+        for focus in [Focus(self._known(mixture), next(master.turns))] * self.has_focus + [None]:
+            found = least_charges(self.network, owners, prices, self.clock, focus, master.threads)
+            if not found or found[0] + self._constant(row_prices, 0.0) <= least:
+                return False
+        self.bound = math.inf
+        return True

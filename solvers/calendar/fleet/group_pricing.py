@@ -8,8 +8,7 @@ Subgradient steps move each share towards the machine that wants the day, until 
 bound stops rising. Where they do not agree, each answers the others' schedules in turn, which gives a good column.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -19,14 +18,14 @@ from scipy.ndimage import gaussian_filter1d
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.fleet.network import Schedule
 from ...clock import Clock
-from .groups import Column
 from .listed_revisions import booked_once
 from .master import Master
 from .params import GROUPS
 from .pricing import Focus, best_schedules
 from .repair import Repair
+from .sketches import sketches
 
-_LEAST_GAIN = 1e-9
+_TINY = 1e-12
 _NUDGE = 1e-6
 """A step so small that it shows only which way the shares are free to move."""
 
@@ -51,12 +50,10 @@ class GroupPricing:
         counts = np.bincount(indicators, minlength=len(self.network.rows.indicators))[self.groups.inner]
         self._real: Mask = np.arange(counts.max(initial=0)) < counts[:, None]
         self._shares = self._real / np.maximum(counts, 1)[:, None]
-        self._direction = np.zeros(self._shares.shape)
-        self._step_sizes = np.full(len(self.groups), GROUPS.first_step)
-        self._has_shares = np.isin(np.arange(len(self.groups)), self.groups.of_inner)
+        self._slope = np.zeros(self._shares.shape)
+        self._step_sizes = np.ones(len(self.groups))
         self._turns = count()
         self._latest: dict[int, Schedule] = {}
-        self._random = np.random.default_rng(master.settings.seed)
 
     def with_shares(self, row_prices: Floats, cost_weight: float, shares: Floats | None = None) -> Floats:
         """These prices of the master's rows, with a price on each inner indicator's own rows."""
@@ -76,87 +73,58 @@ class GroupPricing:
         until its bound is within `slack` of its best column's charge.
         """
         master, weight = self.master, self.master.aim.cost_weight
-        bounds, best_shares = np.full(len(self.groups), -np.inf), self._shares.copy()
-        open_groups = groups
+        bounds, best_shares, open_groups = np.full(len(self.groups), -np.inf), self._shares.copy(), groups
         for step in range(steps):
             owners = self.groups.owners(open_groups)
             prices = master.start_prices(self.with_shares(row_prices, weight), weight)
             found = best_schedules(self.network, owners, prices, self._focus(known), self.clock, master.threads)
             if self.clock.expired:
                 return None
-            charges = np.full(len(self.groups), -np.inf)
-            sums = np.bincount(self.groups.of_owner[owners], [charge for charge, _ in found], len(self.groups))
-            charges[open_groups] = sums[open_groups]
-            risen, bounds = charges > bounds, np.maximum(bounds, charges)
-            best_shares[risen[self.groups.of_inner]] = self._shares[risen[self.groups.of_inner]]
             schedules = [schedule for _, schedule in found if schedule]
-            if not step:
-                master.add(schedules)
-                if self.network.problem.jobs:
-                    master.add(booked_once(self.network, schedule) for schedule in schedules)
-            open_groups = open_groups[self._has_shares[open_groups] & (charges[open_groups] < np.inf)]
-            if not len(open_groups):
-                break
-            schedules = _of_groups(schedules, self.groups.of_owner, open_groups)
-            self._latest |= {schedule.owner: schedule for schedule in schedules}
-            best_charges = self._add_if_better(schedules, row_prices)
-            open_groups = open_groups[best_charges[open_groups] - bounds[open_groups] > slack]
-            if not len(open_groups):
-                break
-            schedules = _of_groups(schedules, self.groups.of_owner, open_groups)
-            if step % GROUPS.answer_every == 0:
-                best_charges = self._add_if_better(self._answered(schedules, row_prices), row_prices)
-            elif GROUPS.shake and step % GROUPS.answer_every <= GROUPS.shake:
-                best_charges = self.shake(open_groups, row_prices)
+            charges = np.bincount(self.groups.of_owner[owners], [charge for charge, _ in found], len(self.groups))
+            risen = np.zeros(len(self.groups), dtype=bool)
+            risen[open_groups] = charges[open_groups] > bounds[open_groups]
+            bounds[risen] = charges[risen]
+            best_shares[risen[self.groups.of_inner]] = self._shares[risen[self.groups.of_inner]]
             if step:
                 self._step_sizes[open_groups] *= np.where(risen[open_groups], GROUPS.longer, GROUPS.shorter)
-                self._step_sizes.clip(GROUPS.least_step, GROUPS.first_step, out=self._step_sizes)
-            self._move_shares(schedules, row_prices, open_groups, (best_charges - charges)[open_groups])
+            else:
+                master.add(schedules)
+                master.add(booked_once(self.network, schedule) for schedule in schedules if self.network.problem.jobs)
+            open_groups = open_groups[self.groups.has_inner[open_groups] & (charges[open_groups] < np.inf)]
+            if not len(open_groups):
+                break
+            self._latest |= {own.owner: own for own in self._of_groups(schedules, open_groups)}
+            best_charges = self._add_if_better(self._trial(step, open_groups, row_prices), row_prices)
+            self._move_shares(row_prices, open_groups, best_charges[open_groups] - charges[open_groups])
+            if not len(open_groups := open_groups[best_charges[open_groups] - bounds[open_groups] > slack]):
+                break
         return Priced(float(bounds[groups].sum()), self.with_shares(row_prices, weight, best_shares))
 
     def _focus(self, known: Mapping[int, list[Schedule]] | None) -> Focus | None:
         if known is None:
             return None
-        around = defaultdict(list, known)
-        for owner, schedule in self._latest.items():
-            around[owner] = [*around[owner], schedule]
+        around = dict(known)
+        for group in np.flatnonzero(self.groups.has_inner).tolist():  # each needs the days of the others too
+            owners = self.groups.members[group]
+            schedules = [own for owner in owners for own in (*known.get(owner, ()), self._latest.get(owner)) if own]
+            around |= dict.fromkeys(owners, schedules)
         return Focus(around, next(self.master.turns))
 
-    def _answered(self, schedules: Sequence[Schedule], row_prices: Floats) -> list[Schedule]:
-        """After each owner has taken its best schedule beside those of the others in its group."""
-        repair, free = Repair(self.master, schedules, self.clock), np.zeros(len(row_prices))
-        order = self._random.permutation([own.owner for own in schedules]).tolist()
-        repair.sweep(order, row_prices, free)
-        if GROUPS.again:
-            repair.sweep(
-                [owner for owner in order if self.groups.sizes[self.groups.of_owner[owner]] > GROUPS.again],
-                row_prices,
-                free,
-            )
-        return repair.plan
+    def _of_groups(self, schedules: Iterable[Schedule], groups: Indices) -> list[Schedule]:
+        wanted = set(self.groups.owners(groups))
+        return [schedule for schedule in schedules if schedule.owner in wanted]
 
-    def shake(self, groups: Indices, row_prices: Floats) -> Floats:
-        """Move or drop some joint work in each group's best column, and let its owners answer that."""
-        master = self.master
-        best = master.likeliest_plan(-np.round(master.costs + row_prices @ master.usage, 9))
-        columns = self.groups.columns(_of_groups(best, self.groups.of_owner, groups))
-        sketches = [schedule for column in columns for schedule in self._shaken(column)]
-        return self._add_if_better(self._answered(sketches, row_prices), row_prices)
-
-    def _shaken(self, column: Column) -> Iterator[Schedule]:
-        """Sketches that need keep no limit. Their cost is infinite, so that any real schedule takes their place."""
-        periods, random = self.network.periods, self._random
-        days = np.unique([start % periods for schedule in column for start in schedule.starts] or [0])
-        firsts = days[np.diff(days, prepend=-periods) > GROUPS.together]
-        first, *later = [*firsts[random.integers(len(firsts)) :].tolist(), periods]
-        last = later[min(random.geometric(0.5) - 1, len(later) - 1)]
-        shift = int(random.choice([-1, 1]) * np.ceil(random.exponential(GROUPS.shift * periods / len(firsts))))
-        drop = random.random() < GROUPS.drop
-        for schedule in column:
-            moved = [start for start in schedule.starts if first <= start % periods < last]
-            starts = [start for start in schedule.starts if start not in moved]
-            starts += [start + shift for start in moved if not drop and 0 <= start % periods + shift < periods]
-            yield schedule._replace(starts=tuple(starts), cost=np.inf)
+    def _trial(self, step: int, groups: Indices, row_prices: Floats) -> list[Schedule]:
+        """A column for each group. By turns, its owners answer their latest schedules, and sketches of its best."""
+        master, given = self.master, [self._latest[owner] for owner in self.groups.owners(groups)]
+        if step % 2:
+            best = self._of_groups(master.likeliest_plan(-master.costs - row_prices @ master.usage), groups)
+            columns = self.groups.columns(best)
+            given = [own for column in columns for own in sketches(column, self.network.periods, master.random)]
+        repair = Repair(master, given, self.clock)
+        repair.answer([own.owner for own in given], row_prices, np.zeros(len(row_prices)))
+        return sorted(repair.plan)
 
     def _add_if_better(self, schedules: Sequence[Schedule], row_prices: Floats) -> Floats:
         """Give the master those columns that are their group's cheapest. Returns [group]: the least charge of any."""
@@ -164,39 +132,28 @@ class GroupPricing:
         least, of_columns = master.least_charges(row_prices), self.groups.of_columns(columns)
         costs, usage, _ = master.measure(columns)
         charges = costs + row_prices @ usage
-        better = charges < least[of_columns] + GROUPS.ties
+        better = charges < least[of_columns]
         master.add(schedule for index in np.flatnonzero(better) for schedule in columns[index])
         least[of_columns[better]] = charges[better]
         return least[: len(self.groups)]
 
-    def _move_shares(self, schedules: Sequence[Schedule], row_prices: Floats, groups: Indices, gaps: Floats) -> None:
+    def _move_shares(self, row_prices: Floats, groups: Indices, gaps: Floats) -> None:
         """One step for each of these groups, as long as would close its gap if the bound went on rising (Polyak)."""
-        moving = np.isin(self.groups.of_inner, groups)
-        loads = np.zeros(self._shares.shape)
-        loads[self._real] = self.network.usage(schedules).sum(axis=1)[self._rows]
+        moving, loads = np.isin(self.groups.of_inner, groups), np.zeros(self._shares.shape)
+        latest = [self._latest[owner] for owner in self.groups.owners(groups)]
+        loads[self._real] = self.network.usage(latest).sum(axis=1)[self._rows]
+        # A machine that pays more for one day takes the next. So the days nearby move too, at first widely.
+        width = max(GROUPS.first_width / (1 + next(self._turns) / GROUPS.halving_steps), GROUPS.last_width)
+        self._slope[moving] = gaussian_filter1d(loads[moving], width, axis=0) + GROUPS.momentum * self._slope[moving]
         shares, real, of_group = self._shares[moving], self._real[moving], self.groups.of_inner[moving]
-        slope = (
-            loads[moving]
-            if GROUPS.reproject
-            else (_nearest_shares(shares + _NUDGE * loads[moving], real) - shares) / _NUDGE
-        )
-        if blur := max(GROUPS.blur / (1 + next(self._turns) / GROUPS.fade), GROUPS.least_blur):
-            slope = gaussian_filter1d(slope, blur, axis=0)
-        direction = self._direction[moving] = slope + GROUPS.momentum * self._direction[moving]
-        if GROUPS.reproject:
-            direction = (_nearest_shares(shares + _NUDGE * direction, real) - shares) / _NUDGE
-        charges = self.groups.indicator_charges(row_prices, self.master.aim.cost_weight)[self.groups.inner][moving]
+        direction = (_nearest_shares(shares + _NUDGE * self._slope[moving], real) - shares) / _NUDGE
+
+        charges = self.groups.indicator_charges(row_prices, self.master.aim.cost_weight)[self.groups.inner[moving]]
         squares = np.bincount(of_group, charges * (direction**2).sum(axis=1), len(self.groups))[groups]
+        self._step_sizes.clip(GROUPS.least_step, 1.0, out=self._step_sizes)
         lengths = np.zeros(len(self.groups))
-        lengths[groups] = self._step_sizes[groups] * gaps / np.maximum(squares, _LEAST_GAIN)
-        self._shares[moving] = _nearest_shares(
-            shares + np.minimum(lengths, GROUPS.cap)[of_group, None] * direction, real
-        )
-
-
-def _of_groups(schedules: Sequence[Schedule], of_owner: Indices, groups: Indices) -> list[Schedule]:
-    wanted = set(groups.tolist())
-    return [schedule for schedule in schedules if of_owner[schedule.owner] in wanted]
+        lengths[groups] = np.clip(self._step_sizes[groups] * gaps / (squares + _TINY), 0.0, GROUPS.longest_step)
+        self._shares[moving] = _nearest_shares(shares + lengths[of_group, None] * direction, real)
 
 
 def _nearest_shares(wishes: Floats, real: Mask) -> Floats:

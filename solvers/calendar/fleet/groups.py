@@ -34,19 +34,23 @@ class Groups:
         sharers = _sharers(network)
         self.of_owner = _connected_owners(network, sharers)
         self.sizes = np.bincount(self.of_owner)
+        self.members: list[list[int]] = [[] for _ in self.sizes]
+        for owner, group in enumerate(self.of_owner.tolist()):
+            self.members[group].append(owner)
         lowest, highest = np.full(len(indicators), len(self.sizes)), np.full(len(indicators), -1)
         np.minimum.at(lowest, sharers.row, self.of_owner[sharers.col])
         np.maximum.at(highest, sharers.row, self.of_owner[sharers.col])
         self.inner, self.outer = np.flatnonzero(lowest == highest), np.flatnonzero(lowest < highest)
         self.of_inner = lowest[self.inner]
         """[inner indicator]: its group."""
+        self.has_inner = np.isin(np.arange(len(self.sizes)), self.of_inner)
         self.inner_rows = np.isin(indicators.of_row, self.inner)
 
     def __len__(self) -> int:
         return len(self.sizes)
 
     def owners(self, groups: Indices) -> list[int]:
-        return list(np.flatnonzero(np.isin(self.of_owner, groups)).tolist())
+        return sorted(owner for group in set(groups.tolist()) for owner in self.members[group])
 
     def columns(self, schedules: Iterable[Schedule]) -> list[Column]:
         """From schedules in the order of their owners. A group that lacks one gets no column."""
@@ -107,7 +111,9 @@ def _connected_owners(network: Network, sharers: Any) -> Indices:
     def distinct(names: list[str]) -> Indices:
         """[indicator]: how many of these names its owners have."""
         numbers = np.unique(names, return_inverse=True)[1]
-        return np.diff(sparse.csr_array((sharers.data, (sharers.row, numbers[sharers.col])), sharers.shape).indptr)
+        return np.asarray(
+            np.diff(sparse.csr_array((sharers.data, (sharers.row, numbers[sharers.col])), sharers.shape).indptr)
+        )
 
     few = distinct([unit.name for unit in units]) <= GROUPS.most_machines
     ties = sharers.tocsr()[few | (distinct([unit.train or unit.name for unit in units]) == 1)]

@@ -69,7 +69,7 @@ class Master:
         self.network, self.aim, self.settings, self.groups = network, aim, settings, Groups(network)
         self.room, self.size, self.penalties = network.rows.room.copy(), network.rows.size, aim.penalties
         self.ceilings = np.minimum(MASTER.first_ceiling / self.size, self.penalties)
-        self.threads = settings.threads or 1
+        self.threads, self.random = settings.threads or 1, np.random.default_rng(settings.seed)
         # Each outer indicator is one more group, whose two columns have no schedules: it is 0, or it is 1.
         outer, indicators = self.groups.outer, network.rows.indicators
         self.group_count = len(self.groups) + len(outer)
@@ -182,7 +182,7 @@ class Master:
         passed = self.usage @ weights > self.room + noise * self.size
         new = passed & ~self.ever_passed
         self.ever_passed |= new
-        share = np.count_nonzero(new) / max(np.count_nonzero(self.ever_passed), 1)
+        share = int(new.sum()) / max(int(self.ever_passed.sum()), 1)
         return Mixture(weights, value, prices, passed & dear & ~new & (self.ceilings < self.penalties), share)
 
     def _solved(self, program: LinearProgram, clock: Clock, *, only_for_prices: bool) -> LinearAnswer:

@@ -11,98 +11,120 @@ class MasterParams:
     """The master problem and its column generation."""
 
     first_ceiling: float = 0.02
-    """A row's price cannot rise above its ceiling, which starts here and doubles while the row is passed."""
+    """A row's price cannot rise above its ceiling, which starts here."""
+    ceiling_rise: float = 4.0
+    """The ceiling's factor in each round in which the row is still passed."""
     last_ceiling: float = 1e6
     suspect_price: float = 5.0
     """Once a row is passed at this price, it is worth asking whether any plan can keep it."""
     breach_price: float = 1e4
     """For a whole plan that passes a row which must hold."""
-    smoothing: float = 0.5
-    """How far the prices that are tried lie back towards the best so far."""
     most_rounds: int = 400
+    adapting_rounds: int = 4
+    """For a few groups, in the room that the others leave."""
     few_groups: int = 50
     """A larger fleet loses less when its mixture is made whole, and single rows hardly move its bound."""
     new_rows_share: float = 0.1
     """In a larger fleet, the prices count as settled once no more than this share of the rows are new."""
     most_rows_for_simplex: int = 800
     """The interior-point method is faster for a larger program."""
+    fewest_smoothed: int = 100
+    """Groups, from which the smoothed master is tried first."""
     smoothed_steps: int = 150
+    """Of L-BFGS, in one round."""
     smoothed_noise: float = 0.05
+    """Of a row's size, by which the smoothed master may pass it."""
     smoothed_share: float = 0.4
-    ceiling_rise: float = 2.0
-    focus: bool = True
-    adapting_rounds: int = 4
+    """Of the slack that the bound is allowed, for the smoothing to use up."""
 
 
 @dataclass(frozen=True)
 class GroupParams:
-    """The pricing of trains and visits."""
+    """Trains and visits."""
 
     most_machines: int = 8
+    """A site with more is no group."""
     steps: int = 8
     adapting_steps: int = 2
-    answer_every: int = 3
-    first_step: float = 1.0
-    least_step: float = 0.02
+    """Subgradient steps in a round of column generation, and in one for a few groups."""
+    least_gain: float = 0.02
+    """Column generation ends when its rounds close less than this share of its gap."""
     longer: float = 1.1
     shorter: float = 0.85
+    least_step: float = 0.02
+    """A step's size, 1 at most, has one factor after a better bound and the other after a worse."""
+    longest_step: float = 30.0
     momentum: float = 0.5
-    blur: float = 10
-    fade: float = 10
-    least_blur: float = 0.7
-    reproject: bool = True
-    cap: float = 30
-    shake: int = 2
-    again: int = 2
+    first_width: float = 10.0
+    halving_steps: int = 10
+    last_width: float = 0.7
+    """In periods: a step also moves the shares of the days nearby, ever fewer of them."""
     together: int = 2
+    """Starts that are no more periods apart are one joint stop."""
     shift: float = 0.15
+    """How far a sketch moves a joint stop, on average, as a share of the time between two."""
     drop: float = 0.25
-    ties: float = 1e-9
-    bound_share: float = 0.5
-    least_gain: float = 0.02
+    """The chance that it drops the stop instead."""
+    detour: float = 0.02
+    """By what share of one group's value a plan may be worse than the best, and still be sketched from."""
+    limited_failures: int = 30
+    patient_failures: int = 1500
+    """Sketches in a row that may fail, where the work is limited and where it is not."""
+    most_for_labels: int = 4
+    most_periods_for_labels: int = 60
+    """Machines and periods, for planning them together exactly."""
+    most_lowest_labels: int = 50_000
+    label_widths: tuple[int, ...] = (2_000, 10_000, 1_000_000)
+    """The labels kept in each try. The last is made only where the work is not limited."""
 
 
 @dataclass(frozen=True)
 class RepairParams:
-    """The dive and the repair."""
+    """Mending a plan that passes some rows."""
 
-    share_fixed: float = 0.25
-    """Of the undecided groups, in each step of the dive."""
-    likely: float = 0.6
-    shares: tuple[float, float] = (0.08, 0.4)
-    most_left_free: int = 100
-    """Groups whose column is already whole, and who may yet change it to make room. The others are fixed at once."""
-    least_ceiling: float = 3.0
-    """In a dive, passing a row must no longer be a cheap way out."""
     first_price: float = 0.003
-    """Of a breach, when a repair begins."""
+    """Of a breach, when the mending begins."""
     rise: float = 2.5
-    """Its factor in each sweep, on the rows that are still passed."""
     rise_elsewhere: float = 1.2
+    """Its factor in each sweep, on the rows that are still passed and on the others."""
     most_sweeps: int = 60
     hurried_price: float = 0.3
-    hurried_turns: int = 6
-    guided: bool = True
-    polish: bool = True
+    hurried_turns: int = 10
+    """For the very first plan: a higher price, and only so many turns for each owner. A node gets as many."""
 
 
 @dataclass(frozen=True)
 class SearchParams:
-    """The steps after the first dive."""
+    """The steps of the search."""
 
+    tiny: int = 300
+    """The sum over the owners of their periods squared. So small a model goes to HiGHS at once."""
+    most_periods_for_first_bound: int = 500
+    """With more, a full round is too slow to come before column generation."""
     first_gap: float = 0.003
     """A closer gap is aimed at only once there is a plan from prices as good as this one needs."""
     bound_share_small: float = 1 / 8
     bound_share_large: float = 1 / 3
-    """Of the gap, for the bound of a small and of a large fleet. The rest is left for making the mixture whole."""
+    bound_share_trains: float = 1 / 2
+    """Of the gap, for the bound of each kind of fleet. The rest is left for making the mixture whole."""
     fewest_freed: int = 7
     most_freed: int = 14
     """Groups that are planned again together. Each two failures in a row free one more."""
+    least_ceiling: float = 3.0
+    """For them, passing a row must no longer be a cheap way out."""
     most_failures: int = 16
-    most_rebuilds: int = 40
-    """Where the work is limited."""
-    most_combined: int = 600
-    """Columns for HiGHS to choose from, beyond one for each group."""
+    limited_rebuilds: int = 40
+    most_nodes: int = 200
+    limited_work: int = 300 * 156**2
+    """Where the work is limited: the nodes, times the sum over the owners of their periods squared, 156 at least."""
+    node_slack: float = 0.25
+    """Of the gap, for a node's bound."""
+    branch_ceiling: float = 0.3
+    """The first ceiling of a row that splits a node."""
+    date_stake: float = 0.02
+    """What moving a job by one period is guessed to cost, as a share of its price."""
+    mend_every: int = 3
+    """Nodes."""
     arc_rounds: tuple[int, ...] = (4_000, 20_000, 100_000, 500_000)
     """The stretches in each flow model that is tried for the proof."""
     fewest_arcs_each: int = 100
@@ -110,17 +132,8 @@ class SearchParams:
     """HiGHS's nodes for each of those models but the last."""
     seconds_per_arc: float = 1e-4
     """To build such a model, which cannot be interrupted."""
-    date_stake: float = 0.02
-    fewest_smoothed: int = 100
-    limited_nodes: int = 300
-    most_nodes: int = 200
-    node_slack: float = 0.25
-    branch_ceiling: float = 0.3
-    wide: float = 1.0
-    dive_every: int = 5
     most_arcs_always_proved: int = 50_000
-    weighted: bool = True
-    dive: bool = True
+    """A caller's model with no more is solved to the gap, even if none was asked for."""
 
 
 MASTER, GROUPS, REPAIR, SEARCH = MasterParams(), GroupParams(), RepairParams(), SearchParams()

@@ -54,6 +54,7 @@ class Repair:
         The price of a breach starts low and rises, fastest where it persists. So those who can give way cheaply do so
         first, and an owner that is stuck may push another aside.
         """
+        row_prices = row_prices[: len(self._hard)] * self._hard  # the others have their penalties
         excess_prices = np.where(self._hard, first_price / self.network.rows.size, self._highest_prices)
         for _ in range(REPAIR.most_sweeps):
             if self.clock.expired or self._turns >= most_turns or not (owners := self.in_breach()):
@@ -66,6 +67,14 @@ class Repair:
         """Give each owner a turn to lower the plan's value. Returns whether any did."""
         return self.sweep(list(self._schedules), np.zeros(len(self._room)), self._highest_prices)
 
+    def answer(self, owners: Sequence[int], row_prices: Floats, excess_prices: Floats | None = None) -> None:
+        """These owners answer each other in a random order. In a group of three or more, that takes two turns each."""
+        excess_prices = self._highest_prices if excess_prices is None else excess_prices
+        order, groups = self.master.random.permutation(owners), self.master.groups
+        self.sweep(order.tolist(), row_prices, excess_prices)
+        if len(again := order[groups.sizes[groups.of_owner[order]] > 2]):
+            self.sweep(again.tolist(), row_prices, excess_prices)
+
     def sweep(self, owners: Iterable[int], row_prices: Floats, excess_prices: Floats) -> bool:
         """Give each owner one turn, at a price for using each row and one for passing it. Returns whether any moved."""
         network, moved, late = self.network, False, self.load.lateness_rows
@@ -77,8 +86,11 @@ class Repair:
             if self.clock.expired:
                 break
             old, self._turns = self._schedules[owner], self._turns + 1
-            prices.starts.reshape(-1)[network.starts_of(owner)] += self._extra_charges(old, row_prices, excess_prices)
-            focus = Focus({owner: [old]}, next(self.master.turns)) if MASTER.focus else None
+            groups = self.master.groups
+            mates = [self._schedules[own] for own in groups.members[groups.of_owner[owner]]]
+            focus, stops = Focus({owner: mates}, next(self.master.turns)), np.array(network.owners[owner].stops)
+            starts = (stops[:, None] * network.periods + focus.periods(network, owner)).ravel()
+            prices.starts.flat[starts] += self._extra_charges(old, starts, row_prices, excess_prices)
             ((_, new),) = best_schedules(network, [owner], prices, focus, self.clock)
             if new is None or (new := booked_once(network, new)) == old:
                 continue
@@ -105,12 +117,12 @@ class Repair:
     def _charges(self, rows: Indices, amounts: Floats, row_prices: Floats, excess_prices: Floats) -> Floats:
         """For adding each of these amounts, by itself, to the present load."""
         over = self.load.amounts[rows] - self._room[rows]
-        return row_prices[rows] * amounts + excess_prices[rows] * _more_excess(over, amounts)
+        return np.asarray(row_prices[rows] * amounts + excess_prices[rows] * _more_excess(over, amounts))
 
-    def _extra_charges(self, old: Schedule, row_prices: Floats, excess_prices: Floats) -> Floats:
-        """[the owner's start]: what it would add to the other owners' penalties and indicators."""
-        network, load, own = self.network, self.load, self.network.starts_of(old.owner)
-        rows, amounts, starts = column_entries(network.rows.usage, np.arange(own.start, own.stop))
+    def _extra_charges(self, old: Schedule, asked: Indices, row_prices: Floats, excess_prices: Floats) -> Floats:
+        """[start asked for]: what it would add to the other owners' penalties and indicators."""
+        network, load = self.network, self.load
+        rows, amounts, starts = column_entries(network.rows.usage, asked)
         old_rows = load.entries(old)[0]
         passed, jobs = np.unique(old_rows[self._passed(old_rows)], return_counts=True)
         load.apply(removal := load.change(old, None))
@@ -122,7 +134,7 @@ class Repair:
         penalties = excess_prices[rows] * _more_excess(over, amounts)
         if network.owners[old.owner].revises:
             penalties[self._asks_for_job[rows]] = 0.0  # a path would take that reward again and again
-        charges = np.bincount(starts, penalties, own.stop - own.start).astype(float)
+        charges = np.bincount(starts, penalties, len(asked)).astype(float)
 
         if (defining := self.master.groups.own_rows[rows]).any():
             starts, indicators, rises = load.rises_by_start(starts[defining], rows[defining], amounts[defining])
@@ -138,4 +150,4 @@ class Repair:
 
 
 def _more_excess(over: Floats, amounts: Floats) -> Floats:
-    return np.maximum(over + amounts, 0.0) - np.maximum(over, 0.0)
+    return np.asarray(np.maximum(over + amounts, 0.0) - np.maximum(over, 0.0))

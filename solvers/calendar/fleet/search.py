@@ -3,19 +3,20 @@
 Each step runs only if the gap is still too wide:
 
 1. Each owner is planned alone, and the plan is mended until it keeps the rows.
-2. Column generation gives the bound and a mixture of columns, which a dive makes whole.
-3. HiGHS chooses again among the columns found, for a few groups at a time.
-4. HiGHS solves the flow model on the stretches that can still matter.
+2. Column generation gives the bound, and a mixture. Its likeliest columns are mended into a plan.
+3. With trains or visits, joint stops are moved. A few machines are planned together exactly.
+4. HiGHS chooses again among the columns found, for a few groups at a time.
+5. A small fleet's bound is raised by branching.
+6. HiGHS solves the flow model on the stretches that can still matter.
 
 The clock only stops the search, and never steers it. So more time never gives a worse plan.
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
@@ -30,11 +31,12 @@ from ..incumbent import Incumbent
 from .arcs import ROUNDING, ArcSolver, ranked_arcs
 from .branching import Tree
 from .column_generation import ColumnGeneration
-from .dive import dive
+from .labels import LabelSearch, suits_labels
 from .listed_revisions import booked_once
 from .master import Master, Mixture
 from .params import GROUPS, MASTER, REPAIR, SEARCH
 from .repair import Repair
+from .sketches import sketches
 
 
 @dataclass(frozen=True)
@@ -60,13 +62,26 @@ class Search:
         self._nearest: list[Schedule] = []
         """The best plan or, while there is none, the one that passes the rows least."""
         self._nearest_score = Score(math.inf, math.inf)
-        self._random = np.random.default_rng(settings.seed)
-        self._steps = deque[Callable[[], None]]([self._plan_alone])
-        if len(self.master.groups) >= SEARCH.fewest_smoothed and np.isinf(aim.penalties).all():
-            self._steps += [self._generate_and_round, self._refine]
-        else:
-            self._steps += [partial(self._generate_and_dive, SEARCH.first_gap), partial(self._generate_and_dive, 0.0)]
-        self._steps += [self._rebuild, self._combine, self._branch]
+        self._steps = self._limited_steps()
+
+    def _limited_steps(self) -> Iterator[Callable[[], None]]:
+        groups, shares_costs = len(self.master.groups), len(self.network.rows.indicators) > 0
+        is_large = groups >= MASTER.fewest_smoothed and bool(np.isinf(self.aim.penalties).all())
+        yield self._plan_alone
+        if sum(len(periods) ** 2 for periods in self.network.open_periods) <= SEARCH.tiny:
+            yield self._prove
+        yield partial(self._generate_and_round, SEARCH.first_gap, smoothed=is_large)
+        if suits_labels(self.master):
+            yield self._plan_together
+        elif shares_costs:
+            yield partial(self._move_joint_stops, GROUPS.limited_failures)
+        if self.goal.patient or not (is_large or shares_costs) or self.best.plan is None:
+            yield partial(self._generate_and_round, 0.0)
+        yield self._rebuild
+        if shares_costs and self.goal.patient:
+            yield partial(self._move_joint_stops, GROUPS.patient_failures)
+        if not shares_costs and groups <= MASTER.few_groups:
+            yield self._branch
 
     def find_plan(self, known: Sequence[Schedule] | None = None) -> bool:
         """Whether limited work finds an allowed plan. `known` is one to start from, which may pass some rows."""
@@ -74,16 +89,16 @@ class Search:
             self._offer(known)
             if self.best.plan is None:
                 self._mend(known)
-        while not self._done() and self._steps and self.best.plan is None:
-            self._steps.popleft()()
+        while not self._done() and self.best.plan is None and (step := next(self._steps, None)):
+            step()
         return self.best.plan is not None
 
     def run(self, known: Sequence[Schedule] | None = None) -> Incumbent[list[Schedule]]:
         """The whole search, or the rest of it after `find_plan`."""
         self.find_plan(known)
-        self._steps.append(self._prove)
-        while not self._done() and self._steps:
-            self._steps.popleft()()
+        steps = chain(self._steps, [self._prove])
+        while not self._done() and (step := next(steps, None)):
+            step()
         while not self._done() and self.best.plan is None and self.clock.deadline < math.inf:
             self._rebuild()
         return self.best
@@ -91,7 +106,7 @@ class Search:
     def _done(self) -> bool:
         best = self.best
         best.work, self.master.work = best.work + self.master.work, SolverWork()
-        best.bound = max(best.bound, min(self.generation.bound, best.value))
+        self._raise_bound(self.generation.bound)
         gap = f", gap {(best.value - best.bound) / abs(best.value):.2%}" if best.plan and best.value else ""
         announce(f"Choosing among {len(self.master.columns):,} schedules{gap}")
         close = best.plan is not None and best.value - best.bound <= self.goal.allowed_gap(best.value)
@@ -118,88 +133,100 @@ class Search:
         if network.problem.previous_dates:
             self._mend([network.previous_schedule(own.owner) or own for own in alone])
         repair = Repair(master, alone, self.clock)
-        repair.mend(free, REPAIR.hurried_price, REPAIR.hurried_turns * max(len(alone), 100))
+        repair.mend(free, REPAIR.hurried_price, REPAIR.hurried_turns * len(alone))
         self._offer(repair.plan)
-        if focused:
+        is_quick = max(map(len, network.open_periods)) <= SEARCH.most_periods_for_first_bound
+        if focused and (is_quick or bound >= self._enough()):
             generation.price(free)
 
-    def _slack(self, least_gap: float, value: float) -> float:
-        """How near the bound must come to the mixture's value."""
-        few = len(self.master.groups) <= MASTER.few_groups
-        share = SEARCH.bound_share_small if few else SEARCH.bound_share_large
-        if len(self.master.groups.inner):
-            share = GROUPS.bound_share
-        return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
+    def _enough(self) -> float:
+        """The bound that would end the search."""
+        value = self.best.value
+        return value - 0.999 * self.goal.allowed_gap(value) if self.best.plan is not None else math.inf
 
-    def _generate_and_round(self) -> None:
-        """A large fleet needs no dive, since what one group takes too much, another leaves."""
-        mixture = self.generation.generate(partial(self._slack, SEARCH.first_gap), smoothed=True)
-        if mixture and not self._done():
-            self._mend(self.master.likeliest_plan(mixture.weights))
+    def _generate_and_round(self, least_gap: float, *, smoothed: bool = False) -> None:
+        """The prices are as exact as the goal's gap needs, or `least_gap` if that is wider."""
+        master, columns = self.master, len(self.master.columns)
+        share = SEARCH.bound_share_small if len(master.groups) <= MASTER.few_groups else SEARCH.bound_share_large
+        share = SEARCH.bound_share_trains if len(master.groups.inner) else share
 
-    def _refine(self) -> None:
-        if self.goal.patient or self.best.plan is None:
-            self._generate_and_dive(0.0)
+        def slack(value: float) -> float:
+            return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
 
-    def _generate_and_dive(self, least_gap: float) -> None:
-        columns = len(self.master.columns)
-        mixture = self.generation.generate(partial(self._slack, least_gap))
-        if mixture and not self._done() and (least_gap or len(self.master.columns) > columns or not self.best.plan):
-            self._mend(dive(self.generation, mixture))
+        mixture = self.generation.generate(slack, self._enough(), smoothed=smoothed)
+        if mixture and not self._done() and (least_gap or len(master.columns) > columns):
+            self._mend(master.likeliest_plan(mixture.weights))
 
     def _mend(self, plan: Sequence[Schedule]) -> None:
         repair = Repair(self.master, plan, self.clock)
-        repair.mend(self.generation.prices * REPAIR.guided, REPAIR.first_price)
+        repair.mend(self.generation.prices, REPAIR.first_price)
         self._offer(repair.plan)
-        if REPAIR.polish and not self._done() and repair.improve():
-            self._offer(repair.plan)
+
+    def _raise_bound(self, bound: float) -> None:
+        self.best.bound = max(self.best.bound, min(bound, self.best.value))
+
+    def _plan_together(self) -> None:
+        labels = LabelSearch(self.master, self.generation.prices, self.clock)
+        for width in GROUPS.label_widths[: None if self.goal.patient else -1]:
+            if self._done() or (answer := labels.run(self._enough(), width)) is None:
+                return
+            if answer.plan is not None:
+                self._offer(answer.plan)
+            self._raise_bound(answer.bound)
+
+    def _move_joint_stops(self, most_failures: int) -> None:
+        """Let one group at a time answer a sketch. Plans that are a little worse count too, as they lead to others."""
+        master, groups, plan, failures = self.master, self.master.groups, self._nearest, 0
+        sharing, free = np.flatnonzero(groups.has_inner | (len(groups.outer) > 0)), np.zeros(len(master.room))
+        while plan and len(sharing) and failures < most_failures and not self._done():
+            owners = groups.owners(master.random.choice(sharing, 3 if len(groups.outer) else 1))
+            trial = list(plan)
+            for sketch in sketches(tuple(plan[owner] for owner in owners), self.network.periods, master.random):
+                trial[sketch.owner] = sketch
+            repair = Repair(master, trial, self.clock)
+            repair.answer(owners, free)
+            score, (breach, value) = self.aim.score(self.network, repair.plan), self._nearest_score
+            failures += 1
+            if score.value < math.inf and score <= (breach, value + GROUPS.detour * abs(value) / len(groups)):
+                plan = repair.plan
+                if score < (breach, value - ROUNDING):
+                    self._offer(plan)
+                    failures = 0
 
     def _branch(self) -> None:
-        groups = len(self.master.groups)
-        if groups > MASTER.few_groups or len(self.network.rows.indicators):
-            return
         tree, turns = Tree(self.generation), count()
 
         def round_off(generation: ColumnGeneration, mixture: Mixture) -> None:
-            if next(turns) % SEARCH.dive_every == 0:
-                repair = Repair(self.master, dive(generation, mixture), self.clock)
-                repair.mend(generation.prices, REPAIR.first_price, 10 * groups)
+            plan = self.master.likeliest_plan(mixture.weights)
+            self._offer(plan)
+            if next(turns) % SEARCH.mend_every == 0:
+                repair = Repair(self.master, plan, self.clock)
+                repair.mend(generation.prices, REPAIR.first_price, REPAIR.hurried_turns * len(plan))
                 self._offer(repair.plan)
-            else:
-                self._offer(self.master.likeliest_plan(mixture.weights))
 
-        for _ in range(
-            SEARCH.most_nodes if self.goal.patient or not self.best.plan else SEARCH.limited_nodes // groups
-        ):
+        work = sum(max(len(periods), 156) ** 2 for periods in self.network.open_periods)
+        for _ in range(SEARCH.most_nodes if self.goal.patient else SEARCH.limited_work // work):
             if self._done() or not tree.open:
                 break
-            gap = self.goal.allowed_gap(tree.bound)
-            tree.step(gap * SEARCH.node_slack, self.best.value - gap, round_off)
-            self.best.bound = max(self.best.bound, min(tree.bound, self.best.value))
+            tree.step(SEARCH.node_slack * self.goal.allowed_gap(tree.bound), self._enough(), round_off)
+            self._raise_bound(tree.bound)
             self.best.work += SolverWork(nodes=1)
-
-    def _combine(self) -> None:
-        """Let HiGHS choose among the columns that are least dear at the best prices."""
-        cheap = np.argsort(self._surcharges(), kind="stable")
-        if SEARCH.most_combined:
-            self._choose(cheap[: len(self.master.groups) + SEARCH.most_combined])
 
     def _rebuild(self) -> None:
         """Free a few groups at a time, find them new columns in the room that the others leave, and choose again."""
         master, failures, groups = self.master, 0, len(self.master.groups)
+        master.raise_ceilings(np.ones(len(master.room), dtype=bool), 1.0, SEARCH.least_ceiling)
         for turn in count():
-            enough = turn >= SEARCH.most_rebuilds and self.best.plan and not self.goal.patient
+            enough = turn >= SEARCH.limited_rebuilds and self.best.plan and not self.goal.patient
             if enough or failures >= SEARCH.most_failures or self._done():
                 return
             before, size = self._nearest_score, min(SEARCH.fewest_freed + failures // 2, SEARCH.most_freed, groups)
             numbers = np.array(master.add(self._nearest))
-            # A group that is far from its best column, or passes a row, is the likeliest to gain.
-            chances = self._surcharges()[numbers] * SEARCH.weighted
-            chances += chances.mean() + ROUNDING
-            if before.breach:
+            chances = np.ones(groups)
+            if before.breach:  # then about one of those freed takes part in it, at least
                 in_breach = Repair(self.master, self._nearest, self.clock).in_breach()
                 chances[np.isin(master.group_of[numbers], master.groups.of_owner[in_breach])] += chances.sum() / size
-            freed = self._random.choice(groups, size, replace=False, p=chances / chances.sum())
+            freed = master.random.choice(groups, size, replace=False, p=chances / chances.sum())
             for _ in range(2):
                 self.generation.adapt(np.delete(numbers, freed).tolist())
             self._choose(np.flatnonzero(np.isin(master.group_of, master.group_of[numbers[freed]])))
@@ -221,10 +248,11 @@ class Search:
 
     def _prove(self) -> None:
         """Solve the flow model on ever more stretches, until all that can matter are in it."""
-        rounds = len(SEARCH.arc_rounds) if self.goal.patient or self.best.plan is None else 1
+        is_limited = not self.goal.patient and self.best.plan is not None
         fewest = SEARCH.fewest_arcs_each * len(self.network.owners)
-        sizes = [size for size in SEARCH.arc_rounds[:rounds] if size >= fewest]
-        priced_bound = self.generation.bound
+        sizes = [size for size in SEARCH.arc_rounds[: 1 if is_limited else None] if size >= fewest]
+        if (priced_bound := self.generation.bound) == -math.inf:
+            return
         prices = self.master.start_prices(self.master.padded(self.generation.prices), self.aim.cost_weight)
         ranked = ranked_arcs(self.network, prices, self.best.value - priced_bound, self.clock) if sizes else None
         for size in sizes:
@@ -233,7 +261,11 @@ class Search:
             needed = self.best.value - priced_bound
             surcharge = min(ranked.surcharge_of(size), needed)
             arcs, last = ranked.count(surcharge), surcharge >= needed
-            if self.clock.left < SEARCH.seconds_per_arc * arcs or arcs > 2 * SEARCH.arc_rounds[-1]:
+            if (
+                self.clock.left < SEARCH.seconds_per_arc * arcs
+                or arcs > 2 * SEARCH.arc_rounds[-1]
+                or (is_limited and not last)
+            ):
                 return
             announce(f"Solving the model on {arcs:,} stretches")
             solver = ArcSolver(TotalMilp(self.network, self.aim, ranked.up_to(surcharge)))
@@ -245,8 +277,6 @@ class Search:
             if answer.plan:
                 self._offer(answer.plan)
             # A plan with a stretch that was left out is worth at least the priced bound and that stretch's surcharge.
-            self.best.bound = max(
-                self.best.bound, min(answer.bound, priced_bound + surcharge + ROUNDING, self.best.value)
-            )
+            self._raise_bound(min(answer.bound, priced_bound + surcharge + ROUNDING))
             if last:
                 return

@@ -1,0 +1,261 @@
+"""A few machines that share stops or visits, planned together exactly: dynamic programming through the periods.
+
+A *label* is a plan up to some period. Its future depends only on when each rank of each machine was last reset, and on
+its load on the rows that later starts still touch. Of labels that agree in these, the cheapest is kept. A label is
+dropped once its cost and a bound on the rest reach the value of a known plan. There are two such bounds:
+
+    priced    each machine's least charge from there on  +  prices @ (load - room) of the rows still open
+    by rank   the least rest if only the lowest rank counted  +  the least rest of each higher rank by itself
+
+The first is close for trains. The second is close for visits, and needs few labels, which are all worked out first.
+Where too many labels are left, the dearest are dropped too, and the lowest of their bounds is all that is then proved.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....data.table import Floats, Indices
+from ....models.calendar.fleet.network import Schedule
+from ....models.calendar.rows import NO_INDICATOR, TOLERANCE
+from ...clock import Clock
+from .load import column_entries
+from .master import Master
+from .params import GROUPS
+from .pricing import PricedPaths, every_path
+
+_NO_START = -1
+_ODD_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
+
+Keys: TypeAlias = NDArray[np.uint64]
+
+
+class LabelAnswer(NamedTuple):
+    plan: list[Schedule] | None
+    """If one is better than the known plan."""
+    bound: float
+
+
+def suits_labels(master: Master) -> bool:
+    """Whether the machines are few and their periods too, and only money counts."""
+    network = master.network
+    if len(network.owners) > GROUPS.most_for_labels or not len(master.groups.inner) or len(master.groups.outer):
+        return False
+    few_periods = max(map(len, network.open_periods)) <= GROUPS.most_periods_for_labels
+    only_money = not any(network.late_kinds) and bool(np.isinf(master.penalties).all())
+    # A state must fit in one whole number.
+    return few_periods and only_money and all(own and own.ranks <= 10 for own in network.stretches)
+
+
+@dataclass
+class _Labels:
+    """Arrays are [label], or end in that axis."""
+
+    costs: Floats
+    states: Indices
+    """[owner, label]: the nodes of its last resets, as the digits of one number, the lowest rank last."""
+    rests: Floats
+    """[owner, label]: its least charge from here on."""
+    loads: dict[int, Floats]
+    """By row."""
+
+    def __getitem__(self, chosen: Indices) -> "_Labels":
+        loads = {row: load[chosen] for row, load in self.loads.items()}
+        return _Labels(self.costs[chosen], self.states[:, chosen], self.rests[:, chosen], loads)
+
+    def add(self, row: int, amounts: Floats) -> None:
+        self.loads[row] = self.loads.get(row, 0.0) + amounts
+
+    def keys(self, sizes: Floats, lowest_of: Indices | None = None) -> Keys:
+        """Alike labels are known by a 64-bit hash. With each owner's count of nodes, only the lowest rank counts."""
+        keys = np.zeros(len(self.costs), dtype=np.uint64)
+        states = self.states if lowest_of is None else self.states % lowest_of[:, None]
+        loads = (np.round(self.loads[row] / (TOLERANCE * sizes[row])) for row in sorted(self.loads))
+        for part in (*states, *loads):
+            keys = (keys ^ (keys >> np.uint64(29)) ^ part.astype(np.int64).view(np.uint64)) * _ODD_FACTOR
+        return keys
+
+
+class LabelSearch:
+    """Each turn gives one owner the choice of a start in one period."""
+
+    def __init__(self, master: Master, row_prices: Floats, clock: Clock) -> None:
+        self.master, self.network, self.clock = master, master.network, clock
+        network, rows, owners = self.network, self.network.rows, len(self.network.owners)
+        self._limited = np.isfinite(rows.room)
+        self._prices = row_prices[: len(rows.room)] * self._limited
+        prices = master.start_prices(self._prices, master.aim.cost_weight)
+        self._paths = [own for _, own in every_path(network, prices, clock) if own]
+        self._nodes = np.array([len(own.nodes) for own in self._paths])
+        # The last turn that changes each row, and that which settles each indicator.
+        entries, of_row = rows.usage.tocoo(), rows.indicators.of_row
+        owner_of_stop = np.repeat(np.arange(owners), [len(owner.stops) for owner in network.owners])
+        self._last_turns, self._settled = (
+            np.zeros(len(rows.room), dtype=np.intp),
+            np.zeros(len(rows.indicators), dtype=np.intp),
+        )
+        np.maximum.at(
+            self._last_turns,
+            entries.row,
+            entries.col % network.periods * owners + owner_of_stop[entries.col // network.periods],
+        )
+        np.maximum.at(self._settled, of_row[of_row != NO_INDICATOR], self._last_turns[of_row != NO_INDICATOR])
+        uses = rows.indicators.usage.tocoo()
+        np.maximum.at(self._last_turns, uses.row, self._settled[uses.col])
+        self._only_rises = ~master.groups.own_rows
+        self._only_rises[entries.row[entries.data < 0]] = False
+
+    def run(self, known_value: float, width: int) -> LabelAnswer | None:
+        """With at most `width` labels at a time. None if the clock runs out."""
+        if self.clock.expired:
+            return None
+        network, owners, proved, history = self.network, len(self._paths), known_value, []
+        labels, higher = self._first_label(), np.zeros((owners, 1))
+        for turn in range(network.periods * owners):
+            if self.clock.expired:
+                return None
+            labels, parents, starts = self._extended(labels, turn)
+            bounds = self._settle(labels, turn)
+            if self._lowest_rests:
+                keys, rests = self._lowest_rests[turn]
+                higher = higher[:, parents]
+                higher[turn % owners] = self._higher_rests(labels.states[turn % owners], turn)
+                places = keys.searchsorted(labels.keys(network.rows.size, self._nodes)).clip(max=len(keys) - 1)
+                by_rank = labels.costs + rests[places] + higher.sum(axis=0)
+                bounds = np.maximum(bounds, by_rank) if turn >= owners - 1 else bounds
+            if not len(kept := np.flatnonzero(bounds < known_value)):
+                return LabelAnswer(None, proved)
+            kept = kept[np.argsort(labels.costs[kept])]
+            kept = kept[np.unique(labels[kept].keys(network.rows.size), return_index=True)[1]]
+            if len(kept) > width:
+                kept = kept[np.argpartition(bounds[kept], width)]
+                proved, kept = min(proved, bounds[kept[width]]), kept[:width]
+            labels, higher = labels[kept], higher[:, kept] if self._lowest_rests else higher
+            history.append((parents[kept].astype(np.int32), starts[kept].astype(np.int32)))
+        values = labels.costs + labels.rests.sum(axis=0)
+        best, made = int(values.argmin()), [list[int]() for _ in range(owners)]
+        for turn, (parents, starts) in reversed(list(enumerate(history))):
+            made[turn % owners] += [starts.item(best)] * (starts.item(best) != _NO_START)
+            best = parents.item(best)
+        return LabelAnswer([network.schedule(*own) for own in enumerate(made)], min(proved, values.min()))
+
+    def _first_label(self) -> _Labels:
+        least = np.array([[own.paths.least_cost] for own in self._paths])
+        return _Labels(np.zeros(1), np.zeros(least.shape, dtype=np.intp), least, {})
+
+    def _extended(self, labels: _Labels, turn: int, *, lowest_only: bool = False) -> tuple[_Labels, Indices, Indices]:
+        """Each label with each choice of this turn's owner; also each one's parent, and the start that it makes."""
+        network, (period, owner) = self.network, divmod(turn, len(self._paths))
+        priced, counted = self._paths[owner], 1 if lowest_only else len(self._paths[owner].paths.starts)
+        node, later = priced.nodes.searchsorted([period + 1, period + 2]).tolist()
+        stops = [stop for stop in network.owners[owner].stops if network.start_costs[stop, period] < np.inf]
+        starts = np.array([_NO_START, *(stop * network.periods + period for stop in stops)])
+        states, state_of_label = np.unique(labels.states[owner], return_inverse=True)
+        digits = len(priced.nodes) ** np.arange(counted)[:, None]
+        resets = np.array([states // digits % len(priced.nodes)] * len(starts))  # [choice, rank, state]
+        costs = np.zeros((len(starts), len(states)))
+        for choice, stop in enumerate(stops, 1):
+            ranks = np.arange(min(network.ranks[stop] + 1, counted))
+            costs[choice] = priced.paths.stretches[ranks[:, None], resets[choice, ranks], node].sum(axis=0)
+            costs[choice] += self.master.aim.cost_weight * network.start_costs[stop, period]
+            costs[choice] -= self._added_prices(owner)[counted : network.ranks[stop] + 1].sum()
+            resets[choice, ranks] = node
+        after, where = np.unique((resets * digits).sum(axis=1), return_inverse=True)
+        where = where.reshape(costs.shape)
+        if lowest_only:  # all that matters is whether it can go on, and at the end what its last stretch costs
+            rests = priced.paths.stretches[0, after, later:].min(axis=1)[where]
+        else:
+            rests = _least_charges(priced, after // digits % len(priced.nodes), later)[where]
+
+        choices, parents = np.nonzero((costs + rests < np.inf)[:, state_of_label])
+        new, picked = labels[parents], (choices, state_of_label[parents])
+        new.costs += costs[picked]
+        new.states[owner], new.rests[owner] = after[where][picked], rests[picked]
+        rows, amounts, which = column_entries(network.rows.usage, starts[1:])
+        for row in np.unique(rows[self._limited[rows]]).tolist():
+            new.add(row, np.bincount(which[rows == row] + 1, amounts[rows == row], len(starts))[choices])
+        return new, parents, starts[choices]
+
+    @cached_property
+    def _lowest_rests(self) -> list[tuple[Keys, Floats]]:
+        """[turn]: the key of each label if only the lowest rank counts, and its least rest. Empty if they are many."""
+        labels, steps = self._first_label(), []
+        for turn in range(self.network.periods * len(self._paths)):
+            labels.costs[:] = 0.0
+            labels, parents, _ = self._extended(labels, turn, lowest_only=True)
+            allowed = np.flatnonzero(self._settle(labels, turn) < np.inf)
+            labels = labels[allowed]
+            keys, first, children = np.unique(
+                labels.keys(self.network.rows.size), return_index=True, return_inverse=True
+            )
+            if not 0 < len(keys) <= GROUPS.most_lowest_labels or self.clock.expired:
+                return []
+            steps.append((keys, parents[allowed], children, labels.costs))
+            labels = labels[first]
+        found, rests = [], labels.rests.sum(axis=0)
+        for keys, parents, children, costs in reversed(steps):
+            found.append((keys, rests[: len(keys)]))
+            earlier = np.full(GROUPS.most_lowest_labels, np.inf)
+            np.minimum.at(earlier, parents, costs + rests[children])
+            rests = earlier
+        return found[::-1]
+
+    def _higher_rests(self, states: Indices, turn: int) -> Floats:
+        """[label]: the least that the owner's higher ranks cost after this turn, each by itself."""
+        period, owner = divmod(turn, len(self._paths))
+        stretches, nodes = self._paths[owner].paths.stretches, self._paths[owner].nodes
+        total, later = np.zeros(len(states)), int(nodes.searchsorted(period + 2))
+        for rank, price in list(enumerate(self._added_prices(owner)))[1:]:
+            onwards = np.zeros(len(nodes))
+            for node in reversed(range(later, len(nodes) - 1)):
+                onwards[node] = price + (stretches[rank, node, node + 1 :] + onwards[node + 1 :]).min()
+            total += (stretches[rank, :, later:] + onwards[later:]).min(axis=1)[
+                states // len(nodes) ** rank % len(nodes)
+            ]
+        return total
+
+    def _added_prices(self, owner: int) -> Floats:
+        """[rank]: what its revision costs more than the one below. An owner's first stops are its revisions."""
+        stops = self.network.owners[owner].stops[: len(self._paths[owner].paths.starts)]
+        return np.asarray(
+            self.master.aim.cost_weight * np.diff([0.0, *(self.network.stops[stop].price for stop in stops)])
+        )
+
+    def _settle(self, labels: _Labels, turn: int) -> Floats:
+        """Close the indicators and rows that no later turn changes. Returns the priced bounds, infinite if passed."""
+        rows, own_rows, nothing = self.network.rows, self.master.groups.own_rows, np.zeros(len(labels.costs))
+        for indicator in np.flatnonzero(self._settled == turn):
+            its_rows, amounts, _ = column_entries(rows.indicators.usage, np.array([indicator]))
+            values = np.max(
+                [nothing, *(labels.loads.get(row, nothing) for row in its_rows[own_rows[its_rows]])], axis=0
+            )
+            labels.costs += self.master.aim.cost_weight * rows.indicators.costs[indicator] * values
+            for row, amount in zip(its_rows.tolist(), amounts.tolist(), strict=True):
+                if self._limited[row]:
+                    labels.add(row, amount * values)
+        closing, still_open = self._last_turns == turn, (self._last_turns > turn) & self._limited
+        bounds = labels.costs + labels.rests.sum(axis=0) - self._prices[still_open] @ rows.room[still_open]
+        for row in {*labels.loads, *np.flatnonzero(closing & (rows.room < 0)).tolist()}:
+            load = labels.loads.pop(row, nothing) if closing[row] else labels.loads[row]
+            if closing[row] or self._only_rises[row]:
+                bounds[load > rows.room[row] + TOLERANCE * rows.size[row]] = math.inf
+            if not closing[row] and self._prices[row]:
+                bounds += self._prices[row] * load
+        return np.asarray(bounds)
+
+
+def _least_charges(priced: PricedPaths, resets: Indices, node: int) -> Floats:
+    """[state]: the least that a machine is charged after these resets, if its next start is at this node or later."""
+    paths = priced.paths
+    until = np.zeros((len(resets[0]), len(priced.nodes) - node))  # [state, node]: of the ranks so far, up to there
+    for rank, last in enumerate(resets):
+        single = until + paths.stretches[rank, last, node:]
+        until, then = single.copy(), paths.starts[rank, node:, None] + paths.chains[rank, node:, node:]
+        for middle in range(len(then) - 1):
+            later = slice(middle + 1, None)
+            np.minimum(until[:, later], single[:, middle, None] + then[middle, later], out=until[:, later])
+    return until[:, -1]
