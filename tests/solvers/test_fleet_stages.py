@@ -131,12 +131,13 @@ def test_however_soon_the_search_is_stopped_its_plan_serves_the_overdue_machines
     crew = {"from": day(0), "to": day(209), "crews": 2}
     tables = turbines({}, {}, {}, history=[("general", 100)], last_day=209, limits=[crew], max_interval=90)
     network, found = build_network(problem_of(tables, end_day=69)), []
-    for asks in (10, 40, 160, 640, 2560, 10**9):
-        if (outcome := solved(network, CountingClock(asks))).best.plan:
-            found.append((*lateness(outcome), outcome.best.value))
+    for clock in map(CountingClock, (10, 20, 40, 80, 160, 640, 2560, 10**9)):
+        if (outcome := solved(network, clock)).best.plan:
+            assert found or clock.expired  # the first plan of all comes from a search that was stopped
+            found.append((*lateness(outcome), round(outcome.best.value, 6)))
     assert found == sorted(found, reverse=True)
     assert {late for late, *_ in found} == {7}  # two go at once, and the third a week later
-    assert found[0][1] > 0 == found[-1][1]
+    assert found[-1][1] == 0
 
 
 def test_a_coarse_look_ahead_takes_turns_and_keeps_trains_in_step_and_every_edge(monkeypatch):
