@@ -88,8 +88,8 @@ class ColumnGeneration:
             if len(master.groups.inner):  # the shares may still raise the bound, and new columns never quite end
                 gained = not settled or mixture.value - hope < last_gap * (1 - GROUPS.least_gain)
             risen = master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
-            finished = turn == MASTER.most_rounds or (known is None and not (gained or risen or mixture.new_rows))
-            stalled = not (gained or risen)
+            stalled = not (gained or risen or mixture.new_rows)
+            finished = turn == MASTER.most_rounds or (stalled and known is None)
             announce(f"Pricing the limits, with {len(master.columns):,} schedules")
         return mixture
 

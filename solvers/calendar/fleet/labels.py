@@ -45,10 +45,13 @@ def suits_labels(master: Master) -> bool:
     network = master.network
     if len(network.owners) > GROUPS.most_for_labels or not len(master.groups.inner) or len(master.groups.outer):
         return False
-    few_periods = max(map(len, network.open_periods)) <= GROUPS.most_periods_for_labels
+    work = 0
+    for own, periods in zip(network.stretches, network.open_periods, strict=True):
+        if own is None or (states := (len(periods) + 2) ** own.ranks) > np.iinfo(np.intp).max:
+            return False
+        work += len(periods) ** 2 * min(states, GROUPS.label_widths[0])
     only_money = not any(network.late_kinds) and bool(np.isinf(master.penalties).all())
-    # A state must fit in one whole number.
-    return few_periods and only_money and all(own and own.ranks <= 10 for own in network.stretches)
+    return only_money and work <= GROUPS.most_label_work
 
 
 @dataclass
@@ -118,7 +121,7 @@ class LabelSearch:
         for turn in range(network.periods * owners):
             if self.clock.expired:
                 return None
-            labels, parents, starts = self._extended(labels, turn)
+            labels, parents, choices, starts = self._extended(labels, turn)
             bounds = self._settle(labels, turn)
             if self._lowest_rests:
                 keys, rests = self._lowest_rests[turn]
@@ -135,11 +138,14 @@ class LabelSearch:
                 kept = kept[np.argpartition(bounds[kept], width)]
                 proved, kept = min(proved, bounds[kept[width]]), kept[:width]
             labels, higher = labels[kept], higher[:, kept] if self._lowest_rests else higher
-            history.append((parents[kept].astype(np.int32), starts[kept].astype(np.int32)))
+            history.append(
+                (parents[kept].astype(np.int32), choices[kept].astype(np.min_scalar_type(len(starts))), starts)
+            )
         values = labels.costs + labels.rests.sum(axis=0)
         best, made = int(values.argmin()), [list[int]() for _ in range(owners)]
-        for turn, (parents, starts) in reversed(list(enumerate(history))):
-            made[turn % owners] += [starts.item(best)] * (starts.item(best) != _NO_START)
+        for turn, (parents, choices, starts) in reversed(list(enumerate(history))):
+            if choices[best]:
+                made[turn % owners].append(starts.item(choices[best]))
             best = parents.item(best)
         return LabelAnswer([network.schedule(*own) for own in enumerate(made)], min(proved, values.min()))
 
@@ -147,8 +153,10 @@ class LabelSearch:
         least = np.array([[own.paths.least_cost] for own in self._paths])
         return _Labels(np.zeros(1), np.zeros(least.shape, dtype=np.intp), least, {})
 
-    def _extended(self, labels: _Labels, turn: int, *, lowest_only: bool = False) -> tuple[_Labels, Indices, Indices]:
-        """Each label with each choice of this turn's owner; also each one's parent, and the start that it makes."""
+    def _extended(
+        self, labels: _Labels, turn: int, *, lowest_only: bool = False
+    ) -> tuple[_Labels, Indices, Indices, Indices]:
+        """Each label with each choice of this turn's owner; also its parent and its choice, and the choices' starts."""
         network, (period, owner) = self.network, divmod(turn, len(self._paths))
         priced, counted = self._paths[owner], 1 if lowest_only else len(self._paths[owner].paths.starts)
         node, later = priced.nodes.searchsorted([period + 1, period + 2]).tolist()
@@ -178,7 +186,7 @@ class LabelSearch:
         rows, amounts, which = column_entries(network.rows.usage, starts[1:])
         for row in np.unique(rows[self._limited[rows]]).tolist():
             new.add(row, np.bincount(which[rows == row] + 1, amounts[rows == row], len(starts))[choices])
-        return new, parents, starts[choices]
+        return new, parents, choices, starts
 
     @cached_property
     def _lowest_rests(self) -> list[tuple[Keys, Floats]]:
@@ -186,7 +194,7 @@ class LabelSearch:
         labels, steps = self._first_label(), []
         for turn in range(self.network.periods * len(self._paths)):
             labels.costs[:] = 0.0
-            labels, parents, _ = self._extended(labels, turn, lowest_only=True)
+            labels, parents, *_ = self._extended(labels, turn, lowest_only=True)
             allowed = np.flatnonzero(self._settle(labels, turn) < np.inf)
             labels = labels[allowed]
             keys, first, children = np.unique(

@@ -65,17 +65,24 @@ class GroupParams:
     """How far a sketch moves a joint stop, on average, as a share of the time between two."""
     drop: float = 0.25
     """The chance that it drops the stop instead."""
-    detour: float = 0.02
+    detour: float = 0.05
     """By what share of one group's value a plan may be worse than the best, and still be sketched from."""
+    detour_turns: int = 20
+    detour_every: int = 120
+    """So many sketches may make a detour, after so many have failed."""
     limited_failures: int = 30
-    patient_failures: int = 1500
-    """Sketches in a row that may fail, where the work is limited and where it is not."""
+    patient_failures: int = 500
+    """Sketches in a row that may fail. Where the work is not limited, that is for each owner of the largest group."""
     most_for_labels: int = 4
-    most_periods_for_labels: int = 60
-    """Machines and periods, for planning them together exactly."""
+    """Machines, for planning them together by labels."""
+    most_label_work: int = 30_000_000
+    """The sum over them of their periods squared times their states. It allows four machines with 60 periods."""
     most_lowest_labels: int = 50_000
-    label_widths: tuple[int, ...] = (2_000, 10_000, 1_000_000)
-    """The labels kept in each try. The last is made only where the work is not limited."""
+    label_widths: tuple[int, ...] = (2_000, 10_000, 2_000_000)
+    """The labels kept in each try."""
+    limited_labels: int = 3_000_000
+    patient_labels: int = 240_000_000
+    """In all the turns of one try, where the work is limited and where it is not. Each takes 5 bytes."""
 
 
 @dataclass(frozen=True)
@@ -87,10 +94,18 @@ class RepairParams:
     rise: float = 2.5
     rise_elsewhere: float = 1.2
     """Its factor in each sweep, on the rows that are still passed and on the others."""
+    price_for_trains: float = 0.1
+    """From this price of a breach, the machines that share a stop leave it together."""
     most_sweeps: int = 60
     hurried_price: float = 0.3
     hurried_turns: int = 10
-    """For the very first plan: a higher price, and only so many turns for each owner. A node gets as many."""
+    """For the very first plan: a higher price, and only so many turns for each owner. A node gets as many.
+
+    A large fleet's mixture is mended from that price too.
+    """
+    fallback_price: float = 3.0
+    fewest_for_fallback: int = 500
+    """With so many owners, the very first plan is made in fewer sweeps still, and is dearer."""
 
 
 @dataclass(frozen=True)

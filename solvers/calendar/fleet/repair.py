@@ -41,8 +41,7 @@ class Repair:
         passed, rows, plan = self._passed(), self.network.rows, self.plan
         if not passed.any():
             return []
-        blamed = (passed @ self.master.groups.takes > 0) & (self.load.values > 0)
-        involved = passed | np.append(blamed, False)[rows.indicators.of_row]
+        involved = passed | self._behind(passed)
         using = np.array(list(self._schedules))[involved @ self.network.usage(plan).maximum(0) > 0]
         giving = np.flatnonzero(rows.usage.data < 0)
         starts = np.searchsorted(rows.usage.indptr, giving[passed[rows.usage.indices[giving]]], side="right") - 1
@@ -60,6 +59,8 @@ class Repair:
             if self.clock.expired or self._turns >= most_turns or not (owners := self.in_breach()):
                 break
             self.sweep(self._still_in_breach(owners), row_prices, excess_prices)
+            dear = excess_prices * self.network.rows.size >= REPAIR.price_for_trains
+            self._move_together(self._passed() & dear, row_prices, excess_prices)
             rises = np.where(self._passed(), REPAIR.rise, REPAIR.rise_elsewhere)
             excess_prices = np.minimum(excess_prices * rises, self._highest_prices)
 
@@ -104,6 +105,29 @@ class Repair:
 
     def _passed(self, rows: Indices | slice = slice(None)) -> Mask:
         return np.asarray((self.load.amounts[rows] > self._room[rows]) & self._hard[rows])
+
+    def _behind(self, rows: Mask) -> Mask:
+        """[row]: the own rows of the indicators that now take some of these."""
+        taking = (rows @ self.master.groups.takes > 0) & (self.load.values > 0)
+        return np.asarray(np.append(taking, False)[self.network.rows.indicators.of_row])
+
+    def _move_together(self, passed: Mask, row_prices: Floats, excess_prices: Floats) -> None:
+        """A train stands until its last machine leaves. So all leave the stops that pass these rows, then answer."""
+        if not len(self.load.values) or not (behind := self._behind(passed)).any():
+            return
+        blamed, before = behind @ self.network.rows.usage.maximum(0) > 0, {}
+        for owner, old in self._schedules.items():
+            if blamed[list(old.starts)].any():
+                before[owner] = old
+                self._put(old._replace(starts=tuple(own for own in old.starts if not blamed[own]), cost=math.inf))
+        self.answer(list(before), row_prices, excess_prices)
+        for owner, old in before.items():
+            if self._schedules[owner].cost == math.inf:
+                self._put(old)
+
+    def _put(self, schedule: Schedule) -> None:
+        self.load.apply(self.load.change(self._schedules[schedule.owner], schedule))
+        self._schedules[schedule.owner] = schedule
 
     def _still_in_breach(self, owners: Sequence[int]) -> Iterable[int]:
         """Leaves out those for whom an earlier one has made room, by the time that their turn comes."""

@@ -79,7 +79,7 @@ class Search:
             yield partial(self._generate_and_round, 0.0)
         yield self._rebuild
         if shares_costs and self.goal.patient:
-            yield partial(self._move_joint_stops, GROUPS.patient_failures)
+            yield partial(self._move_joint_stops, GROUPS.patient_failures * self.master.groups.sizes.max())
         if not shares_costs and groups <= MASTER.few_groups:
             yield self._branch
 
@@ -133,7 +133,11 @@ class Search:
         if network.problem.previous_dates:
             self._mend([network.previous_schedule(own.owner) or own for own in alone])
         repair = Repair(master, alone, self.clock)
-        repair.mend(free, REPAIR.hurried_price, REPAIR.hurried_turns * len(alone))
+        repair.mend(
+            free,
+            REPAIR.fallback_price if len(alone) >= REPAIR.fewest_for_fallback else REPAIR.hurried_price,
+            REPAIR.hurried_turns * len(alone),
+        )
         self._offer(repair.plan)
         is_quick = max(map(len, network.open_periods)) <= SEARCH.most_periods_for_first_bound
         if focused and (is_quick or bound >= self._enough()):
@@ -155,11 +159,11 @@ class Search:
 
         mixture = self.generation.generate(slack, self._enough(), smoothed=smoothed)
         if mixture and not self._done() and (least_gap or len(master.columns) > columns):
-            self._mend(master.likeliest_plan(mixture.weights))
+            self._mend(master.likeliest_plan(mixture.weights), REPAIR.hurried_price if smoothed else REPAIR.first_price)
 
-    def _mend(self, plan: Sequence[Schedule]) -> None:
+    def _mend(self, plan: Sequence[Schedule], first_price: float = REPAIR.first_price) -> None:
         repair = Repair(self.master, plan, self.clock)
-        repair.mend(self.generation.prices, REPAIR.first_price)
+        repair.mend(self.generation.prices, first_price)
         self._offer(repair.plan)
 
     def _raise_bound(self, bound: float) -> None:
@@ -167,7 +171,9 @@ class Search:
 
     def _plan_together(self) -> None:
         labels = LabelSearch(self.master, self.generation.prices, self.clock)
-        for width in GROUPS.label_widths[: None if self.goal.patient else -1]:
+        most = GROUPS.patient_labels if self.goal.patient else GROUPS.limited_labels
+        most //= len(self.network.owners) * self.network.periods
+        for width in sorted({min(width, most) for width in GROUPS.label_widths}):
             if self._done() or (answer := labels.run(self._enough(), width)) is None:
                 return
             if answer.plan is not None:
@@ -175,8 +181,9 @@ class Search:
             self._raise_bound(answer.bound)
 
     def _move_joint_stops(self, most_failures: int) -> None:
-        """Let one group at a time answer a sketch. Plans that are a little worse count too, as they lead to others."""
+        """Let one group at a time answer a sketch. Now and then a worse plan counts too, as it leads to others."""
         master, groups, plan, failures = self.master, self.master.groups, self._nearest, 0
+        present = self._nearest_score
         sharing, free = np.flatnonzero(groups.has_inner | (len(groups.outer) > 0)), np.zeros(len(master.room))
         while plan and len(sharing) and failures < most_failures and not self._done():
             owners = groups.owners(master.random.choice(sharing, 3 if len(groups.outer) else 1))
@@ -187,8 +194,10 @@ class Search:
             repair.answer(owners, free)
             score, (breach, value) = self.aim.score(self.network, repair.plan), self._nearest_score
             failures += 1
-            if score.value < math.inf and score <= (breach, value + GROUPS.detour * abs(value) / len(groups)):
-                plan = repair.plan
+            wanders = -failures % GROUPS.detour_every < GROUPS.detour_turns
+            most = (breach, value + GROUPS.detour * abs(value) / len(groups)) if wanders else present
+            if score.value < math.inf and score <= most:
+                plan, present = repair.plan, score
                 if score < (breach, value - ROUNDING):
                     self._offer(plan)
                     failures = 0
