@@ -90,7 +90,8 @@ class RepairParams:
     """Mending a plan that passes some rows."""
 
     first_price: float = 0.003
-    """Of a breach, when the mending begins."""
+    large_price: float = 0.02
+    """Of a breach, when the mending begins: in a small fleet, and in a large one, where each sweep takes long."""
     rise: float = 2.5
     rise_elsewhere: float = 1.2
     """Its factor in each sweep, on the rows that are still passed and on the others."""
@@ -99,10 +100,7 @@ class RepairParams:
     most_sweeps: int = 60
     hurried_price: float = 0.3
     hurried_turns: int = 10
-    """For the very first plan: a higher price, and only so many turns for each owner. A node gets as many.
-
-    A large fleet's mixture is mended from that price too.
-    """
+    """For the very first plan: a higher price, and only so many turns for each owner. A node gets as many."""
     fallback_price: float = 3.0
     fewest_for_fallback: int = 500
     """With so many owners, the very first plan is made in fewer sweeps still, and is dearer."""

@@ -159,7 +159,7 @@ class Search:
 
         mixture = self.generation.generate(slack, self._enough(), smoothed=smoothed)
         if mixture and not self._done() and (least_gap or len(master.columns) > columns):
-            self._mend(master.likeliest_plan(mixture.weights), REPAIR.hurried_price if smoothed else REPAIR.first_price)
+            self._mend(master.likeliest_plan(mixture.weights), REPAIR.large_price if smoothed else REPAIR.first_price)
 
     def _mend(self, plan: Sequence[Schedule], first_price: float = REPAIR.first_price) -> None:
         repair = Repair(self.master, plan, self.clock)
