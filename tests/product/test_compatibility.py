@@ -84,16 +84,19 @@ def changed(stored, now):
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 @pytest.mark.parametrize("dataset", ["dataset", "dataset.xlsx"])
 def test_a_stored_dataset_opens_whole_and_gives_its_plan(release, dataset, monkeypatch):
-    """Two faults of release 1.1 are put back here, so that every other figure must stand.
+    """For the releases before 1.2, two of their faults are put back, so that every other figure must stand.
 
-    It planned only to the calendar's end, and it left severity and starts out of a fit.
+    They planned only to the calendar's end, and left severity and starts out of a fit.
     """
-    for module in ("log", "records"):
-        monkeypatch.setattr(f"overhaul.models.fit.{module}.hour_weights", lambda _: ({}, {}))
+    choices = {}
+    if release.name in ("v1", "v1.1"):
+        choices["look_ahead"] = 0
+        for module in ("log", "records"):
+            monkeypatch.setattr(f"overhaul.models.fit.{module}.hour_weights", lambda _: ({}, {}))
     fleet, stored = overhaul.load(release / dataset), json.loads((release / "results" / "plan.json").read_text())
     assert {warning.code for warning in fleet.warnings} <= {"column-meaning"}
     assert set(fleet.table_names) == {path.stem for path in (release / "dataset").iterdir()}
-    differing = changed(stored, overhaul.plan_fleet(fleet, look_ahead=0).to_dict())
+    differing = changed(stored, overhaul.plan_fleet(fleet, **choices).to_dict())
     assert [place for place in differing if not place.startswith(CORRECTED.get(release.name, ()))] == []
 
 
