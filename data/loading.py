@@ -109,7 +109,7 @@ def _valid_tables(
     """The typed tables. One that may be the user's own, and has faults, is passed over; a history is then returned."""
     trial = Findings()
     tables = typed_tables([raws[name] for name in TABLES if name in raws], options, settings, trial)
-    check_rules(tables, settings, trial)
+    check_rules(tables, trial)
     for raw in raws.values():
         faults = [problem for problem in trial.problems if problem.file == raw.file]
         # Nothing would stop a calendar from ignoring a crane, so one mistake must not make `resources` the user's own.

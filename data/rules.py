@@ -8,13 +8,12 @@ import numpy as np
 from .calendar_rules import history_problems, job_problems, limit_problems, resource_problems
 from .component_rules import component_problems, wear_problems
 from .errors import Findings, Problem
-from .fleet import FleetSettings
 from .part_rules import part_problems
-from .schema import DAYS, GENERAL, TABLES, TableSchema
+from .schema import GENERAL, TABLES, TableSchema
 from .table import Table, capped
 
 
-def check_rules(tables: dict[str, Table], settings: FleetSettings, findings: Findings) -> None:
+def check_rules(tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
         findings.add(*required_blanks(table, TABLES[table.name]))
         if table.name == "events" and "unit" in table.headers:
@@ -23,10 +22,6 @@ def check_rules(tables: dict[str, Table], settings: FleetSettings, findings: Fin
         if rule := _ROW_RULES.get(table.name):
             findings.add(*rule(table))
     findings.add(*_references(tables), *_levels(tables))
-    if "levels" in tables:
-        endless = tables["levels"]["downtime"] > DAYS.high * settings.time_per_day
-        remedy = f"Every time is read in {settings.time_unit}. Correct it, or set time_unit in settings."
-        findings.add(*tables["levels"].problems(endless, "downtime", "is over 100 years", remedy))
 
 
 def required_blanks(table: Table, schema: TableSchema) -> Iterator[Problem]:

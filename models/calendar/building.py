@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.errors import DataError, Findings, Problem, listing
 from ...data.fleet import Fleet, missing_tables
+from ...data.schema import DAYS
 from ..cycle.building import CYCLE_TABLES, read_levels
 from .ageing import daily_ageing, scopes_of, service_days
 from .limit_rows import by_scope, flagged_days, floors, limit_rows
@@ -44,6 +45,12 @@ def calendar_problem(fleet: Fleet, objective: str, findings: Findings, look_ahea
     """With its rules, and the jobs of the jobs table. It reaches `look_ahead` days past the dataset's end."""
     if gaps := calendar_gaps(fleet):
         raise DataError(*gaps)
+    if fleet.has("levels"):
+        levels, settings = fleet.tables["levels"], fleet.settings
+        remedy = f"Every time is read in {settings.time_unit}. Correct it, or set time_unit in settings."
+        endless = levels["downtime"] > DAYS.high * settings.time_per_day
+        if faults := levels.problems(endless, "downtime", "is over 100 years", remedy):
+            raise DataError(*faults)
     grid, scopes = _grid(fleet, look_ahead), _scopes(fleet)
     problem = CalendarProblem(
         objective=objective,

@@ -159,10 +159,6 @@ def test_a_word_that_may_mean_years_is_decided_by_the_column_or_asked_about(load
         assert "or years" in str(refusal(load_text, **files))
 
 
-def test_an_absurd_downtime_is_refused(load_text):
-    assert "is over 100 years" in str(refusal(load_text, levels="level,cost,downtime / 1,5,1e10"))
-
-
 def test_a_database_or_a_folder_of_parts_is_called_what_it_is(tmp_path):
     with closing(sqlite3.connect(tmp_path / "fleet.db")) as database:
         database.execute("create table units (unit)")

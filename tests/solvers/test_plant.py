@@ -102,3 +102,9 @@ def test_a_remedy_for_the_demand_works_while_work_is_under_way():
 
     assert "8 less demand" in with_demand(8).message
     assert with_demand(0).status == "optimal"
+
+
+def test_an_absurd_downtime_stops_the_calendar_but_the_dataset_opens():
+    tables = compressors((0, 0))
+    tables["levels"][0]["downtime"] = 1e10
+    assert "is over 100 years" in str(refusal(schedule, overhaul.load(tables)))
