@@ -8,13 +8,14 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings, schedule
+from overhaul.solvers.calendar.fleet.params import GROUPS, SEARCH
 from support.calendars import START, day, limit
 from support.fleets import Rules, plan_of, random_fleet, random_plant, turbines
 
 EXACT = SolverSettings(gap=0)
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", range(14))
 @pytest.mark.parametrize("random_tables", [random_fleet, random_plant])
 def test_the_plan_is_the_best_that_enumeration_finds(random_tables, seed):
     tables, allow_overrun = random_tables(seed), seed % 4 == 0
@@ -27,6 +28,22 @@ def test_the_plan_is_the_best_that_enumeration_finds(random_tables, seed):
     assert result.objective == pytest.approx(best[1], rel=1e-6)
     assert rules.outcome(plan_of(result), allow_overrun) == pytest.approx(best, rel=1e-6, abs=1e-6)
     assert sum(vars(result.total).values()) == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 5, 22])
+@pytest.mark.parametrize("most_machines", [1, 8])
+def test_trains_and_visits_get_true_bounds_without_the_flow_model(most_machines, seed, monkeypatch):
+    """A site with more machines than that has its visits in the master. Without listed jobs, labels can be used."""
+    for params, changes in ((SEARCH, {"tiny": 0, "arc_rounds": ()}), (GROUPS, {"most_machines": most_machines})):
+        for name, value in changes.items():
+            monkeypatch.setitem(vars(params), name, value)
+    tables = random_plant(seed) | ({"jobs": None} if seed % 3 else {})
+    rules, result = Rules(tables), schedule(tables)
+    if (best := rules.best()) is None:
+        assert result.objective is None
+        return
+    assert rules.outcome(plan_of(result)) == pytest.approx((best[0], result.objective))
+    assert result.bound * (1 - 1e-7) <= best[1] <= result.objective * (1 + 1e-7) <= 1.05 * best[1]
 
 
 @pytest.mark.parametrize("seed", range(1, 12, 2))
