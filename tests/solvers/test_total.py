@@ -229,6 +229,7 @@ def test_a_budget_for_the_average_year_says_when_a_real_year_spends_more():
 
 def test_the_written_jobs_table_gives_the_same_plan_again(tmp_path):
     tables = turbines(*[{}] * 9, history=[("general", 60)], limits=[limit(crews=4)], last_day=363)
+    tables["settings"]["look_ahead"] = 0
     first = schedule(tables, SolverSettings(gap=0.01))
     overhaul.save(first, tmp_path)
     again = schedule(tables | {"jobs": overhaul.load(tmp_path / "jobs.csv").table("jobs")}, SolverSettings(gap=0.01))

@@ -68,9 +68,10 @@ def random_fleet(seed):
         ),
         sometimes({"job": "booked", "unit": "B", "days": 6, "crew": 1, "level": 1, "price": 9} | window, 0.25),
     ]
+    if follow := sometimes("current", 0.2):  # `Rules` does not count stop costs in the measure for following
+        limits = [limit for limit in limits if limit and "stop_cost" not in limit]
     return {
-        "settings": {"start": START, "end": day(41), "time_unit": "days", "look_ahead": 0}
-        | {"follow": sometimes("current", 0.2)},
+        "settings": {"start": START, "end": day(41), "time_unit": "days", "look_ahead": 0, "follow": follow},
         "types": [{"horizon": 120, "min_interval": sometimes(8), "time_per_start": sometimes(0.2)}],
         "levels": levels,
         "components": components,
