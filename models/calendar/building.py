@@ -10,9 +10,10 @@ from ...data.fleet import Fleet, missing_tables
 from ...data.schema import DAYS
 from ..cycle.building import CYCLE_TABLES, read_levels
 from .ageing import daily_ageing, scopes_of, service_days
+from .grid import Grid
 from .limit_rows import by_scope, flagged_days, floors, limit_rows
 from .listed_jobs import listed_jobs
-from .problem import CalendarProblem, Grid, Hold, Scope, Unit
+from .problem import CalendarProblem, Hold, Scope, Unit
 from .rules import rule_classes
 
 MOST_PERIODS = 20_000

@@ -18,8 +18,6 @@ from .wear import Wear
 if TYPE_CHECKING:
     from .rules.rule import Rule
 
-__all__ = ["Grid"]
-
 FLEET = 0
 """The scope of a limit for the whole fleet. Stations follow, and then the trains and units with limits of their own."""
 

@@ -94,20 +94,22 @@ class _Calendar:
         return options.is_late or any(job.urgent for job in outage.stop.work)
 
     def _worth_trying(self, options: OwnOptions, outage: Outage) -> Mask:
-        """[option]: its own period, the next, and those that it might prefer."""
+        """[option]: its own period, those that it might prefer, and the next if its own limit bars that."""
         here = outage.day // self.step - options.periods[0]
         if outage.stop.unit in self.can_share:
             return np.ones(len(options.periods), dtype=bool)
         wishes = options.periods if self._is_hurried(options, outage) else options.costs
         tried = wishes < wishes[here]
-        tried[here : here + 2] = True
+        tried[here] = True
+        for barred in options.limits.values():
+            tried[here + 1 : here + 2] |= barred[here + 1 : here + 2]
         return np.asarray(tried)
 
     def dating(self, number: int) -> Dating:
         problem, outage, options, tried = self.problem, self.outages[number], self.options[number], self.tried[number]
         days = options.periods * self.step + outage.stop.offset
         here, costs = outage.day // self.step - int(options.periods[0]), options.costs.copy()
-        shared_costs, shared_limits = self.moves.tried(number)
+        shared_costs, shared_limits = self.moves.tried(number) if tried.sum() > 1 else (np.zeros(1), {})
         costs[tried] += shared_costs
         # A revision that is late would take its later ones along, so its own limits are not in its way.
         in_the_way = {} if options.is_late else dict(options.limits)

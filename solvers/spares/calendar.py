@@ -12,7 +12,7 @@ from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...models.calendar.ageing import daily_ageing
-from ...models.calendar.problem import Grid
+from ...models.calendar.grid import Grid
 from ...models.spares.distributions import MOST_OUTCOMES, TooLargeError
 from ...models.spares.machines import (
     Inspections,

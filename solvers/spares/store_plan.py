@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from ...data.table import Indices
-from ...models.calendar.problem import Grid
+from ...models.calendar.grid import Grid
 from ...models.spares.demand import BreakdownUse, Demand, demand_of
 from ...models.spares.insurance import chance_served
 from ...models.spares.machines import ScheduledMachine
