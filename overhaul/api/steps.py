@@ -63,7 +63,7 @@ def fit_laws(
     Raises:
         DataError: For bad data or arguments.
     """
-    from overhaul.solvers.fit.fitting import fit_fleet
+    from overhaul.solvers.fit.fleet_fit import fit_fleet
 
     return fit_fleet(as_fleet(fleet), law, confidence, linearise)
 

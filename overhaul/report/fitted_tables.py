@@ -13,7 +13,7 @@ from overhaul.data.schema import LARGEST_NUMBER, TABLES
 from overhaul.data.vocabulary import DEFAULT_TYPE
 from overhaul.models.fit.keys import Key
 from overhaul.models.fit.records import gather
-from overhaul.solvers.fit.fitting import fit_records, named_laws_of
+from overhaul.solvers.fit.fleet_fit import fit_records, named_laws_of
 from overhaul.solvers.fit.given_laws import review_given_laws
 from overhaul.solvers.fit.laws import BEST, USUAL
 from overhaul.solvers.fit.result import FitResult, LawFit, WearFit

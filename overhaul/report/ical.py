@@ -10,7 +10,7 @@ from overhaul.report.views.blocks import figure, money, printable
 from overhaul.solvers.calendar.records import CalendarJob, Change
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.results import level_title
-from overhaul.workflow.calendar.identity import event_id
+from overhaul.workflow.calendar.event_ids import event_id
 
 _SEQUENCE_EPOCH = 1_767_225_600
 """2026-01-01. Seconds since then make a sequence number that rises with every export, and fits 32 bits."""

@@ -47,7 +47,7 @@ def result_html(result: Result) -> str:
 
 
 def figures(result: Result, dataset: Any) -> Figures:
-    from overhaul.report.charts.choosing import charts_of
+    from overhaul.report.charts.of_result import charts_of
 
     fleet = dataset if dataset is None or isinstance(dataset, Fleet) else load(dataset)
     if fleet and fleet.input_hash != result.input_hash:

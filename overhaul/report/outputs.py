@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
-from overhaul.report.charts.choosing import charts_of
+from overhaul.report.charts.of_result import charts_of
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note, replace_run
 from overhaul.report.parquet import parquet_bytes

@@ -15,9 +15,9 @@ from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.results import level_title, stamp
 from overhaul.workflow.calendar import spending
+from overhaul.workflow.calendar.job_names import Unnamed, revision_names
 from overhaul.workflow.calendar.job_records import blackout_records, job_records, period_records, undated
 from overhaul.workflow.calendar.machine_states import lateness, overrun_warnings, overruns, unit_state
-from overhaul.workflow.calendar.naming import Unnamed, revision_names
 from overhaul.workflow.calendar.plant import Plant
 
 

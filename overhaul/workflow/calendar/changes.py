@@ -18,8 +18,8 @@ from overhaul.solvers.calendar.records import CalendarJob, Change, Comparison, Y
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.results import level_number
+from overhaul.workflow.calendar.event_ids import event_id, plant_id
 from overhaul.workflow.calendar.fleet_plan import kept_outages
-from overhaul.workflow.calendar.identity import event_id, plant_id
 from overhaul.workflow.calendar.plant import Plant
 from overhaul.workflow.calendar.previous import PreviousPlan
 from overhaul.workflow.calendar.spending import year_records

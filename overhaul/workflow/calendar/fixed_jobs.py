@@ -16,7 +16,7 @@ from overhaul.models.calendar.rules.visits import Visits
 from overhaul.solvers.calendar.jobs.stages import earliest_for_urgent
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings
-from overhaul.workflow.calendar.naming import Unnamed, revision_names
+from overhaul.workflow.calendar.job_names import Unnamed, revision_names
 from overhaul.workflow.calendar.plant import Plant
 from overhaul.workflow.cycles import cycles_to_run
 

@@ -27,10 +27,10 @@ from overhaul.workflow.calendar.changes import with_changes
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.fixed_jobs import fixed_jobs, without_limits
 from overhaul.workflow.calendar.fleet_plan import cost_of_keeping, fleet_problem
-from overhaul.workflow.calendar.keeping_dates import cost_of_previous_dates, near_previous, without_change_costs
 from overhaul.workflow.calendar.look_ahead import look_ahead_days, look_ahead_notices
 from overhaul.workflow.calendar.machine_states import overruns
 from overhaul.workflow.calendar.plant import Plant, survey
+from overhaul.workflow.calendar.previous_dates import cost_of_previous_dates, near_previous, without_change_costs
 from overhaul.workflow.calendar.reference_plans import beyond_tolerance, can_group, departures, grouping
 from overhaul.workflow.fitted_fleet import FittedFleet
 

@@ -12,7 +12,7 @@ from overhaul.models.fit.judgement import with_middles
 from overhaul.models.fit.records import gather
 from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.solvers import defaults
-from overhaul.solvers.fit.fitting import has_records
+from overhaul.solvers.fit.fleet_fit import has_records
 from overhaul.solvers.results import stamp
 from overhaul.solvers.spares.forecast import check_spares
 from overhaul.workflow.calendar.plant import check_calendar

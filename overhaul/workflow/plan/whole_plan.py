@@ -14,7 +14,7 @@ from overhaul.models.calendar.building import WITHOUT_LAWS
 from overhaul.solvers import defaults
 from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import INTERRUPTED, Clock, announce, deadline_in, running_until
-from overhaul.solvers.fit.fitting import fit_fleet
+from overhaul.solvers.fit.fleet_fit import fit_fleet
 from overhaul.solvers.results import Result, stamp
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.solvers.solver_choice import ModelKind, calendar_kind, can_take, check_installed
