@@ -38,7 +38,7 @@ def changed(fleet: Fleet, changes: str) -> Fleet:
         except DataError as error:
             raise DataError(*(replace(fault, file=f"the change {text}") for fault in error.problems)) from None
     tables, findings = dict(fleet.tables), Findings()
-    check_rules(tables, fleet.settings, findings)
+    check_rules(tables, findings)
     if findings.problems:
         raise DataError(*(replace(fault, file=f"after {changes}, {fault.file}") for fault in findings.problems))
     findings.warn(*fleet.warnings, *doubts(tables, fleet.settings), code="doubtful-data")
