@@ -108,7 +108,7 @@ def test_each_step_runs_once(monkeypatch):
     from overhaul.solvers.cycle import optimise
 
     calls = []
-    for module, name in ((fitting, "fit_groups"), (optimise, "solve_types")):
+    for module, name in ((fleet_fit, "fit_groups"), (optimise, "solve_types")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k))
     assert plan_fleet(overhaul.example("pipeline"), overhaul.SolverSettings(gap=0.01)).failures == ()
