@@ -19,13 +19,16 @@ def run(*command: object, where: Path, **environment: str) -> str:
 
 
 def try_readme(clone: Path) -> None:
-    """The first command as it stands, and the Windows ones in this system's spelling."""
-    if "demo/report.html" not in run("make", "demo", where=clone):
+    """The first command and the answer that it shows, and the Windows commands in this system's spelling."""
+    readme, printed = (clone / "README.md").read_text(encoding="utf-8"), run("make", "demo", where=clone)
+    if "demo/report.html" not in printed:
         raise SystemExit("make demo does not print the report's path")
-    (windows,) = re.findall(r"(?ms)^```bat\n(.*?)^```", (clone / "README.md").read_text(encoding="utf-8"))
+    answer = re.findall(r"(?ms)^```text\n(.*?)^```", readme)[0]
+    if " ".join(answer.split()) not in " ".join(printed.split()):
+        raise SystemExit(f"make demo does not print the README's answer, but:\n{printed[:2000]}")
+    (windows,) = re.findall(r"(?ms)^```bat\n(.*?)^```", readme)
     for line in windows.replace("\\", "/").replace("Scripts", "bin").splitlines():
-        # The tests themselves have just run, so it is enough that this install finds them all.
-        run("sh", "-c", re.sub(r"^py ", "python3 ", line), where=clone, PYTEST_ADDOPTS="--collect-only")
+        run("sh", "-c", re.sub(r"^py ", "python3 ", line), where=clone)
 
 
 def try_install(source: object, environment: Path, folder: Path) -> None:
@@ -34,7 +37,7 @@ def try_install(source: object, environment: Path, folder: Path) -> None:
     run(python, "-m", "pip", "uninstall", "--yes", "overhaul", where=folder)
     run(python, "-m", "pip", "install", source, where=folder)
     run(overhaul, "init", "fleet", "--example", "pipeline", where=folder)
-    run(overhaul, "plan", "fleet", "--out", "plan", where=folder)
+    run(overhaul, "plan", "fleet", "--out", "plan", "--gap", 0.01, where=folder)
     for name in ("report.html", "plan.xlsx", "calendar.ics", "plan.json", "packages.csv"):
         if not (folder / "plan" / name).stat().st_size:
             raise SystemExit(f"{name} is empty")

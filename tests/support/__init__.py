@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import overhaul
+from overhaul.cli.main import app
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "overhaul"]
@@ -19,8 +21,9 @@ def run(*args, **options):
 
 
 def run_json(*args, code=0):
-    done = run(*args, "--json")
-    assert done.returncode == code, done.stderr
+    """In this process, since starting another costs more than most commands."""
+    done = CliRunner().invoke(app, [*map(str, args), "--json"], catch_exceptions=False, prog_name="overhaul")
+    assert done.exit_code == code, done.stderr
     return json.loads(done.stdout, parse_constant=pytest.fail)
 
 
