@@ -126,7 +126,7 @@ def test_public_names_signatures_and_flags_only_grow(release):
     assert lost(old["flags"], new["flags"]) == []
     for name, parameters in old["signatures"].items():
         now = new["signatures"][name]
-        positional = [parameter for parameter in parameters if parameter[1] != "KEYWORD_ONLY"]
+        positional = [parameter for parameter in parameters if parameter[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
         assert now[: len(positional)] == positional, name
         assert all(parameter in now for parameter in parameters), name
         assert all(parameter[2] is not None for parameter in now if parameter not in parameters), name
