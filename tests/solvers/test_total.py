@@ -8,7 +8,7 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings, schedule
-from overhaul.solvers.calendar.fleet.params import GROUPS, SEARCH
+from overhaul.solvers.calendar.fleet.parameters import GROUPS, SEARCH
 from support.calendars import START, day, limit
 from support.fleets import Rules, plan_of, random_fleet, random_plant, turbines
 

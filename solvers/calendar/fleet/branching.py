@@ -17,7 +17,7 @@ from scipy import sparse
 from ....data.table import Floats, Indices
 from .column_generation import ColumnGeneration
 from .master import WHOLE, Mixture
-from .params import SEARCH
+from .parameters import SEARCH
 
 
 @dataclass(order=True)

@@ -22,7 +22,7 @@ from ....models.calendar.rows import TOLERANCE
 from ...clock import Clock, announce
 from .group_pricing import GroupPricing
 from .master import Master, Mixture
-from .params import GROUPS, MASTER
+from .parameters import GROUPS, MASTER
 from .pricing import Focus, focused_periods, least_charges
 from .smoothed_master import smoothed_mixture
 

@@ -20,7 +20,7 @@ from ....models.calendar.fleet.network import Schedule
 from ...clock import Clock
 from .listed_revisions import booked_once
 from .master import Master
-from .params import GROUPS
+from .parameters import GROUPS
 from .pricing import Focus, best_schedules
 from .repair import Repair
 from .sketches import sketches

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from ....data.table import Floats, Indices
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.rows import NO_INDICATOR
-from .params import GROUPS
+from .parameters import GROUPS
 
 Column: TypeAlias = tuple[Schedule, ...]
 """A schedule for each owner of one group."""

@@ -25,7 +25,7 @@ from ....models.calendar.rows import NO_INDICATOR, TOLERANCE
 from ...clock import Clock
 from .load import column_entries
 from .master import Master
-from .params import GROUPS
+from .parameters import GROUPS
 from .pricing import PricedPaths, every_path
 
 _NO_START = -1

@@ -25,7 +25,7 @@ from ...highs.linear import LinearAnswer, LinearProgram
 from ...results import SolverWork
 from ...settings import SolverSettings
 from .groups import Column, Groups
-from .params import MASTER
+from .parameters import MASTER
 from .pricing import Prices
 
 WHOLE = 1e-4

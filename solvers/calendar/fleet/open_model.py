@@ -22,7 +22,7 @@ from ..searches import checked_arcs, checked_network, fleet_outages, goal_of, st
 from ..solution import Solution, checked_solution
 from .arcs import ArcSolver
 from .callers_rows import with_callers_rows
-from .params import SEARCH
+from .parameters import SEARCH
 from .search import Search
 from .stages import Outcome, cost_aim, least_lateness
 

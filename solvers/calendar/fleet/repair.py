@@ -14,7 +14,7 @@ from .groups import owners_of_starts
 from .listed_revisions import booked_once
 from .load import Load, column_entries
 from .master import Master
-from .params import MASTER, REPAIR
+from .parameters import MASTER, REPAIR
 from .pricing import Focus, best_schedules
 
 _LEAST_GAIN = 1e-10

@@ -34,7 +34,7 @@ from .column_generation import ColumnGeneration
 from .labels import LabelSearch, suits_labels
 from .listed_revisions import booked_once
 from .master import Master, Mixture
-from .params import GROUPS, MASTER, REPAIR, SEARCH
+from .parameters import GROUPS, MASTER, REPAIR, SEARCH
 from .repair import Repair
 from .sketches import sketches
 

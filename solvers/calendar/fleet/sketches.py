@@ -11,7 +11,7 @@ import numpy as np
 
 from ....models.calendar.fleet.network import Schedule
 from .groups import Column
-from .params import GROUPS
+from .parameters import GROUPS
 
 
 def sketches(column: Column, periods: int, random: np.random.Generator) -> Iterator[Schedule]:

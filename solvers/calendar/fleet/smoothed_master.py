@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, minimize
 from ....data.table import Floats
 from ...clock import Clock
 from .master import Master, Mixture
-from .params import MASTER
+from .parameters import MASTER
 
 _NEGLIGIBLE_EXPONENT = -50.0
 
