@@ -50,15 +50,21 @@ class GroupParams:
     least_gain: float = 0.02
     """Column generation ends when its rounds close less than this share of its gap."""
     longer: float = 1.1
+    """A subgradient step's size is multiplied by this after the bound has risen."""
     shorter: float = 0.85
+    """And by this after it has not."""
     least_step: float = 0.02
-    """A step's size, 1 at most, has one factor after a better bound and the other after a worse."""
+    """The size stays between this and 1."""
     longest_step: float = 30.0
+    """The cap on a step's length, which is its size times the gap, over the squared slope."""
     momentum: float = 0.5
+    """The share of the last step's slope that carries over into the next."""
     first_width: float = 10.0
+    """A step also moves the shares of nearby periods. This is the width of that blur at first, in periods."""
     halving_steps: int = 10
+    """After so many steps the blur is half as wide."""
     last_width: float = 0.7
-    """In periods: a step also moves the shares of the days nearby, ever fewer of them."""
+    """It never gets narrower than this."""
     together: int = 2
     """Starts that are no more periods apart are one joint stop."""
     shift: float = 0.15

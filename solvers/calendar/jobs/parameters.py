@@ -1,7 +1,7 @@
 """The tuning of the search for fixed jobs. No number here can make a calendar or a bound wrong.
 
-Work is counted in steps and nodes, never in seconds. So every run takes the same path, and a longer time limit only
-goes farther along it.
+Work is counted in steps and nodes, so every run without a time limit takes the same path. The clock only decides how a
+time limit is shared between the stages, and whether there is still time to build the MILP.
 """
 
 from dataclasses import dataclass
