@@ -19,3 +19,6 @@ class Notice(str):
 
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.code, str(self), self.weight
+
+
+INTERRUPTED = Notice("interrupted", "Interrupted: this is the best plan found until then.")

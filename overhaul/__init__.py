@@ -6,14 +6,4 @@ libraries that it needs.
 
 import lazy_loader
 
-from overhaul.solvers import display as _display
-
-
-@_display.provided_by
-def _notebook() -> _display.Display:
-    from overhaul.report import notebook
-
-    return notebook
-
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

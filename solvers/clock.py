@@ -10,10 +10,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from ..data.notices import Notice
-
-INTERRUPTED = Notice("interrupted", "Interrupted: this is the best plan found until then.")
-
 listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 """Told what is going on. The command line or a caller's `progress` sets it; the library itself prints nothing."""
 

@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 import overhaul
 from overhaul.report.charts.canvas import INK, Chart, level_colour, plain_numbers, rendered
 from overhaul.report.page import report_html
-from overhaul.solvers.results import LevelName
+from overhaul.results.base import LevelName
 
 PICTURES = Path(__file__).resolve().parent.parent / "docs" / "pictures"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]

@@ -12,7 +12,7 @@ from overhaul.solvers.settings import SolverSettings
 from overhaul.solvers.solver_choice import calendar_kind, check_solver
 
 if TYPE_CHECKING:
-    from overhaul.workflow.evaluate.result import EvaluationResult
+    from overhaul.results.evaluate import EvaluationResult
 
 
 def evaluate_plan(

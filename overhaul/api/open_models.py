@@ -11,8 +11,8 @@ from overhaul.solvers.settings import SolverSettings
 from overhaul.solvers.solver_choice import check_solver
 
 if TYPE_CHECKING:
-    from overhaul.solvers.calendar.result import CalendarResult
-    from overhaul.solvers.cycle.result import CycleResult
+    from overhaul.results.calendar import CalendarResult
+    from overhaul.results.cycle import CycleResult
 
     class _PyomoModel:
         """For type checkers only, so that they know which result `solve_model` gives."""

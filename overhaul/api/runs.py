@@ -19,11 +19,11 @@ from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.settings import SolverSettings
 
 if TYPE_CHECKING:
-    from overhaul.solvers.results import Result
+    from overhaul.results.base import Result
+    from overhaul.results.compare import CompareResult
+    from overhaul.results.plan import PlanResult
     from overhaul.workflow.calendar.choices import EarlierResult, Pins
-    from overhaul.workflow.compare.result import CompareResult
     from overhaul.workflow.compare.variants import Changes
-    from overhaul.workflow.plan.result import PlanResult
 
 AnyResult = TypeVar("AnyResult", bound="Result")
 Folder: TypeAlias = str | os.PathLike[str]

@@ -17,7 +17,7 @@ from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.settings import SolverSettings
 
 if TYPE_CHECKING:
-    from overhaul.workflow.scenarios.result import ScenariosResult
+    from overhaul.results.scenarios import ScenariosResult
 
 BASE_NAME = "as it is"
 

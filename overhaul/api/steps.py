@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING
 
 from overhaul.api.datasets import Dataset, as_fleet
 from overhaul.api.supervision import Progress, supervised
+from overhaul.data.notices import INTERRUPTED
 from overhaul.solvers import defaults
-from overhaul.solvers.clock import INTERRUPTED, deadline_in, running_until
+from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.settings import SolverSettings
 from overhaul.solvers.solver_choice import calendar_kind, check_installed, check_solver
 
 if TYPE_CHECKING:
-    from overhaul.solvers.calendar.result import CalendarResult
-    from overhaul.solvers.cycle.result import CycleResult
-    from overhaul.solvers.fit.result import FitResult
-    from overhaul.solvers.interval.result import IntervalResult
-    from overhaul.solvers.spares.result import SparesResult
+    from overhaul.results.calendar import CalendarResult
+    from overhaul.results.cycle import CycleResult
+    from overhaul.results.fit import FitResult
+    from overhaul.results.interval import IntervalResult
+    from overhaul.results.plan import CheckResult
+    from overhaul.results.spares import SparesResult
     from overhaul.workflow.calendar.choices import EarlierResult, Pins
-    from overhaul.workflow.plan.result import CheckResult
 
 
 def check(fleet: Dataset) -> CheckResult:

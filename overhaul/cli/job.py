@@ -24,9 +24,9 @@ from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note
 from overhaul.report.parquet import checked_table_form
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
+from overhaul.results.base import Refusal, Result, plain
 from overhaul.solvers.clock import announce, stop_clocks_at_interrupt
 from overhaul.solvers.pyomo_solvers import extra_remedy
-from overhaul.solvers.results import Refusal, Result, plain
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.compare import journal
 

@@ -4,7 +4,7 @@ from overhaul.report.charts.evaluate import both_plans_chart
 from overhaul.report.markup import filled, image_address
 from overhaul.report.views import decision, evaluate
 from overhaul.report.views.blocks import Heading, Points
-from overhaul.workflow.evaluate.result import EvaluationResult
+from overhaul.results.evaluate import EvaluationResult
 
 _MOST_ROWS = 200
 

@@ -21,7 +21,7 @@ from overhaul.data.reading.sources import find_tables
 from overhaul.data.schema import TABLES
 from overhaul.data.vocabulary import fold
 from overhaul.data.writing import as_bytes, is_input, unfinished_versions, write_files, writing_to
-from overhaul.solvers.calendar.records import Comparison
+from overhaul.results.calendar import Comparison
 from overhaul.workflow.compare import journal
 
 MANIFEST = ".overhaul.json"

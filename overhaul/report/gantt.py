@@ -10,9 +10,8 @@ from itertools import count
 from operator import not_
 from typing import NamedTuple
 
-from overhaul.solvers.calendar.records import CalendarJob, UnitState
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import LevelName, level_number, level_title
+from overhaul.results.base import LevelName, level_number, level_title
+from overhaul.results.calendar import CalendarJob, CalendarResult, UnitState
 
 _MOST_TICKS = 12
 _LETTER = 0.0105

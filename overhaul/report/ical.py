@@ -7,9 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 from icalendar import Calendar, Event
 
 from overhaul.report.views.blocks import figure, money, printable
-from overhaul.solvers.calendar.records import CalendarJob, Change
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import level_title
+from overhaul.results.base import level_title
+from overhaul.results.calendar import CalendarJob, CalendarResult, Change
 from overhaul.workflow.calendar.event_ids import event_id
 
 _SEQUENCE_EPOCH = 1_767_225_600

@@ -8,8 +8,8 @@ from overhaul.data.loading import load
 from overhaul.report.markup import filled, image_address
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Heading, Points, Sentence
-from overhaul.solvers.results import Result
-from overhaul.workflow.plan.result import PlanResult
+from overhaul.results.base import Result
+from overhaul.results.plan import PlanResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,13 +13,13 @@ from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note, replace_run
 from overhaul.report.parquet import parquet_bytes
 from overhaul.report.spreadsheets import csv_text
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.column_types import typed
-from overhaul.solvers.fit.result import FitResult
-from overhaul.solvers.results import Result
-from overhaul.workflow.compare.result import CompareResult
-from overhaul.workflow.evaluate.result import EvaluationResult
-from overhaul.workflow.plan.result import CheckResult, PlanResult
+from overhaul.results.base import Result
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.column_types import typed
+from overhaul.results.compare import CompareResult
+from overhaul.results.evaluate import EvaluationResult
+from overhaul.results.fit import FitResult
+from overhaul.results.plan import CheckResult, PlanResult
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 

@@ -30,10 +30,10 @@ from overhaul.report.views import (
     tables,
 )
 from overhaul.report.views.blocks import Block, Heading, Listing, Points, Sentence, counted, proof
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.spares.result import SparesResult
-from overhaul.workflow.plan.result import PlanResult
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.plan import PlanResult
+from overhaul.results.spares import SparesResult
 
 _MOST_ROWS = 5000
 _FEW_ORDERS = 8

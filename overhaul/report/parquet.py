@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import pandas as pd
 
 from overhaul.data.errors import DataError, Problem, choose
-from overhaul.solvers.column_types import DATE, NUMBER, TEXT, TRUTH, WHOLE
+from overhaul.results.column_types import DATE, NUMBER, TEXT, TRUTH, WHOLE
 
 
 def checked_table_form(form: str) -> str:

@@ -16,8 +16,8 @@ import pandas as pd
 
 from overhaul.data.errors import DataError
 from overhaul.report.spreadsheets import csv_text
-from overhaul.solvers.results import Result
-from overhaul.workflow.stored import load_result
+from overhaul.results.base import Result
+from overhaul.results.stored import load_result
 
 _SAME_RUN_SECONDS = 120
 """Drawing comes between the JSON and the last file, and takes less than this."""

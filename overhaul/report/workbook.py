@@ -12,12 +12,11 @@ import xlsxwriter
 from overhaul.report.spreadsheets import SHEET_ROWS, write_table, write_text
 from overhaul.report.views import decision, risks, tables
 from overhaul.report.views.blocks import Listing, Points, Sentence, Topic, with_unit
-from overhaul.solvers.calendar.records import CalendarJob
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import level_title
-from overhaul.solvers.spares.result import SparesResult
+from overhaul.results.base import level_title
+from overhaul.results.calendar import CalendarJob, CalendarResult
+from overhaul.results.plan import PlanResult
+from overhaul.results.spares import SparesResult
 from overhaul.workflow.calendar.issued import ISSUED_SHEET, issued_cells
-from overhaul.workflow.plan.result import PlanResult
 
 _COLUMNS = 7
 _COLUMN_WIDTH = 20

@@ -15,11 +15,11 @@ from overhaul.models.confidence.practice import same_intervals
 from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems, service_warnings
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.fit.keys import keys_of
+from overhaul.results.cycle import CycleResult, TypeCycle
 from overhaul.solvers.confidence.advice import advise
 from overhaul.solvers.confidence.assessment import Evidence
 from overhaul.solvers.confidence.knowledge import DRAWS, with_printed_slopes
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
-from overhaul.solvers.cycle.result import CycleResult, TypeCycle
 from overhaul.solvers.fit.caveats import caveat_warnings
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.fitted_fleet import FittedFleet

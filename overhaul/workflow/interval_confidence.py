@@ -9,12 +9,12 @@ from overhaul.data.notices import Notice
 from overhaul.data.table import Array, Floats
 from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.interval.curves import LifeCurve
+from overhaul.results.fit import Caveat
+from overhaul.results.interval import Doubt
 from overhaul.solvers.fit.caveats import labels
-from overhaul.solvers.fit.result import Caveat
 from overhaul.solvers.interval.answers import Task
 from overhaul.solvers.interval.caveats import FittedIntervals, beyond_the_records, disagreeing_laws, reach_of
 from overhaul.solvers.interval.confidence import Evidence, assess
-from overhaul.solvers.interval.result import Doubt
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.uncertainty import Uncertainty
 

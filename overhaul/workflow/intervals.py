@@ -16,10 +16,10 @@ from overhaul.models.interval.curves import LifeCurve
 from overhaul.models.interval.policies import policies
 from overhaul.models.interval.policies.minimal_repair import MinimalRepair
 from overhaul.models.interval.wear import WearCurve
+from overhaul.results.base import Rows, stamp
+from overhaul.results.interval import IntervalPlan, IntervalResult
 from overhaul.solvers.fit.caveats import caveat_warnings
 from overhaul.solvers.interval.answers import Columns, Task, answer
-from overhaul.solvers.interval.result import IntervalPlan, IntervalResult
-from overhaul.solvers.results import Rows, stamp
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.interval_confidence import interval_caveats, interval_confidence
 from overhaul.workflow.interval_tasks import SHORTEST_INSPECTION, tasks_for

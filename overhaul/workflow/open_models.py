@@ -11,8 +11,8 @@ from typing import Any
 from overhaul.data.errors import DataError, Problem, listing
 from overhaul.models.algebra import Model
 from overhaul.models.calendar.fleet.deferred_model import DeferredModel, nothing_built
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.cycle.result import CycleResult
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
 from overhaul.solvers.settings import SolverSettings
 from overhaul.workflow.additions.linear_forms import has_logic, linear_copy
 from overhaul.workflow.additions.restated_model import Additions, prepared

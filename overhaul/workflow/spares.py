@@ -8,12 +8,12 @@ from overhaul.data.notices import Notice
 from overhaul.models.calendar.building import WITHOUT_LAWS, calendar_gaps
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.spares.practice import Practice, current_practices, practices_at_the_limits
-from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.spares import SparesResult
 from overhaul.solvers.clock import deadline_in, running_until
-from overhaul.solvers.cycle.result import CycleResult
 from overhaul.solvers.settings import SolverSettings
 from overhaul.solvers.spares.forecast import check_spares, forecast, needs_cycles
-from overhaul.solvers.spares.result import SparesResult
 from overhaul.workflow.cycles import cycles_to_run, supporting_cycles
 from overhaul.workflow.fitted_fleet import FittedFleet
 

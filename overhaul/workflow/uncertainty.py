@@ -11,9 +11,9 @@ from overhaul.models.confidence.posterior import Prior
 from overhaul.models.families import KIND_OF
 from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.laws import Laws
+from overhaul.results.fit import CaveatCode, LawFit
 from overhaul.solvers.confidence.knowledge import DRAWS, Knowledge, draw
 from overhaul.solvers.fit.caveats import UNDERMINING
-from overhaul.solvers.fit.result import CaveatCode, LawFit
 from overhaul.workflow.fitted_fleet import FittedFleet
 
 

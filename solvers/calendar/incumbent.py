@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from ..results import SolverWork, relative_gap
+from overhaul.results.base import SolverWork, relative_gap
 
 DEFAULT_GAP = 1e-4
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from overhaul.results.base import SolverWork, Status, relative_gap
+
 from ...data.notices import Notice
 from ...models.calendar.check import breaches
 from ...models.calendar.costs import PlanCost, objective_value, plan_cost
 from ...models.calendar.problem import CalendarProblem, Outage
-from ..results import SolverWork, Status, relative_gap
 from ..settings import SolverSettings
 from .incumbent import DEFAULT_GAP, Incumbent
 

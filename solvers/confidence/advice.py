@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from overhaul.results.advice import ROUNDING, SHOWN, Advice, AsRun, CautiousCycle, Confidence, FleetAdvice, TrustedLaw
+from overhaul.results.cycle import CycleResult, TypeCycle
+
 from ...data.errors import listing, quote
 from ...data.notices import Notice
 from ...data.table import Floats
 from ...models.confidence.practice import run_as_today
 from ...models.cycle.problem import CycleProblem
 from ..clock import announce
-from ..cycle.result import CycleResult, TypeCycle
 from .assessment import Assessment, Course, Evidence, Terms, assess_certain, assess_uncertain
 from .bad_year import bad_year, yearly_failure_costs
 from .budget import within_budget
-from .result import ROUNDING, SHOWN, Advice, AsRun, CautiousCycle, Confidence, FleetAdvice, TrustedLaw
 from .trust import laws_on_trust
 
 MOST_EXAMINED = 25

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from overhaul.results.advice import ROUNDING, SHOWN, Action, WhatIf
+from overhaul.results.cycle import TypeCycle
+from overhaul.results.fit import Caveat, CaveatCode, LawFit
+
 from ...data.table import Floats
 from ...models.confidence.draws import Draws
 from ...models.confidence.practice import Practice
 from ...models.cycle.pricing import ratios
 from ...models.cycle.problem import CycleProblem
-from ..cycle.result import TypeCycle
-from ..fit.result import Caveat, CaveatCode, LawFit
 from .bad_year import yearly_failure_costs
 from .candidates import OPTIMAL, candidates_for
 from .comparison import Comparison
 from .doubts import Doubts
-from .result import ROUNDING, SHOWN, Action, WhatIf
 from .round_figures import RoundCycle, round_cycle
 from .what_if import while_advised, while_cheapest
 

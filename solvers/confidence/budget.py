@@ -10,9 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from overhaul.results.advice import ROUNDING
+
 from ...models.cycle.pricing import CHECKED_SLACK
 from .assessment import Assessment, Course
-from .result import ROUNDING
 
 _MOST_MIXES = 1024
 

@@ -13,11 +13,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from overhaul.results.cycle import TypeCycle
+
 from ...data.table import Floats, Indices, Mask
 from ...models.confidence.practice import Practice
 from ...models.cycle.pricing import CHECKED_SLACK, counts_of, price
 from ...models.cycle.problem import CycleProblem
-from ..cycle.result import TypeCycle
 
 OPTIMAL = 0
 """The optimal cycle's row."""

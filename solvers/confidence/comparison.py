@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from overhaul.results.advice import ROUNDING, SHOWN
+
 from ...data.table import Floats, Indices, Mask
 from ...models.confidence.draws import Draws
 from ...models.cycle.pricing import price_as_run, whole_stretches
 from .candidates import OPTIMAL, Candidates
-from .result import ROUNDING, SHOWN
 
 _FIRST_DRAWS, _HOPELESS = 256, 0.88
 """A cycle with so low a chance in so many draws is five standard errors short of `SHOWN`, and is dropped."""

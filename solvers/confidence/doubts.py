@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from overhaul.results.fit import Caveat, CaveatCode, LawFit
+
 from ...data.table import Floats, Mask
 from ...models.confidence.practice import SAME_INTERVAL
 from ...models.cycle.pricing import CHECKED_SLACK
 from ...models.laws import Laws
 from ..fit.caveats import MATERIAL_LOSS, MATERIAL_RATIO, PAST_THE_RECORDS, rounded, tied_laws
-from ..fit.result import Caveat, CaveatCode, LawFit
 from .candidates import OPTIMAL, Candidates
 
 _CLAUSES = {

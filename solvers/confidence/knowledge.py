@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from overhaul.results.fit import LawFit
+
 from ...data.table import Floats
 from ...models.confidence.draws import Draws
 from ...models.confidence.likelihood import Likelihood
@@ -17,7 +19,6 @@ from ...models.families import FAMILIES, KIND_OF, LINEAR
 from ...models.fit.keys import Key
 from ...models.fit.lives import Lives
 from ...models.laws import Laws
-from ..fit.result import LawFit
 
 DRAWS = 8192
 """Enough for means, chances and 5% points to be good to about 2%."""

@@ -4,9 +4,10 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
+from overhaul.results.advice import TrustedLaw
+
 from ...data.table import Floats
 from ...models.confidence.practice import SAME_INTERVAL, Practice
-from .result import TrustedLaw
 from .what_if import FARTHEST
 
 _LONGER_LIVES = np.geomspace(1, FARTHEST, 61)

@@ -11,13 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from overhaul.results.advice import ROUNDING, WhatIf
+from overhaul.results.base import LevelName, level_title
+from overhaul.results.cycle import TypeCycle
+
 from ...models.confidence.practice import Practice
 from ...models.cycle.problem import CycleProblem
-from ..cycle.result import TypeCycle
-from ..results import LevelName, level_title
 from .candidates import candidates_for, prices_of
 from .comparison import Comparison, CostChange
-from .result import ROUNDING, WhatIf
 from .rivals import Rivals, rivals_of
 
 FARTHEST = 10.0

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
+from overhaul.results.base import SolverWork
+
 from ...data.errors import listing, quote
 from ...data.notices import Notice
 from ...data.table import Indices
 from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock
-from ..results import SolverWork
 from ..settings import SolverSettings
 from .pruning import CostFloor
 

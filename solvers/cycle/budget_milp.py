@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from overhaul.results.base import SolverWork
+
 from ...data.table import Indices
 from ...models.cycle.first_cycle import rounded_cycles
 from ...models.cycle.pricing import yearly_totals
@@ -16,7 +18,6 @@ from ...models.cycle.problem import SLACK, CycleProblem
 from ...models.cycle.tables import first_caps
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock
-from ..results import SolverWork
 from ..settings import SolverSettings
 from .milp import STOPPED, MilpAnswer, solve_above, solve_rounded
 from .pruning import CostFloor

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from overhaul.results.cycle import BudgetUse
+
 from ...models.cycle.pricing import price, yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock
@@ -13,7 +15,6 @@ from .budget import BudgetTooSmall, allocate
 from .budget_horizons import horizons_within
 from .description import ALTERNATIVES, ChosenCycle, describe
 from .ranking import Ranking, rank
-from .result import BudgetUse
 from .types import SolvedTypes, search_each, solve_types
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from overhaul.results.cycle import Alternative, ComponentCost, CurrentCycle, LevelPlan, RelaxedCycle, TypeCycle
+
 from ...data.errors import quote
 from ...data.notices import Notice
 from ...data.table import Floats, Indices
@@ -14,7 +16,6 @@ from ..clock import Clock
 from .limits import costs_of_limits, level_label, limit_uses
 from .ranking import Ranking
 from .relaxation import relax
-from .result import Alternative, ComponentCost, CurrentCycle, LevelPlan, RelaxedCycle, TypeCycle
 
 ALTERNATIVES = 5
 

@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from overhaul.results.base import LevelName
+from overhaul.results.cycle import LimitUse
+
 from ...data.errors import DataError, quote
 from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.pricing import Prices
 from ...models.cycle.problem import CycleProblem, Limit
 from ..clock import Clock
-from ..results import LevelName
 from .horizon import choose_horizon
 from .ranking import QUICK_CELLS, Ranking, rank
-from .result import LimitUse
 
 _MOST_CELLS = 2**19
 """Explaining limits is not worth the largest tables; one that would need them plainly binds."""

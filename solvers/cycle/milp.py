@@ -13,6 +13,8 @@ from pathlib import Path
 import numpy as np
 import pyomo.core as pyo
 
+from overhaul.results.base import SolverWork
+
 from ...data.errors import DataError
 from ...data.table import Indices
 from ...models.cycle.bounds import ROUNDING
@@ -23,7 +25,6 @@ from ...models.cycle.problem import SLACK, CycleProblem
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock
 from ..highs.matrices import Matrices, Outcome, Stop
-from ..results import SolverWork
 from ..settings import SolverSettings
 from .pruning import TO_WRITE, CostFloor, TypeModel, check_size, least_outside, type_models
 

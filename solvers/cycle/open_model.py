@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from overhaul.results.base import SolverWork
+from overhaul.results.cycle import BudgetUse, CycleResult
+
 from ...data.errors import DataError, Problem
-from ...data.notices import Notice
+from ...data.notices import INTERRUPTED, Notice
 from ...models.algebra import Model, Term
 from ...models.cycle import formulations
 from ...models.cycle.bounds import CountTable
@@ -16,16 +19,14 @@ from ...models.cycle.pricing import CHECKED_SLACK, price
 from ...models.cycle.problem import CycleProblem
 from ...models.cycle.tables import MOST_CELLS
 from ...models.cycle.terms import LevelTerms
-from ..clock import INTERRUPTED, Clock, deadline_in, running_until
+from ..clock import Clock, deadline_in, running_until
 from ..highs.matrices import Matrices, Outcome, Stop
-from ..results import SolverWork
 from ..settings import SolverSettings
 from .description import ChosenCycle, describe
 from .milp import TUNING
 from .optimise import CycleInput, cycle_result
 from .pruning import check_size
 from .ranking import Ranking
-from .result import BudgetUse, CycleResult
 from .types import STOPPED_WITHOUT_PLAN, SolvedTypes, search_each
 
 _LARGEST_FULL_COUNT = 512

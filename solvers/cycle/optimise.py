@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from overhaul.results.base import relative_gap, stamp
+from overhaul.results.cycle import CycleResult
+from overhaul.results.fit import LawFit
+
 from ...data.errors import DataError, Problem
 from ...data.fleet import Fleet
-from ...data.notices import Notice
+from ...data.notices import INTERRUPTED, Notice
 from ...models.cycle.problem import CycleProblem
-from ..clock import INTERRUPTED, Clock, deadline_in, running_until
+from ..clock import Clock, deadline_in, running_until
 from ..executors import as_they_finish
-from ..fit.result import LawFit
-from ..results import relative_gap, stamp
 from ..settings import SolverSettings, recorded
 from .coupled import solve_coupled
-from .result import CycleResult
 from .types import SolvedTypes, solve_types
 
 _LARGEST_TASK = 500

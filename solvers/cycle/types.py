@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from overhaul.results.base import SolverWork
+from overhaul.results.cycle import BudgetUse, TypeCycle
+
 from ...data.errors import Findings, quote
 from ...data.notices import Notice
 from ...models.cycle.problem import CycleProblem
 from ..clock import Clock, announce, running_until
-from ..results import SolverWork
 from ..settings import SolverSettings
 from .best_plan import BestPlan, by_milp
 from .description import ALTERNATIVES, ChosenCycle, describe
@@ -18,7 +20,6 @@ from .horizon import choose_horizon
 from .limits import conflict
 from .pruning import CostFloor
 from .ranking import Ranking, rank, require_settled
-from .result import BudgetUse, TypeCycle
 
 PROVED = 1e-9
 """The relative gap that is put down to rounding."""

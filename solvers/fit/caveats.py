@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from overhaul.results.fit import Candidate, Caveat, LawFit, Linearisation, WearFit
+
 from ...data.notices import Notice
 from ...models.fit.judgement import Judgement
-from .result import Candidate, Caveat, LawFit, Linearisation, WearFit
 
 PAST_THE_RECORDS = 1.25
 """Records speak for ages up to this many times the longest of them."""

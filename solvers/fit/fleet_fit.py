@@ -6,6 +6,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from overhaul.results.base import stamp
+from overhaul.results.fit import Caveat, FitResult, LawFit, Linearisation, WearFit
+
 from ...data.errors import DataError, Findings, Problem, choose, listing
 from ...data.fleet import Fleet
 from ...data.links import RECORDS
@@ -18,11 +21,9 @@ from ...models.fit.linearisation import linearise_weibull
 from ...models.fit.records import Records, gather
 from ...models.laws import Laws
 from ..defaults import CONFIDENCE
-from ..results import stamp
 from .caveats import FEW, caveat_warnings, caveats_of, labeller, labels
 from .laws import BEST, USUAL, fit_groups
 from .patterns import pattern_caveats
-from .result import Caveat, FitResult, LawFit, Linearisation, WearFit
 from .wear import fit_wear
 
 GOOD_LINE = 0.9

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from overhaul.results.fit import Caveat, LawFit
+
 from ...data.component_rules import has_range, lacks_parameters
 from ...data.errors import Findings, listing
 from ...data.fleet import Fleet
@@ -25,7 +27,6 @@ from .caveats import rounded
 from .laws import fit_groups, laws_of
 from .misfit import SIGNIFICANCE
 from .patterns import pattern_caveats
-from .result import Caveat, LawFit
 
 _MOST_TYPED_DIGITS = 6
 """A figure with more digits came from a program."""

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from overhaul.results.base import finite
+from overhaul.results.fit import Candidate, LawFit
+
 from ...data.table import Array, Floats, Mask
 from ...models.families import FAMILIES, KIND_OF
 from ...models.fit.judgement import Judgement
@@ -15,14 +18,12 @@ from ...models.fit.keys import Key
 from ...models.fit.lives import Lives
 from ...models.fit.records import Records
 from ...models.laws import Laws
-from ..results import finite
 from .caveats import notes_on
 from .estimate import NO_MAXIMUM, ONE_AGE, Estimates, obstacles
 from .limited_fit import fit_within, scale_bound
 from .linear import fit_exponential, fit_linear
 from .misfit import misfits
 from .newton import fit_by_newton
-from .result import Candidate, LawFit
 from .weibull import fit_weibull
 
 BEST = "best"

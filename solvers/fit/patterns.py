@@ -15,6 +15,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from overhaul.results.fit import Caveat, CaveatCode
+
 from ...data.errors import quote
 from ...data.fleet import Fleet
 from ...data.schema import GENERAL
@@ -27,7 +29,6 @@ from ...models.fit.records import Records
 from .caveats import rounded
 from .estimate import obstacles
 from .misfit import sampled
-from .result import Caveat, CaveatCode
 from .weibull import fit_weibull
 
 

@@ -5,9 +5,10 @@ from collections.abc import Container
 import numpy as np
 from scipy import special
 
+from overhaul.results.fit import WearFit
+
 from ...data.table import Floats, Indices, Table
 from ...models.fit.keys import Key, keys_of
-from .result import WearFit
 
 _SIGNIFICANCE = 0.01
 _NOTABLE_BEND = 0.05

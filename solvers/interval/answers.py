@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from overhaul.results.interval import LocalMinimum
+
 from ...data.table import Array, Floats, Indices, Mask
 from ...models.interval.curves import Curve, Optimum
-from .result import LocalMinimum
 from .search import Dips, dips, near_optimal
 
 Columns = dict[str, Array]

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from overhaul.results.fit import Caveat, LawFit
+
 from ...data.table import Floats
 from ...models.interval.curves import LifeCurve
 from ...models.laws import Laws
 from ..fit.caveats import MATERIAL_LOSS, MATERIAL_RATIO, PAST_THE_RECORDS, law_title, rounded, tied_laws
-from ..fit.result import Caveat, LawFit
 from .answers import Task, best_of
 
 

@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
+from overhaul.results.advice import ROUNDING, SHOWN
+from overhaul.results.base import finite
+from overhaul.results.interval import CautiousInterval, Doubt, IntervalConfidence
+
 from ...data.table import Floats
 from ...models.confidence.draws import Draws
 from ...models.interval.curves import COSTS, LifeCurve
-from ..confidence.result import ROUNDING, SHOWN
-from ..results import finite
 from .answers import Task
-from .result import CautiousInterval, Doubt, IntervalConfidence
 
 _COARSE, _FINE = np.geomspace(1 / 4, 4, 15), 9
 

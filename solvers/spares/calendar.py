@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from overhaul.results.base import finite
+from overhaul.results.calendar import CalendarJob, CalendarResult, UnitState
+from overhaul.results.spares import JobNeed, Order, PartStore, Shortage, StockLevel
+
 from ...data.errors import DataError, Findings, Problem, listing, quote
 from ...data.fleet import Fleet
 from ...data.notices import Notice
@@ -26,12 +30,8 @@ from ...models.spares.machines import (
 from ...models.spares.practice import Practice, current_practices
 from ...models.spares.wear import RENEWED
 from ...models.spares.windows import FleetWear
-from ..calendar.records import CalendarJob, UnitState
-from ..calendar.result import CalendarResult
-from ..results import finite
 from .parts import Spare, named
 from .pooled_stock import PooledStock
-from .result import JobNeed, Order, PartStore, Shortage, StockLevel
 from .store_plan import ScheduledUse, StorePlan
 from .stores import Store, spares_of
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from overhaul.results.spares import PartForecast
+
 from ...data.errors import Findings, quote
 from ...data.fleet import Fleet
 from ...data.notices import Notice
@@ -13,7 +15,6 @@ from ...data.schema import GENERAL
 from ...models.cycle.building import read_levels
 from ...models.spares.wear import KEPT
 from .parts import Spare, named
-from .result import PartForecast
 
 _ENDLESS_REPAIRS = 100_000
 """A part that can be repaired more often than this is as good as one that always can."""

@@ -6,6 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from overhaul.results.base import finite, stamp
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.spares import PartForecast, Recommendation, SparesResult
+
 from ...data.errors import DataError, Findings, Problem, choose, quote
 from ...data.fleet import Fleet, missing_tables
 from ...data.notices import Notice
@@ -14,16 +19,12 @@ from ...models.calendar.building import calendar_gaps
 from ...models.cycle.building import CYCLE_TABLES
 from ...models.spares.distributions import TooLargeError
 from ...models.spares.practice import Practice, current_practices, practices_at_the_limits
-from ..calendar.result import CalendarResult
-from ..cycle.result import CycleResult
-from ..results import finite, stamp
 from .calendar import CalendarSpares, follow_calendar
 from .costs import known_sum, warn_of_free_renewal, yearly_costs
 from .long_run import LongRunUse, has_long_run, paces_in_service
 from .parts import Spare, named, read_spares
 from .pooled_stock import PooledStock, pooled_stock
 from .recommendations import recommend
-from .result import PartForecast, Recommendation, SparesResult
 from .stores import Store, read_stores, spares_of
 
 METHODS = ("renewal", "binomial")

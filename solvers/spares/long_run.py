@@ -10,6 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from overhaul.results.base import finite
+from overhaul.results.spares import PartForecast
+
 from ...data.fleet import Fleet, FleetSettings
 from ...data.schema import GENERAL
 from ...data.table import Floats
@@ -17,9 +20,7 @@ from ...models.spares.breakdowns import FailureCounts
 from ...models.spares.demand import BreakdownUse, Failures
 from ...models.spares.distributions import MOST_OUTCOMES, MOST_WORK, TooLargeError, mixed, pooled, stock_for
 from ...models.spares.wear import RENEWED, PartInCycle, repair_count_distribution
-from ..results import finite
 from .parts import FailureMode, Spare
-from .result import PartForecast
 
 
 def has_long_run(spare: Spare) -> bool:

@@ -7,10 +7,11 @@ import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
+from overhaul.results.spares import Order, PartStore, Recommendation
+
 from ...data.fleet import FleetSettings
 from ...models.spares.insurance import Insurance
 from .pooled_stock import PooledStock
-from .result import Order, PartStore, Recommendation
 from .stores import Store
 
 _ORDERED_TOGETHER = timedelta(30)

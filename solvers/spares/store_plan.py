@@ -19,16 +19,17 @@ from functools import cached_property
 
 import numpy as np
 
+from overhaul.results.base import finite
+from overhaul.results.spares import JobNeed, Order, PartStore, Shortage, StockLevel
+
 from ...data.table import Indices
 from ...models.calendar.grid import Grid
 from ...models.spares.demand import BreakdownUse, Demand, demand_of
 from ...models.spares.insurance import chance_served
 from ...models.spares.machines import ScheduledMachine
 from ...models.spares.windows import FleetWear, Windows, failures_in
-from ..results import finite
 from .parts import Spare
 from .pooled_stock import PooledStock
-from .result import JobNeed, Order, PartStore, Shortage, StockLevel
 from .stores import Store
 
 

@@ -19,7 +19,7 @@ from overhaul.report.page import report_html
 from overhaul.report.views import decision, risks, view_of
 from overhaul.report.views.blocks import about
 from overhaul.report.workbook import workbook_bytes
-from overhaul.solvers.calendar.records import Departure, Grouping
+from overhaul.results.calendar import Departure, Grouping
 from support import ROOT, refusal
 from support.reports import grouped_plan, pipeline_plan, replanned, small_plan, small_plant
 

@@ -7,8 +7,7 @@ from dataclasses import replace
 import pytest
 
 import overhaul
-from overhaul.data.notices import Notice
-from overhaul.solvers.clock import INTERRUPTED
+from overhaul.data.notices import INTERRUPTED, Notice
 
 WARNINGS = (Notice("law-fitted", "A law was fitted.", "note"), "Plain text.", INTERRUPTED)
 RECORDS = [

@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli.main import app
+from overhaul.data.notices import INTERRUPTED
 from overhaul.report import outputs
 from overhaul.report.charts.canvas import Chart
 from overhaul.report.folder import MANIFEST
-from overhaul.solvers.clock import INTERRUPTED
 from support import refusal, write_tables
 from support.calendars import calendar, job, limit
 from support.cycles import one_level

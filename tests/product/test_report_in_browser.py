@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from overhaul.report.page import report_html
-from overhaul.solvers.calendar.records import Departure, Grouping
+from overhaul.results.calendar import Departure, Grouping
 from support.reports import grouped_plan, pipeline_plan, replanned
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)

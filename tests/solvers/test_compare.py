@@ -8,10 +8,10 @@ import overhaul
 from overhaul import SolverSettings, compare_settings
 from overhaul.cli.job import Job
 from overhaul.cli.options import Output
+from overhaul.results.compare import Run
 from overhaul.solvers.settings import OBJECTIVES, PRUNINGS
 from overhaul.workflow.compare import comparison
 from overhaul.workflow.compare.ranking import judge
-from overhaul.workflow.compare.result import Run
 from overhaul.workflow.compare.variants import variants
 from support import refusal, run_json
 from support.calendars import calendar, job, limit, random_calendar

@@ -8,7 +8,7 @@ import pytest
 
 import overhaul
 from overhaul import forecast_spares
-from overhaul.solvers.calendar.records import FollowedCycle, UnitState
+from overhaul.results.calendar import FollowedCycle, UnitState
 from support import refusal
 
 START, DAYS, LEAD, RUNS = date(2027, 1, 4), 728, 100, 6000

@@ -27,7 +27,7 @@ from overhaul.report.charts.canvas import (
 )
 from overhaul.report.gantt import Bar, Gantt
 from overhaul.report.views.blocks import ROUNDING
-from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.results.calendar import CalendarResult
 
 _MOST_ROWS = 80
 _LOAD_SIZE = (5.2, 3.4)

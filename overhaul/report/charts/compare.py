@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from overhaul.report.charts.canvas import COLOURS, MOST_CHARTS, Chart, finish, label
 from overhaul.report.views.blocks import ROUNDING
-from overhaul.workflow.compare.result import CompareResult, Run
+from overhaul.results.compare import CompareResult, Run
 
 _MARKERS = "osD^vP*X"
 

@@ -21,9 +21,9 @@ from overhaul.report.charts.canvas import (
 )
 from overhaul.report.views.advice import differs_from_optimal, savings_of
 from overhaul.report.views.blocks import figure
+from overhaul.results.base import level_title
+from overhaul.results.cycle import CycleResult, TypeCycle
 from overhaul.solvers.confidence.advice import chance_in_words
-from overhaul.solvers.cycle.result import CycleResult, TypeCycle
-from overhaul.solvers.results import level_title
 from overhaul.workflow.fitted_fleet import with_laws
 
 _MOST_TEETH = 120

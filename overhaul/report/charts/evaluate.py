@@ -7,8 +7,8 @@ from matplotlib.patches import Patch
 
 from overhaul.report.charts.calendar import date_axis, day_number
 from overhaul.report.charts.canvas import BLACKOUT, GREY, LIMIT, Chart, label, level_colour
-from overhaul.solvers.results import level_number, level_title
-from overhaul.workflow.evaluate.result import EvaluationResult
+from overhaul.results.base import level_number, level_title
+from overhaul.results.evaluate import EvaluationResult
 
 _MOST_UNITS = 30
 

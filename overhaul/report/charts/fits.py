@@ -16,8 +16,8 @@ from overhaul.models.laws import Laws
 from overhaul.report.charts.canvas import FAILURE, INK, MOST_CHARTS, Chart, finish, label
 from overhaul.report.views.blocks import counted, figure, qualified
 from overhaul.report.views.fit import titled
+from overhaul.results.fit import FitResult, LawFit, WearFit
 from overhaul.solvers.fit.caveats import law_title
-from overhaul.solvers.fit.result import FitResult, LawFit, WearFit
 
 _MOST_POINTS = 400
 _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 5, 10, 20, 50, 90, 99, 99.99])

@@ -16,8 +16,8 @@ from overhaul.models.interval.policies.inspection import Inspection
 from overhaul.models.interval.wear import WearCurve
 from overhaul.report.charts.canvas import COLOURS, GREY, INK, MOST_CHARTS, Chart, finish, label
 from overhaul.report.views.blocks import figure, qualified
+from overhaul.results.interval import IntervalPlan, IntervalResult
 from overhaul.solvers.interval.answers import Task
-from overhaul.solvers.interval.result import IntervalPlan, IntervalResult
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.interval_tasks import tasks_for
 

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 from overhaul.data.fleet import Fleet
 from overhaul.report.charts.canvas import MOST_CHARTS, Chart
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.fit.result import FitResult
-from overhaul.solvers.interval.result import IntervalResult
-from overhaul.solvers.results import Result
-from overhaul.solvers.spares.result import SparesResult
-from overhaul.workflow.compare.result import CompareResult
-from overhaul.workflow.evaluate.result import EvaluationResult
-from overhaul.workflow.scenarios.result import ScenariosResult
+from overhaul.results.base import Result
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.compare import CompareResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.evaluate import EvaluationResult
+from overhaul.results.fit import FitResult
+from overhaul.results.interval import IntervalResult
+from overhaul.results.scenarios import ScenariosResult
+from overhaul.results.spares import SparesResult
 
 
 def charts_of(result: Result, fleet: Fleet | None) -> Iterable[Chart]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from overhaul.report.charts.canvas import COLOURS, GREY, INK, Chart, label, plain_numbers
 from overhaul.report.views.blocks import with_unit
-from overhaul.workflow.scenarios.result import Scenario, ScenariosResult
+from overhaul.results.scenarios import Scenario, ScenariosResult
 
 
 def scenario_charts(result: ScenariosResult) -> list[Chart]:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from overhaul.report.charts.calendar import date_axis, day_number
 from overhaul.report.charts.canvas import INK, MOST_CHARTS, Chart, label
 from overhaul.report.views.blocks import qualified
-from overhaul.solvers.spares.result import Order, SparesResult
+from overhaul.results.spares import Order, SparesResult
 
 _LARGEST_DOT = 220
 """Square points."""

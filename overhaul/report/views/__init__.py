@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from overhaul.report.views.blocks import Block
-from overhaul.solvers.results import Result
+from overhaul.results.base import Result
 
 _HOMES = {"interval": ("intervals", "view"), "check": ("plan", "check_view")}
 

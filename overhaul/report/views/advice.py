@@ -19,11 +19,11 @@ from overhaul.report.views.blocks import (
     percent,
     proof,
 )
+from overhaul.results.advice import Action, Advice, CautiousCycle, Confidence, FleetAdvice, WhatIf
+from overhaul.results.base import level_title
+from overhaul.results.cycle import CycleResult, TypeCycle
 from overhaul.solvers.confidence.advice import chance_in_words
-from overhaul.solvers.confidence.result import Action, Advice, CautiousCycle, Confidence, FleetAdvice, WhatIf
 from overhaul.solvers.confidence.what_if import FARTHEST
-from overhaul.solvers.cycle.result import CycleResult, TypeCycle
-from overhaul.solvers.results import level_title
 
 IN_WORDS: dict[Action, str] = {
     "keep": "keep today's intervals",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from overhaul.solvers.results import Result
+from overhaul.results.base import Result
 
 NOTHING = "-"
 ROUNDING = 1e-9

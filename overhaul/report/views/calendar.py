@@ -21,9 +21,8 @@ from overhaul.report.views.blocks import (
     proof,
     series,
 )
-from overhaul.solvers.calendar.records import Departure
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import level_title
+from overhaul.results.base import level_title
+from overhaul.results.calendar import CalendarResult, Departure
 
 _CYCLES = {"current": "today's intervals", "cautious": "the cautious cycle", "optimal": "the optimal cycle"}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from overhaul.report.views.blocks import NOTHING, ROUNDING, Block, Heading, Listing, Sentence, figure, percent
-from overhaul.workflow.compare.result import CompareResult, Run, Standing
+from overhaul.results.compare import CompareResult, Run, Standing
 
 
 def _error(run: Run) -> str:

@@ -17,8 +17,8 @@ from overhaul.report.views.blocks import (
     percent,
     series,
 )
-from overhaul.solvers.cycle.result import CycleResult, LevelPlan, LimitUse, TypeCycle
-from overhaul.solvers.results import level_title
+from overhaul.results.base import level_title
+from overhaul.results.cycle import CycleResult, LevelPlan, LimitUse, TypeCycle
 
 MOST_IN_DETAIL = 12
 _LONGEST_SEQUENCE = 60

@@ -22,10 +22,10 @@ from overhaul.report.views.blocks import (
     figure,
     in_currency,
 )
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.spares.result import SparesResult
-from overhaul.workflow.plan.result import Failure, PlanResult
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.plan import Failure, PlanResult
+from overhaul.results.spares import SparesResult
 
 _MOST_TYPES = 3
 _MOST_VERDICTS = 2

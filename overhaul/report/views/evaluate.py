@@ -18,9 +18,9 @@ from overhaul.report.views.blocks import (
     whole,
     with_unit,
 )
-from overhaul.solvers.calendar.records import Overrun
-from overhaul.solvers.results import level_title
-from overhaul.workflow.evaluate.result import EvaluationResult, MachineDifference, PlanFigures
+from overhaul.results.base import level_title
+from overhaul.results.calendar import Overrun
+from overhaul.results.evaluate import EvaluationResult, MachineDifference, PlanFigures
 
 _MOST_FAULTS = 20
 _MOST_MACHINES = 5

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, figure, percent, qualified
-from overhaul.solvers.fit.result import FitResult, LawFit, Linearisation
+from overhaul.results.fit import FitResult, LawFit, Linearisation
 
 
 def view(result: FitResult) -> Iterator[Block]:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from overhaul.report.views import tables
 from overhaul.report.views.blocks import Block, Heading, Listing, Sentence, about, figure, in_currency, with_unit
-from overhaul.solvers.calendar.records import TrainStop, VisitRecord
-from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.results.calendar import CalendarResult, TrainStop, VisitRecord
 
 _MOST_YEARS = 15
 """Columns of a printed page."""

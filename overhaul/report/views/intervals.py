@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, counted, figure, percent, qualified
-from overhaul.solvers.interval.result import CautiousInterval, IntervalConfidence, IntervalPlan, IntervalResult
+from overhaul.results.interval import CautiousInterval, IntervalConfidence, IntervalPlan, IntervalResult
 
 _DOUBTS: dict[str | None, str] = {
     "misfit": "law does not fit",

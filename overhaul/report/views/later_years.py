@@ -17,8 +17,7 @@ from overhaul.report.views.blocks import (
     listing_of,
     with_unit,
 )
-from overhaul.solvers.calendar.records import CalendarJob, YearSpending
-from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.results.calendar import CalendarJob, CalendarResult, YearSpending
 
 _A_MONTH, _A_YEAR = 28, 358
 """Days. A year may begin and end with a period."""

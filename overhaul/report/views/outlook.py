@@ -20,9 +20,8 @@ from overhaul.report.views.blocks import (
     whole,
 )
 from overhaul.report.views.risks import counted_in
-from overhaul.solvers.calendar.records import CalendarJob, UnitState
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import level_number, level_title
+from overhaul.results.base import level_number, level_title
+from overhaul.results.calendar import CalendarJob, CalendarResult, UnitState
 
 SOON = timedelta(90)
 NEAR = 0.9

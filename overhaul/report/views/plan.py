@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from overhaul.report.views import decision, risks
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, counted
-from overhaul.workflow.plan.result import CheckResult, PlanResult
+from overhaul.results.plan import CheckResult, PlanResult
 
 _ENDINGS = {"optimal": "done", "feasible": "done, within a gap"}
 

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 from overhaul.data.errors import listing
+from overhaul.data.notices import INTERRUPTED
 from overhaul.report.views import advice
 from overhaul.report.views.blocks import about, counted, in_currency, percent, whole
 from overhaul.report.views.cycle import MOST_IN_DETAIL
-from overhaul.solvers.calendar.records import LimitName, Overrun
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.clock import INTERRUPTED
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.results import level_title
-from overhaul.workflow.plan.result import PlanResult
+from overhaul.results.base import level_title
+from overhaul.results.calendar import CalendarResult, LimitName, Overrun
+from overhaul.results.cycle import CycleResult
+from overhaul.results.plan import PlanResult
 
 _CLOSE = 0.01
 """Plans whose costs differ by less than this share are equally good in practice."""

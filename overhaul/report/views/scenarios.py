@@ -13,7 +13,7 @@ from overhaul.report.views.blocks import (
     whole,
     with_unit,
 )
-from overhaul.workflow.scenarios.result import Scenario, ScenariosResult
+from overhaul.results.scenarios import Scenario, ScenariosResult
 
 
 def view(result: ScenariosResult) -> Iterator[Block]:

@@ -13,7 +13,7 @@ from overhaul.report.views.blocks import (
     percent,
     qualified,
 )
-from overhaul.solvers.spares.result import Order, PartForecast, PartStore, Recommendation, Shortage, SparesResult
+from overhaul.results.spares import Order, PartForecast, PartStore, Recommendation, Shortage, SparesResult
 
 _FIRST_ROWS = 15
 _FOLLOWED = {

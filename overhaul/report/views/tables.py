@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable
 from datetime import date
 
 from overhaul.report.views.blocks import NOTHING, Listing, about, figure, listing_of, qualified, whole, with_unit
-from overhaul.solvers.calendar.records import BudgetSpending, CalendarJob, YearSpending
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import level_title
-from overhaul.solvers.spares.result import Order, SparesResult
+from overhaul.results.base import level_title
+from overhaul.results.calendar import BudgetSpending, CalendarJob, CalendarResult, YearSpending
+from overhaul.results.spares import Order, SparesResult
 
 _BIG = 0.2
 """A big job costs at least this share of the dearest one, and twice as much as the cheapest."""

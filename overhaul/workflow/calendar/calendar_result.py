@@ -9,11 +9,10 @@ from overhaul.data.errors import listing
 from overhaul.data.fleet import level_name
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.problem import CalendarProblem, Job, Outage
+from overhaul.results.base import level_title, stamp
+from overhaul.results.calendar import CalendarResult, TotalCost
 from overhaul.solvers.calendar.reasons import Dating, datings
-from overhaul.solvers.calendar.records import TotalCost
-from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.solution import Solution
-from overhaul.solvers.results import level_title, stamp
 from overhaul.workflow.calendar import spending
 from overhaul.workflow.calendar.job_names import Unnamed, revision_names
 from overhaul.workflow.calendar.job_records import blackout_records, job_records, period_records, undated

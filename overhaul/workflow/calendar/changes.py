@@ -14,10 +14,9 @@ from overhaul.models.calendar.problem import CalendarProblem, Outage
 from overhaul.models.calendar.rules.budgets import Budgets
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.rule import Breach
-from overhaul.solvers.calendar.records import CalendarJob, Change, Comparison, YearComparison, YearSpending
-from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.results.base import level_number
+from overhaul.results.calendar import CalendarJob, CalendarResult, Change, Comparison, YearComparison, YearSpending
 from overhaul.solvers.calendar.solution import Solution
-from overhaul.solvers.results import level_number
 from overhaul.workflow.calendar.event_ids import event_id, plant_id
 from overhaul.workflow.calendar.fleet_plan import kept_outages
 from overhaul.workflow.calendar.plant import Plant

@@ -12,7 +12,7 @@ from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.schema import SETTINGS
 from overhaul.data.vocabulary import FOLLOWED
-from overhaul.solvers.calendar.result import CalendarResult
+from overhaul.results.calendar import CalendarResult
 from overhaul.solvers.settings import OBJECTIVES
 from overhaul.workflow.calendar.issued import EarlierResult as EarlierResult
 from overhaul.workflow.calendar.issued import Issued, issued_plan

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 
 from overhaul.models.calendar.problem import Unit
-from overhaul.solvers.calendar.records import CalendarJob
+from overhaul.results.calendar import CalendarJob
 
 
 def plant_id(title: str, units: Iterable[Unit]) -> str:

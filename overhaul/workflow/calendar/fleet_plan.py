@@ -15,8 +15,8 @@ from overhaul.models.calendar.costs import plan_cost
 from overhaul.models.calendar.machine import TIME, Machine
 from overhaul.models.calendar.problem import CalendarProblem, MissedRevision, Outage, PreviousDate
 from overhaul.models.calendar.stops import revision_job, stop_for, together
-from overhaul.solvers.calendar.records import CalendarJob, FollowedCycle
-from overhaul.solvers.results import level_number
+from overhaul.results.base import level_number
+from overhaul.results.calendar import CalendarJob, FollowedCycle
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.followed_cycles import followed_cycles, wear_of_units
 from overhaul.workflow.calendar.plant import Plant

@@ -10,7 +10,7 @@ from overhaul.models.calendar.problem import CalendarProblem
 from overhaul.models.calendar.rules.visits import Visits
 from overhaul.models.calendar.stops import revision_job
 from overhaul.models.calendar.wear import Wear, following_costs
-from overhaul.solvers.calendar.records import FollowedCycle
+from overhaul.results.calendar import FollowedCycle
 from overhaul.workflow.calendar.plant import Plant
 from overhaul.workflow.cycles import cycles_to_run
 

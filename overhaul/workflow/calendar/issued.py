@@ -18,9 +18,8 @@ from overhaul.data.reading.folders import content_of
 from overhaul.data.reading.workbooks import is_workbook, read_workbook
 from overhaul.data.schema import Column, Kind
 from overhaul.data.vocabulary import fold
-from overhaul.solvers.calendar.records import CalendarJob
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import Result, level_number, level_title
+from overhaul.results.base import Result, level_number, level_title
+from overhaul.results.calendar import CalendarJob, CalendarResult
 from overhaul.workflow.calendar.own_plan import PLAN, OwnJob, own_jobs
 
 EarlierResult: TypeAlias = Result | Mapping[str, Any] | str | os.PathLike[str]
@@ -114,7 +113,7 @@ def edited_workbook(path: Path, findings: Findings) -> Issued | None:
 
 
 def _calendar_of(source: EarlierResult, file: str | None) -> CalendarResult:
-    from overhaul.workflow.stored import load_result  # only here, since it loads every kind of result
+    from overhaul.results.stored import load_result  # only here, since it loads every kind of result
 
     result = source if isinstance(source, Result) else load_result(source)
     calendar = getattr(result, "calendar", result)

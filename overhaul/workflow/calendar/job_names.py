@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from overhaul.solvers.results import level_number
+from overhaul.results.base import level_number
 from overhaul.workflow.calendar.plant import Plant
 
 

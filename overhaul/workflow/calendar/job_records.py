@@ -18,9 +18,9 @@ from overhaul.models.calendar.rules.crews import Crews, crew_uses
 from overhaul.models.calendar.rules.demand import stopped_capacity
 from overhaul.models.calendar.rules.rule import Use, load_of
 from overhaul.models.calendar.stops import revisions_by_unit
+from overhaul.results.base import finite
+from overhaul.results.calendar import Blackout, CalendarJob, PeriodLoad
 from overhaul.solvers.calendar.reasons import Dating
-from overhaul.solvers.calendar.records import Blackout, CalendarJob, PeriodLoad
-from overhaul.solvers.results import finite
 
 
 def job_records(

@@ -12,8 +12,8 @@ from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.machine import TIME, Machine
 from overhaul.models.calendar.problem import CalendarProblem, Outage
 from overhaul.models.calendar.stops import revisions_by_unit
-from overhaul.solvers.calendar.records import LimitName, Overrun, UnitState
-from overhaul.solvers.results import LevelName, level_title
+from overhaul.results.base import LevelName, level_title
+from overhaul.results.calendar import LimitName, Overrun, UnitState
 from overhaul.workflow.calendar.plant import Plant
 
 _MOST_OVERRUNS_TOLD = 20

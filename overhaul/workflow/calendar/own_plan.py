@@ -12,7 +12,7 @@ from overhaul.data.reading.options import ReadOptions
 from overhaul.data.schema import Column, Kind, TableSchema
 from overhaul.data.vocabulary import fold
 from overhaul.models.calendar.problem import CalendarProblem
-from overhaul.solvers.results import level_title
+from overhaul.results.base import level_title
 
 PLAN = TableSchema(
     "plan",

@@ -8,7 +8,7 @@ from overhaul.data.errors import Findings, listing, suggestion
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.problem import CalendarProblem, Job
 from overhaul.models.calendar.stops import revision_job
-from overhaul.solvers.results import level_number
+from overhaul.results.base import level_number
 from overhaul.workflow.calendar.own_plan import OwnJob
 from overhaul.workflow.calendar.previous import PreviousPlan
 

@@ -18,9 +18,9 @@ from overhaul.models.calendar.meters import read_meters
 from overhaul.models.calendar.problem import CalendarProblem
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.cycle.problem import Components, CycleProblem
+from overhaul.results.cycle import CycleResult
 from overhaul.solvers.calendar.jobs.stages import checked_starts
 from overhaul.solvers.calendar.remedies import evident_conflicts
-from overhaul.solvers.cycle.result import CycleResult
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.pins import with_pins
 from overhaul.workflow.calendar.previous import (

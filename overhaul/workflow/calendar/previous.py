@@ -16,9 +16,8 @@ from overhaul.models.calendar.ledger import Ledger
 from overhaul.models.calendar.machine import TIME, Machine
 from overhaul.models.calendar.problem import CalendarProblem, Job
 from overhaul.models.calendar.repeats import split_name
-from overhaul.solvers.calendar.records import CalendarJob
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import level_number
+from overhaul.results.base import level_number
+from overhaul.results.calendar import CalendarJob, CalendarResult
 from overhaul.workflow.calendar.choices import CalendarChoices
 from overhaul.workflow.calendar.own_plan import OwnJob
 

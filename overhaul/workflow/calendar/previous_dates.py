@@ -7,8 +7,8 @@ import numpy as np
 
 from overhaul.data.table import Floats
 from overhaul.models.calendar.problem import CalendarProblem, Job
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.results import relative_gap
+from overhaul.results.base import relative_gap
+from overhaul.results.calendar import CalendarResult
 from overhaul.workflow.calendar.plant import Plant
 
 

@@ -22,7 +22,7 @@ from overhaul.models.calendar.rules.trains import Trains
 from overhaul.models.calendar.rules.visits import Visits, visits_of
 from overhaul.models.calendar.rules.windows import Windows
 from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
-from overhaul.solvers.calendar.records import Departure, Grouping
+from overhaul.results.calendar import Departure, Grouping
 from overhaul.solvers.calendar.searches import fleet_plan
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings

@@ -6,21 +6,20 @@ from typing import Any
 
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.fleet import Fleet
-from overhaul.data.notices import Notice
+from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.models.algebra import Model, Term
 from overhaul.models.calendar.problem import CalendarProblem
+from overhaul.results.calendar import CalendarResult, FollowedCycle
+from overhaul.results.cycle import CycleResult
 from overhaul.solvers.calendar.fleet.open_model import open_total
 from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.calendar.jobs.open_model import open_calendar
-from overhaul.solvers.calendar.records import FollowedCycle
 from overhaul.solvers.calendar.remedies import SECONDS_PER_REMEDY
-from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.searches import MOST_PERIODS
 from overhaul.solvers.calendar.shorter_periods import shorter_periods
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar as solve_problem
-from overhaul.solvers.clock import INTERRUPTED, Clock, deadline_in, running_until
-from overhaul.solvers.cycle.result import CycleResult
+from overhaul.solvers.clock import Clock, deadline_in, running_until
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.workflow.calendar.calendar_result import calendar_result, with_names
 from overhaul.workflow.calendar.changes import with_changes

@@ -18,14 +18,7 @@ from overhaul.models.calendar.rules.budgets import Budget, Budgets
 from overhaul.models.calendar.rules.visits import visits_of
 from overhaul.models.calendar.stops import revisions_by_unit
 from overhaul.models.cycle.problem import Components
-from overhaul.solvers.calendar.records import (
-    BudgetSpending,
-    CalendarCost,
-    TrainStop,
-    TrainYear,
-    VisitRecord,
-    YearSpending,
-)
+from overhaul.results.calendar import BudgetSpending, CalendarCost, TrainStop, TrainYear, VisitRecord, YearSpending
 
 _NEAR_NEW_YEAR = 7
 """Days. A budget year may begin with a period."""

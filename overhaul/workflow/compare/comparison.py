@@ -12,17 +12,17 @@ from typing import Any
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
+from overhaul.results.base import stamp
+from overhaul.results.compare import CompareResult, Run
 from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.clock import Clock, announce, listener
 from overhaul.solvers.cycle.optimise import CycleInput
 from overhaul.solvers.executors import as_they_finish
-from overhaul.solvers.results import stamp
 from overhaul.solvers.solver_choice import calendar_kind, check_solver
 from overhaul.workflow.calendar.choices import checked_choices
 from overhaul.workflow.calendar.scheduling import PreparedCalendar, prepare_calendar
 from overhaul.workflow.compare.journal import Journal
 from overhaul.workflow.compare.ranking import judge
-from overhaul.workflow.compare.result import CompareResult, Run
 from overhaul.workflow.compare.tasks import Task, run
 from overhaul.workflow.compare.variants import Variant
 from overhaul.workflow.cycles import cycle_input

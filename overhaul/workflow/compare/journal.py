@@ -6,8 +6,8 @@ from pathlib import Path
 
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.writing import write_file
-from overhaul.solvers.results import plain
-from overhaul.workflow.compare.result import Run
+from overhaul.results.base import plain
+from overhaul.results.compare import Run
 
 NAME = "runs.jsonl"
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from overhaul.data.errors import listing, quote
-from overhaul.solvers.results import relative_gap
-from overhaul.workflow.compare.result import Run, Standing
+from overhaul.results.base import relative_gap
+from overhaul.results.compare import Run, Standing
 
 NOISE_SHARE, NOISE_SECONDS = 0.15, 0.001
 """Timings on a shared machine differ by this much for no reason."""

@@ -11,16 +11,16 @@ from typing import Any
 
 from overhaul.data.loading import load
 from overhaul.models.renewal import forget_grids
+from overhaul.results.base import plain
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.compare import Run
+from overhaul.results.cycle import CycleResult
 from overhaul.solvers import defaults
-from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.results import plain
 from overhaul.solvers.settings import OWN_SOLVERS, SolverSettings
 from overhaul.version import VERSION
 from overhaul.workflow.calendar.scheduling import PreparedCalendar, solve_calendar
-from overhaul.workflow.compare.result import Run
 from overhaul.workflow.compare.variants import flattened
 from overhaul.workflow.cycles import cycle_input
 

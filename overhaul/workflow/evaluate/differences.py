@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from overhaul.models.calendar.costs import plan_cost
 from overhaul.models.calendar.problem import CalendarProblem, Outage
-from overhaul.workflow.evaluate.result import MachineDifference, Move
+from overhaul.results.evaluate import MachineDifference, Move
 
 
 def differences(

@@ -13,7 +13,7 @@ import numpy as np
 
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
-from overhaul.data.notices import Notice
+from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.data.reading.folders import content_of
 from overhaul.data.reading.workbooks import is_workbook
 from overhaul.data.table import Labels
@@ -24,13 +24,13 @@ from overhaul.models.calendar.problem import CalendarProblem, Outage
 from overhaul.models.calendar.rules.budgets import Budgets
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.windows import Windows
+from overhaul.results.base import Result, level_number, stamp
+from overhaul.results.calendar import CalendarResult, Overrun
+from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult
 from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
-from overhaul.solvers.calendar.records import Overrun
-from overhaul.solvers.calendar.result import CalendarResult
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar
-from overhaul.solvers.clock import INTERRUPTED, Clock
-from overhaul.solvers.results import Result, level_number, stamp
+from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.workflow.calendar.calendar_result import calendar_result, with_names
 from overhaul.workflow.calendar.choices import CalendarChoices
@@ -42,7 +42,6 @@ from overhaul.workflow.calendar.scheduling import prepare_calendar
 from overhaul.workflow.evaluate.continuation import continuation
 from overhaul.workflow.evaluate.differences import differences
 from overhaul.workflow.evaluate.outages import outages_for
-from overhaul.workflow.evaluate.result import BestPlan, BrokenLimit, EvaluationResult
 from overhaul.workflow.fitted_fleet import FittedFleet
 
 _SHARE_FOR_BEST = 0.7

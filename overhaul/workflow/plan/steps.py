@@ -11,15 +11,15 @@ from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.fit.judgement import with_middles
 from overhaul.models.fit.records import gather
 from overhaul.models.interval.curves import COSTS, TIMES
+from overhaul.results.base import stamp
+from overhaul.results.plan import STEPS, CheckResult, Omission
 from overhaul.solvers import defaults
 from overhaul.solvers.fit.fleet_fit import has_records
-from overhaul.solvers.results import stamp
 from overhaul.solvers.spares.forecast import check_spares
 from overhaul.workflow.calendar.plant import check_calendar
 from overhaul.workflow.cycles import cycle_input
 from overhaul.workflow.fitted_fleet import FittedFleet
 from overhaul.workflow.intervals import interval_tasks
-from overhaul.workflow.plan.result import STEPS, CheckResult, Omission
 
 
 def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 from overhaul.data.errors import DataError, Problem, listing
 from overhaul.data.fleet import Fleet
-from overhaul.data.notices import Notice
+from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.models.calendar.building import WITHOUT_LAWS
+from overhaul.results.base import Result, stamp
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.plan import STEPS, Failure, Omission, PlanResult
 from overhaul.solvers import defaults
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.clock import INTERRUPTED, Clock, announce, deadline_in, running_until
+from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
 from overhaul.solvers.fit.fleet_fit import fit_fleet
-from overhaul.solvers.results import Result, stamp
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.solvers.solver_choice import ModelKind, calendar_kind, can_take, check_installed
 from overhaul.solvers.spares.forecast import check_service_level, needs_cycles
@@ -24,7 +25,6 @@ from overhaul.workflow.calendar.scheduling import prepare_calendar, solve_calend
 from overhaul.workflow.cycles import check_budget, plan_cycles
 from overhaul.workflow.fitted_fleet import FittedFleet, laws_to_fit
 from overhaul.workflow.intervals import solve_intervals
-from overhaul.workflow.plan.result import STEPS, Failure, Omission, PlanResult
 from overhaul.workflow.plan.steps import nothing_to_do, skipped_steps
 from overhaul.workflow.spares import forecast_with_fits
 

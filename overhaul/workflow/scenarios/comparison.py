@@ -13,12 +13,12 @@ from scipy.optimize import linear_sum_assignment
 
 from overhaul.data.errors import DataError
 from overhaul.data.fleet import Fleet
-from overhaul.data.notices import Notice
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.clock import INTERRUPTED, announce, listener, running_until
+from overhaul.data.notices import INTERRUPTED, Notice
+from overhaul.results.base import LevelName, finite, level_title, stamp
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.scenarios import JobDifference, Lateness, Scenario, ScenariosResult, Verdict
+from overhaul.solvers.clock import announce, listener, running_until
 from overhaul.solvers.executors import as_they_finish
-from overhaul.solvers.results import LevelName, finite, level_title, stamp
-from overhaul.workflow.scenarios.result import JobDifference, Lateness, Scenario, ScenariosResult, Verdict
 
 Solve = Callable[[Fleet], CalendarResult]
 

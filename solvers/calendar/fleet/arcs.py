@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from overhaul.results.base import SolverWork
+
 from ....data.table import Floats, Indices
 from ....models.calendar.fleet.milp import Arcs, TotalMilp
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.fleet.stretch_costs import PAST
 from ...clock import Clock
 from ...highs.matrices import Matrices
-from ...results import SolverWork
 from ...settings import SolverSettings
 from .pricing import Prices, every_path
 

@@ -16,13 +16,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from overhaul.results.base import SolverWork
+
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.fleet.aim import Aim
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.rows import TOLERANCE
 from ...clock import Clock
 from ...highs.linear import LinearAnswer, LinearProgram
-from ...results import SolverWork
 from ...settings import SolverSettings
 from .groups import Column, Groups
 from .parameters import MASTER

@@ -20,12 +20,13 @@ from itertools import chain, count
 
 import numpy as np
 
+from overhaul.results.base import SolverWork
+
 from ....data.table import Floats, Indices
 from ....models.calendar.fleet.aim import Aim, Score
 from ....models.calendar.fleet.milp import TotalMilp
 from ....models.calendar.fleet.network import Network, Schedule
 from ...clock import Clock, announce
-from ...results import SolverWork
 from ...settings import SolverSettings, without_options_in_money
 from ..incumbent import Incumbent
 from .arcs import ROUNDING, ArcSolver, ranked_arcs

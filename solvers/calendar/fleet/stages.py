@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from overhaul.results.base import SolverWork
+
 from ....models.calendar.fleet.aim import Aim
 from ....models.calendar.fleet.network import Network, Schedule
 from ....models.calendar.fleet.rows import LATENESS_ROWS
 from ....models.calendar.fleet.stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB
 from ...clock import Clock, announce
-from ...results import SolverWork
 from ...settings import SolverSettings
 from ..incumbent import Incumbent
 from .master import Master

@@ -15,10 +15,11 @@ from contextlib import suppress
 from tempfile import TemporaryFile
 from typing import NamedTuple
 
+from overhaul.results.base import SolverWork
+
 from ....data.table import Indices
 from ....models.calendar.jobs.usage import Usage
 from ...clock import Clock, announce
-from ...results import SolverWork
 
 CP_SAT = "cp-sat"
 

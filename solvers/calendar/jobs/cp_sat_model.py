@@ -19,9 +19,10 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
+from overhaul.results.base import SolverWork
+
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.jobs.usage import common_grain, entries_of_row
-from ...results import SolverWork
 from .cp_sat import Report, Task
 
 _STEPS, _STEPS_TO_SQUARE, _STEPS_OF_OBJECTIVE = 2**30, 2**20, 2**53

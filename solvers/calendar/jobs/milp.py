@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from overhaul.results.base import SolverWork
+
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.costs import objective_value
 from ....models.calendar.jobs.milp import CalendarMilp
 from ...clock import Clock, announce
 from ...highs.matrices import Matrices, Outcome, Stop
-from ...results import SolverWork
 from ...settings import SolverSettings
 from ..incumbent import DEFAULT_GAP, Incumbent
 from .board import first_calendar

@@ -6,8 +6,8 @@ from typing import Literal
 
 import pandas as pd
 
-from ..fit.result import Caveat
-from ..results import Result, Status, frame
+from overhaul.results.base import Result, Status, frame
+from overhaul.results.fit import Caveat
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,8 +6,8 @@ from typing import Literal
 
 import pandas as pd
 
-from overhaul.solvers.calendar.records import Blackout, CalendarJob, Overrun, TotalCost, YearSpending
-from overhaul.solvers.results import Result, Status, frame
+from overhaul.results.base import Result, Status, frame
+from overhaul.results.calendar import Blackout, CalendarJob, Overrun, TotalCost, YearSpending
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,10 +5,10 @@ from typing import Literal
 
 import pandas as pd
 
-from ...models.fit.keys import with_mode
-from ..confidence.result import Advice, AsRun, Confidence, FleetAdvice, WhatIf
-from ..fit.result import Caveat, LawFit
-from ..results import LevelName, Result, SolverWork, Status, frame, level_title
+from overhaul.models.fit.keys import with_mode
+from overhaul.results.advice import Advice, AsRun, Confidence, FleetAdvice, WhatIf
+from overhaul.results.base import LevelName, Result, SolverWork, Status, frame, level_title
+from overhaul.results.fit import Caveat, LawFit
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...models.interval.policies import policies
-from ..confidence.result import Verdict
-from ..fit.result import Caveat, LawFit, WearFit
-from ..results import Result, Rows, frame
+from overhaul.models.interval.policies import policies
+from overhaul.results.advice import Verdict
+from overhaul.results.base import Result, Rows, frame
+from overhaul.results.fit import Caveat, LawFit, WearFit
 
 Doubt: TypeAlias = Literal["misfit", "extrapolated", "early-failures", "not-renewed", "found-at-revisions", "bad-actor"]
 

@@ -10,17 +10,17 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter, ValidationError
 
 from overhaul.data.errors import DataError, Problem
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.fit.result import FitResult
-from overhaul.solvers.interval.result import IntervalResult
-from overhaul.solvers.results import Refusal, Result
-from overhaul.solvers.spares.result import SparesResult
+from overhaul.results.base import Refusal, Result
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.compare import CompareResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.evaluate import EvaluationResult
+from overhaul.results.fit import FitResult
+from overhaul.results.interval import IntervalResult
+from overhaul.results.plan import CheckResult, PlanResult
+from overhaul.results.scenarios import ScenariosResult
+from overhaul.results.spares import SparesResult
 from overhaul.version import SCHEMA_VERSION
-from overhaul.workflow.compare.result import CompareResult
-from overhaul.workflow.evaluate.result import EvaluationResult
-from overhaul.workflow.plan.result import CheckResult, PlanResult
-from overhaul.workflow.scenarios.result import ScenariosResult
 
 _AnyResult = (
     CycleResult

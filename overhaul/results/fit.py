@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
-from ...models.fit.keys import Key
-from ..results import Result, frame
+from overhaul.models.fit.keys import Key
+from overhaul.results.base import Result, frame
 
 FitOutcome = Literal["fitted", "not-identifiable"]
 CaveatCode = Literal[

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from overhaul.solvers.results import Result, Status, frame, frozen
+from overhaul.results.base import Result, Status, frame, frozen
 
 
 @dataclass(frozen=True, kw_only=True)

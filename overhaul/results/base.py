@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cas
 import numpy as np
 import pandas as pd
 
+from overhaul.data.errors import Problem
+from overhaul.data.fleet import Fleet
+from overhaul.data.frozen import FrozenMap
+from overhaul.data.notices import INTERRUPTED, Notice, Weight
+from overhaul.data.schema import GENERAL
+from overhaul.data.table import Array
+from overhaul.results import column_types
 from overhaul.version import SCHEMA_VERSION, VERSION
-
-from ..data.errors import Problem
-from ..data.fleet import Fleet
-from ..data.frozen import FrozenMap
-from ..data.notices import Notice, Weight
-from ..data.schema import GENERAL
-from ..data.table import Array
-from . import column_types, display
-from .clock import INTERRUPTED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "no-solution"]
 LevelName: TypeAlias = int | Literal["general"]
@@ -113,10 +112,14 @@ class Result:
         The charts of laws, records and cost curves need `fleet`: the dataset that the result was solved from.
         Another dataset raises `DataError`.
         """
-        return display.current().figures(self, fleet)
+        from overhaul.report import notebook  # Matplotlib is slow to load
+
+        return notebook.figures(self, fleet)
 
     def _repr_html_(self) -> str:
-        return display.current().result_html(self)
+        from overhaul.report import notebook
+
+        return notebook.result_html(self)
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ...models.fit.keys import with_mode
-from ..results import LevelName
+from overhaul.models.fit.keys import with_mode
+from overhaul.results.base import LevelName
 
 Verdict: TypeAlias = Literal["shown", "not-shown"]
 Action: TypeAlias = Literal["keep", "adopt-optimal", "adopt-cautious"]

@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from overhaul.solvers.calendar.records import Overrun, YearSpending
-from overhaul.solvers.results import LevelName, Result, Status, frame
+from overhaul.results.base import LevelName, Result, Status, frame
+from overhaul.results.calendar import Overrun, YearSpending
 
 Lateness: TypeAlias = Literal["less", "same", "more"]
 Verdict: TypeAlias = Literal["base", "better", "worse", "within-gaps", "not-comparable"]

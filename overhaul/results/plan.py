@@ -6,12 +6,12 @@ from typing import Literal
 import pandas as pd
 
 from overhaul.data.errors import Problem
-from overhaul.solvers.calendar.result import CalendarResult
-from overhaul.solvers.cycle.result import CycleResult
-from overhaul.solvers.fit.result import FitResult
-from overhaul.solvers.interval.result import IntervalResult
-from overhaul.solvers.results import Result, Status, frame
-from overhaul.solvers.spares.result import SparesResult
+from overhaul.results.base import Result, Status, frame
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
+from overhaul.results.fit import FitResult
+from overhaul.results.interval import IntervalResult
+from overhaul.results.spares import SparesResult
 
 STEPS = ("fit", "cycle", "intervals", "calendar", "spares")
 

@@ -1,0 +1,1 @@
+"""The answers: frozen records, and their forms as JSON and as tables."""
