@@ -15,9 +15,9 @@ from logged_plants import HORIZON, KINDS, fleet_of, true_failures
 from measuring import Figure, duration, timed
 
 import overhaul
+from overhaul.commands.cycles import cycle_input
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.solvers.cycle.optimise import solve_cycles
-from overhaul.workflow.cycles import cycle_input
 
 LEVEL_OF = (1, 1, 2)
 MOST_COUNT = 48

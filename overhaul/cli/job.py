@@ -15,20 +15,20 @@ from typing import Any
 from overhaul.cli import terminal
 from overhaul.cli.options import Output, Reading, Solver, Workers
 from overhaul.cli.streams import output_to_stderr
+from overhaul.commands.compare import journal
+from overhaul.commands.save import checked_table_form
 from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet
 from overhaul.data.loading import read_fleet
 from overhaul.data.reading.options import ReadOptions, parse_columns, parse_values
 from overhaul.data.writing import check_output_folder, is_input
 from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note
-from overhaul.report.parquet import checked_table_form
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
 from overhaul.results.base import Refusal, Result, plain
 from overhaul.solvers.clock import announce, stop_clocks_at_interrupt
 from overhaul.solvers.pyomo_solvers import extra_remedy
 from overhaul.solvers.settings import SolverSettings
-from overhaul.workflow.compare import journal
 
 FAULT, BAD_INPUT, INFEASIBLE, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 4, 130
 EXIT_CODES = {

@@ -30,8 +30,8 @@ def scenarios(
 
     DATASET is a workbook or a folder, as for calendar. It is planned as it is, and then with each --try.
     """
-    from overhaul.api.scenarios import is_changes
     from overhaul.cli.job import executor_for, job
+    from overhaul.commands.scenarios import is_changes
 
     with job(output) as run, executor_for(scale) as executor:
         run.keep(planning.previous)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path, PurePosixPath
 
+from overhaul.commands.compare import journal
 from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.notices import Notice
 from overhaul.data.reading.folders import choose_files, is_surely_ours, table_of_file
@@ -22,7 +23,6 @@ from overhaul.data.schema import TABLES
 from overhaul.data.vocabulary import fold
 from overhaul.data.writing import as_bytes, is_input, unfinished_versions, write_files, writing_to
 from overhaul.results.calendar import Comparison
-from overhaul.workflow.compare import journal
 
 MANIFEST = ".overhaul.json"
 RESULT_FILES = tuple(

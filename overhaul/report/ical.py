@@ -6,10 +6,10 @@ from datetime import UTC, date, datetime, timedelta
 
 from icalendar import Calendar, Event
 
+from overhaul.commands.calendar.event_ids import event_id
 from overhaul.report.views.blocks import figure, money, printable
 from overhaul.results.base import level_title
 from overhaul.results.calendar import CalendarJob, CalendarResult, Change
-from overhaul.workflow.calendar.event_ids import event_id
 
 _SEQUENCE_EPOCH = 1_767_225_600
 """2026-01-01. Seconds since then make a sequence number that rises with every export, and fits 32 bits."""

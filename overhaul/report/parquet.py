@@ -5,16 +5,7 @@ from importlib.util import find_spec
 
 import pandas as pd
 
-from overhaul.data.errors import DataError, Problem, choose
 from overhaul.results.column_types import DATE, NUMBER, TEXT, TRUTH, WHOLE
-
-
-def checked_table_form(form: str) -> str:
-    """The form of an output folder's tables. Raises `DataError` if it is unknown, or cannot be written."""
-    form = choose("tables", form, ("csv", "parquet"))
-    if form == "parquet" and not (find_spec("polars") or find_spec("pyarrow")):
-        raise DataError(Problem("writing Parquet needs Polars or PyArrow", "Install one with: pip install polars."))
-    return form
 
 
 def parquet_bytes(table: pd.DataFrame) -> bytes:

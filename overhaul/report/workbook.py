@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
+from overhaul.commands.calendar.issued import ISSUED_SHEET, issued_cells
 from overhaul.report.spreadsheets import SHEET_ROWS, write_table, write_text
 from overhaul.report.views import decision, risks, tables
 from overhaul.report.views.blocks import Listing, Points, Sentence, Topic, with_unit
@@ -16,7 +17,6 @@ from overhaul.results.base import level_title
 from overhaul.results.calendar import CalendarJob, CalendarResult
 from overhaul.results.plan import PlanResult
 from overhaul.results.spares import SparesResult
-from overhaul.workflow.calendar.issued import ISSUED_SHEET, issued_cells
 
 _COLUMNS = 7
 _COLUMN_WIDTH = 20

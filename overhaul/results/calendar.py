@@ -1,4 +1,4 @@
-"""The rows of a calendar result. Ages are operating time, with severity and starts counted in."""
+"""A calendar and its rows. Ages are operating time, with severity and starts counted in."""
 
 from dataclasses import dataclass, field
 from datetime import date

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli.main import app
-from overhaul.workflow.plan import whole_plan
+from overhaul.commands import plan as whole_plan
 from support import COMMAND, refusal, run, run_json, write_tables
 from support.calendars import calendar, job
 from support.cycles import one_level

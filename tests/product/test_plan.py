@@ -14,9 +14,9 @@ import pytest
 
 import overhaul
 from overhaul import plan_fleet
+from overhaul.commands import plan as whole_plan
 from overhaul.data.writing import replacing
 from overhaul.solvers.fit import fleet_fit
-from overhaul.workflow.plan import whole_plan
 from support import ROOT, example_tables, refusal, run, run_json, write_tables
 from support.cycles import one_level
 

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli.main import app
+from overhaul.commands.scenarios import compare
 from overhaul.report.views import view_of
-from overhaul.workflow.scenarios.comparison import compare
 from support import refusal
 
 FILES = {

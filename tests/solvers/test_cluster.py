@@ -14,8 +14,8 @@ from distributed import Client
 import overhaul
 from overhaul.cli.job import executor_for
 from overhaul.cli.options import Workers
+from overhaul.commands.compare import comparison
 from overhaul.solvers import executors
-from overhaul.workflow.compare import comparison
 from support import run_json, write_tables
 from support.cycles import joined, random_tables
 

@@ -8,11 +8,11 @@ import overhaul
 from overhaul import SolverSettings, compare_settings
 from overhaul.cli.job import Job
 from overhaul.cli.options import Output
+from overhaul.commands.compare import comparison
+from overhaul.commands.compare.ranking import judge
+from overhaul.commands.compare.variants import variants
 from overhaul.results.compare import Run
 from overhaul.solvers.settings import OBJECTIVES, PRUNINGS
-from overhaul.workflow.compare import comparison
-from overhaul.workflow.compare.ranking import judge
-from overhaul.workflow.compare.variants import variants
 from support import refusal, run_json
 from support.calendars import calendar, job, limit, random_calendar
 

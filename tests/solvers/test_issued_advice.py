@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import overhaul
+from overhaul.commands.cycles import cycles_to_run
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.views import advice as advice_view
-from overhaul.workflow.cycles import cycles_to_run
 
 EXACT = overhaul.SolverSettings(method="exact")
 FOUR_FAILURES = pd.DataFrame(

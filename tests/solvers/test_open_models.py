@@ -10,9 +10,9 @@ from pyomo.mpec import Complementarity, complements
 
 import overhaul
 from overhaul import build_calendar_model, build_cycle_model, solve_model
+from overhaul.commands.additions.inequalities import inequalities, reduced
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices
-from overhaul.workflow.additions.inequalities import inequalities, reduced
 from support import refusal
 from support.calendars import calendar, day, job, limit
 from support.cycles import enumerate_cycles, one_level, random_tables

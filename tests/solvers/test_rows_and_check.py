@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import overhaul
+from overhaul.commands.calendar.choices import CalendarChoices
+from overhaul.commands.calendar.scheduling import prepare_calendar
+from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.models.calendar.check import breaches
 from overhaul.models.calendar.costs import plan_cost
 from overhaul.models.calendar.jobs.starts import fitting_periods
@@ -11,9 +14,6 @@ from overhaul.models.calendar.money import start_costs
 from overhaul.models.calendar.rows import INDICATOR, RowBuilder
 from overhaul.models.calendar.stops import job_stops, outage_in
 from overhaul.solvers.clock import Clock
-from overhaul.workflow.calendar.choices import CalendarChoices
-from overhaul.workflow.calendar.scheduling import prepare_calendar
-from overhaul.workflow.fitted_fleet import FittedFleet
 from support.calendars import calendar, day, job, limit
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 import overhaul
-from overhaul.workflow.cycles import cycle_input
+from overhaul.commands.cycles import cycle_input
 
 HORIZON = 1000.0
 ROTOR = {

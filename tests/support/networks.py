@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import overhaul
+from overhaul.commands.calendar.choices import CalendarChoices
+from overhaul.commands.calendar.scheduling import prepare_calendar
+from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.solvers.clock import Clock
-from overhaul.workflow.calendar.choices import CalendarChoices
-from overhaul.workflow.calendar.scheduling import prepare_calendar
-from overhaul.workflow.fitted_fleet import FittedFleet
 
 
 def problem_of(tables, end_day=None, allow_overrun=False):

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from overhaul.commands.fitted_fleet import with_laws
 from overhaul.data.fleet import Fleet
 from overhaul.models.laws import Laws
 from overhaul.report.charts.canvas import (
@@ -24,7 +25,6 @@ from overhaul.report.views.blocks import figure
 from overhaul.results.base import level_title
 from overhaul.results.cycle import CycleResult, TypeCycle
 from overhaul.solvers.confidence.advice import chance_in_words
-from overhaul.workflow.fitted_fleet import with_laws
 
 _MOST_TEETH = 120
 _MOST_BARS = 12

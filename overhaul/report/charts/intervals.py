@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from overhaul.commands.fitted_fleet import FittedFleet
+from overhaul.commands.interval_tasks import tasks_for
 from overhaul.data.errors import Findings
 from overhaul.data.fleet import Fleet
 from overhaul.data.table import Floats
@@ -18,8 +20,6 @@ from overhaul.report.charts.canvas import COLOURS, GREY, INK, MOST_CHARTS, Chart
 from overhaul.report.views.blocks import figure, qualified
 from overhaul.results.interval import IntervalPlan, IntervalResult
 from overhaul.solvers.interval.answers import Task
-from overhaul.workflow.fitted_fleet import FittedFleet
-from overhaul.workflow.interval_tasks import tasks_for
 
 _KINDS = {"cost_rate": "cost", "availability": "availability", "specific_cost": "inspection"}
 _OWN_RATE = COLOURS[-1]

@@ -1,1 +1,0 @@
-"""The library's entry points. They import their solvers only when called, so that fitting never loads Pyomo."""

@@ -1,0 +1,1 @@
+"""The public functions, with one module or package for each command."""

@@ -1,0 +1,190 @@
+"""What has become of the previous plan's jobs and why, and the ids by which calendar programs know them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import filterfalse
+from math import ceil, fsum
+from typing import Any
+
+from overhaul.commands.calendar.event_ids import event_id, plant_id
+from overhaul.commands.calendar.fleet_plan import kept_outages
+from overhaul.commands.calendar.plant import Plant
+from overhaul.commands.calendar.previous import PreviousPlan
+from overhaul.commands.calendar.spending import year_records
+from overhaul.data.errors import listing
+from overhaul.data.notices import Notice
+from overhaul.models.calendar.limit_rows import NO_END
+from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.rules.budgets import Budgets
+from overhaul.models.calendar.rules.machine_limits import MachineLimits
+from overhaul.models.calendar.rules.rule import Breach
+from overhaul.results.base import level_number
+from overhaul.results.calendar import CalendarJob, CalendarResult, Change, Comparison, YearComparison, YearSpending
+from overhaul.solvers.calendar.solution import Solution
+
+
+def with_changes(
+    plant: Plant, solution: Solution, result: CalendarResult, kept_objective: float | None
+) -> CalendarResult:
+    """`kept_objective` is what the previous dates would cost now."""
+    previous = plant.previous
+    identity = (previous and previous.result.plant_id) or plant_id(plant.fleet.settings.title, plant.calendar.units)
+    old = {job.job: job for job in previous.open_jobs} if previous else {}
+    jobs = []
+    for job in result.jobs:
+        if job.job in plant.pinned:
+            job = replace(job, reason="it is pinned", held_by="", pinned=True, listed=plant.pinned[job.job])
+        if previous and (was := old.get(job.job)):
+            moves = was.times_moved + (was.start != job.start)
+            jobs.append(replace(job, event_id=event_id(previous.result.plant_id, was), times_moved=moves))
+        else:
+            jobs.append(replace(job, event_id=event_id(identity, job)))
+    result = replace(result, jobs=tuple(jobs), plant_id=identity)
+    if previous is None or solution.outages is None:
+        return result
+    update = _Update(plant, previous, solution.problem, solution.outages, {job.job: job for job in jobs})
+    changes, warnings = tuple(update.changes()), list(result.warnings)
+    if thawed := [own.job for own in changes if own.job in old and previous.is_frozen(old[own.job])]:
+        text = f"These frozen jobs could not keep their dates within the limits: {listing(thawed)}."
+        warnings.append(Notice("frozen-job-moved", text))
+    if missed := [own.job for own in changes if own.change == "missed"]:
+        text = f"These jobs were due, but the history does not show them done: {listing(missed)}."
+        warnings.append(Notice("jobs-missed", text))
+    return replace(
+        result, changes=changes, comparison=update.comparison(result, kept_objective), warnings=tuple(warnings)
+    )
+
+
+@dataclass(frozen=True)
+class _Update:
+    """A new calendar beside the previous one."""
+
+    plant: Plant
+    previous: PreviousPlan
+    problem: CalendarProblem
+    outages: Sequence[Outage]
+    jobs: Mapping[str, CalendarJob]
+
+    @cached_property
+    def kept(self) -> list[Outage]:
+        return kept_outages(self.plant, self.problem, self.outages)
+
+    def changes(self) -> Iterator[Change]:
+        previous, listed = self.previous, {job.name for job in self.problem.jobs}
+        yield from (self._change("done", was, self._still_under_way(was)) for was in previous.done)
+        for was in previous.open_jobs:
+            now, missed = self.jobs.get(was.job), previous.day_of(was) < 0
+            if now is None and (was.level is None or was.listed) and was.job not in listed:
+                yield self._change("removed", was, "it is not in the jobs table")
+            elif now is None:
+                yield self._change("missed" if missed else "removed", was, self._instead(was) + self._because(was))
+            elif was.job in self.plant.pinned and now.start != was.start:
+                yield self._change("missed" if missed else "moved", was, "it is pinned")
+            elif missed:
+                yield self._change("missed", was, "its date has passed, and the history does not show it")
+            elif days := previous.day_of(now) - previous.day_of(was):
+                shift = f"{abs(days):,} day{'s' * (abs(days) > 1)} {'later' if days > 0 else 'earlier'}"
+                yield self._change("moved", was, shift + self._because(was))
+        known = {job.job for job in previous.open_jobs}
+        yield from (self._change("added", None, now.reason, now) for now in self.jobs.values() if now.job not in known)
+
+    def _change(self, kind: Any, was: CalendarJob | None, note: str, now: CalendarJob | None = None) -> Change:
+        now = self.jobs.get(was.job) if was and kind != "done" else now
+        job = now or was
+        assert job is not None
+        return Change(
+            job=job.job,
+            change=kind,
+            unit=job.unit,
+            level=job.level,
+            name=job.name,
+            previous_start=was.start if was else None,
+            previous_end=was.end if was else None,
+            start=now.start if now else None,
+            price=job.price,
+            note=note,
+            event_id=event_id(self.previous.result.plant_id, job),
+            times_moved=job.times_moved,
+        )
+
+    def _still_under_way(self, was: CalendarJob) -> str:
+        for stop, day in self.problem.begun:
+            if stop.work[0].name == was.job and (end := ceil(self.problem.stop_ends(stop, day))) > 0:
+                return f"it is under way until {self.problem.grid.date(end - 1)}"
+        return ""
+
+    def _instead(self, gone: CalendarJob) -> str:
+        """What stands in the place of a job that is no longer on the calendar."""
+        level, day = level_number(gone.level), self.previous.day_of(gone)
+        own = (job for job in self.jobs.values() if job.unit == gone.unit)
+        covering = [job for job in own if level and not gone.listed and (level_number(job.level) or 0) >= level]
+        if day > self.problem.end_day or not covering:
+            return "it waits until after the calendar's end"
+        return f"its work is done by {min(covering, key=lambda job: abs(self.previous.day_of(job) - day)).job}"
+
+    def _because(self, was: CalendarJob) -> str:
+        """The end of a note: a limit that the old date breaks, or else one that keeps the job from moving back."""
+        now, day_of = self.jobs.get(was.job), self.previous.day_of
+        for breach in self._breaches_of_old_dates:
+            if self._is_forced_by(breach, was, now):
+                return f" because of {next(rule.obstacle for rule in self.problem.rules if rule.name == breach.limit)}"
+        if now and now.held_by and (now.shift_days or 0) * (day_of(now) - day_of(was)) > 0:
+            return f" because of {now.held_by}"
+        return f"; {now.reason}" if now and now.reason and not now.held_by and not now.shift_days else ""
+
+    @cached_property
+    def _breaches_of_old_dates(self) -> list[Breach]:
+        """By today's data, and with the pinned jobs on their new dates."""
+
+        def is_pinned(outage: Outage) -> bool:
+            return any(job.name in self.plant.pinned for job in outage.stop.work)
+
+        outages = [*filterfalse(is_pinned, self.kept), *filter(is_pinned, self.outages)]
+        return [breach for rule in self.problem.rules for breach in rule.breaches(self.problem, outages)]
+
+    def _is_forced_by(self, breach: Breach, was: CalendarJob, now: CalendarJob | None) -> bool:
+        """Whether the job has a part in the breach on its old date, and its new date takes it out."""
+        unit, first = self.plant.unit_numbers.get(was.unit), self.previous.day_of(was)
+        new = self.previous.day_of(now) if now else NO_END
+        if unit is None or first < 0:
+            return False
+        if breach.limit == MachineLimits.name:
+            return unit in breach.units and was.level is not None and new < first == breach.last_day
+        if breach.limit == Budgets.name and (rule := Budgets.of(self.problem)):
+            scopes = self.problem.units[unit].scopes
+            pays = any(own.scope in scopes and own.row.first == breach.first_day for own in rule.budgets)
+            days = range(breach.first_day, breach.last_day + 1)
+            return pays and bool(was.price) and first in days and new not in days
+        return unit in breach.units and first <= breach.last_day and first + was.days > breach.first_day
+
+    def comparison(self, result: CalendarResult, kept_objective: float | None) -> Comparison:
+        assert result.objective is not None
+        previous = self.previous
+        ahead = [job for job in previous.result.jobs if previous.day_of(job) >= 0]
+        priced = all(job.price is not None for job in ahead)  # a result of release 1.0 has no prices
+        years = []
+        for year in result.years:
+            before = fsum(job.price or 0.0 for job in ahead if job.start and job.start.year == year.year)
+            known = priced and year.year <= previous.result.end.year
+            years.append(YearComparison(year.year, before if known else None, year.planned_cost))
+        kept = year_records(self.problem, self.kept, self.plant.components, 0, self.problem.end_day)
+        same_aim = previous.result.settings["objective"] == result.settings["objective"]
+        return Comparison(
+            previous_start=previous.result.start,
+            previous_objective=previous.result.objective if same_aim else None,
+            kept_objective=kept_objective,
+            extra_cost=None if kept_objective is None else result.objective - kept_objective,
+            extra_cash=_cash(result.years) - _cash(kept),
+            extra_failure_cost=_failures(result.years) - _failures(kept) if self.plant.components else None,
+            unchanged=sum(job.job in self.jobs and self.jobs[job.job].start == job.start for job in previous.open_jobs),
+            years=tuple(years),
+        )
+
+
+def _cash(years: Sequence[YearSpending]) -> float:
+    return fsum(year.planned_cost + year.stop_cost + year.visit_cost for year in years)
+
+
+def _failures(years: Sequence[YearSpending]) -> float:
+    return fsum(year.failure_cost or 0.0 for year in years)

@@ -1,0 +1,64 @@
+"""Names for life. A job keeps the one that it had in the previous plan, and no other job ever gets it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from overhaul.commands.calendar.plant import Plant
+from overhaul.results.base import level_number
+
+
+class Unnamed(NamedTuple):
+    """A revision that Overhaul has chosen."""
+
+    unit: int
+    rank: int
+    day: int
+
+
+def revision_names(plant: Plant, revisions: Sequence[Unnamed]) -> tuple[list[str], dict[str, int]]:
+    """A name for each, and how many numbers each unit has then used."""
+    previous, names = plant.previous, _inherited_names(plant, revisions)
+    used = {state.unit: state.jobs_named for state in previous.result.units} if previous else {}
+    taken = {job.name for job in plant.calendar.jobs} | {job.job for job in (previous.result.jobs if previous else ())}
+    if plant.fleet.has("history"):
+        taken |= set(plant.fleet.tables["history"].labels("job").given)
+    for name in plant.pinned:
+        unit, _, number = name.rpartition("/")
+        if number.isdecimal() and unit in plant.unit_numbers:
+            used[unit] = max(used.get(unit, 0), int(number))
+    for index in sorted(range(len(revisions)), key=lambda index: revisions[index].day):
+        unit = plant.calendar.units[revisions[index].unit].name
+        while index not in names:
+            used[unit] = used.get(unit, 0) + 1
+            if (name := f"{unit}/{used[unit]}") not in taken:
+                names[index] = name
+    return [names[index] for index in range(len(revisions))], used
+
+
+def _inherited_names(plant: Plant, revisions: Sequence[Unnamed]) -> dict[int, str]:
+    """Revisions of one unit and level take the names of the previous plan's that are nearest in time."""
+    if (previous := plant.previous) is None:
+        return {}
+    listed = {job.name for job in plant.calendar.jobs}
+    old, new = defaultdict(list), defaultdict(list)
+    for job in previous.open_jobs:
+        if job.job not in listed and (unit := plant.unit_numbers.get(job.unit)) is not None:
+            old[unit, plant.machines[unit].rank_of(level_number(job.level))].append(job)
+    for index, revision in enumerate(revisions):
+        new[revision.unit, revision.rank].append(index)
+    names = {}
+    for (unit, rank), indices in new.items():
+        jobs, farthest = old[unit, rank], previous.interval_days[plant.calendar.units[unit].name][rank]
+        old_days = np.array([previous.day_of(job) for job in jobs])
+        distance = np.abs(np.maximum(old_days, 0)[:, None] - [revisions[index].day for index in indices]) / farthest
+        # A job that has not moved keeps its name whatever else happens, and then a missed one comes first.
+        gain = np.where(distance < 1, 1 - distance**2 + (old_days[:, None] < 0), 0.0)
+        gain[(distance == 0) & (old_days[:, None] >= 0)] = 4 * len(jobs)
+        for row, column in zip(*linear_sum_assignment(gain, maximize=True), strict=True):
+            if gain[row, column] > 0:
+                names[indices[column]] = jobs[row].job
+    return names

@@ -1,0 +1,154 @@
+"""A fleet plan beside two simpler ones: each machine planned alone, and each on its advised intervals."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import fsum
+from statistics import fmean
+
+import numpy as np
+
+from overhaul.commands.calendar.followed_cycles import wear_of_units
+from overhaul.commands.calendar.plant import Plant
+from overhaul.commands.calendar.spending import train_stops
+from overhaul.commands.cycles import cycles_to_run
+from overhaul.data.errors import listing
+from overhaul.data.fleet import level_name
+from overhaul.data.notices import Notice
+from overhaul.models.calendar.costs import failure_costs_between, plan_cost, stop_costs
+from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
+from overhaul.models.calendar.machine import TIME
+from overhaul.models.calendar.problem import NO_RANK, CalendarProblem, Outage
+from overhaul.models.calendar.rules.machine_limits import MachineLimits
+from overhaul.models.calendar.rules.one_job import OneJob
+from overhaul.models.calendar.rules.service_life import ServiceLife
+from overhaul.models.calendar.rules.trains import Trains
+from overhaul.models.calendar.rules.visits import Visits, visits_of
+from overhaul.models.calendar.rules.windows import Windows
+from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
+from overhaul.results.calendar import Departure, Grouping
+from overhaul.solvers.calendar.searches import fleet_plan
+from overhaul.solvers.clock import Clock
+from overhaul.solvers.settings import SolverSettings
+
+_ROUGHLY = SolverSettings(gap=0.02)
+_FAR_FROM_THE_ADVICE = 0.15
+_OWN_RULES = (OneJob, Windows, ServiceLife, MachineLimits)
+"""Those that tie no machine to another."""
+
+
+def can_group(problem: CalendarProblem) -> bool:
+    return problem.chooses_revisions and any(isinstance(rule, Trains | Visits) for rule in problem.rules)
+
+
+def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], clock: Clock) -> Grouping | None:
+    """The other plan takes each machine as if no other existed. It is then priced by the plant's true rules."""
+    if (alone := _each_alone(plant, problem, clock)) is None:
+        return None
+    years = (problem.grid.last_day + 1) / 365.25
+
+    def cash(plan: Sequence[Outage]) -> float:
+        whole, revisions = np.array([0, problem.grid.last_day + 1]), revisions_by_unit(problem, plan)
+        failures = float(failure_costs_between(problem, whole, revisions, plant.components)[0])
+        visits = (visit.cost for visit in visits_of(problem, plan))
+        return fsum([*(stop.price for stop, _ in plan), *stop_costs(problem, plan), *visits, failures])
+
+    return Grouping(
+        annual_saving=(cash(alone) - cash(outages)) / years,
+        days_down=fsum(stop.days for stop in train_stops(problem, outages)) / years,
+        days_down_alone=fsum(stop.days for stop in train_stops(problem, alone)) / years,
+        visits=len(visits_of(problem, outages)) / years,
+        visits_alone=len(visits_of(problem, alone)) / years,
+    )
+
+
+def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Departure]:
+    """The levels that the types which follow no cycle run far from their advised intervals."""
+    advised = {kind: own.intervals for kind, own in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
+    advised = {kind: advised[kind] for kind in advised.keys() - _followed(problem)}
+    far = [
+        (kind, rank, fmean(ages))
+        for (kind, rank), ages in _intervals(problem, outages, advised).items()
+        if abs(fmean(ages) / advised[kind][rank] - 1) > _FAR_FROM_THE_ADVICE
+    ]
+    savings = {
+        kind: _annual_saving(problem, outages, Cycle(plant.types[kind], np.array(advised[kind])))
+        for kind in {kind for kind, _, _ in far}
+    }
+    for kind, rank, interval in far:
+        machine = next(own for unit, own in zip(problem.units, problem.machines, strict=True) if unit.type == kind)
+        level = level_name(machine.level_of(rank))
+        assert level is not None
+        yield Departure(
+            type=kind,
+            level=level,
+            name=machine.levels[rank].name,
+            advised=advised[kind][rank],
+            planned=interval,
+            annual_saving=savings[kind],
+        )
+
+
+def beyond_tolerance(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
+    """Names the revisions up to the end that are further from a followed interval than their `tolerance`."""
+    revisions, far = revisions_by_unit(problem, outages), []
+    for stop, day in sorted(outages, key=lambda outage: outage.day):
+        wear, machine = problem.wear[stop.unit], problem.machines[stop.unit]
+        if wear and wear.followed and stop.rank >= 0 and day <= problem.end_day and problem.units[stop.unit].pace:
+            age, interval = machine.counts_on(day, stop.rank, revisions[stop.unit])[TIME], wear.followed[stop.rank]
+            if abs(age / interval - 1) > machine.levels[stop.rank].tolerance:
+                far.append(f"{stop.work[0].name} (after {age:,.0f}, against {interval:,.0f})")
+    if far:
+        text = f"These revisions are further from their interval than their tolerance allows: {listing(far)}."
+        yield Notice("beyond-tolerance", text)
+
+
+def _followed(problem: CalendarProblem) -> dict[str, Sequence[float]]:
+    pairs = zip(problem.units, problem.wear, strict=True)
+    return {unit.type: wear.followed for unit, wear in pairs if wear and wear.followed}
+
+
+def _each_alone(plant: Plant, problem: CalendarProblem, clock: Clock) -> list[Outage] | None:
+    """Each machine's best plan with no other in its way, or beside it."""
+    rules = tuple(rule for rule in problem.rules if isinstance(rule, _OWN_RULES))
+    units = [unit._replace(train="") for unit in problem.units]
+    alone = replace(problem, units=units, rules=rules, previous_dates=(), missed=())
+    return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, _followed(problem))), _ROUGHLY, clock).plan
+
+
+def _intervals(
+    problem: CalendarProblem, outages: Sequence[Outage], advised: Mapping[str, Sequence[float]]
+) -> dict[tuple[str, int], list[float]]:
+    """By type and rank: the running time before each revision up to the end that renews that rank.
+
+    One that was due on the first day says nothing of the plan's own choice, and is left out.
+    """
+    found = defaultdict(list)
+    for unit, machine, own in zip(problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True):
+        issued = [done for done in own if done.day <= problem.end_day]
+        for rank, interval in enumerate(advised.get(unit.type, ()) if unit.pace else ()):
+            for first, last in machine.ages_on(np.array([0, machine.days]), rank, issued)[:-1].tolist():
+                if first < interval:
+                    found[unit.type, rank].append(last)
+    return found
+
+
+def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised: Cycle) -> float:
+    """What the revisions of a type's running units save against their advised cycle."""
+    units = {number for number, unit in enumerate(problem.units) if unit.type == advised.problem.name and unit.pace}
+    as_advised = []
+    for unit in units:
+        stops = [stop_for(problem, revision_job(problem, unit, rank)) for rank in range(len(advised.intervals))]
+        as_advised += [Outage(stops[rank], day) for day, rank in revisions_on_cycle(problem, unit, advised)]
+    planned = [
+        Outage(replace(stop, jobs=(), work=stop.work[:1]), day)
+        for stop, day in outages
+        if stop.unit in units and stop.rank != NO_RANK
+    ]
+    machines = [own if number in units else replace(own, levels=()) for number, own in enumerate(problem.machines)]
+    of_type = replace(problem, machines=machines)
+    return (
+        (plan_cost(of_type, as_advised).total - plan_cost(of_type, planned).total)
+        * 365.25
+        / (problem.grid.last_day + 1)
+    )

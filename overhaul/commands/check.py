@@ -1,0 +1,91 @@
+"""Which steps a dataset allows, and whether it has all that they need."""
+
+from collections.abc import Callable
+
+from overhaul.commands.arguments import Dataset, as_fleet
+from overhaul.commands.calendar.plant import check_calendar
+from overhaul.commands.cycles import cycle_input
+from overhaul.commands.fitted_fleet import FittedFleet
+from overhaul.commands.intervals import interval_tasks
+from overhaul.data.component_rules import has_modes
+from overhaul.data.errors import Findings, Problem
+from overhaul.data.fleet import Fleet
+from overhaul.data.table import Table
+from overhaul.models.calendar.building import WITHOUT_LAWS
+from overhaul.models.cycle.building import CYCLE_TABLES
+from overhaul.models.fit.judgement import with_middles
+from overhaul.models.fit.records import gather
+from overhaul.models.interval.curves import COSTS, TIMES
+from overhaul.results.base import stamp
+from overhaul.results.plan import STEPS, CheckResult, Omission
+from overhaul.solvers import defaults
+from overhaul.solvers.fit.fleet_fit import has_records
+from overhaul.solvers.spares.forecast import check_spares
+
+
+def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
+    """Each step that the dataset does not allow, and what would enable it."""
+    lacking = {step: list[str]() for step in STEPS}
+    if not has_records(fleet):
+        lacking["fit"].append("a lifetimes, events or measurements table")
+    lacking["cycle"] += [f"the {name} table" for name in CYCLE_TABLES if not fleet.has(name)]
+    if not fleet.has("components"):
+        lacking["intervals"].append("the components table")
+    elif not _has_costs_or_times(with_middles(fleet.tables["components"])):
+        lacking["intervals"].append(f"{' and '.join(COSTS)}, or {' and '.join(TIMES)}, in the components table")
+    if not fleet.has("units"):
+        lacking["calendar"].append("the units table")
+    if not (fleet.settings.start and fleet.settings.end):
+        lacking["calendar"].append("start and end in the settings table")
+    if lacking["cycle"] and fleet.derives_jobs and not (follow in WITHOUT_LAWS and fleet.has("levels")):
+        lacking["calendar"].append("the cycle's tables, levels and follow, or jobs without derive_jobs")
+    if not fleet.has("parts"):
+        lacking["spares"].append("the parts table")
+    return {step: f"it needs {'; '.join(needs)}" for step, needs in lacking.items() if needs}
+
+
+def _has_costs_or_times(components: Table) -> bool:
+    """Single intervals skip a component with several failure modes, so its costs do not count."""
+    pairs = (~components.blank(first) & ~components.blank(second) for first, second in (COSTS, TIMES))
+    return any((given & ~has_modes(components)).any() for given in pairs)
+
+
+def _check(fleet: Fleet) -> CheckResult:
+    """The faults that the steps would find before solving. Blank laws are fitted, to see that they can be."""
+    skipped, findings, fitted = skipped_steps(fleet, fleet.settings.follow), Findings(), FittedFleet(fleet)
+    checks: dict[str, Callable[[], object]] = {
+        "fit": lambda: gather(fleet, findings),
+        "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
+        "intervals": lambda: interval_tasks(fitted, None, 1, None, findings),
+        "calendar": lambda: check_calendar(fleet, findings),
+        "spares": lambda: check_spares(fleet, defaults.SPARES_METHOD, defaults.SERVICE_LEVEL),
+    }
+    ready = tuple(step for step in STEPS if step not in skipped)
+    for step in ready:
+        with findings.collecting():
+            checks[step]()
+    if not ready:
+        findings.add(nothing_to_do(skipped))
+    omissions = tuple(Omission(*pair) for pair in skipped.items())
+    return CheckResult(
+        **stamp(fleet, {}, findings.warnings), problems=tuple(findings.problems), ready=ready, skipped=omissions
+    )
+
+
+def nothing_to_do(skipped: dict[str, str]) -> Problem:
+    return Problem("the dataset allows no step", " ".join(f"For {step}, {reason}." for step, reason in skipped.items()))
+
+
+def check(fleet: Dataset) -> CheckResult:
+    """Find the faults that each step would find before solving, and say which steps the dataset allows.
+
+    Args:
+        fleet: The dataset: a `Fleet`, or anything that `load` reads.
+
+    Returns:
+        The faults in `problems`, and the steps in `ready` and `skipped`.
+
+    Raises:
+        DataError: If the dataset cannot be loaded.
+    """
+    return _check(as_fleet(fleet))

@@ -1,1 +1,0 @@
-"""Runs every step that a dataset allows."""

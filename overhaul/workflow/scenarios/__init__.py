@@ -1,1 +1,0 @@
-"""Plans a dataset as it is and with changes, and says what each change is worth."""
