@@ -53,13 +53,13 @@ def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
 
     alike, days = defaultdict(list), np.array([0, problem.end_day + 1, problem.grid.last_day + 1])
     for wear, machine, own in zip(problem.wear, problem.machines, revisions_by_unit(problem, outages), strict=True):
-        for rank in range(len(machine.levels)):
-            alike[wear, rank].append(machine.ages_on(days, rank, own))
-    for (wear, rank), ages in alike.items():
+        for level in range(len(machine.levels)):
+            alike[wear, level].append(machine.ages_on(days, level, own))
+    for (wear, level), ages in alike.items():
         assert wear is not None
-        at_start, at_end, at_last = wear.cost(rank, np.concatenate(ages)).sum(axis=0).tolist()
+        at_start, at_end, at_last = wear.cost(level, np.concatenate(ages)).sum(axis=0).tolist()
         parts["failures" if wear.followed is None else "following"].append(at_end - at_start)
-        parts["life_used"] += [at_last - at_end, wear.life_used(rank, np.array([own[-1, -1] for own in ages])).sum()]
+        parts["life_used"] += [at_last - at_end, wear.life_used(level, np.array([own[-1, -1] for own in ages])).sum()]
     return PlanCost(**{name: math.fsum(amounts) for name, amounts in parts.items()})
 
 
@@ -92,9 +92,9 @@ def failure_costs_between(
     """The fleet's expected cost of failures from each of these days to the next, by the real `laws` of each type."""
     ages = defaultdict(list)
     for unit, machine, own in zip(problem.units, problem.machines, revisions, strict=True):
-        for rank in range(len(machine.levels)) if unit.type in laws else ():
-            ages[unit.type, rank].append(machine.ages_on(days, rank, own))
+        for level in range(len(machine.levels)) if unit.type in laws else ():
+            ages[unit.type, level].append(machine.ages_on(days, level, own))
     total = np.zeros(len(days) - 1)
-    for (kind, rank), rows in ages.items():
-        total += np.diff(RankFailures(laws[kind], rank)(np.concatenate(rows)), axis=1).sum(axis=0)
+    for (kind, level), rows in ages.items():
+        total += np.diff(RankFailures(laws[kind], level)(np.concatenate(rows)), axis=1).sum(axis=0)
     return total

@@ -22,21 +22,21 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """A type's chosen cycle. Its ranks are the levels from 0, and last the general revision."""
+    """A type's chosen cycle. Its levels are the levels from 0, and last the general revision."""
 
     problem: CycleProblem
     intervals: Floats
-    """[rank]"""
+    """[level]"""
 
     @property
     def positions(self) -> int:
         """How many level-1 intervals it has."""
         return max(round(self.intervals[-1] / self.intervals[0]), 1)
 
-    def shift_penalty(self, rank: int, per_day: float, shift_days: Floats) -> Floats:
+    def shift_penalty(self, level: int, per_day: float, shift_days: Floats) -> Floats:
         """The failures' extra cost when one interval is lengthened and the next shortened."""
         parts = self.problem.components
-        rows = np.flatnonzero(parts.level <= rank)
+        rows = np.flatnonzero(parts.level <= level)
         if not len(rows):
             return np.zeros(len(shift_days))
         laws, interval = parts.laws[rows].split()[1], self.intervals[parts.level[rows], None]
@@ -61,24 +61,24 @@ class _UnitCycle:
 
     @cached_property
     def spacing(self) -> Floats:
-        """[rank]: the cycle's intervals in days."""
+        """[level]: the cycle's intervals in days."""
         return self.cycle.intervals / self.pace
 
     @cached_property
     def longest_gaps(self) -> Floats:
-        """[rank]: the days that its limits allow."""
+        """[level]: the days that its limits allow."""
         return np.array([self.problem.longest_gap(self.problem.units[self.unit], own) for own in self.machine.levels])
 
     @cached_property
     def last_resets(self) -> Floats:
-        """[rank]: the day, before the calendar, on which it would have been new at its present pace."""
+        """[level]: the day, before the calendar, on which it would have been new at its present pace."""
         return self.problem.units[self.unit].in_service.start - self.machine.past[:, TIME] / self.pace
 
-    def job(self, rank: int, due: int, turn: int, position: int) -> Job:
+    def job(self, level: int, due: int, turn: int, position: int) -> Job:
         """`turn` counts the unit's cycles on this calendar, and `position` the level-1 intervals of that cycle."""
-        penalty, step = partial(self.cycle.shift_penalty, rank, self.pace), self.problem.grid.step
+        penalty, step = partial(self.cycle.shift_penalty, level, self.pace), self.problem.grid.step
         return replace(
-            revision_job(self.problem, self.unit, rank),
+            revision_job(self.problem, self.unit, level),
             name=f"{self.problem.units[self.unit].name}-{turn}.{position}",
             due=due,
             shift_cost=float(penalty(np.array([step]))[0]) / step**2,
@@ -87,7 +87,7 @@ class _UnitCycle:
         )
 
     def due_dates(self, resets: Floats, now: float) -> Iterator[tuple[float, int]]:
-        """Each revision's day and rank, without end, for ranks that were last reset on these days."""
+        """Each revision's day and level, without end, for levels that were last reset on these days."""
         general = len(resets) - 1
         while True:
             day = resets[general] + self.spacing[general]
@@ -96,20 +96,20 @@ class _UnitCycle:
             now = max(day, now)
             resets = np.full(len(resets), now)
 
-    def _before(self, end: float, rank: int, resets: Floats, now: float) -> Iterator[tuple[float, int]]:
-        """Those of this rank and lower until a higher one on day `end`, evenly spaced as near the cycle as can be."""
-        while rank >= 0:
-            span = end - resets[rank]
-            longest = self.longest_gaps[rank]
-            intervals = max(round(span / self.spacing[rank]), math.ceil(span / longest - _ROUNDING), 1)
-            day = resets[rank] + span / intervals
+    def _before(self, end: float, level: int, resets: Floats, now: float) -> Iterator[tuple[float, int]]:
+        """Those of this level and lower until a higher one on day `end`, evenly spaced as near the cycle as can be."""
+        while level >= 0:
+            span = end - resets[level]
+            longest = self.longest_gaps[level]
+            intervals = max(round(span / self.spacing[level]), math.ceil(span / longest - _ROUNDING), 1)
+            day = resets[level] + span / intervals
             if intervals == 1 or end - max(day, now) < min(self.problem.grid.step, self.spacing[0] / 2):
-                yield from self._before(end, rank - 1, resets, now)
+                yield from self._before(end, level - 1, resets, now)
                 return
-            yield from self._before(day, rank - 1, resets, now)
-            yield day, rank
+            yield from self._before(day, level - 1, resets, now)
+            yield day, level
             now = max(day, now)
-            resets = np.where(np.arange(len(resets)) <= rank, now, resets)
+            resets = np.where(np.arange(len(resets)) <= level, now, resets)
 
     def position_on(self, day: float, general_reset: float) -> int:
         return min(max(round((day - general_reset) / self.spacing[0]), 1), self.cycle.positions)
@@ -127,22 +127,22 @@ def revisions_on_cycle(problem: CalendarProblem, unit: int, cycle: Cycle) -> Ite
     """A running unit's revisions if it kept to a cycle with nothing in its way, on any days of the calendar."""
     own = _UnitCycle(problem, unit, problem.machines[unit], cycle)
     last_day = min(problem.grid.last_day, problem.units[unit].in_service.stop - 1)
-    for day, rank in takewhile(lambda due: due[0] <= last_day, own.due_dates(own.last_resets, 0.0)):
-        yield Revision(max(round(day), 0), rank)
+    for day, level in takewhile(lambda due: due[0] <= last_day, own.due_dates(own.last_resets, 0.0)):
+        yield Revision(max(round(day), 0), level)
 
 
 def overdue_jobs(problem: CalendarProblem, machines: Sequence[Machine], cycles: Mapping[str, Cycle]) -> tuple[Job, ...]:
     """An urgent revision for each unit that is past a limit, or older than its horizon."""
     jobs = []
     for own in _running_units(problem, machines, cycles):
-        general, ranks = len(own.spacing) - 1, list(own.machine.overdue_ranks)
+        general, levels = len(own.spacing) - 1, list(own.machine.overdue_levels)
         if own.machine.past[general, TIME] > own.cycle.intervals[-1] * (1 + _ROUNDING):
-            ranks.append(general)
-        if ranks:
-            rank = max(ranks)
-            due = min(math.floor(own.last_resets[rank] + min(own.spacing[rank], own.longest_gaps[rank])), -1)
-            position = own.cycle.positions if rank == general else own.position_on(due, own.last_resets[general])
-            jobs.append(replace(own.job(rank, due, 1, position), urgent=True, shift_cost=0.0, penalty=None))
+            levels.append(general)
+        if levels:
+            level = max(levels)
+            due = min(math.floor(own.last_resets[level] + min(own.spacing[level], own.longest_gaps[level])), -1)
+            position = own.cycle.positions if level == general else own.position_on(due, own.last_resets[general])
+            jobs.append(replace(own.job(level, due, 1, position), urgent=True, shift_cost=0.0, penalty=None))
     return tuple(jobs)
 
 
@@ -157,8 +157,8 @@ def derive_jobs(
     jobs: list[Job] = []
     deferred, hastened = [], []
     running = list(_running_units(problem, machines, cycles))
-    ranks = ((own.unit, rank) for own in running for rank in range(len(own.spacing)))
-    stops = [stop_for(problem, revision_job(problem, unit, rank)) for unit, rank in ranks]
+    levels = ((own.unit, level) for own in running for level in range(len(own.spacing)))
+    stops = [stop_for(problem, revision_job(problem, unit, level)) for unit, level in levels]
     free = iter(free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]))
     for own in running:
         name = problem.units[own.unit].name
@@ -181,51 +181,51 @@ def derive_jobs(
 
 
 class _Walk:
-    """Gives each of one unit's due dates a window, keeping track of the day on which each rank's limits run out."""
+    """Gives each of one unit's due dates a window, keeping track of the day on which each level's limits run out."""
 
     def __init__(self, own: _UnitCycle, overdue: tuple[Job, int] | None, free_days: Sequence[Indices]) -> None:
-        """`free_days` are those on which a revision of each rank could start if it were alone."""
+        """`free_days` are those on which a revision of each level could start if it were alone."""
         self.own, self.grid, self.free_days = own, own.problem.grid, free_days
         self.retirement = own.problem.units[own.unit].in_service.stop
         self.jobs: list[Job] = []
         self.deferred = self.hastened = False
-        ranks = range(len(own.spacing))
-        deadlines = np.array([own.machine.last_day_within_limits(rank, None) for rank in ranks], dtype=float)
+        levels = range(len(own.spacing))
+        deadlines = np.array([own.machine.last_day_within_limits(level, None) for level in levels], dtype=float)
         self.deadlines = np.where(deadlines > self.grid.last_day, np.inf, deadlines)
         resets, now, self.turn, self.position = own.last_resets.copy(), 0, 1, 0
         if overdue:
             job, now = overdue
-            done = Revision(now, own.machine.rank_of(job.level))
+            done = Revision(now, own.machine.level_index_of(job.level))
             self.jobs.append(job)
-            resets[: done.rank + 1] = now
+            resets[: done.level + 1] = now
             self._after(done, job.position or 0)
         self.general_reset = resets[-1]
         self._follow(own.due_dates(resets, now))
         self._keep_the_end_within_reach()
 
     def _after(self, done: Revision, position: int) -> None:
-        self.deadlines[: done.rank + 1] = done.day + self.own.longest_gaps[: done.rank + 1]
+        self.deadlines[: done.level + 1] = done.day + self.own.longest_gaps[: done.level + 1]
         self.position = position
-        if done.rank == len(self.deadlines) - 1:
+        if done.level == len(self.deadlines) - 1:
             self.turn, self.position = self.turn + 1, 0
 
     def _follow(self, due_dates: Iterator[tuple[float, int]]) -> None:
         own, grid, step = self.own, self.grid, self.grid.step
-        for day, rank in due_dates:
+        for day, level in due_dates:
             due = round(day)
             if due >= self.retirement and self.deadlines.min() >= self.retirement:
                 return
             # A unit that only changes over to a shorter cycle is due now, not late.
-            if due < 0 and own.machine.past[rank, TIME] <= (own.machine.levels[rank].current_interval or 0):
+            if due < 0 and own.machine.past[level, TIME] <= (own.machine.levels[level].current_interval or 0):
                 due = 0
-            job = own.job(rank, due, self.turn, max(own.position_on(day, self.general_reset), self.position + 1))
+            job = own.job(level, due, self.turn, max(own.position_on(day, self.general_reset), self.position + 1))
             last_start = (grid.periods - grid.length(job.days)) * step
-            deadline = float(self.deadlines[: rank + 1].min())
+            deadline = float(self.deadlines[: level + 1].min())
             forced = deadline <= grid.last_day and due <= 2 * grid.last_day + own.spacing[0]
             if (due > min(last_start + step - 1, grid.last_day) and not forced) or last_start < 0:
                 self.deferred = due <= grid.last_day
                 return
-            tolerated = own.machine.levels[rank].tolerance * own.spacing[rank]
+            tolerated = own.machine.levels[level].tolerance * own.spacing[level]
             reach = math.floor(min(tolerated, own.spacing[0]) + _ROUNDING)
             nearest = min(round(max(due, 0) / step) * step, last_start)
             earliest, wished = min(due - reach, nearest), max(max(due, 0) + reach, nearest)
@@ -235,19 +235,21 @@ class _Walk:
                 earliest = last - reach  # a limit outranks the tolerance
             self.hastened |= last < due - reach - step and deadline < wished
             self.jobs.append(replace(job, earliest=max(earliest, 0)))
-            self._after(Revision(last, rank), job.position or 0)
-            if rank == len(self.deadlines) - 1:
+            self._after(Revision(last, level), job.position or 0)
+            if level == len(self.deadlines) - 1:
                 self.general_reset = day
 
     def _last_start(self, job: Job) -> int:
         """The last day up to `latest` on which it could start if it were alone."""
-        free = self.free_days[self.own.machine.rank_of(job.level)]
+        free = self.free_days[self.own.machine.level_index_of(job.level)]
         return int(free[free <= job.latest][-1]) if (free <= job.latest).any() else job.latest
 
     def _keep_the_end_within_reach(self) -> None:
         """A last job moved too early would let its limit run out before the calendar ends."""
-        for rank, gap in enumerate(self.own.longest_gaps.tolist()):
-            renewing = [index for index, job in enumerate(self.jobs) if self.own.machine.rank_of(job.level) >= rank]
+        for level, gap in enumerate(self.own.longest_gaps.tolist()):
+            renewing = [
+                index for index, job in enumerate(self.jobs) if self.own.machine.level_index_of(job.level) >= level
+            ]
             if renewing and gap < math.inf and not (job := self.jobs[renewing[-1]]).urgent:
                 soonest = min(math.ceil(min(self.grid.last_day + 1, self.retirement) - gap), self._last_start(job))
                 self.jobs[renewing[-1]] = replace(job, earliest=max(job.earliest, soonest))

@@ -159,7 +159,7 @@ def _is_delivery(fleet: Fleet, entry: Entry, meter: Counter, in_service_from: da
 
 
 def ranked_levels(levels: Mapping[float, Level]) -> tuple[Level, ...]:
-    """A type's levels by rank. A general revision without a row of its own is taken to be the top level's work."""
+    """A type's levels by level. A general revision without a row of its own is taken to be the top level's work."""
     ranked = [level for _, level in sorted(levels.items())]
     if ranked and GENERAL not in levels:
         ranked.append(Level(cost=ranked[-1].cost, downtime=ranked[-1].downtime, crew=ranked[-1].crew))
@@ -218,17 +218,17 @@ def _limits(levels: Sequence[Level], horizon: float | None) -> Floats:
 def _past(
     levels: Sequence[Level], meters: Meters, history: Sequence[PastWork], optimal: Sequence[float] | None
 ) -> tuple[Floats, AgeSource]:
-    """[rank, count]: since the latest revision of that rank or higher."""
+    """[level, count]: since the latest revision of that level or higher."""
     past, general = np.zeros((len(levels), 3)), len(levels) - 1
     assumed_ages, assumption = _assumed_ages(levels, meters.counts_after(meters.age)[TIME], optimal)
     source: AgeSource = "history"
-    for rank in range(len(levels)):
-        if known := [done for done in history if done.level and min(done.level - 1, general) >= rank]:
-            past[rank] = _latest(known).counts
+    for level in range(len(levels)):
+        if known := [done for done in history if done.level and min(done.level - 1, general) >= level]:
+            past[level] = _latest(known).counts
             continue
         # No level can be younger than the one below it, which its revision would have reset too.
-        past[rank] = np.maximum(meters.counts_at_age(assumed_ages[rank]), past[max(rank - 1, 0)])
-        if rank < general:
+        past[level] = np.maximum(meters.counts_at_age(assumed_ages[level]), past[max(level - 1, 0)])
+        if level < general:
             source = assumption
         elif source == "history" and not meters.age:
             source = "age"
@@ -242,17 +242,17 @@ def _latest(revisions: Sequence[PastWork]) -> PastWork:
 
 
 def _assumed_ages(levels: Sequence[Level], age: float, optimal: Sequence[float] | None) -> tuple[Floats, AgeSource]:
-    """Each rank's age if the unit has kept to a cycle since its general revision."""
+    """Each level's age if the unit has kept to a cycle since its general revision."""
     ages = np.full(len(levels), age)
     source: AgeSource = "age"
-    for rank, level in reversed(list(enumerate(levels[:-1]))):
+    for level_index, level in reversed(list(enumerate(levels[:-1]))):
         if level.current_interval:
-            ages[rank], source = age % level.current_interval, "current"
+            ages[level_index], source = age % level.current_interval, "current"
         elif optimal:
             # A revision that falls due on the very first day is still to be done.
-            done = max(math.ceil(age / optimal[rank] - _ROUNDING) - 1, 0)
-            ages[rank], source = age - done * optimal[rank], "optimal"
-        ages[rank] = min(ages[rank], ages[rank + 1])
+            done = max(math.ceil(age / optimal[level_index] - _ROUNDING) - 1, 0)
+            ages[level_index], source = age - done * optimal[level_index], "optimal"
+        ages[level_index] = min(ages[level_index], ages[level_index + 1])
     return ages, source
 
 

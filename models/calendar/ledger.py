@@ -118,7 +118,7 @@ class Ledger:
     def _job_of(self, done: PastWork, planned: Mapping[str, Job], findings: Findings) -> Job:
         listed, machine = self.rows.get(row_name(done.job, self.rows)), self.problem.machines[done.unit]
         if done.level and machine.levels and not (listed and listed.level == done.level):
-            return revision_job(self.problem, done.unit, machine.rank_of(done.level))
+            return revision_job(self.problem, done.unit, machine.level_index_of(done.level))
         if not listed and not done.level:
             close = nearest(done.job, self.rows)
             if close or done.spent is None:

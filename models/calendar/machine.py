@@ -1,7 +1,7 @@
 """One machine's clocks: how old each of its levels is on any day, and when a limit is passed.
 
-Levels are counted by rank here: 0 is level 1, and the last rank is the general revision. A revision resets its own
-rank and all lower ones on its first day. Three things are counted since then, and each may have a limit:
+Levels are counted by level here: 0 is level 1, and the last level is the general revision. A revision resets its own
+level and all lower ones on its first day. Three things are counted since then, and each may have a limit:
 operating time, starts and days. Arrays of them have these on their last axis.
 """
 
@@ -27,13 +27,13 @@ AgeSource: TypeAlias = Literal["history", "current", "optimal", "age"]
 
 class Revision(NamedTuple):
     day: int
-    rank: int
+    level: int
 
 
 class Stretch(NamedTuple):
-    """The time between two resets of one rank, as far as it lies on the calendar."""
+    """The time between two resets of one level, as far as it lies on the calendar."""
 
-    rank: int
+    level: int
     first_day: int
     end_day: int
     """The day of the next reset, or the day after the calendar."""
@@ -56,9 +56,9 @@ class Machine:
 
     levels: tuple[Level, ...]
     limits: Floats
-    """[rank, count]; infinite where there is none."""
+    """[level, count]; infinite where there is none."""
     past: Floats
-    """[rank, count] on the first day."""
+    """[level, count] on the first day."""
     source: AgeSource
     ageing: Floats
     """[day]: the operating time that the day adds."""
@@ -80,73 +80,73 @@ class Machine:
         return np.column_stack([np.append(0.0, np.cumsum(self.ageing)), days * self.starts_per_day, days])
 
     @cached_property
-    def overdue_ranks(self) -> list[int]:
-        return [rank for rank, counts in enumerate(self.past) if self.passed(rank, counts).any()]
+    def overdue_levels(self) -> list[int]:
+        return [level for level, counts in enumerate(self.past) if self.passed(level, counts).any()]
 
-    def rank_of(self, level: float | None) -> int:
+    def level_index_of(self, level: float | None) -> int:
         """-1 for work that is no revision. A level above the type's highest counts as the general revision."""
         return -1 if level is None else int(min(level, len(self.levels))) - 1
 
-    def level_of(self, rank: int) -> float:
-        return GENERAL if rank == len(self.levels) - 1 else rank + 1
+    def level_of(self, level: int) -> float:
+        return GENERAL if level == len(self.levels) - 1 else level + 1
 
-    def title(self, rank: int) -> str:
+    def title(self, level: int) -> str:
         """What the plant calls this revision."""
-        unnamed = "general revision" if self.level_of(rank) == GENERAL else f"level {rank + 1} revision"
-        return self.levels[rank].name or unnamed
+        unnamed = "general revision" if self.level_of(level) == GENERAL else f"level {level + 1} revision"
+        return self.levels[level].name or unnamed
 
-    def passed(self, rank: int, counts: Floats) -> Mask:
-        return np.asarray(counts > self.limits[rank] * (1 + LIMIT_TOLERANCE))
+    def passed(self, level: int, counts: Floats) -> Mask:
+        return np.asarray(counts > self.limits[level] * (1 + LIMIT_TOLERANCE))
 
-    def last_day_within_limits(self, rank: int, reset_day: int | None) -> int:
-        """After a reset on that day, or with None before the calendar. It is -1 for a rank that is overdue."""
-        room = self.limits[rank] * (1 + LIMIT_TOLERANCE)
-        ceiling = room - self.past[rank] if reset_day is None else room + self.clock[reset_day]
+    def last_day_within_limits(self, level: int, reset_day: int | None) -> int:
+        """After a reset on that day, or with None before the calendar. It is -1 for a level that is overdue."""
+        capacity = self.limits[level] * (1 + LIMIT_TOLERANCE)
+        ceiling = capacity - self.past[level] if reset_day is None else capacity + self.clock[reset_day]
         return int(min(np.searchsorted(self.clock[:, count], most, "right") for count, most in enumerate(ceiling))) - 1
 
-    def counts_on(self, day: int, rank: int, revisions: Sequence[Revision]) -> Floats:
-        """The three counts of one rank on the morning of a day, before any revision of that day."""
-        resets = [done.day for done in revisions if done.rank >= rank and done.day < day]
-        return np.asarray(self.clock[day] - self.clock[max(resets)] if resets else self.clock[day] + self.past[rank])
+    def counts_on(self, day: int, level: int, revisions: Sequence[Revision]) -> Floats:
+        """The three counts of one level on the morning of a day, before any revision of that day."""
+        resets = [done.day for done in revisions if done.level >= level and done.day < day]
+        return np.asarray(self.clock[day] - self.clock[max(resets)] if resets else self.clock[day] + self.past[level])
 
-    def resets(self, rank: int, revisions: Sequence[Revision]) -> list[int]:
-        """The days between which one rank's stretches run, from the first day to the day after the calendar."""
-        return [0, *sorted(done.day for done in revisions if done.rank >= rank), self.days]
+    def resets(self, level: int, revisions: Sequence[Revision]) -> list[int]:
+        """The days between which one level's stretches run, from the first day to the day after the calendar."""
+        return [0, *sorted(done.day for done in revisions if done.level >= level), self.days]
 
-    def ages_on(self, days: Indices, rank: int, revisions: Sequence[Revision]) -> Floats:
-        """[stretch, day]: one rank's age on these days, held at its first before the stretch and its last after it."""
-        resets = np.array(self.resets(rank, revisions))[:, None]
+    def ages_on(self, days: Indices, level: int, revisions: Sequence[Revision]) -> Floats:
+        """[stretch, day]: one level's age on these days, held at its first before the stretch and its last after it."""
+        resets = np.array(self.resets(level, revisions))[:, None]
         ages = self.clock[np.minimum(np.maximum(days, resets[:-1]), resets[1:]), TIME] - self.clock[resets[:-1], TIME]
-        ages[0] += self.past[rank, TIME]
+        ages[0] += self.past[level, TIME]
         return np.asarray(ages)
 
-    def stretches(self, rank: int, revisions: Sequence[Revision]) -> list[Stretch]:
-        resets = self.resets(rank, revisions)
+    def stretches(self, level: int, revisions: Sequence[Revision]) -> list[Stretch]:
+        resets = self.resets(level, revisions)
         before = np.zeros((len(resets) - 1, 3))
-        before[0] = self.past[rank]
+        before[0] = self.past[level]
         after = before + np.diff(self.clock[resets], axis=0)
         return [
-            Stretch(rank, first_day, end_day, before[number], after[number], number == 0, number == len(before) - 1)
+            Stretch(level, first_day, end_day, before[number], after[number], number == 0, number == len(before) - 1)
             for number, (first_day, end_day) in enumerate(pairwise(resets))
         ]
 
     def overruns(self, revisions: Sequence[Revision]) -> Iterator[PassedLimit]:
-        for rank, limits in enumerate(self.limits):
-            counts = np.diff(self.clock[self.resets(rank, revisions)], axis=0)
-            counts[0] += self.past[rank]
+        for level, limits in enumerate(self.limits):
+            counts = np.diff(self.clock[self.resets(level, revisions)], axis=0)
+            counts[0] += self.past[level]
             # Twice the tolerance, since the search and this check round differently.
             if (passed := counts > limits * (1 + 2 * LIMIT_TOLERANCE)).any():
-                stretches = self.stretches(rank, revisions)
+                stretches = self.stretches(level, revisions)
                 yield from (PassedLimit(stretches[number], which) for number, which in np.argwhere(passed).tolist())
 
     def first_day_past(self, overrun: PassedLimit) -> int:
         """The first day in the course of which the limit is passed."""
         stretch, which = overrun
         counts = stretch.before[which] + self.clock[:, which] - self.clock[stretch.first_day, which]
-        within = np.searchsorted(counts, self.limits[stretch.rank, which] * (1 + 2 * LIMIT_TOLERANCE), side="right")
+        within = np.searchsorted(counts, self.limits[stretch.level, which] * (1 + 2 * LIMIT_TOLERANCE), side="right")
         return max(int(within) - 1, stretch.first_day)
 
     def is_avoidable(self, overrun: PassedLimit) -> bool:
-        """All are, but that of a rank which is overdue on the first day and is then revised."""
+        """All are, but that of a level which is overdue on the first day and is then revised."""
         stretch = overrun.stretch
-        return stretch.to_end or not (stretch.from_past and stretch.rank in self.overdue_ranks)
+        return stretch.to_end or not (stretch.from_past and stretch.level in self.overdue_levels)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...data.table import Floats, Indices
-from .problem import NO_RANK, CalendarProblem, Stop
+from .problem import NO_LEVEL, CalendarProblem, Stop
 
 
 def price_level(problem: CalendarProblem, days: Any) -> Any:
@@ -37,7 +37,7 @@ def move_cost(problem: CalendarProblem, stop: Stop, days: Indices) -> Floats:
 def following_surcharge(problem: CalendarProblem, stop: Stop) -> float:
     """What a revision adds to the measure for keeping near a cycle."""
     wear = problem.wear[stop.unit]
-    return wear.surcharges[stop.rank] if wear and wear.surcharges and stop.rank != NO_RANK else 0.0
+    return wear.surcharges[stop.level] if wear and wear.surcharges and stop.level != NO_LEVEL else 0.0
 
 
 def start_costs(problem: CalendarProblem, stop: Stop, days: Indices) -> Floats:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 FLEET = 0
 """The scope of a limit for the whole fleet. Stations follow, and then the trains and units with limits of their own."""
 
-NO_RANK = -1
+NO_LEVEL = -1
 
 _DAY_TOLERANCE = 1e-6
 """So that rounding cannot make a limit that is met exactly look passed."""
@@ -131,8 +131,8 @@ class Stop:
     """Work that begins together, and stops one unit for as long as its longest part takes."""
 
     unit: int
-    rank: int
-    """Of the revision in it, or NO_RANK."""
+    level: int
+    """Of the revision in it, or NO_LEVEL."""
     jobs: tuple[int, ...]
     """The numbers of the problem's own jobs in it."""
     work: tuple[Job, ...]
@@ -168,7 +168,7 @@ class PreviousDate(NamedTuple):
     """A job of the previous plan, which should stay where it is."""
 
     unit: int
-    rank: int
+    level: int
     job: int | None
     """Its number among the listed jobs, if it is one."""
     period: int
@@ -179,7 +179,7 @@ class MissedRevision(NamedTuple):
     """A revision that was missed, and is to be made up before this period."""
 
     unit: int
-    rank: int
+    level: int
     before: int
 
 
@@ -262,7 +262,7 @@ class CalendarProblem:
         if job.name:
             return job.name
         machine = self.machines[job.unit]
-        return f"{self.units[job.unit].name}'s {machine.title(machine.rank_of(job.level))}"
+        return f"{self.units[job.unit].name}'s {machine.title(machine.level_index_of(job.level))}"
 
     # How long work takes
 

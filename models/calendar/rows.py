@@ -1,6 +1,6 @@
 """The rules as linear rows over the starts, which is the form in which every search and every MILP reads them:
 
-    usage @ x  +  indicators.usage @ z  <=  room
+    usage @ x  +  indicators.usage @ z  <=  capacity
 
 `x` has a 1 for each start that is made. An *indicator* `z` follows from the starts, such as "this train stands in
 that period". It is the least number, zero or more, that keeps its own rows.
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .rules.rule import Rule
 
 TOLERANCE = 1e-9
-"""The share of a row's largest entry by which rounding may pass its room."""
+"""The share of a row's largest entry by which rounding may pass its capacity."""
 
 NO_INDICATOR = -1
 INDICATOR = "indicator"
@@ -42,7 +42,7 @@ class Block(NamedTuple):
     obstacle: str = ""
     """What a job is said to be moved by, if these rows move it."""
     joint: bool = False
-    """Whether its room means nothing without a second job, so that it bars no start by itself."""
+    """Whether its capacity means nothing without a second job, so that it bars no start by itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Rows:
 
     usage: Any
     """[row, start], stored by column."""
-    room: Floats
+    capacity: Floats
     """[row]; infinite in a period without a limit."""
     size: Floats
     """[row]: the largest entry of its block, which is the scale on which to judge it."""
@@ -91,8 +91,10 @@ class Rows:
     def too_big_alone(self, soft: Collection[str] = ()) -> Mask:
         """[start]: whether it passes a row even if no other start is made. Rows of the `soft` families do not count."""
         passed_over = [block.joint or block.family in (*soft, INDICATOR) for block in self.blocks]
-        room = np.where(np.array(passed_over, dtype=bool)[self.block_of], np.inf, self.room + TOLERANCE * self.size)
-        entries = np.flatnonzero(self.usage.data > room[self.usage.indices])
+        capacity = np.where(
+            np.array(passed_over, dtype=bool)[self.block_of], np.inf, self.capacity + TOLERANCE * self.size
+        )
+        entries = np.flatnonzero(self.usage.data > capacity[self.usage.indices])
         barred = np.zeros(self.usage.shape[1], dtype=bool)
         barred[np.searchsorted(self.usage.indptr, entries, side="right") - 1] = True
         return barred
@@ -125,9 +127,9 @@ class RowBuilder:
         self.indicators_of: dict[Hashable, Indices] = {}
         """Those made so far, by what they stand for, so that several rules can use them."""
         self._blocks: list[Block] = []
-        self._rooms: list[Floats] = []
+        self._capacities: list[Floats] = []
         self._sizes: list[float] = []
-        self._whole_rooms: list[Floats] = []
+        self._whole_capacities: list[Floats] = []
         self._entries: list[tuple[Indices, Indices, Floats]] = []
         self._indicator_entries: list[tuple[Indices, Indices, Floats]] = []
         self._indicator_costs: list[Floats] = []
@@ -196,31 +198,33 @@ class RowBuilder:
     def each_period(
         self,
         name: str,
-        room: Floats,
+        capacity: Floats,
         needs: Iterable[Need],
         indicators: Sequence[tuple[Indices, Floats | float]] = (),
         **about: Any,
     ) -> None:
-        """For each period:  sum of the needs of the stops under way + sum of amount x indicator  <=  room[period]"""
-        limited = np.isfinite(room)
+        """For each period:  sum of the needs of the stops under way + sum of amount x indicator  <=
+        capacity[period]
+        """
+        limited = np.isfinite(capacity)
         if not limited.any():
             return
         starts, periods, amounts = self._under_way(needs)
-        counted = (periods < len(room)) & (amounts != 0)
+        counted = (periods < len(capacity)) & (amounts != 0)
         counted[counted] = limited[periods[counted]]
         every = np.flatnonzero(limited)
-        uses = [(every, own[every], np.broadcast_to(amount, len(room))[every]) for own, amount in indicators]
-        self._add(name, room, [(periods[counted], starts[counted], amounts[counted])], uses, about)
+        uses = [(every, own[every], np.broadcast_to(amount, len(capacity))[every]) for own, amount in indicators]
+        self._add(name, capacity, [(periods[counted], starts[counted], amounts[counted])], uses, about)
 
-    def single(self, name: str, room: float, terms: Iterable[tuple[int, Floats]], **about: Any) -> None:
+    def single(self, name: str, capacity: float, terms: Iterable[tuple[int, Floats]], **about: Any) -> None:
         """One row. Each term gives a stop, and an amount for each of its starts."""
         stops, amounts = [*zip(*terms, strict=True)] or [(), ()]
-        self.single_over(name, room, self.starts(stops), np.concatenate([np.zeros(0), *amounts]), **about)
+        self.single_over(name, capacity, self.starts(stops), np.concatenate([np.zeros(0), *amounts]), **about)
 
     def single_over(
         self,
         name: str,
-        room: float,
+        capacity: float,
         starts: Indices,
         amounts: Floats,
         indicators: Sequence[tuple[Indices, Floats]] = (),
@@ -230,7 +234,7 @@ class RowBuilder:
         used = np.flatnonzero(amounts)
         entries = np.zeros(len(used), dtype=np.int32), starts[used], amounts[used]
         uses = [(np.zeros(len(own), dtype=np.int32), own, own_amounts) for own, own_amounts in indicators]
-        self._add(name, np.array([room], dtype=float), [entries], uses, about)
+        self._add(name, np.array([capacity], dtype=float), [entries], uses, about)
 
     def at_most_apart(self, name: str, job: int, other: int, most: float, *, from_end: bool = False) -> None:
         """The day on which one of the problem's jobs starts, or ends, is at most so far after another's start.
@@ -260,15 +264,17 @@ class RowBuilder:
         self.family = family
         return own
 
-    def finished(self, *, whole_rooms: bool = False) -> Rows:
-        """`whole_rooms` leaves out the end of a room that no sum of whole amounts can fill, for a tighter bound."""
-        room = np.concatenate([np.zeros(0), *(self._whole_rooms if whole_rooms else self._rooms)])
+    def finished(self, *, whole_capacities: bool = False) -> Rows:
+        """`whole_capacities` leaves out the end of a capacity that no sum of whole amounts can fill, for a tighter
+        bound.
+        """
+        capacity = np.concatenate([np.zeros(0), *(self._whole_capacities if whole_capacities else self._capacities)])
         size = np.repeat(self._sizes, [len(block.rows) for block in self._blocks]).astype(float)
-        uses = _matrix(self._indicator_entries, (len(room), self._indicator_count))
-        of_row, entries = np.full(len(room), NO_INDICATOR), uses.tocoo()
+        uses = _matrix(self._indicator_entries, (len(capacity), self._indicator_count))
+        of_row, entries = np.full(len(capacity), NO_INDICATOR), uses.tocoo()
         of_row[entries.row[entries.data < 0]] = entries.col[entries.data < 0]
         indicators = Indicators(of_row, uses, np.concatenate([np.zeros(0), *self._indicator_costs]))
-        return Rows(_matrix(self._entries, (len(room), len(self.period))), room, size, self._blocks, indicators)
+        return Rows(_matrix(self._entries, (len(capacity), len(self.period))), capacity, size, self._blocks, indicators)
 
     def _under_way(self, needs: Iterable[Need]) -> tuple[Indices, Indices, Floats]:
         """Each start of these stops, with each period in which it takes something, and how much."""
@@ -294,24 +300,24 @@ class RowBuilder:
     def _add(
         self,
         name: str,
-        room: Floats,
+        capacity: Floats,
         entries: Sequence[tuple[Indices, Indices, Floats]],
         uses: Sequence[tuple[Indices, Indices, Floats]],
         about: dict[str, Any],
     ) -> None:
         """Entries and the indicators' uses are (rows within the block, columns, amounts)."""
         sizes = np.abs(np.concatenate([np.zeros(0), *(amounts for _, _, amounts in (*entries, *uses))]))
-        if not sizes.any() and room.min() >= 0:
+        if not sizes.any() and capacity.min() >= 0:
             return
         first = self._blocks[-1].rows.stop if self._blocks else 0
-        rows = range(first, first + len(room))
+        rows = range(first, first + len(capacity))
         self._blocks.append(Block(self.family, name, rows, obstacle=self.obstacle)._replace(**about))
-        self._rooms.append(room)
+        self._capacities.append(capacity)
         self._sizes.append(sizes.max(initial=0.0) or 1.0)
         sizes = sizes[np.flatnonzero(np.diff(sizes, prepend=0.0))]  # neighbours are mostly alike
         is_whole = self._sizes[-1] < 2**53 and (sizes == sizes.round()).all()
         grain = int(np.gcd.reduce(sizes.astype(np.int64))) if is_whole else 0
-        self._whole_rooms.append(np.floor(room / grain + TOLERANCE) * grain if grain else room)
+        self._whole_capacities.append(np.floor(capacity / grain + TOLERANCE) * grain if grain else capacity)
         self._entries += [(rows + first, columns, amounts) for rows, columns, amounts in entries]
         self._indicator_entries += [(rows + first, columns, amounts) for rows, columns, amounts in uses]
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from ...data.table import Indices
 from .machine import Revision
-from .problem import NO_RANK, CalendarProblem, Job, Outage, Stop
+from .problem import NO_LEVEL, CalendarProblem, Job, Outage, Stop
 
 _MOST_SHARING = 3
 """Listed jobs in one revision's stop."""
 
 
-class Owner(NamedTuple):
+class Timeline(NamedTuple):
     """What gets a schedule of its own in the fleet plan: a unit with its revisions, or a listed job that is none."""
 
     unit: int
@@ -24,10 +24,10 @@ class Owner(NamedTuple):
     """The job may be done in a revision's stop instead."""
 
 
-def revision_job(problem: CalendarProblem, unit: int, rank: int) -> Job:
+def revision_job(problem: CalendarProblem, unit: int, level_index: int) -> Job:
     """A revision that may take place at any time. Without a downtime it takes one day."""
     machine = problem.machines[unit]
-    level, number = machine.levels[rank], machine.level_of(rank)
+    level, number = machine.levels[level_index], machine.level_of(level_index)
     return Job(
         name="",
         unit=unit,
@@ -44,8 +44,8 @@ def revision_job(problem: CalendarProblem, unit: int, rank: int) -> Job:
 
 def stop_for(problem: CalendarProblem, job: Job, number: int | None = None) -> Stop:
     """A stop for one job alone. `number` is its place among the problem's jobs, if it is one of them."""
-    rank = problem.machines[job.unit].rank_of(job.level) if problem.machines else NO_RANK
-    return Stop(job.unit, rank, () if number is None else (number,), (job,), problem.offset(job))
+    level = problem.machines[job.unit].level_index_of(job.level) if problem.machines else NO_LEVEL
+    return Stop(job.unit, level, () if number is None else (number,), (job,), problem.offset(job))
 
 
 def job_stops(problem: CalendarProblem) -> list[Stop]:
@@ -69,34 +69,34 @@ def outages_of(problem: CalendarProblem, placed: Indices) -> list[Outage]:
 def revisions_by_unit(problem: CalendarProblem, outages: Iterable[Outage]) -> list[list[Revision]]:
     revisions: list[list[Revision]] = [[] for _ in problem.machines]
     for stop, day in outages:
-        if stop.rank != NO_RANK:
-            revisions[stop.unit].append(Revision(day, stop.rank))
+        if stop.level != NO_LEVEL:
+            revisions[stop.unit].append(Revision(day, stop.level))
     return revisions
 
 
-def possible_stops(problem: CalendarProblem) -> tuple[list[Stop], list[Owner]]:
-    """Every kind of stop in the fleet plan, with each owner's standing together."""
+def possible_stops(problem: CalendarProblem) -> tuple[list[Stop], list[Timeline]]:
+    """Every kind of stop in the fleet plan, with each timeline's standing together."""
     listed = defaultdict(list)
     for stop in job_stops(problem):
         listed[stop.unit].append(stop)
     stops: list[Stop] = []
-    owners: list[Owner] = []
+    timelines: list[Timeline] = []
 
-    def add_owner(own: Sequence[Stop], *, optional: bool = False) -> None:
+    def add_timeline(own: Sequence[Stop], *, optional: bool = False) -> None:
         numbers = range(len(stops), len(stops) + len(own))
-        owners.append(Owner(own[0].unit, numbers, own[0].rank != NO_RANK, optional))
+        timelines.append(Timeline(own[0].unit, numbers, own[0].level != NO_LEVEL, optional))
         stops.extend(own)
 
     for unit, machine in enumerate(problem.machines):
-        revisions = [stop_for(problem, revision_job(problem, unit, rank)) for rank in range(len(machine.levels))]
-        revisions += [stop for stop in listed[unit] if stop.rank != NO_RANK]
-        others = [stop for stop in listed[unit] if stop.rank == NO_RANK]
+        revisions = [stop_for(problem, revision_job(problem, unit, level)) for level in range(len(machine.levels))]
+        revisions += [stop for stop in listed[unit] if stop.level != NO_LEVEL]
+        others = [stop for stop in listed[unit] if stop.level == NO_LEVEL]
         sharers = [stop for stop in others if revisions and stop.work[0].shares_stop]
         if revisions:
-            add_owner([*revisions, *_shared_stops(revisions, sharers)])
+            add_timeline([*revisions, *_shared_stops(revisions, sharers)])
         for stop in others:
-            add_owner([stop], optional=stop in sharers)
-    return stops, owners
+            add_timeline([stop], optional=stop in sharers)
+    return stops, timelines
 
 
 def _shared_stops(revisions: Sequence[Stop], sharers: Sequence[Stop]) -> Iterator[Stop]:

@@ -1,7 +1,7 @@
 """What it costs to let a machine age.
 
-    F(a)   the expected cost of one rank's failures, from new to age a
-    D      what that rank's revision costs more than the one below it
+    F(a)   the expected cost of one level's failures, from new to age a
+    D      what that level's revision costs more than the one below it
     x, g   the interval that minimises (D + F(x)) / x within the limits, and that least rate
     R(a)   g a - F(a) up to x, and D beyond: the life that is used, but not yet paid for
 
@@ -24,7 +24,7 @@ _ZOOMS = 4
 
 
 def following_costs(costs: Sequence[float], cheapest: float) -> list[float]:
-    """[rank]: what a revision must count for, so that a followed cycle is the cheapest.
+    """[level]: what a revision must count for, so that a followed cycle is the cheapest.
 
     A level that costs hardly more than the one below would take that one's place, and one that costs nothing would be
     done every week. Such a level counts as twice the one below, or as the fleet's `cheapest` revision.
@@ -36,10 +36,10 @@ def following_costs(costs: Sequence[float], cheapest: float) -> list[float]:
 
 
 class RankFailures:
-    """The components that one rank renews. Called with ages, it gives the cost of their failures from new to each."""
+    """The components that one level renews. Called with ages, it gives the cost of their failures from new to each."""
 
-    def __init__(self, components: Components, rank: int) -> None:
-        rows = np.flatnonzero(components.level == rank)
+    def __init__(self, components: Components, level: int) -> None:
+        rows = np.flatnonzero(components.level == level)
         self._laws, self._costs = components.laws[rows], components.failure_cost[rows]
 
     def __call__(self, ages: Floats) -> Floats:
@@ -55,12 +55,12 @@ class Wear:
 
     level_costs: Sequence[float]
     longest: Sequence[float]
-    """[rank]: the longest interval that the limits of this rank and those above allow. It is finite."""
+    """[level]: the longest interval that the limits of this level and those above allow. It is finite."""
     components: Components | None
     followed: Sequence[float] | None = None
-    """[rank]: the intervals T of a cycle to follow. F is then D (a / T)^2, for which T is the best interval."""
+    """[level]: the intervals T of a cycle to follow. F is then D (a / T)^2, for which T is the best interval."""
     surcharges: Sequence[float] = ()
-    """[rank]: what is added to each revision's cost, where that alone would not make T the best interval."""
+    """[level]: what is added to each revision's cost, where that alone would not make T the best interval."""
     retires: bool = False
     """It then owes nothing for the life that it has used."""
 
@@ -68,33 +68,33 @@ class Wear:
     def added_costs(self) -> Floats:
         return np.diff(self.level_costs, prepend=0.0)
 
-    def cost(self, rank: int, ages: Floats) -> Floats:
+    def cost(self, level: int, ages: Floats) -> Floats:
         if self.followed is not None:
-            return np.asarray(max(self.added_costs[rank], 0.0) * (ages / self.followed[rank]) ** 2)
-        return self._failures[rank](ages) if self._failures else np.zeros(np.shape(ages))
+            return np.asarray(max(self.added_costs[level], 0.0) * (ages / self.followed[level]) ** 2)
+        return self._failures[level](ages) if self._failures else np.zeros(np.shape(ages))
 
     @cached_property
     def _failures(self) -> list[RankFailures]:
-        return [RankFailures(self.components, rank) for rank in range(len(self.level_costs)) if self.components]
+        return [RankFailures(self.components, level) for level in range(len(self.level_costs)) if self.components]
 
-    def life_used(self, rank: int, ages: Floats) -> Floats:
+    def life_used(self, level: int, ages: Floats) -> Floats:
         if self.retires:
             return np.zeros(np.shape(ages))
-        interval, rate = self.best_intervals[rank]
-        return np.where(ages <= interval, rate * ages - self.cost(rank, ages), self.added_costs[rank])
+        interval, rate = self.best_intervals[level]
+        return np.where(ages <= interval, rate * ages - self.cost(level, ages), self.added_costs[level])
 
     @cached_property
     def best_intervals(self) -> list[tuple[float, float]]:
-        """[rank]: x and g."""
-        return [self._best_interval(rank) for rank in range(len(self.level_costs))]
+        """[level]: x and g."""
+        return [self._best_interval(level) for level in range(len(self.level_costs))]
 
-    def _best_interval(self, rank: int) -> tuple[float, float]:
-        if self.added_costs[rank] <= 0:
+    def _best_interval(self, level: int) -> tuple[float, float]:
+        if self.added_costs[level] <= 0:
             return 0.0, 0.0
         # A grid, not a descent: the rate of a lognormal or a renewed part can have several dips.
-        ages = np.geomspace(self.longest[rank] * 1e-7, self.longest[rank], 4 * _GRID_POINTS)
+        ages = np.geomspace(self.longest[level] * 1e-7, self.longest[level], 4 * _GRID_POINTS)
         for _ in range(_ZOOMS + 1):
-            rates = (self.added_costs[rank] + self.cost(rank, ages)) / ages
+            rates = (self.added_costs[level] + self.cost(level, ages)) / ages
             best = int(rates.argmin())
             interval, rate = float(ages[best]), float(rates[best])
             ages = np.linspace(ages[max(best - 1, 0)], ages[min(best + 1, len(ages) - 1)], _GRID_POINTS)

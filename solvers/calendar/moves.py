@@ -9,7 +9,7 @@ from scipy import sparse
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
 from ...models.calendar.money import start_costs
-from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage, Stop
+from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
 from ...models.calendar.rows import INDICATOR, NO_INDICATOR, TOLERANCE, RowBuilder
 from ...models.calendar.stops import outage_in, revisions_by_unit
 
@@ -33,30 +33,30 @@ class OwnOptions(NamedTuple):
 def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Revision]) -> OwnOptions:
     """Under `total`. `revisions` are all those of the outage's unit."""
     (stop, day), grid, machine = outage, problem.grid, problem.machines[outage.stop.unit]
-    others = [own for own in revisions if own.day != day] if stop.rank != NO_RANK else []
+    others = [own for own in revisions if own.day != day] if stop.level != NO_LEVEL else []
     first = max((own.day // grid.step + 1 for own in others if own.day < day), default=0)
     last = min((own.day // grid.step for own in others if own.day > day), default=grid.periods)
     days = problem.period_days[first:last] + stop.offset
     days = days[(days <= grid.last_day) | (days == day)]
     costs, here, limits, is_late = start_costs(problem, stop, days), day // grid.step - first, {}, False
-    for rank in range(stop.rank + 1):
+    for level in range(stop.level + 1):
         wear = problem.wear[stop.unit]
         assert wear is not None
-        before = max((own.day for own in others if own.rank >= rank and own.day < day), default=None)
-        after = min((own.day for own in others if own.rank >= rank and own.day > day), default=None)
-        since = machine.clock[days] + (machine.past[rank] if before is None else -machine.clock[before])
+        before = max((own.day for own in others if own.level >= level and own.day < day), default=None)
+        after = min((own.day for own in others if own.level >= level and own.day > day), default=None)
+        since = machine.clock[days] + (machine.past[level] if before is None else -machine.clock[before])
         until = machine.clock[machine.days if after is None else after] - machine.clock[days]
-        costs += wear.cost(rank, np.array([since[:, TIME], until[:, TIME]])).sum(axis=0)
+        costs += wear.cost(level, np.array([since[:, TIME], until[:, TIME]])).sum(axis=0)
         if after is None:
-            costs += wear.life_used(rank, until[:, TIME])
-        most = machine.limits[rank] * (1 + 2 * LIMIT_TOLERANCE)
+            costs += wear.life_used(level, until[:, TIME])
+        most = machine.limits[level] * (1 + 2 * LIMIT_TOLERANCE)
         passed = (since > np.maximum(most, since[here])) | (until > np.maximum(most, until[here]))
         for count in np.flatnonzero(passed.any(axis=0)).tolist():
-            limits[f"the {COUNTS[count]} limit of its {machine.title(rank)}"] = passed[:, count]
+            limits[f"the {COUNTS[count]} limit of its {machine.title(level)}"] = passed[:, count]
         is_late |= bool((since[here] > most).any())
-        if rank == 0 and machine.min_interval:
+        if level == 0 and machine.min_interval:
             least = machine.min_interval * (1 - 2 * LIMIT_TOLERANCE)
-            too_soon = (since[:, TIME] < least) & (before is not None or not machine.overdue_ranks)
+            too_soon = (since[:, TIME] < least) & (before is not None or not machine.overdue_levels)
             limits["its min_interval"] = too_soon | ((until[:, TIME] < least) & (after is not None))
     return OwnOptions(days // grid.step, costs, limits, is_late)
 
@@ -67,7 +67,7 @@ class Moves:
     def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], periods: Sequence[Indices]) -> None:
         builder = RowBuilder(problem, [stop for stop, _ in outages], periods).with_rules()
         self.rows, self._edges = builder.finished(), builder.edges
-        self.room = self.rows.room + TOLERANCE * self.rows.size
+        self.capacity = self.rows.capacity + TOLERANCE * self.rows.size
         self.obstacles = [block.obstacle * (block.family != INDICATOR) for block in self.rows.blocks]
         """[block]"""
         self._chosen = np.zeros(len(builder.period))
@@ -100,7 +100,7 @@ class Moves:
 
         self._load[rows[taken_now]] -= amounts[taken_now]
         extra, near, passed_near = self._with_indicators(rows, options, amounts, self._chosen[own])
-        passed = self._load[rows] + amounts + self._indicator_load[rows] > self.room[rows]
+        passed = self._load[rows] + amounts + self._indicator_load[rows] > self.capacity[rows]
         self._load[rows[taken_now]] += amounts[taken_now]
 
         passed &= ~np.isin(rows, near)
@@ -119,8 +119,8 @@ class Moves:
 
         That is their extra cost in each option, the rows that they are in, and [row, option] whether those are passed.
         """
-        indicators, owners = self.rows.indicators, self.rows.indicators.of_row[rows]
-        if not len(changed := np.unique(owners[owners != NO_INDICATOR])):
+        indicators, timelines = self.rows.indicators, self.rows.indicators.of_row[rows]
+        if not len(changed := np.unique(timelines[timelines != NO_INDICATOR])):
             return np.zeros(len(chosen)), rows[:0], np.zeros((0, len(chosen)), dtype=bool)
         uses = indicators.usage[:, changed].tocoo()
         near, places = np.unique(uses.row, return_inverse=True)
@@ -130,7 +130,11 @@ class Moves:
         np.maximum.at(values, uses.col[defining], load[places[defining]])
         rise = values - self._indicators[changed, None]
         load += sparse.csr_array((uses.data, (places, uses.col)), (len(near), len(changed))) @ rise
-        return indicators.costs[changed] @ rise, near, load + self._indicator_load[near, None] > self.room[near, None]
+        return (
+            indicators.costs[changed] @ rise,
+            near,
+            load + self._indicator_load[near, None] > self.capacity[near, None],
+        )
 
 
 def obstacles_to_punctuality(
@@ -183,5 +187,5 @@ def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> l
             latest = int(np.flatnonzero(as_good)[-1])
             moves.make(number, latest)
             outages[number] = outage_in(problem, stop, int(periods[number][latest]))
-            own_revisions[own_revisions.index(Revision(day, stop.rank))] = Revision(outages[number].day, stop.rank)
+            own_revisions[own_revisions.index(Revision(day, stop.level))] = Revision(outages[number].day, stop.level)
     return outages

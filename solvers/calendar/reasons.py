@@ -12,7 +12,7 @@ from ...data.table import Floats, Indices, Mask
 from ...models.calendar.grid import DAY_ROUNDING
 from ...models.calendar.machine import TIME, Revision
 from ...models.calendar.money import move_cost, stopped_cost
-from ...models.calendar.problem import NO_RANK, CalendarProblem, Outage, PreviousDate
+from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, PreviousDate
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.visits import Visits
 from ...models.calendar.stops import revisions_by_unit
@@ -52,7 +52,7 @@ class _Calendar:
     def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], objective: float | None) -> None:
         self.problem, self.outages, self.step = problem, outages, problem.grid.step
         self.revisions = revisions_by_unit(problem, outages)
-        self.previous = {(own.unit, own.job, own.rank, own.period): own for own in problem.previous_dates}
+        self.previous = {(own.unit, own.job, own.level, own.period): own for own in problem.previous_dates}
         self.shared = {number: why for rule in problem.rules for number, why in rule.shared(problem, outages)}
         visits = Visits.of(problem)
         visited = {unit for scope in (visits.prices if visits else ()) for unit in problem.members[scope]}
@@ -62,7 +62,7 @@ class _Calendar:
         periods = [own.periods[tried] for own, tried in zip(self.options, self.tried, strict=True)]
         self.moves = Moves(problem, outages, periods)
         if problem.objective == "reserve" and objective:
-            self.moves.room -= (objective - problem.tolerance) * self.moves.rows.of_families([Demand.name])
+            self.moves.capacity -= (objective - problem.tolerance) * self.moves.rows.of_families([Demand.name])
             self.moves.obstacles = [own.replace(Demand.obstacle, "the reserve") for own in self.moves.obstacles]
 
     def _options(self, outage: Outage) -> OwnOptions:
@@ -83,9 +83,9 @@ class _Calendar:
         stop, day = outage
         if not self.problem.chooses_revisions:
             return stop.work[0].overdue
-        highest_before = max((done.rank for done in self.revisions[stop.unit] if done.day < day), default=NO_RANK)
+        highest_before = max((done.level for done in self.revisions[stop.unit] if done.day < day), default=NO_LEVEL)
         ends_overrun = any(
-            highest_before < rank <= stop.rank for rank in self.problem.machines[stop.unit].overdue_ranks
+            highest_before < level <= stop.level for level in self.problem.machines[stop.unit].overdue_levels
         )
         return ends_overrun or any(job.urgent for job in stop.work)
 
@@ -170,7 +170,7 @@ class _Calendar:
         """The previous plan's date for the first job of this outage, if it still has it."""
         stop, day = outage
         listed = stop.jobs[0] if len(stop.jobs) == len(stop.work) else None
-        return self.previous.get((stop.unit, listed, stop.rank, day // self.step))
+        return self.previous.get((stop.unit, listed, stop.level, day // self.step))
 
     def _fixed_or_kept(self, outage: Outage, *, moved: bool, content: bool) -> str:
         if any(job.earliest == job.latest for job in outage.stop.work):
@@ -207,10 +207,10 @@ class _Calendar:
                 return f"earlier because of {next_barred[0]}"
         if stopped[here] < (1 - SAME_COST) * stopped[_cheapest(np.where(allowed, alone - stopped, np.inf), here)]:
             return "a stop costs less then"
-        if day == 0 and stop.rank != NO_RANK and is_its_own_best:
+        if day == 0 and stop.level != NO_LEVEL and is_its_own_best:
             return "it is due at once"
         wear = problem.wear[stop.unit]
-        if stop.rank != NO_RANK and wear and wear.followed is not None:
+        if stop.level != NO_LEVEL and wear and wear.followed is not None:
             return "nearest to its cycle"
         return "cheapest" if _cheapest(np.where(allowed, costs, np.inf), here) == here else "nearly the cheapest"
 
@@ -222,13 +222,13 @@ class _Calendar:
         unit, day = outage.stop.unit, outage.day
         machine, wear, now = self.problem.machines[unit], self.problem.wear[unit], sorted(self.revisions[unit])
         assert wear is not None
-        later = [Revision(min(own.day + self.step * (own.day >= day), machine.days), own.rank) for own in now]
+        later = [Revision(min(own.day + self.step * (own.day >= day), machine.days), own.level) for own in now]
         totals = np.zeros(2)
-        for rank in range(len(machine.levels)):
-            resets = [[0, *(own.day for own in plan if own.rank >= rank), machine.days] for plan in (now, later)]
+        for level in range(len(machine.levels)):
+            resets = [[0, *(own.day for own in plan if own.level >= level), machine.days] for plan in (now, later)]
             ages = np.diff(machine.clock[np.array(resets), TIME], axis=1)
-            ages[:, 0] += machine.past[rank, TIME]
-            totals += wear.cost(rank, ages).sum(axis=1) + wear.life_used(rank, ages[:, -1])
+            ages[:, 0] += machine.past[level, TIME]
+            totals += wear.cost(level, ages).sum(axis=1) + wear.life_used(level, ages[:, -1])
         return bool(totals[1] < totals[0] * (1 - SAME_COST))
 
 

@@ -111,7 +111,7 @@ def least_breaking(
     eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=())
     network = build_network(eased, soft).calendar_only()
     if overrun:
-        network, soft = network.with_room(LATENESS_ROWS[IN_CALENDAR], 0.0), [*soft, LATENESS]
+        network, soft = network.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0), [*soft, LATENESS]
     best = fleet.Search(network, penalty_aim(network, soft), _NEAR_THE_LEAST, settings, clock).run()
     proved = best.value - best.bound <= _NEAR_THE_LEAST.allowed_gap(best.value) and MinInterval.name not in soft
     return None if best.plan is None else network.outages(best.plan), proved

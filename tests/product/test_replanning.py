@@ -160,7 +160,7 @@ def test_the_command_reads_the_previous_plan_from_the_folder_that_it_writes(tmp_
 def test_two_years_of_slips_and_failures_lose_no_job_and_hide_no_overrun():
     rng = np.random.default_rng(0)
     options = {"units": 3, "max_interval": 84, "limits": [limit(crews=2)]}
-    result, done, retired, owners = schedule(plant(**options)), [], set(), {}
+    result, done, retired, timelines = schedule(plant(**options)), [], set(), {}
     for today in range(28, 2 * 365, 28):
         really_done = set()
         for job in (job for job in result.jobs if job.start < day(today)):
@@ -189,7 +189,7 @@ def test_two_years_of_slips_and_failures_lose_no_job_and_hide_no_overrun():
         assert len(set(names)) == len(names)
         assert not retired & set(names)
         for job in result.jobs:
-            assert owners.setdefault(job.job, (job.unit, job.level, job.event_id)) == (
+            assert timelines.setdefault(job.job, (job.unit, job.level, job.event_id)) == (
                 job.unit,
                 job.level,
                 job.event_id,

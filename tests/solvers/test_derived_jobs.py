@@ -120,9 +120,9 @@ def test_no_ragged_history_takes_a_unit_past_a_limit_unnamed(seed):
     result = schedule(tables, objective="cost")
     assert result.overruns == ()
     for name, own in since.items() if result.jobs else ():
-        for rank, longest in enumerate((80, 150)):
-            starts = [(job.start - START).days for job in result.jobs if job.unit == name and job.level != rank]
-            assert np.diff([-own[rank], *starts, 700]).max() <= longest
+        for level_index, longest in enumerate((80, 150)):
+            starts = [(job.start - START).days for job in result.jobs if job.unit == name and job.level != level_index]
+            assert np.diff([-own[level_index], *starts, 700]).max() <= longest
 
 
 def test_a_listed_revision_is_held_to_its_limit():

@@ -42,7 +42,7 @@ def use(monkeypatch, loops):
 
 
 def one_week_jobs(seed):
-    """One machine whose every revision fits in a period, so that any choice of a rank for each period is a plan."""
+    """One machine whose every revision fits in a period, so that any choice of a level for each period is a plan."""
     tables = random_fleet(seed) | {"jobs": None, "resources": None}
     for level in tables["levels"]:
         level["downtime"] = 3
@@ -52,12 +52,12 @@ def one_week_jobs(seed):
 
 
 def enumerated_charges(tables, prices, allow_overrun):
-    """For each plan of the first machine, as (period, rank) in order."""
+    """For each plan of the first machine, as (period, level) in order."""
     rules, charges = Rules(tables), {}
-    for ranks in product((None, 0, 1, 2), repeat=4):
-        plan = tuple((period, rank) for period, rank in zip((0, 1, 4, 5), ranks, strict=True) if rank is not None)
-        if outcome := rules.unit_outcome("A", [(period * STEP, rank, ()) for period, rank in plan], allow_overrun):
-            for_rows = sum(prices.starts[rank, period] for period, rank in plan)
+    for levels in product((None, 0, 1, 2), repeat=4):
+        plan = tuple((period, level) for period, level in zip((0, 1, 4, 5), levels, strict=True) if level is not None)
+        if outcome := rules.unit_outcome("A", [(period * STEP, level, ()) for period, level in plan], allow_overrun):
+            for_rows = sum(prices.starts[level, period] for period, level in plan)
             charges[plan] = prices.lateness[0] * outcome[0] + prices.cost_weight * outcome[1] + for_rows
     return charges
 
@@ -70,9 +70,9 @@ def test_paths_and_the_cost_through_each_stretch_are_those_of_enumeration(seed, 
     charges = enumerated_charges(tables, prices, allow_overrun)
     least, through = min(charges.values()), {}
     for plan, charge in charges.items():
-        for rank in range(3):
-            for stretch in pairwise([0, *(period + 1 for period, done in plan if done >= rank), 7]):
-                through[rank, *stretch] = min(through.get((rank, *stretch), np.inf), charge - least)
+        for level in range(3):
+            for stretch in pairwise([0, *(period + 1 for period, done in plan if done >= level), 7]):
+                through[level, *stretch] = min(through.get((level, *stretch), np.inf), charge - least)
 
     for loops in (None, compiled):
         use(monkeypatch, loops)
@@ -134,7 +134,7 @@ def test_a_focus_keeps_the_known_schedule_and_is_never_below_the_full_search():
     prices = random_prices(network, 0, 30)
     least, best = least_charges(network, range(3), prices, Clock())
     assert least_charges(network, range(3), prices, Clock(), Focus({}, 0))[0] > least
-    assert least_charges(network, range(3), prices, Clock(), Focus({own.owner: [own] for own in best}, 0))[1] == best
+    assert least_charges(network, range(3), prices, Clock(), Focus({own.timeline: [own] for own in best}, 0))[1] == best
 
 
 def test_a_round_that_runs_out_of_time_proves_nothing(either_way):

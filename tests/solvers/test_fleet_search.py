@@ -56,7 +56,7 @@ def test_column_generation_bounds_the_optimum_as_closely_as_the_relaxation(seed)
     assert mixture.value == pytest.approx(generation.bound)
     master = generation.master
     assert np.bincount(master.group_of[: len(mixture.weights)], mixture.weights) == pytest.approx(1)
-    assert (master.usage[:, : len(mixture.weights)] @ mixture.weights <= master.room + 1e-5).all()
+    assert (master.usage[:, : len(mixture.weights)] @ mixture.weights <= master.capacity + 1e-5).all()
 
 
 @pytest.mark.parametrize("seed", SEEDS)

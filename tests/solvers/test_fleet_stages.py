@@ -45,8 +45,8 @@ def enumerated(tables, end_day, allow_overrun):
     whole, calendar = Rules(tables), Rules(tables | {"settings": tables["settings"] | {"end": day(end_day)}})
     closed = (tables["limits"][-1]["from"] - day(0)).days or 35
     best = [{}, {}]
-    for ranks in product((None, 0, 1, 2), repeat=closed // STEP):
-        stops = [(period * STEP, rank, ()) for period, rank in enumerate(ranks) if rank is not None]
+    for levels in product((None, 0, 1, 2), repeat=closed // STEP):
+        stops = [(period * STEP, level, ()) for period, level in enumerate(levels) if level is not None]
         for name, own in zip("AB", best, strict=True):
             inside = calendar.unit_outcome(name, [stop for stop in stops if stop[0] <= end_day], allow_overrun)
             if inside and (total := whole.unit_outcome(name, stops, allow_overrun=True)):
@@ -104,7 +104,7 @@ def test_a_frozen_date_comes_before_lateness_after_the_end(frozen, late_ahead):
     """The budget pays for one revision, and only a late one lasts until the look-ahead's last day."""
     limits = [{"from": day(0), "to": day(159), "budget": 60}]
     problem = problem_of(turbines({}, history=[("general", 10)], last_day=159, limits=limits, max_interval=100), 69)
-    previous = [PreviousDate(unit=0, rank=0, job=None, period=2, frozen=frozen)]
+    previous = [PreviousDate(unit=0, level=0, job=None, period=2, frozen=frozen)]
     network = build_network(replace(problem, previous_dates=previous, change_cost=1.0))
     outcome = solved(network)
     [(_, start)] = network.outages(outcome.best.plan)

@@ -59,7 +59,7 @@ def test_the_rows_and_the_check_find_the_same_faults_and_the_same_cost(seed):
         by_check = {breach.limit for breach in breaches(problem, outages)}
         load = rows.usage @ np.isin(np.arange(len(builder.period)), builder.edges[:-1] + placed)
         indicators = rows.indicators.values(load)
-        passed = load + rows.indicators.usage @ indicators > rows.room + 1e-7
+        passed = load + rows.indicators.usage @ indicators > rows.capacity + 1e-7
         by_rows = {rows.blocks[block].family for block in rows.block_of[passed]}
         assert INDICATOR not in by_rows
         if by_check & {"one_job", "service_life"}:  # a machine that stands twice, or does not exist, counts otherwise

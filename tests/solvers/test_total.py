@@ -61,8 +61,8 @@ def test_simulated_failures_cost_what_is_expected():
     tables = turbines({"utilisation": 0.8, "severity": 1.2}, history=[(1, 30), (2, 100), ("general", 240)])
     result, rng, runs = schedule(tables), np.random.default_rng(1), 40_000
     costs = np.zeros(runs)
-    for rank, (part, since) in enumerate(zip(tables["components"], (30, 100), strict=True)):
-        resets = [(job.start - START).days for job in result.jobs if job.level == "general" or job.level > rank]
+    for level, (part, since) in enumerate(zip(tables["components"], (30, 100), strict=True)):
+        resets = [(job.start - START).days for job in result.jobs if job.level == "general" or job.level > level]
         for number, days in enumerate(np.diff([0, *resets, 700])):
             # A repaired part keeps its age, so each life is drawn given survival to the last failure.
             age = np.full(runs, since * 1.2 if number == 0 else 0.0)
@@ -214,7 +214,7 @@ def test_the_pyomo_model_has_the_same_optimum_and_takes_a_callers_constraint(tmp
     assert any((job.unit, job.level, job.start) == ("u1", 1, day(119)) for job in held.jobs)
 
 
-def test_no_time_means_no_solution_and_compare_ranks_settings():
+def test_no_time_means_no_solution_and_compare_levels_settings():
     tables = turbines({}, history=[("general", 60)], last_day=200)
     assert schedule(tables, SolverSettings(time_limit=0)).status == "no-solution"
     runs = overhaul.compare_settings(tables, [{"gap": 0}, {"gap": 0.01}], problem="calendar").runs

@@ -105,7 +105,7 @@ def random_plant(seed):
 
 
 class Rules:
-    """A plan gives each unit a list of stops. A stop is (day, rank or None, names of the listed jobs in it)."""
+    """A plan gives each unit a list of stops. A stop is (day, level or None, names of the listed jobs in it)."""
 
     def __init__(self, tables):
         self.tables, self.kind = tables, tables["types"][0]
@@ -117,7 +117,7 @@ class Rules:
         self.is_train = "stops_with" in self.units["A"]
         days, firsts = range(self.days), range(0, self.days, STEP)
         self.cells = list(product(range(len(self.limits)), range(len(firsts))))
-        self.rooms = np.array([self.room(*cell) for cell in self.cells])
+        self.capacities = np.array([self.capacity(*cell) for cell in self.cells])
         self.stop_prices = {name: [self.daily("stop_cost", name, today, 0) for today in days] for name in self.units}
         self.visit_prices = [self.daily("visit_cost", "A", first, 0) for first in firsts]
         budgets = [
@@ -140,39 +140,39 @@ class Rules:
         unit = self.units[name]
         return unit.get("in_service_from", START) <= day(first) and day(last) < unit.get("retires_on", day(999))
 
-    def added(self, rank):
+    def added(self, level_index):
         costs = [0, *(level["cost"] for level in self.tables["levels"])]
-        return costs[rank + 1] - costs[rank]
+        return costs[level_index + 1] - costs[level_index]
 
-    def failures(self, rank, age):
+    def failures(self, level, age):
         if self.tables["settings"]["follow"]:
-            return self.added(rank) * (age / self.tables["levels"][rank]["current_interval"]) ** 2
-        part = self.tables["components"][rank]
+            return self.added(level) * (age / self.tables["levels"][level]["current_interval"]) ** 2
+        part = self.tables["components"][level]
         return part["failure_cost"] * (age / part["scale"]) ** part["shape"]
 
-    def ceilings(self, rank):
-        level = self.tables["levels"][rank]
-        longest = level.get("max_interval") or (self.kind["horizon"] if rank == 2 else math.inf)
+    def ceilings(self, level_index):
+        level = self.tables["levels"][level_index]
+        longest = level.get("max_interval") or (self.kind["horizon"] if level_index == 2 else math.inf)
         return np.array([longest, level.get("max_starts") or math.inf, level.get("max_days") or math.inf])
 
-    def _own_best(self, rank):
+    def _own_best(self, level):
         def rate(age):
-            return (self.added(rank) + self.failures(rank, age)) / age
+            return (self.added(level) + self.failures(level, age)) / age
 
-        longest = min(self.ceilings(higher)[0] for higher in range(rank, 3))
+        longest = min(self.ceilings(higher)[0] for higher in range(level, 3))
         found = minimize_scalar(rate, bounds=(1e-3, longest), method="bounded", options={"xatol": 1e-10})
         return min((found.fun, found.x), (rate(longest), longest))
 
-    def life_used(self, rank, age):
-        rate, interval = self.own_best(rank)
-        return rate * age - self.failures(rank, age) if age <= interval else self.added(rank)
+    def life_used(self, level, age):
+        rate, interval = self.own_best(level)
+        return rate * age - self.failures(level, age) if age <= interval else self.added(level)
 
     def work(self, stop):
         """The days, crews and price of each of its parts."""
-        _, rank, names = stop
+        _, level_index, names = stop
         parts = [(self.jobs[name]["days"], self.jobs[name]["crew"], self.jobs[name]["price"]) for name in names]
-        if rank is not None and not any(self.jobs[name].get("level") for name in names):
-            level = self.tables["levels"][rank]
+        if level_index is not None and not any(self.jobs[name].get("level") for name in names):
+            level = self.tables["levels"][level_index]
             parts.append((level["downtime"], level["crew"], level["cost"]))
         return parts
 
@@ -183,15 +183,15 @@ class Rules:
         for row in (row for row in self.tables["history"] if row["unit"] == name):
             starts = unit["starts"] - row["starts"]
             counts.append([row["since"] * unit["severity"] + per_start * starts, starts, (START - row["date"]).days])
-        counts, ceilings = np.array(counts or np.zeros((3, 3))), np.array([self.ceilings(rank) for rank in range(3)])
+        counts, ceilings = np.array(counts or np.zeros((3, 3))), np.array([self.ceilings(level) for level in range(3)])
         overdue = (counts > ceilings).any(axis=1)
         waiting, excused, late, cost = overdue.copy(), overdue.any(), 0.0, 0.0
-        revisions = {first: rank for first, rank, _ in stops if rank is not None}
+        revisions = {first: level for first, level, _ in stops if level is not None}
         for today in range(self.days):
-            if (rank := revisions.get(today)) is not None:
+            if (level := revisions.get(today)) is not None:
                 if counts[0, 0] < (self.kind["min_interval"] or 0) and not excused:
                     return None
-                counts[: rank + 1], waiting[: rank + 1], excused = 0, False, False
+                counts[: level + 1], waiting[: level + 1], excused = 0, False, False
             running, starts = self.daily("utilisation", name, today, unit["utilisation"]), unit["starts_per_year"] / 365
             ageing = np.array([running * unit["severity"] + per_start * starts, starts, 1])
             before, counts = counts, counts + ageing * self.serves(name, today, today)
@@ -203,7 +203,7 @@ class Rules:
         if waiting.any() and not allow_overrun:
             return None
         if "retires_on" not in unit:
-            cost += sum(self.life_used(rank, counts[rank, 0]) for rank in range(3))
+            cost += sum(self.life_used(level, counts[level, 0]) for level in range(3))
         for stop in stops:
             first = stop[0]
             cost += sum(part[2] for part in self.work(stop))
@@ -240,7 +240,7 @@ class Rules:
             return None
         return used
 
-    def room(self, number, period):
+    def capacity(self, number, period):
         limit, first = self.limits[number], period * STEP
         if "demand" not in limit:
             return limit.get("crews", limit.get("budget", limit.get("available", 0)))
@@ -269,7 +269,7 @@ class Rules:
         begins = busy & ~np.pad(busy, ((0, 0), (1, 0)))[:, :-1]
         both[:, 1] += begins @ self.visit_prices
         used = both[:, days.stop :] + begins @ self.visits_in_budgets
-        return [(round(late, 6), cost) for late, cost in both[(used <= self.rooms).all(axis=1), :2].tolist()]
+        return [(round(late, 6), cost) for late, cost in both[(used <= self.capacities).all(axis=1), :2].tolist()]
 
     def outcome(self, plan, allow_overrun=False):
         """Lateness and cost of a whole plan; None if it is not allowed."""
@@ -279,18 +279,18 @@ class Rules:
     def unit_plans(self, name):
         """Every way to fill its periods with revisions and its listed job."""
         job = next((job for job in self.jobs.values() if job["unit"] == name), None)
-        for ranks in product((None, 0, 1, 2), repeat=self.days // STEP):
-            if any(rank and following is not None for rank, following in pairwise(ranks)):
+        for levels in product((None, 0, 1, 2), repeat=self.days // STEP):
+            if any(level and following is not None for level, following in pairwise(levels)):
                 continue  # the two higher levels take two periods
-            stops = [(period * STEP, rank, ()) for period, rank in enumerate(ranks) if rank is not None]
+            stops = [(period * STEP, level, ()) for period, level in enumerate(levels) if level is not None]
             if job is None:
                 yield stops
                 continue
             for first in range((job["earliest"] - START).days, (job["latest"] - START).days + 1, STEP):
-                rank, others = ranks[first // STEP], [stop for stop in stops if stop[0] != first]
-                as_itself = rank == (0 if job.get("level") else None)
+                level, others = levels[first // STEP], [stop for stop in stops if stop[0] != first]
+                as_itself = level == (0 if job.get("level") else None)
                 if as_itself or job.get("shares_stop"):
-                    yield [*others, (first, rank, (job["job"],))]
+                    yield [*others, (first, level, (job["job"],))]
 
     def best(self, allow_overrun=False):
         """The least lateness, and the least cost with it; None if no plan is allowed."""
@@ -304,9 +304,9 @@ def plan_of(result):
     stops = {}
     for job in result.jobs:
         key = job.unit, (job.start - START).days
-        _, rank, names = stops.get(key, (None, None, ()))
-        rank = rank if job.level is None else LEVELS.index(job.level)
-        stops[key] = key[1], rank, (*names, job.job) if job.listed else names
+        _, level, names = stops.get(key, (None, None, ()))
+        level = level if job.level is None else LEVELS.index(job.level)
+        stops[key] = key[1], level, (*names, job.job) if job.listed else names
     return {unit: [stop for (own, _), stop in stops.items() if own == unit] for unit, _ in stops}
 
 

@@ -21,7 +21,7 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Aim:
-    """The objective `cost_weight * cost + penalties @ max(usage - room, 0)`, in which no job costs over 1."""
+    """The objective `cost_weight * cost + penalties @ max(usage - capacity, 0)`, in which no job costs over 1."""
 
     cost_weight: float
     penalties: Floats
@@ -31,7 +31,7 @@ class Aim:
         rows, hard = network.rows, np.isinf(self.penalties)
         load = network.usage(plan).sum(axis=1)
         values = rows.indicators.values(load)
-        excess = np.maximum(load + rows.indicators.usage @ values - rows.room, 0.0)
+        excess = np.maximum(load + rows.indicators.usage @ values - rows.capacity, 0.0)
         excess[excess <= TOLERANCE * rows.size] = 0.0
         cost = self.cost_weight * (sum(schedule.cost for schedule in plan) + float(rows.indicators.costs @ values))
         return Score(float((excess / rows.size)[hard].sum()), cost + float(excess[~hard] @ self.penalties[~hard]))

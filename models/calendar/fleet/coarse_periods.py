@@ -16,7 +16,7 @@ from ....data.table import Floats, Indices, Mask
 from ..money import stopped_cost
 from ..problem import CalendarProblem, Stop
 from ..rules.budgets import Budgets
-from ..stops import Owner
+from ..stops import Timeline
 
 
 @dataclass(frozen=True)
@@ -39,23 +39,23 @@ _SAME_PRICE = 1e-9
 
 
 def coarse_starts(
-    problem: CalendarProblem, stops: Sequence[Stop], owners: Sequence[Owner], costs: Floats, lateness: Floats
+    problem: CalendarProblem, stops: Sequence[Stop], timelines: Sequence[Timeline], costs: Floats, lateness: Floats
 ) -> tuple[Mask, int]:
     """[stop, period]: the starts that are kept; and the longest stride. `costs` are infinite for a barred start."""
     kept, longest = np.ones(costs.shape, dtype=bool), 1
     first = problem.end_day // problem.grid.step + 1
-    in_step: dict[str | int, list[Owner]] = defaultdict(list)
-    for owner in owners:
-        if owner.revises:
-            in_step[problem.units[owner.unit].train or owner.unit].append(owner)
+    in_step: dict[str | int, list[Timeline]] = defaultdict(list)
+    for timeline in timelines:
+        if timeline.revises:
+            in_step[problem.units[timeline.unit].train or timeline.unit].append(timeline)
     share = PARAMS.for_the_fleet // max(sum(map(len, in_step.values())), 1)
     wanted = math.ceil((problem.grid.periods - first) / np.clip(share, PARAMS.fewest_each, PARAMS.most_each))
     for_everyone = _budget_edges(problem)
     for turn, group in enumerate(in_step.values() if wanted > 1 else ()):
-        stride = min(wanted, *(_longest_stride(problem, owner.unit) for owner in group))
+        stride = min(wanted, *(_longest_stride(problem, timeline.unit) for timeline in group))
         longest, periods = max(longest, stride), for_everyone.copy()
         periods[:first] = True
-        own = [number for owner in group for number in owner.stops]
+        own = [number for timeline in group for number in timeline.stops]
         open_periods = np.flatnonzero(np.isfinite(costs[own]).any(axis=0))
         # The first that is open in each stride, since some weekdays may never be.
         periods[open_periods[np.diff((open_periods + turn) // stride, prepend=-1) > 0]] = True

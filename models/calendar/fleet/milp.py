@@ -83,18 +83,18 @@ def add_limits_and_cost(
 
     stops_and_stretches = [*m.stop.values(), *m.stretch.values()]
 
-    def within_room(row: int, used: Term) -> Term:
-        return (used - m.excess[row] if row in m.eased_rows else used) <= network.rows.room.item(row)
+    def within_capacity(row: int, used: Term) -> Term:
+        return (used - m.excess[row] if row in m.eased_rows else used) <= network.rows.capacity.item(row)
 
     def shared_limit(row: int) -> Term:
         """Crews, demand, budgets and every other rule. Some rows make `stands_or_visits` follow the stops."""
         terms = [(amount, m.stop[s]) for amount, s in rows.stops_in(row)]
         terms += [(amount, m.stands_or_visits[i]) for amount, i in rows.indicators_in(row)]
-        return within_room(row, weighted_sum((amount for amount, _ in terms), (variable for _, variable in terms)))
+        return within_capacity(row, weighted_sum((amount for amount, _ in terms), (variable for _, variable in terms)))
 
     def lateness(kind: int, row: int) -> Term:
         days = np.append(stops.lateness[kind], stretches.lateness[kind])
-        return within_room(row, weighted_sum(days.tolist(), stops_and_stretches))
+        return within_capacity(row, weighted_sum(days.tolist(), stops_and_stretches))
 
     for name, own in rows.of_constraint.items():
         each = {key: lateness(key[1], row) if name == LATENESS else shared_limit(row) for key, row in own.items()}
@@ -117,7 +117,7 @@ def _for_each(index: Any, rule: Callable[..., Term]) -> Any:
 class TotalMilp:
     """The model, and the way between its variables and a plan.
 
-    `arcs` has each owner's stretches, or None for a job that is no revision. Without them the model has only its
+    `arcs` has each timeline's stretches, or None for a job that is no revision. Without them the model has only its
     decisions, until `add_stretches` is called.
     """
 
@@ -151,10 +151,10 @@ class TotalMilp:
     def plan(self, made: Mask) -> list[Schedule]:
         """From the values of `stop_variables`."""
         starts = self.stops.starts[made]
-        spans = (self.network.starts_of(owner) for owner in range(len(self.network.owners)))
+        spans = (self.network.starts_of(timeline) for timeline in range(len(self.network.timelines)))
         return [
-            self.network.schedule(owner, starts[(span.start <= starts) & (starts < span.stop)].tolist())
-            for owner, span in enumerate(spans)
+            self.network.schedule(timeline, starts[(span.start <= starts) & (starts < span.stop)].tolist())
+            for timeline, span in enumerate(spans)
         ]
 
     def values(self, plan: Sequence[Schedule]) -> Iterator[tuple[Term, float]]:
@@ -168,7 +168,7 @@ class TotalMilp:
         if self._indicators is not None:
             load = self.network.usage(plan).sum(axis=1)
             values = rows.indicators.values(load)
-            excess = np.maximum(load + rows.indicators.usage @ values - rows.room, 0.0)
+            excess = np.maximum(load + rows.indicators.usage @ values - rows.capacity, 0.0)
             yield from ((model.stands_or_visits[key], 1.0) for own, key in self._indicators.items() if values[own])
             yield from ((variable, float(excess[row])) for row, variable in model.excess.items())
 
@@ -195,10 +195,10 @@ class TotalMilp:
         made = [(network.stop_of(start), start % network.periods) for start in schedule.starts]
         for stop, period in made:
             yield from ((model.start, (network.problem.jobs[job].name, period)) for job in stop.jobs)
-        owner = network.owners[schedule.owner]
-        unit = network.problem.units[owner.unit].name
-        for rank, level in enumerate(self.stops.levels[unit] if owner.revises else ()):
-            yield from ((model.revise, (unit, level, period)) for stop, period in made if stop.rank == rank)
+        timeline = network.timelines[schedule.timeline]
+        unit = network.problem.units[timeline.unit].name
+        for level_index, level in enumerate(self.stops.levels[unit] if timeline.revises else ()):
+            yield from ((model.revise, (unit, level, period)) for stop, period in made if stop.level == level_index)
             if self._indicators is not None:
-                resets = [PAST, *(period for stop, period in made if stop.rank >= rank), network.periods]
+                resets = [PAST, *(period for stop, period in made if stop.level >= level_index), network.periods]
                 yield from ((model.stretch, (unit, level, a, b)) for a, b in pairwise(resets))

@@ -21,9 +21,9 @@ _PLAIN_NAMES = ("crews", "demand", "blackout", "resources", "budget", "one_job",
 
 
 class Arcs(NamedTuple):
-    """Some of one owner's stretches, between nodes."""
+    """Some of one timeline's stretches, between nodes."""
 
-    rank: Indices
+    level: Indices
     first: Indices
     second: Indices
 
@@ -34,7 +34,7 @@ class StopTable:
     def __init__(self, network: Network, usable: Mask) -> None:
         problem = network.problem
         self.levels = {
-            unit.name: [level_name(machine.level_of(rank)) for rank in range(len(machine.levels))]
+            unit.name: [level_name(machine.level_of(level_index)) for level_index in range(len(machine.levels))]
             for unit, machine in zip(problem.units, problem.machines, strict=True)
         }
         """By unit, from the lowest up."""
@@ -51,7 +51,7 @@ class StopTable:
         self.with_job: dict[Key, list[Key]] = defaultdict(list)
         for number, stop in enumerate(network.stops):
             unit, jobs = problem.units[stop.unit].name, [problem.jobs[index].name for index in stop.jobs]
-            revised = [self.levels[unit][stop.rank]] if stop.rank >= 0 else []
+            revised = [self.levels[unit][stop.level]] if stop.level >= 0 else []
             work = " + ".join([*(f"level {level}" for level in revised), *(f"job {job}" for job in jobs)])
             for period in np.flatnonzero(usable[number]).tolist():
                 self.start_of[key := (unit, work, period)] = number * network.periods + period
@@ -72,16 +72,16 @@ class StretchTable:
         self.paths: list[Key] = []
         """Each unit with each of its levels."""
         costs, lateness = [np.zeros(0)], [np.zeros((len(KINDS), 0))]
-        for owner, stretches, own in zip(network.owners, network.stretches, arcs, strict=True):
+        for timeline, stretches, own in zip(network.timelines, network.stretches, arcs, strict=True):
             if stretches is None or own is None:
                 continue
-            unit = network.problem.units[owner.unit].name
-            for rank, level in enumerate(stops.levels[unit]):
-                first, second = own.first[own.rank == rank], own.second[own.rank == rank]
+            unit = network.problem.units[timeline.unit].name
+            for level_index, level in enumerate(stops.levels[unit]):
+                first, second = own.first[own.level == level_index], own.second[own.level == level_index]
                 self.paths.append((unit, level))
                 self.keys += [(unit, level, a - 1, b - 1) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
-                costs.append(stretches.cost.between(rank, first, second))
-                lateness.append(np.array([stretches.lateness(kind, rank, first, second) for kind in KINDS]))
+                costs.append(stretches.cost.between(level_index, first, second))
+                lateness.append(np.array([stretches.lateness(kind, level_index, first, second) for kind in KINDS]))
         self.costs, self.lateness = np.concatenate(costs), np.hstack(lateness)
         self.leaving: dict[Key, list[Key]] = defaultdict(list)
         self.entering: dict[Key, list[Key]] = defaultdict(list)
@@ -108,8 +108,8 @@ class RowTable:
         self._stops, self._stop_keys = rows.usage[:, stops.starts].tocsr(), list(stops.start_of)
         self._indicators = rows.indicators.usage.tocsr()
         most = self._stops.maximum(0).sum(axis=1) + self._indicators.maximum(0).sum(axis=1)
-        self.can_bind = most > rows.room + TOLERANCE * rows.size
-        self.can_bind[LATENESS_ROWS] = np.isfinite(rows.room[LATENESS_ROWS])
+        self.can_bind = most > rows.capacity + TOLERANCE * rows.size
+        self.can_bind[LATENESS_ROWS] = np.isfinite(rows.capacity[LATENESS_ROWS])
         self.of_constraint: dict[str, dict[Key, int]] = defaultdict(dict)
         self.indicators: dict[int, Key] = {}
         for block in rows.blocks:
@@ -132,12 +132,12 @@ def constraint_name(family: str) -> str:
 
 
 def reached_starts(network: Network, arcs: Sequence[Arcs | None]) -> Mask:
-    """[stop, period]: those that break no limit alone, and that a stretch of their rank leads to."""
+    """[stop, period]: those that break no limit alone, and that a stretch of their level leads to."""
     usable = np.isfinite(network.start_costs)
-    for owner, own in zip(network.owners, arcs, strict=True):
+    for timeline, own in zip(network.timelines, arcs, strict=True):
         if own is not None:
-            for stop in owner.stops:
-                usable[stop] &= np.isin(np.arange(network.periods) + 1, own.second[own.rank == network.ranks[stop]])
+            for stop in timeline.stops:
+                usable[stop] &= np.isin(np.arange(network.periods) + 1, own.second[own.level == network.levels[stop]])
     return np.asarray(usable)
 
 

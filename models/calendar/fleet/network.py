@@ -12,11 +12,11 @@ from scipy import sparse
 from ....data.table import Floats, Indices, Mask
 from ..grid import DAY_ROUNDING
 from ..money import start_costs
-from ..problem import NO_RANK, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
+from ..problem import NO_LEVEL, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
 from ..rows import Rows
 from ..rules.machine_limits import MinInterval
 from ..rules.windows import Windows, days_outside, is_owed
-from ..stops import Owner, outage_in, possible_stops
+from ..stops import Timeline, outage_in, possible_stops
 from .coarse_periods import coarse_starts
 from .rows import AT_LEAST_ONCE, LATENESS_ROWS, coupling_rows
 from .stretch_costs import InnerCosts
@@ -24,9 +24,9 @@ from .stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB, Stretches, m
 
 
 class Schedule(NamedTuple):
-    """All the starts of one owner, in order of time."""
+    """All the starts of one timeline, in order of time."""
 
-    owner: int
+    timeline: int
     starts: tuple[int, ...]
     cost: float
     """Of its stops and its stretches, less the `change_cost` of each previous date that it keeps."""
@@ -40,7 +40,7 @@ class Network:
 
     problem: CalendarProblem
     stops: list[Stop]
-    owners: list[Owner]
+    timelines: list[Timeline]
     rows: Rows
     start_costs: Floats
     """Infinite for a start that breaks a limit even alone, or that a coarse look-ahead leaves out."""
@@ -48,7 +48,7 @@ class Network:
     """[kind, stop, period]."""
     kept_dates: Mask
     stretches: list[Stretches | None]
-    """For each owner that revises."""
+    """For each timeline that revises."""
     stride: int = 1
     """In the look-ahead, a machine may start a revision in at least one of so many periods."""
 
@@ -57,60 +57,66 @@ class Network:
         return self.problem.grid.periods
 
     @cached_property
-    def ranks(self) -> Indices:
-        return np.array([stop.rank for stop in self.stops], dtype=np.intp)
+    def levels(self) -> Indices:
+        return np.array([stop.level for stop in self.stops], dtype=np.intp)
 
     @cached_property
     def open_periods(self) -> list[Indices]:
-        """[owner]: the periods in which it has a possible start."""
+        """[timeline]: the periods in which it has a possible start."""
         possible = np.isfinite(self.start_costs)
-        return [np.flatnonzero(possible[self.stops_of(owner)].any(axis=0)) for owner in range(len(self.owners))]
+        return [
+            np.flatnonzero(possible[self.stops_of(timeline)].any(axis=0)) for timeline in range(len(self.timelines))
+        ]
 
     @cached_property
     def late_kinds(self) -> list[list[int]]:
-        """[owner]: the kinds of lateness that any of its schedules can have."""
+        """[timeline]: the kinds of lateness that any of its schedules can have."""
         late_stops = np.asarray(((self.start_lateness > 0) & np.isfinite(self.start_costs)).any(axis=2)).tolist()
         return [
-            [kind for kind in KINDS if any(late_stops[kind][self.stops_of(owner)]) or (own and kind in own.late_kinds)]
-            for owner, own in enumerate(self.stretches)
+            [
+                kind
+                for kind in KINDS
+                if any(late_stops[kind][self.stops_of(timeline)]) or (own and kind in own.late_kinds)
+            ]
+            for timeline, own in enumerate(self.stretches)
         ]
 
     def stop_of(self, start: int) -> Stop:
         return self.stops[start // self.periods]
 
-    def stops_of(self, owner: int) -> slice:
-        stops = self.owners[owner].stops
+    def stops_of(self, timeline: int) -> slice:
+        stops = self.timelines[timeline].stops
         return slice(stops.start, stops.stop)
 
-    def starts_of(self, owner: int) -> slice:
-        stops = self.owners[owner].stops
+    def starts_of(self, timeline: int) -> slice:
+        stops = self.timelines[timeline].stops
         return slice(stops.start * self.periods, stops.stop * self.periods)
 
-    def schedule(self, owner: int, starts: Sequence[int]) -> Schedule:
-        periods, stretches = self.periods, self.stretches[owner]
+    def schedule(self, timeline: int, starts: Sequence[int]) -> Schedule:
+        periods, stretches = self.periods, self.stretches[timeline]
         ordered = sorted(starts, key=lambda start: start % periods)
         revisions, lateness = self._revisions(ordered), [0.0 for _ in KINDS]
         cost = sum(map(self.start_costs.item, ordered), 0.0)
         if stretches and cost < np.inf:
             cost += stretches.cost.of_path(revisions)
-        for kind in self.late_kinds[owner]:
+        for kind in self.late_kinds[timeline]:
             lateness[kind] = sum(map(self.start_lateness[kind].item, ordered), 0.0)
             lateness[kind] += stretches.path_lateness(kind, revisions) if stretches else 0.0
-        return Schedule(owner, tuple(ordered), cost, tuple(lateness))
+        return Schedule(timeline, tuple(ordered), cost, tuple(lateness))
 
     def _revisions(self, starts: Sequence[int]) -> list[tuple[int, int]]:
-        """As (node, rank)."""
-        return [(start % self.periods + 1, self.stops[start // self.periods].rank) for start in starts]
+        """As (node, level)."""
+        return [(start % self.periods + 1, self.stops[start // self.periods].level) for start in starts]
 
-    def previous_schedule(self, owner: int) -> Schedule | None:
-        """The owner's jobs just as the previous plan has them; None if its own limits no longer allow that."""
-        own = self.starts_of(owner)
+    def previous_schedule(self, timeline: int) -> Schedule | None:
+        """The timeline's jobs just as the previous plan has them; None if its own limits no longer allow that."""
+        own = self.starts_of(timeline)
         kept = own.start + np.flatnonzero(self.kept_dates.flat[own] & np.isfinite(self.start_costs.flat[own]))
         # Of the stops that keep a date in one period, the first is the one that is shared with no other job.
         starts = kept[np.unique(kept % self.periods, return_index=True)[1]].tolist()
-        if (stretches := self.stretches[owner]) is None:
-            return self.schedule(owner, starts) if starts else None
-        return self.schedule(owner, starts) if stretches.allows(self._revisions(starts)) else None
+        if (stretches := self.stretches[timeline]) is None:
+            return self.schedule(timeline, starts) if starts else None
+        return self.schedule(timeline, starts) if stretches.allows(self._revisions(starts)) else None
 
     def outages(self, plan: Sequence[Schedule]) -> list[Outage]:
         starts = (start for schedule in plan for start in schedule.starts)
@@ -138,44 +144,46 @@ class Network:
             number: rows[job.name] for number, job in enumerate(self.problem.jobs) if not is_owed(self.problem, job)
         }
 
-    def with_room(self, rows: int | list[int], room: float) -> "Network":
-        rooms = self.rows.room.copy()
-        rooms[rows] = room
-        return replace(self, rows=replace(self.rows, room=rooms))
+    def with_capacity(self, rows: int | list[int], capacity: float) -> "Network":
+        capacities = self.rows.capacity.copy()
+        capacities[rows] = capacity
+        return replace(self, rows=replace(self.rows, capacity=capacities))
 
     def with_optional(self, jobs: Collection[int]) -> "Network":
-        """The owners of these listed jobs need make no start, though the rows still ask for the jobs."""
-        owners = [
-            owner._replace(optional=True) if not owner.revises and self.stops[owner.stops[0]].jobs[0] in jobs else owner
-            for owner in self.owners
+        """The timelines of these listed jobs need make no start, though the rows still ask for the jobs."""
+        timelines = [
+            timeline._replace(optional=True)
+            if not timeline.revises and self.stops[timeline.stops[0]].jobs[0] in jobs
+            else timeline
+            for timeline in self.timelines
         ]
-        return replace(self, owners=owners)
+        return replace(self, timelines=timelines)
 
     def leaving_out(self, jobs: Collection[int]) -> "Network":
         """These of the `later_jobs` are not asked for. All other listed jobs must be done."""
-        network = self.with_optional(jobs).with_room([self.later_jobs[job] for job in jobs], 0.0)
+        network = self.with_optional(jobs).with_capacity([self.later_jobs[job] for job in jobs], 0.0)
         return network.with_listed_revisions(self.later_jobs.keys() - jobs)
 
     def with_listed_revisions(self, jobs: Collection[int]) -> "Network":
         """Those of these jobs that are revisions take place, so no stretch passes over all of their starts."""
         stretches = self.stretches.copy()
-        for owner in range(len(self.owners)) if jobs else ():
-            for number in self.owners[owner].stops:
-                stop, own = self.stops[number], stretches[owner]
+        for timeline in range(len(self.timelines)) if jobs else ():
+            for number in self.timelines[timeline].stops:
+                stop, own = self.stops[number], stretches[timeline]
                 is_one = len(stop.work) == len(stop.jobs) == 1 and stop.jobs[0] in jobs
                 if own and is_one and len(nodes := np.flatnonzero(np.isfinite(self.start_costs[number])) + 1):
-                    stretches[owner] = own.revised_within(stop.rank, nodes[0], nodes[-1])
+                    stretches[timeline] = own.revised_within(stop.level, nodes[0], nodes[-1])
         return replace(self, stretches=stretches)
 
     def no_later_than(self, kind: int, total: float, allowances: Sequence[float]) -> "Network":
-        """With a limit on the plan's lateness, and without what would alone pass an owner's allowance."""
+        """With a limit on the plan's lateness, and without what would alone pass a timeline's allowance."""
         costs, stretches = self.start_costs.copy(), self.stretches.copy()
-        for owner, (own, allowance) in enumerate(zip(self.stretches, allowances, strict=True)):
-            if kind in self.late_kinds[owner]:
-                stops = self.stops_of(owner)
+        for timeline, (own, allowance) in enumerate(zip(self.stretches, allowances, strict=True)):
+            if kind in self.late_kinds[timeline]:
+                stops = self.stops_of(timeline)
                 costs[stops][self.start_lateness[kind, stops] > allowance] = np.inf
-                stretches[owner] = own and own.no_later_than(kind, allowance)
-        return replace(self.with_room(LATENESS_ROWS[kind], total), start_costs=costs, stretches=stretches)
+                stretches[timeline] = own and own.no_later_than(kind, allowance)
+        return replace(self.with_capacity(LATENESS_ROWS[kind], total), start_costs=costs, stretches=stretches)
 
     def calendar_only(self) -> "Network":
         """Nothing starts or counts after the calendar's end. Its plans are plans of the whole, if late ones."""
@@ -190,7 +198,7 @@ class Network:
 
 def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Network:
     """The rules named in `soft` bar no start."""
-    stops, owners = possible_stops(problem)
+    stops, timelines = possible_stops(problem)
     shape = len(stops), problem.grid.periods
     costs, lateness, kept = np.zeros(shape), np.zeros((len(KINDS), *shape)), np.zeros(shape, dtype=bool)
     wishes: dict[int, list[PreviousDate | MissedRevision]] = defaultdict(list)
@@ -204,20 +212,25 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Netwo
                 _keep_date(problem, wish, stop, costs[number], lateness[IN_CALENDAR, number], kept[number])
     rows = coupling_rows(problem, stops, np.isfinite(costs))
     costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
-    coarse, stride = coarse_starts(problem, stops, owners, costs, lateness[AHEAD])
+    coarse, stride = coarse_starts(problem, stops, timelines, costs, lateness[AHEAD])
     costs[~(coarse | kept)] = np.inf
 
     inner = InnerCosts()
-    stretches: list[Stretches | None] = [None] * len(owners)
-    for number, owner in enumerate(owners):
-        if owner.revises:
-            own = slice(owner.stops.start, owner.stops.stop)
+    stretches: list[Stretches | None] = [None] * len(timelines)
+    for number, timeline in enumerate(timelines):
+        if timeline.revises:
+            own = slice(timeline.stops.start, timeline.stops.stop)
             periods = np.flatnonzero(np.isfinite(costs[own]).any(axis=0))
             stretches[number] = machine_stretches(
-                problem, stops[own], periods, wishes[owner.unit], inner, keep_min_interval=MinInterval.name not in soft
+                problem,
+                stops[own],
+                periods,
+                wishes[timeline.unit],
+                inner,
+                keep_min_interval=MinInterval.name not in soft,
             )
     network = Network(
-        problem, stops, owners, _only_of(np.isfinite(costs), rows), costs, lateness, kept, stretches, stride
+        problem, stops, timelines, _only_of(np.isfinite(costs), rows), costs, lateness, kept, stretches, stride
     )
     return network.with_listed_revisions({number for number, job in enumerate(problem.jobs) if is_owed(problem, job)})
 
@@ -227,7 +240,7 @@ def _start_costs(problem: CalendarProblem, stop: Stop, lateness: Floats, *, soft
     grid, days = problem.grid, problem.period_days + stop.offset
     costs = start_costs(problem, stop, days)
     costs[problem.stop_ends(stop, days) / grid.step - DAY_ROUNDING > grid.periods] = np.inf
-    if stop.rank != NO_RANK:
+    if stop.level != NO_LEVEL:
         costs[days != problem.revision_days(stop.unit)] = np.inf
     for job in (problem.jobs[index] for index in stop.jobs):
         if not soft_windows:
@@ -245,9 +258,9 @@ def _keep_date(
     """Reward the start that keeps a previous date, and count as late those that break a frozen one."""
     if previous.job is None:
         is_listed = any(problem.jobs[index].level is not None for index in stop.jobs)
-        keeps = stop.rank == previous.rank and not is_listed
+        keeps = stop.level == previous.level and not is_listed
         # A stretch that passes over the date is late. So is another revision on it, which no stretch would notice.
-        if previous.frozen and stop.rank >= previous.rank and not keeps:
+        if previous.frozen and stop.level >= previous.level and not keeps:
             lateness[previous.period] += MOVED_FROZEN_JOB
     else:
         keeps = previous.job in stop.jobs

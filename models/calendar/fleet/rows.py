@@ -26,14 +26,14 @@ def coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mas
         for builder.family, sign in ((AT_MOST_ONCE, 1.0), (AT_LEAST_ONCE, -1.0)):
             terms = [(number, np.full(len(builder.periods(number)), sign)) for number in numbers]
             builder.single(problem.jobs[job].name, sign, terms)
-    rows = builder.finished(whole_rooms=True)
+    rows = builder.finished(whole_capacities=True)
 
-    late, indicators = range(len(rows.room), len(rows.room) + len(KINDS)), rows.indicators
+    late, indicators = range(len(rows.capacity), len(rows.capacity) + len(KINDS)), rows.indicators
     edges = rows.usage.indptr[np.append(0, np.cumsum(possible.ravel()))]
     indicators.usage.resize(late.stop, len(indicators))
     return Rows(
         usage=sparse.csc_array((rows.usage.data, rows.usage.indices, edges), shape=(late.stop, possible.size)),
-        room=np.append(rows.room, [np.inf] * len(late)),
+        capacity=np.append(rows.capacity, [np.inf] * len(late)),
         size=np.append(rows.size, [1.0] * len(late)),
         blocks=[*rows.blocks, Block(LATENESS, "", late)],
         indicators=replace(indicators, of_row=np.append(indicators.of_row, [NO_INDICATOR] * len(late))),

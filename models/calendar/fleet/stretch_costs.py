@@ -18,7 +18,7 @@ PAST = 0
 
 
 class InnerTable(NamedTuple):
-    """F over the stretches between two periods: that from node a to node b is `values[rank, rows[a] + columns[b]]`."""
+    """F over the stretches between two periods: that from node a to node b is `values[level, rows[a] + columns[b]]`."""
 
     values: Floats
     rows: Indices
@@ -55,7 +55,7 @@ def _steady_table(wear: Wear, ages: Floats, nodes: Indices) -> InnerTable | None
     if len(span) > 1 and np.ptp(np.diff(span)) > 1e-12 * span[-1]:
         return None
     every_node = np.arange(len(ages))
-    return InnerTable(_each_rank(wear, span - span[0]), -every_node, every_node)
+    return InnerTable(_each_level(wear, span - span[0]), -every_node, every_node)
 
 
 def _table_of_pairs(wear: Wear, ages: Floats, nodes: Indices) -> InnerTable:
@@ -65,11 +65,11 @@ def _table_of_pairs(wear: Wear, ages: Floats, nodes: Indices) -> InnerTable:
     rows, columns = np.zeros((2, len(ages)), dtype=np.intp)
     columns[nodes] = np.arange(len(nodes))
     rows[nodes] = np.flatnonzero(first == second) - columns[nodes]
-    return InnerTable(_each_rank(wear, lengths).take(which, axis=1), rows, columns)
+    return InnerTable(_each_level(wear, lengths).take(which, axis=1), rows, columns)
 
 
-def _each_rank(wear: Wear, ages: Floats) -> Floats:
-    return np.array([wear.cost(rank, ages) for rank in range(len(wear.level_costs))])
+def _each_level(wear: Wear, ages: Floats) -> Floats:
+    return np.array([wear.cost(level, ages) for level in range(len(wear.level_costs))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,22 +80,22 @@ class StretchCosts:
     ages: Floats
     """[node]: the machine's clock."""
     past_ages: Floats
-    """[rank]."""
+    """[level]."""
     tabled: Indices
-    """The nodes at which a revision can start. No other takes room in the inner table."""
+    """The nodes at which a revision can start. No other takes capacity in the inner table."""
     shared: InnerCosts
 
     @cached_property
     def outer(self) -> tuple[Floats, Floats]:
-        """[rank, node]: of the stretches from the past to that node, and from that node to the end."""
+        """[level, node]: of the stretches from the past to that node, and from that node to the end."""
         from_past, to_end = np.empty((2, len(self.past_ages), len(self.ages)))
-        for rank, past_age in enumerate(self.past_ages):
+        for level, past_age in enumerate(self.past_ages):
             last_ages = self.ages[-1] - self.ages
             last_ages[PAST] += past_age
-            worn, last_worn = self.wear.cost(rank, np.array([past_age + self.ages, last_ages]))
-            from_past[rank] = worn - worn[PAST]
-            to_end[rank] = last_worn + self.wear.life_used(rank, last_ages)
-            to_end[rank, PAST] -= worn[PAST]
+            worn, last_worn = self.wear.cost(level, np.array([past_age + self.ages, last_ages]))
+            from_past[level] = worn - worn[PAST]
+            to_end[level] = last_worn + self.wear.life_used(level, last_ages)
+            to_end[level, PAST] -= worn[PAST]
         return from_past, to_end
 
     @cached_property
@@ -106,20 +106,20 @@ class StretchCosts:
         """A table that holds at least these of the `tabled` nodes."""
         return self._kept or _table_of_pairs(self.wear, self.ages, nodes)
 
-    def between(self, rank: int, first: Indices | int, second: Indices | int) -> Floats:
+    def between(self, level: int, first: Indices | int, second: Indices | int) -> Floats:
         """Of the stretches between any nodes, which are broadcast together. `first` must come before `second`."""
         from_past, to_end = self.outer
-        inner = self.wear.cost(rank, np.maximum(self.ages[second] - self.ages[first], 0.0))
-        not_to_end = np.where(first == PAST, from_past[rank, second], inner)
-        return np.where(second == len(self.ages) - 1, to_end[rank, first], not_to_end)
+        inner = self.wear.cost(level, np.maximum(self.ages[second] - self.ages[first], 0.0))
+        not_to_end = np.where(first == PAST, from_past[level, second], inner)
+        return np.where(second == len(self.ages) - 1, to_end[level, first], not_to_end)
 
     def of_path(self, revisions: list[tuple[int, int]]) -> float:
-        """Of all the stretches between these revisions, given as (node, rank) in order."""
+        """Of all the stretches between these revisions, given as (node, level) in order."""
         from_past, to_end = self.outer
         values, rows, columns = self._kept or self.inner(np.unique([node for node, _ in revisions]).astype(np.intp))
         cost, resets = 0.0, [PAST] * len(self.past_ages)
         for node, highest in revisions:
-            for rank in range(highest + 1):
-                before, resets[rank] = resets[rank], node
-                cost += from_past[rank, node] if before == PAST else values[rank, rows[before] + columns[node]]
-        return float(cost + sum(to_end[rank, node] for rank, node in enumerate(resets)))
+            for level in range(highest + 1):
+                before, resets[level] = resets[level], node
+                cost += from_past[level, node] if before == PAST else values[level, rows[before] + columns[node]]
+        return float(cost + sum(to_end[level, node] for level, node in enumerate(resets)))

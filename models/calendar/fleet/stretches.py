@@ -1,4 +1,4 @@
-"""One machine's stretches: the times from one reset of a rank to the next that its limits allow, and their lateness.
+"""One machine's stretches: the times from one reset of a level to the next that its limits allow, and their lateness.
 
 `stretch_costs.py` says what a node is, and what a stretch costs.
 
@@ -29,16 +29,16 @@ MOVED_FROZEN_JOB = 0.1
 
 
 class Appointment(NamedTuple):
-    """The previous plan asks for a reset of this rank between two nodes: on a frozen date, or for a missed job."""
+    """The previous plan asks for a reset of this level between two nodes: on a frozen date, or for a missed job."""
 
-    rank: int
+    level: int
     first: int
     last: int
 
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """Arrays are [rank, node], by the stretch's first node, unless they say otherwise."""
+    """Arrays are [level, node], by the stretch's first node, unless they say otherwise."""
 
     cost: StretchCosts
     days: Indices
@@ -50,13 +50,13 @@ class Stretches:
     limit_days: Floats
     """The last day before it passes a limit."""
     overdue_weights: Floats
-    """[rank]: what a day past that counts for in the stretch from the past. In any other it counts for 1."""
+    """[level]: what a day past that counts for in the stretch from the past. In any other it counts for 1."""
     counted_days: tuple[range, range]
     """[kind]: the days that count for it."""
     appointments: Sequence[Appointment]
 
     @property
-    def ranks(self) -> int:
+    def levels(self) -> int:
         return len(self.nearest)
 
     @property
@@ -65,9 +65,9 @@ class Stretches:
 
     @cached_property
     def bands(self) -> Indices:
-        """[3, rank, node]: `nearest`, the node after `farthest`, and the first that is out of reach from there.
+        """[3, level, node]: `nearest`, the node after `farthest`, and the first that is out of reach from there.
 
-        What is in reach lies within a stretch of each rank above, which began no later.
+        What is in reach lies within a stretch of each level above, which began no later.
         """
         reach = np.full(self.farthest.shape, self.end)
         reach[:-1] = np.minimum.accumulate(np.maximum.accumulate(self.farthest[:0:-1], axis=1))[::-1]
@@ -75,9 +75,9 @@ class Stretches:
 
     @cached_property
     def at_risk(self) -> Mask:
-        """[kind, rank, node]: whether any stretch from there is late."""
-        ranks, nodes = np.ogrid[: self.ranks, : len(self.days)]
-        return np.array([self.lateness(kind, ranks, nodes, self.farthest) > 0 for kind in KINDS])
+        """[kind, level, node]: whether any stretch from there is late."""
+        levels, nodes = np.ogrid[: self.levels, : len(self.days)]
+        return np.array([self.lateness(kind, levels, nodes, self.farthest) > 0 for kind in KINDS])
 
     @cached_property
     def late_kinds(self) -> list[int]:
@@ -86,28 +86,30 @@ class Stretches:
             return []
         return [kind for kind in KINDS if self.at_risk[kind].any()]
 
-    def lateness(self, kind: int, rank: Indices | int, first: Indices, second: Indices) -> Floats:
+    def lateness(self, kind: int, level: Indices | int, first: Indices, second: Indices) -> Floats:
         """The last three arguments are broadcast together."""
         counted = self.counted_days[kind]
-        days = np.minimum(self.days[second], counted.stop) - np.maximum(self.limit_days[rank, first], counted.start)
-        late = np.where(first == PAST, self.overdue_weights[rank], 1.0) * np.maximum(days, 0.0)
+        days = np.minimum(self.days[second], counted.stop) - np.maximum(self.limit_days[level, first], counted.start)
+        late = np.where(first == PAST, self.overdue_weights[level], 1.0) * np.maximum(days, 0.0)
         for wanted in self.appointments if kind == IN_CALENDAR else ():
-            late += MOVED_FROZEN_JOB * ((rank == wanted.rank) & (first < wanted.first) & (second > wanted.last))
+            late += MOVED_FROZEN_JOB * ((level == wanted.level) & (first < wanted.first) & (second > wanted.last))
         return np.asarray(late)
 
     def path_lateness(self, kind: int, revisions: Sequence[tuple[int, int]]) -> float:
-        """Of all the stretches between these revisions, which are (node, rank) in order."""
+        """Of all the stretches between these revisions, which are (node, level) in order."""
         return float(self.lateness(kind, *self._path(revisions)).sum())
 
     def allows(self, revisions: Sequence[tuple[int, int]]) -> bool:
         """Whether every stretch between these revisions can be."""
-        rank, first, second = self._path(revisions)
-        return bool(((self.nearest[rank, first] <= second) & (second <= self.farthest[rank, first])).all())
+        level, first, second = self._path(revisions)
+        return bool(((self.nearest[level, first] <= second) & (second <= self.farthest[level, first])).all())
 
     def _path(self, revisions: Sequence[tuple[int, int]]) -> Indices:
-        """[3, stretch]: its rank, its first node and its second."""
-        resets = ([PAST, *(node for node, done in revisions if done >= rank), self.end] for rank in range(self.ranks))
-        return np.array([(rank, *ends) for rank, nodes in enumerate(resets) for ends in pairwise(nodes)]).T
+        """[3, stretch]: its level, its first node and its second."""
+        resets = (
+            [PAST, *(node for node, done in revisions if done >= level), self.end] for level in range(self.levels)
+        )
+        return np.array([(level, *ends) for level, nodes in enumerate(resets) for ends in pairwise(nodes)]).T
 
     def no_later_than(self, kind: int, allowance: float) -> "Stretches":
         """Without the stretches that alone are later than the machine's whole allowance."""
@@ -116,14 +118,14 @@ class Stretches:
         last_days = np.maximum(self.limit_days, counted.start) + days_allowed
         last_days[last_days >= counted.stop] = np.inf
         farthest = np.minimum(self.farthest, self.days.searchsorted(last_days, side="right") - 1)
-        for rank, first, last in self.appointments if kind == IN_CALENDAR and allowance < MOVED_FROZEN_JOB else ():
-            farthest[rank, :first] = np.minimum(farthest[rank, :first], last)
+        for level, first, last in self.appointments if kind == IN_CALENDAR and allowance < MOVED_FROZEN_JOB else ():
+            farthest[level, :first] = np.minimum(farthest[level, :first], last)
         return replace(self, farthest=farthest)
 
-    def revised_within(self, rank: int, first: int, last: int) -> "Stretches":
-        """Without the stretches that a revision of this rank between these nodes would cut."""
+    def revised_within(self, level: int, first: int, last: int) -> "Stretches":
+        """Without the stretches that a revision of this level between these nodes would cut."""
         farthest = self.farthest.copy()
-        farthest[: rank + 1, :first] = np.minimum(farthest[: rank + 1, :first], last)
+        farthest[: level + 1, :first] = np.minimum(farthest[: level + 1, :first], last)
         return replace(self, farthest=farthest)
 
     def calendar_only(self, end_day: int) -> "Stretches":
@@ -153,28 +155,28 @@ def machine_stretches(
     # Only a limit that is reached in the calendar is hard.
     farthest = np.where(limit_days <= problem.end_day, days.searchsorted(limit_days, side="right") - 1, end)
     weights = np.ones(len(machine.levels))
-    for rank in machine.overdue_ranks:
+    for level in machine.overdue_levels:
         # It must be revised, as soon as can be. The unit's wait counts once, however many of its levels are overdue.
-        limit_days[rank, PAST], farthest[rank, PAST] = 0, days.searchsorted(problem.end_day, side="right") - 1
-        weights[rank] = 1 / len(machine.overdue_ranks)
+        limit_days[level, PAST], farthest[level, PAST] = 0, days.searchsorted(problem.end_day, side="right") - 1
+        weights[level] = 1 / len(machine.overdue_levels)
     if problem.allow_overrun:
         farthest[:] = end
 
-    lengths = [(stop.rank, problem.grid.length(stop.days)) for stop in stops]
-    shortest = [min(length for own, length in lengths if own >= rank) for rank in range(len(machine.levels))]
+    lengths = [(stop.level, problem.grid.length(stop.days)) for stop in stops]
+    shortest = [min(length for own, length in lengths if own >= level) for level in range(len(machine.levels))]
     nearest = np.minimum(np.arange(len(days)) + np.array(shortest)[:, None], end)
     nearest[:, PAST], nearest[:, end] = 1, end + 1
     if keep_min_interval and machine.min_interval:
         old_enough = ages + machine.min_interval * (1 - LIMIT_TOLERANCE)
-        old_enough[PAST] = 0 if machine.overdue_ranks else old_enough[PAST] - machine.past[0, TIME]
+        old_enough[PAST] = 0 if machine.overdue_levels else old_enough[PAST] - machine.past[0, TIME]
         nearest[0] = np.maximum(nearest[0], np.minimum(np.searchsorted(ages, old_enough), end))
 
     appointments = []
     for wish in wishes:
         if isinstance(wish, MissedRevision):
-            appointments.append(Appointment(wish.rank, 1, wish.before))
+            appointments.append(Appointment(wish.level, 1, wish.before))
         elif wish.frozen and wish.job is None:
-            appointments.append(Appointment(wish.rank, wish.period + 1, wish.period + 1))
+            appointments.append(Appointment(wish.level, wish.period + 1, wish.period + 1))
     retired = min(problem.units[unit].in_service.stop, machine.days)
     counted_days = range(min(problem.end_day + 1, retired)), range(problem.end_day + 1, retired)
     cost = StretchCosts(wear, ages, machine.past[:, TIME], periods + 1, inner)
@@ -182,11 +184,11 @@ def machine_stretches(
 
 
 def _limit_days(machine: Machine, days: Indices) -> Floats:
-    """[rank, node]: `Machine.last_day_within_limits` for a reset at each node."""
+    """[level, node]: `Machine.last_day_within_limits` for a reset at each node."""
     last_days = np.full((len(machine.levels), len(days)), float(machine.days))
-    for rank, count in zip(*np.nonzero(np.isfinite(machine.limits)), strict=True):
+    for level, count in zip(*np.nonzero(np.isfinite(machine.limits)), strict=True):
         clock = machine.clock[:, count]
-        ceilings = clock[days] + machine.limits[rank, count] * (1 + LIMIT_TOLERANCE)
-        ceilings[PAST] -= machine.past[rank, count]
-        last_days[rank] = np.minimum(last_days[rank], np.searchsorted(clock, ceilings, side="right") - 1)
+        ceilings = clock[days] + machine.limits[level, count] * (1 + LIMIT_TOLERANCE)
+        ceilings[PAST] -= machine.past[level, count]
+        last_days[level] = np.minimum(last_days[level], np.searchsorted(clock, ceilings, side="right") - 1)
     return last_days

@@ -94,24 +94,26 @@ class CalendarMilp:
         return list(model.indicator.values())
 
     def _keep_the_rules(self) -> None:
-        """For each row of each rule:  sum over j and s of usage[j, s] x[j, s] + sum over i of takes[i] z[i]  <=  room
+        """For each row of each rule:  sum over j and s of usage[j, s] x[j, s] + sum over i of takes[i] z[i]  <=
+        capacity
 
-        Under the `reserve` objective, the reserve takes room in every demand row too. A soft row may pass its room by
+        Under the `reserve` objective, the reserve takes capacity in every demand row too. A soft row may pass its
+        capacity by
         an excess, and the largest of these is the peak.
         """
-        usage, model, rooms = self.usage, self.model, self.usage.usable_room().tolist()
+        usage, model, capacities = self.usage, self.model, self.usage.usable_capacity().tolist()
         families: dict[str, dict[Any, Term]] = {family: {} for family in _PLAIN_NAMES}
         for row in np.flatnonzero(~usage.in_family(OVERDUE)).tolist():
             block, period = usage.blocks[usage.block[row]], int(usage.period[row])
-            load, room = _load(usage.by_row, row, self.variables), rooms[row]
+            load, capacity = _load(usage.by_row, row, self.variables), capacities[row]
             if block.family == DEMAND and self.objective == "reserve":
-                load, room = load + model.reserve, float(self.problem.margin[block.scope, period])
+                load, capacity = load + model.reserve, float(self.problem.margin[block.scope, period])
             elif block.family in self.soft:
                 largest = max(entries_of_row(usage.by_row, row)[1].tolist(), default=1.0)
                 excess = model.excess.add()
                 model.under_peak.add(excess <= model.peak)
                 load = load - (largest if block.family in _IN_FRACTIONS else 1.0) * excess
-            families.setdefault(block.family, {})[block.name, period] = load <= room
+            families.setdefault(block.family, {})[block.name, period] = load <= capacity
         for family, constraints in families.items():
             self._add(family if family in _PLAIN_NAMES else f"{family}_limit", constraints)
 

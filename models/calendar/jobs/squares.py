@@ -37,7 +37,7 @@ class Squares:
         self._demands = usage.keeping(usage.is_demand)
         self._unit = float(self._demands.by_row.data.max(initial=0.0)) or 1.0
         self._refined_at: set[tuple[int, float]] = set()
-        rows = range(len(self._demands.room))
+        rows = range(len(self._demands.capacity))
         block = self._block = model.squares = pyo.Block()
         block.stopped = pyo.Var(rows, within=pyo.NonNegativeReals)
         block.square = pyo.Var(rows, within=pyo.NonNegativeReals)
@@ -45,7 +45,7 @@ class Squares:
         block.tangent, block.refinement = pyo.ConstraintList(), pyo.ConstraintList()
 
         by_row = self._demands.by_row / self._unit
-        most_stopped = np.minimum(self._demands.greatest_load(), self._demands.room) / self._unit
+        most_stopped = np.minimum(self._demands.greatest_load(), self._demands.capacity) / self._unit
         for row in rows:
             users, capacities = entries_of_row(by_row, row)
             starts = [variables[user] for user in users]

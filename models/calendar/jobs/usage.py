@@ -1,6 +1,6 @@
 """The rules' rows, in the form in which the searches for fixed jobs read them. For each row,
 
-    sum over the chosen starts of  matrix[start, row]  +  sum of  z[indicator] takes[indicator, row]  <=  room[row]
+    sum over the chosen starts of  matrix[start, row]  +  sum of  z[indicator] takes[indicator, row]  <=  capacity[row]
 
 No entry of `matrix` or `takes` is negative. An indicator `z`, such as "this train stands in that period", is 0 or 1:
 the largest load of its own rows, if that is above zero.
@@ -42,7 +42,7 @@ class Usage:
     starts: Starts
     matrix: Any
     """[start, row]"""
-    room: Floats
+    capacity: Floats
     """[row], with the tolerance for rounding included."""
     blocks: list[Block]
     block: Indices
@@ -50,7 +50,7 @@ class Usage:
     period: Indices
     """[row]"""
     tolerance: float
-    """The one that is included in the room of a demand."""
+    """The one that is included in the capacity of a demand."""
     takes: Any
     """[indicator, row]"""
     own: Any
@@ -70,7 +70,7 @@ class Usage:
     @cached_property
     def margin(self) -> Floats:
         """[row]: for a demand, the reserve while nothing is stopped; zero for the other rows."""
-        return np.where(self.is_demand, self.room - self.tolerance, 0.0)
+        return np.where(self.is_demand, self.capacity - self.tolerance, 0.0)
 
     # A whole calendar, given as a period for each job
 
@@ -85,7 +85,7 @@ class Usage:
         return np.asarray(self.values(placed) @ self.by_row)
 
     def admits(self, placed: Indices) -> bool:
-        return bool((self.load(placed) <= self.room).all())
+        return bool((self.load(placed) <= self.capacity).all())
 
     def squares(self, load: Floats) -> float:
         """The sum of the squared reserves that a load leaves."""
@@ -138,8 +138,8 @@ class Usage:
 
     @cached_property
     def shares(self) -> Floats:
-        """[job]: the shares that it takes of the rows' room, added up. The larger, the harder it is to place."""
-        per_start = self.reach @ (1 / np.maximum(self.room, AMOUNT_TOLERANCE))
+        """[job]: the shares that it takes of the rows' capacity, added up. The larger, the harder it is to place."""
+        per_start = self.reach @ (1 / np.maximum(self.capacity, AMOUNT_TOLERANCE))
         return np.bincount(self.starts.job, per_start) / np.diff(self.starts.edges)
 
     @cached_property
@@ -151,10 +151,10 @@ class Usage:
     def greatest_load(self) -> Floats:
         """[row]: what it would hold with each job at its worst start for that row, and every indicator at 1."""
         by_row = self.matrix.tocsc()
-        row = np.repeat(np.arange(len(self.room)), np.diff(by_row.indptr))
+        row = np.repeat(np.arange(len(self.capacity)), np.diff(by_row.indptr))
         row_and_job = row * self.starts.jobs + self.starts.job[by_row.indices]
         firsts = np.flatnonzero(np.diff(row_and_job, prepend=-1))
-        of_jobs = np.bincount(row[firsts], np.maximum.reduceat(by_row.data, firsts), len(self.room))
+        of_jobs = np.bincount(row[firsts], np.maximum.reduceat(by_row.data, firsts), len(self.capacity))
         return np.asarray(of_jobs + self.takes.sum(axis=0))
 
     def demand_areas(self) -> Iterator[tuple[Mask, Floats]]:
@@ -166,26 +166,26 @@ class Usage:
     def grain(self) -> Floats:
         """[row]: a number of which its load is always a multiple, or zero."""
         entries = self.by_row.tocoo()
-        return _common_grains(entries.data, entries.col, len(self.room))
+        return _common_grains(entries.data, entries.col, len(self.capacity))
 
-    def usable_room(self, reserve: float = 0.0) -> Floats:
-        """[row]: the room that leaves this reserve, less the end of it that no sum of jobs can fill."""
-        room, grain = self.room - reserve * self.is_demand, self.grain
-        grains = np.floor(room / np.where(grain > 0, grain, 1.0))
+    def usable_capacity(self, reserve: float = 0.0) -> Floats:
+        """[row]: the capacity that leaves this reserve, less the end of it that no sum of jobs can fill."""
+        capacity, grain = self.capacity - reserve * self.is_demand, self.grain
+        grains = np.floor(capacity / np.where(grain > 0, grain, 1.0))
         rounding = np.where(grain == grain.round(), 0.0, _GRAIN_ROUNDING)
-        return np.where(grain > 0, np.minimum((grains + rounding) * grain, room), room)
+        return np.where(grain > 0, np.minimum((grains + rounding) * grain, capacity), capacity)
 
     # Parts of it
 
     def keeping(self, rows: Mask) -> "Usage":
         matrix, takes = self.matrix[:, rows], self.takes[:, rows]
-        room, block, period = self.room[rows], self.block[rows], self.period[rows]
-        return replace(self, matrix=matrix, takes=takes, room=room, block=block, period=period)
+        capacity, block, period = self.capacity[rows], self.block[rows], self.period[rows]
+        return replace(self, matrix=matrix, takes=takes, capacity=capacity, block=block, period=period)
 
     def independent_parts(self) -> Iterator[tuple[Indices, "Usage"]]:
         """The groups of jobs that share no row with any other job, each with a usage of its own."""
         starts, entries = self.starts, self.reach.tocoo()
-        nodes = starts.jobs + len(self.room)
+        nodes = starts.jobs + len(self.capacity)
         graph = sparse.csr_array((entries.data, (starts.job[entries.row], starts.jobs + entries.col)), (nodes, nodes))
         _, part = connected_components(graph, directed=False)
         for number in np.unique(part[: starts.jobs]):
@@ -198,9 +198,9 @@ class Usage:
 def usage_of(problem: CalendarProblem, starts: Starts, objective: str, delay: int | None = None) -> Usage:
     """The rows that can matter. `delay` caps the sum of the periods in which the urgent jobs start."""
     rows = starts.rows
-    room = rows.room if delay is None else np.where(rows.of_families([OVERDUE]), delay, rows.room)
+    capacity = rows.capacity if delay is None else np.where(rows.of_families([OVERDUE]), delay, rows.capacity)
     matrix, of_row = rows.usage.T, rows.indicators.of_row
-    can_rise = np.zeros(len(rows.room), dtype=bool)
+    can_rise = np.zeros(len(rows.capacity), dtype=bool)
     can_rise[matrix.indices[matrix.data > 0]] = True
     own_rows = np.flatnonzero((of_row != NO_INDICATOR) & can_rise)
     own_rows = own_rows[np.argsort(of_row[own_rows], kind="stable")]
@@ -209,10 +209,10 @@ def usage_of(problem: CalendarProblem, starts: Starts, objective: str, delay: in
     usage = Usage(
         starts=starts,
         matrix=matrix,
-        room=room + np.where(rows.of_families([DEMAND]), problem.tolerance, AMOUNT_TOLERANCE * rows.size),
+        capacity=capacity + np.where(rows.of_families([DEMAND]), problem.tolerance, AMOUNT_TOLERANCE * rows.size),
         blocks=rows.blocks,
         block=rows.block_of,
-        period=np.arange(len(rows.room)) - first_rows[rows.block_of],
+        period=np.arange(len(rows.capacity)) - first_rows[rows.block_of],
         tolerance=problem.tolerance,
         takes=rows.indicators.usage.T[indicators],
         own=matrix[:, own_rows],
@@ -220,12 +220,12 @@ def usage_of(problem: CalendarProblem, starts: Starts, objective: str, delay: in
     )
 
     greatest_load = usage.greatest_load()
-    spare = usage.room - greatest_load
+    spare = usage.capacity - greatest_load
     matters = spare < 0
     if objective == "reserve":
         matters |= usage.is_demand & (spare < problem.margin.min())
     elif objective == "smooth":
-        matters |= usage.is_demand & np.isfinite(usage.room) & (greatest_load > 0)
+        matters |= usage.is_demand & np.isfinite(usage.capacity) & (greatest_load > 0)
     usage = usage.keeping(matters & (of_row == NO_INDICATOR))
     used = np.diff(usage.takes.indptr) > 0
     indicator = (np.cumsum(used) - 1)[indicator[own_used := used[indicator]]]

@@ -32,8 +32,8 @@ class Blackouts(Rule):
     def add_rows(self, rows: RowBuilder) -> None:
         for scope in np.flatnonzero(self.closed.any(axis=1)).tolist():
             needs = (Need(stop, (1.0,), rows.length(stop)) for stop in rows.in_scope(scope))
-            room = np.where(self.closed[scope], 0.0, np.inf)
-            rows.each_period(rows.problem.scopes[scope].label, room, needs, scope=scope)
+            capacity = np.where(self.closed[scope], 0.0, np.inf)
+            rows.each_period(rows.problem.scopes[scope].label, capacity, needs, scope=scope)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         uses = list(job_uses(problem, outages))

@@ -42,7 +42,7 @@ class MachineLimits(Rule):
                 (stretch, count), last_day = overrun, min(overrun.stretch.end_day, grid.last_day)
                 change = (
                     f"{problem.units[unit].name} passes the {COUNTS[count]} limit of its "
-                    f"{machine.title(stretch.rank)}, {machine.limits[stretch.rank, count]:,.0f}, "
+                    f"{machine.title(stretch.level)}, {machine.limits[stretch.level, count]:,.0f}, "
                     f"and reaches {np.ceil(stretch.after[count]):,.0f} by {grid.in_words(last_day)}"
                 )
                 yield Breach(self.name, (unit,), first_day, last_day, f"{change}.", change)
@@ -68,7 +68,7 @@ class MinInterval(Rule):
         for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
             machine, name = problem.machines[unit], problem.units[unit].name
             for stretch in machine.stretches(0, revisions) if machine.min_interval else ():
-                excused = stretch.to_end or (stretch.from_past and machine.overdue_ranks)
+                excused = stretch.to_end or (stretch.from_past and machine.overdue_levels)
                 if not excused and stretch.after[TIME] < machine.min_interval * (1 - 2 * LIMIT_TOLERANCE):
                     age, when = f"{np.floor(stretch.after[TIME]):,.0f}", problem.grid.in_words(stretch.end_day)
                     message = f"{name} is revised on {when} after only {age}, which is below its min_interval."

@@ -18,8 +18,10 @@ class OneJob(Rule):
         problem = rows.problem
         for unit, stops in rows.of_unit.items():
             if len(stops) > 1 or problem.free_from[unit] or problem.chooses_revisions:
-                room = 1.0 * (np.arange(problem.grid.periods) >= problem.free_from[unit])
-                rows.each_period(problem.units[unit].name, room, [Need(own, (1.0,), rows.length(own)) for own in stops])
+                capacity = 1.0 * (np.arange(problem.grid.periods) >= problem.free_from[unit])
+                rows.each_period(
+                    problem.units[unit].name, capacity, [Need(own, (1.0,), rows.length(own)) for own in stops]
+                )
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         free_from, grid = problem.free_from.tolist(), problem.grid

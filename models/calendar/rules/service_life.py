@@ -25,9 +25,9 @@ class ServiceLife(Rule):
 
     def add_rows(self, rows: RowBuilder) -> None:
         for unit, stops in rows.of_unit.items():
-            room = np.where(rows.problem.serves(unit), np.inf, 0.0)
+            capacity = np.where(rows.problem.serves(unit), np.inf, 0.0)
             needs = (Need(stop, (1.0,), rows.length(stop)) for stop in stops)
-            rows.each_period(rows.problem.units[unit].name, room, needs)
+            rows.each_period(rows.problem.units[unit].name, capacity, needs)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         step = problem.grid.step

@@ -28,7 +28,7 @@ def with_names(plant: Plant, solution: Solution) -> tuple[Solution, dict[str, in
     outages, problem = list(solution.outages or ()), solution.problem
     unnamed = sorted((own.day, number) for number, own in enumerate(outages) if not own.stop.work[0].name)
     issued = [outages[number] for day, number in unnamed if day <= problem.end_day]
-    names, jobs_named = revision_names(plant, [Unnamed(stop.unit, stop.rank, day) for stop, day in issued])
+    names, jobs_named = revision_names(plant, [Unnamed(stop.unit, stop.level, day) for stop, day in issued])
     forecasts = Counter[int]()
     for place, (day, number) in enumerate(unnamed):
         stop = outages[number].stop

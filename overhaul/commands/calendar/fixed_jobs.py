@@ -57,7 +57,9 @@ def fixed_jobs(plant: Plant, clock: Clock, *, cycles_given: bool) -> FixedJobs:
         findings.warn(Notice("only-under-total", text))
     jobs_named: dict[str, int] = {}
     if plant.previous:
-        revisions = [Unnamed(job.unit, plant.machines[job.unit].rank_of(job.level), job.wished) for job in derived]
+        revisions = [
+            Unnamed(job.unit, plant.machines[job.unit].level_index_of(job.level), job.wished) for job in derived
+        ]
         names, jobs_named = revision_names(plant, revisions)
         derived = [replace(job, name=name) for job, name in zip(derived, names, strict=True)]
     jobs, conflicts = _held_to_limits(plant, [*calendar.jobs, *derived])
@@ -90,7 +92,7 @@ def _not_listed(plant: Plant, derived: Sequence[Job], cycles: dict[str, Cycle]) 
         alike = [job for job in left[listed.unit] if job.level == listed.level and job.name not in replaced]
         if alike and (plant.previous or listed.name not in replaced):
             nearest = alike[int(np.argmin([abs(job.wished - listed.wished) for job in alike]))]
-            interval = cycles[unit.type].intervals[plant.machines[listed.unit].rank_of(listed.level)]
+            interval = cycles[unit.type].intervals[plant.machines[listed.unit].level_index_of(listed.level)]
             if abs(nearest.wished - listed.wished) * unit.pace <= interval / 2:
                 replaced.add(nearest.name)
     return [job for job in derived if job.name not in replaced]
@@ -102,14 +104,14 @@ def _held_to_limits(plant: Plant, jobs: list[Job]) -> tuple[tuple[Job, ...], lis
     highest_before: dict[int, int] = defaultdict(lambda: -1)
     for index in sorted(range(len(jobs)), key=lambda index: jobs[index].wished):
         job, machine = jobs[index], plant.machines[jobs[index].unit]
-        rank = machine.rank_of(job.level)
+        level = machine.level_index_of(job.level)
         lowest = highest_before[job.unit] + 1
-        highest_before[job.unit] = max(highest_before[job.unit], rank)
-        if rank < lowest or index >= len(plant.calendar.jobs):
+        highest_before[job.unit] = max(highest_before[job.unit], level)
+        if level < lowest or index >= len(plant.calendar.jobs):
             continue
         # A table of listed jobs alone need not hold the small revisions, so a large one does not answer for them.
-        ranks = range(lowest if plant.derives_jobs else rank, rank + 1)
-        deadline, due_rank = min((machine.last_day_within_limits(own, None), own) for own in ranks)
+        levels = range(lowest if plant.derives_jobs else level, level + 1)
+        deadline, due_level = min((machine.last_day_within_limits(own, None), own) for own in levels)
         offset = plant.calendar.offset(job)
         first_start = math.ceil((max(job.earliest, 0) - offset) / grid.step) * grid.step + offset
         if deadline >= first_start:
@@ -118,7 +120,7 @@ def _held_to_limits(plant: Plant, jobs: list[Job]) -> tuple[tuple[Job, ...], lis
         jobs[index] = replace(job, urgent=True)
         if deadline >= 0:
             conflicts.append(
-                f"{plant.calendar.units[job.unit].name} reaches the limit of its {machine.title(due_rank)} on "
+                f"{plant.calendar.units[job.unit].name} reaches the limit of its {machine.title(due_level)} on "
                 f"{grid.in_words(deadline)}, before job {quote(job.name)} may start. Move the job's earliest "
                 "date, correct the unit's age or history, or accept the overrun with --allow-overrun."
             )

@@ -70,8 +70,8 @@ def _stop_prices(plant: Plant) -> Floats:
     return prices
 
 
-def _rank(plant: Plant, job: CalendarJob) -> int:
-    return plant.machines[plant.unit_numbers[job.unit]].rank_of(level_number(job.level))
+def _level_index(plant: Plant, job: CalendarJob) -> int:
+    return plant.machines[plant.unit_numbers[job.unit]].level_index_of(level_number(job.level))
 
 
 def _previous_dates(plant: Plant) -> Iterator[PreviousDate]:
@@ -79,9 +79,15 @@ def _previous_dates(plant: Plant) -> Iterator[PreviousDate]:
     listed = {job.name: number for number, job in enumerate(plant.calendar.jobs)}
     for job in plant.previous.open_jobs:
         period = plant.previous.period_of(job)
-        if period is not None and job.unit in plant.unit_numbers and (job.job in listed or _rank(plant, job) >= 0):
+        if (
+            period is not None
+            and job.unit in plant.unit_numbers
+            and (job.job in listed or _level_index(plant, job) >= 0)
+        ):
             frozen = plant.previous.is_frozen(job)
-            yield PreviousDate(plant.unit_numbers[job.unit], _rank(plant, job), listed.get(job.job), period, frozen)
+            yield PreviousDate(
+                plant.unit_numbers[job.unit], _level_index(plant, job), listed.get(job.job), period, frozen
+            )
 
 
 def _missed_revisions(plant: Plant) -> Iterator[MissedRevision]:
@@ -92,15 +98,15 @@ def _missed_revisions(plant: Plant) -> Iterator[MissedRevision]:
     for missed in previous.open_jobs:
         if previous.day_of(missed) >= 0 or missed.job in listed or missed.unit not in plant.unit_numbers:
             continue
-        if (rank := _rank(plant, missed)) < 0:
+        if (level := _level_index(plant, missed)) < 0:
             continue
-        others = (job for job in previous.open_jobs if job.unit == missed.unit and _rank(plant, job) >= rank)
+        others = (job for job in previous.open_jobs if job.unit == missed.unit and _level_index(plant, job) >= level)
         next_day = min((day for job in others if (day := previous.day_of(job)) >= 0), default=grid.last_day + 1)
-        interval = previous.interval_days[missed.unit][rank]
+        interval = previous.interval_days[missed.unit][level]
         if next_day > _MERGE_SHARE * interval or next_day > grid.last_day:
             # Its deadline lies a little past halfway to the next one, and within one interval.
             before = min(next_day, _MERGE_SHARE * interval + next_day / 2, interval)
-            yield MissedRevision(plant.unit_numbers[missed.unit], rank, max(int(before) // grid.step, 1))
+            yield MissedRevision(plant.unit_numbers[missed.unit], level, max(int(before) // grid.step, 1))
 
 
 def cost_of_keeping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> float:
@@ -123,11 +129,11 @@ def kept_outages(plant: Plant, problem: CalendarProblem, outages: Sequence[Outag
             continue
         if old.job in listed:
             stops[unit, day].append(stop_for(problem, problem.jobs[listed[old.job]], listed[old.job]))
-        elif (rank := _rank(plant, old)) >= 0:
-            stops[unit, day].append(stop_for(problem, revision_job(problem, unit, rank)))
+        elif (level := _level_index(plant, old)) >= 0:
+            stops[unit, day].append(stop_for(problem, revision_job(problem, unit, level)))
     for stop, day in outages:
         is_new = grid.date(day) > previous.result.end or (old_units and problem.units[stop.unit].name not in old_units)
         for job in stop.work:
             if job.name not in known and (is_new or job.name in listed):
                 stops[stop.unit, day].append(stop_for(problem, job, listed.get(job.name)))
-    return [Outage(reduce(together, sorted(own, key=lambda stop: -stop.rank)), day) for (_, day), own in stops.items()]
+    return [Outage(reduce(together, sorted(own, key=lambda stop: -stop.level)), day) for (_, day), own in stops.items()]

@@ -48,8 +48,8 @@ def _current_cycle(plant: Plant, kind: str, machine: Machine, findings: Findings
     *lower, general = (level.current_interval for level in machine.levels)
     horizons = dict(plant.fleet.tables["types"].each("type", "horizon")) if plant.fleet.has("types") else {}
     intervals = [*lower, general or horizons.get(kind)]
-    for rank in (rank for rank, interval in enumerate(intervals) if not interval):
-        message = f"the {machine.title(rank)} of type {quote(kind)} has no current_interval to follow"
+    for level_index in (level_index for level_index, interval in enumerate(intervals) if not interval):
+        message = f"the {machine.title(level_index)} of type {quote(kind)} has no current_interval to follow"
         findings.add(Problem(message, "Give today's interval for each level, the general one too.", "levels"))
     return FollowedCycle(kind, "current", tuple(interval or 0.0 for interval in intervals), "you asked for it")
 
@@ -81,10 +81,10 @@ def wear_of_units(plant: Plant, problem: CalendarProblem, followed: Mapping[str,
 
 
 def _usual_costs(problem: CalendarProblem, unit: int, visits: Visits | None) -> tuple[float, ...]:
-    """[rank]: a revision's price, with the unit's share of what its stopped days and its visit usually cost."""
+    """[level]: a revision's price, with the unit's share of what its stopped days and its visit usually cost."""
     own = problem.units[unit]
     per_day = float(np.median(problem.stop_prices[unit])) / (len(problem.trains[own.train]) if own.train else 1)
     visited = [scope for scope in own.scopes if visits and scope in visits.prices]
     visit = sum(float(np.median(visits.prices[scope])) / len(problem.members[scope]) for scope in visited if visits)
-    jobs = (revision_job(problem, unit, rank) for rank in range(len(problem.machines[unit].levels)))
+    jobs = (revision_job(problem, unit, level) for level in range(len(problem.machines[unit].levels)))
     return tuple(job.price + per_day * job.days + visit for job in jobs)

@@ -15,7 +15,7 @@ class Unnamed(NamedTuple):
     """A revision that Overhaul has chosen."""
 
     unit: int
-    rank: int
+    level: int
     day: int
 
 
@@ -47,12 +47,12 @@ def _inherited_names(plant: Plant, revisions: Sequence[Unnamed]) -> dict[int, st
     old, new = defaultdict(list), defaultdict(list)
     for job in previous.open_jobs:
         if job.job not in listed and (unit := plant.unit_numbers.get(job.unit)) is not None:
-            old[unit, plant.machines[unit].rank_of(level_number(job.level))].append(job)
+            old[unit, plant.machines[unit].level_index_of(level_number(job.level))].append(job)
     for index, revision in enumerate(revisions):
-        new[revision.unit, revision.rank].append(index)
+        new[revision.unit, revision.level].append(index)
     names = {}
-    for (unit, rank), indices in new.items():
-        jobs, farthest = old[unit, rank], previous.interval_days[plant.calendar.units[unit].name][rank]
+    for (unit, level), indices in new.items():
+        jobs, farthest = old[unit, level], previous.interval_days[plant.calendar.units[unit].name][level]
         old_days = np.array([previous.day_of(job) for job in jobs])
         distance = np.abs(np.maximum(old_days, 0)[:, None] - [revisions[index].day for index in indices]) / farthest
         # A job that has not moved keeps its name whatever else happens, and then a missed one comes first.

@@ -12,7 +12,7 @@ from overhaul.models.calendar.costs import stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.machine import TIME, Revision
 from overhaul.models.calendar.money import price_level
-from overhaul.models.calendar.problem import FLEET, NO_RANK, CalendarProblem, Job, Outage
+from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage
 from overhaul.models.calendar.rules.blackouts import Blackouts
 from overhaul.models.calendar.rules.crews import Crews, crew_uses
 from overhaul.models.calendar.rules.demand import stopped_capacity
@@ -92,9 +92,9 @@ def _dates_and_ages(problem: CalendarProblem, job: Job, day: int, revisions: Seq
     }
     if machine.levels:
         fields["age"] = float(machine.counts_on(day, len(machine.levels) - 1, revisions)[TIME])
-    if (rank := machine.rank_of(job.level)) != NO_RANK:
-        fields["level_age"] = float(machine.counts_on(day, rank, revisions)[TIME])
-        fields["level_limit"] = finite(machine.limits[rank, TIME])
+    if (level := machine.level_index_of(job.level)) != NO_LEVEL:
+        fields["level_age"] = float(machine.counts_on(day, level, revisions)[TIME])
+        fields["level_limit"] = finite(machine.limits[level, TIME])
     return fields
 
 

@@ -90,9 +90,9 @@ def _troubles(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[_
         machine, name = problem.machines[unit], problem.units[unit].name
         for overrun in machine.overruns(revisions):
             if (day := machine.first_day_past(overrun)) > grid.end_day:
-                rank = overrun.stretch.rank
-                words = f"{name} passes the {COUNTS[overrun.which]} limit of its {machine.title(rank)}"
-                stop = stop_for(problem, revision_job(problem, unit, rank))
+                level = overrun.stretch.level
+                words = f"{name} passes the {COUNTS[overrun.which]} limit of its {machine.title(level)}"
+                stop = stop_for(problem, revision_job(problem, unit, level))
                 yield _Trouble(day, overrun.stretch.first_day, stop, words)
     for number, job in enumerate(problem.jobs):
         if days.get(number, math.inf) > job.latest > grid.end_day and job.latest + job.days <= grid.last_day:
@@ -101,7 +101,7 @@ def _troubles(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[_
 
 def _later_trouble(problem: CalendarProblem, outages: Sequence[Outage], *, proved: bool) -> Iterator[Notice]:
     """One notice, for the first trouble. What follows from that is only counted."""
-    troubles = sorted(_troubles(problem, outages), key=lambda own: (own.last_day, -own.stop.rank))
+    troubles = sorted(_troubles(problem, outages), key=lambda own: (own.last_day, -own.stop.level))
     if not troubles:
         return
     first, *others = troubles

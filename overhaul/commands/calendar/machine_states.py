@@ -19,14 +19,14 @@ from overhaul.results.calendar import LimitName, Overrun, UnitState
 _MOST_OVERRUNS_TOLD = 20
 
 
-def _level(machine: Machine, rank: int) -> LevelName:
-    level = level_name(machine.level_of(rank))
+def _level(machine: Machine, level_index: int) -> LevelName:
+    level = level_name(machine.level_of(level_index))
     assert level is not None
     return level
 
 
-def _limit_name(machine: Machine, rank: int, which: int) -> LimitName:
-    if which == TIME and machine.levels[rank].max_interval == np.inf:
+def _limit_name(machine: Machine, level: int, which: int) -> LimitName:
+    if which == TIME and machine.levels[level].max_interval == np.inf:
         return "horizon"
     names: tuple[LimitName, ...] = ("max_interval", "max_starts", "max_days")
     return names[which]
@@ -39,16 +39,16 @@ def overruns(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage] |
         machine = problem.machines[number]
         for overrun in machine.overruns(revisions[number]):
             stretch, which = overrun
-            at_start = bool(machine.passed(stretch.rank, stretch.before)[which])
+            at_start = bool(machine.passed(stretch.level, stretch.before)[which])
             if not (at_start or (outages is not None and machine.first_day_past(overrun) < after_end)):
                 continue
             day = min(stretch.end_day, after_end) if outages is not None else stretch.first_day
             yield Overrun(
                 unit=problem.units[number].name,
-                level=_level(machine, stretch.rank),
-                name=machine.levels[stretch.rank].name,
-                limit=_limit_name(machine, stretch.rank, which),
-                allowed=float(machine.limits[stretch.rank, which]),
+                level=_level(machine, stretch.level),
+                name=machine.levels[stretch.level].name,
+                limit=_limit_name(machine, stretch.level, which),
+                allowed=float(machine.limits[stretch.level, which]),
                 reached=float((stretch.before + machine.clock[day] - machine.clock[stretch.first_day])[which]),
                 at_start=at_start,
                 until=problem.grid.date(stretch.end_day) if stretch.end_day < after_end else None,
@@ -63,9 +63,9 @@ def lateness(problem: CalendarProblem, outages: Sequence[Outage]) -> float:
         for overrun in machine.overruns(revisions) if problem.chooses_revisions else ():
             stretch = overrun.stretch
             waited = float(min(stretch.end_day, problem.end_day + 1) - machine.first_day_past(overrun))
-            if stretch.from_past and stretch.rank in machine.overdue_ranks:
-                waited /= len(machine.overdue_ranks)  # its wait counts once, however many of its levels are overdue
-            late[stretch.rank, stretch.first_day] = max(late.get((stretch.rank, stretch.first_day), 0.0), waited)
+            if stretch.from_past and stretch.level in machine.overdue_levels:
+                waited /= len(machine.overdue_levels)  # its wait counts once, however many of its levels are overdue
+            late[stretch.level, stretch.first_day] = max(late.get((stretch.level, stretch.first_day), 0.0), waited)
         days += late.values()
     return fsum(days)
 
@@ -110,16 +110,16 @@ def unit_state(problem: CalendarProblem, number: int, jobs_named: Mapping[str, i
         days_left = (machine.limits - machine.past) / (machine.clock[-1] / machine.days)
     days_left = np.where(np.isfinite(machine.limits), np.nan_to_num(days_left), np.inf)
     # Of the levels that are overdue, the highest is the one to do.
-    rank = max(machine.overdue_ranks, default=int(days_left.min(axis=1).argmin()))
-    which, last_day = int(days_left[rank].argmin()), machine.last_day_within_limits(rank, None)
+    level = max(machine.overdue_levels, default=int(days_left.min(axis=1).argmin()))
+    which, last_day = int(days_left[level].argmin()), machine.last_day_within_limits(level, None)
     if last_day < 0:
-        last_day = int(max(min(days_left[rank, which], -1), -100 * 365))
+        last_day = int(max(min(days_left[level, which], -1), -100 * 365))
     return replace(
         state,
-        level=_level(machine, rank),
-        name=machine.levels[rank].name,
-        limit=_limit_name(machine, rank, which),
-        allowed=float(machine.limits[rank, which]),
-        reached=float(machine.past[rank, which]),
+        level=_level(machine, level),
+        name=machine.levels[level].name,
+        limit=_limit_name(machine, level, which),
+        allowed=float(machine.limits[level, which]),
+        reached=float(machine.past[level, which]),
         limit_date=grid.date(last_day) if last_day <= problem.end_day else None,
     )

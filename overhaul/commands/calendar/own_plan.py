@@ -46,19 +46,19 @@ class OwnJob:
         return Problem(message, remedy, self.file, self.row, value=value or self.job or self.work or self.unit)
 
     def revision_in(self, problem: CalendarProblem, findings: Findings) -> tuple[int, int] | None:
-        """The unit and the rank that the row gives, by the level's number or name. Otherwise a fault."""
+        """The unit and the level that the row gives, by the level's number or name. Otherwise a fault."""
         units = [unit.name for unit in problem.units]
         if self.unit not in units:
             findings.add(self.problem("is not in the units table", suggestion(self.unit, units), self.unit))
             return None
         unit = units.index(self.unit)
         machine, given = problem.machines[unit], str(level_name(self.level) or self.work or self.job)
-        titles = [machine.title(rank) for rank in range(len(machine.levels))]
-        for rank, title in enumerate(titles):
-            level = level_name(machine.level_of(rank))
+        titles = [machine.title(level_index) for level_index in range(len(machine.levels))]
+        for level_index, title in enumerate(titles):
+            level = level_name(machine.level_of(level_index))
             names = [str(level)] if self.level else [title, level_title(level), str(level)]
             if fold(given) in map(fold, names):
-                return unit, rank
+                return unit, level_index
         listed = dict.fromkeys(job.listed_as for job in problem.jobs if job.unit == unit)
         if not given:
             findings.add(self.problem("has neither a level nor a job in this row", "Give one of them."))

@@ -38,7 +38,7 @@ class PreviousPlan:
     open_jobs: Sequence[CalendarJob]
     """In order of date. Those before the first day were missed."""
     interval_days: Mapping[str, Sequence[float]]
-    """[unit][rank]: about how many days pass between two such revisions."""
+    """[unit][level]: about how many days pass between two such revisions."""
     freeze: float
     change_cost: float
     pinned: Collection[str]
@@ -198,9 +198,9 @@ def _interval_days(
     calendar: CalendarProblem, number: int, machine: Machine, optimal: Sequence[float] | None
 ) -> list[float]:
     unit, found = calendar.units[number], []
-    for rank, level in enumerate(machine.levels):
-        of_cycle = optimal[rank] if optimal and rank < len(optimal) else None
-        usual = level.current_interval or of_cycle or machine.limits[rank, TIME]
+    for level_index, level in enumerate(machine.levels):
+        of_cycle = optimal[level_index] if optimal and level_index < len(optimal) else None
+        usual = level.current_interval or of_cycle or machine.limits[level_index, TIME]
         days = min(usual / unit.pace if unit.pace else math.inf, calendar.longest_gap(unit, level))
         found.append(days if days < math.inf else _UNKNOWN_INTERVAL_DAYS)
     return found
@@ -217,7 +217,7 @@ class _Matcher:
     interval_days: Sequence[float]
     jobs: Sequence[CalendarJob]
     ages: Sequence[float] | None
-    """[rank] on that day, if the history gave them then."""
+    """[level] on that day, if the history gave them then."""
     still_listed: Collection[str]
     """The jobs of the jobs table that no name and no date shows to be done."""
     done: dict[str, CalendarJob] = field(default_factory=dict)
@@ -226,12 +226,12 @@ class _Matcher:
         """The row, with the name of its job and a day that can be relied on, if it has one."""
         job = next((job for job in self.jobs if job.job == row.job), None)
         if row.level and self.machine.levels and self._is_recent(row):
-            rank = self.machine.rank_of(row.level)
-            near = [own for own in self.jobs if self._rank(own) >= 0 and self._could_be(row, own)]
+            level = self.machine.level_index_of(row.level)
+            near = [own for own in self.jobs if self._level_index(own) >= 0 and self._could_be(row, own)]
             # A revision also does the work of the lower ones that were due before it.
-            self.done |= {own.job: own for own in near if self._rank(own) < rank and self._was_due(own)}
+            self.done |= {own.job: own for own in near if self._level_index(own) < level and self._was_due(own)}
             if not row.job:
-                job = next((own for own in near if self._rank(own) == rank and own.job not in self.done), None)
+                job = next((own for own in near if self._level_index(own) == level and own.job not in self.done), None)
         if job is None:
             return row
         self.done[job.job] = job
@@ -259,16 +259,16 @@ class _Matcher:
         """An idle machine's old revision looks recent by its hours. But it is as old as it was then, or older."""
         if self.ages is None or len(self.ages) != len(self.machine.levels):
             return True
-        age, then = row.counts[TIME], self.ages[self.machine.rank_of(row.level)]
+        age, then = row.counts[TIME], self.ages[self.machine.level_index_of(row.level)]
         aged = max(self.machine.past[-1, TIME] - self.ages[-1], 0.0)
         return not math.isclose(age, then) and age < then + aged and not math.isclose(age, then + aged)
 
     def _is_near(self, row: PastWork, job: CalendarJob) -> bool:
         """Whether it is not so long before the job that it must be the revision before."""
-        return _day(self.grid, job.start) - row.day < self.interval_days[self._rank(job)] / 2
+        return _day(self.grid, job.start) - row.day < self.interval_days[self._level_index(job)] / 2
 
     def _was_due(self, job: CalendarJob) -> bool:
         return _day(self.grid, job.start) < 0
 
-    def _rank(self, job: CalendarJob) -> int:
-        return self.machine.rank_of(level_number(job.level))
+    def _level_index(self, job: CalendarJob) -> int:
+        return self.machine.level_index_of(level_number(job.level))

@@ -18,7 +18,7 @@ from overhaul.data.notices import Notice
 from overhaul.models.calendar.costs import failure_costs_between, plan_cost, stop_costs
 from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
 from overhaul.models.calendar.machine import TIME
-from overhaul.models.calendar.problem import NO_RANK, CalendarProblem, Outage
+from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.one_job import OneJob
 from overhaul.models.calendar.rules.service_life import ServiceLife
@@ -67,23 +67,23 @@ def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
     advised = {kind: own.intervals for kind, own in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
     advised = {kind: advised[kind] for kind in advised.keys() - _followed(problem)}
     far = [
-        (kind, rank, fmean(ages))
-        for (kind, rank), ages in _intervals(problem, outages, advised).items()
-        if abs(fmean(ages) / advised[kind][rank] - 1) > _FAR_FROM_THE_ADVICE
+        (kind, level_index, fmean(ages))
+        for (kind, level_index), ages in _intervals(problem, outages, advised).items()
+        if abs(fmean(ages) / advised[kind][level_index] - 1) > _FAR_FROM_THE_ADVICE
     ]
     savings = {
         kind: _annual_saving(problem, outages, Cycle(plant.types[kind], np.array(advised[kind])))
         for kind in {kind for kind, _, _ in far}
     }
-    for kind, rank, interval in far:
+    for kind, level_index, interval in far:
         machine = next(own for unit, own in zip(problem.units, problem.machines, strict=True) if unit.type == kind)
-        level = level_name(machine.level_of(rank))
+        level = level_name(machine.level_of(level_index))
         assert level is not None
         yield Departure(
             type=kind,
             level=level,
-            name=machine.levels[rank].name,
-            advised=advised[kind][rank],
+            name=machine.levels[level_index].name,
+            advised=advised[kind][level_index],
             planned=interval,
             annual_saving=savings[kind],
         )
@@ -94,9 +94,9 @@ def beyond_tolerance(problem: CalendarProblem, outages: Sequence[Outage]) -> Ite
     revisions, far = revisions_by_unit(problem, outages), []
     for stop, day in sorted(outages, key=lambda outage: outage.day):
         wear, machine = problem.wear[stop.unit], problem.machines[stop.unit]
-        if wear and wear.followed and stop.rank >= 0 and day <= problem.end_day and problem.units[stop.unit].pace:
-            age, interval = machine.counts_on(day, stop.rank, revisions[stop.unit])[TIME], wear.followed[stop.rank]
-            if abs(age / interval - 1) > machine.levels[stop.rank].tolerance:
+        if wear and wear.followed and stop.level >= 0 and day <= problem.end_day and problem.units[stop.unit].pace:
+            age, interval = machine.counts_on(day, stop.level, revisions[stop.unit])[TIME], wear.followed[stop.level]
+            if abs(age / interval - 1) > machine.levels[stop.level].tolerance:
                 far.append(f"{stop.work[0].name} (after {age:,.0f}, against {interval:,.0f})")
     if far:
         text = f"These revisions are further from their interval than their tolerance allows: {listing(far)}."
@@ -119,17 +119,17 @@ def _each_alone(plant: Plant, problem: CalendarProblem, clock: Clock) -> list[Ou
 def _intervals(
     problem: CalendarProblem, outages: Sequence[Outage], advised: Mapping[str, Sequence[float]]
 ) -> dict[tuple[str, int], list[float]]:
-    """By type and rank: the running time before each revision up to the end that renews that rank.
+    """By type and level: the running time before each revision up to the end that renews that level.
 
     One that was due on the first day says nothing of the plan's own choice, and is left out.
     """
     found = defaultdict(list)
     for unit, machine, own in zip(problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True):
         issued = [done for done in own if done.day <= problem.end_day]
-        for rank, interval in enumerate(advised.get(unit.type, ()) if unit.pace else ()):
-            for first, last in machine.ages_on(np.array([0, machine.days]), rank, issued)[:-1].tolist():
+        for level, interval in enumerate(advised.get(unit.type, ()) if unit.pace else ()):
+            for first, last in machine.ages_on(np.array([0, machine.days]), level, issued)[:-1].tolist():
                 if first < interval:
-                    found[unit.type, rank].append(last)
+                    found[unit.type, level].append(last)
     return found
 
 
@@ -138,12 +138,12 @@ def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised:
     units = {number for number, unit in enumerate(problem.units) if unit.type == advised.problem.name and unit.pace}
     as_advised = []
     for unit in units:
-        stops = [stop_for(problem, revision_job(problem, unit, rank)) for rank in range(len(advised.intervals))]
-        as_advised += [Outage(stops[rank], day) for day, rank in revisions_on_cycle(problem, unit, advised)]
+        stops = [stop_for(problem, revision_job(problem, unit, level)) for level in range(len(advised.intervals))]
+        as_advised += [Outage(stops[level], day) for day, level in revisions_on_cycle(problem, unit, advised)]
     planned = [
         Outage(replace(stop, jobs=(), work=stop.work[:1]), day)
         for stop, day in outages
-        if stop.unit in units and stop.rank != NO_RANK
+        if stop.unit in units and stop.level != NO_LEVEL
     ]
     machines = [own if number in units else replace(own, levels=()) for number, own in enumerate(problem.machines)]
     of_type = replace(problem, machines=machines)

@@ -118,7 +118,7 @@ def solve_calendar(prepared: PreparedCalendar, settings: SolverSettings, clock: 
 def _passes_a_limit(plant: Plant, solution: Solution) -> bool:
     """Whether it passes one that is not already passed. An overdue unit may pass more while it waits."""
     for overrun in overruns(plant, solution.problem, solution.outages) if solution.outages is not None else ():
-        if overrun.until is None or not plant.machines[plant.unit_numbers[overrun.unit]].overdue_ranks:
+        if overrun.until is None or not plant.machines[plant.unit_numbers[overrun.unit]].overdue_levels:
             return True
     return False
 

@@ -102,7 +102,7 @@ def repriced(
     whole, last = np.array([0, problem.end_day + 1]), problem.grid.last_day + 1
     on_time: list[list[Revision]] = [[] for _ in problem.machines]
     for (stop, _), due in zip(outages, dues, strict=True):
-        on_time[stop.unit].append(Revision(min(max(due, 0), last), stop.rank))
+        on_time[stop.unit].append(Revision(min(max(due, 0), last), stop.level))
     failures = float(failure_costs_between(problem, whole, revisions_by_unit(problem, outages), laws)[0])
     if_on_time = float(failure_costs_between(problem, whole, on_time, laws)[0])
     work = [(job, day) for stop, day in outages if day <= problem.end_day for job in stop.work]

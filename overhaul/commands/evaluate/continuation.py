@@ -46,7 +46,7 @@ def continuation(
 
 
 def _dates(outages: Sequence[Outage]) -> set[tuple[int, int, int, tuple[int, ...]]]:
-    return {(stop.unit, day, stop.rank, tuple(sorted(stop.jobs))) for stop, day in outages}
+    return {(stop.unit, day, stop.level, tuple(sorted(stop.jobs))) for stop, day in outages}
 
 
 def _after_end(problem: CalendarProblem, own: Sequence[Outage], left: Sequence[int]) -> CalendarProblem:
@@ -71,7 +71,7 @@ def _after_end(problem: CalendarProblem, own: Sequence[Outage], left: Sequence[i
 
 def _waiting(machine: Machine, revisions: Sequence[Revision], day: int) -> Machine:
     """From the first day it has the counts that these revisions leave it on `day`, and until then it does not age."""
-    past = np.array([machine.counts_on(day, rank, revisions) for rank in range(len(machine.levels))]).reshape(-1, 3)
+    past = np.array([machine.counts_on(day, level, revisions) for level in range(len(machine.levels))]).reshape(-1, 3)
     ageing = np.where(np.arange(machine.days) < day, 0.0, machine.ageing)
     life = range(machine.days) if machine.in_service is None else machine.in_service
     return replace(machine, past=past, ageing=ageing, in_service=range(max(life.start, day), max(life.stop, day)))

@@ -41,7 +41,7 @@ def _moves(problem: CalendarProblem, own: Sequence[Outage], best: Sequence[Outag
         for stop, day in (outage for outage in outages if outage.day <= problem.end_day):
             unit, machine = problem.units[stop.unit], problem.machines[stop.unit]
             for job in stop.work:
-                work = job.name if job.listed_as else machine.title(stop.rank)
+                work = job.name if job.listed_as else machine.title(stop.level)
                 days[f"{unit.name}'s {work}" if unit.train else work][side].append(day)
     for work, (theirs, ours) in days.items():
         theirs, ours = [day for day in theirs if day not in ours], [day for day in ours if day not in theirs]

@@ -8,7 +8,7 @@ from overhaul.commands.calendar.own_plan import OwnJob
 from overhaul.data.errors import Findings, listing
 from overhaul.data.notices import Notice
 from overhaul.data.vocabulary import fold
-from overhaul.models.calendar.problem import NO_RANK, CalendarProblem, Job, Outage, Stop
+from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Job, Outage, Stop
 from overhaul.models.calendar.stops import revision_job, stop_for, together
 
 
@@ -63,10 +63,10 @@ def _label(row: OwnJob) -> str:
 
 def _joined(stops: Sequence[Stop]) -> list[Stop]:
     """Of one unit and day. A revision does the work of lower ones, and takes in the jobs that may share its stop."""
-    first, *others = sorted(stops, key=lambda stop: (-stop.rank, not stop.jobs))
+    first, *others = sorted(stops, key=lambda stop: (-stop.level, not stop.jobs))
     apart = []
     for stop in (stop for stop in others if stop.jobs):
-        if first.rank != NO_RANK and stop.work[0].shares_stop:
+        if first.level != NO_LEVEL and stop.work[0].shares_stop:
             first = together(first, stop)
         else:
             apart.append(stop)

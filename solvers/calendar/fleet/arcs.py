@@ -28,7 +28,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class RankedArcs:
-    """For each owner, its stretches, and by how much the best path through each is dearer than its best path."""
+    """For each timeline, its stretches, and by how much the best path through each is dearer than its best path."""
 
     arcs: list[Arcs | None]
     surcharges: list[Floats]
@@ -50,33 +50,35 @@ class RankedArcs:
 
 def ranked_arcs(network: Network, prices: Prices, most_surcharge: float, clock: Clock) -> RankedArcs | None:
     """None if the clock runs out."""
-    ranked = RankedArcs([None] * len(network.owners), [np.zeros(0)] * len(network.owners))
-    for owner, priced in every_path(network, prices, clock):
+    ranked = RankedArcs([None] * len(network.timelines), [np.zeros(0)] * len(network.timelines))
+    for timeline, priced in every_path(network, prices, clock):
         if priced is None or (surcharges := priced.paths.surcharges(most_surcharge + 2 * ROUNDING, clock)) is None:
             return None
-        rank, first, second = kept = np.nonzero(np.isfinite(surcharges) & (surcharges <= most_surcharge + ROUNDING))
-        ranked.arcs[owner] = Arcs(*np.array([rank, priced.nodes[first], priced.nodes[second]], dtype=np.int32))
-        ranked.surcharges[owner] = surcharges[kept]
+        level, first, second = kept = np.nonzero(np.isfinite(surcharges) & (surcharges <= most_surcharge + ROUNDING))
+        ranked.arcs[timeline] = Arcs(*np.array([level, priced.nodes[first], priced.nodes[second]], dtype=np.int32))
+        ranked.surcharges[timeline] = surcharges[kept]
     return ranked
 
 
 def every_arc(network: Network) -> list[Arcs | None]:
     """The stretches that keep their machine's limits, and begin and end where it can stop."""
-    arcs: list[Arcs | None] = [None] * len(network.owners)
-    for owner, nodes, nearest, beyond in open_bands(network):
+    arcs: list[Arcs | None] = [None] * len(network.timelines)
+    for timeline, nodes, nearest, beyond in open_bands(network):
         places = np.arange(len(nodes))
-        rank, first, second = np.nonzero((nearest[:, :, None] <= places) & (places < beyond[:, :, None]))
-        arcs[owner] = Arcs(rank, nodes[first], nodes[second])
+        level, first, second = np.nonzero((nearest[:, :, None] <= places) & (places < beyond[:, :, None]))
+        arcs[timeline] = Arcs(level, nodes[first], nodes[second])
     return arcs
 
 
 def open_bands(network: Network) -> Iterator[tuple[int, Indices, Indices, Indices]]:
-    """Each owner that revises, its open nodes, and [rank, node] the places among them between which a stretch ends."""
-    for owner, own in enumerate(network.stretches):
+    """Each timeline that revises, its open nodes, and [level, node] the places among them between which a stretch
+    ends.
+    """
+    for timeline, own in enumerate(network.stretches):
         if own:
-            nodes = np.concatenate([[PAST], network.open_periods[owner] + 1, [own.end]])
+            nodes = np.concatenate([[PAST], network.open_periods[timeline] + 1, [own.end]])
             nearest, beyond, _ = nodes.searchsorted(own.bands[:, :, nodes])
-            yield owner, nodes, nearest, beyond
+            yield timeline, nodes, nearest, beyond
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class _Node:
     """The plans that keep some of the added rows."""
 
     bound: float
-    rooms: dict[int, float] = field(compare=False)
+    capacities: dict[int, float] = field(compare=False)
     """By row."""
     prices: Floats = field(compare=False)
 
@@ -57,21 +57,23 @@ class Tree:
 
         `round_off` may make a plan of its mixture, while its rows hold.
         """
-        node, generation, room = heapq.heappop(self.open), copy(self._root), self._master.room
+        node, generation, capacity = heapq.heappop(self.open), copy(self._root), self._master.capacity
         generation.bound, generation.prices = node.bound, node.prices
-        room[list(node.rooms)] = list(node.rooms.values())
+        capacity[list(node.capacities)] = list(node.capacities.values())
         if mixture := generation.generate(lambda _: slack, enough):
             cases = self._cases(mixture)
             round_off(generation, mixture)
-        self._master.room[list(node.rooms)] = np.inf
+        self._master.capacity[list(node.capacities)] = np.inf
         if not mixture or not cases:
             self._closed_bound = min(self._closed_bound, generation.bound)
             return
         for row, limit in cases.items():
-            heapq.heappush(self.open, _Node(generation.bound, node.rooms | {row: limit}, generation.prices))
+            heapq.heappush(self.open, _Node(generation.bound, node.capacities | {row: limit}, generation.prices))
 
     def _cases(self, mixture: Mixture) -> dict[int, int]:
-        """Two rows with their rooms. Every plan keeps one, and the mixture neither. Empty if the mixture is whole."""
+        """Two rows with their capacities. Every plan keeps one, and the mixture neither. Empty if the mixture is
+        whole.
+        """
         made, most, chosen = self._master.starts @ mixture.weights, 0.0, None
         for split in (*self._large_jobs_in_rows(mixture, made), *self._revisions_by_dates(made)):
             part = abs(made[split.starts].sum() - made[split.starts].sum().round())
@@ -95,13 +97,13 @@ class Tree:
                 yield _Split(starts[amounts >= amount], amount * mixture.prices[row])
 
     def _revisions_by_dates(self, made: Floats) -> Iterator[_Split]:
-        """One owner's starts of some rank or higher, up to the middle of the longest time of doubt."""
+        """One timeline's starts of some level or higher, up to the middle of the longest time of doubt."""
         network = self._network
         made = made.reshape(-1, network.periods)
-        for owner in network.owners:
-            own = np.array(owner.stops)
+        for timeline in network.timelines:
+            own = np.array(timeline.stops)
             for stop in own[made[own].any(axis=1)].tolist():
-                stops = own[network.ranks[own] >= network.ranks[stop]]
+                stops = own[network.levels[own] >= network.levels[stop]]
                 so_far = made[stops].sum(axis=0).cumsum()
                 changes = np.flatnonzero(np.diff(so_far, prepend=-1, append=-1))
                 lengths = np.sqrt(np.diff(changes))

@@ -21,32 +21,34 @@ _FAMILY = "callers"
 
 
 class _Row(NamedTuple):
-    """The sum of each amount times its variable is at most `room`."""
+    """The sum of each amount times its variable is at most `capacity`."""
 
     terms: list[tuple[float, Term]]
-    room: float
+    capacity: float
 
 
 def with_callers_rows(milp: TotalMilp, our_names: Collection[str]) -> Network | None:
     """The model's network with all that the caller has added or fixed. None if that is about more than the starts."""
-    starts_of, entries, rooms = milp.starts_of_variables(), [], []
+    starts_of, entries, capacities = milp.starts_of_variables(), [], []
     for row in _rows(milp, our_names):
-        amounts, room = defaultdict[int, float](float), row.room
+        amounts, capacity = defaultdict[int, float](float), row.capacity
         for amount, variable in row.terms:
             if id(variable) in starts_of:
                 for start in starts_of[id(variable)]:
                     amounts[start] += amount
             elif variable.bounds != (0, 0) or variable.parent_component().name in our_names:
                 return None
-        if sum(max(amount, 0.0) for amount in amounts.values()) > room:
+        if sum(max(amount, 0.0) for amount in amounts.values()) > capacity:
             entries.append(amounts)
-            rooms.append(room)
-    if not rooms:
+            capacities.append(capacity)
+    if not capacities:
         return milp.network
     parts = [amount for own in entries for amount in own.values()], [start for own in entries for start in own]
-    usage = sparse.csr_array((*parts, np.cumsum([0, *map(len, entries)])), (len(rooms), milp.network.start_costs.size))
+    usage = sparse.csr_array(
+        (*parts, np.cumsum([0, *map(len, entries)])), (len(capacities), milp.network.start_costs.size)
+    )
     usage.eliminate_zeros()
-    return _with_rows(milp.network, usage, np.array(rooms))
+    return _with_rows(milp.network, usage, np.array(capacities))
 
 
 def _rows(milp: TotalMilp, our_names: Collection[str]) -> Iterator[_Row]:
@@ -67,13 +69,13 @@ def _rows(milp: TotalMilp, our_names: Collection[str]) -> Iterator[_Row]:
                 yield _Row([(1.0, variable)], math.floor(upper))
 
 
-def _with_rows(network: Network, usage: sparse.csr_array, room: np.ndarray) -> Network:
+def _with_rows(network: Network, usage: sparse.csr_array, capacity: np.ndarray) -> Network:
     """They go before the rows for lateness, which stay the last. A start that alone passes one is barred."""
-    rows, indicators, count = network.rows, network.rows.indicators, len(room)
-    at = len(rows.room) - len(LATENESS_ROWS)
+    rows, indicators, count = network.rows, network.rows.indicators, len(capacity)
+    at = len(rows.capacity) - len(LATENESS_ROWS)
     entries, size = usage.tocoo(), abs(usage).max(axis=1).toarray().ravel()
     size[size == 0] = 1.0
-    most = room + TOLERANCE * size - usage.minimum(0).sum(axis=1)
+    most = capacity + TOLERANCE * size - usage.minimum(0).sum(axis=1)
     costs = network.start_costs.copy()
     costs.flat[entries.col[entries.data > np.maximum(most[entries.row], 0.0)]] = np.inf
 
@@ -83,11 +85,11 @@ def _with_rows(network: Network, usage: sparse.csr_array, room: np.ndarray) -> N
     *blocks, lateness = rows.blocks
     blocks += [
         Block(_FAMILY, "", range(at, at + count)),
-        lateness._replace(rows=range(at + count, len(rows.room) + count)),
+        lateness._replace(rows=range(at + count, len(rows.capacity) + count)),
     ]
     more = Rows(
         usage=inserted(rows.usage, usage),
-        room=np.insert(rows.room, at, room),
+        capacity=np.insert(rows.capacity, at, capacity),
         size=np.insert(rows.size, at, size),
         blocks=blocks,
         indicators=replace(

@@ -1,10 +1,10 @@
 """Column generation: prices for the shared rows, the schedules that they call for, and the bound that they prove.
 
-With a price on each shared row the owners no longer depend on each other, and
+With a price on each shared row the timelines no longer depend on each other, and
 
-    bound = sum of each owner's least charge  -  prices @ room
+    bound = sum of each timeline's least charge  -  prices @ capacity
 
-is never above the value of a plan that keeps the rows. The master problem proposes prices, and the owners' best
+is never above the value of a plan that keeps the rows. The master problem proposes prices, and the timelines' best
 schedules at those prices join it, until the bound meets its value.
 """
 
@@ -29,7 +29,7 @@ from .smoothed_master import smoothed_mixture
 _NEGLIGIBLE_WEIGHT = 0.05
 
 _Known: TypeAlias = dict[int, list[Schedule]]
-"""By owner."""
+"""By timeline."""
 
 
 class ColumnGeneration:
@@ -38,7 +38,7 @@ class ColumnGeneration:
     def __init__(self, master: Master, clock: Clock) -> None:
         self.master, self.network, self.clock = master, master.network, clock
         self.bound = -math.inf
-        self.prices = np.zeros(len(master.room))
+        self.prices = np.zeros(len(master.capacity))
         """Those that gave the bound."""
         self.has_focus = focused_periods(self.network) < self.network.periods
         self._pricing, self._every_group = GroupPricing(master, clock), np.arange(len(master.groups))
@@ -113,19 +113,21 @@ class ColumnGeneration:
         return mixture
 
     def _constant(self, row_prices: Floats, cost_weight: float) -> float:
-        """The part of the bound that no owner is charged: the worth of the room, and what outer indicators gain."""
+        """The part of the bound that no timeline is charged: the worth of the capacity, and what outer indicators
+        gain.
+        """
         master, priced, indicators = self.master, row_prices > 0, self.network.rows.indicators
         charges = cost_weight * indicators.costs + row_prices[: len(indicators.of_row)] @ indicators.usage
-        return float(np.minimum(charges[master.groups.outer], 0.0).sum() - row_prices[priced] @ master.room[priced])
+        return float(np.minimum(charges[master.groups.outer], 0.0).sum() - row_prices[priced] @ master.capacity[priced])
 
     def _known(self, mixture: Mixture) -> _Known:
         known = defaultdict(list)
         for schedule in self.master.plan(np.flatnonzero(mixture.weights > _NEGLIGIBLE_WEIGHT)):
-            known[schedule.owner].append(schedule)
+            known[schedule.timeline].append(schedule)
         return known
 
     def _proves_no_plan(self, mixture: Mixture) -> bool:
-        """Whether, at these prices and whatever it costs, every plan uses more than the room."""
+        """Whether, at these prices and whatever it costs, every plan uses more than the capacity."""
         master = self.master
         row_prices = np.where(np.isinf(master.penalties), mixture.prices, 0.0)
         highest = float((row_prices * master.size).max())
@@ -133,10 +135,10 @@ class ColumnGeneration:
             return False
         row_prices /= highest
         prices = master.start_prices(self._pricing.with_shares(row_prices, 0.0), 0.0)
-        owners, least = range(len(self.network.owners)), 100 * TOLERANCE * (1 + row_prices @ master.size)
+        timelines, least = range(len(self.network.timelines)), 100 * TOLERANCE * (1 + row_prices @ master.size)
         # Schedules that fit, if a quick round finds them, save the full one.
         for focus in [Focus(self._known(mixture), next(master.turns))] * self.has_focus + [None]:
-            found = least_charges(self.network, owners, prices, self.clock, focus, master.threads)
+            found = least_charges(self.network, timelines, prices, self.clock, focus, master.threads)
             if not found or found[0] + self._constant(row_prices, 0.0) <= least:
                 return False
         self.bound = math.inf

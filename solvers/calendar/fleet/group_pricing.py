@@ -34,7 +34,7 @@ class Priced(NamedTuple):
     """One round of pricing."""
 
     least: float
-    """The sum of the owners' least charges. It is a bound unless the round had a focus."""
+    """The sum of the timelines' least charges. It is a bound unless the round had a focus."""
     row_prices: Floats
     """With the shares that gave it, as prices of the indicators' own rows."""
 
@@ -75,13 +75,13 @@ class GroupPricing:
         master, weight = self.master, self.master.aim.cost_weight
         bounds, best_shares, open_groups = np.full(len(self.groups), -np.inf), self._shares.copy(), groups
         for step in range(steps):
-            owners = self.groups.owners(open_groups)
+            timelines = self.groups.timelines(open_groups)
             prices = master.start_prices(self.with_shares(row_prices, weight), weight)
-            found = best_schedules(self.network, owners, prices, self._focus(known), self.clock, master.threads)
+            found = best_schedules(self.network, timelines, prices, self._focus(known), self.clock, master.threads)
             if self.clock.expired:
                 return None
             schedules = [schedule for _, schedule in found if schedule]
-            charges = np.bincount(self.groups.of_owner[owners], [charge for charge, _ in found], len(self.groups))
+            charges = np.bincount(self.groups.of_timeline[timelines], [charge for charge, _ in found], len(self.groups))
             risen = np.zeros(len(self.groups), dtype=bool)
             risen[open_groups] = charges[open_groups] > bounds[open_groups]
             bounds[risen] = charges[risen]
@@ -94,7 +94,7 @@ class GroupPricing:
             open_groups = open_groups[self.groups.has_inner[open_groups] & (charges[open_groups] < np.inf)]
             if not len(open_groups):
                 break
-            self._latest |= {own.owner: own for own in self._of_groups(schedules, open_groups)}
+            self._latest |= {own.timeline: own for own in self._of_groups(schedules, open_groups)}
             best_charges = self._add_if_better(self._trial(step, open_groups, row_prices), row_prices)
             self._move_shares(row_prices, open_groups, best_charges[open_groups] - charges[open_groups])
             if not len(open_groups := open_groups[best_charges[open_groups] - bounds[open_groups] > slack]):
@@ -106,24 +106,26 @@ class GroupPricing:
             return None
         around = dict(known)
         for group in np.flatnonzero(self.groups.has_inner).tolist():  # each needs the days of the others too
-            owners = self.groups.members[group]
-            schedules = [own for owner in owners for own in (*known.get(owner, ()), self._latest.get(owner)) if own]
-            around |= dict.fromkeys(owners, schedules)
+            timelines = self.groups.members[group]
+            schedules = [
+                own for timeline in timelines for own in (*known.get(timeline, ()), self._latest.get(timeline)) if own
+            ]
+            around |= dict.fromkeys(timelines, schedules)
         return Focus(around, next(self.master.turns))
 
     def _of_groups(self, schedules: Iterable[Schedule], groups: Indices) -> list[Schedule]:
-        wanted = set(self.groups.owners(groups))
-        return [schedule for schedule in schedules if schedule.owner in wanted]
+        wanted = set(self.groups.timelines(groups))
+        return [schedule for schedule in schedules if schedule.timeline in wanted]
 
     def _trial(self, step: int, groups: Indices, row_prices: Floats) -> list[Schedule]:
-        """A column for each group. By turns, its owners answer their latest schedules, and sketches of its best."""
-        master, given = self.master, [self._latest[owner] for owner in self.groups.owners(groups)]
+        """A column for each group. By turns, its timelines answer their latest schedules, and sketches of its best."""
+        master, given = self.master, [self._latest[timeline] for timeline in self.groups.timelines(groups)]
         if step % 2:
             best = self._of_groups(master.likeliest_plan(-master.costs - row_prices @ master.usage), groups)
             columns = self.groups.columns(best)
             given = [own for column in columns for own in sketches(column, self.network.periods, master.random)]
         repair = Repair(master, given, self.clock)
-        repair.answer([own.owner for own in given], row_prices, np.zeros(len(row_prices)))
+        repair.answer([own.timeline for own in given], row_prices, np.zeros(len(row_prices)))
         return sorted(repair.plan)
 
     def _add_if_better(self, schedules: Sequence[Schedule], row_prices: Floats) -> Floats:
@@ -140,7 +142,7 @@ class GroupPricing:
     def _move_shares(self, row_prices: Floats, groups: Indices, gaps: Floats) -> None:
         """One step for each of these groups, as long as would close its gap if the bound went on rising (Polyak)."""
         moving, loads = np.isin(self.groups.of_inner, groups), np.zeros(self._shares.shape)
-        latest = [self._latest[owner] for owner in self.groups.owners(groups)]
+        latest = [self._latest[timeline] for timeline in self.groups.timelines(groups)]
         loads[self._real] = self.network.usage(latest).sum(axis=1)[self._rows]
         # A machine that pays more for one day takes the next. So the days nearby move too, at first widely.
         width = max(GROUPS.first_width / (1 + next(self._turns) / GROUPS.halving_steps), GROUPS.last_width)

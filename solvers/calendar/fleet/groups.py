@@ -1,6 +1,6 @@
-"""Groups: the owners whose schedules the master problem takes together, as one column.
+"""Groups: the timelines whose schedules the master problem takes together, as one column.
 
-The machines of a train are a group, and so are those that share a small site's visits. Any other owner is a group of
+The machines of a train are a group, and so are those that share a small site's visits. Any other timeline is a group of
 one. An indicator that follows from one group alone is *inner*: each column pays for its own, and the master never sees
 it. The *outer* ones, such as the visits to a large site, are variables of the master.
 """
@@ -19,11 +19,11 @@ from ....models.calendar.rows import NO_INDICATOR
 from .parameters import GROUPS
 
 Column: TypeAlias = tuple[Schedule, ...]
-"""A schedule for each owner of one group."""
+"""A schedule for each timeline of one group."""
 
 
 class Groups:
-    """Each owner is in one group."""
+    """Each timeline is in one group."""
 
     def __init__(self, network: Network) -> None:
         self.network, indicators = network, network.rows.indicators
@@ -32,14 +32,14 @@ class Groups:
         self.takes = indicators.usage.maximum(0).tocsc()
         """[row, indicator]: what it takes of the other rows."""
         sharers = _sharers(network)
-        self.of_owner = _connected_owners(network, sharers)
-        self.sizes = np.bincount(self.of_owner)
+        self.of_timeline = _connected_timelines(network, sharers)
+        self.sizes = np.bincount(self.of_timeline)
         self.members: list[list[int]] = [[] for _ in self.sizes]
-        for owner, group in enumerate(self.of_owner.tolist()):
-            self.members[group].append(owner)
+        for timeline, group in enumerate(self.of_timeline.tolist()):
+            self.members[group].append(timeline)
         lowest, highest = np.full(len(indicators), len(self.sizes)), np.full(len(indicators), -1)
-        np.minimum.at(lowest, sharers.row, self.of_owner[sharers.col])
-        np.maximum.at(highest, sharers.row, self.of_owner[sharers.col])
+        np.minimum.at(lowest, sharers.row, self.of_timeline[sharers.col])
+        np.maximum.at(highest, sharers.row, self.of_timeline[sharers.col])
         self.inner, self.outer = np.flatnonzero(lowest == highest), np.flatnonzero(lowest < highest)
         self.of_inner = lowest[self.inner]
         """[inner indicator]: its group."""
@@ -49,18 +49,18 @@ class Groups:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def owners(self, groups: Indices) -> list[int]:
-        return sorted(owner for group in set(groups.tolist()) for owner in self.members[group])
+    def timelines(self, groups: Indices) -> list[int]:
+        return sorted(timeline for group in set(groups.tolist()) for timeline in self.members[group])
 
     def columns(self, schedules: Iterable[Schedule]) -> list[Column]:
-        """From schedules in the order of their owners. A group that lacks one gets no column."""
+        """From schedules in the order of their timelines. A group that lacks one gets no column."""
         of_group = defaultdict(list)
         for schedule in schedules:
-            of_group[self.of_owner.item(schedule.owner)].append(schedule)
+            of_group[self.of_timeline.item(schedule.timeline)].append(schedule)
         return [tuple(own) for group, own in of_group.items() if len(own) == self.sizes[group]]
 
     def of_columns(self, columns: Sequence[Column]) -> Indices:
-        return self.of_owner[[column[0].owner for column in columns]]
+        return self.of_timeline[[column[0].timeline for column in columns]]
 
     def costs_and_usage(self, columns: Sequence[Column]) -> tuple[Floats, Any]:
         """[column] in money, and sparse [row, column]. Both count the inner indicators, whose own rows stay empty."""
@@ -85,31 +85,33 @@ class Groups:
         return np.asarray(cost_weight * costs + row_prices[: self.takes.shape[0]] @ self.takes)
 
 
-def owners_of_starts(network: Network, starts: Indices) -> Indices:
-    return np.searchsorted([owner.stops.stop for owner in network.owners], starts // network.periods, side="right")
+def timelines_of_starts(network: Network, starts: Indices) -> Indices:
+    return np.searchsorted(
+        [timeline.stops.stop for timeline in network.timelines], starts // network.periods, side="right"
+    )
 
 
 def _sharers(network: Network) -> Any:
-    """Sparse [indicator, owner], in coordinates: whether the owner's starts have a say in it."""
+    """Sparse [indicator, timeline], in coordinates: whether the timeline's starts have a say in it."""
     usage, indicators = network.rows.usage, network.rows.indicators
-    shape = len(indicators), len(network.owners)
+    shape = len(indicators), len(network.timelines)
     if not len(indicators):
         return sparse.coo_array(shape)
-    edges = usage.indptr[[0, *(network.starts_of(owner).stop for owner in range(shape[1]))]]
+    edges = usage.indptr[[0, *(network.starts_of(timeline).stop for timeline in range(shape[1]))]]
     of_entry = indicators.of_row[usage.indices]
     own = of_entry != NO_INDICATOR
-    owners = np.repeat(np.arange(shape[1]), np.diff(edges))[own]
-    return sparse.csr_array((np.ones(len(owners)), (of_entry[own], owners)), shape).tocoo()
+    timelines = np.repeat(np.arange(shape[1]), np.diff(edges))[own]
+    return sparse.csr_array((np.ones(len(timelines)), (of_entry[own], timelines)), shape).tocoo()
 
 
-def _connected_owners(network: Network, sharers: Any) -> Indices:
-    """[owner]: its group. An indicator ties its owners together if they are few machines, or one train."""
+def _connected_timelines(network: Network, sharers: Any) -> Indices:
+    """[timeline]: its group. An indicator ties its timelines together if they are few machines, or one train."""
     if not sharers.nnz:
-        return np.arange(len(network.owners))
-    units = [network.problem.units[owner.unit] for owner in network.owners]
+        return np.arange(len(network.timelines))
+    units = [network.problem.units[timeline.unit] for timeline in network.timelines]
 
     def distinct(names: list[str]) -> Indices:
-        """[indicator]: how many of these names its owners have."""
+        """[indicator]: how many of these names its timelines have."""
         numbers = np.unique(names, return_inverse=True)[1]
         return np.asarray(
             np.diff(sparse.csr_array((sharers.data, (sharers.row, numbers[sharers.col])), sharers.shape).indptr)

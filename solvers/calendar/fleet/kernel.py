@@ -34,32 +34,34 @@ def fill_stretches(
 ) -> None:
     """Write the weighted costs of the stretches into `table`, as `paths._fill_stretches` does."""
     end = len(nodes) - 1
-    for rank in range(len(table)):
+    for level in range(len(table)):
         for first in range(end + 1):
             for second in range(end + 1):
-                table[rank, first, second] = np.inf
-            nearest, beyond, row = bands[NEAREST, rank, first], bands[BEYOND, rank, first], rows[nodes[first]]
+                table[level, first, second] = np.inf
+            nearest, beyond, row = bands[NEAREST, level, first], bands[BEYOND, level, first], rows[nodes[first]]
             for second in range(np.uintp(nearest), np.uintp(min(beyond, end))):
                 node = np.uintp(nodes[second])
-                cost = values[rank, np.uintp(row + columns[node])] if first else from_past[rank, node]
-                table[rank, first, second] = cost * weight if cost < np.inf else np.inf
-            if nearest <= end < beyond and to_end[rank, nodes[first]] < np.inf:
-                table[rank, first, end] = to_end[rank, nodes[first]] * weight
+                cost = values[level, np.uintp(row + columns[node])] if first else from_past[level, node]
+                table[level, first, second] = cost * weight if cost < np.inf else np.inf
+            if nearest <= end < beyond and to_end[level, nodes[first]] < np.inf:
+                table[level, first, end] = to_end[level, nodes[first]] * weight
 
 
-def fill_chains(stretches: Floats, starts: Floats, bands: Indices, rank: int, chains: Floats) -> None:
-    """Work out one rank's chains, as `paths._fill_chains` does."""
-    stretch, start, chain, end = stretches[rank], starts[rank], chains[rank], starts.shape[1] - 1
-    is_top, least_extra = rank == len(starts) - 1, np.inf
+def fill_chains(stretches: Floats, starts: Floats, bands: Indices, level: int, chains: Floats) -> None:
+    """Work out one level's chains, as `paths._fill_chains` does."""
+    stretch, start, chain, end = stretches[level], starts[level], chains[level], starts.shape[1] - 1
+    is_top, least_extra = level == len(starts) - 1, np.inf
     for node in range(end):
         if start[node] < np.inf:
-            least_extra = min(least_extra, start[node] - (starts[rank - 1, node] if rank else 0.0))
+            least_extra = min(least_extra, start[node] - (starts[level - 1, node] if level else 0.0))
     single = np.empty(end + 1)
     for first in range(end, -1, -1):
         for last in range(end + 1):
-            single[last] = chain[first, last] = stretch[first, last] + (chains[rank - 1, first, last] if rank else 0.0)
-        out_of_reach = bands[OUT_OF_REACH, rank, first]
-        last_middle = min(bands[BEYOND, rank, first], out_of_reach, end) - 1
+            single[last] = chain[first, last] = stretch[first, last] + (
+                chains[level - 1, first, last] if level else 0.0
+            )
+        out_of_reach = bands[OUT_OF_REACH, level, first]
+        last_middle = min(bands[BEYOND, level, first], out_of_reach, end) - 1
         worth_splitting = end if is_top else last_middle + 1
         while not is_top and worth_splitting > first + 1 and not stretch[first, worth_splitting - 1] < least_extra:
             worth_splitting -= 1
@@ -88,22 +90,22 @@ def fill_chains(stretches: Floats, starts: Floats, bands: Indices, rank: int, ch
 
 
 def mark_revisions(stretches: Floats, starts: Floats, chains: Floats, marks: Indices) -> None:
-    """Set `marks[node]`, which begins below zero, to the rank of the best plan's revision there."""
+    """Set `marks[node]`, which begins below zero, to the level of the best plan's revision there."""
     end = len(marks) - 1
-    for rank in range(len(starts) - 1, -1, -1):
+    for level in range(len(starts) - 1, -1, -1):
         first = 0
         for last in range(1, end + 1):
-            # The chain between two revisions of higher rank is split at its cheapest middle, until it is single.
-            while (last == end or marks[last] > rank) and first < last:
+            # The chain between two revisions of higher level is split at its cheapest middle, until it is single.
+            while (last == end or marks[last] > level) and first < last:
                 best, least = last, np.inf
                 for middle in range(last, first, -1):
-                    cost = stretches[rank, first, middle] + (chains[rank - 1, first, middle] if rank else 0.0)
+                    cost = stretches[level, first, middle] + (chains[level - 1, first, middle] if level else 0.0)
                     if middle < last:
-                        cost = cost + starts[rank, middle] + chains[rank, middle, last]
+                        cost = cost + starts[level, middle] + chains[level, middle, last]
                     if cost < least or (cost == least and best < last):
                         best, least = middle, cost
                 if best < last:
-                    marks[best] = rank
+                    marks[best] = level
                 first = best
 
 
@@ -124,12 +126,12 @@ def compiled(loop: Callable[..., None], signature: str) -> Any:
 
 
 def compile_loops() -> Loops:
-    indices, by_rank, bands, tables = "intp[::1]", "f8[:, ::1]", "intp[:, :, ::1]", "f8[:, :, ::1]"
-    costs = f"{by_rank}, {indices}, {indices}, {by_rank}, {by_rank}"
+    indices, by_level, bands, tables = "intp[::1]", "f8[:, ::1]", "intp[:, :, ::1]", "f8[:, :, ::1]"
+    costs = f"{by_level}, {indices}, {indices}, {by_level}, {by_level}"
     return Loops(
         compiled(fill_stretches, f"void({costs}, {indices}, {bands}, f8, {tables})"),
-        compiled(fill_chains, f"void({tables}, {by_rank}, {bands}, intp, {tables})"),
-        compiled(mark_revisions, f"void({tables}, {by_rank}, {tables}, {indices})"),
+        compiled(fill_chains, f"void({tables}, {by_level}, {bands}, intp, {tables})"),
+        compiled(mark_revisions, f"void({tables}, {by_level}, {tables}, {indices})"),
     )
 
 

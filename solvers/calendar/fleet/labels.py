@@ -1,11 +1,11 @@
 """A few machines that share stops or visits, planned together exactly: dynamic programming through the periods.
 
-A *label* is a plan up to some period. Its future depends only on when each rank of each machine was last reset, and on
+A *label* is a plan up to some period. Its future depends only on when each level of each machine was last reset, and on
 its load on the rows that later starts still touch. Of labels that agree in these, the cheapest is kept. A label is
 dropped once its cost and a bound on the rest reach the value of a known plan. There are two such bounds:
 
-    priced    each machine's least charge from there on  +  prices @ (load - room) of the rows still open
-    by rank   the least rest if only the lowest rank counted  +  the least rest of each higher rank by itself
+    priced    each machine's least charge from there on  +  prices @ (load - capacity) of the rows still open
+    by level   the least rest if only the lowest level counted  +  the least rest of each higher level by itself
 
 The first is close for trains. The second is close for visits, and needs few labels, which are all worked out first.
 Where too many labels are left, the dearest are dropped too, and the lowest of their bounds is all that is then proved.
@@ -43,11 +43,11 @@ class LabelAnswer(NamedTuple):
 def suits_labels(master: Master) -> bool:
     """Whether the machines are few and their periods too, and only money counts."""
     network = master.network
-    if len(network.owners) > GROUPS.most_for_labels or not len(master.groups.inner) or len(master.groups.outer):
+    if len(network.timelines) > GROUPS.most_for_labels or not len(master.groups.inner) or len(master.groups.outer):
         return False
     work = 0
     for own, periods in zip(network.stretches, network.open_periods, strict=True):
-        if own is None or (states := (len(periods) + 2) ** own.ranks) > np.iinfo(np.intp).max:
+        if own is None or (states := (len(periods) + 2) ** own.levels) > np.iinfo(np.intp).max:
             return False
         work += len(periods) ** 2 * min(states, GROUPS.label_widths[0])
     only_money = not any(network.late_kinds) and bool(np.isinf(master.penalties).all())
@@ -60,9 +60,9 @@ class _Labels:
 
     costs: Floats
     states: Indices
-    """[owner, label]: the nodes of its last resets, as the digits of one number, the lowest rank last."""
+    """[timeline, label]: the nodes of its last resets, as the digits of one number, the lowest level last."""
     rests: Floats
-    """[owner, label]: its least charge from here on."""
+    """[timeline, label]: its least charge from here on."""
     loads: dict[int, Floats]
     """By row."""
 
@@ -74,7 +74,9 @@ class _Labels:
         self.loads[row] = self.loads.get(row, 0.0) + amounts
 
     def keys(self, sizes: Floats, lowest_of: Indices | None = None) -> Keys:
-        """Alike labels are known by a 64-bit hash. With each owner's count of nodes, only the lowest rank counts."""
+        """Alike labels are known by a 64-bit hash. With each timeline's count of nodes, only the lowest level
+        counts.
+        """
         keys = np.zeros(len(self.costs), dtype=np.uint64)
         states = self.states if lowest_of is None else self.states % lowest_of[:, None]
         loads = (np.round(self.loads[row] / (TOLERANCE * sizes[row])) for row in sorted(self.loads))
@@ -84,27 +86,27 @@ class _Labels:
 
 
 class LabelSearch:
-    """Each turn gives one owner the choice of a start in one period."""
+    """Each turn gives one timeline the choice of a start in one period."""
 
     def __init__(self, master: Master, row_prices: Floats, clock: Clock) -> None:
         self.master, self.network, self.clock = master, master.network, clock
-        network, rows, owners = self.network, self.network.rows, len(self.network.owners)
-        self._limited = np.isfinite(rows.room)
-        self._prices = row_prices[: len(rows.room)] * self._limited
+        network, rows, timelines = self.network, self.network.rows, len(self.network.timelines)
+        self._limited = np.isfinite(rows.capacity)
+        self._prices = row_prices[: len(rows.capacity)] * self._limited
         prices = master.start_prices(self._prices, master.aim.cost_weight)
         self._paths = [own for _, own in every_path(network, prices, clock) if own]
         self._nodes = np.array([len(own.nodes) for own in self._paths])
         # The last turn that changes each row, and that which settles each indicator.
         entries, of_row = rows.usage.tocoo(), rows.indicators.of_row
-        owner_of_stop = np.repeat(np.arange(owners), [len(owner.stops) for owner in network.owners])
+        timeline_of_stop = np.repeat(np.arange(timelines), [len(timeline.stops) for timeline in network.timelines])
         self._last_turns, self._settled = (
-            np.zeros(len(rows.room), dtype=np.intp),
+            np.zeros(len(rows.capacity), dtype=np.intp),
             np.zeros(len(rows.indicators), dtype=np.intp),
         )
         np.maximum.at(
             self._last_turns,
             entries.row,
-            entries.col % network.periods * owners + owner_of_stop[entries.col // network.periods],
+            entries.col % network.periods * timelines + timeline_of_stop[entries.col // network.periods],
         )
         np.maximum.at(self._settled, of_row[of_row != NO_INDICATOR], self._last_turns[of_row != NO_INDICATOR])
         uses = rows.indicators.usage.tocoo()
@@ -116,9 +118,9 @@ class LabelSearch:
         """With at most `width` labels at a time. None if the clock runs out."""
         if self.clock.expired:
             return None
-        network, owners, proved, history = self.network, len(self._paths), known_value, []
-        labels, higher = self._first_label(), np.zeros((owners, 1))
-        for turn in range(network.periods * owners):
+        network, timelines, proved, history = self.network, len(self._paths), known_value, []
+        labels, higher = self._first_label(), np.zeros((timelines, 1))
+        for turn in range(network.periods * timelines):
             if self.clock.expired:
                 return None
             labels, parents, choices, starts = self._extended(labels, turn)
@@ -126,10 +128,10 @@ class LabelSearch:
             if self._lowest_rests:
                 keys, rests = self._lowest_rests[turn]
                 higher = higher[:, parents]
-                higher[turn % owners] = self._higher_rests(labels.states[turn % owners], turn)
+                higher[turn % timelines] = self._higher_rests(labels.states[turn % timelines], turn)
                 places = keys.searchsorted(labels.keys(network.rows.size, self._nodes)).clip(max=len(keys) - 1)
-                by_rank = labels.costs + rests[places] + higher.sum(axis=0)
-                bounds = np.maximum(bounds, by_rank) if turn >= owners - 1 else bounds
+                by_level = labels.costs + rests[places] + higher.sum(axis=0)
+                bounds = np.maximum(bounds, by_level) if turn >= timelines - 1 else bounds
             if not len(kept := np.flatnonzero(bounds < known_value)):
                 return LabelAnswer(None, proved)
             kept = kept[np.argsort(labels.costs[kept])]
@@ -142,10 +144,10 @@ class LabelSearch:
                 (parents[kept].astype(np.int32), choices[kept].astype(np.min_scalar_type(len(starts))), starts)
             )
         values = labels.costs + labels.rests.sum(axis=0)
-        best, made = int(values.argmin()), [list[int]() for _ in range(owners)]
+        best, made = int(values.argmin()), [list[int]() for _ in range(timelines)]
         for turn, (parents, choices, starts) in reversed(list(enumerate(history))):
             if choices[best]:
-                made[turn % owners].append(starts.item(choices[best]))
+                made[turn % timelines].append(starts.item(choices[best]))
             best = parents.item(best)
         return LabelAnswer([network.schedule(*own) for own in enumerate(made)], min(proved, values.min()))
 
@@ -156,22 +158,24 @@ class LabelSearch:
     def _extended(
         self, labels: _Labels, turn: int, *, lowest_only: bool = False
     ) -> tuple[_Labels, Indices, Indices, Indices]:
-        """Each label with each choice of this turn's owner; also its parent and its choice, and the choices' starts."""
-        network, (period, owner) = self.network, divmod(turn, len(self._paths))
-        priced, counted = self._paths[owner], 1 if lowest_only else len(self._paths[owner].paths.starts)
+        """Each label with each choice of this turn's timeline; also its parent and its choice, and the choices'
+        starts.
+        """
+        network, (period, timeline) = self.network, divmod(turn, len(self._paths))
+        priced, counted = self._paths[timeline], 1 if lowest_only else len(self._paths[timeline].paths.starts)
         node, later = priced.nodes.searchsorted([period + 1, period + 2]).tolist()
-        stops = [stop for stop in network.owners[owner].stops if network.start_costs[stop, period] < np.inf]
+        stops = [stop for stop in network.timelines[timeline].stops if network.start_costs[stop, period] < np.inf]
         starts = np.array([_NO_START, *(stop * network.periods + period for stop in stops)])
-        states, state_of_label = np.unique(labels.states[owner], return_inverse=True)
+        states, state_of_label = np.unique(labels.states[timeline], return_inverse=True)
         digits = len(priced.nodes) ** np.arange(counted)[:, None]
-        resets = np.array([states // digits % len(priced.nodes)] * len(starts))  # [choice, rank, state]
+        resets = np.array([states // digits % len(priced.nodes)] * len(starts))  # [choice, level, state]
         costs = np.zeros((len(starts), len(states)))
         for choice, stop in enumerate(stops, 1):
-            ranks = np.arange(min(network.ranks[stop] + 1, counted))
-            costs[choice] = priced.paths.stretches[ranks[:, None], resets[choice, ranks], node].sum(axis=0)
+            levels = np.arange(min(network.levels[stop] + 1, counted))
+            costs[choice] = priced.paths.stretches[levels[:, None], resets[choice, levels], node].sum(axis=0)
             costs[choice] += self.master.aim.cost_weight * network.start_costs[stop, period]
-            costs[choice] -= self._added_prices(owner)[counted : network.ranks[stop] + 1].sum()
-            resets[choice, ranks] = node
+            costs[choice] -= self._added_prices(timeline)[counted : network.levels[stop] + 1].sum()
+            resets[choice, levels] = node
         after, where = np.unique((resets * digits).sum(axis=1), return_inverse=True)
         where = where.reshape(costs.shape)
         if lowest_only:  # all that matters is whether it can go on, and at the end what its last stretch costs
@@ -182,7 +186,7 @@ class LabelSearch:
         choices, parents = np.nonzero((costs + rests < np.inf)[:, state_of_label])
         new, picked = labels[parents], (choices, state_of_label[parents])
         new.costs += costs[picked]
-        new.states[owner], new.rests[owner] = after[where][picked], rests[picked]
+        new.states[timeline], new.rests[timeline] = after[where][picked], rests[picked]
         rows, amounts, which = column_entries(network.rows.usage, starts[1:])
         for row in np.unique(rows[self._limited[rows]]).tolist():
             new.add(row, np.bincount(which[rows == row] + 1, amounts[rows == row], len(starts))[choices])
@@ -190,7 +194,7 @@ class LabelSearch:
 
     @cached_property
     def _lowest_rests(self) -> list[tuple[Keys, Floats]]:
-        """[turn]: the key of each label if only the lowest rank counts, and its least rest. Empty if they are many."""
+        """[turn]: the key of each label if only the lowest level counts, and its least rest. Empty if they are many."""
         labels, steps = self._first_label(), []
         for turn in range(self.network.periods * len(self._paths)):
             labels.costs[:] = 0.0
@@ -213,22 +217,22 @@ class LabelSearch:
         return found[::-1]
 
     def _higher_rests(self, states: Indices, turn: int) -> Floats:
-        """[label]: the least that the owner's higher ranks cost after this turn, each by itself."""
-        period, owner = divmod(turn, len(self._paths))
-        stretches, nodes = self._paths[owner].paths.stretches, self._paths[owner].nodes
+        """[label]: the least that the timeline's higher levels cost after this turn, each by itself."""
+        period, timeline = divmod(turn, len(self._paths))
+        stretches, nodes = self._paths[timeline].paths.stretches, self._paths[timeline].nodes
         total, later = np.zeros(len(states)), int(nodes.searchsorted(period + 2))
-        for rank, price in list(enumerate(self._added_prices(owner)))[1:]:
+        for level, price in list(enumerate(self._added_prices(timeline)))[1:]:
             onwards = np.zeros(len(nodes))
             for node in reversed(range(later, len(nodes) - 1)):
-                onwards[node] = price + (stretches[rank, node, node + 1 :] + onwards[node + 1 :]).min()
-            total += (stretches[rank, :, later:] + onwards[later:]).min(axis=1)[
-                states // len(nodes) ** rank % len(nodes)
+                onwards[node] = price + (stretches[level, node, node + 1 :] + onwards[node + 1 :]).min()
+            total += (stretches[level, :, later:] + onwards[later:]).min(axis=1)[
+                states // len(nodes) ** level % len(nodes)
             ]
         return total
 
-    def _added_prices(self, owner: int) -> Floats:
-        """[rank]: what its revision costs more than the one below. An owner's first stops are its revisions."""
-        stops = self.network.owners[owner].stops[: len(self._paths[owner].paths.starts)]
+    def _added_prices(self, timeline: int) -> Floats:
+        """[level]: what its revision costs more than the one below. A timeline's first stops are its revisions."""
+        stops = self.network.timelines[timeline].stops[: len(self._paths[timeline].paths.starts)]
         return np.asarray(
             self.master.aim.cost_weight * np.diff([0.0, *(self.network.stops[stop].price for stop in stops)])
         )
@@ -246,11 +250,11 @@ class LabelSearch:
                 if self._limited[row]:
                     labels.add(row, amount * values)
         closing, still_open = self._last_turns == turn, (self._last_turns > turn) & self._limited
-        bounds = labels.costs + labels.rests.sum(axis=0) - self._prices[still_open] @ rows.room[still_open]
-        for row in {*labels.loads, *np.flatnonzero(closing & (rows.room < 0)).tolist()}:
+        bounds = labels.costs + labels.rests.sum(axis=0) - self._prices[still_open] @ rows.capacity[still_open]
+        for row in {*labels.loads, *np.flatnonzero(closing & (rows.capacity < 0)).tolist()}:
             load = labels.loads.pop(row, nothing) if closing[row] else labels.loads[row]
             if closing[row] or self._only_rises[row]:
-                bounds[load > rows.room[row] + TOLERANCE * rows.size[row]] = math.inf
+                bounds[load > rows.capacity[row] + TOLERANCE * rows.size[row]] = math.inf
             if not closing[row] and self._prices[row]:
                 bounds += self._prices[row] * load
         return np.asarray(bounds)
@@ -259,10 +263,10 @@ class LabelSearch:
 def _least_charges(priced: PricedPaths, resets: Indices, node: int) -> Floats:
     """[state]: the least that a machine is charged after these resets, if its next start is at this node or later."""
     paths = priced.paths
-    until = np.zeros((len(resets[0]), len(priced.nodes) - node))  # [state, node]: of the ranks so far, up to there
-    for rank, last in enumerate(resets):
-        single = until + paths.stretches[rank, last, node:]
-        until, then = single.copy(), paths.starts[rank, node:, None] + paths.chains[rank, node:, node:]
+    until = np.zeros((len(resets[0]), len(priced.nodes) - node))  # [state, node]: of the levels so far, up to there
+    for level, last in enumerate(resets):
+        single = until + paths.stretches[level, last, node:]
+        until, then = single.copy(), paths.starts[level, node:, None] + paths.chains[level, node:, node:]
         for middle in range(len(then) - 1):
             later = slice(middle + 1, None)
             np.minimum(until[:, later], single[:, middle, None] + then[middle, later], out=until[:, later])

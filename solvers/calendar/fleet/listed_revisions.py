@@ -12,9 +12,9 @@ from ....models.calendar.fleet.network import Network, Schedule
 
 def booked_once(network: Network, schedule: Schedule) -> Schedule:
     """The same revisions on the same dates. Listed ones that find no place among them are left out."""
-    if not network.problem.jobs or not network.owners[schedule.owner].revises:
+    if not network.problem.jobs or not network.timelines[schedule.timeline].revises:
         return schedule
-    stops, jobs = network.owners[schedule.owner].stops, network.problem.jobs
+    stops, jobs = network.timelines[schedule.timeline].stops, network.problem.jobs
     own_jobs = (network.stops[stop].jobs for stop in stops)
     booked = {own[0]: stop for stop, own in zip(stops, own_jobs, strict=True) if len(own) == 1 and jobs[own[0]].level}
     made = [job for start in schedule.starts for job in network.stop_of(start).jobs if job in booked]
@@ -26,9 +26,9 @@ def booked_once(network: Network, schedule: Schedule) -> Schedule:
     placed = {job for start in shared for job in network.stop_of(start).jobs}
     candidates = np.array([stop for job, stop in booked.items() if job not in placed], dtype=np.intp)
     free = np.array([start for start in schedule.starts if start not in shared], dtype=np.intp)
-    periods, ranks = free % network.periods, network.ranks[free // network.periods]
-    chosen = stops.start + ranks  # an owner's first stops are its ordinary revisions, by rank
-    fits = network.ranks[candidates, None] == ranks
+    periods, levels = free % network.periods, network.levels[free // network.periods]
+    chosen = stops.start + levels  # a timeline's first stops are its ordinary revisions, by level
+    fits = network.levels[candidates, None] == levels
     costs = np.where(fits, network.start_costs[candidates[:, None], periods], np.inf)
     no_place = 1 + 2 * np.abs(costs[np.isfinite(costs)]).sum()  # dearer than any choice of places
     for row, column in zip(*linear_sum_assignment(np.minimum(costs, no_place)), strict=True):
@@ -36,4 +36,4 @@ def booked_once(network: Network, schedule: Schedule) -> Schedule:
             chosen[column] = candidates[row]
     if np.isinf(network.start_costs[chosen, periods]).any():
         return schedule
-    return network.schedule(schedule.owner, [*shared, *(chosen * network.periods + periods).tolist()])
+    return network.schedule(schedule.timeline, [*shared, *(chosen * network.periods + periods).tolist()])

@@ -1,4 +1,4 @@
-"""What a plan takes of each row, kept up to date as single owners change their schedules."""
+"""What a plan takes of each row, kept up to date as single timelines change their schedules."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

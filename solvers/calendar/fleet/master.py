@@ -2,7 +2,7 @@
 
     minimise    sum of cost[c] * x[c]  +  sum of ceiling[r] * excess[r]
     so that     sum of x[c] over a group's columns = 1             for each group
-                sum of usage[r, c] * x[c] - excess[r] <= room[r]   for each row that has been passed so far
+                sum of usage[r, c] * x[c] - excess[r] <= capacity[r]   for each row that has been passed so far
 
 A row's dual value is its price, which cannot rise above its ceiling. Ceilings start low and double while their rows are
 passed. That keeps prices from swinging while there are still few columns to choose from.
@@ -68,7 +68,7 @@ class Master:
 
     def __init__(self, network: Network, aim: Aim, settings: SolverSettings) -> None:
         self.network, self.aim, self.settings, self.groups = network, aim, settings, Groups(network)
-        self.room, self.size, self.penalties = network.rows.room.copy(), network.rows.size, aim.penalties
+        self.capacity, self.size, self.penalties = network.rows.capacity.copy(), network.rows.size, aim.penalties
         self.ceilings = np.minimum(MASTER.first_ceiling / self.size, self.penalties)
         self.threads, self.random = settings.threads or 1, np.random.default_rng(settings.seed)
         # Each outer indicator is one more group, whose two columns have no schedules: it is 0, or it is 1.
@@ -77,11 +77,13 @@ class Master:
         self.columns: list[Column] = [()] * (2 * len(outer))
         self.group_of = np.tile(np.arange(len(self.groups), self.group_count), 2)
         self.costs = np.append(np.zeros(len(outer)), aim.cost_weight * indicators.costs[outer])
-        self.usage = sparse.hstack([sparse.csc_array((len(self.room), len(outer))), indicators.usage[:, outer]], "csc")
+        self.usage = sparse.hstack(
+            [sparse.csc_array((len(self.capacity), len(outer))), indicators.usage[:, outer]], "csc"
+        )
         """[row, column]."""
         self.starts = sparse.csc_array((network.start_costs.size, len(self.columns)))
         """[start, column]: 1 where the column makes the start."""
-        self.ever_passed = np.zeros(len(self.room), dtype=bool)
+        self.ever_passed = np.zeros(len(self.capacity), dtype=bool)
         """[row]: only these are in the program."""
         self.work, self.turns = SolverWork(), count()
         self._added_rows = sparse.csr_array((0, network.start_costs.size))
@@ -119,15 +121,15 @@ class Master:
         return least
 
     def add_rows(self, usage: Any, ceiling: float) -> Indices:
-        """Rows that count starts, and hold while they are given room. `usage` is sparse [row, start]."""
-        first, ones = len(self.room), np.ones(usage.shape[0])
+        """Rows that count starts, and hold while they are given capacity. `usage` is sparse [row, start]."""
+        first, ones = len(self.capacity), np.ones(usage.shape[0])
         self._added_rows = sparse.vstack([self._added_rows, usage], format="csr")
         self.usage = sparse.vstack([self.usage, (usage @ self.starts).tocsc()], format="csc")
-        self.room, self.size = np.append(self.room, np.inf * ones), np.append(self.size, ones)
+        self.capacity, self.size = np.append(self.capacity, np.inf * ones), np.append(self.size, ones)
         self.penalties = np.append(self.penalties, np.inf * ones)
         self.ceilings = np.append(self.ceilings, ceiling * ones)
         self.ever_passed = np.append(self.ever_passed, ones > 0)
-        return np.arange(first, len(self.room))
+        return np.arange(first, len(self.capacity))
 
     def likeliest_plan(self, weights: Floats) -> list[Schedule]:
         """Of each group, the column with the largest weight."""
@@ -138,8 +140,8 @@ class Master:
         return sorted(schedule for number in numbers for schedule in self.columns[number])
 
     def start_prices(self, row_prices: Floats, cost_weight: float) -> Prices:
-        """What the owners are charged at these prices of the master's rows."""
-        own = len(self.network.rows.room)
+        """What the timelines are charged at these prices of the master's rows."""
+        own = len(self.network.rows.capacity)
         prices = Prices.of_rows(self.network, cost_weight, row_prices[:own])
         if len(row_prices) == own:
             return prices
@@ -149,7 +151,7 @@ class Master:
 
     def padded(self, row_prices: Floats) -> Floats:
         """With no price on the rows that were added since."""
-        return np.append(row_prices, np.zeros(len(self.room) - len(row_prices)))
+        return np.append(row_prices, np.zeros(len(self.capacity) - len(row_prices)))
 
     def raise_ceilings(self, rows: Mask, factor: float, at_least: float = 0.0) -> bool:
         """Returns whether any could still rise."""
@@ -180,7 +182,7 @@ class Master:
 
     def mixture(self, weights: Floats, value: float, prices: Floats, noise: float, dear: Mask | bool = True) -> Mixture:
         """Takes in the rows that these weights pass by more than `noise`. `dear` marks prices at their ceiling."""
-        passed = self.usage @ weights > self.room + noise * self.size
+        passed = self.usage @ weights > self.capacity + noise * self.size
         new = passed & ~self.ever_passed
         self.ever_passed |= new
         share = int(new.sum()) / max(int(self.ever_passed.sum()), 1)
@@ -208,16 +210,18 @@ class Master:
         others = among[taken[among] == 0]
         if not len(others):
             return None
-        on = self.network.rows.indicators.values((self.usage @ taken)[: len(self.network.rows.room)])[self.groups.outer]
+        on = self.network.rows.indicators.values((self.usage @ taken)[: len(self.network.rows.capacity)])[
+            self.groups.outer
+        ]
         taken[: 2 * len(on)] = np.append(on == 0, on > 0)
         others = np.append(others, np.flatnonzero(taken[: 2 * len(on)] == 0))
         has_choice = np.isin(self.group_of, self.group_of[others])
         among = np.union1d(others, np.flatnonzero(has_choice & (taken == 1)))
         program = _Program(self, np.flatnonzero((taken == 1) & ~has_choice).tolist())
-        crowded = program.taken + self._most_usage(among) > self.room + TOLERANCE * self.size
+        crowded = program.taken + self._most_usage(among) > self.capacity + TOLERANCE * self.size
         program.update(among, crowded, np.minimum(self.penalties, MASTER.breach_price / self.size))
 
-        excess = ((self.usage @ taken - self.room) / self.size)[program.rows]
+        excess = ((self.usage @ taken - self.capacity) / self.size)[program.rows]
         excess[excess <= TOLERANCE] = 0.0
         if not excess[hard := np.isinf(self.penalties[program.rows])].any():
             program.highs.set_upper(program.excess_places[hard], excess[hard])
@@ -235,7 +239,7 @@ class Master:
         pairs, pair_of_entry = np.unique(row_and_group, return_inverse=True)
         most = np.zeros(len(pairs))
         np.maximum.at(most, pair_of_entry, entries.data)
-        return np.bincount(pairs // groups, most, len(self.room))
+        return np.bincount(pairs // groups, most, len(self.capacity))
 
 
 class _Program:
@@ -253,14 +257,14 @@ class _Program:
         # The master's numbers of the columns and rows that it holds, and where HiGHS has them.
         self.columns, self.column_places = np.zeros((2, 0), dtype=np.intp)
         self.rows, self.row_places, self.excess_places = np.zeros((3, 0), dtype=np.intp)
-        self._room, self._excess_prices = np.zeros((2, 0))
+        self._capacity, self._excess_prices = np.zeros((2, 0))
 
     @property
     def has_choice(self) -> bool:
         return bool(self._free.any())
 
     def update(self, columns: Indices, rows: Mask, excess_prices: Floats) -> None:
-        """Take in those of these columns and rows that are new and can matter, and the rows' present room."""
+        """Take in those of these columns and rows that are new and can matter, and the rows' present capacity."""
         master = self.master
         self.taken = master.padded(self.taken)
         new = columns[self._free[master.group_of[columns]]]
@@ -270,10 +274,10 @@ class _Program:
         lacking[self.rows] = False
         if lacking.any():
             self._add_rows(lacking)
-        room = (master.room[self.rows] - self.taken[self.rows]) / master.size[self.rows]
-        for index in np.flatnonzero(room != self._room).tolist():
-            self.highs.set_row_upper(self.row_places[index], room[index])
-        self._room, self._excess_prices = room, excess_prices[self.rows] * master.size[self.rows]
+        capacity = (master.capacity[self.rows] - self.taken[self.rows]) / master.size[self.rows]
+        for index in np.flatnonzero(capacity != self._capacity).tolist():
+            self.highs.set_row_upper(self.row_places[index], capacity[index])
+        self._capacity, self._excess_prices = capacity, excess_prices[self.rows] * master.size[self.rows]
         self.highs.set_costs(self.excess_places, self._excess_prices)
 
     def weights(self, values: Floats) -> Floats:
@@ -287,8 +291,10 @@ class _Program:
 
     def prices(self, duals: Floats) -> Floats:
         """[the master's row], from HiGHS's dual values."""
-        prices = np.zeros(len(self.master.room))
-        prices[self.rows] = np.where(np.isfinite(self._room), -duals[self.row_places] / self.master.size[self.rows], 0)
+        prices = np.zeros(len(self.master.capacity))
+        prices[self.rows] = np.where(
+            np.isfinite(self._capacity), -duals[self.row_places] / self.master.size[self.rows], 0
+        )
         return prices
 
     def _add_columns(self, new: Indices) -> None:
@@ -302,17 +308,20 @@ class _Program:
 
     def _add_rows(self, wanted: Mask) -> None:
         master, usage = self.master, self.master.usage[:, self.columns]
-        matters = master.room < self.taken
+        matters = master.capacity < self.taken
         matters[usage.indices] = True
         if not len(new := np.flatnonzero(wanted & matters)):
             return
         usage, endless = usage[new].tocoo(), np.full(len(new), np.inf)
         where, shape = (usage.row, self.column_places[usage.col]), (len(new), self.highs.shape[1])
-        room = (master.room[new] - self.taken[new]) / master.size[new]
+        capacity = (master.capacity[new] - self.taken[new]) / master.size[new]
         places = self.highs.add_rows(
-            -endless, room, sparse.csr_array((usage.data / master.size[new][usage.row], where), shape)
+            -endless, capacity, sparse.csr_array((usage.data / master.size[new][usage.row], where), shape)
         )
         each_its_own = sparse.csc_array((-np.ones(len(new)), places, np.arange(len(new) + 1)))
         excess_places = self.highs.add_columns(np.zeros(len(new)), endless, each_its_own)
         self.rows, self.row_places = np.append(self.rows, new), np.append(self.row_places, places)
-        self.excess_places, self._room = np.append(self.excess_places, excess_places), np.append(self._room, room)
+        self.excess_places, self._capacity = (
+            np.append(self.excess_places, excess_places),
+            np.append(self._capacity, capacity),
+        )

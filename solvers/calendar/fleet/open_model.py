@@ -47,7 +47,7 @@ class OpenTotal:
             best = self._searched(network, settings, clock) if network else self._solved_whole(settings, clock)
         if best.infeasible:
             message = "No calendar meets the limits and your constraints together."
-            if any(machine.overdue_ranks for machine in problem.machines):
+            if any(machine.overdue_levels for machine in problem.machines):
                 message += " Overdue units keep their earliest starts, so your constraints may not hold them back."
             return Solution(problem, "infeasible", message=message, work=best.work)
         weight = self.milp.aim.cost_weight
@@ -90,7 +90,7 @@ class OpenTotal:
 def open_total(problem: CalendarProblem) -> Model:
     conflicts = evident_conflicts(problem, checked_starts(problem))
     network = checked_network(problem)
-    if conflicts or not network.owners:
+    if conflicts or not network.timelines:
         raise DataError(*(Problem(text.rstrip(".")) for text in conflicts or ["there is no job to plan"]))
     opened = OpenTotal(least_lateness(network, SolverSettings(), Clock()))
     opened.milp.model._overhaul = opened

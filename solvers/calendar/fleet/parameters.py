@@ -21,7 +21,7 @@ class MasterParams:
     """For a whole plan that passes a row which must hold."""
     most_rounds: int = 400
     adapting_rounds: int = 4
-    """For a few groups, in the room that the others leave."""
+    """For a few groups, in the capacity that the others leave."""
     few_groups: int = 50
     """A larger fleet loses less when its mixture is made whole, and single rows hardly move its bound."""
     new_rows_share: float = 0.1
@@ -78,7 +78,9 @@ class GroupParams:
     """So many sketches may make a detour, after so many have failed."""
     limited_failures: int = 30
     patient_failures: int = 500
-    """Sketches in a row that may fail. Where the work is not limited, that is for each owner of the largest group."""
+    """Sketches in a row that may fail. Where the work is not limited, that is for each timeline of the largest
+    group.
+    """
     most_for_labels: int = 4
     """Machines, for planning them together by labels."""
     most_label_work: int = 30_000_000
@@ -106,10 +108,10 @@ class RepairParams:
     most_sweeps: int = 60
     hurried_price: float = 0.3
     hurried_turns: int = 10
-    """For the very first plan: a higher price, and only so many turns for each owner. A node gets as many."""
+    """For the very first plan: a higher price, and only so many turns for each timeline. A node gets as many."""
     fallback_price: float = 3.0
     fewest_for_fallback: int = 500
-    """With so many owners, the very first plan is made in fewer sweeps still, and is dearer."""
+    """With so many timelines, the very first plan is made in fewer sweeps still, and is dearer."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class SearchParams:
     """The steps of the search."""
 
     tiny: int = 300
-    """The sum over the owners of their periods squared. So small a model goes to HiGHS at once."""
+    """The sum over the timelines of their periods squared. So small a model goes to HiGHS at once."""
     most_periods_for_first_bound: int = 500
     """With more, a full round is too slow to come before column generation."""
     first_gap: float = 0.003
@@ -135,7 +137,7 @@ class SearchParams:
     limited_rebuilds: int = 40
     most_nodes: int = 200
     limited_work: int = 300 * 156**2
-    """Where the work is limited: the nodes, times the sum over the owners of their periods squared, 156 at least."""
+    """Where the work is limited: the nodes, times the sum over the timelines of their periods squared, 156 at least."""
     node_slack: float = 0.25
     """Of the gap, for a node's bound."""
     branch_ceiling: float = 0.3

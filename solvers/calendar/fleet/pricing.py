@@ -1,4 +1,4 @@
-"""Each owner's best schedule when the shared limits are replaced by prices."""
+"""Each timeline's best schedule when the shared limits are replaced by prices."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -41,7 +41,7 @@ PARAMS = PricingParams()
 
 @dataclass(frozen=True)
 class Prices:
-    """What an owner is charged, on the scale of the search's objective."""
+    """What a timeline is charged, on the scale of the search's objective."""
 
     cost_weight: float
     """For a unit of money."""
@@ -60,19 +60,19 @@ class Prices:
 class Focus:
     """A quick search, through some of the periods only. It finds good schedules, but proves no bound.
 
-    It takes the periods in and around each owner's known schedules, and an even spread of the others.
+    It takes the periods in and around each timeline's known schedules, and an even spread of the others.
     """
 
     known: Mapping[int, Sequence[Schedule]]
     turn: int
     """Shifts the spread, so that every period has its turn."""
 
-    def periods(self, network: Network, owner: int) -> Indices:
-        periods = network.open_periods[owner]
+    def periods(self, network: Network, timeline: int) -> Indices:
+        periods = network.open_periods[timeline]
         if (count := _focused(len(periods))) == len(periods):
             return periods
         chosen = _spread(len(periods), count, self.turn).copy()
-        known = [start % network.periods for own in self.known.get(owner, ()) for start in own.starts]
+        known = [start % network.periods for own in self.known.get(timeline, ()) for start in own.starts]
         for place in periods.searchsorted(known).tolist():
             chosen[max(place - 1, 0) : place + 2] = True
         return np.asarray(periods[chosen])
@@ -103,14 +103,19 @@ class PricedPaths(NamedTuple):
     nodes: Indices
     """Those that were searched."""
     listed: dict[tuple[int, int], int]
-    """By (node searched, rank): a stop with listed jobs that is cheaper there than the ordinary revision."""
+    """By (node searched, level): a stop with listed jobs that is cheaper there than the ordinary revision."""
 
 
 def least_charges(
-    network: Network, owners: Iterable[int], prices: Prices, clock: Clock, focus: Focus | None = None, threads: int = 1
+    network: Network,
+    timelines: Iterable[int],
+    prices: Prices,
+    clock: Clock,
+    focus: Focus | None = None,
+    threads: int = 1,
 ) -> tuple[float, list[Schedule]] | None:
-    """The sum of these owners' least charges, and their schedules. None if the clock runs out."""
-    found = best_schedules(network, list(owners), prices, focus, clock, threads)
+    """The sum of these timelines' least charges, and their schedules. None if the clock runs out."""
+    found = best_schedules(network, list(timelines), prices, focus, clock, threads)
     if clock.expired:
         return None
     return sum(charge for charge, _ in found), sorted(schedule for _, schedule in found if schedule is not None)
@@ -118,31 +123,33 @@ def least_charges(
 
 def best_schedules(
     network: Network,
-    owners: Sequence[int],
+    timelines: Sequence[int],
     prices: Prices,
     focus: Focus | None = None,
     clock: Clock | None = None,
     threads: int = 1,
 ) -> list[tuple[float, Schedule | None]]:
-    """Each owner's least charge, and the schedule that has it. Infinite and None if it has none, or time runs out."""
+    """Each timeline's least charge, and the schedule that has it. Infinite and None if it has none, or time runs
+    out.
+    """
     clock = clock or Clock()
-    searched = _searched(network, owners, focused=focus is not None)
+    searched = _searched(network, timelines, focused=focus is not None)
     best = partial(_best_schedule, network, prices, focus, _loops(searched, clock), clock)
-    if threads > 1 and len(owners) > 1 and max(searched, default=0) >= PARAMS.fewest_for_threads:
+    if threads > 1 and len(timelines) > 1 and max(searched, default=0) >= PARAMS.fewest_for_threads:
         with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(best, owners))
-    return [best(owner) for owner in owners]
+            return list(pool.map(best, timelines))
+    return [best(timeline) for timeline in timelines]
 
 
 def every_path(network: Network, prices: Prices, clock: Clock) -> Iterator[tuple[int, PricedPaths | None]]:
-    """Each owner that revises, with its paths through all its periods; None once the clock has run out."""
-    owners = [owner for owner, stretches in enumerate(network.stretches) if stretches]
-    loops = _loops(_searched(network, owners, focused=False), clock)
-    return ((owner, _priced_paths(network, prices, None, loops, clock, owner)) for owner in owners)
+    """Each timeline that revises, with its paths through all its periods; None once the clock has run out."""
+    timelines = [timeline for timeline, stretches in enumerate(network.stretches) if stretches]
+    loops = _loops(_searched(network, timelines, focused=False), clock)
+    return ((timeline, _priced_paths(network, prices, None, loops, clock, timeline)) for timeline in timelines)
 
 
-def _searched(network: Network, owners: Sequence[int], *, focused: bool) -> list[int]:
-    counts = [len(network.open_periods[owner]) for owner in owners if network.stretches[owner]]
+def _searched(network: Network, timelines: Sequence[int], *, focused: bool) -> list[int]:
+    counts = [len(network.open_periods[timeline]) for timeline in timelines if network.stretches[timeline]]
     return [_focused(count) for count in counts] if focused else counts
 
 
@@ -152,60 +159,60 @@ def _loops(searched: Sequence[int], clock: Clock) -> Loops | None:
 
 
 def _best_schedule(
-    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, owner: int
+    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, timeline: int
 ) -> tuple[float, Schedule | None]:
-    if network.stretches[owner] is None:
-        return _best_single_start(network, owner, prices)
-    priced = _priced_paths(network, prices, focus, loops, clock, owner)
+    if network.stretches[timeline] is None:
+        return _best_single_start(network, timeline, prices)
+    priced = _priced_paths(network, prices, focus, loops, clock, timeline)
     if priced is None or priced.paths.least_cost == np.inf:
         return np.inf, None
-    (paths, nodes, listed), ordinary = priced, network.owners[owner].stops
+    (paths, nodes, listed), ordinary = priced, network.timelines[timeline].stops
     starts = [
-        listed.get((node, rank), ordinary[rank]) * network.periods + nodes.item(node) - 1
-        for node, rank in paths.revisions(loops)
+        listed.get((node, level), ordinary[level]) * network.periods + nodes.item(node) - 1
+        for node, level in paths.revisions(loops)
     ]
-    return paths.least_cost, network.schedule(owner, starts)
+    return paths.least_cost, network.schedule(timeline, starts)
 
 
 def _priced_paths(
-    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, owner: int
+    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, timeline: int
 ) -> PricedPaths | None:
     if clock.expired:
         return None
-    stretches, own = network.stretches[owner], network.owners[owner].stops
+    stretches, own = network.stretches[timeline], network.timelines[timeline].stops
     assert stretches
-    periods = focus.periods(network, owner) if focus else network.open_periods[owner]
-    nodes, ranks = np.empty(len(periods) + 2, dtype=np.intp), stretches.ranks
+    periods = focus.periods(network, timeline) if focus else network.open_periods[timeline]
+    nodes, levels = np.empty(len(periods) + 2, dtype=np.intp), stretches.levels
     nodes[0], nodes[1:-1], nodes[-1] = PAST, periods + 1, stretches.end
     charges = np.full((len(own), len(nodes)), np.inf)
-    charges[:, 1:-1] = _start_charges(network, owner, prices).take(periods, axis=1)
-    # An owner's first stops are its ordinary revisions, by rank. The others hold listed jobs.
-    starts = charges[:ranks]
+    charges[:, 1:-1] = _start_charges(network, timeline, prices).take(periods, axis=1)
+    # A timeline's first stops are its ordinary revisions, by level. The others hold listed jobs.
+    starts = charges[:levels]
     listed: dict[tuple[int, int], int] = {}
-    for stop in own[ranks:]:
-        rank, charge = network.stops[stop].rank, charges[stop - own.start]
-        listed |= {(node, rank): stop for node in (charge < starts[rank]).nonzero()[0].tolist()}
-        np.minimum(starts[rank], charge, out=starts[rank])
+    for stop in own[levels:]:
+        level, charge = network.stops[stop].level, charges[stop - own.start]
+        listed |= {(node, level): stop for node in (charge < starts[level]).nonzero()[0].tolist()}
+        np.minimum(starts[level], charge, out=starts[level])
     paths = shortest_paths(stretches, nodes, starts, Weights(prices.cost_weight, prices.lateness), loops, clock)
     return PricedPaths(paths, nodes, listed) if paths else None
 
 
-def _best_single_start(network: Network, owner: int, prices: Prices) -> tuple[float, Schedule | None]:
-    charges = _start_charges(network, owner, prices)[0]
+def _best_single_start(network: Network, timeline: int, prices: Prices) -> tuple[float, Schedule | None]:
+    charges = _start_charges(network, timeline, prices)[0]
     period = int(charges.argmin())
-    if network.owners[owner].optional and charges[period] > 0:
-        return 0.0, network.schedule(owner, [])
+    if network.timelines[timeline].optional and charges[period] > 0:
+        return 0.0, network.schedule(timeline, [])
     if charges[period] == np.inf:
         return np.inf, None
-    return float(charges[period]), network.schedule(owner, [network.starts_of(owner).start + period])
+    return float(charges[period]), network.schedule(timeline, [network.starts_of(timeline).start + period])
 
 
-def _start_charges(network: Network, owner: int, prices: Prices) -> Floats:
-    """[the owner's stop, period]."""
-    stops = network.stops_of(owner)
+def _start_charges(network: Network, timeline: int, prices: Prices) -> Floats:
+    """[the timeline's stop, period]."""
+    stops = network.stops_of(timeline)
     costs = network.start_costs[stops]
     # What is barred stays barred, even where costs count for nothing.
     charges = costs * prices.cost_weight if prices.cost_weight else np.where(costs < np.inf, 0.0, np.inf)
-    for kind in network.late_kinds[owner]:
+    for kind in network.late_kinds[timeline]:
         charges += prices.lateness[kind] * network.start_lateness[kind, stops]
     return np.asarray(charges + prices.starts[stops])

@@ -2,7 +2,7 @@
 
 Each step runs only if the gap is still too wide:
 
-1. Each owner is planned alone, and the plan is mended until it keeps the rows.
+1. Each timeline is planned alone, and the plan is mended until it keeps the rows.
 2. Column generation gives the bound, and a mixture. Its likeliest columns are mended into a plan.
 3. With trains or visits, joint stops are moved. A few machines are planned together exactly.
 4. HiGHS chooses again among the columns found, for a few groups at a time.
@@ -126,13 +126,13 @@ class Search:
         network, master, generation, free = self.network, self.master, self.generation, self.generation.prices
         focused = generation.has_focus and self.best.plan is None
         bound = generation.price(free, {} if focused else None)
-        if focused and bound == math.inf:  # the periods of the focus were too few for some owner
+        if focused and bound == math.inf:  # the periods of the focus were too few for some timeline
             bound, focused = generation.price(free), False
         if bound is None or bound == math.inf:
             return
         alone = [booked_once(network, schedule) for schedule in master.likeliest_plan(-master.costs)]
         if network.problem.previous_dates:
-            self._mend([network.previous_schedule(own.owner) or own for own in alone])
+            self._mend([network.previous_schedule(own.timeline) or own for own in alone])
         repair = Repair(master, alone, self.clock)
         repair.mend(
             free,
@@ -173,7 +173,7 @@ class Search:
     def _plan_together(self) -> None:
         labels = LabelSearch(self.master, self.generation.prices, self.clock)
         most = GROUPS.patient_labels if self.goal.patient else GROUPS.limited_labels
-        most //= len(self.network.owners) * self.network.periods
+        most //= len(self.network.timelines) * self.network.periods
         for width in sorted({min(width, most) for width in GROUPS.label_widths}):
             if self._done() or (answer := labels.run(self._enough(), width)) is None:
                 return
@@ -185,14 +185,16 @@ class Search:
         """Let one group at a time answer a sketch. Now and then a worse plan counts too, as it leads to others."""
         master, groups, plan, failures = self.master, self.master.groups, self._nearest, 0
         present = self._nearest_score
-        sharing, free = np.flatnonzero(groups.has_inner | (len(groups.outer) > 0)), np.zeros(len(master.room))
+        sharing, free = np.flatnonzero(groups.has_inner | (len(groups.outer) > 0)), np.zeros(len(master.capacity))
         while plan and len(sharing) and failures < most_failures and not self._done():
-            owners = groups.owners(master.random.choice(sharing, 3 if len(groups.outer) else 1))
+            timelines = groups.timelines(master.random.choice(sharing, 3 if len(groups.outer) else 1))
             trial = list(plan)
-            for sketch in sketches(tuple(plan[owner] for owner in owners), self.network.periods, master.random):
-                trial[sketch.owner] = sketch
+            for sketch in sketches(
+                tuple(plan[timeline] for timeline in timelines), self.network.periods, master.random
+            ):
+                trial[sketch.timeline] = sketch
             repair = Repair(master, trial, self.clock)
-            repair.answer(owners, free)
+            repair.answer(timelines, free)
             score, (breach, value) = self.aim.score(self.network, repair.plan), self._nearest_score
             failures += 1
             wanders = -failures % GROUPS.detour_every < GROUPS.detour_turns
@@ -223,9 +225,11 @@ class Search:
             self.best.work += SolverWork(nodes=1)
 
     def _rebuild(self) -> None:
-        """Free a few groups at a time, find them new columns in the room that the others leave, and choose again."""
+        """Free a few groups at a time, find them new columns in the capacity that the others leave, and choose
+        again.
+        """
         master, failures, groups = self.master, 0, len(self.master.groups)
-        master.raise_ceilings(np.ones(len(master.room), dtype=bool), 1.0, SEARCH.least_ceiling)
+        master.raise_ceilings(np.ones(len(master.capacity), dtype=bool), 1.0, SEARCH.least_ceiling)
         for turn in count():
             enough = turn >= SEARCH.limited_rebuilds and self.best.plan and not self.goal.patient
             if enough or failures >= SEARCH.most_failures or self._done():
@@ -235,7 +239,7 @@ class Search:
             chances = np.ones(groups)
             if before.breach:  # then about one of those freed takes part in it, at least
                 in_breach = Repair(self.master, self._nearest, self.clock).in_breach()
-                chances[np.isin(master.group_of[numbers], master.groups.of_owner[in_breach])] += chances.sum() / size
+                chances[np.isin(master.group_of[numbers], master.groups.of_timeline[in_breach])] += chances.sum() / size
             freed = master.random.choice(groups, size, replace=False, p=chances / chances.sum())
             for _ in range(2):
                 self.generation.adapt(np.delete(numbers, freed).tolist())
@@ -259,7 +263,7 @@ class Search:
     def _prove(self) -> None:
         """Solve the flow model on ever more stretches, until all that can matter are in it."""
         is_limited = not self.goal.patient and self.best.plan is not None
-        fewest = SEARCH.fewest_arcs_each * len(self.network.owners)
+        fewest = SEARCH.fewest_arcs_each * len(self.network.timelines)
         sizes = [size for size in SEARCH.arc_rounds[: 1 if is_limited else None] if size >= fewest]
         if (priced_bound := self.generation.bound) == -math.inf:
             return

@@ -1,6 +1,6 @@
-"""Sketches of a group's work with some of its joint stops moved or dropped, for its owners to answer.
+"""Sketches of a group's work with some of its joint stops moved or dropped, for its timelines to answer.
 
-No machine gains by leaving a shared stop alone, so single moves never shift one. But each owner in turn can take its
+No machine gains by leaving a shared stop alone, so single moves never shift one. But each timeline in turn can take its
 best schedule beside the others' sketches. A sketch need keep no limit. Its cost is infinite, so that any real schedule
 takes its place.
 """

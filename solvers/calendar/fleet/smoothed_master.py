@@ -2,9 +2,10 @@
 
 At given prices, let each group take each of its columns in proportion to `exp(-charge / temperature)`. Then
 
-    dual(prices) = sum over groups of  -temperature * log(sum of exp(-charge / temperature))  -  prices @ room
+    dual(prices) = sum over groups of  -temperature * log(sum of exp(-charge / temperature))  -  prices @ capacity
 
-is smooth and concave, and its slope is each row's load less its room. L-BFGS finds its top. There the rows are kept,
+is smooth and concave, and its slope is each row's load less its capacity. L-BFGS finds its top. There the rows are
+kept,
 and the mixture is dearer than the best by about the temperature for each group. No bound rests on any of this.
 """
 
@@ -27,7 +28,7 @@ def smoothed_mixture(master: Master, first_prices: Floats, slack: float, clock: 
     usage = sparse.diags_array(1 / master.size[rows]) @ master.usage[rows]
     # L-BFGS needs variables that bend the dual about alike, and a row bends it by the squares of its entries.
     scale = 1 / np.sqrt(1 + usage.multiply(usage).sum(axis=1) * len(master.groups) / len(groups))
-    usage, room = (sparse.diags_array(scale) @ usage).tocsr(), scale * master.room[rows] / master.size[rows]
+    usage, capacity = (sparse.diags_array(scale) @ usage).tocsr(), scale * master.capacity[rows] / master.size[rows]
     unit, costs, by_column = temperature * scale / master.size[rows], master.costs / temperature, usage.T.tocsr()
 
     def weights_and_dual(scaled_prices: Floats) -> tuple[Floats, float]:
@@ -35,11 +36,11 @@ def smoothed_mixture(master: Master, first_prices: Floats, slack: float, clock: 
         np.minimum.at(least, groups, charges)
         shares = np.exp(np.maximum(least[groups] - charges, _NEGLIGIBLE_EXPONENT))
         totals = np.bincount(groups, shares)
-        return shares / totals[groups], float((least - np.log(totals)).sum() - (scaled_prices * room).sum())
+        return shares / totals[groups], float((least - np.log(totals)).sum() - (scaled_prices * capacity).sum())
 
     def loss(scaled_prices: Floats) -> tuple[float, Floats]:
         weights, dual = weights_and_dual(scaled_prices)
-        return -dual, room - usage @ weights
+        return -dual, capacity - usage @ weights
 
     def stop_in_time(_: Floats) -> None:
         if clock.expired:
@@ -57,9 +58,9 @@ def smoothed_mixture(master: Master, first_prices: Floats, slack: float, clock: 
         return None
     weights, prices, at_ceiling = (
         weights_and_dual(found)[0],
-        np.zeros(len(master.room)),
+        np.zeros(len(master.capacity)),
         np.zeros_like(master.ever_passed),
     )
     prices[rows], at_ceiling[rows] = found * unit, found >= highest
-    value = float(master.costs @ weights + temperature * found @ (usage @ weights - room))
+    value = float(master.costs @ weights + temperature * found @ (usage @ weights - capacity))
     return master.mixture(weights, value, prices, MASTER.smoothed_noise, at_ceiling)

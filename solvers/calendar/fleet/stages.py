@@ -40,7 +40,7 @@ class StageParams(NamedTuple):
     after_doubt: Goal = Goal(relative_gap=0.01)
     """For the cost, if that lateness is not proved the least and no gap is asked for. No plan can then be optimal."""
     tie_break: float = MOVED_FROZEN_JOB / 300
-    """What a dearest job for each owner counts for beside penalties, so that cost only settles ties."""
+    """What a dearest job for each timeline counts for beside penalties, so that cost only settles ties."""
     day_in_repair: float = 0.002
     """The price of a late day when a plan is carried on past the end. All of them must count less than a breach."""
 
@@ -66,13 +66,13 @@ class Outcome:
 def cost_aim(network: Network) -> Aim:
     dearest = max((stop.price for stop in network.stops), default=0.0)
     dearest = dearest or float(np.abs(network.start_costs[np.isfinite(network.start_costs)]).max(initial=0.0)) or 1.0
-    return Aim(1 / dearest, np.full(len(network.rows.room), np.inf))
+    return Aim(1 / dearest, np.full(len(network.rows.capacity), np.inf))
 
 
 def penalty_aim(network: Network, soft: Collection[str]) -> Aim:
     """Pass the rows of these families by as little as can be, each counted in its own size."""
     penalties = np.where(network.rows.of_families(soft), 1 / network.rows.size, np.inf)
-    return Aim(PARAMS.tie_break * cost_aim(network).cost_weight / max(len(network.owners), 1), penalties)
+    return Aim(PARAMS.tie_break * cost_aim(network).cost_weight / max(len(network.timelines), 1), penalties)
 
 
 def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> Outcome:
@@ -124,7 +124,7 @@ def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Ou
         best = search.best if search.find_plan() else search.run()
         return Outcome(network, _moved_to(network, best), lateness_proved=best.plan is not None)
 
-    calendar = calendar.with_room(LATENESS_ROWS[IN_CALENDAR], 0.0)
+    calendar = calendar.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0)
     aim = _lateness_aim(calendar, IN_CALENDAR)
     search = Search(calendar, aim, PARAMS.in_calendar, settings, clock)
     # Overdue machines come first even in the very first plan, in which each is planned alone and then mended.
@@ -143,7 +143,7 @@ def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Ou
 
 
 def _carried_on(network: Network, plan: list[Schedule], settings: SolverSettings, clock: Clock) -> list[Schedule]:
-    """The calendar's plan after each owner in turn has taken what room is left after the end."""
+    """The calendar's plan after each timeline in turn has taken what capacity is left after the end."""
     eased, aim = _eased(network, PARAMS.day_in_repair)
     repair = Repair(Master(eased, aim, settings), plan, clock)
     repair.improve()
@@ -152,7 +152,7 @@ def _carried_on(network: Network, plan: list[Schedule], settings: SolverSettings
 
 def _eased(network: Network, day: float = 1.0) -> tuple[Network, Aim]:
     """For lateness after the end. A listed job that is left out counts as starting on the day after the look-ahead."""
-    eased, problem = network.with_optional(network.later_jobs).with_room(LATENESS_ROWS[AHEAD], 0.0), network.problem
+    eased, problem = network.with_optional(network.later_jobs).with_capacity(LATENESS_ROWS[AHEAD], 0.0), network.problem
     aim = _lateness_aim(eased, AHEAD)
     for job, row in network.later_jobs.items():
         aim.penalties[row] = max(problem.grid.last_day - problem.jobs[job].latest, 0) + 1
@@ -177,11 +177,13 @@ def _punctual_ahead(network: Network) -> Network:
     """Nothing is late after the calendar's end. A job is left out only if it has no start at all."""
     possible = np.flatnonzero(np.isfinite(network.start_costs).any(axis=1))
     fitting = {job for stop in possible for job in network.stops[stop].jobs}
-    return _no_later(network, AHEAD, 0.0, [0.0] * len(network.owners)).leaving_out(network.later_jobs.keys() - fitting)
+    return _no_later(network, AHEAD, 0.0, [0.0] * len(network.timelines)).leaving_out(
+        network.later_jobs.keys() - fitting
+    )
 
 
 def _no_later(network: Network, kind: int, total: float, alone: Sequence[float]) -> Network:
-    """Each owner may take its own least lateness, and all that the owners' least leave of the total."""
+    """Each timeline may take its own least lateness, and all that the timelines' least leave of the total."""
     spare = total - sum(alone) + _ROUNDING
     return network.no_later_than(kind, total + _ROUNDING, [own + spare for own in alone])
 
@@ -201,32 +203,32 @@ def _lateness(plan: Sequence[Schedule], kind: int) -> float:
 
 
 def _punctual_alone(network: Network, aim: Aim, clock: Clock) -> list[Schedule] | None:
-    """Each owner's least late schedule in the calendar: that of the previous plan, if that is no later."""
-    prices, owners = _lateness_prices(network, IN_CALENDAR, aim.cost_weight), range(len(network.owners))
-    quick = best_schedules(network, owners, prices, Focus({}, 0), clock)
-    again = [owner for owner, (_, own) in enumerate(quick) if own is None or own.lateness[IN_CALENDAR]]
+    """Each timeline's least late schedule in the calendar: that of the previous plan, if that is no later."""
+    prices, timelines = _lateness_prices(network, IN_CALENDAR, aim.cost_weight), range(len(network.timelines))
+    quick = best_schedules(network, timelines, prices, Focus({}, 0), clock)
+    again = [timeline for timeline, (_, own) in enumerate(quick) if own is None or own.lateness[IN_CALENDAR]]
     found = dict(enumerate(quick)) | dict(zip(again, best_schedules(network, again, prices, None, clock), strict=True))
     plan = []
-    for owner, (_, own) in found.items():
+    for timeline, (_, own) in found.items():
         if own is None:
             return None
-        previous = network.previous_schedule(owner) if network.problem.previous_dates else None
+        previous = network.previous_schedule(timeline) if network.problem.previous_dates else None
         plan.append(previous if previous and previous.lateness[IN_CALENDAR] <= own.lateness[IN_CALENDAR] else own)
     return plan
 
 
 def _least_alone(network: Network, kind: int, plan: Sequence[Schedule], clock: Clock) -> list[float]:
-    """[owner]: a bound on its lateness, if no other were in its way. Only those late in `plan` can have any."""
-    least, late = [0.0] * len(network.owners), [own.owner for own in plan if own.lateness[kind]]
+    """[timeline]: a bound on its lateness, if no other were in its way. Only those late in `plan` can have any."""
+    least, late = [0.0] * len(network.timelines), [own.timeline for own in plan if own.lateness[kind]]
     found = best_schedules(network, late, _lateness_prices(network, kind, 0.0), None, clock)
-    for owner, (lateness, schedule) in zip(late, found, strict=True):
-        least[owner] = lateness if schedule else 0.0
+    for timeline, (lateness, schedule) in zip(late, found, strict=True):
+        least[timeline] = lateness if schedule else 0.0
     return least
 
 
 def _moved_to(network: Network, best: Incumbent[list[Schedule]]) -> Incumbent[list[Schedule]]:
     """With its schedules priced by another network."""
-    return replace(best, plan=best.plan and [network.schedule(own.owner, own.starts) for own in best.plan])
+    return replace(best, plan=best.plan and [network.schedule(own.timeline, own.starts) for own in best.plan])
 
 
 def _without_sizes(work: SolverWork) -> SolverWork:

@@ -50,9 +50,9 @@ class Board:
     """The start of each job, and the load that they give. Its arrays of answers are [start of the job asked about]."""
 
     def __init__(self, usage: Usage, placed: Indices | None = None) -> None:
-        self.usage, self.room = usage, usage.room
+        self.usage, self.capacity = usage, usage.capacity
         self.chosen = usage.starts.edges[:-1].copy() if placed is None else usage.starts.chosen(placed)
-        self.load = np.zeros(len(usage.room)) if placed is None else usage.load(placed)
+        self.load = np.zeros(len(usage.capacity)) if placed is None else usage.load(placed)
         self.own_load = np.zeros(len(usage.indicator)) if placed is None else usage.own[self.chosen].sum(axis=0)
 
     @cached_property
@@ -67,7 +67,7 @@ class Board:
     @property
     def broken(self) -> Mask:
         """[row]"""
-        return self.load > self.room
+        return self.load > self.capacity
 
     def put(self, job: int, start: int | np.intp) -> None:
         """`start` counts from the job's first."""
@@ -93,12 +93,12 @@ class Board:
 
     def fits(self, job: int) -> Mask:
         rows, amounts = self.entries(job)
-        return np.asarray((self.load[rows] + amounts <= self.room[rows]).all(axis=1))
+        return np.asarray((self.load[rows] + amounts <= self.capacity[rows]).all(axis=1))
 
     def added_excess(self, job: int, weights: Floats) -> Floats:
         """The change in the weighted sum of what does not fit."""
         rows, amounts = self.entries(job)
-        over = self.load[rows] - self.room[rows]
+        over = self.load[rows] - self.capacity[rows]
         return np.asarray(((np.maximum(over + amounts, 0.0) - np.maximum(over, 0.0)) * weights[rows]).sum(axis=1))
 
     def least_reserve(self, job: int) -> Floats:

@@ -93,7 +93,7 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
             self.send(Report(bound=bound * self.unit_of_objective + self.offset))
 
     def _minimise_cost(self) -> None:
-        self._add_rows(np.ones(len(self.usage.room), dtype=bool))
+        self._add_rows(np.ones(len(self.usage.capacity), dtype=bool))
         self._minimise(self.usage.starts.cost)
 
     def _maximise_reserve(self) -> None:
@@ -114,8 +114,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
     def _minimise_squares(self) -> None:
         """(margin - load)^2 = margin^2 - 2 margin load + load^2, where the middle term is a cost of each start."""
         usage, demand = self.usage, self.usage.is_demand
-        self._add_rows(np.ones(len(usage.room), dtype=bool))
-        greatest = np.minimum(usage.greatest_load(), usage.room)
+        self._add_rows(np.ones(len(usage.capacity), dtype=bool))
+        greatest = np.minimum(usage.greatest_load(), usage.capacity)
         unit, _ = _unit(self.by_row[:, demand].data, _STEPS_TO_SQUARE, greatest[demand].max(initial=0.0))
         costs, count = self.by_row @ (-2 * usage.margin), len(usage.starts.job)
         others = [(one, cost / unit**2, 1) for one, cost in zip(self.variables[count:], costs[count:], strict=True)]
@@ -138,10 +138,10 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         self.model.minimize(weighted_sum([*self.variables[: len(extra)], *(one for one, _, _ in others)], weights))
 
     def _add_rows(self, rows: Mask, unit: float | None = None, reserve: Any = 0) -> None:
-        """For each row:  load + reserve <= room"""
+        """For each row:  load + reserve <= capacity"""
         for row in np.flatnonzero(rows).tolist():
             own_unit = unit or self.usage.grain[row] or _unit(entries_of_row(self.by_row, row)[1], _STEPS)[0]
-            self.model.add(self._load(row, own_unit) + reserve <= _whole(self.usage.room[row], own_unit))
+            self.model.add(self._load(row, own_unit) + reserve <= _whole(self.usage.capacity[row], own_unit))
 
     def _add_cumulative(self, rows: Mask, unit: float | None, reserve: Any) -> bool:
         """State a block of rows as one constraint, if each job takes the same of them whenever it starts.
@@ -149,7 +149,7 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         CP-SAT then reasons about areas, which proves tight calendars far sooner than the rows do.
         """
         usage, starts = self.usage, self.usage.starts
-        entries, periods, rooms = self.by_row[:, rows].tocoo(), usage.period[rows], usage.room[rows]
+        entries, periods, capacities = self.by_row[:, rows].tocoo(), usage.period[rows], usage.capacity[rows]
         if len(periods) < 2 or not entries.nnz or entries.row.max() >= len(starts.job):
             return False
         offsets = periods[entries.col] - starts.period[entries.row]
@@ -165,21 +165,21 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
 
         unit = unit or _unit(entries.data, _STEPS)[0]
         heights = self._amounts(profiles, unit)
-        # A period that has no row cannot be overfilled, so any ample room serves for it.
+        # A period that has no row cannot be overfilled, so any ample capacity serves for it.
         ample = int(heights.max(axis=1).sum()) + (0 if isinstance(reserve, int) else _whole(-self.task.bound, unit))
         lengths = np.array([len(np.trim_zeros(profile, "b")) for profile in profiles])
-        room = np.full(max((starts.period + lengths[starts.job]).max(), periods.max() + 1), ample)
-        room[periods] = [min(_whole(one, unit), ample) for one in rooms]
+        capacity = np.full(max((starts.period + lengths[starts.job]).max(), periods.max() + 1), ample)
+        capacity[periods] = [min(_whole(one, unit), ample) for one in capacities]
         blocks = [(self.periods[job], heights[job]) for job in np.unique(starts.job[users]).tolist()]
         intervals, demands = [], []
-        for begin, profile in [*blocks, (0, room.max() - room)]:
+        for begin, profile in [*blocks, (0, capacity.max() - capacity)]:
             for height, run in groupby(profile.tolist()):
                 length = len(list(run))
                 if height:
                     intervals.append(self.model.new_fixed_size_interval_var(begin, length, ""))
                     demands.append(height)
                 begin = begin + length
-        self.model.add_cumulative(intervals, demands, int(room.max()) - reserve)
+        self.model.add_cumulative(intervals, demands, int(capacity.max()) - reserve)
         return True
 
     def _load(self, row: int, unit: float) -> Any:
@@ -197,8 +197,8 @@ def _unit(amounts: Floats, steps: int, largest: float = 0.0) -> tuple[float, boo
     return (grain, True) if grain > finest else (finest or 1.0, False)
 
 
-def _whole(room: float, unit: float) -> int:
-    return math.floor(room / unit + _NEARLY_WHOLE)
+def _whole(capacity: float, unit: float) -> int:
+    return math.floor(capacity / unit + _NEARLY_WHOLE)
 
 
 def solve(task: Task, send: Callable[[Report], None]) -> None:

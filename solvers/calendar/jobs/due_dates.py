@@ -31,7 +31,7 @@ def nearer_due_dates(
     distance = np.abs(starts.period * problem.grid.step - due) * dated[starts.job]
     calendar = LocalSearch(usage, placed, np.random.default_rng(seed), levelling=objective == "smooth")
     if objective == "reserve":
-        calendar.room = usage.usable_room(value)
+        calendar.capacity = usage.usable_capacity(value)
 
     _move_singly(calendar, np.flatnonzero(dated), distance, _TIE * value)
     free_moves = (np.diff(starts.job) == 0) & (np.diff(starts.cost) == 0) & (np.diff(distance) != 0)
@@ -42,7 +42,7 @@ def nearer_due_dates(
 
 
 def _move_singly(calendar: LocalSearch, jobs: Indices, distances: Floats, tie: float) -> None:
-    """One job's move can make room for another's, so go round until none moves."""
+    """One job's move can make capacity for another's, so go round until none moves."""
     starts, moved = calendar.usage.starts, True
     while moved:
         moved = False

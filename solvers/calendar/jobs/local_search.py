@@ -3,7 +3,7 @@
 A calendar may break rows here, at a price. Its score is
 
     sum over jobs         start_costs[its start]
-  + sum over rows         weights[row] * max(load - room, 0)
+  + sum over rows         weights[row] * max(load - capacity, 0)
   + sum over demand rows  (margin - load)^2                    when levelling
 """
 
@@ -23,12 +23,12 @@ class LocalSearch(Board):
         super().__init__(usage, placed)
         self.rng, self.levelling = rng, levelling
         self.start_costs = np.zeros(len(usage.starts.job))
-        self.weights = np.ones(len(usage.room))
+        self.weights = np.ones(len(usage.capacity))
         self._before = self.chosen, self.load, self.own_load
 
     @property
     def score(self) -> float:
-        score = self.start_costs[self.chosen].sum() + self.weights @ np.maximum(self.load - self.room, 0.0)
+        score = self.start_costs[self.chosen].sum() + self.weights @ np.maximum(self.load - self.capacity, 0.0)
         return float(score + (self.usage.squares(self.load) if self.levelling else 0.0))
 
     def rebuild(self, job: int, noise: float = 0.0) -> float:

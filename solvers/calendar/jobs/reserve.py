@@ -41,7 +41,7 @@ def maximise_reserve(search: Search) -> None:
             calendar = LocalSearch(search.milp.usage, best.plan, rng)
             while not search.done:
                 reached = -best.value
-                calendar.room = calendar.usage.usable_room(reached + (grain or rounding))
+                calendar.capacity = calendar.usage.usable_capacity(reached + (grain or rounding))
                 if calendar.repair(multiple * EFFORT.repair_steps, search.clock):
                     search.offer(calendar.placed)
                 if -best.value <= reached:

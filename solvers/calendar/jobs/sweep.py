@@ -51,8 +51,8 @@ class Sweep:
 
     def __init__(self, usage: Usage) -> None:
         self.usage, starts, entries = usage, usage.starts, usage.matrix.tocoo()
-        self._first_use = np.full(len(usage.room), starts.period.max())
-        self._last_use = np.full(len(usage.room), starts.period.min())
+        self._first_use = np.full(len(usage.capacity), starts.period.max())
+        self._last_use = np.full(len(usage.capacity), starts.period.min())
         np.minimum.at(self._first_use, entries.col, starts.period[entries.row])
         np.maximum.at(self._last_use, entries.col, starts.period[entries.row])
         self._areas = [(rows, -starts.least(-areas)) for rows, areas in usage.demand_areas()]
@@ -87,7 +87,7 @@ class Sweep:
             opening = np.flatnonzero((self._first_use == period) & (self._last_use >= period))
             open_rows = np.append(open_rows, opening)
             states = states._replace(load=np.pad(states.load, ((0, 0), (0, len(opening)))))
-            column = np.zeros(len(self.usage.room), dtype=np.intp)
+            column = np.zeros(len(self.usage.capacity), dtype=np.intp)
             column[open_rows] = np.arange(len(open_rows))
             for start in np.flatnonzero(starts.period == period).tolist():
                 if clock.expired:
@@ -110,7 +110,7 @@ class Sweep:
             ready &= states.chosen[:, self._twin[job]] != _WAITING
         parents = np.flatnonzero(ready)
         load = states.load[parents[:, None], column[rows]]
-        fits = (load + amounts <= usage.room[rows]).all(axis=1)
+        fits = (load + amounts <= usage.capacity[rows]).all(axis=1)
         stopped = amounts * usage.is_demand[rows]
         chosen, new_load, squares = children = states.take(parents[fits])
         chosen[:, job] = start
