@@ -124,6 +124,9 @@ SETTINGS = TableSchema(
         ),
         Column("date_order", Kind.KEYWORD, "How to read 03/04/27.", choices=("dmy", "mdy", "ymd")),
         Column("decimal", Kind.KEYWORD, "The decimal mark of numbers.", choices=("point", "comma")),
+        Column(
+            "ignore", Kind.NAME, "Tables, settings and `table.column`s that are the plant's own. Split several by `;`."
+        ),
         *_new_in(
             "1.2",
             Column("written_for", Kind.NAME, "The release that the dataset was written for, such as 1.2. Blank: 1.0."),
@@ -169,6 +172,13 @@ _TABLES = (
             Column("min_interval", Kind.NUMBER, "The shortest allowed level-1 interval.", NOT_NEGATIVE),
             Column("max_failures", Kind.NUMBER, "The most expected failures per horizon.", NOT_NEGATIVE),
             Column("min_availability", Kind.SHARE, "The lowest allowed availability.", PROBABILITY),
+            Column("engine_price", Kind.NUMBER, "The price of one more spare engine.", NOT_NEGATIVE),
+            Column(
+                "lease_cost",
+                Kind.NUMBER,
+                "What a day without a spare engine costs, by leasing or by standing.",
+                NOT_NEGATIVE,
+            ),
             Column(
                 "time_per_start",
                 Kind.NUMBER,
@@ -197,6 +207,12 @@ _TABLES = (
                 Column("max_days", Kind.NUMBER, "The most calendar days between two such revisions.", POSITIVE),
             ),
             Column("current_interval", Kind.NUMBER, "Today's interval, for comparison.", POSITIVE),
+            Column(
+                "depot_days",
+                Kind.NUMBER,
+                "It is done at a depot, and the engine is away for so many days from the swap.",
+                Range(0, 36500, above=True),
+            ),
             Column(
                 "tolerance",
                 Kind.SHARE,
@@ -249,6 +265,19 @@ _TABLES = (
                 Column("failure_cost_high", Kind.NUMBER, "The highest failure cost that you think possible.", POSITIVE),
             ),
             Column("failure_mode", Kind.NAME, "One cause of failure, with its own law and cost.", release="1.2"),
+            Column(
+                "random_share",
+                Kind.SHARE,
+                "The share of its failure cost that comes at a constant rate, whatever its age.",
+                PROBABILITY,
+            ),
+            Column(
+                "restoration",
+                Kind.SHARE,
+                "The share of its age that a revision takes away. With 1 it is new again.",
+                Range(0, 1, above=True),
+            ),
+            Column("depot_days", Kind.NUMBER, "A failure sends the engine to the depot for so many days.", DAYS),
         ),
         key=("type", "component", "failure_mode"),
     ),
@@ -312,6 +341,12 @@ _TABLES = (
                 ),
                 Column("shared_as", Kind.NAME, "Parts with the same name here, of any type, have one store."),
             ),
+            Column(
+                "repaired_share",
+                Kind.SHARE,
+                "The share of parts from breakdowns that come back after `repair_days`.",
+                PROBABILITY,
+            ),
         ),
         key=("type", "part"),
     ),
@@ -365,8 +400,29 @@ _TABLES = (
                 Column("in_service_from", Kind.DATE, "Its first day. It starts new."),
                 Column("retires_on", Kind.DATE, "The first day on which it no longer runs."),
             ),
+            Column(
+                "start_severity",
+                Kind.NUMBER,
+                "The maker's factor on starts. With 1.5, two starts count as three against `max_starts`.",
+                POSITIVE,
+                default=1,
+            ),
         ),
         key=("unit",),
+    ),
+    TableSchema(
+        "engines",
+        "One row for each engine that is swapped between machines, by its serial number.",
+        (
+            Column("engine", Kind.NAME, "The engine.", required=True),
+            _TYPE,
+            Column("unit", Kind.NAME, "The machine in which it is fitted at `start`. Blank: it is a spare."),
+            Column("back_on", Kind.DATE, "The day on which a spare comes back from the depot."),
+            Column("meter", Kind.NUMBER, "Its own hour meter's reading at `start`.", NOT_NEGATIVE),
+            Column("starts", Kind.NUMBER, "Its own start counter's reading at `start`.", NOT_NEGATIVE),
+        ),
+        key=("engine",),
+        release="1.2",
     ),
     TableSchema(
         "history",
@@ -384,6 +440,7 @@ _TABLES = (
                 Column("spent", Kind.NUMBER, "What it really cost, in place of its price.", NOT_NEGATIVE),
                 Column("ends_on", Kind.DATE, "Its real or expected last day."),
             ),
+            Column("engine", Kind.NAME, "The engine that had the revision, in place of `unit`."),
         ),
         release="1.1",
     ),
@@ -433,6 +490,9 @@ _TABLES = (
                 Kind.NUMBER,
                 "What moving the job from `due` costs. With 10, a move of 3 days costs 90. Blank: nothing.",
                 NOT_NEGATIVE,
+            ),
+            Column(
+                "early_cost", Kind.NUMBER, "As `shift_cost`, for a move before `due`. Blank: the same.", NOT_NEGATIVE
             ),
             Column("level", Kind.LEVEL, "Its revision level. Such jobs keep their order and each `max_interval`."),
             Column("position", Kind.WHOLE, "Its number in the cycle, for the spares it needs.", POSITIVE),
@@ -487,6 +547,12 @@ _TABLES = (
                 "unit", Kind.NAME, "The one machine or train for which it holds, in place of `station`.", release="1.1"
             ),
             Column("demand", Kind.NUMBER, "Capacity that must keep running.", NOT_NEGATIVE),
+            Column(
+                "shortfall_cost",
+                Kind.NUMBER,
+                "With it, `demand` may be missed, at this price for each unit of capacity and day.",
+                NOT_NEGATIVE,
+            ),
             Column("crews", Kind.NUMBER, "Crews available.", NOT_NEGATIVE),
             Column("blackout", Kind.FLAG, "No work at all.", default=0),
             *_new_in(
@@ -545,6 +611,7 @@ _TABLES = (
             Column("component", Kind.NAME, "The component. A `start` or `end` without one holds for all."),
             Column("time", Kind.MOMENT, "Operating time, or a date.", NOT_NEGATIVE, required=True),
             Column("event", Kind.KEYWORD, "What happened.", required=True, choices=EVENTS),
+            Column("cost", Kind.NUMBER, "What the failure cost.", NOT_NEGATIVE),
             *_new_in(
                 "1.2",
                 Column("failure_mode", Kind.NAME, "The cause of the failure."),
@@ -586,6 +653,7 @@ OPERATING_TIMES = {
     ),
     "wear": ("max_interval",),
     "units": ("age", "meter"),
+    "engines": ("meter",),
     "history": ("since", "meter"),
     "meter_readings": ("meter", "old_meter"),
     "lifetimes": ("time", "upper", "entry"),
@@ -594,7 +662,9 @@ OPERATING_TIMES = {
 }
 """The columns that are in the dataset's `time_unit`."""
 
-LIMITING_COLUMNS = ("demand", "crews", "budget", "stop_cost", "utilisation", "available", "visit_cost")
+LIMITING_COLUMNS = tuple(
+    column.name for column in TABLES["limits"].columns if column.kind in (Kind.NUMBER, Kind.SHARE, Kind.WHOLE)
+)
 """The amounts that a row of `limits` may give."""
 
 COMMON_TABLE_NAMES = tuple(name for name, table in TABLES.items() if table.release != "1.0")
