@@ -11,7 +11,7 @@ from .errors import DataError, Findings, Problem, suggestion
 from .fleet import Fleet, FleetSettings
 from .frozen import FrozenMap
 from .loading import load
-from .reading.column import Conventions, Reading
+from .reading.column import ColumnReading, Conventions
 from .reading.conversion import read_column
 from .reading.decimal_marks import DecimalMarks
 from .reading.folders import table_named
@@ -121,7 +121,7 @@ def _read(fleet: Fleet, table: Table, column: Column, cells: RawColumn) -> Array
     )
     findings = Findings()
     conventions = Conventions(DecimalMarks([], None), time_unit=fleet.settings.time_unit)
-    values = read_column(Reading(raw, column, conventions, findings))
+    values = read_column(ColumnReading(raw, column, conventions, findings))
     if findings.problems:
         raise DataError(*(replace(fault, row=fault.row or None) for fault in findings.problems))
     return values.text if isinstance(values, Labels) else values

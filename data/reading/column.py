@@ -23,7 +23,7 @@ SHEET_ERROR = re.compile(
 
 @dataclass(frozen=True)
 class Fault:
-    """What is wrong with a cell, and its remedy. `Reading.report` adds the place."""
+    """What is wrong with a cell, and its remedy. `ColumnReading.report` adds the place."""
 
     message: str
     remedy: str
@@ -49,7 +49,7 @@ class Conventions:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ColumnReading:
     """One column that is being read, with all that is needed to read it and to report on it."""
 
     raw: RawTable

@@ -14,7 +14,7 @@ from ..schema import TABLES, Column, Kind, TableSchema
 from ..table import Array, Labels, Table
 from ..vocabulary import keyword
 from . import locales, numbers
-from .column import FORMULA_FAULT, SHEET_ERROR, Conventions, Fault, Reading, cell_text
+from .column import FORMULA_FAULT, SHEET_ERROR, ColumnReading, Conventions, Fault, cell_text
 from .date_columns import is_dated, read_dates, refuse_bare_clocks
 from .flags import read_flags
 from .number_columns import read_numbers
@@ -27,12 +27,12 @@ _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 
 def convert(raw: RawTable, schema: TableSchema, conventions: Conventions, findings: Findings) -> Table:
     if "upper" in raw.columns:
-        raw = _with_open_intervals(Reading(raw, schema["upper"], conventions, findings))
+        raw = _with_open_intervals(ColumnReading(raw, schema["upper"], conventions, findings))
     columns, faults = {}, {}
     for column in schema.columns:
         if column.name in raw.columns:
             own = faults[column.name] = Findings()
-            columns[column.name] = read_column(Reading(raw, column, conventions, own))
+            columns[column.name] = read_column(ColumnReading(raw, column, conventions, own))
             findings.warn(*own.warnings)
         else:
             columns[column.name] = _absent(column, len(raw.rows))
@@ -43,7 +43,7 @@ def convert(raw: RawTable, schema: TableSchema, conventions: Conventions, findin
     return table
 
 
-def read_column(reading: Reading) -> Array | Labels:
+def read_column(reading: ColumnReading) -> Array | Labels:
     column = reading.column
     if column.kind in (Kind.NAME, Kind.KEYWORD):
         return read_labels(reading)
@@ -69,7 +69,7 @@ def _absent(column: Column, size: int) -> Array | Labels:
     return np.broadcast_to(np.nan if column.default is None else float(column.default), size)
 
 
-def _say_what_became_of_the_unit(reading: Reading) -> None:
+def _say_what_became_of_the_unit(reading: ColumnReading) -> None:
     given = reading.raw.units.get(reading.column.name)
     if not given or (given == "%" and reading.column.kind is Kind.SHARE):
         return
@@ -84,7 +84,7 @@ def _say_what_became_of_the_unit(reading: Reading) -> None:
         reading.warn(f"is converted from {theirs} to {ours}", remedy)
 
 
-def _with_open_intervals(upper: Reading) -> RawTable:
+def _with_open_intervals(upper: ColumnReading) -> RawTable:
     """Inspection data often end with an interval that has no upper end: those parts were still running."""
     raw, given = upper.raw, upper.given
     if isinstance(given, Cells):
@@ -122,7 +122,7 @@ def _with_open_intervals(upper: Reading) -> RawTable:
     )
 
 
-def read_labels(reading: Reading) -> Labels:
+def read_labels(reading: ColumnReading) -> Labels:
     cells, column = as_cells(reading.given), reading.column
     names: list[Any] = _names(cells.distinct)
     if column.kind is Kind.KEYWORD:

@@ -10,7 +10,7 @@ from ..errors import quote
 from ..schema import SETTINGS, TABLES, Kind
 from ..table import Array
 from . import dates, locales, numbers
-from .column import Fault, Reading, cell_text
+from .column import ColumnReading, Fault, cell_text
 from .date_orders import inferred_order, is_unordered, unswapped
 from .dates import DMY, MDY, YMD, ByOrder
 from .heading import names_a_date
@@ -40,7 +40,7 @@ _SAMPLE = 200
 _MANY_STAMPS = 5000
 
 
-def is_dated(reading: Reading) -> bool:
+def is_dated(reading: ColumnReading) -> bool:
     """Whether a column that may hold operating times or dates holds mostly dates."""
     given = reading.given
     if not isinstance(given, Cells) and given.dtype.kind in "Mm":
@@ -54,7 +54,7 @@ def is_dated(reading: Reading) -> bool:
     return dated > sum(not _is_date_in_digits(cell) for cell in figures)
 
 
-def _numbers_are_dates(reading: Reading, sample: list[Any]) -> bool:
+def _numbers_are_dates(reading: ColumnReading, sample: list[Any]) -> bool:
     """20190114 and 01.2019 are numbers too, but a column of operating times never looks like them."""
     alike = [cell for cell in sample if _is_date_in_digits(cell)]
     if 2 * len(alike) > len(sample):  # the others are then mistakes, and are reported
@@ -86,7 +86,7 @@ def _digits(cell: Any) -> str:
     return text.zfill(8) if re.fullmatch(r"\d{3}(?:19|20)\d\d", text) else text
 
 
-def read_dates(reading: Reading) -> Array:
+def read_dates(reading: ColumnReading) -> Array:
     """A moment, to the second, for each row."""
     given, clocks = reading.given, reading.raw.columns.get(CLOCK)
     if not isinstance(given, Cells) and given.dtype.kind == "M":
@@ -111,7 +111,7 @@ def _days_and_clocks(cells: Cells) -> tuple[Cells, Cells] | None:
     return Cells.of(parts[0::2])[cells.codes], Cells.of(parts[1::2])[cells.codes]
 
 
-def _read_cells(reading: Reading, cells: Cells) -> Array:
+def _read_cells(reading: ColumnReading, cells: Cells) -> Array:
     found = unswapped(reading, cells, [_readings(cell, reading) for cell in cells.distinct])
     order = reading.conventions.date_order or inferred_order(reading, cells, found, lambda: _neighbours(reading))
     parsed: list[Any] = []
@@ -136,7 +136,7 @@ def _read_cells(reading: Reading, cells: Cells) -> Array:
     return reading.spread(cells, parsed, _NOT_A_TIME)
 
 
-def _readings(cell: Any, reading: Reading) -> ByOrder:
+def _readings(cell: Any, reading: ColumnReading) -> ByOrder:
     in_log = reading.column.kind is Kind.MOMENT
     if isinstance(cell, str):
         cell = numbers.unwrapped(cell).lstrip("'")
@@ -154,7 +154,7 @@ def _period(cell: Any) -> tuple[datetime, datetime] | None:
     return dates.period(_digits(cell).replace(",", "."))
 
 
-def _neighbours(reading: Reading) -> list[ByOrder]:
+def _neighbours(reading: ColumnReading) -> list[ByOrder]:
     columns = [cells for name, cells in reading.raw.columns.items() if name in _DATE_COLUMNS]
     return [_readings(cell, reading) for cells in columns for cell in as_cells(cells).distinct]
 
@@ -163,7 +163,7 @@ def _is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and (numbers.is_blank(cell) or bool(_NO_DATE.fullmatch(cell.strip())))
 
 
-def _not_a_date(reading: Reading) -> Fault:
+def _not_a_date(reading: ColumnReading) -> Fault:
     remedy = "Write it as 2027-05-31."
     if reading.column.kind is Kind.MOMENT:
         remedy += " A column holds dates or operating times, not both."
@@ -189,7 +189,7 @@ def _in_order(by_order: ByOrder, order: str | None) -> datetime | Fault:
     )
 
 
-def _read_clocks(reading: Reading, clocks: RawColumn) -> Array:
+def _read_clocks(reading: ColumnReading, clocks: RawColumn) -> Array:
     cells = as_cells(clocks)
     times = [timedelta() if _is_blank(cell) else dates.time_of_day(cell) for cell in cells.distinct]
     since_midnight = np.array(times, dtype="timedelta64[s]")[cells.codes]
@@ -201,7 +201,7 @@ def _read_clocks(reading: Reading, clocks: RawColumn) -> Array:
     return since_midnight
 
 
-def _without_placeholders(reading: Reading, moments: Array) -> Array:
+def _without_placeholders(reading: ColumnReading, moments: Array) -> Array:
     harmless = _OPEN_ENDED.get(reading.column.name)
     early = (moments < _FIRST_REAL_DATE) & (harmless != "early")
     beyond = _BEYOND_ANY_RECORD if reading.raw.name in ("events", "history", "meter_readings") else _BEYOND_ANY_PLAN
@@ -217,7 +217,7 @@ def _without_placeholders(reading: Reading, moments: Array) -> Array:
     return np.where(early | late, _NOT_A_TIME, moments)
 
 
-def refuse_bare_clocks(reading: Reading) -> None:
+def refuse_bare_clocks(reading: ColumnReading) -> None:
     """Times of day without their dates would pass for a few hours of running."""
     given = reading.given
     if not isinstance(given, Cells) or len(given.codes) < 2:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import quote
 from ..table import Indices
-from .column import Reading
+from .column import ColumnReading
 from .dates import DMY, MDY, YMD, ByOrder
 from .raw import Cells
 
@@ -24,7 +24,7 @@ def is_unordered(by_order: ByOrder) -> bool:
 
 
 def inferred_order(
-    reading: Reading, cells: Cells, found: list[ByOrder], neighbours: Callable[[], list[ByOrder]]
+    reading: ColumnReading, cells: Cells, found: list[ByOrder], neighbours: Callable[[], list[ByOrder]]
 ) -> str | None:
     """`found` has the readings of each distinct cell, and `neighbours` gives those of all the table's dates."""
     if any(YMD in by_order and by_order[YMD] != by_order.get(DMY) for by_order in found) and _year_is_first(
@@ -44,7 +44,7 @@ def _orders_shown(found: list[ByOrder]) -> set[str]:
     return {DMY if DMY in by_order else MDY for by_order in found if (DMY in by_order) != (MDY in by_order)}
 
 
-def _year_is_first(reading: Reading, cells: Cells, found: list[ByOrder], in_table: list[ByOrder]) -> bool:
+def _year_is_first(reading: ColumnReading, cells: Cells, found: list[ByOrder], in_table: list[ByOrder]) -> bool:
     """19-01-14 is a day in 2019 or in 2014. The right reading keeps the years together and the rows in order."""
     dated = [by_order for by_order in in_table if by_order]
     if not all(YMD in by_order for by_order in dated):
@@ -82,7 +82,7 @@ def _steps_against_the_trend(codes: Indices, moments: list[datetime | None]) -> 
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
-def unswapped(reading: Reading, cells: Cells, found: list[ByOrder]) -> list[ByOrder]:
+def unswapped(reading: ColumnReading, cells: Cells, found: list[ByOrder]) -> list[ByOrder]:
     """Puts day and month back where a spreadsheet of another country has swapped them.
 
     Opening 03/09/2019 and 14/01/2019, an American Excel makes the first a date in March and leaves the second as

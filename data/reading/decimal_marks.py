@@ -28,7 +28,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class MarkEvidence:
     """What one column's cells show, where they can be read only one way."""
 
     file: str
@@ -50,7 +50,7 @@ class DecimalMarks:
         for raw in tables:
             for column in raw.schema.columns:
                 if column.kind in NUMERIC and isinstance(cells := raw.columns.get(column.name), Cells):
-                    self._evidence.append(Evidence(raw.file, raw.origin, column.name, *_shown(cells)))
+                    self._evidence.append(MarkEvidence(raw.file, raw.origin, column.name, *_shown(cells)))
 
     def chosen(self, raw: RawTable) -> str | None:
         """The mark that the user asked for, unless this file clearly has the other and was saved in another way.
@@ -110,7 +110,7 @@ class DecimalMarks:
             return Verdict(POINT, _NO_EVIDENCE)
         return Verdict(None)
 
-    def _marks(self, counts: Callable[[Evidence], bool]) -> set[str]:
+    def _marks(self, counts: Callable[[MarkEvidence], bool]) -> set[str]:
         return {mark for evidence in self._evidence if counts(evidence) for mark in evidence.marks}
 
 

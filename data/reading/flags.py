@@ -10,7 +10,7 @@ from ..schema import Kind
 from ..table import Floats, Mask
 from ..vocabulary import FAILED_OR_RUNNING, YES_NO, fold
 from . import locales, numbers
-from .column import Fault, Reading, cell_text
+from .column import ColumnReading, Fault, cell_text
 from .options import Mapped
 from .raw import as_cells
 
@@ -47,7 +47,7 @@ def names_survival(header: str) -> bool:
     return bool(_SURVIVAL.search(fold(header))) and not _NEGATED.match(fold(header))
 
 
-def read_flags(reading: Reading) -> Floats:
+def read_flags(reading: ColumnReading) -> Floats:
     if reading.column.kind is Kind.FAILED:
         return _failed(reading)
     cells = as_cells(reading.given)
@@ -61,12 +61,12 @@ def read_flags(reading: Reading) -> Floats:
     return reading.spread(cells, parsed, np.nan)
 
 
-def _neither(reading: Reading, cell: Any) -> Fault:
+def _neither(reading: ColumnReading, cell: Any) -> Fault:
     mapping = quote(f"{reading.column.name}:{cell_text(cell)}=yes")
     return Fault("is neither yes nor no", f"Write yes or no, or say what it means with --value {mapping}, or =no.")
 
 
-def _failed(reading: Reading) -> Floats:
+def _failed(reading: ColumnReading) -> Floats:
     given, inverted = reading.given, names_survival(reading.header)
     if isinstance(given, np.ndarray) and given.dtype.kind == "f" and ((given == 0) | (given == 1)).all():
         _say_which_way(reading, inverted=inverted)
@@ -108,7 +108,7 @@ def _meanings(words: set[str]) -> tuple[dict[str, str], dict[str, str]]:
     return truths, outcomes
 
 
-def _say_which_way(reading: Reading, *, inverted: bool) -> None:
+def _say_which_way(reading: ColumnReading, *, inverted: bool) -> None:
     if inverted:
         reading.warn("is read as the opposite of failed: yes or 1 means that the part was still running")
     elif _EITHER_WAY.search(fold(reading.header)):
@@ -116,7 +116,7 @@ def _say_which_way(reading: Reading, *, inverted: bool) -> None:
         reading.warn("is read as failed: yes or 1 means that the part failed", remedy)
 
 
-def _with_blanks_read(reading: Reading, failed: Floats, blank: Mask, *, inverted: bool) -> Floats:
+def _with_blanks_read(reading: ColumnReading, failed: Floats, blank: Mask, *, inverted: bool) -> Floats:
     """Where only one outcome is ever marked, a blank is the other."""
     if "upper" in reading.raw.columns:
         bounded = blank & ~reading.raw.blanks["upper"]  # it failed by then, as the row itself says

@@ -14,7 +14,7 @@ from ..errors import DataError, Findings, Problem
 from ..table import Mask
 from .grids import headed, places_beside
 from .headers import Header, best_row, candidate_tables
-from .heading import Heading, settle_heading, stacked, with_second_row
+from .heading import TableHeading, settle_heading, stacked, with_second_row
 from .options import ReadOptions
 from .raw import FRAME, Cells, RawColumn, RawTable
 from .size_limits import check_rows
@@ -42,7 +42,7 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     series = [values for _, values in frame.items()]
     sample = zip(*(_objects(values.array[:_SAMPLE_ROWS]).tolist() for values in series), strict=True)
     rows = [_labels(frame, table, options), *sample]
-    heading = with_second_row(Heading(best_row(rows[:1], table, options)[1], 0, 1), rows, table, options)
+    heading = with_second_row(TableHeading(best_row(rows[:1], table, options)[1], 0, 1), rows, table, options)
     heading = settle_heading(heading, rows, table, file, options)
     header = heading.header
     header.review(file, None, options, findings)

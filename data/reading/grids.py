@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import Findings, Problem, listing, row_list
 from ..table import capped
 from .headers import Header
-from .heading import SAMPLE_ROWS, Heading, find_heading
+from .heading import SAMPLE_ROWS, TableHeading, find_heading
 from .notes import RULE_SIGNS, is_rule, opens_a_note
 from .options import ReadOptions
 from .raw import SHEET, Cells, NumberedRow, RawColumn, RawTable, filled
@@ -69,7 +69,7 @@ def read_grid(
     return raw.keeping(keep)
 
 
-def headed(heading: Heading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn]) -> RawTable:
+def headed(heading: TableHeading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn]) -> RawTable:
     header = heading.header
     return RawTable(
         schema=header.schema,

@@ -43,7 +43,7 @@ _MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
-class Heading:
+class TableHeading:
     """A table's header, and the rows that it takes up."""
 
     header: Header
@@ -53,14 +53,16 @@ class Heading:
     has_row_of_units: bool = False
 
 
-def find_heading(rows: Sample, table: str | None, file: str, options: ReadOptions) -> Heading:
+def find_heading(rows: Sample, table: str | None, file: str, options: ReadOptions) -> TableHeading:
     """`rows` are the first rows with content. Without `table`, the columns decide which table it is."""
     index, header = best_row(rows[:HEADER_SEARCH_ROWS], table, options)
-    heading = with_second_row(Heading(header, index, index + 1), rows, table, options)
+    heading = with_second_row(TableHeading(header, index, index + 1), rows, table, options)
     return settle_heading(heading, rows, table, file, options)
 
 
-def settle_heading(heading: Heading, rows: Sample, table: str | None, file: str, options: ReadOptions) -> Heading:
+def settle_heading(
+    heading: TableHeading, rows: Sample, table: str | None, file: str, options: ReadOptions
+) -> TableHeading:
     """Given where the header stands, which table it is and which columns are read."""
     sample = rows[heading.end :]
     readings = [Header.match(schema, heading.header.cells, options) for schema in candidate_tables(table, options)]
@@ -97,7 +99,7 @@ def _check_it_is_ours(header: Header, file: str) -> None:
         raise NotOurTable(Problem(message, remedy, file))
 
 
-def with_second_row(single: Heading, rows: Sample, table: str | None, options: ReadOptions) -> Heading:
+def with_second_row(single: TableHeading, rows: Sample, table: str | None, options: ReadOptions) -> TableHeading:
     """The header together with the row above or below it, if that names more of our columns."""
     best = single
     for first in (single.first, single.first - 1):
@@ -109,7 +111,7 @@ def with_second_row(single: Heading, rows: Sample, table: str | None, options: R
             repeats = first == single.first and len(Header.match(schema, rows[first + 1], options).places) > 1
             if gain > 0 or (gain == 0 and repeats and best is single):
                 is_unit = (_is_unit(header_text(cell)) for cell in rows[first + 1])
-                best = Heading(header, first, first + 2, has_row_of_units=any(is_unit))
+                best = TableHeading(header, first, first + 2, has_row_of_units=any(is_unit))
     return best
 
 

@@ -14,7 +14,7 @@ from ..schema import GENERAL
 from ..table import Floats, Table
 from ..vocabulary import GENERAL_WORDS, fold
 from . import dates, locales, numbers
-from .column import Fault, Reading, cell_text
+from .column import ColumnReading, Fault, cell_text
 from .number_columns import NumberParser, read_numbers
 from .raw import Cells, RawTable, as_cells, cell_at
 
@@ -22,7 +22,7 @@ _WHEN = {"since": "since", "ago": "since", "date": "date", "starts": "starts", "
 _FILLERS = frozenset({"last", "latest", "previous", "at", "on", "of", "done", "revision", "hours", "hrs", "h", "time"})
 
 
-def read_levels(reading: Reading, tables: dict[str, Table]) -> Floats:
+def read_levels(reading: ColumnReading, tables: dict[str, Table]) -> Floats:
     """A table's `level` column. It is read last, because what a name means depends on the row's type."""
     rows = tables["levels"].each("type", "name", "level") if "levels" in tables else ()
     named = [(kind, name, level) for kind, name, level in rows if name and level]
@@ -44,7 +44,9 @@ def _types(table: Table, tables: dict[str, Table]) -> list[str]:
     return list(table.labels("unit").look_up(of_unit, ""))
 
 
-def _by_number(reading: Reading, cells: Cells, types: list[str], named: list[tuple[str, str, float]]) -> Reading:
+def _by_number(
+    reading: ColumnReading, cells: Cells, types: list[str], named: list[tuple[str, str, float]]
+) -> ColumnReading:
     """With each name replaced by its level. Names come first: "L2" or "General revision" may be a plant's level 1."""
     parser, faults = NumberParser(reading), {}
     found = [cells.distinct[code] for code in cells.codes.tolist()]

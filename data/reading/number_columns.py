@@ -12,7 +12,7 @@ from ..schema import GENERAL, LARGEST_NUMBER, MOST_YEARS, Column, Kind
 from ..table import Floats
 from ..vocabulary import GENERAL_WORDS, fold
 from . import durations, locales, numbers
-from .column import Fault, Reading
+from .column import ColumnReading, Fault
 from .decimal_marks import Verdict
 from .raw import SHEET, Cells, as_cells, is_truth
 
@@ -26,7 +26,7 @@ _SHORT_TIMES = ("downtime", "repair_time", "preventive_time", "time_per_start", 
 _WORD = re.compile(r"[^\W\d_]+")
 
 
-def read_numbers(reading: Reading) -> Floats:
+def read_numbers(reading: ColumnReading) -> Floats:
     values = parse_numbers(reading)
     if reading.raw.origin == SHEET and reading.time_unit == "hours" and _look_like_thousands(reading, values):
         message = "these hours have three decimals, as where a spreadsheet has taken 8.408 for a decimal number"
@@ -36,7 +36,7 @@ def read_numbers(reading: Reading) -> Floats:
     return _within_range(reading, values)
 
 
-def _ask_whether_years_are_meant(reading: Reading, values: Floats) -> None:
+def _ask_whether_years_are_meant(reading: ColumnReading, values: Floats) -> None:
     """A word that may mean years is taken for the shorter unit only if some number is too large to be years."""
     cells, headed = reading.given, reading.raw.units.get(reading.column.name, "")
     words = [headed] * bool(headed)
@@ -52,7 +52,7 @@ def _ask_whether_years_are_meant(reading: Reading, values: Floats) -> None:
         reading.report(np.arange(len(values)) == np.argmax(has_it), lambda _: fault)
 
 
-def _look_like_thousands(reading: Reading, values: Floats) -> bool:
+def _look_like_thousands(reading: ColumnReading, values: Floats) -> bool:
     given = values[~np.isnan(values)]
     if len(given) < 3 or given.min() < 1 or given.max() >= 1000 or (np.round(given, 3) != given).any():
         return False
@@ -60,7 +60,7 @@ def _look_like_thousands(reading: Reading, values: Floats) -> bool:
     return not typed_as_text and 2 * int(np.count_nonzero(np.round(given, 2) != given)) > len(given)
 
 
-def parse_numbers(reading: Reading) -> Floats:
+def parse_numbers(reading: ColumnReading) -> Floats:
     """The column's numbers in its own unit, whatever their range."""
     given, parser = reading.given, NumberParser(reading)
     values: Floats
@@ -83,7 +83,7 @@ def parse_numbers(reading: Reading) -> Floats:
 class NumberParser:
     """Reads the cells of one column, and keeps what it had to assume for a warning."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ColumnReading) -> None:
         self._reading, self._column, self._unit = reading, reading.column, reading.time_unit
         marks = reading.conventions.marks
         self._chosen = marks.chosen(reading.raw)
@@ -205,7 +205,7 @@ def _digits_only(lines: str, mark: str) -> Floats:
     return np.array([float(line or b"nan") for line in digits.split(b"\n")])
 
 
-def _within_range(reading: Reading, values: Floats) -> Floats:
+def _within_range(reading: ColumnReading, values: Floats) -> Floats:
     column = reading.column
     huge = np.abs(values) >= LARGEST_NUMBER
     wrong = huge | column.allowed.excludes(values)

@@ -8,7 +8,7 @@ from ..fleet import Fleet, FleetSettings
 from ..links import fill_names
 from ..releases import forgive, without_unknown_names
 from ..table import Table
-from .column import Conventions, Reading, cell_text
+from .column import ColumnReading, Conventions, cell_text
 from .conversion import convert
 from .decimal_marks import DecimalMarks
 from .headed_units import counts_plain_money, with_times_as_meant
@@ -69,7 +69,7 @@ def typed_table(raw: RawTable, options: ReadOptions, fleet: Fleet | None, findin
 def _with_levels(raw: RawTable, tables: dict[str, Table], conventions: Conventions, findings: Findings) -> Table:
     own = Findings()
     table = tables[raw.name].replacing(
-        "level", read_levels(Reading(raw, raw.schema["level"], conventions, own), tables)
+        "level", read_levels(ColumnReading(raw, raw.schema["level"], conventions, own), tables)
     )
     findings.warn(*own.warnings)
     forgive(own.problems, table, "level", conventions.written_for, findings)

@@ -15,7 +15,7 @@ from ..errors import Findings, Problem, row_list
 from ..schema import LARGEST_NUMBER, Kind
 from ..table import Floats
 from . import numbers
-from .column import Conventions, Reading, cell_text
+from .column import ColumnReading, Conventions, cell_text
 from .number_columns import parse_numbers
 from .raw import MOST_ODD_ROWS, Cells, RawTable, blank_cells, cell_at, filled
 
@@ -169,7 +169,7 @@ class _Search:
         for column in (column for column in self._raw.schema.columns if column.kind in (*_AMOUNTS, Kind.MOMENT)):
             cells = self._raw.columns.get(column.name)
             if isinstance(cells, Cells) or (cells is not None and cells.dtype.kind != "M"):
-                values = parse_numbers(Reading(self._raw, column, self._conventions, Findings()))
+                values = parse_numbers(ColumnReading(self._raw, column, self._conventions, Findings()))
                 found.append(np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan))
         return found
 

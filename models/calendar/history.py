@@ -17,7 +17,7 @@ from ..cycle.problem import Level
 from .ageing import daily_ageing
 from .history_checks import Entry, check_history
 from .machine import DAYS, TIME, AgeSource, Machine
-from .meters import Counter, Meters, Reading, days_from_start
+from .meters import Counter, MeterReading, Meters, days_from_start
 from .problem import CalendarProblem
 from .repeats import row_name
 
@@ -148,7 +148,7 @@ def _running_by_date(entry: Entry, others: Sequence[Entry], meter: Counter) -> f
         run >= estimate for when, run in known if when <= day
     ):
         return estimate
-    return Counter([*(Reading(when, -run) for when, run in known), Reading(0, 0.0)], meter.per_day).since(day)
+    return Counter([*(MeterReading(when, -run) for when, run in known), MeterReading(0, 0.0)], meter.per_day).since(day)
 
 
 def _is_delivery(fleet: Fleet, entry: Entry, meter: Counter, in_service_from: date | None) -> bool:

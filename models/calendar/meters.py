@@ -21,7 +21,7 @@ _READING_TOLERANCE = 1e-3
 """The share by which two readings of one day may differ."""
 
 
-class Reading(NamedTuple):
+class MeterReading(NamedTuple):
     """What a counter showed on one day."""
 
     day: float
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
 class Counter:
     """An hour meter or a start counter. Between its readings it runs evenly, and outside them at the usual rate."""
 
-    readings: Sequence[Reading]
+    readings: Sequence[MeterReading]
     """In order of date."""
     per_day: float
     most_per_day: float = math.inf
@@ -49,7 +49,7 @@ class Counter:
         return self.total_on(0) if last.day >= 0 else last.total - last.day * self.most_per_day
 
     def total_on(self, day: float) -> float:
-        days, totals, *_ = zip(*self.readings or [Reading(0, 0.0)], strict=True)
+        days, totals, *_ = zip(*self.readings or [MeterReading(0, 0.0)], strict=True)
         outside = day - min(max(day, days[0]), days[-1])
         return float(np.interp(day, days, totals)) + outside * self.per_day
 
@@ -68,7 +68,7 @@ class Counter:
     def totals_for(self, shown: float, day: int | None) -> list[float]:
         """The totals that a reading may stand for: one for each counter that could have shown it then."""
         replacements = [new for old, new in pairwise(self.readings) if new.hidden != old.hidden]
-        fitted = [Reading(-math.inf, -math.inf), *replacements, Reading(math.inf, math.inf)]
+        fitted = [MeterReading(-math.inf, -math.inf), *replacements, MeterReading(math.inf, math.inf)]
         in_use = [(shown + first.hidden, first, last) for first, last in pairwise(fitted)]
         if day is None:
             possible = {total for total, first, last in in_use if first.total <= total <= last.total}
@@ -140,18 +140,18 @@ def days_from_start(fleet: Fleet, when: date) -> int:
     return (when - fleet.settings.start).days
 
 
-def _logged_readings(fleet: Fleet, rows: Sequence[int], column: str, findings: Findings) -> list[Reading]:
-    log, readings = fleet.tables["meter_readings"], list[Reading]()
+def _logged_readings(fleet: Fleet, rows: Sequence[int], column: str, findings: Findings) -> list[MeterReading]:
+    log, readings = fleet.tables["meter_readings"], list[MeterReading]()
     for index in rows:
         shown, old_meter = float(log[column][index]), float(log["old_meter"][index])
         if math.isnan(shown):
             continue
         day = days_from_start(fleet, log["date"][index].item())
-        before = readings[-1] if readings else Reading(day, 0.0)
+        before = readings[-1] if readings else MeterReading(day, 0.0)
         hidden = before.hidden
         if not math.isnan(old_meter) and column == "meter":
             if not readings:
-                readings.append(Reading(day, old_meter, 0.0, index))
+                readings.append(MeterReading(day, old_meter, 0.0, index))
             hidden += old_meter - shown
         elif not math.isnan(old_meter) and shown + hidden < before.total:
             hidden = before.total  # the start counter was replaced along with the meter
@@ -161,22 +161,22 @@ def _logged_readings(fleet: Fleet, rows: Sequence[int], column: str, findings: F
             remedy = "Correct one of them. If the meter was replaced or wrapped, give its last reading in old_meter."
             findings.add(log.problem(index, faulty, message, remedy))
         else:
-            readings.append(Reading(day, shown + hidden, hidden, index))
+            readings.append(MeterReading(day, shown + hidden, hidden, index))
     return readings
 
 
 def _with_present_reading(
-    units: Table, number: int, column: str, logged: list[Reading], findings: Findings
-) -> list[Reading]:
+    units: Table, number: int, column: str, logged: list[MeterReading], findings: Findings
+) -> list[MeterReading]:
     """The reading in the units table is that of `start`, unless the log knows better."""
     shown = float(units[column][number])
     if math.isnan(shown):
         return logged
     if not logged:
-        return [Reading(0, shown)]
+        return [MeterReading(0, shown)]
     last = logged[-1]
     if last.day < 0 and shown + last.hidden >= last.total:
-        return [*logged, Reading(0, shown + last.hidden, last.hidden)]
+        return [*logged, MeterReading(0, shown + last.hidden, last.hidden)]
     log = Counter(logged, 0.0)
     if not math.isclose(log.totals_for(shown, 0)[0], log.total_on(0), rel_tol=_READING_TOLERANCE):
         message = "does not agree with meter_readings, which is used in its place"

@@ -30,7 +30,7 @@ INDICATOR = "indicator"
 """The family of the indicators' own rows, which no remedy may ease."""
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Rows of one family that differ only in their period, or else a single row."""
 
     family: str
@@ -76,7 +76,7 @@ class Rows:
     """[row]; infinite in a period without a limit."""
     size: Floats
     """[row]: the largest entry of its block, which is the scale on which to judge it."""
-    blocks: list[Block]
+    blocks: list[RowBlock]
     indicators: Indicators
 
     @cached_property
@@ -126,7 +126,7 @@ class RowBuilder:
         self.family = self.obstacle = ""
         self.indicators_of: dict[Hashable, Indices] = {}
         """Those made so far, by what they stand for, so that several rules can use them."""
-        self._blocks: list[Block] = []
+        self._blocks: list[RowBlock] = []
         self._capacities: list[Floats] = []
         self._sizes: list[float] = []
         self._whole_capacities: list[Floats] = []
@@ -311,7 +311,7 @@ class RowBuilder:
             return
         first = self._blocks[-1].rows.stop if self._blocks else 0
         rows = range(first, first + len(capacity))
-        self._blocks.append(Block(self.family, name, rows, obstacle=self.obstacle)._replace(**about))
+        self._blocks.append(RowBlock(self.family, name, rows, obstacle=self.obstacle)._replace(**about))
         self._capacities.append(capacity)
         self._sizes.append(sizes.max(initial=0.0) or 1.0)
         sizes = sizes[np.flatnonzero(np.diff(sizes, prepend=0.0))]  # neighbours are mostly alike

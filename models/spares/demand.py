@@ -98,7 +98,7 @@ class BreakdownUse:
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class PartDemand:
     """The distribution of the use in each window."""
 
     mean: Floats
@@ -129,7 +129,7 @@ class Demand:
         return enough
 
 
-def demand_of(uses: Sequence[RevisionUse | BreakdownUse], windows: int) -> Demand:
+def demand_of(uses: Sequence[RevisionUse | BreakdownUse], windows: int) -> PartDemand:
     """The sum of independent uses. Raises `TooLargeError` where the bands do not fit in memory."""
     mean, variance = sum((np.array(use.moments()) for use in uses), np.zeros((2, windows)))
     largest_draw = max([1.0, *(use.largest_draw for use in uses)])
@@ -144,7 +144,7 @@ def demand_of(uses: Sequence[RevisionUse | BreakdownUse], windows: int) -> Deman
     logarithm = sum((use.log_transform(length) for use in uses), -lowest[:, None] * _turn(length))
     covered = np.clip(np.cumsum(fft.irfft(np.exp(logarithm), length), axis=1), 0.0, 1.0)
     covered[:, -1] = 1.0
-    return Demand(mean, lowest.astype(np.intp), covered)
+    return PartDemand(mean, lowest.astype(np.intp), covered)
 
 
 def _turn(length: int) -> Array:

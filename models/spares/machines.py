@@ -40,7 +40,7 @@ class ScheduledMachine:
         return self.ages.get(level, self.ages[GENERAL])
 
 
-class Inspection(NamedTuple):
+class PartInspection(NamedTuple):
     """A day on which a part is looked at."""
 
     day: int
@@ -54,7 +54,7 @@ class Inspections(NamedTuple):
 
     earlier: int
     """How many there were between the last general revision and the calendar."""
-    planned: list[Inspection]
+    planned: list[PartInspection]
 
 
 def due_before(age: float, interval: float) -> int:
@@ -65,7 +65,7 @@ def due_before(age: float, interval: float) -> int:
 def by_level(machine: ScheduledMachine, level: float, past_interval: float) -> Inspections:
     """For a part that every revision of `level` or higher inspects, so far about every `past_interval`."""
     planned = [
-        Inspection(revision.day, revision.level == GENERAL, revision.job)
+        PartInspection(revision.day, revision.level == GENERAL, revision.job)
         for revision in machine.revisions
         if revision.level >= level
     ]
@@ -91,7 +91,7 @@ def by_position(machine: ScheduledMachine, inspections: int, positions: int) -> 
     planned = []
     for revision, place in zip(machine.revisions, places, strict=True):
         for number in range(due_by(place - 1) + 1, due_by(place) + 1):
-            planned.append(Inspection(revision.day, number == inspections, revision.job))
+            planned.append(PartInspection(revision.day, number == inspections, revision.job))
     return Inspections(due_by(places[0] - 1), planned)
 
 
@@ -114,15 +114,15 @@ def by_interval(machine: ScheduledMachine, interval: float) -> Inspections:
         for due in np.arange(origin + first * interval, until, interval).tolist():
             planned.append(_nearest(machine, due, interval / 2))
         if following:
-            planned.append(Inspection(following.day, True, following.job))
+            planned.append(PartInspection(following.day, True, following.job))
     return Inspections(earlier, sorted(planned, key=lambda inspection: inspection.day))
 
 
-def _nearest(machine: ScheduledMachine, due: float, reach: float) -> Inspection:
+def _nearest(machine: ScheduledMachine, due: float, reach: float) -> PartInspection:
     def distance(revision: RevisionJob) -> float:
         return float(abs(machine.clock[revision.day] - due))
 
     nearest = min((revision for revision in machine.revisions if revision.level != GENERAL), key=distance, default=None)
     if nearest and distance(nearest) < reach:
-        return Inspection(nearest.day, False, nearest.job)
-    return Inspection(max(int(np.searchsorted(machine.clock, due, side="right")) - 1, 0), False, None)
+        return PartInspection(nearest.day, False, nearest.job)
+    return PartInspection(max(int(np.searchsorted(machine.clock, due, side="right")) - 1, 0), False, None)

@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Practice:
+class SparesPractice:
     """A type's intervals. Each clock starts again at a higher revision, so a last stretch may be short."""
 
     name: str
@@ -46,7 +46,7 @@ class Practice:
         if position >= self.revisions(1):
             return GENERAL if position == self.revisions(1) else None
         for level in range(len(self.intervals), 1, -1):
-            one_interval = Practice(self.name, self.intervals[level - 1], self.intervals[: level - 1])
+            one_interval = SparesPractice(self.name, self.intervals[level - 1], self.intervals[: level - 1])
             position %= one_interval.revisions(1)
             if position == 0:
                 return level
@@ -59,7 +59,7 @@ def given_horizons(fleet: Fleet) -> dict[str, float]:
     return found | _listed_horizons(fleet)
 
 
-def current_practices(fleet: Fleet) -> dict[str, Practice]:
+def current_practices(fleet: Fleet) -> dict[str, SparesPractice]:
     """For the types that have a `current_interval` at every level, the horizon standing in for the general one."""
     if not fleet.has("levels"):
         return {}
@@ -68,11 +68,11 @@ def current_practices(fleet: Fleet) -> dict[str, Practice]:
         today = {number: level.current_interval or 0.0 for number, level in sorted(levels.items())}
         horizon = today.pop(GENERAL, None) or horizons.get(kind)
         if horizon and all(today.values()):
-            found[kind] = Practice("current", horizon, tuple(today.values()))
+            found[kind] = SparesPractice("current", horizon, tuple(today.values()))
     return found
 
 
-def practices_at_the_limits(fleet: Fleet) -> dict[str, Practice]:
+def practices_at_the_limits(fleet: Fleet) -> dict[str, SparesPractice]:
     """For the types that have a limit on the general revision: each level as late as its `max_interval` allows."""
     if not fleet.has("levels"):
         return {}
@@ -82,7 +82,7 @@ def practices_at_the_limits(fleet: Fleet) -> dict[str, Practice]:
         horizon = limits.pop(GENERAL, math.inf)
         if math.isfinite(horizon := horizon if math.isfinite(horizon) else horizons.get(kind, math.inf)):
             intervals = [min(horizon, *list(limits.values())[rank:]) for rank in range(len(limits))]
-            found[kind] = Practice("limits", horizon, tuple(intervals))
+            found[kind] = SparesPractice("limits", horizon, tuple(intervals))
     return found
 
 

@@ -22,7 +22,7 @@ from .machines import Inspections, ScheduledMachine
 from .wear import Part
 
 
-class Windows(NamedTuple):
+class UseWindows(NamedTuple):
     """Spans of days, which may overlap."""
 
     opens: Indices
@@ -69,7 +69,7 @@ class FleetWear:
         replaced, repaired = self.part.expected(self.wear.reshape(self.general.size, -1), self.general.ravel())
         return replaced.reshape(self.general.shape)[self.pattern], repaired.reshape(self.general.shape)[self.pattern]
 
-    def use_in(self, windows: Windows, repair_days: int) -> RevisionUse:
+    def use_in(self, windows: UseWindows, repair_days: int) -> RevisionUse:
         """The new parts of each window, and with `repair_days` the parts that are still away for repair."""
         days = [np.array([inspection.day for inspection in own.planned]) for own in self.machines]
 
@@ -99,7 +99,7 @@ class FleetWear:
         return RevisionUse(draws, sparse.csr_array((places, (window, kind)), shape=(len(windows.opens), len(runs))))
 
 
-def failures_in(windows: Windows, machines: Sequence[ScheduledMachine], law: Laws, level: float) -> Failures:
+def failures_in(windows: UseWindows, machines: Sequence[ScheduledMachine], law: Laws, level: float) -> Failures:
     """The failures of a component that revisions of `level` or higher renew, at its real age in each machine."""
     found: dict[str, list[Floats]] = defaultdict(list)
     for machine in machines:

@@ -40,7 +40,7 @@ EXIT_CODES = {
 }
 
 
-class Job:
+class CommandRun:
     """One command's work. It gathers the faults of the flags and of the dataset, to report them together."""
 
     def __init__(self, output: Output) -> None:
@@ -168,9 +168,9 @@ def _without_repeats(problems: list[Problem]) -> Iterator[str]:
 
 
 @contextmanager
-def job(output: Output) -> Iterator[Job]:
+def job(output: Output) -> Iterator[CommandRun]:
     """Always ends the process, with the job's exit code."""
-    running, failed = Job(output), None
+    running, failed = CommandRun(output), None
     try:
         with output_to_stderr(), terminal.progress():
             yield running

@@ -14,7 +14,7 @@ from overhaul.models.interval.curves import LifeCurve
 from overhaul.results.fit import Caveat
 from overhaul.results.interval import Doubt
 from overhaul.solvers.fit.caveats import labels
-from overhaul.solvers.interval.answers import Task
+from overhaul.solvers.interval.answers import IntervalTask
 from overhaul.solvers.interval.caveats import FittedIntervals, beyond_the_records, disagreeing_laws, reach_of
 from overhaul.solvers.interval.confidence import Evidence, assess
 
@@ -24,7 +24,7 @@ MOST_ASSESSED = 500
 _DRAWS, _DRAWS_IN_A_LARGE_TABLE, _LARGE_TABLE = 4096, 1024, 20
 
 
-def interval_caveats(fitted: FittedFleet, tasks: Sequence[Task], intervals: Sequence[Floats]) -> list[Caveat]:
+def interval_caveats(fitted: FittedFleet, tasks: Sequence[IntervalTask], intervals: Sequence[Floats]) -> list[Caveat]:
     """Those that the fit itself does not already carry, and each code once for a component."""
     fits = list(fitted.uncertain_laws.values())
     named = {fit.key: (fit, label) for fit, label in zip(fits, labels(fits), strict=True)}
@@ -52,7 +52,7 @@ def interval_caveats(fitted: FittedFleet, tasks: Sequence[Task], intervals: Sequ
 
 
 def interval_confidence(
-    fitted: FittedFleet, tasks: Sequence[Task], intervals: Sequence[Floats], findings: Findings
+    fitted: FittedFleet, tasks: Sequence[IntervalTask], intervals: Sequence[Floats], findings: Findings
 ) -> list[Array] | None:
     """For each task, an `IntervalConfidence` or None for each of its rows. None if nothing is uncertain."""
     by_law = [number for number, task in enumerate(tasks) if isinstance(task.curve, LifeCurve)]

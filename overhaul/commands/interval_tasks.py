@@ -14,7 +14,7 @@ from overhaul.models.interval.curves import COSTS, TIMES, LifeCurve
 from overhaul.models.interval.policies import policies
 from overhaul.models.interval.wear import WearCurve
 from overhaul.models.laws import Laws
-from overhaul.solvers.interval.answers import Task
+from overhaul.solvers.interval.answers import IntervalTask
 
 SHORTEST_INSPECTION = 1e-5
 """Of the time in which mean wear reaches the failure limit; the series grow as the interval shrinks."""
@@ -25,7 +25,7 @@ _USE_A_CYCLE = (
 )
 
 
-def tasks_for(fitted: FittedFleet, asked: str | None, stages: int, findings: Findings) -> list[Task]:
+def tasks_for(fitted: FittedFleet, asked: str | None, stages: int, findings: Findings) -> list[IntervalTask]:
     """With no policy asked for, all that the data allow. A component that lacks data is an error only if all do."""
     tasks = []
     lacking: dict[str, list[Problem]] = {}
@@ -54,7 +54,7 @@ def tasks_for(fitted: FittedFleet, asked: str | None, stages: int, findings: Fin
     return tasks
 
 
-def _warn_of_unserved(table: Table, tasks: list[Task], findings: Findings) -> None:
+def _warn_of_unserved(table: Table, tasks: list[IntervalTask], findings: Findings) -> None:
     if (split := has_modes(table)).any():
         message = f"{listing(map(quote, dict.fromkeys(table['component'][split])))}: no single interval is worked out"
         findings.warn(Notice("modes-need-a-cycle", Problem(message, _USE_A_CYCLE, table.file), "note"))
@@ -79,7 +79,7 @@ def _priced(table: Table, name: str, needs: tuple[str, str], among: Mask) -> tup
 
 def _by_law(
     name: str, policy: type[LifeCurve], fitted: FittedFleet, stages: int, findings: Findings
-) -> tuple[Task, list[Problem]]:
+) -> tuple[IntervalTask, list[Problem]]:
     table = fitted.components
     usable, gaps = _priced(table, name, policy.needs, np.ones(len(table), dtype=bool))
     findings.add(*fitted.lawless(usable, only_refused=True))
@@ -93,10 +93,12 @@ def _by_law(
     preventive, failure = (table[column][rows] for column in policy.needs)
     curve = policy.of(laws[rows], preventive, failure, stages)
     low, high = np.nan_to_num(table["min_interval"][rows]), np.nan_to_num(table["max_interval"][rows], nan=np.inf)
-    return Task(name, rows, curve, low / curve.unit, high / curve.unit), gaps
+    return IntervalTask(name, rows, curve, low / curve.unit, high / curve.unit), gaps
 
 
-def _by_wear(name: str, policy: type[WearCurve], fitted: FittedFleet, findings: Findings) -> tuple[Task, list[Problem]]:
+def _by_wear(
+    name: str, policy: type[WearCurve], fitted: FittedFleet, findings: Findings
+) -> tuple[IntervalTask, list[Problem]]:
     fitted.fleet.require("wear")
     table, wear = with_middles(fitted.fleet.tables["components"]), fitted.wear
     place = {key: row for row, key in enumerate(table.each("type", "component"))}
@@ -123,4 +125,4 @@ def _by_wear(name: str, policy: type[WearCurve], fitted: FittedFleet, findings: 
     remedy = "Check that mean_rate and max_interval are in the same unit of time."
     findings.add(*wear.problems(brief, "max_interval", "is under a thousandth of the part's life", remedy))
     low = np.fmax(np.minimum(curve.shortest, high / 10), table["min_interval"][rows] / curve.unit)
-    return Task(name, rows, curve, np.minimum(low, high), high), gaps + fitted.lineless()
+    return IntervalTask(name, rows, curve, np.minimum(low, high), high), gaps + fitted.lineless()

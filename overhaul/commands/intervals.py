@@ -20,11 +20,11 @@ from overhaul.models.interval.curves import LifeCurve
 from overhaul.models.interval.policies import policies
 from overhaul.models.interval.policies.minimal_repair import MinimalRepair
 from overhaul.models.interval.wear import WearCurve
-from overhaul.results.base import Rows, stamp
+from overhaul.results.base import RecordColumns, stamp
 from overhaul.results.interval import IntervalPlan, IntervalResult
 from overhaul.solvers import defaults
 from overhaul.solvers.fit.caveats import caveat_warnings
-from overhaul.solvers.interval.answers import Columns, Task, answer
+from overhaul.solvers.interval.answers import Columns, IntervalTask, answer
 
 MOST_STAGES = 10_000
 
@@ -33,7 +33,7 @@ _SLIGHT_GAIN = 1e-3
 
 def interval_tasks(
     fitted: FittedFleet, policy: str | None, stages: int, at: float | None, findings: Findings
-) -> list[Task]:
+) -> list[IntervalTask]:
     """Check that the fleet has what the policy needs."""
     fitted.fleet.require("components")
     if not (isinstance(stages, Integral) and 1 <= stages <= MOST_STAGES):
@@ -85,14 +85,14 @@ def solve_intervals(
     used = {"policy": policy, "policies": [task.policy for task in tasks], "stages": int(stages), "at": at}
     return IntervalResult(
         **stamp(fleet, used, findings.warnings),
-        results=Rows(IntervalPlan, columns),
+        results=RecordColumns(IntervalPlan, columns),
         fitted=fitted.laws if by_laws else (),
         fitted_wear=fitted.lines if by_wear else (),
         caveats=tuple(caveats),
     )
 
 
-def _side_by_side(table: Table, tasks: Sequence[Task], answers: Sequence[Columns]) -> Columns:
+def _side_by_side(table: Table, tasks: Sequence[IntervalTask], answers: Sequence[Columns]) -> Columns:
     """A column for each field of `IntervalPlan`. A component's policies stand together."""
     rows, sizes = np.concatenate([task.rows for task in tasks]), [len(task.rows) for task in tasks]
     order = np.argsort(rows, kind="stable") if len(tasks) > 1 else slice(None)
@@ -117,7 +117,7 @@ def _blank(name: str, size: int) -> Array:
     return np.broadcast_to(blank, size)
 
 
-def _remarks(tasks: list[Task], table: Table, columns: Columns) -> Iterator[str]:
+def _remarks(tasks: list[IntervalTask], table: Table, columns: Columns) -> Iterator[str]:
     def named(components: Array) -> str:
         distinct = list(dict.fromkeys(components.tolist()))
         return listing([*map(quote, distinct[:8]), *distinct[8:]])

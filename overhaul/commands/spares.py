@@ -11,7 +11,7 @@ from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.models.calendar.building import WITHOUT_LAWS, calendar_gaps
 from overhaul.models.cycle.building import CYCLE_TABLES
-from overhaul.models.spares.practice import Practice, current_practices, practices_at_the_limits
+from overhaul.models.spares.practice import SparesPractice, current_practices, practices_at_the_limits
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.spares import SparesResult
@@ -83,15 +83,15 @@ def forecast_with_fits(
 
 def _practices(
     fleet: Fleet, cycles: CycleResult | None, calendar: CalendarResult | None, follow: str, *, cycles_given: bool
-) -> dict[str, Practice]:
+) -> dict[str, SparesPractice]:
     """The intervals that each type will keep: those that the calendar follows, or the advised ones, or today's."""
     practices = current_practices(fleet)
     for kind, own in cycles_to_run(cycles, follow, given=cycles_given).items() if cycles else ():
-        practices[kind] = Practice(own.cycle, own.intervals[-1], own.intervals[:-1])
+        practices[kind] = SparesPractice(own.cycle, own.intervals[-1], own.intervals[:-1])
     if follow == "limits":
         practices |= practices_at_the_limits(fleet)
     for followed in calendar.follows if calendar else ():
-        practices[followed.type] = Practice(followed.cycle, followed.intervals[-1], followed.intervals[:-1])
+        practices[followed.type] = SparesPractice(followed.cycle, followed.intervals[-1], followed.intervals[:-1])
     return practices
 
 

@@ -48,7 +48,7 @@ class Gallery:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class ScheduleSection:
     """The Gantt chart and the table of jobs, under one filter."""
 
     gantt: Gantt
@@ -56,7 +56,7 @@ class Schedule:
     explanation: str
 
 
-Part = Block | Gallery | Schedule
+Part = Block | Gallery | ScheduleSection
 
 
 def report_html(result: PlanResult, fleet: Fleet | None) -> str:
@@ -87,7 +87,7 @@ def _calendar(result: CalendarResult) -> Iterator[Part]:
     yield Sentence(f"{counted(len(result.jobs), 'job')} from {result.start} to {result.end}.", strong=True)
     yield from calendar.followed_cycles(result)
     yield from map(Sentence, (*calendar.departures(result), *later_years.brought_forward(result)))
-    yield Schedule(Gantt(result), tables.jobs(result), tables.JOB_COLUMNS)
+    yield ScheduleSection(Gantt(result), tables.jobs(result), tables.JOB_COLUMNS)
     yield from grouping.view(result)
     yield Heading("Load on the plant")
     yield Gallery(load_charts(result))

@@ -173,7 +173,7 @@ def stamp(fleet: Fleet, settings: Mapping[str, Any], warnings: Sequence[str]) ->
     }
 
 
-class Rows(Sequence[Row], Generic[Row]):
+class RecordColumns(Sequence[Row], Generic[Row]):
     """Records kept as columns, so that a million of them need no million objects."""
 
     def __init__(self, record: Callable[..., Row], columns: Mapping[str, Array]) -> None:
@@ -185,10 +185,10 @@ class Rows(Sequence[Row], Generic[Row]):
     @overload
     def __getitem__(self, index: int) -> Row: ...
     @overload
-    def __getitem__(self, index: slice) -> "Rows[Row]": ...
-    def __getitem__(self, index: int | slice) -> "Row | Rows[Row]":
+    def __getitem__(self, index: slice) -> "RecordColumns[Row]": ...
+    def __getitem__(self, index: int | slice) -> "Row | RecordColumns[Row]":
         if isinstance(index, slice):
-            return Rows(self._record, {name: values[index] for name, values in self._columns.items()})
+            return RecordColumns(self._record, {name: values[index] for name, values in self._columns.items()})
         return next(iter(self[range(len(self))[index] :][:1]))
 
     def __iter__(self) -> Iterator[Row]:
@@ -240,7 +240,7 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, float):
         return finite(value)
-    if isinstance(value, Rows):
+    if isinstance(value, RecordColumns):
         nested = [name for name in value._columns if name not in _scalars(value._record)]
         return [row | {name: plain(row[name]) for name in nested} for row in value._dicts()]
     if isinstance(value, tuple | list):
@@ -259,7 +259,9 @@ def frame(records: Sequence[Any], record: type, without: Sequence[str] = (), **l
     for name, kinds in _scalars(record).items():
         if name in without:
             continue
-        values: Any = records._columns[name] if isinstance(records, Rows) else [getattr(item, name) for item in records]
+        values: Any = (
+            records._columns[name] if isinstance(records, RecordColumns) else [getattr(item, name) for item in records]
+        )
         if float in kinds:
             values = np.array(values, dtype=float)
             values[np.isinf(values)] = np.nan

@@ -9,7 +9,7 @@ import pandas as pd
 
 from overhaul.models.interval.policies import policies
 from overhaul.results.advice import Verdict
-from overhaul.results.base import Result, Rows, frame
+from overhaul.results.base import RecordColumns, Result, frame
 from overhaul.results.fit import Caveat, LawFit, WearFit
 
 Doubt: TypeAlias = Literal["misfit", "extrapolated", "early-failures", "not-renewed", "found-at-revisions", "bad-actor"]
@@ -169,7 +169,7 @@ class IntervalResult(Result):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.results, Rows):
+        if not isinstance(self.results, RecordColumns):
             object.__setattr__(self, "results", tuple(self.results))
 
     @property
@@ -191,7 +191,11 @@ class IntervalResult(Result):
 
 def _confidence_columns(plans: Sequence[IntervalPlan]) -> dict[str, Any]:
     """None at all where nothing is uncertain."""
-    found = plans._columns["confidence"].tolist() if isinstance(plans, Rows) else [plan.confidence for plan in plans]
+    found = (
+        plans._columns["confidence"].tolist()
+        if isinstance(plans, RecordColumns)
+        else [plan.confidence for plan in plans]
+    )
     if not any(found):
         return {}
     columns: dict[str, Any] = {

@@ -23,7 +23,7 @@ from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .fleet import search as fleet
 from .fleet.arcs import ArcSolver, every_arc, open_bands
-from .fleet.stages import Outcome, cheapest_plan, cost_aim, penalty_aim
+from .fleet.stages import StageOutcome, cheapest_plan, cost_aim, penalty_aim
 from .incumbent import DEFAULT_GAP, Incumbent
 from .jobs import milp as jobs
 
@@ -42,7 +42,7 @@ def with_outages(problem: CalendarProblem, best: Incumbent[Indices]) -> Incumben
     return Incumbent(outages, best.value, best.bound, best.work, best.lateness_proved)
 
 
-def fleet_outages(outcome: Outcome) -> Incumbent[list[Outage]]:
+def fleet_outages(outcome: StageOutcome) -> Incumbent[list[Outage]]:
     """From the fleet search."""
     network, best = outcome.network, outcome.best
     # The search rewarded each date that is kept. That is no money, so the bound is for plans that keep as many.

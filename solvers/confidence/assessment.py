@@ -16,7 +16,7 @@ from ...models.cycle.pricing import ratios
 from ...models.cycle.problem import CycleProblem
 from .bad_year import yearly_failure_costs
 from .candidates import OPTIMAL, candidates_for
-from .comparison import Comparison
+from .comparison import CycleComparison
 from .doubts import Doubts
 from .round_figures import RoundCycle, round_cycle
 from .what_if import while_advised, while_cheapest
@@ -137,7 +137,7 @@ def assess_uncertain(
 ) -> Assessment:
     found = candidates_for(problem, cycle, practice, _MOST_COUNTS)
     doubts = Doubts(found, evidence.fits, evidence.doubted, horizon_is_given=not cycle.horizon_optimised)
-    comparison = Comparison(found, evidence.draws, doubts.trusted(found.intervals))
+    comparison = CycleComparison(found, evidence.draws, doubts.trusted(found.intervals))
     shown, regret = False, None
     ranges: tuple[WhatIf, ...] = ()
     if practice:
@@ -189,7 +189,7 @@ def _keeping(practice: Practice) -> Course:
     )
 
 
-def _cautious_cycles(comparison: Comparison, budgeted: bool) -> list[int]:
+def _cautious_cycles(comparison: CycleComparison, budgeted: bool) -> list[int]:
     found: list[int] = []
     most_planned = np.inf
     while (cycle := comparison.cautious(most_planned=most_planned)) is not None:
@@ -223,7 +223,7 @@ def _rounded(
 
 
 def _rounded_on_evidence(
-    comparison: Comparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms
+    comparison: CycleComparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms
 ) -> RoundCycle:
     """Rounding may not turn a cycle that is trusted, or shown to save, into one that is not."""
     found = comparison.candidates
@@ -241,7 +241,7 @@ def _rounded_on_evidence(
     return _rounded(found.problem, cycle, intervals, saving, terms, acceptable)
 
 
-def _course(comparison: Comparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms) -> Course:
+def _course(comparison: CycleComparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms) -> Course:
     found, parts = comparison.candidates, comparison.candidates.problem.components
     action: Action = "keep"
     n = None

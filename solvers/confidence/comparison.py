@@ -48,7 +48,7 @@ class FailureTable(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class CycleComparison:
     """The costs of a type's candidates, under draws of its uncertain components."""
 
     candidates: Candidates

@@ -18,7 +18,7 @@ from overhaul.results.cycle import TypeCycle
 from ...models.confidence.practice import Practice
 from ...models.cycle.problem import CycleProblem
 from .candidates import candidates_for, prices_of
-from .comparison import Comparison, CostChange
+from .comparison import CostChange, CycleComparison
 from .rivals import Rivals, rivals_of
 
 FARTHEST = 10.0
@@ -76,7 +76,7 @@ def _rivals(problem: CycleProblem, cycle: TypeCycle) -> list[tuple[slice, Rivals
     return [(slice(None), Rivals(found.cost / problem.horizons_per_year, found.amounts.T / problem.horizons_per_year))]
 
 
-def while_advised(comparison: Comparison) -> tuple[WhatIf, ...]:
+def while_advised(comparison: CycleComparison) -> tuple[WhatIf, ...]:
     """For advice that rests on evidence. A failure cost's range moves with it."""
     advised = comparison.advised()
 

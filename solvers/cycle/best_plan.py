@@ -20,7 +20,7 @@ _PATIENCE, _PATIENCE_PER_TYPE = 20.0, 0.1
 
 
 @dataclass(frozen=True)
-class BestPlan:
+class BestCycle:
     """A cycle for each of some types that are solved together. It meets every limit."""
 
     counts: list[Indices]
@@ -37,7 +37,7 @@ class BestPlan:
         return self.errors[index] if self.errors else 0.0
 
 
-def by_milp(searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestPlan:
+def by_milp(searched: BestCycle, settings: SolverSettings, clock: Clock) -> BestCycle:
     """HiGHS's plan, unless it gives none or the exact search's plan refutes it. Then the latter stands in.
 
     Only under the pruning "exact" does `searched` have a part in the model.
@@ -58,7 +58,7 @@ def by_milp(searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestP
     else:
         answer = budget_milp.solve_under_budget(problems, budget, settings, clock)
 
-    def stand_in(reason: str) -> BestPlan:
+    def stand_in(reason: str) -> BestCycle:
         names = listing(quote(problem.name) for problem in problems)
         warning = f"For {names}, {reason}; the cycle shown is the exact method's."
         return replace(searched, work=answer.work, warnings=(Notice("exact-stands-in", warning),))
@@ -74,4 +74,4 @@ def by_milp(searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestP
     if excess > answer.shortfall + ROUNDING * magnitude:
         return replace(searched, floor=answer.floor, work=answer.work)
     shortfall = max(min(searched.shortfall + excess, answer.shortfall), 0.0)
-    return BestPlan(answer.counts, shortfall, answer.floor, answer.errors, answer.work)
+    return BestCycle(answer.counts, shortfall, answer.floor, answer.errors, answer.work)

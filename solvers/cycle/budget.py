@@ -17,7 +17,7 @@ from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.pricing import price
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock, announce
-from .best_plan import BestPlan
+from .best_plan import BestCycle
 from .knapsack import choose_within
 from .pruning import CostFloor
 from .ranking import Ranking, rank, require_settled
@@ -37,7 +37,7 @@ class BudgetTooSmall(Exception):
         self.least = least
 
 
-def allocate(problems: Sequence[CycleProblem], free: Sequence[Ranking], budget: float, clock: Clock) -> BestPlan:
+def allocate(problems: Sequence[CycleProblem], free: Sequence[Ranking], budget: float, clock: Clock) -> BestCycle:
     """The cheapest plan within the budget, for types that all run. `free` are their rankings without a budget."""
     counts = [ranking.counts[0] for ranking in free]
     unbudgeted = FleetPlan.of(problems, counts)
@@ -45,7 +45,7 @@ def allocate(problems: Sequence[CycleProblem], free: Sequence[Ranking], budget: 
         return _Sharing(problems, budget, clock).best_plan(unbudgeted)
     floor = _floor(problems, free, 0.0, budget)
     shortfall = float(floor.weights @ [ranking.best - ranking.least for ranking in free])
-    return BestPlan(counts, shortfall, floor.with_margin(shortfall))
+    return BestCycle(counts, shortfall, floor.with_margin(shortfall))
 
 
 def _floor(problems: Sequence[CycleProblem], rankings: Sequence[Ranking], surcharge: float, budget: float) -> CostFloor:
@@ -60,7 +60,7 @@ class _Sharing:
         self.problems, self.budget, self.clock = problems, budget, clock
         self.allowed = budget * (1 + SLACK)
 
-    def best_plan(self, unbudgeted: FleetPlan) -> BestPlan:
+    def best_plan(self, unbudgeted: FleetPlan) -> BestCycle:
         # No type gains by spending more than its free optimum does.
         limited = [
             replace(problem, max_planned=float(price(problem, counts[None]).planned[0]))
@@ -88,7 +88,7 @@ class _Sharing:
             unlisted = floor.weights * ([ranking.floor for ranking in rankings] - floor.least)
             bound = max(min(unseen, floor.total + float(unlisted.min())), floor.total)
         shortfall = max(float(best.cost.sum()) - bound, 0.0)
-        return BestPlan(best.counts, shortfall, replace(reaching(best), budget=self.budget))
+        return BestCycle(best.counts, shortfall, replace(reaching(best), budget=self.budget))
 
     def _nearer_the_budget(self, thrifty: FleetPlan, lavish: FleetPlan) -> tuple[FleetPlan, FleetPlan]:
         """Better plans on either side, from a few guesses at the price. So a search that is stopped has a fair plan."""

@@ -10,7 +10,7 @@ from ...models.cycle.pricing import price, yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock
 from ..settings import SolverSettings
-from .best_plan import BestPlan
+from .best_plan import BestCycle
 from .budget import BudgetTooSmall, allocate
 from .budget_horizons import horizons_within
 from .description import ALTERNATIVES, ChosenCycle, describe
@@ -87,7 +87,7 @@ def _too_small(budget: float, least: float, horizons_move: bool) -> str:
 
 
 def _choices(
-    given: Sequence[CycleProblem], plan: BestPlan, free: Sequence[Ranking], unspent: float, clock: Clock
+    given: Sequence[CycleProblem], plan: BestCycle, free: Sequence[Ranking], unspent: float, clock: Clock
 ) -> list[ChosenCycle]:
     """The plan's cycles. A type's next-best cycles are those that fit in what the other types leave."""
     held = [

@@ -24,7 +24,7 @@ from ...models.cycle.pricing import CHECKED_SLACK, Prices, price
 from ...models.cycle.problem import SLACK, CycleProblem
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock
-from ..highs.matrices import Matrices, Outcome, Stop
+from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings
 from .pruning import TO_WRITE, CostFloor, TypeModel, check_size, least_outside, type_models
 
@@ -90,17 +90,17 @@ def solve_above(
         milp, outcome, this_work = _run(floor, models, start, settings, clock)
         work = replace(work, variables=0, constraints=0) + this_work  # the size reported is the last model's
         outside = least_outside(floor, models)
-        if outcome.stop is Stop.INFEASIBLE and outside < math.inf:
+        if outcome.stop is StopReason.INFEASIBLE and outside < math.inf:
             floor = floor.with_margin(max(wider, outside - floor.total))
             continue
         if outcome.values is None:
-            return MilpAnswer(work, trouble=STOPPED if outcome.stop is Stop.EARLY else "the MILP had no solution")
+            return MilpAnswer(work, trouble=STOPPED if outcome.stop is StopReason.EARLY else "the MILP had no solution")
 
         counts = milp.counts()
         prices = [price(problem, cycle[None]) for problem, cycle in zip(floor.problems, counts, strict=True)]
         if not _meets_limits(prices, floor.budget):
             return MilpAnswer(work, trouble="the MILP's cycle breaks a limit when priced from the data")
-        trouble = STOPPED if outcome.stop is Stop.EARLY else ""
+        trouble = STOPPED if outcome.stop is StopReason.EARLY else ""
         if not all(model.exact for model in models):
             return MilpAnswer(work, floor, counts, [_error(milp, priced) for priced in prices], trouble=trouble)
 

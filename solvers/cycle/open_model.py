@@ -20,7 +20,7 @@ from ...models.cycle.problem import CycleProblem
 from ...models.cycle.tables import MOST_CELLS
 from ...models.cycle.terms import LevelTerms
 from ..clock import Clock, deadline_in, running_until
-from ..highs.matrices import Matrices, Outcome, Stop
+from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings
 from .description import ChosenCycle, describe
 from .milp import TUNING
@@ -72,7 +72,7 @@ class OpenCycles:
     def _explain(self, outcome: Outcome, solved: SolvedTypes) -> None:
         """Say why there is no plan."""
         message = "No cycle meets the limits and your constraints together."
-        if outcome.stop is not Stop.INFEASIBLE:
+        if outcome.stop is not StopReason.INFEASIBLE:
             solved.unknown, message = True, STOPPED_WITHOUT_PLAN
         elif self.outside < math.inf:
             solved.unknown, message = True, f"{message} {_NOT_TRIED}"

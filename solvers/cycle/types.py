@@ -14,7 +14,7 @@ from ...data.notices import Notice
 from ...models.cycle.problem import CycleProblem
 from ..clock import Clock, announce, running_until
 from ..settings import SolverSettings
-from .best_plan import BestPlan, by_milp
+from .best_plan import BestCycle, by_milp
 from .description import ALTERNATIVES, ChosenCycle, describe
 from .horizon import choose_horizon
 from .limits import conflict
@@ -68,7 +68,7 @@ class SolvedTypes:
         if STOPPED_WITHOUT_PLAN not in self.conflicts:
             self.conflicts.append(STOPPED_WITHOUT_PLAN)
 
-    def settle(self, searched: BestPlan, settings: SolverSettings, clock: Clock) -> BestPlan:
+    def settle(self, searched: BestCycle, settings: SolverSettings, clock: Clock) -> BestCycle:
         """The plan that stands, by the method that the settings ask for. Its work and warnings are recorded."""
         plan = searched
         if settings.method == "milp":
@@ -92,7 +92,7 @@ def solve_types(problems: Sequence[CycleProblem], *, settings: SolverSettings, d
             announce(f"Solving {quote(problem.name)}")
             shortfall = (ranking.best - ranking.least) * problem.weight
             floor = CostFloor([problem], np.array([ranking.least]), [ranking.cap], margin=shortfall)
-            plan = solved.settle(BestPlan([ranking.counts[0]], shortfall, floor), settings, clock)
+            plan = solved.settle(BestCycle([ranking.counts[0]], shortfall, floor), settings, clock)
             solved.fall_short(plan.shortfall, of=abs(ranking.best) * problem.weight)
             choices.append(ChosenCycle(problem, plan.counts[0], ranking, math.isnan(given.horizon), plan.error(0)))
         solved.types = describe(choices, solved.warnings, clock)

@@ -49,7 +49,7 @@ _UNTRUSTED_WITH = {"objective_bound", "infinite_bound", "infinite_cost", "small_
 """Options under which HiGHS solves another problem, so that its bound and its "infeasible" prove nothing."""
 
 
-class Stop(Enum):
+class StopReason(Enum):
     """Why the solver stopped: it reached the gap, it proved that there is no solution, or neither."""
 
     FINISHED = "finished"
@@ -61,7 +61,7 @@ class Stop(Enum):
 class Outcome:
     """What one run of the solver found, in the model's own units. A maximised objective has its sign turned."""
 
-    stop: Stop
+    stop: StopReason
     values: Floats | None = None
     """The best solution, with a value for each of the matrices' variables."""
     objective: float = math.inf
@@ -164,9 +164,9 @@ class Matrices:
         integers be fractions. `start` is a solution to begin from. `tuning` gives default HiGHS options.
         """
         if self.contradictory:
-            return Outcome(Stop.INFEASIBLE, bound=math.inf)
+            return Outcome(StopReason.INFEASIBLE, bound=math.inf)
         if clock.expired:
-            return Outcome(Stop.EARLY)
+            return Outcome(StopReason.EARLY)
         began = time.perf_counter()
         used = np.ones(len(self.variables), dtype=bool) if only is None else np.array(only, dtype=bool)
         used[self._fixed] = True
@@ -203,16 +203,16 @@ class Matrices:
         """Another solver's answer. If its solution breaks a row, or beats its own bound, it proves nothing."""
         bound = answer.bound / self.scale + self.offset
         if answer.values is None:
-            stop = Stop.INFEASIBLE if bound == math.inf else Stop.EARLY
+            stop = StopReason.INFEASIBLE if bound == math.inf else StopReason.EARLY
             return Outcome(stop, bound=bound, nodes=answer.nodes, seconds=seconds)
         if not program.admits(answer.values):
-            return Outcome(Stop.EARLY, nodes=answer.nodes, seconds=seconds)
+            return Outcome(StopReason.EARLY, nodes=answer.nodes, seconds=seconds)
         values = np.zeros(len(self.variables))
         values[columns] = answer.values
         objective = float(self.costs @ values) + self.offset
-        stop = Stop.FINISHED if answer.finished else Stop.EARLY
+        stop = StopReason.FINISHED if answer.finished else StopReason.EARLY
         if not -math.inf < answer.bound <= program.costs @ answer.values + _BOUND_ROUNDING:
-            stop, bound = Stop.EARLY, -math.inf
+            stop, bound = StopReason.EARLY, -math.inf
         return Outcome(stop, values, objective, min(bound, objective), answer.nodes, seconds)
 
     def _outcome(
@@ -222,7 +222,7 @@ class Matrices:
         nodes = max(info.mip_node_count, 0)
         trusted = status not in NUMERICAL_FAILURES and _UNTRUSTED_WITH.isdisjoint(settings.options)
         if trusted and status in ("kInfeasible", "kUnboundedOrInfeasible"):
-            return Outcome(Stop.INFEASIBLE, bound=math.inf, nodes=nodes, seconds=seconds)
+            return Outcome(StopReason.INFEASIBLE, bound=math.inf, nodes=nodes, seconds=seconds)
         finished = trusted and status in ("kOptimal", "kModelEmpty")
         branched = not relaxed and self.integer[columns].any() and info.mip_node_count >= 0
         scaled_bound = -math.inf
@@ -231,7 +231,7 @@ class Matrices:
         elif finished:
             scaled_bound = info.objective_function_value
         bound = scaled_bound / self.scale + self.offset
-        early = Outcome(Stop.EARLY, bound=bound, nodes=nodes, seconds=seconds)
+        early = Outcome(StopReason.EARLY, bound=bound, nodes=nodes, seconds=seconds)
         if info.primal_solution_status != int(highspy.kSolutionStatusFeasible) and status != "kModelEmpty":
             return early
 
@@ -246,7 +246,7 @@ class Matrices:
             reduced_costs = np.zeros(len(self.variables))
             reduced_costs[columns] = np.array(solution.col_dual) / self.scale
         return Outcome(
-            stop=Stop.FINISHED if finished else Stop.EARLY,
+            stop=StopReason.FINISHED if finished else StopReason.EARLY,
             values=values,
             objective=float(self.costs @ values) + self.offset,
             bound=bound,

@@ -19,7 +19,7 @@ _OUTCOMES = np.array(["optimum", "at-limit", "run-to-failure"], dtype=object)
 
 
 @dataclass(frozen=True)
-class Task:
+class IntervalTask:
     """A policy's curve for some components, and the range of ages that each allows."""
 
     policy: str
@@ -29,8 +29,8 @@ class Task:
     low: Floats
     high: Floats
 
-    def __getitem__(self, part: Indices | Mask | slice) -> "Task":
-        return Task(self.policy, self.rows[part], self.curve[part], self.low[part], self.high[part])
+    def __getitem__(self, part: Indices | Mask | slice) -> "IntervalTask":
+        return IntervalTask(self.policy, self.rows[part], self.curve[part], self.low[part], self.high[part])
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def best_of(curve: Curve, low: Floats, high: Floats) -> Best:
     return Best(age, cost, inside, found)
 
 
-def answer(task: Task, at: float | None) -> Columns:
+def answer(task: IntervalTask, at: float | None) -> Columns:
     """The fields of `IntervalPlan` that the task's policy has. `at` is an interval of the caller's to price."""
     size = task.curve.batch
     with np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def answer(task: Task, at: float | None) -> Columns:
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def _answer(task: Task, at: float | None) -> Columns:
+def _answer(task: IntervalTask, at: float | None) -> Columns:
     curve, companion = task.curve, task.curve.companion()
     best = best_of(curve, task.low, task.high)
     beside = best if companion is None else best_of(companion, task.low, task.high)
@@ -92,7 +92,7 @@ def _answer(task: Task, at: float | None) -> Columns:
     return columns
 
 
-def _ranges(task: Task, best: Best) -> Columns:
+def _ranges(task: IntervalTask, best: Best) -> Columns:
     """The unbroken ranges of intervals that cost at most 1% and 5% more than the best."""
     planned = np.isfinite(best.age) & (best.age > 0) & (best.cost > 0)
     part, columns = task[planned], {}

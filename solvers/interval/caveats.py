@@ -12,14 +12,14 @@ from ...data.table import Floats
 from ...models.interval.curves import LifeCurve
 from ...models.laws import Laws
 from ..fit.caveats import MATERIAL_LOSS, MATERIAL_RATIO, PAST_THE_RECORDS, law_title, rounded, tied_laws
-from .answers import Task, best_of
+from .answers import IntervalTask, best_of
 
 
 @dataclass(frozen=True, kw_only=True)
 class FittedIntervals:
     """One policy's answer for the components whose laws were fitted. Each field has one item for each."""
 
-    task: Task
+    task: IntervalTask
     intervals: Floats
     """Infinite for running to failure."""
     fits: Sequence[LawFit]

@@ -21,7 +21,7 @@ from overhaul.results.interval import CautiousInterval, Doubt, IntervalConfidenc
 from ...data.table import Floats
 from ...models.confidence.draws import Draws
 from ...models.interval.curves import COSTS, LifeCurve
-from .answers import Task
+from .answers import IntervalTask
 
 _COARSE, _FINE = np.geomspace(1 / 4, 4, 15), 9
 
@@ -37,7 +37,7 @@ class Evidence:
     """A caveat on its law, under which no interval's saving can be shown."""
 
 
-def assess(task: Task, interval: float, evidence: Evidence, year: float) -> IntervalConfidence | None:
+def assess(task: IntervalTask, interval: float, evidence: Evidence, year: float) -> IntervalConfidence | None:
     """For a task of one row, whose best interval is infinite for running to failure. None if nothing is uncertain."""
     curve = _over_draws(task, evidence.draws)
     if curve is None:
@@ -62,7 +62,7 @@ def assess(task: Task, interval: float, evidence: Evidence, year: float) -> Inte
     )
 
 
-def _over_draws(task: Task, draws: Draws) -> LifeCurve | None:
+def _over_draws(task: IntervalTask, draws: Draws) -> LifeCurve | None:
     """The task's curve with one row for each draw that its policy accepts."""
     own = task.curve
     if not isinstance(own, LifeCurve):

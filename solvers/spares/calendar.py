@@ -27,7 +27,7 @@ from ...models.spares.machines import (
     by_position,
     due_before,
 )
-from ...models.spares.practice import Practice, current_practices
+from ...models.spares.practice import SparesPractice, current_practices
 from ...models.spares.wear import RENEWED
 from ...models.spares.windows import FleetWear
 from .parts import Spare, named
@@ -91,7 +91,7 @@ def follow_calendar(
     return found
 
 
-def _scheduled_use(spare: Spare, machines: Sequence[ScheduledMachine], past: Practice | None) -> ScheduledUse:
+def _scheduled_use(spare: Spare, machines: Sequence[ScheduledMachine], past: SparesPractice | None) -> ScheduledUse:
     interval = _past_interval(spare, machines, past)
     inspections = [_inspections(spare, machine, interval) for machine in machines]
     return ScheduledUse(spare, machines, FleetWear.of(spare.part, inspections))
@@ -122,7 +122,11 @@ def _check_units(fleet: Fleet, calendar: CalendarResult) -> None:
 
 
 def _machines(
-    fleet: Fleet, calendar: CalendarResult, grid: Grid, practices: Mapping[str, Practice | None], findings: Findings
+    fleet: Fleet,
+    calendar: CalendarResult,
+    grid: Grid,
+    practices: Mapping[str, SparesPractice | None],
+    findings: Findings,
 ) -> tuple[dict[str, list[ScheduledMachine]], set[str]]:
     """By type, and the types that have jobs of which it is not known what they inspect."""
     revisions: dict[str, list[RevisionJob]] = defaultdict(list)
@@ -161,7 +165,7 @@ def _machines(
     return machines, {job.type for job in unknown}
 
 
-def _ages(state: UnitState | None, age: float, practice: Practice | None) -> dict[float, float]:
+def _ages(state: UnitState | None, age: float, practice: SparesPractice | None) -> dict[float, float]:
     """By level. Where the calendar gives no state, the unit is taken to have kept its intervals up to its `age`."""
     if state:
         return {**dict(enumerate(state.ages[:-1], 1)), GENERAL: state.ages[-1]}
@@ -172,7 +176,7 @@ def _ages(state: UnitState | None, age: float, practice: Practice | None) -> dic
     return ages
 
 
-def _revision(job: CalendarJob, day: int, practice: Practice | None) -> RevisionJob | None:
+def _revision(job: CalendarJob, day: int, practice: SparesPractice | None) -> RevisionJob | None:
     """The job with its level, and with its position where that fits the cycle. None if its level is not known."""
     level = GENERAL if job.level == "general" else job.level
     there = practice.level_at(job.position) if practice and job.position else None
@@ -183,7 +187,7 @@ def _revision(job: CalendarJob, day: int, practice: Practice | None) -> Revision
     return None
 
 
-def _past_interval(spare: Spare, machines: Sequence[ScheduledMachine], past: Practice | None) -> float:
+def _past_interval(spare: Spare, machines: Sequence[ScheduledMachine], past: SparesPractice | None) -> float:
     """The usual time between the part's inspections before the calendar: by `past`, or else as on the calendar."""
     if spare.level is None:
         return math.inf

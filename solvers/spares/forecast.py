@@ -18,7 +18,7 @@ from ...data.table import Table
 from ...models.calendar.building import calendar_gaps
 from ...models.cycle.building import CYCLE_TABLES
 from ...models.spares.distributions import TooLargeError
-from ...models.spares.practice import Practice, current_practices, practices_at_the_limits
+from ...models.spares.practice import SparesPractice, current_practices, practices_at_the_limits
 from .calendar import CalendarSpares, follow_calendar
 from .costs import known_sum, warn_of_free_renewal, yearly_costs
 from .long_run import LongRunUse, has_long_run, paces_in_service
@@ -71,7 +71,7 @@ def forecast(
     service_level: float,
     cycles: CycleResult | None,
     calendar: CalendarResult | None,
-    practices: Mapping[str, Practice],
+    practices: Mapping[str, SparesPractice],
     components: Table | None = None,
 ) -> SparesResult:
     """`practices` has the intervals that each type will keep, and `components` the table with any fitted laws."""

@@ -14,7 +14,7 @@ from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...data.table import Table
 from ...models.laws import Laws
-from ...models.spares.practice import Practice, given_horizons
+from ...models.spares.practice import SparesPractice, given_horizons
 from ...models.spares.wear import KEPT, Part
 
 
@@ -36,7 +36,7 @@ class Spare:
     level: float | None
     inspections: int | None
     """In a horizon. None for a part with a level whose intervals are not known."""
-    practice: Practice | None
+    practice: SparesPractice | None
     horizon: float
     component: str
     """Whose failures use it; empty for none."""
@@ -57,7 +57,7 @@ class Spare:
 
 
 def read_spares(
-    fleet: Fleet, method: str, practices: Mapping[str, Practice], components: Table | None, findings: Findings
+    fleet: Fleet, method: str, practices: Mapping[str, SparesPractice], components: Table | None, findings: Findings
 ) -> list[Spare]:
     """`components` is the fleet's table with any fitted parameters filled in."""
     table = fleet.tables["parts"]

@@ -24,10 +24,10 @@ from overhaul.results.spares import JobNeed, Order, PartStore, Shortage, StockLe
 
 from ...data.table import Indices
 from ...models.calendar.grid import Grid
-from ...models.spares.demand import BreakdownUse, Demand, demand_of
+from ...models.spares.demand import BreakdownUse, PartDemand, demand_of
 from ...models.spares.insurance import chance_served
 from ...models.spares.machines import ScheduledMachine
-from ...models.spares.windows import FleetWear, Windows, failures_in
+from ...models.spares.windows import FleetWear, UseWindows, failures_in
 from .parts import Spare
 from .pooled_stock import PooledStock
 from .stores import Store
@@ -53,7 +53,7 @@ class ScheduledUse:
             for (job, day), own in steps.items():
                 yield job, machine.name, day, float(replaced[own].sum()), float(repaired[own].sum())
 
-    def breakdowns(self, windows: Windows) -> list[BreakdownUse]:
+    def breakdowns(self, windows: UseWindows) -> list[BreakdownUse]:
         spare = self.spare
         return [BreakdownUse(failures_in(windows, self.machines, *mode), spare.per_failure) for mode in spare.modes]
 
@@ -213,34 +213,34 @@ class StorePlan:
         return self.pooled.insurance.stock if self.pooled and self.pooled.insurance else None
 
     @cached_property
-    def _from_start(self) -> Windows:
+    def _from_start(self) -> UseWindows:
         """Up to each next count. The last window repeats that of the first delivery, as counted on its day."""
         closes = np.append(self._count_days[1:], self._end)
         closes = np.append(closes, closes[self._first_reached])
-        return Windows(np.zeros_like(closes), closes, np.append(self._count_days, self.lead))
+        return UseWindows(np.zeros_like(closes), closes, np.append(self._count_days, self.lead))
 
     @cached_property
-    def _lead_times(self) -> Windows:
-        return Windows(np.maximum(self._count_days + 1 - self.lead, 0), self._count_days + 1, self._count_days)
+    def _lead_times(self) -> UseWindows:
+        return UseWindows(np.maximum(self._count_days + 1 - self.lead, 0), self._count_days + 1, self._count_days)
 
     @cached_property
     def _breakdowns_so_far(self) -> list[BreakdownUse]:
         return self._breakdowns(self._from_start)
 
     @cached_property
-    def _so_far(self) -> Demand:
+    def _so_far(self) -> PartDemand:
         return self._demand(self._from_start, self._breakdowns_so_far)
 
     @cached_property
-    def _in_lead_time(self) -> Demand:
+    def _in_lead_time(self) -> PartDemand:
         return self._demand(self._lead_times, self._breakdowns(self._lead_times))
 
     @cached_property
-    def _planned_so_far(self) -> Demand:
+    def _planned_so_far(self) -> PartDemand:
         return self._so_far if self._insurance is None else self._uninsured_demand(self._from_start)
 
     @cached_property
-    def _planned_in_lead_time(self) -> Demand:
+    def _planned_in_lead_time(self) -> PartDemand:
         return self._in_lead_time if self._insurance is None else self._uninsured_demand(self._lead_times)
 
     @cached_property
@@ -288,7 +288,7 @@ class StorePlan:
     def _expected_use(self) -> float:
         """Of new parts, up to the calendar's end."""
         last = int(self._from_start.closes[:-1].searchsorted(self.grid.end_day + 1))
-        whole_calendar = Windows(*(days[last : last + 1] for days in self._from_start))
+        whole_calendar = UseWindows(*(days[last : last + 1] for days in self._from_start))
         in_revisions = sum(use.wear.use_in(whole_calendar, repair_days=0).moments()[0][0] for use in self.uses)
         return float(in_revisions + sum(own.moments()[0][last] for own in self._breakdowns_so_far))
 
@@ -297,7 +297,7 @@ class StorePlan:
         if not (counts := int(self._count_days.searchsorted(self.lead))):
             return 1.0
         opens, closes, counted_on = (days[:counts] for days in self._from_start)
-        windows = Windows(opens, np.minimum(closes, self.lead), counted_on)
+        windows = UseWindows(opens, np.minimum(closes, self.lead), counted_on)
         so_far = self._demand(windows, self._breakdowns(windows))
         return float(so_far.chance_with(self._supply[:counts]).min())
 
@@ -317,14 +317,14 @@ class StorePlan:
             return None
         return served / total if self.lead else 1.0
 
-    def _breakdowns(self, windows: Windows) -> list[BreakdownUse]:
+    def _breakdowns(self, windows: UseWindows) -> list[BreakdownUse]:
         return [own for use in self.uses for own in use.breakdowns(windows)]
 
-    def _demand(self, windows: Windows, breakdowns: Sequence[BreakdownUse]) -> Demand:
+    def _demand(self, windows: UseWindows, breakdowns: Sequence[BreakdownUse]) -> PartDemand:
         revisions = [use.wear.use_in(windows, use.spare.repair_days) for use in self.uses]
         return demand_of([*revisions, *breakdowns], len(windows.opens))
 
-    def _uninsured_demand(self, windows: Windows) -> Demand:
+    def _uninsured_demand(self, windows: UseWindows) -> PartDemand:
         assert self.pooled
         uses = [use for use in self.uses if use.spare not in self.pooled.surprising]
         return demand_of([use.wear.use_in(windows, use.spare.repair_days) for use in uses], len(windows.opens))

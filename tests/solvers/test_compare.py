@@ -6,7 +6,7 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings, compare_settings
-from overhaul.cli.job import Job
+from overhaul.cli.job import CommandRun
 from overhaul.cli.options import Output
 from overhaul.commands.compare import comparison
 from overhaul.commands.compare.ranking import judge
@@ -175,7 +175,7 @@ def test_a_comparison_that_lost_runs_names_no_winner():
     result = compare_settings(COMPRESSOR, vary={"seed": range(5)}, executor=DyingExecutor())
     assert [run.lost for run in result.runs] == [False, False, True, True, True]
     assert "no winner" in result.verdicts[0]
-    job = Job(Output())
+    job = CommandRun(Output())
     job.finish(result)
     assert job.report(None) == 4
 

@@ -15,7 +15,7 @@ from overhaul.models.cycle.equation12 import equation_12
 from overhaul.models.cycle.pricing import price, yearly_totals
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import best_plan, budget_milp, milp, ranking, types
-from overhaul.solvers.highs.matrices import Matrices, Stop
+from overhaul.solvers.highs.matrices import Matrices, StopReason
 from support import ROOT
 from support.cycles import HORIZON, enumerate_cycles, joined, one_level, problems_of, random_tables
 
@@ -104,7 +104,7 @@ def test_the_faster_forms_agree_with_the_plain_statement_of_equation_12(seed):
     for formulation in ("vertex", "secant"):
         result = optimise_cycles(tables, SolverSettings(formulation=formulation, pruning="none"))
         assert not [text for text in result.warnings if "exact method" in text]
-        if plain.stop is Stop.INFEASIBLE:
+        if plain.stop is StopReason.INFEASIBLE:
             assert result.status == "infeasible"
         else:
             assert result.types[0].cost == pytest.approx(plain.objective, rel=1e-7)

@@ -10,7 +10,7 @@ from overhaul.models.calendar.fleet.network import build_network
 from overhaul.models.calendar.fleet.stretch_costs import InnerCosts
 from overhaul.solvers.calendar.fleet import kernel, pricing
 from overhaul.solvers.calendar.fleet.arcs import every_arc, ranked_arcs
-from overhaul.solvers.calendar.fleet.pricing import Focus, Prices, best_schedules, every_path, least_charges
+from overhaul.solvers.calendar.fleet.pricing import Focus, RowPrices, best_schedules, every_path, least_charges
 from overhaul.solvers.clock import Clock
 from support.calendars import day
 from support.fleets import STEP, Rules, random_fleet, turbines
@@ -24,7 +24,9 @@ def network_of(tables, allow_overrun=False):
 def random_prices(network, seed, highest):
     """Some are negative, as the price of a row that asks for a job is."""
     rng = np.random.default_rng(seed)
-    return Prices(rng.uniform(0.5, 2), rng.uniform(0, 3, 2), highest * rng.uniform(-0.3, 1, network.start_costs.shape))
+    return RowPrices(
+        rng.uniform(0.5, 2), rng.uniform(0, 3, 2), highest * rng.uniform(-0.3, 1, network.start_costs.shape)
+    )
 
 
 @pytest.fixture(scope="module")

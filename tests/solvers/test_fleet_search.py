@@ -12,7 +12,7 @@ from overhaul.solvers.calendar.fleet.branching import Tree
 from overhaul.solvers.calendar.fleet.column_generation import ColumnGeneration
 from overhaul.solvers.calendar.fleet.master import Master
 from overhaul.solvers.calendar.fleet.repair import Repair
-from overhaul.solvers.calendar.fleet.search import Goal, Search
+from overhaul.solvers.calendar.fleet.search import FleetSearch, Goal
 from overhaul.solvers.calendar.fleet.smoothed_master import smoothed_mixture
 from overhaul.solvers.calendar.fleet.stages import cost_aim
 from overhaul.solvers.clock import Clock
@@ -43,7 +43,7 @@ def generated(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_search_finds_and_proves_the_optimum_of_the_whole_model(seed):
     network, aim, best, _ = case(seed)
-    found = Search(network, aim, Goal(patient=True), SETTINGS, Clock()).run()
+    found = FleetSearch(network, aim, Goal(patient=True), SETTINGS, Clock()).run()
     assert (found.value, found.bound) == pytest.approx((best, best))
     assert aim.score(network, found.plan) == (0, found.value)
 
@@ -94,7 +94,7 @@ def test_a_repair_ends_the_clashes_and_keeps_a_true_load(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_planning_a_few_groups_again_improves_a_poor_plan(seed):
     network, aim, best, _ = case(seed)
-    search = Search(network, aim, Goal(), SETTINGS, Clock())
+    search = FleetSearch(network, aim, Goal(), SETTINGS, Clock())
     assert search.find_plan()
     first = search.best.value
     search.generation.generate(lambda _: 1e-3)
@@ -120,6 +120,6 @@ class CountedClock(Clock):
 def test_more_time_never_gives_a_worse_plan():
     network, aim, *_ = case(SEEDS[1])
     goal, readings = Goal(patient=True), (10, 300, 600, 1200, 2400)
-    values = [Search(network, aim, goal, SETTINGS, CountedClock(own)).run().value for own in readings]
+    values = [FleetSearch(network, aim, goal, SETTINGS, CountedClock(own)).run().value for own in readings]
     assert values == sorted(values, reverse=True)
     assert values[0] > values[-1]

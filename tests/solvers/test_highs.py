@@ -12,7 +12,7 @@ import overhaul
 from overhaul import SolverSettings
 from overhaul.cli.streams import output_to_stderr
 from overhaul.solvers.clock import Clock
-from overhaul.solvers.highs.matrices import Matrices, Stop
+from overhaul.solvers.highs.matrices import Matrices, StopReason
 from overhaul.solvers.highs.options import quiet_solver
 from overhaul.solvers.highs.runs import configure
 from support import COMMAND, refusal, run, write_tables
@@ -39,7 +39,7 @@ def test_scale_constants_ranges_fixed_variables_and_maximising(size, constant):
     matrices = Matrices(model, size)
     outcome = matrices.solve(SolverSettings(), Clock(), 0.01)
     matrices.load(outcome.values)
-    assert (outcome.stop, [x.value for x in model.x.values()]) == (Stop.FINISHED, [1, 0, 1, 1])
+    assert (outcome.stop, [x.value for x in model.x.values()]) == (StopReason.FINISHED, [1, 0, 1, 1])
     assert -outcome.bound == pytest.approx(10 * size + constant)
 
 

@@ -13,7 +13,7 @@ from overhaul import SolverSettings
 from overhaul.solvers import pyomo_solvers, solver_choice
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs import matrices
-from overhaul.solvers.highs.matrices import Matrices, Stop
+from overhaul.solvers.highs.matrices import Matrices, StopReason
 from overhaul.solvers.pyomo_solvers import Answer
 from support import refusal
 from support.calendars import calendar, job, limit
@@ -38,7 +38,7 @@ def test_the_optimum_is_that_of_enumeration(solver, need, money):
     covers = [PRICES @ x for x in itertools.product([0, 1], repeat=6) if SIZES @ x >= need]
     outcome = covering(need, money).solve(SolverSettings(solver=solver), Clock(), 0.0)
     best = money * (1000 + min(covers, default=math.inf))
-    assert outcome.stop is (Stop.FINISHED if covers else Stop.INFEASIBLE)
+    assert outcome.stop is (StopReason.FINISHED if covers else StopReason.INFEASIBLE)
     assert (outcome.objective, outcome.bound) == pytest.approx((best, best), rel=1e-7, abs=0)
 
 
@@ -63,7 +63,7 @@ def test_scip_gets_the_time_limit_gap_threads_and_seed(monkeypatch):
 def test_a_wrong_answer_proves_nothing(values, bound, kept, monkeypatch):
     monkeypatch.setattr(matrices, "solve_program", lambda *_: Answer(np.array(values, float), bound, finished=True))
     outcome = covering(35).solve(SCIP, Clock(), 0.0)
-    assert (outcome.stop, outcome.bound, outcome.values is not None) == (Stop.EARLY, -math.inf, kept)
+    assert (outcome.stop, outcome.bound, outcome.values is not None) == (StopReason.EARLY, -math.inf, kept)
 
 
 def test_scip_solves_cycles_and_calendars_from_several_threads_in_silence(capfd):

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ....data.table import Mask
 from ..problem import CalendarProblem, Stop
-from ..rows import NO_INDICATOR, Block, RowBuilder, Rows
+from ..rows import NO_INDICATOR, RowBlock, RowBuilder, Rows
 from .stretches import KINDS
 
 AT_MOST_ONCE, AT_LEAST_ONCE, LATENESS = "at_most_once", "at_least_once", "lateness"
@@ -35,6 +35,6 @@ def coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mas
         usage=sparse.csc_array((rows.usage.data, rows.usage.indices, edges), shape=(late.stop, possible.size)),
         capacity=np.append(rows.capacity, [np.inf] * len(late)),
         size=np.append(rows.size, [1.0] * len(late)),
-        blocks=[*rows.blocks, Block(LATENESS, "", late)],
+        blocks=[*rows.blocks, RowBlock(LATENESS, "", late)],
         indicators=replace(indicators, of_row=np.append(indicators.of_row, [NO_INDICATOR] * len(late))),
     )

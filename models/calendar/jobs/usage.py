@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ....data.table import Floats, Indices, Mask
 from ..problem import AMOUNT_TOLERANCE, CalendarProblem
-from ..rows import NO_INDICATOR, Block
+from ..rows import NO_INDICATOR, RowBlock
 from .starts import DEMAND, OVERDUE, Starts
 
 _MOST_DECIMALS = 3
@@ -44,7 +44,7 @@ class Usage:
     """[start, row]"""
     capacity: Floats
     """[row], with the tolerance for rounding included."""
-    blocks: list[Block]
+    blocks: list[RowBlock]
     block: Indices
     """[row]: its place in `blocks`."""
     period: Indices

@@ -16,7 +16,7 @@ _BEST_FIRST = ["optimal", "feasible", "infeasible", "no-solution", "error"]
 
 
 @dataclass(frozen=True)
-class Judgement:
+class RunRanking:
     """What one dataset's runs show."""
 
     runs: list[Run]
@@ -25,7 +25,7 @@ class Judgement:
     disagreements: list[str]
 
 
-def judge(runs: list[Run], *, maximise: bool, tolerance: float) -> Judgement:
+def judge(runs: list[Run], *, maximise: bool, tolerance: float) -> RunRanking:
     """As the solver does, rank by lateness and only then by cost. Costs within the share `tolerance` are equal."""
     sign, disagreements = -1 if maximise else 1, []
     merits = {index: (_lateness(run), sign * run.cost) for index, run in enumerate(runs) if run.cost is not None}
@@ -42,7 +42,7 @@ def judge(runs: list[Run], *, maximise: bool, tolerance: float) -> Judgement:
         replace(standing, rank=rank, within_noise=standing.reaches_best and _alike(standings[0], standing))
         for rank, standing in enumerate(standings, 1)
     ]
-    return Judgement(runs, ranking, _verdict(runs, ranking), list(dict.fromkeys(disagreements)))
+    return RunRanking(runs, ranking, _verdict(runs, ranking), list(dict.fromkeys(disagreements)))
 
 
 def _with_distance(run: Run, best_cost: float) -> Run:

@@ -19,12 +19,12 @@ from overhaul.models.interval.wear import WearCurve
 from overhaul.report.charts.canvas import COLOURS, GREY, INK, MOST_CHARTS, Chart, finish, label
 from overhaul.report.views.blocks import figure, qualified
 from overhaul.results.interval import IntervalPlan, IntervalResult
-from overhaul.solvers.interval.answers import Task
+from overhaul.solvers.interval.answers import IntervalTask
 
 _KINDS = {"cost_rate": "cost", "availability": "availability", "specific_cost": "inspection"}
 _OWN_RATE = COLOURS[-1]
 
-Pair = tuple[IntervalPlan, Task]
+Pair = tuple[IntervalPlan, IntervalTask]
 
 
 def interval_charts(result: IntervalResult, fleet: Fleet) -> Iterator[Chart]:
@@ -69,7 +69,7 @@ def _ages(pairs: list[Pair], at: float | None) -> Floats:
     return np.linspace(0, max(longest, 1.1 * (at or 0) / task.curve.unit[0]), 401)[1:]
 
 
-def _along(task: Task, ages: Floats) -> Task:
+def _along(task: IntervalTask, ages: Floats) -> IntervalTask:
     return task[np.zeros(len(ages), dtype=np.intp)]
 
 
@@ -107,7 +107,7 @@ def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult
     finish(axes, label(component), f"Interval, {result.time_unit} (thick: within 1% of the best)", y)
 
 
-def _own_rate(axes: Axes, plan: IntervalPlan, task: Task, ages: Floats) -> float:
+def _own_rate(axes: Axes, plan: IntervalPlan, task: IntervalTask, ages: Floats) -> float:
     """Draws the model in which each part wears at its own rate, and gives its least cost."""
     curve = _along(task, ages).curve
     assert isinstance(curve, Inspection)

@@ -20,7 +20,7 @@ from ....models.calendar.fleet.stretch_costs import PAST
 from ...clock import Clock
 from ...highs.matrices import Matrices
 from ...settings import SolverSettings
-from .pricing import Prices, every_path
+from .pricing import RowPrices, every_path
 
 ROUNDING = 1e-9
 """Of the charges, where the dearest job costs about 1."""
@@ -48,7 +48,7 @@ class RankedArcs:
         ]
 
 
-def ranked_arcs(network: Network, prices: Prices, most_surcharge: float, clock: Clock) -> RankedArcs | None:
+def ranked_arcs(network: Network, prices: RowPrices, most_surcharge: float, clock: Clock) -> RankedArcs | None:
     """None if the clock runs out."""
     ranked = RankedArcs([None] * len(network.timelines), [np.zeros(0)] * len(network.timelines))
     for timeline, priced in every_path(network, prices, clock):

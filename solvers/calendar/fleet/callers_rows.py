@@ -15,7 +15,7 @@ from ....models.algebra import Term
 from ....models.calendar.fleet.milp import TotalMilp
 from ....models.calendar.fleet.network import Network
 from ....models.calendar.fleet.rows import LATENESS_ROWS
-from ....models.calendar.rows import NO_INDICATOR, TOLERANCE, Block, Rows
+from ....models.calendar.rows import NO_INDICATOR, TOLERANCE, RowBlock, Rows
 
 _FAMILY = "callers"
 
@@ -84,7 +84,7 @@ def _with_rows(network: Network, usage: sparse.csr_array, capacity: np.ndarray) 
 
     *blocks, lateness = rows.blocks
     blocks += [
-        Block(_FAMILY, "", range(at, at + count)),
+        RowBlock(_FAMILY, "", range(at, at + count)),
         lateness._replace(rows=range(at + count, len(rows.capacity) + count)),
     ]
     more = Rows(

@@ -11,7 +11,7 @@ from ....models.calendar.fleet.rows import LATENESS
 from .groups import Groups
 
 
-class Change(NamedTuple):
+class LoadChange(NamedTuple):
     """Of the load. No row or indicator comes twice."""
 
     rows: Indices
@@ -31,13 +31,13 @@ class Load:
         """[indicator]."""
         self.amounts += groups.takes @ self.values
 
-    def change(self, old: Schedule, new: Schedule | None) -> Change:
+    def change(self, old: Schedule, new: Schedule | None) -> LoadChange:
         """What it would do to put one schedule, or none, in another's place."""
         rows, amounts = self.entries(old)
         new_rows, new_amounts = self.entries(new) if new else (rows[:0], amounts[:0])
         rows, amounts = _summed(np.append(rows, new_rows), np.append(-amounts, new_amounts))
         if not len(self.values):
-            return Change(rows, amounts, rows[:0], amounts[:0])
+            return LoadChange(rows, amounts, rows[:0], amounts[:0])
         indicators, own = self._rows.indicators, self._groups.own_rows
         touched = np.unique(indicators.of_row[rows[own[rows]]])
         their_rows, takes, which = column_entries(indicators.usage, touched)
@@ -48,9 +48,9 @@ class Load:
         self.amounts[rows] = before
         rises = values - self.values[touched]
         taken = takes * rises[which] * ~own[their_rows]
-        return Change(*_summed(np.append(rows, their_rows), np.append(amounts, taken)), touched, rises)
+        return LoadChange(*_summed(np.append(rows, their_rows), np.append(amounts, taken)), touched, rises)
 
-    def apply(self, change: Change, sign: int = 1) -> None:
+    def apply(self, change: LoadChange, sign: int = 1) -> None:
         self.amounts[change.rows] += sign * change.amounts
         self.values[change.indicators] += sign * change.rises
 

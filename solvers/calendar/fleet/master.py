@@ -27,7 +27,7 @@ from ...highs.linear import LinearAnswer, LinearProgram
 from ...settings import SolverSettings
 from .groups import Column, Groups
 from .parameters import MASTER
-from .pricing import Prices
+from .pricing import RowPrices
 
 WHOLE = 1e-4
 """A weight this near to a whole number is whole."""
@@ -139,10 +139,10 @@ class Master:
     def plan(self, numbers: Iterable[int]) -> list[Schedule]:
         return sorted(schedule for number in numbers for schedule in self.columns[number])
 
-    def start_prices(self, row_prices: Floats, cost_weight: float) -> Prices:
+    def start_prices(self, row_prices: Floats, cost_weight: float) -> RowPrices:
         """What the timelines are charged at these prices of the master's rows."""
         own = len(self.network.rows.capacity)
-        prices = Prices.of_rows(self.network, cost_weight, row_prices[:own])
+        prices = RowPrices.of_rows(self.network, cost_weight, row_prices[:own])
         if len(row_prices) == own:
             return prices
         return replace(

@@ -23,14 +23,14 @@ from ..solution import Solution, checked_solution
 from .arcs import ArcSolver
 from .callers_rows import with_callers_rows
 from .parameters import SEARCH
-from .search import Search
-from .stages import Outcome, cost_aim, least_lateness
+from .search import FleetSearch
+from .stages import StageOutcome, cost_aim, least_lateness
 
 
 class OpenTotal:
     """What `solve_model` needs beside the Pyomo model. `first` has the network of the plans that are least late."""
 
-    def __init__(self, first: Outcome) -> None:
+    def __init__(self, first: StageOutcome) -> None:
         self.first, model = first, DeferredModel("fleet_plan")
         self.milp = TotalMilp(first.network, cost_aim(first.network), None, model)
         self.objective: Term = None
@@ -59,7 +59,7 @@ class OpenTotal:
         goal = goal_of(settings)
         goal = replace(goal, patient=goal.patient or stretch_count(network) <= SEARCH.most_arcs_always_proved)
         aim = replace(cost_aim(network), cost_weight=self.milp.aim.cost_weight)
-        best = Search(network, aim, goal, settings, clock).run()
+        best = FleetSearch(network, aim, goal, settings, clock).run()
         if best.plan is not None:
             self._plan = best.plan
             self.milp.load(best.plan)
@@ -68,7 +68,7 @@ class OpenTotal:
     def _solved_whole(self, settings: SolverSettings, clock: Clock) -> Incumbent[list[Schedule]]:
         """More constraints cannot lower the cost, so our own bound holds. Our own plan serves if they allow it."""
         solver, goal = self._whole(), replace(goal_of(settings), patient=False)
-        ours = Search(self.milp.network, self.milp.aim, goal, settings, clock).run()
+        ours = FleetSearch(self.milp.network, self.milp.aim, goal, settings, clock).run()
         values = solver.values(ours.plan) if ours.plan else None
         if values is not None and ours.value - ours.bound <= goal.allowed_gap(ours.value):
             solver.matrices.load(values)

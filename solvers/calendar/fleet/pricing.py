@@ -40,7 +40,7 @@ PARAMS = PricingParams()
 
 
 @dataclass(frozen=True)
-class Prices:
+class RowPrices:
     """What a timeline is charged, on the scale of the search's objective."""
 
     cost_weight: float
@@ -51,7 +51,7 @@ class Prices:
     """[stop, period]: for the use of shared rows."""
 
     @classmethod
-    def of_rows(cls, network: Network, cost_weight: float, row_prices: Floats) -> "Prices":
+    def of_rows(cls, network: Network, cost_weight: float, row_prices: Floats) -> "RowPrices":
         starts = (row_prices @ network.rows.usage).reshape(network.start_costs.shape)
         return cls(cost_weight, row_prices[LATENESS_ROWS].tolist(), starts)
 
@@ -109,7 +109,7 @@ class PricedPaths(NamedTuple):
 def least_charges(
     network: Network,
     timelines: Iterable[int],
-    prices: Prices,
+    prices: RowPrices,
     clock: Clock,
     focus: Focus | None = None,
     threads: int = 1,
@@ -124,7 +124,7 @@ def least_charges(
 def best_schedules(
     network: Network,
     timelines: Sequence[int],
-    prices: Prices,
+    prices: RowPrices,
     focus: Focus | None = None,
     clock: Clock | None = None,
     threads: int = 1,
@@ -141,7 +141,7 @@ def best_schedules(
     return [best(timeline) for timeline in timelines]
 
 
-def every_path(network: Network, prices: Prices, clock: Clock) -> Iterator[tuple[int, PricedPaths | None]]:
+def every_path(network: Network, prices: RowPrices, clock: Clock) -> Iterator[tuple[int, PricedPaths | None]]:
     """Each timeline that revises, with its paths through all its periods; None once the clock has run out."""
     timelines = [timeline for timeline, stretches in enumerate(network.stretches) if stretches]
     loops = _loops(_searched(network, timelines, focused=False), clock)
@@ -159,7 +159,7 @@ def _loops(searched: Sequence[int], clock: Clock) -> Loops | None:
 
 
 def _best_schedule(
-    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, timeline: int
+    network: Network, prices: RowPrices, focus: Focus | None, loops: Loops | None, clock: Clock, timeline: int
 ) -> tuple[float, Schedule | None]:
     if network.stretches[timeline] is None:
         return _best_single_start(network, timeline, prices)
@@ -175,7 +175,7 @@ def _best_schedule(
 
 
 def _priced_paths(
-    network: Network, prices: Prices, focus: Focus | None, loops: Loops | None, clock: Clock, timeline: int
+    network: Network, prices: RowPrices, focus: Focus | None, loops: Loops | None, clock: Clock, timeline: int
 ) -> PricedPaths | None:
     if clock.expired:
         return None
@@ -197,7 +197,7 @@ def _priced_paths(
     return PricedPaths(paths, nodes, listed) if paths else None
 
 
-def _best_single_start(network: Network, timeline: int, prices: Prices) -> tuple[float, Schedule | None]:
+def _best_single_start(network: Network, timeline: int, prices: RowPrices) -> tuple[float, Schedule | None]:
     charges = _start_charges(network, timeline, prices)[0]
     period = int(charges.argmin())
     if network.timelines[timeline].optional and charges[period] > 0:
@@ -207,7 +207,7 @@ def _best_single_start(network: Network, timeline: int, prices: Prices) -> tuple
     return float(charges[period]), network.schedule(timeline, [network.starts_of(timeline).start + period])
 
 
-def _start_charges(network: Network, timeline: int, prices: Prices) -> Floats:
+def _start_charges(network: Network, timeline: int, prices: RowPrices) -> Floats:
     """[the timeline's stop, period]."""
     stops = network.stops_of(timeline)
     costs = network.start_costs[stops]

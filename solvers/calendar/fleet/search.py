@@ -53,7 +53,7 @@ class Goal:
         return max(self.relative_gap * abs(value), self.absolute_gap)
 
 
-class Search:
+class FleetSearch:
     """One search, from the first prices to the proof."""
 
     def __init__(self, network: Network, aim: Aim, goal: Goal, settings: SolverSettings, clock: Clock) -> None:

@@ -23,9 +23,9 @@ from ...clock import Clock, announce
 from ...settings import SolverSettings
 from ..incumbent import Incumbent
 from .master import Master
-from .pricing import Focus, Prices, best_schedules
+from .pricing import Focus, RowPrices, best_schedules
 from .repair import Repair
-from .search import Goal, Search
+from .search import FleetSearch, Goal
 
 
 class StageParams(NamedTuple):
@@ -51,7 +51,7 @@ _ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StageOutcome:
     """A stage's answer. The network is that of the plans with no more lateness than this one."""
 
     network: Network
@@ -75,7 +75,7 @@ def penalty_aim(network: Network, soft: Collection[str]) -> Aim:
     return Aim(PARAMS.tie_break * cost_aim(network).cost_weight / max(len(network.timelines), 1), penalties)
 
 
-def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> Outcome:
+def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> StageOutcome:
     before, search = _before_cost(network, goal, settings, clock)
     if search is None:
         return before
@@ -85,12 +85,14 @@ def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock:
     return replace(before, best=best)
 
 
-def least_lateness(network: Network, settings: SolverSettings, clock: Clock) -> Outcome:
+def least_lateness(network: Network, settings: SolverSettings, clock: Clock) -> StageOutcome:
     """The stages before the cost. Where nothing can be late, they find no plan."""
     return _before_cost(network, PARAMS.any_plan, settings, clock)[0]
 
 
-def _before_cost(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> tuple[Outcome, Search | None]:
+def _before_cost(
+    network: Network, goal: Goal, settings: SolverSettings, clock: Clock
+) -> tuple[StageOutcome, FleetSearch | None]:
     """The outcome of the stages of lateness, and the search for the least cost that goes on from there, if any can."""
     outcome, aim = _in_calendar(network, settings, clock), cost_aim(network)
     if outcome.best.plan is None and not outcome.lateness_proved:
@@ -102,31 +104,31 @@ def _before_cost(network: Network, goal: Goal, settings: SolverSettings, clock: 
         )
         # Mending a late plan pays only if it has dates that a fresh one would hardly find.
         serves = network.problem.previous_dates or _lateness(plan, IN_CALENDAR) or not _lateness(plan, AHEAD)
-        search = Search(punctual, aim, goal, settings, clock)
+        search = FleetSearch(punctual, aim, goal, settings, clock)
         if search.find_plan(plan if serves else None):
             return replace(outcome, network=punctual, best=replace(outcome.best, plan=search.best.plan)), search
         outcome = _ahead(replace(outcome, best=replace(outcome.best, plan=plan)), settings, clock)
         goal = goal if outcome.ahead_proved or goal.patient else PARAMS.after_doubt
-    search = Search(outcome.network, aim, goal, settings, clock)
+    search = FleetSearch(outcome.network, aim, goal, settings, clock)
     if outcome.best.plan is not None:
         search.find_plan(outcome.best.plan)
     return outcome, search
 
 
-def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Outcome:
+def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> StageOutcome:
     """The first stage. Its plan has no start after the calendar's end, and is not proved if there is none."""
     can_be_late = any(IN_CALENDAR in kinds for kinds in network.late_kinds)
     if not can_be_late and not network.problem.grid.look_ahead:
-        return Outcome(network, Incumbent())
+        return StageOutcome(network, Incumbent())
     calendar = network.calendar_only()
     if not can_be_late:
-        search = Search(calendar, cost_aim(calendar), PARAMS.any_plan, settings, clock)
+        search = FleetSearch(calendar, cost_aim(calendar), PARAMS.any_plan, settings, clock)
         best = search.best if search.find_plan() else search.run()
-        return Outcome(network, _moved_to(network, best), lateness_proved=best.plan is not None)
+        return StageOutcome(network, _moved_to(network, best), lateness_proved=best.plan is not None)
 
     calendar = calendar.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0)
     aim = _lateness_aim(calendar, IN_CALENDAR)
-    search = Search(calendar, aim, PARAMS.in_calendar, settings, clock)
+    search = FleetSearch(calendar, aim, PARAMS.in_calendar, settings, clock)
     # Overdue machines come first even in the very first plan, in which each is planned alone and then mended.
     punctual = _punctual_alone(calendar, aim, clock)
     search.find_plan(punctual)
@@ -135,11 +137,11 @@ def _in_calendar(network: Network, settings: SolverSettings, clock: Clock) -> Ou
     if best.plan is None or _lateness(best.plan, IN_CALENDAR) > sum(alone) + gap:
         best = search.run()
     if best.plan is None:
-        return Outcome(network, best, lateness_proved=False)
+        return StageOutcome(network, best, lateness_proved=False)
     total = _lateness(best.plan, IN_CALENDAR)
     proved = total <= sum(alone) + gap or best.value - best.bound <= gap
     limited = _no_later(network, IN_CALENDAR, total, alone)
-    return Outcome(limited, _moved_to(limited, best), lateness_proved=proved)
+    return StageOutcome(limited, _moved_to(limited, best), lateness_proved=proved)
 
 
 def _carried_on(network: Network, plan: list[Schedule], settings: SolverSettings, clock: Clock) -> list[Schedule]:
@@ -159,11 +161,11 @@ def _eased(network: Network, day: float = 1.0) -> tuple[Network, Aim]:
     return eased, replace(aim, penalties=day * aim.penalties)
 
 
-def _ahead(first: Outcome, settings: SolverSettings, clock: Clock) -> Outcome:
+def _ahead(first: StageOutcome, settings: SolverSettings, clock: Clock) -> StageOutcome:
     """The second stage."""
     announce("Seeking the least lateness after the calendar's end")
     network, (eased, aim) = first.network, _eased(first.network)
-    best = Search(eased, aim, PARAMS.ahead, settings, clock).run(first.best.plan)
+    best = FleetSearch(eased, aim, PARAMS.ahead, settings, clock).run(first.best.plan)
     assert best.plan is not None
     placed = {job for schedule in best.plan for start in schedule.starts for job in network.stop_of(start).jobs}
     total, alone = _lateness(best.plan, AHEAD), _least_alone(eased, AHEAD, best.plan, clock)
@@ -194,8 +196,8 @@ def _lateness_aim(network: Network, kind: int) -> Aim:
     return aim
 
 
-def _lateness_prices(network: Network, kind: int, cost_weight: float) -> Prices:
-    return Prices(cost_weight, [float(own == kind) for own in KINDS], np.zeros(network.start_costs.shape))
+def _lateness_prices(network: Network, kind: int, cost_weight: float) -> RowPrices:
+    return RowPrices(cost_weight, [float(own == kind) for own in KINDS], np.zeros(network.start_costs.shape))
 
 
 def _lateness(plan: Sequence[Schedule], kind: int) -> float:

@@ -26,7 +26,7 @@ CP_SAT = "cp-sat"
 _POLL_SECONDS = 0.02
 
 
-class Task(NamedTuple):
+class CpSatTask(NamedTuple):
     """What CP-SAT is to solve. Its objective is minimised, so a reserve has its sign turned."""
 
     usage: Usage
@@ -47,7 +47,7 @@ class Report(NamedTuple):
     work: SolverWork = SolverWork()
 
 
-def reports(task: Task, clock: Clock) -> Iterator[Report]:
+def reports(task: CpSatTask, clock: Clock) -> Iterator[Report]:
     """The news, until CP-SAT has finished, the clock expires or this generator is closed."""
     announce("CP-SAT is searching")
     # Not multiprocessing, which would run the caller's script again. -P keeps the working folder off the path.

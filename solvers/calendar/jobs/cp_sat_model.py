@@ -23,7 +23,7 @@ from overhaul.results.base import SolverWork
 
 from ....data.table import Floats, Indices, Mask
 from ....models.calendar.jobs.usage import common_grain, entries_of_row
-from .cp_sat import Report, Task
+from .cp_sat import CpSatTask, Report
 
 _STEPS, _STEPS_TO_SQUARE, _STEPS_OF_OBJECTIVE = 2**30, 2**20, 2**53
 """The finest division of an amount, so that CP-SAT's sums and products stay within 64 bits."""
@@ -36,7 +36,7 @@ weighted_sum = cp_model.LinearExpr.weighted_sum
 class CpSatCalendar(cp_model.CpSolverSolutionCallback):
     """The model of a task. With `rounding_up` it allows only true calendars, but its bounds prove nothing."""
 
-    def __init__(self, task: Task, send: Callable[[Report], None], *, rounding_up: bool = False) -> None:
+    def __init__(self, task: CpSatTask, send: Callable[[Report], None], *, rounding_up: bool = False) -> None:
         super().__init__()
         self.task, self.usage, self.send, self.rounding_up = task, task.usage, send, rounding_up
         self.model, starts = cp_model.CpModel(), task.usage.starts
@@ -201,7 +201,7 @@ def _whole(capacity: float, unit: float) -> int:
     return math.floor(capacity / unit + _NEARLY_WHOLE)
 
 
-def solve(task: Task, send: Callable[[Report], None]) -> None:
+def solve(task: CpSatTask, send: Callable[[Report], None]) -> None:
     began = time.perf_counter()
     calendar = CpSatCalendar(task, send)
     size = len(calendar.model.proto.variables), len(calendar.model.proto.constraints)

@@ -13,7 +13,7 @@ from ....data.table import Floats, Indices, Mask
 from ....models.calendar.costs import objective_value
 from ....models.calendar.jobs.milp import CalendarMilp
 from ...clock import Clock, announce
-from ...highs.matrices import Matrices, Outcome, Stop
+from ...highs.matrices import Matrices, Outcome, StopReason
 from ...settings import SolverSettings
 from ..incumbent import DEFAULT_GAP, Incumbent
 from .board import first_calendar
@@ -85,7 +85,7 @@ class Search:
             announce("Solving the relaxation")
             clock = self.clock.within(share * self.clock.left)
             self._relaxation = self._count(self.matrices.solve(self.settings, clock, self.gap, relaxed=True))
-            if self._relaxation.stop is not Stop.INFEASIBLE or self._best is None:
+            if self._relaxation.stop is not StopReason.INFEASIBLE or self._best is None:
                 self.raise_bound(self._relaxation.bound)
         return self._relaxation
 
@@ -108,14 +108,14 @@ class Search:
             outcome = self._count(
                 self.matrices.solve(self.settings, self.clock, self.gap, only=only, start=self._best, tuning=options)
             )
-            if outcome.stop is not Stop.INFEASIBLE or self._best is None:
+            if outcome.stop is not StopReason.INFEASIBLE or self._best is None:
                 self.raise_bound(min(outcome.bound, outside))
             if outcome.values is None:
                 break
             placed = self._placed(outcome.values)
             if self.milp.soft or self.milp.usage.admits(placed):
                 self._keep(outcome.values)
-                self._exhausted = outcome.stop is Stop.FINISHED and only is None and not self.milp.squares
+                self._exhausted = outcome.stop is StopReason.FINISHED and only is None and not self.milp.squares
                 return placed
         return None
 

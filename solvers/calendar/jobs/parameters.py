@@ -48,7 +48,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Moves:
+class MoveTuning:
     """How the local search changes a calendar."""
 
     fewest_lifted: int = 3
@@ -73,4 +73,4 @@ class Moves:
     """As multiples of a weight's first value."""
 
 
-EFFORT, MOVES = Effort(), Moves()
+EFFORT, MOVES = Effort(), MoveTuning()

@@ -23,7 +23,7 @@ from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
 from ..incumbent import DEFAULT_GAP, Incumbent
 from .board import first_calendar
-from .cp_sat import CP_SAT, Task, reports
+from .cp_sat import CP_SAT, CpSatTask, reports
 from .due_dates import nearer_due_dates
 from .local_search import annealed, repaired
 from .milp import Search
@@ -193,7 +193,7 @@ def _with_cp_sat(
     if best.within(gap) or clock.expired:
         return best
     kind = objective if objective in ("reserve", "smooth") else "cost"
-    for report in reports(Task(usage, kind, best.bound, best.plan, settings.threads or 1, settings.seed), clock):
+    for report in reports(CpSatTask(usage, kind, best.bound, best.plan, settings.threads or 1, settings.seed), clock):
         offer(report.placed)
         best.bound = max(best.bound, report.bound + (unchanged_squares(problem) if objective == "smooth" else 0.0))
         best.work += report.work
