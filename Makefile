@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint format package lowest bench docs pictures install
+.PHONY: demo test test-slow lint format package lowest bench docs pictures install
 
 demo: .venv/installed
 	$(BIN)/overhaul plan data/examples/pipeline --out demo
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: install
 	$(BIN)/ruff check .
