@@ -112,6 +112,6 @@ def least_breaking(
     network = build_network(eased, soft).calendar_only()
     if overrun:
         network, soft = network.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0), [*soft, LATENESS]
-    best = fleet.Search(network, penalty_aim(network, soft), _NEAR_THE_LEAST, settings, clock).run()
+    best = fleet.FleetSearch(network, penalty_aim(network, soft), _NEAR_THE_LEAST, settings, clock).run()
     proved = best.value - best.bound <= _NEAR_THE_LEAST.allowed_gap(best.value) and MinInterval.name not in soft
     return None if best.plan is None else network.outages(best.plan), proved

@@ -34,7 +34,7 @@ def processes(monkeypatch):
 
 def hard_task():
     problem = calendar_problem(load(crowded_calendar(np.random.default_rng(0), 40)), "cost", Findings())
-    return cp_sat.Task(usage_of(problem, candidate_starts(problem), "cost"), "cost", 0.0, None, threads=1, seed=0)
+    return cp_sat.CpSatTask(usage_of(problem, candidate_starts(problem), "cost"), "cost", 0.0, None, threads=1, seed=0)
 
 
 def test_a_calendar_that_fits_exactly_is_proved_whatever_lies_in_the_working_folder(tmp_path, monkeypatch, processes):
