@@ -91,8 +91,6 @@ class Fleet:
                 continue
             for column in TABLES[name].columns:
                 values, default = table.columns[column.name], column.default
-                if (name, column.name) == ("jobs", "crew"):  # release 1.1 stored a blank as 1
-                    values, default = np.nan_to_num(table["crew"], nan=1.0), 1
                 if isinstance(values, Labels):
                     if not values.given:
                         continue

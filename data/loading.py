@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from frozendict import frozendict
+
 from .doubts import doubts
 from .errors import DataError, Findings, Problem, choose, listing
 from .fleet import Fleet, FleetSettings, missing_tables
-from .frozen import FrozenMap
 from .links import loose_spelling
 from .reading.column import cell_text
 from .reading.headers import NotOurTable, without_unit
@@ -18,7 +19,6 @@ from .reading.raw import CLOCK, RawTable, as_cells
 from .reading.settings import read_settings
 from .reading.sources import Found, Source, find_table, find_tables, passed_over
 from .reading.tables import typed_table, typed_tables
-from .releases import is_later, meanings
 from .rules import check_rules, required_blanks
 from .schema import SETTINGS, TABLES, TableSchema
 from .table import Table
@@ -90,12 +90,12 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
         findings.add(Problem("the dataset has none of our tables", f"They are: {listing(TABLES, len(TABLES))}."))
 
     tables, set_aside = _valid_tables(raws, options, settings, findings)
-    findings.warn(*doubts(tables, settings), *meanings(tables, options.written_for), code="doubtful-data")
+    findings.warn(*doubts(tables, settings), code="doubtful-data")
     order = {place.file: position for position, place in enumerate(found)}
     findings.problems.sort(key=lambda problem: (order.get(problem.file or "", -1), problem.row or math.inf))
     findings.raise_if_any()
     return Fleet(
-        FrozenMap(tables),
+        frozendict(tables),
         settings,
         tuple(findings.warnings),
         tuple(paths),
@@ -114,7 +114,7 @@ def _valid_tables(
         faults = [problem for problem in trial.problems if problem.file == raw.file]
         # Nothing would stop a calendar from ignoring a crane, so one mistake must not make `resources` the user's own.
         is_unfit = len({fault.row for fault in faults}) >= (max(len(raw.rows), 1) if raw.name == "resources" else 1)
-        if is_unfit and raw.has_other_columns and is_later(raw.schema.release, options.written_for) and len(raws) > 1:
+        if is_unfit and raw.has_other_columns and raw.schema.everyday_name and len(raws) > 1:
             message = f"this table is ignored, since it may be one of your own: {faults[0]}".rstrip(".")
             findings.warn(Problem(message, file=raw.file), code="file-ignored")
             error = NotOurTable(*faults)

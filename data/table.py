@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from frozendict import frozendict
 from numpy.typing import NDArray
 
 from .errors import Problem, suggestion
-from .frozen import FrozenMap
 from .schema import GENERAL
 
 Array: TypeAlias = NDArray[Any]
@@ -126,7 +126,7 @@ class Table:
 
     def replacing(self, column: str, values: Array | Labels) -> "Table":
         columns, headers = {**self.columns, column: values}, {column: column, **self.headers}
-        return replace(self, columns=FrozenMap(columns), headers=FrozenMap(headers))
+        return replace(self, columns=frozendict(columns), headers=frozendict(headers))
 
     def problem(self, index: int, column: str, message: str, remedy: str) -> Problem:
         """A fault in one cell, with its place and its value."""

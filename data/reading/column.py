@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import Findings, Problem
-from ..schema import Column, unit_of_time
+from ..schema import Column
 from ..table import Array, Mask, capped
 from .decimal_marks import DecimalMarks
 from .headed_units import money_multiple
@@ -43,7 +43,6 @@ class Conventions:
     marks: DecimalMarks
     date_order: str | None = None
     time_unit: str = "hours"
-    written_for: str = "1.0"
     plain_money: bool = False
     """Amounts are known to be in whole currency, and not in thousands."""
 
@@ -68,7 +67,7 @@ class ColumnReading:
     @property
     def time_unit(self) -> str | None:
         """The unit in which this column counts time, or None if it holds something else."""
-        return unit_of_time(self.raw.name, self.column.name, self.conventions.time_unit)
+        return self.column.time_unit(self.conventions.time_unit)
 
     @property
     def money_factor(self) -> int:

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from frozendict import frozendict
 
 from ..errors import Findings, nearest, quote, row_list, suggestion
-from ..frozen import FrozenMap
-from ..releases import forgive
 from ..schema import TABLES, Column, Kind, TableSchema
 from ..table import Array, Labels, Table
 from ..vocabulary import keyword
@@ -28,19 +27,14 @@ _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 def convert(raw: RawTable, schema: TableSchema, conventions: Conventions, findings: Findings) -> Table:
     if "upper" in raw.columns:
         raw = _with_open_intervals(ColumnReading(raw, schema["upper"], conventions, findings))
-    columns, faults = {}, {}
-    for column in schema.columns:
-        if column.name in raw.columns:
-            own = faults[column.name] = Findings()
-            columns[column.name] = read_column(ColumnReading(raw, column, conventions, own))
-            findings.warn(*own.warnings)
-        else:
-            columns[column.name] = _absent(column, len(raw.rows))
+    columns = {
+        column.name: read_column(ColumnReading(raw, column, conventions, findings))
+        if column.name in raw.columns
+        else _absent(column, len(raw.rows))
+        for column in schema.columns
+    }
     headers = {name: header for name, header in raw.headers.items() if name != CLOCK and name[0] != FILTER}
-    table = Table(raw.name, raw.file, raw.rows, FrozenMap(columns), FrozenMap(headers))
-    for name, own in faults.items():
-        forgive(own.problems, table, name, conventions.written_for, findings)
-    return table
+    return Table(raw.name, raw.file, raw.rows, frozendict(columns), frozendict(headers))
 
 
 def read_column(reading: ColumnReading) -> Array | Labels:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ..schema import OPERATING_TIMES, Kind
+from ..schema import Kind, Measure
 from . import durations, numbers
 from .numbers import COMMA, POINT
 from .raw import FRAME, Cells, RawTable
@@ -72,7 +72,7 @@ class DecimalMarks:
         if verdict.mark == sign == POINT and raw.origin == ";" and not self._marks(lambda e: e.file == raw.file):
             # Where cells are parted by semicolons, 83.890 is more likely thousands, whatever other files have.
             is_a_plan = raw.name in ("types", "levels", "units", "history", "meter_readings")
-            if is_a_plan and column in OPERATING_TIMES[raw.name]:
+            if is_a_plan and raw.schema[column].measure is Measure.TIME:
                 return Verdict(None)
             return Verdict(POINT, "the delimiter speaks against it")
         # One number typed with the other mark must not silently make its neighbours a thousand times larger.

@@ -8,11 +8,12 @@ from importlib import import_module
 from pathlib import Path, PurePosixPath
 
 from ..errors import DataError, Findings, Problem, listing, nearest, quote, suggestion
-from ..schema import COMMON_TABLE_NAMES, HISTORY_SHEET, TABLES
+from ..schema import HISTORY_SHEET, TABLES
 from ..vocabulary import fold
 from . import size_limits
 from .size_limits import most_inflated, too_large
 
+COMMON_TABLE_NAMES = [name for name, table in TABLES.items() if table.everyday_name]
 _TEXT = (".csv", ".tsv", ".tab", ".txt")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..errors import Findings, Problem
 from ..fleet import FleetSettings
-from ..schema import OPERATING_TIMES
+from ..schema import Measure
 from ..vocabulary import fold
 from . import locales, numbers
 from .raw import RawTable, as_cells
@@ -31,7 +31,7 @@ def counts_plain_money(raws: list[RawTable], settings: FleetSettings) -> bool:
 
 def with_times_as_meant(raws: list[RawTable], settings: FleetSettings, findings: Findings) -> list[RawTable]:
     """Where every time is headed with one unit and no setting names another, the results stay in that unit."""
-    times = [(raw, name) for raw in raws for name in OPERATING_TIMES.get(raw.name, ()) if name in raw.columns]
+    times = [(raw, name) for raw in raws for name in _times(raw) if name in raw.columns]
     units = {locales.time_unit(raw.units.get(name, "")) for raw, name in times}
     if len(units) != 1 or units & {None, settings.time_unit}:
         return raws
@@ -43,9 +43,13 @@ def with_times_as_meant(raws: list[RawTable], settings: FleetSettings, findings:
     return [replace(raw, units=_other_units(raw)) for raw in raws]
 
 
+def _times(raw: RawTable) -> list[str]:
+    return [column.name for column in raw.schema.columns if column.measure is Measure.TIME]
+
+
 def _states_the_time_unit(raw: RawTable) -> bool:
     return "key" in raw.columns and "timeunit" in map(fold, as_cells(raw.columns["key"]).distinct)
 
 
 def _other_units(raw: RawTable) -> dict[str, str]:
-    return {name: unit for name, unit in raw.units.items() if name not in OPERATING_TIMES.get(raw.name, ())}
+    return {name: unit for name, unit in raw.units.items() if name not in _times(raw)}

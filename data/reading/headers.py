@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ..errors import DataError, Findings, Problem, listing, nearest, quote
-from ..schema import COMMON_COLUMN_NAMES, COMMON_TABLE_NAMES, TABLES, TableSchema
+from ..schema import TABLES, TableSchema
 from ..vocabulary import COLUMN_SPELLINGS, fold
 from .options import FILTER, OTHERS, ReadOptions
 
@@ -88,7 +88,7 @@ class Header:
     def telling(self) -> int:
         """How many columns speak for this table and not for another."""
         ours = (self.places.keys() | self.supplied) & {*self.schema.names} if self.places else set()
-        return len(ours.difference(COMMON_COLUMN_NAMES.get(self.schema.name, ())))
+        return sum(not self.schema[name].incidental for name in ours)
 
     @property
     def positions(self) -> dict[str, int]:
@@ -153,7 +153,7 @@ def candidate_tables(table: str | None, options: ReadOptions) -> list[TableSchem
     """What a file may be. `history` and `resources` say nothing alone, so only their name makes a file one."""
     if table:
         return [options.schema or TABLES[table]]
-    return [schema for name, schema in TABLES.items() if name not in COMMON_TABLE_NAMES]
+    return [schema for schema in TABLES.values() if not schema.everyday_name]
 
 
 def best_row(rows: Sequence[Sequence[object]], table: str | None, options: ReadOptions) -> tuple[int, Header]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import Problem, listing
-from ..schema import COMMON_TABLE_NAMES, TABLES, Kind, TableSchema
+from ..schema import TABLES, Kind, TableSchema
 from ..vocabulary import EVENTS, FAILED_OR_RUNNING, fold, keyword
 from . import dates, locales, numbers
 from .column import cell_text
@@ -70,7 +70,7 @@ def settle_heading(
     try:
         header = sole_reading(list({reading.schema.name: reading for reading in readings}.values()), file)
         header = with_level_columns(header, sample, options)
-        if header.schema.name in COMMON_TABLE_NAMES:
+        if header.schema.everyday_name:
             _check_it_is_ours(header, file)
     except NotOurTable as error:
         error.cells = {cell_text(cell) for row in rows for cell in row}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..errors import DataError, Findings, Problem, listing, suggestion
-from ..schema import COMMON_COLUMN_NAMES, SETTINGS, TABLES, Kind, TableSchema
+from ..schema import SETTINGS, TABLES, Kind, TableSchema
 from ..table import Mask
 from ..vocabulary import fold
 from .numbers import is_blank
@@ -35,7 +35,7 @@ class ReadOptions:
     encoding: str | None = None
     date_order: str | None = None
     decimal: str | None = None
-    written_for: str = "1.0"
+    ignore: tuple[str, ...] = ()
     level_names: tuple[str, ...] = ()
     """Those of the levels table, once it is read."""
     schema: TableSchema | None = None
@@ -46,7 +46,7 @@ class ReadOptions:
 
     def value_map(self, table: str, column: str) -> dict[str, str]:
         general = self.values.get(column, {})
-        if column in COMMON_COLUMN_NAMES.get(table, ()):
+        if table in TABLES and column in TABLES[table].names and TABLES[table][column].incidental:
             # `unit:*=P1` is meant for the log, and must not tie every limit to that machine.
             general = {theirs: ours for theirs, ours in general.items() if theirs not in ("", OTHERS)}
         return {**general, **self.values.get(f"{table}.{column}", {})}

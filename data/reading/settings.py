@@ -31,6 +31,8 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
         name = _KEYS.get(fold(key))
         if fold(key) in ("column", "value"):
             options = _with_mapping(options, fold(key), str(value), raw.file, line, findings)
+        elif fold(key) == "writtenfor":  # stored datasets hold it
+            continue
         elif name is None:
             remedy = suggestion(key, [*SETTINGS.names, "column", "value"])
             findings.warn(
@@ -65,10 +67,6 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
         refuse("end", "is before start", f"Give a date from start ({given['start']}) on.")
     if (work_days := _weekdays(given["work_days"])) is None:
         refuse("work_days", "is not a list of weekdays", "Write it like Mon-Fri, Sun-Thu or Mon, Wed, Fri.")
-    if release := re.fullmatch(r"v?(\d{1,3})(?:[.,](\d{1,3})(?:\.\d+)?)?", given["written_for"]):
-        options = replace(options, written_for=f"{release[1]}.{release[2] or 0}")
-    elif given["written_for"]:
-        refuse("written_for", "is not a release", "Write it like 1.2.")
     if "time_unit" in turned.columns and (units := locales.two_meanings(str(cell_at(turned.columns["time_unit"], 0)))):
         problem = Problem(
             f"is read as {units}, but could mean years",

@@ -11,11 +11,12 @@ from typing import Any, Protocol, TypeAlias
 import pandas as pd
 
 from ..errors import DataError, Findings, Problem, listing
-from ..schema import COMMON_TABLE_NAMES, TABLES
+from ..schema import TABLES
 from ..vocabulary import fold
 from .column import cell_text
 from .encodings import evident_encoding, legacy_encoding
 from .folders import (
+    COMMON_TABLE_NAMES,
     archived_files,
     choose_files,
     content_of,

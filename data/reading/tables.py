@@ -6,7 +6,6 @@ from functools import cache, partial
 from ..errors import Findings
 from ..fleet import Fleet, FleetSettings
 from ..links import fill_names
-from ..releases import forgive, without_unknown_names
 from ..table import Table
 from .column import ColumnReading, Conventions, cell_text
 from .conversion import convert
@@ -31,7 +30,6 @@ def typed_tables(
         marks=DecimalMarks(raws, options.decimal),
         date_order=options.date_order,
         time_unit=settings.time_unit,
-        written_for=options.written_for,
         plain_money=counts_plain_money(raws, settings),
     )
     records = [without_totals(raw, conventions, findings) for raw in raws]
@@ -51,7 +49,7 @@ def typed_tables(
     tables = fill_names(tables, findings)
     for raw in filter(_refers_to_levels, records):
         tables[raw.name] = _with_levels(raw, tables, conventions, findings)
-    return without_unknown_names(tables, options.written_for, findings)
+    return tables
 
 
 def typed_table(raw: RawTable, options: ReadOptions, fleet: Fleet | None, findings: Findings) -> Table:
@@ -67,13 +65,8 @@ def typed_table(raw: RawTable, options: ReadOptions, fleet: Fleet | None, findin
 
 
 def _with_levels(raw: RawTable, tables: dict[str, Table], conventions: Conventions, findings: Findings) -> Table:
-    own = Findings()
-    table = tables[raw.name].replacing(
-        "level", read_levels(ColumnReading(raw, raw.schema["level"], conventions, own), tables)
-    )
-    findings.warn(*own.warnings)
-    forgive(own.problems, table, "level", conventions.written_for, findings)
-    return table
+    levels = read_levels(ColumnReading(raw, raw.schema["level"], conventions, findings), tables)
+    return tables[raw.name].replacing("level", levels)
 
 
 def _refers_to_levels(raw: RawTable) -> bool:
