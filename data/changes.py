@@ -5,11 +5,11 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
+from frozendict import frozendict
 
 from .doubts import doubts
 from .errors import DataError, Findings, Problem, suggestion
 from .fleet import Fleet, FleetSettings
-from .frozen import FrozenMap
 from .loading import load
 from .reading.column import ColumnReading, Conventions
 from .reading.conversion import read_column
@@ -67,7 +67,7 @@ def _with_change(fleet: Fleet, text: str) -> Fleet:
     if column.kind in _AMOUNTS:  # reading the sums again checks their range
         values = _read(fleet, table, column, values)
     table = table.replacing(column.name, Labels.of(values) if values.dtype == object else values)
-    return replace(fleet, tables=FrozenMap({**fleet.tables, name: table}))
+    return replace(fleet, tables=frozendict({**fleet.tables, name: table}))
 
 
 def _column(table: Table, name: str) -> Column:
@@ -145,6 +145,6 @@ def _with_setting(fleet: Fleet, name: str, value: str, *, is_plain: bool) -> Fle
     )
     keys, values = (Labels.of(column) for column in zip(*rows, (name, value), strict=True))
     table = replace(
-        alone.tables["settings"], rows=np.arange(1, len(rows) + 2), columns=FrozenMap({"key": keys, "value": values})
+        alone.tables["settings"], rows=np.arange(1, len(rows) + 2), columns=frozendict({"key": keys, "value": values})
     )
-    return replace(fleet, settings=settings, tables=FrozenMap({**fleet.tables, "settings": table}))
+    return replace(fleet, settings=settings, tables=frozendict({**fleet.tables, "settings": table}))

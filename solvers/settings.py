@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+from frozendict import frozendict
+
 from ..data.errors import DataError, Findings, Problem, choose
-from ..data.frozen import FrozenMap
 from . import defaults
 
 METHODS = ("milp", "exact")
@@ -57,7 +58,7 @@ class SolverSettings:
     """The solver's threads: by default 1."""
     seed: int = defaults.SEED
     """The solver's random seed."""
-    options: Mapping[str, Any] = field(default_factory=FrozenMap)
+    options: Mapping[str, Any] = field(default_factory=frozendict)
     """Any HiGHS options. Those in money, such as `mip_abs_gap`, are in the dataset's currency."""
     write_model: str | os.PathLike[str] | None = None
     """An .lp or .mps file to write the model to."""
@@ -92,7 +93,7 @@ class SolverSettings:
         with findings.collecting():
             checked["write_model"] = _checked_model_file(model_file if self.write_model is None else self.write_model)
         findings.raise_if_any()
-        checked["options"] = FrozenMap(options)
+        checked["options"] = frozendict(options)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

@@ -56,7 +56,7 @@ def write(example: str, table: str, header: str, rows: Iterable[Row] | str) -> N
 
 
 def write_settings(example: str, **settings: object) -> None:
-    write(example, "settings", "key,value", [*settings.items(), ("written_for", "1.2")])
+    write(example, "settings", "key,value", list(settings.items()))
 
 
 def reconstruction() -> None:

@@ -127,7 +127,7 @@ def read_meters(fleet: Fleet, findings: Findings) -> list[Meters]:
             starts=counter(number, "starts", starts_per_year / 365),
             severity=severity,
             time_per_start=per_start,
-            age=age,
+            age=age or 0.0,
         )
         for number, ((utilisation, starts_per_year, severity, age), per_start) in enumerate(
             zip(rows, time_per_start(fleet).tolist(), strict=True)

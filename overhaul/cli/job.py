@@ -66,7 +66,7 @@ class CommandRun:
     def read(self, dataset: Path, flags: Reading, needs: Iterable[str] = ()) -> Fleet:
         announce(f"Reading {dataset}")
         mappings = parse_columns(flags.column or []), parse_values(flags.value or [])
-        options = ReadOptions(*mappings, flags.encoding, flags.date_order, flags.decimal)
+        options = ReadOptions(*mappings, flags.encoding, flags.date_order, flags.decimal, tuple(flags.ignore or ()))
         self.fleet = read_fleet(dataset, options, needs, self.findings)
         self.findings = Findings()
         self.findings.warn(*self.fleet.warnings)

@@ -132,6 +132,10 @@ class Reading:
         str | None, flag("Reading your files", "dmy|mdy|ymd", "The order of day, month and year in 03/04/27.")
     ] = None
     decimal: Annotated[str | None, flag("Reading your files", "point|comma", "The decimal mark.")] = None
+    ignore: Annotated[
+        list[str] | None,
+        flag("Reading your files", "NAME", "A table, setting or TABLE.COLUMN that is your own, and is not to be read."),
+    ] = None
 
 
 @dataclass(frozen=True)

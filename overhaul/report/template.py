@@ -10,7 +10,7 @@ from datetime import date
 from typing import Any
 
 from overhaul.data.reading.number_columns import wanted
-from overhaul.data.schema import HISTORY_SHEET, LARGEST_NUMBER, SETTINGS, TABLES, Column, Kind, unit_of_time
+from overhaul.data.schema import HISTORY_SHEET, LARGEST_NUMBER, SETTINGS, TABLES, Column, Kind
 
 Rows = Sequence[Sequence[Any]]
 """A header, and the rows below it."""
@@ -124,7 +124,7 @@ def _write_table(book: Any, name: str, tables: Mapping[str, Rows]) -> None:
         sheet.set_column(place, place, min(width, 70), style)
         colours = {"bg_color": "#1f4e79", "font_color": "white"} if column.required else {"bg_color": "#e4ecf4"}
         sheet.write_string(0, place, column.name, book.add_format({"bold": True, **colours}))
-        _write_note(sheet, 0, place, _note(name, column))
+        _write_note(sheet, 0, place, _note(column))
         for row, cell in enumerate(cells, 1):
             if isinstance(cell, date):
                 sheet.write_datetime(row, place, cell, dated)
@@ -143,7 +143,7 @@ def _guide_settings(sheet: Any, keys: list[str]) -> None:
     sheet.data_validation(1, 0, _LAST_ROW, 0, _list([*SETTINGS.names, "column", "value"]))
     for row, key in enumerate(keys, 1):
         if key in SETTINGS.names:
-            _write_note(sheet, row, 0, _note("settings", SETTINGS[key]))
+            _write_note(sheet, row, 0, _note(SETTINGS[key]))
             if check := _check(SETTINGS[key]):
                 sheet.data_validation(row, 1, row, 1, check)
 
@@ -152,13 +152,13 @@ def _write_note(sheet: Any, row: int, place: int, text: str) -> None:
     sheet.write_comment(row, place, text, {"width": 300, "height": 18 * (len(text) // 45 + text.count("\n") + 2)})
 
 
-def _note(table: str, column: Column) -> str:
+def _note(column: Column) -> str:
     lines = [column.meaning.replace("`", "")]
     if column.choices:
         lines.append(f"One of: {', '.join(column.choices)}.")
     elif column.kind is not Kind.NAME:
         lines.append(f"Write {_wanted(column)}.")
-    if unit := unit_of_time(table, column.name, "the time_unit of the settings sheet"):
+    if unit := column.time_unit("the time_unit of the settings sheet"):
         lines.append(f"In {unit}.")
     if column.required:
         lines.append("Needed on every row.")

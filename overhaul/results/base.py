@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cas
 
 import numpy as np
 import pandas as pd
+from frozendict import frozendict
 
 from overhaul.data.errors import Problem
 from overhaul.data.fleet import Fleet
-from overhaul.data.frozen import FrozenMap
 from overhaul.data.notices import INTERRUPTED, Notice, Weight
 from overhaul.data.schema import GENERAL
 from overhaul.data.table import Array
@@ -228,7 +228,7 @@ def relative_gap(value: float, bound: float) -> float:
 
 def frozen(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return FrozenMap({key: frozen(item) for key, item in value.items()})
+        return frozendict({key: frozen(item) for key, item in value.items()})
     return tuple(map(frozen, value)) if isinstance(value, list | tuple) else value
 
 

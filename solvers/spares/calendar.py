@@ -158,7 +158,7 @@ def _machines(
             machine = ScheduledMachine(
                 name=name,
                 clock=np.append(0.0, np.cumsum(ageing)),
-                ages=_ages(states.get(name), age, practices[kind]),
+                ages=_ages(states.get(name), age or 0.0, practices[kind]),
                 revisions=tuple(sorted(revisions[name], key=lambda revision: revision.day)),
             )
             machines[kind].append(machine)
