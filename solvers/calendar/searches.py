@@ -1,7 +1,7 @@
 """The two searches behind one face: each takes the problem, and gives an incumbent whose plan is a list of outages."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from ...models.calendar.fleet.network import Network, build_network
 from ...models.calendar.fleet.rows import LATENESS, LATENESS_ROWS
 from ...models.calendar.fleet.stretches import IN_CALENDAR
 from ...models.calendar.jobs.milp import CHANGE, CalendarMilp
-from ...models.calendar.jobs.starts import candidate_starts
+from ...models.calendar.jobs.starts import Starts, candidate_starts
 from ...models.calendar.jobs.usage import usage_of
 from ...models.calendar.problem import CalendarProblem, Outage
 from ...models.calendar.rules.machine_limits import MachineLimits, MinInterval
@@ -26,6 +26,7 @@ from .fleet.arcs import ArcSolver, every_arc, open_bands
 from .fleet.stages import StageOutcome, cheapest_plan, cost_aim, penalty_aim
 from .incumbent import DEFAULT_GAP, Incumbent
 from .jobs import milp as jobs
+from .jobs.stages import place
 
 MOST_PERIODS = 2_000
 """Up to the end, under `total`. A unit's paths take time as the cube of the periods, and memory as their square."""
@@ -59,19 +60,34 @@ def fleet_outages(outcome: StageOutcome) -> Incumbent[list[Outage]]:
     )
 
 
-def fleet_plan(problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> Incumbent[list[Outage]]:
+def jobs_plan(
+    problem: CalendarProblem, starts: Starts, settings: SolverSettings, clock: Clock, start: Sequence[Outage] | None
+) -> Incumbent[list[Outage]]:
+    """Search for the dates of fixed jobs, from the calendar `start` if it has them all."""
+    periods = {job.name: day // problem.grid.step for stop, day in start or () for job in stop.work}
+    placed = np.array([periods.get(job.name, -1) for job in problem.jobs], dtype=np.intp)
+    given = placed if len(starts.chosen(placed)) == len(placed) else None
+    return with_outages(problem, place(problem, starts, problem.objective, settings, clock, given))
+
+
+def fleet_plan(
+    problem: CalendarProblem, settings: SolverSettings, clock: Clock, start: Sequence[Outage] | None = None
+) -> Incumbent[list[Outage]]:
+    """Search for the revisions and their dates, from the calendar `start` if there is one."""
     announce(f"Planning {len(problem.machines):,} units")
-    outcome = cheapest_plan(checked_network(problem), goal_of(settings), settings, clock)
+    network = checked_network(problem, start or ())
+    given = None if start is None else network.plan_of(start)
+    outcome = cheapest_plan(network, goal_of(settings), settings, clock, given)
     if settings.write_model:
         ArcSolver(whole_model(outcome.network)).matrices.write(Path(settings.write_model))
     return fleet_outages(outcome)
 
 
-def checked_network(problem: CalendarProblem) -> Network:
+def checked_network(problem: CalendarProblem, start: Sequence[Outage] = ()) -> Network:
     if (periods := problem.end_day // problem.grid.step + 1) > MOST_PERIODS:
         message = f"the calendar has {periods:,} periods, and the limit of the total objective is {MOST_PERIODS:,}"
         raise DataError(Problem(message, "Raise period_days, or plan fewer years.", "settings"))
-    return build_network(problem)
+    return build_network(problem, start=start)
 
 
 def goal_of(settings: SolverSettings) -> fleet.Goal:

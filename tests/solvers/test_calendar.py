@@ -92,7 +92,7 @@ def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier(monkeyp
 @pytest.mark.parametrize(("gap", "status"), [(None, "optimal"), (0.01, "optimal"), (1e-5, "feasible"), (0, "feasible")])
 def test_a_calendar_is_not_optimal_short_of_a_finer_gap_that_was_asked_for(gap, status, monkeypatch):
     stopped = search.Incumbent(np.array([1]), value=4, bound=4 * (1 - 5e-5))
-    monkeypatch.setattr("overhaul.solvers.calendar.solve.place", lambda *_: stopped)
+    monkeypatch.setattr("overhaul.solvers.calendar.searches.place", lambda *_: stopped)
     result = schedule(calendar([job("x", "a", 9, shift_cost=1)]), SolverSettings(gap=gap))
     assert (result.status, result.gap) == (status, pytest.approx(5e-5))
 

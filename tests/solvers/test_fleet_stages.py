@@ -13,8 +13,9 @@ from overhaul.models.calendar.fleet.network import build_network
 from overhaul.models.calendar.problem import PreviousDate
 from overhaul.solvers.calendar.fleet.search import Goal
 from overhaul.solvers.calendar.fleet.stages import cheapest_plan
+from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
-from support.calendars import day
+from support.calendars import day, limit
 from support.fleets import STEP, Rules, random_fleet, turbines
 from support.networks import problem_of
 
@@ -164,3 +165,11 @@ def test_a_coarse_look_ahead_takes_turns_and_keeps_trains_in_step_and_every_edge
 def test_a_coarse_look_ahead_leaves_a_machine_with_short_intervals_its_periods(monkeypatch):
     monkeypatch.setattr(coarse_periods, "PARAMS", coarse_periods.CoarseningParams(most_each=20, fewest_each=20))
     assert build_network(problem_of(turbines({}, history=[("general", 10)]), end_day=139)).stride == 1
+
+
+def test_a_solve_from_a_given_calendar_is_no_dearer_however_rough_it_is():
+    problem = problem_of(turbines({}, {}, {}, history=[("general", 60)], limits=[limit(crews=2)], last_day=209))
+    best = solve_calendar(problem, SolverSettings(gap=0), Clock())
+    rough = SolverSettings(gap=0.9)
+    assert solve_calendar(problem, rough, Clock()).objective > best.objective
+    assert solve_calendar(problem, rough, Clock(), start=best.outages).objective == pytest.approx(best.objective)

@@ -1,7 +1,7 @@
 """The fleet plan as numbers: the starts that can be made, the stretches between them, and the rows that tie them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -61,6 +61,10 @@ class Network:
         return np.array([stop.level for stop in self.stops], dtype=np.intp)
 
     @cached_property
+    def timeline_of_stop(self) -> Indices:
+        return np.repeat(np.arange(len(self.timelines)), [len(timeline.stops) for timeline in self.timelines])
+
+    @cached_property
     def open_periods(self) -> list[Indices]:
         """[timeline]: the periods in which it has a possible start."""
         possible = np.isfinite(self.start_costs)
@@ -117,6 +121,28 @@ class Network:
         if (stretches := self.stretches[timeline]) is None:
             return self.schedule(timeline, starts) if starts else None
         return self.schedule(timeline, starts) if stretches.allows(self._revisions(starts)) else None
+
+    def plan_of(self, outages: Sequence[Outage]) -> list[Schedule] | None:
+        """The plan with these outages, which may be those of another problem. None if its limits forbid them."""
+        numbers = {_likeness(stop): number for number, stop in enumerate(self.stops)}
+        if any(_likeness(stop) not in numbers or day > self.problem.grid.last_day for stop, day in outages):
+            return None
+        step = self.problem.grid.step
+        return self.plan_with([numbers[_likeness(stop)] * self.periods + day // step for stop, day in outages])
+
+    def plan_with(self, starts: Iterable[int]) -> list[Schedule] | None:
+        """The plan that makes these starts. None if a timeline's limits do not allow its own."""
+        of_timeline: list[list[int]] = [[] for _ in self.timelines]
+        for start in starts:
+            of_timeline[self.timeline_of_stop[start // self.periods]].append(start)
+        plan = [self.schedule(timeline, made) for timeline, made in enumerate(of_timeline)]
+        return plan if all(map(self._allows, plan)) else None
+
+    def _allows(self, schedule: Schedule) -> bool:
+        if stretches := self.stretches[schedule.timeline]:
+            return schedule.cost < np.inf and stretches.allows(self._revisions(schedule.starts))
+        fewest = 0 if self.timelines[schedule.timeline].optional else 1
+        return schedule.cost < np.inf and fewest <= len(schedule.starts) <= 1
 
     def outages(self, plan: Sequence[Schedule]) -> list[Outage]:
         starts = (start for schedule in plan for start in schedule.starts)
@@ -196,8 +222,8 @@ class Network:
         return replace(self, start_costs=costs, stretches=stretches).leaving_out(self.later_jobs)
 
 
-def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Network:
-    """The rules named in `soft` bar no start."""
+def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: Sequence[Outage] = ()) -> Network:
+    """The rules named in `soft` bar no start. A coarse look-ahead keeps the periods of the calendar `start`."""
     stops, timelines = possible_stops(problem)
     shape = len(stops), problem.grid.periods
     costs, lateness, kept = np.zeros(shape), np.zeros((len(KINDS), *shape)), np.zeros(shape, dtype=bool)
@@ -213,6 +239,9 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Netwo
     rows = coupling_rows(problem, stops, np.isfinite(costs))
     costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
     coarse, stride = coarse_starts(problem, stops, timelines, costs, lateness[AHEAD])
+    units = np.array([stop.unit for stop in stops])
+    for stop, day in start:
+        coarse[units == stop.unit, min(day, problem.grid.last_day) // problem.grid.step] = True
     costs[~(coarse | kept)] = np.inf
 
     inner = InnerCosts()
@@ -233,6 +262,11 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = ()) -> Netwo
         problem, stops, timelines, _only_of(np.isfinite(costs), rows), costs, lateness, kept, stretches, stride
     )
     return network.with_listed_revisions({number for number, job in enumerate(problem.jobs) if is_owed(problem, job)})
+
+
+def _likeness(stop: Stop) -> tuple[int, int, frozenset[str]]:
+    """What identifies a stop in any problem with the same units: its unit, its level and its listed jobs' names."""
+    return stop.unit, stop.level, frozenset(job.name for job in stop.work[len(stop.work) - len(stop.jobs) :])
 
 
 def _start_costs(problem: CalendarProblem, stop: Stop, lateness: Floats, *, soft_windows: bool) -> Floats:

@@ -75,10 +75,14 @@ def penalty_aim(network: Network, soft: Collection[str]) -> Aim:
     return Aim(PARAMS.tie_break * cost_aim(network).cost_weight / max(len(network.timelines), 1), penalties)
 
 
-def cheapest_plan(network: Network, goal: Goal, settings: SolverSettings, clock: Clock) -> StageOutcome:
+def cheapest_plan(
+    network: Network, goal: Goal, settings: SolverSettings, clock: Clock, given: Sequence[Schedule] | None = None
+) -> StageOutcome:
     before, search = _before_cost(network, goal, settings, clock)
     if search is None:
         return before
+    if given and (plan := search.network.plan_with(start for schedule in given for start in schedule.starts)):
+        search.find_plan(plan)
     best, weight = search.run(), search.aim.cost_weight
     best.value, best.bound = best.value / weight, best.bound / weight
     best.work += _without_sizes(before.best.work)

@@ -47,7 +47,12 @@ def checked_starts(problem: CalendarProblem) -> Starts:
 
 
 def place(
-    problem: CalendarProblem, starts: Starts, objective: str, settings: SolverSettings, clock: Clock
+    problem: CalendarProblem,
+    starts: Starts,
+    objective: str,
+    settings: SolverSettings,
+    clock: Clock,
+    given: Indices | None = None,
 ) -> Incumbent[Indices]:
     """The best calendar that can be found in the time, among those in which the urgent jobs wait least."""
     if not problem.jobs:
@@ -63,6 +68,8 @@ def place(
         delay = round(earlier.value)
     usage = usage_of(problem, starts, objective, delay)
     known = first_calendar(problem, usage, objective, clock, urgent_at=earlier.plan)
+    if given is not None and usage.admits(given):
+        known = min(given, given if known is None else known, key=lambda one: _minimised(problem, one, objective))
     if known is None and delay is None and objective == "smooth":  # whose own MILP is slow to find one
         earlier = any_calendar(problem, starts, settings, clock)
         if earlier.plan is None:
