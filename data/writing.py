@@ -6,33 +6,30 @@ import re
 import secrets
 import shutil
 import signal
-import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
+from filelock import FileLock
+
 from .errors import DataError, Problem
 
-_SCRATCH = re.compile(r"\.overhaul-[0-9a-f]{12}(\.\w+)?")
+LOCK = ".overhaul.lock"
+_SCRATCH = re.compile(r"\.overhaul-[0-9a-f]{12}")
 
 
 @contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    """Inside, no other run writes to this folder, and a request to end the process waits.
-
-    Any scratch file in it is therefore from a run that was killed. Those are removed if the block ends well.
-    """
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        _refuse(folder, error)
-    with _locked(folder) as alone, _termination_held_back():
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs from writing to this folder. Afterwards, remove what killed runs have left in it."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder / LOCK))
+        except OSError as error:
+            _refuse(folder, error)
         yield
-        for path in _scratch_in(folder) if alone else ():
-            with suppress(OSError):
-                path.unlink()
+        for path in _scratch_in(folder):
             shutil.rmtree(path, ignore_errors=True)
 
 
@@ -50,25 +47,8 @@ def _new_scratch(folder: Path, suffix: str = "") -> Path:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[bool]:
-    """Gives False where folders cannot be locked: on Windows, and on some network drives."""
-    with ExitStack() as stack:
-        locked = False
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                handle = os.open(folder, os.O_RDONLY)
-                stack.callback(os.close, handle)
-                fcntl.flock(handle, fcntl.LOCK_EX)
-                stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # a forked child would otherwise keep it
-                locked = True
-        yield locked
-
-
-@contextmanager
 def _termination_held_back() -> Iterator[None]:
-    """Only the main thread may set a handler, and one that the embedding program has set is left alone."""
+    """Make a request to end the process wait, unless the embedding program handles such requests itself."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     fatal = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
     held = [number for number in fatal if in_main_thread and signal.getsignal(number) is signal.SIG_DFL]
@@ -88,8 +68,9 @@ def _termination_held_back() -> Iterator[None]:
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch file beside `path`, which takes its place if the block ends well."""
     scratch = _new_scratch(path.parent, path.suffix.lower())
-    with writing_to(path.parent):
+    with _termination_held_back():
         try:
+            path.parent.mkdir(parents=True, exist_ok=True)
             scratch.touch()
             yield scratch
             with scratch.open("rb+") as written:
@@ -109,7 +90,7 @@ def write_file(path: Path, content: str | bytes) -> Path:
 
 
 def check_output_folder(folder: Path, inputs: Iterable[Path]) -> None:
-    """Outputs such as jobs.csv would replace the dataset's own tables, or silently join them."""
+    """Refuse the dataset's folder, where outputs such as jobs.csv would replace its tables or silently join them."""
     if folder.exists() and not folder.is_dir():
         raise DataError(Problem("this is a file, not a folder", "Choose another output folder.", str(folder)))
     if folder.exists() and is_input(folder, inputs):
@@ -117,8 +98,9 @@ def check_output_folder(folder: Path, inputs: Iterable[Path]) -> None:
         raise DataError(Problem("the output folder holds the dataset", remedy, str(folder)))
 
 
+@_termination_held_back()
 def write_files(folder: Path, contents: Mapping[str, str | bytes | None], inputs: Iterable[Path]) -> tuple[Path, ...]:
-    """Write all of these files or none, inside `writing_to`, and return them. A content of None removes the file.
+    """Write all of these files or none, and return them. A content of None removes the file.
 
     The new files, and a copy of each old one, are first written aside. Only then do they take their places, in the
     order given. If that fails, as it does for a workbook that is open in Excel, the copies are put back.

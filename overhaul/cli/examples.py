@@ -13,7 +13,7 @@ from overhaul.cli.options import Output
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.examples import example
 from overhaul.data.schema import TABLES, Kind
-from overhaul.data.writing import write_files, writing_to
+from overhaul.data.writing import write_files
 from overhaul.report.template import template_bytes
 from overhaul.report.views.blocks import Sentence
 
@@ -41,8 +41,7 @@ def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
         folder, files = book.parent, {book.name: template_bytes(tables, _about(source), book.name)}
     else:
         folder, files = target, {path.name: path.read_bytes() for path in sorted(source.iterdir())}
-    with writing_to(folder):
-        return write_files(folder, files, ())
+    return write_files(folder, files, ())
 
 
 def _about(source: Path) -> list[str]:

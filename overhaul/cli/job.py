@@ -16,13 +16,13 @@ from overhaul.cli import terminal
 from overhaul.cli.options import Output, Reading, Solver, Workers
 from overhaul.cli.streams import output_to_stderr
 from overhaul.commands.compare import journal
-from overhaul.commands.save import checked_table_form
+from overhaul.commands.save import checked_table_form, output_folder
 from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet
 from overhaul.data.loading import read_fleet
 from overhaul.data.reading.options import ReadOptions, parse_columns, parse_values
-from overhaul.data.writing import check_output_folder, is_input
-from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note
+from overhaul.data.writing import is_input
+from overhaul.report.folder import earlier_run, kept_note
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
 from overhaul.results.base import Refusal, Result, plain
@@ -71,7 +71,7 @@ class CommandRun:
         self.findings = Findings()
         self.findings.warn(*self.fleet.warnings)
         if self.output.out:
-            check_output_folder(self.output.out, self.fleet.paths)
+            output_folder(self.output.out, self.fleet)
         announce("Working")
         return self.fleet
 
@@ -113,7 +113,7 @@ class CommandRun:
             codes.append(BAD_INPUT)
         if error:
             self.say_what_is_kept()
-        elif result and self.output.out and all(notice.code != NOT_SAVED for notice in result.notices):
+        elif result and self.output.out and all(notice.code != "not-saved" for notice in result.notices):
             self._point_to(result, self.output.out)
         return min(codes, default=0)
 

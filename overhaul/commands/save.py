@@ -18,6 +18,8 @@ Folder: TypeAlias = str | os.PathLike[str]
 def save(result: Result, out: Folder, fleet: Dataset | None = None, *, tables: str = "csv") -> tuple[Path, ...]:
     """Write a result to a folder, as `--out` does. It replaces the files of an earlier run there.
 
+    An earlier plan or calendar is kept in the subfolder `earlier`.
+
     Args:
         result: The result of any step, plan or comparison.
         out: The folder.
@@ -52,9 +54,13 @@ def save_if_asked(result: AnyResult, folder: Path | None, fleet: Fleet | None, f
 
 def output_folder(out: Folder | None, *fleets: Fleet) -> Path | None:
     """Refuse a bad folder before the work, not after."""
-    if out is not None:
-        check_output_folder(Path(out), (path for fleet in fleets for path in fleet.paths))
-    return None if out is None else Path(out)
+    if out is None:
+        return None
+    from overhaul.report.folder import earlier_run
+
+    check_output_folder(Path(out), (path for fleet in fleets for path in fleet.paths))
+    earlier_run(Path(out))
+    return Path(out)
 
 
 def checked_table_form(form: str) -> str:

@@ -7,10 +7,10 @@ content. Only such files are removed or overwritten; one that the user has added
 import hashlib
 import json
 import os
-import threading
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import date
 from itertools import count
 from pathlib import Path, PurePosixPath
 
@@ -21,35 +21,44 @@ from overhaul.data.reading.folders import choose_files, is_surely_ours, table_of
 from overhaul.data.reading.sources import find_tables
 from overhaul.data.schema import TABLES
 from overhaul.data.vocabulary import fold
-from overhaul.data.writing import as_bytes, is_input, unfinished_versions, write_files, writing_to
-from overhaul.results.calendar import Comparison
+from overhaul.data.writing import LOCK, as_bytes, is_input, locked, unfinished_versions, write_files
 
 MANIFEST = ".overhaul.json"
 RESULT_FILES = tuple(
     f"{kind}.json"
-    for kind in ("plan", "calendar", "cycle", "fit", "interval", "spares", "compare", "scenarios", "evaluate", "check")
+    for kind in (
+        "plan",
+        "calendar",
+        "cycle",
+        "fit",
+        "interval",
+        "spares",
+        "compare",
+        "scenarios",
+        "evaluate",
+        "check",
+        "risk",
+    )
 )
 
-NOT_SAVED = "not-saved"
-"""The code of the warning that earlier results are kept in place of a run's."""
 EARLIER_ISSUES = "earlier"
-"""The subfolder for each issued plan that a plan made from it has replaced."""
+"""The subfolder for each plan that a later run has replaced."""
 
 _TABLES_WRITTEN = {"components", "wear", "jobs"}
 """Outputs that have the name of a dataset's table."""
-_SWAPPING = threading.Lock()
+_PLAN_FILES = ("plan.json", "calendar.json")
 
 
 @dataclass(frozen=True)
 class EarlierRun:
     """What an earlier run has left in a folder."""
 
-    ours: frozenset[str]
-    """Its files that are still as it wrote them."""
-    edited: frozenset[str]
-    """Those that are not, or that cannot be shown to be."""
-    failed: frozenset[str]
-    """Its steps that failed."""
+    ours: frozenset[str] = frozenset()
+    """The files that are still as it wrote them."""
+    edited: frozenset[str] = frozenset()
+    """The files that have been changed since."""
+    failed: frozenset[str] = frozenset()
+    """The steps that failed."""
 
 
 @contextmanager
@@ -63,13 +72,15 @@ def _reading() -> Iterator[None]:
 
 @_reading()
 def earlier_run(folder: Path) -> EarlierRun | None:
-    """The run whose files are in the folder, if any are."""
-    found = _from_manifest(folder)
-    if found is None and any((folder / name).is_file() for name in RESULT_FILES):
-        from overhaul.report.unlisted_files import recognise  # loads every kind of result, which is slow
+    """The run whose files are in the folder, if any are.
 
-        ours, doubtful = recognise(folder, RESULT_FILES)
-        found = EarlierRun(frozenset(ours), frozenset(doubtful), failed=frozenset())
+    Raises `DataError` for a plan without its manifest, since it could be neither kept whole nor replaced whole.
+    """
+    found = _from_manifest(folder)
+    for path in (folder / name for name in _PLAN_FILES):
+        if found is None and path.is_file() and path.stat().st_size:
+            text = f"this folder holds a plan ({path.name}), but not the list of that plan's files ({MANIFEST})"
+            raise DataError(Problem(text, "Choose another output folder.", str(folder)))
     return found if found and (found.ours or found.edited) else None
 
 
@@ -85,16 +96,17 @@ def replace_run(
     failed: Collection[str],
     inputs: Iterable[Path],
     keep_journal: bool,
-    replanned: Comparison | None,
 ) -> tuple[tuple[Path, ...], list[str]]:
     """Put these files in place of the earlier run's. Returns their paths, and notes on the files that were kept.
 
-    `replanned` tells which plan this one was made from. If that is the earlier run, it is kept in a subfolder.
+    An earlier plan may have been issued, so it is kept in a subfolder.
     """
     contents = {name: as_bytes(content) for name, content in files.items()}
     inputs = list(inputs)
-    with _SWAPPING, writing_to(folder):
-        earlier = earlier_run(folder) or EarlierRun(frozenset(), frozenset(), frozenset())
+    if folder.is_dir() and not (folder / LOCK).exists():  # refuse another dataset's folder before the lock marks it
+        _without_dataset(folder, (earlier_run(folder) or EarlierRun()).ours, contents, inputs)
+    with locked(folder):
+        earlier = earlier_run(folder) or EarlierRun()
         ours = _without_dataset(folder, earlier.ours, contents, inputs)
         if not keep_journal and journal.is_journal(folder / journal.NAME):
             ours.add(journal.NAME)
@@ -103,11 +115,10 @@ def replace_run(
         if left := sorted(earlier.edited - contents.keys()):
             text = f"Not from this run, but left in {folder} since you may have edited them: {listing(left)}."
             notes.append(Notice("edited-files-left", text))
-        if replanned and _holds_plan(folder, replanned):
-            place = _free_name(folder, f"{EARLIER_ISSUES}/{replanned.previous_start}-issue-")
+        if place := _place_for_issue(folder, earlier, contents):
             issue = [name for name in (*earlier.ours, *earlier.edited, MANIFEST) if (folder / name).is_file()]
             copies |= {f"{place}/{name}": (folder / name).read_bytes() for name in issue}
-            notes.append(Notice("issue-kept", f"The plan that this one replaces is kept in {folder / place}.", "note"))
+            notes.append(Notice("issue-kept", f"The plan that was in this folder is kept in {folder / place}.", "note"))
         manifest = {"files": {name: _digest(content) for name, content in contents.items()}, "failed": sorted(failed)}
         changes = {**copies, **dict.fromkeys(stale), **contents, MANIFEST: json.dumps(manifest, indent=1) + "\n"}
         write_files(folder, changes, inputs)
@@ -133,16 +144,18 @@ def _from_manifest(folder: Path) -> EarlierRun | None:
     return EarlierRun(frozenset(ours), frozenset(present - ours), failed)
 
 
-def _holds_plan(folder: Path, replanned: Comparison) -> bool:
-    """Whether the calendar in the folder is the one that the new plan was made from."""
-    for name in ("plan.json", "calendar.json"):
-        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            stored = json.loads((folder / name).read_bytes())
+def _place_for_issue(folder: Path, earlier: EarlierRun, outputs: Mapping[str, bytes]) -> str | None:
+    """The subfolder in which to keep the earlier run, if it made a plan that the new run does not repeat."""
+    for name in (earlier.ours | earlier.edited).intersection(_PLAN_FILES):
+        content, start = (folder / name).read_bytes(), "undated"
+        with suppress(ValueError, KeyError, TypeError, AttributeError):
+            stored = json.loads(content)
             calendar = stored.get("calendar", stored)
-            same_value = replanned.previous_objective in (None, calendar["objective"])
-            if same_value and calendar["start"] == str(replanned.previous_start):
-                return True
-    return False
+            if calendar["objective"] is not None:
+                start = str(date.fromisoformat(calendar["start"]))
+        if content != outputs.get(name) and (start != "undated" or not earlier.failed):
+            return _free_name(folder, f"{EARLIER_ISSUES}/{start}-issue-")
+    return None
 
 
 def _stays_inside(name: str) -> bool:

@@ -10,7 +10,7 @@ from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.report.charts.of_result import charts_of
 from overhaul.report.fitted_tables import fitted_tables
-from overhaul.report.folder import NOT_SAVED, earlier_run, kept_note, replace_run
+from overhaul.report.folder import earlier_run, kept_note, replace_run
 from overhaul.report.parquet import parquet_bytes
 from overhaul.report.spreadsheets import csv_text
 from overhaul.results.base import Result
@@ -46,15 +46,13 @@ def _save(result: Result, folder: Path, fleet: Fleet | None, form: str) -> tuple
         if earlier and (stopped or not failed <= earlier.failed):
             cause = "was stopped" if stopped else "failed"
             note = f"This run was not saved, since it {cause}. {kept_note(folder)} To save it, give another folder."
-            return (), [Notice(NOT_SAVED, note)]
-    calendar = _calendar_of(result)
+            return (), [Notice("not-saved", note)]
     return replace_run(
         folder,
         _files(result, fleet, form),
         failed=failed,
         inputs=fleet.paths if fleet else (),
         keep_journal=isinstance(result, CompareResult),
-        replanned=calendar.comparison if calendar else None,
     )
 
 
@@ -88,8 +86,7 @@ def _files(result: Result, fleet: Fleet | None, form: str) -> dict[str, str | by
     if calendar := _calendar_of(result):
         from overhaul.report.ical import ics_bytes
 
-        events = ics_bytes(calendar)
-        if events and b"BEGIN:VEVENT" in events:  # RFC 5545 allows no calendar without one
+        if events := ics_bytes(calendar):
             files["calendar.ics"] = events
     if isinstance(result, PlanResult):
         files |= _plan_files(result, fleet)

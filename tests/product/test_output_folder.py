@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import overhaul
 from overhaul.cli.main import app
 from overhaul.data.notices import INTERRUPTED
+from overhaul.data.writing import LOCK
 from overhaul.report import outputs
 from overhaul.report.charts.canvas import Chart
 from overhaul.report.folder import MANIFEST
@@ -39,14 +40,18 @@ def out(tmp_path):
 
 
 def contents(folder):
-    return {path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+    paths = (path for path in folder.rglob("*") if path.name != LOCK)
+    return {path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes() for path in paths}
+
+
+def latest(folder):
+    return {name: content for name, content in contents(folder).items() if not name.startswith("earlier")}
 
 
 def command(*words):
     return CliRunner().invoke(app, [str(word) for word in words])
 
 
-@pytest.mark.parametrize("manifest", [True, False])
 @pytest.mark.parametrize(
     "earlier",
     [
@@ -55,13 +60,11 @@ def command(*words):
         lambda: overhaul.optimise_cycles(one_level(1000)),
     ],
 )
-def test_a_rerun_leaves_its_own_files_and_the_users(earlier, manifest, tmp_path):
+def test_a_rerun_leaves_its_own_files_and_the_users(earlier, tmp_path):
     overhaul.save(earlier(), tmp_path)
-    if not manifest:
-        (tmp_path / MANIFEST).unlink()
     (tmp_path / "notes.csv").write_text("mine")
     written = overhaul.save(overhaul.check(JOBS), tmp_path)
-    assert set(contents(tmp_path)) == {path.name for path in written} | {"notes.csv", MANIFEST}
+    assert set(latest(tmp_path)) == {path.name for path in written} | {"notes.csv", MANIFEST}
 
 
 def edit(path):
@@ -74,10 +77,7 @@ def edit(path):
     return path.read_bytes()
 
 
-@pytest.mark.parametrize("manifest", [True, False])
-def test_an_edited_file_is_neither_removed_nor_overwritten(out, manifest):
-    if not manifest:
-        (out / MANIFEST).unlink()
+def test_an_edited_file_is_neither_removed_nor_overwritten(out):
     edited = {name: edit(out / name) for name in ("jobs.csv", "calendar.ics", "plan.xlsx", "report.html")}
     result = outputs.saved(overhaul.schedule(MOVED), out, None)
     now = contents(out)
@@ -85,21 +85,15 @@ def test_an_edited_file_is_neither_removed_nor_overwritten(out, manifest):
         edited.values()
     )
     assert b"mine" not in now["jobs.csv"]
-    assert "plan.xlsx, report.html" in result.warnings[-1]
+    assert any("plan.xlsx, report.html" in text for text in result.warnings)
 
 
-def test_without_a_manifest_a_file_that_was_written_much_later_is_the_users(out):
+def test_a_folder_with_a_plan_but_no_manifest_is_refused_before_the_work(out):
     (out / MANIFEST).unlink()
-    later = (out / "plan.json").stat().st_mtime + 3600
-    os.utime(out / "report.html", (later, later))
-    overhaul.save(overhaul.check(JOBS), out)
-    assert set(contents(out)) == {"check.json", "report.html", MANIFEST}
-
-
-def test_a_result_that_the_user_stored_is_kept(tmp_path):
-    (tmp_path / "calendar.json").write_text(json.dumps(overhaul.schedule(JOBS).to_dict()))
-    overhaul.save(overhaul.check(JOBS), tmp_path)
-    assert (tmp_path / "calendar.json").exists()
+    before, steps = contents(out), []
+    assert "holds a plan" in str(refusal(overhaul.plan_fleet, MOVED, out=out, progress=steps.append))
+    assert "holds a plan" in str(refusal(overhaul.save, overhaul.check(JOBS), out))
+    assert (contents(out), steps) == (before, [])
 
 
 def test_a_manifest_reaches_nothing_outside_its_folder(out):
@@ -214,9 +208,9 @@ def test_a_terminated_save_ends_whole_and_a_rerun_clears_up_after_a_killed_one(o
     assert save_and_be_sent(number, result, out) == -number
     if name == "SIGKILL":
         result = overhaul.schedule(JOBS)
-        assert outputs.saved(result, out, None).warnings == result.warnings
+        assert {notice.code for notice in outputs.saved(result, out, None).notices} <= {"issue-kept"}
     overhaul.save(result, out.parent / "clean")
-    assert contents(out).keys() == contents(out.parent / "clean").keys()
+    assert latest(out).keys() == contents(out.parent / "clean").keys()
     assert contents(out)["calendar.csv"] == contents(out.parent / "clean")["calendar.csv"]
 
 
@@ -226,7 +220,7 @@ def test_outputs_never_join_another_dataset(form, tmp_path):
     (tmp_path / "jobs.csv").unlink(missing_ok=True)
     before = contents(tmp_path)
     assert "holds a dataset" in str(refusal(overhaul.save, overhaul.schedule(JOBS), tmp_path))
-    assert contents(tmp_path) == before
+    assert contents(tmp_path) == before and not (tmp_path / LOCK).exists()
 
 
 def test_outputs_may_stand_beside_their_own_workbook_or_other_files(tmp_path):
@@ -240,17 +234,34 @@ def test_an_issued_plan_is_kept_when_its_successor_replaces_it(out, tmp_path):
     issued, fleet = contents(out), write_tables(tmp_path / "fleet", MOVED)
     for _ in range(2):
         done = command("calendar", fleet, "--objective", "cost", "--previous", out, "--out", out)
-        assert done.exit_code == 0 and "note: The plan that this one replaces is kept in" in done.stderr
+        assert done.exit_code == 0 and "note: The plan that was in this folder is kept in" in done.stderr
     first, second = sorted((out / "earlier").iterdir())
     assert contents(first) == issued
     assert (second / "calendar.json").exists() and not (out / "report.html").exists()
 
 
-def test_a_draft_that_no_plan_was_made_from_is_replaced(out, tmp_path):
-    later = calendar([job("x", "a", 24)])
-    for _ in range(2):
-        overhaul.plan_fleet(later, objective="cost", previous=out, out=tmp_path / "draft")
-    assert not (tmp_path / "draft" / "earlier").exists()
+@pytest.mark.parametrize("run", [overhaul.check, overhaul.schedule, overhaul.plan_fleet])
+def test_no_run_removes_a_plan(out, run):
+    edit(out / "plan.xlsx")
+    issued = contents(out)
+    overhaul.save(run(MOVED), out)
+    assert contents(out / "earlier" / "2027-01-04-issue-1") == issued
+
+
+def test_a_plan_without_a_calendar_is_kept_too(tmp_path):
+    overhaul.plan_fleet(one_level(1000), out=tmp_path)
+    overhaul.save(overhaul.check(JOBS), tmp_path)
+    assert (tmp_path / "earlier" / "undated-issue-1" / "report.html").exists()
+
+
+def test_the_same_plan_again_needs_no_copy(out):
+    overhaul.plan_fleet(JOBS, out=out)
+    assert not (out / "earlier").exists()
+
+
+def test_a_backslash_stays_in_the_calendar_file(tmp_path):
+    overhaul.save(overhaul.schedule(calendar([job("Site\\North", "a", 7)])), tmp_path)
+    assert b"SUMMARY:a: Site\\\\North\r\n" in (tmp_path / "calendar.ics").read_bytes()
 
 
 def test_an_evaluation_does_not_replace_the_plan_that_it_reads(out, tmp_path):
