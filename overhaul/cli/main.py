@@ -30,6 +30,7 @@ from overhaul.cli.options import (
     with_groups,
 )
 from overhaul.cli.scenarios import scenarios
+from overhaul.data.examples import EXAMPLES
 from overhaul.models.interval.policies import policy_names
 from overhaul.solvers import defaults
 
@@ -70,9 +71,7 @@ def _options(
 @app.command(cls=Command)
 def init(
     folder: Annotated[Path, argument("FOLDER")],
-    example: Annotated[
-        str, flag("Example", "NAME", "compressor, reconstruction, turbine, bearing or pipeline.")
-    ] = "compressor",
+    example: Annotated[str, flag("Example", "NAME", f"One of: {', '.join(EXAMPLES)}.")] = "compressor",
     workbook: Annotated[bool, flag("Example", "", "One workbook in place of CSV files.", "--workbook")] = False,
     json: Annotated[bool, flag("Output", "", "Print the files written as one JSON object.", "--json")] = False,
 ) -> None:
@@ -361,5 +360,6 @@ app.command(cls=Command)(scenarios)
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a console's code page may lack a name's letters
+            # Windows would write a file or a pipe in a code page that lacks most of the world's letters.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     app(prog_name="overhaul")

@@ -4,7 +4,7 @@ import os
 import time
 from datetime import UTC, date, datetime, timedelta
 
-from icalendar import Calendar, Event
+from icalendar import Calendar, Event, vText
 
 from overhaul.commands.calendar.event_ids import event_id
 from overhaul.report.views.blocks import figure, money, printable
@@ -13,6 +13,13 @@ from overhaul.results.calendar import CalendarJob, CalendarResult, Change
 
 _SEQUENCE_EPOCH = 1_767_225_600
 """2026-01-01. Seconds since then make a sequence number that rises with every export, and fits 32 bits."""
+
+
+class _Text(vText):
+    """Text whose backslashes stay backslashes: icalendar alone takes the one in Site\\North for a line break."""
+
+    def to_ical(self) -> bytes:
+        return rb"\\".join(vText(part).to_ical() for part in printable(str(self)).split("\\"))
 
 
 def ics_bytes(result: CalendarResult) -> bytes | None:
@@ -47,9 +54,9 @@ def _planned(job: CalendarJob, result: CalendarResult, now: int) -> Event:
     if job.reason or job.overdue:
         notes.append(f"Why on this date: {job.reason or 'overdue'}")
     event = _event(job, event_id(result.plant_id, job), job.times_moved, job.start, job.end, now)
-    event.add("description", printable("\n".join(notes)))
+    event.add("description", _Text("\n".join(notes)))
     if job.station:
-        event.add("location", printable(job.station))
+        event.add("location", _Text(job.station))
     return event
 
 
@@ -59,7 +66,7 @@ def _cancelled(change: Change, now: int) -> Event:
     days = change.previous_start, change.previous_end or change.previous_start
     event = _event(change, change.event_id, change.times_moved + 1, *days, now, prefix="CANCELLED: ")
     event.add("status", "CANCELLED")
-    event.add("description", printable(f"Job {change.job} is no longer planned: {change.note}."))
+    event.add("description", _Text(f"Job {change.job} is no longer planned: {change.note}."))
     return event
 
 
@@ -73,6 +80,6 @@ def _event(
     event.add("sequence", max(now - _SEQUENCE_EPOCH, 0) + revisions)
     event.add("dtstart", first_day)
     event.add("dtend", last_day + timedelta(1))
-    event.add("summary", printable(f"{prefix}{job.unit}: {level_title(job.level, job.name) or job.job}"))
+    event.add("summary", _Text(f"{prefix}{job.unit}: {level_title(job.level, job.name) or job.job}"))
     event.add("transp", "TRANSPARENT")
     return event

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -10,7 +11,7 @@ from typer.testing import CliRunner
 import overhaul
 from overhaul.cli.main import app
 from overhaul.commands import plan as whole_plan
-from support import COMMAND, refusal, run, run_json, write_tables
+from support import COMMAND, ROOT, refusal, run, run_json, write_tables
 from support.calendars import calendar, job
 from support.cycles import one_level
 
@@ -139,3 +140,21 @@ def test_progress_shows_on_a_terminal_only():
                 shown += chunk
     assert b" s)" in shown
     assert run("cycle", COMPRESSOR).stderr == ""
+
+
+def test_redirected_output_keeps_every_letter_under_a_windows_code_page(tmp_path):
+    folder = write_tables(tmp_path, calendar([job("Компресор", "a", 7)]))
+    done = subprocess.run(
+        [*COMMAND, "calendar", folder], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, check=True
+    )
+    assert "Компресор" in done.stdout.decode()
+
+
+def test_the_command_runs_in_a_checkout_without_symbolic_links(tmp_path):
+    for name in ("overhaul", "data", "models", "solvers"):
+        shutil.copytree(ROOT / name, tmp_path / name, symlinks=True)
+    for name in ("data", "models", "solvers"):  # Git writes each link as a small text file
+        (tmp_path / "overhaul" / name).unlink()
+        (tmp_path / "overhaul" / name).write_text(f"../{name}")
+    words = [sys.executable, "-m", "overhaul", "init", "fleet"]
+    assert subprocess.run(words, cwd=tmp_path, capture_output=True).returncode == 0
