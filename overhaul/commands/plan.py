@@ -120,7 +120,9 @@ def plan(
         "objective": calendar.settings["objective"] if calendar else choices.objective_for(fleet),
         "service_level": service_level,
     }
-    warnings = [text for result in steps.results.values() for text in result.warnings]
+    # A plan with cycles does not rest on the single intervals, whose doubts stay in their result.
+    unused = "intervals" if cycle and cycle.types else None
+    warnings = [text for step, result in steps.results.items() if step != unused for text in result.warnings]
     if clock.interrupt.is_set():
         warnings.append(INTERRUPTED)  # saving looks for it, and not every step gives it
     for step, kind in kinds.items():

@@ -132,6 +132,8 @@ def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, It
         if result.cycle:
             scope = "Each component alone, as if it had revisions of its own. The cycles weigh them together."
             parts.insert(0, Sentence(scope))
+        if doubts := [text for text in result.intervals.warnings if text not in result.warnings]:
+            parts.append(Points(doubts))
         if fleet:
             parts += _gallery(interval_charts(result.intervals, fleet))
         yield "Single intervals", parts

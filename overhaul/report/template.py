@@ -28,6 +28,7 @@ _STEPS = {
     "lifetimes": "If you do not know a component's law, list how long each part lasted.",
     "events": "Or paste your machines' log, with a start row and an end row for each machine.",
     "units": "For a calendar, list your machines.",
+    "engines": "If you swap engines between machines, list them by serial number.",
     "history": "Say when each machine had its last revisions.",
     "meter_readings": "Or paste a log of the hour meters' readings.",
     "limits": "Say how many crews you have, and how much capacity must keep running.",

@@ -312,9 +312,11 @@ def test_only_a_component_that_wears_gets_a_chart_of_its_repairs(names):
     assert {figure.get_label() for figure in figures} == {"cost seal", "inspection bearing", "outcomes bearing"}
 
 
-def test_a_warning_that_the_plan_does_not_rest_on_is_a_note():
-    assert "Single intervals only" not in first_page(pipeline_plan())
-    assert sum(note.startswith("Single intervals only") for note in risks.notes(pipeline_plan())) == 1
+def test_a_warning_that_the_plan_does_not_rest_on_stays_in_the_appendix():
+    plan = pipeline_plan()
+    (doubt,) = (text for text in plan.intervals.warnings if "availability policy" in text)
+    assert doubt not in plan.warnings
+    assert doubt in text_of(plan).partition("Single intervals Each")[2]
 
 
 def test_the_table_of_steps_points_to_the_remedies_on_the_first_page():

@@ -89,7 +89,7 @@ def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
         return
     cycles, calendar = result.cycle, result.calendar
     if cycles and cycles.types:
-        saving = cycles.advice.expected_saving if cycles.advice else cycles.annual_saving
+        saving = cycles.advice.expected_saving if cycles.advice else None
         if saving:
             meaning = "expected saving a year" if saving > 0 else "more a year than today"
             yield in_currency(about(abs(saving)), result), meaning
@@ -190,10 +190,7 @@ def _yearly_costs(cycles: CycleResult) -> Iterator[str]:
 
 def _spares(spares: SparesResult, result: PlanResult) -> Iterator[Block]:
     sentences = []
-    value = spares.stock_value
-    if value is None:  # as in a result of format 1
-        value = sum(part.pooled_stock_value or 0.0 for part in spares.results)
-    if value:
+    if value := spares.stock_value:
         sentences.append(f"Hold spares worth {in_currency(about(value, 3), spares)}.")
     if result.calendar and spares.orders:
         soon = [order for order in spares.orders if order.order_by < result.calendar.start + outlook.SOON]

@@ -24,8 +24,7 @@ _MOST_NAMED = 3
 
 def risks(result: PlanResult) -> list[str]:
     """The gravest first."""
-    aside = _of_single_intervals_alone(result)
-    notices = [notice for notice in result.notices if notice.weight == "risk" and notice.message not in aside]
+    notices = [notice for notice in result.notices if notice.weight == "risk"]
     found = [notice.message for notice in notices if notice.code == INTERRUPTED.code]
     if result.calendar:
         found += _overdue(result.calendar)
@@ -38,15 +37,6 @@ def risks(result: PlanResult) -> list[str]:
         reworded.add("store-may-run-out")
     found += [notice.message for notice in notices if notice.code not in reworded]
     return list(dict.fromkeys(found))
-
-
-def _of_single_intervals_alone(result: PlanResult) -> set[str]:
-    """Warnings on answers that a plan with cycles does not rest on."""
-    if not (result.intervals and result.cycle and result.cycle.types):
-        return set()
-    others = (result.fit, result.cycle, result.calendar, result.spares)
-    shared = {warning for step in others if step for warning in step.warnings}
-    return set(result.intervals.warnings) - shared - {INTERRUPTED}
 
 
 def found_in_figures(result: PlanResult) -> list[str]:
@@ -91,8 +81,6 @@ def _beyond_the_budget(cycles: CycleResult | None, calendar: CalendarResult) -> 
 
 def notes(result: PlanResult) -> list[str]:
     found = [notice.message for notice in result.notices if notice.weight == "note"]
-    aside = _of_single_intervals_alone(result).difference(found)
-    found += [f"Single intervals only, not the cycles: {warning}" for warning in result.warnings if warning in aside]
     for cycle in result.cycle.types[:MOST_IN_DETAIL] if result.cycle else ():
         if binding := dict.fromkeys(limit.limit for limit in cycle.limits if limit.binding):
             found.append(f"The optimal cycle of {cycle.type} is held by {', '.join(binding)}; a cheaper one breaks it.")
