@@ -16,10 +16,10 @@ from ...data.table import Floats, Table
 from ..cycle.problem import Level
 from .ageing import daily_ageing
 from .history_checks import Entry, check_history
+from .listed_jobs import row_name
 from .machine import DAYS, TIME, AgeSource, Machine
 from .meters import Counter, MeterReading, Meters, days_from_start
 from .problem import CalendarProblem
-from .repeats import row_name
 
 _ROUNDING = 1e-9
 """The share of an interval within which an age counts as exactly on it."""

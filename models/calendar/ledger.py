@@ -9,9 +9,8 @@ from ...data.errors import Findings, listing, nearest, quote
 from ...data.fleet import Fleet
 from ...data.notices import Notice
 from .history import PastWork
-from .listed_jobs import job_rows, repeating_rows
+from .listed_jobs import intervals, job_rows, repeating_rows, row_name
 from .problem import CalendarProblem, Job, Outage, Payment
-from .repeats import intervals, row_name
 from .stops import revision_job, stop_for
 
 _GRACE_DAYS = 28

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from ....data.errors import Findings
+from ....data.errors import Findings, Problem
 from ....data.fleet import Fleet
 from ....data.table import Mask
-from ..limit_rows import floors, limit_rows
+from ..limit_rows import NO_END, floors, limit_rows
 from ..problem import CalendarProblem, Outage
 from ..rows import Need, RowBuilder
 from .rule import Breach, Rule, excesses, job_uses, load_of
@@ -39,3 +39,59 @@ class Blackouts(Rule):
         uses = list(job_uses(problem, outages))
         for excess in excesses(problem, 1.0 * (self.closed & (load_of(problem, uses) > 0)), uses):
             yield excess.breach(self, "There is work in a blackout", "no blackout")
+
+
+class WorkingDays(Rule):
+    """For each unit:  its starts on other days  <=  0"""
+
+    name, obstacle, remedy, order = "work_days", "a day off", "more working days", 9
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        start = problem.grid.start
+        if problem.work_days and problem.grid.step % 7 == 0 and start.weekday() not in problem.work_days:
+            message = f"every period begins on a {start:%A}, which is none of the work_days, so no job could start"
+            findings.add(Problem(message, "Move start to a working day, or set period_days to 1.", "settings"))
+        return cls() if problem.work_days or problem.days_off else None
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        for unit, stops in rows.of_unit.items():
+            terms = [(stop, 1.0 * ~rows.problem.is_working_day(unit, rows.days(stop))) for stop in stops]
+            rows.single(rows.problem.units[unit].name, 0.0, terms)
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        for stop, day in outages:
+            if not problem.is_working_day(stop.unit, np.array(day)):
+                when = f"{problem.grid.date(day):%A} {problem.grid.in_words(day)}"
+                message = f"{problem.label(stop.work[0])} starts on {when}, which is no working day."
+                change = f"{when} made a working day, for {problem.label(stop.work[0])}"
+                yield Breach(self.name, (stop.unit,), day, day, message, change)
+
+
+class ServiceLife(Rule):
+    """For each unit:  its stops that occupy a period which it does not serve whole  <=  0"""
+
+    name, obstacle = "service_life", "its service life"
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        findings.add(*fleet.tables["units"].out_of_order("in_service_from", "retires_on"))
+        return cls() if any(unit.in_service != range(NO_END) for unit in problem.units) else None
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        for unit, stops in rows.of_unit.items():
+            capacity = np.where(rows.problem.serves(unit), np.inf, 0.0)
+            needs = (Need(stop, (1.0,), rows.length(stop)) for stop in stops)
+            rows.each_period(rows.problem.units[unit].name, capacity, needs)
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        step = problem.grid.step
+        for outage in outages:
+            (stop, day), periods = outage, problem.periods_of(outage)
+            unit = problem.units[stop.unit]
+            if periods.start * step < unit.in_service.start or periods.stop * step > unit.in_service.stop:
+                message = (
+                    f"{problem.label(stop.work[0])} starts on {problem.grid.in_words(day)}, but {unit.name} is not in "
+                    "service for all of its periods."
+                )
+                yield Breach(self.name, (stop.unit,), day, day, message)

@@ -7,13 +7,13 @@ from datetime import timedelta
 from functools import cached_property
 
 from overhaul.commands.calendar.choices import CalendarChoices
-from overhaul.commands.calendar.pins import with_pins
 from overhaul.commands.calendar.previous import (
     PreviousPlan,
     follow_up,
     pins_ahead,
     with_levels_of_previous,
     with_numbers_continued,
+    with_pins,
 )
 from overhaul.commands.cycles import cycle_input, supporting_cycles
 from overhaul.commands.fitted_fleet import FittedFleet

@@ -8,7 +8,7 @@ from statistics import fmean
 
 import numpy as np
 
-from overhaul.commands.calendar.followed_cycles import wear_of_units
+from overhaul.commands.calendar.fleet_plan import wear_of_units
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.spending import train_stops
 from overhaul.commands.cycles import cycles_to_run
@@ -19,9 +19,9 @@ from overhaul.models.calendar.costs import failure_costs_between, plan_cost, sto
 from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
 from overhaul.models.calendar.machine import TIME
 from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage
+from overhaul.models.calendar.rules.blackouts import ServiceLife
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
-from overhaul.models.calendar.rules.one_job import OneJob
-from overhaul.models.calendar.rules.service_life import ServiceLife
+from overhaul.models.calendar.rules.sequence import OneJob
 from overhaul.models.calendar.rules.trains import Trains
 from overhaul.models.calendar.rules.visits import Visits, visits_of
 from overhaul.models.calendar.rules.windows import Windows

@@ -5,15 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
-from overhaul.commands.calendar.calendar_result import calendar_result, with_names
+from overhaul.commands.calendar.calendar_result import calendar_result, overruns, with_names
 from overhaul.commands.calendar.changes import with_changes
 from overhaul.commands.calendar.choices import CalendarChoices, EarlierResult, Pins, checked_choices
-from overhaul.commands.calendar.fixed_jobs import fixed_jobs, without_limits
+from overhaul.commands.calendar.fixed_jobs import (
+    cost_of_previous_dates,
+    fixed_jobs,
+    near_previous,
+    without_change_costs,
+    without_limits,
+)
 from overhaul.commands.calendar.fleet_plan import cost_of_keeping, fleet_problem
 from overhaul.commands.calendar.look_ahead import look_ahead_days, look_ahead_notices
-from overhaul.commands.calendar.machine_states import overruns
 from overhaul.commands.calendar.plant import Plant, survey
-from overhaul.commands.calendar.previous_dates import cost_of_previous_dates, near_previous, without_change_costs
 from overhaul.commands.calendar.reference_plans import beyond_tolerance, can_group, departures, grouping
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.data.errors import DataError, Problem

@@ -4,7 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,8 +15,9 @@ from ....data.errors import Findings, listing, quote, suggestion
 from ....data.fleet import Fleet
 from ....data.notices import Notice
 from ..grid import DAY_ROUNDING
+from ..listed_jobs import Interval, intervals
 from ..problem import CalendarProblem, Job, Outage
-from ..rows import RowBuilder
+from ..rows import Need, RowBuilder
 from .rule import Breach, Rule, job_days
 
 
@@ -101,3 +104,78 @@ class Precedence(Rule):
 
 def _day_after(problem: CalendarProblem, job: Job, day: int) -> int:
     return math.ceil(float(problem.ends(job, day)) - DAY_ROUNDING)
+
+
+@dataclass(frozen=True, eq=False)
+class RepeatsFromDone(Rule):
+    """For each time and the next:  the one's end  <=  the next one's start  <=  the one's start + the interval"""
+
+    name, obstacle, remedy, order = "repeat_from", "its repeat interval", "a longer time between repeats", 9
+
+    intervals: Mapping[str, Interval]
+    """For each such row of the jobs table."""
+
+    @classmethod
+    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
+        return cls(found) if (found := intervals(fleet, from_done=True)) else None
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        jobs = rows.problem.jobs
+        for one, following in self._pairs(rows.problem):
+            rows.at_most_apart(f"{jobs[one].name} first", one, following, 0, from_end=True)
+            # As in `at_most_apart`, but from each start's own deadline, since months differ in length.
+            after = partial(self.intervals[jobs[one].listed_as].after_each, rows.problem.grid)
+            deadlines = {stop: after(rows.days(stop)) for stop in rows.with_job[one]}
+            starts = {stop: rows.days(stop) for stop in rows.with_job[following]}
+            if any(map(len, deadlines.values())) and any(map(len, starts.values())):
+                first, last = np.concatenate([*starts.values()]).min(), np.concatenate([*deadlines.values()]).max()
+                terms = [(stop, days - first) for stop, days in starts.items()]
+                terms += [(stop, last - days) for stop, days in deadlines.items()]
+                rows.single(f"{jobs[following].name} in time", last - first, terms, joint=True)
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        days, jobs, grid = job_days(outages), problem.jobs, problem.grid
+        for one, following in self._pairs(problem):
+            if one in days and following in days:
+                job, deadline = jobs[following], self.intervals[jobs[one].listed_as].after(grid, days[one])
+                if days[following] > deadline:
+                    change = f"{job.name} starting {days[following] - deadline} days after its interval has run out"
+                    when = grid.in_words(days[following])
+                    message = f"{job.name} starts on {when}, and is due by {grid.in_words(deadline)}."
+                    yield Breach(self.name, (job.unit,), deadline + 1, days[following], message, change)
+
+    def _pairs(self, problem: CalendarProblem) -> Iterator[tuple[int, int]]:
+        of_row = defaultdict(list)
+        for number, job in enumerate(problem.jobs):
+            if job.listed_as in self.intervals:
+                of_row[job.listed_as].append(number)
+        for numbers in of_row.values():
+            yield from pairwise(sorted(numbers, key=lambda number: problem.jobs[number].turn))
+
+
+class OneJob(Rule):
+    """For each unit and period:  its stops under way  <=  1, or 0 while work from before the calendar goes on"""
+
+    name, obstacle = "one_job", "its other jobs"
+
+    def add_rows(self, rows: RowBuilder) -> None:
+        problem = rows.problem
+        for unit, stops in rows.of_unit.items():
+            if len(stops) > 1 or problem.free_from[unit] or problem.chooses_revisions:
+                capacity = 1.0 * (np.arange(problem.grid.periods) >= problem.free_from[unit])
+                rows.each_period(
+                    problem.units[unit].name, capacity, [Need(own, (1.0,), rows.length(own)) for own in stops]
+                )
+
+    def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
+        free_from, grid = problem.free_from.tolist(), problem.grid
+        for outage in sorted(outages, key=lambda outage: outage.day):
+            periods, (stop, day) = problem.periods_of(outage), outage
+            if periods.start < free_from[stop.unit]:
+                until = free_from[stop.unit] * grid.step - 1
+                message = (
+                    f"{problem.label(stop.work[0])} starts on {grid.in_words(day)}, but its unit is still stopped for "
+                    f"earlier work until {grid.in_words(until)}."
+                )
+                yield Breach(self.name, (stop.unit,), day, until, message)
+            free_from[stop.unit] = max(free_from[stop.unit], periods.stop)
