@@ -1,9 +1,9 @@
 # The public names. Type checkers read this file, and so does __init__.py, to import each on first use.
 from .commands.calendar.scheduling import schedule as schedule
 from .commands.check import check as check
-from .commands.compare.comparison import compare_settings as compare_settings
+from .commands.compare import compare_settings as compare_settings
 from .commands.cycles import optimise_cycles as optimise_cycles
-from .commands.evaluate.evaluation import evaluate_plan as evaluate_plan
+from .commands.evaluate import evaluate_plan as evaluate_plan
 from .commands.fit import fit_laws as fit_laws
 from .commands.intervals import optimise_intervals as optimise_intervals
 from .commands.open_models import build_calendar_model as build_calendar_model

@@ -15,7 +15,7 @@ from typing import Any
 from overhaul.cli import terminal
 from overhaul.cli.options import Output, Reading, Solver, Workers
 from overhaul.cli.streams import output_to_stderr
-from overhaul.commands.compare import journal
+from overhaul.commands.compared_runs import JOURNAL, is_journal
 from overhaul.commands.save import checked_table_form, output_folder
 from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet
@@ -27,7 +27,7 @@ from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
 from overhaul.results.base import Refusal, Result, plain
 from overhaul.solvers.clock import announce, stop_clocks_at_interrupt
-from overhaul.solvers.pyomo_solvers import extra_remedy
+from overhaul.solvers.other_solvers import extra_remedy
 from overhaul.solvers.settings import SolverSettings
 
 FAULT, BAD_INPUT, INFEASIBLE, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 4, 130
@@ -177,7 +177,7 @@ def job(output: Output) -> Iterator[CommandRun]:
     except DataError as error:
         failed = error
     except KeyboardInterrupt:
-        resumable = output.out and journal.is_journal(output.out / journal.NAME)
+        resumable = output.out and is_journal(output.out / JOURNAL)
         terminal.tell("interrupted", "--resume continues from the runs that are saved." if resumable else "stopped.")
         running.say_what_is_kept()
         sys.exit(INTERRUPTED)

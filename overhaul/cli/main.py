@@ -333,7 +333,7 @@ def compare(
     Each DATASET is a workbook or a folder of tables. The solver flags set what is not varied.
     """
     from overhaul.cli.job import executor_for, job
-    from overhaul.commands.compare.variants import parse_vary, read_named_settings
+    from overhaul.commands.compared_settings import parse_vary, read_named_settings
 
     with job(output) as run, executor_for(scale) as executor:
         base = run.settings(solver)

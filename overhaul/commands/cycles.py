@@ -25,8 +25,8 @@ from overhaul.solvers.confidence.knowledge import DRAWS, with_printed_slopes
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.fit.caveats import caveat_warnings
+from overhaul.solvers.other_solvers import check_solver
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.solver_choice import check_solver
 
 _MOST_TYPES_DRAWN_FULLY = 100
 """A fleet with more uncertain types gets a quarter of the draws, to save time and memory."""

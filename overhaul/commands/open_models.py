@@ -10,9 +10,6 @@ import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast, overload
 
-from overhaul.commands.additions.linear_forms import has_logic, linear_copy
-from overhaul.commands.additions.restated_model import Additions, prepared
-from overhaul.commands.additions.seal import Seal
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.calendar.choices import checked_choices
 from overhaul.commands.calendar.scheduling import open_model, prepare_calendar
@@ -23,10 +20,11 @@ from overhaul.models.algebra import Model
 from overhaul.models.calendar.fleet.deferred_model import DeferredModel, nothing_built
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
+from overhaul.solvers.additions import Additions, Seal, has_logic, linear_copy, prepared
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle.open_model import open_cycles
+from overhaul.solvers.other_solvers import check_solver
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.solver_choice import check_solver
 
 _STRICTEST = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 

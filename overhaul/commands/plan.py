@@ -27,8 +27,8 @@ from overhaul.solvers import defaults
 from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.fit.fleet_fit import fit_fleet
+from overhaul.solvers.other_solvers import ModelKind, calendar_kind, can_take, check_installed
 from overhaul.solvers.settings import SolverSettings, recorded
-from overhaul.solvers.solver_choice import ModelKind, calendar_kind, can_take, check_installed
 from overhaul.solvers.spares.forecast import check_service_level, needs_cycles
 
 Step = TypeVar("Step", bound=Result)

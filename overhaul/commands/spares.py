@@ -17,8 +17,8 @@ from overhaul.results.cycle import CycleResult
 from overhaul.results.spares import SparesResult
 from overhaul.solvers import defaults
 from overhaul.solvers.clock import deadline_in, running_until
+from overhaul.solvers.other_solvers import check_installed
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.solver_choice import check_installed
 from overhaul.solvers.spares.forecast import check_spares, forecast, needs_cycles
 
 

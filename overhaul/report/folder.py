@@ -14,7 +14,7 @@ from datetime import date
 from itertools import count
 from pathlib import Path, PurePosixPath
 
-from overhaul.commands.compare import journal
+from overhaul.commands.compared_runs import JOURNAL, is_journal
 from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.notices import Notice
 from overhaul.data.reading.folders import choose_files, is_surely_ours, table_of_file
@@ -108,8 +108,8 @@ def replace_run(
     with locked(folder):
         earlier = earlier_run(folder) or EarlierRun()
         ours = _without_dataset(folder, earlier.ours, contents, inputs)
-        if not keep_journal and journal.is_journal(folder / journal.NAME):
-            ours.add(journal.NAME)
+        if not keep_journal and is_journal(folder / JOURNAL):
+            ours.add(JOURNAL)
         stale = [name for name in sorted(ours - contents.keys()) if not is_input(folder / name, inputs)]
         copies, notes = _copies_of_users_files(folder, {n: c for n, c in contents.items() if n not in ours})
         if left := sorted(earlier.edited - contents.keys()):

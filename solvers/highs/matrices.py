@@ -24,7 +24,7 @@ import numpy as np
 from ...data.table import Floats, Indices, Mask
 from ...data.writing import replacing
 from ..clock import Clock
-from ..pyomo_solvers import Answer, Controls, Program, solve_program
+from ..other_solvers import Answer, Controls, Program, solve_program
 from ..settings import OWN_SOLVERS
 from .names import file_names, with_full_keywords
 from .options import quiet_solver

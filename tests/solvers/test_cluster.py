@@ -14,7 +14,7 @@ from distributed import Client
 import overhaul
 from overhaul.cli.job import executor_for
 from overhaul.cli.options import Workers
-from overhaul.commands.compare import comparison
+from overhaul.commands import compare as comparison
 from overhaul.solvers import executors
 from support import run_json, write_tables
 from support.cycles import joined, random_tables

@@ -8,9 +8,9 @@ import overhaul
 from overhaul import SolverSettings, compare_settings
 from overhaul.cli.job import CommandRun
 from overhaul.cli.options import Output
-from overhaul.commands.compare import comparison
-from overhaul.commands.compare.ranking import judge
-from overhaul.commands.compare.variants import variants
+from overhaul.commands import compare as comparison
+from overhaul.commands.compared_runs import judge
+from overhaul.commands.compared_settings import variants
 from overhaul.results.compare import Run
 from overhaul.solvers.settings import OBJECTIVES, PRUNINGS
 from support import refusal, run_json

@@ -10,7 +10,7 @@ from pyomo.mpec import Complementarity, complements
 
 import overhaul
 from overhaul import build_calendar_model, build_cycle_model, solve_model
-from overhaul.commands.additions.inequalities import inequalities, reduced
+from overhaul.solvers.big_m import inequalities, reduced
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices
 from support import refusal

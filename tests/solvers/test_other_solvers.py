@@ -10,11 +10,12 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings
-from overhaul.solvers import pyomo_solvers, solver_choice
+from overhaul.solvers import other_solvers as pyomo_solvers
+from overhaul.solvers import other_solvers as solver_choice
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs import matrices
 from overhaul.solvers.highs.matrices import Matrices, StopReason
-from overhaul.solvers.pyomo_solvers import Answer
+from overhaul.solvers.other_solvers import Answer
 from support import refusal
 from support.calendars import calendar, job, limit
 from support.cycles import one_level

@@ -36,8 +36,8 @@ from overhaul.solvers.calendar.shorter_periods import shorter_periods
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar as solve_problem
 from overhaul.solvers.clock import Clock, deadline_in, running_until
+from overhaul.solvers.other_solvers import calendar_kind, check_solver
 from overhaul.solvers.settings import SolverSettings, recorded
-from overhaul.solvers.solver_choice import calendar_kind, check_solver
 
 GAVE_WAY = Notice(
     "objective-gave-way",

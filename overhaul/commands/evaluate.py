@@ -19,23 +19,27 @@ from overhaul.commands.calendar.look_ahead import look_ahead_notices
 from overhaul.commands.calendar.own_plan import OwnJob, own_jobs
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.scheduling import prepare_calendar
-from overhaul.commands.evaluate.continuation import continuation
-from overhaul.commands.evaluate.differences import differences
-from overhaul.commands.evaluate.outages import outages_for
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.data.errors import DataError, Findings, Problem
+from overhaul.commands.plan_comparison import differences
+from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.data.reading.folders import content_of
 from overhaul.data.reading.workbooks import is_workbook
 from overhaul.data.table import Labels
+from overhaul.data.vocabulary import fold
 from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.check import breaches
 from overhaul.models.calendar.costs import plan_cost
-from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.models.calendar.machine import Machine, Revision
+from overhaul.models.calendar.money import price_level
+from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage, Payment, Stop
+from overhaul.models.calendar.rules.blackouts import Blackouts
 from overhaul.models.calendar.rules.budgets import Budgets
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
-from overhaul.models.calendar.rules.windows import Windows
+from overhaul.models.calendar.rules.rule import job_days
+from overhaul.models.calendar.rules.windows import Windows, is_owed
+from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for, together
 from overhaul.results.base import Result, level_number, stamp
 from overhaul.results.calendar import CalendarResult, Overrun
 from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult
@@ -43,8 +47,8 @@ from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock, deadline_in, running_until
+from overhaul.solvers.other_solvers import calendar_kind, check_solver
 from overhaul.solvers.settings import SolverSettings, recorded
-from overhaul.solvers.solver_choice import calendar_kind, check_solver
 
 _SHARE_FOR_BEST = 0.7
 """Of the time limit. The rest is for continuing the planner's calendar past its end."""
@@ -210,3 +214,122 @@ def evaluate_plan(
         check_solver(settings, calendar_kind("total"))
         choices = checked_choices("total", follow, allow_overrun, look_ahead=look_ahead)
         return evaluate(as_fleet(fleet), plan, columns or {}, choices, settings, clock)
+
+
+def outages_for(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Findings) -> list[Outage]:
+    """Rows outside the calendar are left out, with a warning."""
+    grid, stops = problem.grid, defaultdict(list)
+    days = {row: (row.start - grid.start).days for row in rows}
+    inside = sorted((row for row in rows if 0 <= days[row] <= grid.end_day), key=lambda row: (not row.job, row.start))
+    has_names = any(row.job and (row.level or row.work) for row in inside)
+    listed, used = defaultdict(list), set[int]()
+    for number, job in enumerate(problem.jobs):
+        listed[problem.units[job.unit].name].append((number, job))
+
+    def new_name(row: OwnJob) -> str:
+        """Revisions are numbered later, unless the numbers could clash with the names of other rows."""
+        return _label(row) if has_names else ""
+
+    for row in inside:
+        named = [pair for pair in listed[row.unit] if _is_named(pair[1], row)]
+        if not named and (found := row.revision_in(problem, findings)):
+            revision = replace(revision_job(problem, *found), name=row.job or new_name(row))
+            booked = (pair for pair in listed[row.unit] if pair[1].level == revision.level and pair[0] not in used)
+            named = [(number, job) for number, job in booked if not _distance(job, days[row])]
+            if not named:
+                stops[revision.unit, days[row]].append(stop_for(problem, revision))
+        if named:
+            number, job = min(named, key=lambda pair: (pair[0] in used, _distance(pair[1], days[row])))
+            used.add(number)
+            stops[job.unit, days[row]].append(stop_for(problem, job, number))
+    if early := [_label(row) for row in rows if days[row] < 0]:
+        text = f"These jobs start before {grid.start}, and count only if the history has them: {listing(early)}."
+        findings.warn(Notice("jobs-before-start", text))
+    if late := [_label(row) for row in rows if days[row] > grid.end_day]:
+        text = (
+            f"These jobs start after the calendar's end, and are not judged: {listing(late)}. Move end to include them."
+        )
+        findings.warn(Notice("jobs-after-end", text))
+    return [Outage(stop, day) for (_, day), own in sorted(stops.items()) for stop in _joined(own)]
+
+
+def _is_named(job: Job, row: OwnJob) -> bool:
+    return fold(row.job or row.work or "?") in (fold(job.name), fold(job.listed_as))
+
+
+def _distance(job: Job, day: int) -> int:
+    return max(job.earliest - day, day - job.latest, 0)
+
+
+def _label(row: OwnJob) -> str:
+    return f"{row.unit} on {row.start}"
+
+
+def _joined(stops: Sequence[Stop]) -> list[Stop]:
+    """Of one unit and day. A revision does the work of lower ones, and takes in the jobs that may share its stop."""
+    first, *others = sorted(stops, key=lambda stop: (-stop.level, not stop.jobs))
+    apart = []
+    for stop in (stop for stop in others if stop.jobs):
+        if first.level != NO_LEVEL and stop.work[0].shares_stop:
+            first = together(first, stop)
+        else:
+            apart.append(stop)
+    return [first, *apart]
+
+
+def continuation(
+    problem: CalendarProblem,
+    own: Sequence[Outage],
+    best: Sequence[Outage],
+    settings: SolverSettings,
+    clock: Clock,
+    findings: Findings,
+) -> list[Outage]:
+    """The outages of the look-ahead. A calendar that is the `best` one up to the end goes on as that does."""
+    if not problem.grid.look_ahead:
+        return []
+    if best and _dates(own) == _dates([outage for outage in best if outage.day <= problem.end_day]):
+        return [outage for outage in best if outage.day > problem.end_day]
+    planned = job_days(own)
+    left = [number for number, job in enumerate(problem.jobs) if number not in planned and not is_owed(problem, job)]
+    settings = replace(settings, write_model=None)
+    solution = solve_calendar(_after_end(problem, own, left), settings, clock, with_remedies=False)
+    if solution.outages is None:
+        text = "No way was found to go on after your plan's end, so its total counts no revisions after then."
+        findings.warn(Notice("no-continuation", text))
+    return [
+        Outage(replace(stop, jobs=tuple(left[number] for number in stop.jobs)), day)
+        for stop, day in solution.outages or ()
+    ]
+
+
+def _dates(outages: Sequence[Outage]) -> set[tuple[int, int, int, tuple[int, ...]]]:
+    return {(stop.unit, day, stop.level, tuple(sorted(stop.jobs))) for stop, day in outages}
+
+
+def _after_end(problem: CalendarProblem, own: Sequence[Outage], left: Sequence[int]) -> CalendarProblem:
+    """The problem in which `own` is past: its periods are closed, and the machines wait in the state that it leaves."""
+    past = problem.period_days <= problem.end_day
+    rule = Blackouts.of(problem)
+    closed = rule.closed.copy() if rule else np.zeros(problem.demand.shape, dtype=bool)
+    closed[FLEET] |= past
+    paid = [Payment(stop.unit, day, stop.price * float(price_level(problem, day))) for stop, day in own]
+    revisions = revisions_by_unit(problem, own)
+    return replace(
+        problem,
+        rules=(*(other for other in problem.rules if other is not rule), Blackouts(closed)),
+        demand=np.where(past, -np.inf, problem.demand),
+        jobs=tuple(problem.jobs[number] for number in left),
+        machines=[_waiting(*pair, problem.end_day + 1) for pair in zip(problem.machines, revisions, strict=True)],
+        begun=[*problem.begun, *own],
+        payments=[*problem.payments, *paid],
+        allow_overrun=True,
+    )
+
+
+def _waiting(machine: Machine, revisions: Sequence[Revision], day: int) -> Machine:
+    """From the first day it has the counts that these revisions leave it on `day`, and until then it does not age."""
+    past = np.array([machine.counts_on(day, level, revisions) for level in range(len(machine.levels))]).reshape(-1, 3)
+    ageing = np.where(np.arange(machine.days) < day, 0.0, machine.ageing)
+    life = range(machine.days) if machine.in_service is None else machine.in_service
+    return replace(machine, past=past, ageing=ageing, in_service=range(max(life.start, day), max(life.stop, day)))

@@ -22,9 +22,8 @@ from pyomo.core import value
 from pyomo.core.expr import replace_expressions
 from pyomo.repn import generate_standard_repn
 
-from overhaul.commands.additions.seal import value_range
-from overhaul.data.errors import DataError, Problem
-from overhaul.models.algebra import Term
+from ..data.errors import DataError, Problem
+from ..models.algebra import Term
 
 _WIDE = 1e6
 """The ratio between a row's numbers from which HiGHS's tolerances can change its meaning."""
@@ -198,3 +197,21 @@ def _is_binary(variable: Term) -> bool:
 
 def _refuse(name: str, message: str, remedy: str) -> NoReturn:
     raise DataError(Problem(message, remedy, value=name)) from None
+
+
+def value_range(variable: Term) -> tuple[float, float]:
+    """The least and the greatest value that a variable can take."""
+    if variable.fixed and variable.value is not None:
+        return variable.value, variable.value
+    return bounds_of(variable)
+
+
+def bounds_of(variable: Term) -> tuple[float, float]:
+    """A variable's bounds, with infinity for a missing one."""
+    try:
+        lower, upper = variable.bounds
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            Problem(f"has bounds that are no numbers ({error})", "Correct them.", value=variable.name)
+        ) from None
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
