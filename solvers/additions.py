@@ -1,4 +1,8 @@
-"""A record of a model as we built it, by which the caller's additions and changes are found."""
+"""What a caller may add to one of our Pyomo models: how it is told from ours, put to HiGHS, and checked.
+
+A `Seal` records the model as we built it. What HiGHS does not take (sets of values, SOS, logic and disjunctions) is
+said again with binaries and linear rows, and its answer is then held against the additions as they were written.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -21,6 +25,9 @@ from ..data.errors import DataError, Findings, Problem, listing
 from ..models.algebra import Model, Term, plain_sum, weighted_sum
 from .big_m import SOLVER_TOLERANCE, Inequality, bounds_of, inequalities, reduced, value_range
 
+_LOGIC = (pyo.LogicalConstraint, Disjunct, Disjunction)
+_LINEAR = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_PLAIN_DOMAINS = {id(domain) for domain in (pyo.Binary, pyo.Reals, pyo.NonNegativeReals, pyo.Integers)}
 _BUILD_AGAIN = "Every plan is checked against the dataset, so change the dataset and build the model again."
 
 
@@ -44,7 +51,7 @@ class Seal:
     expressions: list[tuple[Any, Term]]
     variables: list[SealedVariable]
     senses: list[int]
-    """Of the objective, once the model has one: whether it is minimised or maximised."""
+    """Whether the objective is minimised or maximised, once the model has one."""
 
     @classmethod
     def of(cls, model: Model) -> "Seal":
@@ -68,10 +75,10 @@ class Seal:
         """Raise `DataError` if something of ours has been switched off, deleted or changed."""
         findings = Findings()
         objectives = list(model.component_data_objects(Objective, active=True))
-        if len(objectives) != len(self.senses) or any(own.expr is not model._overhaul.objective for own in objectives):
+        if len(objectives) != len(self.senses) or any(aim.expr is not model._overhaul.objective for aim in objectives):
             remedy = "Add constraints only, so that its plan can be priced."
             findings.add(Problem("the model's objective has been changed", remedy))
-        elif [own.sense for own in objectives] != self.senses:
+        elif [aim.sense for aim in objectives] != self.senses:
             remedy = "Keep its sense, since the bound and the status hold for that one only."
             findings.add(Problem("the sense of the model's objective has been changed", remedy))
 
@@ -80,13 +87,15 @@ class Seal:
             "deactivated or deleted": [row for row, _ in self.constraints if id(row) not in active],
             "changed": [row for row, expr in self.constraints if id(row) in active and row.expr is not expr]
             + [named for named, expr in self.expressions if named.expr is not expr],
-            "deleted": [own.variable for own in self.variables if not belongs_to(model, own.variable)],
-            "allowed fractions": [own.variable for own in self.variables if own.integer and _is_relaxed(own.variable)],
+            "deleted": [sealed.variable for sealed in self.variables if not _belongs_to(model, sealed.variable)],
+            "allowed fractions": [
+                sealed.variable for sealed in self.variables if sealed.integer and _is_relaxed(sealed.variable)
+            ],
         }
         for fault, components in faults.items():
             if components:
                 names = listing(component.name for component in components)
-                findings.add(Problem(f"a part of our own model has been {fault}: {names}", _BUILD_AGAIN))
+                findings.add(Problem(f"a part of Overhaul's model has been {fault}: {names}", _BUILD_AGAIN))
         findings.raise_if_any()
 
     def added_constraints(self, model: Model) -> list[Any]:
@@ -94,23 +103,23 @@ class Seal:
         return [row for row in model.component_data_objects(Constraint, active=True) if id(row) not in ours]
 
     def keep_our_bounds(self, undo: ExitStack) -> None:
-        """A bound that the caller sets on our variable holds beside ours, and does not replace it."""
-        for own in self.variables:
-            variable = own.variable
+        """Let a bound that the caller sets on our variable hold beside ours, and not replace it."""
+        for sealed in self.variables:
+            variable = sealed.variable
             lower, upper = value_range(variable)
-            if own.lower <= lower and upper <= own.upper:
+            if sealed.lower <= lower and upper <= sealed.upper:
                 continue
             if variable.fixed:
-                remedy = f"The model holds values from {own.lower:g} to {own.upper:g} for it."
+                remedy = f"The model holds values from {sealed.lower:g} to {sealed.upper:g} for it."
                 raise DataError(Problem(f"is fixed at {lower:g}, outside its bounds", remedy, value=variable.name))
-            set_bounds(variable, max(lower, own.lower), min(upper, own.upper), undo)
+            _set_bounds(variable, max(lower, sealed.lower), min(upper, sealed.upper), undo)
 
 
-def belongs_to(model: Model, variable: Term) -> bool:
+def _belongs_to(model: Model, variable: Term) -> bool:
     return variable.parent_component() is not None and variable.model() is model
 
 
-def set_bounds(variable: Term, lower: float, upper: float, undo: ExitStack) -> None:
+def _set_bounds(variable: Term, lower: float, upper: float, undo: ExitStack) -> None:
     """Change a variable's bounds until `undo` is closed."""
     # Pyomo's public getters merge in the domain's bounds, which would then outlive the domain.
     undo.callback(setattr, variable, "bounds", (variable._lb, variable._ub))
@@ -124,9 +133,41 @@ def _is_relaxed(variable: Term) -> bool:
     return not (domain.isfinite() and all(isinstance(value, int | float) and value % 1 == 0 for value in domain))
 
 
-_LOGIC = (pyo.LogicalConstraint, Disjunct, Disjunction)
-_LINEAR = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
-_PLAIN_DOMAINS = {id(domain) for domain in (pyo.Binary, pyo.Reals, pyo.NonNegativeReals, pyo.Integers)}
+@dataclass(frozen=True)
+class Additions:
+    """What an answer must meet, beyond our checks."""
+
+    rows: list[tuple[Inequality, Inequality]]
+    """Each of the caller's rows as written, and as reduced. The second's numbers set the tolerance."""
+    variables: list[Term]
+
+    def broken(self) -> list[str]:
+        """The names of the rows and variables that the present values break."""
+        names = [written.name for written, small in self.rows if written.excess() > small.tolerance()]
+        names += [variable.name for variable in self.variables if not _within_bounds(variable)]
+        return list(dict.fromkeys(names))
+
+
+@contextmanager
+def restated(model: Model, seal: Seal) -> Iterator[Additions]:
+    """Make the model one that HiGHS can hold, and afterwards put it back as the caller wrote it."""
+    with ExitStack() as undo:
+        _check_fixed_values(model)
+        seal.keep_our_bounds(undo)
+        extra = _extra_block(model, undo)
+        _rewrite_special_ordered_sets(model, extra, undo)
+        _require_linear_components(model, undo)
+
+        written = _linear_forms(seal.added_constraints(model))
+        used = {id(x): x for _, sides in written for row in sides for x in row.variables}
+        _require_part_of(model, list(used.values()))
+        used |= {id(sealed.variable): sealed.variable for sealed in seal.variables}
+        rows_so_far = len(extra.rows)
+        for variable in used.values():
+            _rewrite_domain(variable, extra, undo)
+        written += _linear_forms(list(extra.rows.values())[rows_so_far:])
+
+        yield Additions(_reduce_rows(written, extra, undo), list(used.values()))
 
 
 def has_logic(model: Model) -> bool:
@@ -138,8 +179,8 @@ def linear_copy(model: Model) -> Iterator[Model]:
     """A copy with its logic and disjunctions made linear by Pyomo. Afterwards the model gets the copy's values."""
     from pyomo.environ import TransformationFactory  # loads the transformations, which takes a while
 
-    originals, copy = _variables(model), model.clone()
-    pairs = list(zip(originals, _variables(copy), strict=True))
+    copy = model.clone()
+    pairs = list(zip(_variables(model), _variables(copy), strict=True))
     try:
         _rewrite_all_different(copy)
         TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)  # the other route needs SymPy
@@ -165,7 +206,7 @@ def linear_copy(model: Model) -> Iterator[Model]:
 
 
 def _rewrite_all_different(model: Model) -> None:
-    """Of each two whole numbers, one is at least 1 below the other."""
+    """Say `all_different` as disjunctions: of each two whole numbers, one is at least 1 below the other."""
     for rule in list(model.component_data_objects(pyo.LogicalConstraint, active=True)):
         if not isinstance(rule.expr, AllDifferentExpression):
             continue
@@ -182,7 +223,7 @@ def _variables(model: Model) -> list[Term]:
     return list(model.component_data_objects((pyo.Var, pyo.BooleanVar), descend_into=(pyo.Block, Disjunct)))
 
 
-def rewrite_domain(variable: Term, extra: Model, undo: ExitStack) -> None:
+def _rewrite_domain(variable: Term, extra: Model, undo: ExitStack) -> None:
     """Hold a variable to a domain with gaps, such as {12, 36, 48}, by rows in the block `extra`."""
     domain = variable.domain
     if variable.fixed or id(domain) in _PLAIN_DOMAINS or _is_one_range(domain):
@@ -194,7 +235,7 @@ def rewrite_domain(variable: Term, extra: Model, undo: ExitStack) -> None:
     else:
         remedy = "Give it a range, the whole numbers, or a finite set of numbers."
         raise DataError(Problem("has a domain that HiGHS cannot hold", remedy, value=variable.name))
-    set_bounds(variable, *bounds_of(variable), undo)
+    _set_bounds(variable, *bounds_of(variable), undo)
     undo.callback(setattr, variable, "domain", domain)
     variable.domain = pyo.Reals
 
@@ -208,8 +249,8 @@ def _is_one_range(domain: pyo.Set) -> bool:
     return bool(step == 0 or (step == 1 and ends_are_whole))
 
 
-def rewrite_special_ordered_sets(model: Model, extra: Model, undo: ExitStack) -> None:
-    """An SOS of level k lets only k neighbours differ from zero. A binary for each run of k picks which."""
+def _rewrite_special_ordered_sets(model: Model, extra: Model, undo: ExitStack) -> None:
+    """Say each SOS with binaries. One of level k lets k neighbours differ from zero, and a binary picks which."""
     for ordered_set in list(model.component_data_objects(pyo.SOSConstraint, active=True)):
         members = [variable for variable, _ in sorted(ordered_set.get_items(), key=lambda item: item[1])]
         width = ordered_set.level
@@ -220,15 +261,15 @@ def rewrite_special_ordered_sets(model: Model, extra: Model, undo: ExitStack) ->
             if isinstance(variable.parent_block(), PiecewiseData):
                 upper = min(upper, 1.0)  # the weights of its breakpoints add up to 1
             if not math.isfinite(upper - lower):
-                remedy = f"HiGHS has no SOS of its own, so give {variable.name} a lower and an upper bound."
+                remedy = f"HiGHS has no SOS, so give {variable.name} a lower and an upper bound."
                 raise DataError(Problem("has a member without bounds", remedy, value=ordered_set.name))
             in_the_run = plain_sum(runs[max(place - width + 1, 0) : place + 1])
             extra.rows.add(variable <= upper * in_the_run)
             extra.rows.add(variable >= lower * in_the_run)
-        switch_off(ordered_set, undo)
+        _switch_off(ordered_set, undo)
 
 
-def require_linear_components(model: Model, undo: ExitStack) -> None:
+def _require_linear_components(model: Model, undo: ExitStack) -> None:
     """Refuse any other kind of constraint, such as a complementarity."""
     unknown = [
         component
@@ -245,50 +286,13 @@ def require_linear_components(model: Model, undo: ExitStack) -> None:
         component._active = False
     # Hints for other solvers mean nothing to HiGHS, and Pyomo would print a warning about each.
     for suffix in list(model.component_objects(pyo.Suffix, active=True)):
-        switch_off(suffix, undo)
+        _switch_off(suffix, undo)
 
 
-def switch_off(component: ActiveComponent, undo: ExitStack) -> None:
+def _switch_off(component: ActiveComponent, undo: ExitStack) -> None:
     """Deactivate a component until `undo` is closed."""
     undo.callback(component.activate)
     component.deactivate()
-
-
-@dataclass(frozen=True)
-class Additions:
-    """What an answer must meet, beyond the checks of our own."""
-
-    rows: list[tuple[Inequality, Inequality]]
-    """Each of the caller's rows as written, and as reduced. The second's numbers set the tolerance."""
-    variables: list[Term]
-
-    def broken(self) -> list[str]:
-        """The names of the rows and variables that the present values break."""
-        names = [written.name for written, small in self.rows if written.excess() > small.tolerance()]
-        names += [variable.name for variable in self.variables if not _within_bounds(variable)]
-        return list(dict.fromkeys(names))
-
-
-@contextmanager
-def prepared(model: Model, seal: Seal) -> Iterator[Additions]:
-    """Inside, the model is one that HiGHS can hold. Afterwards it is again as the caller wrote it."""
-    with ExitStack() as undo:
-        _check_fixed_values(model)
-        seal.keep_our_bounds(undo)
-        extra = _extra_block(model, undo)
-        rewrite_special_ordered_sets(model, extra, undo)
-        require_linear_components(model, undo)
-
-        written = _linear_forms(seal.added_constraints(model))
-        used = {id(x): x for _, sides in written for row in sides for x in row.variables}
-        _require_own(model, list(used.values()))
-        used |= {id(own.variable): own.variable for own in seal.variables}
-        rows_so_far = len(extra.rows)
-        for variable in used.values():
-            rewrite_domain(variable, extra, undo)
-        written += _linear_forms(list(extra.rows.values())[rows_so_far:])
-
-        yield Additions(_reduce_rows(written, extra, undo), list(used.values()))
 
 
 def _extra_block(model: Model, undo: ExitStack) -> Model:
@@ -304,7 +308,8 @@ def _extra_block(model: Model, undo: ExitStack) -> Model:
 
 
 def _linear_forms(constraints: list[Any]) -> list[tuple[Any, list[Inequality]]]:
-    findings, forms = Findings(), []
+    findings = Findings()
+    forms = []
     for constraint in constraints:
         with findings.collecting():
             forms.append((constraint, inequalities(constraint)))
@@ -322,7 +327,7 @@ def _reduce_rows(
         pairs += zip(sides, smaller, strict=True)
         if all(new is old for new, old in zip(smaller, sides, strict=True)):
             continue
-        switch_off(constraint, undo)
+        _switch_off(constraint, undo)
         for number, row in enumerate(smaller, 1):
             total = weighted_sum(row.coefficients, row.variables) if row.variables else extra.zero
             extra.reduced[row.name, number] = total <= float(row.bound)
@@ -343,10 +348,10 @@ def _check_fixed_values(model: Model) -> None:
     findings.raise_if_any()
 
 
-def _require_own(model: Model, variables: list[Term]) -> None:
-    """A constraint on another model's variable would bind nothing in this one."""
+def _require_part_of(model: Model, variables: list[Term]) -> None:
+    """Refuse another model's variables, since a constraint on them would bind nothing in this one."""
     for variable in variables:
-        if not belongs_to(model, variable):
+        if not _belongs_to(model, variable):
             remedy = "After cloning or building again, take the variables from the new model."
             raise DataError(Problem("is not a variable of this model", remedy, value=variable.name))
 

@@ -61,7 +61,8 @@ class Inequality:
 
     def tolerance(self) -> float:
         """The excess that rounding can explain, at the variables' present values."""
-        allowed, whole_terms = 0.0, []
+        allowed = 0.0
+        whole_terms = []
         for coefficient, variable in zip(self.coefficients, self.variables, strict=True):
             amount = variable.value or 0.0
             if variable.is_integer():
@@ -76,8 +77,26 @@ class Inequality:
         return allowed + _SLACK * max(abs(remainder), _unit(self.sizes)) + _ROUNDING * sum(map(abs, whole_terms))
 
 
+def value_range(variable: Term) -> tuple[float, float]:
+    """The least and the greatest value that a variable can take."""
+    if variable.fixed and variable.value is not None:
+        return variable.value, variable.value
+    return bounds_of(variable)
+
+
+def bounds_of(variable: Term) -> tuple[float, float]:
+    """A variable's bounds, with infinity for a missing one."""
+    try:
+        lower, upper = variable.bounds
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            Problem(f"has bounds that are no numbers ({error})", "Correct them.", value=variable.name)
+        ) from None
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
 def inequalities(constraint: Any) -> list[Inequality]:
-    """One for each side of the constraint that has a bound."""
+    """The constraint as an inequality for each side that has a bound."""
     name = constraint.name
     try:
         lower, body, upper = constraint.to_bounded_expression()
@@ -152,7 +171,8 @@ def _capped(row: Inequality, cap: float, *, switched_off: bool) -> Inequality:
 
     The bound moves so that the row stays as it was for one value of each binary: the one under which it matters.
     """
-    coefficients, bound = list(row.coefficients), row.bound
+    coefficients = list(row.coefficients)
+    bound = row.bound
     for index, (old, variable) in enumerate(zip(row.coefficients, row.variables, strict=True)):
         if abs(old) > _WORTH_REDUCING * cap and _is_binary(variable):
             coefficients[index] = math.copysign(cap, old)
@@ -197,21 +217,3 @@ def _is_binary(variable: Term) -> bool:
 
 def _refuse(name: str, message: str, remedy: str) -> NoReturn:
     raise DataError(Problem(message, remedy, value=name)) from None
-
-
-def value_range(variable: Term) -> tuple[float, float]:
-    """The least and the greatest value that a variable can take."""
-    if variable.fixed and variable.value is not None:
-        return variable.value, variable.value
-    return bounds_of(variable)
-
-
-def bounds_of(variable: Term) -> tuple[float, float]:
-    """A variable's bounds, with infinity for a missing one."""
-    try:
-        lower, upper = variable.bounds
-    except (TypeError, ValueError) as error:
-        raise DataError(
-            Problem(f"has bounds that are no numbers ({error})", "Correct them.", value=variable.name)
-        ) from None
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper

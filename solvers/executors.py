@@ -1,13 +1,15 @@
-"""Runs independent tasks here, or on the caller's executor."""
+"""Runs independent tasks in this process, in local worker processes, or on the caller's executor."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextvars import copy_context
 from functools import partial
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from ..data.errors import DataError, Problem
-from .clock import Clock, raise_if_interrupted
+from .clock import Clock, listener, raise_if_interrupted, stop_clocks_at_interrupt
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -15,17 +17,30 @@ Answer = TypeVar("Answer")
 _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 1.0
 """Once time is up, an executor that has finished nothing for so long is taken to have no worker."""
+_MOST_WORKERS = 60 if sys.platform == "win32" else sys.maxsize
+"""Windows lets a process wait on no more."""
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class DaskClient(Protocol):
+    """The part of a Dask `Client` that is used, so that Dask need not be installed."""
+
     def get_executor(self, **options: Any) -> Any: ...
 
 
 Workers: TypeAlias = Executor | DaskClient
 
 
+def local_workers(count: int) -> Any:
+    """An executor with so many fresh processes. They do not run the caller's script again, and each uses one core."""
+    from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
+
+    return ProcessPoolExecutor(min(count, _MOST_WORKERS), initializer=stop_clocks_at_interrupt, env=_ONE_THREAD)
+
+
 def as_executor(workers: Workers | None) -> Executor | None:
-    """Dask must not take our tasks for pure, or it would run a repeated one only once."""
+    """The caller's workers as an executor. Raises `DataError` for anything else."""
+    # Dask would run a repeated task only once if it took it for pure.
     executor: Any = workers.get_executor(pure=False) if workers and hasattr(workers, "get_executor") else workers
     if executor is not None and not hasattr(executor, "submit"):
         remedy = "Give a concurrent.futures executor, or a Dask Client."
@@ -66,8 +81,15 @@ def as_they_finish(
         _cancel(list(waiting))
 
 
+def unheard(work: Callable[..., Answer], *arguments: Any) -> Answer:
+    """Do one task of many without word of its progress, which would hide how far the whole has come."""
+    context = copy_context()
+    context.run(listener.set, None)
+    return context.run(work, *arguments)
+
+
 def _submit(executor: Executor, work: Callable[[Task], Answer], task: Task) -> Future[Answer]:
-    """An executor that breaks while it is given the tasks loses them, as it would have a moment later."""
+    """The task's future, which is a lost one if the executor breaks while it takes the task."""
     try:
         return executor.submit(work, task)
     except Exception as error:
@@ -77,7 +99,10 @@ def _submit(executor: Executor, work: Callable[[Task], Answer], task: Task) -> F
 
 
 def _was_lost(future: Future[Answer]) -> bool:
-    return future.cancelled() or isinstance(future.exception(), BrokenExecutor | CancelledError)
+    if future.cancelled():
+        return True
+    error = future.exception()
+    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"  # Dask's
 
 
 def _cancel(futures: list[Future[Answer]]) -> None:

@@ -1,6 +1,6 @@
-"""Solves a MILP with any solver that Pyomo knows, in place of HiGHS.
+"""Solvers other than HiGHS: which models each can take, and how one is run through Pyomo.
 
-The solver gets a fresh Pyomo model of our scaled matrices, so it meets the same numbers as HiGHS would, and the
+Such a solver gets a fresh Pyomo model of our scaled matrices, so it meets the same numbers as HiGHS would, and the
 caller's model is never touched. Nothing that it reports is believed here: `Matrices` checks its answer.
 """
 
@@ -20,15 +20,18 @@ from ..data.errors import DataError, Problem, listing, nearest, quote
 from ..data.table import Floats
 from .settings import OWN_SOLVERS, SolverSettings
 
+ModelKind: TypeAlias = Literal["cycles", "fixed jobs", "the objective total", "your own constraints"]
+
 _TOLERANCE = 2e-5
 """Twice the loosest that the common solvers have by default."""
 _PLAINLY_A_FRACTION = 0.01
+_MOST_SCIP_THREADS = 64
 _ONE_AT_A_TIME = threading.Lock()
 """Pyomo's interfaces redirect the process's output and share scratch files, so two threads may not use them at once."""
 
 
 class Controls(NamedTuple):
-    """How a run is controlled: the values, or one solver's names for them. None leaves the solver's own default."""
+    """How a run is controlled: the values, or one solver's names for them. None leaves the solver's default."""
 
     seconds: Any = None
     gap: Any = None
@@ -101,6 +104,37 @@ class Answer(NamedTuple):
     nodes: int = 0
 
 
+def calendar_kind(objective: str) -> ModelKind:
+    return "the objective total" if objective == "total" else "fixed jobs"
+
+
+def can_take(solver: str, kind: ModelKind) -> bool:
+    if solver == "cp-sat":
+        return kind == "fixed jobs"
+    return solver == "highs" or kind != "the objective total"
+
+
+def check_installed(solver: str) -> None:
+    if solver == "cp-sat" and not find_spec("ortools"):
+        raise DataError(Problem("is a solver that is not installed", extra_remedy("cp-sat"), value=solver))
+    if solver not in OWN_SOLVERS:
+        installed_solver(solver)
+
+
+def check_solver(settings: SolverSettings, kind: ModelKind) -> None:
+    """Raise `DataError` unless the solver is installed, and can take this model with these settings."""
+    solver = settings.solver
+    if not can_take(solver, kind):
+        remedy = "Choose highs or scip."
+        if kind == "the objective total":
+            remedy = "Choose highs, or an objective of fixed jobs such as cost."
+        raise DataError(Problem(f"is no solver for {kind}", remedy, value=solver))
+    check_installed(solver)
+    if solver != "highs" and settings.options:
+        text = f"{solver} does not take HiGHS's options ({listing(settings.options)})"
+        raise DataError(Problem(text, "Leave them out, or choose highs."))
+
+
 def installed_solver(name: str) -> Any:
     """Pyomo's interface to this solver. Raises `DataError` if it is unknown or not installed."""
     import pyomo.environ as pyo
@@ -111,7 +145,7 @@ def installed_solver(name: str) -> Any:
         remedy = f"Did you mean {quote(close)}?" if close else "Give highs, scip, cp-sat, or a name that Pyomo knows."
         raise DataError(Problem("is not a solver", remedy, value=name))
     interface = _THROUGH_PACKAGE[name] if name in _PACKAGES and find_spec(_PACKAGES[name]) else name
-    with _ONE_AT_A_TIME, suppress(Exception):  # each interface has its own way to say that its solver is missing
+    with _ONE_AT_A_TIME, suppress(Exception):  # each interface has another way to say that its solver is missing
         if interface in NewerFactory:
             if (solver := NewerFactory(interface)).available():
                 return solver
@@ -136,6 +170,8 @@ def solve_program(name: str, program: Program, controls: Controls, start: Floats
     model = _model_of(program, start)
     if model is None:
         return Answer(bound=math.inf)
+    if _family(name) == "scip" and controls.threads is not None:
+        controls = controls._replace(threads=min(controls.threads, _MOST_SCIP_THREADS))
     solver = installed_solver(name)
     run = _run_newer if isinstance(solver, SolverBase) and not hasattr(solver, "options") else _run_older
     with _ONE_AT_A_TIME:
@@ -167,7 +203,7 @@ def _options(name: str, controls: Controls) -> dict[str, Any]:
 
 
 def _model_of(program: Program, start: Floats | None) -> Any:
-    """None if a row without variables is false."""
+    """The program as a Pyomo model, or None if a row without variables is false."""
     import pyomo.environ as pyo
     from pyomo.core.expr import LinearExpression
 
@@ -202,12 +238,13 @@ def _model_of(program: Program, start: Floats | None) -> Any:
 
 
 def _run_newer(solver: Any, model: Any, controls: Controls, options: Mapping[str, Any], warm: bool) -> Answer:
-    """Through `pyomo.contrib.solver`, which has its own names for most controls."""
+    """Run a solver of `pyomo.contrib.solver`, which has names for most controls."""
     common = {"time_limit": controls.seconds, "rel_gap": controls.gap, "threads": controls.threads}
     common |= {"warmstart_discrete_vars": warm, "load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     known = {key: value for key, value in common.items() if key in solver.config}
     found = solver.solve(model, solver_options=options, **known)
-    ending, nodes = found.termination_condition.name, int(found.extra_info.value().get("NNodes", 0))
+    ending = found.termination_condition.name
+    nodes = int(found.extra_info.value().get("NNodes", 0))
     if ending == "interrupted":  # the solver took the Ctrl-C that was meant for our clock
         signal.raise_signal(signal.SIGINT)
     if ending in ("provenInfeasible", "infeasibleOrUnbounded"):
@@ -245,37 +282,3 @@ def _values(model: Any) -> Floats:
 
 def _bound(reported: Any) -> float:
     return float(reported) if isinstance(reported, int | float) and math.isfinite(reported) else -math.inf
-
-
-ModelKind: TypeAlias = Literal["cycles", "fixed jobs", "the objective total", "your own constraints"]
-
-
-def calendar_kind(objective: str) -> ModelKind:
-    return "the objective total" if objective == "total" else "fixed jobs"
-
-
-def can_take(solver: str, kind: ModelKind) -> bool:
-    if solver == "cp-sat":
-        return kind == "fixed jobs"
-    return solver == "highs" or kind != "the objective total"
-
-
-def check_installed(solver: str) -> None:
-    if solver == "cp-sat" and not find_spec("ortools"):
-        raise DataError(Problem("is a solver that is not installed", extra_remedy("cp-sat"), value=solver))
-    if solver not in OWN_SOLVERS:
-        installed_solver(solver)
-
-
-def check_solver(settings: SolverSettings, kind: ModelKind) -> None:
-    """Raises `DataError` unless the solver is installed, and can take this model with these settings."""
-    solver = settings.solver
-    if not can_take(solver, kind):
-        remedy = "Choose highs or scip."
-        if kind == "the objective total":
-            remedy = "Choose highs, or an objective of fixed jobs such as cost."
-        raise DataError(Problem(f"is no solver for {kind}", remedy, value=solver))
-    check_installed(solver)
-    if solver != "highs" and settings.options:
-        text = f"{solver} does not take HiGHS's options ({listing(settings.options)})"
-        raise DataError(Problem(text, "Leave them out, or choose highs."))

@@ -1,8 +1,7 @@
-"""Ranks one dataset's runs, and finds those that contradict each other."""
+"""The runs of `compare`: the journal that keeps them as they finish, and their ranking."""
 
 import json
 import math
-import os
 import statistics
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -13,10 +12,61 @@ from overhaul.data.writing import write_file
 from overhaul.results.base import plain, relative_gap
 from overhaul.results.compare import Run, Standing
 
-NOISE_SHARE, NOISE_SECONDS = 0.15, 0.001
+JOURNAL = "runs.jsonl"
+
+_LINE_START = b'{"key": "'
+_NOISE_SHARE = 0.15
+_NOISE_SECONDS = 0.001
 """Timings on a shared machine differ by this much for no reason."""
 
 _BEST_FIRST = ["optimal", "feasible", "infeasible", "no-solution", "error"]
+
+
+def is_journal(path: Path) -> bool:
+    """Whether the file is there, and is one that a comparison wrote."""
+    try:
+        with path.open("rb") as file:
+            return _LINE_START.startswith(file.read(len(_LINE_START)))
+    except OSError:
+        return False
+
+
+class Journal:
+    """The finished runs, by their task's key. With a folder, each is on disk as soon as it is added."""
+
+    def __init__(self, folder: Path | None, *, resume: bool) -> None:
+        self.runs: dict[str, Run] = {}
+        self._path = folder / JOURNAL if folder else None
+        if self._path is None:
+            return
+        if self._path.exists() and not is_journal(self._path):
+            remedy = "Choose another output folder."
+            raise DataError(Problem("the comparison would replace this file of yours", remedy, str(self._path)))
+        if resume and self._path.exists():
+            for line in self._path.read_bytes().splitlines():
+                try:
+                    entry = json.loads(line)
+                    self.runs[entry["key"]] = Run(**entry["run"])
+                except (ValueError, KeyError, TypeError):
+                    continue  # a line that the interruption cut short
+        # A run that failed gets another try: its cause may have been a lost worker.
+        self.runs = {key: run for key, run in self.runs.items() if run.status != "error"}
+        self.rewrite()
+
+    def rewrite(self) -> None:
+        """Save all the runs again."""
+        if self._path:
+            write_file(self._path, "".join(_line(key, run) for key, run in self.runs.items()))
+
+    def add(self, key: str, run: Run) -> None:
+        self.runs[key] = run
+        if self._path:
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write(_line(key, run))
+
+
+def _line(key: str, run: Run) -> str:
+    return json.dumps({"key": key, "run": plain(run)}) + "\n"
 
 
 @dataclass(frozen=True)
@@ -30,8 +80,9 @@ class RunRanking:
 
 
 def judge(runs: list[Run], *, maximise: bool, tolerance: float) -> RunRanking:
-    """As the solver does, rank by lateness and only then by cost. Costs within the share `tolerance` are equal."""
-    sign, disagreements = -1 if maximise else 1, []
+    """Rank one dataset's runs by lateness, and then by cost. Costs within the share `tolerance` are equal."""
+    sign = -1 if maximise else 1
+    disagreements = []
     merits = {index: (_lateness(run), sign * run.cost) for index, run in enumerate(runs) if run.cost is not None}
     least_lateness, best_cost = min(merits.values(), default=(0.0, 0.0))
     if merits:
@@ -54,7 +105,7 @@ def _with_distance(run: Run, best_cost: float) -> Run:
 
 
 def _lateness(run: Run) -> float:
-    """Without the rounding in its sum, and infinite without a plan."""
+    """The days that its overdue work waits, rounded. Infinite without a plan."""
     return math.inf if run.cost is None else round(run.lateness, 6)
 
 
@@ -74,12 +125,12 @@ def _disagreement(run: Run, best: Run) -> str:
 
 
 def _distance(one: Run | Standing) -> float:
-    """From the best cost; infinite without a plan."""
+    """Its distance from the best cost. Infinite without a plan."""
     return math.inf if one.distance is None else one.distance
 
 
 def _merit(standing: Standing) -> tuple[bool, float, float, float]:
-    """A plan first, then the least lateness, then the nearest to the best cost, and among equals the fastest."""
+    """The order of the ranking: a plan first, then the least lateness, then the best cost, and then the fastest."""
     distance = 0.0 if standing.reaches_best else _distance(standing)
     return standing.cost is None, standing.extra_lateness, distance, standing.median_seconds
 
@@ -106,7 +157,7 @@ def _standing(runs: list[Run], least_lateness: float, tolerance: float) -> Stand
 
 
 def _alike(first: Standing, other: Standing) -> bool:
-    close = other.median_seconds - first.median_seconds <= max(NOISE_SHARE * first.median_seconds, NOISE_SECONDS)
+    close = other.median_seconds - first.median_seconds <= max(_NOISE_SHARE * first.median_seconds, _NOISE_SECONDS)
     return close or other.min_seconds <= first.max_seconds
 
 
@@ -132,57 +183,3 @@ def _verdict(runs: list[Run], ranking: list[Standing]) -> str:
     if first.runs == 1 and not any(run.repeated_seconds for run in runs if run.name == first.name):
         text += " It ran only once; --repeat 5 measures the spread."
     return text
-
-
-NAME = "runs.jsonl"
-
-_LINE_START = b'{"key": "'
-
-
-def is_journal(path: Path) -> bool:
-    """Whether the file is there, and is one that a comparison wrote."""
-    try:
-        with path.open("rb") as file:
-            return _LINE_START.startswith(file.read(len(_LINE_START)))
-    except OSError:
-        return False
-
-
-class Journal:
-    """The finished runs, by their task's key. With a folder, each is on disk as soon as it is added."""
-
-    def __init__(self, folder: Path | None, *, resume: bool) -> None:
-        self.runs: dict[str, Run] = {}
-        self._path = folder / NAME if folder else None
-        if self._path is None:
-            return
-        if self._path.exists() and not is_journal(self._path):
-            remedy = "Choose another output folder."
-            raise DataError(Problem("the comparison would replace this file of yours", remedy, str(self._path)))
-        if resume and self._path.exists():
-            for line in self._path.read_bytes().splitlines():
-                try:
-                    entry = json.loads(line)
-                    self.runs[entry["key"]] = Run(**entry["run"])
-                except (ValueError, KeyError, TypeError):
-                    continue  # a line that the interruption cut short
-        # A run that failed gets another try: its cause may have been a lost worker.
-        self.runs = {key: run for key, run in self.runs.items() if run.status != "error"}
-        self.rewrite()
-
-    def rewrite(self) -> None:
-        """Save the runs as they now are."""
-        if self._path:
-            write_file(self._path, "".join(_line(key, run) for key, run in self.runs.items()))
-
-    def add(self, key: str, run: Run) -> None:
-        self.runs[key] = run
-        if self._path:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(_line(key, run))
-                file.flush()
-                os.fsync(file.fileno())
-
-
-def _line(key: str, run: Run) -> str:
-    return json.dumps({"key": key, "run": plain(run)}) + "\n"

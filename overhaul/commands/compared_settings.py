@@ -59,7 +59,8 @@ def variants(
         named = [{}] if vary else _DEFAULTS[problem]
     pairs = list(named.items()) if isinstance(named, Mapping) else [(_label(changes), changes) for changes in named]
     axes = {name: [values] if isinstance(values, str) else list(values) for name, values in (vary or {}).items()}
-    findings, found = Findings(), {}
+    findings = Findings()
+    found = {}
     for name, values in axes.items():
         if not values:
             findings.add(Problem("has no values to vary", "Write NAME=A,B.", value=name))
@@ -74,7 +75,7 @@ def variants(
 
 
 def read_named_settings(path: Path) -> dict[str, Any]:
-    """A TOML file with a table for each setting."""
+    """Read a TOML file with a table for each setting."""
     try:
         content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
@@ -115,7 +116,8 @@ def _label(changes: Changes) -> str:
 
 def _changed(base: SolverSettings, changes: Mapping[str, Any], problem: str) -> SolverSettings:
     """The base with these flags and HiGHS options changed. Values may be text, as from the command line."""
-    flags, options = {}, dict(base.options)
+    flags = {}
+    options = dict(base.options)
     for given, value in changes.items():
         name = str(given).lstrip("-").replace("-", "_")
         if name in ONLY_FOR_CYCLES and problem != "cycle":

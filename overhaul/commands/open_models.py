@@ -1,4 +1,4 @@
-"""`solve_model`: solves one of our Pyomo models with the caller's own additions, as they are written.
+"""Our Pyomo models, open to the caller's constraints: `build_cycle_model`, `build_calendar_model` and `solve_model`.
 
 An open model has `model._overhaul`, with `objective`, the expression of our objective, and `solve(settings)`, which
 compiles the model as it then is, loads the answer into its variables and returns the result.
@@ -6,7 +6,6 @@ compiles the model as it then is, loads the answer into its variables and return
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast, overload
 
@@ -20,8 +19,8 @@ from overhaul.models.algebra import Model
 from overhaul.models.calendar.fleet.deferred_model import DeferredModel, nothing_built
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
-from overhaul.solvers.additions import Additions, Seal, has_logic, linear_copy, prepared
-from overhaul.solvers.clock import Clock
+from overhaul.solvers.additions import Additions, Seal, has_logic, linear_copy, restated
+from overhaul.solvers.clock import Clock, deadline_in
 from overhaul.solvers.cycle.open_model import open_cycles
 from overhaul.solvers.other_solvers import check_solver
 from overhaul.solvers.settings import SolverSettings
@@ -29,55 +28,10 @@ from overhaul.solvers.settings import SolverSettings
 _STRICTEST = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 
 
-def seal(model: Model) -> Model:
-    """Record what is ours in a model that is about to be handed to the caller, and return the model."""
-    with nothing_built():
-        model._overhaul_seal = Seal.of(model)
-    if isinstance(model, DeferredModel):
-        model.when_complete(model._overhaul_seal.add)
-    return model
-
-
-def solve_open_model(model: Model, settings: SolverSettings) -> CycleResult | CalendarResult:
-    """Solve a sealed model. Raises `DataError` for a change or an addition that cannot be honoured."""
-    if not hasattr(model, "_overhaul_seal"):
-        remedy = "Get one from build_cycle_model or build_calendar_model."
-        raise DataError(Problem("this model is not one of ours", remedy))
-    with nothing_built():
-        model._overhaul_seal.check(model)
-        if not has_logic(model):
-            return _solve_linear(model, settings)
-    with linear_copy(model) as copy:
-        return _solve_linear(copy, settings)
-
-
-def _solve_linear(model: Model, settings: SolverSettings) -> CycleResult | CalendarResult:
-    began = time.monotonic()
-    with prepared(model, model._overhaul_seal) as additions:
-        result: CycleResult | CalendarResult = model._overhaul.solve(settings)
-        if _broken(result, additions):
-            # HiGHS takes 0.000001 for zero, which a big M can turn into a real amount.
-            strict = _stricter(settings, seconds_used=time.monotonic() - began)
-            result = replace(model._overhaul.solve(strict), settings=result.settings)
-        if names := _broken(result, additions):
-            remedy = "Its numbers are too far apart for HiGHS's tolerances: use a smaller big M, or tighter bounds."
-            raise DataError(Problem(f"HiGHS's answer breaks {listing(names)}", remedy))
-    return result
-
-
-def _broken(result: Any, additions: Additions) -> list[str]:
-    return additions.broken() if result.status in ("optimal", "feasible") else []
-
-
-def _stricter(settings: SolverSettings, seconds_used: float) -> SolverSettings:
-    time_left = None if settings.time_limit is None else max(settings.time_limit - seconds_used, 0.0)
-    return replace(settings, options={**settings.options, **_STRICTEST}, time_limit=time_left, write_model=None)
-
-
 if TYPE_CHECKING:
 
     class _PyomoModel:
-        """For type checkers only, so that they know which result `solve_model` gives."""
+        """A stand-in that tells type checkers which result `solve_model` gives."""
 
         def __getattr__(self, name: str) -> Any: ...
         def __setattr__(self, name: str, value: Any) -> None: ...
@@ -106,8 +60,7 @@ def build_cycle_model(
     Raises:
         DataError: For bad data or arguments.
     """
-
-    return cast("CycleModel", seal(open_cycles(cycle_input(as_fleet(fleet), budget, as_printed), max_count)))
+    return cast("CycleModel", _sealed(open_cycles(cycle_input(as_fleet(fleet), budget, as_printed), max_count)))
 
 
 def build_calendar_model(
@@ -134,10 +87,9 @@ def build_calendar_model(
     Raises:
         DataError: For bad data, a job that fits nowhere, or a model too large to build.
     """
-
     choices, fitted = checked_choices(objective, follow, allow_overrun), FittedFleet(as_fleet(fleet))
     prepared = prepare_calendar(fitted, choices, Clock(), cycles, cycles_given=cycles is not None)
-    return cast("CalendarModel", seal(open_model(prepared)))
+    return cast("CalendarModel", _sealed(open_model(prepared)))
 
 
 @overload
@@ -162,8 +114,44 @@ def solve_model(
         The cycles or the calendar. Check its `status`.
 
     Raises:
-        DataError: For another model, a nonlinear constraint, or a change to our own objective or constraints.
+        DataError: For another model, a nonlinear constraint, or a change to our objective or constraints.
     """
+    if not hasattr(model, "_overhaul_seal"):
+        remedy = "Get one from build_cycle_model or build_calendar_model."
+        raise DataError(Problem("this model is not one of ours", remedy))
     with supervised(settings, progress) as settings:
         check_solver(settings, "the objective total" if hasattr(model, "revise") else "your own constraints")
-        return solve_open_model(model, settings)
+        with nothing_built():
+            model._overhaul_seal.check(model)
+            if not has_logic(model):
+                return _solve_linear(model, settings)
+        with linear_copy(model) as copy:
+            return _solve_linear(copy, settings)
+
+
+def _sealed(model: Model) -> Model:
+    """Record what is ours in a model that is about to be handed to the caller, and return the model."""
+    with nothing_built():
+        model._overhaul_seal = Seal.of(model)
+    if isinstance(model, DeferredModel):
+        model.when_complete(model._overhaul_seal.add)
+    return model
+
+
+def _solve_linear(model: Model, settings: SolverSettings) -> CycleResult | CalendarResult:
+    clock = Clock(deadline_in(settings.time_limit))
+    with restated(model, model._overhaul_seal) as additions:
+        result: CycleResult | CalendarResult = model._overhaul.solve(settings)
+        if _broken(result, additions):
+            # HiGHS takes 0.000001 for zero, which a big M can turn into a real amount.
+            left = None if settings.time_limit is None else clock.left
+            strict = replace(settings, options={**settings.options, **_STRICTEST}, time_limit=left, write_model=None)
+            result = replace(model._overhaul.solve(strict), settings=result.settings)
+        if names := _broken(result, additions):
+            remedy = "Its numbers are too far apart for HiGHS's tolerances: use a smaller big M, or tighter bounds."
+            raise DataError(Problem(f"HiGHS's answer breaks {listing(names)}", remedy))
+    return result
+
+
+def _broken(result: Any, additions: Additions) -> list[str]:
+    return additions.broken() if result.status in ("optimal", "feasible") else []

@@ -46,11 +46,11 @@ class Run:
     seconds: float = 0.0
     """The time of the whole run, with bounding, checking and pricing."""
     repeated_seconds: tuple[float, ...] = ()
-    """A short run is done again, only to be timed. These are the further times."""
+    """The further times of a short run, which is done again only to be timed."""
     message: str | None = None
-    """Why the run has no plan, or why its plan is not the solver's own."""
+    """Why the run has no plan, or why its plan did not come from its solver."""
     lost: bool = False
-    """The workers never gave its answer, so its `error` says nothing of its setting."""
+    """Whether the workers never gave its answer, so that its `error` says nothing of its setting."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", frozen(self.settings))
@@ -84,7 +84,7 @@ class Standing:
     max_seconds: float
     """The longest time."""
     within_noise: bool
-    """It reaches the best cost, and is not measurably slower than the first."""
+    """Whether it reaches the best cost, and is not measurably slower than the first."""
     extra_lateness: float = 0.0
     """How many days longer its worst run lets overdue work wait than the best plan does."""
 

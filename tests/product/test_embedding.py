@@ -117,6 +117,7 @@ def test_ctrl_c_is_not_raised_in_the_middle_of_a_step():
     assert len(steps) == 1
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_pass_mypy(tmp_path):
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         blocks = [

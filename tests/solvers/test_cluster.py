@@ -9,13 +9,10 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, KilledWorker
 
 import overhaul
-from overhaul.cli.job import executor_for
-from overhaul.cli.options import Workers
-from overhaul.commands import compare as comparison
-from overhaul.solvers import executors
+from overhaul.solvers.executors import local_workers
 from support import run_json, write_tables
 from support.cycles import joined, random_tables
 
@@ -63,15 +60,15 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr(comparison, "_TIMINGS", 1)
+@pytest.mark.slow
+def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster, tmp_path):
     client, workers = cluster
     folder = write_tables(tmp_path / "fleet", FLEET)
     assert (
         run_json("cycle", folder, "--scheduler", client.scheduler.address) == overhaul.optimise_cycles(folder).to_dict()
     )
 
-    options, journal = {"vary": {"seed": range(16)}}, tmp_path / "out" / "runs.jsonl"
+    options, journal = {"settings": [{}], "repeat": 16}, tmp_path / "out" / "runs.jsonl"
     with ThreadPoolExecutor(1) as background:
         running = background.submit(overhaul.compare_settings, folder, **options, executor=client, out=journal.parent)
         wait_for(lambda: journal.exists() and journal.read_text().count("\n") >= 2)
@@ -82,6 +79,7 @@ def test_a_cluster_gives_the_serial_answers_even_when_a_worker_is_killed(cluster
     assert spread.table[columns].equals(overhaul.compare_settings(folder, **options).table[columns])
 
 
+@pytest.mark.slow
 def test_local_processes_and_threads_give_the_serial_answers(tmp_path):
     folder = write_tables(tmp_path, FLEET)
     serial = overhaul.optimise_cycles(folder)
@@ -95,16 +93,27 @@ class NoWorker(Executor):
         return Future()
 
 
-def test_the_time_limit_holds_on_a_cluster_without_a_worker(monkeypatch):
-    monkeypatch.setattr(executors, "_PATIENCE_SECONDS", 0.0)
+def test_the_time_limit_holds_on_a_cluster_without_a_worker():
     compressor = overhaul.example("compressor")
     result = overhaul.plan_fleet(compressor, overhaul.SolverSettings(time_limit=0.2), executor=NoWorker())
     assert result.cycle.annual_cost == pytest.approx(overhaul.optimise_cycles(compressor).annual_cost)
 
 
+class KillsItsWorkers(Executor):
+    def submit(self, *_):
+        future = Future()
+        future.set_exception(KilledWorker("task", None, 3))
+        return future
+
+
+def test_a_task_that_dask_gives_up_is_done_in_this_process():
+    assert overhaul.optimise_cycles(FLEET, executor=KillsItsWorkers()) == overhaul.optimise_cycles(FLEET)
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_also_stops_the_tasks_queued_for_a_worker():
-    with executor_for(Workers(workers=2)) as pool:
+    with local_workers(1) as pool:
         pool.submit(signal.raise_signal, signal.SIGINT).result()
         hurried = overhaul.optimise_cycles(FLEET, executor=pool)
     assert any("Ctrl-C" in text for text in hurried.warnings)

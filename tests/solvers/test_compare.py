@@ -8,7 +8,6 @@ import overhaul
 from overhaul import SolverSettings, compare_settings
 from overhaul.cli.job import CommandRun
 from overhaul.cli.options import Output
-from overhaul.commands import compare as comparison
 from overhaul.commands.compared_runs import judge
 from overhaul.commands.compared_settings import variants
 from overhaul.results.compare import Run
@@ -19,15 +18,32 @@ from support.calendars import calendar, job, limit, random_calendar
 COMPRESSOR = overhaul.example("compressor")
 
 
-@pytest.fixture(autouse=True)
-def timed_once(monkeypatch, request):
-    """Only one test is about the further timings."""
-    if "short_runs" not in request.node.name:
-        monkeypatch.setattr(comparison, "_TIMINGS", 1)
+class Recorder:
+    """An executor that does each task at once, and lets `alter` change its run or raise in its place."""
+
+    def __init__(self, alter=lambda run: run):
+        self.alter, self.names = alter, []
+
+    def submit(self, work, task):
+        future, run = Future(), work(task)
+        self.names.append(run.name)
+        try:
+            future.set_result(self.alter(run))
+        except BaseException as error:
+            future.set_exception(error)
+        return future
+
+
+def slow(run):
+    """So that it is not timed again."""
+    return replace(run, seconds=9.0)
 
 
 def test_the_default_set_ranks_an_approximation_last():
-    result, best = compare_settings(COMPRESSOR), overhaul.optimise_cycles(COMPRESSOR).annual_cost
+    result, best = (
+        compare_settings(COMPRESSOR, executor=Recorder(slow)),
+        overhaul.optimise_cycles(COMPRESSOR).annual_cost,
+    )
     last = result.ranking[-1]
     assert (last.name, last.status, last.reaches_best) == ("formulation=secant, breakpoints=2", "feasible", False)
     assert last.distance == pytest.approx(last.cost / best - 1, rel=0.1)
@@ -43,6 +59,7 @@ def test_values_are_crossed_with_named_settings_datasets_and_seeds():
         named,
         vary={"presolve": ["on", "off"], "threads": [1, 2]},
         repeat=2,
+        executor=Recorder(slow),
     )
     assert (
         len(result.table.drop_duplicates(["dataset", "requested_gap", "presolve", "threads", "seed"]))
@@ -56,7 +73,7 @@ def test_values_are_crossed_with_named_settings_datasets_and_seeds():
 def test_calendars_compare_under_every_objective():
     tables = random_calendar(np.random.default_rng(2))
     for objective in (None, *OBJECTIVES):
-        result = compare_settings(tables, problem="calendar", objective=objective)
+        result = compare_settings(tables, problem="calendar", objective=objective, executor=Recorder(slow))
         assert result.ranking[0].cost == overhaul.schedule(tables, objective=objective).objective is not None
 
 
@@ -74,31 +91,24 @@ def test_a_bad_setting_is_refused_before_anything_runs(vary, words, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path, monkeypatch):
-    real, seen, trouble = comparison.run, [], {1: RuntimeError("lost"), 3: KeyboardInterrupt()}
+def test_a_failed_run_is_a_row_and_an_interrupted_comparison_resumes(tmp_path):
+    def flaky(run):
+        if trouble := {"seed=1": RuntimeError("lost"), "seed=3": KeyboardInterrupt()}.get(run.name):
+            raise trouble
+        return slow(run)
 
-    def flaky(task):
-        seen.append(task.settings.seed)
-        if task.settings.seed in trouble:
-            raise trouble[task.settings.seed]
-        return real(task)
-
-    monkeypatch.setattr(comparison, "run", flaky)
-    assert [run.status for run in compare_settings(COMPRESSOR, vary={"seed": range(3)}).runs] == [
-        "optimal",
-        "error",
-        "optimal",
-    ]
+    runs = compare_settings(COMPRESSOR, vary={"seed": range(3)}, executor=Recorder(flaky)).runs
+    assert [run.status for run in runs] == ["optimal", "error", "optimal"]
     with pytest.raises(KeyboardInterrupt):
-        compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path)
+        compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path, executor=Recorder(flaky))
     with (tmp_path / "runs.jsonl").open("a") as journal:
         journal.write('{"key": "cut sh')
-    seen.clear()
-    trouble.clear()
-    result = compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path, resume=True)
-    assert (seen, {run.status for run in result.runs}, len(result.runs)) == ([1, 3, 4], {"optimal"}, 5)
-    compare_settings(COMPRESSOR, vary={"seed": [0]}, budget=1e6, out=tmp_path, resume=True)
-    assert seen[-1] == 0, "another problem's rows must not be resumed"
+    again = Recorder(slow)
+    result = compare_settings(COMPRESSOR, vary={"seed": range(5)}, out=tmp_path, resume=True, executor=again)
+    assert again.names == ["seed=1", "seed=3", "seed=4"]
+    assert [run.status for run in result.runs] == ["optimal"] * 5
+    compare_settings(COMPRESSOR, vary={"seed": [0]}, budget=1e6, out=tmp_path, resume=True, executor=again)
+    assert again.names[-1] == "seed=0", "another problem's rows must not be resumed"
 
 
 def test_contradictions_and_noise_are_called_out():
@@ -126,6 +136,7 @@ def test_a_scheduler_address_that_cannot_be_used_is_bad_input():
     assert "no scheduler" in problem["message"]
 
 
+@pytest.mark.slow
 def test_settings_from_a_file_on_local_workers(tmp_path):
     (tmp_path / "s.toml").write_text(
         '[quick]\nmethod = "exact"\n[rough]\nformulation = '
@@ -195,18 +206,16 @@ def test_a_cheaper_plan_that_lets_overdue_work_wait_ranks_lower():
     assert "'late' claims optimal" in claim and "less lateness" in claim
 
 
-def test_short_runs_are_timed_five_times_in_turns_and_one_slow_timing_names_no_winner(tmp_path, monkeypatch):
-    order = []
+def test_short_runs_are_timed_five_times_in_turns_and_one_slow_timing_names_no_winner(tmp_path):
+    def timed(run):
+        return replace(run, seconds=9.0 if run.name == "long" else 0.5 if workers.names == ["a"] else 0.1)
 
-    def timed(task):
-        order.append(task.name)
-        seconds = 9.0 if task.name == "long" else 0.5 if order == ["a"] else 0.1
-        return replace(task.blank, status="optimal", cost=1.0, seconds=seconds)
-
-    monkeypatch.setattr(comparison, "run", timed)
+    workers = Recorder(timed)
     for _ in range(2):
-        result = compare_settings(COMPRESSOR, {"a": {}, "b": {}, "long": {}}, out=tmp_path, resume=True)
-        assert order == ["a", "b", "long", *"abababab"]
+        result = compare_settings(
+            COMPRESSOR, {"a": {}, "b": {}, "long": {}}, out=tmp_path, resume=True, executor=workers
+        )
+        assert workers.names == ["a", "b", "long", *"abababab"]
         assert [(run.seconds, len(run.repeated_seconds)) for run in result.runs] == [(0.5, 4), (0.1, 4), (9, 0)]
         assert "clearly the fastest. 'a', 'b' reach" in result.verdicts[0]
 

@@ -10,8 +10,7 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings
-from overhaul.solvers import other_solvers as pyomo_solvers
-from overhaul.solvers import other_solvers as solver_choice
+from overhaul.solvers import other_solvers
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs import matrices
 from overhaul.solvers.highs.matrices import Matrices, StopReason
@@ -44,11 +43,16 @@ def test_the_optimum_is_that_of_enumeration(solver, need, money):
 
 
 def test_scip_gets_the_time_limit_gap_threads_and_seed(monkeypatch):
-    solver = pyomo_solvers.installed_solver("scip")
-    monkeypatch.setattr(pyomo_solvers, "installed_solver", lambda _: solver)
+    solver = other_solvers.installed_solver("scip")
+    monkeypatch.setattr(other_solvers, "installed_solver", lambda _: solver)
     covering(35).solve(SolverSettings(solver="scip", threads=2, seed=7), Clock().within(500), 0.25)
     names = ("limits/time", "limits/gap", "lp/threads", "randomization/randomseedshift")
     assert [solver._solver_model.getParam(name) for name in names] == pytest.approx([500, 0.25, 2, 7], rel=0.05)
+
+
+def test_scip_takes_more_threads_than_it_can_use():
+    assert overhaul.schedule(TWO_JOBS, SolverSettings(solver="scip", threads=65)).objective == 49
+    assert covering(35).solve(SolverSettings(solver="scip", threads=65), Clock(), 0.0).objective == 1030
 
 
 @pytest.mark.parametrize(
@@ -94,8 +98,7 @@ def test_a_solver_that_cannot_do_the_work_is_refused(solve, settings, words):
 @pytest.mark.parametrize("solver", ["scip", "cp-sat"])
 def test_a_missing_solver_says_how_to_install_it(solver, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    for module in (pyomo_solvers, solver_choice):
-        monkeypatch.setattr(module, "find_spec", lambda _: None)
+    monkeypatch.setattr(other_solvers, "find_spec", lambda _: None)
     assert f'pip install ".[{solver}]"' in str(refusal(overhaul.schedule, TWO_JOBS, SolverSettings(solver=solver)))
 
 

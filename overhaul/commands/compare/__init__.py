@@ -1,1 +1,0 @@
-"""Runs one problem under several solver settings, and ranks them."""

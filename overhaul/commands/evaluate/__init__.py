@@ -1,1 +1,0 @@
-"""A planner's own calendar, checked and priced beside the best one."""
