@@ -9,10 +9,10 @@ from ...data.errors import DataError, Findings, Problem, listing
 from ...data.fleet import Fleet, missing_tables
 from ...data.schema import DAYS
 from ..cycle.building import CYCLE_TABLES, read_levels
-from .ageing import daily_ageing, scopes_of, service_days
 from .grid import Grid
-from .limit_rows import by_scope, flagged_days, floors, limit_rows
+from .limit_rows import by_scope, flagged_days, floors, limit_rows, scopes_of
 from .listed_jobs import listed_jobs
+from .meters import daily_ageing, service_days
 from .problem import CalendarProblem, Hold, Scope, Unit
 from .rules import rule_classes
 

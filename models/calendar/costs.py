@@ -10,11 +10,10 @@ import numpy as np
 from ...data.table import Floats, Indices
 from ..cycle.problem import Components
 from .machine import Revision
-from .money import following_surcharge, move_cost, stopped_cost
 from .problem import CalendarProblem, Outage
 from .rules.demand import stopped_capacity
 from .rules.visits import visits_of
-from .stops import outages_of, revisions_by_unit
+from .stops import following_surcharge, move_cost, outages_of, revisions_by_unit, stopped_cost
 from .wear import RankFailures
 
 

@@ -14,11 +14,10 @@ from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...data.table import Floats, Table
 from ..cycle.problem import Level
-from .ageing import daily_ageing
 from .history_checks import Entry, check_history
 from .listed_jobs import row_name
 from .machine import DAYS, TIME, AgeSource, Machine
-from .meters import Counter, MeterReading, Meters, days_from_start
+from .meters import Counter, MeterReading, Meters, daily_ageing, days_from_start
 from .problem import CalendarProblem
 
 _ROUNDING = 1e-9

@@ -14,8 +14,8 @@ from ...data.errors import Findings, Problem, listing
 from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.table import Floats, Table
-from .ageing import daily_values
 from .grid import Grid
+from .limit_rows import daily_values
 from .meters import Meters
 from .problem import CalendarProblem
 

@@ -169,3 +169,26 @@ def floors(problem: CalendarProblem, rows: Sequence[LimitRow], findings: Finding
 def flagged_days(grid: Grid, rows: Sequence[LimitRow]) -> Indices:
     """The days on which one scope's rows of a yes-or-no column say yes."""
     return np.flatnonzero(daily_ceiling(grid, [row._replace(value=-row.value) for row in rows]) < 0)
+
+
+def scopes_of(name: str, station: str, train: str) -> list[Scope]:
+    """The scopes that a unit is in, widest first."""
+    return list(dict.fromkeys([Scope(), Scope(station=station), Scope(unit=train), Scope(unit=name)]))
+
+
+def daily_values(fleet: Fleet, grid: Grid, column: str, usual: Floats) -> Floats:
+    """[unit, day]: a column of `limits`, or each unit's usual value. The narrowest scope wins, then the later row."""
+    shape = len(usual), grid.last_day + 1
+    if not (rows := limit_rows(fleet, grid, column)):
+        return np.broadcast_to(usual[:, None], shape)
+    members, units = defaultdict(list), fleet.tables["units"]
+    for number, names in enumerate(units.each("unit", "station", "stops_with")):
+        for scope in scopes_of(*names):
+            members[scope].append(number)
+    machines = set(units.labels("unit").given)
+    values = np.repeat(usual[:, None].astype(float), shape[1], axis=1)
+    for row in sorted(
+        rows, key=lambda row: (row.scope.unit in machines, bool(row.scope.unit), bool(row.scope.station), row.overrides)
+    ):
+        values[members[row.scope], row.days] = row.value
+    return values

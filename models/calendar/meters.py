@@ -13,8 +13,9 @@ import numpy as np
 from ...data.errors import Findings
 from ...data.fleet import Fleet
 from ...data.notices import Notice
-from ...data.table import Table
-from .ageing import time_per_start
+from ...data.table import Floats, Table
+from .grid import Grid
+from .limit_rows import NO_END, daily_values
 from .machine import TIME
 
 _READING_TOLERANCE = 1e-3
@@ -184,3 +185,28 @@ def _with_present_reading(
             Notice("meter-outdated", units.problem(number, column, message, "Correct it, or leave it blank."))
         )
     return logged
+
+
+def service_days(fleet: Fleet, grid: Grid) -> list[range]:
+    """[unit]: the days of the calendar, and after it, on which the unit is in service."""
+    return [
+        range(max((first - grid.start).days, 0) if first else 0, max((end - grid.start).days, 0) if end else NO_END)
+        for first, end in fleet.tables["units"].each("in_service_from", "retires_on")
+    ]
+
+
+def daily_ageing(fleet: Fleet, grid: Grid) -> Floats:
+    """[unit, day]: the age that the day adds, in the dataset's unit of time."""
+    units = fleet.tables["units"]
+    running = daily_values(fleet, grid, "utilisation", units["utilisation"])
+    from_starts = time_per_start(fleet) * units["starts_per_year"] / 365
+    ageing: Floats = fleet.settings.time_per_day * running * units["severity"][:, None] + from_starts[:, None]
+    for own, days in zip(ageing, service_days(fleet, grid), strict=True):
+        own[: days.start] = own[days.stop :] = 0.0
+    return ageing
+
+
+def time_per_start(fleet: Fleet) -> Floats:
+    """[unit]: the operating time that one start counts for."""
+    of_type = dict(fleet.tables["types"].each("type", "time_per_start")) if fleet.has("types") else {}
+    return fleet.tables["units"].labels("type").look_up(of_type, 0.0)

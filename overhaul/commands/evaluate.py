@@ -14,9 +14,8 @@ import numpy as np
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.calendar.calendar_result import calendar_result, with_names
 from overhaul.commands.calendar.choices import CalendarChoices, checked_choices
-from overhaul.commands.calendar.issued import issued_plan, workbook_jobs
+from overhaul.commands.calendar.issued import OwnJob, issued_plan, own_jobs, workbook_jobs
 from overhaul.commands.calendar.look_ahead import look_ahead_notices
-from overhaul.commands.calendar.own_plan import OwnJob, own_jobs
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.scheduling import prepare_calendar
 from overhaul.commands.fitted_fleet import FittedFleet
@@ -32,14 +31,13 @@ from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.check import breaches
 from overhaul.models.calendar.costs import plan_cost
 from overhaul.models.calendar.machine import Machine, Revision
-from overhaul.models.calendar.money import price_level
 from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage, Payment, Stop
-from overhaul.models.calendar.rules.blackouts import Blackouts
 from overhaul.models.calendar.rules.budgets import Budgets
+from overhaul.models.calendar.rules.closed_days import Blackouts
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.rule import job_days
 from overhaul.models.calendar.rules.windows import Windows, is_owed
-from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for, together
+from overhaul.models.calendar.stops import price_level, revision_job, revisions_by_unit, stop_for, together
 from overhaul.results.base import Result, level_number, stamp
 from overhaul.results.calendar import CalendarResult, Overrun
 from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult

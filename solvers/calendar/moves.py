@@ -8,10 +8,9 @@ from scipy import sparse
 
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
-from ...models.calendar.money import start_costs
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
 from ...models.calendar.rows import INDICATOR, NO_INDICATOR, TOLERANCE, RowBuilder
-from ...models.calendar.stops import outage_in, revisions_by_unit
+from ...models.calendar.stops import outage_in, revisions_by_unit, start_costs
 
 SAME_COST = 1e-9
 """As a share of the amounts that are compared."""

@@ -11,11 +11,10 @@ import numpy as np
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.grid import DAY_ROUNDING
 from ...models.calendar.machine import TIME, Revision
-from ...models.calendar.money import move_cost, stopped_cost
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, PreviousDate
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.visits import Visits
-from ...models.calendar.stops import revisions_by_unit
+from ...models.calendar.stops import move_cost, revisions_by_unit, stopped_cost
 from .moves import SAME_COST, Moves, OwnOptions, own_options, wears_for_free
 
 OVERDUE = "overdue"

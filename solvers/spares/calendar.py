@@ -15,8 +15,8 @@ from ...data.errors import DataError, Findings, Problem, listing, quote
 from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.schema import GENERAL
-from ...models.calendar.ageing import daily_ageing
 from ...models.calendar.grid import Grid
+from ...models.calendar.meters import daily_ageing
 from ...models.spares.distributions import MOST_OUTCOMES, TooLargeError
 from ...models.spares.machines import (
     Inspections,

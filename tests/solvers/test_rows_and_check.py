@@ -10,9 +10,8 @@ from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.models.calendar.check import breaches
 from overhaul.models.calendar.costs import plan_cost
 from overhaul.models.calendar.jobs.starts import fitting_periods
-from overhaul.models.calendar.money import start_costs
 from overhaul.models.calendar.rows import INDICATOR, RowBuilder
-from overhaul.models.calendar.stops import job_stops, outage_in
+from overhaul.models.calendar.stops import job_stops, outage_in, start_costs
 from overhaul.solvers.clock import Clock
 from support.calendars import calendar, day, job, limit
 

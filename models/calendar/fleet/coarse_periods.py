@@ -13,10 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ..money import stopped_cost
 from ..problem import CalendarProblem, Stop
 from ..rules.budgets import Budgets
-from ..stops import Timeline
+from ..stops import Timeline, stopped_cost
 
 
 @dataclass(frozen=True)

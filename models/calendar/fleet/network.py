@@ -11,12 +11,11 @@ from scipy import sparse
 
 from ....data.table import Floats, Indices, Mask
 from ..grid import DAY_ROUNDING
-from ..money import start_costs
 from ..problem import NO_LEVEL, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
 from ..rows import Rows
 from ..rules.machine_limits import MinInterval
 from ..rules.windows import Windows, days_outside, is_owed
-from ..stops import Timeline, outage_in, possible_stops
+from ..stops import Timeline, outage_in, possible_stops, start_costs
 from .coarse_periods import coarse_starts
 from .rows import AT_LEAST_ONCE, LATENESS_ROWS, coupling_rows
 from .stretch_costs import InnerCosts

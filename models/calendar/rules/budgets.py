@@ -11,9 +11,9 @@ from ....data.errors import Findings
 from ....data.fleet import Fleet
 from ....data.table import Floats, Indices, Mask
 from ..limit_rows import NO_END, LimitRow, by_scope, limit_rows, without_effect
-from ..money import price_level
 from ..problem import AMOUNT_TOLERANCE, CalendarProblem, Outage, Payment
 from ..rows import RowBuilder
+from ..stops import price_level
 from .rule import Breach, Rule
 from .visits import Visits, visits_of
 

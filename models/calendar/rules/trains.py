@@ -10,9 +10,9 @@ import numpy as np
 from ....data.errors import Findings
 from ....data.fleet import Fleet
 from ....data.table import Indices
-from ..money import stopped_cost
 from ..problem import CalendarProblem, Outage
 from ..rows import Need, RowBuilder
+from ..stops import stopped_cost
 from .rule import Breach, Rule
 
 

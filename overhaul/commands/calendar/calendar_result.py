@@ -19,13 +19,12 @@ from overhaul.models.calendar.costs import stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.machine import TIME, Machine, Revision
-from overhaul.models.calendar.money import price_level
 from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage
-from overhaul.models.calendar.rules.blackouts import Blackouts
+from overhaul.models.calendar.rules.closed_days import Blackouts
 from overhaul.models.calendar.rules.demand import stopped_capacity
 from overhaul.models.calendar.rules.resources import Crews, crew_uses
 from overhaul.models.calendar.rules.rule import Use, load_of
-from overhaul.models.calendar.stops import revisions_by_unit
+from overhaul.models.calendar.stops import price_level, revisions_by_unit
 from overhaul.results.base import LevelName, finite, level_title, stamp
 from overhaul.results.calendar import (
     Blackout,

@@ -7,8 +7,8 @@ from itertools import filterfalse
 from math import ceil, fsum
 from typing import Any
 
-from overhaul.commands.calendar.event_ids import event_id, plant_id
 from overhaul.commands.calendar.fleet_plan import kept_outages
+from overhaul.commands.calendar.job_names import event_id, plant_id
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.previous import PreviousPlan
 from overhaul.commands.calendar.spending import year_records

@@ -8,8 +8,7 @@ from numbers import Real
 from typing import TypeAlias
 
 from overhaul.commands.calendar.issued import EarlierResult as EarlierResult
-from overhaul.commands.calendar.issued import Issued, issued_plan
-from overhaul.commands.calendar.own_plan import OwnJob, checked_pins
+from overhaul.commands.calendar.issued import Issued, OwnJob, checked_pins, issued_plan
 from overhaul.data.errors import Findings, Problem, choose, listing, suggestion
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice

@@ -13,8 +13,8 @@ from overhaul.commands.cycles import cycles_to_run
 from overhaul.data.errors import Findings, Problem, quote
 from overhaul.data.notices import Notice
 from overhaul.data.table import Floats
-from overhaul.models.calendar.ageing import daily_values
 from overhaul.models.calendar.costs import plan_cost
+from overhaul.models.calendar.limit_rows import daily_values
 from overhaul.models.calendar.machine import TIME, Machine
 from overhaul.models.calendar.problem import CalendarProblem, MissedRevision, Outage, PreviousDate
 from overhaul.models.calendar.rules.visits import Visits

@@ -1,14 +1,17 @@
 """Names for life. A job keeps the one that it had in the previous plan, and no other job ever gets it."""
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from overhaul.commands.calendar.plant import Plant
+from overhaul.models.calendar.problem import Unit
 from overhaul.results.base import level_number
+from overhaul.results.calendar import CalendarJob
 
 
 class Unnamed(NamedTuple):
@@ -62,3 +65,18 @@ def _inherited_names(plant: Plant, revisions: Sequence[Unnamed]) -> dict[int, st
             if gain[row, column] > 0:
                 names[indices[column]] = jobs[row].job
     return names
+
+
+def plant_id(title: str, units: Iterable[Unit]) -> str:
+    """From the plant's title or, without one, its machines."""
+    return _digest(title) if title else _digest(*sorted(f"{unit.name}\0{unit.type}\0{unit.station}" for unit in units))
+
+
+def event_id(plant: str, job: CalendarJob) -> str:
+    """A result of format 1 has no plant id, and its events were known by unit and job alone."""
+    parts = (plant, job.unit, job.job) if plant else (job.unit, job.job)
+    return job.event_id or f"{_digest(*parts)}@overhaul"
+
+
+def _digest(*parts: str) -> str:
+    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:32]

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from overhaul.commands.calendar.choices import CalendarChoices
-from overhaul.commands.calendar.own_plan import OwnJob
+from overhaul.commands.calendar.issued import OwnJob
 from overhaul.data.errors import DataError, Findings, Problem, listing, suggestion
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice

@@ -19,7 +19,7 @@ from overhaul.models.calendar.costs import failure_costs_between, plan_cost, sto
 from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
 from overhaul.models.calendar.machine import TIME
 from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage
-from overhaul.models.calendar.rules.blackouts import ServiceLife
+from overhaul.models.calendar.rules.closed_days import ServiceLife
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.sequence import OneJob
 from overhaul.models.calendar.rules.trains import Trains

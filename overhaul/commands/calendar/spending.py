@@ -12,11 +12,10 @@ from overhaul.models.calendar.costs import failure_costs_between, stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.machine import Revision
-from overhaul.models.calendar.money import price_level
 from overhaul.models.calendar.problem import FLEET, CalendarProblem, Outage
 from overhaul.models.calendar.rules.budgets import Budget, Budgets
 from overhaul.models.calendar.rules.visits import visits_of
-from overhaul.models.calendar.stops import revisions_by_unit
+from overhaul.models.calendar.stops import price_level, revisions_by_unit
 from overhaul.models.cycle.problem import Components
 from overhaul.results.calendar import BudgetSpending, CalendarCost, TrainStop, TrainYear, VisitRecord, YearSpending
 
