@@ -5,12 +5,12 @@ import os
 import shutil
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import overhaul
-from overhaul.report.charts.canvas import INK, Chart, level_colour, plain_numbers, rendered
+from overhaul.report.charts.figures import figure_of, png_bytes
+from overhaul.report.charts.marks import INK, Axis, Chart, Dots, Line, Mark, Panel, level_colour
 from overhaul.report.page import report_html
 from overhaul.results.base import LevelName
 
@@ -49,30 +49,28 @@ def first_page(html: str) -> bytes:
         return page.screenshot(full_page=True)
 
 
-def nested_revisions(canvas: Figure) -> None:
+def nested_revisions() -> Chart:
     """A cycle with n = 3 and 2. A hollow mark is work that a higher revision includes."""
-    axes = canvas.subplots()
     horizon = 48_000
-    levels: list[tuple[LevelName, str, int, str]] = [
-        (1, "level 1\nevery 8,000 h", 8_000, "n = 3: three of these intervals make one of level 2"),
-        (2, "level 2\nevery 24,000 h", 24_000, "n = 2: two of these intervals make the horizon"),
-        ("general", "general revision\nevery 48,000 h", horizon, "the horizon: then the cycle starts again"),
+    levels: list[tuple[LevelName, str, int]] = [
+        (1, "level 1, every 8,000 h (n = 3)", 8_000),
+        (2, "level 2, every 24,000 h (n = 2)", 24_000),
+        ("general", "general revision, every 48,000 h", horizon),
     ]
-    for row, (level, _, interval, meaning) in enumerate(levels):
-        colour = level_colour(level)
+    marks: list[Mark] = []
+    for row, (level, _, interval) in enumerate(levels):
+        marks.append(Line([0, horizon], [row, row], level_colour(level)))
         for time in range(interval, horizon + 1, interval):
-            arrow = {"arrowstyle": "<->", "color": colour, "linewidth": 1.4, "shrinkA": 7, "shrinkB": 7}
-            axes.annotate("", (time, row), (time - interval, row), arrowprops=arrow)
-            is_included = any(time % higher == 0 for _, _, higher, _ in levels[row + 1 :])
-            axes.plot(time, row, "D", markersize=9, color=colour, markerfacecolor="white" if is_included else colour)
-        axes.text(600, row + 0.2, meaning, color=INK)
-    axes.plot([], [], "D", color=INK, label="a revision")
-    axes.plot([], [], "D", color=INK, markerfacecolor="white", label="its work is done in the higher revision")
-    axes.set_yticks(range(len(levels)), [name for _, name, _, _ in levels])
-    axes.set_xticks(range(0, horizon + 1, 8_000))
-    axes.set(title="Nested revisions", xlabel="Operating hours", xlim=(0, 1.03 * horizon), ylim=(-0.4, 2.6))
-    plain_numbers(axes.xaxis)
-    canvas.legend(loc="outside lower center", ncols=2)
+            is_included = any(time % higher == 0 for _, _, higher in levels[row + 1 :])
+            marks.append(Dots([time], [row], level_colour(level), size=8, shape="diamond", hollow=is_included))
+    keys = [
+        Dots([], [], INK, "a revision", shape="diamond"),
+        Dots([], [], INK, "its work is done in the higher revision", shape="diamond", hollow=True),
+    ]
+    ticks: dict[float, str] = {time: f"{time:,}" for time in range(0, horizon + 1, 8_000)}
+    hours = Axis("Operating hours", low=0, high=1.03 * horizon, ticks=ticks)
+    panel = Panel("Nested revisions", hours, Axis.of_rows([name for _, name, _ in levels]), marks, height=100)
+    return Chart("nested revisions", "A cycle of three levels", [panel], 540, keys)
 
 
 def main() -> None:
@@ -82,11 +80,10 @@ def main() -> None:
     plan = overhaul.plan_fleet(fleet, CLOSE_ENOUGH)
     figures = {figure.get_label(): figure for figure in plan.plot(fleet)}
     for name, chart in CHARTS.items():
-        write(name, rendered(figures[chart], "png", dpi=110))
-    drawing = Chart("nested revisions", "A cycle of three levels", nested_revisions, (7.5, 3.2))
-    write("nested-revisions", rendered(drawing.figure(), "png", dpi=110))
+        write(name, png_bytes(figures[chart], dpi=110))
+    write("nested-revisions", png_bytes(figure_of(nested_revisions()), dpi=110))
     trains, *_ = overhaul.schedule(overhaul.example("lng"), overhaul.SolverSettings(gap=0.005)).plot()
-    write("trains", rendered(trains, "png", dpi=110))
+    write("trains", png_bytes(trains, dpi=110))
     write("report", first_page(report_html(plan, None)))
 
 

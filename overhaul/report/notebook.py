@@ -21,9 +21,9 @@ class Figures(list["Figure"]):
     """A list of figures that a notebook shows as pictures."""
 
     def _repr_html_(self) -> str:
-        from overhaul.report.charts.canvas import rendered
+        from overhaul.report.charts.figures import png_bytes
 
-        pictures = [(figure.get_label(), image_address(rendered(figure, "png", dpi=100), "png")) for figure in self]
+        pictures = [(figure.get_label(), image_address(png_bytes(figure, dpi=100), "png")) for figure in self]
         return filled("notebook.html", blocks=[], pictures=pictures)
 
 
@@ -47,7 +47,8 @@ def result_html(result: Result) -> str:
 
 
 def figures(result: Result, dataset: Any) -> Figures:
-    from overhaul.report.charts.of_result import charts_of
+    from overhaul.report.charts import charts_of
+    from overhaul.report.charts.figures import figure_of
 
     fleet = dataset if dataset is None or isinstance(dataset, Fleet) else load(dataset)
     if fleet and fleet.input_hash != result.input_hash:
@@ -57,4 +58,4 @@ def figures(result: Result, dataset: Any) -> Figures:
     steps: list[Result | None] = [result]
     if isinstance(result, PlanResult):
         steps = [result.calendar, result.spares, result.cycle, result.intervals, result.fit]
-    return Figures(chart.figure() for step in steps if step for chart in charts_of(step, fleet))
+    return Figures(figure_of(chart) for step in steps if step for chart in charts_of(step, fleet))

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
-from overhaul.report.charts.of_result import charts_of
+from overhaul.report.charts import charts_of
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import earlier_run, kept_note, replace_run
 from overhaul.report.parquet import parquet_bytes
@@ -91,14 +91,16 @@ def _files(result: Result, fleet: Fleet | None, form: str) -> dict[str, str | by
     if isinstance(result, PlanResult):
         files |= _plan_files(result, fleet)
     if isinstance(result, EvaluationResult):
-        from overhaul.report.evaluation_page import evaluation_html
+        from overhaul.report.page import evaluation_html
 
         files["report.html"] = evaluation_html(result)
     for chart in charts_of(result, fleet):
+        from overhaul.report.charts.figures import figure_of, png_bytes  # only here, since Matplotlib is slow to load
+
         name = f"plots/{chart.file_stem}.png"
         if name in files:
             name = f"plots/{chart.file_stem}-{len(files)}.png"
-        files[name] = chart.render("png")
+        files[name] = png_bytes(figure_of(chart))
     return files
 
 

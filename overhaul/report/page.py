@@ -2,22 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from overhaul.data.fleet import Fleet
+from overhaul.report.charts import charts_of
 from overhaul.report.charts.calendar import load_charts
-from overhaul.report.charts.canvas import BLACKOUT, LIMIT, MOST_CHARTS, STANDING, Chart, level_colour
 from overhaul.report.charts.cycle import type_charts
-from overhaul.report.charts.fits import fit_charts
-from overhaul.report.charts.intervals import interval_charts
-from overhaul.report.charts.spares import order_charts
-from overhaul.report.gantt import Gantt
+from overhaul.report.charts.gantt import Gantt, date_axis
+from overhaul.report.charts.layout import Scale, scale_of
+from overhaul.report.charts.marks import LIMIT, MOST_CHARTS, Chart
+from overhaul.report.charts.svg import svg_row, svg_text
 from overhaul.report.markup import filled, image_address
 from overhaul.report.views import (
     calendar,
     cycle,
     decision,
+    evaluate,
     fit,
     grouping,
     intervals,
@@ -32,10 +34,12 @@ from overhaul.report.views import (
 from overhaul.report.views.blocks import Block, Heading, Listing, Points, Sentence, counted, proof
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
+from overhaul.results.evaluate import EvaluationResult
 from overhaul.results.plan import PlanResult
 from overhaul.results.spares import SparesResult
 
 _MOST_ROWS = 5000
+_MOST_DATES = 12
 _FEW_ORDERS = 8
 """So few need no chart."""
 
@@ -54,6 +58,23 @@ class ScheduleSection:
     gantt: Gantt
     jobs: Listing
     explanation: str
+
+    @cached_property
+    def dates(self) -> Scale:
+        return scale_of(date_axis(self.gantt), np.empty(0), _MOST_DATES)
+
+    @cached_property
+    def stations(self) -> dict[str, int]:
+        """A number for each station. The filter uses it, so that no name gets into a style sheet."""
+        return _numbered(lane.station for lane in self.gantt.lanes)
+
+    @cached_property
+    def types(self) -> dict[str, int]:
+        return _numbered(name for lane in self.gantt.lanes for name in sorted(lane.types))
+
+
+def _numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: number for number, name in enumerate(dict.fromkeys(names))}
 
 
 Part = Block | Gallery | ScheduleSection
@@ -76,21 +97,41 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
         sections=sections,
         appendix={title: list(parts) for title, parts in _appendix(result, fleet)},
         most_rows=_MOST_ROWS,
-        image=lambda chart: image_address(chart.render("svg")),
-        level_colour=level_colour,
-        work_of=tables.work_of,
-        colours={"blackout": BLACKOUT, "limit": LIMIT, "standing": STANDING},
+        image=_image,
+        svg_row=svg_row,
+        limit_colour=LIMIT,
     )
+
+
+def evaluation_html(result: EvaluationResult) -> str:
+    """The page of `evaluate`: a planner's calendar beside the best one."""
+    details = list(evaluate.details(result))
+    for title, weight in (("Risks", "risk"), ("Notes", "note")):
+        if texts := [notice.message for notice in result.notices if notice.weight == weight]:
+            details += [Heading(title), Points(texts)]
+    return filled(
+        "short_report.html",
+        title=result.title or "Revision plan",
+        subject=f"Your plan beside Overhaul's, on {decision.issue_date()}",
+        answer=list(evaluate.verdict(result)),
+        pictures=[(chart.description, _image(chart)) for chart in charts_of(result, None)],
+        details=details,
+        most_rows=_MOST_ROWS,
+    )
+
+
+def _image(chart: Chart) -> str:
+    return image_address(svg_text(chart).encode())
 
 
 def _calendar(result: CalendarResult) -> Iterator[Part]:
     yield Sentence(f"{counted(len(result.jobs), 'job')} from {result.start} to {result.end}.", strong=True)
     yield from calendar.followed_cycles(result)
     yield from map(Sentence, (*calendar.departures(result), *later_years.brought_forward(result)))
-    yield ScheduleSection(Gantt(result), tables.jobs(result), tables.JOB_COLUMNS)
+    yield ScheduleSection(Gantt.of(result), tables.jobs(result), tables.JOB_COLUMNS)
     yield from grouping.view(result)
     yield Heading("Load on the plant")
-    yield Gallery(load_charts(result))
+    yield Gallery(list(load_charts(result)))
     if len(result.years) > one_page.FEWEST_ROWS:
         yield Heading("Spending")
         yield tables.years(result)
@@ -116,7 +157,7 @@ def _orders(result: SparesResult) -> Iterator[Part]:
     if result.orders:
         yield Heading("Orders by date")
         if len(result.orders) > _FEW_ORDERS:
-            yield Gallery(order_charts(result))
+            yield Gallery(charts_of(result, None))
         yield tables.orders(result)
 
 
@@ -134,11 +175,10 @@ def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, It
             parts.insert(0, Sentence(scope))
         if doubts := [text for text in result.intervals.warnings if text not in result.warnings]:
             parts.append(Points(doubts))
-        if fleet:
-            parts += _gallery(interval_charts(result.intervals, fleet))
+        parts += _gallery(charts_of(result.intervals, fleet))
         yield "Single intervals", parts
     if result.fit:
-        yield "Fitted laws", [*fit.view(result.fit), *_gallery(fit_charts(result.fit, fleet) if fleet else [])]
+        yield "Fitted laws", [*fit.view(result.fit), *_gallery(charts_of(result.fit, fleet))]
     yield "How this was obtained", _method(result)
 
 
@@ -163,7 +203,7 @@ def _cycles(result: CycleResult, fleet: Fleet | None) -> Iterator[Part]:
     for own in result.types[: cycle.MOST_IN_DETAIL]:
         yield Heading(own.type)
         yield from cycle.plan(own, result)
-        yield Gallery(type_charts(own, result, fleet))
+        yield Gallery(list(type_charts(own, result, fleet)))
         yield Sentence("The failures to expect on one unit, from one general revision to the next (one horizon):")
         yield from cycle.details(own, result)
         yield Sentence("The relaxed cycle lets n be a fraction. It is only for comparison.")

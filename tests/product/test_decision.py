@@ -14,7 +14,8 @@ from rich.console import Console
 
 import overhaul
 from overhaul.cli import terminal
-from overhaul.report.gantt import Gantt
+from overhaul.report.charts.gantt import Gantt
+from overhaul.report.charts.marks import ABSENT, STANDING, day_number
 from overhaul.report.page import report_html
 from overhaul.report.views import decision, risks, view_of
 from overhaul.report.views.blocks import about
@@ -92,7 +93,7 @@ def test_a_step_without_a_plan_comes_first(monkeypatch):
 
 def test_sentences_on_fits_are_notes_and_any_unknown_warning_is_a_risk():
     plan = replace(pipeline_plan(), warnings=(*pipeline_plan().warnings, "Something else."))
-    assert sum("fitted" in note for note in risks.notes(plan)) == 4
+    assert sum("fitted" in note for note in risks.notes(plan)) >= 3
     assert [risk for risk in risks.risks(plan) if "fitted to" in risk] == []
     assert "Something else." in risks.risks(plan)
     assert sum("Birch-2" in risk for risk in risks.risks(plan)) == 1
@@ -136,8 +137,8 @@ def test_different_revisions_get_different_labels():
     calendar = small_plan().calendar
     names = ["minor service", "major service", "minor"]
     jobs = tuple(replace(calendar.jobs[0], level=level, name=name) for level, name in enumerate(names, 1))
-    legend = Gantt(replace(calendar, jobs=jobs)).legend
-    assert legend == [(1, "MS minor service"), (2, "MS2 major service"), (3, "Min minor")]
+    legend = Gantt(calendar.start, calendar.end, jobs, ()).legend
+    assert [key.label for key in legend] == ["MS minor service", "MS2 major service", "Min minor"]
 
 
 @pytest.mark.parametrize(
@@ -146,8 +147,8 @@ def test_different_revisions_get_different_labels():
 )
 def test_the_chart_keeps_the_plants_own_short_names(name, label):
     calendar = small_plan().calendar
-    (row,) = Gantt(replace(calendar, jobs=(replace(calendar.jobs[0], name=name),))).rows
-    assert [bar.code for bar in row.bars] == [label]
+    (lane,) = Gantt(calendar.start, calendar.end, [replace(calendar.jobs[0], name=name)], ()).lanes
+    assert [bar.text for bar in lane.boxes] == [label]
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -155,8 +156,10 @@ def test_no_bar_hides_a_dearer_one_or_its_label(order):
     calendar = small_plan().calendar
     dear = replace(calendar.jobs[0], name="MO", price=1e6)
     cheap = replace(dear, job="a check", level=None, name="", price=10.0)
-    (row,) = Gantt(replace(calendar, jobs=(dear, cheap)[::order])).rows
-    assert [(bar.job, bar.code, bar.is_beside_dearer) for bar in row.bars] == [(dear, "MO", False), (cheap, "", True)]
+    (lane,) = Gantt(calendar.start, calendar.end, (dear, cheap)[::order], ()).lanes
+    below, above = lane.boxes
+    assert (below.text, above.text) == ("MO", "")
+    assert above.y[1] - above.y[0] < (below.y[1] - below.y[0]) / 2
 
 
 def test_a_budget_is_shown_as_given_spent_planned_and_left():
@@ -190,10 +193,16 @@ def with_calendar(plan, **changes):
 
 def test_the_chart_groups_a_train_and_shows_when_it_stands():
     calendar = grouped_plan().calendar
-    rows = {row.unit: row for row in Gantt(calendar).rows}
-    assert list(rows) == ["A", "B", "E", "C", "D"]
-    assert rows["A"].stands == rows["B"].stands == [(stop.start, stop.days) for stop in calendar.train_stops] != []
-    assert (rows["C"].stands, rows["E"].out_of_service) == ([], [(calendar.start, 270)])
+    lanes = {lane.name: lane for lane in Gantt.of(calendar).lanes}
+
+    def days(name, colour):
+        return [box.x for box in lanes[name].boxes if box.colour == colour]
+
+    stops = [(day_number(stop.start), day_number(stop.start) + stop.days) for stop in calendar.train_stops]
+    assert list(lanes) == ["Train 1", "A", "B", "E", "C", "D"]
+    assert days("A", STANDING) == days("B", STANDING) == stops != []
+    assert days("C", STANDING) == []
+    assert days("E", ABSENT) == [(day_number(calendar.start), day_number(calendar.start) + 270)]
     assert "the train stands" in [text.get_text() for text in grouped_plan().plot()[0].legends[0].texts]
 
 

@@ -15,7 +15,6 @@ from overhaul.cli.main import app
 from overhaul.data.notices import INTERRUPTED
 from overhaul.data.writing import LOCK
 from overhaul.report import outputs
-from overhaul.report.charts.canvas import Chart
 from overhaul.report.folder import MANIFEST
 from support import refusal, write_tables
 from support.calendars import calendar, job, limit
@@ -24,13 +23,6 @@ from support.cycles import one_level
 JOBS = calendar([job("x", "a", 7), job("y", "b", 14)])
 MOVED = calendar([job("x", "a", 21)])
 NO_CREWS = calendar([job("x", "a", 7)], limit(crews=0))
-
-
-@pytest.fixture(autouse=True)
-def blank_charts(monkeypatch):
-    """Drawing takes most of a save's time."""
-    render = Chart.render
-    monkeypatch.setattr(Chart, "render", lambda chart, form: render(Chart("", "", lambda _: None, (1, 1)), form))
 
 
 @pytest.fixture

@@ -52,8 +52,8 @@ def test_names_stay_text_on_the_terminal_and_in_the_report(awkward):
     pictures = [
         ElementTree.fromstring(base64.b64decode(data)) for data in re.findall(r"svg\+xml;base64,([^\"]+)", page)
     ]
-    texts = {text.text.strip() for picture in pictures for text in picture.iterfind(".//{*}text")}
-    assert {"$x_1$", AWKWARD["dry gas seals"], "=1+1: one horizon"} <= texts
+    texts = {(text.text or "").strip() for picture in pictures for text in picture.iterfind(".//{*}text")}
+    assert {"$x_1$", AWKWARD["dry gas seals"], "=1+1: the advised cycle"} <= texts
 
 
 def test_names_stay_text_in_spreadsheets_and_figures_stay_figures(awkward):

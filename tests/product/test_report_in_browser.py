@@ -92,7 +92,7 @@ def test_the_filter_narrows_the_chart_and_the_jobs(page, reports):
     ):
         page.select_option("#station", label=station)
         page.select_option("#type", label=kind)
-        assert page.locator(".gantt .job:visible").count() == len(expected)
+        assert page.locator(".gantt .of:visible rect > title").count() == len(expected)
         assert page.locator(".wide .of:visible").count() == len(expected)
 
 
