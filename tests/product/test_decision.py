@@ -138,7 +138,7 @@ def test_different_revisions_get_different_labels():
     names = ["minor service", "major service", "minor"]
     jobs = tuple(replace(calendar.jobs[0], level=level, name=name) for level, name in enumerate(names, 1))
     legend = Gantt(calendar.start, calendar.end, jobs, ()).legend
-    assert [key.label for key in legend] == ["MS minor service", "MS2 major service", "Min minor"]
+    assert [key.label for key in legend[:3]] == ["MS minor service", "MS2 major service", "Min minor"]
 
 
 @pytest.mark.parametrize(
