@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any, TypeAlias
 
 from overhaul.results.base import Result
@@ -12,6 +13,8 @@ NOTHING = "-"
 ROUNDING = 1e-9
 """A difference of less than this share comes from the arithmetic, and is not shown."""
 
+_NO_REAL_BOUND = 0.25
+"""A gap above this says more about the proof than about the plan."""
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -37,22 +40,36 @@ class Points:
     texts: Sequence[str]
 
 
+Cell: TypeAlias = str | float | date | None
+"""A number or a date stays one in the workbook, and is worded for the terminal and the page."""
+Columns: TypeAlias = Mapping[str, Callable[[Any], Cell]]
+"""Each column's header, and the function that gives a record's cell."""
+
+
 @dataclass(frozen=True)
 class Listing:
-    """A table. Its rows are worded only when shown, since there may be a million."""
+    """A table. Its rows are made only when shown, since there may be a million."""
 
     headers: Sequence[str]
     records: Sequence[Any]
-    worded: Callable[[Any], Sequence[str]]
+    cells: Callable[[Any], Sequence[Cell]]
     text_columns: int = 1
     """So many columns on the left hold names; the others hold figures."""
     optional: Sequence[str] = ()
     """The headers of the columns that a narrow terminal may leave out, the least needed first."""
     noun: str = ""
     """What a row is, for a table that the first page may cut short."""
+    sheet: str = ""
+    """The name of its sheet in a plan's workbook, if it has one."""
+    sheet_columns: Columns = field(default_factory=dict)
+    """Further columns, which only that sheet has the width for."""
 
     def rows(self, most: int) -> list[Sequence[str]]:
-        return [self.worded(record) for record in self.records[:most]]
+        return [[_worded(cell) for cell in self.cells(record)] for record in self.records[:most]]
+
+
+def _worded(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else str(cell) if isinstance(cell, date) else figure(cell)
 
 
 Block: TypeAlias = Heading | Sentence | Points | Listing
@@ -68,16 +85,15 @@ class Topic:
 
 
 def listing_of(
-    records: Sequence[Any],
-    texts: Mapping[str, Callable[[Any], str]],
-    figures: Mapping[str, Callable[[Any], str]],
-    optional: Sequence[str] = (),
+    records: Sequence[Any], texts: Columns, figures: Columns, optional: Sequence[str] = (), **more: Any
 ) -> Listing:
-    """From each header and its cell. A column of figures that is empty throughout is left out."""
-    filled = {header: cell for header, cell in figures.items() if any(cell(record) != NOTHING for record in records)}
+    """A table from its columns, and `more` fields of `Listing`. A column of figures that is empty is left out."""
+    filled = {name: cell for name, cell in figures.items() if any(cell(row) not in (None, NOTHING) for row in records)}
     columns = {**texts, **filled}
     optional = [header for header in optional if header in columns]
-    return Listing(list(columns), records, lambda row: [cell(row) for cell in columns.values()], len(texts), optional)
+    return Listing(
+        list(columns), records, lambda row: [cell(row) for cell in columns.values()], len(texts), optional, **more
+    )
 
 
 def printable(text: str) -> str:
@@ -131,15 +147,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def qualified(records: Sequence[Any], field: str) -> Callable[[Any], str]:
-    """Names a record by that field, after its type if there are several."""
+def qualified(records: Sequence[Any], attribute: str) -> Callable[[Any], str]:
+    """Names a record by that attribute, after its type if there are several."""
     several = len({record.type for record in records[:5000]}) > 1
-    return lambda record: f"{record.type}: {getattr(record, field)}" if several else getattr(record, field)
+    return lambda record: f"{record.type}: {getattr(record, attribute)}" if several else getattr(record, attribute)
 
 
 def proof(status: str, gap: float | None) -> str:
+    """What is known of a plan's quality, to follow "The plan is"."""
     if status != "optimal":
-        return f"feasible but not proved optimal, with a gap of {percent(gap, 3)}"
+        if gap is None or gap >= _NO_REAL_BOUND:
+            return "within every limit, but a better one may exist"
+        return f"within every limit, and at most {figure(100 * gap, 2)}% from the best possible"
     if not gap or gap <= ROUNDING:
         return "proved optimal"
     return f"proved optimal to within {figure(max(100 * gap, 0.0001), 2)}%"
