@@ -31,6 +31,7 @@ _AMOUNTS = (Kind.NUMBER, Kind.SHARE, Kind.WHOLE)
 
 def changed(fleet: Fleet, changes: str) -> Fleet:
     """The fleet after each change in turn, checked as a loaded one is."""
+    fleet = replace(fleet, past_units=fleet.past_units or fleet.tables.get("units"))
     texts = [text.strip() for text in _BETWEEN_CHANGES.split(changes) if text.strip()]
     for text in texts or [""]:
         try:

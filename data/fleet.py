@@ -62,6 +62,8 @@ class Fleet:
     warnings: tuple[str, ...]
     paths: tuple[Path, ...]
     """The folder and files that it was read from, which no output may replace."""
+    past_units: Table | None = None
+    """The units table before a what-if changed it. It says how the machines ran while the records were kept."""
     history_faults: tuple[Problem, ...] = ()
     """Why a history that names its machines was passed over. A calendar of revisions must not be made without it."""
 

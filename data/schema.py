@@ -269,6 +269,9 @@ _TABLES = (
                 "The share of its age that a revision takes away. With 1 it is new again.",
                 Range(0, 1, above=True),
             ),
+            _time(
+                "usual_interval", "The interval at which `random_share` holds. Blank: today's, or `scale`.", POSITIVE
+            ),
             _days("depot_days", "A failure sends the engine to the depot for so many days."),
         ),
         key=("type", "component", "failure_mode"),

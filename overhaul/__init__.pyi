@@ -19,7 +19,6 @@ from .data.errors import Problem as Problem
 from .data.examples import example as example
 from .data.fleet import Fleet as Fleet
 from .data.loading import load as load
-from .models.fit.linearisation import linearise_weibull as linearise_weibull
 from .models.interval.markov import availability_from_failure_flow as availability_from_failure_flow
 from .models.interval.markov import mtbf_for_availability as mtbf_for_availability
 from .models.interval.markov import optimal_time_ratio as optimal_time_ratio
@@ -37,5 +36,6 @@ from .results.scenarios import ScenariosResult as ScenariosResult
 from .results.spares import SparesResult as SparesResult
 from .results.stored import load_result as load_result
 from .results.stored import result_schema as result_schema
+from .solvers.fit.lines import linearise_weibull as linearise_weibull
 from .solvers.settings import SolverSettings as SolverSettings
 from .version import __version__ as __version__

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.table import Floats, Indices
+from ..families import LINEAR
 from ..laws import MOST_FAILURES, Laws
 
 _SHAPE_STEP, _AGE_STEP = 1 / 8, 1 / 16
@@ -77,3 +78,17 @@ def _lattice(values: Floats, step: float) -> tuple[Floats, Indices, Floats]:
     first, last = np.floor(position.min()), np.ceil(position.max())
     below = (position - first).astype(np.intp)
     return np.arange(first, last + 1) * step, below, position - first - below
+
+
+DRAWS = 8192
+"""Enough for means, chances and 5% points to be good to about 2%."""
+
+
+def with_printed_slopes(draws: Draws) -> Draws:
+    """With the slope of each linear law doubled, as in the paper's eq. 12."""
+    laws = draws.laws
+    linear = laws.kind == LINEAR
+    share = np.where(linear, laws.shape, 0.0)
+    one_failure = 2 / (1 - share + np.sqrt((1 - share) ** 2 + 8 * share))
+    shape = np.where(linear, np.minimum(2 * share * one_failure**2, 1), laws.shape)
+    return replace(draws, laws=replace(laws, shape=shape, scale=laws.scale * one_failure))

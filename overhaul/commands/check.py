@@ -5,6 +5,7 @@ from collections.abc import Callable
 from overhaul.commands.arguments import Dataset, as_fleet
 from overhaul.commands.calendar.plant import check_calendar
 from overhaul.commands.cycles import cycle_input
+from overhaul.commands.fit import has_records
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.intervals import interval_tasks
 from overhaul.data.component_rules import has_modes
@@ -19,7 +20,6 @@ from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.results.base import stamp
 from overhaul.results.plan import STEPS, CheckResult, Omission
 from overhaul.solvers import defaults
-from overhaul.solvers.fit.fleet_fit import has_records
 from overhaul.solvers.spares.forecast import check_spares
 
 

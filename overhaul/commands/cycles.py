@@ -14,6 +14,7 @@ from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.uncertainty import Uncertainty
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
+from overhaul.models.confidence.draws import DRAWS, with_printed_slopes
 from overhaul.models.confidence.practice import same_intervals
 from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems, service_warnings
 from overhaul.models.cycle.problem import CycleProblem
@@ -21,7 +22,6 @@ from overhaul.models.fit.keys import keys_of
 from overhaul.results.cycle import CycleResult, TypeCycle
 from overhaul.solvers.confidence.advice import advise
 from overhaul.solvers.confidence.assessment import Evidence
-from overhaul.solvers.confidence.knowledge import DRAWS, with_printed_slopes
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.fit.caveats import caveat_warnings

@@ -16,12 +16,20 @@ from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.fit.lives import Lives
 from overhaul.models.fit.records import Records, gather
 from overhaul.results.fit import Caveat, LawFit, WearFit
-from overhaul.solvers.fit.caveats import MOST_PRINTED, caveats_of, counted, labels, law_title, rounded
-from overhaul.solvers.fit.fleet_fit import fit_records, law_warnings, wear_warnings
+from overhaul.solvers.fit.caveats import (
+    MOST_PRINTED,
+    caveats_of,
+    counted,
+    labels,
+    law_title,
+    law_warnings,
+    rounded,
+    wear_warnings,
+)
 from overhaul.solvers.fit.given_laws import GivenLaws, review_given_laws
-from overhaul.solvers.fit.laws import USUAL
+from overhaul.solvers.fit.laws import USUAL, fit_records
+from overhaul.solvers.fit.lines import fit_wear
 from overhaul.solvers.fit.patterns import pattern_caveats
-from overhaul.solvers.fit.wear import fit_wear
 
 
 def laws_to_fit(fleet: Fleet) -> dict[Key, str]:

@@ -12,6 +12,7 @@ from overhaul.commands.calendar.choices import CalendarChoices, EarlierResult, P
 from overhaul.commands.calendar.scheduling import prepare_calendar, solve_calendar
 from overhaul.commands.check import nothing_to_do, skipped_steps
 from overhaul.commands.cycles import check_budget, plan_cycles
+from overhaul.commands.fit import fit_fleet
 from overhaul.commands.fitted_fleet import FittedFleet, laws_to_fit
 from overhaul.commands.intervals import solve_intervals
 from overhaul.commands.save import Folder, checked_table_form, output_folder, save_if_asked
@@ -26,7 +27,6 @@ from overhaul.results.plan import STEPS, Failure, Omission, PlanResult
 from overhaul.solvers import defaults
 from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
 from overhaul.solvers.executors import Workers, as_executor
-from overhaul.solvers.fit.fleet_fit import fit_fleet
 from overhaul.solvers.other_solvers import ModelKind, calendar_kind, can_take, check_installed
 from overhaul.solvers.settings import SolverSettings, recorded
 from overhaul.solvers.spares.forecast import check_service_level, needs_cycles

@@ -14,9 +14,8 @@ from overhaul.data.vocabulary import DEFAULT_TYPE
 from overhaul.models.fit.keys import Key
 from overhaul.models.fit.records import gather
 from overhaul.results.fit import FitResult, LawFit, WearFit
-from overhaul.solvers.fit.fleet_fit import fit_records, named_laws_of
 from overhaul.solvers.fit.given_laws import review_given_laws
-from overhaul.solvers.fit.laws import BEST, USUAL
+from overhaul.solvers.fit.laws import BEST, USUAL, fit_records, named_laws_of
 
 _FITTED = {"components": ("law", "shape", "scale", "base_rate", "slope"), "wear": WEAR_PARAMETERS}
 _TO_FILL_IN = {

@@ -1,10 +1,12 @@
 """What a fitted law says about wear, and the reasons to doubt it that its own records give."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from overhaul.results.fit import Candidate, Caveat, LawFit, Linearisation, WearFit
 
+from ...data.errors import listing
 from ...data.notices import Notice
 from ...models.fit.judgement import Judgement
 
@@ -138,3 +140,27 @@ def _on_limits(found: Mapping[str, Any], failures: float, judgement: Judgement) 
             if not limits.known and found[name] == value:
                 notes.append(f"the {name} is held at {name}_{end}, and the records point to a {side} one")
     return notes
+
+
+def law_warnings(fits: Sequence[LawFit], caveats: Sequence[Caveat]) -> list[str]:
+    by_note, label = defaultdict(list), labeller(fits)
+    for fit in fits:
+        if fit.reason:
+            by_note[f"no law can be identified, because {fit.reason}"].append(label(fit))
+        for note in fit.notes:
+            if note != FEW:  # a caveat says it
+                by_note[note].append(label(fit))
+    notes = (Notice("law-remark", f"For {listing(names)}, {note}.") for note, names in by_note.items())
+    return [*caveat_warnings(caveats), *notes]
+
+
+def wear_warnings(fits: Sequence[WearFit]) -> list[str]:
+    warnings: list[str] = []
+    for label, fit in zip(labels(fits), fits, strict=True):
+        if fit.reason:
+            text = f"For {label}, no wear line can be identified, because {fit.reason}."
+            warnings.append(Notice("no-wear-line", text))
+        elif not fit.linear:
+            text = f"For {label}, wear is not linear in time, so an inspection interval based on its line may mislead."
+            warnings.append(Notice("wear-not-linear", text))
+    return warnings

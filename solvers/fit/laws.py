@@ -11,13 +11,15 @@ from scipy import special
 from overhaul.results.base import finite
 from overhaul.results.fit import Candidate, LawFit
 
+from ...data.fleet import Fleet
 from ...data.table import Array, Floats, Mask
 from ...models.families import FAMILIES, KIND_OF
-from ...models.fit.judgement import Judgement
-from ...models.fit.keys import Key
+from ...models.fit.judgement import Judgement, judgements
+from ...models.fit.keys import Key, keys_of
 from ...models.fit.lives import Lives
 from ...models.fit.records import Records
 from ...models.laws import Laws
+from ..defaults import CONFIDENCE
 from .caveats import notes_on
 from .estimate import NO_MAXIMUM, ONE_AGE, Estimates, obstacles
 from .limited_fit import fit_within, scale_bound
@@ -180,3 +182,24 @@ def _figures(law: str, estimates: Estimates, free: Floats, sizes: Floats, confid
             columns["mean"] = FAMILIES[KIND_OF[law]].mean(estimates.values[0]) * estimates.values[1]
     lists = ([finite(value) for value in values.tolist()] for values in columns.values())
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def fit_records(
+    fleet: Fleet, records: Records, law: str, named_laws: Mapping[Key, str], confidence: float = CONFIDENCE
+) -> list[LawFit]:
+    """Fit `law` to each component that `named_laws` does not name, within the limits in the components table."""
+    if not records.keys:
+        return []
+    known = judgements(fleet.tables["components"]) if fleet.has("components") else {}
+    laws = [named_laws.get(key, law) for key in records.keys]
+    for group, key in enumerate(records.keys):
+        if key in known and laws[group] in (BEST, USUAL):
+            laws[group] = known[key].law
+    return fit_groups(records, laws, confidence, known)
+
+
+def named_laws_of(fleet: Fleet) -> dict[Key, str]:
+    if not fleet.has("components"):
+        return {}
+    table = fleet.tables["components"]
+    return {key: law for key, law in zip(keys_of(table), table["law"].tolist(), strict=True) if law}

@@ -8,11 +8,10 @@ from scipy import special, stats
 import overhaul
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.uncertainty import Uncertainty
-from overhaul.models.confidence.draws import Draws
+from overhaul.models.confidence.draws import Draws, with_printed_slopes
 from overhaul.models.confidence.likelihood import Likelihood
 from overhaul.models.families import FAMILIES, GAMMA, KIND_OF, LINEAR
 from overhaul.models.laws import Laws
-from overhaul.solvers.confidence.knowledge import with_printed_slopes
 
 SCIPY = {"weibull": stats.weibull_min, "gamma": stats.gamma, "lognormal": stats.lognorm}
 SHAPE = {"weibull": 2.5, "gamma": 4.0, "lognormal": 0.5}

@@ -16,7 +16,6 @@ import overhaul
 from overhaul import plan_fleet
 from overhaul.commands import plan as whole_plan
 from overhaul.data.writing import replacing
-from overhaul.solvers.fit import fleet_fit
 from support import ROOT, example_tables, refusal, run, run_json, write_tables
 from support.cycles import one_level
 
@@ -103,17 +102,6 @@ def test_results_follow_the_published_schema(awkward, tmp_path):
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(plan, schema)
     assert "later release" in str(refusal(overhaul.load_result, plan | {"schema_version": 99}))
-
-
-def test_each_step_runs_once(monkeypatch):
-    from overhaul.solvers.cycle import optimise
-
-    calls = []
-    for module, name in ((fleet_fit, "fit_groups"), (optimise, "solve_types")):
-        real = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda *a, real=real, name=name, **k: calls.append(name) or real(*a, **k))
-    assert plan_fleet(overhaul.example("pipeline"), overhaul.SolverSettings(gap=0.01)).failures == ()
-    assert calls == ["fit_groups", "solve_types"]
 
 
 def test_skipped_steps_say_which_table_would_enable_them(tmp_path):

@@ -8,8 +8,7 @@ import numpy as np
 from overhaul.data.errors import Findings
 from overhaul.data.fleet import Fleet
 from overhaul.data.table import Indices, Table
-from overhaul.models.fit.empirical import failed_by_age, mean_cumulative_failures
-from overhaul.models.fit.lives import Lives
+from overhaul.models.fit.lives import Lives, failed_by_age, mean_cumulative_failures
 from overhaul.models.fit.records import gather
 from overhaul.models.laws import Laws
 from overhaul.report.charts.marks import FAILURE, INK, MOST_CHARTS, Area, Axis, Chart, Dots, Line, Mark, Panel, label
