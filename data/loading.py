@@ -99,7 +99,7 @@ def read_fleet(source: Source, options: ReadOptions, needs: Iterable[str], findi
         settings,
         tuple(findings.warnings),
         tuple(paths),
-        _history_faults(tables, [*unusable, *set_aside]),
+        history_faults=_history_faults(tables, [*unusable, *set_aside]),
     )
 
 
