@@ -22,6 +22,8 @@ class LinearAnswer:
     seconds: float
     duals: Floats | None = None
     nodes: int = 0
+    infeasible: bool = False
+    """Whether it is proved that no whole numbers fit."""
 
 
 class LinearProgram:
@@ -74,7 +76,8 @@ class LinearProgram:
         seconds, info = self._run(clock, tuning), solver.getInfo()
         found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
         values = np.array(solver.getSolution().col_value) if found else None
-        return LinearAnswer(values, seconds, nodes=max(info.mip_node_count, 0))
+        infeasible = solver.getModelStatus().name == "kInfeasible"
+        return LinearAnswer(values, seconds, nodes=max(info.mip_node_count, 0), infeasible=infeasible)
 
     def _run(self, clock: Clock, tuning: dict[str, Any]) -> float:
         began, solver = time.perf_counter(), self._solver
