@@ -1,5 +1,6 @@
 """Why nothing fits, in a planner's words, and the smallest changes that would do."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...models.calendar.check import breaches
 from ...models.calendar.jobs.starts import Starts, fitting_periods, free_periods, window_periods
 from ...models.calendar.problem import CalendarProblem, Outage
+from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.rule import Breach, Rule, named
 from ...models.calendar.rules.windows import Windows, days_outside, is_owed, moved_edge
 from ...models.calendar.stops import outage_in, stop_for
@@ -19,18 +21,27 @@ _UNITS_IN_THAT_TIME = 200
 """A larger fleet whose revisions are chosen gets more time, in proportion."""
 _MOST_LINES = 8
 _MOST_STARTS_TRIED = 60
-"""Of a job that fits nowhere, to find the one that needs the fewest changes."""
+"""For a job that fits nowhere, so many starts are tried, to find the one that needs the fewest changes."""
 
 
 def evident_conflicts(problem: CalendarProblem, starts: Starts) -> list[str]:
-    """Those that need no solver: a rule that nothing can keep, or a job that fits nowhere even alone."""
+    """The conflicts that need no solver: a rule that nothing can keep, or a job that fits nowhere even alone."""
     lines = [line for rule in problem.rules for line in rule.conflicts(problem)]
     stranded = [job for job in starts.stranded if is_owed(problem, problem.jobs[job])]
     return _capped(lines or [_stranded(problem, job) for job in stranded[: _MOST_LINES + 1]])
 
 
-def remedies(problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> list[str]:
-    """Eases one rule at a time, so that each remedy is enough by itself, and all together if nothing helps."""
+def remedies(
+    problem: CalendarProblem, settings: SolverSettings, clock: Clock, nearest: Sequence[Outage] | None = None
+) -> list[str]:
+    """What would allow a calendar. Each rule is eased in turn, and all together if no one is enough.
+
+    Args:
+        problem: The problem without a calendar.
+        settings: The seed and the threads.
+        clock: When to give up.
+        nearest: Where none is proved impossible, the calendar that came nearest to keeping the rules.
+    """
     rules = [rule for rule in problem.rules if rule.remedy and rule.can_bind(problem)]
     seconds = SECONDS_PER_REMEDY * max(1.0, problem.chooses_revisions * len(problem.units) / _UNITS_IN_THAT_TIME)
     lines: list[str] = []
@@ -39,35 +50,57 @@ def remedies(problem: CalendarProblem, settings: SolverSettings, clock: Clock) -
         lines += _remedy(problem, [rule], rule.remedy, settings, clock.within(share))
     if not lines and len(rules) > 1:
         lines = _remedy(problem, rules, "several changes", settings, clock.within(4 * seconds))
+
+    fault = "No calendar meets all the limits."
+    if nearest is not None:
+        fault = "No calendar was found that meets all the limits, though one may exist."
     if lines:
-        return ["No calendar meets all the limits. Any one of these would do.", *lines]
-    names = "; ".join(rule.remedy for rule in rules)
-    return [f"No calendar meets all the limits, and no change was found in time among: {names}. Try a longer calendar."]
+        return [f"{fault} Any one of these would do.", *lines]
+    if nearest is not None:
+        faults = _capped([breach.message for breach in breaches(problem, nearest)])
+        return [f"{fault} Allow more time with --time-limit, or ease what the nearest one broke:", *_bullets(faults)]
+    if clock.expired:
+        return [f"{fault} Allow more time with --time-limit, to be told what would help."]
+    return [f"{fault} None of these was found to help: {'; '.join(rule.remedy for rule in rules)}. Try a later end."]
 
 
 def _remedy(
     problem: CalendarProblem, rules: Sequence[Rule], title: str, settings: SolverSettings, clock: Clock
 ) -> list[str]:
+    """The changes to these rules that a whole calendar was found with, if any."""
     if clock.expired:
         return []
     announce(f"Nothing fits: trying {title}")
     outages, proved = least_breaking(problem, [rule.name for rule in rules], settings, clock)
-    if outages is None or not (changes := [breach.change for breach in breaches(problem, outages)]):
+    if outages is None or not (broken := breaches(problem, outages)):
         return []
     least = "the least" if proved else "the least that was found"
-    return [f"With {title} ({least}):", *(f"  - {line}" for line in _capped(changes))]
+    changes = _capped([breach.change for breach in broken])
+    return [f"With {title} ({least}):", *_bullets(changes), *_at_a_price(broken)]
+
+
+def _at_a_price(broken: Sequence[Breach]) -> list[str]:
+    if any(breach.limit == Demand.name for breach in broken):
+        return ["To miss the demand at a price instead, give its rows in the limits table a shortfall_cost."]
+    return []
+
+
+def _bullets(lines: Sequence[str]) -> list[str]:
+    return [f"  - {line}" for line in lines]
 
 
 def _stranded(problem: CalendarProblem, number: int) -> str:
     """Why a job has no start, and what would give it one."""
-    job, grid = problem.jobs[number], problem.grid
-    stop = stop_for(problem, job)  # as none of the problem's own, so that it is free of its window
+    job = problem.jobs[number]
+    grid = problem.grid
+    stop = stop_for(problem, job)  # without its number, so that it is free of its window
     if not len(everywhere := fitting_periods(problem, stop)):
         return f"The calendar is shorter than the {job.days:g} days of {named(problem, job)}. Move its end."
 
-    changes, own = [], window_periods(problem, stop)
-    if len(own):
-        tried = own[:: -(-len(own) // _MOST_STARTS_TRIED)].tolist()
+    changes = []
+    easiest = []
+    if len(periods := window_periods(problem, stop)):
+        tried = periods[:: math.ceil(len(periods) / _MOST_STARTS_TRIED)].tolist()
         tries = (_breaches_alone(problem, number, outage_in(problem, stop, period).day) for period in tried)
         easiest = min(tries, key=lambda found: (not all(breach.change for breach in found), len(found)))
         cause = "every start breaks a limit, even with no other job"
@@ -84,11 +117,11 @@ def _stranded(problem: CalendarProblem, number: int) -> str:
 
     window = f"between {grid.in_words(job.earliest)} and {grid.in_words(job.latest)}"
     advice = f" It would fit with {'; or with '.join(changes)}." if changes else ""
-    return f"There is no start for {named(problem, job)} {window}: {cause}.{advice}"
+    return " ".join([f"There is no start for {named(problem, job)} {window}: {cause}.{advice}", *_at_a_price(easiest)])
 
 
 def _breaches_alone(problem: CalendarProblem, number: int, day: int) -> list[Breach]:
-    """Those of one job on this day, without the machines' own limits, which no job keeps alone."""
+    """The breaches of one job on this day, apart from the machines' limits, which no job keeps alone."""
     outages = [Outage(stop_for(problem, problem.jobs[number], number), day)]
     rules = (rule for rule in problem.rules if rule.has_rows and not isinstance(rule, Windows))
     return [breach for rule in rules for breach in rule.breaches(problem, outages)]
