@@ -15,3 +15,6 @@ def part_problems(table: Table) -> Iterator[Problem]:
     untied = table.blank("component") & (table["per_failure"] > 0) & (table["per_failure"] != 1)
     remedy = "Give the component whose failures use this part."
     yield from table.problems(untied, "component", "is blank, but per_failure is given", remedy)
+    timeless = table.blank("repair_days") & (table["repaired_share"] > 0)
+    remedy = "Give the days until a broken part is back in the store."
+    yield from table.problems(timeless, "repair_days", "is blank, but repaired_share is given", remedy)

@@ -15,7 +15,7 @@ Revisions make the stretches independent, so their means and variances add up.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ...data.table import Floats
 from ..laws import Laws
@@ -48,19 +48,16 @@ class FailureCounts:
         always_replaced = _dispersion(replace(law, replaced_share=np.ones(1)), oldest)
         return cls(law, oldest, 1 + share * (always_replaced - 1))
 
-    def by_age(self, ages: Floats) -> Floats:
-        """The expected failures from new to each age."""
-        return np.asarray(self.law.expected_failures(ages[None])[0])
-
     def between(self, younger: Floats, older: Floats) -> Failures:
-        mean = np.maximum(self.by_age(older) - self.by_age(younger), 0.0)
+        before, after = self.law.expected_failures(np.array([[younger, older]]))[0]
+        mean = np.maximum(after - before, 0.0)
         if self.dispersion is None:
             return Failures(mean, mean)
         places = np.array([younger, older - younger]) * (len(self.dispersion) - 1) / self.oldest
-        return Failures(mean, mean * ndimage.map_coordinates(self.dispersion, places, order=1, mode="nearest"))
+        return Failures(mean, mean * scipy.ndimage.map_coordinates(self.dispersion, places, order=1, mode="nearest"))
 
     def from_any_phase(self, lengths: Floats) -> Failures:
-        """In windows of these lengths, which open at a random time, if a revision comes at the age `oldest`."""
+        """The failures in windows of these lengths that open at a random time, with revisions at the age `oldest`."""
         opens, lengths = np.meshgrid((np.arange(_PHASES) + 0.5) / _PHASES * self.oldest, lengths)
         whole_intervals, last_age = np.divmod(np.maximum(opens + lengths - self.oldest, 0.0), self.oldest)
         first = self.between(opens, np.minimum(opens + lengths, self.oldest))

@@ -12,13 +12,17 @@ Only that band is transformed, so the work grows with the square root of the fle
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, sparse, special
+from scipy import fft, special
 
 from ...data.table import Array, Floats, Indices
-from .distributions import MOST_OUTCOMES, TooLargeError
 
+MOST_OUTCOMES = 2e7
+"""The most chances that are held in memory at once."""
+MOST_WORK = 1e9
+"""The most arithmetic that one part may take: some seconds."""
 _TAIL_EXPONENT = 25.0
 """The chance of a use outside the band is under 2 exp(-25), or 3e-11."""
 _NOISE = 1e-9
@@ -29,14 +33,18 @@ _TINY = 1e-300
 """Stands for a transform of 0, which has no logarithm."""
 
 
+class TooLargeError(Exception):
+    """A distribution would take too much memory or time."""
+
+
 @dataclass(frozen=True, eq=False)
 class RevisionUse:
     """The parts that revisions use in each window."""
 
     draws: Floats
-    """[kind, parts]: the distribution for one place in a machine."""
-    times: sparse.csr_array
-    """[window, kind]: how many places draw from it."""
+    """[kind, parts]: the distribution for one place in a machine, or for one machine."""
+    times: Floats
+    """[window, kind]: how many draw from it."""
 
     @property
     def largest_draw(self) -> float:
@@ -61,7 +69,7 @@ class Failures:
     @property
     def dispersion(self) -> Floats:
         """Variance over mean: 1 where failures come at random, more where they cluster."""
-        return np.asarray(np.divide(self.variance, self.mean, out=np.ones_like(self.mean), where=self.mean > 0))
+        return np.asarray(np.divide(self.variance, self.mean, out=np.ones(self.mean.shape), where=self.mean > 0))
 
     def seen_by_a_failure(self) -> "Failures":
         """The other failures in a window that has one: more than usual where they cluster, fewer where regular."""
@@ -71,30 +79,38 @@ class Failures:
 
 @dataclass(frozen=True, eq=False)
 class BreakdownUse:
-    """The parts that one kind of failure uses in each window."""
+    """The parts that one kind of failure takes from the store in each window."""
 
     failures: Failures
     per_failure: float
     """1.25 is one part, and a second in a quarter of the failures."""
+    missing_share: float = 1.0
+    """The chance for each of these parts that it has not yet been made good."""
 
     @property
     def largest_draw(self) -> float:
         return math.ceil(self.per_failure) * float(self.failures.dispersion.max(initial=1.0))
 
     def moments(self) -> tuple[Floats, Floats]:
-        extra, failures = self.per_failure % 1, self.failures
-        variance = self.per_failure**2 * failures.variance + extra * (1 - extra) * failures.mean
-        return self.per_failure * failures.mean, variance
+        extra, share = self.per_failure % 1, self.missing_share
+        mean_of_one = share * self.per_failure
+        variance_of_one = share**2 * extra * (1 - extra) + (1 - share) * mean_of_one
+        variance = mean_of_one**2 * self.failures.variance + variance_of_one * self.failures.mean
+        return mean_of_one * self.failures.mean, variance
 
     def log_transform(self, length: int) -> Array:
         whole, extra = divmod(self.per_failure, 1)
-        turn = _turn(length)
-        return _log_generating(self.failures, np.exp(whole * turn) * (1 - extra + extra * np.exp(turn)))
+        one_part = 1 + self.missing_share * np.expm1(_turn(length))
+        return _log_generating(self.failures, one_part ** int(whole) * (1 - extra + extra * one_part))
 
-    def distribution(self) -> Floats:
-        """The chances that the failures of a single window use 0, 1, 2, ... parts."""
-        demand = demand_of([self], 1)
-        return np.concatenate([np.zeros(demand.lowest[0]), np.diff(demand.covered[0], prepend=0.0)])
+
+class Insurance(NamedTuple):
+    """The stock of least yearly cost, and the costs that show why."""
+
+    stock: int
+    cost: float
+    cost_without: float
+    cost_with_one_set: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,22 +130,31 @@ class PartDemand:
     def chance_with(self, stock: int | Indices) -> Floats:
         """For each window, the chance that this stock suffices."""
         column = stock - self.lowest
-        inside = self.covered[np.arange(len(column)), np.clip(column, 0, self.covered.shape[1] - 1)]
+        inside = self.covered[np.arange(len(self.lowest)), np.clip(column, 0, self.covered.shape[1] - 1)]
         return np.where(column < 0, 0.0, inside.round(_TRUE_PLACES))
 
-    def steady_stock(self, service_level: float, windows: Indices) -> int:
-        """The smallest stock that suffices with that chance in a window picked at random among these."""
-        too_few, enough = -1, int(self.stock_for(service_level)[windows].max())
-        while enough - too_few > 1:
-            middle = (too_few + enough) // 2
-            if self.chance_with(middle)[windows].mean() >= service_level - _NOISE:
-                enough = middle
-            else:
-                too_few = middle
-        return enough
+    def chance_served(self, stock: int | Indices, per_failure: float) -> Floats:
+        """For each window, the chance that a breakdown at its end, if it needs parts, finds them all."""
+        fewer, extra = divmod(max(per_failure, 1), 1)
+        left = stock - int(fewer)
+        return (1 - extra) * self.chance_with(left) + extra * self.chance_with(left - 1)
+
+    def best_insurance(self, set_size: int, holding_cost: float, shortage_cost: float) -> Insurance:
+        """The stock `S` of least yearly cost, for a single window that is one lead time and has the use `N`.
+
+            yearly cost = holding_cost x S  +  365 x shortage_cost x E[ceil(max(N - S, 0) / set_size)]
+
+        The last factor is the machines that wait on an average day: one that lacks several parts waits only once.
+        """
+        stocks = np.arange(((self.lowest[0] + self.covered.shape[1]) // set_size + 2) * set_size)
+        # With sets of k, the machines that wait are P(N > S) + P(N > S + k) + P(N > S + 2k) + ...
+        more_than = 1 - self.chance_with(stocks).reshape(-1, set_size)
+        waiting = np.cumsum(more_than[::-1], axis=0)[::-1].ravel()
+        costs = holding_cost * stocks + 365 * shortage_cost * waiting
+        return Insurance(int(costs.argmin()), float(costs.min()), float(costs[0]), float(costs[set_size]))
 
 
-def demand_of(uses: Sequence[RevisionUse | BreakdownUse], windows: int) -> PartDemand:
+def demand_of(uses: Sequence[RevisionUse | BreakdownUse], windows: int = 1) -> PartDemand:
     """The sum of independent uses. Raises `TooLargeError` where the bands do not fit in memory."""
     mean, variance = sum((np.array(use.moments()) for use in uses), np.zeros((2, windows)))
     largest_draw = max([1.0, *(use.largest_draw for use in uses)])

@@ -38,7 +38,7 @@ class SparesPractice:
         return lengths
 
     def revisions(self, level: float) -> int:
-        """Those of this level or higher in one horizon, the general one included."""
+        """The revisions of this level or higher in one horizon, the general one included."""
         return self.stretches(level).total()
 
     def level_at(self, position: int) -> float | None:
@@ -53,40 +53,23 @@ class SparesPractice:
         return 1
 
 
-def given_horizons(fleet: Fleet) -> dict[str, float]:
-    """Each type's time between general revisions, from `types` or else from today's practice."""
-    found = {kind: practice.horizon for kind, practice in current_practices(fleet).items()}
-    return found | _listed_horizons(fleet)
-
-
-def current_practices(fleet: Fleet) -> dict[str, SparesPractice]:
-    """For the types that have a `current_interval` at every level, the horizon standing in for the general one."""
-    if not fleet.has("levels"):
-        return {}
-    horizons, found = _listed_horizons(fleet), {}
-    for kind, levels in read_levels(fleet).items():
+def practices_in_tables(fleet: Fleet, follow: str = "current") -> dict[str, SparesPractice]:
+    """Each type's intervals where no cycle is needed: today's, or to follow the limits the longest that they allow."""
+    horizons, found = listed_horizons(fleet), {}
+    for kind, levels in read_levels(fleet).items() if fleet.has("levels") else ():
         today = {number: level.current_interval or 0.0 for number, level in sorted(levels.items())}
         horizon = today.pop(GENERAL, None) or horizons.get(kind)
         if horizon and all(today.values()):
             found[kind] = SparesPractice("current", horizon, tuple(today.values()))
-    return found
-
-
-def practices_at_the_limits(fleet: Fleet) -> dict[str, SparesPractice]:
-    """For the types that have a limit on the general revision: each level as late as its `max_interval` allows."""
-    if not fleet.has("levels"):
-        return {}
-    horizons, found = _listed_horizons(fleet), {}
-    for kind, levels in read_levels(fleet).items():
         limits = {number: level.max_interval for number, level in sorted(levels.items())}
-        horizon = limits.pop(GENERAL, math.inf)
-        if math.isfinite(horizon := horizon if math.isfinite(horizon) else horizons.get(kind, math.inf)):
-            intervals = [min(horizon, *list(limits.values())[rank:]) for rank in range(len(limits))]
+        longest = limits.pop(GENERAL, math.inf)
+        horizon = longest if math.isfinite(longest) else horizons.get(kind)
+        if horizon and follow == "limits":
+            intervals = (min(horizon, *list(limits.values())[index:]) for index in range(len(limits)))
             found[kind] = SparesPractice("limits", horizon, tuple(intervals))
     return found
 
 
-def _listed_horizons(fleet: Fleet) -> dict[str, float]:
-    if not fleet.has("types"):
-        return {}
-    return {kind: horizon for kind, horizon in fleet.tables["types"].each("type", "horizon") if horizon}
+def listed_horizons(fleet: Fleet) -> dict[str, float]:
+    rows = fleet.tables["types"].each("type", "horizon") if fleet.has("types") else ()
+    return {kind: horizon for kind, horizon in rows if horizon}

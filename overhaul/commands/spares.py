@@ -1,17 +1,17 @@
-"""Gets the cycles and the calendar that a forecast rests on, where the caller gives none."""
+"""`forecast_spares`: the forecast, with the cycles and the calendar that it rests on where the caller gives none."""
 
 import math
-from dataclasses import replace
 
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.cycles import cycles_to_run, supporting_cycles
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.data.errors import DataError
-from overhaul.data.fleet import Fleet
+from overhaul.data.errors import DataError, Findings, Problem, choose
 from overhaul.data.notices import INTERRUPTED, Notice
+from overhaul.data.table import Table
 from overhaul.models.calendar.building import WITHOUT_LAWS, calendar_gaps
 from overhaul.models.cycle.building import CYCLE_TABLES
-from overhaul.models.spares.practice import SparesPractice, current_practices, practices_at_the_limits
+from overhaul.models.spares.practice import SparesPractice, practices_in_tables
+from overhaul.results.base import stamp
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.spares import SparesResult
@@ -19,45 +19,21 @@ from overhaul.solvers import defaults
 from overhaul.solvers.clock import deadline_in, running_until
 from overhaul.solvers.other_solvers import check_installed
 from overhaul.solvers.settings import SolverSettings
-from overhaul.solvers.spares.forecast import check_spares, forecast, needs_cycles
+from overhaul.solvers.spares.forecast import METHODS, check_service_level, forecast_parts, needs_cycles, read_uses
 
 
-def forecast_from_fleet(
-    fleet: Fleet,
-    settings: SolverSettings,
-    method: str,
-    service_level: float,
-    cycles: CycleResult | None,
-    calendar: CalendarResult | bool,
-) -> SparesResult:
-    """`calendar` is the one to follow, True to solve one where the dataset allows, or False to do without."""
-    check_spares(fleet, method, service_level)
-    fitted, trouble, cycles_given = FittedFleet(fleet), None, cycles is not None
-    placed = calendar if isinstance(calendar, CalendarResult) else None
-    to_place = calendar is True and not calendar_gaps(fleet)
-    if cycles or needs_cycles(fleet):
-        cycles = supporting_cycles(fitted, cycles)
-    may_rest_on_cycles = fleet.has(*CYCLE_TABLES) and fleet.settings.follow not in WITHOUT_LAWS
-    # The forecast stands without a calendar, so trouble with one is only a warning.
-    try:
-        if (placed or to_place) and may_rest_on_cycles and not cycles:
-            found = supporting_cycles(fitted, None)
-            cycles = found if found.types else None
-        if to_place and (cycles is None or cycles.types):
-            from overhaul.commands.calendar.choices import CalendarChoices
-            from overhaul.commands.calendar.scheduling import prepare_calendar, solve_calendar
+def check_spares(fitted: FittedFleet, findings: Findings) -> None:
+    """Raise the faults that would stop a forecast, without solving anything."""
+    fleet = fitted.fleet
+    fleet.require("parts")
+    practices = practices_in_tables(fleet, fleet.settings.follow)
+    read_uses(fleet, _components(fitted), practices, defaults.SPARES_METHOD, findings)
 
-            with running_until(deadline_in(settings.time_limit)) as clock:
-                prepared = prepare_calendar(fitted, CalendarChoices(), clock, cycles, cycles_given=cycles_given)
-                placed = solve_calendar(prepared, settings, clock)
-        trouble = placed.message if placed else None
-    except DataError as error:
-        trouble = str(error)
-    result = forecast_with_fits(fitted, method, service_level, cycles, placed, cycles_given=cycles_given)
-    if trouble:
-        warning = f"There are no orders and no need per job, for want of a calendar. {trouble}"
-        return replace(result, warnings=(*result.warnings, Notice("no-calendar-for-spares", warning)))
-    return result
+
+def _components(fitted: FittedFleet) -> Table | None:
+    """The components with their fitted laws, if breakdowns use any part."""
+    fleet = fitted.fleet
+    return fitted.components if fleet.has("components") and fleet.tables["parts"].labels("component").given else None
 
 
 def forecast_with_fits(
@@ -68,31 +44,54 @@ def forecast_with_fits(
     calendar: CalendarResult | None,
     *,
     follow: str | None = None,
-    cycles_given: bool = False,
+    interrupted: bool = False,
 ) -> SparesResult:
     """The forecast with the fitted laws for its breakdowns, and with the doubts about any fit that it rests on."""
-    fleet = fitted.fleet
-    practices = _practices(fleet, cycles, calendar, follow or fleet.settings.follow, cycles_given=cycles_given)
-    has_breakdowns = fleet.has("components") and not fleet.tables["parts"].blank("component").all()
-    if not (has_breakdowns or cycles):
-        return forecast(fleet, method, service_level, cycles, calendar, practices)
-    result = forecast(fleet, method, service_level, cycles, calendar, practices, fitted.components)
-    warnings = dict.fromkeys([*result.warnings, *fitted.law_warnings])
-    return replace(result, caveats=fitted.caveats, warnings=tuple(warnings))
+    fleet, findings = fitted.fleet, Findings()
+    used = {"method": method, "service_level": service_level}
+    findings.warn(*(cycles.warnings if cycles else ()), *([INTERRUPTED] if interrupted else ()))
+    if cycles and not cycles.types:
+        return SparesResult(**stamp(fleet, used, findings.warnings), status=cycles.status, message=cycles.message)
 
-
-def _practices(
-    fleet: Fleet, cycles: CycleResult | None, calendar: CalendarResult | None, follow: str, *, cycles_given: bool
-) -> dict[str, SparesPractice]:
-    """The intervals that each type will keep: those that the calendar follows, or the advised ones, or today's."""
-    practices = current_practices(fleet)
-    for kind, own in cycles_to_run(cycles, follow, given=cycles_given).items() if cycles else ():
-        practices[kind] = SparesPractice(own.cycle, own.intervals[-1], own.intervals[:-1])
-    if follow == "limits":
-        practices |= practices_at_the_limits(fleet)
+    # Each type keeps the intervals that the calendar follows, or the advised ones, or today's.
+    follow = follow or fleet.settings.follow
+    practices = practices_in_tables(fleet, follow)
+    for kind, cycle in cycles_to_run(cycles, follow).items() if cycles else ():
+        if not (kind in practices and practices[kind].name == "limits"):
+            practices[kind] = SparesPractice(cycle.cycle, cycle.intervals[-1], cycle.intervals[:-1])
     for followed in calendar.follows if calendar else ():
         practices[followed.type] = SparesPractice(followed.cycle, followed.intervals[-1], followed.intervals[:-1])
-    return practices
+
+    components = _components(fitted)
+    stores = read_uses(fleet, components, practices, method, findings)
+    placed = calendar if calendar and calendar.status in ("optimal", "feasible") else None
+    parts = forecast_parts(fleet, stores, placed, service_level, findings)
+    rests_on_laws = bool(components or cycles)
+    if rests_on_laws:
+        findings.warn(*fitted.law_warnings)
+    if calendar and not placed:
+        text = f"For want of a calendar, the spares are for jobs that are spread evenly. {calendar.message}"
+        findings.warn(Notice("no-calendar-for-spares", text))
+    return SparesResult(
+        **stamp(fleet, used, findings.warnings),
+        **parts,
+        status=cycles.status if cycles else None,
+        parts_in_cost=fleet.settings.parts_in_cost,
+        caveats=fitted.caveats if rests_on_laws else (),
+    )
+
+
+def _calendar(fitted: FittedFleet, cycles: CycleResult | None, settings: SolverSettings) -> CalendarResult:
+    # The calendar's solvers are slow to load, and a forecast of the long run needs none.
+    from overhaul.commands.calendar.choices import CalendarChoices
+    from overhaul.commands.calendar.scheduling import prepare_calendar, solve_calendar
+
+    try:
+        with running_until(deadline_in(settings.time_limit)) as clock:
+            return solve_calendar(prepare_calendar(fitted, CalendarChoices(), clock, cycles), settings, clock)
+    except DataError as error:
+        remedy = "Mend the faults above, or ask for the long run alone with --no-calendar."
+        raise DataError(*error.problems, Problem("the orders need a calendar", remedy)) from None
 
 
 def forecast_spares(
@@ -117,14 +116,25 @@ def forecast_spares(
         progress: As in `optimise_cycles`.
 
     Returns:
-        The use in `results` and, with a calendar, the `orders`, `stores` and `shortages`.
+        What to do in `recommendations`, the use in `results` and, with a calendar, the `orders` and `shortages`.
 
     Raises:
         DataError: For bad data or arguments.
     """
+    fitted = FittedFleet(fleet := as_fleet(fleet))
+    method = choose("method", method, METHODS)
+    check_service_level(service_level)
+    check_spares(fitted, Findings())
     with supervised(settings, progress) as settings, running_until(math.inf) as clock:
         check_installed(settings.solver)
-        result = forecast_from_fleet(as_fleet(fleet), settings, method, service_level, cycles, calendar)
-    if clock.interrupt.is_set() and not result.interrupted:
-        return replace(result, warnings=(*result.warnings, INTERRUPTED))
-    return result
+        placed = calendar if isinstance(calendar, CalendarResult) else None
+        to_place = calendar is True and not calendar_gaps(fleet)
+        if cycles or needs_cycles(fleet):
+            cycles = supporting_cycles(fitted, cycles)
+        elif (placed or to_place) and fleet.has(*CYCLE_TABLES) and fleet.settings.follow not in WITHOUT_LAWS:
+            # The cycles only refine this forecast: they say where in its cycle each job stands.
+            with Findings().collecting():
+                cycles = found if (found := supporting_cycles(fitted, None)).types else None
+        if to_place and (cycles is None or cycles.types):
+            placed = _calendar(fitted, cycles, settings)
+        return forecast_with_fits(fitted, method, service_level, cycles, placed, interrupted=clock.interrupt.is_set())

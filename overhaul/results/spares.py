@@ -14,7 +14,8 @@ from overhaul.results.fit import Caveat
 class PartForecast:
     """A part's use in the long run, by revisions and breakdowns together.
 
-    For one machine and one horizon, unless the name says fleet or annual. Null where an input is blank.
+    The figures are for one machine and one horizon, unless the name says fleet or annual, and null where an input is
+    blank. Where `at_general` is blank, those of a horizon are the paper's, for a machine that starts new.
     """
 
     type: str
@@ -26,11 +27,11 @@ class PartForecast:
     inspections: int
     """How often they are inspected."""
     replaced: float
-    """How many are expected to be replaced."""
+    """How many are expected to be scrapped, and replaced by new ones."""
     repaired: float
-    """How many are expected to be repaired."""
+    """How many are expected to be repaired, after inspections and breakdowns."""
     stock: int
-    """The stock that covers the replacements at the service level."""
+    """The paper's stock, which covers those replacements. The stock to hold is in `recommendations`."""
     stock_covers: float
     """The chance that the stock suffices."""
     cost: float | None
@@ -56,7 +57,7 @@ class PartForecast:
     lead_time_need: float | None
     """How many all the machines are expected to use in that time."""
     pooled_stock: int | None
-    """The stock that covers all the machines for that time and for repairs, at the service level.
+    """The stock that covers all the machines for that time and for repairs, if their jobs are spread evenly.
 
     For a part that is `shared_as`, this and the other figures of a store are those of the whole store.
     """
@@ -96,12 +97,15 @@ class Recommendation:
     """The part, or its `shared_as`."""
     action: Literal["order", "hold"]
     """`order`: jobs use it, so place its `orders`. `hold`: keep `stock`, and order each part again when it is used."""
-    quantity: int
-    """How many to order next: for `order`, the first of `orders` and those of the 30 days after it."""
+    quantity: int | None
+    """How many to order next: the first of its `orders` and those within 30 days of it. Null without `on_hand`."""
     order_by: date | None
     """The last day for that order."""
-    stock: int
-    """How many to have in the store, on order and away for repair together, any insurance included."""
+    stock: int | None
+    """How many to have in the store, on order and away for repair together, any insurance included.
+
+    For `order`, its orders reach this at the busiest time. Null without `lead_days`.
+    """
     stock_value: float | None
     """What that stock costs."""
     breakdowns_served: float | None
@@ -126,8 +130,8 @@ class JobNeed:
     """The part."""
     start: date
     """The job's first day."""
-    order_by: date
-    """The last day on which to order for it."""
+    order_by: date | None
+    """The last day on which to order for it. Null without `lead_days`."""
     replaced: float
     """How many it is expected to replace."""
     repaired: float
@@ -138,35 +142,31 @@ class JobNeed:
 
 @dataclass(frozen=True, kw_only=True)
 class PartStore:
-    """What the store needs of one part for the calendar's own jobs and breakdowns."""
+    """What the store needs of one part for the calendar's jobs and breakdowns."""
 
     type: str
     """The machine type."""
     part: str
     """The part."""
-    on_hand: int
-    """How many are in the store on the first day."""
+    on_hand: int | None
+    """How many are in the store on the first day. Where this is null, so are the figures that rest on it."""
     expected_use: float
     """The new parts that are expected to be used from the first day to the last."""
-    to_order: int
+    to_order: int | None
     """The sum of its orders."""
     order_cost: float | None
     """What those orders cost."""
     stock: int
-    """How many to have in the store, on order and away for repair, if each part used is ordered again at once.
-
-    This meets the service level on average over the calendar's periods, and over its jobs. Where a shortage has a
-    cost, it is the stock for the jobs and `best_stock` together.
-    """
+    """The stock to hold, as in `recommendations`."""
     stock_value: float | None
     """What that stock costs."""
     peak_stock: int
-    """The stock that meets the service level in the busiest period too."""
+    """The same, or more if the busiest time comes before an order can arrive."""
     pooled_stock_covers: float | None
     """The share of periods in which the long-run `pooled_stock` would suffice."""
     first_delivery: date
     """When an order of the first day arrives."""
-    on_hand_covers: float
+    on_hand_covers: float | None
     """The chance that `on_hand` and the open orders last until then."""
     on_order: int = 0
     """The sum of its open orders."""
@@ -176,7 +176,7 @@ class PartStore:
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
-    """Parts to order. With `on_hand`, the open orders and the earlier ones, they cover all use so far."""
+    """Parts to order. The orders of the first 30 days are firm; later ones replace the use that is expected."""
 
     type: str
     """The machine type."""
@@ -191,7 +191,7 @@ class Order:
     late: int
     """How many of them are needed before they can arrive."""
     cost: float | None
-    """What the order costs."""
+    """What the order costs, in the money of the year in which it is placed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -240,7 +240,7 @@ class SparesResult(Result):
     message: str | None = None
     """Why there is no forecast."""
     annual_cost: float | None = None
-    """A year's cost of all new parts. Do not add it to a cycle's cost: add `annual_added_cost`."""
+    """A year's cost of all new parts at today's prices, if each has one. To a cycle's, add `annual_added_cost`."""
     results: tuple[PartForecast, ...] = ()
     """Each part's use in the long run."""
     needs: tuple[JobNeed, ...] = ()
@@ -254,7 +254,7 @@ class SparesResult(Result):
     annual_added_cost: float | None = None
     """What parts add to a year's cost of revisions and failures. Null if `parts_in_cost` is null."""
     stock_value: float | None = None
-    """What the stock to hold costs: the sum over `recommendations`."""
+    """What the stock to hold costs: the sum over `recommendations`, if each is known."""
     stores: tuple[PartStore, ...] = ()
     """What the store needs of each part, on the calendar."""
     orders: tuple[Order, ...] = ()

@@ -1,24 +1,23 @@
-"""From a calendar to each part's needs, orders, stock and shortages."""
+"""A calendar as the spares see it: each machine's ages and revisions, and the inspections of each part."""
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 
 import numpy as np
 
-from overhaul.results.base import finite
+from overhaul.results.base import level_number
 from overhaul.results.calendar import CalendarJob, CalendarResult, UnitState
-from overhaul.results.spares import JobNeed, Order, PartStore, Shortage, StockLevel
 
-from ...data.errors import DataError, Findings, Problem, listing, quote
+from ...data.errors import DataError, Findings, Problem, listing
 from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...models.calendar.grid import Grid
 from ...models.calendar.meters import daily_ageing
-from ...models.spares.distributions import MOST_OUTCOMES, TooLargeError
-from ...models.spares.machines import (
+from ...models.spares.demand import MOST_OUTCOMES, TooLargeError
+from ...models.spares.practice import SparesPractice, practices_in_tables
+from ...models.spares.schedule import (
     Inspections,
     RevisionJob,
     ScheduledMachine,
@@ -27,90 +26,63 @@ from ...models.spares.machines import (
     by_position,
     due_before,
 )
-from ...models.spares.practice import SparesPractice, current_practices
 from ...models.spares.wear import RENEWED
-from ...models.spares.windows import FleetWear
-from .parts import Spare, named
-from .pooled_stock import PooledStock
-from .store_plan import ScheduledUse, StorePlan
-from .stores import Store, spares_of
+from .long_run import LongRunUse
+from .orders import ScheduledUse
 
 
-@dataclass
-class CalendarSpares:
-    """All parts' rows of the result."""
+class SparesCalendar:
+    """The machines of these types on a calendar, and for `days_ahead` after its end as far as it knows their jobs."""
 
-    needs: list[JobNeed] = field(default_factory=list)
-    stores: dict[Store, PartStore] = field(default_factory=dict)
-    orders: list[Order] = field(default_factory=list)
-    stock_levels: list[StockLevel] = field(default_factory=list)
-    shortages: list[Shortage] = field(default_factory=list)
-    orders_for_jobs: dict[Store, list[Order]] = field(default_factory=dict)
-    """Of the stores that jobs use."""
+    def __init__(
+        self,
+        fleet: Fleet,
+        calendar: CalendarResult,
+        practices: Mapping[str, SparesPractice | None],
+        days_ahead: int,
+        findings: Findings,
+    ) -> None:
+        _check_units(fleet, calendar)
+        look_ahead = min(((calendar.look_ahead_end or calendar.end) - calendar.end).days, days_ahead)
+        last_day = (calendar.end - calendar.start).days + look_ahead
+        self.grid = Grid(calendar.start, last_day, calendar.period_days, look_ahead)
+        self._past_practices = {**practices, **practices_in_tables(fleet)}
 
+        revisions, unclear = _revisions(calendar, self.grid, practices)
+        if unclear:
+            text = f"There are no orders for the types of {listing(job.job for job in unclear)}, which have no level."
+            findings.warn(Notice("job-without-level", f"{text} Give each revision's level in the jobs table."))
+        self._unclear_types = {job.type for job in unclear}
+        states = {state.unit: state for state in calendar.units}
+        self._machines: dict[str, list[ScheduledMachine]] = defaultdict(list)
+        units = fleet.tables["units"].each("unit", "type", "age")
+        for (name, kind, age), ageing in zip(units, daily_ageing(fleet, self.grid), strict=True):
+            if kind in practices:
+                ages = _ages(states.get(name), age or 0.0, practices[kind])
+                clock = np.append(0.0, np.cumsum(ageing))
+                self._machines[kind].append(ScheduledMachine(name, clock, ages, tuple(revisions[name])))
 
-def follow_calendar(
-    fleet: Fleet,
-    stores: Sequence[Store],
-    calendar: CalendarResult,
-    service_level: float,
-    pooled_stocks: Mapping[Store, PooledStock],
-    findings: Findings,
-) -> CalendarSpares:
-    found, last = CalendarSpares(), calendar.look_ahead_end or calendar.end
-    longest_lead = math.ceil(max(finite(store.lead_days) or 0 for store in stores))
-    look_ahead = min((last - calendar.end).days, longest_lead)
-    grid = Grid(calendar.start, (calendar.end - calendar.start).days + look_ahead, calendar.period_days, look_ahead)
-    _check_units(fleet, calendar)
-    practices = {spare.type: spare.practice for spare in spares_of(stores)}
-    machines, unknown = _machines(fleet, calendar, grid, practices, findings)
-    past = practices | current_practices(fleet)
-    too_large = []
-    for store in stores:
-        spares = [spare for spare in store.spares if spare.type in machines]
-        if not spares or any(spare.type in unknown for spare in store.spares):
-            continue
-        if any(spare.level is None and spare.inspections and math.isnan(spare.horizon) for spare in spares):
-            text = "A part that is given by its inspections needs a horizon, to place them on the calendar."
-            findings.warn(Notice("inspections-without-horizon", text))
-            continue
-        try:
-            uses = [_scheduled_use(spare, machines[spare.type], past[spare.type]) for spare in spares]
-            _add(StorePlan(store, uses, grid, service_level, pooled_stocks.get(store)), found, findings)
-        except TooLargeError:
-            too_large += spares
+    def has_units(self, use: LongRunUse) -> bool:
+        return use.spare.type in self._machines
 
-    place = {job.job: index for index, job in enumerate((*calendar.jobs, *calendar.later_jobs))}
-    found.needs.sort(key=lambda need: place[need.job])
-    found.orders.sort(key=lambda order: order.order_by)
-    found.shortages.sort(key=lambda shortage: shortage.start)
-    if too_large:
-        text = f"No orders are given for {named(too_large)}: the calendar has too many inspections or failures."
-        findings.warn(Notice("too-large-for-orders", text))
-    _warn_of_the_store(found, findings)
-    return found
+    def can_place(self, use: LongRunUse) -> bool:
+        """Whether it is known on which days the part is inspected."""
+        return use.spare.type not in self._unclear_types and not (use.spare.inspections and math.isnan(use.horizon))
 
+    def use_of(self, use: LongRunUse) -> ScheduledUse:
+        machines, past_interval = self._machines[use.spare.type], self._past_interval(use)
+        return ScheduledUse(use, machines, [_inspections(use, each, past_interval) for each in machines], self.grid)
 
-def _scheduled_use(spare: Spare, machines: Sequence[ScheduledMachine], past: SparesPractice | None) -> ScheduledUse:
-    interval = _past_interval(spare, machines, past)
-    inspections = [_inspections(spare, machine, interval) for machine in machines]
-    return ScheduledUse(spare, machines, FleetWear.of(spare.part, inspections))
-
-
-def _add(plan: StorePlan, found: CalendarSpares, findings: Findings) -> None:
-    found.stores[plan.store] = plan.summary()
-    found.needs += plan.needs
-    found.orders += (orders := list(plan.orders()))
-    found.stock_levels += plan.stock_levels()
-    found.shortages += plan.shortages()
-    if plan.serves_jobs:
-        found.orders_for_jobs[plan.store] = orders
-    if fewer := plan.could_hasten:
-        text = (
-            f"An open order of {quote(plan.store.name)} comes too late, so new orders take its place. "
-            f"If you can hasten it, order {fewer:,} fewer."
-        )
-        findings.warn(Notice("open-order-late", text))
+    def _past_interval(self, use: LongRunUse) -> float:
+        """The usual time between the part's inspections so far: by today's intervals, or else as on the calendar."""
+        level, machines = use.spare.level, self._machines[use.spare.type]
+        if level is None:
+            return math.inf
+        if past := self._past_practices[use.spare.type]:
+            return past.horizon / past.revisions(level)
+        inspections = sum(revision.level >= level for machine in machines for revision in machine.revisions)
+        ageing = math.fsum(machine.clock[-1] for machine in machines)
+        return ageing / inspections if inspections and ageing else math.inf
 
 
 def _check_units(fleet: Fleet, calendar: CalendarResult) -> None:
@@ -121,52 +93,30 @@ def _check_units(fleet: Fleet, calendar: CalendarResult) -> None:
         raise DataError(Problem(message, "Make the calendar again from this dataset."))
 
 
-def _machines(
-    fleet: Fleet,
-    calendar: CalendarResult,
-    grid: Grid,
-    practices: Mapping[str, SparesPractice | None],
-    findings: Findings,
-) -> tuple[dict[str, list[ScheduledMachine]], set[str]]:
-    """By type, and the types that have jobs of which it is not known what they inspect."""
-    revisions: dict[str, list[RevisionJob]] = defaultdict(list)
-    unknown = []
+def _revisions(
+    calendar: CalendarResult, grid: Grid, practices: Mapping[str, SparesPractice | None]
+) -> tuple[dict[str, list[RevisionJob]], list[CalendarJob]]:
+    """Each unit's revisions in order, and the jobs of which it is not known what they inspect."""
     # Beside revisions, a job without a level is other work, which takes no parts.
     jobs = [job for job in (*calendar.jobs, *calendar.later_jobs) if job.level or job.position]
     if not jobs and not calendar.derived:
         jobs = list(calendar.jobs)
-    for job in jobs:
-        if (
-            job.type not in practices
-            or job.start is None
-            or not calendar.start <= job.start <= grid.date(grid.last_day)
-        ):
-            continue
-        if revision := _revision(job, (job.start - calendar.start).days, practices[job.type]):
-            revisions[job.unit].append(revision)
+    days = {job.job: (job.start - grid.start).days for job in jobs if job.start and job.type in practices}
+    revisions, unclear = defaultdict(list), []
+    for job in sorted((job for job in jobs if 0 <= days.get(job.job, -1) <= grid.last_day), key=lambda j: days[j.job]):
+        level, practice = level_number(job.level), practices[job.type]
+        level_there = practice.level_at(job.position) if practice and job.position else None
+        if level_there and level in (None, level_there):
+            revisions[job.unit].append(RevisionJob(job.job, days[job.job], level_there, job.position))
+        elif level:
+            revisions[job.unit].append(RevisionJob(job.job, days[job.job], level, None))
         else:
-            unknown.append(job)
-    if unknown:
-        text = f"No spares are given for {listing(job.job for job in unknown)}, and so no orders for their types."
-        findings.warn(Notice("job-without-level", f"{text} Give each revision's level in the jobs table."))
-
-    states = {state.unit: state for state in calendar.units}
-    machines = defaultdict(list)
-    units = fleet.tables["units"].each("unit", "type", "age")
-    for (name, kind, age), ageing in zip(units, daily_ageing(fleet, grid), strict=True):
-        if kind in practices:
-            machine = ScheduledMachine(
-                name=name,
-                clock=np.append(0.0, np.cumsum(ageing)),
-                ages=_ages(states.get(name), age or 0.0, practices[kind]),
-                revisions=tuple(sorted(revisions[name], key=lambda revision: revision.day)),
-            )
-            machines[kind].append(machine)
-    return machines, {job.type for job in unknown}
+            unclear.append(job)
+    return revisions, unclear
 
 
 def _ages(state: UnitState | None, age: float, practice: SparesPractice | None) -> dict[float, float]:
-    """By level. Where the calendar gives no state, the unit is taken to have kept its intervals up to its `age`."""
+    """The ages by level. Where the calendar gives none, the unit has kept its intervals up to its `age`."""
     if state:
         return {**dict(enumerate(state.ages[:-1], 1)), GENERAL: state.ages[-1]}
     ages = {GENERAL: age}
@@ -176,59 +126,18 @@ def _ages(state: UnitState | None, age: float, practice: SparesPractice | None) 
     return ages
 
 
-def _revision(job: CalendarJob, day: int, practice: SparesPractice | None) -> RevisionJob | None:
-    """The job with its level, and with its position where that fits the cycle. None if its level is not known."""
-    level = GENERAL if job.level == "general" else job.level
-    there = practice.level_at(job.position) if practice and job.position else None
-    if there and level in (None, there):
-        return RevisionJob(job.job, day, there, job.position)
-    if level:
-        return RevisionJob(job.job, day, level, None)
-    return None
-
-
-def _past_interval(spare: Spare, machines: Sequence[ScheduledMachine], past: SparesPractice | None) -> float:
-    """The usual time between the part's inspections before the calendar: by `past`, or else as on the calendar."""
-    if spare.level is None:
-        return math.inf
-    if past:
-        return past.horizon / past.revisions(spare.level)
-    inspections = sum(revision.level >= spare.level for machine in machines for revision in machine.revisions)
-    ageing = math.fsum(machine.clock[-1] for machine in machines)
-    return ageing / inspections if inspections and ageing else math.inf
-
-
-def _inspections(spare: Spare, machine: ScheduledMachine, past_interval: float) -> Inspections:
-    positions = [revision.position for revision in machine.revisions]
-    positioned = spare.practice if positions and all(positions) else None
-    if spare.level is not None:
-        found = by_level(machine, spare.level, past_interval)
-        if positioned and spare.inspections:
-            return found._replace(earlier=by_position(machine, spare.inspections, positioned.revisions(1)).earlier)
+def _inspections(use: LongRunUse, machine: ScheduledMachine, past_interval: float) -> Inspections:
+    is_positioned = machine.revisions and all(revision.position for revision in machine.revisions)
+    positions = use.practice.revisions(1) if use.practice and is_positioned else None
+    if use.spare.level is not None:
+        found = by_level(machine, use.spare.level, past_interval)
+        if positions and use.inspections:
+            return found._replace(earlier=by_position(machine, use.inspections, positions).earlier)
         return found
-    if not spare.inspections:
-        if spare.part.at_general == RENEWED:
-            return by_level(machine, GENERAL, math.inf)
-        return Inspections(0, [])
-    if (spare.inspections * (1 + machine.clock[-1] / spare.horizon)) ** 2 > MOST_OUTCOMES:
+    if not use.inspections:
+        return by_level(machine, GENERAL, math.inf) if use.part.at_general == RENEWED else Inspections(0, [])
+    if (use.inspections * (1 + machine.clock[-1] / use.horizon)) ** 2 > MOST_OUTCOMES:
         raise TooLargeError
-    if positioned:
-        return by_position(machine, spare.inspections, positioned.revisions(1))
-    return by_interval(machine, spare.horizon / spare.inspections)
-
-
-def _warn_of_the_store(found: CalendarSpares, findings: Findings) -> None:
-    if uncounted := spares_of(store for store in found.stores if not store.is_counted):
-        text = f"The store is taken to be empty of {named(uncounted)}. Give on_hand in the parts table."
-        findings.warn(Notice("store-not-counted", text))
-    if at_once := spares_of(store for store in found.stores if math.isnan(store.lead_days)):
-        text = f"Orders of {named(at_once)} are taken to arrive at once. Give lead_days in the parts table."
-        findings.warn(Notice("no-lead-time", text))
-    late = {(order.type, order.part) for order in found.orders if order.late}
-    late |= {(shortage.type, shortage.part) for shortage in found.shortages}
-    if short := spares_of(store for store in found.stores if (store.type, store.name) in late):
-        text = (
-            f"The store may run out of {named(short)} before an order can arrive. "
-            "Hasten the first order, borrow the parts, or move the jobs that need them."
-        )
-        findings.warn(Notice("store-may-run-out", text))
+    if positions:
+        return by_position(machine, use.inspections, positions)
+    return by_interval(machine, use.horizon / use.inspections)

@@ -78,11 +78,12 @@ def test_the_pooled_stock_matches_a_simulated_fleet():
         "settings": {"time_unit": "days"},
         "types": [{"horizon": 500}],
         "units": [{"unit": i, "utilisation": share} for i, share in enumerate(shares)],
-        "parts": [PART | {"lead_days": 230, "unit_cost": 10}],
+        "parts": [PART | {"lead_days": 230, "unit_cost": 10, "at_general": "renewed"}],
     }
     rng, demand = np.random.default_rng(5), np.zeros(40_000)
     for unit, share in enumerate(shares):
         horizons = np.hstack([simulate(PART, len(demand), seed=2 * unit + turn)[0] for turn in (0, 1)])
+        horizons[:, 4::5] = PART["count"]
         opens, due = rng.uniform(0, 500, (len(demand), 1)), np.arange(1, 11) * 100
         demand += (horizons * ((due > opens) & (due <= opens + 230 * share))).sum(axis=1)
     for level in (0.6, 0.97):
@@ -92,7 +93,7 @@ def test_the_pooled_stock_matches_a_simulated_fleet():
     assert found.fleet_annual_cost == pytest.approx(10 * found.replaced * 3.1 * 365 / 500)
 
 
-@pytest.mark.parametrize("at_general", [None, "kept", "renewed"])
+@pytest.mark.parametrize("at_general", ["kept", "renewed"])
 def test_inspections_follow_the_cycle_and_jobs_add_up_to_it(at_general):
     tables = {
         "settings": {"start": "2027-01-04", "end": "2032-12-28"},
@@ -148,14 +149,23 @@ def test_renewed_parts_are_all_counted_in_place_of_the_last_inspection():
     assert never_inspected.stock == 6
 
 
-def test_a_blank_at_general_says_what_keeping_the_repairs_would_cost():
+@pytest.mark.parametrize("method", ["renewal", "binomial"])
+def test_a_blank_at_general_keeps_the_repairs_in_all_but_the_papers_figures(method):
     def forecast(at_general):
-        part = PART | {"unit_cost": 1000, "at_general": at_general}
-        return forecast_spares({"types": [{"horizon": 9000}], "parts": [part]})
+        part = PART | {"unit_cost": 1000, "lead_days": 200, "at_general": at_general}
+        return forecast_spares({"types": [{"horizon": 9000}], "parts": [part]}, method=method)
 
     blank, kept = forecast(None), forecast("kept")
-    assert f"cost {kept.annual_cost:,.0f} a year, not {blank.annual_cost:,.0f}" in " ".join(blank.warnings)
-    assert "at_general" not in " ".join(kept.warnings)
+    assert (blank.annual_cost, blank.recommendations) == (kept.annual_cost, kept.recommendations)
+    assert blank.results[0].replaced == forecast_spares({"parts": [PART]}, method=method).results[0].replaced
+    assert blank.results[0].replaced < kept.results[0].replaced
+
+
+def test_there_is_no_total_that_leaves_a_part_out():
+    result = forecast_spares({"types": [{"horizon": 9000}], "parts": [PART, PART | {"part": "b", "unit_cost": 5}]})
+    assert result.annual_cost is None
+    assert result.results[1].fleet_annual_cost > 0
+    assert "no price for 'blade'" in " ".join(result.warnings)
 
 
 def pumps(law, units=1, **part):
@@ -216,11 +226,10 @@ def test_the_pooled_stock_counts_breakdowns():
         ({}, {"law": "exponential", "scale": 50}, False),
         ({"component": None}, {"law": "exponential", "scale": 50}, True),
         ({"component": None, "per_failure": 0}, {"law": "exponential", "scale": 50}, False),
-        ({}, {}, True),
     ],
 )
 def test_breakdowns_are_never_left_out_in_silence(part, law, warned):
-    assert ("Breakdowns are left out" in " ".join(forecast_spares(pumps(law, **part)).warnings)) == warned
+    assert ("no breakdowns" in " ".join(forecast_spares(pumps(law, **part)).warnings)) == warned
 
 
 def priced(parts_in_cost, general_cost=900):
@@ -237,7 +246,6 @@ def test_only_parts_that_nothing_pays_for_are_added(parts_in_cost, added):
     assert result.annual_revision_cost == pytest.approx(36.5)
     assert result.annual_breakdown_cost == pytest.approx(73)
     assert result.annual_added_cost == pytest.approx(added)
-    assert ("parts_in_cost" in " ".join(result.warnings)) == (parts_in_cost is None)
 
 
 def test_levels_that_are_too_cheap_to_hold_their_parts_are_doubted():
@@ -263,8 +271,8 @@ def test_a_calendar_that_does_not_fit_leaves_the_forecast_standing():
     tables["limits"].loc[0, "crews"] = 1
     result = forecast_spares(tables)
     assert len(result.results) == 8
-    assert result.needs == result.orders == ()
-    assert "for want of a calendar" in result.warnings[-1]
+    assert result.needs == result.stores == ()
+    assert "For want of a calendar" in result.warnings[-1]
 
 
 def test_bad_requests_are_refused():
@@ -272,4 +280,10 @@ def test_bad_requests_are_refused():
     assert "levels table" in str(refusal(forecast_spares, {"parts": [PART | {"inspections": None, "level": 1}]}))
     assert "too large" in str(refusal(forecast_spares, {"parts": [PART | {"inspections": 10**7}]}))
     assert "per_failure is given" in str(refusal(forecast_spares, {"parts": [PART | {"per_failure": 2}]}))
-    assert "too large" in str(refusal(forecast_spares, pumps({"law": "weibull", "shape": 9, "scale": 1})))
+    assert "repaired_share is given" in str(refusal(forecast_spares, {"parts": [PART | {"repaired_share": 1}]}))
+
+
+def test_a_part_that_is_beyond_reach_is_named():
+    result = forecast_spares(pumps({"law": "weibull", "shape": 9, "scale": 1}))
+    assert result.results == ()
+    assert "Figures are missing for 'kit'" in " ".join(result.warnings)

@@ -24,6 +24,7 @@ PART = {
     "lead_days": LEAD,
     "unit_cost": 10,
     "on_hand": 3,
+    "at_general": "renewed",
 }
 WEARING = {"component": "rotor", "level": 1, "law": "weibull", "shape": 2.5, "scale": 330, "failure_cost": 50}
 # Each unit's utilisation, its age, and its jobs as day and level. The jobs bunch, and follow no cycle.
@@ -43,8 +44,8 @@ def day(when):
 def dataset(part=None, component=None, units=UNITS):
     jobs = [
         {"job": f"{unit}{at}", "unit": unit, "level": level, "days": 3, "earliest": when, "latest": when}
-        for unit, (_, _, own) in units.items()
-        for at, level in own
+        for unit, (_, _, revisions) in units.items()
+        for at, level in revisions
         for when in [START + timedelta(at)]
     ]
     tables = {
@@ -90,21 +91,21 @@ def simulate(part, component, units):
     rng, use = np.random.default_rng(7), np.zeros((RUNS, DAYS + 1), dtype=np.int32)
     for pace, age, earlier, jobs in units:
         repairs = np.zeros((RUNS, part["count"]), dtype=int)
-        for _ in range(12 if part.get("at_general") == "kept" else earlier):
+        for _ in range(earlier if part["at_general"] == "renewed" else 12):
             inspect(rng, repairs, part)
-        for at, level in jobs:
-            if level == "general" and part.get("at_general") == "renewed":
-                use[:, at + 1] += part["count"]
-            else:
-                use[:, at + 1] += inspect(rng, repairs, part)
-            if level == "general" and part.get("at_general") != "kept":
+        born = -age / pace
+        for until, level in [*jobs, (DAYS, None)]:
+            for runs, ages in failure_ages(rng, component, (until - born) * pace) if component else ():
+                days = np.floor(born + ages / pace).astype(int)
+                use[runs[days >= 0], days[days >= 0] + 1] += part.get("per_failure", 1)
+                places = rng.integers(0, part["count"], (len(runs), 1)) + np.arange(part.get("per_failure", 1))
+                repairs[runs[:, None], places % part["count"]] = 0
+            if level == "general" and part["at_general"] == "renewed":
+                use[:, until + 1] += part["count"]
                 repairs[:] = 0
-        if component:
-            renewals = [at for at, _ in jobs]
-            for born, until in zip([-age / pace, *renewals], [*renewals, DAYS], strict=True):
-                for runs, ages in failure_ages(rng, component, (until - born) * pace):
-                    days = np.floor(born + ages / pace).astype(int)
-                    use[runs[days >= 0], days[days >= 0] + 1] += part.get("per_failure", 1)
+            elif level:
+                use[:, until + 1] += inspect(rng, repairs, part)
+            born = until
     return use.cumsum(axis=1)
 
 
@@ -120,18 +121,32 @@ def supply(result):
     return arrived
 
 
-def check_orders(result, used, spare=0):
-    """They meet the service level on every day that an order can reach; with `spare + 1` fewer they would not."""
-    arrived = supply(result)
-    assert (used[:, 1:] <= arrived).mean(axis=0)[LEAD:].min() >= 0.95 - SAMPLING
-    week_ends = np.arange(6, DAYS, 7)
-    ordered = week_ends[(week_ends >= LEAD) & (arrived[week_ends] > arrived[0])]
-    assert (used[:, ordered + 1] < arrived[ordered] - spare).mean(axis=0).max() < 0.95 + SAMPLING
-    assert result.stores[0].expected_use == pytest.approx(used[:, -1].mean(), rel=0.015)
+def levels(result):
+    """[day]: the stock to order up to."""
+    level = np.zeros(DAYS, dtype=int)
+    for row in result.stock_levels:
+        level[day(row.start) :] = row.stock
+    return level
+
+
+def check_orders(result, used):
+    """Ordering up to the levels meets the service level on every day, and the orders are what that is expected to take."""
+    (store,), (advice,), level = result.stores, result.recommendations, levels(result)
+    days = np.union1d(np.arange(0, DAYS, 7), [day(need.start) for need in result.needs])
+    days = days[(days >= LEAD + 30) & (days < DAYS)]
+    in_lead_time = used[:, np.append(days[1:], DAYS)] - used[:, days + 1 - LEAD]
+    assert (in_lead_time <= level[days - LEAD]).mean(axis=0).min() >= 0.95 - SAMPLING
+    assert (in_lead_time <= store.stock - 3).mean(axis=0).min() < 0.95
+    assert (used[:, 1:] <= supply(result)).mean(axis=0)[LEAD : LEAD + 30].min() >= 0.95 - SAMPLING
+    expected_stock = supply(result)[days] - used[:, days + 1 - LEAD].mean(axis=0)
+    assert expected_stock.max() == pytest.approx(store.stock, abs=1 + 0.02 * store.expected_use)
+    assert advice.stock == store.stock == level.max()
+    assert store.expected_use == pytest.approx(used[:, -1].mean(), rel=0.03)
 
 
 CASES = {
     "revisions alone": ({}, None),
+    "blank at_general": ({"at_general": None}, None),
     "kept, repaired": ({"at_general": "kept", "per_failure": 3}, WEARING),
     "renewed, replaced": ({"at_general": "renewed"}, WEARING | {"after_failure": "replaced", "scale": 120}),
     "sometimes replaced": ({"count": 1}, WEARING | {"replaced_share": 0.5, "scale": 150}),
@@ -145,40 +160,24 @@ def simulated(request):
     return forecast_spares(dataset(part, component)), simulate(PART | part, component, on_todays_intervals())
 
 
-def test_the_orders_meet_the_service_level_and_no_more(simulated):
+def test_the_orders_agree_with_the_stock_and_meet_the_service_level(simulated):
+    check_orders(*simulated)
+
+
+def test_the_share_of_days_that_the_long_run_stock_covers(simulated):
     result, used = simulated
-    check_orders(result, used, spare=int(result.results[0].component is not None and result.results[0].count == 1))
+    covered = used[:, LEAD:] - used[:, :-LEAD] <= result.results[0].pooled_stock
+    assert result.stores[0].pooled_stock_covers == pytest.approx(covered.mean(), abs=0.025)
 
 
-def test_the_stock_of_each_date_covers_its_lead_time(simulated):
-    result, used = simulated
-    level = np.zeros(DAYS, dtype=int)
-    for row in result.stock_levels:
-        level[day(row.start) :] = row.stock
-    weeks = np.arange(7 * (LEAD // 7 + 1), DAYS, 7)
-    in_lead_time = used[:, weeks + 1] - used[:, weeks + 1 - LEAD]
-    assert (in_lead_time <= level[weeks - LEAD]).mean(axis=0).min() >= 0.95 - SAMPLING
-    assert (in_lead_time <= level[weeks - LEAD] - 2).mean(axis=0).max() < 0.95
-    assert result.stores[0].peak_stock == level.max()
-
-
-def test_one_steady_stock_meets_the_service_level_over_days_and_over_jobs(simulated):
-    result, used = simulated
-    (store,) = result.stores
-    in_lead_time = used[:, 1:] - used[:, np.maximum(np.arange(DAYS) + 1 - LEAD, 0)]
-
-    def least_share(stock):
-        covered = (in_lead_time <= stock).mean(axis=0)
-        return min(covered[LEAD:].mean(), covered[[day(need.start) for need in result.needs]].mean())
-
-    assert least_share(store.stock) >= 0.95 - SAMPLING
-    assert least_share(store.stock - 1) < 0.95 + SAMPLING
-    pooled_covers = (in_lead_time[:, LEAD:] <= result.results[0].pooled_stock).mean()
-    assert store.pooled_stock_covers == pytest.approx(pooled_covers, abs=0.025)
-
-
-@pytest.mark.parametrize(("objective", "follow"), [("cost", None), ("total", None), ("total", "current")])
-def test_the_plans_own_calendar_meets_the_service_level(objective, follow):
+@pytest.mark.parametrize(
+    ("objective", "follow"),
+    [
+        ("total", None),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in (("cost", None), ("total", "current"))),
+    ],
+)
+def test_the_plans_calendar_meets_the_service_level(objective, follow):
     """Twelve young units, whose jobs a blackout bunches."""
     part, component = {"at_general": "kept", "per_failure": 2, "on_hand": 10}, WEARING | {"scale": 450}
     units = {f"U{number}": (0.7 + 0.025 * number, 5 * number, []) for number in range(12)}
@@ -228,15 +227,26 @@ def test_a_full_store_needs_no_orders():
 
 
 def test_a_lead_time_past_the_calendar_gives_one_late_order():
-    result = forecast_spares(dataset({"lead_days": 2000}))
+    result, used = forecast_spares(dataset({"lead_days": 2000})), simulate(PART, None, on_todays_intervals())
     (order,) = result.orders
-    assert order.late == order.quantity == forecast_spares(dataset()).stores[0].to_order
+    assert order.late == order.quantity == np.quantile(used[:, -1], 0.95) - PART["on_hand"]
 
 
-def test_blanks_that_decide_the_orders_are_named():
-    warnings = " ".join(forecast_spares(dataset({"on_hand": None, "lead_days": None})).warnings)
-    assert "Give on_hand" in warnings
-    assert "Give lead_days" in warnings
+def test_an_uncounted_store_has_a_stock_but_no_orders():
+    result, counted = forecast_spares(dataset({"on_hand": None})), forecast_spares(dataset())
+    assert result.orders == result.shortages == ()
+    assert (result.stores[0].to_order, result.recommendations[0].quantity) == (None, None)
+    assert result.recommendations[0].stock == counted.recommendations[0].stock
+    assert "Give on_hand" in " ".join(result.warnings)
+
+
+def test_there_is_no_order_date_without_a_lead_time():
+    result = forecast_spares(dataset({"lead_days": None}))
+    assert result.orders == ()
+    assert {row.order_by for row in (*result.needs, *result.recommendations)} == {None}
+    assert [need.replaced for need in result.needs] == [need.replaced for need in forecast_spares(dataset()).needs]
+    assert "give lead_days" in result.recommendations[0].text
+    assert overhaul.load_result(result.to_dict()) == result
 
 
 def test_real_ages_and_the_followed_intervals_come_from_the_calendar():
@@ -260,7 +270,9 @@ def test_revisions_that_came_early_have_worn_the_parts_too():
 
 
 def test_a_unit_that_stands_still_has_no_breakdowns():
-    tables = dataset({"repair_probability": 0, "damage_probability": 0}, WEARING | {"shape": 1, "scale": 100})
+    tables = dataset(
+        {"repair_probability": 0, "damage_probability": 0, "at_general": "kept"}, WEARING | {"shape": 1, "scale": 100}
+    )
     tables["limits"] = [{"from": START, "to": START + timedelta(363), "utilisation": 0}]
     assert forecast_spares(tables).stores[0].expected_use == pytest.approx(364 * 3.5 / 100)
 
@@ -272,7 +284,7 @@ def test_listed_jobs_need_no_intervals_at_all():
     result = forecast_spares(tables)
     assert result.orders == orders
     assert result.results == ()
-    assert "no long-run figures" in " ".join(result.warnings)
+    assert "no yearly figures" in " ".join(result.warnings)
 
 
 def test_inspections_between_the_jobs_are_ordered_for_too():

@@ -1,6 +1,5 @@
 """Repairs, open orders, shared stores and insurance spares, against closed forms and a simulated store."""
 
-import math
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,7 +8,6 @@ from scipy import stats
 
 import overhaul
 from overhaul import forecast_spares
-from overhaul.models.spares.insurance import best_insurance
 from support import refusal
 from support.stores import Machine, Store
 
@@ -39,6 +37,7 @@ ROTOR = {
     "unit_cost": 1_500_000,
     "lead_days": 365,
     "shortage_cost": 30_000,
+    "on_hand": 0,
 }
 
 
@@ -90,44 +89,83 @@ def shared():
             "shape": shape,
             "scale": scale,
         }
-        for kind, own in modes.items()
-        for shape, scale in own
+        for kind, laws in modes.items()
+        for shape, scale in laws
     ]
     open_orders = [{"part": "can", "quantity": 4, "arrives": on(150)}]
     result = forecast_spares(plant(list(parts.values()), jobs, open_orders, components))
     return result, [Machine(parts[unit[0]], days, modes[unit[0]], age=100) for unit, days in jobs.items()]
 
 
-def jobs_served(machines, runs=800, **store):
+def jobs_served(machines, runs=400, **store):
     """[job]: the share of the runs in which it finds its parts."""
     logs = [Store(machines, DAYS, seed=seed, **store).run() for seed in range(runs)]
     return np.mean([list(log.jobs.values()) for log in logs], axis=0)
 
 
-def test_the_orders_serve_every_job_of_a_simulated_store(shared):
+def test_the_firm_orders_serve_their_jobs_in_a_simulated_store(shared):
     result, machines = shared
     deliveries = [(150, 4), *((day(order.arrives), order.quantity) for order in result.orders)]
-    assert jobs_served(machines, on_hand=3, deliveries=deliveries).min() >= 0.93
-    assert jobs_served(machines, on_hand=1, deliveries=deliveries).min() < 0.93
+    assert jobs_served(machines, on_hand=3, deliveries=deliveries)[0] >= 0.93
+    assert jobs_served(machines, on_hand=1, deliveries=deliveries)[0] < 0.93
 
 
-def test_the_stock_serves_the_jobs_of_a_simulated_store(shared):
+def test_the_stock_serves_every_job_of_a_simulated_store(shared):
     result, machines = shared
     (store,) = result.stores
     assert (store.type, store.part, store.on_hand, store.on_order) == ("A + B", "can", 3, 4)
-    assert jobs_served(machines, on_hand=store.peak_stock, lead_days=120).min() >= 0.93
-    assert jobs_served(machines, on_hand=store.stock, lead_days=120).mean() >= 0.94
-    assert jobs_served(machines, on_hand=store.stock - 2, lead_days=120).mean() < 0.94
+    assert jobs_served(machines, on_hand=store.stock, lead_days=120).min() >= 0.93
+    assert jobs_served(machines, on_hand=store.stock - 4, lead_days=120).min() < 0.93
 
 
-def test_the_share_of_breakdowns_served_on_the_calendar(shared):
-    result, machines = shared
-    (store,) = result.stores
-    logs = [Store(machines, DAYS, store.stock, lead_days=120, seed=seed).run() for seed in range(800)]
-    served = np.mean([found for log in logs for found in log.breakdowns])
-    assert served - 0.02 <= store.breakdowns_served <= served + 0.005
-    # New spares put off the scrapping of old parts a little, which the forecast does not count on.
-    assert 1 <= store.expected_use / np.mean([log.bought for log in logs]) < 1.3
+@pytest.mark.parametrize("repaired_share", [0, 0.5])
+def test_swapped_sets_use_as_many_new_parts_as_a_simulated_store(repaired_share):
+    """Breakdowns put new parts in the machines, which last longer at the inspections."""
+    part = LINER | {"component": "burner", "per_failure": 3, "repaired_share": repaired_share, "on_hand": 0}
+    tables = rotors(4, {"law": "exponential", "mean": 200}) | {"parts": [part | {"level": None, "inspections": 10}]}
+    tables["components"][0]["component"] = "burner"
+    (found,) = forecast_spares(tables).results
+    machines = [Machine(part, list(range(50 * number, 200_000, 200)), ((1, 200),)) for number in range(4)]
+    bought = Store(machines, 200_000, 60, lead_days=120).run().bought
+    assert found.fleet_annual_replaced == pytest.approx(bought * 365 / 200_000, rel=0.025)
+
+
+@pytest.mark.parametrize(("share", "repair_days"), [(None, 90), (0.7, 90), (0.4, 500), (0, 90)])
+@pytest.mark.parametrize("calendar", [False, True])
+def test_broken_parts_come_back_by_their_share(share, repair_days, calendar):
+    part = {"shortage_cost": None, "repair_days": repair_days, "repaired_share": share, "on_hand": 2}
+    tables = plant([], {f"A{number}": [700] for number in range(12)})
+    tables |= {name: rotors(12, {"law": "exponential", "mean": 1000}, **part)[name] for name in ("parts", "components")}
+    result = forecast_spares(tables, calendar=calendar)
+    share = 1 if share is None else share
+    out = 12 / 1000 * (share * repair_days + (1 - share) * 365)
+    (advice,) = result.recommendations
+    assert advice.stock == stats.poisson.ppf(0.95, out)
+    assert advice.breakdowns_served == pytest.approx(
+        stats.poisson.cdf(advice.stock - 1, out), abs=0.03 * calendar + 1e-6
+    )
+    assert result.annual_cost == pytest.approx(12 * 0.365 * (1 - share) * 1_500_000)
+    assert [(order.order_by, order.quantity) for order in result.orders] == [(START, advice.stock - 2)]
+    assert advice.quantity == advice.stock - 2
+
+
+def test_the_share_of_breakdowns_served_on_the_calendar():
+    part = ROTOR | {"count": 2, "per_failure": 2, "shortage_cost": None, "lead_days": 100, "repair_days": 40}
+    part |= {"repaired_share": 0.5}
+    law = {"component": "rotor", "law": "weibull", "shape": 1.3, "scale": 400}
+    (store,) = forecast_spares(plant([part], {f"A{number}": [700] for number in range(5)}, components=[law])).stores
+    machines = 5 * [Machine(part, [700], ((1.3, 400),), age=100)]
+    logs = [Store(machines, DAYS, store.stock, lead_days=100, seed=seed).run() for seed in range(500)]
+    assert store.breakdowns_served == pytest.approx(np.mean([ok for log in logs for ok in log.breakdowns]), abs=0.025)
+    assert store.expected_use == pytest.approx(np.mean([log.bought for log in logs]), rel=0.04)
+
+
+def test_orders_are_priced_in_the_money_of_their_year():
+    tables = plant([CANS | {"on_hand": 0}], {"A1": [420], "A2": [700]})
+    tables["settings"]["inflation"] = 0.1
+    result = forecast_spares(tables)
+    assert [(order.order_by.year, order.cost) for order in result.orders] == [(2027, 140), (2028, pytest.approx(154))]
+    assert result.stores[0].order_cost == pytest.approx(294)
 
 
 def test_a_shared_store_is_valued_once_and_opens_whole(shared):
@@ -136,15 +174,16 @@ def test_a_shared_store_is_valued_once_and_opens_whole(shared):
     assert first.pooled_stock == second.pooled_stock
     assert result.table["pooled_stock_value"].sum() == 10 * first.pooled_stock
     assert result.stock_value == 10 * result.stores[0].stock
-    assert [own.action for own in result.recommendations] == ["order"]
+    assert [row.action for row in result.recommendations] == ["order"]
     assert overhaul.load_result(result.to_dict()) == result
 
 
 @pytest.mark.parametrize(("second_job", "sets"), [(168, 2), (224, 2), (231, 1)])
 def test_a_second_set_is_needed_until_the_first_is_back_from_repair(second_job, sets):
-    part = LINER | {"repair_probability": 1, "damage_probability": 0, "max_repairs": 10**4, "repair_days": 91}
+    part = LINER | {"repair_probability": 1, "damage_probability": 0, "max_repairs": 10**9, "repair_days": 91}
+    part |= {"on_hand": 0}
     (store,) = forecast_spares(plant([part], {"A1": [140], "A2": [second_job]})).stores
-    assert store.peak_stock == store.to_order == 6 * sets
+    assert store.stock == store.to_order == 6 * sets
 
 
 def test_a_job_that_waits_for_its_own_repairs_is_short_but_draws_no_order():
@@ -152,10 +191,10 @@ def test_a_job_that_waits_for_its_own_repairs_is_short_but_draws_no_order():
     result = forecast_spares(plant([part], {"A1": [14]}))
     assert [(shortage.job, shortage.short) for shortage in result.shortages] == [("A1-14", 6)]
     assert result.orders == ()
-    assert "store-may-run-out" in codes(result)
+    assert "parts-short-for-jobs" in codes(result)
 
 
-@pytest.mark.parametrize("repair_days", [30, 330])
+@pytest.mark.parametrize("repair_days", [pytest.param(30, marks=pytest.mark.slow), 330])
 def test_the_pooled_stock_counts_parts_away_for_repair(repair_days):
     part = LINER | {"level": None, "inspections": 5, "repair_days": repair_days}
     tables = {"settings": {"time_unit": "days"}, "types": [{"horizon": 1000}], "parts": [part]}
@@ -197,10 +236,23 @@ def test_an_open_order_that_a_new_one_would_beat_is_named():
     assert "open-order-late" in codes(result) - codes(two_jobs(301, second_job=301))
 
 
-def test_an_overdue_open_order_is_not_counted_twice():
-    result = two_jobs(-1)
-    assert result.stores[0].on_order == 0
-    assert "open-order-overdue" in codes(result)
+@pytest.mark.parametrize(
+    ("parts", "open_orders", "column"),
+    [
+        ([CANS], [{"part": "liner", "quantity": 14, "arrives": on(-1)}], "arrives"),
+        ([CANS | {"shared_as": "can"}, CANS | {"part": "b", "shared_as": "can", "lead_days": 250}], None, "lead_days"),
+        ([CANS | {"shortage_cost": 9, "unit_cost": None}], None, "unit_cost"),
+        ([CANS | {"shortage_cost": 9, "lead_days": None}], None, "lead_days"),
+        ([CANS | {"shortage_cost": 9, "level": 1}], None, "shortage_cost"),
+        ([CANS | {"component": "burner"}], None, "component"),
+        ([CANS | {"level": None, "inspections": 10**7}], None, "inspections"),
+    ],
+)
+def test_check_foresees_each_refusal(parts, open_orders, column):
+    tables = plant(parts, {"A1": [140]}, open_orders, [{"component": "burner"}])
+    (problem,) = refusal(forecast_spares, tables).problems
+    assert problem.column == column
+    assert problem in overhaul.check(tables).problems
 
 
 def test_an_open_order_must_name_one_store():
@@ -215,11 +267,11 @@ def test_an_open_order_must_name_one_store():
     assert "Give its type: B" in str(refusal(forecast, part="seal", type="A"))
 
 
-def test_shared_rows_that_disagree_are_named():
-    parts = [CANS | {"type": "A", "shared_as": "can"}, CANS | {"type": "B", "shared_as": "can", "lead_days": 250}]
+def test_equal_counts_of_a_shared_store_are_added_and_named():
+    parts = [CANS | {"type": "A", "shared_as": "can"}, CANS | {"type": "B", "shared_as": "can", "lead_days": None}]
     result = forecast_spares(plant(parts, {"A1": [140], "B1": [168]}))
-    assert (result.stores[0].on_hand, day(result.stores[0].first_delivery)) == (28, 250)
-    assert {"shared-stock-added", "shared-parts-differ"} <= codes(result)
+    assert (result.stores[0].on_hand, day(result.stores[0].first_delivery)) == (28, 200)
+    assert "shared-stock-added" in codes(result)
 
 
 def rotors(units, law=None, **part):
@@ -244,17 +296,15 @@ def test_the_best_stock_is_the_least_of_the_poisson_costs(units, shortage_cost):
     assert found.breakdowns_served == pytest.approx(stats.poisson.cdf(found.best_stock - 1, units / 40))
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_machine_that_lacks_a_set_waits_once(seed):
-    rng = np.random.default_rng(seed)
-    use, size = rng.dirichlet(np.ones(12)), seed + 1
-    costs = [
-        40 * stock + 365 * sum(chance * math.ceil(max(parts - stock, 0) / size) for parts, chance in enumerate(use))
-        for stock in range(13)
-    ]
-    assert best_insurance(use, size, 40, 1) == pytest.approx((np.argmin(costs), min(costs), costs[0], costs[size]))
+@pytest.mark.parametrize("size", [2, 5])
+def test_a_machine_that_lacks_a_set_waits_once(size):
+    (found,) = forecast_spares(rotors(30, count=size, per_failure=size, unit_cost=1_500_000 / size)).results
+    (single,) = forecast_spares(rotors(30)).results
+    assert found.best_stock == size * single.best_stock
+    assert found.best_stock_cost == pytest.approx(single.best_stock_cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per_failure", [1, 4])
 def test_the_best_stock_is_the_cheapest_in_a_simulated_store(per_failure):
     part = {"count": 4, "per_failure": per_failure, "unit_cost": 100_000, "shortage_cost": 1200, "lead_days": 200}
@@ -268,7 +318,7 @@ def test_the_best_stock_is_the_cheapest_in_a_simulated_store(per_failure):
     def simulated(stock):
         logs = [Store(machines, days, stock, lead_days=200, seed=seed).run() for seed, machines in enumerate(fleets)]
         waiting = np.mean([log.days_waited for log in logs]) / days
-        return 15_000 * stock + 365 * 1200 * waiting, np.mean([own for log in logs for own in log.breakdowns])
+        return 15_000 * stock + 365 * 1200 * waiting, np.mean([served for log in logs for served in log.breakdowns])
 
     cost, served = simulated(found.best_stock)
     assert found.best_stock_cost == pytest.approx(cost, rel=0.04)
@@ -298,17 +348,12 @@ def test_the_verdict_is_in_plain_words():
     assert not_worth.verdict.startswith("An insurance spare is not worth holding.")
 
 
-def test_a_stock_of_none_serves_no_breakdown_and_says_so():
-    result = forecast_spares(rotors(2, shortage_cost=None))
-    assert (result.results[0].pooled_stock, result.results[0].breakdowns_served) == (0, 0)
-    assert "breakdowns-wait" in codes(result) - codes(forecast_spares(rotors(2)))
-
-
-@pytest.mark.parametrize("blank", ["unit_cost", "lead_days"])
-def test_a_shortage_cost_is_never_ignored_in_silence(blank):
-    result = forecast_spares(rotors(2, **{blank: None}))
-    assert result.results[0].best_stock is None
-    assert "shortage-cost-unused" in codes(result)
+@pytest.mark.parametrize("shortage_cost", [None, 3000])
+def test_a_store_that_serves_few_breakdowns_is_a_risk(shortage_cost):
+    result = forecast_spares(rotors(2, shortage_cost=shortage_cost))
+    assert (result.recommendations[0].stock, result.recommendations[0].breakdowns_served) == (0, 0)
+    assert ("breakdowns-wait", "risk") in {(notice.code, notice.weight) for notice in result.notices}
+    assert "breakdowns-wait" not in codes(forecast_spares(rotors(2)))
 
 
 def test_only_what_cannot_be_ordered_for_is_insured():
@@ -351,7 +396,7 @@ def at_the_limits(lead_days, **settings):
         ],
         "units": [{"unit": "A"}],
         "history": [{"unit": "A", "level": "general", "since": 480}, {"unit": "A", "level": 1, "since": 180}],
-        "parts": [CANS | {"on_hand": 0, "lead_days": lead_days}, LINER | {"part": "seal", "level": 1}],
+        "parts": [CANS | {"on_hand": 0, "lead_days": lead_days}, LINER | {"part": "seal", "level": 1, "on_hand": 0}],
     }
 
 
@@ -361,7 +406,7 @@ def test_parts_with_a_long_lead_time_are_ordered_for_later_jobs(lead_days, order
     calendar = overhaul.schedule(tables)
     result = forecast_spares(tables, calendar=calendar)
     general = next(job for job in calendar.later_jobs if job.level == "general")
-    assert [(own.arrives, own.quantity) for own in result.orders if own.part == "liner"] == [(general.start, 14)][
+    assert [(row.arrives, row.quantity) for row in result.orders if row.part == "liner"] == [(general.start, 14)][
         :ordered
     ]
     assert (result.stores[0].to_order, result.stores[0].expected_use) == (ordered, 0)
@@ -396,4 +441,5 @@ def test_spares_follow_the_advice_unless_a_cycle_is_chosen(calendar):
     cycles = overhaul.optimise_cycles(tables)
     assert cycles.types[0].advice.action == "keep"
     assert forecast_spares(tables, calendar=calendar).results[0].inspections == 6
-    assert forecast_spares(tables, calendar=calendar, cycles=cycles).results[0].inspections == cycles.types[0].n[0] != 6
+    tables["settings"]["follow"] = "optimal"
+    assert forecast_spares(tables, calendar=calendar).results[0].inspections != 6

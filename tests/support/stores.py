@@ -39,13 +39,18 @@ class Log:
 
 
 class Store:
-    """With `lead_days` it orders each scrapped part again. `deliveries` are pairs of day and quantity."""
+    """With `lead_days` it orders each scrapped part again. `deliveries` are pairs of day and quantity.
+
+    The parts that are on hand at the start have been in use if parts are swapped for repair, and are otherwise new.
+    """
 
     def __init__(self, machines, days, on_hand, deliveries=(), lead_days=None, seed=0):
         self.rng, self.lead_days, self.days = random.Random(seed), lead_days, days
         self.shelf, self.queue, self.events, self.ticket, self.log = deque([0] * on_hand), deque(), [], count(), Log()
+        if machines[0].part.get("repair_days"):
+            self.shelf = deque(self._worn_in(machines[0].part) for _ in range(on_hand))
         self.machines = machines
-        self.fitted = [[self._worn_in(own.part) for _ in range(own.part["count"])] for own in machines]
+        self.fitted = [[self._worn_in(machine.part) for _ in range(machine.part["count"])] for machine in machines]
         for day, quantity in deliveries:
             for _ in range(quantity):
                 self._later(day, ARRIVAL, 0)
@@ -73,10 +78,16 @@ class Store:
         return self.log
 
     def _break_down(self, day, number):
-        needed = self.machines[number].part.get("per_failure", 1)
+        part = self.machines[number].part
+        needed = part.get("per_failure", 1)
         self.log.breakdowns.append(len(self.shelf) >= needed)
-        self._scrap(day, needed)
-        self.queue.append((day, number, list(range(needed))))
+        places = self.rng.sample(range(part["count"]), needed)
+        for place in places:
+            if self.rng.random() < part.get("repaired_share", 0):
+                self._later(day + part["repair_days"], ARRIVAL, self.fitted[number][place])
+            else:
+                self._scrap(day, 1)
+        self.queue.append((day, number, places))
 
     def _inspect(self, day, number):
         part, places = self.machines[number].part, []
@@ -112,7 +123,7 @@ class Store:
 
     def _worn_in(self, part):
         repairs = 0
-        for _ in range(10):
+        for _ in range(30):
             repairs = {"scrap": 0, "repair": repairs + 1, "sound": repairs}[self._finding(part, repairs)]
         return repairs
 
