@@ -22,7 +22,7 @@ from overhaul.report.views.blocks import (
 from overhaul.results.spares import Order, PartForecast, PartStore, Recommendation, Shortage, SparesResult
 
 _FIRST_ROWS = 15
-_MOST_VERDICTS = 3
+_MOST_VERDICTS = 2
 _FOLLOWED = {
     "optimal": "the optimal cycle",
     "cautious": "the cautious cycle",
@@ -125,7 +125,7 @@ def orders(result: SparesResult) -> Listing:
     name = qualified(result.orders, "part")
 
     def row(order: Order) -> list[str]:
-        figures = map(figure, (order.quantity, order.late, order.cost))
+        figures = map(figure, (order.quantity, order.late or None, order.cost))
         return [str(order.order_by), name(order), str(order.arrives), *figures]
 
     price = with_unit("Price", result.currency)
