@@ -109,7 +109,7 @@ class Recommendation:
     stock_value: float | None
     """What that stock costs."""
     breakdowns_served: float | None
-    """The share of breakdowns that find their parts with that stock."""
+    """The share of breakdowns that find their parts, with that stock and its orders."""
     text: str
     """What to do, in words."""
     insurance_stock: int | None
@@ -171,7 +171,7 @@ class PartStore:
     on_order: int = 0
     """The sum of its open orders."""
     breakdowns_served: float | None = None
-    """The share of breakdowns that find their parts with `stock`."""
+    """The share of breakdowns that find their parts, as in `recommendations`."""
 
 
 @dataclass(frozen=True, kw_only=True)

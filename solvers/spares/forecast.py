@@ -12,7 +12,7 @@ from overhaul.results.base import finite
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.spares import JobNeed, Order, PartForecast, PartStore, Recommendation, Shortage, StockLevel
 
-from ...data.errors import DataError, Findings, Problem, quote
+from ...data.errors import DataError, Findings, Problem, listing, quote
 from ...data.fleet import Fleet, missing_tables
 from ...data.notices import Notice
 from ...data.schema import GENERAL
@@ -203,9 +203,8 @@ def _recommendation(answer: _StoreAnswer, currency: str) -> Recommendation | Non
 def _holding(stock: int | None, missing: int | None) -> str:
     if not stock:
         return "Hold none, and order one when it is needed."
-    return f"Hold {stock:,}, and order again for each one that is scrapped." + (
-        f" Order {missing:,} now." if missing else ""
-    )
+    text = f"Hold {stock:,}, and replace each one that is scrapped."
+    return f"{text} Order {missing:,} now." if missing else text
 
 
 def _ordering(answer: _StoreAnswer, quantity: int | None, later: Sequence[Order]) -> str:
@@ -254,15 +253,20 @@ def _risks(
     for answer in (answer for answer in answers if answer.could_hasten):
         text = f"An open order of {quote(answer.store.name)} comes too late, so new orders take its place."
         yield Notice("open-order-late", f"{text} If you can hasten it, order {answer.could_hasten:,} fewer.")
-    for store, row in advice.items():
-        if row.breakdowns_served is not None and row.breakdowns_served < _FEW_SERVED:
-            remedy = "Give its shortage_cost, to see whether one more is worth holding."
-            yield Notice(
-                "breakdowns-wait",
-                f"With a stock of {row.stock:,}, {1 - row.breakdowns_served:.0%} of the breakdowns that need "
-                f"{named([store])} must wait for it, and a new one takes {store.lead_days:,.0f} days. "
-                + ("At its shortage_cost, waiting is cheaper than holding more." if row.verdict else remedy),
-            )
+    waiting = {
+        store: 1 - row.breakdowns_served
+        for store, row in advice.items()
+        if row.breakdowns_served is not None and row.breakdowns_served < _FEW_SERVED
+    }
+    if waiting:
+        shares = listing(
+            f"{waiting[store]:.0%} for {quote(store.name)} of {store.type} ({store.lead_days:,.0f} days to deliver)"
+            for store in sorted(waiting, key=lambda store: -waiting[store])
+        )
+        remedy = "Give each part's shortage_cost, to see whether more are worth holding."
+        if all(advice[store].verdict for store in waiting):
+            remedy = "By the shortage_cost, that is cheaper than holding more."
+        yield Notice("breakdowns-wait", f"Many breakdowns will have to wait for their parts: {shares}. {remedy}")
 
 
 def _left_out(uses: Sequence[LongRunUse], advice: Mapping[Store, Recommendation]) -> Iterator[Notice]:

@@ -74,8 +74,9 @@ class LongRunUse:
             return replace(part, renews=False)
         broken = 0.0
         if self.is_known and self.inspections:
-            scrapped = self._in_breakdowns * (1 - self.spare.repaired_share)
-            broken = -math.expm1(-scrapped / (self.inspections * part.count))
+            per_place = self._in_breakdowns * (1 - self.spare.repaired_share) / (self.inspections * part.count)
+            # Swapped parts go round through the store, so a breakdown is as likely to fit a used one as a job is.
+            broken = per_place / (1 + per_place) if self.spare.repair_days else -math.expm1(-per_place)
         return replace(part, at_general=part.at_general or KEPT, broken=broken)
 
     @property

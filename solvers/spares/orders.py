@@ -321,12 +321,13 @@ class StorePlan:
         return np.asarray(np.maximum.accumulate(np.maximum(self._wanted - supply, 0)))
 
     def _breakdowns_served(self) -> float | None:
-        """The share over the counts, each weighted by the breakdowns until the next."""
+        """The share with what the orders leave in stock at each count, weighted by the breakdowns until the next."""
         if self.pooled and (self.pooled.insurance or (self._lead > self._end and not self.serves_jobs)):
             return self.pooled.breakdowns_served
         stock = np.full(len(self._count_days), self.stock)
         if self.serves_jobs:
-            stock[self._first_delivery :] = self._levels
+            on_hand = np.rint(self._supply - self._used_before(self._lead_times.opens))  # for as long as it lasts
+            stock[self._first_delivery :] = np.maximum(self._levels, on_hand[self._first_delivery :])
         # The store is at its lowest just after a count, so this errs on the low side.
         usual = slice(min(self._first_delivery, len(stock) - 2), None)
         served = total = 0.0

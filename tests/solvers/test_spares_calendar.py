@@ -250,7 +250,7 @@ def test_there_is_no_order_date_without_a_lead_time():
 
 
 def test_real_ages_and_the_followed_intervals_come_from_the_calendar():
-    component = WEARING | {"scale": 200}
+    component = WEARING | {"scale": 280}
     tables = dataset({}, component)
     states = tuple(
         UnitState(unit=unit, type="machine", station="", ages=(300, 300, 500), source="history") for unit in UNITS
