@@ -104,7 +104,7 @@ def named(parts: Iterable[Spare | Store]) -> str:
     for part in parts:
         by_type[part.type].append(quote(part.name))
     if len(by_type) == 1:
-        return listing(*by_type.values())
+        return listing(by_type.popitem()[1])
     return "parts of " + listing(f"{quote(kind)} ({listing(names, most=4)})" for kind, names in by_type.items())
 
 

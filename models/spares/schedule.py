@@ -221,4 +221,4 @@ class FleetFailures:
         return Failures(np.bincount(window, each.mean, len(opens)), np.bincount(window, each.variance, len(opens)))
 
     def _age(self, life: Indices, day: Indices) -> Floats:
-        return np.maximum(self._clocks[self._machine[life], day] - self._clock_when_new[life], 0.0)
+        return np.asarray(np.maximum(self._clocks[self._machine[life], day] - self._clock_when_new[life], 0.0))

@@ -130,7 +130,7 @@ def levels(result):
 
 
 def check_orders(result, used):
-    """Ordering up to the levels meets the service level on every day, and the orders are what that is expected to take."""
+    """Ordering up to the levels meets the service level on every day, and is expected to take the orders."""
     (store,), (advice,), level = result.stores, result.recommendations, levels(result)
     days = np.union1d(np.arange(0, DAYS, 7), [day(need.start) for need in result.needs])
     days = days[(days >= LEAD + 30) & (days < DAYS)]
