@@ -8,6 +8,7 @@ from overhaul.commands.cycles import cycle_input
 from overhaul.commands.fit import has_records
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.intervals import interval_tasks
+from overhaul.commands.spares import check_spares
 from overhaul.data.component_rules import has_modes
 from overhaul.data.errors import Findings, Problem
 from overhaul.data.fleet import Fleet
@@ -19,8 +20,6 @@ from overhaul.models.fit.records import gather
 from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.results.base import stamp
 from overhaul.results.plan import STEPS, CheckResult, Omission
-from overhaul.solvers import defaults
-from overhaul.solvers.spares.forecast import check_spares
 
 
 def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
@@ -58,7 +57,7 @@ def _check(fleet: Fleet) -> CheckResult:
         "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
         "intervals": lambda: interval_tasks(fitted, None, 1, None, findings),
         "calendar": lambda: check_calendar(fleet, findings),
-        "spares": lambda: check_spares(fleet, defaults.SPARES_METHOD, defaults.SERVICE_LEVEL),
+        "spares": lambda: check_spares(fitted, findings),
     }
     ready = tuple(step for step in STEPS if step not in skipped)
     for step in ready:

@@ -40,8 +40,6 @@ from overhaul.results.spares import SparesResult
 
 _MOST_ROWS = 5000
 _MOST_DATES = 12
-_FEW_ORDERS = 8
-"""So few need no chart."""
 
 
 @dataclass(frozen=True)
@@ -84,8 +82,8 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
     topics, sections = decision.topics(result, risks.risks(result)), {}
     if result.calendar and result.calendar.jobs:
         sections["Calendar"] = list(_calendar(result.calendar))
-    if result.spares and (result.spares.stores or result.spares.recommendations):
-        sections["Orders"] = list(_orders(result.spares))
+    if result.spares:
+        sections["Spares"] = list(_spares(result.spares))
     return filled(
         "report.html",
         result=result,
@@ -148,17 +146,9 @@ def _calendar(result: CalendarResult) -> Iterator[Part]:
     yield from later_years.view(result)
 
 
-def _orders(result: SparesResult) -> Iterator[Part]:
-    yield from spares.recommendations(result)
-    if result.shortages:
-        yield from spares.shortages(result)
-    if result.stores:
-        yield from spares.store(result)
-    if result.orders:
-        yield Heading("Orders by date")
-        if len(result.orders) > _FEW_ORDERS:
-            yield Gallery(charts_of(result, None))
-        yield tables.orders(result)
+def _spares(result: SparesResult) -> Iterator[Part]:
+    yield from spares.view(result)
+    yield Gallery(charts_of(result, None))
 
 
 def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, Iterable[Part]]]:
@@ -166,8 +156,6 @@ def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, It
         yield "Risks and notes", remarks
     if result.cycle and result.cycle.types:
         yield "Cycles", _cycles(result.cycle, fleet)
-    if result.spares and result.spares.results:
-        yield "Spares in the long run", [*spares.yearly_cost(result.spares), *spares.long_run(result.spares)]
     if result.intervals:
         parts: list[Part] = [*intervals.view(result.intervals)]
         if result.cycle:

@@ -25,10 +25,8 @@ from overhaul.report.views.blocks import (
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.plan import Failure, PlanResult
-from overhaul.results.spares import SparesResult
 
 _MOST_TYPES = 3
-_MOST_VERDICTS = 2
 _MOST_YEARS = 2
 _MOST_DEPARTURES = 2
 _MOST_RISKS = 5
@@ -77,7 +75,8 @@ def topics(result: PlanResult, risks: Sequence[str]) -> list[Topic]:
             Topic("Since the last plan", list(outlook.changes(calendar))),
         ]
     if result.spares:
-        found.append(Topic("Spares", list(_spares(result.spares, result))))
+        soon = calendar.start + outlook.SOON if calendar else None
+        found.append(Topic("Spares", list(spares_view.first_page(result.spares, soon))))
     found = [topic for topic in found if topic.blocks]
     nothing = Topic("What to change", [Sentence("The data allow fitted laws, but no plan to decide on.")])
     return one_page.fitted(found or [nothing])
@@ -186,27 +185,3 @@ def _yearly_costs(cycles: CycleResult) -> Iterator[str]:
         yield f"Spending on revisions {'rises' if rise > 0 else 'falls'} by {about(abs(rise))} a year."
     if cycles.advice:
         yield f"In one year of twenty, the two together cost over {about(cycles.advice.bad_year_cost)}."
-
-
-def _spares(spares: SparesResult, result: PlanResult) -> Iterator[Block]:
-    sentences = []
-    if value := spares.stock_value:
-        sentences.append(f"Hold spares worth {in_currency(about(value, 3), spares)}.")
-    if result.calendar and spares.orders:
-        soon = [order for order in spares.orders if order.order_by < result.calendar.start + outlook.SOON]
-        text = f"Place {counted(len(soon), 'order')} in the next {outlook.SOON.days} days"
-        if cost := sum(order.cost or 0.0 for order in soon):
-            text += f", for {about(cost, 3)}"
-        sentences.append(f"{text}." if soon else f"No order is due in the next {outlook.SOON.days} days.")
-    if spares.annual_cost:
-        text = f"New parts cost about {about(spares.annual_cost)} a year"
-        if spares.annual_added_cost:
-            text += f", of which {about(spares.annual_added_cost)} comes on top of the costs of revisions and failures"
-        elif spares.annual_added_cost is not None:
-            payers = "revisions and failures" if spares.annual_breakdown_cost else "revisions"
-            text += f", which the costs of {payers} already include"
-        sentences.append(f"{text}.")
-    if sentences:
-        yield Sentence(" ".join(sentences))
-    if verdicts := spares_view.verdicts(spares):
-        yield Points(verdicts[:_MOST_VERDICTS])

@@ -30,24 +30,13 @@ def risks(result: PlanResult) -> list[str]:
         found += _overdue(result.calendar)
     found += [notice.message for notice in notices if notice.code == "later-trouble"][:1]
     found += found_in_figures(result)
-    reworded = set(_OVERDUE)
-    if (spares := result.spares) and {own.part for own in spares.orders if own.late} <= {
-        own.part for own in spares.shortages
-    }:
-        reworded.add("store-may-run-out")
-    found += [notice.message for notice in notices if notice.code not in reworded]
+    found += [notice.message for notice in notices if notice.code not in _OVERDUE]
     return list(dict.fromkeys(found))
 
 
 def found_in_figures(result: PlanResult) -> list[str]:
     """The risks that are not among the result's warnings."""
     found = []
-    if result.spares and (shortages := result.spares.shortages):
-        jobs, first = counted(len({shortage.job for shortage in shortages}), "job"), shortages[0]
-        found.append(
-            f"Parts may run short for {jobs}, since no order can arrive in time. "
-            f"The first is on {first.unit}, on {first.start}: {first.part}. Hasten an order, borrow, or move the job."
-        )
     cycles = result.cycle.types if result.cycle else ()
     if broken := [cycle.type for cycle in cycles if advice.breaks_a_limit(cycle)]:
         found.append(f"Today's intervals break a limit for {listing(broken)}.")

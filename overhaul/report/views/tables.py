@@ -1,14 +1,13 @@
-"""The full tables that a planner works from: the jobs, the years, the budgets and the orders."""
+"""The full tables that a planner works from: the jobs, the years and the budgets."""
 
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import date
 
-from overhaul.report.views.blocks import NOTHING, Listing, about, figure, listing_of, qualified, whole, with_unit
+from overhaul.report.views.blocks import NOTHING, Listing, about, figure, listing_of, whole, with_unit
 from overhaul.results.base import level_title
 from overhaul.results.calendar import BudgetSpending, CalendarJob, CalendarResult, YearSpending
-from overhaul.results.spares import Order, SparesResult
 
 _BIG = 0.2
 """A big job costs at least this share of the dearest one, and twice as much as the cheapest."""
@@ -118,14 +117,3 @@ def budgets(calendar: CalendarResult) -> Listing:
 
     headers = ["For", "From", "To", with_unit("Budget", calendar.currency), "Spent so far", "Planned", "Left"]
     return Listing(headers, calendar.budgets, worded, text_columns=3)
-
-
-def orders(spares: SparesResult) -> Listing:
-    name = qualified(spares.orders, "part")
-
-    def worded(order: Order) -> list[str]:
-        amounts = (order.quantity, order.late or None, order.cost)
-        return [str(order.order_by), name(order), str(order.arrives), *map(figure, amounts)]
-
-    headers = ["Order by", "Part", "Arrives", "Quantity", "Of which late", with_unit("Price", spares.currency)]
-    return Listing(headers, spares.orders, worded, text_columns=3)
