@@ -251,13 +251,14 @@ def test_there_is_no_order_date_without_a_lead_time():
 
 def test_real_ages_and_the_followed_intervals_come_from_the_calendar():
     component = WEARING | {"scale": 280}
-    tables = dataset({}, component)
+    part = {"count": 30}
+    tables = dataset(part, component)
     states = tuple(
         UnitState(unit=unit, type="machine", station="", ages=(300, 300, 500), source="history") for unit in UNITS
     )
     follows = (FollowedCycle(overhaul.schedule(tables).jobs[0].type, "cautious", (150, 300, 1200), ""),)
     result = forecast_spares(tables, calendar=replace(overhaul.schedule(tables), units=states, follows=follows))
-    check_orders(result, simulate(PART, component, [(pace, 300, 1, jobs) for pace, _, jobs in UNITS.values()]))
+    check_orders(result, simulate(PART | part, component, [(pace, 300, 1, jobs) for pace, _, jobs in UNITS.values()]))
     assert result.results[0].follows == "cautious"
     assert result.results[0].inspections == 8
 
