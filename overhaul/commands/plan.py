@@ -1,7 +1,7 @@
 """`plan_fleet`: each step once, in order, with a late failure leaving the earlier results standing."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +23,7 @@ from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.models.calendar.building import WITHOUT_LAWS
 from overhaul.results.base import Result, stamp
 from overhaul.results.calendar import CalendarResult
+from overhaul.results.cycle import CycleResult
 from overhaul.results.plan import STEPS, Failure, Omission, PlanResult
 from overhaul.solvers import defaults
 from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
@@ -34,6 +35,10 @@ from overhaul.solvers.spares.forecast import check_service_level, needs_cycles
 Step = TypeVar("Step", bound=Result)
 
 _WORST_FIRST = ("error", "infeasible", "no-solution", "feasible", "optimal")
+_CLOSE = 0.01
+"""Amounts that differ by less than this share are the same in practice."""
+_NEARLY_A_YEAR = 358
+"""Days. A budget year may begin and end with a period."""
 
 
 class _Steps:
@@ -84,18 +89,20 @@ def plan(
         raise DataError(nothing_to_do(steps.skipped))
 
     kinds: dict[str, ModelKind] = {"cycle": "cycles", "calendar": calendar_kind(choices.objective_for(fleet))}
-    own_settings = {step: _for(step, kind, settings) for step, kind in kinds.items()}
+    step_settings = {step: _settings_for(step, kind, settings) for step, kind in kinds.items()}
     with running_until(deadline_in(settings.time_limit)) as clock:
         fit = steps.run("fit", lambda: fit_fleet(fleet, named_laws=laws_to_fit(fleet)))
         fitted = FittedFleet(fleet, fit.results, fit.wear) if fit else FittedFleet(fleet)
         cycle = steps.run(
             "cycle",
-            lambda: plan_cycles(fitted, own_settings["cycle"], budget=budget, executor=executor, deadline=_half(clock)),
+            lambda: plan_cycles(
+                fitted, step_settings["cycle"], budget=budget, executor=executor, deadline=_half(clock)
+            ),
         )
         steps.run("intervals", lambda: solve_intervals(fleet, fitted=fitted))
         calendar = steps.run(
             "calendar",
-            lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), own_settings["calendar"], clock),
+            lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), step_settings["calendar"], clock),
             after="cycle" if fleet.derives_jobs and choices.followed(fleet) not in WITHOUT_LAWS else None,
         )
         steps.run(
@@ -133,6 +140,8 @@ def plan(
         warnings.append(Notice("budget-unused", "The budget is not used, since there is no cycle to optimise."))
     if budget is not None and calendar:
         warnings += _years_over(budget, calendar)
+    if calendar:
+        warnings += _doubts_about(calendar, cycle)
     status: Any = min(statuses, key=_WORST_FIRST.index)
     return PlanResult(
         **stamp(fleet, used, warnings),
@@ -155,12 +164,38 @@ def _years_over(budget: float, calendar: CalendarResult) -> list[str]:
     return [Notice("year-over-budget", text)]
 
 
+def _doubts_about(calendar: CalendarResult, cycles: CycleResult | None) -> Iterator[Notice]:
+    """Where the calendar may not give what the advice promises."""
+    if calendar.gap and calendar.gap >= _CLOSE:
+        yield Notice(
+            "not-proved", "The calendar keeps every limit, but a better one may exist: the search ended early."
+        )
+    if not (cycles and cycles.advice):
+        return
+    kept = {followed.type for followed in calendar.follows if followed.cycle == "current"}
+    changed = (cycle.type for cycle in cycles.types if cycle.current and cycle.advice and cycle.advice.action != "keep")
+    if unused := [name for name in changed if name in kept]:
+        text = f"The calendar keeps today's intervals for {listing(unused)}, so it does not gain the saving."
+        yield Notice("advice-not-followed", text)
+    # The budgets of the limits table bind the calendar, but not the advice.
+    budgets = [budget for budget in calendar.budgets if not budget.station and not budget.unit]
+    days = sum((budget.end - budget.start).days + 1 for budget in budgets)
+    if days >= _NEARLY_A_YEAR:
+        allowed = sum(budget.budget for budget in budgets) * 365 / days
+        if (needed := cycles.advice.annual_planned_cost) > allowed * (1 + _CLOSE):
+            yield Notice(
+                "advice-over-budget",
+                f"The advised intervals need {needed:,.0f} a year, but the budgets allow {allowed:,.0f}. The fleet "
+                f"cannot follow them for long. For intervals that it can pay for, give --budget {allowed:.0f}.",
+            )
+
+
 def _half(clock: Clock) -> float:
     """The cycles' deadline, which leaves time for the calendar."""
     return clock.within(clock.left / 2).deadline
 
 
-def _for(step: str, kind: ModelKind, settings: SolverSettings) -> SolverSettings:
+def _settings_for(step: str, kind: ModelKind, settings: SolverSettings) -> SolverSettings:
     """Each MILP gets a solver that can take it, and a model file of its own."""
     if not can_take(settings.solver, kind):
         settings = replace(settings, solver=defaults.SOLVER)

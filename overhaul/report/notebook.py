@@ -8,6 +8,7 @@ from overhaul.data.loading import load
 from overhaul.report.markup import filled, image_address
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Heading, Points, Sentence
+from overhaul.report.views.decision import risks_and_notes
 from overhaul.results.base import Result
 from overhaul.results.plan import PlanResult
 
@@ -37,12 +38,11 @@ def result_html(result: Result) -> str:
     remarks = {
         "Why there is no plan": [failure.message for failure in getattr(result, "failures", ())],
         "Problems": [str(problem) for problem in getattr(result, "problems", ())],
-        "Warnings": [notice.message for notice in result.notices if notice.weight == "risk"],
-        "Notes": [notice.message for notice in result.notices if notice.weight == "note"],
     }
     for title, texts in remarks.items():
         if texts:
             blocks += [Heading(title), Points(texts)]
+    blocks += risks_and_notes(result)
     return filled("notebook.html", blocks=blocks, pictures=[], most_rows=_MOST_ROWS)
 
 

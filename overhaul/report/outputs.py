@@ -1,27 +1,31 @@
 """Which files each result is saved as, and whether it may take the place of earlier results."""
 
+import io
 import json
 import warnings
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
+
+import pandas as pd
 
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.report.charts import charts_of
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import earlier_run, kept_note, replace_run
-from overhaul.report.parquet import parquet_bytes
-from overhaul.report.spreadsheets import csv_text
 from overhaul.results.base import Result
 from overhaul.results.calendar import CalendarResult
-from overhaul.results.column_types import typed
+from overhaul.results.column_types import DATE, NUMBER, TEXT, TRUTH, WHOLE, typed
 from overhaul.results.compare import CompareResult
 from overhaul.results.evaluate import EvaluationResult
 from overhaul.results.fit import FitResult
 from overhaul.results.plan import CheckResult, PlanResult
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+
+_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def save_result(result: Result, folder: Path, fleet: Fleet | None, form: str) -> tuple[Path, ...]:
@@ -80,9 +84,9 @@ def _files(result: Result, fleet: Fleet | None, form: str) -> dict[str, str | by
     files: dict[str, str | bytes] = {}
     files[f"{result.kind}.json"] = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
     if form == "parquet":  # empty tables too, so that a program finds every file each time
-        files |= {f"{name}.parquet": parquet_bytes(typed(table)) for name, table in tables.items()}
+        files |= {f"{name}.parquet": _parquet_bytes(typed(table)) for name, table in tables.items()}
     else:
-        files |= {f"{name}.csv": csv_text(table) for name, table in tables.items() if len(table)}
+        files |= {f"{name}.csv": _csv_text(table) for name, table in tables.items() if len(table)}
     if calendar := _calendar_of(result):
         from overhaul.report.ical import ics_bytes
 
@@ -109,3 +113,37 @@ def _plan_files(result: PlanResult, fleet: Fleet | None) -> dict[str, str | byte
     from overhaul.report.workbook import workbook_bytes
 
     return {"plan.xlsx": workbook_bytes(result), "report.html": report_html(result, fleet)}
+
+
+def _csv_text(table: pd.DataFrame) -> str:
+    """A name that looks like a formula stays text. There is a byte-order mark only where Excel needs one."""
+    guarded = {
+        str(name): pd.Series([f"'{c}" if _is_formula(c) else c for c in values.tolist()], table.index, dtype=object)
+        for name, values in table.items()
+        if values.dtype.kind not in "fiubM" and any(map(_is_formula, values.tolist()))
+    }
+    text = table.assign(**guarded).to_csv(index=False, lineterminator="\n")
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _is_formula(cell: object) -> bool:
+    return isinstance(cell, str) and cell.startswith(_FORMULA_SIGNS)
+
+
+def _parquet_bytes(table: pd.DataFrame) -> bytes:
+    """One of `Result.typed_tables`, through Arrow or else Polars. Dates are written without a time of day."""
+    file = io.BytesIO()
+    if find_spec("pyarrow"):
+        dates = [name for name, values in table.items() if values.dtype == DATE]
+        table.astype(dict.fromkeys(dates, "date32[pyarrow]")).to_parquet(file, index=False)
+    else:
+        import polars as pl
+
+        kinds = {TEXT: pl.String, WHOLE: pl.Int64, NUMBER: pl.Float64, TRUTH: pl.Boolean, DATE: pl.Date}
+        columns = []
+        for name, values in table.items():
+            cells = values.dt.date if values.dtype == DATE else values
+            listed = [None if pd.isna(cell) else cell for cell in cells.tolist()]
+            columns.append(pl.Series(str(name), listed, kinds[str(values.dtype)]))
+        pl.DataFrame(columns).write_parquet(file)
+    return file.getvalue()

@@ -1,4 +1,4 @@
-"""`report.html`: the decision, the calendar, the orders and an appendix, in one file that needs nothing else."""
+"""`report.html`: the decision, the calendar, the spares and an appendix, in one file that needs nothing else."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -21,13 +21,9 @@ from overhaul.report.views import (
     decision,
     evaluate,
     fit,
-    grouping,
     intervals,
-    later_years,
     one_page,
-    outlook,
     plan,
-    risks,
     spares,
     tables,
 )
@@ -36,7 +32,6 @@ from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.evaluate import EvaluationResult
 from overhaul.results.plan import PlanResult
-from overhaul.results.spares import SparesResult
 
 _MOST_ROWS = 5000
 _MOST_DATES = 12
@@ -55,7 +50,6 @@ class ScheduleSection:
 
     gantt: Gantt
     jobs: Listing
-    explanation: str
 
     @cached_property
     def dates(self) -> Scale:
@@ -79,11 +73,12 @@ Part = Block | Gallery | ScheduleSection
 
 
 def report_html(result: PlanResult, fleet: Fleet | None) -> str:
-    topics, sections = decision.topics(result, risks.risks(result)), {}
+    topics = decision.topics(result)
+    sections: dict[str, list[Part]] = {}
     if result.calendar and result.calendar.jobs:
         sections["Calendar"] = list(_calendar(result.calendar))
     if result.spares:
-        sections["Spares"] = list(_spares(result.spares))
+        sections["Spares"] = [*spares.view(result.spares), *_gallery(charts_of(result.spares, None))]
     return filled(
         "report.html",
         result=result,
@@ -91,7 +86,7 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
         figures=list(decision.key_figures(result)),
         topics=topics,
         size_of_print=one_page.size_of_print(topics),
-        roomy=one_page.is_roomy(topics),
+        whole_topics=one_page.keeps_topics_whole(topics),
         sections=sections,
         appendix={title: list(parts) for title, parts in _appendix(result, fleet)},
         most_rows=_MOST_ROWS,
@@ -103,17 +98,13 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
 
 def evaluation_html(result: EvaluationResult) -> str:
     """The page of `evaluate`: a planner's calendar beside the best one."""
-    details = list(evaluate.details(result))
-    for title, weight in (("Risks", "risk"), ("Notes", "note")):
-        if texts := [notice.message for notice in result.notices if notice.weight == weight]:
-            details += [Heading(title), Points(texts)]
     return filled(
         "short_report.html",
         title=result.title or "Revision plan",
         subject=f"Your plan beside Overhaul's, on {decision.issue_date()}",
         answer=list(evaluate.verdict(result)),
         pictures=[(chart.description, _image(chart)) for chart in charts_of(result, None)],
-        details=details,
+        details=[*evaluate.details(result), *decision.risks_and_notes(result)],
         most_rows=_MOST_ROWS,
     )
 
@@ -123,36 +114,18 @@ def _image(chart: Chart) -> str:
 
 
 def _calendar(result: CalendarResult) -> Iterator[Part]:
-    yield Sentence(f"{counted(len(result.jobs), 'job')} from {result.start} to {result.end}.", strong=True)
-    yield from calendar.followed_cycles(result)
-    yield from map(Sentence, (*calendar.departures(result), *later_years.brought_forward(result)))
-    yield ScheduleSection(Gantt.of(result), tables.jobs(result), tables.JOB_COLUMNS)
-    yield from grouping.view(result)
+    """The calendar's view, with the Gantt chart before its jobs and the charts of their load at the end."""
+    for block in calendar.view(result):
+        if isinstance(block, Listing) and block.sheet == tables.JOBS_SHEET:
+            yield ScheduleSection(Gantt.of(result), block)
+        else:
+            yield block
     yield Heading("Load on the plant")
     yield Gallery(list(load_charts(result)))
-    if len(result.years) > one_page.FEWEST_ROWS:
-        yield Heading("Spending")
-        yield tables.years(result)
-    if result.budgets:
-        yield Heading("Budgets")
-        yield tables.budgets(result)
-    machines = outlook.machines_near_limits(result)
-    if machines and len(machines.records) > one_page.FEWEST_ROWS:
-        yield Heading("Machines near or past a limit")
-        yield machines
-    if result.comparison:
-        yield Heading("Changes from the previous plan")
-        yield from calendar.changes(result)
-    yield from later_years.view(result)
-
-
-def _spares(result: SparesResult) -> Iterator[Part]:
-    yield from spares.view(result)
-    yield Gallery(charts_of(result, None))
 
 
 def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, Iterable[Part]]]:
-    if remarks := list(_risks_and_notes(result)):
+    if remarks := list(decision.risks_and_notes(result)):
         yield "Risks and notes", remarks
     if result.cycle and result.cycle.types:
         yield "Cycles", _cycles(result.cycle, fleet)
@@ -170,13 +143,6 @@ def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, It
     yield "How this was obtained", _method(result)
 
 
-def _risks_and_notes(result: PlanResult) -> Iterator[Part]:
-    for title, texts in (("Risks", risks.risks(result)), ("Notes", risks.notes(result))):
-        if texts:
-            yield Heading(title)
-            yield Points(texts)
-
-
 def _gallery(charts: Iterable[Chart]) -> Iterator[Part]:
     shown = list(charts)
     if shown:
@@ -188,12 +154,12 @@ def _gallery(charts: Iterable[Chart]) -> Iterator[Part]:
 
 def _cycles(result: CycleResult, fleet: Fleet | None) -> Iterator[Part]:
     yield from cycle.summary(result)
-    for own in result.types[: cycle.MOST_IN_DETAIL]:
-        yield Heading(own.type)
-        yield from cycle.plan(own, result)
-        yield Gallery(list(type_charts(own, result, fleet)))
+    for detailed in result.types[: cycle.MOST_IN_DETAIL]:
+        yield Heading(detailed.type)
+        yield from cycle.plan(detailed, result)
+        yield Gallery(list(type_charts(detailed, result, fleet)))
         yield Sentence("The failures to expect on one unit, from one general revision to the next (one horizon):")
-        yield from cycle.details(own, result)
+        yield from cycle.details(detailed, result)
         yield Sentence("The relaxed cycle lets n be a fraction. It is only for comparison.")
 
 
@@ -220,7 +186,6 @@ def _method(result: PlanResult) -> Iterator[Part]:
         )
     if (placed := result.calendar) and placed.jobs:
         yield Sentence(f"The calendar is planned in periods of {counted(placed.period_days, 'day')}.")
-        yield from (Sentence(sentence.text) for sentence in calendar.summary(placed))
     if result.spares:
         yield Sentence(
             "Spares follow a Markov chain on each part's repairs, "

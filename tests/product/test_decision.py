@@ -14,14 +14,16 @@ from rich.console import Console
 
 import overhaul
 from overhaul.cli import terminal
+from overhaul.data.notices import Notice
 from overhaul.report.charts.gantt import Gantt
 from overhaul.report.charts.marks import ABSENT, STANDING, day_number
 from overhaul.report.page import report_html
-from overhaul.report.views import decision, risks, view_of
+from overhaul.report.views import decision, view_of
 from overhaul.report.views.blocks import about
 from overhaul.report.workbook import workbook_bytes
 from overhaul.results.calendar import Departure, Grouping
 from support import ROOT, refusal
+from support.cycles import one_level
 from support.reports import grouped_plan, pipeline_plan, replanned, small_plan, small_plant
 
 
@@ -63,7 +65,7 @@ def test_the_first_page_has_the_date_the_next_jobs_and_the_limits(monkeypatch):
     page = first_page(small_plan())
     assert "issued on 2027-01-01" in page
     assert "From 2027-01-04 to 2027-04-03: 1 job, for 12,345 EUR." in page
-    assert "North-1's minor service is 900 hours overdue" in page
+    assert "North-1's minor service is overdue" in page
     assert "North-1 minor service 900 hours overdue 2027-01-04" in page
     assert "South-1" not in page
 
@@ -93,10 +95,10 @@ def test_a_step_without_a_plan_comes_first(monkeypatch):
 
 def test_sentences_on_fits_are_notes_and_any_unknown_warning_is_a_risk():
     plan = replace(pipeline_plan(), warnings=(*pipeline_plan().warnings, "Something else."))
-    assert sum("fitted" in note for note in risks.notes(plan)) >= 3
-    assert [risk for risk in risks.risks(plan) if "fitted to" in risk] == []
-    assert "Something else." in risks.risks(plan)
-    assert sum("Birch-2" in risk for risk in risks.risks(plan)) == 1
+    assert text_of(plan).partition(" Notes ")[2].count("was fitted to") == 3
+    assert [risk for risk in decision.risks(plan) if "fitted to" in risk] == []
+    assert "Something else." in decision.risks(plan)
+    assert sum("Birch-2" in risk for risk in decision.risks(plan)) == 1
 
 
 def test_a_shortage_of_parts_is_a_risk():
@@ -107,16 +109,23 @@ def test_a_shortage_of_parts_is_a_risk():
 
 
 def test_advice_that_the_budgets_cannot_pay_for_is_a_risk():
-    plan = pipeline_plan()
-    halved = tuple(replace(budget, budget=budget.budget / 2) for budget in plan.calendar.budgets)
-    poor = replace(plan, calendar=replace(plan.calendar, budgets=halved))
-    assert any("the budgets allow 2,060,000" in risk for risk in risks.risks(poor))
-    assert not any("the budgets allow" in risk for risk in risks.risks(plan))
+    tables = one_level(5000) | {
+        "units": [{"unit": "a", "age": 0}],
+        "settings": {"start": "2027-01-04", "end": "2027-12-31"},
+    }
+    tables["levels"].append({"level": "general", "cost": 1})
+    needed = overhaul.optimise_cycles(tables).advice.annual_planned_cost
+    for share, is_told in ((0.5, True), (2, False)):
+        budget = round(share * needed)
+        plan = overhaul.plan_fleet(tables | {"limits": [{"from": "2027-01-01", "to": "2027-12-31", "budget": budget}]})
+        assert (f"the budgets allow {budget:,}" in first_page(plan)) == is_told
 
 
-def test_risks_that_do_not_fit_are_counted():
-    topics = decision.topics(small_plan(), [f"Risk {number}." for number in range(9)])
-    assert topics[1].blocks[0].texts[-1].startswith("And 4 more")
+def test_each_kind_of_risk_is_on_the_first_page_and_those_that_do_not_fit_are_counted():
+    warnings = (*(Notice("overrun", f"Overrun {number}.") for number in range(8)), Notice("other", "Another risk."))
+    page = first_page(replace(small_plan(), warnings=warnings))
+    assert "Overrun 0. Another risk. Overrun 1." in page
+    assert "And 4 more" in page
 
 
 def test_no_figure_or_date_is_broken_at_80_columns(monkeypatch):
@@ -213,7 +222,7 @@ def test_each_train_visit_and_job_is_told_in_the_report_and_the_workbook():
     assert f"Days down 2027 Train 1 {calendar.trains[0].days_down:g}" in first_page(plan)
     for visit in calendar.visits:
         assert f"{visit.end} Well {'; '.join(f'{jobs[name].unit}: CI' for name in visit.jobs)} 9,000" in text
-    assert f"{calendar.jobs[0].level_age:,.0f} of 8,000" in text
+    assert f"{calendar.jobs[0].level_age:,.0f} 8,000" in text
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(plan)))
     rows = [book[name].max_row - 1 for name in ("Train stops by date", "Visits by date", "Forecast of later jobs")]
     assert rows == [len(calendar.train_stops), len(calendar.visits), len(calendar.later_jobs)]
@@ -272,7 +281,7 @@ def test_the_workbook_opens_on_the_decision_and_keeps_the_tables_for_programs():
     plan = small_plan()
     book = openpyxl.load_workbook(io.BytesIO(workbook_bytes(plan)))
     assert book.active.title == "summary"
-    assert ("2027-01-04", "North-1", "minor service") in [row[:3] for row in book.active.values]
+    assert (datetime(2027, 1, 4), "North-1", "minor service") in [row[:3] for row in book.active.values]
     assert 12345 in [row[4] for row in book.active.values]
     header, *jobs = book["Jobs by date"].values
     assert {"Work", "Since its last (hours)", "Price (EUR)"} <= set(header)

@@ -7,13 +7,13 @@ Each list is cut to a few rows, so that the whole fits one printed page for any 
 import os
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
-from itertools import groupby, islice
+from itertools import groupby, zip_longest
 
-from overhaul.report.views import advice, intervals, later_years, one_page, outlook, tables
-from overhaul.report.views import calendar as calendar_view
+from overhaul.report.views import advice, intervals, one_page, outlook, tables
 from overhaul.report.views import spares as spares_view
 from overhaul.report.views.blocks import (
     Block,
+    Heading,
     Points,
     Sentence,
     Topic,
@@ -22,19 +22,18 @@ from overhaul.report.views.blocks import (
     figure,
     in_currency,
 )
-from overhaul.results.calendar import CalendarResult
+from overhaul.results.base import Result
 from overhaul.results.cycle import CycleResult
 from overhaul.results.plan import Failure, PlanResult
 
 _MOST_TYPES = 3
-_MOST_YEARS = 2
-_MOST_DEPARTURES = 2
 _MOST_RISKS = 5
-_ROOM_FOR_RISKS = 600
-"""Characters."""
+_MOST_LETTERS_OF_RISKS = 600
 _WORTH_SAYING = 0.005
 """Of a year's cost."""
 
+_GRAVEST = ("interrupted", "overrun", "already-overdue", "shortfall", "later-trouble")
+"""The codes of the risks that come first."""
 _MISSING = {
     "fit": "There are no fitted laws",
     "cycle": "There is no revision cycle",
@@ -57,29 +56,37 @@ def issue_date() -> date:
     return date.today()
 
 
-def topics(result: PlanResult, risks: Sequence[str]) -> list[Topic]:
+def topics(result: PlanResult, *, with_risks: bool = True) -> list[Topic]:
     """In the order of reading. A step that has no plan comes first."""
+    calendar = result.calendar
     found = [
         Topic("The plan is not complete", list(_failures(result.failures)), alarming=True),
-        Topic("What to change", [*_advice(result), *_advice_of_the_calendar(result.calendar)]),
-        Topic("Risks", _first_risks(risks), alarming=True),
+        Topic("What to change", [*_advice(result), *(outlook.advice(calendar) if calendar else ())]),
+        Topic("Risks", _first_risks(risks(result)) if with_risks else [], alarming=True),
+        *(outlook.topics(calendar) if calendar else ()),
     ]
-    if calendar := result.calendar:
-        found += [
-            Topic("Spending by year", list(outlook.spending(calendar))),
-            Topic(f"Forecast after {calendar.end}", list(outlook.forecast(calendar))),
-            Topic("Trains and visits", list(outlook.trains_and_visits(calendar))),
-            Topic("The biggest stops of the next 12 months", list(outlook.big_stops(calendar))),
-            Topic(f"The next {outlook.SOON.days} days", list(outlook.next_jobs(calendar))),
-            Topic("Machines near or past a limit", list(outlook.near_limits(calendar))),
-            Topic("Since the last plan", list(outlook.changes(calendar))),
-        ]
     if result.spares:
-        soon = calendar.start + outlook.SOON if calendar else None
+        soon = calendar.start + tables.SOON if calendar else None
         found.append(Topic("Spares", list(spares_view.first_page(result.spares, soon))))
     found = [topic for topic in found if topic.blocks]
     nothing = Topic("What to change", [Sentence("The data allow fitted laws, but no plan to decide on.")])
     return one_page.fitted(found or [nothing])
+
+
+def risks(result: Result) -> list[str]:
+    """What a person must weigh before signing. The gravest come first, and one of each kind before a second."""
+    by_code: dict[str, list[str]] = {code: [] for code in _GRAVEST}
+    for notice in result.notices:
+        if notice.weight == "risk":
+            by_code.setdefault(notice.code, []).append(notice.message)
+    return [text for texts in zip_longest(*by_code.values()) for text in texts if text]
+
+
+def risks_and_notes(result: Result) -> Iterator[Block]:
+    notes = [notice.message for notice in result.notices if notice.weight == "note"]
+    for title, texts in (("Risks", risks(result)), ("Notes", notes)):
+        if texts:
+            yield from (Heading(title), Points(texts))
 
 
 def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
@@ -104,7 +111,7 @@ def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
         yield in_currency(about((cycles.advice or cycles).annual_cost, 3), result), "a year for revisions and failures"
     if calendar and calendar.jobs:
         soon = counted(len(outlook.jobs_soon(calendar)), "job")
-        yield soon, f"in the next {outlook.SOON.days} days, of {len(calendar.jobs):,} in all"
+        yield soon, f"in the next {tables.SOON.days} days, of {len(calendar.jobs):,} in all"
 
 
 def _failures(failures: Sequence[Failure]) -> Iterator[Block]:
@@ -120,7 +127,7 @@ def _failures(failures: Sequence[Failure]) -> Iterator[Block]:
 def _first_risks(risks: Sequence[str]) -> list[Block]:
     shown: list[str] = []
     for risk in risks[:_MOST_RISKS]:
-        if shown and sum(map(len, [*shown, risk])) > _ROOM_FOR_RISKS:
+        if shown and sum(map(len, [*shown, risk])) > _MOST_LETTERS_OF_RISKS:
             break
         shown.append(risk)
     if more := len(risks) - len(shown):
@@ -156,16 +163,6 @@ def _advice(result: PlanResult) -> Iterator[Block]:
     explained.sort(key=lambda cycle: advice.action_of(cycle) == "keep")
     if explained:
         yield Points([f"{cycle.type}: {advice.of_type(cycle)}" for cycle in explained[:_MOST_TYPES]])
-
-
-def _advice_of_the_calendar(calendar: CalendarResult | None) -> Iterator[Block]:
-    if calendar:
-        yield from (Sentence(text, strong=True) for text in islice(later_years.brought_forward(calendar), _MOST_YEARS))
-        departures = list(calendar_view.departures(calendar))
-        if more := len(departures[_MOST_DEPARTURES:]):
-            departures[_MOST_DEPARTURES:] = [f"The report's calendar has the same for {counted(more, 'more type')}."]
-        if departures:
-            yield Sentence(" ".join(departures))
 
 
 def _yearly_costs(cycles: CycleResult) -> Iterator[str]:

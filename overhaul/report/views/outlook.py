@@ -1,72 +1,72 @@
-"""What the decision says of the calendar: its spending, its first jobs and big stops, its limits and its changes."""
+"""What the first page says of the calendar: its spending, its first jobs and big stops, its limits and changes."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date, timedelta
+from itertools import islice
 from typing import NamedTuple
 
-from overhaul.report.views import grouping, later_years, tables
-from overhaul.report.views.blocks import (
-    NOTHING,
-    Block,
-    Listing,
-    Sentence,
-    about,
-    counted,
-    figure,
-    in_currency,
-    whole,
-)
-from overhaul.report.views.risks import counted_in
-from overhaul.results.base import level_number, level_title
-from overhaul.results.calendar import CalendarJob, CalendarResult, UnitState
-
-SOON = timedelta(90)
-NEAR = 0.9
-"""A machine is near a limit when it has used this share of it, or will reach it soon."""
+from overhaul.report.views import calendar as in_full
+from overhaul.report.views import tables
+from overhaul.report.views.blocks import Block, Cell, Listing, Sentence, Topic, counted, money
+from overhaul.report.views.tables import NEAR, SOON
+from overhaul.results.calendar import CalendarJob, CalendarResult
 
 _MOST_YEARS = 6
 _MOST_KINDS = 3
+_MOST_SENTENCES = 2
 _A_YEAR = timedelta(365)
 
 
-def spending(calendar: CalendarResult) -> Iterator[Block]:
-    if not any(year.planned_cost or year.failure_cost for year in calendar.years):
-        return
-    yield replace(tables.years(calendar), noun="year")
-    if remarks := " ".join(remarks_on_spending(calendar)):
-        yield Sentence(remarks)
+def topics(calendar: CalendarResult) -> list[Topic]:
+    contents = {
+        "Spending by year": _spending(calendar),
+        f"Forecast after {calendar.end}": _forecast(calendar),
+        "Trains and visits": _trains_and_visits(calendar),
+        "The biggest stops of the next 12 months": _big_stops(calendar),
+        f"The next {SOON.days} days": _next_jobs(calendar),
+        "Machines near or past a limit": _near_limits(calendar),
+        "Since the last plan": in_full.since_the_last_plan(calendar),
+    }
+    return [Topic(title, list(blocks)) for title, blocks in contents.items()]
+
+
+def advice(calendar: CalendarResult) -> Iterator[Block]:
+    """Which jobs must come early for a later year's budget, and where the calendar leaves the advised intervals."""
+    yield from (Sentence(text, strong=True) for text in islice(in_full.brought_forward(calendar), _MOST_SENTENCES))
+    departures = list(in_full.departures(calendar))
+    if more := len(departures[_MOST_SENTENCES:]):
+        departures[_MOST_SENTENCES:] = [f"The report's calendar has the same for {counted(more, 'more type')}."]
+    if departures:
+        yield Sentence(" ".join(departures))
+
+
+def jobs_soon(calendar: CalendarResult) -> list[CalendarJob]:
+    return [job for job in tables.by_date(calendar.jobs) if job.start and job.start < calendar.start + SOON]
+
+
+def _spending(calendar: CalendarResult) -> Iterator[Block]:
+    yield from in_full.spending(calendar)
     if calendar.budgets and all(year.budget is None for year in calendar.years):
-        yield replace(tables.budgets(calendar), noun="budget")
+        yield tables.budgets(calendar)
 
 
-def remarks_on_spending(calendar: CalendarResult) -> Iterator[str]:
-    if visits := sum(year.visit_cost for year in calendar.years):
-        yield f"“Planned” includes {figure(visits)} for visits."
-    if any(job.price_today not in (None, job.price) for job in (*calendar.jobs, *calendar.later_jobs)):
-        yield "Amounts include inflation."
-    if unpriced := sum(not job.price for job in calendar.jobs):
-        yield f"This leaves out {counted(unpriced, 'job')} without a price."
+def _forecast(calendar: CalendarResult) -> Iterator[Block]:
+    if (years := tables.later_years(calendar)).records:
+        yield years
+    yield from in_full.present_value(calendar)
 
 
-def forecast(calendar: CalendarResult) -> Iterator[Block]:
-    if table := later_years.spending(calendar):
-        yield replace(table, noun="year")
-    yield from later_years.present_value(calendar)
-
-
-def trains_and_visits(calendar: CalendarResult) -> Iterator[Block]:
-    yield from grouping.saving(calendar)
+def _trains_and_visits(calendar: CalendarResult) -> Iterator[Block]:
+    yield from in_full.saving_by_grouping(calendar)
     if calendar.train_stops:
-        yield replace(grouping.days_down(calendar, _MOST_YEARS), noun="train")
-    if calendar.visits and not calendar.grouping:
-        yield Sentence(f"Contractors make {counted(len(calendar.visits), 'visit')}.")
+        yield tables.days_down(calendar, _MOST_YEARS)
+    if calendar.visits:
+        yield Sentence(f"Contractors make {counted(len(calendar.visits), 'visit')} up to {calendar.end}.")
 
 
 class _Stop(NamedTuple):
-    """Of a train, or of a machine that is in none."""
+    """A stop of a train, or of a machine that is in none."""
 
     start: date
     stopped: str
@@ -78,7 +78,7 @@ class _Stop(NamedTuple):
         return sum(job.price or 0.0 for job in self.jobs)
 
 
-def big_stops(calendar: CalendarResult) -> Iterator[Block]:
+def _big_stops(calendar: CalendarResult) -> Iterator[Block]:
     """Trains' stops and big jobs of the next twelve months, dearest first, unless all are among the next jobs."""
     jobs = {job.job: job for job in calendar.jobs}
     stops = [_Stop(job.start, job.unit, [job], job.days) for job in calendar.jobs if job.start and not job.train]
@@ -91,98 +91,37 @@ def big_stops(calendar: CalendarResult) -> Iterator[Block]:
     is_big = tables.is_big_in(calendar)
     big = [stop for stop in stops if any(job.train or is_big(job) for job in stop.jobs)]
 
-    def worded(stop: _Stop) -> list[str]:
+    def cells(stop: _Stop) -> list[Cell]:
         work = tables.kinds_of_work(stop.jobs, _MOST_KINDS)
-        return [str(stop.start), stop.stopped, work, figure(math.ceil(stop.days)), figure(stop.price or None)]
+        return [stop.start, stop.stopped, work, math.ceil(stop.days), stop.price or None]
 
     if any(stop.start >= calendar.start + SOON for stop in big):
-        headers = ["Start", "Stopped", "Work", "Days", "Price"]
-        yield Listing(headers, big, worded, text_columns=3, noun="stop")
+        yield Listing(["Start", "Stopped", "Work", "Days", "Price"], big, cells, text_columns=3, noun="stop")
 
 
-def jobs_soon(calendar: CalendarResult) -> list[CalendarJob]:
-    return [job for job in tables.by_date(calendar.jobs) if job.start and job.start < calendar.start + SOON]
-
-
-def next_jobs(calendar: CalendarResult) -> Iterator[Block]:
+def _next_jobs(calendar: CalendarResult) -> Iterator[Block]:
     if calendar.objective is None:
         return
     jobs = jobs_soon(calendar)
     last_day = min(calendar.start + SOON - timedelta(1), calendar.end)
     text = f"From {calendar.start} to {last_day}: {counted(len(jobs), 'job')}"
     if price := sum(job.price or 0.0 for job in jobs):
-        text += f", for {in_currency(figure(price), calendar)}"
+        text += f", for {money(price, calendar)}"
     if calendar.jobs and not jobs:
         text += f". The first starts on {tables.by_date(calendar.jobs)[0].start}"
     yield Sentence(f"{text}.")
-
-    def worded(job: CalendarJob) -> list[str]:
-        return [str(job.start), job.unit, tables.work_of(job), figure(math.ceil(job.days)), figure(job.price or None)]
-
     if jobs:
-        headers = ["Start", "Unit", "Work", "Days", "Price"]
-        yield Listing(headers, jobs, worded, text_columns=3, noun="job")
+        yield Listing(
+            ["Start", "Unit", "Work", "Days", "Price"],
+            jobs,
+            lambda job: [job.start, job.unit, tables.work_of(job), math.ceil(job.days), job.price or None],
+            text_columns=3,
+            noun="job",
+        )
 
 
-def near_limits(calendar: CalendarResult) -> Iterator[Block]:
-    if table := machines_near_limits(calendar):
-        yield replace(table, noun="machine")
+def _near_limits(calendar: CalendarResult) -> Iterator[Block]:
+    if (machines := tables.machines_near_limits(calendar)).records:
+        yield machines
     elif any(unit.limit for unit in calendar.units):
         yield Sentence(f"None has used {NEAR:.0%} of a limit, or reaches one within {SOON.days} days.")
-
-
-def machines_near_limits(calendar: CalendarResult) -> Listing | None:
-    """Those that reach their limit first come first."""
-    near = [unit for unit in calendar.units if _is_near(unit, calendar)]
-    near.sort(key=lambda unit: unit.limit_date or calendar.end)
-    jobs = tables.by_date(calendar.jobs)
-
-    def worded(unit: UnitState) -> list[str]:
-        left = (unit.allowed or 0.0) - (unit.reached or 0.0)
-        state = f"{whole(abs(left))} {counted_in(unit.limit, calendar)} {'overdue' if left < 0 else 'left'}"
-        level = level_number(unit.level) or 0
-        starts = (job.start for job in jobs if job.unit == unit.unit and (level_number(job.level) or 0) >= level)
-        return [unit.unit, level_title(unit.level, unit.name), state, str(next(starts, NOTHING))]
-
-    if not near:
-        return None
-    return Listing(["Unit", "Revision", "At the start", "Planned for"], near, worded, text_columns=4)
-
-
-def changes(calendar: CalendarResult) -> Iterator[Block]:
-    comparison = calendar.comparison
-    if comparison is None:
-        return
-    kinds = Counter(change.change for change in calendar.changes)
-    counts = [f"{comparison.unchanged:,} unchanged", *(f"{count:,} {kind}" for kind, count in kinds.items())]
-    sentences = [f"Jobs of the plan from {comparison.previous_start}: {', '.join(counts)}."]
-    differences = [
-        f"{'up' if year.planned_cost > year.previous else 'down'} "
-        f"{figure(abs(year.planned_cost - year.previous))} in {year.year}"
-        for year in comparison.years[:_MOST_YEARS]
-        if year.previous is not None and round(year.planned_cost - year.previous)
-    ]
-    if differences:
-        sentences.append(f"Planned spending is {', '.join(differences)}.")
-    yield Sentence(" ".join([*sentences, *cost_of_the_change(calendar)]))
-
-
-def cost_of_the_change(calendar: CalendarResult) -> Iterator[str]:
-    """Cash and expected failures, each apart, since only the first is sure."""
-    assert calendar.comparison
-    extras = {"jobs and stops cost": calendar.comparison.extra_cash}
-    extras["failures are expected to cost"] = calendar.comparison.extra_failure_cost
-    effects = [
-        f"{subject} about {in_currency(about(abs(extra)), calendar)} {'more' if extra > 0 else 'less'}"
-        for subject, extra in extras.items()
-        if extra and round(extra)
-    ]
-    if effects:
-        yield f"Against keeping the old dates, {', and '.join(effects)} up to {calendar.end}."
-
-
-def _is_near(unit: UnitState, calendar: CalendarResult) -> bool:
-    if unit.allowed is None or unit.reached is None:
-        return False
-    is_soon = unit.limit_date is not None and unit.limit_date < calendar.start + SOON
-    return is_soon or unit.reached >= NEAR * unit.allowed

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from overhaul.report.views import decision, risks
+from overhaul.report.views import decision
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, counted
 from overhaul.results.plan import CheckResult, PlanResult
 
@@ -13,7 +13,7 @@ _ENDINGS = {"optimal": "done", "feasible": "done, within a gap"}
 def view(result: PlanResult) -> Iterator[Block]:
     """The report's first page, without the warnings and the failures' messages, which the command prints apart."""
     failures = tuple(replace(failure, message="") for failure in result.failures)
-    for topic in decision.topics(replace(result, failures=failures), risks.found_in_figures(result)):
+    for topic in decision.topics(replace(result, failures=failures), with_risks=False):
         yield Heading(topic.title)
         yield from topic.blocks
     if result.skipped:
@@ -32,10 +32,10 @@ def check_view(result: CheckResult) -> Iterator[Block]:
 def steps(result: PlanResult) -> Listing:
     failed = {failure.step for failure in result.failures}
 
-    def worded(row: list[str]) -> list[str]:
+    def cells(row: list[str]) -> list[str]:
         step, status, message = row
         if step in failed:
             message = "see the first page"
         return [step, _ENDINGS.get(status, status), message.partition("\n")[0] or NOTHING]
 
-    return Listing(["Step", "Status", "Why"], result.table.to_numpy().tolist(), worded, text_columns=3)
+    return Listing(["Step", "Status", "Why"], result.table.to_numpy().tolist(), cells, text_columns=3)
