@@ -1,9 +1,10 @@
 """Why each job falls on its date.
 
 A reason names a limit only if the job would move the way that it says with that limit eased, and all else as it is.
+That limit must also bar the day on which the job is due, so that a planner who looks at that day sees it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from ...data.table import Floats, Indices, Mask
 from ...models.calendar.grid import DAY_ROUNDING
 from ...models.calendar.machine import TIME, Revision
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, PreviousDate
+from ...models.calendar.rules.closed_days import Blackouts
 from ...models.calendar.rules.demand import Demand
+from ...models.calendar.rules.machine_limits import MinInterval
 from ...models.calendar.rules.visits import Visits
+from ...models.calendar.rules.windows import Windows
 from ...models.calendar.stops import move_cost, revisions_by_unit, stopped_cost
 from .moves import SAME_COST, Moves, OwnOptions, own_options, wears_for_free
 
-OVERDUE = "overdue"
 _SEVERAL = "several limits together"
 _NEARNESS = 1e-7
 """What a day from its due date counts for beside a fixed job's cost, as a share of that cost, to settle ties."""
@@ -34,38 +37,54 @@ class Dating(NamedTuple):
     """The day that it would have with no shared limit in the way."""
     earliest: int
     latest: int
-    """The days that its machine's own limits leave it."""
+    """The days that its machine's limits leave it."""
     extra_cost: float
     """What it costs not to have its best day."""
 
 
 def datings(problem: CalendarProblem, outages: Sequence[Outage], objective: float | None = None) -> list[Dating | None]:
-    """One for each outage of an allowed calendar, but None after its end. `objective` is its value."""
+    """What is said of each outage of an allowed calendar, or None after its end. `objective` is the calendar's."""
     calendar = _Calendar(problem, outages, objective)
     return [calendar.dating(number) if day <= problem.end_day else None for number, (_, day) in enumerate(outages)]
+
+
+class _Days(NamedTuple):
+    """The days on which one outage could start, while all others stay. Arrays are [option]."""
+
+    days: Indices
+    costs: Floats
+    """With what it would share with other outages."""
+    allowed: Mask
+    """Whether its window and its machine's limits leave it that day."""
+    barred: dict[str, Mask]
+    """By each limit, in a few words."""
+    here: int
 
 
 class _Calendar:
     """A finished calendar, with the periods that each of its outages would rather have."""
 
     def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], objective: float | None) -> None:
-        self.problem, self.outages, self.step = problem, outages, problem.grid.step
+        self.problem = problem
+        self.outages = outages
+        self.step = problem.grid.step
         self.revisions = revisions_by_unit(problem, outages)
-        self.previous = {(own.unit, own.job, own.level, own.period): own for own in problem.previous_dates}
+        self.previous = {(old.unit, old.job, old.level, old.period): old for old in problem.previous_dates}
         self.shared = {number: why for rule in problem.rules for number, why in rule.shared(problem, outages)}
         visits = Visits.of(problem)
         visited = {unit for scope in (visits.prices if visits else ()) for unit in problem.members[scope]}
         self.can_share = visited | {unit for units in problem.trains.values() for unit in units}
         self.options = [self._options(outage) for outage in outages]
-        self.tried = [self._worth_trying(own, outage) for own, outage in zip(self.options, outages, strict=True)]
-        periods = [own.periods[tried] for own, tried in zip(self.options, self.tried, strict=True)]
+        self.tried = [self._worth_trying(*pair) for pair in zip(self.options, outages, strict=True)]
+        periods = [options.periods[tried] for options, tried in zip(self.options, self.tried, strict=True)]
         self.moves = Moves(problem, outages, periods)
         if problem.objective == "reserve" and objective:
             self.moves.capacity -= (objective - problem.tolerance) * self.moves.rows.of_families([Demand.name])
-            self.moves.obstacles = [own.replace(Demand.obstacle, "the reserve") for own in self.moves.obstacles]
+            self.moves.obstacles = [text.replace(Demand.obstacle, "the reserve") for text in self.moves.obstacles]
 
     def _options(self, outage: Outage) -> OwnOptions:
-        problem, (stop, day) = self.problem, outage
+        problem = self.problem
+        stop, day = outage
         if day > problem.end_day:
             return OwnOptions(np.array([day // self.step]), np.zeros(1), {}, False)
         if problem.chooses_revisions:
@@ -93,7 +112,7 @@ class _Calendar:
         return options.is_late or any(job.urgent for job in outage.stop.work)
 
     def _worth_trying(self, options: OwnOptions, outage: Outage) -> Mask:
-        """[option]: its own period, those that it might prefer, and the next if its own limit bars that."""
+        """[option]: its period, those that it might prefer, and the next if its machine's limit bars that."""
         here = outage.day // self.step - options.periods[0]
         if outage.stop.unit in self.can_share:
             return np.ones(len(options.periods), dtype=bool)
@@ -104,57 +123,93 @@ class _Calendar:
             tried[here + 1 : here + 2] |= barred[here + 1 : here + 2]
         return np.asarray(tried)
 
-    def dating(self, number: int) -> Dating:
-        problem, outage, options, tried = self.problem, self.outages[number], self.options[number], self.tried[number]
-        days = options.periods * self.step + outage.stop.offset
-        here, costs = outage.day // self.step - int(options.periods[0]), options.costs.copy()
+    def _days(self, number: int) -> _Days:
+        problem = self.problem
+        stop, day = self.outages[number]
+        options, tried = self.options[number], self.tried[number]
+        days = options.periods * self.step + stop.offset
+        here = day // self.step - int(options.periods[0])
         shared_costs, shared_limits = self.moves.tried(number) if tried.sum() > 1 else (np.zeros(1), {})
+        costs = options.costs.copy()
         costs[tried] += shared_costs
-        # A revision that is late would take its later ones along, so its own limits are not in its way.
-        in_the_way = {} if options.is_late else dict(options.limits)
-        in_the_way["the calendar's end"] = (
-            problem.stop_ends(outage.stop, days) / self.step - DAY_ROUNDING > problem.grid.periods
-        )
-        for obstacle, barred in shared_limits.items():
-            in_the_way[obstacle] = np.zeros(len(days), dtype=bool)
-            in_the_way[obstacle][tried] = barred
+
+        # A revision that is late would take its later ones along, so its machine's limits are not in its way.
+        barred = {} if options.is_late else dict(options.limits)
+        barred["the calendar's end"] = problem.stop_ends(stop, days) / self.step - DAY_ROUNDING > problem.grid.periods
+        for obstacle, mask in shared_limits.items():
+            barred[obstacle] = np.zeros(len(days), dtype=bool)
+            barred[obstacle][tried] = mask
 
         allowed = ~np.any([np.zeros(len(days), dtype=bool), *options.limits.values()], axis=0)
-        allowed |= options.is_late & (days < outage.day)
-        for job in outage.stop.work:
+        allowed |= options.is_late & (days < day)
+        for job in stop.work:
             allowed &= (job.earliest <= days) & (days <= job.latest)
         allowed[here] = True
-        hurried, overdue = self._is_hurried(options, outage), self._is_overdue(outage)
-        wishes = days.astype(float) if hurried else costs
+        return _Days(days, costs, allowed, barred, here)
+
+    def dating(self, number: int) -> Dating:
+        outage = self.outages[number]
+        choice = self._days(number)
+        days, costs, allowed, _, here = choice
+        overdue = self._is_overdue(outage)
+        wishes = np.where(self.tried[number], costs, np.inf)
+        if self._is_hurried(self.options[number], outage):
+            wishes = np.where(allowed, days, np.inf)
         best = _cheapest(np.where(allowed, wishes, np.inf), here)
-        if hurried:
-            tried = tried & allowed
-        obstacle, wanted = self._held_by(number, np.where(tried, wishes, np.inf), in_the_way, here)
+        obstacle, wanted = "", here
+        if overdue or self.problem.objective != "smooth":  # under which a move depends on the whole reserve
+            obstacle, wanted = self._held_by(number, choice, wishes, best)
 
         if overdue:
-            reason = f"{OVERDUE}, and held up by {obstacle}" if obstacle else f"{OVERDUE}, so as early as it can be"
-        elif own_reason := self._fixed_or_kept(outage, moved=bool(obstacle), content=best == here):
-            reason, obstacle = own_reason, ""
+            reason = f"overdue, and held up by {obstacle}" if obstacle else "overdue, so as early as it can be"
+        elif settled := self._fixed_or_kept(outage, moved=bool(obstacle), content=best == here):
+            reason, obstacle = settled, ""
         elif obstacle:
-            reason = f"{'earlier' if here < wanted else 'later'} because of {obstacle}"
-        elif not problem.chooses_revisions:
-            reason = self._of_a_fixed_job(outage, content=_cheapest(costs, here) == here)
+            reason = self._of_a_held_job(number, obstacle, int(days[best]), is_early=here < wanted)
+        elif self.problem.chooses_revisions:
+            reason = self._of_a_chosen_date(number, choice)
         else:
-            reason = self._of_a_chosen_date(number, days, costs, allowed, in_the_way, here)
+            reason = self._of_a_fixed_job(outage, content=_cheapest(costs, here) == here)
         extra = max(float(costs[here] - costs[best]), 0.0)
         return Dating(reason, overdue, obstacle, int(days[best]), int(days[allowed][0]), int(days[allowed][-1]), extra)
 
-    def _held_by(self, number: int, wishes: Floats, in_the_way: Mapping[str, Mask], here: int) -> tuple[str, int]:
-        """The limit that alone keeps an outage from a better period, and that period. Empty if there is none."""
-        if self.problem.objective == "smooth" and not self._is_overdue(self.outages[number]):
-            return "", here  # whether it would move depends on the whole curve of the reserve
-        obstacles = np.sum([*in_the_way.values()], axis=0)
+    def _held_by(self, number: int, choice: _Days, wishes: Floats, best: int) -> tuple[str, int]:
+        """The limit that alone keeps an outage from a better option, and that option. Empty if there is none."""
+        here = choice.here
+        obstacles = np.sum([*choice.barred.values()], axis=0)
         to_beat = min(wishes[here] - self._worth_moving(number), wishes[obstacles == 0].min(initial=np.inf))
-        better = wishes < to_beat - SAME_COST * abs(wishes[here])
-        if (better & (obstacles == 1)).any():
-            wanted = int(np.where(better & (obstacles == 1), wishes, np.inf).argmin())
-            return next(obstacle for obstacle, barred in in_the_way.items() if barred[wanted]), wanted
-        return (_SEVERAL, int(np.where(better, wishes, np.inf).argmin())) if better.any() else ("", here)
+        better = np.flatnonzero(wishes < to_beat - SAME_COST * abs(wishes[here]))
+        several = ("", here)
+        for wanted in better[np.argsort(wishes[better], kind="stable")].tolist():
+            # An outage that has its best day can be held only by what bars the next one.
+            due = here + np.sign(wanted - here) if best == here else best
+            if (wanted < here) != (due < here) or not obstacles[due]:
+                continue
+            named = [obstacle for obstacle, barred in choice.barred.items() if barred[wanted] and barred[due]]
+            if named and obstacles[wanted] == 1:
+                return named[0], wanted
+            several = _SEVERAL, wanted
+        return several
+
+    def _of_a_held_job(self, number: int, obstacle: str, best_day: int, *, is_early: bool) -> str:
+        stop, day = self.outages[number]
+        if obstacle in self.options[number].limits:
+            if is_early or obstacle == MinInterval.obstacle:
+                return f"as {'late' if is_early else 'early'} as {obstacle} allows"
+            return f"no earlier, or {obstacle} would run out before the next one"
+        cause = f"because of {obstacle}"
+        if obstacle == Blackouts.obstacle:
+            cause = "since it would otherwise run into a blackout"
+        elif obstacle == Windows.obstacle and is_early:
+            cause = f"since it must start by {self.problem.grid.in_words(min(job.latest for job in stop.work))}"
+        elif obstacle == Windows.obstacle:
+            cause = (
+                f"since it may not start before {self.problem.grid.in_words(max(job.earliest for job in stop.work))}"
+            )
+        due = stop.work[0].due if len(stop.jobs) == len(stop.work) else best_day
+        if due is None or not (days := max(due - day if is_early else day - due, 0)):
+            return f"{'earlier' if is_early else 'later'} than would be cheapest, {cause}"
+        return f"{days} {'day' if days == 1 else 'days'} {'before' if is_early else 'after'} it is due, {cause}"
 
     def _worth_moving(self, number: int) -> float:
         """What a move must save."""
@@ -187,26 +242,24 @@ class _Calendar:
             return "it is due"
         return "it keeps the reserve level" if self.problem.objective == "smooth" else "near its due date"
 
-    def _of_a_chosen_date(
-        self, number: int, days: Indices, costs: Floats, allowed: Mask, in_the_way: Mapping[str, Mask], here: int
-    ) -> str:
-        """For an outage that no single move would make cheaper, or hardly."""
-        problem, (stop, day) = self.problem, self.outages[number]
+    def _of_a_chosen_date(self, number: int, choice: _Days) -> str:
+        """The reason of an outage that no single move would make cheaper, or hardly."""
+        problem = self.problem
+        stop, day = self.outages[number]
+        days, costs, allowed, barred, here = choice
         stopped = stopped_cost(problem, stop.unit, days, problem.stop_ends(stop, days))
         alone = self.options[number].costs + stopped * bool(problem.units[stop.unit].train)
         as_cheap = allowed & (alone <= alone[allowed].min() + SAME_COST * abs(alone[here]))
-        is_its_own_best = np.flatnonzero(as_cheap)[-1] == here  # of equal dates, a machine alone takes the latest
-        if number in self.shared and not is_its_own_best:
+        is_best_alone = np.flatnonzero(as_cheap)[-1] == here  # of equal dates, a machine alone takes the latest
+        if number in self.shared and not is_best_alone:
             return self.shared[number]
-        next_barred = [obstacle for obstacle, barred in in_the_way.items() if barred[here + 1 : here + 2].any()]
-        if len(next_barred) == 1 and next_barred[0] in self.options[number].limits:
-            if wears_for_free(problem, stop.unit):
-                return f"as late as {next_barred[0]} allows"
-            if self._gains_by_waiting(self.outages[number]):
-                return f"earlier because of {next_barred[0]}"
+        next_barred = [obstacle for obstacle, mask in barred.items() if mask[here + 1 : here + 2].any()]
+        is_at_its_limit = len(next_barred) == 1 and next_barred[0] in self.options[number].limits
+        if is_at_its_limit and (wears_for_free(problem, stop.unit) or self._gains_by_waiting(self.outages[number])):
+            return f"as late as {next_barred[0]} allows"
         if stopped[here] < (1 - SAME_COST) * stopped[_cheapest(np.where(allowed, alone - stopped, np.inf), here)]:
             return "a stop costs less then"
-        if day == 0 and stop.level != NO_LEVEL and is_its_own_best:
+        if day == 0 and stop.level != NO_LEVEL and is_best_alone:
             return "it is due at once"
         wear = problem.wear[stop.unit]
         if stop.level != NO_LEVEL and wear and wear.followed is not None:
@@ -218,20 +271,21 @@ class _Calendar:
 
         Where one limit holds them all, none gains by moving alone.
         """
-        unit, day = outage.stop.unit, outage.day
-        machine, wear, now = self.problem.machines[unit], self.problem.wear[unit], sorted(self.revisions[unit])
+        unit = outage.stop.unit
+        machine, wear = self.problem.machines[unit], self.problem.wear[unit]
         assert wear is not None
-        later = [Revision(min(own.day + self.step * (own.day >= day), machine.days), own.level) for own in now]
+        now = self.revisions[unit]
+        later = [Revision(min(day + self.step * (day >= outage.day), machine.days), level) for day, level in now]
         totals = np.zeros(2)
         for level in range(len(machine.levels)):
-            resets = [[0, *(own.day for own in plan if own.level >= level), machine.days] for plan in (now, later)]
+            resets = [machine.resets(level, plan) for plan in (now, later)]
             ages = np.diff(machine.clock[np.array(resets), TIME], axis=1)
             ages[:, 0] += machine.past[level, TIME]
             totals += wear.cost(level, ages).sum(axis=1) + wear.life_used(level, ages[:, -1])
         return bool(totals[1] < totals[0] * (1 - SAME_COST))
 
 
-def _cheapest(costs: Floats, own: int) -> int:
-    """The option of least cost; its own, if that is as cheap."""
+def _cheapest(costs: Floats, here: int) -> int:
+    """The option of least cost, or the present one if that is as cheap."""
     best = int(costs.argmin())
-    return own if costs[own] <= costs[best] + SAME_COST * abs(costs[own]) else best
+    return here if costs[here] <= costs[best] + SAME_COST * abs(costs[here]) else best

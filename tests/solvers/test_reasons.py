@@ -1,10 +1,13 @@
 """A reason names a limit only if easing it would move the job the way that it says."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
 from overhaul import SolverSettings, schedule
 from support.calendars import calendar, job, limit
+from support.fleets import turbines
 from support.plants import compressors, ragged_ages
 
 EXACT = SolverSettings(gap=0)
@@ -33,41 +36,83 @@ def eased(tables, obstacle):
     }
 
 
-def booked(own):
+def booked(planned):
     return {
-        "job": own.job,
-        "unit": own.unit,
-        "level": own.level,
-        "days": own.days,
-        "earliest": own.start,
-        "latest": own.start,
+        "job": planned.job,
+        "unit": planned.unit,
+        "level": planned.level,
+        "days": planned.days,
+        "earliest": planned.start,
+        "latest": planned.start,
     }
 
 
-def test_each_limit_that_is_named_moves_its_job_when_it_is_eased():
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 12), marks=pytest.mark.slow)])
+def test_each_limit_that_is_named_moves_its_job_when_it_is_eased(seeds):
     named = set()
-    for seed in range(10):
+    for seed in seeds:
         tables = crowded(seed)
         jobs = schedule(tables, EXACT).jobs
-        for held in (own for own in jobs if own.held_by and "several" not in own.held_by):
+        for held in (one for one in jobs if one.held_by and "several" not in one.held_by):
             # All other work stays as it is, and the job itself may go anywhere.
             free = booked(held) | {"earliest": tables["settings"]["start"], "latest": tables["settings"]["end"]}
-            listed = {"jobs": [free, *(booked(own) for own in jobs if own is not held)]}
+            listed = {"jobs": [free, *(booked(one) for one in jobs if one is not held)]}
             moved = schedule(eased(tables, held.held_by) | listed, EXACT).jobs[0]
-            assert moved.start > held.start if held.reason.startswith("earlier") else moved.start < held.start
+            is_early = "before it is due" in held.reason or "as late" in held.reason
+            assert moved.start > held.start if is_early else moved.start < held.start
             named.add(held.held_by)
-    assert {"the crews", "a blackout", "the budget"} <= named
+    assert len(named) >= 2
+
+
+def test_a_reason_agrees_with_the_due_date_and_the_age_beside_it():
+    seen = set()
+    for seed in range(12):
+        tables = crowded(seed)
+        (blackout,) = (row for row in tables["limits"] if "blackout" in row)
+        for held in schedule(tables).jobs:
+            if "it is due," in held.reason:
+                assert held.reason.startswith(
+                    f"{abs(held.shift_days)} days {'before' if held.shift_days < 0 else 'after'}"
+                )
+            if held.held_by == "a blackout" and held.shift_days:
+                period = timedelta(28)
+                assert blackout["from"] - period - timedelta(held.days) < held.due <= blackout["to"]
+            if held.reason.startswith("as late as"):
+                assert held.start == held.latest
+            seen.add(held.held_by)
+    assert {"a blackout", "the budget"} <= seen
+
+
+def test_a_cheap_stop_beyond_a_limit_is_no_reason_for_a_job_that_is_far_from_that_limit():
+    limits = [limit(0, 9999, stop_cost=50), limit(140, 160, stop_cost=0)]
+    tables = turbines({}, history=[("general", 0)], last_day=209, limits=limits, max_interval=130)
+    tables["settings"]["look_ahead"] = 0
+    for planned in schedule(tables).jobs:
+        assert "limit" not in planned.reason or planned.level_limit - planned.level_age < 7
+
+
+@pytest.mark.parametrize(
+    ("window", "reason"),
+    [
+        ((0, 9), "12 days before it is due, since it must start by 13 January 2027"),
+        ((27, 35), "9 days after it is due, since it may not start before 31 January 2027"),
+    ],
+)
+def test_a_window_is_told_by_its_date(window, reason):
+    assert schedule(calendar([job("x", "a", 19, *window)])).jobs[0].reason == reason
 
 
 def test_a_date_that_is_the_same_at_any_limit_names_none():
     tables = compressors((6000, 6000), limits=[limit(0, 9999, stop_cost=1.5e6)], years=3)
-    assert {own.reason for own in schedule(tables).jobs} == {"nearest to its cycle"}
+    assert {one.reason for one in schedule(tables).jobs} == {"nearest to its cycle"}
 
 
 def test_a_job_that_two_limits_hold_names_neither_alone():
     jobs = [job("first", "a", 14, shift_cost=5), job("second", "b", 15)]
-    reasons = [schedule(calendar(jobs, *own)).jobs[1].reason for own in ([limit(crews=1)], [limit(crews=1, demand=75)])]
-    assert reasons == ["later because of the crews", "later because of several limits together"]
+    reasons = [schedule(calendar(jobs, *one)).jobs[1].reason for one in ([limit(crews=1)], [limit(crews=1, demand=75)])]
+    assert reasons == [
+        f"6 days after it is due, because of {limits}" for limits in ("the crews", "several limits together")
+    ]
 
 
 @pytest.mark.parametrize(("objective", "reason"), [("reserve", "because of the reserve"), ("smooth", "reserve level")])
