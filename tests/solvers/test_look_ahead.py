@@ -38,7 +38,7 @@ def test_an_overhaul_comes_forward_for_a_later_years_budget_and_says_so():
     budgets = [{"from": date(year, 1, 1), "to": date(year, 12, 31), "budget": 700_000} for year in (2027, 2028)]
     result = schedule(compressors((21_000, 5000), (21_500, 5500), limits=budgets))
     (early,) = (job for job in result.jobs if job.level == "general")
-    assert (early.start.year, early.reason) == (2027, "earlier because of the budget for 2028")
+    assert (early.start.year, early.reason) == (2027, "140 days before it is due, because of the budget for 2028")
 
 
 def test_trouble_that_nothing_can_prevent_is_a_warning_with_its_year_and_remedy():

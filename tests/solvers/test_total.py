@@ -113,11 +113,11 @@ def test_the_remedy_for_a_budget_is_enough():
     ("limits", "changes", "reason"),
     [
         ([], {}, "cheapest"),
-        ([limit(28, 48, blackout=True)], {}, "because of a blackout"),
+        ([limit(28, 48, blackout=True)], {}, "run into a blackout"),
         ([limit(28, 48, crews=0)], {}, "because of the crews"),
         ([limit(28, 48, budget=10)], {}, "because of the budget"),
         ([limit(stop_cost=5), limit(56, 62, stop_cost=0)], {}, "a stop costs less then"),
-        ([], {"max_days": 63}, "earlier because of the days limit of its level 1 revision"),
+        ([], {"max_days": 63}, "as late as the days limit of its level 1 revision allows"),
     ],
 )
 def test_each_job_says_why_it_falls_there(limits, changes, reason):
