@@ -1,12 +1,10 @@
 """From flags to the library's arguments, and from its results to output and an exit code."""
 
-import json
 import logging
-import multiprocessing
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +13,6 @@ from typing import Any
 from overhaul.cli import terminal
 from overhaul.cli.options import Output, Reading, Solver, Workers
 from overhaul.cli.streams import output_to_stderr
-from overhaul.commands.compared_runs import JOURNAL, is_journal
 from overhaul.commands.save import checked_table_form, output_folder
 from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet
@@ -25,9 +22,9 @@ from overhaul.data.writing import is_input
 from overhaul.report.folder import earlier_run, kept_note
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Sentence
-from overhaul.results.base import Refusal, Result, plain
-from overhaul.solvers.clock import announce, stop_clocks_at_interrupt
-from overhaul.solvers.other_solvers import extra_remedy
+from overhaul.results.base import Refusal, Result, json_bytes
+from overhaul.solvers.clock import announce
+from overhaul.solvers.executors import local_workers
 from overhaul.solvers.settings import SolverSettings
 
 FAULT, BAD_INPUT, INFEASIBLE, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 4, 130
@@ -44,7 +41,8 @@ class CommandRun:
     """One command's work. It gathers the faults of the flags and of the dataset, to report them together."""
 
     def __init__(self, output: Output) -> None:
-        self.output, self.findings = output, Findings()
+        self.output = output
+        self.findings = Findings()
         self.fleet: Fleet | None = None
         self.result: Result | None = None
         self.form = "csv"
@@ -52,13 +50,14 @@ class CommandRun:
             self.form = checked_table_form(output.tables)
 
     def settings(self, flags: Solver) -> SolverSettings:
-        given, options = dict(vars(flags)), {}
+        given = dict(vars(flags))
+        options = {}
         for pair in given.pop("option") or []:
             name, sign, value = pair.partition("=")
             if sign:
                 options[name.strip()] = value
             else:
-                self.findings.add(Problem("is no HiGHS setting", "Write --option NAME=VALUE.", value=pair))
+                self.findings.add(Problem("has no = sign", "Write --option NAME=VALUE.", value=pair))
         with self.findings.collecting():
             return SolverSettings(**given, options=options)
         return SolverSettings()
@@ -76,7 +75,7 @@ class CommandRun:
         return self.fleet
 
     def keep(self, plan: Path | None) -> None:
-        """For a command that reads an issued plan and issues none: `--out` must not replace that plan."""
+        """Refuse an `--out` that would replace the issued plan, in a command that reads one and issues none."""
         out = self.output.out
         if not (plan and out and (earlier := earlier_run(out))):
             return
@@ -88,7 +87,7 @@ class CommandRun:
         """Keep the result for `report`, and write it to `--out` unless the library has."""
         self.result = result
         if self.output.out and not saved:
-            from overhaul.report import outputs  # only here, since it loads Matplotlib
+            from overhaul.report import outputs  # only here, since it loads the writers of every format
 
             announce(f"Writing to {self.output.out}")
             self.result = outputs.saved(result, self.output.out, self.fleet, self.form)
@@ -97,15 +96,15 @@ class CommandRun:
         """Say all there is to say, and return the exit code."""
         result = self.result
         self.findings.add(*(error.problems if error else ()), *getattr(result, "problems", ()))
-        problems, warnings = self.findings.problems, result.warnings if result else self.findings.warnings
+        problems = self.findings.problems
+        answer = result or Refusal(problems=tuple(problems), warnings=tuple(self.findings.warnings))
         if self.output.json:
-            refusal = Refusal(problems=tuple(problems), warnings=tuple(warnings))
-            sys.stdout.write(json.dumps(plain(result or refusal), allow_nan=False) + "\n")
+            sys.stdout.write(json_bytes(answer).decode())
         elif result:
             title = [Sentence(result.title)] if result.title else []
             terminal.show([*title, *view_of(result)])
-        for warning in warnings:
-            terminal.tell("warning", warning)
+        for notice in sorted(answer.notices, key=lambda notice: notice.weight == "risk"):  # risks last, to be seen
+            terminal.tell("warning" if notice.weight == "risk" else "note", notice.message)
         for text in _without_repeats(problems):
             terminal.tell("error", text)
         codes = _tell_failures(result) if result else []
@@ -118,7 +117,7 @@ class CommandRun:
         return min(codes, default=0)
 
     def say_what_is_kept(self) -> None:
-        """After a run that wrote nothing, so that nobody takes the folder's files for this run's."""
+        """Say that nothing was written, so that nobody takes the folder's files for this run's."""
         with suppress(DataError):  # a file that cannot be read has been reported already
             if self.output.out and earlier_run(self.output.out):
                 terminal.tell("not saved", kept_note(self.output.out))
@@ -144,7 +143,7 @@ def _tell_failures(result: Result) -> list[int]:
         terminal.tell(status, getattr(result, "message", ""))
     if not getattr(result, "keeps_limits", True):
         causes.append("infeasible")
-        terminal.tell("infeasible", "Your plan breaks a limit.")
+        terminal.tell("infeasible", "Your plan breaks a limit. Each breach is listed with its unit and dates.")
     if getattr(result, "unfinished", False):
         causes.append("unfinished")
         terminal.tell("unfinished", "Some runs were lost, so the comparison names no winner.")
@@ -169,14 +168,17 @@ def _without_repeats(problems: list[Problem]) -> Iterator[str]:
 
 @contextmanager
 def job(output: Output) -> Iterator[CommandRun]:
-    """Always ends the process, with the job's exit code."""
-    running, failed = CommandRun(output), None
+    """Run a command, report on it, and end the process with its exit code."""
+    running = CommandRun(output)
+    failed = None
     try:
         with output_to_stderr(), terminal.progress():
             yield running
     except DataError as error:
         failed = error
     except KeyboardInterrupt:
+        from overhaul.commands.compared_runs import JOURNAL, is_journal
+
         resumable = output.out and is_journal(output.out / JOURNAL)
         terminal.tell("interrupted", "--resume continues from the runs that are saved." if resumable else "stopped.")
         running.say_what_is_kept()
@@ -196,7 +198,7 @@ def executor_for(flags: Workers) -> Iterator[Executor | None]:
     if flags.workers is not None and (flags.scheduler or flags.workers < 1):
         raise DataError(
             Problem(
-                "is no valid number of workers",
+                "is not a number of workers that can be used",
                 "Give --workers 1 or more, or --scheduler alone.",
                 value=str(flags.workers),
             )
@@ -205,8 +207,7 @@ def executor_for(flags: Workers) -> Iterator[Executor | None]:
         with _cluster(flags.scheduler) as executor:
             yield executor
     elif flags.workers and flags.workers > 1:
-        # A forked child would inherit HiGHS's scheduler without its threads.
-        with ProcessPoolExecutor(flags.workers, multiprocessing.get_context("spawn"), stop_clocks_at_interrupt) as pool:
+        with local_workers(flags.workers) as pool:
             yield pool
     else:
         yield None
@@ -218,6 +219,8 @@ def _cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
         from distributed.comm.addressing import get_address_host
     except ImportError:
+        from overhaul.solvers.other_solvers import extra_remedy
+
         raise DataError(Problem("--scheduler needs Dask", extra_remedy("dask"))) from None
     # Dask logs a long traceback when it loses its scheduler. We report that in a sentence.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
@@ -227,7 +230,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = connect(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(
-            Problem(f"is no scheduler that answers ({error})", "Check its address.", value=address)
+            Problem(f"does not answer as a Dask scheduler ({error})", "Check its address.", value=address)
         ) from None
     with client:
         if not client.nthreads():

@@ -1,7 +1,6 @@
 """Which files each result is saved as, and whether it may take the place of earlier results."""
 
 import io
-import json
 import warnings
 from dataclasses import replace
 from importlib.util import find_spec
@@ -15,7 +14,7 @@ from overhaul.data.notices import Notice
 from overhaul.report.charts import charts_of
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.folder import earlier_run, kept_note, replace_run
-from overhaul.results.base import Result
+from overhaul.results.base import Result, json_bytes
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.column_types import DATE, NUMBER, TEXT, TRUTH, WHOLE, typed
 from overhaul.results.compare import CompareResult
@@ -82,7 +81,7 @@ def _files(result: Result, fleet: Fleet | None, form: str) -> dict[str, str | by
     if isinstance(result, FitResult):
         tables |= fitted_tables(result, fleet)
     files: dict[str, str | bytes] = {}
-    files[f"{result.kind}.json"] = json.dumps(result.to_dict(), indent=1, allow_nan=False) + "\n"
+    files[f"{result.kind}.json"] = json_bytes(result, indent=1)
     if form == "parquet":  # empty tables too, so that a program finds every file each time
         files |= {f"{name}.parquet": _parquet_bytes(typed(table)) for name, table in tables.items()}
     else:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from functools import cache
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast, get_args, get_type_hints, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, get_args, get_type_hints, overload
 
 import numpy as np
 import pandas as pd
 from frozendict import frozendict
+from pydantic_core import SchemaSerializer, core_schema, to_json, to_jsonable_python
 
 from overhaul.data.errors import Problem
 from overhaul.data.fleet import Fleet
@@ -33,7 +34,7 @@ class NoticeRecord:
     """A warning, with a code and a weight for a program to act on."""
 
     code: str
-    """What kind of warning it is, such as "interrupted". It is "general" if it has no code of its own."""
+    """What kind of warning it is, such as "interrupted". It is "general" if it has no code."""
     weight: Weight
     """A risk must be weighed before the plan is signed. A note only says how the work was done."""
     message: str
@@ -102,15 +103,18 @@ class Result:
             return {name: column_types.typed(table) for name, table in self.tables.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Give what `--json` prints."""
         content: dict[str, Any] = plain(self)
         return content
 
     def plot(self, fleet: Any = None) -> "list[Figure]":
-        """The result's charts, as Matplotlib figures that a notebook shows. `get_label()` gives each one's name.
+        """Draw the result's charts, as Matplotlib figures that a notebook shows. `get_label()` gives each one's name.
 
-        The charts of laws, records and cost curves need `fleet`: the dataset that the result was solved from.
-        Another dataset raises `DataError`.
+        Args:
+            fleet: The dataset that the result was solved from. The charts of laws, records and cost curves need it.
+
+        Raises:
+            DataError: If `fleet` is another dataset.
         """
         from overhaul.report import notebook  # Matplotlib is slow to load
 
@@ -133,9 +137,17 @@ class SolverWork:
     nodes: int = 0
     """How many nodes HiGHS or SCIP searched."""
     build_seconds: float = field(default=0.0, compare=False)
-    """The time to build them. It is not in the JSON."""
+    """The time to build them, which is not in the JSON."""
     solve_seconds: float = field(default=0.0, compare=False)
-    """The time to solve them. It is not in the JSON."""
+    """The time to solve them, which is not in the JSON."""
+
+    __pydantic_serializer__ = SchemaSerializer(
+        core_schema.any_schema(
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                lambda work: {name: getattr(work, name) for name in _stored(SolverWork)}
+            )
+        )
+    )
 
     def __add__(self, other: "SolverWork") -> "SolverWork":
         return SolverWork(*(getattr(self, item.name) + getattr(other, item.name) for item in fields(self)))
@@ -192,7 +204,7 @@ class RecordColumns(Sequence[Row], Generic[Row]):
         return next(iter(self[range(len(self))[index] :][:1]))
 
     def __iter__(self) -> Iterator[Row]:
-        return (self._record(**row) for row in self._dicts())
+        return (self._record(**row) for row in self.dicts())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
@@ -200,7 +212,7 @@ class RecordColumns(Sequence[Row], Generic[Row]):
     def __repr__(self) -> str:
         return f"<{len(self):,} of {self._record.__name__}>"
 
-    def _dicts(self) -> Iterator[dict[str, Any]]:
+    def dicts(self) -> Iterator[dict[str, Any]]:
         lists = [
             (np.where(np.isfinite(values), values, np.array(None)) if values.dtype.kind == "f" else values).tolist()
             for values in self._columns.values()
@@ -233,24 +245,19 @@ def frozen(value: Any) -> Any:
 
 
 def plain(value: Any) -> Any:
-    """Lists, dicts and finite numbers."""
-    if isinstance(value, Notice):
-        return str(value)
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
-        return finite(value)
+    """The value as JSON holds it: lists, dicts, text and finite numbers."""
+    return to_jsonable_python(value, inf_nan_mode="null", fallback=_as_builtin)
+
+
+def json_bytes(value: Any, indent: int | None = None) -> bytes:
+    """Strict JSON in ASCII, which reads alike under every code page."""
+    return to_json(value, indent=indent, ensure_ascii=True, inf_nan_mode="null", fallback=_as_builtin) + b"\n"
+
+
+def _as_builtin(value: "RecordColumns[Any] | Mapping[str, Any] | np.generic") -> Any:
     if isinstance(value, RecordColumns):
-        nested = [name for name in value._columns if name not in _scalars(value._record)]
-        return [row | {name: plain(row[name]) for name in nested} for row in value._dicts()]
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, date):
-        return value.isoformat()
-    assert is_dataclass(value), type(value)
-    return {name: plain(getattr(value, name)) for name in _stored(cast(Any, type(value)))}
+        return list(value.dicts())
+    return value.item() if isinstance(value, np.generic) else dict(value)
 
 
 def frame(records: Sequence[Any], record: type, without: Sequence[str] = (), **leading: Sequence[Any]) -> pd.DataFrame:
