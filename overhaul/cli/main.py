@@ -1,6 +1,8 @@
 """The commands. Each imports the library only when it runs."""
 
+import gc
 import io
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -134,10 +136,12 @@ def fit(
     law: Annotated[
         str, flag("Fitting", "NAME", "best, weibull, gamma, lognormal, exponential or linear.")
     ] = defaults.LAW,
-    confidence: Annotated[float, flag("Fitting", "SHARE", "The level of the confidence bounds.")] = defaults.CONFIDENCE,
+    confidence: Annotated[
+        float, flag("Fitting", "SHARE", "The level of the confidence bounds: 0.95 is 95%.")
+    ] = defaults.CONFIDENCE,
     linearise: Annotated[
         tuple[float, float] | None,
-        flag("Fitting", "FROM TO", "Also give each Weibull rate as a line over these ages."),
+        flag("Fitting", "FROM TO", "Also give each Weibull failure rate as a straight line over these ages."),
     ] = None,
     output: Output,
     reading: Reading,
@@ -161,7 +165,7 @@ def cycle(
     as_printed: Annotated[
         bool,
         flag(
-            "Planning", "", "Leave the 1/2 out of the linear failure law, as the paper's eq. 12 does.", "--as-printed"
+            "Planning", "", "Leave the 1/2 out of the linear failure law, as Halimi et al. (2014) do.", "--as-printed"
         ),
     ] = False,
     output: Output,
@@ -196,7 +200,7 @@ def interval(
         ),
     ] = None,
     stages: Annotated[
-        int, flag("Planning", "N", "For markov: how regular the preventive call is. With 1 it is wholly random.")
+        int, flag("Planning", "N", "For markov: 1 if preventive work comes at random, more if it is regular.")
     ] = defaults.STAGES,
     at: Annotated[float | None, flag("Planning", "TIME", "Also price an interval of your own.")] = None,
     output: Output,
@@ -277,11 +281,11 @@ def spares(
     method: Annotated[
         str,
         flag(
-            "Planning", "NAME", "renewal counts a new part's repairs from zero. binomial, the paper's form, does not."
+            "Planning", "NAME", "renewal: a new part starts with no repairs. binomial: the form of Meglouli and Bouali."
         ),
     ] = defaults.SPARES_METHOD,
     service_level: ServiceLevel = defaults.SERVICE_LEVEL,
-    calendar: Annotated[bool, flag("Planning", "", "Order for the calendar, if the dataset allows one.")] = True,
+    calendar: Annotated[bool, flag("Planning", "", "Plan the calendar first, to give each order a date.")] = True,
     output: Output,
     solver: Solver,
     reading: Reading,
@@ -362,4 +366,11 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a file or a pipe in a code page that lacks most of the world's letters.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    app(prog_name="overhaul")
+    # The matrices are small, and idle BLAS threads spin on the cores that our workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make a million objects that live to the end, so look for garbage seldom, and not at exit.
+    gc.set_threshold(200_000, 3, 3)
+    try:
+        app(prog_name="overhaul")
+    finally:
+        gc.freeze()

@@ -36,7 +36,7 @@ def flag(panel: str, metavar: str, text: str, *names: str) -> Any:
 
 
 def argument(metavar: str) -> Any:
-    """The command's own description explains it, since Typer would list it with its Python type."""
+    """An argument that the command's description explains, since Typer would list it with its Python type."""
     return Argument(metavar=metavar, hidden=True)
 
 
@@ -51,21 +51,24 @@ Objective = Annotated[
         "AIM",
         "total: choose jobs and dates for the least cost. cost: keep fixed jobs near their due dates. "
         "reserve: most spare capacity in the tightest week. smooth: even spare capacity. "
-        "Default: total with a history table, --follow or --previous, and otherwise cost.",
+        "Default: total, or cost if you list every job and have no history.",
     ),
 ]
 Follow = Annotated[
     str | None,
-    flag("Planning", "CYCLE", "Keep near to the current, cautious or optimal intervals, or plan by the limits alone."),
+    flag("Planning", "CYCLE", "current, cautious or optimal: keep near those intervals. limits: use only the limits."),
 ]
 AllowOverrun = Annotated[
     bool,
     flag("Planning", "", "If nothing fits, run machines past their limits, as little as possible.", "--allow-overrun"),
 ]
 LookAhead = Annotated[
-    float | None, flag("Planning", "YEARS", "How far to plan on past the end. Default: as in the settings.")
+    float | None,
+    flag("Planning", "YEARS", "Years after the end that the plan takes into account. Default: the setting."),
 ]
-ServiceLevel = Annotated[float, flag("Planning", "SHARE", "The chance that the store has enough of a part.")]
+ServiceLevel = Annotated[
+    float, flag("Planning", "SHARE", "The chance that the store has enough of a part: 0.95 is 95%.")
+]
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,10 @@ class Planning:
         ),
     ] = None
     freeze: Annotated[
-        float, flag("Planning again", "DAYS", "Jobs of the last plan that start within so many days keep their dates.")
+        float,
+        flag(
+            "Planning again", "DAYS", "Within so many days, jobs of the last plan keep their dates, and none is added."
+        ),
     ] = 0
     change_cost: Annotated[
         float | None,
@@ -103,13 +109,20 @@ class Planning:
 
 @dataclass(frozen=True)
 class Output:
-    out: Annotated[Path | None, flag("Output", "FOLDER", "Write the result's files to this folder.")] = None
+    """The flags that say where the result goes."""
+
+    out: Annotated[
+        Path | None,
+        flag("Output", "FOLDER", "Write the files to this folder. A plan that is there moves to FOLDER/earlier."),
+    ] = None
     json: Annotated[bool, flag("Output", "", "Print one JSON object and nothing else.", "--json")] = False
     tables: Annotated[str, flag("Output", "csv|parquet", "The form of the tables in --out.")] = "csv"
 
 
 @dataclass(frozen=True)
 class Reading:
+    """The flags that say how to read a plant's files."""
+
     column: Annotated[
         list[str] | None,
         flag(
@@ -140,18 +153,21 @@ class Reading:
 
 @dataclass(frozen=True)
 class Solver:
+    """The flags of `SolverSettings`."""
+
     solver: Annotated[
         str, flag("Solver", "NAME", "highs, scip or another that Pyomo knows. For fixed jobs also cp-sat.")
     ] = defaults.SOLVER
     time_limit: Annotated[
-        float | None, flag("Solver", "SECONDS", "Stop after this time, with the best plan so far.")
+        float | None, flag("Solver", "SECONDS", "Stop solving after this time, with the best plan so far.")
     ] = None
     gap: Annotated[
         float | None,
         flag(
             "Solver",
             "SHARE",
-            "Accept a plan within this share of the best: 0.01 is 1%. Default: 0 for cycles, 0.0001 for calendars.",
+            "Stop once the plan is proved to be this near the best: 0.01 is 1%. "
+            "Default: 0 for cycles, 0.0001 for calendars. A search also stops when it no longer gains.",
         ),
     ] = None
     threads: Annotated[int | None, flag("Solver", "N", "Threads for the solver. Default: 1.")] = None
@@ -164,6 +180,8 @@ class Solver:
 
 @dataclass(frozen=True)
 class CycleSolver(Solver):
+    """The further flags of `SolverSettings` that only cycles use."""
+
     method: Annotated[
         str, flag("Solver", "NAME", "For cycles. milp: HiGHS, checked by the exact search. exact: that search alone.")
     ] = defaults.CYCLE_METHOD
@@ -180,6 +198,8 @@ class CycleSolver(Solver):
 
 @dataclass(frozen=True)
 class Workers:
+    """The flags for working in several processes."""
+
     workers: Annotated[int | None, flag("Parallel work", "N", "Use so many processes on this computer.")] = None
     scheduler: Annotated[
         str | None, flag("Parallel work", "ADDRESS", "Use the Dask cluster that has this scheduler.")

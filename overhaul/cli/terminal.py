@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -14,7 +15,6 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from overhaul.data.notices import Notice
 from overhaul.report.views.blocks import Block, Heading, Listing, Points, printable
 from overhaul.solvers.clock import listener
 
@@ -27,7 +27,7 @@ _MOST_SQUEEZED = 1.3
 
 
 def _console(*, stderr: bool = False) -> Console:
-    """Without markup, so that a name such as [red] stays text."""
+    """A console without markup, so that a name such as [red] stays text."""
     console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _UNWRAPPED
@@ -35,7 +35,8 @@ def _console(*, stderr: bool = False) -> Console:
 
 
 def show(blocks: Iterable[Block]) -> None:
-    console, spaced = _console(), True
+    console = _console()
+    spaced = True
     for block in blocks:
         if not spaced and isinstance(block, Heading | Listing):
             console.print()
@@ -56,14 +57,18 @@ def show(blocks: Iterable[Block]) -> None:
         spaced = isinstance(block, Listing)
 
 
-def _table(listing: Listing, room: int) -> Table:
-    """Without its optional columns, where words would otherwise be broken, or stand one to a line."""
+def _table(listing: Listing, screen_width: int) -> Table:
+    """The table, without its optional columns where words would otherwise be broken, or stand one to a line."""
     rows = [[printable(cell) for cell in row] for row in [listing.headers, *listing.rows(MOST_ROWS)]]
-    shown, optional = list(range(len(listing.headers))), list(listing.optional)
+    shown = list(range(len(listing.headers)))
+    optional = list(listing.optional)
     while True:
         cells = [[row[index] for index in shown] for row in rows]
-        widths = _widths(cells, room)
-        fits = _table_width(widths) <= room and _table_width(_widths(cells, _UNWRAPPED)) <= _MOST_SQUEEZED * room
+        widths = _widths(cells, screen_width)
+        fits = (
+            _table_width(widths) <= screen_width
+            and _table_width(_widths(cells, _UNWRAPPED)) <= _MOST_SQUEEZED * screen_width
+        )
         if fits or not optional:
             break
         shown.remove(listing.headers.index(optional.pop(0)))
@@ -81,12 +86,12 @@ def _table_width(widths: Sequence[int]) -> int:
     return sum(widths) + 2 * (len(widths) - 1)
 
 
-def _widths(rows: Sequence[Sequence[str]], room: int) -> list[int]:
+def _widths(rows: Sequence[Sequence[str]], screen_width: int) -> list[int]:
     """Narrows the columns that can wrap at a space. Rich alone would break a figure in two."""
     columns = list(zip(*rows, strict=True))
-    widths = [min(max(map(cell_len, column)), room) for column in columns]
+    widths = [min(max(map(cell_len, column)), screen_width) for column in columns]
     words = [max((cell_len(word) for cell in column for word in cell.split()), default=0) for column in columns]
-    while _table_width(widths) > room:
+    while _table_width(widths) > screen_width:
         spare = [width - min(word, _LONGEST_FIGURE) for width, word in zip(widths, words, strict=True)]
         if max(spare) <= 0:
             break
@@ -95,9 +100,7 @@ def _widths(rows: Sequence[Sequence[str]], room: int) -> list[int]:
 
 
 def tell(kind: str, text: str) -> None:
-    """A message on standard error. A warning that only says how the work was done is shown as a note."""
-    if kind == "warning" and isinstance(text, Notice) and text.weight == "note":
-        kind = "note"
+    """Print a message on standard error."""
     style = {"error": "bold red", "warning": "yellow"}.get(kind, "dim")
     console = _console(stderr=True)
     console.print(Text.assemble((f"{kind}: ", style), printable(text)), soft_wrap=not console.is_terminal)
@@ -105,18 +108,21 @@ def tell(kind: str, text: str) -> None:
 
 @contextmanager
 def progress() -> Iterator[None]:
-    """On a terminal, a line that says what is going on and for how long. HiGHS's log, if asked for, goes beside it."""
-    log, handler = logging.getLogger("overhaul.highs"), logging.StreamHandler(sys.stderr)
+    """Show on a terminal what is going on, and for how long. HiGHS's log, if asked for, goes beside that line."""
+    log = logging.getLogger("overhaul.highs")
+    handler = logging.StreamHandler(sys.stderr)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    console, began, latest = _console(stderr=True), time.monotonic(), ["Working"]
+    console = _console(stderr=True)
+    began = time.monotonic()
+    latest = deque(["Working"], maxlen=1)
     spinner = Spinner("dots")
 
     def line() -> Spinner:
         spinner.update(text=Text(f"{printable(latest[0])} ({time.monotonic() - began:.0f} s)"))
         return spinner
 
-    token = listener.set(lambda text: latest.__setitem__(0, text))
+    token = listener.set(latest.append)
     live = Live(console=console, get_renderable=line, transient=True, redirect_stdout=False)
     try:
         if console.is_terminal:

@@ -26,6 +26,8 @@ def check_view(result: CheckResult) -> Iterator[Block]:
         yield Sentence(f"{counted(len(result.problems), 'problem')} found.", strong=True)
     else:
         yield Sentence(f"No problems found. Ready for: {', '.join(result.ready)}.", strong=True)
+        if risks := decision.risks(result):
+            yield Sentence(f"Read the {counted(len(risks), 'warning')} before you plan.")
     yield from (Sentence(f"Not for {omission.step}: {omission.reason}.") for omission in result.skipped)
 
 
