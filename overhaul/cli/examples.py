@@ -1,4 +1,8 @@
-"""`overhaul init`: copies an example, and never over anything."""
+"""`overhaul init`: copies an example as text files or as a workbook, and never over anything.
+
+The workbook prevents the usual mistakes: each header has a note, each cell offers its choices or checks its range,
+and the first sheet says where to begin. All of that comes from the schema, so it cannot drift from what is read.
+"""
 
 import csv
 import io
@@ -40,7 +44,7 @@ def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
     if single or workbook:
         tables = {name: _typed_rows(path) for name in TABLES if (path := source / f"{name}.csv").exists()}
         book = target if single else target / f"{source.name}.xlsx"
-        folder, files = book.parent, {book.name: template_bytes(tables, _about(source), book.name)}
+        folder, files = book.parent, {book.name: _workbook_bytes(tables, _about(source), book.name)}
     else:
         folder, files = target, {path.name: path.read_bytes() for path in sorted(source.iterdir())}
     return write_files(folder, files, ())
@@ -114,8 +118,8 @@ _RULES = (
 )
 
 
-def template_bytes(tables: Mapping[str, Rows], about: Sequence[str], file_name: str) -> bytes:
-    """`about` has the example's title, and then its paragraphs."""
+def _workbook_bytes(tables: Mapping[str, Rows], about: Sequence[str], file_name: str) -> bytes:
+    """The workbook to fill in. `about` has the example's title, and then its paragraphs."""
     import xlsxwriter
 
     content = io.BytesIO()

@@ -5,7 +5,19 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date
 from functools import cache
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, get_args, get_type_hints, overload
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    Literal,
+    TypeAlias,
+    TypeVar,
+    cast,
+    get_args,
+    get_origin,
+    get_type_hints,
+    overload,
+)
 
 import numpy as np
 import pandas as pd
@@ -144,7 +156,7 @@ class SolverWork:
     __pydantic_serializer__ = SchemaSerializer(
         core_schema.any_schema(
             serialization=core_schema.plain_serializer_function_ser_schema(
-                lambda work: {name: getattr(work, name) for name in _stored(SolverWork)}
+                lambda work: {item.name: getattr(work, item.name) for item in fields(work) if item.compare}
             )
         )
     )
@@ -189,7 +201,8 @@ class RecordColumns(Sequence[Row], Generic[Row]):
     """Records kept as columns, so that a million of them need no million objects."""
 
     def __init__(self, record: Callable[..., Row], columns: Mapping[str, Array]) -> None:
-        self._record, self._columns = record, {name: columns[name] for name in _stored(record)}
+        self._record = record
+        self._columns = {item.name: columns[item.name] for item in fields(cast(Any, record))}
 
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
@@ -281,15 +294,13 @@ def frame(records: Sequence[Any], record: type, without: Sequence[str] = (), **l
 
 
 @cache
-def _stored(record: Any) -> list[str]:
-    return [item.name for item in fields(record) if item.compare]
-
-
-@cache
 def _scalars(record: Any) -> dict[str, set[Any]]:
-    hints, found = get_type_hints(record), {}
-    for name in _stored(record):
-        origin, kinds = getattr(hints[name], "__origin__", None), set(get_args(hints[name]) or [hints[name]])
-        if origin not in (tuple, Mapping, Sequence) and not any(map(is_dataclass, kinds)):
-            found[name] = kinds
+    """The types that each field of a record may hold, for the fields that hold one value."""
+    hints = get_type_hints(record)
+    found = {}
+    for item in fields(record):
+        hint = hints[item.name]
+        kinds = set(get_args(hint) or [hint])
+        if get_origin(hint) not in (tuple, Mapping, Sequence) and not any(map(is_dataclass, kinds)):
+            found[item.name] = kinds
     return found
