@@ -12,7 +12,7 @@ from typing import Any
 
 from overhaul.cli import terminal
 from overhaul.cli.options import Output, Reading, Solver, Workers
-from overhaul.cli.streams import output_to_stderr
+from overhaul.cli.terminal import output_to_stderr
 from overhaul.commands.save import checked_table_form, output_folder
 from overhaul.data.errors import DataError, Findings, Problem, row_list
 from overhaul.data.fleet import Fleet

@@ -1,11 +1,13 @@
 """What the command shows: results on standard output; messages and progress on standard error."""
 
+import ctypes
 import logging
+import os
 import sys
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich import box
 from rich.cells import cell_len
@@ -132,3 +134,31 @@ def progress() -> Iterator[None]:
         live.stop()
         listener.reset(token)
         log.removeHandler(handler)
+
+
+_STDOUT, _STDERR = 1, 2
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """Inside, whatever is printed goes to standard error, even from C or from a worker process.
+
+    HiGHS's pdlp solver prints its log itself, whatever HiGHS's options say.
+    """
+    _flush()
+    original = os.dup(_STDOUT)
+    try:
+        with suppress(OSError):  # standard error may be closed
+            os.dup2(_STDERR, _STDOUT)
+        yield
+    finally:
+        _flush()
+        os.dup2(original, _STDOUT)
+        os.close(original)
+
+
+def _flush() -> None:
+    """Python and C each hold text back, which would otherwise come out on the wrong stream."""
+    sys.stdout.flush()
+    with suppress(OSError):
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)

@@ -10,7 +10,7 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings
-from overhaul.cli.streams import output_to_stderr
+from overhaul.cli.terminal import output_to_stderr
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices, StopReason
 from overhaul.solvers.highs.options import quiet_solver
