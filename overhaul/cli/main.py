@@ -400,7 +400,7 @@ def main() -> None:
     # The matrices are small, and idle BLAS threads spin on the cores that our workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million objects that live to the end, so look for garbage seldom, and not at exit.
-    gc.set_threshold(200_000, 3, 3)
+    gc.set_threshold(1_000_000, 2, 2)
     try:
         app(prog_name="overhaul")
     finally:

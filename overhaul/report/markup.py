@@ -12,7 +12,7 @@ from overhaul.report.views.blocks import printable
 _LONGEST_WORD = 14
 """A table may break a longer word, so that one long name does not push a column off the page."""
 _PHONE_WIDTH = 45
-"""Letters."""
+"""In letters."""
 _BOLD = 1.15
 """The width of a header's letter."""
 
@@ -30,11 +30,18 @@ def _longest_word(text: str) -> int:
     return max(map(len, text.split()), default=0)
 
 
+def _wrapping(cell: str) -> str:
+    """The style that keeps a short cell on one line, or lets a long word break."""
+    if len(cell) <= _LONGEST_WORD:
+        return "" if " " in cell else " w"
+    return " breakable" if _longest_word(cell) > _LONGEST_WORD else ""
+
+
 def _is_wide(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
     """Whether a table is too wide for a phone, even with one word to a line."""
     width = 0.0
     for header, *cells in zip(headers, *rows, strict=True):
-        longest = min(max(map(_longest_word, cells), default=0), _LONGEST_WORD)
+        longest = min(max(map(_longest_word, set(cells)), default=0), _LONGEST_WORD)
         width += max(longest, _BOLD * _longest_word(header)) + 1
     return width > _PHONE_WIDTH
 
@@ -51,6 +58,6 @@ def _environment() -> Environment:
     )
     environment.tests["a"] = lambda part, kind: type(part).__name__ == kind
     environment.filters["share"] = lambda value: f"{value:.2%}"
-    environment.globals["has_long_word"] = lambda text: _longest_word(text) > _LONGEST_WORD
+    environment.filters["wrapping"] = _wrapping
     environment.globals["is_wide"] = _is_wide
     return environment

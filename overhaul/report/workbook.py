@@ -8,6 +8,7 @@ from datetime import date
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import xlsxwriter
 
 from overhaul.commands.calendar.issued import ISSUED_SHEET, issued_cells
@@ -34,9 +35,11 @@ _Columns = dict[str, list[Any]]
 def workbook_bytes(result: PlanResult) -> bytes:
     for_people = {table.sheet: _columns_of(table) for table in _listings(result) if table.sheet and table.records}
     for_programs = {
-        name: {
-            str(header): values.astype(object).where(values.notna(), None).tolist() for header, values in table.items()
-        }
+        name: dict(
+            zip(
+                map(str, table), np.where(table.notna(), table.to_numpy(object), np.array(None)).T.tolist(), strict=True
+            )
+        )
         for name, table in result.tables.items()
         if len(table)
     }
@@ -118,7 +121,7 @@ def _write_column(sheet: Any, first_row: int, column: int, cells: Sequence[Any],
     for row, cell in enumerate(cells, first_row):
         if isinstance(cell, bool):
             sheet.write_boolean(row, column, cell, plain)
-        elif isinstance(cell, int | float):
+        elif isinstance(cell, (int, float)):
             sheet.write_number(row, column, cell, numeric)
         elif isinstance(cell, date):
             sheet.write_datetime(row, column, cell, dated)
@@ -127,7 +130,7 @@ def _write_column(sheet: Any, first_row: int, column: int, cells: Sequence[Any],
 
 
 def _sizes(cells: Iterable[Any]) -> list[float]:
-    return [abs(cell) for cell in cells if isinstance(cell, int | float) and not isinstance(cell, bool)]
+    return [abs(cell) for cell in cells if type(cell) is not bool and isinstance(cell, (int, float))]
 
 
 def _number_format(sizes: list[float]) -> str:

@@ -97,12 +97,12 @@ def listing_of(
 
 
 def printable(text: str) -> str:
-    """Without the control characters that would steer a terminal or break an XML file."""
-    return _CONTROL.sub(" ", text)
+    """The text without the control characters that would steer a terminal or break an XML file."""
+    return text if text.isprintable() else _CONTROL.sub(" ", text)
 
 
 def figure(value: float | None, digits: int = 4) -> str:
-    """To so many significant digits, but with every digit before the point."""
+    """A number to so many significant digits, but with every digit before the point."""
     if value is None:
         return NOTHING
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
@@ -148,7 +148,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def qualified(records: Sequence[Any], attribute: str) -> Callable[[Any], str]:
-    """Names a record by that attribute, after its type if there are several."""
+    """A function that names a record by that attribute, after its type if there are several."""
     several = len({record.type for record in records[:5000]}) > 1
     return lambda record: f"{record.type}: {getattr(record, attribute)}" if several else getattr(record, attribute)
 
