@@ -15,8 +15,14 @@ from overhaul.results.fit import Caveat
 from overhaul.results.interval import Doubt
 from overhaul.solvers.fit.caveats import labels
 from overhaul.solvers.interval.answers import IntervalTask
-from overhaul.solvers.interval.caveats import FittedIntervals, beyond_the_records, disagreeing_laws, reach_of
-from overhaul.solvers.interval.confidence import Evidence, assess
+from overhaul.solvers.interval.confidence import (
+    Evidence,
+    FittedIntervals,
+    assess,
+    beyond_the_records,
+    disagreeing_laws,
+    reach_of,
+)
 
 MOST_ASSESSED = 500
 """Components. Each takes some hundredths of a second."""

@@ -20,7 +20,7 @@ from ..clock import announce
 from .assessment import Assessment, Course, Evidence, Terms, assess_certain, assess_uncertain
 from .bad_year import bad_year, yearly_failure_costs
 from .budget import within_budget
-from .trust import laws_on_trust
+from .what_if import laws_on_trust
 
 MOST_EXAMINED = 25
 """Only the first so many types get what-if ranges and a bad year of their own, which take longer than their solve."""

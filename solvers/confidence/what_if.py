@@ -6,20 +6,23 @@ growing steps and then by bisection. A free horizon is held where it is.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.results.advice import ROUNDING, WhatIf
+from overhaul.results.advice import ROUNDING, TrustedLaw, WhatIf
 from overhaul.results.base import LevelName, level_title
 from overhaul.results.cycle import TypeCycle
 
-from ...models.confidence.practice import Practice
+from ...data.table import Floats, Indices
+from ...models.confidence.practice import SAME_INTERVAL, Practice
+from ...models.cycle.pricing import CHECKED_SLACK
 from ...models.cycle.problem import CycleProblem
 from .candidates import candidates_for, prices_of
 from .comparison import CostChange, CycleComparison
-from .rivals import Rivals, rivals_of
 
 FARTHEST = 10.0
 """A cost is followed up to this many times its value, and down to the same fraction."""
@@ -122,3 +125,102 @@ def _described(problem: CycleProblem, factors: Iterable[tuple[float, float]]) ->
                 )
             )
     return tuple(described)
+
+
+_LONGER_LIVES = np.geomspace(1, FARTHEST, 61)
+
+
+def laws_on_trust(
+    today: Practice, intervals: Sequence[float], saving: float, uncertain: Container[int] = ()
+) -> tuple[TrustedLaw, ...]:
+    """For a change to these intervals that saves so much a year. `uncertain` components are not taken on trust.
+
+    Each life is moved alone. A life that is longer by a factor is the same as ages that are shorter by it.
+    """
+    problem, found = today.problem, {}
+    parts, keys = problem.components, problem.keys
+    factors = np.append(1 / _LONGER_LIVES, _LONGER_LIVES)
+    matters = parts.failure_cost > 0
+    for level, interval in enumerate(intervals):
+        stretches = today.stretches[level]
+        rows = [row for row in np.flatnonzero(matters & (parts.level == level)).tolist() if row not in uncertain]
+        if not rows or all(abs(length / interval - 1) <= SAME_INTERVAL for length in stretches):
+            continue
+        lengths = np.array([interval, *stretches])
+        per_time = np.array([-1 / interval, *(count / today.horizon for count in stretches.values())])
+        ages = np.tile(lengths / factors[:, None], (len(rows), 1, 1))
+        avoided = parts.laws[np.array(rows)].expected_failures(ages) @ per_time * problem.yearly_time
+        savings = saving + (avoided - avoided[:, :1]) * parts.failure_cost[rows, None]
+        for row, own in zip(rows, savings, strict=True):
+            falling, rising = map(_break_even, np.split(own, 2))
+            found[row] = TrustedLaw(
+                component=keys[row].component,
+                failure_mode=keys[row].failure_mode,
+                shortest_life=falling and 1 / falling,
+                longest_life=rising,
+            )
+    return tuple(found[row] for row in sorted(found))
+
+
+def _break_even(savings: Floats) -> float | None:
+    """The first of `_LONGER_LIVES` at which nothing is saved, between its neighbours."""
+    if not (savings <= 0).any():
+        return None
+    gone = int(np.argmax(savings <= 0))
+    return float(np.interp(0, savings[[gone, gone - 1]], _LONGER_LIVES[[gone, gone - 1]]))
+
+
+class Rivals(NamedTuple):
+    """Cycles as [item, rival], over one horizon."""
+
+    cost: Floats
+    """With the general revision. Infinite where there is no such cycle."""
+    amount: Floats
+
+
+class _Pairs(NamedTuple):
+    """Every count with each of its divisors, as places from 0, and where each one's run begins."""
+
+    multiple: Indices
+    divisor: Indices
+    multiple_starts: Indices
+    by_divisor: Indices
+    """The multiples, in the order of their divisors."""
+    divisor_starts: Indices
+
+
+def rivals_of(problem: CycleProblem, most_count: int) -> tuple[Rivals, Rivals]:
+    """For the components' failures, and for the numbered levels' revisions. Counts run from 1 to `most_count`."""
+    parts, depth, pairs = problem.components, len(problem.levels), _pairs(most_count)
+    counts = np.arange(1.0, most_count + 1)
+    intervals = problem.horizon / counts
+    failures = counts * parts.laws.expected_failures(np.tile(intervals, (len(parts.names), 1)))
+
+    # The general revision is one more level, whose only count is 1.
+    levels = (*problem.levels, problem.general)
+    terms = np.diff([level.cost for level in levels], prepend=0)[:, None] * counts
+    terms += (np.arange(depth + 1)[:, None] == parts.level) @ (parts.failure_cost[:, None] * failures)
+    terms[intervals > np.array([level.max_interval for level in levels])[:, None] * (1 + CHECKED_SLACK)] = np.inf
+    terms[depth, 1:] = np.inf
+
+    below, above = terms.copy(), terms.copy()  # each with the level's own term
+    for level in range(depth):
+        below[level + 1] += np.minimum.reduceat(below[level].take(pairs.by_divisor), pairs.divisor_starts)
+        lower = depth - 1 - level
+        above[lower] += np.minimum.reduceat(above[lower + 1].take(pairs.divisor), pairs.multiple_starts)
+    through_count = below + above - np.where(np.isfinite(terms), terms, 0)
+    through_pair = below[:-1].take(pairs.multiple, axis=1) + above[1:].take(pairs.divisor, axis=1)
+    return Rivals(through_count[parts.level], failures), Rivals(through_pair, (pairs.multiple - pairs.divisor)[None])
+
+
+@lru_cache(maxsize=32)
+def _pairs(most_count: int) -> _Pairs:
+    counts = np.arange(1, most_count + 1)
+    runs = most_count // counts
+    starts = np.cumsum(runs) - runs
+    divisor = np.repeat(counts, runs)
+    multiple = divisor * (np.arange(len(divisor)) - np.repeat(starts, runs) + 1)
+    order = np.argsort(multiple, kind="stable")
+    return _Pairs(
+        multiple[order] - 1, divisor[order] - 1, np.searchsorted(multiple[order], counts), multiple - 1, starts
+    )

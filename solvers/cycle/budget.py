@@ -20,7 +20,7 @@ from ..clock import Clock, announce
 from .best_plan import BestCycle
 from .knapsack import choose_within
 from .pruning import CostFloor
-from .ranking import Ranking, rank, require_settled
+from .search import Ranking, rank, require_settled
 from .surcharge import FleetPlan, best_surcharge, step_past_budget, yearly
 
 LONGLIST = 20_000

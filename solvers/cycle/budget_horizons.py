@@ -31,8 +31,8 @@ from ..clock import Clock, announce
 from .budget import LONGLIST
 from .horizon import choose_horizon, eased_over, horizons_up_to
 from .knapsack import choose_within
-from .ranking import rank
-from .types import PROVED, SolvedTypes, search_each
+from .optimise import PROVED, SolvedTypes, search_each
+from .search import rank
 
 _HIGHEST_SURCHARGE = 1e6
 _MOST_PRICES = 24

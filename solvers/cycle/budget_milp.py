@@ -12,10 +12,10 @@ import numpy as np
 from overhaul.results.base import SolverWork
 
 from ...data.table import Indices
-from ...models.cycle.first_cycle import rounded_cycles
+from ...models.cycle.bounds import first_caps
+from ...models.cycle.candidates import rounded_cycles
 from ...models.cycle.pricing import yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
-from ...models.cycle.tables import first_caps
 from ...models.cycle.terms import changeable_cost
 from ..clock import Clock
 from ..settings import SolverSettings

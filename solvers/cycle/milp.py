@@ -18,7 +18,7 @@ from overhaul.results.base import SolverWork
 from ...data.errors import DataError
 from ...data.table import Indices
 from ...models.cycle.bounds import ROUNDING
-from ...models.cycle.first_cycle import RoundedCycle, rounded_cycles
+from ...models.cycle.candidates import RoundedCycle, rounded_cycles
 from ...models.cycle.milp import CycleMilp, build
 from ...models.cycle.pricing import CHECKED_SLACK, Prices, price
 from ...models.cycle.problem import SLACK, CycleProblem

@@ -12,22 +12,20 @@ from ...data.errors import DataError, Problem
 from ...data.notices import INTERRUPTED, Notice
 from ...models.algebra import Model, Term
 from ...models.cycle import formulations
-from ...models.cycle.bounds import CountTable
+from ...models.cycle.bounds import MOST_CELLS, CountTable
 from ...models.cycle.candidates import CandidateCycles, cycles_within
 from ...models.cycle.milp import CycleMilp, build
 from ...models.cycle.pricing import CHECKED_SLACK, price
 from ...models.cycle.problem import CycleProblem
-from ...models.cycle.tables import MOST_CELLS
 from ...models.cycle.terms import LevelTerms
 from ..clock import Clock, deadline_in, running_until
 from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings
 from .description import ChosenCycle, describe
 from .milp import TUNING
-from .optimise import CycleInput, cycle_result
+from .optimise import STOPPED_WITHOUT_PLAN, CycleInput, SolvedTypes, cycle_result, search_each
 from .pruning import check_size
-from .ranking import Ranking
-from .types import STOPPED_WITHOUT_PLAN, SolvedTypes, search_each
+from .search import Ranking
 
 _LARGEST_FULL_COUNT = 512
 """If the limits allow no more level-1 intervals than this, the model holds every cycle."""

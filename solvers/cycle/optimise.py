@@ -1,24 +1,33 @@
 """`optimise_cycles`: from a fleet to its checked, priced cycles."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from overhaul.results.base import relative_gap, stamp
-from overhaul.results.cycle import CycleResult
+import numpy as np
+
+from overhaul.results.base import SolverWork, relative_gap, stamp
+from overhaul.results.cycle import BudgetUse, CycleResult, TypeCycle
 from overhaul.results.fit import LawFit
 
-from ...data.errors import DataError, Problem
+from ...data.errors import DataError, Findings, Problem, quote
 from ...data.fleet import Fleet
 from ...data.notices import INTERRUPTED, Notice
-from ...models.cycle.problem import CycleProblem
-from ..clock import Clock, deadline_in, running_until
+from ...models.cycle.pricing import price, yearly_totals
+from ...models.cycle.problem import SLACK, CycleProblem
+from ..clock import Clock, announce, deadline_in, running_until
 from ..executors import as_they_finish
 from ..settings import SolverSettings, recorded
-from .coupled import solve_coupled
-from .types import SolvedTypes, solve_types
+from .best_plan import BestCycle, by_milp
+from .budget import BudgetTooSmall, allocate
+from .budget_horizons import horizons_within
+from .description import ALTERNATIVES, ChosenCycle, conflict, describe
+from .horizon import choose_horizon
+from .pruning import CostFloor
+from .search import Ranking, rank, require_settled
 
 _LARGEST_TASK = 500
 _FEWEST_TASKS = 16
@@ -104,3 +113,215 @@ def cycle_result(given: CycleInput, solved: SolvedTypes, settings: SolverSetting
         types=tuple(solved.types),
         **common,
     )
+
+
+def solve_coupled(
+    problems: Sequence[CycleProblem], budget: float, settings: SolverSettings, clock: Clock
+) -> SolvedTypes:
+    """The cheapest cycles whose revisions fit in a yearly budget, described."""
+    # A type that never runs spends nothing, so it keeps its own best cycle.
+    idle = [problem for problem in problems if not problem.yearly_time]
+    running = [problem for problem in problems if problem.yearly_time]
+    solved = SolvedTypes(budget=BudgetUse(limit=budget, used=0.0, binding=False, annual_cost=0.0))
+    if running:
+        solved = _solve_running(running, budget, settings, clock)
+    solved.absorb(solve_types(idle, settings=settings, deadline=clock.deadline))
+    place = {problem.name: index for index, problem in enumerate(problems)}
+    solved.types.sort(key=lambda cycle: place[cycle.type])
+    return solved
+
+
+def _solve_running(
+    problems: Sequence[CycleProblem], budget: float, settings: SolverSettings, clock: Clock
+) -> SolvedTypes:
+    solved = SolvedTypes()
+    fixed, free = search_each(problems, solved, clock)
+    if solved.conflicts:
+        return solved
+    free_spend, free_cost = yearly_totals(fixed, [ranking.counts[0] for ranking in free])
+    binding = free_spend > budget * (1 + SLACK)
+    horizons_move = binding and any(math.isnan(problem.horizon) for problem in problems)
+    least_cost = (
+        free_cost - solved.shortfall - sum(p.weight * (r.best - r.least) for p, r in zip(fixed, free, strict=True))
+    )
+    if horizons_move:
+        fixed, least_within_budget = horizons_within(problems, fixed, budget, clock)
+        least_cost = max(least_cost, least_within_budget)
+        free = rank(fixed, ALTERNATIVES + 1, clock=clock)
+        if not all(ranking.found for ranking in free):
+            solved.stop_without_plan()
+            return solved
+    try:
+        plan = solved.settle(allocate(fixed, free, budget, clock), settings, clock)
+    except BudgetTooSmall as refusal:
+        if clock.expired:
+            solved.stop_without_plan()
+        else:
+            solved.unknown = horizons_move
+            solved.conflicts.append(_too_small(budget, refusal.least, horizons_move))
+        return solved
+
+    spend, cost = yearly_totals(fixed, plan.counts)
+    if horizons_move:
+        # The plan's own proof holds only at these horizons.
+        solved.shortfall, solved.proved = 0.0, True
+        solved.fall_short(cost - least_cost, of=cost)
+    else:
+        solved.fall_short(plan.shortfall, of=spend)
+    added_cost = max(cost - free_cost, 0.0) if binding else 0.0
+    solved.budget = BudgetUse(limit=budget, used=spend, binding=binding, annual_cost=added_cost)
+    choices = _choices(problems, plan, free, max(budget - spend, 0.0), clock)
+    solved.types = describe(choices, solved.warnings, clock)
+    return solved
+
+
+def _too_small(budget: float, least: float, horizons_move: bool) -> str:
+    where = " at the horizons tried" if horizons_move else ""
+    return (
+        f"The budget of {budget:,.10g} a year is too small: the revisions that the limits call for, the "
+        f"general ones included, cost at least {least:,.10g}{where}. Raise the budget or ease a limit."
+    )
+
+
+def _choices(
+    given: Sequence[CycleProblem], plan: BestCycle, free: Sequence[Ranking], unspent: float, clock: Clock
+) -> list[ChosenCycle]:
+    """The plan's cycles. A type's next-best cycles are those that fit in what the other types leave."""
+    held = [
+        replace(problem, max_planned=float(price(problem, counts[None]).planned[0]) + unspent / problem.weight)
+        for problem, counts in zip(plan.floor.problems, plan.counts, strict=True)
+    ]
+    if clock.expired:
+        rankings = [replace(r, counts=r.counts[:0], costs=r.costs[:0], floor=r.least) for r in free]  # none is listed
+    else:
+        rankings = rank(held, ALTERNATIVES + 1, clock=clock)
+    choices = []
+    for i, ranking in enumerate(rankings):
+        # The relaxation ignores the budget, so it needs the range of the free ranking.
+        as_wide = replace(ranking, cap=max(ranking.cap, free[i].cap))
+        choices.append(ChosenCycle(held[i], plan.counts[i], as_wide, math.isnan(given[i].horizon), plan.error(i)))
+    return choices
+
+
+PROVED = 1e-9
+"""The relative gap that is put down to rounding."""
+
+STOPPED_WITHOUT_PLAN = "Stopped before any plan was found."
+
+
+@dataclass
+class SolvedTypes:
+    """What is known of some types, as it builds up."""
+
+    types: list[TypeCycle] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+    """Why there is no plan, if there is none."""
+    warnings: list[str] = field(default_factory=list)
+    shortfall: float = 0.0
+    """How much less, at most, the best plan costs in a year."""
+    proved: bool = True
+    """Kept beside the shortfall, so that a small type's gap is not lost in a large fleet's cost."""
+    work: SolverWork = field(default_factory=SolverWork)
+    floors: list[CostFloor] = field(default_factory=list)
+    """From which a model file can be written."""
+    budget: BudgetUse | None = None
+    unknown: bool = False
+    """No plan was found, and none is proved impossible."""
+
+    def absorb(self, other: "SolvedTypes") -> None:
+        """Add what is known of some other types."""
+        self.types += other.types
+        self.conflicts += other.conflicts
+        self.warnings += other.warnings
+        self.shortfall += other.shortfall
+        self.proved &= other.proved
+        self.work += other.work
+        self.floors += other.floors
+        self.unknown |= other.unknown
+
+    def fall_short(self, shortfall: float, of: float) -> None:
+        """Record that a plan might be cheaper by `shortfall`, unless that is mere rounding in a cost like `of`."""
+        if shortfall > PROVED * of:
+            self.shortfall += shortfall
+            self.proved = False
+
+    def stop_without_plan(self) -> None:
+        self.unknown = True
+        if STOPPED_WITHOUT_PLAN not in self.conflicts:
+            self.conflicts.append(STOPPED_WITHOUT_PLAN)
+
+    def settle(self, searched: BestCycle, settings: SolverSettings, clock: Clock) -> BestCycle:
+        """The plan that stands, by the method that the settings ask for. Its work and warnings are recorded."""
+        plan = searched
+        if settings.method == "milp":
+            plan = by_milp(searched, settings, clock)
+        self.work += plan.work
+        self.warnings += plan.warnings
+        if settings.write_model:
+            self.floors.append(plan.floor)
+        return plan
+
+
+def solve_types(problems: Sequence[CycleProblem], *, settings: SolverSettings, deadline: float) -> SolvedTypes:
+    """Each type's cheapest cycle, described."""
+    solved = SolvedTypes()
+    with running_until(deadline) as clock:
+        fixed, rankings = search_each(problems, solved, clock)
+        if solved.conflicts:
+            return solved
+        choices = []
+        for given, problem, ranking in zip(problems, fixed, rankings, strict=True):
+            announce(f"Solving {quote(problem.name)}")
+            shortfall = (ranking.best - ranking.least) * problem.weight
+            floor = CostFloor([problem], np.array([ranking.least]), [ranking.cap], margin=shortfall)
+            plan = solved.settle(BestCycle([ranking.counts[0]], shortfall, floor), settings, clock)
+            solved.fall_short(plan.shortfall, of=abs(ranking.best) * problem.weight)
+            choices.append(ChosenCycle(problem, plan.counts[0], ranking, math.isnan(given.horizon), plan.error(0)))
+        solved.types = describe(choices, solved.warnings, clock)
+    return solved
+
+
+def search_each(
+    problems: Sequence[CycleProblem], solved: SolvedTypes, clock: Clock
+) -> tuple[list[CycleProblem], list[Ranking]]:
+    """Choose the free horizons, and rank each type's cycles. A type that has none is added to `solved.conflicts`."""
+    findings, fixed, least_rates = Findings(), [], {}
+    for problem in problems:
+        if not math.isnan(problem.horizon):
+            fixed.append(problem)
+            continue
+        announce(f"Choosing the horizon of {quote(problem.name)}")
+        with findings.collecting():
+            horizon, least_rates[problem.name] = choose_horizon(problem, clock)
+            if horizon is not None:
+                fixed.append(replace(problem, horizon=horizon))
+            elif clock.expired:
+                solved.stop_without_plan()
+            else:
+                solved.conflicts.append(conflict(problem, clock))
+    rankings = rank(fixed, ALTERNATIVES + 1, clock=clock)
+    for problem, ranking in zip(fixed, rankings, strict=True):
+        with findings.collecting():
+            require_settled(problem, ranking)
+            if not ranking.found and ranking.settled:
+                solved.conflicts.append(conflict(problem, clock))
+            elif not ranking.found:
+                solved.stop_without_plan()
+            elif problem.name in least_rates:
+                _hold_against(least_rates[problem.name], problem, ranking, solved)
+    findings.raise_if_any()
+    return fixed, rankings
+
+
+def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, solved: SolvedTypes) -> None:
+    """A chosen horizon is proved best only if its cycle reaches the bound over all horizons."""
+    rate = (ranking.least + ranking.fixed + problem.general.cost) / problem.horizon
+    if least_rate < rate * (1 - PROVED):
+        text = (
+            f"Type {quote(problem.name)}: not every horizon could be ruled out. "
+            "A max_interval on the general level bounds the search."
+        )
+        if ranking.out_of_time:
+            text = "The search stopped before every horizon was ruled out."
+        solved.warnings.append(Notice("horizon-not-proved", text))
+        solved.fall_short((rate - least_rate) * problem.yearly_time, of=0.0)

@@ -22,11 +22,10 @@ import numpy as np
 from ...data.errors import DataError, Problem
 from ...data.table import Floats
 from ...models.cycle import formulations
-from ...models.cycle.bounds import CountTable, loosened
+from ...models.cycle.bounds import LEAST_CAP, MOST_CELLS, CountTable, loosened
 from ...models.cycle.candidates import CandidateCycles, cycles_within, most_binaries
 from ...models.cycle.milp import Formulation
 from ...models.cycle.problem import CycleProblem
-from ...models.cycle.tables import LEAST_CAP, MOST_CELLS
 from ...models.cycle.terms import LevelTerms
 from ..settings import SolverSettings
 

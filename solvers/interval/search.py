@@ -11,11 +11,10 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from ...data.table import Floats, Indices
-from ...models.families import LOGNORMAL, TINY
+from ...data.table import Floats, Indices, Mask
+from ...models.families import LOGNORMAL, TINY, WEIBULL
 from ...models.interval.curves import Curve, RootCurve
 from ...models.interval.policies.age import Age
-from . import weibull
 
 _FARTHEST = 60.0
 """In the logarithm of age, from the optimum."""
@@ -64,8 +63,8 @@ def _roots(curve: RootCurve) -> tuple[Indices, Floats]:
     if (humped := curve.laws.kind == LOGNORMAL).any():
         high[humped] = np.minimum(high[humped], _log_hazard_peak(curve.laws.shape[humped]))
     logs = np.full(len(rows), np.nan)
-    if isinstance(curve, Age) and (quick := weibull.applies(curve)).any():
-        logs[quick] = weibull.log_optimum(curve[quick], low[quick], high[quick])
+    if isinstance(curve, Age) and (quick := _is_weibull_age(curve)).any():
+        logs[quick] = _weibull_log_optimum(curve[quick], low[quick], high[quick])
     rest = np.flatnonzero(np.isnan(logs))
     ends = low[rest], np.maximum(high, low)[rest]
     logs[rest] = _root(lambda x, row: curve[row].condition(np.exp(x)), *ends, (rest,), 1e-12)
@@ -103,8 +102,8 @@ def near_optimal(curve: Curve, age: Floats, cost: Floats, edge: Floats, side: fl
     distance = np.where(
         (room == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan
     )
-    if isinstance(curve, Age) and (quick := weibull.applies(curve) & np.isnan(distance)).any():
-        distance[quick] = weibull.log_distance(curve[quick], age[quick], cost[quick], side, rise)
+    if isinstance(curve, Age) and (quick := _is_weibull_age(curve) & np.isnan(distance)).any():
+        distance[quick] = _weibull_log_distance(curve[quick], age[quick], cost[quick], side, rise)
 
     def excess(distance: Floats, rows: Indices) -> Floats:
         """Linear in the distance where the cost is quadratic, so that few steps find its root."""
@@ -122,3 +121,58 @@ def near_optimal(curve: Curve, age: Floats, cost: Floats, edge: Floats, side: fl
     rows = np.flatnonzero(np.isfinite(outer))
     distance[rows] = _root(excess, inner[rows], outer[rows], (rows,), 1e-7)
     return np.where(distance < room, age * np.exp(side * distance), edge)
+
+
+_MOST_STEPS = 6
+
+
+def _is_weibull_age(curve: Age) -> Mask:
+    return np.asarray((curve.laws.kind == WEIBULL) & curve.may_dip)
+
+
+def _weibull_log_optimum(curve: Age, low: Floats, high: Floats) -> Floats:
+    """Between the logarithms `low` and `high`."""
+    shape, mean = curve.laws.shape, curve.laws.mean
+    target = np.log(curve.preventive / (curve.failure - curve.preventive))
+
+    def step(log_age: Floats, rows: Floats) -> Floats:
+        hazard = np.exp(shape[rows] * log_age)
+        uptime = mean[rows] * special.gammainc(1 / shape[rows], hazard)
+        exposed = shape[rows] * hazard * np.exp(-log_age) * uptime
+        wear = exposed + np.expm1(-hazard)
+        return np.asarray((target[rows] - np.log(wear)) * wear / ((shape[rows] - 1) * exposed))
+
+    return _newton(step, (target - np.log(shape - 1)) / shape, low, high, 1e-6)
+
+
+def _weibull_log_distance(curve: Age, age: Floats, cost: Floats, side: float, rise: float) -> Floats:
+    """How far from the optimum, on one side, the cost's logarithm has risen by `rise`."""
+    shape, mean, extra = curve.laws.shape, curve.laws.mean, curve.failure - curve.preventive
+    hazard = age**shape
+    spent = curve.preventive - extra * np.expm1(-hazard)
+    curvature = (shape - 1) * age * np.exp(-hazard) * cost / spent
+
+    def step(distance: Floats, rows: Floats) -> Floats:
+        there = hazard[rows] * np.exp(side * shape[rows] * distance)
+        alive, uptime = np.exp(-there), mean[rows] * special.gammainc(1 / shape[rows], there)
+        spent = curve.preventive[rows] - extra[rows] * np.expm1(-there)
+        slope = alive * (extra[rows] * shape[rows] * there / spent - age[rows] * np.exp(side * distance) / uptime)
+        height = np.sqrt(np.log(spent / (uptime * cost[rows])))
+        return np.asarray(2 * height * (np.sqrt(rise) - height) / (side * slope))
+
+    guess = np.sqrt(2 * rise / curvature)
+    return _newton(step, guess, guess / 100, np.full(len(age), 20.0), 5e-4)
+
+
+def _newton(step: Callable[[Floats, Floats], Floats], guess: Floats, low: Floats, high: Floats, small: float) -> Floats:
+    """After a step under `small`, the error is about its square."""
+    roots, rows = np.full(len(guess), np.nan), np.arange(len(guess))
+    for _ in range(_MOST_STEPS):
+        change = step(guess, rows)
+        guess = guess + change
+        inside, settled = (guess > low[rows]) & (guess < high[rows]), np.abs(change) < small
+        roots[rows[inside & settled]] = guess[inside & settled]
+        rows, guess = rows[inside & ~settled], guess[inside & ~settled]
+        if not len(rows):
+            break
+    return roots

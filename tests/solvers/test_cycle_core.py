@@ -10,11 +10,11 @@ import overhaul
 from overhaul import SolverSettings, optimise_cycles
 from overhaul.data.notices import INTERRUPTED
 from overhaul.models.cycle.bounds import CountTable, least_from_top, multiples
-from overhaul.models.cycle.candidates import cycles_within, most_binaries
-from overhaul.models.cycle.first_cycle import rounded_cycles
+from overhaul.models.cycle.candidates import cycles_within, most_binaries, rounded_cycles
 from overhaul.models.cycle.terms import COST, PLANNED, LevelTerms
 from overhaul.solvers.clock import Clock
-from overhaul.solvers.cycle import ranking, search
+from overhaul.solvers.cycle import search
+from overhaul.solvers.cycle import search as ranking
 from overhaul.solvers.cycle.knapsack import choose_within, undominated
 from support import ROOT
 from support.cycles import enumerate_cycles, free_horizon_tables, joined, one_level, problems_of, random_tables

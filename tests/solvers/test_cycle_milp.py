@@ -14,7 +14,9 @@ from overhaul import SolverSettings, optimise_cycles
 from overhaul.models.cycle.equation12 import equation_12
 from overhaul.models.cycle.pricing import price, yearly_totals
 from overhaul.solvers.clock import Clock
-from overhaul.solvers.cycle import best_plan, budget_milp, milp, ranking, types
+from overhaul.solvers.cycle import best_plan, budget_milp, milp
+from overhaul.solvers.cycle import optimise as types
+from overhaul.solvers.cycle import search as ranking
 from overhaul.solvers.highs.matrices import Matrices, StopReason
 from support import ROOT
 from support.cycles import HORIZON, enumerate_cycles, joined, one_level, problems_of, random_tables
