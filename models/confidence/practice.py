@@ -22,7 +22,7 @@ Stretches: TypeAlias = dict[float, int]
 """How many there are of each length, in one horizon."""
 
 SHORTEST_STRETCH = 0.05
-"""As a share of the interval. Nobody stops a machine so soon before a higher revision, so 333 in 1,000 makes three."""
+"""A last stretch under this share of its interval joins the one before it, so 333 in 1,000 makes three."""
 SAME_INTERVAL = 0.01
 """Intervals within this share of each other are the same, one of them rounded."""
 
@@ -33,16 +33,18 @@ class Practice:
 
     problem: CycleProblem
     intervals: tuple[float, ...]
-    """For each level, and last the horizon. So are the next three."""
+    """Each level's interval, and last the horizon. The next three lists are in the same order."""
     stretches: list[Stretches]
     counts: list[int]
     revisions: list[int]
     failures: Floats
-    """For each component."""
+    """Each component's expected failures."""
     as_planned: bool
     """Today's intervals are the planned ones, rounded. The stretches are then the planned ones too."""
     planned: float
-    """The cost of all revisions, the general one included."""
+    """What all revisions cost, the general one included, without their stopped days."""
+    cost: float
+    """The whole cost, with stopped days and failures."""
     downtime: float
     broken_limits: tuple[str, ...]
 
@@ -57,20 +59,20 @@ class Practice:
 
 
 def same_intervals(intervals: Sequence[float], others: Sequence[float]) -> bool:
-    return all(abs(own / other - 1) <= SAME_INTERVAL for own, other in zip(intervals, others, strict=True))
+    return all(abs(interval / other - 1) <= SAME_INTERVAL for interval, other in zip(intervals, others, strict=True))
 
 
 def todays_intervals(problem: CycleProblem, planned_horizon: float) -> tuple[float, ...] | None:
-    """For each level and last the horizon, or None if none is given. No interval exceeds the one above it."""
+    """Today's interval of each level and last the horizon, if they are given. None exceeds the one above it."""
     given = [level.current_interval for level in problem.levels]
     horizon = problem.general.current_interval
+    if not all(given) or not (given or horizon):
+        return None
     if not horizon:
-        if not any(given):
-            return None
         horizon = planned_horizon
         if math.isnan(problem.horizon):
             # Nothing says where today's horizon ends, so it is not charged with a short last stretch.
-            top = [interval for interval in given if interval][-1]
+            top = given[-1] or planned_horizon
             whole = round(planned_horizon / top)
             if whole * top > problem.general.max_interval:
                 whole -= 1
@@ -82,18 +84,34 @@ def todays_intervals(problem: CycleProblem, planned_horizon: float) -> tuple[flo
 
 
 def stretches_of(intervals: Sequence[float]) -> list[Stretches]:
-    """For each level, and last the horizon itself."""
+    """The stretches of each level, and last the horizon itself."""
     found: list[Stretches] = [{intervals[-1]: 1}]
     for interval in intervals[-2::-1]:
         cut: Stretches = {}
         for length, count in found[-1].items():
-            full = max(math.ceil(length / interval - SHORTEST_STRETCH), 1) - 1
+            full = _stretch_count(length, interval) - 1
             if full:
                 cut[interval] = cut.get(interval, 0) + count * full
             last = length - full * interval
             cut[last] = cut.get(last, 0) + count
         found.append(cut)
     return found[::-1]
+
+
+def revisions_in_order(intervals: Sequence[float]) -> list[tuple[float, int]]:
+    """The time of each revision in one horizon, and its place in `intervals`, which end with the horizon."""
+    revisions = [(intervals[-1], len(intervals) - 1)]
+    for level in reversed(range(len(intervals) - 1)):
+        interval = intervals[level]
+        for start, end in pairwise([0.0, *(time for time, _ in revisions)]):
+            between = range(1, _stretch_count(end - start, interval))
+            revisions += [(start + number * interval, level) for number in between]
+        revisions.sort()
+    return revisions
+
+
+def _stretch_count(length: float, interval: float) -> int:
+    return max(math.ceil(length / interval - SHORTEST_STRETCH), 1)
 
 
 def run_as_today(problems: Sequence[CycleProblem], planned: Sequence[Sequence[float]]) -> list[Practice | None]:
@@ -114,7 +132,7 @@ def run_as_today(problems: Sequence[CycleProblem], planned: Sequence[Sequence[fl
         for index, (_, stretches, _) in todays.items()
         for level in problems[index].components.level.tolist()
     ]
-    component = np.repeat(np.arange(len(by_component)), [len(stretches) for stretches in by_component])
+    component = np.repeat(np.arange(len(by_component)), np.array(list(map(len, by_component)), dtype=np.intp))
     lengths = np.array([length for stretches in by_component for length in stretches], dtype=float)
     counts = np.array([count for stretches in by_component for count in stretches.values()], dtype=float)
     laws = Laws.joined([problems[index].components.laws for index in todays])
@@ -138,10 +156,8 @@ def _practice(
 ) -> Practice:
     counts = [sum(level.values()) for level in stretches]
     revisions = [count - above for count, above in pairwise([*counts, 0])]
-    planned, downtime = 0.0, float(failures @ problem.components.repair_time)
-    for level, times in zip((*problem.levels, problem.general), revisions, strict=True):
-        planned += times * level.cost
-        downtime += times * level.downtime
+    parts = problem.components
+    downtime = float(np.dot(revisions, [level.downtime for level in problem.all_levels]) + failures @ parts.repair_time)
     (horizon,) = stretches[-1]
 
     broken = []
@@ -164,7 +180,8 @@ def _practice(
         revisions=revisions,
         failures=failures,
         as_planned=as_planned,
-        planned=planned,
+        planned=float(np.dot(revisions, [level.cost for level in problem.all_levels])),
+        cost=float(np.dot(revisions, problem.prices) + failures @ parts.failure_cost),
         downtime=downtime,
         broken_limits=tuple(broken),
     )

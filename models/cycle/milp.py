@@ -72,7 +72,7 @@ def build(
         _add_limits(block, problem)
 
     model.annual_cost = pyo.Objective(
-        expr=sum(p.weight * (model.cycle[p.name].cost + p.general.cost) for p in problems)
+        expr=sum(p.weight * (model.cycle[p.name].cost + p.general_price) for p in problems)
     )
     running = [problem for problem in problems if problem.yearly_time]
     if budget is not None and running:

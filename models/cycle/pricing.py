@@ -22,28 +22,35 @@ class Prices:
     problem: CycleProblem
     horizon: Floats
     intervals: Floats
-    """For each level, and last the horizon."""
+    """Each level's interval, and last the horizon."""
     revisions: Floats
     failures: Floats
-    """For each component."""
+    """Each component's expected failures."""
     planned: Floats
+    """What the revisions cost, without the general one and without their stopped days."""
+    stop_cost: Floats
     failure_cost: Floats
     downtime: Floats
 
     @property
     def cost(self) -> Floats:
         """`S` of eq. 12."""
-        return self.planned + self.failure_cost
+        return np.asarray(self.planned + self.stop_cost + self.failure_cost)
 
     @property
     def rate(self) -> Floats:
         """The cost per unit of operating time, the general revision included."""
-        return (self.cost + self.problem.general.cost) / self.horizon
+        return (self.cost + self.problem.general_price) / self.horizon
+
+    @property
+    def annual_cost(self) -> Floats:
+        """A year's cost of all units."""
+        return self.rate * self.problem.yearly_time
 
     @property
     def annual_planned(self) -> Floats:
         """What a budget caps: the year's revisions of all units, the general ones included."""
-        return (self.planned + self.problem.general.cost) * self.problem.horizons_per_year
+        return (self.planned + self.problem.general.cost) * (self.problem.yearly_time / self.horizon)
 
     @property
     def availability(self) -> Floats:
@@ -58,7 +65,7 @@ class Prices:
         return self.intervals[:, limit.level or 0]
 
     def excess(self, limit: Limit) -> Floats:
-        """How far the limit is passed, relatively; negative where there is room."""
+        """How far the limit is passed, relatively; negative where it is met with some to spare."""
         if limit.name == "min_availability":
             # In downtime, as the search has it: a rounding error in an availability near 1 is much downtime.
             return np.asarray(self.downtime / np.maximum(self.horizon * (1 / limit.value - 1), _NEAR_ZERO) - 1)
@@ -82,7 +89,7 @@ class Prices:
 
 
 def price(problem: CycleProblem, counts: Floats, horizon: Floats | None = None) -> Prices:
-    """Price the counts `N_i` [cycle, level], which need not be whole. `horizon` gives each cycle its own."""
+    """Price the counts `N_i` [cycle, level], which need not be whole. `horizon` may give one for each cycle."""
     if horizon is None:
         horizon = np.full(len(counts), problem.horizon)
     every = np.ones((len(counts), len(problem.levels) + 1))
@@ -103,15 +110,15 @@ def price_as_run(problem: CycleProblem, intervals: Floats) -> Prices:
 
 
 def whole_stretches(intervals: Floats) -> tuple[Floats, Floats]:
-    """For nested intervals, with the horizon last: how many stretches each level has, and the last one's length."""
+    """How many stretches each level has, and the last one's length. The intervals are nested, with the horizon last."""
     horizon = intervals[..., -1:]
     counts = np.ceil(horizon / intervals * (1 - CHECKED_SLACK))
     return counts, horizon - (counts - 1) * intervals
 
 
 def _prices(problem: CycleProblem, intervals: Floats, counts: Floats, failures: Floats) -> Prices:
-    parts, revisions = problem.components, counts[:, :-1] - counts[:, 1:]
-    planned = revisions @ [level.cost for level in problem.levels]
+    parts = problem.components
+    revisions = counts[:, :-1] - counts[:, 1:]
     stopped = revisions @ [level.downtime for level in problem.levels] + problem.general.downtime
     downtime = stopped + failures @ parts.repair_time
     return Prices(
@@ -120,7 +127,8 @@ def _prices(problem: CycleProblem, intervals: Floats, counts: Floats, failures: 
         intervals=intervals,
         revisions=revisions,
         failures=failures,
-        planned=planned,
+        planned=revisions @ [level.cost for level in problem.levels],
+        stop_cost=revisions @ problem.stop_costs[:-1],
         failure_cost=failures @ parts.failure_cost,
         downtime=downtime,
     )
@@ -138,19 +146,11 @@ def counts_of(n: Sequence[int]) -> Indices:
     return np.cumprod(n[::-1])[::-1]
 
 
-def sequence(counts: Indices) -> Indices:
-    """The level of each revision between two general ones, in order."""
-    levels = np.ones(counts[0], dtype=np.intp)
-    for level, count in enumerate(counts.tolist()[1:], 2):
-        levels[:: counts[0] // count] = level
-    return levels[1:]
-
-
 def yearly_totals(problems: Sequence[CycleProblem], counts: Sequence[Indices]) -> tuple[float, float]:
-    """With one cycle for each problem: the planned spending in a year, and the whole cost."""
+    """The planned spending and the whole cost of a year, with one cycle for each problem."""
     spend = cost = 0.0
     for problem, cycle in zip(problems, counts, strict=True):
         prices = price(problem, cycle[None])
         spend += float(prices.annual_planned[0])
-        cost += problem.yearly_time * float(prices.rate[0])
+        cost += float(prices.annual_cost[0])
     return spend, cost

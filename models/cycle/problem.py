@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 from ...data.table import Floats, Indices
 from ..fit.keys import Key
@@ -36,7 +37,7 @@ class Components:
 
     names: list[str]
     level: Indices
-    """From 0; the number of levels where only the general revision renews it."""
+    """The level that renews it, counted from 0. The general revision comes after the numbered levels."""
     failure_cost: Floats
     repair_time: Floats
     laws: Laws
@@ -53,7 +54,7 @@ class Limit(NamedTuple):
     name: str
     value: float
     level: int | None = None
-    """For `max_interval`: from 0, and the number of levels for the general revision."""
+    """The place in `all_levels` of the level that a `max_interval` is on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class CycleProblem:
 
     name: str
     horizon: float
-    """NaN until a free horizon has been chosen."""
+    """The time between general revisions. A free horizon is NaN until it has been chosen."""
     levels: tuple[Level, ...]
     general: Level
     components: Components
@@ -74,6 +75,38 @@ class CycleProblem:
     min_availability: float = 0.0
     max_planned: float = math.inf
     """What a budget leaves for one horizon's revisions, the general one apart."""
+    stop_price: float = 0.0
+    """What each day costs on which a machine stands for a revision."""
+    time_per_day: float = 24.0
+    padded: bool = False
+    """Whether its one numbered level only stands in for none. See `with_a_level`."""
+
+    @property
+    def all_levels(self) -> tuple[Level, ...]:
+        """The numbered levels, and last the general revision."""
+        return (*self.levels, self.general)
+
+    def label(self, index: int) -> int | Literal["general"]:
+        """What a dataset calls the level at this place in `all_levels`."""
+        return index + 1 if index < len(self.levels) else "general"
+
+    @cached_property
+    def stop_costs(self) -> list[float]:
+        """What the stopped days of one revision cost, for `all_levels`. A job without a downtime takes one day."""
+        return [self.stop_price * (level.downtime / self.time_per_day or 1.0) for level in self.all_levels]
+
+    @cached_property
+    def prices(self) -> list[float]:
+        """The whole price of one revision, for `all_levels`. A budget caps only the levels' own `cost`."""
+        return [level.cost + stopped for level, stopped in zip(self.all_levels, self.stop_costs, strict=True)]
+
+    @property
+    def general_price(self) -> float:
+        return self.prices[-1]
+
+    @property
+    def has_laws(self) -> bool:
+        return bool(self.components.names)
 
     @property
     def keys(self) -> list[Key]:
@@ -107,7 +140,7 @@ class CycleProblem:
         found = []
         if self.min_interval:
             found.append(Limit("min_interval", self.min_interval))
-        for index, level in enumerate((*self.levels, self.general)):
+        for index, level in enumerate(self.all_levels):
             if level.max_interval < math.inf:
                 found.append(Limit("max_interval", level.max_interval, index))
         if self.max_failures < math.inf:
@@ -119,9 +152,9 @@ class CycleProblem:
     @property
     def most_count(self) -> float:
         """The largest `N_1` that the limits alone allow; infinite where they allow any."""
-        most = math.inf
+        most = 1.0 if self.padded else math.inf
         if self.min_interval:
-            most = self.horizon / self.min_interval
+            most = min(most, self.horizon / self.min_interval)
         if self.min_availability and (shortest := min(level.downtime for level in self.levels)):
             most = min(most, 1 + (self.max_downtime - self.general.downtime) / shortest)
         if self.max_planned < math.inf and (cheapest := min(level.cost for level in self.levels)):
@@ -131,23 +164,30 @@ class CycleProblem:
     @property
     def unbounded(self) -> bool:
         """Whether a free revision could be repeated without end."""
-        return min(level.cost for level in self.levels) == 0 and replace(self, horizon=1.0).most_count == math.inf
+        return 0 in self.prices[:-1] and replace(self, horizon=1.0).most_count == math.inf
 
     def without(self, limit: Limit) -> "CycleProblem":
         """The same problem with one limit lifted."""
         if limit.level is None:
             return replace(self, **{limit.name: _NO_LIMIT[limit.name]})
-        every = [*self.levels, self.general]
+        every = list(self.all_levels)
         every[limit.level] = every[limit.level]._replace(max_interval=math.inf)
         return replace(self, levels=tuple(every[:-1]), general=every[-1])
 
     def surcharged(self, price: float) -> "CycleProblem":
-        """With `price` added to each unit of planned spending; infinity makes failures count for nothing."""
+        """With `price` added to each unit of planned spending; infinity makes all else count for nothing."""
         if price == math.inf:
             free = replace(self.components, failure_cost=self.components.failure_cost * 0)
-            return replace(self, components=free)
-        *levels, general = (level._replace(cost=level.cost * (1 + price)) for level in (*self.levels, self.general))
+            return replace(self, components=free, stop_price=0.0)
+        *levels, general = (level._replace(cost=level.cost * (1 + price)) for level in self.all_levels)
         return replace(self, levels=tuple(levels), general=general, max_planned=self.max_planned * (1 + price))
+
+    def with_a_level(self) -> "CycleProblem":
+        """The problem as the solvers need it: a type with only a general revision gets a level that is never done."""
+        if self.levels:
+            return self
+        components = replace(self.components, level=self.components.level + 1)
+        return replace(self, levels=(Level(cost=self.general.cost / 2),), components=components, padded=True)
 
 
 def by_depth(problems: Sequence[CycleProblem]) -> dict[int, list[int]]:

@@ -1,6 +1,6 @@
 """Eq. 12 regrouped into one term for each level, for many types of equal depth at once.
 
-Level `i` takes place `N_i - N_(i+1)` times at the cost `C_i`. Collecting what multiplies each `N_i` gives
+Level `i` takes place `N_i - N_(i+1)` times at the price `C_i`. Collecting what multiplies each `N_i` gives
 
     S = fixed + sum over levels of f_i(N_i)
     f_i(N) = (C_i - C_(i-1)) N + sum over the level's components of failure_cost N W(T / N)
@@ -55,12 +55,13 @@ class LevelTerms:
 
         # Each of these is [type, level], with the general revision as the last level.
         cost, downtime, max_interval = np.array(
-            [[(level.cost, level.downtime, level.max_interval) for level in (*p.levels, p.general)] for p in problems]
+            [[(level.cost, level.downtime, level.max_interval) for level in p.all_levels] for p in problems]
         ).transpose(2, 0, 1)
-        self.dearest_revision = cost[:, :-1].max(axis=1)
+        price = np.array([problem.prices for problem in problems])
+        self.dearest_revision = price[:, :-1].max(axis=1)
         self._limit_counts(problems, max_interval)
 
-        per_revision = np.array([cost, np.zeros_like(cost), downtime, cost])[self.measures, :, :-1]
+        per_revision = np.array([price, np.zeros_like(cost), downtime, cost])[self.measures, :, :-1]
         self.per_count = per_revision.copy()
         self.per_count[..., 1:] -= per_revision[..., :-1]
         self.fixed = self._take_components(problems) - per_revision[..., -1]

@@ -1,33 +1,45 @@
 """The cycle step: fit the laws that are blank, find each type's cheapest cycle, and advise."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
+from datetime import timedelta
+from functools import cache
 from numbers import Real
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.uncertainty import Uncertainty
-from overhaul.data.errors import DataError, Findings, Problem
+from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
+from overhaul.data.table import Floats, Mask
+from overhaul.models.calendar.ageing import daily_ageing, daily_values, scopes_of, service_days
+from overhaul.models.calendar.grid import Grid
+from overhaul.models.calendar.limit_rows import flagged_days, limit_rows
+from overhaul.models.calendar.problem import Scope
 from overhaul.models.confidence.draws import DRAWS, with_printed_slopes
-from overhaul.models.confidence.practice import same_intervals
-from overhaul.models.cycle.building import CYCLE_TABLES, cycle_problems, service_warnings
+from overhaul.models.cycle.building import CYCLE_TABLES, Service, cycle_problems, of_types_with_laws, unpriced_general
 from overhaul.models.cycle.problem import CycleProblem
-from overhaul.models.fit.keys import keys_of
+from overhaul.models.fit.keys import Key, keys_of
+from overhaul.results.advice import Action
 from overhaul.results.cycle import CycleResult, TypeCycle
 from overhaul.solvers.confidence.advice import advise
-from overhaul.solvers.confidence.assessment import Evidence
+from overhaul.solvers.confidence.evidence import Evidence
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.fit.caveats import caveat_warnings
 from overhaul.solvers.other_solvers import check_solver
 from overhaul.solvers.settings import SolverSettings
 
+CycleName: TypeAlias = Literal["optimal", "cautious", "current"]
+
+_CYCLE_OF: dict[Action, CycleName] = {"keep": "current", "adopt-optimal": "optimal", "adopt-cautious": "cautious"}
 _MOST_TYPES_DRAWN_FULLY = 100
 """A fleet with more uncertain types gets a quarter of the draws, to save time and memory."""
 
@@ -46,12 +58,73 @@ def cycle_input(
     with findings.collecting():
         check_budget(budget)
     fitted = fitted or FittedFleet(fleet)
-    findings.add(*fitted.lawless())
-    problems = cycle_problems(fleet, fitted.components, findings, as_printed=as_printed)
+    findings.add(*fitted.lawless(of_types_with_laws(fitted.components)))
+    problems = cycle_problems(fleet, fitted.components, _services(fleet, findings), findings, as_printed=as_printed)
+    if budget is not None:
+        findings.add(*unpriced_general(fleet, problems))
     findings.raise_if_any()
-    findings.warn(*service_warnings(fleet))
     amount = None if budget is None else float(budget)
     return CycleInput(fleet, problems, fitted.laws, amount, as_printed, [*fitted.law_warnings, *findings.warnings])
+
+
+def _services(fleet: Fleet, findings: Findings) -> dict[str, Service]:
+    """How each type's machines run and stand, on average over the calendar. A type without units is one unit."""
+    settings = fleet.settings
+    paces = fleet.utilisations()
+    prices = _stop_prices(fleet)
+    units = fleet.tables["units"] if fleet.has("units") else None
+    dated = [name for name, *days in units.each("unit", "in_service_from", "retires_on") if any(days)] if units else []
+    varies = fleet.has("limits") and not fleet.tables["limits"].blank("utilisation").all()
+    if units and (dated or varies) and settings.start and settings.end:
+        grid = Grid(settings.start, (settings.end - settings.start).days, 1)
+        unit_paces = daily_ageing(fleet, grid).mean(axis=1) / settings.time_per_day
+        paces |= {kind: unit_paces[units["type"] == kind].tolist() for kind in units.labels("type").given}
+    elif dated:
+        text = (
+            f"The yearly costs and savings are for a year in which {listing(dated)} run all the time. "
+            "Give start and end in the settings to count only their days in service."
+        )
+        findings.warn(Notice("counts-every-machine", text, "note"))
+    return {
+        kind: Service(len(paces[kind]), math.fsum(paces[kind]) * settings.time_per_year, prices[kind])
+        for kind in fleet.tables["types"]["type"].tolist()
+    }
+
+
+def _stop_prices(fleet: Fleet) -> dict[str, float]:
+    """Each type's mean `stop_cost`, over its machines and the days on which they may be stopped."""
+    if not fleet.has("limits") or fleet.tables["limits"].blank("stop_cost").all():
+        return defaultdict(float)
+    # Without a calendar, the days are those of the rows, and a row without an end lasts a year.
+    spans = [row[:2] for row in fleet.tables["limits"].each("from", "to", "stop_cost") if row[2] is not None]
+    start = fleet.settings.start or min(first for first, _ in spans)
+    end = fleet.settings.end or max(last or max(first, start) + timedelta(364) for first, last in spans)
+    grid = Grid(start, max((end - start).days, 0), 1)
+    days = np.arange(grid.last_day + 1)
+    blackouts = limit_rows(fleet, grid, "blackout")
+
+    @cache
+    def closed(scope: Scope) -> Mask:
+        return np.isin(days, flagged_days(grid, [row for row in blackouts if row.scope == scope]))
+
+    everywhere = np.zeros(len(days))
+    for row in limit_rows(fleet, grid, "stop_cost"):
+        if row.scope == Scope():
+            everywhere[row.days] = row.value
+    by_type = defaultdict(list)
+    if fleet.has("units"):
+        units = fleet.tables["units"]
+        daily = daily_values(fleet, grid, "stop_cost", np.zeros(len(units)))
+        names = units.each("type", "unit", "station", "stops_with")
+        for (kind, *scope_names), prices, service in zip(names, daily, service_days(fleet, grid), strict=True):
+            barred = np.any([closed(scope) for scope in scopes_of(*scope_names)], axis=0)
+            by_type[kind].append(prices[~barred & (days >= service.start) & (days < service.stop)])
+
+    def mean(prices: Floats) -> float:
+        return float(prices.mean()) if len(prices) else 0.0
+
+    of_types = {kind: mean(np.concatenate(prices)) for kind, prices in by_type.items()}
+    return defaultdict(lambda: mean(everywhere[~closed(Scope())]), of_types)
 
 
 def plan_cycles(
@@ -77,28 +150,27 @@ def plan_cycles(
     return replace(result, caveats=of_fits + result.caveats, warnings=tuple(warnings))
 
 
-def evidence_by_type(fitted: FittedFleet, *, as_printed: bool) -> Callable[[CycleProblem], Evidence | None]:
-    """A function that draws one type's uncertain components. It gives None for a type that has none."""
+def evidence_by_type(fitted: FittedFleet, *, as_printed: bool) -> Callable[[CycleProblem], dict[int, Evidence]]:
+    """A function that draws one type's uncertain components, and gives them by their place in the type."""
     uncertainty = Uncertainty(fitted)
     rows = np.flatnonzero(uncertainty.uncertain)
     row_of = dict(zip(keys_of(fitted.components, rows), rows.tolist(), strict=True))
     types = {key.type for key in row_of}
     count = DRAWS if len(types) <= _MOST_TYPES_DRAWN_FULLY else DRAWS // 4
 
-    def evidence_of(problem: CycleProblem) -> Evidence | None:
-        if problem.name not in types:
-            return None
-        keys = {place: key for place, key in enumerate(problem.keys) if key in row_of}
-        draws = {place: uncertainty.draws(row_of[key], count) for place, key in keys.items()}
-        if as_printed:
-            draws = {place: with_printed_slopes(drawn) for place, drawn in draws.items()}
+    def of_component(key: Key) -> Evidence:
+        draws = uncertainty.draws(row_of[key], count)
         return Evidence(
-            draws=draws,
-            fits={place: uncertainty.fits[key] for place, key in keys.items() if key in uncertainty.fits},
-            doubted={place: uncertainty.doubted[key] for place, key in keys.items() if key in uncertainty.doubted},
+            draws=with_printed_slopes(draws) if as_printed else draws,
+            fit=uncertainty.fits.get(key),
+            doubts=uncertainty.doubted.get(key, set()),
         )
 
-    return evidence_of
+    def of_type(problem: CycleProblem) -> dict[int, Evidence]:
+        keys = problem.keys if problem.name in types else []
+        return {place: of_component(key) for place, key in enumerate(keys) if key in row_of}
+
+    return of_type
 
 
 def supporting_cycles(fitted: FittedFleet, given: CycleResult | None, deadline: float = math.inf) -> CycleResult:
@@ -116,43 +188,33 @@ def supporting_cycles(fitted: FittedFleet, given: CycleResult | None, deadline: 
 class CycleToRun(NamedTuple):
     """The intervals at which one type is to be revised."""
 
-    cycle: Literal["optimal", "cautious", "current"]
+    cycle: CycleName
     intervals: tuple[float, ...]
-    """For each level, and last the horizon. Today's need not divide each other."""
+    """Each level's interval, and last the horizon. The last stretch before a higher revision may be short."""
     reason: str
 
 
 def cycles_to_run(cycles: CycleResult, follow: str = "", *, given: bool = False) -> dict[str, CycleToRun]:
-    """For each type, what a calendar or a forecast rests on: the advice, unless the caller chose a cycle.
-
-    The caller chooses with `follow`, or by handing over the cycles (`given`), which stands for the optimal ones.
-    """
-    return {cycle.type: _to_run(cycle, follow, given=given) for cycle in cycles.types}
+    """Each type's intervals for a calendar or a forecast: those that are issued, unless `follow` asks for others."""
+    return {cycle.type: _to_run(cycle, follow) for cycle in cycles.types}
 
 
-def _to_run(cycle: TypeCycle, follow: str, *, given: bool) -> CycleToRun:
-    optimal, advice = (*cycle.intervals, cycle.horizon), cycle.advice
+def _to_run(cycle: TypeCycle, follow: str) -> CycleToRun:
     if follow == "current" and cycle.current:
         return CycleToRun("current", (*cycle.current.intervals, cycle.current.horizon), "you asked for it")
-    if follow == "optimal":
-        return CycleToRun("optimal", optimal, "you asked for it")
-    if given and follow != "cautious":
-        return CycleToRun("optimal", optimal, "you gave these cycles")
-
-    not_shown = cycle.confidence is not None and cycle.confidence.verdict == "not-shown"
+    if follow == "optimal" and cycle.components:
+        return CycleToRun("optimal", cycle.rounded_optimum or (*cycle.intervals, cycle.horizon), "you asked for it")
+    advice = cycle.advice
     if follow == "cautious":
         reason = "you asked for the cautious cycle"
-    elif cycle.confidence and not_shown:
-        change = "a larger change" if cycle.confidence.cautious else "a change"
+    elif not cycle.components:
+        reason = "it has no failure data"
+    elif advice and advice.grounds == "not-shown":
+        change = "a change" if advice.action == "keep" else "a larger change"
         reason = f"the evidence does not show that {change} saves money"
     else:
         reason = "that is the advice"
-    if advice is None or advice.action == "adopt-optimal":
-        return CycleToRun("optimal", optimal, reason)
-    advised = (*advice.intervals, advice.horizon)
-    if not (follow or not_shown) and same_intervals(advised, optimal):
-        return CycleToRun("optimal", optimal, "it is the same as today's")
-    return CycleToRun("current" if advice.action == "keep" else "cautious", advised, reason)
+    return CycleToRun(_CYCLE_OF[advice.action] if advice else "optimal", cycle.intervals_to_issue, reason)
 
 
 def optimise_cycles(

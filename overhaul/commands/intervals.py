@@ -9,32 +9,40 @@ import numpy as np
 
 from overhaul.commands.arguments import Dataset, as_fleet
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.commands.interval_confidence import interval_caveats, interval_confidence
 from overhaul.commands.interval_tasks import SHORTEST_INSPECTION, tasks_for
+from overhaul.commands.uncertainty import Uncertainty
 from overhaul.data.errors import Findings, Problem, choose, listing, quote
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
-from overhaul.data.table import Array, Table
+from overhaul.data.table import Array, Floats, Table
 from overhaul.models.families import LOGNORMAL
+from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.interval.curves import LifeCurve
 from overhaul.models.interval.policies import policies
 from overhaul.models.interval.policies.minimal_repair import MinimalRepair
 from overhaul.models.interval.wear import WearCurve
 from overhaul.results.base import RecordColumns, stamp
+from overhaul.results.fit import Caveat
 from overhaul.results.interval import IntervalPlan, IntervalResult
 from overhaul.solvers import defaults
-from overhaul.solvers.fit.caveats import caveat_warnings
+from overhaul.solvers.clock import announce
+from overhaul.solvers.confidence.evidence import Evidence, IntervalCaveats
+from overhaul.solvers.fit.caveats import caveat_warnings, labels
 from overhaul.solvers.interval.answers import Columns, IntervalTask, answer
+from overhaul.solvers.interval.confidence import assess, beyond_the_records, disagreeing_laws
 
 MOST_STAGES = 10_000
 
 _SLIGHT_GAIN = 1e-3
+_DRAWS = 4096
+_MOST_DRAWN_FULLY = 20
+"""A table with more uncertain components gets a quarter of the draws, to save time."""
 
 
 def interval_tasks(
     fitted: FittedFleet, policy: str | None, stages: int, at: float | None, findings: Findings
 ) -> list[IntervalTask]:
-    """Check that the fleet has what the policy needs."""
+    """The components that each policy can answer. Raises `DataError` if the fleet lacks what the policy needs."""
     fitted.fleet.require("components")
     if not (isinstance(stages, Integral) and 1 <= stages <= MOST_STAGES):
         remedy = f"Give a whole number from 1 to {MOST_STAGES:,}."
@@ -56,11 +64,17 @@ def solve_intervals(
     stages: int = 1,
     at: float | None = None,
     fitted: FittedFleet | None = None,
+    *,
+    aside: bool = False,
 ) -> IntervalResult:
-    """The interval result that users see, whichever command asked for it."""
+    """The interval result that users see, whichever command asked for it.
+
+    `aside` is for a plan that follows cycles. It uses no policy, so the warnings about policies are left out.
+    """
     if policy is not None:
         policy = choose("policy", policy, policies())
-    fitted, findings = fitted or FittedFleet(fleet), Findings()
+    fitted = fitted or FittedFleet(fleet)
+    findings = Findings()
     tasks = interval_tasks(fitted, policy, stages, at, findings)
     if at is not None:
         at = float(at)
@@ -69,32 +83,78 @@ def solve_intervals(
 
     by_laws = any(isinstance(task.curve, LifeCurve) for task in tasks)
     by_wear = any(isinstance(task.curve, WearCurve) for task in tasks)
-    caveats = []
-    if by_laws:
-        own_caveats = interval_caveats(fitted, tasks, intervals)
-        caveats = [*fitted.caveats, *own_caveats]
-        findings.warn(*fitted.law_warnings, *caveat_warnings(own_caveats))
-    if by_wear:
-        findings.warn(*fitted.wear_warnings)
-    if confidence := interval_confidence(fitted, tasks, intervals, findings):
+    caveats = _caveats(fitted, tasks, intervals) if by_laws else []
+    if confidence := _confidence(fitted, tasks, intervals):
         answers = [found | {"confidence": sure} for found, sure in zip(answers, confidence, strict=True)]
 
     table = fleet.tables["components"]
     columns = _side_by_side(table, tasks, answers)
-    findings.warn(*_remarks(tasks, table, columns))
+    warnings = [*(fitted.law_warnings if by_laws else ()), *(fitted.wear_warnings if by_wear else ())]
+    if not aside:
+        warnings += [*findings.warnings, *caveat_warnings(caveats), *_remarks(tasks, table, columns)]
     used = {"policy": policy, "policies": [task.policy for task in tasks], "stages": int(stages), "at": at}
     return IntervalResult(
-        **stamp(fleet, used, findings.warnings),
+        **stamp(fleet, used, warnings),
         results=RecordColumns(IntervalPlan, columns),
         fitted=fitted.laws if by_laws else (),
         fitted_wear=fitted.lines if by_wear else (),
-        caveats=tuple(caveats),
+        caveats=(*fitted.caveats, *caveats) if by_laws else (),
     )
+
+
+def _caveats(fitted: FittedFleet, tasks: Sequence[IntervalTask], intervals: Sequence[Floats]) -> list[Caveat]:
+    """The caveats that the fits do not already carry, with each code once for a component."""
+    fits = list(fitted.uncertain_laws.values())
+    named = {fit.key: (fit, label) for fit, label in zip(fits, labels(fits), strict=True)}
+    found: dict[tuple[str, Key], Caveat | None] = {(caveat.code, caveat.key): None for caveat in fitted.caveats}
+    for task, best in zip(tasks, intervals, strict=True):
+        if not (named and isinstance(task.curve, LifeCurve)):
+            continue
+        answers = {
+            place: IntervalCaveats(
+                *named[key], f"the {task.policy} policy", best[place], fitted.fleet.settings.time_unit
+            )
+            for place, key in enumerate(keys_of(fitted.components, task.rows))
+            if key in named
+        }
+        for check in (beyond_the_records, disagreeing_laws) if answers else ():
+            for caveat in check(task[np.array(list(answers))], list(answers.values())):
+                found.setdefault((caveat.code, caveat.key), caveat)
+    return [caveat for caveat in found.values() if caveat]
+
+
+def _confidence(fitted: FittedFleet, tasks: Sequence[IntervalTask], intervals: Sequence[Floats]) -> list[Array]:
+    """Each task's column of `IntervalConfidence` or None. There is no column if nothing is uncertain."""
+    by_law = [number for number, task in enumerate(tasks) if isinstance(task.curve, LifeCurve)]
+    uncertainty = Uncertainty(fitted)
+    if not by_law or not uncertainty.uncertain.any():
+        return []
+    rows = np.unique(np.concatenate([tasks[number].rows for number in by_law]))
+    rows = rows[uncertainty.uncertain[rows]]
+    count = _DRAWS if len(rows) <= _MOST_DRAWN_FULLY else _DRAWS // 4
+    # Unlike a cycle, a policy may run a part to failure, so a doubtful mean life undermines it too.
+    long_lived = {caveat.key for caveat in fitted.caveats if caveat.code == "extrapolated"}
+
+    found = [np.full(len(task.rows), None, dtype=object) for task in tasks]
+    for row, key in zip(rows.tolist(), keys_of(fitted.components, rows), strict=True):
+        announce(f"Weighing the evidence for {key.quoted()}")
+        doubts = set(uncertainty.doubted.get(key, ()))
+        if key in long_lived:
+            doubts.add("extrapolated")
+        evidence = Evidence(draws=uncertainty.draws(row, count), fit=uncertainty.fits.get(key), doubts=doubts)
+        for number in by_law:
+            for place in np.flatnonzero(tasks[number].rows == row).tolist():
+                task = tasks[number][place : place + 1]
+                found[number][place] = assess(
+                    task, intervals[number][place], evidence, fitted.fleet.settings.time_per_year
+                )
+    return found
 
 
 def _side_by_side(table: Table, tasks: Sequence[IntervalTask], answers: Sequence[Columns]) -> Columns:
     """A column for each field of `IntervalPlan`. A component's policies stand together."""
-    rows, sizes = np.concatenate([task.rows for task in tasks]), [len(task.rows) for task in tasks]
+    rows = np.concatenate([task.rows for task in tasks])
+    sizes = [len(task.rows) for task in tasks]
     order = np.argsort(rows, kind="stable") if len(tasks) > 1 else slice(None)
     columns = {name: table[name][rows[order]] for name in ("type", "component")}
     columns["policy"] = np.repeat(np.array([task.policy for task in tasks], dtype=object), sizes)[order]
@@ -148,7 +208,7 @@ def optimise_intervals(
         policy: "age", "availability", "minimal-repair", "block", "markov" or "inspection". The default is every
             policy that the data allow.
         stages: How regular the preventive call of "markov" is. With 1 it is wholly random.
-        at: An interval of your own, to price beside the best.
+        at: An interval that you choose, to price beside the best.
 
     Returns:
         One entry in `results` for each component and policy.

@@ -1,5 +1,6 @@
 """The advice on a cycle, and how sure it is. Money is per year, for all units. Lists start at level 1."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -8,11 +9,27 @@ from overhaul.results.base import LevelName
 
 Verdict: TypeAlias = Literal["shown", "not-shown"]
 Action: TypeAlias = Literal["keep", "adopt-optimal", "adopt-cautious"]
+Grounds: TypeAlias = Literal[
+    "no-failure-data", "no-practice", "limit", "budget", "no-gain", "small-gain", "cheaper", "shown", "not-shown"
+]
 
 SHOWN = 0.95
 """The chance of saving anything that a change needs."""
 ROUNDING = 1e-9
 """A saving below this share of the cost is no saving."""
+NEGLIGIBLE = 0.005
+"""The share of a cycle's cost that is not worth a change of interval, and that round figures may add."""
+FARTHEST = 10.0
+"""A what-if range follows a cost or a life up to this many times its value, and down to the same fraction."""
+
+
+def chance_in_words(chance: float) -> str:
+    """A chance rounded down, so that one that falls short never reads as enough, and none reads as certain."""
+    if chance > 0.99:
+        return "over 99%"
+    if chance < 0.01:
+        return "under 1%"
+    return f"{math.floor(100 * chance + ROUNDING)}%"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +41,7 @@ class AsRun:
     revisions: tuple[int, ...]
     """How many of each level take place in one horizon."""
     annual_cost: float
-    """A year's revisions and expected failures."""
+    """A year's revisions, stopped days and expected failures."""
     annual_planned_cost: float
     """The part of that which is spent on revisions."""
     annual_saving: float
@@ -35,17 +52,19 @@ class AsRun:
     """The share of the time that a machine is not stopped."""
     broken_limits: tuple[str, ...]
     """The names of the type's limits that it breaks."""
+    cost: float | None = None
+    """Its cost over the optimal horizon and without one general revision, to set beside the optimal cycle's `cost`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class CautiousCycle:
     """The cycle of least mean cost among those whose saving is shown, and its own saving.
 
-    For the fleet, the saving is that of following every type's advice, and the cycle's own fields are empty.
+    For the fleet, the saving is that of following every type's advice, and `n`, `intervals` and `horizon` are empty.
     """
 
     n: tuple[int, ...] = ()
-    """For each level, how many of its intervals make one of the next level."""
+    """How many of each level's intervals make one of the next level."""
     intervals: tuple[float, ...] = ()
     """The interval of each level."""
     horizon: float | None = None
@@ -86,7 +105,7 @@ class Confidence:
     cost_high: float
     """The 95% point of that cost."""
     expected_regret: float | None = None
-    """Without current practice: how much less the best cycle would cost, on average, if the truth were known."""
+    """How much less the best cycle would cost, on average, if the truth were known. Only without current practice."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,20 +146,20 @@ class TrustedLaw:
 
 @dataclass(frozen=True, kw_only=True)
 class Advice:
-    """The one decision for a type, which the terminal, the report and the calendar share."""
+    """The one decision for a type. All its figures are those of the intervals as they are issued."""
 
     action: Action
     """What to do."""
     reason: str
     """Why, in words."""
     n: tuple[int, ...] | None
-    """The advised cycle's `n`. Null for `keep`, since today's intervals need not divide each other."""
+    """The advised intervals' `n`, with any short last stretch. Null for `keep`: today's need not divide each other."""
     intervals: tuple[float, ...]
-    """The advised interval of each level."""
+    """The interval to issue for each level: round, nested, within every limit, and changed only where that pays."""
     horizon: float
     """The time between general revisions."""
     annual_cost: float
-    """A year's revisions and expected failures, under the fitted or given laws."""
+    """A year's revisions, stopped days and expected failures, under the fitted or given laws."""
     annual_planned_cost: float
     """The part of that which is spent on revisions."""
     annual_saving: float | None
@@ -156,13 +175,15 @@ class Advice:
     on_trust: tuple[TrustedLaw, ...] = ()
     """The laws that the saving takes as exact. Only the first types of a large fleet have it."""
     rounded_intervals: tuple[float, ...] = ()
-    """The intervals to issue: nested multiples of `interval_step`, within every limit. For `keep`, today's."""
+    """The same as `intervals`. In a result stored before release 2.0, only these are round."""
     rounded_horizon: float | None = None
     """The time between general revisions that goes with them. A given horizon is never changed."""
     interval_step: float | None = None
-    """What the rounded intervals are multiples of. Null where the intervals are left as they are."""
+    """What the intervals are multiples of. Null where the intervals are left as they are."""
     rounding_cost: float = 0.0
-    """How much more a year costs with the rounded intervals, as they would be run."""
+    """How much more a year costs with these intervals than with the exact cycle behind them."""
+    grounds: Grounds | None = None
+    """The `reason` as a code, for programs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,7 +191,7 @@ class FleetAdvice:
     """The fleet's figures if every type follows its advice. They mean the same as a type's."""
 
     annual_cost: float
-    """A year's revisions and expected failures, under the fitted or given laws."""
+    """A year's revisions, stopped days and expected failures, under the fitted or given laws."""
     annual_planned_cost: float
     """The part of that which is spent on revisions."""
     annual_saving: float | None
@@ -181,3 +202,9 @@ class FleetAdvice:
     """The mean saving, over all that is uncertain."""
     bad_year_cost: float
     """One year in twenty costs more than this."""
+    annual_stop_cost: float = 0.0
+    """The part of `annual_cost` which the revisions' stopped days cost."""
+    annual_failure_cost: float | None = None
+    """The part of `annual_cost` which the expected failures cost."""
+    planned_cost_rise: float = 0.0
+    """How much more is spent on revisions in a year than today. A fall is negative."""

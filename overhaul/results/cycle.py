@@ -5,6 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
+from overhaul.models.confidence.practice import revisions_in_order
 from overhaul.models.fit.keys import with_mode
 from overhaul.results.advice import Advice, AsRun, Confidence, FleetAdvice, WhatIf
 from overhaul.results.base import LevelName, Result, SolverWork, Status, frame, level_title
@@ -26,9 +27,13 @@ class LevelPlan:
     revisions: int
     """How many revisions of just this level one horizon has."""
     planned_cost: float
-    """What those revisions cost together."""
+    """What those revisions cost together, without their stopped days."""
     current_interval: float | None
     """Today's interval, if it is given."""
+    price: float | None = None
+    """What one such revision costs, with its stopped days."""
+    advised_interval: float | None = None
+    """The interval to issue. `interval` is the optimal cycle's, which may not be advised."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +65,11 @@ class LimitUse:
     limit: str
     """The limit's name."""
     level: LevelName | None
-    """For `max_interval`: the level that it limits."""
+    """The level that a `max_interval` is on."""
     value: float
     """The limit's value."""
     achieved: float
-    """The cycle's own value."""
+    """The value that the cycle reaches."""
     binding: bool
     """Whether a cheaper cycle exists without it."""
     cost: float | None
@@ -76,7 +81,7 @@ class RelaxedCycle:
     """The cheapest cycle if `n` could be fractions. No cycle of whole numbers costs less."""
 
     n: tuple[float, ...]
-    """For each level, how many of its intervals make one of the next level."""
+    """How many of each level's intervals make one of the next level."""
     intervals: tuple[float, ...]
     """The interval of each level."""
     cost: float
@@ -96,7 +101,7 @@ class CurrentCycle:
     annual_cost: float
     """A year's cost for all the type's units, with the general revision."""
     annual_saving: float
-    """What the chosen cycle saves against it; negative where it is the cheaper."""
+    """What the advice saves against today's practice as it is run. It is 0 where the advice is to keep."""
     expected_failures: float
     """One machine's failures in one horizon."""
     availability: float
@@ -112,7 +117,7 @@ class Alternative:
     """One of the next-best cycles."""
 
     n: tuple[int, ...]
-    """For each level, how many of its intervals make one of the next level."""
+    """How many of each level's intervals make one of the next level."""
     intervals: tuple[float, ...]
     """The interval of each level."""
     cost: float
@@ -137,23 +142,23 @@ class TypeCycle:
     horizon_optimised: bool
     """Whether Overhaul chose the horizon."""
     n: tuple[int, ...]
-    """For each level, how many of its intervals make one of the next level."""
+    """How many of each level's intervals make one of the next level."""
     intervals: tuple[float, ...]
     """The interval of each level."""
     revisions: tuple[int, ...]
     """How many revisions of each level take place."""
     cost: float
-    """`planned_cost` plus `failure_cost`. This is what eq. 12 minimises."""
+    """The sum of `planned_cost`, `stop_cost` and `failure_cost`, which eq. 12 minimises."""
     planned_cost: float
-    """What the revisions cost, without the general one."""
+    """What the revisions cost, without the general one and without their stopped days."""
     failure_cost: float
     """The expected cost of failures."""
     general_cost: float
-    """What the general revision costs."""
+    """What the general revision costs, with its stopped days."""
     annual_cost: float
-    """A year's revisions and expected failures, with the general revision."""
+    """A year's revisions, stopped days and expected failures, with the general revision."""
     annual_planned_cost: float
-    """The part of that which is spent on revisions."""
+    """The part of that which is spent on revisions, and which a budget caps."""
     expected_failures: float
     """How many failures are expected."""
     availability: float
@@ -178,10 +183,16 @@ class TypeCycle:
     """How sure the optimal cycle's saving is. Null where no law is fitted and no range is given."""
     advice: Advice | None = None
     """What to do: keep today's intervals, or adopt the optimal or the cautious cycle."""
+    stop_price: float = 0.0
+    """The price of one stopped day: the mean `stop_cost` of the type's machines, on the days when they may stop."""
+    stop_cost: float = 0.0
+    """What the stopped days of the revisions cost, without those of the general one."""
+    rounded_optimum: tuple[float, ...] = ()
+    """The optimal cycle as it would be issued, and last its horizon. A calendar that follows `optimal` runs it."""
 
     @property
     def intervals_to_issue(self) -> tuple[float, ...]:
-        """The advised intervals in round figures, and last the horizon. An earlier release's result has them exact."""
+        """The advised interval of each level, and last the horizon. Every output and every calendar uses these."""
         if self.advice and self.advice.rounded_horizon:
             return (*self.advice.rounded_intervals, self.advice.rounded_horizon)
         source = self.advice or self
@@ -197,9 +208,9 @@ class BudgetUse:
     used: float
     """What the revisions cost in a year."""
     binding: bool | None
-    """Whether a cheaper plan exists without the budget. Null under a caller's own constraints."""
+    """Whether a cheaper plan exists without the budget. Null under a caller's constraints."""
     annual_cost: float | None
-    """What the budget adds to the year's cost. Null under a caller's own constraints."""
+    """What the budget adds to the year's cost. Null under a caller's constraints."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,7 +225,7 @@ class CycleResult(Result):
     annual_cost: float | None = None
     """What the optimal cycles cost the fleet in a year, with expected failures."""
     annual_saving: float | None = None
-    """What they save in a year, over the types that have a current cycle."""
+    """What the advice saves in a year, over the types that have current intervals. It is 0 if all are to be kept."""
     bound: float | None = None
     """No plan within the limits costs less than this in a year."""
     gap: float | None = None
@@ -259,12 +270,10 @@ class CycleResult(Result):
     def _advice(self) -> pd.DataFrame:
         """One row for each type and level, with today's interval and the advised one."""
         rows = [
-            (cycle.type, level.level, advice.action, level.current_interval, interval, advice.reason, rounded)
+            (cycle.type, level.level, advice.action, level.current_interval, interval, advice.reason, interval)
             for cycle in self.types
             if (advice := cycle.advice)
-            for level, interval, rounded in zip(
-                cycle.levels, (*advice.intervals, advice.horizon), cycle.intervals_to_issue, strict=True
-            )
+            for level, interval in zip(cycle.levels, cycle.intervals_to_issue, strict=True)
         ]
         columns = ["type", "level", "action", "current_interval", "interval", "reason", "rounded_interval"]
         return pd.DataFrame(rows, columns=columns).astype({name: float for name in columns if "interval" in name})
@@ -278,27 +287,30 @@ class CycleResult(Result):
         return frame([item for _, item in rows], WhatIf, type=[name for name, _ in rows])
 
     def _flattened(self, name: str, record: type) -> pd.DataFrame:
-        owners = [cycle.type for cycle in self.types for _ in getattr(cycle, name)]
-        return frame([item for cycle in self.types for item in getattr(cycle, name)], record, type=owners)
+        types = [cycle.type for cycle in self.types for _ in getattr(cycle, name)]
+        return frame([item for cycle in self.types for item in getattr(cycle, name)], record, type=types)
 
     def _sequence(self) -> pd.DataFrame:
+        """One row for each revision of one horizon, at the advised intervals."""
         rows = [
-            (cycle.type, position, position * cycle.intervals[0], level)
+            (cycle.type, position, time, cycle.levels[index].level)
             for cycle in self.types
-            for position, level in enumerate([*cycle.sequence, "general"], 1)
+            for position, (time, index) in enumerate(revisions_in_order(cycle.intervals_to_issue), 1)
         ]
         return pd.DataFrame(rows, columns=["type", "position", "time", "level"])
 
     def _packages(self) -> pd.DataFrame:
-        """One row for each component of each revision that takes place. A higher hierarchy includes the lower."""
+        """One row for each component of each advised revision. A higher hierarchy includes the lower."""
         rows = []
         for cycle in self.types:
-            ranks = {level.level: rank for rank, level in enumerate(cycle.levels)}
-            for hierarchy, level in enumerate((level for level in cycle.levels if level.revisions), 1):
+            intervals = cycle.intervals_to_issue
+            place = {level.level: index for index, level in enumerate(cycle.levels)}
+            done = sorted({index for _, index in revisions_in_order(intervals)})
+            for hierarchy, index in enumerate(done, 1):
+                level = cycle.levels[index]
                 package = level_title(level.level, level.name)
-                renewed = [part.component for part in cycle.components if ranks[part.level] <= ranks[level.level]]
-                head = (cycle.type, package, level.level, hierarchy, level.interval, self.time_unit)
+                renewed = [part.component for part in cycle.components if place[part.level] <= index]
+                head = (cycle.type, package, level.level, hierarchy, intervals[index], self.time_unit)
                 rows += [(*head, component) for component in dict.fromkeys(renewed or [""])]
-        return pd.DataFrame(
-            rows, columns=["type", "package", "level", "hierarchy", "interval", "time_unit", "component"]
-        )
+        columns = ["type", "package", "level", "hierarchy", "interval", "time_unit", "component"]
+        return pd.DataFrame(rows, columns=columns)

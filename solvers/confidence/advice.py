@@ -1,41 +1,51 @@
 """From a fleet's optimal cycles to the advice on each type, its reason, and how sure it is."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import starmap
 from typing import Any
 
 import numpy as np
 
-from overhaul.results.advice import ROUNDING, SHOWN, Advice, AsRun, CautiousCycle, Confidence, FleetAdvice, TrustedLaw
-from overhaul.results.cycle import CycleResult, TypeCycle
+from overhaul.results.advice import (
+    NEGLIGIBLE,
+    ROUNDING,
+    SHOWN,
+    Advice,
+    AsRun,
+    CautiousCycle,
+    Confidence,
+    FleetAdvice,
+    Grounds,
+    chance_in_words,
+)
+from overhaul.results.cycle import CurrentCycle, CycleResult, TypeCycle
 
 from ...data.errors import listing, quote
 from ...data.notices import Notice
 from ...data.table import Floats
-from ...models.confidence.practice import run_as_today
+from ...models.confidence.practice import Practice, run_as_today
+from ...models.cycle.pricing import CHECKED_SLACK, price
 from ...models.cycle.problem import CycleProblem
 from ..clock import announce
-from .assessment import Assessment, Course, Evidence, Terms, assess_certain, assess_uncertain
-from .bad_year import bad_year, yearly_failure_costs
-from .budget import within_budget
+from ..cycle.knapsack import cheapest_within
+from .assessment import Assessment, Course, Request, assess_certain, assess_uncertain
+from .bad_year import bad_year
+from .evidence import Evidence, saving_figures, spread_of
+from .round_figures import Rounding
 from .what_if import laws_on_trust
 
 MOST_EXAMINED = 25
-"""Only the first so many types get what-if ranges and a bad year of their own, which take longer than their solve."""
-
-_YEARS = 4096
-"""Simulated where nothing is uncertain."""
+"""Only the first so many types get what-if ranges and a bad year each, which take longer than their solve."""
 
 
 def advise(
     result: CycleResult,
     problems: Sequence[CycleProblem],
-    evidence_of: Callable[[CycleProblem], Evidence | None],
+    evidence_of: Callable[[CycleProblem], Mapping[int, Evidence]],
     interval_step: float | None = None,
 ) -> CycleResult:
-    """The result with its advice, confidence and the caveats that depend on the cycle.
+    """The result with today's practice, its advice, its confidence and the caveats that depend on the cycle.
 
     `evidence_of` is called for one type at a time, since the draws of a large fleet would not fit in memory.
     """
@@ -43,67 +53,105 @@ def advise(
     practices = run_as_today(problems, [(*cycle.intervals, cycle.horizon) for cycle in result.types])
     assessments = []
     for index, (problem, cycle, practice) in enumerate(zip(problems, result.types, practices, strict=True)):
-        # Under a budget, one type's cost moves money among all types, so a range for each alone would mislead.
-        terms = Terms(
+        request = Request(
+            Rounding(interval_step, cycle.horizon_optimised, budget is not None, practice),
+            # Under a budget, one type's cost moves money among all types, so a range for each alone would mislead.
             what_if=index < MOST_EXAMINED and budget is None,
-            budgeted=budget is not None,
-            interval_step=interval_step,
             time_unit=result.time_unit,
-            seed=index + 1,
         )
-        if (evidence := evidence_of(problem)) is None:
-            assessments.append(assess_certain(problem, cycle, practice, terms))
-            continue
-        announce(f"Weighing the evidence for {quote(problem.name)}")
-        assessments.append(assess_uncertain(problem, cycle, practice, evidence, terms))
+        if evidence := evidence_of(problem):
+            announce(f"Weighing the evidence for {quote(problem.name)}")
+            assessments.append(assess_uncertain(problem, cycle, evidence, request))
+        else:
+            assessments.append(assess_certain(problem, cycle, request))
 
-    courses = within_budget(assessments, budget)
+    courses = _within_budget(assessments, budget)
     cautious = _cautious_courses(assessments, courses, budget)
     fleet = _fleet_advice(assessments, courses)
     types = []
     for index, (cycle, assessment, course) in enumerate(zip(result.types, assessments, courses, strict=True)):
-        bad = fleet.bad_year_cost if len(courses) == 1 else None
-        if bad is None and index < MOST_EXAMINED:
-            bad = _bad_year([assessment], [course])
-        types.append(_advised(cycle, assessment, course, cautious[index], bad, examined=index < MOST_EXAMINED))
-    unrounded = [
-        quote(cycle.type)
-        for cycle, course in zip(types, courses, strict=True)
-        if interval_step and course.action != "keep" and course.rounded.step is None
-    ]
-    warnings = result.warnings
-    if unrounded:
-        text = (
-            f"The intervals of {listing(unrounded)} are not rounded: no multiples of interval_step meet the limits "
-            "and keep the saving. Try a smaller step."
-        )
-        warnings = (*warnings, Notice("not-rounded", text))
+        examined = index < MOST_EXAMINED
+        bad_year_cost = fleet.bad_year_cost if len(courses) == 1 else None
+        if examined and len(courses) > 1:
+            bad_year_cost = bad_year([assessment.problem], [course])
+        types.append(_advised(cycle, assessment, course, cautious[index], bad_year_cost, examined=examined))
     return replace(
         result,
-        warnings=warnings,
+        warnings=(*result.warnings, *_notices(problems, courses, interval_step)),
         types=tuple(types),
+        annual_saving=fleet.annual_saving,
         advice=fleet,
         confidence=_fleet_confidence(assessments, courses),
         caveats=tuple(caveat for assessment in assessments for caveat in assessment.caveats),
     )
 
 
+def _notices(problems: Sequence[CycleProblem], courses: Sequence[Course], interval_step: float | None) -> list[Notice]:
+    notices = []
+    if lawless := [quote(problem.name) for problem in problems if not problem.has_laws]:
+        text = (
+            f"There is no failure data for {listing(lawless)}: no interval is lengthened, and no cost of failures is "
+            "counted. Give the components with their laws or records."
+        )
+        notices.append(Notice("no-failure-data", text))
+    unrounded = [
+        quote(problem.name)
+        for problem, course in zip(problems, courses, strict=True)
+        if interval_step and problem.levels and course.action != "keep" and course.step is None
+    ]
+    if unrounded:
+        text = (
+            f"The intervals of {listing(unrounded)} are not rounded: no multiples of interval_step meet the limits "
+            "and keep the saving. Give a smaller interval_step."
+        )
+        notices.append(Notice("not-rounded", text))
+    return notices
+
+
+def _within_budget(assessments: Sequence[Assessment], budget: float | None) -> list[Course]:
+    """One course for each type, so that the fleet's revisions stay within the budget.
+
+    The optimal cycles fit the budget together, but a mix of them with today's and cautious cycles may not. The mix of
+    least mean cost is then taken. A change without evidence is made only if no mix of advisable courses fits.
+    """
+    advised = [assessment.advisable[0] for assessment in assessments]
+    if budget is None:
+        return advised
+    optimal = [assessment.optimal for assessment in assessments]
+    most = max(budget, _spending(optimal)) * (1 + CHECKED_SLACK)
+    if _spending(advised) <= most:
+        return advised
+
+    options = [{course: course.expected_cost for course in assessment.advisable} for assessment in assessments]
+    for scores, course in zip(options, advised, strict=True):
+        scores[course] = min(scores.values()) * (1 - ROUNDING)  # the advice stays the best, as without a budget
+    if math.fsum(min(course.planned for course in scores) for scores in options) > most:
+        for scores, course in zip(options, optimal, strict=True):
+            # Scored as a loss even if its mean is lower, so that it is taken only where it must be.
+            least = min(scores.values())
+            scores.setdefault(course, least + abs(course.expected_cost - least))
+    spends = [np.array([course.planned for course in scores]) for scores in options]
+    chosen = cheapest_within(spends, [np.array(list(scores.values())) for scores in options], most)
+    return [list(scores)[place] for scores, place in zip(options, chosen, strict=True)]
+
+
+def _spending(courses: Sequence[Course]) -> float:
+    return math.fsum(course.planned for course in courses)
+
+
 def _cautious_courses(
     assessments: Sequence[Assessment], courses: Sequence[Course], budget: float | None
 ) -> list[Course | None]:
     """Each type's cautious cycle. They fit the budget together. Where the saving is not shown, it is the advice."""
-    room = math.inf if budget is None else max(budget - math.fsum(course.planned for course in courses), 0.0)
+    unspent = math.inf if budget is None else max(budget - _spending(courses), 0.0)
     found: list[Course | None] = []
     for assessment, course in zip(assessments, courses, strict=True):
-        if course.action == "keep" or assessment.today is None:
-            found.append(None)
-        elif assessment.shown and course is assessment.optimal:
-            fitting = (other for other in assessment.cautious if other.planned <= course.planned + room)
-            cautious = next(fitting, course)
-            room -= max(cautious.planned - course.planned, 0.0)
-            found.append(cautious)
-        else:
-            found.append(course)
+        cautious = course.exact if assessment.today and course.action != "keep" else None
+        if course.action == "keep" or (assessment.shown and course is assessment.optimal):
+            fitting = (other for other in assessment.cautious if other.planned <= course.exact.planned + unspent)
+            cautious = next(fitting, cautious)
+            unspent -= max(cautious.planned - course.exact.planned, 0.0) if cautious else 0.0
+        found.append(cautious)
     return found
 
 
@@ -116,179 +164,203 @@ def _advised(
     *,
     examined: bool,
 ) -> TypeCycle:
-    practice, today, current, confidence = assessment.practice, assessment.today, cycle.current, None
-    if assessment.uncertain:
-        confidence = _confidence([assessment], _cautious_cycle(cautious) if cautious else None)
-    if current and practice and today:
-        as_run = AsRun(
-            horizon=practice.horizon,
-            revisions=tuple(practice.revisions[:-1]),
-            annual_cost=today.cost,
-            annual_planned_cost=today.planned,
-            annual_saving=_saving(today, assessment.optimal),
-            expected_failures=float(practice.failures.sum()),
-            availability=practice.horizon / (practice.horizon + practice.downtime),
-            broken_limits=practice.broken_limits,
-        )
-        current = replace(current, as_run=as_run)
-    saving = _expected_saving(today, course) if today else None
-    on_trust: tuple[TrustedLaw, ...] = ()
-    if examined and practice and saving and saving > 0:
-        on_trust = laws_on_trust(practice, course.intervals, saving, assessment.uncertain_laws)
+    practice = assessment.practice
+    today = assessment.today
+    confidence = None
+    if course.drawn:
+        confidence = _confidence([assessment], _cautious_cycle(assessment, cautious) if cautious else None)
+    saving = _saving(today, course) if today else None
+    expected_saving = float(_savings([assessment], [course]).mean()) if today and course.drawn else saving
+    grounds, reason = _reason_for(course, assessment, confidence.chance if confidence else None)
+    examined &= bool(expected_saving and expected_saving > 0)
     advice = Advice(
         action=course.action,
-        reason=_reason_for(course, assessment, confidence.chance if confidence else None),
-        n=course.n,
+        grounds=grounds,
+        reason=reason,
+        n=None if course.action == "keep" else course.n,
         intervals=course.intervals[:-1],
         horizon=course.intervals[-1],
         annual_cost=course.cost,
         annual_planned_cost=course.planned,
-        annual_saving=_saving(today, course) if today else None,
+        annual_saving=saving,
         expected_cost=course.expected_cost,
-        expected_saving=saving,
+        expected_saving=expected_saving,
         bad_year_cost=bad_year_cost,
         what_if=assessment.what_if,
-        on_trust=on_trust,
-        rounded_intervals=course.rounded.intervals[:-1],
-        rounded_horizon=course.rounded.intervals[-1],
-        interval_step=course.rounded.step,
-        rounding_cost=course.rounded.extra_cost,
+        on_trust=laws_on_trust(practice, course.intervals, expected_saving or 0.0, assessment.uncertain_laws)
+        if practice and examined
+        else (),
+        rounded_intervals=course.intervals[:-1],
+        rounded_horizon=course.intervals[-1],
+        interval_step=course.step,
+        rounding_cost=course.cost - course.exact.cost,
     )
-    return replace(cycle, current=current, confidence=confidence, advice=advice)
+    levels = zip(cycle.levels, course.intervals, strict=True)
+    return replace(
+        cycle,
+        levels=tuple(replace(level, advised_interval=interval) for level, interval in levels),
+        current=_current(cycle, assessment, practice, today, course) if practice and today else None,
+        confidence=confidence,
+        advice=advice,
+        rounded_optimum=assessment.optimal.intervals,
+    )
+
+
+def _current(
+    cycle: TypeCycle, assessment: Assessment, practice: Practice, today: Course, advised: Course
+) -> CurrentCycle:
+    """Today's practice, priced with fractional counts as in the paper, and as it is run."""
+    intervals = np.array(practice.intervals)
+    prices = price(practice.problem, intervals[-1] / intervals[None, :-1], intervals[-1:])
+    return CurrentCycle(
+        horizon=practice.intervals[-1],
+        intervals=practice.intervals[:-1],
+        cost=float(prices.cost[0]),
+        annual_cost=float(prices.annual_cost[0]),
+        annual_saving=_saving(today, advised),
+        expected_failures=float(prices.failures.sum()),
+        availability=float(prices.availability[0]),
+        meets_limits=bool(prices.allowed[0]),
+        as_run=AsRun(
+            horizon=practice.horizon,
+            revisions=tuple(practice.revisions[:-1]),
+            annual_cost=today.cost,
+            annual_planned_cost=today.planned,
+            annual_saving=_saving(today, assessment.optimal.exact),
+            expected_failures=float(practice.failures.sum()),
+            availability=practice.horizon / (practice.horizon + practice.downtime),
+            broken_limits=practice.broken_limits,
+            cost=practice.cost * cycle.horizon / practice.horizon - cycle.general_cost,
+        ),
+    )
 
 
 def _saving(today: Course, course: Course) -> float:
+    """The saving under the fitted or given laws."""
     saving = today.cost - course.cost
     return saving if abs(saving) > ROUNDING * today.cost else 0.0
 
 
-def _expected_saving(today: Course, course: Course) -> float:
-    if isinstance(course.savings, np.ndarray):
-        return float(course.savings.mean())
-    return _saving(today, course)
+def _savings(assessments: Sequence[Assessment], courses: Sequence[Course]) -> Floats:
+    """The saving of these courses together under each draw, over the types that have current practice."""
+    total = np.zeros(1)
+    for assessment, course in zip(assessments, courses, strict=True):
+        if course.drawn and course.drawn.savings is not None:
+            total = total + course.drawn.savings
+        elif assessment.today:
+            total = total + _saving(assessment.today, course)
+    return total
+
+
+def _saving_figures(assessments: Sequence[Assessment], courses: Sequence[Course]) -> dict[str, Any]:
+    cost = math.fsum(assessment.today.cost for assessment in assessments if assessment.today)
+    return saving_figures(_savings(assessments, courses), cost)
+
+
+def _cautious_cycle(assessment: Assessment, course: Course) -> CautiousCycle:
+    figures = _saving_figures([assessment], [course])
+    return CautiousCycle(n=course.n, intervals=course.intervals[:-1], horizon=course.intervals[-1], **figures)
 
 
 def _confidence(assessments: Sequence[Assessment], cautious: CautiousCycle | None) -> Confidence:
-    """Of the optimal cycles of one type, or of all."""
-    optimal = [assessment.optimal for assessment in assessments]
-    costs = _total([course.costs for course in optimal])
-    low, high = np.quantile(costs, [1 - SHOWN, SHOWN]).tolist()
+    """How sure the optimal cycles of one type, or of all, are."""
+    optimal = [assessment.optimal.exact for assessment in assessments]
+    mean, low, high = spread_of(
+        np.asarray(sum(course.drawn.costs if course.drawn else course.cost for course in optimal))
+    )
     regrets = [assessment.regret for assessment in assessments if assessment.regret is not None]
     confidence = Confidence(
-        expected_cost=float(costs.mean()),
-        cost_low=low,
-        cost_high=high,
-        expected_regret=math.fsum(regrets) if regrets else None,
+        expected_cost=mean, cost_low=low, cost_high=high, expected_regret=math.fsum(regrets) if regrets else None
     )
     compared = [(assessment, assessment.today) for assessment in assessments if assessment.today]
     if not compared:
         return confidence
-    saving = _saving_figures(optimal)
-    trusted = not any(assessment.doubt for assessment, _ in compared)
-    cheaper = math.fsum(_saving(today, assessment.optimal) for assessment, today in compared) > 0
-    shown = saving["chance"] >= SHOWN and trusted and cheaper
-    return replace(confidence, **saving, verdict="shown" if shown else "not-shown", cautious=cautious)
-
-
-def _cautious_cycle(course: Course) -> CautiousCycle:
-    return CautiousCycle(
-        n=course.n or (), intervals=course.intervals[:-1], horizon=course.intervals[-1], **_saving_figures([course])
-    )
-
-
-def _saving_figures(courses: Sequence[Course]) -> dict[str, Any]:
-    savings = _total([course.savings for course in courses if course.savings is not None])
-    rounding = ROUNDING * math.fsum(course.cost for course in courses if course.savings is not None)
-    savings = np.where(np.abs(savings) > rounding, savings, 0.0)
-    low, high = np.quantile(savings, [1 - SHOWN, SHOWN]).tolist()
-    return {
-        "expected_saving": float(savings.mean()),
-        "saving_low": low,
-        "saving_high": high,
-        "chance": float(np.mean(savings > 0)),
-    }
-
-
-def _total(terms: Sequence[Floats | float]) -> Floats:
-    return np.atleast_1d(sum(terms))
+    figures = _saving_figures(assessments, optimal)
+    trusted = not any(assessment.objection for assessment, _ in compared)
+    cheaper = math.fsum(_saving(today, assessment.optimal.exact) for assessment, today in compared) > 0
+    shown = figures["chance"] >= SHOWN and trusted and cheaper
+    return replace(confidence, **figures, verdict="shown" if shown else "not-shown", cautious=cautious)
 
 
 def _fleet_confidence(assessments: Sequence[Assessment], courses: Sequence[Course]) -> Confidence | None:
-    if not any(assessment.uncertain for assessment in assessments):
+    if not any(course.drawn for course in courses):
         return None
-    changes = any(course.action != "keep" and course.savings is not None for course in courses)
-    return _confidence(assessments, CautiousCycle(**_saving_figures(courses)) if changes else None)
+    pairs = zip(assessments, courses, strict=True)
+    changes = any(assessment.today and course.action != "keep" for assessment, course in pairs)
+    return _confidence(assessments, CautiousCycle(**_saving_figures(assessments, courses)) if changes else None)
 
 
 def _fleet_advice(assessments: Sequence[Assessment], courses: Sequence[Course]) -> FleetAdvice:
-    compared = [(own.today, course) for own, course in zip(assessments, courses, strict=True) if own.today]
+    problems = [assessment.problem for assessment in assessments]
+    compared = [(each.today, course) for each, course in zip(assessments, courses, strict=True) if each.today]
+    failure_costs = [course.failures @ p.components.failure_cost for p, course in zip(problems, courses, strict=True)]
+    stop_costs = [
+        course.cost - course.planned - failures
+        for problem, course, failures in zip(problems, courses, failure_costs, strict=True)
+        if problem.stop_price
+    ]
     return FleetAdvice(
         annual_cost=math.fsum(course.cost for course in courses),
-        annual_planned_cost=math.fsum(course.planned for course in courses),
-        annual_saving=math.fsum(starmap(_saving, compared)) if compared else None,
+        annual_planned_cost=_spending(courses),
+        annual_stop_cost=math.fsum(stop_costs),
+        annual_failure_cost=math.fsum(failure_costs),
+        annual_saving=math.fsum(_saving(today, course) for today, course in compared) if compared else None,
+        planned_cost_rise=math.fsum(course.planned - today.planned for today, course in compared),
         expected_cost=math.fsum(course.expected_cost for course in courses),
-        expected_saving=math.fsum(starmap(_expected_saving, compared)) if compared else None,
-        bad_year_cost=_bad_year(assessments, courses),
+        expected_saving=float(_savings(assessments, courses).mean()) if compared else None,
+        bad_year_cost=bad_year(problems, courses),
     )
 
 
-def _bad_year(assessments: Sequence[Assessment], courses: Sequence[Course]) -> float:
-    years = [course.years for course in courses if course.years is not None]
-    certain = [(own, course) for own, course in zip(assessments, courses, strict=True) if course.years is None]
-    if certain:
-        rates = np.concatenate([course.failures for _, course in certain])
-        costs = np.concatenate([own.problem.components.failure_cost for own, _ in certain])
-        count = len(years[0]) if years else _YEARS
-        planned = math.fsum(course.planned for _, course in certain)
-        years.append(planned + yearly_failure_costs(rates, costs, count, np.random.default_rng(0)))
-    return bad_year(_total(years))
-
-
-def chance_in_words(chance: float) -> str:
-    """Rounded down, so that a chance that falls short never reads as enough; and never as certain."""
-    if chance > 0.99:
-        return "over 99%"
-    if chance < 0.01:
-        return "under 1%"
-    return f"{math.floor(100 * chance + ROUNDING)}%"
-
-
-def _reason_for(course: Course, assessment: Assessment, chance: float | None) -> str:
-    """`chance` is that the optimal cycle saves anything, where that is uncertain."""
-    practice, today = assessment.practice, assessment.today
-    if practice is None or today is None:
-        reason = "No current intervals are given, so there are none to keep."
-        if assessment.doubt:
-            reason += f" Take care: the optimal cycle {assessment.doubt}."
-        return reason
-
-    if broken := practice.broken_limits:
-        reason = f"Today's intervals break {' and '.join(broken)}, so they cannot be kept."
+def _reason_for(course: Course, assessment: Assessment, chance: float | None) -> tuple[Grounds, str]:
+    """Why a course is advised. `chance` is that the optimal cycle saves anything, where that is uncertain."""
+    practice = assessment.practice
+    today = assessment.today
+    if practice and today and practice.broken_limits:
+        grounds: Grounds = "limit"
+        reason = f"Today's intervals break {' and '.join(practice.broken_limits)}, so they cannot be kept."
         if course.action == "adopt-cautious":
             reason += f" {_evidence(assessment, chance)} This cycle changes only what the limits or the evidence ask."
-    elif course is not assessment.advisable[0]:
+    elif today and course is not assessment.advisable[0]:
+        grounds = "budget"
         reason = _for_the_budget(course, today)
-    elif course.action == "keep" and practice.as_planned:
-        reason = "Today's are already those of the optimal cycle."
-    elif course.action == "keep" and today.cost <= assessment.optimal.cost * (1 + ROUNDING):
-        reason = "As it is really run, today's practice costs no more than the optimal cycle."
-    elif not assessment.uncertain:
-        reason = "It costs less than today's practice, if the given laws and costs are right."
+    elif not assessment.problem.has_laws:
+        longest = "" if today else " These are the longest intervals that max_interval allows."
+        return "no-failure-data", f"This rests on no evidence, since the type has no failure data.{longest}"
+    elif today:
+        grounds, reason = _on_the_saving(course, today, assessment, chance)
     else:
-        reason = _evidence(assessment, chance)
-        if course.action == "adopt-cautious":
-            reason += " The cautious cycle's saving is shown."
-    if course.cost > today.cost * (1 + ROUNDING):
+        grounds = "no-practice"
+        reason = "No current intervals are given, so there are none to keep."
+        if assessment.objection:
+            reason += f" Take care: the optimal cycle {assessment.objection}."
+
+    if today and course.cost > today.cost * (1 + ROUNDING):
         reason += " The change costs more than today's practice."
-    return reason
+    if (laws := len(assessment.problem.components.names)) and not assessment.has_records:
+        reason += f" This rests on the {'law' if laws == 1 else 'laws'} that you gave, not on records."
+    return grounds, reason
+
+
+def _on_the_saving(course: Course, today: Course, assessment: Assessment, chance: float | None) -> tuple[Grounds, str]:
+    if course.action == "keep" and _saving(today, assessment.optimal.exact) <= 0:
+        return "no-gain", "No cycle costs less."
+    if course.action == "keep" and (assessment.shown or not course.drawn):
+        return "small-gain", f"No change to round intervals saves as much as {NEGLIGIBLE:.1%} of the cost."
+    if not course.drawn:
+        return "cheaper", "It costs less than today's practice."
+    if assessment.shown:
+        return "shown", _evidence(assessment, chance)
+    smaller = " A smaller change is shown to save." if course.action == "adopt-cautious" else ""
+    return "not-shown", _evidence(assessment, chance) + smaller
 
 
 def _for_the_budget(course: Course, today: Course) -> str:
     if course.action == "keep":
-        return "A change would save money, but the budget has no room for it."
+        return "A change would save money, but the budget cannot pay for it."
     if course.planned < today.planned:
         return "The budget calls for less spending on this type's revisions."
-    return "This is the best change for which the budget has room."
+    return "This is the best change that the budget can pay for."
 
 
 def _evidence(assessment: Assessment, chance: float | None) -> str:
@@ -296,8 +368,8 @@ def _evidence(assessment: Assessment, chance: float | None) -> str:
     odds = chance_in_words(chance or 0.0)
     if assessment.shown:
         return f"The {source} show a saving: its chance is {odds}."
-    if assessment.doubt:
-        return f"The {source} do not yet show a saving for the optimal cycle: it {assessment.doubt}."
+    if assessment.objection:
+        return f"The {source} do not yet show a saving for the optimal cycle: it {assessment.objection}."
     if (chance or 0.0) >= SHOWN:
         return "The optimal cycle is no cheaper than today's intervals under the laws as they stand."
     return (

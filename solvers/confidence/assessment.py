@@ -1,52 +1,37 @@
 """What one type could do, and what the evidence says of each course. The budget comes later."""
 
-from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.results.advice import ROUNDING, SHOWN, Action, WhatIf
+from overhaul.results.advice import NEGLIGIBLE, SHOWN, Action, WhatIf
 from overhaul.results.cycle import TypeCycle
-from overhaul.results.fit import Caveat, CaveatCode, LawFit
+from overhaul.results.fit import Caveat
 
 from ...data.table import Floats
-from ...models.confidence.draws import Draws
 from ...models.confidence.practice import Practice
-from ...models.cycle.pricing import ratios
+from ...models.cycle.pricing import CHECKED_SLACK
 from ...models.cycle.problem import CycleProblem
-from .bad_year import yearly_failure_costs
 from .candidates import OPTIMAL, candidates_for
-from .comparison import CycleComparison
-from .doubts import Doubts
-from .round_figures import RoundCycle, round_cycle
+from .comparison import CycleComparison, DrawnYear
+from .evidence import Evidence, chance_of
+from .round_figures import RoundCycle, Rounding, round_cycles
 from .what_if import while_advised, while_cheapest
 
 _MOST_COUNTS = 48
-"""Of each level, for which every draw is priced."""
+"""The counts of each level that are priced under every draw."""
 _MOST_THRIFTIER = 16
 """Under a budget, so many cycles that are shown to save, each spending less than the last, are kept in reserve."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
-    """What is known of one type's uncertain components, each by its place in the type."""
-
-    draws: Mapping[int, Draws]
-    fits: Mapping[int, LawFit]
-    doubted: Mapping[int, Set[CaveatCode]]
-    """The caveats that undermine a law."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Terms:
+class Request(NamedTuple):
     """What the fleet's advice asks of one type's assessment."""
 
+    rounding: Rounding
     what_if: bool
-    budgeted: bool
-    interval_step: float | None
     time_unit: str
-    seed: int
-    """For the simulated years. It must differ between the types of a fleet."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,139 +39,180 @@ class Course:
     """One thing that a type could do. Money is per year, for all its units."""
 
     action: Action
-    n: tuple[int, ...] | None
     intervals: tuple[float, ...]
-    """For each level, and last the horizon."""
+    """Each level's interval, and last the horizon."""
     cost: float
     planned: float
-    expected_cost: float
     failures: Floats
-    """Of each component in a year."""
-    costs: Floats | float
-    """For each draw, or one number where nothing is uncertain. So are `savings`, against today's practice."""
-    savings: Floats | float | None
-    years: Floats | None = None
-    """The cost of one simulated year for each draw."""
-    rounded: RoundCycle
+    """Each component's failures in a year, under the fitted or given laws."""
+    drawn: DrawnYear | None = None
+    """The year under every draw, where anything is uncertain."""
+    step: float | None = None
+    """What the intervals are multiples of."""
+    unrounded: "Course | None" = None
+    """The exact cycle that these round figures stand for."""
+
+    @property
+    def exact(self) -> "Course":
+        return self.unrounded or self
+
+    @property
+    def expected_cost(self) -> float:
+        return float(self.drawn.costs.mean()) if self.drawn else self.cost
+
+    @property
+    def n(self) -> tuple[int, ...]:
+        """How many of each level's intervals make one of the next level. A short last stretch counts as one."""
+        intervals = np.array(self.intervals)
+        return tuple(np.ceil(intervals[1:] / intervals[:-1] * (1 - CHECKED_SLACK)).astype(int).tolist())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Assessment:
-    """A type's courses, and the evidence on its optimal cycle."""
+    """A type's courses as they would be issued, and the evidence on its optimal cycle."""
 
     problem: CycleProblem
     practice: Practice | None
     today: Course | None
     optimal: Course
     advisable: list[Course]
-    """The courses that the evidence allows. The first is the advice, if the budget has room for it."""
-    cautious: list[Course]
-    """The cautious cycle, followed by those that would be it under ever smaller budgets."""
+    """The courses that the evidence allows. The first is the advice, if the budget can pay for it."""
     what_if: tuple[WhatIf, ...] = ()
-    uncertain: bool = False
+    cautious: tuple[Course, ...] = ()
+    """The cautious cycle, followed by those that would be it under ever smaller budgets."""
     uncertain_laws: frozenset[int] = frozenset()
     has_records: bool = False
     shown: bool = False
-    doubt: str = ""
+    objection: str = ""
     """Why the optimal cycle is not trusted, as a clause."""
     regret: float | None = None
     caveats: tuple[Caveat, ...] = ()
 
 
-def assess_certain(problem: CycleProblem, cycle: TypeCycle, practice: Practice | None, terms: Terms) -> Assessment:
-    """With laws and costs that are known, the cheaper of today's practice and the optimal cycle is advised."""
-    today = _keeping(practice) if practice else None
-    intervals, saving = (*cycle.intervals, cycle.horizon), today.cost - cycle.annual_cost if today else None
-    optimal = Course(
+def assess_certain(problem: CycleProblem, cycle: TypeCycle, request: Request) -> Assessment:
+    """The courses of a type whose laws and costs are known. The optimal cycle is advised if it pays."""
+    practice = request.rounding.today
+    per_year = problem.yearly_time / cycle.horizon
+    exact = Course(
         action="adopt-optimal",
-        n=cycle.n,
-        intervals=intervals,
+        intervals=(*cycle.intervals, cycle.horizon),
         cost=cycle.annual_cost,
         planned=cycle.annual_planned_cost,
-        expected_cost=cycle.annual_cost,
-        failures=np.array([part.expected_failures for part in cycle.components])
-        * (problem.yearly_time / cycle.horizon),
-        costs=cycle.annual_cost,
-        savings=saving,
-        rounded=_rounded(problem, cycle, intervals, saving, terms),
+        failures=np.array([part.expected_failures for part in cycle.components]) * per_year,
     )
+    rounded = next(round_cycles(problem, exact.intervals, request.rounding), None)
+    optimal = _issued(exact, rounded) if rounded else exact
+    today = _keeping(practice) if practice else None
+
     advisable = [optimal]
     if practice and today and not practice.broken_limits:
-        keep = today.cost <= optimal.cost * (1 + ROUNDING)
-        advisable = [today, optimal] if keep else [optimal, today]
+        negligible = NEGLIGIBLE * (cycle.cost * per_year if problem.levels else exact.cost)
+        pays = problem.has_laws and exact.cost + negligible < today.cost and optimal.cost < today.cost
+        advisable = [optimal, today] if pays else [today, optimal]
     ranges: tuple[WhatIf, ...] = ()
-    if terms.what_if:
+    if request.what_if and problem.has_laws:
         ranges = while_cheapest(problem, cycle, practice, keep=advisable[0] is today)
     return Assessment(
-        problem=problem,
-        practice=practice,
-        today=today,
-        optimal=optimal,
-        advisable=advisable,
-        cautious=[],
-        what_if=ranges,
+        problem=problem, practice=practice, today=today, optimal=optimal, advisable=advisable, what_if=ranges
     )
 
 
 def assess_uncertain(
-    problem: CycleProblem,
-    cycle: TypeCycle,
-    practice: Practice | None,
-    evidence: Evidence,
-    terms: Terms,
+    problem: CycleProblem, cycle: TypeCycle, evidence: Mapping[int, Evidence], request: Request
 ) -> Assessment:
+    """The courses of a type with uncertain components. A change is advised only if its saving is shown."""
+    practice = request.rounding.today
     found = candidates_for(problem, cycle, practice, _MOST_COUNTS)
-    doubts = Doubts(found, evidence.fits, evidence.doubted, horizon_is_given=not cycle.horizon_optimised)
-    comparison = CycleComparison(found, evidence.draws, doubts.trusted(found.intervals))
-    shown, regret = False, None
-    ranges: tuple[WhatIf, ...] = ()
+    comparison = CycleComparison(found, evidence, cycle.horizon_optimised)
+    rows = [OPTIMAL]
+    cautious = []
     if practice:
-        shown, cautious = comparison.is_shown(OPTIMAL), _cautious_cycles(comparison, terms.budgeted)
-        advisable = [comparison.advised(), *cautious, comparison.fallback]
+        cautious = _cautious_cycles(comparison, request.rounding.budgeted)
+        rows = [comparison.advised(), *filter(comparison.pays, cautious), comparison.fallback]
         if comparison.fallback != comparison.today:
             cautious.append(comparison.fallback)
-        if terms.what_if:
-            ranges = while_advised(comparison)
-    else:
-        advisable, cautious, regret = [OPTIMAL], [], comparison.expected_regret()
-        if terms.what_if:
-            ranges = while_cheapest(problem, cycle, None, keep=False)
-    rows = {OPTIMAL, *advisable, *range(found.cycles, len(found.counts))}
-    courses = {row: _course(comparison, doubts, cycle, row, terms) for row in rows}
+
+    today = replace(_keeping(practice), drawn=comparison.year_of(comparison.today)) if practice else None
+    exact = {row: _candidate(comparison, row) for row in {OPTIMAL, *rows, *cautious} if row < found.cycles}
+    # Without a budget only the first course can be advised, so the others need no rounding.
+    rounded_rows = {OPTIMAL, *(rows if request.rounding.budgeted else rows[:1])} & exact.keys()
+    issued = exact | {row: _on_evidence(comparison, row, exact[row], request.rounding) for row in rounded_rows}
+    if today:
+        issued[comparison.today] = today
+    advisable = [issued[row] for row in dict.fromkeys(rows)]
+    if today and today in advisable:  # a coarse interval_step can round the whole saving away
+        advisable = [course for course in advisable if course is today or course.cost < today.cost]
+
+    ranges: tuple[WhatIf, ...] = ()
+    if request.what_if:
+        ranges = while_advised(comparison) if practice else while_cheapest(problem, cycle, None, keep=False)
     return Assessment(
         problem=problem,
         practice=practice,
-        today=courses.get(found.cycles),
-        optimal=courses[OPTIMAL],
-        advisable=[courses[row] for row in dict.fromkeys(advisable)],
-        cautious=[courses[row] for row in cautious],
+        today=today,
+        optimal=issued[OPTIMAL],
+        advisable=advisable,
         what_if=ranges,
-        uncertain=True,
-        uncertain_laws=frozenset(place for place, drawn in evidence.draws.items() if drawn.laws_differ),
-        has_records=bool(evidence.fits or evidence.doubted),
-        shown=shown,
-        doubt=doubts.against_the_optimum(),
-        regret=regret,
-        caveats=tuple(doubts.caveats(terms.time_unit)),
+        cautious=tuple(exact[row] for row in cautious),
+        uncertain_laws=frozenset(place for place, known in evidence.items() if known.draws.laws_differ),
+        has_records=any(known.fit or known.doubts for known in evidence.values()),
+        shown=bool(practice) and comparison.is_shown(OPTIMAL),
+        objection=comparison.objection_to_the_optimum(),
+        regret=None if practice else comparison.expected_regret(),
+        caveats=tuple(comparison.caveats(request.time_unit)),
     )
 
 
 def _keeping(practice: Practice) -> Course:
-    failures = practice.failures * practice.horizons_per_year
-    planned = practice.planned * practice.horizons_per_year
-    cost = planned + float(failures @ practice.problem.components.failure_cost)
     return Course(
         action="keep",
-        n=None,
         intervals=practice.intervals,
-        cost=cost,
-        planned=planned,
-        expected_cost=cost,
-        failures=failures,
-        costs=cost,
-        savings=0.0,
-        rounded=RoundCycle(practice.intervals),
+        cost=practice.cost * practice.horizons_per_year,
+        planned=practice.planned * practice.horizons_per_year,
+        failures=practice.failures * practice.horizons_per_year,
     )
+
+
+def _candidate(comparison: CycleComparison, row: int) -> Course:
+    found = comparison.candidates
+    return Course(
+        action="adopt-optimal" if row == OPTIMAL else "adopt-cautious",
+        intervals=tuple(found.intervals[row].tolist()),
+        cost=float(found.cost[row]),
+        planned=float(found.planned[row]),
+        failures=found.amounts[row, : len(found.problem.components.names)],
+        drawn=comparison.year_of(row),
+    )
+
+
+def _issued(exact: Course, rounded: RoundCycle, drawn: DrawnYear | None = None) -> Course:
+    if rounded.intervals == exact.intervals:
+        return replace(exact, step=rounded.step, unrounded=exact)
+    return Course(
+        action=exact.action,
+        intervals=rounded.intervals,
+        cost=rounded.cost,
+        planned=rounded.planned,
+        failures=rounded.amounts[: len(exact.failures)],
+        drawn=drawn,
+        step=rounded.step,
+        unrounded=exact,
+    )
+
+
+def _on_evidence(comparison: CycleComparison, row: int, exact: Course, rounding: Rounding) -> Course:
+    """A candidate in round figures. Rounding may not turn a cycle that is trusted, or shown, into one that is not."""
+    trusted = comparison.trusts(np.array([exact.intervals]))[0]
+    shown = rounding.today and comparison.is_shown(row)
+    for rounded in round_cycles(comparison.candidates.problem, exact.intervals, rounding):
+        if rounded.intervals == exact.intervals:
+            return _issued(exact, rounded)
+        if trusted and not comparison.trusts(np.array([rounded.intervals]))[0]:
+            continue
+        year = comparison.year_as_run(rounded.intervals, rounded.amounts)
+        if not shown or year.savings is None or chance_of(year.savings, exact.cost) >= SHOWN:
+            return _issued(exact, rounded, year)
+    return exact
 
 
 def _cautious_cycles(comparison: CycleComparison, budgeted: bool) -> list[int]:
@@ -199,69 +225,3 @@ def _cautious_cycles(comparison: CycleComparison, budgeted: bool) -> list[int]:
         most_planned = np.nextafter(comparison.candidates.planned[cycle], -np.inf)
     kept = np.linspace(0, len(found) - 1, min(len(found), _MOST_THRIFTIER))
     return [found[round(place)] for place in kept]
-
-
-def _rounded(
-    problem: CycleProblem,
-    cycle: TypeCycle,
-    intervals: tuple[float, ...],
-    saving: float | None,
-    terms: Terms,
-    acceptable: Callable[[Floats], bool] | None = None,
-) -> RoundCycle:
-    # A free horizon that stays at today's is one that the plant already issues.
-    free_horizon = cycle.horizon_optimised and intervals[-1] != problem.general.current_interval
-    return round_cycle(
-        problem,
-        intervals,
-        step=terms.interval_step,
-        free_horizon=free_horizon,
-        budgeted=terms.budgeted,
-        saving=saving,
-        acceptable=acceptable,
-    )
-
-
-def _rounded_on_evidence(
-    comparison: CycleComparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms
-) -> RoundCycle:
-    """Rounding may not turn a cycle that is trusted, or shown to save, into one that is not."""
-    found = comparison.candidates
-    intervals = tuple(found.intervals[row].tolist())
-    if row == found.cycles:
-        return RoundCycle(intervals)
-    shown = found.today is not None and comparison.is_shown(row)
-
-    def acceptable(others: Floats) -> bool:
-        if comparison.trusted[row] and not doubts.trusted(others[None])[0]:
-            return False
-        return not shown or bool(comparison.chance(comparison.savings_as_run(others)) >= SHOWN)
-
-    saving = float(found.cost[-1] - found.cost[row]) if found.today else None
-    return _rounded(found.problem, cycle, intervals, saving, terms, acceptable)
-
-
-def _course(comparison: CycleComparison, doubts: Doubts, cycle: TypeCycle, row: int, terms: Terms) -> Course:
-    found, parts = comparison.candidates, comparison.candidates.problem.components
-    action: Action = "keep"
-    n = None
-    if row < found.cycles:
-        action = "adopt-optimal" if row == OPTIMAL else "adopt-cautious"
-        n = tuple(ratios(found.counts[row]).round().astype(int).tolist())
-    failures, costs = found.amounts[row, : len(parts.names)], comparison.costs(row)
-    rates, prices = (np.repeat(values[:, None], len(costs), axis=1) for values in (failures, parts.failure_cost))
-    for component, table in comparison.tables.items():
-        rates[component], prices[component] = table.failures[table.row[row]], comparison.draws[component].failure_cost
-    return Course(
-        action=action,
-        n=n,
-        intervals=tuple(found.intervals[row].tolist()),
-        cost=float(found.cost[row]),
-        planned=float(found.planned[row]),
-        expected_cost=float(comparison.mean_cost[row]),
-        failures=failures.copy(),
-        costs=costs,
-        savings=comparison.savings(row, comparison.today) if found.today else None,
-        years=found.planned[row] + yearly_failure_costs(rates, prices, len(costs), np.random.default_rng(terms.seed)),
-        rounded=_rounded_on_evidence(comparison, doubts, cycle, row, terms),
-    )

@@ -5,30 +5,48 @@ the machines' ages are spread over the cycle. Parts that are replaced fail more 
 overstated.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...data.table import Floats
+from ...models.cycle.problem import CycleProblem
+from .assessment import Course
 
 BAD_YEAR = 0.95
 
+_YEARS = 4096
+"""The years that are simulated where nothing is uncertain. Otherwise there is one for each draw."""
 _MOST_COMPONENTS = 64
 _MOST_FAILURES = 1e12
 """Beyond this rate the scatter is nothing beside the mean, and NumPy cannot draw it."""
 
 
-def yearly_failure_costs(rates: Floats, costs: Floats, years: int, random: np.random.Generator) -> Floats:
-    """One cost for each year. `rates` and `costs` are [component], or [component, year] where they are uncertain."""
-    if rates.ndim == 1:
-        rates, costs = (values[:, None] for values in _pooled(rates, costs))
-    drawn = np.minimum(rates, _MOST_FAILURES)
-    failures = random.poisson(drawn, (len(rates), years)) + (rates - drawn)
-    return np.asarray(np.sum(failures * costs, axis=0))
+def bad_year(problems: Sequence[CycleProblem], courses: Sequence[Course]) -> float:
+    """The cost that one year in twenty exceeds, if each of these types takes its course."""
+    random = np.random.default_rng(0)
+    years = next((len(course.drawn.costs) for course in courses if course.drawn), _YEARS)
+    total = np.zeros(years)
+    rates = []
+    costs = []
+    for problem, course in zip(problems, courses, strict=True):
+        certain = course.failures.copy()
+        total += course.cost - certain @ problem.components.failure_cost
+        for place, (failures, cost) in course.drawn.failures.items() if course.drawn else ():
+            total += _failures(failures, years, random) * cost
+            certain[place] = 0.0
+        rates.append(certain)
+        costs.append(problem.components.failure_cost)
+    for rate, cost in zip(*_pooled(np.concatenate(rates), np.concatenate(costs)), strict=True):
+        total += _failures(rate, years, random) * cost
+    place = int(BAD_YEAR * years)
+    return float(np.partition(total, place)[place])
 
 
-def bad_year(costs: Floats) -> float:
-    """The cost that one year in twenty exceeds."""
-    place = int(BAD_YEAR * len(costs))
-    return float(np.partition(costs, place)[place])
+def _failures(rate: Floats, years: int, random: np.random.Generator) -> Floats:
+    """The failures in each year, at one rate or at a rate for each year."""
+    drawn = np.minimum(rate, _MOST_FAILURES)
+    return np.asarray(random.poisson(drawn, years) + (rate - drawn))
 
 
 def _pooled(rates: Floats, costs: Floats) -> tuple[Floats, Floats]:

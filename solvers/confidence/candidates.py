@@ -27,8 +27,9 @@ _PULLS_TO_TODAY = (0.03, 0.1, 0.3, 1.0)
 """Penalties on leaving today's interval, as shares of a level's cost. Each favours smaller changes than the last."""
 _HORIZON_STEPS = np.array([1.0, 1.1, 1.25, 1.6, 2.5])
 """A free horizon is tried at today's, moved by these factors towards the optimal one."""
-_REACH, _ALWAYS_TRIED = 3, 24
-"""Counts are tried up to so many times the optimal one, and at least up to the second number."""
+_REACH = 3
+"""Counts are tried up to so many times the optimal one."""
+_ALWAYS_TRIED = 24
 MOST_LISTED = 1000
 
 
@@ -50,7 +51,7 @@ class Candidates:
 
     @cached_property
     def prices(self) -> Floats:
-        """Of one of each item."""
+        """The price of one of each item."""
         return prices_of(self.problem)
 
     @cached_property
@@ -60,7 +61,7 @@ class Candidates:
     @cached_property
     def planned(self) -> Floats:
         components = len(self.problem.components.names)
-        return np.asarray(self.amounts[:, components:] @ self.prices[components:])
+        return np.asarray(self.amounts[:, components:] @ [level.cost for level in self.problem.all_levels])
 
     @property
     def cycles(self) -> int:
@@ -69,13 +70,19 @@ class Candidates:
 
 
 def prices_of(problem: CycleProblem) -> Floats:
-    """The cost of one of each item."""
-    return np.append(problem.components.failure_cost, [level.cost for level in (*problem.levels, problem.general)])
+    """The price of one of each item."""
+    return np.append(problem.components.failure_cost, problem.prices)
+
+
+def cycle_items(problem: CycleProblem) -> slice:
+    """The items against whose cost a change is judged: all but the general revision, unless that is the only one."""
+    return slice(-1 if problem.levels else None)
 
 
 def candidates_for(problem: CycleProblem, cycle: TypeCycle, today: Practice | None, most_counts: int) -> Candidates:
-    """Each level is tried at about `most_counts` counts at the most."""
-    optimal, horizons = counts_of(cycle.n), [cycle.horizon]
+    """The cycles to compare, with each level tried at about `most_counts` counts at the most."""
+    optimal = counts_of(cycle.n)
+    horizons = [cycle.horizon]
     if today and cycle.horizon_optimised:
         steps = _HORIZON_STEPS ** np.sign(cycle.horizon - today.horizon)
         shortest, longest = sorted((cycle.horizon, today.horizon))
@@ -90,6 +97,8 @@ def candidates_for(problem: CycleProblem, cycle: TypeCycle, today: Practice | No
 
 
 def _chains_at(problem: CycleProblem, cycle: TypeCycle, today: Practice | None, most_counts: int) -> Indices:
+    if not problem.levels:
+        return np.zeros((1, 0), dtype=np.intp)
     best = problem.horizon / np.array(cycle.intervals)
     usual = problem.horizon / np.array(today.intervals[:-1]) if today else best
     counts = [_counts_to_try(problem, level, best, usual, most_counts) for level in range(len(best))]
@@ -132,29 +141,31 @@ def _level_costs(problem: CycleProblem, counts: list[Indices]) -> list[Floats]:
     """Each level's part of a horizon's cost, at each of its counts."""
     parts = problem.components
     padded = np.ones((len(counts) + 1, max(map(len, counts))))
-    for level, own in enumerate(counts):
-        padded[level, : len(own)] = own
-    costs = np.diff([level.cost for level in problem.levels], prepend=0, append=0)[:, None] * padded
+    for level, tried in enumerate(counts):
+        padded[level, : len(tried)] = tried
+    costs = np.diff(problem.prices[:-1], prepend=0, append=0)[:, None] * padded
     failures = padded[parts.level] * parts.laws.expected_failures(problem.horizon / padded[parts.level])
     np.add.at(costs, parts.level, parts.failure_cost[:, None] * failures)
-    return [costs[level, : len(own)] for level, own in enumerate(counts)]
+    return [costs[level, : len(tried)] for level, tried in enumerate(counts)]
 
 
 def _priced(problem: CycleProblem, today: Practice | None, counts: Indices, horizons: Floats) -> Candidates:
     prices = price(problem, counts, horizons)
     allowed = prices.allowed.copy()
     allowed[OPTIMAL] = True
-    counts, intervals = counts[allowed], prices.intervals[allowed]
+    counts = counts[allowed]
+    intervals = prices.intervals[allowed]
     amounts = np.column_stack([prices.failures, prices.revisions, np.ones(len(horizons))])[allowed]
     amounts *= problem.yearly_time / intervals[:, -1:]
     if today:
-        counts, intervals = np.vstack([counts, today.counts[:-1]]), np.vstack([intervals, today.intervals])
+        counts = np.vstack([counts, np.array(today.counts[:-1], dtype=np.intp)])
+        intervals = np.vstack([intervals, today.intervals])
         amounts = np.vstack([amounts, np.append(today.failures, today.revisions) * today.horizons_per_year])
     return Candidates(problem, today, counts, intervals, amounts)
 
 
 def chains_among(counts: Sequence[Indices], scores: Callable[[], Sequence[Sequence[Floats]]]) -> Indices:
-    """[chain, level]. `scores` gives one or more scorings, each with a number for every count of every level."""
+    """Chains of counts as [chain, level]. Each scoring of `scores` has a number for every count of every level."""
     links = [lower[:, None] % upper == 0 for lower, upper in pairwise(counts)]
     ways = np.ones(len(counts[0]))
     for link in links:
@@ -188,7 +199,7 @@ def _best_through_each_link(links: Sequence[Mask], scores: Sequence[Floats]) -> 
 
 
 def _shortest_paths(barriers: Sequence[Floats], scores: Sequence[Floats]) -> tuple[list[Indices], list[Floats]]:
-    """For each count of each level: the best path to it from the first level, and that path's score."""
+    """The best path from the first level to each count of each level, and that path's score."""
     paths, totals = [np.arange(len(scores[0]))[:, None]], [scores[0]]
     for barrier, score in zip(barriers, scores[1:], strict=True):
         arriving = totals[-1][:, None] + barrier

@@ -1,84 +1,126 @@
 """A cycle in figures that a plant can issue, such as 4,500 and 13,500 hours for 4,444 and 13,333.
 
 Rounding by hand is a trap: an interval that is rounded down no longer fills the horizon, and adds whole revisions. So
-each step's multiples on either side of the exact interval are priced as they would be run.
+the round cycles near the exact one are priced as they would be run. Among those that cost next to nothing more, the
+one that leaves the most levels at today's interval is issued, and then the one with the coarsest step.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.table import Floats
-from ...models.cycle.pricing import CHECKED_SLACK, price_as_run
+from overhaul.results.advice import NEGLIGIBLE, ROUNDING
+
+from ...data.table import Floats, Mask
+from ...models.confidence.practice import SHORTEST_STRETCH, Practice
+from ...models.cycle.pricing import CHECKED_SLACK, price_as_run, whole_stretches
 from ...models.cycle.problem import CycleProblem
 
-NEGLIGIBLE_COST = 0.005
-"""The share of a cycle's cost that the default step may add."""
+_ROUND_STEPS = np.append(10, np.outer(10.0 ** np.arange(0, -4, -1), [5, 2.5, 1]))
+"""The default steps from coarse to fine, as multiples of the highest power of ten below the first interval."""
+_MOST_CYCLES = 1000
+"""A type with many levels has more ways to round them. Only so many are priced, the nearest to the exact cycle."""
 
-_ROUND_STEPS = np.outer(10.0 ** np.arange(0, -4, -1), [5, 2.5, 1]).ravel()
-"""In the highest power of ten below the first interval, from coarse to fine."""
+
+class Rounding(NamedTuple):
+    """What is asked of the round cycles of one type."""
+
+    step: float | None
+    """The setting `interval_step`."""
+    free_horizon: bool
+    budgeted: bool
+    """Whether rounding is forbidden to spend more."""
+    today: Practice | None
 
 
 class RoundCycle(NamedTuple):
-    """A cycle's intervals as multiples of a step."""
+    """A cycle in round figures, with a year's figures for all the type's units."""
 
     intervals: tuple[float, ...]
-    """For each level, and last the horizon."""
-    step: float | None = None
-    """None where the intervals are left as they are."""
-    extra_cost: float = 0.0
-    """In a year."""
+    """Each level's interval, and last the horizon."""
+    step: float | None
+    cost: float
+    planned: float
+    amounts: Floats
+    """Each component's failures, and then each level's revisions, the general one included."""
 
 
-def round_cycle(
-    problem: CycleProblem,
-    exact: Sequence[float],
-    *,
-    step: float | None,
-    free_horizon: bool,
-    budgeted: bool,
-    saving: float | None,
-    acceptable: Callable[[Floats], bool] | None = None,
-) -> RoundCycle:
-    """`exact` has each level's interval and last the horizon. They stay if no round cycle meets the limits.
+def round_cycles(problem: CycleProblem, exact: Sequence[float], asked: Rounding) -> Iterator[RoundCycle]:
+    """The round cycles that meet the limits, the best to issue first. `exact` ends with the horizon."""
+    steps = np.array([asked.step]) if asked.step else _ROUND_STEPS * 10.0 ** math.floor(math.log10(exact[0]))
+    todays = np.array(asked.today.intervals) if asked.today else np.full(len(exact), np.nan)
+    if not problem.general.current_interval:
+        todays[-1] = np.nan
+    cycles = np.vstack([exact, _nested_cycles(np.array(exact), todays, steps, asked)])
+    prices = price_as_run(problem, cycles)
+    extra = prices.rate - prices.rate[0]
+    negligible = NEGLIGIBLE * (prices.cost[0] / exact[-1] if problem.levels else prices.rate[0])
+    saving = asked.today.cost / asked.today.horizon - prices.rate[0] if asked.today else 0.0
 
-    Rounding may not spend more under a budget, nor lose half of the cycle's yearly `saving`. `acceptable` is a further
-    test of a cycle's intervals.
-    """
-    if step is None and exact[0] == problem.levels[0].current_interval and not free_horizon:
-        return RoundCycle(tuple(exact))  # the plant already issues it
-    steps = np.array([step]) if step else np.append(10, _ROUND_STEPS) * 10.0 ** math.floor(math.log10(exact[0]))
-    cycles, step_of = _multiples(np.array(exact), steps, free_horizon=free_horizon, any_ratios=bool(step))
-    prices = price_as_run(problem, np.vstack([exact, cycles]))
-    rates, planned = prices.rate, (prices.planned + problem.general.cost) / prices.horizon
-    extra, allowed = rates[1:] - rates[0], prices.allowed[1:]
-    if budgeted:
-        allowed &= planned[1:] <= planned[0] * (1 + CHECKED_SLACK)
-    if saving and saving > 0:
-        allowed &= extra * problem.yearly_time < saving / 2
-    if not step:
-        allowed &= extra < NEGLIGIBLE_COST * prices.cost[0] / exact[-1]
-    for row in np.lexsort((extra, -step_of)).tolist():
-        if allowed[row] and (acceptable is None or acceptable(cycles[row])):
-            return RoundCycle(tuple(cycles[row].tolist()), float(step_of[row]), float(extra[row] * problem.yearly_time))
-    return RoundCycle(tuple(exact))
+    step = np.where(_is_multiple(cycles[:, :1], steps), steps, 0.0).max(axis=1)
+    kept = (cycles == todays).sum(axis=1)
+    _, last = whole_stretches(cycles)
+    allowed = prices.allowed & (last > SHORTEST_STRETCH * cycles).all(axis=1)
+    allowed &= (step > 0) | (cycles[:, 0] == todays[0]) & (not asked.step)
+    allowed[0] = False
+    if asked.budgeted:
+        allowed &= prices.annual_planned <= prices.annual_planned[0] * (1 + CHECKED_SLACK)
+    if asked.step:  # which may cost more than a negligible amount, whichever multiples are taken
+        kept[extra >= extra[allowed].min(initial=np.inf) + negligible] = 0
+    else:
+        allowed &= extra <= (negligible if saving <= 0 else min(negligible, saving * (1 - ROUNDING)))
+
+    loses_half_the_saving = (extra > saving / 2) & (saving > 0)
+    order = np.lexsort((extra, -step, loses_half_the_saving, -kept))
+    for row in order[allowed[order]].tolist():
+        per_horizon = np.concatenate([prices.failures[row], prices.revisions[row], [1]])
+        yield RoundCycle(
+            intervals=tuple(cycles[row].tolist()),
+            step=float(step[row]) or None,
+            cost=float(prices.annual_cost[row]),
+            planned=float(prices.annual_planned[row]),
+            amounts=per_horizon * problem.yearly_time / cycles[row, -1],
+        )
 
 
-def _multiples(exact: Floats, steps: Floats, *, free_horizon: bool, any_ratios: bool) -> tuple[Floats, Floats]:
-    """Nested cycles [cycle, level] near the exact one, and the step of each."""
-    count = exact[0] / steps
-    first = np.concatenate([np.floor(count + CHECKED_SLACK), np.ceil(count - CHECKED_SLACK)]).clip(1)
-    steps = np.tile(steps, 2)
-    cycles = np.outer(first * steps, np.round(exact / exact[0]))
-    if any_ratios:  # under a coarse step, other multiples may stay nearer to the higher levels' intervals
-        others = np.tile(cycles, (2, 1))
-        for level in range(1, len(exact)):
-            down, up = np.split(exact[level] / others[:, level - 1], 2)
-            others[:, level] = others[:, level - 1] * np.append(np.floor(down), np.ceil(up)).clip(1)
-        cycles, steps = np.vstack([cycles, others]), np.tile(steps, 3)
-    cycles = np.round(cycles, 12 - math.ceil(math.log10(exact[-1])))  # so that 3 x 0.1 is 0.3
-    if not free_horizon:
-        cycles = np.where(exact == exact[-1], exact[-1], np.minimum(cycles, exact[-1]))
-    return cycles, steps
+def _nested_cycles(exact: Floats, todays: Floats, steps: Floats, asked: Rounding) -> Floats:
+    """Cycles [cycle, level] near the exact one, in which each interval is a multiple of the one below."""
+    if len(exact) == 1 and not asked.free_horizon:
+        return exact[None]
+    firsts = [steps * _whole_numbers_around(exact[0] / steps)]
+    if asked.today:  # today's first interval, and those that divide a higher one of today's
+        given = todays[~np.isnan(todays)]
+        firsts.append(given / _whole_numbers_around(given / exact[0]))
+    digits = 12 - math.ceil(math.log10(exact[-1]))  # so that 3 x 0.1 is 0.3
+    cycles = np.unique(np.round(np.hstack(firsts), digits))[:, None]
+
+    if not (asked.today or asked.step):
+        cycles = cycles * np.round(exact / exact[0])
+    for level in range(cycles.shape[1], len(exact)):
+        below = cycles[:, -1]
+        same_ratio = below * round(exact[level] / exact[level - 1])
+        keepable = _is_multiple(todays[level], below) | (level == len(exact) - 1) & (todays[level] > below)
+        options = [same_ratio, np.where(keepable, todays[level], same_ratio)]
+        options += list(below * _whole_numbers_around(exact[level] / below))
+        cycles = np.column_stack([np.tile(cycles, (len(options), 1)), np.concatenate(options)])
+        cycles = np.unique(np.round(cycles, digits), axis=0)
+        distance = np.abs(np.log(cycles / exact[: level + 1])).sum(axis=1)
+        cycles = cycles[np.argsort(distance, kind="stable")[:_MOST_CYCLES]]
+
+    cycles = np.round(cycles, digits)
+    cycles = np.where(np.abs(cycles / todays - 1) < CHECKED_SLACK, todays, cycles)
+    if asked.free_horizon:
+        return cycles
+    return np.unique(np.where(exact == exact[-1], exact[-1], np.minimum(cycles, exact[-1])), axis=0)
+
+
+def _whole_numbers_around(values: Floats) -> Floats:
+    """The whole numbers on either side of each value, from 1 up, as [side, value]."""
+    return np.array([np.floor(values + CHECKED_SLACK), np.ceil(values - CHECKED_SLACK)]).clip(1)
+
+
+def _is_multiple(values: Floats, of: Floats) -> Mask:
+    times = values / of
+    return np.asarray(np.abs(times - np.round(times)) < CHECKED_SLACK * times)

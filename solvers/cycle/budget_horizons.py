@@ -30,7 +30,7 @@ from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock, announce
 from .budget import LONGLIST
 from .horizon import choose_horizon, eased_over, horizons_up_to
-from .knapsack import choose_within
+from .knapsack import choose_within, lowest_price_that_fits
 from .optimise import PROVED, SolvedTypes, search_each
 from .search import rank
 
@@ -60,9 +60,8 @@ class _Options(NamedTuple):
     def at(cls, problem: CycleProblem, counts: Indices, horizon: Floats) -> "_Options":
         """Those of these cycles, each at its horizon, that meet the limits."""
         prices = price(problem, counts, horizon)
-        spend = (prices.planned + problem.general.cost) / horizon * problem.yearly_time
         kept = prices.violation <= SLACK / 10
-        return cls(counts[kept], horizon[kept], spend[kept], prices.rate[kept] * problem.yearly_time)
+        return cls(counts[kept], horizon[kept], prices.annual_planned[kept], prices.annual_cost[kept])
 
 
 @dataclass(frozen=True)
@@ -196,15 +195,14 @@ class _SharedHorizons:
         low, high = ranges[:, 0], ranges[:, 1]
         # No cycle spends more than its priced cost, but saying so lets the search drop the dominated ones.
         eased = [replace(eased_over(priced, a, b), max_planned=rate * b) for a, b in ranges[:, :2].tolist()]
-        rankings = rank(eased, LONGLIST, rate * high - priced.general.cost, clock=self.clock, surcharge=surcharge)
-        unlisted = (np.array([ranking.floor + ranking.fixed for ranking in rankings]) + priced.general.cost) / high
+        rankings = rank(eased, LONGLIST, rate * high - priced.general_price, clock=self.clock, surcharge=surcharge)
+        unlisted = (np.array([ranking.floor + ranking.fixed for ranking in rankings]) + priced.general_price) / high
 
         counts = np.concatenate([ranking.counts for ranking in rankings])
         owner = np.repeat(np.arange(len(ranges)), [len(ranking.counts) for ranking in rankings])
         low, high = low[owner], high[owner]
-        prices, per_year = price(problem, counts, low), problem.yearly_time / high
-        general = problem.general.cost
-        favourable = _Options(counts, high, (prices.planned + general) * per_year, (prices.cost + general) * per_year)
+        prices = price(problem, counts, low)
+        favourable = _Options(counts, high, prices.annual_planned * low / high, prices.annual_cost * low / high)
         real = _Options.at(problem, np.vstack([counts, counts]), np.concatenate([low, high]))
         return real, favourable, min(outside, float(unlisted.min())) * problem.yearly_time
 
@@ -241,26 +239,11 @@ class _SharedHorizons:
                 options.append(_Options.at(problem, np.tile(cycle, (len(horizons), 1)), horizons))
             if not all(len(each.cost) for each in options):
                 return
-            this_price, chosen = _lowest_price_that_fits(options, self.budget)
+            this_price, chosen = lowest_price_that_fits(
+                [each.spend for each in options], [each.cost for each in options], self.budget
+            )
             if width >= _LEAST_TELLING_WIDTH:
                 surcharge = this_price
             horizons = np.array([each.horizon[at] for each, at in zip(options, chosen, strict=True)])
             problems = [replace(p, horizon=h) for p, h in zip(problems, horizons.tolist(), strict=True)]
             self._keep(_Plan(problems, counts, *yearly_totals(problems, counts), surcharge))
-
-
-def _lowest_price_that_fits(options: Sequence[_Options], budget: float) -> tuple[float, Indices]:
-    """The lowest price at which each type's best option fits in the budget, by bisection; and those options."""
-    most = max(len(each.cost) for each in options)
-    spend = np.array([np.pad(each.spend, (0, most - len(each.spend)), mode="edge") for each in options])
-    cost = np.array([np.pad(each.cost, (0, most - len(each.cost)), mode="edge") for each in options])
-    types = np.arange(len(options))
-    extra_spend, extra_cost = spend - spend[:, :1], cost - cost[:, :1]  # keeps the small differences exact
-    low, high = 0.0, _HIGHEST_SURCHARGE
-    while high - low > SLACK * (1 + low):
-        middle = (low + high) / 2
-        if spend[types, (extra_cost + middle * extra_spend).argmin(axis=1)].sum() <= budget:
-            high = middle
-        else:
-            low = middle
-    return high, (extra_cost + high * extra_spend).argmin(axis=1)

@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from overhaul.results.base import LevelName
 from overhaul.results.cycle import (
     Alternative,
     ComponentCost,
-    CurrentCycle,
     LevelPlan,
     LimitUse,
     RelaxedCycle,
@@ -21,7 +19,7 @@ from ...data.errors import DataError, quote
 from ...data.notices import Notice
 from ...data.table import Floats, Indices
 from ...models.cycle.bounds import ROUNDING
-from ...models.cycle.pricing import Prices, price, ratios, sequence
+from ...models.cycle.pricing import Prices, price, ratios
 from ...models.cycle.problem import CycleProblem, Limit
 from ..clock import Clock
 from .horizon import choose_horizon
@@ -60,100 +58,101 @@ def describe(choices: Sequence[ChosenCycle], warnings: list[str], clock: Clock) 
             "and the relaxed cycle may not be the best."
         )
         warnings.append(Notice("limits-not-studied", text))
-    return [_type_cycle(*row, warnings) for row in zip(choices, relaxed, limit_costs, strict=True)]
+    return [_type_cycle(*row) for row in zip(choices, relaxed, limit_costs, strict=True)]
 
 
-def _type_cycle(
-    choice: ChosenCycle, relaxed: Floats, limit_costs: list[float | None], warnings: list[str]
-) -> TypeCycle:
-    problem, ranking = choice.problem, choice.ranking
+def _type_cycle(choice: ChosenCycle, relaxed: Floats, limit_costs: list[float | None]) -> TypeCycle:
+    problem = choice.problem
+    ranking = choice.ranking
     others = ranking.counts[(ranking.costs <= ranking.floor) & (ranking.counts != choice.counts).any(axis=1)]
-    if not choice.list_alternatives:
+    if not (choice.list_alternatives and problem.has_laws):
         others = others[:0]
+
     # Row 0 is the chosen cycle, row 1 the relaxed one, and the next-best cycles follow.
     counts = np.vstack([choice.counts, relaxed, others[:ALTERNATIVES]])
     prices = price(problem, counts)
     if not prices.allowed[0] or (choice.counts[:-1] % choice.counts[1:]).any():
         raise RuntimeError(f"the cycle found for {quote(problem.name)} fails its check against the data")
-    costs, n, intervals = prices.cost.tolist(), ratios(counts), prices.intervals.tolist()
-    whole, revisions = n.round().astype(int).tolist(), prices.revisions[0].astype(int).tolist()
+    shown = slice(problem.padded, len(problem.levels))  # a level that stands in for none is left out
+    costs = prices.cost.tolist()
+    n = ratios(counts)[:, shown]
+    whole = n.round().astype(int).tolist()
+    intervals = prices.intervals[:, shown].tolist()
+    revisions = prices.revisions[0, shown].astype(int).tolist()
     best_relaxed = int(np.argmin(costs[:2]))  # the chosen cycle is a relaxed one too
-    failures, parts, general = prices.failures[0], problem.components, problem.general
-    annual_cost = (costs[0] + general.cost) * problem.horizons_per_year
-    labels = [level_label(problem, index) for index in range(len(revisions) + 1)]
-    by_level = zip(labels, (*problem.levels, general), [*whole[0], 1], intervals[0], [*revisions, 1], strict=True)
-    by_component = zip(problem.keys, parts.level.tolist(), failures.tolist(), parts.failure_cost.tolist(), strict=True)
+
     return TypeCycle(
         type=problem.name,
         units=problem.units,
         horizon=problem.horizon,
         horizon_optimised=choice.free_horizon,
         n=tuple(whole[0]),
-        intervals=tuple(intervals[0][:-1]),
+        intervals=tuple(intervals[0]),
         revisions=tuple(revisions),
         cost=costs[0],
         planned_cost=float(prices.planned[0]),
+        stop_cost=float(prices.stop_cost[0]),
         failure_cost=float(prices.failure_cost[0]),
-        general_cost=general.cost,
-        annual_cost=annual_cost,
+        general_cost=problem.general_price,
+        stop_price=problem.stop_price,
+        annual_cost=float(prices.annual_cost[0]),
         annual_planned_cost=float(prices.annual_planned[0]),
-        expected_failures=float(failures.sum()),
+        expected_failures=float(prices.failures[0].sum()),
         availability=float(prices.availability[0]),
         approximation_error=choice.approximation_error,
-        sequence=tuple(sequence(choice.counts).tolist()),
-        levels=tuple(
-            LevelPlan(
-                level=label,
-                name=level.name,
-                n=ratio,
-                interval=interval,
-                revisions=times,
-                planned_cost=times * level.cost,
-                current_interval=level.current_interval,
-            )
-            for label, level, ratio, interval, times in by_level
-        ),
-        components=tuple(
-            ComponentCost(
-                key.component, labels[level], intervals[0][level], expected, expected * cost, key.failure_mode
-            )
-            for key, level, expected, cost in by_component
-        ),
-        limits=limit_uses(prices, limit_costs, free_horizon=choice.free_horizon),
-        relaxed=RelaxedCycle(tuple(n[best_relaxed].tolist()), tuple(intervals[best_relaxed][:-1]), costs[best_relaxed]),
-        current=_current(problem, annual_cost, warnings),
+        sequence=_sequence(choice.counts),
+        levels=_level_plans(problem, [*whole[0], 1], [*intervals[0], problem.horizon], [*revisions, 1]),
+        components=_component_costs(prices),
+        limits=_limit_uses(prices, limit_costs, free_horizon=choice.free_horizon) if problem.has_laws else (),
+        relaxed=RelaxedCycle(tuple(n[best_relaxed].tolist()), tuple(intervals[best_relaxed]), costs[best_relaxed]),
+        current=None,
         alternatives=tuple(
-            Alternative(tuple(whole[row]), tuple(intervals[row][:-1]), costs[row], costs[row] - costs[0])
+            Alternative(tuple(whole[row]), tuple(intervals[row]), costs[row], costs[row] - costs[0])
             for row in range(2, len(costs))
         ),
     )
 
 
-def _current(problem: CycleProblem, annual_cost: float, warnings: list[str]) -> CurrentCycle | None:
-    """Today's practice, priced with fractional counts; None if the dataset does not give it."""
-    given = [level.current_interval for level in problem.levels]
-    if not any(given) and not problem.general.current_interval:
-        return None
-    horizon = problem.general.current_interval or problem.horizon
-    # A higher revision also does a lower one's work, so no interval exceeds the one above it.
-    intervals = np.minimum.accumulate([horizon, *(interval or np.inf for interval in given[::-1])])[:0:-1]
-    if differing := [str(i + 1) for i, interval in enumerate(given) if interval != intervals[i]]:
-        text = (
-            f"Type {quote(problem.name)}: current_interval is blank or beyond the next level's for level "
-            f"{', '.join(differing)}, so today that work is taken to be done only with the next level."
+def _sequence(counts: Indices) -> tuple[int, ...]:
+    """The level of each revision between two general ones, in order."""
+    levels = np.ones(counts[0], dtype=np.intp)
+    for level, count in enumerate(counts.tolist()[1:], 2):
+        levels[:: counts[0] // count] = level
+    return tuple(levels[1:].tolist())
+
+
+def _level_plans(
+    problem: CycleProblem, n: list[int], intervals: list[float], revisions: list[int]
+) -> tuple[LevelPlan, ...]:
+    levels = list(enumerate(problem.all_levels))[problem.padded :]
+    return tuple(
+        LevelPlan(
+            level=problem.label(index),
+            name=level.name,
+            n=ratio,
+            interval=interval,
+            revisions=times,
+            planned_cost=times * level.cost,
+            current_interval=level.current_interval,
+            price=problem.prices[index],
         )
-        warnings.append(Notice("level-not-done-today", text))
-    prices = price(replace(problem, max_planned=np.inf), horizon / intervals[None], np.array([horizon]))
-    yearly = float(prices.rate[0]) * problem.yearly_time
-    return CurrentCycle(
-        horizon=horizon,
-        intervals=tuple(intervals.tolist()),
-        cost=float(prices.cost[0]),
-        annual_cost=yearly,
-        annual_saving=yearly - annual_cost,
-        expected_failures=float(prices.failures[0].sum()),
-        availability=float(prices.availability[0]),
-        meets_limits=bool(prices.allowed[0]),
+        for (index, level), ratio, interval, times in zip(levels, n, intervals, revisions, strict=True)
+    )
+
+
+def _component_costs(prices: Prices) -> tuple[ComponentCost, ...]:
+    """Each component's failures in the first of the priced cycles."""
+    problem = prices.problem
+    parts = problem.components
+    intervals = prices.intervals[0].tolist()
+    rows = zip(
+        problem.keys, parts.level.tolist(), prices.failures[0].tolist(), parts.failure_cost.tolist(), strict=True
+    )
+    return tuple(
+        ComponentCost(
+            key.component, problem.label(level), intervals[level], failures, failures * cost, key.failure_mode
+        )
+        for key, level, failures, cost in rows
     )
 
 
@@ -163,10 +162,6 @@ _LEAST_SAVING = 10 * ROUNDING
 """A smaller relative saving is put down to rounding."""
 _AT_LIMIT = 1e-6
 """A chosen horizon this near to a limit, relatively, is held back by it."""
-
-
-def level_label(problem: CycleProblem, index: int) -> LevelName:
-    return index + 1 if index < len(problem.levels) else "general"
 
 
 def costs_of_limits(
@@ -190,13 +185,13 @@ def costs_of_limits(
     return costs
 
 
-def limit_uses(prices: Prices, costs: Sequence[float | None], *, free_horizon: bool) -> tuple[LimitUse, ...]:
+def _limit_uses(prices: Prices, costs: Sequence[float | None], *, free_horizon: bool) -> tuple[LimitUse, ...]:
     """How each limit is used by the first of the priced cycles."""
     uses = []
     for limit, cost in zip(prices.problem.limits, costs, strict=True):
         if free_horizon and cost == 0 and prices.excess(limit)[0] > -_AT_LIMIT:
             cost = None  # it holds the horizon back, not the cycle
-        level = None if limit.level is None else level_label(prices.problem, limit.level)
+        level = None if limit.level is None else prices.problem.label(limit.level)
         achieved = float(prices.achieved(limit)[0])
         uses.append(LimitUse(limit.name, level, value=limit.value, achieved=achieved, binding=cost != 0, cost=cost))
     return tuple(uses)
@@ -231,5 +226,5 @@ def _impossible(problem: CycleProblem, clock: Clock) -> bool:
 
 
 def _described(problem: CycleProblem, limit: Limit) -> str:
-    where = "" if limit.level is None else f" of level {level_label(problem, limit.level)}"
+    where = "" if limit.level is None else f" of level {problem.label(limit.level)}"
     return f"{limit.name} {limit.value:,.10g}{where}"

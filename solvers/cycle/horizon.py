@@ -69,8 +69,8 @@ def horizons_up_to(problem: CycleProblem, rate: float, ratio: float, clock: Cloc
     ranges, outside = search.octaves()
     while (wide := ranges[:, 1] > ranges[:, 0] * ratio).any() and not clock.expired:
         low, high = ranges[wide, 0], ranges[wide, 1]
-        rankings = rank(search.eased(low, high), 1, rate * high - problem.general.cost, clock=clock)
-        least = (np.array([ranking.least + ranking.fixed for ranking in rankings]) + problem.general.cost) / high
+        rankings = rank(search.eased(low, high), 1, rate * high - problem.general_price, clock=clock)
+        least = (np.array([ranking.least + ranking.fixed for ranking in rankings]) + problem.general_price) / high
         possible = least < rate
         ranges = np.vstack([ranges[~wide], _split(low[possible], high[possible], least[possible])])
     return ranges, min(outside, rate)
@@ -118,7 +118,7 @@ class _HorizonSearch:
     def refine(self, ranges: Floats) -> Floats:
         """Close the ranges that can be closed, and split the others."""
         low, high = ranges[:, 0], ranges[:, 1]
-        general = self.problem.general.cost
+        general = self.problem.general_price
         rankings = rank(self.eased(low, high), _CYCLES_PER_RANGE, self.rate * high - general, clock=self.clock)
         narrow = high <= low * _NARROW
         # A wide range is split anyway, so there one cycle is enough to improve the best rate.
@@ -167,7 +167,7 @@ class _HorizonSearch:
     def _halve_from(self, low: float, shortest: float) -> tuple[list[tuple[float, float]], float]:
         """The same with ever shorter ranges. A horizon costs at least its general revision."""
         ranges: list[tuple[float, float]] = []
-        while low > shortest and (before := self.problem.general.cost / low) < max(self.rate, self.wanted_rate):
+        while low > shortest and (before := self.problem.general_price / low) < max(self.rate, self.wanted_rate):
             if len(ranges) > _MOST_OCTAVES or (self.clock.expired and self.horizon not in (None, low)):
                 return ranges, before
             low, high = max(low / 2, shortest), low
@@ -177,7 +177,7 @@ class _HorizonSearch:
 
     def _try(self, horizon: float) -> Ranking:
         """Find the best cycle at this very horizon, and keep it if it is the best so far."""
-        general = self.problem.general.cost
+        general = self.problem.general_price
         ceiling = self.rate * horizon - general
         problem = replace(self.problem, horizon=horizon, max_planned=self._max_planned(horizon))
         (ranking,) = rank([problem], 1, np.array([ceiling]), clock=self.clock)
@@ -234,7 +234,7 @@ class LongHorizons:
         self._inner_levels = len(problem.levels)
         """The levels whose intervals stay short however long the horizon is."""
         ages_until_general = np.isfinite(self._wear.scale) & (parts.level == len(problem.levels))
-        if general.cost > top.cost:
+        if problem.general_price > problem.prices[-2]:
             # Unless something wears or is limited, two horizons cost more than one of twice the length.
             wears = (ages_until_general & ~self._wear.improving).any()
             if not wears and min(general.max_interval, problem.max_failures) == math.inf:
@@ -256,13 +256,13 @@ class LongHorizons:
         saved = 0.0
         if self._inner_levels:
             # Once in each horizon the general revision takes the place of an inner one, and it may be the cheaper.
-            saved = max(problem.levels[self._inner_levels - 1].cost - problem.general.cost, 0) / horizon
+            saved = max(problem.prices[self._inner_levels - 1] - problem.general_price, 0) / horizon
         return float(failure_rate @ parts.failure_cost) + self._inner_rate - saved
 
     def _least_rate_of_inner_levels(self) -> float:
         """Each level at its own best interval, bounded from below on a geometric grid of ages."""
         parts, total = self.problem.components, 0.0
-        costs = [level.cost for level in self.problem.levels[: self._inner_levels]]
+        costs = self.problem.prices[: self._inner_levels]
         least_at_or_above = np.minimum.accumulate(costs[::-1])[::-1]
         for level, added_cost in enumerate(np.diff(least_at_or_above, prepend=0.0)):
             rows = np.flatnonzero((parts.level == level) & np.isfinite(self._wear.scale))

@@ -17,6 +17,8 @@ from ..clock import Clock
 _MOST_PAIRS = 400_000
 """States times the options of the next list, which bounds the time and memory of one step."""
 _FEWEST_STATES = 16
+_HIGHEST_PRICE = 1e6
+_PRICE_ACCURACY = 1e-10
 
 
 class Selection(NamedTuple):
@@ -77,6 +79,34 @@ def choose_within(
         state, option = divmod(int(states[state]), len(fronts[i]))
         options[i] = int(fronts[i][option])
     return Selection(options, unseen)
+
+
+def lowest_price_that_fits(spends: Sequence[Floats], costs: Sequence[Floats], budget: float) -> tuple[float, Indices]:
+    """The lowest price on spending at which each list's best option fits in the budget, and those options."""
+    most = max(map(len, costs))
+    spend, cost = (
+        np.array([np.pad(values, (0, most - len(values)), mode="edge") for values in lists])
+        for lists in (spends, costs)
+    )
+    lists = np.arange(len(costs))
+    extra_spend, extra_cost = spend - spend[:, :1], cost - cost[:, :1]  # keeps the small differences exact
+    low, high = 0.0, _HIGHEST_PRICE
+    while high - low > _PRICE_ACCURACY * (1 + low):
+        middle = (low + high) / 2
+        if spend[lists, (extra_cost + middle * extra_spend).argmin(axis=1)].sum() <= budget:
+            high = middle
+        else:
+            low = middle
+    return high, (extra_cost + high * extra_spend).argmin(axis=1)
+
+
+def cheapest_within(spends: Sequence[Floats], costs: Sequence[Floats], budget: float) -> list[int]:
+    """The best choice, where some choice is known to fit."""
+    price, priced = lowest_price_that_fits(spends, costs, budget)
+    if sum(spend[at] for spend, at in zip(spends, priced, strict=True)) > budget:  # thrift costs more than any price
+        priced = np.array([spend.argmin() for spend in spends])
+    ceiling = sum(float(cost[at]) for cost, at in zip(costs, priced, strict=True))
+    return choose_within(spends, costs, budget, price=price, ceiling=ceiling, clock=Clock()).options or priced.tolist()
 
 
 def _sums_after(values: list[float]) -> Floats:

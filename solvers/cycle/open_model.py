@@ -79,10 +79,10 @@ class OpenCycles:
     def _describe(self, outcome: Outcome, solved: SolvedTypes, clock: Clock) -> None:
         """Price the plan that the variables hold."""
         choices, cost = [], 0.0
-        for problem, counts, ranking in zip(self.given.problems, self.milp.counts(), self.rankings, strict=True):
+        for problem, counts, ranking in zip(self.milp.problems, self.milp.counts(), self.rankings, strict=True):
             # The next-best cycles might break the caller's constraints, so none is listed.
             choices.append(ChosenCycle(problem, counts, ranking, list_alternatives=False))
-            cost += problem.weight * (float(price(problem, counts[None]).cost[0]) + problem.general.cost)
+            cost += problem.weight * (float(price(problem, counts[None]).cost[0]) + problem.general_price)
         solved.types = describe(choices, solved.warnings, clock)
         if self.outside < min(cost, outcome.bound):
             solved.warnings.append(Notice("counts-not-tried", _NOT_TRIED))
@@ -96,7 +96,7 @@ class OpenCycles:
 
 def open_cycles(given: CycleInput, max_count: int | None) -> Model:
     """The Pyomo model of every cycle with `N_1` up to `max_count`."""
-    problems = given.problems
+    problems = [problem.with_a_level() for problem in given.problems]
     if any(math.isnan(problem.horizon) for problem in problems):
         remedy = "Give each type's horizon; optimise_cycles suggests one."
         raise DataError(Problem("the MILP needs a fixed horizon", remedy, "types", column="horizon"))
@@ -118,7 +118,7 @@ def open_cycles(given: CycleInput, max_count: int | None) -> Model:
     # The cheapest plan outside the model has one type beyond its cap, and every other at its own optimum.
     least, extra = 0.0, math.inf
     for problem, ranking, cycles in zip(problems, rankings, held, strict=True):
-        least += problem.weight * (ranking.least + ranking.fixed + problem.general.cost)
+        least += problem.weight * (ranking.least + ranking.fixed + problem.general_price)
         extra = min(extra, problem.weight * max(cycles.least_left_out - ranking.least, 0.0))
     milp.model._overhaul = OpenCycles(given, milp, rankings, least + extra, objective=milp.model.annual_cost.expr)
     return milp.model

@@ -47,15 +47,69 @@ class CycleInput:
     warnings: list[str]
 
 
+@dataclass
+class SolvedTypes:
+    """What is known of some types, as it builds up."""
+
+    types: list[TypeCycle] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+    """Why there is no plan, if there is none."""
+    warnings: list[str] = field(default_factory=list)
+    shortfall: float = 0.0
+    """How much less, at most, the best plan costs in a year."""
+    proved: bool = True
+    """Kept beside the shortfall, so that a small type's gap is not lost in a large fleet's cost."""
+    work: SolverWork = field(default_factory=SolverWork)
+    floors: list[CostFloor] = field(default_factory=list)
+    """From which a model file can be written."""
+    budget: BudgetUse | None = None
+    unknown: bool = False
+    """No plan was found, and none is proved impossible."""
+
+    def absorb(self, other: "SolvedTypes") -> None:
+        """Add what is known of some other types."""
+        self.types += other.types
+        self.conflicts += other.conflicts
+        self.warnings += other.warnings
+        self.shortfall += other.shortfall
+        self.proved &= other.proved
+        self.work += other.work
+        self.floors += other.floors
+        self.unknown |= other.unknown
+
+    def fall_short(self, shortfall: float, of: float) -> None:
+        """Record that a plan might be cheaper by `shortfall`, unless that is mere rounding in a cost like `of`."""
+        if shortfall > PROVED * of:
+            self.shortfall += shortfall
+            self.proved = False
+
+    def stop_without_plan(self) -> None:
+        self.unknown = True
+        if STOPPED_WITHOUT_PLAN not in self.conflicts:
+            self.conflicts.append(STOPPED_WITHOUT_PLAN)
+
+    def settle(self, searched: BestCycle, settings: SolverSettings, clock: Clock) -> BestCycle:
+        """The plan that stands, by the method that the settings ask for. Its work and warnings are recorded."""
+        plan = searched
+        if settings.method == "milp":
+            plan = by_milp(searched, settings, clock)
+        self.work += plan.work
+        self.warnings += plan.warnings
+        if settings.write_model:
+            self.floors.append(plan.floor)
+        return plan
+
+
 def solve_cycles(
     given: CycleInput, settings: SolverSettings, executor: Executor | None = None, deadline: float = math.inf
 ) -> CycleResult:
     """The cheapest cycles. Without a budget the types are independent, and an executor can share them out."""
+    problems = [problem.with_a_level() for problem in given.problems]
     with running_until(min(deadline, deadline_in(settings.time_limit))) as clock:
         if given.budget is not None:
-            solved = solve_coupled(given.problems, given.budget, settings, clock)
+            solved = solve_coupled(problems, given.budget, settings, clock)
         else:
-            solved = _solve_apart(given.problems, settings, executor, clock)
+            solved = _solve_apart(problems, settings, executor, clock)
         if clock.interrupt.is_set():
             solved.warnings.append(INTERRUPTED)
     if settings.write_model and not solved.conflicts:
@@ -101,12 +155,10 @@ def cycle_result(given: CycleInput, solved: SolvedTypes, settings: SolverSetting
     if not annual_cost < _LARGEST_COST:
         remedy = "Check that scales and horizons are in the same unit of time."
         raise DataError(Problem("the expected number of failures is too large to compute", remedy, "components"))
-    savings = [cycle.current.annual_saving for cycle in solved.types if cycle.current]
     bound = max(annual_cost - solved.shortfall, 0.0)
     return CycleResult(
         status="optimal" if solved.proved else "feasible",
         annual_cost=annual_cost,
-        annual_saving=math.fsum(savings) if savings else None,
         bound=bound,
         gap=relative_gap(annual_cost, bound),
         budget=solved.budget,
@@ -209,59 +261,6 @@ PROVED = 1e-9
 STOPPED_WITHOUT_PLAN = "Stopped before any plan was found."
 
 
-@dataclass
-class SolvedTypes:
-    """What is known of some types, as it builds up."""
-
-    types: list[TypeCycle] = field(default_factory=list)
-    conflicts: list[str] = field(default_factory=list)
-    """Why there is no plan, if there is none."""
-    warnings: list[str] = field(default_factory=list)
-    shortfall: float = 0.0
-    """How much less, at most, the best plan costs in a year."""
-    proved: bool = True
-    """Kept beside the shortfall, so that a small type's gap is not lost in a large fleet's cost."""
-    work: SolverWork = field(default_factory=SolverWork)
-    floors: list[CostFloor] = field(default_factory=list)
-    """From which a model file can be written."""
-    budget: BudgetUse | None = None
-    unknown: bool = False
-    """No plan was found, and none is proved impossible."""
-
-    def absorb(self, other: "SolvedTypes") -> None:
-        """Add what is known of some other types."""
-        self.types += other.types
-        self.conflicts += other.conflicts
-        self.warnings += other.warnings
-        self.shortfall += other.shortfall
-        self.proved &= other.proved
-        self.work += other.work
-        self.floors += other.floors
-        self.unknown |= other.unknown
-
-    def fall_short(self, shortfall: float, of: float) -> None:
-        """Record that a plan might be cheaper by `shortfall`, unless that is mere rounding in a cost like `of`."""
-        if shortfall > PROVED * of:
-            self.shortfall += shortfall
-            self.proved = False
-
-    def stop_without_plan(self) -> None:
-        self.unknown = True
-        if STOPPED_WITHOUT_PLAN not in self.conflicts:
-            self.conflicts.append(STOPPED_WITHOUT_PLAN)
-
-    def settle(self, searched: BestCycle, settings: SolverSettings, clock: Clock) -> BestCycle:
-        """The plan that stands, by the method that the settings ask for. Its work and warnings are recorded."""
-        plan = searched
-        if settings.method == "milp":
-            plan = by_milp(searched, settings, clock)
-        self.work += plan.work
-        self.warnings += plan.warnings
-        if settings.write_model:
-            self.floors.append(plan.floor)
-        return plan
-
-
 def solve_types(problems: Sequence[CycleProblem], *, settings: SolverSettings, deadline: float) -> SolvedTypes:
     """Each type's cheapest cycle, described."""
     solved = SolvedTypes()
@@ -315,7 +314,7 @@ def search_each(
 
 def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, solved: SolvedTypes) -> None:
     """A chosen horizon is proved best only if its cycle reaches the bound over all horizons."""
-    rate = (ranking.least + ranking.fixed + problem.general.cost) / problem.horizon
+    rate = (ranking.least + ranking.fixed + problem.general_price) / problem.horizon
     if least_rate < rate * (1 - PROVED):
         text = (
             f"Type {quote(problem.name)}: not every horizon could be ruled out. "

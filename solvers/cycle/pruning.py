@@ -81,7 +81,7 @@ class CostFloor:
     @property
     def magnitude(self) -> float:
         """The size of the numbers in `total`, on which its rounding error depends."""
-        dearest = [max(level.cost for level in problem.levels) for problem in self.problems]
+        dearest = [max(problem.prices[:-1]) for problem in self.problems]
         return float(self.weights @ (np.abs(self.least) + dearest) + self.surcharge * (self.budget or 0.0))
 
     @property

@@ -1,191 +1,140 @@
-"""How sure it is that an interval saves anything, for one component and one policy.
+"""How sure it is that a single interval saves anything, and the caveats on one that rests on a fitted law.
 
-Each draw is one possible truth: a law and a failure cost. In each, an interval saves
-
-    saving[draw, interval] = (cost rate of running to failure - cost rate with the interval) * one year
-
-The range and the chance are taken over the draws. The cautious interval has the least mean cost among those whose
-saving is shown. It is sought on a coarse grid around the optimum, and then between the best point's neighbours.
+In each draw, an interval saves the cost rate of running to failure less the cost rate with that interval. The rules
+are those of `confidence/evidence.py`. The cautious interval is sought on a coarse grid around the optimum, and then
+between the best point's neighbours.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import get_args
 
 import numpy as np
 
-from overhaul.results.advice import ROUNDING, SHOWN
+from overhaul.results.advice import SHOWN, Verdict
 from overhaul.results.base import finite
-from overhaul.results.fit import Caveat, LawFit
+from overhaul.results.fit import Caveat
 from overhaul.results.interval import CautiousInterval, Doubt, IntervalConfidence
 
 from ...data.table import Floats
 from ...models.confidence.draws import Draws
 from ...models.interval.curves import COSTS, LifeCurve
 from ...models.laws import Laws
-from ..fit.caveats import MATERIAL_LOSS, MATERIAL_RATIO, PAST_THE_RECORDS, law_title, rounded, tied_laws
+from ..confidence.evidence import (
+    FIRST_DRAWS,
+    Evidence,
+    IntervalCaveats,
+    advise_otherwise,
+    first_shown,
+    reach_of,
+    saving_figures,
+)
+from ..fit.caveats import tied_laws
 from .answers import IntervalTask, best_of
 
-_COARSE, _FINE = np.geomspace(1 / 4, 4, 15), 9
+_COARSE = np.geomspace(1 / 4, 4, 15)
+_FINE_POINTS = 9
 
 
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
-    """What is known of one component."""
-
-    draws: Draws
-    reach: float
-    """The longest interval that the records can speak for."""
-    doubt: Doubt | None
-    """A caveat on its law, under which no interval's saving can be shown."""
-
-
+@np.errstate(all="ignore")
 def assess(task: IntervalTask, interval: float, evidence: Evidence, year: float) -> IntervalConfidence | None:
-    """For a task of one row, whose best interval is infinite for running to failure. None if nothing is uncertain."""
+    """The confidence of a task of one row, if anything in it is uncertain. An infinite interval runs to failure."""
     curve = _over_draws(task, evidence.draws)
     if curve is None:
         return None
     low, high = (float(age[0] * task.curve.unit[0]) for age in (task.low, task.high))
-    with np.errstate(all="ignore"):
-        savings = _Savings(curve, high, year)
-        figures = savings.figures(savings.rates(interval))
-        cautious = None
-        if evidence.doubt is None:
-            centre = interval if 0 < interval < math.inf else float(np.median(curve.laws.mean * curve.unit))
-            cautious = _cautious(savings, centre, low, min(high, evidence.reach))
-    doubt = evidence.doubt
-    if doubt is None and evidence.reach < interval < math.inf:
-        doubt = "extrapolated"
-    return IntervalConfidence(
-        **figures,
-        verdict="shown" if doubt is None and figures["chance"] >= SHOWN else "not-shown",
-        doubt=doubt,
-        cautious=cautious,
-        against=finite(high),
-    )
+    savings = _Savings(curve, high, year)
+    reach = reach_of(evidence.fit)
+    doubt: Doubt | None = next((code for code in get_args(Doubt) if code in evidence.doubts), None)
+    cautious = None
+    if doubt is None:
+        centre = interval if 0 < interval < math.inf else float(np.median(curve.laws.mean * curve.unit))
+        cautious = savings.cautious(centre, low, min(high, reach))
+        doubt = "extrapolated" if reach < interval < math.inf else None
+    figures = saving_figures(savings.of(savings.costs(interval)), savings.size)
+    verdict: Verdict = "shown" if doubt is None and figures["chance"] >= SHOWN else "not-shown"
+    return IntervalConfidence(**figures, verdict=verdict, doubt=doubt, cautious=cautious, against=finite(high))
 
 
 def _over_draws(task: IntervalTask, draws: Draws) -> LifeCurve | None:
     """The task's curve with one row for each draw that its policy accepts."""
-    own = task.curve
-    if not isinstance(own, LifeCurve):
+    curve = task.curve
+    if not isinstance(curve, LifeCurve):
         return None
-    kept = own.accepts(draws.laws)
+    kept = curve.accepts(draws.laws)
     laws = draws.laws[kept]
-    failure = draws.failure_cost[kept] if own.needs == COSTS else np.full(len(laws), own.failure[0])
+    failure = draws.failure_cost[kept] if curve.needs == COSTS else np.full(len(laws), curve.failure[0])
     if all((values == values[:1]).all() for values in (laws.shape, laws.scale, failure)):
         return None
-    return own.of(laws, np.full(len(laws), own.preventive[0]), failure, own.stages)
+    return curve.of(laws, np.full(len(laws), curve.preventive[0]), failure, curve.stages)
 
 
 class _Savings:
-    """Against running to failure, or to the longest interval allowed if there is one."""
+    """Yearly savings against running to failure, or against the longest interval allowed if there is one."""
 
     def __init__(self, curve: LifeCurve, longest: float, year: float) -> None:
-        self.curve, self._year = curve, year
-        self._baseline = self.rates(longest)
+        self._curve = curve
+        self._year = year
+        self._baseline = self.costs(longest)
+        self.size = float(np.median(np.nan_to_num(self._baseline, posinf=0.0)))
+        """A typical yearly cost, to tell a saving from a rounding error."""
 
-    def rates(self, interval: float) -> Floats:
-        """One for each draw."""
-        if interval == 0:
-            return self.curve.at_once / self.curve.unit
-        if interval == math.inf:
-            return self.curve.never / self.curve.unit
-        return self.curve.rates(np.array([interval]))[:, 0]
+    def costs(self, interval: float) -> Floats:
+        """The yearly cost of an interval under each draw."""
+        curve = self._curve
+        if 0 < interval < math.inf:
+            return curve.rates(np.array([interval]))[:, 0] * self._year
+        return (curve.never if interval else curve.at_once) / curve.unit * self._year
 
-    def chance(self, rates: Floats) -> Floats:
-        """From rates as [draw, interval]."""
-        return np.asarray((rates < self._baseline[:, None] * (1 - ROUNDING)).mean(axis=0))
+    def of(self, costs: Floats) -> Floats:
+        """The savings that go with costs as [..., draw]."""
+        return np.where(costs == self._baseline, 0.0, self._baseline - costs)
 
-    def figures(self, rates: Floats) -> dict[str, Any]:
-        saving = np.where(rates == self._baseline, 0.0, self._baseline - rates) * self._year
-        low, high = np.quantile(saving, (0.05, 0.95), method="nearest")
-        return {
-            "expected_saving": finite(saving.mean()),
-            "saving_low": finite(low),
-            "saving_high": finite(high),
-            "chance": float(self.chance(rates[:, None])[0]),
-        }
+    def cautious(self, centre: float, low: float, high: float) -> CautiousInterval | None:
+        coarse = np.unique(np.clip(centre * _COARSE, low, high))
+        if low > high or (best := self._cheapest_shown(coarse)) is None:
+            return None
+        around = np.geomspace(coarse[max(best - 1, 0)], coarse[min(best + 1, len(coarse) - 1)], _FINE_POINTS)
+        fine = np.append(coarse[best], around)
+        interval = float(fine[self._cheapest_shown(fine) or 0])
+        return CautiousInterval(interval=interval, **saving_figures(self.of(self.costs(interval)), self.size))
 
-
-def _cautious(savings: _Savings, centre: float, low: float, high: float) -> CautiousInterval | None:
-    def cheapest_shown(intervals: Floats) -> int | None:
-        rates = savings.curve.rates(intervals)
-        mean_cost = np.where(savings.chance(rates) >= SHOWN, rates.mean(axis=0), np.inf)
-        return int(mean_cost.argmin()) if np.isfinite(mean_cost.min()) else None
-
-    if low > high:
-        return None
-    coarse = np.unique(np.clip(centre * _COARSE, low, high))
-    best = cheapest_shown(coarse)
-    if best is None:
-        return None
-    around = np.geomspace(coarse[max(best - 1, 0)], coarse[min(best + 1, len(coarse) - 1)], _FINE)
-    fine = np.append(coarse[best], around)
-    interval = float(fine[cheapest_shown(fine) or 0])
-    return CautiousInterval(interval=interval, **savings.figures(savings.rates(interval)))
+    def _cheapest_shown(self, intervals: Floats) -> int | None:
+        costs = self._curve.rates(intervals).T * self._year
+        savings = self.of(costs)
+        order = np.argsort(costs.mean(axis=1), kind="stable")
+        return first_shown(order, savings[order, FIRST_DRAWS], savings.__getitem__, self.size)
 
 
-@dataclass(frozen=True, kw_only=True)
-class FittedIntervals:
-    """One policy's answer for the components whose laws were fitted. Each field has one item for each."""
-
-    task: IntervalTask
-    intervals: Floats
-    """Infinite for running to failure."""
-    fits: Sequence[LawFit]
-    labels: Sequence[str]
-    time_unit: str
-
-    def worded(self, interval: float) -> str:
-        return "running to failure" if interval == math.inf else f"{rounded(interval)} {self.time_unit}"
+def beyond_the_records(task: IntervalTask, answers: Sequence[IntervalCaveats]) -> Iterator[Caveat]:
+    """A caveat for each answer past its records. Running to failure is so if most parts would get there."""
+    assert isinstance(task.curve, LifeCurve)
+    reach = np.array([reach_of(answer.fit) for answer in answers])
+    most_survive = task.curve.laws.cumulative_hazard(reach / task.curve.unit) < math.log(2)
+    for answer, longest, survive in zip(answers, reach.tolist(), most_survive.tolist(), strict=True):
+        if answer.interval > longest and (answer.interval < math.inf or survive):
+            yield answer.extrapolated()
 
 
-def reach_of(fit: LawFit | None) -> float:
-    return PAST_THE_RECORDS * fit.longest_record if fit and fit.longest_record else math.inf
-
-
-def beyond_the_records(found: FittedIntervals) -> Iterator[Caveat]:
-    """Running to failure is beyond them if most parts would get there."""
-    curve = found.task.curve
-    assert isinstance(curve, LifeCurve)
-    reach = np.array([reach_of(fit) for fit in found.fits])
-    most_survive = curve.laws.cumulative_hazard(reach / curve.unit) < math.log(2)
-    beyond = (found.intervals > reach) & (np.isfinite(found.intervals) | most_survive)
-    for row in np.flatnonzero(beyond).tolist():
-        fit = found.fits[row]
-        message = (
-            f"For {found.labels[row]}, the {found.task.policy} policy's answer, {found.worded(found.intervals[row])}, "
-            f"takes parts well past the longest record, {found.worded(fit.longest_record or 0)}. "
-            "The records say nothing of such ages."
-        )
-        yield Caveat.on(fit.key, "extrapolated", message)
-
-
-def disagreeing_laws(found: FittedIntervals) -> Iterator[Caveat]:
-    pairs = [(row, rival) for row, fit in enumerate(found.fits) for rival in tied_laws(fit)]
+def disagreeing_laws(task: IntervalTask, answers: Sequence[IntervalCaveats]) -> Iterator[Caveat]:
+    """A caveat for each tied law under which another interval is materially better."""
+    pairs = [(row, rival) for row, answer in enumerate(answers) for rival in tied_laws(answer.fit)]
     if not pairs:
         return
-    rows, nothing = np.array([row for row, _ in pairs]), np.full(len(pairs), np.nan)
+    nothing = np.full(len(pairs), np.nan)
     shape, scale = np.array([(rival.shape, rival.scale) for _, rival in pairs], dtype=float).T
     laws = Laws.named([rival.law for _, rival in pairs], shape=shape, scale=scale, base_rate=nothing, slope=nothing)
-    task, ours = found.task[rows], found.intervals[rows]
+    task = task[np.array([row for row, _ in pairs])]
+    ours = np.array([answers[row].interval for row, _ in pairs])
     assert isinstance(task.curve, LifeCurve)
     curve = task.curve.of(laws, task.curve.preventive, task.curve.failure, task.curve.stages)
     with np.errstate(all="ignore"):
         best = best_of(curve, task.low * task.curve.unit / curve.unit, task.high * task.curve.unit / curve.unit)
-        theirs, planned = best.age * curve.unit, np.isfinite(ours) & (ours > 0)
+        theirs = best.age * curve.unit
         cost = np.where(ours == 0, curve.at_once, curve.never)
-        if planned.any():
+        if (planned := np.isfinite(ours) & (ours > 0)).any():
             cost[planned] = curve[planned].cost((ours / curve.unit)[planned])
-        apart = np.maximum(ours / theirs, theirs / ours) > MATERIAL_RATIO
-    for pair in np.flatnonzero(apart & (cost > best.cost * (1 + MATERIAL_LOSS)) & curve.accepts(laws)).tolist():
+        disagree = advise_otherwise(ours, theirs, cost / best.cost - 1) & curve.accepts(laws)
+    for pair in np.flatnonzero(disagree).tolist():
         row, rival = pairs[pair]
-        fit = found.fits[row]
-        message = (
-            f"For {found.labels[row]}, the records fit the {law_title(rival.law)} law about as well as the "
-            f"{law_title(fit.law)} law. With it, the {task.policy} policy gives {found.worded(theirs[pair])} "
-            f"instead of {found.worded(ours[pair])}."
-        )
-        yield Caveat.on(fit.key, "law-tie", message)
+        yield answers[row].law_tie(rival.law, theirs[pair])

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
 from overhaul.data.errors import listing, quote
-from overhaul.models.confidence.practice import SAME_INTERVAL, same_intervals
+from overhaul.models.confidence.practice import same_intervals
 from overhaul.report.views.blocks import (
     NOTHING,
     Block,
     Listing,
+    Points,
     Sentence,
     about,
     counted,
@@ -19,11 +18,20 @@ from overhaul.report.views.blocks import (
     percent,
     proof,
 )
-from overhaul.results.advice import Action, Advice, CautiousCycle, Confidence, FleetAdvice, WhatIf
+from overhaul.results.advice import (
+    FARTHEST,
+    NEGLIGIBLE,
+    Action,
+    Advice,
+    CautiousCycle,
+    Confidence,
+    FleetAdvice,
+    Grounds,
+    WhatIf,
+    chance_in_words,
+)
 from overhaul.results.base import level_title
 from overhaul.results.cycle import CycleResult, TypeCycle
-from overhaul.solvers.confidence.advice import chance_in_words
-from overhaul.solvers.confidence.what_if import FARTHEST
 
 IN_WORDS: dict[Action, str] = {
     "keep": "keep today's intervals",
@@ -31,6 +39,14 @@ IN_WORDS: dict[Action, str] = {
     "adopt-cautious": "adopt the cautious cycle",
 }
 
+_WHY_KEEP: dict[Grounds | None, str] = {
+    "budget": "the budget cannot pay for a cheaper cycle",
+    "not-shown": "the {source} do not yet show a saving",
+    "small-gain": "a change would save too little",
+    "no-gain": "no cheaper cycle was found",
+}
+"""The first of these that holds for some type is given for the fleet."""
+_MOST_TYPES = 3
 _MOST_LAWS_NAMED = 3
 _WORTH_SAYING = 0.01
 """The mean over the uncertainty is shown if it differs by this share from the cost under the fitted laws."""
@@ -42,12 +58,11 @@ def action_of(cycle: TypeCycle) -> Action:
 
 def differs_from_optimal(cycle: TypeCycle) -> bool:
     """Whether the advice is for other intervals than the optimal cycle's."""
-    advised = cycle.advice or cycle
-    return not same_intervals((*advised.intervals, advised.horizon), (*cycle.intervals, cycle.horizon))
+    return not same_intervals(cycle.intervals_to_issue, (*cycle.intervals, cycle.horizon))
 
 
 def breaks_a_limit(cycle: TypeCycle) -> bool:
-    """Whether today's practice does."""
+    """Whether today's practice breaks a limit."""
     if cycle.current is None:
         return False
     if cycle.current.as_run is None:
@@ -66,6 +81,7 @@ def headline(result: CycleResult) -> Iterator[Sentence]:
         "for the laws and costs used, which may differ from the plant's.",
         strong=advice is None,
     )
+    yield from _unpriced(result)
     if budget := result.budget:
         planned = advice.annual_planned_cost if advice else budget.used
         text = f"Revisions take {figure(planned)} of the budget of {money(budget.limit, result)}"
@@ -74,6 +90,42 @@ def headline(result: CycleResult) -> Iterator[Sentence]:
         elif budget.binding is not None:
             text += ", which does not bind the optimal cycles"
         yield Sentence(f"{text}.")
+
+
+def first_page(result: CycleResult) -> Iterator[Block]:
+    """The advice for the manager who signs it: what to do, what that saves and costs, and why."""
+    yield Sentence(f"{decision(result)} {saving(result, about)}".strip(), strong=True)
+    if result.advice:
+        yield Sentence(_average_year(result.advice, result))
+    yield from _unpriced(result)
+    if not any(cycle.current for cycle in result.types):
+        yield Sentence("Give each level's current_interval to see the saving against current practice.")
+    if changed := [cycle for cycle in result.types if action_of(cycle) != "keep"]:
+        yield changes(changed[:_MOST_TYPES], result.time_unit, named=True)
+        if more := len(changed[_MOST_TYPES:]):
+            yield Sentence(f"The appendix and the table advice.csv have {counted(more, 'more type')}.")
+        if rounded := rounding(changed, result):
+            yield Sentence(rounded)
+    if explained := [cycle for cycle in result.types if cycle.advice and cycle.current]:
+        explained.sort(key=lambda cycle: action_of(cycle) == "keep")
+        yield Points([f"{cycle.type}: {of_type(cycle)}" for cycle in explained[:_MOST_TYPES]])
+
+
+def _average_year(advice: FleetAdvice, result: CycleResult) -> str:
+    """The revisions apart from the failures, since a saving can hide that the maintenance budget must rise."""
+    text = f"In an average year, revisions then cost {in_currency(about(advice.annual_planned_cost, 3), result)}"
+    if advice.annual_stop_cost:
+        text += f", their stopped days {about(advice.annual_stop_cost)}"
+    if advice.annual_failure_cost:
+        text += f" and failures about {about(advice.annual_failure_cost)}"
+    if abs(rise := advice.planned_cost_rise) > NEGLIGIBLE * advice.annual_cost:
+        text += f". Spending on revisions {'rises' if rise > 0 else 'falls'} by {about(abs(rise))} a year"
+    return f"{text}. In one year of twenty, the total is over {about(advice.bad_year_cost)}."
+
+
+def _unpriced(result: CycleResult) -> Iterator[Sentence]:
+    if names := [quote(cycle.type) for cycle in result.types if not cycle.general_cost]:
+        yield Sentence(f"These costs leave out the general revision of {listing(names)}, which has no price.")
 
 
 def of_type(cycle: TypeCycle) -> str:
@@ -100,17 +152,13 @@ def on_trust(cycle: TypeCycle) -> str:
 
 def rounding(cycles: Sequence[TypeCycle], result: CycleResult) -> str:
     """What it costs to issue these types' intervals in round figures. Empty if none was changed by that."""
-    changed = [
-        advice
-        for cycle in cycles
-        if (advice := cycle.advice)
-        and not np.allclose(cycle.intervals_to_issue, (*advice.intervals, advice.horizon), atol=0)
-    ]
-    if not changed:
+    if not (costs := [cycle.advice.rounding_cost for cycle in cycles if cycle.advice and cycle.advice.rounding_cost]):
         return ""
-    extra = sum(advice.rounding_cost for advice in changed)
-    cost = f"adds {in_currency(about(extra), result)} a year" if extra > 0 else "adds no cost"
-    return f"The advised intervals are rounded, which {cost}. Do not round them further: that can add whole revisions."
+    cost = f"costs {in_currency(about(sum(costs)), result)} a year" if sum(costs) > 0 else "costs nothing"
+    return (
+        f"The advised intervals are round, and stay as they are today where a change gains little. That {cost}, "
+        "and is counted in the figures. Do not round them further: that can add whole revisions."
+    )
 
 
 def changes(cycles: Sequence[TypeCycle], time_unit: str, *, named: bool) -> Listing:
@@ -119,7 +167,7 @@ def changes(cycles: Sequence[TypeCycle], time_unit: str, *, named: bool) -> List
     def worded(row: tuple[TypeCycle, int]) -> list[str]:
         cycle, index = row
         level = cycle.levels[index]
-        cells = [level_title(level.level, level.name), change_of(cycle, index)]
+        cells = [level_title(level.level, level.name), _change_of(cycle, index)]
         cells += [figure(level.current_interval), figure(cycle.intervals_to_issue[index])]
         if named:
             cells.insert(0, cycle.type if index == 0 else "")
@@ -132,17 +180,18 @@ def changes(cycles: Sequence[TypeCycle], time_unit: str, *, named: bool) -> List
     return Listing(headers, rows, worded, text_columns=len(headers) - 2)
 
 
-def change_of(cycle: TypeCycle, index: int) -> str:
+def _change_of(cycle: TypeCycle, index: int) -> str:
     """The advice on one level, in a word or two."""
-    level, intervals = cycle.levels[index], cycle.intervals_to_issue
+    level = cycle.levels[index]
+    intervals = cycle.intervals_to_issue
     if action_of(cycle) == "keep":
         return "keep"
-    if level.level != "general" and intervals[index] == intervals[index + 1]:
+    if level.level != "general" and level.current_interval != intervals[index] == intervals[index + 1]:
         return "do only with the next level"
     if level.current_interval is None:
         is_given = level.level == "general" and not cycle.horizon_optimised
         return "keep" if is_given else "adopt"
-    if abs(level.current_interval / intervals[index] - 1) <= SAME_INTERVAL:
+    if level.current_interval == intervals[index]:
         return "keep"
     return "shorten" if intervals[index] < level.current_interval else "lengthen"
 
@@ -220,13 +269,10 @@ def decision(result: CycleResult) -> str:
     """What the fleet should do, in one sentence."""
     changed = [cycle for cycle in result.types if action_of(cycle) != "keep"]
     if not changed:
-        unshown = [cycle for cycle in result.types if cycle.confidence and _optimum_is_cheaper(cycle)]
-        if not any(map(_optimum_is_cheaper, result.types)):
-            return "Keep today's intervals: no cheaper cycle was found."
-        if not unshown or any(cycle.confidence and cycle.confidence.verdict == "shown" for cycle in unshown):
-            return "Keep today's intervals: the budget has no room for a cheaper cycle."
+        grounds = {cycle.advice.grounds for cycle in result.types if cycle.advice}
+        why = next((f": {text}" for code, text in _WHY_KEEP.items() if code in grounds), "")
         has_records = result.fitted or result.caveats or any(note.code == "law-copied" for note in result.notices)
-        return f"Keep today's intervals: the {'records' if has_records else 'ranges'} do not yet show a saving."
+        return f"Keep today's intervals{why.format(source='records' if has_records else 'ranges')}."
     if len(result.types) == 1:
         return f"{IN_WORDS[action_of(changed[0])].capitalize()}."
     if len(changed) < len(result.types):
@@ -234,17 +280,12 @@ def decision(result: CycleResult) -> str:
     return f"Adopt the advised cycles for all {len(changed):,} types."
 
 
-def _optimum_is_cheaper(cycle: TypeCycle) -> bool:
-    return bool(cycle.current and cycle.current.as_run and cycle.current.as_run.annual_saving > 0)
-
-
 def saving(result: CycleResult, worded: Callable[[float], str] = figure) -> str:
     """What the advice saves, and how sure that is. Empty if it saves nothing."""
-    mean = result.advice.expected_saving if result.advice else None
-    if not mean:
+    if not (result.advice and (saved := result.advice.annual_saving)):
         return ""
-    amount = in_currency(worded(abs(mean)), result)
-    if mean < 0:
+    amount = in_currency(worded(abs(saved)), result)
+    if saved < 0:
         broken = "a limit" if any(map(breaks_a_limit, result.types)) else "the budget"
         return f"That costs {amount} a year more than current practice, which breaks {broken}."
     sure = result.confidence.cautious if result.confidence else None
@@ -254,3 +295,10 @@ def saving(result: CycleResult, worded: Callable[[float], str] = figure) -> str:
         f"That should save {amount} a year against current practice. "
         f"With a chance of 90%, the saving is between {worded(sure.saving_low)} and {worded(sure.saving_high)}."
     )
+
+
+def price_of_stops(cycle: TypeCycle, result: CycleResult) -> Iterator[Sentence]:
+    """The price of a stopped day, and so of each revision, if stops cost anything."""
+    if cycle.stop_price:
+        prices = ", ".join(f"{level_title(level.level, level.name)} {figure(level.price)}" for level in cycle.levels)
+        yield Sentence(f"Each stopped day is priced at {money(cycle.stop_price, result)}. With them: {prices}.")

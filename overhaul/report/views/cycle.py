@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from overhaul.models.confidence.practice import revisions_in_order
 from overhaul.report.views import advice
 from overhaul.report.views.blocks import (
     NOTHING,
@@ -54,18 +55,21 @@ def summary(result: CycleResult) -> Iterator[Block]:
 
 def plan(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     """One type's advice, the evidence for it, and its optimal cycle."""
-    rounding = advice.rounding([cycle], result)
-    if cycle.advice and cycle.current:
+    if cycle.advice:
         yield Sentence(advice.of_type(cycle), strong=True)
-    if cycle.advice and (cycle.current or rounding):
         yield advice.changes([cycle], result.time_unit, named=False)
-    if rounding:
+    if rounding := advice.rounding([cycle], result):
         yield Sentence(rounding)
+    yield Sentence(f"Sequence of levels: {_sequence(cycle)}")
+    yield from advice.price_of_stops(cycle, result)
     yield from advice.evidence(cycle, result)
     yield from advice.what_if(cycle, result)
-
-    lead = "Before rounding, the optimal cycle" if rounding else "The optimal cycle"
-    if advice.differs_from_optimal(cycle):
+    if not cycle.components:
+        return
+    lead = "The optimal cycle"
+    if advice.action_of(cycle) == "adopt-optimal" and rounding:
+        lead = "The rest describes the optimal cycle before rounding, which is not to be issued. It"
+    elif advice.differs_from_optimal(cycle):
         lead = "The rest describes the optimal cycle, which is not advised. It"
     chosen = ""
     if cycle.horizon_optimised:
@@ -74,26 +78,34 @@ def plan(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
         f"{lead} has a general revision every {figure(cycle.horizon)} {result.time_unit}{chosen}. "
         f"Yearly figures are for {counted(cycle.units, 'unit')}."
     )
-    yield Listing(["Revision", "n", f"Every ({result.time_unit})", "Times", "Cost"], cycle.levels, _level_row)
-    yield Sentence("A level's n is how many of its intervals make one interval of the next level.")
-    sequence = [str(level) for level in cycle.sequence[:_LONGEST_SEQUENCE]]
-    if len(cycle.sequence) > _LONGEST_SEQUENCE:
-        sequence.append("...")
-    yield Sentence(f"Sequence of levels: {' '.join([*sequence, 'general'])}")
+    if cycle.n:
+        yield Listing(["Revision", "n", f"Every ({result.time_unit})", "Times", "Cost"], cycle.levels, _level_row)
+        yield Sentence("A level's n is how many of its intervals make one interval of the next level.")
+
+
+def _sequence(cycle: TypeCycle) -> str:
+    """The levels of the advised revisions in order, up to the general one."""
+    levels = [str(cycle.levels[index].level) for _, index in revisions_in_order(cycle.intervals_to_issue)]
+    if len(levels) > _LONGEST_SEQUENCE:
+        levels[_LONGEST_SEQUENCE - 1 : -1] = ["..."]
+    return " ".join(levels)
 
 
 def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     """The optimal cycle's failures and limits, and the cycles that come next."""
+    if not cycle.components:
+        return
     yield Listing(
         ["Component", "Level", "Failures", "Their cost"],
         cycle.components,
         lambda part: [part.title, str(part.level), figure(part.expected_failures, 3), figure(part.failure_cost)],
     )
+    stops = f"{figure(cycle.stop_cost)} for stopped days, " if cycle.stop_cost else ""
     yield Sentence(
         f"One horizon costs {money(cycle.cost, result)} beside the general revision: "
-        f"{figure(cycle.planned_cost)} planned, "
+        f"{figure(cycle.planned_cost)} planned, {stops}"
         f"and {figure(cycle.failure_cost)} for {figure(cycle.expected_failures, 3)} expected failures. "
-        f"Availability is {percent(cycle.availability, 2)}."
+        f"With the downtimes and repair times that are given, availability is {percent(cycle.availability, 2)}."
     )
     if abs(cycle.approximation_error) > ROUNDING * cycle.cost:
         yield Sentence(
@@ -105,6 +117,8 @@ def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
         yield Sentence(f"{_limit(limit)} binds (the cycle has {figure(limit.achieved, 5)}){price}.")
     if slack := [_limit(limit) for limit in cycle.limits if not limit.binding]:
         yield Sentence(f"Limits that do not bind: {', '.join(slack)}.")
+    if not cycle.n:
+        return
     yield Listing(
         ["Cycle", "n", f"Intervals ({result.time_unit})", "Cost", "Extra"],
         list(_compared_cycles(cycle)),
@@ -135,30 +149,24 @@ def _compared_cycles(cycle: TypeCycle) -> Iterator[_Compared]:
     yield _Compared("relaxed", cycle.relaxed.n, cycle.relaxed.intervals, cycle.relaxed.cost)
     if current := cycle.current:
         name = "today (breaks a limit)" if advice.breaks_a_limit(cycle) else "today"
-        # Over the same running time, should today's horizon be another.
-        cost = (current.cost + cycle.general_cost) * cycle.horizon / current.horizon - cycle.general_cost
-        if current.as_run and cycle.annual_cost:
-            horizons_per_year = cycle.annual_cost / (cycle.cost + cycle.general_cost)
-            cost = cycle.cost + current.as_run.annual_saving / horizons_per_year
-        yield _Compared(name, (), current.intervals, cost)
+        yield _Compared(name, (), current.intervals, (current.as_run and current.as_run.cost) or current.cost)
 
 
 def _summary_row(cycle: TypeCycle) -> list[str]:
-    saving = cycle.current.annual_saving if cycle.current else None
-    if cycle.advice:
-        saving = cycle.advice.expected_saving
+    compared = cycle.advice or cycle.current
     return [
         cycle.type,
         advice.IN_WORDS[advice.action_of(cycle)],
         figure(cycle.units),
-        series(cycle.intervals_to_issue[:-1]),
+        series(cycle.intervals_to_issue[:-1] or cycle.intervals_to_issue),
         figure((cycle.advice or cycle).annual_cost),
-        figure(saving),
+        figure(compared.annual_saving if compared else None),
     ]
 
 
 def _level_row(level: LevelPlan) -> list[str]:
-    name, n = level_title(level.level, level.name), NOTHING
+    name = level_title(level.level, level.name)
+    n = NOTHING
     if level.level != "general":
         n = figure(level.n)
         if level.name:

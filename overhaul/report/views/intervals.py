@@ -1,9 +1,9 @@
 """The single intervals."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, counted, figure, percent, qualified
+from overhaul.results.advice import chance_in_words
 from overhaul.results.interval import CautiousInterval, IntervalConfidence, IntervalPlan, IntervalResult
 
 _DOUBTS: dict[str | None, str] = {
@@ -88,7 +88,7 @@ def _advice(result: IntervalResult, plans: Sequence[IntervalPlan]) -> Iterator[B
         unit = result.currency if plan.availability is None else result.time_unit
         saving = "no limit" if advised.expected_saving is None else f"{figure(advised.expected_saving, 3)} {unit}"
         spread = _range(advised.saving_low, advised.saving_high)
-        return [name(plan), plan.policy, advice, saving.strip(), spread, _chance(advised.chance)]
+        return [name(plan), plan.policy, advice, saving.strip(), spread, chance_in_words(advised.chance)]
 
     yield decision(result)
     yield Sentence(
@@ -97,11 +97,6 @@ def _advice(result: IntervalResult, plans: Sequence[IntervalPlan]) -> Iterator[B
     )
     yield Listing(["Component", "Policy", "Advice", "Saves", "5% to 95%", "Chance"], plans, worded, text_columns=2)
     yield Heading("If the laws and costs were exactly right")
-
-
-def _chance(chance: float) -> str:
-    """Rounded down, so that 94.6% never reads as the 95% that a verdict needs, and never a certainty."""
-    return "over 99%" if chance > 0.99 else percent(math.floor(100 * chance) / 100, 0)
 
 
 def view(result: IntervalResult) -> Iterator[Block]:
