@@ -19,9 +19,9 @@ from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.table import Floats, Mask
-from overhaul.models.calendar.ageing import daily_ageing, daily_values, scopes_of, service_days
 from overhaul.models.calendar.grid import Grid
-from overhaul.models.calendar.limit_rows import flagged_days, limit_rows
+from overhaul.models.calendar.limit_rows import daily_values, flagged_days, limit_rows, scopes_of
+from overhaul.models.calendar.meters import daily_ageing, service_days
 from overhaul.models.calendar.problem import Scope
 from overhaul.models.confidence.draws import DRAWS, with_printed_slopes
 from overhaul.models.cycle.building import CYCLE_TABLES, Service, cycle_problems, of_types_with_laws, unpriced_general

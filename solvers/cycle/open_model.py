@@ -21,9 +21,10 @@ from ...models.cycle.terms import LevelTerms
 from ..clock import Clock, deadline_in, running_until
 from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings
+from .best_plan import STOPPED_WITHOUT_PLAN, SolvedTypes, search_each
 from .description import ChosenCycle, describe
 from .milp import TUNING
-from .optimise import STOPPED_WITHOUT_PLAN, CycleInput, SolvedTypes, cycle_result, search_each
+from .optimise import CycleInput, cycle_result
 from .pruning import check_size
 from .search import Ranking
 

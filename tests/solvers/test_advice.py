@@ -9,10 +9,8 @@ from scipy import stats
 
 import overhaul
 from overhaul.report.views import cycle as cycle_view
-from overhaul.solvers.confidence import candidates
-from overhaul.solvers.confidence.bad_year import bad_year, yearly_failure_costs
+from support import refusal
 from support.cycles import HORIZON, failures_by, joined, one_level, random_tables
-from support.cycles import chains as every_chain
 
 EXACT = overhaul.SolverSettings(method="exact")
 
@@ -60,14 +58,14 @@ def test_todays_practice_costs_what_a_walk_through_it_does(seed):
 def test_a_dearer_change_is_advised_only_for_a_broken_limit(seed):
     for cycle in solve(random_plant(seed, limits=True)).types:
         as_run = cycle.current.as_run
-        least = cycle.annual_cost if as_run.broken_limits else min(cycle.annual_cost, as_run.annual_cost)
-        assert cycle.advice.annual_cost == pytest.approx(least)
+        assert cycle.advice.annual_cost <= cycle.annual_cost + 0.005 * cycle.cost * 8.76
+        assert as_run.broken_limits or cycle.advice.annual_cost <= as_run.annual_cost
 
 
 def test_fractional_counts_flatter_today_but_the_advice_is_not_misled():
     (cycle,) = solve(with_today(one_level(), 14.142)).types
-    assert cycle.current.annual_saving < 0
-    assert cycle.advice.annual_saving >= 0
+    assert cycle.current.annual_cost < cycle.annual_cost
+    assert cycle.current.annual_saving == cycle.advice.annual_saving == 0
 
 
 def test_a_rounded_interval_is_kept():
@@ -102,7 +100,9 @@ def test_under_a_budget_the_advice_is_the_cheapest_mix_that_fits(seed):
     ]
     fitting = [mix for mix in itertools.product(*options) if sum(o.annual_planned_cost for o in mix) <= budget + 1e-6]
     assert result.advice.annual_planned_cost <= budget + 1e-6
-    assert result.advice.annual_cost == pytest.approx(min(sum(o.annual_cost for o in mix) for mix in fitting))
+    assert result.advice.annual_cost == pytest.approx(
+        min(sum(o.annual_cost for o in mix) for mix in fitting), rel=0.005
+    )
 
 
 def decision_with(tables, item, value):
@@ -111,33 +111,27 @@ def decision_with(tables, item, value):
         next(part for part in changed["components"] if part["component"] == item.name)["failure_cost"] = value
     else:
         next(level for level in changed["levels"] if level["level"] == item.level)["cost"] = value
-    return solve(changed).types[0].advice.n
+    return decision_of(changed)
+
+
+def decision_of(tables):
+    (cycle,) = solve(tables).types
+    return "keep" if cycle.advice.action == "keep" else cycle.n
 
 
 @pytest.mark.parametrize(("seed", "limits"), [(0, False), (2, False), (7, False), (4, True), (5, True)])
 def test_solving_again_changes_the_advice_just_past_each_what_if_range(seed, limits):
     tables = random_plant(seed, limits=limits)
     advice = solve(tables).types[0].advice
+    decision = decision_of(tables)
     assert any(item.low or item.high for item in advice.what_if)
     for item in advice.what_if[::2]:
         for end, outward in ((item.low, 0.999), (item.high, 1.001)):
             if end is None:
-                assert decision_with(tables, item, item.value * (10 if outward > 1 else 0.1)) == advice.n
+                assert decision_with(tables, item, item.value * (10 if outward > 1 else 0.1)) == decision
             else:
-                assert decision_with(tables, item, end / outward) == advice.n
-                assert decision_with(tables, item, end * outward) != advice.n
-
-
-def test_the_cheapest_chain_through_each_pair_of_counts_is_found(monkeypatch):
-    rng, counts = np.random.default_rng(0), [np.arange(1, 25)] * 4
-    scores = list(rng.random((4, 24)))
-    monkeypatch.setattr(candidates, "MOST_LISTED", 0)
-    found = {tuple(chain) for chain in candidates.chains_among(counts, lambda: [scores]).tolist()}
-    best = {}
-    for chain in sorted(every_chain(4, 24), key=lambda chain: sum(scores[i][n - 1] for i, n in enumerate(chain))):
-        for level in range(3):
-            best.setdefault((level, chain[level : level + 2]), chain)
-    assert found == set(best.values())
+                assert decision_with(tables, item, end / outward) == decision
+                assert decision_with(tables, item, end * outward) != decision
 
 
 def test_a_plan_that_costs_nothing_has_no_cost_to_move():
@@ -149,11 +143,36 @@ def test_a_plan_that_costs_nothing_has_no_cost_to_move():
 def test_a_bad_year_is_the_poisson_point():
     (cycle,) = solve(one_level(5000)).types
     failures = stats.poisson(cycle.expected_failures * 8.76).ppf(0.95)
-    assert cycle.advice.bad_year_cost - cycle.annual_planned_cost == pytest.approx(100 * failures, abs=400)
+    assert cycle.advice.bad_year_cost - cycle.annual_planned_cost == pytest.approx(100 * failures, rel=0.008)
 
 
-def test_many_components_are_pooled_without_changing_the_bad_year():
+def test_a_bad_year_of_many_components_is_that_of_a_simulation():
     rng = np.random.default_rng(0)
-    rates, costs = rng.uniform(0, 0.1, 300), np.exp(rng.uniform(0, 5, 300))
-    one_by_one = np.quantile(rng.poisson(rates, (10_000, 300)) @ costs, 0.95)
-    assert bad_year(yearly_failure_costs(rates, costs, 10_000, rng)) == pytest.approx(one_by_one, rel=0.025)
+    rates, costs = rng.uniform(0.001, 0.1, 300), np.exp(rng.uniform(0, 5, 300))
+    tables = one_level()
+    tables["components"] = [
+        {"component": f"c{i}", "law": "exponential", "scale": 8760 / rates[i], "failure_cost": costs[i]}
+        for i in range(300)
+    ]
+    simulated = np.quantile(rng.poisson(rates, (10_000, 300)) @ costs, 0.95)
+    assert solve(tables).advice.bad_year_cost == pytest.approx(simulated, rel=0.03)
+
+
+def test_a_saving_needs_every_current_interval():
+    tables = random_plant(0)
+    del tables["levels"][0]["current_interval"]
+    (problem,) = refusal(solve, tables).problems
+    assert problem.column == "current_interval"
+
+
+@pytest.mark.parametrize(("table", "column"), [("components", "repair_time"), ("levels", "downtime")])
+def test_a_limit_on_availability_needs_every_time(table, column):
+    tables = one_level(min_availability=0.9)
+    tables["components"][0]["repair_time"] = tables["levels"][0]["downtime"] = 1
+    del tables[table][0][column]
+    assert [problem.column for problem in refusal(solve, tables).problems] == [column]
+
+
+def test_advice_says_that_it_rests_on_a_typed_law():
+    reason = solve(with_today(one_level(5000), 333)).types[0].advice.reason
+    assert reason.endswith("This rests on the law that you gave, not on records.")

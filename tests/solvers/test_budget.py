@@ -5,7 +5,7 @@ import pytest
 
 from overhaul import SolverSettings, optimise_cycles
 from support import refusal
-from support.cycles import enumerate_cycles, front, joined, one_level, random_tables
+from support.cycles import enumerate_cycles, front, joined, one_level, random_tables, with_general
 
 
 def useful(cycles):
@@ -47,14 +47,17 @@ def test_a_budget_matches_enumeration_of_every_combination(seed):
 
 
 def test_a_budget_met_to_the_last_cent_is_met():
-    assert optimise_cycles(one_level(cost=1000), budget=3000 * 8.76).types[0].n == (4,)
-    assert optimise_cycles(one_level(cost=1000), budget=3000 * 8.76 - 0.01).types[0].n == (3,)
-    assert optimise_cycles(one_level(cost=1000), budget=0).types[0].n == (1,)
+    assert optimise_cycles(with_general(one_level(cost=1000)), budget=3000 * 8.76).types[0].n == (4,)
+    assert optimise_cycles(with_general(one_level(cost=1000)), budget=3000 * 8.76 - 0.01).types[0].n == (3,)
+    assert optimise_cycles(with_general(one_level(cost=1000)), budget=0).types[0].n == (1,)
 
 
 def test_many_equal_types_share_a_budget_evenly():
     tables = joined(
-        [{k: [row | {"type": f"T{i}"} for row in rows] for k, rows in one_level(1000).items()} for i in range(40)]
+        [
+            {k: [row | {"type": f"T{i}"} for row in rows] for k, rows in with_general(one_level(1000)).items()}
+            for i in range(40)
+        ]
     )
     result = optimise_cycles(tables, budget=(40 * 3 + 15.5) * 1000 * 8.76)
     assert result.status == "optimal"
@@ -63,7 +66,10 @@ def test_many_equal_types_share_a_budget_evenly():
 
 def test_an_idle_type_takes_nothing_and_keeps_its_best_cycle():
     tables = joined(
-        [one_level(1000), {k: [row | {"type": "B"} for row in rows] for k, rows in one_level(1000).items()}]
+        [
+            with_general(one_level(1000)),
+            {k: [row | {"type": "B"} for row in rows] for k, rows in with_general(one_level(1000)).items()},
+        ]
     )
     tables["units"] = [{"unit": "a", "type": "A"}, {"unit": "b", "type": "B", "utilisation": 0}]
     assert [cycle.n for cycle in optimise_cycles(tables, budget=3000 * 8.76).types] == [(4,), (7,)]
@@ -72,3 +78,7 @@ def test_an_idle_type_takes_nothing_and_keeps_its_best_cycle():
 @pytest.mark.parametrize("budget", [-1, float("nan"), float("inf"), "much"])
 def test_a_budget_must_be_an_amount(budget):
     assert "budget" in str(refusal(optimise_cycles, one_level(), budget=budget))
+
+
+def test_a_budget_needs_the_price_of_the_general_revision():
+    assert "Add the level general" in str(refusal(optimise_cycles, one_level(), budget=1e6))

@@ -7,6 +7,7 @@ from scipy import stats
 import overhaul
 from overhaul.report.views import cycle as cycle_view
 from overhaul.report.views.blocks import Sentence
+from support.cycles import with_general
 
 EXACT = overhaul.SolverSettings(method="exact")
 HORIZON, REVISION, FAILURE = 8760.0, 1000.0, 9000.0
@@ -92,20 +93,21 @@ def test_without_current_practice_there_is_a_range_and_a_regret(costs):
 def test_a_broken_limit_is_met_by_the_smallest_change():
     (cycle,) = solve(plant(7, level={"max_interval": 1100}, **WIDE)).types
     assert cycle.n[0] > 8
-    assert cycle.advice.n == (8,)
+    assert cycle.advice.intervals == (1000,)
     assert cycle.confidence.cautious.n == (8,)
     assert "break max_interval" in cycle.advice.reason
 
 
 def test_the_budget_limits_the_cautious_cycles_of_the_fleet_together(costs):
-    result = solve(fleet_of(plant(12, "A", **WIDE), plant(2, "B", **WIDE)), budget=16 * REVISION)
+    result = solve(with_general(fleet_of(plant(12, "A", **WIDE), plant(2, "B", **WIDE))), budget=16 * REVISION)
     assert [cycle.advice.action for cycle in result.types] == ["keep", "adopt-cautious"]
     assert result.types[1].advice.n == (6,)
     assert result.advice.expected_saving == pytest.approx(np.mean(costs[2] - costs[6]), rel=0.02)
+    assert result.annual_saving == pytest.approx(cost(2, 2.5, 2000) - cost(6, 2.5, 2000), rel=0.005)
 
 
 def test_a_budget_that_today_breaks_forces_a_change():
-    (cycle,) = solve(plant(7, **WIDE), budget=4 * REVISION).types
+    (cycle,) = solve(with_general(plant(7, **WIDE)), budget=4 * REVISION).types
     assert cycle.advice.n == (5,)
     assert cycle.confidence.cautious.n == (5,)
     assert "budget" in cycle.advice.reason
@@ -121,13 +123,12 @@ def test_the_fleet_adds_independent_types(costs):
     assert result.confidence.chance == pytest.approx(np.mean(savings > 0), abs=0.02)
 
 
-def test_a_cautious_cycle_may_have_its_own_horizon():
+def test_a_cautious_cycle_may_have_another_horizon():
     ages = 3000 * np.random.default_rng(0).weibull(2, 4000)
     tables = with_lives(plant(2, failure_cost=500), ages, 1000)
     tables["types"][0]["horizon"] = None
     tables["components"][0]["level"] = None
-    tables["levels"][0]["current_interval"] = None
-    tables["levels"].append({"type": "A", "level": "general", "cost": 200, "current_interval": 1000})
+    tables["levels"] = [{"type": "A", "level": "general", "cost": 200, "current_interval": 1000}]
     (cycle,) = solve(tables).types
     assert cycle.horizon > 1500
     assert 1000 < cycle.advice.horizon <= 1250

@@ -19,7 +19,7 @@ from overhaul.solvers.cycle import optimise as types
 from overhaul.solvers.cycle import search as ranking
 from overhaul.solvers.highs.matrices import Matrices, StopReason
 from support import ROOT
-from support.cycles import HORIZON, enumerate_cycles, joined, one_level, problems_of, random_tables
+from support.cycles import HORIZON, enumerate_cycles, joined, one_level, problems_of, random_tables, with_general
 
 COMPRESSOR = overhaul.example("compressor")
 
@@ -67,7 +67,7 @@ def test_a_search_that_misses_the_optimum_does_not_mislead_the_milp(monkeypatch)
 
 def test_a_model_that_highs_does_not_finish_gives_way_to_the_proved_plan(monkeypatch):
     monkeypatch.setattr(best_plan, "_PATIENCE", -1.0)
-    result = optimise_cycles(one_level(cost=1000), budget=3000 * 8.76)
+    result = optimise_cycles(with_general(one_level(cost=1000)), budget=3000 * 8.76)
     assert result.status == "optimal"
     assert result.types[0].n == (4,)
     assert "the solver stopped early" in result.warnings[0]
@@ -118,7 +118,7 @@ def test_the_manual_shows_equation_12_as_it_is_written():
 
 @pytest.mark.parametrize("copied", [lambda model: pickle.loads(pickle.dumps(model)), lambda model: model.clone()])
 def test_a_copy_of_the_model_is_solved_apart_from_the_original(copied):
-    original = overhaul.build_cycle_model(one_level(cost=1000), budget=1e6)
+    original = overhaul.build_cycle_model(with_general(one_level(cost=1000)), budget=1e6)
     model = copied(original)
     model.mine = pyo.Constraint(expr=model.cycle["A"].N[1] <= 5)
     assert overhaul.solve_model(model).types[0].n == (5,)

@@ -1,13 +1,18 @@
 """The advice as it is issued: in round figures, with the laws that it takes on trust, and after an export."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
 
 import overhaul
 from overhaul.commands.cycles import cycles_to_run
 from overhaul.report.fitted_tables import fitted_tables
 from overhaul.report.views import advice as advice_view
+from support import refusal
+from support.cycles import HORIZON, enumerate_cycles, free_horizon_tables, random_tables, rates_on_a_grid
 
 EXACT = overhaul.SolverSettings(method="exact")
 FOUR_FAILURES = pd.DataFrame(
@@ -52,16 +57,15 @@ def test_round_intervals_are_nested_within_the_limits_and_priced_as_run(seed):
     short, long = found.rounded_intervals
     assert short % (step or found.interval_step) == long % short == 0
     assert (np.array([short, long]) <= limits).all()
-    assert found.annual_cost + found.rounding_cost == pytest.approx(yearly_cost(tables, short, long))
+    assert found.annual_cost == pytest.approx(yearly_cost(tables, short, long))
     assert step or found.rounding_cost < 0.005 * found.annual_cost
 
 
-def test_the_pipeline_example_is_rounded_up_and_names_the_blades():
+def test_the_pipeline_example_is_in_round_figures_and_names_what_it_trusts():
     result = overhaul.optimise_cycles(overhaul.example("pipeline"), EXACT)
     large, small, kept = result.types
-    assert (small.advice.rounded_intervals, kept.advice.rounded_intervals) == ((4500, 13_500), (8000, 16_000, 32_000))
-    assert "the life of 'turbine blades' is 13% shorter" in advice_view.of_type(large)
-    assert result.tables["advice"]["rounded_interval"].tolist()[3:6] == [4500, 13_500, 40_000]
+    assert all(interval % 100 == 0 for cycle in (large, small, kept) for interval in cycle.intervals_to_issue)
+    assert "taken on trust" in advice_view.of_type(large)
 
 
 def test_a_free_horizon_is_rounded_with_its_levels():
@@ -138,11 +142,123 @@ def test_a_typed_law_is_exact_unless_the_records_contradict_it(scale, action, ca
 
 def test_the_advice_is_run_unless_the_caller_chooses():
     result = overhaul.optimise_cycles(thin_records(law="weibull"), EXACT)
-    runs = [cycles_to_run(result), cycles_to_run(result, "optimal"), cycles_to_run(result, given=True)]
-    assert [run.intervals[0] for found in runs for run in found.values()] == [8000, 48_000, 48_000]
+    runs = [cycles_to_run(result), cycles_to_run(result, "optimal")]
+    assert [run.intervals[0] for found in runs for run in found.values()] == [8000, 48_000]
 
 
-def test_the_yearly_figures_say_that_they_count_a_machine_that_retires():
-    units = [{"unit": "A", "retires_on": "2029-03-01"}, {"unit": "B"}]
-    (notice,) = overhaul.optimise_cycles(two_levels() | {"units": units}, EXACT).notices
-    assert "A (retires on 2029-03-01)" in notice.message
+def test_a_machine_counts_only_for_its_days_in_service():
+    units = [{"unit": "A", "retires_on": "2029-01-01"}, {"unit": "B"}, {"unit": "C", "retires_on": "2020-01-01"}]
+    tables = two_levels() | {"units": units, "settings": {"start": "2027-01-01", "end": "2030-12-31"}}
+    assert advice(tables).annual_cost == pytest.approx(advice(two_levels()).annual_cost * (1 + 731 / 1461))
+
+
+def test_a_level_stays_at_todays_interval_where_a_change_gains_little():
+    tables = two_levels((10_300, 47_000), 96_000, today=(8000, 16_000))
+    (cycle,) = overhaul.optimise_cycles(tables, EXACT).types
+    assert (cycle.intervals, cycle.advice.intervals, cycle.advice.n) == ((3840, 19_200), (4000, 16_000), (4, 6))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_output_has_the_issued_intervals_and_advice_that_is_taken_is_then_kept(seed):
+    rng = np.random.default_rng(seed)
+    plant = rng.uniform(0.7, 1.4, 2) * [10_300, 30_000], rng.integers(30, 90) * 1000
+    tables = two_levels(*plant, today=(8000, 16_000))
+    result = overhaul.optimise_cycles(tables, EXACT)
+    issued = result.types[0].intervals_to_issue
+    assert result.annual_saving == pytest.approx(yearly_cost(tables, 8000, 16_000) - yearly_cost(tables, *issued[:2]))
+    assert tuple(result.tables["packages"].interval.unique()) == tuple(result.table.advised_interval) == issued
+    assert tuple(result.tables["advice"].interval) == cycles_to_run(result)["GT"].intervals == issued
+    assert result.tables["sequence"].time.tolist() == [*np.arange(issued[0], issued[-1], issued[0]), issued[-1]]
+    again = overhaul.optimise_cycles(two_levels(*plant, today=issued[:2]), EXACT)
+    assert (again.types[0].advice.action, again.annual_saving) == ("keep", 0)
+
+
+def priced_stops(tables, per_day):
+    """The tables with a stop_cost, and the same plant with its stopped days written into the levels' costs."""
+    written = copy.deepcopy(tables)
+    for level in written["levels"]:
+        level["cost"] += per_day * level["downtime"] / 24
+    return tables | {"limits": [{"from": "2027-01-01", "stop_cost": per_day}]}, written
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cycle_pays_for_its_stopped_days_and_a_budget_does_not(seed):
+    tables, written = priced_stops(random_tables(np.random.default_rng(seed), limits=False), 500)
+    planned = {counts: amount + 300 for _, amount, counts in enumerate_cycles(tables)}
+    every = enumerate_cycles(written)
+    for budget in (None, 8.76 * (planned[every[0][2]] + 300) / 2):
+        (cycle,) = overhaul.optimise_cycles(tables, budget=budget).types
+        cost, _, counts = next(row for row in every if not budget or 8.76 * planned[row[2]] <= budget)
+        assert (cycle.stop_price, cycle.cost) == pytest.approx((500, cost))
+        assert cycle.annual_cost == pytest.approx((cost + written["levels"][-1]["cost"]) * 8760 / HORIZON)
+        assert cycle.annual_planned_cost == pytest.approx(8.76 * planned[counts])
+
+
+def test_a_free_horizon_pays_for_its_stopped_days():
+    tables, written = priced_stops(free_horizon_tables(np.random.default_rng(1), limits=False), 2000)
+    rate = overhaul.optimise_cycles(tables, EXACT).annual_cost / 8760
+    assert rate == pytest.approx(rates_on_a_grid(written)[1].min(), rel=1e-4)
+
+
+def test_the_stop_price_is_the_mean_over_the_machines_and_the_days_outside_blackouts():
+    limits = [
+        {"from": "2027-01-01", "stop_cost": 1000},
+        {"from": "2027-01-01", "station": "North", "stop_cost": 4000},
+        {"from": "2027-01-01", "to": "2027-01-10", "station": "North", "stop_cost": 99_000, "blackout": "yes"},
+    ]
+    tables = two_levels() | {"units": [{"unit": "A", "station": "North"}, {"unit": "B"}], "limits": limits}
+    result = overhaul.optimise_cycles(tables | {"settings": {"start": "2027-01-01", "end": "2027-01-30"}}, EXACT)
+    assert result.types[0].stop_price == pytest.approx((20 * 4000 + 30 * 1000) / 50)
+
+
+def with_a_motor(**level):
+    tables = two_levels()
+    motor = pd.DataFrame([{"type": "motor", "level": 1, "cost": 500, **level}])
+    return {
+        "types": [*tables["types"], {"type": "motor", "horizon": 30_000}],
+        "levels": pd.concat([tables["levels"].assign(type="GT"), motor]),
+        "components": tables["components"].assign(type="GT"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("level", "action", "interval"),
+    [
+        ({"current_interval": 8000}, "keep", 8000),
+        ({"current_interval": 8000, "max_interval": 6000}, "adopt-optimal", 6000),
+        ({"max_interval": 10_000}, "adopt-optimal", 10_000),
+    ],
+)
+def test_a_type_without_failure_data_is_never_lengthened(level, action, interval):
+    result = overhaul.optimise_cycles(with_a_motor(**level))
+    assert result.types[0].advice.intervals == advice(two_levels()).intervals
+    assert (result.types[1].advice.action, result.types[1].advice.intervals) == (action, (interval,))
+    assert [notice.code for notice in result.notices] == ["no-failure-data"]
+
+
+def test_a_type_with_nothing_to_go_by_is_left_out_and_named():
+    result = overhaul.optimise_cycles(with_a_motor(), EXACT)
+    assert ([cycle.type for cycle in result.types], result.notices[0].code) == (["GT"], "type-left-out")
+
+
+def test_a_fleet_without_any_failure_data_is_refused():
+    tables = two_levels(today=(8000, 16_000))
+    tables["components"] = tables["components"][["component", "level", "failure_cost"]]
+    assert "no records" in str(refusal(overhaul.optimise_cycles, tables))
+
+
+@pytest.mark.parametrize("budget", [None, 15_000])
+def test_a_type_with_only_a_general_revision_gets_its_best_interval(budget):
+    tables = {
+        "types": [{"type": "M", "horizon": None}],
+        "levels": [{"level": "general", "cost": 10_000, "current_interval": 12_000}],
+        "components": [{"law": "weibull", "shape": 2.5, "scale": 8760, "failure_cost": 50_000}],
+    }
+    shortest = 10_000 * 8760 / budget if budget else 1
+    best = minimize_scalar(lambda t: (10_000 + 50_000 * (t / 8760) ** 2.5) / t, bounds=(shortest, 20_000))
+    result = overhaul.optimise_cycles(tables, budget=budget)
+    (cycle,) = result.types
+    assert (cycle.n, cycle.horizon) == ((), pytest.approx(best.x, rel=1e-5))
+    assert cycle.advice.horizon % 10 == 0
+    assert result.tables["packages"].interval.tolist() == [cycle.advice.horizon]
+    assert overhaul.load_result(result.to_dict()) == result

@@ -132,6 +132,16 @@ def one_level(cost=10.0, slope=1e-3, **limits):
     }
 
 
+def with_general(tables, cost=0.0):
+    """The tables with a general revision for each type, which a budget needs."""
+    return tables | {
+        "levels": [
+            *tables["levels"],
+            *({"type": row["type"], "level": "general", "cost": cost} for row in tables["types"]),
+        ]
+    }
+
+
 def counts_of(cycle):
     return tuple(np.cumprod(cycle.n[::-1])[::-1].tolist())
 
