@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import signal
 
 import numpy as np
 import pytest
@@ -14,7 +15,6 @@ from overhaul.models.cycle.candidates import cycles_within, most_binaries, round
 from overhaul.models.cycle.terms import COST, PLANNED, LevelTerms
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import search
-from overhaul.solvers.cycle import search as ranking
 from overhaul.solvers.cycle.knapsack import choose_within, undominated
 from support import ROOT
 from support.cycles import enumerate_cycles, free_horizon_tables, joined, one_level, problems_of, random_tables
@@ -154,15 +154,14 @@ def test_no_large_table_is_begun_after_the_time_limit():
     assert result.message == "Stopped before any plan was found."
 
 
-def test_ctrl_c_stops_the_exact_search(monkeypatch):
-    def interrupted(table, keep, ceiling, surcharge, clock):
-        clock.interrupt.set()
-        return search.cheapest(table, keep, ceiling, surcharge, clock)
+def interrupt_at_the_horizon(text):
+    if text.startswith("Choosing the horizon"):
+        signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(ranking, "cheapest", interrupted)
-    result = optimise_cycles(
-        free_horizon_tables(np.random.default_rng(0), limits=False), SolverSettings(method="exact")
-    )
+
+def test_ctrl_c_stops_the_exact_search():
+    tables = free_horizon_tables(np.random.default_rng(0), limits=False)
+    result = optimise_cycles(tables, SolverSettings(method="exact"), progress=interrupt_at_the_horizon)
     assert result.status == "feasible"
     assert INTERRUPTED in result.warnings
 

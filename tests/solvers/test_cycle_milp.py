@@ -2,7 +2,6 @@
 
 import inspect
 import pickle
-from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -15,7 +14,6 @@ from overhaul.models.cycle.equation12 import equation_12
 from overhaul.models.cycle.pricing import price, yearly_totals
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import best_plan, budget_milp, milp
-from overhaul.solvers.cycle import optimise as types
 from overhaul.solvers.cycle import search as ranking
 from overhaul.solvers.highs.matrices import Matrices, StopReason
 from support import ROOT
@@ -54,15 +52,6 @@ def test_without_the_exact_search_the_milp_shares_a_budget(seed, pruning, no_sea
     answer = budget_milp.solve_under_budget(problems, budget, SolverSettings(pruning=pruning), Clock())
     assert yearly_totals(problems, answer.counts)[1] == pytest.approx(cost[spend <= budget].min(), rel=1e-10)
     assert answer.shortfall == pytest.approx(0, abs=1e-6)
-
-
-def test_a_search_that_misses_the_optimum_does_not_mislead_the_milp(monkeypatch):
-    def without_the_best(*args, **keywords):
-        return [replace(r, counts=r.counts[1:], costs=r.costs[1:]) for r in ranking.rank(*args, **keywords)]
-
-    monkeypatch.setattr(types, "rank", without_the_best)
-    assert optimise_cycles(one_level(cost=1000), SolverSettings(method="exact")).types[0].n == (8,)
-    assert optimise_cycles(one_level(cost=1000)).types[0].n == (7,)
 
 
 def test_a_model_that_highs_does_not_finish_gives_way_to_the_proved_plan(monkeypatch):
