@@ -37,6 +37,8 @@ class Service(NamedTuple):
     """The operating time of all of them in a year."""
     stop_price: float
     """What a day costs on which one of them stands for a revision."""
+    visit_price: float
+    """A machine's share of what each visit costs."""
 
 
 def cycle_problems(

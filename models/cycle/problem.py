@@ -77,6 +77,8 @@ class CycleProblem:
     """What a budget leaves for one horizon's revisions, the general one apart."""
     stop_price: float = 0.0
     """What each day costs on which a machine stands for a revision."""
+    visit_price: float = 0.0
+    """A machine's share of the visit that each revision needs."""
     time_per_day: float = 24.0
     padded: bool = False
     """Whether its one numbered level only stands in for none. See `with_a_level`."""
@@ -92,8 +94,9 @@ class CycleProblem:
 
     @cached_property
     def stop_costs(self) -> list[float]:
-        """What the stopped days of one revision cost, for `all_levels`. A job without a downtime takes one day."""
-        return [self.stop_price * (level.downtime / self.time_per_day or 1.0) for level in self.all_levels]
+        """What the stopped days and the visit of one revision cost, for `all_levels`."""
+        days = (level.downtime / self.time_per_day or 1.0 for level in self.all_levels)  # as on the calendar
+        return [self.stop_price * stopped + self.visit_price for stopped in days]
 
     @cached_property
     def prices(self) -> list[float]:
@@ -178,7 +181,7 @@ class CycleProblem:
         """With `price` added to each unit of planned spending; infinity makes all else count for nothing."""
         if price == math.inf:
             free = replace(self.components, failure_cost=self.components.failure_cost * 0)
-            return replace(self, components=free, stop_price=0.0)
+            return replace(self, components=free, stop_price=0.0, visit_price=0.0)
         *levels, general = (level._replace(cost=level.cost * (1 + price)) for level in self.all_levels)
         return replace(self, levels=tuple(levels), general=general, max_planned=self.max_planned * (1 + price))
 

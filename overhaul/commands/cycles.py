@@ -1,12 +1,11 @@
 """The cycle step: fit the laws that are blank, find each type's cheapest cycle, and advise."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import timedelta
-from functools import cache
 from numbers import Real
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -18,9 +17,9 @@ from overhaul.commands.uncertainty import Uncertainty
 from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
-from overhaul.data.table import Floats, Mask
+from overhaul.data.table import Floats
 from overhaul.models.calendar.grid import Grid
-from overhaul.models.calendar.limit_rows import daily_values, flagged_days, limit_rows, scopes_of
+from overhaul.models.calendar.limit_rows import LimitRow, flagged_days, limit_rows, scopes_of
 from overhaul.models.calendar.meters import daily_ageing, service_days
 from overhaul.models.calendar.problem import Scope
 from overhaul.models.confidence.draws import DRAWS, with_printed_slopes
@@ -86,45 +85,60 @@ def _services(fleet: Fleet, findings: Findings) -> dict[str, Service]:
         )
         findings.warn(Notice("counts-every-machine", text, "note"))
     return {
-        kind: Service(len(paces[kind]), math.fsum(paces[kind]) * settings.time_per_year, prices[kind])
+        kind: Service(len(paces[kind]), math.fsum(paces[kind]) * settings.time_per_year, *prices[kind])
         for kind in fleet.tables["types"]["type"].tolist()
     }
 
 
-def _stop_prices(fleet: Fleet) -> dict[str, float]:
-    """Each type's mean `stop_cost`, over its machines and the days on which they may be stopped."""
-    if not fleet.has("limits") or fleet.tables["limits"].blank("stop_cost").all():
-        return defaultdict(float)
+def _stop_prices(fleet: Fleet) -> dict[str, tuple[float, float]]:
+    """Each type's price of a stopped day, and its machines' equal share of a visit.
+
+    Both are means over the type's machines, and over the days on which those may be stopped.
+    """
+    rows = fleet.tables["limits"].each("from", "to", "stop_cost", "visit_cost") if fleet.has("limits") else ()
+    if not (spans := [(first, last) for first, last, *prices in rows if any(prices)]):
+        return defaultdict(lambda: (0.0, 0.0))
     # Without a calendar, the days are those of the rows, and a row without an end lasts a year.
-    spans = [row[:2] for row in fleet.tables["limits"].each("from", "to", "stop_cost") if row[2] is not None]
     start = fleet.settings.start or min(first for first, _ in spans)
     end = fleet.settings.end or max(last or max(first, start) + timedelta(364) for first, last in spans)
     grid = Grid(start, max((end - start).days, 0), 1)
     days = np.arange(grid.last_day + 1)
-    blackouts = limit_rows(fleet, grid, "blackout")
+    by_scope = {column: defaultdict[Scope, list[LimitRow]](list) for column in ("stop_cost", "visit_cost", "blackout")}
+    for column, found in by_scope.items():
+        for row in sorted(limit_rows(fleet, grid, column), key=lambda row: row.overrides):
+            found[row.scope].append(row)
 
-    @cache
-    def closed(scope: Scope) -> Mask:
-        return np.isin(days, flagged_days(grid, [row for row in blackouts if row.scope == scope]))
-
-    everywhere = np.zeros(len(days))
-    for row in limit_rows(fleet, grid, "stop_cost"):
-        if row.scope == Scope():
-            everywhere[row.days] = row.value
-    by_type = defaultdict(list)
+    machines = []
     if fleet.has("units"):
-        units = fleet.tables["units"]
-        daily = daily_values(fleet, grid, "stop_cost", np.zeros(len(units)))
-        names = units.each("type", "unit", "station", "stops_with")
-        for (kind, *scope_names), prices, service in zip(names, daily, service_days(fleet, grid), strict=True):
-            barred = np.any([closed(scope) for scope in scopes_of(*scope_names)], axis=0)
-            by_type[kind].append(prices[~barred & (days >= service.start) & (days < service.stop)])
+        names = fleet.tables["units"].each("type", "unit", "station", "stops_with")
+        in_service = service_days(fleet, grid)
+        machines = [(kind, scopes_of(*rest), span) for (kind, *rest), span in zip(names, in_service, strict=True)]
+    members = Counter(scope for _, scopes, _ in machines for scope in scopes)
 
-    def mean(prices: Floats) -> float:
-        return float(prices.mean()) if len(prices) else 0.0
+    def daily_prices(scopes: list[Scope], in_service: range) -> Floats:
+        """One machine's two prices, as [price, day on which it may be stopped]."""
+        prices = np.zeros((2, len(days)))
+        may_stop = (days >= in_service.start) & (days < in_service.stop)
+        for scope in scopes:  # from the widest, so that the narrowest stop_cost wins
+            for row in by_scope["stop_cost"][scope]:
+                prices[0, row.days] = row.value
+            visit = np.zeros(len(days))
+            for row in by_scope["visit_cost"][scope]:
+                visit[row.days] = row.value + (0.0 if row.overrides else visit[row.days])
+            prices[1] += visit / max(members[scope], 1)
+            if blackouts := by_scope["blackout"][scope]:
+                may_stop[flagged_days(grid, blackouts)] = False
+        return prices[:, may_stop]
 
-    of_types = {kind: mean(np.concatenate(prices)) for kind, prices in by_type.items()}
-    return defaultdict(lambda: mean(everywhere[~closed(Scope())]), of_types)
+    by_type = defaultdict(list)
+    for kind, scopes, span in machines:
+        by_type[kind].append(daily_prices(scopes, span))
+    means = {}
+    for kind in fleet.tables["types"]["type"].tolist():
+        prices = np.hstack(by_type[kind] or [daily_prices([Scope()], range(len(days)))])
+        stop_price, visit_price = (prices.sum(axis=1) / max(prices.shape[1], 1)).tolist()
+        means[kind] = stop_price, visit_price
+    return means
 
 
 def plan_cycles(

@@ -203,7 +203,7 @@ class FleetAdvice:
     bad_year_cost: float
     """One year in twenty costs more than this."""
     annual_stop_cost: float = 0.0
-    """The part of `annual_cost` which the revisions' stopped days cost."""
+    """The part of `annual_cost` which the revisions' stopped days and visits cost."""
     annual_failure_cost: float | None = None
     """The part of `annual_cost` which the expected failures cost."""
     planned_cost_rise: float = 0.0

@@ -31,7 +31,7 @@ class LevelPlan:
     current_interval: float | None
     """Today's interval, if it is given."""
     price: float | None = None
-    """What one such revision costs, with its stopped days."""
+    """What one such revision costs, with its stopped days and its share of a visit."""
     advised_interval: float | None = None
     """The interval to issue. `interval` is the optimal cycle's, which may not be advised."""
 
@@ -185,8 +185,10 @@ class TypeCycle:
     """What to do: keep today's intervals, or adopt the optimal or the cautious cycle."""
     stop_price: float = 0.0
     """The price of one stopped day: the mean `stop_cost` of the type's machines, on the days when they may stop."""
+    visit_price: float = 0.0
+    """What each revision pays of a `visit_cost`, which the machines of its scope share equally."""
     stop_cost: float = 0.0
-    """What the stopped days of the revisions cost, without those of the general one."""
+    """What the stopped days and the visits of the revisions cost, without those of the general one."""
     rounded_optimum: tuple[float, ...] = ()
     """The optimal cycle as it would be issued, and last its horizon. A calendar that follows `optimal` runs it."""
 

@@ -297,7 +297,7 @@ def _fleet_advice(assessments: Sequence[Assessment], courses: Sequence[Course]) 
     stop_costs = [
         course.cost - course.planned - failures
         for problem, course, failures in zip(problems, courses, failure_costs, strict=True)
-        if problem.stop_price
+        if any(problem.stop_costs)
     ]
     return FleetAdvice(
         annual_cost=math.fsum(course.cost for course in courses),

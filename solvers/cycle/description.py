@@ -95,6 +95,7 @@ def _type_cycle(choice: ChosenCycle, relaxed: Floats, limit_costs: list[float | 
         failure_cost=float(prices.failure_cost[0]),
         general_cost=problem.general_price,
         stop_price=problem.stop_price,
+        visit_price=problem.visit_price,
         annual_cost=float(prices.annual_cost[0]),
         annual_planned_cost=float(prices.annual_planned[0]),
         expected_failures=float(prices.failures[0].sum()),

@@ -262,3 +262,13 @@ def test_a_type_with_only_a_general_revision_gets_its_best_interval(budget):
     assert cycle.advice.horizon % 10 == 0
     assert result.tables["packages"].interval.tolist() == [cycle.advice.horizon]
     assert overhaul.load_result(result.to_dict()) == result
+
+
+def test_a_revision_pays_its_share_of_a_visit():
+    units = [{"unit": name, "station": "North"} for name in "AB"]
+    tables = two_levels() | {
+        "units": units,
+        "limits": [{"from": "2027-01-01", "station": "North", "visit_cost": 12_000}],
+    }
+    (cycle,) = overhaul.optimise_cycles(tables, EXACT).types
+    assert [level.price for level in cycle.levels] == [15_000, 37_000, 6000]

@@ -115,7 +115,7 @@ def _average_year(advice: FleetAdvice, result: CycleResult) -> str:
     """The revisions apart from the failures, since a saving can hide that the maintenance budget must rise."""
     text = f"In an average year, revisions then cost {in_currency(about(advice.annual_planned_cost, 3), result)}"
     if advice.annual_stop_cost:
-        text += f", their stopped days {about(advice.annual_stop_cost)}"
+        text += f", their stops {about(advice.annual_stop_cost)}"
     if advice.annual_failure_cost:
         text += f" and failures about {about(advice.annual_failure_cost)}"
     if abs(rise := advice.planned_cost_rise) > NEGLIGIBLE * advice.annual_cost:
@@ -124,7 +124,7 @@ def _average_year(advice: FleetAdvice, result: CycleResult) -> str:
 
 
 def _unpriced(result: CycleResult) -> Iterator[Sentence]:
-    if names := [quote(cycle.type) for cycle in result.types if not cycle.general_cost]:
+    if names := [quote(cycle.type) for cycle in result.types if not cycle.levels[-1].planned_cost]:
         yield Sentence(f"These costs leave out the general revision of {listing(names)}, which has no price.")
 
 
@@ -298,7 +298,8 @@ def saving(result: CycleResult, worded: Callable[[float], str] = figure) -> str:
 
 
 def price_of_stops(cycle: TypeCycle, result: CycleResult) -> Iterator[Sentence]:
-    """The price of a stopped day, and so of each revision, if stops cost anything."""
-    if cycle.stop_price:
-        prices = ", ".join(f"{level_title(level.level, level.name)} {figure(level.price)}" for level in cycle.levels)
-        yield Sentence(f"Each stopped day is priced at {money(cycle.stop_price, result)}. With them: {prices}.")
+    """What a revision pays beside its cost, and so its whole price."""
+    extras = {"for each stopped day": cycle.stop_price, "as its share of a visit": cycle.visit_price}
+    if paid := " and ".join(f"{money(price, result)} {what}" for what, price in extras.items() if price):
+        prices = "; ".join(f"{level_title(level.level, level.name)} {figure(level.price)}" for level in cycle.levels)
+        yield Sentence(f"A revision also pays {paid}. The whole prices are: {prices}.")

@@ -100,7 +100,7 @@ def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
         cycle.components,
         lambda part: [part.title, str(part.level), figure(part.expected_failures, 3), figure(part.failure_cost)],
     )
-    stops = f"{figure(cycle.stop_cost)} for stopped days, " if cycle.stop_cost else ""
+    stops = f"{figure(cycle.stop_cost)} for stops, " if cycle.stop_cost else ""
     yield Sentence(
         f"One horizon costs {money(cycle.cost, result)} beside the general revision: "
         f"{figure(cycle.planned_cost)} planned, {stops}"
