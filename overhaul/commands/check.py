@@ -55,7 +55,8 @@ def _check(fleet: Fleet) -> CheckResult:
     checks: dict[str, Callable[[], object]] = {
         "fit": lambda: gather(fleet, findings),
         "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
-        "intervals": lambda: interval_tasks(fitted, None, 1, None, findings),
+        # A plan with cycles follows no policy, so it is not warned about them.
+        "intervals": lambda: interval_tasks(fitted, None, 1, None, findings if "cycle" in skipped else Findings()),
         "calendar": lambda: check_calendar(fleet, findings),
         "spares": lambda: check_spares(fitted, findings),
     }

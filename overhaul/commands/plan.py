@@ -99,7 +99,7 @@ def plan(
                 fitted, step_settings["cycle"], budget=budget, executor=executor, deadline=_half(clock)
             ),
         )
-        steps.run("intervals", lambda: solve_intervals(fleet, fitted=fitted))
+        steps.run("intervals", lambda: solve_intervals(fleet, fitted=fitted, aside=cycle is not None))
         calendar = steps.run(
             "calendar",
             lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), step_settings["calendar"], clock),

@@ -54,7 +54,7 @@ def test_the_first_page_gives_the_saving_rounded_and_the_rise_in_spending():
     page = first_page(plan)
     planned = plan.calendar.years[0].planned_cost
     today = sum(cycle.current.as_run.annual_planned_cost for cycle in plan.cycle.types)
-    assert f"should save {round(plan.cycle.advice.expected_saving, -4):,.0f} EUR a year" in page
+    assert f"should save {round(plan.cycle.annual_saving, -4):,.0f} EUR a year" in page
     assert f"revisions rises by {round(plan.cycle.advice.annual_planned_cost - today, -4):,.0f} a year" in page
     assert f"4,600,000 {planned:,.0f} {4_600_000 - planned:,.0f}" in page
     assert "proved optimal" not in page

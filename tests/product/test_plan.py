@@ -17,7 +17,7 @@ from overhaul import plan_fleet
 from overhaul.commands import plan as whole_plan
 from overhaul.data.writing import replacing
 from support import ROOT, example_tables, refusal, run, run_json, write_tables
-from support.cycles import one_level
+from support.cycles import one_level, with_general
 
 AWKWARD = {
     "GT-25": "=1+1",
@@ -132,14 +132,14 @@ def test_a_late_failure_keeps_the_earlier_results(tmp_path, monkeypatch):
     assert broken.status == "error"
     assert broken.cycle.status == "optimal"
     assert broken.failures[0].cause == "fault"
-    assert plan_fleet(crowded, budget=0.0).cycle.types[0].n == (1,)
+    assert plan_fleet(with_general(crowded), budget=0.0).cycle.types[0].n == (1,)
 
 
 def test_a_fitted_components_table_is_ready_to_use(tmp_path):
     tables = example_tables("pipeline")
     overhaul.save(overhaul.fit_laws(tables, "weibull"), tmp_path, tables)
     ready = {name: overhaul.load(tmp_path / f"{name}.csv").table(name) for name in ("components", "wear")}
-    result = overhaul.optimise_cycles({name: tables[name] for name in ("types", "levels", "units")} | ready)
+    result = overhaul.optimise_cycles({name: tables[name] for name in tables.keys() - {"events", "lifetimes"}} | ready)
     assert result.fitted == ()
     assert result.annual_cost == overhaul.optimise_cycles(tables).annual_cost
     assert len(list((tmp_path / "plots").glob("*.png"))) == 4

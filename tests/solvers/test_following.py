@@ -69,9 +69,11 @@ def test_a_job_at_the_end_pays_for_all_its_stopped_days():
 
 
 def test_a_free_calendar_says_where_it_leaves_the_advice_and_what_that_saves():
-    near, far = (turbines({}, history=[("general", 0)], limits=own) for own in ([], [limit(0, 9999, stop_cost=30)]))
+    # The advice pays the mean stop cost, but the calendar finds the days that are free.
+    dear_days = [limit(first + 30, first + 139, stop_cost=100) for first in range(0, 3000, 140)]
+    near, far = (turbines({}, history=[("general", 0)], limits=limits) for limits in ([], dear_days))
     assert schedule(near).departures == ()
     first = schedule(far).departures[0]
-    assert (first.level, first.advised) == (1, 70)
-    assert first.planned > 1.15 * 70
+    assert first.level == 1
+    assert first.planned < first.advised / 1.15
     assert first.annual_saving > 0

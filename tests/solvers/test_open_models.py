@@ -15,7 +15,7 @@ from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices
 from support import refusal
 from support.calendars import calendar, day, job, limit
-from support.cycles import enumerate_cycles, one_level, random_tables
+from support.cycles import enumerate_cycles, one_level, random_tables, with_general
 from support.fleets import turbines
 
 
@@ -39,7 +39,7 @@ def test_no_claim_is_made_about_counts_that_the_model_does_not_hold():
 
 
 def test_a_constraint_that_cannot_hold_is_infeasible():
-    model = build_cycle_model(one_level(1000, min_interval=100), budget=1e9)
+    model = build_cycle_model(with_general(one_level(1000, min_interval=100)), budget=1e9)
     model.mine = pyo.Constraint(expr=model.cycle["A"].planned_cost >= 9001)
     assert solve_model(model).status == "infeasible"
 

@@ -28,9 +28,9 @@ from overhaul.report.charts.marks import (
 )
 from overhaul.report.views.advice import differs_from_optimal, savings_of
 from overhaul.report.views.blocks import figure, with_unit
+from overhaul.results.advice import chance_in_words
 from overhaul.results.base import level_title
 from overhaul.results.cycle import CycleResult, TypeCycle
-from overhaul.solvers.confidence.advice import chance_in_words
 
 _MOST_TEETH = 120
 _MOST_BARS = 12

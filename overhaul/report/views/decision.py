@@ -108,7 +108,7 @@ def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
         return
     cycles, calendar = result.cycle, result.calendar
     if cycles and cycles.types:
-        saving = cycles.advice.expected_saving if cycles.advice else None
+        saving = cycles.advice.annual_saving if cycles.advice else None
         if saving:
             meaning = "expected saving a year" if saving > 0 else "more a year than today"
             yield in_currency(about(abs(saving)), result), meaning
