@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import overhaul
 from overhaul.cli.main import app
 from overhaul.commands import plan as whole_plan
+from overhaul.data.examples import EXAMPLES
 from support import COMMAND, ROOT, refusal, run, run_json, write_tables
 from support.calendars import calendar, job
 from support.cycles import one_level
@@ -38,8 +39,8 @@ def test_help_loads_no_heavy_library_and_interval_no_pyomo():
         ("cycle", "optimise_cycles"),
         ("interval", "optimise_intervals"),
         ("fit", "fit_laws"),
-        ("calendar", "schedule"),
-        ("spares", "forecast_spares"),
+        pytest.param("calendar", "schedule", marks=pytest.mark.slow),
+        pytest.param("spares", "forecast_spares", marks=pytest.mark.slow),
         ("plan", "plan_fleet"),
         ("check", "check"),
     ],
@@ -86,7 +87,7 @@ def test_check_finds_what_a_step_would_refuse(tmp_path):
     assert "parts table" in result["skipped"][-1]["reason"]
 
 
-@pytest.mark.parametrize("name", ["compressor", "reconstruction", "turbine", "bearing", "pipeline"])
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_init_copies_an_example_as_text_or_a_workbook(name, tmp_path):
     original = overhaul.load(overhaul.example(name))
     assert overhaul.check(original).problems == original.warnings == ()
@@ -108,7 +109,7 @@ def test_nothing_is_written_over_an_input(tmp_path):
         ("fit", tmp_path / "records", "--out", tmp_path),
         ("check", folder, "--out", folder / "jobs.csv"),
     ):
-        assert run(*args).returncode == 2, args
+        assert run_json(*args, code=2)["problems"], args
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
 
 
@@ -127,6 +128,7 @@ def test_an_output_replaces_a_table_only_among_earlier_results(beside, replaced,
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_only():
     ours, theirs = os.openpty()
     environment = {"TERM": "xterm", "PYTHONUTF8": "1"}
@@ -158,3 +160,8 @@ def test_the_command_runs_in_a_checkout_without_symbolic_links(tmp_path):
         (tmp_path / "overhaul" / name).write_text(f"../{name}")
     words = [sys.executable, "-m", "overhaul", "init", "fleet"]
     assert subprocess.run(words, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_the_help_of_init_names_every_example():
+    shown = CliRunner().invoke(app, ["init", "--help"]).stdout
+    assert [name for name in EXAMPLES if name not in shown] == []

@@ -4,13 +4,13 @@ import html
 import io
 import pickle
 import re
+from contextlib import redirect_stdout
 from dataclasses import replace
 from datetime import datetime
 
 import openpyxl
 import pytest
 from matplotlib.figure import Figure
-from rich.console import Console
 
 import overhaul
 from overhaul.cli import terminal
@@ -35,11 +35,12 @@ def first_page(plan):
 
 
 def printed(result, monkeypatch, width=80):
-    screen = io.StringIO()
-    console = Console(file=screen, width=width, force_terminal=True, color_system=None, markup=False)
-    monkeypatch.setattr(terminal, "_console", lambda **_: console)
-    terminal.show(view_of(result))
-    return screen.getvalue()
+    """What a terminal of this width shows."""
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": str(width)}.items():
+        monkeypatch.setenv(name, value)
+    with redirect_stdout(io.StringIO()) as screen:
+        terminal.show(view_of(result))
+    return re.sub(r"\x1b\[[\d;]*m", "", screen.getvalue())
 
 
 @pytest.mark.parametrize(
@@ -228,12 +229,6 @@ def test_each_train_visit_and_job_is_told_in_the_report_and_the_workbook():
     assert rows == [len(calendar.train_stops), len(calendar.visits), len(calendar.later_jobs)]
 
 
-def test_the_lng_example_is_ready_to_plan_and_draws_no_warning():
-    checked = overhaul.check(overhaul.example("lng"))
-    assert {"calendar", "spares"} <= set(checked.ready)
-    assert checked.warnings == ()
-
-
 def test_visits_count_in_the_planned_spending():
     (year,), page = grouped_plan().calendar.years, first_page(grouped_plan())
     assert f"{year.planned_cost + year.visit_cost:,.0f} EUR planned for 2027" in page
@@ -332,9 +327,9 @@ def test_only_a_component_that_wears_gets_a_chart_of_its_repairs(names):
 
 def test_a_warning_that_the_plan_does_not_rest_on_stays_in_the_appendix():
     plan = pipeline_plan()
-    (doubt,) = (text for text in plan.intervals.warnings if "availability policy" in text)
-    assert doubt not in plan.warnings
-    assert doubt in text_of(plan).partition("Single intervals Each")[2]
+    (remark,) = (text for text in plan.intervals.warnings if "journal bearing" in text)
+    assert remark not in plan.warnings
+    assert remark in text_of(plan).partition("Single intervals Each")[2]
 
 
 def test_the_table_of_steps_points_to_the_remedies_on_the_first_page():

@@ -89,6 +89,7 @@ def test_calendar_events_keep_their_ids_when_dates_move(awkward, tmp_path):
     assert sorted((event.end - event.start).days for event in after.values()) == sorted(job.days for job in moved.jobs)
 
 
+@pytest.mark.slow
 def test_results_follow_the_published_schema(awkward, tmp_path):
     schema = json.loads((ROOT / "docs" / "result.schema.json").read_text())
     plan = json.loads((awkward[0] / "plan.json").read_text())

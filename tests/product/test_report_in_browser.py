@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reaso
 
 
 def crowded():
-    """1,000 units, with more of everything than the first page has room for."""
+    """1,000 units, with more of everything than the first page has space for."""
     plan = replanned()
     calendar, numbers = plan.calendar, range(1000)
     jobs = [replace(calendar.jobs[n % 4], job=f"J{n}", unit=f"U{n}", station=f"S{n // 4}") for n in numbers]
@@ -59,7 +59,6 @@ def browser():
 def reports(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reports")
     (folder / "example.html").write_text(report_html(pipeline_plan(), None), "utf-8")
-    (folder / "crowded.html").write_text(report_html(crowded(), None), "utf-8")
     return folder
 
 
@@ -81,6 +80,7 @@ def test_the_report_needs_nothing_else(page, reports):
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
 
 
+@pytest.mark.slow
 def test_the_filter_narrows_the_chart_and_the_jobs(page, reports):
     jobs = pipeline_plan().calendar.jobs
     page.goto((reports / "example.html").as_uri())
@@ -96,8 +96,10 @@ def test_the_filter_narrows_the_chart_and_the_jobs(page, reports):
         assert page.locator(".wide .of:visible").count() == len(expected)
 
 
-@pytest.mark.parametrize("name", ["example", "crowded"])
+@pytest.mark.parametrize("name", ["example", pytest.param("crowded", marks=pytest.mark.slow)])
 def test_no_column_is_cut_off_and_the_decision_fits_one_printed_page(page, reports, name):
+    if name == "crowded":
+        (reports / "crowded.html").write_text(report_html(crowded(), None), "utf-8")
     assert (reports / f"{name}.html").stat().st_size < 5e6
     page.goto((reports / f"{name}.html").as_uri())
     for width in (1280, 820, 360):
