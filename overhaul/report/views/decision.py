@@ -26,14 +26,10 @@ from overhaul.report.views.blocks import (
     in_currency,
 )
 from overhaul.results.base import Result
-from overhaul.results.cycle import CycleResult
 from overhaul.results.plan import Failure, PlanResult
 
-_MOST_TYPES = 3
 _MOST_RISKS = 5
 _MOST_LETTERS_OF_RISKS = 600
-_WORTH_SAYING = 0.005
-"""Of a year's cost."""
 
 _GRAVEST = ("interrupted", "overrun", "already-overdue", "shortfall", "later-trouble")
 """The codes of the risks that come first."""
@@ -70,11 +66,11 @@ def issue_date() -> date:
 
 
 def topics(result: PlanResult, *, with_risks: bool = True) -> list[Topic]:
-    """In the order of reading. A step that has no plan comes first."""
+    """The first page's topics, in the order of reading. A step that has no plan comes first."""
     calendar = result.calendar
     found = [
         Topic("The plan is not complete", list(_failures(result.failures)), alarming=True),
-        Topic("What to change", [*_advice(result), *(outlook.advice(calendar) if calendar else ())]),
+        Topic("What to change", list(_advice(result))),
         Topic("Risks", _first_risks(risks(result)) if with_risks else [], alarming=True),
         *(outlook.topics(calendar) if calendar else ()),
     ]
@@ -106,7 +102,8 @@ def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
     """Up to three figures and their meanings. A plan that is not complete has none."""
     if result.failures:
         return
-    cycles, calendar = result.cycle, result.calendar
+    cycles = result.cycle
+    calendar = result.calendar
     if cycles and cycles.types:
         saving = cycles.advice.annual_saving if cycles.advice else None
         if saving:
@@ -121,7 +118,10 @@ def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
             meaning += f", of {figure(year.budget)} available"
         yield in_currency(figure(tables.cash(year)), result), meaning
     elif cycles and cycles.types:
-        yield in_currency(about((cycles.advice or cycles).annual_cost, 3), result), "a year for revisions and failures"
+        yield (
+            in_currency(about((cycles.advice or cycles).annual_cost, 3), result),
+            "a year for revisions, stops and failures",
+        )
     if calendar and calendar.jobs:
         soon = counted(len(outlook.jobs_soon(calendar)), "job")
         yield soon, f"in the next {tables.SOON.days} days, of {len(calendar.jobs):,} in all"
@@ -149,52 +149,17 @@ def _first_risks(risks: Sequence[str]) -> list[Block]:
 
 
 def _advice(result: PlanResult) -> Iterator[Block]:
-    cycles = result.cycle
-    if not (cycles and cycles.types):
-        if result.intervals:
-            yield from intervals.in_short(result.intervals)
-        elif result.calendar and result.calendar.follows:
-            yield Sentence("No interval changes. The calendar keeps near today's intervals.", strong=True)
-        elif result.calendar and result.calendar.total and result.calendar.jobs:
-            yield Sentence(
-                "No interval changes. The calendar keeps the makers' limits at the least cost found.", strong=True
-            )
-        return
-
-    yield Sentence(f"{advice.decision(cycles)} {advice.saving(cycles, about)}".strip(), strong=True)
-    yield Sentence(" ".join(_yearly_costs(cycles)))
-    if not any(cycle.current for cycle in cycles.types):
-        yield Sentence("Give each level's current_interval to see the saving against current practice.")
-    changed = [cycle for cycle in cycles.types if advice.action_of(cycle) != "keep"]
-    if changed:
-        yield advice.changes(changed[:_MOST_TYPES], result.time_unit, named=True)
-        if more := len(changed[_MOST_TYPES:]):
-            yield Sentence(f"The appendix and the table advice.csv have {counted(more, 'more type')}.")
-        if rounding := advice.rounding(changed, cycles):
-            yield Sentence(rounding)
-    explained = [cycle for cycle in cycles.types if cycle.advice and cycle.current]
-    explained.sort(key=lambda cycle: advice.action_of(cycle) == "keep")
-    if explained:
-        yield Points([f"{cycle.type}: {advice.of_type(cycle)}" for cycle in explained[:_MOST_TYPES]])
-
-
-def _yearly_costs(cycles: CycleResult) -> Iterator[str]:
-    """Revisions apart from failures, since a saving can hide that the maintenance budget must rise."""
-    planned = sum((cycle.advice or cycle).annual_planned_cost for cycle in cycles.types)
-    total = (cycles.advice or cycles).annual_cost or 0.0
-    yield (
-        f"In an average year, revisions then cost {in_currency(about(planned, 3), cycles)} "
-        f"and failures about {about(max(total - planned, 0))}."
-    )
-    rise = sum(
-        cycle.advice.annual_planned_cost - cycle.current.as_run.annual_planned_cost
-        for cycle in cycles.types
-        if cycle.advice and cycle.current and cycle.current.as_run
-    )
-    if abs(rise) > _WORTH_SAYING * total:
-        yield f"Spending on revisions {'rises' if rise > 0 else 'falls'} by {about(abs(rise))} a year."
-    if cycles.advice:
-        yield f"In one year of twenty, the two together cost over {about(cycles.advice.bad_year_cost)}."
+    calendar = result.calendar
+    if result.cycle and result.cycle.types:
+        yield from advice.first_page(result.cycle)
+    elif result.intervals:
+        yield from intervals.in_short(result.intervals)
+    elif calendar and calendar.follows:
+        yield Sentence("No interval changes. The calendar keeps near today's intervals.", strong=True)
+    elif calendar and calendar.total and calendar.jobs:
+        yield Sentence("No interval changes. The calendar keeps the makers' limits at the least cost found.", True)
+    if calendar:
+        yield from outlook.advice(calendar)
 
 
 def _fitted_to_a_sheet(topics: Sequence[Topic]) -> list[Topic]:
