@@ -1,9 +1,10 @@
 """Faults in the user's input, each with its place and remedy."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from itertools import islice
 
 from .notices import Notice
@@ -74,6 +75,10 @@ class Findings:
                 self._seen.add(text)
                 self.warnings.append(text)
 
+    def note(self, problem: Problem, *, code: str) -> None:
+        """Say how something was understood, where there is nothing to weigh."""
+        self.warn(Notice(code, problem, "note"))
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Keep the faults of a step that gives up, and go on."""
@@ -107,6 +112,38 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     folded = {other.casefold(): other for other in islice(known, _MOST_NAMES_COMPARED) if other}
     close = get_close_matches(name.casefold()[:_LONGEST_SHOWN_VALUE], folded, n=1, cutoff=0.7)
     return folded[close[0]] if close else None
+
+
+def near_miss(name: str, known: Iterable[str]) -> str | None:
+    """The known name of which this is a slip, a plural, an abbreviation or a copy, and so is surely meant."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_SHOWN_VALUE]).casefold())
+    words = [word for word in words if word not in ("copy", "of", "new", "final", "v")]
+    matches = [
+        other for other in known if _is_a_slip("".join(words), other.replace("_", "")) or _is_reworded(words, other)
+    ]
+    return nearest(name, matches) or next(iter(matches), None)
+
+
+def _is_a_slip(theirs: str, ours: str) -> bool:
+    """One wrong letter is a slip in a short name, and two in a long one. So `comment` is no `component`."""
+    if re.sub(r"(?:ies|y|s)$", "", theirs) == re.sub(r"(?:ies|y|s)$", "", ours):
+        return True
+    edits = SequenceMatcher(None, theirs, ours).get_opcodes()
+    slips = sum(max(end - start, stop - begin) for tag, start, end, begin, stop in edits if tag != "equal")
+    return slips <= (
+        2 if len(ours) >= 8 or sorted(theirs) == sorted(ours) else 1 if len(ours) >= 4 and theirs[:1] == ours[0] else 0
+    )
+
+
+def _is_reworded(words: list[str], ours: str) -> bool:
+    """As `interval_max`, `maximum interval` and `util` are."""
+    our_words = ours.split("_")
+    if len(words) != len(our_words):
+        return False
+    if len(words) == 1:
+        return len(words[0]) >= 4 and ours.startswith(words[0])
+    pairs = zip(sorted(words), sorted(our_words), strict=True)
+    return all(min(len(a), len(b)) >= 2 and (a.startswith(b) or b.startswith(a)) for a, b in pairs)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from frozendict import frozendict
 
 from .errors import DataError, Problem, suggestion
 from .schema import GENERAL, TABLES, Kind
@@ -64,8 +65,8 @@ class Fleet:
     """The folder and files that it was read from, which no output may replace."""
     past_units: Table | None = None
     """The units table before a what-if changed it. It says how the machines ran while the records were kept."""
-    history_faults: tuple[Problem, ...] = ()
-    """Why a history that names its machines was passed over. A calendar of revisions must not be made without it."""
+    unusable: Mapping[str, tuple[Problem, ...]] = frozendict()
+    """The faults of each table that is there but cannot be used. They stop only the steps that ask for it."""
 
     def __repr__(self) -> str:
         title = f" {self.settings.title!r}" if self.settings.title else ""
@@ -78,7 +79,7 @@ class Fleet:
 
     def table(self, name: str) -> pd.DataFrame:
         """A copy of a table as it was understood, which `load` accepts again."""
-        if name not in self.tables:
+        if not self.has(name) and name not in self.tables:
             raise DataError(Problem("is not a table of this dataset", suggestion(name, self.tables), value=name))
         return as_frame(self.tables[name])
 
@@ -107,6 +108,9 @@ class Fleet:
         return digest.hexdigest()
 
     def has(self, *names: str) -> bool:
+        """Whether all these tables have rows. To go on without one that cannot be used would give a wrong answer."""
+        if problems := [problem for name in names for problem in self.unusable.get(name, ())]:
+            raise DataError(*problems)
         return all(name in self.tables and len(self.tables[name]) > 0 for name in names)
 
     @property

@@ -1,51 +1,147 @@
-"""Ties the tables together: fills in the `type` and `component` that one leaves out, and matches units' names."""
+"""Ties the tables together: gives each name one spelling, and fills in the names that a table leaves out.
+
+Pivot tables and tidy people type a value only on the first row of its group. It is carried down only where a blank
+would otherwise be an error.
+"""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 import numpy as np
 
-from .errors import Findings, Problem, listing, quote
-from .groups import carried_down, fill_groups
-from .table import Array, Labels, Mask, Table
+from .errors import Findings, Problem, listing, quote, row_list
+from .schema import TABLES, Kind
+from .table import Array, Indices, Labels, Mask, Table
 from .vocabulary import DEFAULT_COMPONENT, DEFAULT_TYPE
 
 RECORDS = ("lifetimes", "events", "measurements")
+_FREE_TEXTS = ("name", "after_job", "crew_by_period")
+_DASHES = frozenset({"-", "--", "---", "–", "—", "−"})
+_NO_NAME = _DASHES | {"n/a", "n.a", "none", "null", "?"}
+_NEVER_BLANK = {
+    "events": ("unit",),
+    "history": ("unit",),
+    "jobs": ("unit",),
+    "measurements": ("unit",),
+    "limits": ("from",),
+    "meter_readings": ("unit",),
+    "resources": ("resource",),
+}
 
 
-def fill_names(tables: dict[str, Table], findings: Findings) -> dict[str, Table]:
-    tables = {name: fill_groups(table, findings) for name, table in tables.items()}
-    _match_units(tables, findings)
+def linked(tables: dict[str, Table], findings: Findings) -> dict[str, Table]:
+    tables = dict(tables)
+    having = defaultdict(list)
+    for name in (name for name in tables if name != "settings"):
+        for column in TABLES[name].columns:
+            if column.kind is Kind.NAME and column.name in tables[name].headers:
+                having[column.name].append(name)
+    for kind in sorted(having):  # trains before units
+        listed = _named([tables[name] for name in having[kind] if TABLES[name].key == (kind,)], kind)
+        if kind == "unit" and "units" in tables:  # a limit's unit may be a train
+            listed += tables["units"].labels("stops_with").given
+        _spell_alike(kind, having[kind], listed, tables, findings)
+    tables = {name: _fill_groups(table, findings) for name, table in tables.items()}
     _fill_types(tables, findings)
     _fill_components(tables, findings)
     return tables
 
 
-def loose_spelling(name: str) -> str:
-    """A name without what exports change: its letter case, and the zeros that lead a number."""
-    return re.sub(r"(?<!\d)0+(?=\d)", "", name.casefold())
+def spellings(names: list[str]) -> list[str]:
+    """The names without what hands and exports change: case, spaces, hyphens, a last point and leading zeros."""
+    text = unicodedata.normalize("NFKC", "\0".join(name.replace("\0", "") for name in names)).casefold()
+    text = re.sub(r"0(?<![\d.,]0)0*(?=\d)", "", text).replace(".\0", "\0").removesuffix(".")
+    text = re.sub(r"[\s_–-](?<=[^\W_].)[\s_–-]*(?=[^\W_])", " ", text)
+    return re.sub(r" (?:(?<!\d )|(?!\d))", "", text).split("\0")[: len(names)]  # 1-11 is not 11-1
 
 
-def _match_units(tables: dict[str, Table], findings: Findings) -> None:
-    """Reads p1 or P001 as the unit P1, where the units table has that one only."""
-    if "units" not in tables:
+def _spell_alike(
+    column: str, having: list[str], listed: list[str], tables: dict[str, Table], findings: Findings
+) -> None:
+    """Give each name one spelling in all the tables `having` a column, and make `-` or `none` a blank.
+
+    `Train 1` beside `train 1` would split a train in two, and `-` would join every machine that has none. Names
+    that are `listed`, as machines are in `units`, decide, and stay apart.
+    """
+    names = list(dict.fromkeys([*listed, *(name for table in having for name in tables[table].labels(column).given)]))
+    keys = spellings(names)
+    if len(distinct := set(keys)) == len(keys) and distinct.isdisjoint(_NO_NAME):
         return
-    units = set(tables["units"].labels("unit").given)
-    for table in [table for table in tables.values() if "unit" in table.headers]:
-        labels = table.labels("unit")
-        if not (strangers := [name for name in labels.given if name not in units]):
-            continue
-        spellings = defaultdict(list)
-        for unit in units:
-            spellings[loose_spelling(unit)].append(unit)
-        meant = {name: found[0] for name in strangers if len(found := spellings[loose_spelling(name)]) == 1}
-        if meant:
-            pairs = listing(f"{quote(name)} as {quote(unit)}" for name, unit in meant.items())
-            message = f"names are matched to the units table, which reads {pairs}"
-            remedy = "Did you mean other machines? Then add them to the units table."
-            findings.warn(Problem(message, remedy, table.file, column=table.header("unit")), code="names-matched")
-            names = Labels.of([meant.get(name, name) for name in labels.names.tolist()])
-            tables[table.name] = table.replacing("unit", Labels(names.codes[labels.codes], names.names))
+    deciding = set(listed) - _DASHES
+    alike = defaultdict(list)
+    for name, key in zip(names, keys, strict=True):
+        alike[key].append(name)
+    meant = {}
+    for key, group in alike.items():
+        known = [name for name in group if name in deciding]
+        if not known and key in _NO_NAME:
+            meant |= dict.fromkeys(group, "")
+        elif len(known) == 1 or not (known or key.isdigit() or column in _FREE_TEXTS):  # 007 need not be 7
+            meant |= dict.fromkeys(group, (known or group)[0])
+    for name in having:
+        table, labels = tables[name], tables[name].labels(column)
+        if changed := {text: meant[text] for text in labels.given if meant.get(text, text) != text}:
+            merged = Labels.of([changed.get(text, text) for text in labels.names.tolist()])
+            tables[name] = table.replacing(column, Labels(merged.codes[labels.codes], merged.names))
+        if pairs := [f"{quote(text)} as {quote(other)}" for text, other in changed.items() if other]:
+            remedy = "If they are not the same, give them names that differ more."
+            problem = Problem(f"reads {listing(pairs)}", remedy, table.file, column=table.header(column))
+            findings.note(problem, code="names-matched")
+
+
+def _fill_groups(table: Table, findings: Findings) -> Table:
+    """The table with values carried down, except `type` and `component`, which other tables may give."""
+    if table.name == "limits":  # a blank `to` beside a `from` has no end
+        table = _carried_down(table, "to", table.blank("from") & table.blank("to"), findings)
+    for column in _NEVER_BLANK.get(table.name, ()):
+        if column in table.headers:
+            table = _carried_down(table, column, table.blank(column) & ~windows_of_the_log(table), findings)
+    if table.name == "components":
+        table = _carried_down(table, "law", table.blank("law") & ~table.blank("shape"), findings, within=("type",))
+    return table
+
+
+def windows_of_the_log(table: Table) -> Mask:
+    """The `start` and `end` rows without a unit, which hold for every machine unless units are typed in groups."""
+    if table.name != "events" or not (blank := table.blank("unit")).any() or "unit" not in table.headers:
+        return np.zeros(len(table), dtype=bool)
+    group, _ = table.groups("unit", "type", "component", "event")
+    windows = blank & table.labels("event").among(["start", "end"]) & (np.bincount(group)[group] == 1)
+    return np.asarray(windows & np.array_equal(windows, blank))
+
+
+def _carried_down(table: Table, column: str, wanted: Mask, findings: Findings, within: tuple[str, ...] = ()) -> Table:
+    """The table with the `wanted` blanks filled from above, but never across a change in a column of `within`."""
+    if not wanted.any() or (source := typed_above(table, column, within)) is None:
+        return table
+    if not (wanted := wanted & (source >= 0)).any():
+        return table
+    values, take = table.columns[column], np.where(wanted, source, np.arange(len(table)))
+    message = f"a blank is read as the value above it: {row_list(table.rows[wanted].tolist())}"
+    problem = Problem(message, "If that is wrong, fill in each row.", table.file, column=table.header(column))
+    findings.note(problem, code="blank-filled")
+    return table.replacing(column, Labels.of(values.text[take]) if isinstance(values, Labels) else values[take])
+
+
+def typed_above(table: Table, column: str, within: tuple[str, ...] = ()) -> Indices | None:
+    """The last filled row of each row's block up to it, or -1; or None if the column is not written in groups.
+
+    It is written so only if its first row is filled, and no value is typed twice running.
+    """
+    blank, rows = table.blank(column), np.arange(len(table))
+    if blank.all() or (blank[0] and not within):
+        return None
+    block = np.zeros(len(table), dtype=np.intp)
+    for name in within:
+        typed = np.maximum.accumulate(np.where(table.blank(name), 0, rows))
+        block += np.cumsum(np.diff(table.labels(name).codes[typed], prepend=-1) != 0)
+    values = table.columns[column]
+    typed_values = (values.codes if isinstance(values, Labels) else values)[~blank]
+    if ((typed_values[1:] == typed_values[:-1]) & (np.diff(block[~blank]) == 0)).any():
+        return None
+    source = np.maximum.accumulate(np.where(blank, -1, rows))
+    return np.where((source >= 0) & (block[source] == block), source, -1)
 
 
 def _fill(table: Table, column: str, blank: Mask, names: Array | str) -> Table:
@@ -72,12 +168,12 @@ def _fill_types(tables: dict[str, Table], findings: Findings) -> None:
         typed_here = table
         for column, source in (("unit", "units"), ("component", "components")):
             if table.name in (*RECORDS, "wear") and column in table.columns and source in tables:
-                owners: dict[str, str] = {}
-                for name, owner in tables[source].each(column, "type"):
-                    owners[name] = owner if owners.get(name, owner) == owner else ""
-                table = _fill(table, "type", table.blank("type"), table.labels(column).look_up(owners, ""))
+                type_of: dict[str, str] = {}
+                for name, kind in tables[source].each(column, "type"):
+                    type_of[name] = kind if type_of.get(name, kind) == kind else ""
+                table = _fill(table, "type", table.blank("type"), table.labels(column).look_up(type_of, ""))
         if (unknown := _needs_a_type(table)).any():
-            table = _fill(table, "type", unknown, carried_down(typed_here, "type", unknown, findings)["type"])
+            table = _fill(table, "type", unknown, _carried_down(typed_here, "type", unknown, findings)["type"])
         findings.add(*_typeless(table, tables, types))
         tables[table.name] = table
 
@@ -87,12 +183,13 @@ def _needs_a_type(table: Table) -> Mask:
         return np.zeros(len(table), dtype=bool)
     if table.name == "resources":
         return table.blank("type") & table.blank("job")
-    return table.blank("type")
+    return table.blank("type") & ~windows_of_the_log(table)
 
 
 def _typeless(table: Table, tables: dict[str, Table], types: list[str]) -> list[Problem]:
     """Where a row's unit would have given its type, the fault is more likely in the unit's name."""
-    blank, problems = table.blank("type"), []
+    blank = table.blank("type") & ~windows_of_the_log(table)
+    problems = []
     if table.name in ("events", "measurements") and "units" in tables:
         units = tables["units"].labels("unit").given
         strange = blank & ~table.labels("unit").among([*units, ""])
@@ -140,8 +237,8 @@ def _fill_components(tables: dict[str, Table], findings: Findings) -> None:
 
 def _components_carried_down(table: Table, wanted: Mask, findings: Findings) -> Table:
     if table.name != "events" or not wanted.any():
-        return carried_down(table, "component", wanted, findings, within=("type",))
+        return _carried_down(table, "component", wanted, findings, within=("type",))
     # A machine's only start or end holds for all its components. One of several belongs to its group.
     group, _ = table.groups("unit", "event")
     wanted = wanted | (table.blank("component") & (np.bincount(group)[group] > 1))
-    return carried_down(table, "component", wanted, findings, within=("type", "unit"))
+    return _carried_down(table, "component", wanted, findings, within=("type", "unit"))

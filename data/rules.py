@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .calendar_rules import history_problems, job_problems, limit_problems, resource_problems
 from .component_rules import component_problems, wear_problems
 from .errors import Findings, Problem
+from .links import windows_of_the_log
 from .part_rules import part_problems
 from .schema import GENERAL, TABLES, TableSchema
 from .table import Table, capped
@@ -17,8 +17,12 @@ def check_rules(tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
         findings.add(*required_blanks(table, TABLES[table.name]))
         if table.name == "events" and "unit" in table.headers:
-            findings.add(*table.problems(table.blank("unit"), "unit", "is blank", "Name the machine."))
-        findings.add(*_duplicates(table))
+            findings.add(
+                *table.problems(
+                    table.blank("unit") & ~windows_of_the_log(table), "unit", "is blank", "Name the machine."
+                )
+            )
+        findings.add(*_duplicates(table), *_unclear_groups(table))
         if rule := _ROW_RULES.get(table.name):
             findings.add(*rule(table))
     findings.add(*_references(tables), *_levels(tables))
@@ -27,9 +31,22 @@ def check_rules(tables: dict[str, Table], findings: Findings) -> None:
 def required_blanks(table: Table, schema: TableSchema) -> Iterator[Problem]:
     for column in schema.columns:
         if column.required and column.name in table.headers and table.name != "settings":
+            # To leave out the lives whose age is not known would bias a fit.
+            may_leave_out = table.name in TABLES and table.name != "lifetimes"
             mapping = f", or leave such rows out with --value {table.name}.{column.name}:=ignore"
-            remedy = f"Fill it in{mapping if table.name in TABLES else ''}."
+            remedy = f"Fill it in{mapping if may_leave_out else ''}."
             yield from table.problems(table.blank(column.name), column.name, "is blank", remedy)
+
+
+def _unclear_groups(table: Table) -> Iterator[Problem]:
+    """A word such as `no` or `NA` in a column that joins rows would join all that have no group."""
+    for column in table.headers.keys() & {"stops_with", "shared_as"}:
+        labels = table.labels(column)
+        unclear = labels.among(
+            name for name in labels.given if name.lower() in ("na", "nan", "no", "yes", "false", "true")
+        )
+        remedy = "Write the name of the group, or leave it blank where there is none."
+        yield from table.problems(unclear, column, "may be a name, or may mean that there is none", remedy)
 
 
 def _duplicates(table: Table) -> list[Problem]:
@@ -40,13 +57,13 @@ def _duplicates(table: Table) -> list[Problem]:
         return []
     group, first = table.groups(*key)
     repeated = np.flatnonzero((first[group] != np.arange(len(table))) & ~table.blank(key[:2][-1]))
-    remedy = f"Give each row its own {' and '.join(key)}, or remove one."
+    remedy = f"Give each row a different {' and '.join(key)}, or remove one."
     return capped(
         repeated, lambda i: table.problem(i, key[-1], f"is also in row {table.rows[first[group[i]]]}", remedy)
     )
 
 
-def _lifetimes(table: Table) -> Iterator[Problem]:
+def _lifetime_problems(table: Table) -> Iterator[Problem]:
     time, upper, failed = table["time"], table["upper"], table["failed"] == 1
     at_zero = failed & (time == 0) & np.isnan(upper) & (table["count"] > 0)
     remedy = "Remove a part that was dead on arrival, or give the age by which it had failed in upper."
@@ -54,19 +71,8 @@ def _lifetimes(table: Table) -> Iterator[Problem]:
     yield from table.out_of_order("time", "upper")
     yield from table.problems(table["entry"] > time, "entry", "is after time", "Observation must begin by then.")
     running = ~failed & (upper > time)
-    yield from table.problems(running, "upper", "is given for a part that has not failed", "Leave it blank.")
-
-
-_ROW_RULES = {
-    "components": component_problems,
-    "wear": wear_problems,
-    "parts": part_problems,
-    "jobs": job_problems,
-    "limits": limit_problems,
-    "history": history_problems,
-    "resources": resource_problems,
-    "lifetimes": _lifetimes,
-}
+    remedy = "If it had failed by this age, write yes in failed. If it was still running, leave upper blank."
+    yield from table.problems(running, "upper", "is given for a part that has not failed", remedy)
 
 
 def _unknown(table: Table, column: str, known: list[str], home: str) -> list[Problem]:
@@ -130,3 +136,56 @@ def _levels(tables: dict[str, Table]) -> Iterator[Problem]:
         ]
         remedy = "Use one of the type's levels, or add this one."
         yield from table.problems(np.array(strange), "level", "is not in the levels table", remedy)
+
+
+def _job_problems(table: Table) -> Iterator[Problem]:
+    yield from table.out_of_order("earliest", "latest")
+    undated = (table["shift_cost"] > 0) & table.blank("due")
+    yield from table.problems(undated, "due", "is blank", "Give the date from which shift_cost counts.")
+    months, days = ~table.blank("repeat_months"), ~table.blank("repeat_days")
+    yield from table.problems(months & days, "repeat_days", "stands beside repeat_months", "Give one of them.")
+    remedy = "Say how often it comes, in repeat_months or repeat_days."
+    yield from table.problems(
+        (table["repeat_from"] == "done") & ~months & ~days, "repeat_from", "has no interval", remedy
+    )
+
+
+def _limit_problems(table: Table) -> Iterator[Problem]:
+    yield from table.out_of_order("from", "to")
+    both = ~table.blank("unit") & ~table.blank("station")
+    yield from table.problems(both, "unit", "stands beside a station", "Give one of them.")
+    resource, available = table.blank("resource"), table.blank("available")
+    yield from table.problems(resource & ~available, "available", "belongs to no resource", "Name it in resource.")
+    yield from table.problems(~resource & available, "available", "is blank", "Say how many there are.")
+
+
+def _history_problems(table: Table) -> Iterator[Problem]:
+    undated = table.blank("since") & table.blank("meter") & table.blank("date")
+    remedy = "Say when it was done, with since, meter or date."
+    yield from table.problems(undated, "since", "is blank, and so are meter and date", remedy)
+    unnamed = table.blank("level") & table.blank("job")
+    remedy = "Give the revision's level, or the name of a listed job in job."
+    yield from table.problems(unnamed, "level", "is blank", remedy)
+    needs_date = (table.blank("level") | ~table.blank("ends_on")) & table.blank("date") & ~undated & ~unnamed
+    remedy = "A row with ends_on, or without a level, needs the day on which the work began."
+    yield from table.problems(needs_date, "date", "is blank", remedy)
+    yield from table.out_of_order("date", "ends_on")
+
+
+def _resource_problems(table: Table) -> Iterator[Problem]:
+    level, job = table.blank("level"), table.blank("job")
+    remedy = "Give either the level of the revisions that hold it, or one listed job."
+    yield from table.problems(level & job, "level", "is blank, and so is job", remedy)
+    yield from table.problems(~level & ~job, "job", "stands beside a level", remedy)
+
+
+_ROW_RULES = {
+    "components": component_problems,
+    "wear": wear_problems,
+    "parts": part_problems,
+    "jobs": _job_problems,
+    "limits": _limit_problems,
+    "history": _history_problems,
+    "resources": _resource_problems,
+    "lifetimes": _lifetime_problems,
+}

@@ -40,6 +40,9 @@ class Measure(Enum):
     RATE = "per unit of operating time"
     RATE_GROWTH = "per unit of operating time, squared"
     MONEY = "money"
+    MONEY_PER_DAY = "money for each day"
+    CAPACITY = "the plant's unit of capacity"
+    WEAR = "the plant's unit of wear"
     DAYS = "days"
     MONTHS = "months"
     YEARS = "years"
@@ -121,7 +124,7 @@ def _days(name: str, meaning: str, allowed: Range = DAYS, **options: Any) -> Col
 
 
 def _money(name: str, meaning: str, allowed: Range = NOT_NEGATIVE, **options: Any) -> Column:
-    return Column(name, Kind.NUMBER, meaning, allowed, measure=Measure.MONEY, **options)
+    return Column(name, Kind.NUMBER, meaning, allowed, **{"measure": Measure.MONEY, **options})
 
 
 def _share(name: str, meaning: str, allowed: Range = PROBABILITY, **options: Any) -> Column:
@@ -162,7 +165,9 @@ SETTINGS = TableSchema(
         Column("date_order", Kind.KEYWORD, "How to read 03/04/27.", choices=("dmy", "mdy", "ymd")),
         Column("decimal", Kind.KEYWORD, "The decimal mark of numbers.", choices=("point", "comma")),
         Column(
-            "ignore", Kind.NAME, "Tables, settings and `table.column`s that are the plant's own. Split several by `;`."
+            "ignore",
+            Kind.NAME,
+            "Tables, settings and `table.column`s that are your own, and are not read. Split several by `;`.",
         ),
         Column("work_days", Kind.NAME, "The days on which a job may start, such as `Mon-Fri`. Blank: every day."),
         Column(
@@ -199,7 +204,11 @@ _TABLES = (
             Column("max_failures", Kind.NUMBER, "The most expected failures per horizon.", NOT_NEGATIVE),
             _share("min_availability", "The lowest allowed availability."),
             _money("engine_price", "The price of one more spare engine."),
-            _money("lease_cost", "What a day without a spare engine costs, by leasing or by standing."),
+            _money(
+                "lease_cost",
+                "What a day without a spare engine costs, by leasing or by standing.",
+                measure=Measure.MONEY_PER_DAY,
+            ),
             _time("time_per_start", "The operating time that one start counts for.", default=0),
         ),
         key=("type",),
@@ -282,14 +291,16 @@ _TABLES = (
         (
             _TYPE,
             _COMPONENT,
-            Column("initial_mean", Kind.NUMBER, "Mean wear when new."),
-            Column("initial_sd", Kind.NUMBER, "Its standard deviation when new.", NOT_NEGATIVE),
+            Column("initial_mean", Kind.NUMBER, "Mean wear when new.", measure=Measure.WEAR),
+            Column("initial_sd", Kind.NUMBER, "Its standard deviation when new.", NOT_NEGATIVE, measure=Measure.WEAR),
             Column("mean_rate", Kind.NUMBER, "The mean's growth per unit of time.", POSITIVE, measure=Measure.RATE),
             Column(
                 "sd_rate", Kind.NUMBER, "The deviation's growth per unit of time.", NOT_NEGATIVE, measure=Measure.RATE
             ),
-            Column("repair_limit", Kind.NUMBER, "Wear past which a repair is planned.", required=True),
-            Column("failure_limit", Kind.NUMBER, "Wear past which it has failed.", required=True),
+            Column(
+                "repair_limit", Kind.NUMBER, "Wear past which a repair is planned.", required=True, measure=Measure.WEAR
+            ),
+            Column("failure_limit", Kind.NUMBER, "Wear past which it has failed.", required=True, measure=Measure.WEAR),
             _time("max_interval", "The longest time between inspections.", POSITIVE),
         ),
         key=("type", "component"),
@@ -322,7 +333,9 @@ _TABLES = (
             ),
             Column("on_hand", Kind.WHOLE, "How many are in the store at `start`.", NOT_NEGATIVE),
             _days("repair_days", "Days until a part that was swapped for repair joins the store."),
-            _money("shortage_cost", "What each day costs on which a machine waits for it."),
+            _money(
+                "shortage_cost", "What each day costs on which a machine waits for it.", measure=Measure.MONEY_PER_DAY
+            ),
             Column("shared_as", Kind.NAME, "Parts with the same name here, of any type, have one store."),
             _share("repaired_share", "The share of parts from breakdowns that come back after `repair_days`."),
         ),
@@ -346,7 +359,13 @@ _TABLES = (
             Column("unit", Kind.NAME, "The machine.", required=True),
             _TYPE,
             Column("station", Kind.NAME, "Where it stands."),
-            Column("capacity", Kind.NUMBER, "What it delivers, in the unit of `demand`.", NOT_NEGATIVE),
+            Column(
+                "capacity",
+                Kind.NUMBER,
+                "What it delivers, in the unit of `demand`.",
+                NOT_NEGATIVE,
+                measure=Measure.CAPACITY,
+            ),
             _share("utilisation", "The share of the year that it runs.", default=1),
             _time("age", "Operating time since its last general revision, at `start`."),
             _time("meter", "Its hour meter's reading at `start`.", incidental=True),
@@ -497,14 +516,18 @@ _TABLES = (
                 "The one machine or train for which it holds, in place of `station`.",
                 incidental=True,
             ),
-            Column("demand", Kind.NUMBER, "Capacity that must keep running.", NOT_NEGATIVE),
+            Column("demand", Kind.NUMBER, "Capacity that must keep running.", NOT_NEGATIVE, measure=Measure.CAPACITY),
             _money(
                 "shortfall_cost", "With it, `demand` may be missed, at this price for each unit of capacity and day."
             ),
             Column("crews", Kind.NUMBER, "Crews available.", NOT_NEGATIVE),
             _flag("blackout", "No work at all."),
             _money("budget", "The most that the jobs which start on these days may cost.", incidental=True),
-            _money("stop_cost", "What each day costs on which a machine is stopped for a job."),
+            _money(
+                "stop_cost",
+                "What each day costs on which a machine is stopped for a job.",
+                measure=Measure.MONEY_PER_DAY,
+            ),
             _share("utilisation", "The share of these days that the machines run.", incidental=True),
             Column("resource", Kind.NAME, "A name from the `resources` table."),
             Column("available", Kind.NUMBER, "How many of that resource there are.", NOT_NEGATIVE),
@@ -562,7 +585,7 @@ _TABLES = (
             _TYPE,
             _COMPONENT,
             _time("time", "The component's age.", required=True),
-            Column("wear", Kind.NUMBER, "The reading.", required=True),
+            Column("wear", Kind.NUMBER, "The reading.", required=True, measure=Measure.WEAR),
         ),
     ),
 )

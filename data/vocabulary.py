@@ -15,6 +15,7 @@ HOURS_PER = {
     "months": 730.0,
     "years": 8760.0,
 }
+LANGUAGES = ("en", "fr", "de", "es", "uk", "ru", "ar")
 DEFAULT_TYPE = "machine"
 DEFAULT_COMPONENT = "component"
 
@@ -24,8 +25,16 @@ def fold(name: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name)).casefold())
 
 
+def plain(text: str) -> str:
+    """Text in lower case, without accents or marks of direction, and with Western digits."""
+    if text.isascii():
+        return text.casefold()
+    letters = (c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
+    return "".join(str(unicodedata.digit(c)) if c.isdecimal() else c for c in letters).casefold()
+
+
 def _meaning(**words: str) -> dict[str, str]:
-    """From each meaning's synonyms, with spaces between them, to the meaning of each word."""
+    """The meaning of each word, given each meaning's synonyms with spaces between them."""
     return {word: meaning for meaning, synonyms in words.items() for word in (meaning, *synonyms.split())}
 
 
@@ -35,10 +44,13 @@ YES_NO = _meaning(
     yes="y true t x on oui o vrai v ja j wahr w sí si verdadero cierto sim так істина да истина نعم صحيح صواب صح",
     no="n false off non faux nein falsch falso não ні хибність хиба нет ложь لا كلا خطأ خطا خاطئ",
 )
-FAILED_OR_RUNNING = _meaning(
-    yes="fail failed failure broken breakdown event panne défaillance défaillant ausfall ausgefallen defekt "
+CENSORINGS = _meaning(left="leftcensored", interval="intervalcensored")
+"""Failures that were found at an inspection: the first one, or a later one."""
+FAILED_OR_RUNNING = dict.fromkeys(CENSORINGS, "yes") | _meaning(
+    yes="exact fail failed failure broken breakdown event panne défaillance défaillant ausfall ausgefallen defekt "
     "fallo falla fallado avería відмова отказ عطل فشل معطل",
-    no="c censored rightcensored suspended suspension running stillrunning survived survivor working "
+    no="c right nofailure notfailed unfailed "
+    "censored rightcensored suspended suspension running stillrunning survived survivor working "
     "inservice censuré suspendu enservice zensiert läuft inbetrieb censurado suspendido enservicio funcionando "
     "працює работает يعمل",
 )
@@ -70,6 +82,12 @@ SYNONYMS = {
     "ymd": "yearfirst yymmdd yyyymmdd",
 }
 COLUMN_SPELLINGS = {"utilization": "utilisation"}
+LOOKALIKES = {
+    "lifetimes": _meaning(count="freq frequency quantity qty"),
+    "limits": _meaning(to="end until till"),
+    "parts": _meaning(lead_days="leadtime"),
+}
+"""Other programs' names for a column that must not be passed over, though we do not read it under them."""
 
 
 def keyword(text: str, choices: tuple[str, ...]) -> str | None:

@@ -1,8 +1,8 @@
 """One column on its way from cells to values, and where its faults are reported."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,8 @@ import numpy as np
 from ..errors import Findings, Problem
 from ..schema import Column
 from ..table import Array, Mask, capped
-from .decimal_marks import DecimalMarks
-from .headed_units import money_multiple
-from .raw import Cells, RawColumn, RawTable, cell_at
+from .raw import NO_SAVED_VALUE, Cells, RawColumn, RawTable, cell_at, cell_text
 
-NO_SAVED_VALUE = "#formula without a saved value"
 SHEET_ERROR = re.compile(
     r"#(?:[^\W\d_a-z]|[¡¿])(?:[^\W\d_a-z]|[_/0 ])+[!?]"  # #REF!, #SPILL!, #WERT!, #¡VALOR!
     r"|#(?:N/A|N/D|NV|Н/Д|GETTING_DATA|error)|#{3,}|Err:5\d\d|" + NO_SAVED_VALUE
@@ -37,14 +34,25 @@ _NEVER_CALCULATED = Fault(
 
 
 @dataclass(frozen=True)
+class DecimalMark:
+    """What a file's `2,345` and `2.345` mean."""
+
+    by_sign: Mapping[str, str] = field(default_factory=dict)
+    """The decimal mark of a cell that holds only a comma, or only a point. Without one, that cell is ambiguous."""
+    is_chosen: bool = False
+    unsure: frozenset[str] = frozenset()
+    """The signs whose reading no other number confirms."""
+
+
+@dataclass(frozen=True)
 class Conventions:
     """What holds for a whole dataset about how its cells are written."""
 
-    marks: DecimalMarks
-    date_order: str | None = None
     time_unit: str = "hours"
-    plain_money: bool = False
-    """Amounts are known to be in whole currency, and not in thousands."""
+    currency: str = ""
+    date_order: str | None = None
+    marks: Mapping[str, "DecimalMark"] = field(default_factory=dict)
+    """What is known of the decimal mark of each file."""
 
 
 @dataclass(frozen=True)
@@ -70,13 +78,12 @@ class ColumnReading:
         return self.column.time_unit(self.conventions.time_unit)
 
     @property
-    def money_factor(self) -> int:
-        """What this column's amounts are multiplied by, for a header such as `cost (k€)`."""
-        unit = self.raw.units.get(self.column.name)
-        return (money_multiple(unit) or 1) if unit and self.conventions.plain_money else 1
+    def unit(self) -> str:
+        """The unit that its header gives, if any."""
+        return self.raw.units.get(self.column.name, "")
 
     def spread(self, cells: Cells, parsed: list[Any], blank: Any) -> Array:
-        """From a value or fault for each distinct cell to a value for each row."""
+        """A value for each row, given a value or a fault for each distinct cell."""
         faulty = np.array([isinstance(value, Fault) for value in parsed], dtype=bool)
         if faulty.any():
             self.report(faulty[cells.codes], lambda index: parsed[cells.codes[index]])
@@ -99,12 +106,15 @@ class ColumnReading:
         if where.any():
             self.findings.add(*capped(np.flatnonzero(where), describe))
 
-    def warn(self, message: str, remedy: str = "") -> None:
-        self.findings.warn(Problem(message, remedy, self.raw.file, column=self.header), code="cells-assumed")
+    def refuse(self, where: Mask, message: str, remedy: str) -> None:
+        self.report(where, lambda _: Fault(message, remedy))
 
+    def remark(self, message: str, remedy: str = "") -> Problem:
+        """Something to say of the whole column."""
+        return Problem(message, remedy, self.raw.file, column=self.header)
 
-def cell_text(cell: Any) -> str:
-    """A cell as its user sees it: 12, and not 12.0."""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
-        return str(int(cell))
-    return str(cell).strip()
+    def warn(self, message: str, remedy: str = "", *, code: str) -> None:
+        self.findings.warn(self.remark(message, remedy), code=code)
+
+    def note(self, message: str, remedy: str = "", *, code: str) -> None:
+        self.findings.note(self.remark(message, remedy), code=code)

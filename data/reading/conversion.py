@@ -1,37 +1,99 @@
-"""From a raw table to a typed one, with a fault for each cell that is not what its column needs."""
+"""The steps from raw tables to typed ones, with a fault for each cell that is not what its column needs."""
 
-import re
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from frozendict import frozendict
 
-from ..errors import Findings, nearest, quote, row_list, suggestion
-from ..schema import TABLES, Column, Kind, TableSchema
+from ..errors import Findings, nearest, quote, suggestion
+from ..fleet import FleetSettings
+from ..links import linked
+from ..schema import Column, Kind
 from ..table import Array, Labels, Table
 from ..vocabulary import keyword
-from . import locales, numbers
-from .column import FORMULA_FAULT, SHEET_ERROR, ColumnReading, Conventions, Fault, cell_text
-from .date_columns import is_dated, read_dates, refuse_bare_clocks
-from .flags import read_flags
-from .number_columns import read_numbers
-from .options import FILTER
-from .raw import CLOCK, Cells, RawTable, as_cells
+from . import numbers
+from .column import FORMULA_FAULT, SHEET_ERROR, ColumnReading, Conventions, Fault
+from .date_columns import is_dated, read_dates, refuse_bare_clocks, with_seasons, without_seasons
+from .layout import without_notes, without_outline, without_totals
+from .levels import read_levels
+from .number_columns import decimal_marks, read_numbers, unit_problems
+from .options import FILTER, ReadOptions, map_values
+from .raw import CLOCK, Cells, RawTable, as_cells, cell_text
+from .statuses import read_flags, typed_lifetimes, without_stars
 
-_INFINITY = re.compile(r"\+? ?(?:inf|infinity|infinite|infini|infinito|unendlich|∞)", re.I)
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 
 
-def convert(raw: RawTable, schema: TableSchema, conventions: Conventions, findings: Findings) -> Table:
-    if "upper" in raw.columns:
-        raw = _with_open_intervals(ColumnReading(raw, schema["upper"], conventions, findings))
+def typed_tables(
+    raws: list[RawTable], options: ReadOptions, settings: FleetSettings, findings: Findings
+) -> dict[str, Table]:
+    """The tables of a dataset, with the names that one leaves out filled in from the others."""
+    raws = [without_outline(without_stars(raw), findings) for raw in raws]
+    raws, conventions = _records(raws, options, settings, findings)
+    tables = {}
+    for raw in raws:
+        report = Findings() if raw.name == "settings" else findings  # their faults are already reported
+        typed = partial(convert, conventions=conventions, findings=report)
+        if raw.name == "limits":
+            tables[raw.name] = with_seasons(typed(without_seasons(raw)), raw, settings.start, findings)
+        elif raw.name == "lifetimes":
+            tables[raw.name] = typed_lifetimes(raw, typed, findings)
+        else:
+            tables[raw.name] = typed(raw if raw.name == "levels" else raw.without_column("level"))
+    tables = linked(tables, findings)
+    return tables | {raw.name: _with_levels(raw, tables, conventions, findings) for raw in raws if raw.name != "levels"}
+
+
+def typed_table(
+    raw: RawTable, options: ReadOptions, settings: FleetSettings, tables: Mapping[str, Table], findings: Findings
+) -> Table:
+    """A table that is no part of the dataset, but may use its names of levels."""
+    (raw,), conventions = _records([raw], options, settings, findings)
+    table = convert(raw.without_column("level"), conventions, findings)
+    return _with_levels(raw, {**tables, raw.name: table}, conventions, findings)
+
+
+def _records(
+    raws: list[RawTable], options: ReadOptions, settings: FleetSettings, findings: Findings
+) -> tuple[list[RawTable], Conventions]:
+    """The rows that are records, in our words, and how their cells are written."""
+    raws = [without_notes(raw, cache(partial(_names_in_use, raw, raws)), findings) for raw in raws]
+    marks = decimal_marks(raws, options.decimal)
+    conventions = Conventions(settings.time_unit, settings.currency, options.date_order, marks)
+    records = [map_values(without_totals(raw, conventions, findings), options, findings) for raw in raws]
+    if any(record is not raw for record, raw in zip(records, raws, strict=True)):
+        conventions = replace(conventions, marks=decimal_marks(records, options.decimal))
+    findings.add(*unit_problems(records, settings.currency))
+    return records, conventions
+
+
+def _with_levels(raw: RawTable, tables: dict[str, Table], conventions: Conventions, findings: Findings) -> Table:
+    if "level" not in raw.columns:
+        return tables[raw.name]
+    levels = read_levels(ColumnReading(raw, raw.schema["level"], conventions, findings), tables)
+    return tables[raw.name].replacing("level", levels)
+
+
+def _names_in_use(raw: RawTable, raws: list[RawTable]) -> set[str]:
+    """The names in the other tables' rows that have more than a name."""
+    names: set[str] = set()
+    for other in (other for other in raws if other is not raw):
+        for column in other.columns.keys() & {"unit", "type", "component", "part", "job", "name"}:
+            rest = other.without_column(column)
+            names.update(map(cell_text, as_cells(other.columns[column])[rest.filled_rows()].distinct))
+    return names
+
+
+def convert(raw: RawTable, conventions: Conventions, findings: Findings) -> Table:
     columns = {
         column.name: read_column(ColumnReading(raw, column, conventions, findings))
         if column.name in raw.columns
         else _absent(column, len(raw.rows))
-        for column in schema.columns
+        for column in raw.schema.columns
     }
     headers = {name: header for name, header in raw.headers.items() if name != CLOCK and name[0] != FILTER}
     return Table(raw.name, raw.file, raw.rows, frozendict(columns), frozendict(headers))
@@ -40,18 +102,14 @@ def convert(raw: RawTable, schema: TableSchema, conventions: Conventions, findin
 def read_column(reading: ColumnReading) -> Array | Labels:
     column = reading.column
     if column.kind in (Kind.NAME, Kind.KEYWORD):
-        return read_labels(reading)
+        return _read_labels(reading)
     if column.kind is Kind.DATE:
         return read_dates(reading).astype("datetime64[D]")
     if column.kind is Kind.MOMENT:
         if CLOCK in reading.raw.columns or is_dated(reading):
             return read_dates(reading)
         refuse_bare_clocks(reading)
-    if column.kind in (Kind.FLAG, Kind.FAILED):
-        values = read_flags(reading)
-    else:
-        values = read_numbers(reading)
-        _say_what_became_of_the_unit(reading)
+    values = read_flags(reading) if column.kind in (Kind.FLAG, Kind.FAILED) else read_numbers(reading)
     return values if column.default is None else np.where(np.isnan(values), float(column.default), values)
 
 
@@ -63,60 +121,7 @@ def _absent(column: Column, size: int) -> Array | Labels:
     return np.broadcast_to(np.nan if column.default is None else float(column.default), size)
 
 
-def _say_what_became_of_the_unit(reading: ColumnReading) -> None:
-    given = reading.raw.units.get(reading.column.name)
-    if not given or (given == "%" and reading.column.kind is Kind.SHARE):
-        return
-    ours, theirs = reading.time_unit, locales.time_unit(given)
-    if reading.money_factor > 1:
-        reading.warn(f"is in {given}, and is multiplied by {reading.money_factor:,}")
-    elif not (ours and theirs):
-        remedy = "Times must be in the dataset's time_unit, and amounts in one currency."
-        reading.warn(f"is read as {reading.column.name}, without its unit {quote(given)}", remedy)
-    elif ours != theirs:
-        remedy = f"A day counts as 24 hours, and a month as 730. If you mean otherwise, write it in {ours}."
-        reading.warn(f"is converted from {theirs} to {ours}", remedy)
-
-
-def _with_open_intervals(upper: ColumnReading) -> RawTable:
-    """Inspection data often end with an interval that has no upper end: those parts were still running."""
-    raw, given = upper.raw, upper.given
-    if isinstance(given, Cells):
-        endless = [bool(_INFINITY.fullmatch(cell_text(cell))) for cell in given.distinct]
-        infinite = np.array(endless, dtype=bool)[given.codes]
-        bounds: Cells | Array = Cells(
-            given.codes, ["" if e else c for c, e in zip(given.distinct, endless, strict=True)]
-        )
-    elif given.dtype.kind == "f":
-        infinite = given == np.inf
-        bounds = np.where(infinite, np.nan, given)
-    else:
-        infinite, bounds = np.zeros(len(given), dtype=bool), given
-    raw = replace(raw, columns={**raw.columns, "upper": bounds})
-    unbounded = np.isnan(read_numbers(replace(upper, raw=raw, findings=Findings())))
-
-    if "failed" in raw.columns:
-        if not infinite.any():
-            return raw
-        # An infinite bound says "still running". Beside "failed" it stays, to be refused.
-        failed = read_flags(replace(upper, raw=raw, column=TABLES["lifetimes"]["failed"], findings=Findings()))
-        if (infinite & (failed == 1) & ~raw.blanks["failed"]).any():
-            return upper.raw
-        flags = as_cells(raw.columns["failed"])
-        codes = np.where(infinite, len(flags.distinct), flags.codes)
-        return replace(raw, columns={**raw.columns, "failed": Cells(codes, [*flags.distinct, "running"])})
-    if not unbounded.any() or (unbounded.all() and not infinite.any()):
-        return raw
-    # Where some rows are marked infinite, a blank is the other thing that it can be: a failure at `time`.
-    running = infinite if infinite.any() else unbounded
-    message = f"a part without an upper age is read as still running: {row_list(raw.rows[running].tolist())}"
-    upper.warn(message, "If some failed exactly at time, add a failed column with yes or no.")
-    return replace(
-        raw, columns={**raw.columns, "failed": np.where(running, 0.0, 1.0)}, headers={**raw.headers, "failed": "failed"}
-    )
-
-
-def read_labels(reading: ColumnReading) -> Labels:
+def _read_labels(reading: ColumnReading) -> Labels:
     cells, column = as_cells(reading.given), reading.column
     names: list[Any] = _names(cells.distinct)
     if column.kind is Kind.KEYWORD:
@@ -144,7 +149,7 @@ def _names(cells: list[Any]) -> list[str | Fault]:
     names: list[str | Fault] = []
     for cell in cells:
         name = unicodedata.normalize("NFC", numbers.unwrapped(cell_text(cell)).replace("\xa0", " "))
-        # Our own CSV files put an apostrophe before a name that looks like a formula.
+        # Our CSV files put an apostrophe before a name that looks like a formula.
         name = name[1:] if name.startswith(_GUARDED_FORMULAS) else name
         names.append(FORMULA_FAULT if SHEET_ERROR.fullmatch(name) else name)
     return names

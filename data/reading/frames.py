@@ -1,6 +1,7 @@
 """Tables given in Python (pandas, Polars or Arrow frames, or what makes a DataFrame), and Parquet files."""
 
 import io
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
@@ -13,16 +14,15 @@ import pandas as pd
 from ..errors import DataError, Findings, Problem
 from ..table import Mask
 from .grids import headed, places_beside
-from .headers import Header, best_row, candidate_tables
-from .heading import TableHeading, settle_heading, stacked, with_second_row
+from .headers import candidate_tables, find_heading, stacked
 from .options import ReadOptions
-from .raw import FRAME, Cells, RawColumn, RawTable
-from .size_limits import check_rows
+from .raw import FRAME, Cells, RawColumn, RawTable, check_rows
 
 _SAMPLE_ROWS = 200
 _LONGEST_REPORT = 20_000
 """In a longer frame, totals are found by their sums and blanks, and other columns are not searched for labels."""
-_LOWEST_POLARS = [1, 11]
+_OLD_POLARS = r"0\.|1\.(?:\d|10)\."
+"""These versions misread some Parquet files."""
 
 
 def is_frame(given: object) -> bool:
@@ -42,8 +42,7 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     series = [values for _, values in frame.items()]
     sample = zip(*(_objects(values.array[:_SAMPLE_ROWS]).tolist() for values in series), strict=True)
     rows = [_labels(frame, table, options), *sample]
-    heading = with_second_row(TableHeading(best_row(rows[:1], table, options)[1], 0, 1), rows, table, options)
-    heading = settle_heading(heading, rows, table, file, options)
+    heading = find_heading(rows, table, file, options, search=1)
     header = heading.header
     header.review(file, None, options, findings)
 
@@ -52,7 +51,7 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     if len(frame) <= _LONGEST_REPORT:
         # The index too, where `frame.loc["Total"] = frame.sum()` puts its label.
         beside: list[Any] = [frame.index, *(series[place] for place in places_beside(header))]
-        raw = replace(raw, beside=tuple(_objects(cells.array) for cells in beside if cells.dtype.kind == "O"))
+        raw = replace(raw, beside=tuple(_objects(cells.array) for cells in beside if cells.dtype.kind in "OUS"))
     keep = raw.filled_rows()
     keep[: heading.end - 1] = False
     return raw.keeping(keep)
@@ -81,14 +80,9 @@ def _as_pandas(given: Any, table: str | None, file: str) -> pd.DataFrame:
 
 def _from_polars(column: Any) -> "pd.Series[Any]":
     """Polars' own `to_pandas` needs Arrow, which its users may not have."""
-    if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
+    is_naive_time = str(column.dtype).startswith(("Date", "Duration")) and not getattr(column.dtype, "time_zone", None)
+    if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()) or is_naive_time:
         return pd.Series(column.to_numpy())
-    if str(column.dtype).startswith(("Date", "Duration")):
-        return (
-            pd.Series(column.to_numpy())
-            if getattr(column.dtype, "time_zone", None) is None
-            else pd.Series(column.to_list())
-        )
     return pd.Series(column.to_list(), dtype=object)
 
 
@@ -96,7 +90,7 @@ def _labels(frame: pd.DataFrame, table: str | None, options: ReadOptions) -> lis
     if frame.columns.nlevels == 1:
         return list(frame.columns.tolist())
     upper, lower = (frame.columns.get_level_values(level).tolist() for level in (-2, -1))
-    readings: list[Header] = [stacked(schema, upper, lower, options) for schema in candidate_tables(table, options)]
+    readings = [stacked(schema, upper, lower, options) for schema in candidate_tables(table, options)]
     return max(readings, key=lambda header: len(header.places)).cells
 
 
@@ -142,17 +136,10 @@ def is_parquet(content: bytes) -> bool:
 
 def read_parquet(content: bytes, table: str | None, file: str, options: ReadOptions, findings: Findings) -> RawTable:
     # pandas reads through Arrow, and also restores a column that it saved as the index.
-    library = next(
-        (reader for needed, reader in (("pyarrow", "pandas"), ("polars", "polars")) if find_spec(needed)), None
-    )
-    if library is None:
-        remedy = "Install one with: pip install polars. Or save the table as CSV."
-        raise DataError(Problem("reading Parquet needs Polars or PyArrow", remedy, file))
-    if (
-        library == "polars"
-        and [int(part) for part in import_module(library).__version__.split(".")[:2]] < _LOWEST_POLARS
-    ):
-        raise DataError(Problem("this old Polars may misread Parquet", "Run: pip install --upgrade polars", file))
+    library = "pandas" if find_spec("pyarrow") else "polars"
+    if not find_spec(library) or (library == "polars" and re.match(_OLD_POLARS, import_module(library).__version__)):
+        remedy = "Install one with: pip install --upgrade polars. Or save the table as CSV."
+        raise DataError(Problem("reading Parquet needs PyArrow, or Polars 1.11 or later", remedy, file))
     try:
         frame = import_module(library).read_parquet(io.BytesIO(content))
     except KeyboardInterrupt:

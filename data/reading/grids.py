@@ -1,23 +1,21 @@
 """From the rows of a text file or a sheet to a raw table."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import Findings, Problem, listing, row_list
 from ..table import capped
-from .headers import Header
-from .heading import SAMPLE_ROWS, TableHeading, find_heading
-from .notes import RULE_SIGNS, is_rule, opens_a_note
+from .headers import SAMPLE_ROWS, Header, TableHeading, find_heading
+from .layout import RULE_SIGNS, is_rule, opens_a_note
 from .options import ReadOptions
-from .raw import SHEET, Cells, NumberedRow, RawColumn, RawTable, filled
-from .size_limits import check_rows
-
-Completion = Callable[[Iterator[NumberedRow], Header, int], Iterator[NumberedRow]]
-"""Completes the rows below a header, given the header and its last line."""
+from .raw import EPOCH_1900, SHEET, Cells, NumberedRow, RawColumn, RawTable, check_rows, filled
 
 _MOST_COLUMNS_BESIDE = 3
 _DOUBTFUL_STARTS = frozenset(["", " ", "\t", "\xa0", *RULE_SIGNS])
@@ -36,7 +34,7 @@ def read_grid(
     origin: str,
     options: ReadOptions,
     findings: Findings,
-    completion: Completion | None = None,
+    merged: "_MergedCells | None" = None,
 ) -> RawTable:
     head = first_rows(rows, SAMPLE_ROWS)
     heading = find_heading([cells for _, cells in head], table, file, options)
@@ -44,10 +42,10 @@ def read_grid(
     header.review(file, head[heading.first][0], options, findings)
 
     body: Iterator[NumberedRow] = chain(head[heading.end :], rows)
-    if completion:
-        body = completion(body, header, head[heading.end - 1][0])
+    if merged:
+        body = merged.fill(body, header, head[heading.end - 1][0])
     if origin != SHEET and header.cells[-1] and max(header.positions.values()) < len(header.cells) - 1:
-        body = watching_for_shifts(body, header.cells, file, findings)
+        body = _watching_for_shifts(body, header.cells, file, findings)
     heading_rows = [cells for _, cells in head[heading.first : heading.end]]
     collected: dict[int, list[Any]] = {place: [] for place in (*header.positions.values(), *places_beside(header))}
     collectors = [(cells.append, place) for place, cells in collected.items()]
@@ -56,8 +54,6 @@ def read_grid(
         for collect, place in collectors:
             collect(cells[place])
         lines.append(line)
-        if not line % 65536:
-            check_rows(file, len(lines))
     check_rows(file, len(lines))
 
     columns: dict[str, RawColumn] = {ours: Cells.of(collected[place]) for ours, place in header.positions.items()}
@@ -65,23 +61,14 @@ def read_grid(
     raw = replace(headed(heading, file, origin, np.array(lines, dtype=np.int64), columns), beside=beside)
     if not (keep := raw.filled_rows()).all():
         message = f"ignored for having nothing under {listing(header.names.values())}"
-        findings.warn(Problem(f"{message}: {row_list(raw.rows[~keep].tolist())}", file=file), code="row-left-out")
+        findings.note(Problem(f"{message}: {row_list(raw.rows[~keep].tolist())}", file=file), code="row-left-out")
     return raw.keeping(keep)
 
 
 def headed(heading: TableHeading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn]) -> RawTable:
     header = heading.header
-    return RawTable(
-        schema=header.schema,
-        file=file,
-        origin=origin,
-        rows=rows,
-        columns=columns,
-        headers=header.names,
-        units=header.units,
-        has_row_of_units=heading.has_row_of_units,
-        has_other_columns=sum(map(bool, header.cells)) > len(header.places),
-    )
+    others = tuple(header.cells[place] for place in header.others)
+    return RawTable(header.schema, file, origin, rows, columns, header.names, header.units, others, heading.unclear)
 
 
 def places_beside(header: Header) -> list[int]:
@@ -138,10 +125,10 @@ def _records(
     findings.add(*capped(np.array(overflowing), lambda line: Problem(message, remedy, file, line)))
     if short:
         message = f"read as ending in blanks, for having fewer cells than the header: {row_list(short)}"
-        findings.warn(Problem(message, "Check that no cell is missing from the middle.", file), code="doubtful-row")
+        findings.warn(Problem(message, "Check that no cell is missing from the middle.", file), code="short-row")
     if unnamed:
         message = f"cells under no header are ignored in {row_list(sorted(set(unnamed)))}"
-        findings.warn(Problem(message, "Check that no cells are shifted.", file), code="doubtful-row")
+        findings.warn(Problem(message, "Check that no cells are shifted.", file), code="cells-without-header")
 
 
 def _is_a_line_of_words(cells: Sequence[str]) -> bool:
@@ -152,7 +139,7 @@ def _fitted(cells: Sequence[Any], width: int) -> list[Any]:
     return [*cells[:width], *[""] * (width - len(cells))]
 
 
-def watching_for_shifts(
+def _watching_for_shifts(
     rows: Iterator[NumberedRow], header: list[str], file: str, findings: Findings
 ) -> Iterator[NumberedRow]:
     """Passes the rows on, and reports any with a code of the column before in a last column of numbers.
@@ -177,3 +164,96 @@ def watching_for_shifts(
         findings.add(
             *(Problem(message, remedy, file, line, header[-1], cell) for line, cell in worded if cell in codes)
         )
+
+
+class Merge(NamedTuple):
+    """A range of merged cells, with both ends included. Rows count from 1 and columns from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+@dataclass
+class Sheet:
+    """A sheet's cells and merged ranges, whatever the form of its workbook."""
+
+    rows: dict[int, list[Any]] = field(default_factory=dict)
+    """The rows with content, by their number, counted from 1."""
+    merges: list[Merge] = field(default_factory=list)
+    epoch: datetime = EPOCH_1900
+
+    def put(self, row: int, column: int, value: Any) -> None:
+        if value != "":
+            cells = self.rows.setdefault(row, [])
+            cells.extend([""] * (column + 1 - len(cells)))
+            cells[column] = value
+
+    def merge(self, row: int, column: int, height: int | str | None, width: int | str | None) -> Merge:
+        """The range that a cell covers, which is kept if it is more than that cell."""
+        span = Merge(row, column, row + max(int(height or 1), 1) - 1, column + max(int(width or 1), 1) - 1)
+        if span[2:] != (row, column):
+            self.merges.append(span)
+        return span
+
+    def cell(self, row: int, column: int) -> Any:
+        cells = self.rows.get(row, [])
+        return cells[column] if column < len(cells) else ""
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.rows.values()), default=0)
+
+
+def read_sheet(sheet: Sheet, table: str | None, place: str, options: ReadOptions, findings: Findings) -> RawTable:
+    merged = _MergedCells(sheet)
+    rows = iter(sorted(sheet.rows.items()))
+    raw = read_grid(rows, table, place, SHEET, options, findings, merged if sheet.merges else None)
+    return replace(raw, epoch=sheet.epoch, banners=frozenset(merged.banners))
+
+
+class _MergedCells:
+    """Gives each row the value that a merged cell shows beside it."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self.banners: set[int] = set()
+
+    def fill(self, rows: Iterator[NumberedRow], header: Header, header_line: int) -> Iterator[NumberedRow]:
+        read = list(header.positions.values())
+        starting = defaultdict(list)
+        for merge in self._sheet.merges:
+            if merge.top > header_line and filled(self._sheet.cell(merge.top, merge.left)):
+                starting[merge.top].append(merge)
+        open_merges: list[Merge] = []
+        for line, cells in rows:
+            open_merges = [merge for merge in open_merges if merge.bottom >= line] + starting[line]
+            if not open_merges:
+                yield line, cells
+                continue
+            cells = [*cells, *[""] * (len(header.cells) - len(cells))]
+            typed = [place for place in read if filled(cells[place]) and not _is_hidden(line, place, open_merges)]
+            if not typed and not starting[line]:
+                continue  # one record that is two rows high
+            alone = sum(map(filled, cells)) == 1
+            for merge in open_merges:
+                value = self._sheet.cell(merge.top, merge.left)
+                last = min(merge.right, len(cells) - 1) if _is_a_figure(value) and not alone else merge.left
+                if alone and merge.top == line and merge.right > merge.left and isinstance(value, str):
+                    self.banners.add(line)
+                for place in range(merge.left, min(last + 1, len(cells))):
+                    if not filled(cells[place]):
+                        cells[place] = value
+            yield line, cells
+
+
+def _is_hidden(line: int, place: int, merges: list[Merge]) -> bool:
+    return any(merge.top < line and merge.left <= place <= merge.right for merge in merges)
+
+
+def _is_a_figure(value: Any) -> bool:
+    """A number or date merged across columns holds for each of them. Words merged so are one wide label."""
+    if not isinstance(value, str):
+        return True
+    return bool(re.match(r"\W*\d", value)) and not re.search(r"[^\W\d_]{4}", value)

@@ -9,14 +9,13 @@ import numpy as np
 
 from ..errors import Findings, Problem, listing, quote, row_list, suggestion
 from ..fleet import level_name
-from ..notices import Notice
 from ..schema import GENERAL
 from ..table import Floats, Table
 from ..vocabulary import GENERAL_WORDS, fold
-from . import dates, locales, numbers
-from .column import ColumnReading, Fault, cell_text
+from . import dates, numbers
+from .column import ColumnReading, Fault
 from .number_columns import NumberParser, read_numbers
-from .raw import Cells, RawTable, as_cells, cell_at
+from .raw import Cells, RawTable, as_cells, cell_at, cell_text
 
 _WHEN = {"since": "since", "ago": "since", "date": "date", "starts": "starts", "meter": "meter", "reading": "meter"}
 _FILLERS = frozenset({"last", "latest", "previous", "at", "on", "of", "done", "revision", "hours", "hrs", "h", "time"})
@@ -47,31 +46,31 @@ def _types(table: Table, tables: dict[str, Table]) -> list[str]:
 def _by_number(
     reading: ColumnReading, cells: Cells, types: list[str], named: list[tuple[str, str, float]]
 ) -> ColumnReading:
-    """With each name replaced by its level. Names come first: "L2" or "General revision" may be a plant's level 1."""
+    """The column with each name replaced by its level. Names come first, as "L2" may be a plant's level 1."""
     parser, faults = NumberParser(reading), {}
     found = [cells.distinct[code] for code in cells.codes.tolist()]
     is_name = np.array([_may_be_a_name(cell) for cell in cells.distinct], dtype=bool)[cells.codes]
     for index in np.flatnonzero(is_name).tolist():
-        own = [(name, level) for kind, name, level in named if types[index] in (kind, "")]
-        matches = sorted({level for name, level in own if fold(name) == fold(found[index])})
+        of_type = [(name, level) for kind, name, level in named if types[index] in (kind, "")]
+        matches = sorted({level for name, level in of_type if fold(name) == fold(found[index])})
         if found[index].strip() == "general":  # our own keyword, as we write it
             if matches and matches[0] != GENERAL:
                 message = f"'general' is read as the top level, but could mean level {matches[0]:g} of that name"
-                reading.warn(message, f"If it does, write {matches[0]:g}.")
+                reading.warn(message, f"If it does, write {matches[0]:g}.", code="level-named-general")
         elif len(matches) == 1:
             found[index] = str(level_name(matches[0]))
         elif matches:
             faults[index] = Fault(f"names several levels ({listing(map(level_name, matches))})", "Write its number.")
         elif isinstance(parser.parse(found[index]), Fault):
-            remedy = suggestion(found[index], dict.fromkeys([*(name for name, _ in own), "general"]))
-            owner = f" of {quote(types[index])}" if types[index] else ""
-            faults[index] = Fault(f"is neither the number nor the name of a level{owner}", remedy)
+            remedy = suggestion(found[index], dict.fromkeys([*(name for name, _ in of_type), "general"]))
+            whose = f" of {quote(types[index])}" if types[index] else ""
+            faults[index] = Fault(f"is neither the number nor the name of a level{whose}", remedy)
     reading.report(np.isin(np.arange(len(found)), list(faults)), faults.__getitem__)
-    return replace(reading, raw=replace(reading.raw, columns={**reading.raw.columns, "level": Cells.of(found)}))
+    return replace(reading, raw=reading.raw.with_column("level", Cells.of(found)))
 
 
 def level_column(header: str, cells: Sequence[Any], level_names: Iterable[str]) -> str | None:
-    """For a header such as "Last CI" in `history`, the column and the level that it holds, as in `meter:CI`."""
+    """The column and the level that a header of `history` such as "Last CI" holds, as in `meter:CI`."""
     words = " ".join(_words(header))
     numbered = re.findall(r"\bl(?:evel)? ?\d+\b", words)
     for name in sorted([*level_names, *numbered, *sorted(GENERAL_WORDS)], key=len, reverse=True):
@@ -91,7 +90,7 @@ def _words(text: str) -> list[str]:
 
 
 def with_a_row_for_each_level(raw: RawTable, findings: Findings) -> RawTable:
-    """From a history with one column for each level to ours, with one row for each revision."""
+    """Our history, with a row for each revision, from one with a column for each level."""
     wide = {name: name.split(":", 1) for name in raw.columns if ":" in name}
     if not wide:
         return raw
@@ -109,18 +108,20 @@ def with_a_row_for_each_level(raw: RawTable, findings: Findings) -> RawTable:
         columns[column] = Cells.of([_cell_with_unit(raw, f"{column}:{level}", index) for index, level in pairs])
         headers[column] = " or ".join(raw.headers[name] for name in wide if wide[name][0] == column)
     if "meter" in columns:
-        message, remedy = (
-            "is read as the meter's reading then",
-            "If it is the time since then, head it like 'Since CI'.",
-        )
-        findings.warn(Notice("column-meaning", Problem(message, remedy, raw.file, column=headers["meter"]), "note"))
+        remedy = "If it is the time since then, head it like 'Since CI'."
+        problem = Problem("is read as the meter's reading then", remedy, raw.file, column=headers["meter"])
+        findings.note(problem, code="column-meaning")
     if len(empty := np.setdiff1d(raw.rows, raw.rows[rows])):
         message = f"ignored for having no revision: {row_list(empty.tolist())}"
-        findings.warn(Problem(message, file=raw.file), code="row-left-out")
+        findings.note(Problem(message, file=raw.file), code="row-left-out")
     return replace(raw, rows=raw.rows[rows], columns=dict(columns), headers=headers, units={}, beside=())
 
 
 def _cell_with_unit(raw: RawTable, column: str, index: int) -> Any:
     """Each level's column may be headed with another unit of time."""
     cell, unit = cell_at(raw.columns[column], index) if column in raw.columns else "", raw.units.get(column, "")
-    return f"{cell_text(cell)} {unit}" if numbers.is_number(cell) and locales.time_unit(unit) else cell
+    return (
+        f"{cell_text(cell)} {unit}"
+        if numbers.is_number(cell) and column.startswith(("meter:", "since:")) and unit
+        else cell
+    )

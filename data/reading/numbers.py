@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 
@@ -17,16 +18,11 @@ _CURRENCY = re.compile(
 )
 
 
-def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
-    """What is a number, given the decimal mark and the other sign, which may then group thousands."""
-    mark = re.escape(decimal)
-    groups = [rf"[1-9]\d{{0,2}}(?:{re.escape(sign)}\d{{3}})+" for sign in (grouping, " ", "'")]
-    lakhs = [r"[1-9]\d?(?:,\d\d)+,\d{3}"] if grouping == COMMA else []
-    whole = "|".join([*groups, *lakhs, r"\d+"])
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+|\d+{mark}\d+[eE][+-]?\d+|\d+[eE][+-]?\d+)", re.A)
-
-
-_GRAMMARS = {POINT: _grammar(POINT, COMMA), COMMA: _grammar(COMMA, POINT)}
+_UNGROUPED = {
+    mark: re.compile(rf"[+-]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][+-]?\d+)?", re.A) for mark in (POINT, COMMA)
+}
+_LOCALES = {POINT: ("en", "en_IN"), COMMA: ("de",)}
+"""Who groups digits with the other sign. India does so by lakhs."""
 _TO_ASCII = str.maketrans("−–’．，،٬٪", "--'.,,'%", "\u061c\u200e\u200f")
 _ARABIC_DECIMAL = "٫"
 _NEVER_A_NUMBER = re.compile(r"\d[-/:]\d|^\D*$")
@@ -67,9 +63,18 @@ def currency(text: str) -> str | None:
 
 def value(digits: str, mark: str) -> float | None:
     """What bare digits mean under a decimal mark, or None if they are no number under it."""
-    if len(digits) > 400 or not _GRAMMARS[mark].fullmatch(digits):
+    if len(digits) < 400 and _UNGROUPED[mark].fullmatch(digits):
+        return float(digits.replace(COMMA, POINT))
+    sign = COMMA if mark == POINT else POINT
+    grouped, spaces = re.subn(r"[ ']", sign, digits.removeprefix("+"))
+    if (spaces and sign in digits) or not re.fullmatch(r"-?[1-9][\d.,]{0,24}[.,]\d{3}(?:[.,]\d{1,20})?", grouped, re.A):
         return None
-    return float(re.sub(r"[ ']", "", digits).replace(COMMA if mark == POINT else POINT, "").replace(COMMA, POINT))
+    from babel.numbers import parse_decimal
+
+    for locale in _LOCALES[mark]:
+        with suppress(ValueError, ArithmeticError):
+            return float(parse_decimal(grouped, locale, strict=True))
+    return None
 
 
 def readings(text: str) -> dict[str, float]:
@@ -82,14 +87,16 @@ def readings(text: str) -> dict[str, float]:
 
 
 def hundredth(number: float) -> float:
-    """Shifts the exponent, which gives the same float as typing the share itself. Dividing might not."""
+    """The share of a percentage. Shifting the exponent gives the same float as typing it, where dividing might not."""
     text = repr(number)
     return float(text + "e-2") if math.isfinite(number) and "e" not in text else number / 100
 
 
 def is_number(cell: object) -> bool:
     if isinstance(cell, str):
-        return cell.isdecimal() or (not _NEVER_A_NUMBER.search(cell) and bool(readings(cell)))
+        return cell.isdecimal() or (
+            not _NEVER_A_NUMBER.search(cell) and bool(_UNGROUPED[POINT].fullmatch(cell[:400]) or readings(cell))
+        )
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64)
 
 

@@ -1,21 +1,24 @@
-"""How the user asks for their own export to be read: their headers, their codes, and the rows to ignore."""
+"""How the user asks for their export to be read: their headers, their codes, and the rows to ignore."""
 
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import DataError, Findings, Problem, listing, suggestion
+from ..errors import DataError, Findings, Problem, listing, quote, suggestion
 from ..schema import SETTINGS, TABLES, Kind, TableSchema
 from ..table import Mask
 from ..vocabulary import fold
+from .folders import table_named
 from .numbers import is_blank
 from .raw import Cells, RawTable, as_cells
+from .units import name_and_unit
 
 IGNORE = "ignore"
 """In a value mapping, drops the row."""
 KEEP = "keep"
-"""In a mapping of one of the user's own columns, keeps the row."""
+"""In a mapping of one of the user's other columns, keeps the row."""
 FILTER = "?"
 """Begins the key of such a column, while it is read beside ours."""
 OTHERS = "*"
@@ -23,7 +26,7 @@ OTHERS = "*"
 
 
 class Mapped(str):
-    """A word that a value mapping has put in place of the user's own."""
+    """A word that a value mapping has put in place of the user's."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +39,14 @@ class ReadOptions:
     date_order: str | None = None
     decimal: str | None = None
     ignore: tuple[str, ...] = ()
+    """The tables, settings and `table.column`s that are the plant's, and are not read."""
     level_names: tuple[str, ...] = ()
-    """Those of the levels table, once it is read."""
+    """The names in the levels table, once it is read."""
     schema: TableSchema | None = None
     """The table to read, where it is none of a dataset's."""
+
+    def ignores(self, table: str, column: str = "") -> bool:
+        return bool(self.ignore) and any(is_named(entry, table, column) for entry in self.ignore)
 
     def their_header(self, table: str, column: str) -> str | None:
         return self.columns.get(f"{table}.{column}", self.columns.get(column))
@@ -57,6 +64,20 @@ class ReadOptions:
             name: name.removeprefix(f"{schema.name}.") for name in self.values if _only_ignores(self.values[name])
         }
         return {name: header for name, header in headers.items() if header not in schema.names}
+
+
+def is_named(entry: str, table: str, column: str = "") -> bool:
+    """Whether an entry of `ignore` names this table, or this column or setting of it."""
+    if not column:
+        return fold(table) in (fold(entry), fold(re.sub(r"\.(?:csv|tsv|txt|xls\w?|ods)$", "", entry)))
+    prefix, _, rest = entry.partition(".")
+    theirs = rest if table_named(prefix) == table else entry if table == "settings" else None
+    return theirs is not None and (theirs == column or fold(theirs) in map(fold, (column, name_and_unit(column)[0])))
+
+
+def how_to_ignore(name: str) -> str:
+    """The remedy for something of the plant's that has one of our names, or nearly."""
+    return f"If it is your own, add the row {quote(f'ignore,{name}')} to settings, or give --ignore {quote(name)}."
 
 
 def _only_ignores(pairs: Mapping[str, object]) -> bool:
@@ -96,7 +117,7 @@ def value_key(cell: object) -> str:
 
 
 def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
-    """From texts of the form OURS=THEIRS."""
+    """The mapping that texts of the form OURS=THEIRS give."""
     mapping = {}
     for pair in pairs:
         ours, sign, theirs = pair.partition("=")
@@ -107,7 +128,7 @@ def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
 
 
 def parse_values(pairs: Iterable[str]) -> dict[str, dict[str, str]]:
-    """From texts of the form COLUMN:THEIRS=OURS."""
+    """The mappings that texts of the form COLUMN:THEIRS=OURS give."""
     mapping: dict[str, dict[str, str]] = {}
     for pair in pairs:
         column, colon, rest = pair.partition(":")
@@ -129,39 +150,40 @@ def _our_column(name: str, tables: Iterable[TableSchema]) -> str:
     return f"{schemas[0].name}.{known[fold(column)]}" if table else known[fold(column)]
 
 
-def map_values(raw: RawTable, schema: TableSchema, options: ReadOptions, findings: Findings) -> RawTable:
-    keep = np.ones(len(raw.rows), dtype=bool)
-    columns, headers = dict(raw.columns), dict(raw.headers)
-    for name in schema.names:
-        if not (mapping := options.value_map(raw.name, name)):
+def map_values(raw: RawTable, options: ReadOptions, findings: Findings) -> RawTable:
+    """The table with our words in place of the user's, and without the rows whose word is `ignore`."""
+    for name in raw.schema.names if options.values else ():
+        mapping = options.value_map(raw.name, name)
+        # A column that is left out is all blanks, so mapping the blank gives every row one value.
+        if not mapping or (name not in raw.columns and not mapping.keys() & {"", OTHERS}):
             continue
-        if name not in columns:
-            # A column that is left out is all blanks, so mapping the blank gives every row one value.
-            if not mapping.keys() & {"", OTHERS}:
-                continue
-            columns[name], headers[name] = Cells(np.zeros(len(keep), dtype=np.intp), [""]), name
-        cells = as_cells(columns[name])
+        cells = as_cells(raw.columns.get(name, Cells(np.zeros(len(raw.rows), dtype=np.intp), [""])))
         keys = [value_key(cell) for cell in cells.distinct]
-        if "" in mapping and schema[name].kind not in (Kind.NAME, Kind.FAILED):
+        if "" in mapping and raw.kind(name) not in (Kind.NAME, Kind.FAILED):
             keys = ["" if key not in mapping and is_blank(key) else key for key in keys]  # such as n/a
-        words = _words(keys, mapping, raw.file, headers[name], findings)
-        keep &= np.array([value_key(word) != IGNORE for word in words], dtype=bool)[cells.codes]
+        words = _words(keys, mapping, raw.file, raw.headers.get(name, name), findings)
         mapped = [cell if word is None else Mapped(word) for cell, word in zip(cells.distinct, words, strict=True)]
-        columns[name] = Cells(cells.codes, mapped)
-    if all(columns[name] is raw.columns.get(name) for name in columns):
-        return raw
-    return _keeping(replace(raw, columns=columns, headers=headers), keep, findings)
+        raw = raw.with_column(name, Cells(cells.codes, mapped))
+    return raw.keeping(~_ignored_rows(raw)) if options.values else raw
+
+
+def _ignored_rows(raw: RawTable) -> Mask:
+    rows = np.zeros(len(raw.rows), dtype=bool)
+    for cells in raw.columns.values():
+        if isinstance(cells, Cells):
+            rows |= cells.where(lambda cell: isinstance(cell, Mapped) and value_key(cell) == IGNORE)
+    return rows
 
 
 def filtered(raw: RawTable, options: ReadOptions, findings: Findings) -> RawTable:
-    """Without the rows that the user asks to ignore by their own columns, and without those columns."""
+    """The table without the rows that the user leaves out by other columns, and without those columns."""
     keep = np.ones(len(raw.rows), dtype=bool)
     for name in [name for name in raw.columns if name.startswith(FILTER)]:
         cells, mapping = as_cells(raw.columns[name]), options.values[name.removeprefix(FILTER)]
         words = _words(list(map(value_key, cells.distinct)), mapping, raw.file, raw.headers[name], findings)
         keep &= np.array([value_key(word) != IGNORE for word in words], dtype=bool)[cells.codes]
         raw = raw.without_column(name)
-    return _keeping(raw, keep, findings)
+    return raw.keeping(keep)
 
 
 def _words(keys: list[str], mapping: Mapping[str, str], file: str, header: str, findings: Findings) -> list[str | None]:
@@ -169,10 +191,3 @@ def _words(keys: list[str], mapping: Mapping[str, str], file: str, header: str, 
         message = f"no cell is {listing(map(repr, sorted(unused)))}, so that mapping does nothing"
         findings.warn(Problem(message, "Check its spelling.", file, column=header), code="mapping-unused")
     return [mapping.get(key, mapping.get(OTHERS)) for key in keys]
-
-
-def _keeping(raw: RawTable, keep: Mask, findings: Findings) -> RawTable:
-    if not keep.all():
-        message = f"{np.count_nonzero(~keep):,} of {len(keep):,} rows are ignored, as asked"
-        findings.warn(Problem(message, file=raw.file), code="row-left-out")
-    return raw.keeping(keep)

@@ -1,6 +1,6 @@
 """A table as it was found: our columns, but the user's cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..errors import DataError, Problem
 from ..schema import Kind, TableSchema
 from ..table import Array, Indices, Mask
 
@@ -21,6 +22,9 @@ CLOCK = "clock"
 EPOCH_1900 = datetime(1899, 12, 30)
 EPOCH_1904 = datetime(1904, 1, 1)
 """The days from which workbooks count their day numbers."""
+
+NO_SAVED_VALUE = "#formula without a saved value"
+MOST_ROWS = 20_000_000
 
 NumberedRow: TypeAlias = tuple[int, Sequence[Any]]
 
@@ -53,6 +57,13 @@ class Cells:
     def __getitem__(self, keep: Mask | Indices) -> "Cells":
         codes, used = pd.factorize(self.codes[keep])
         return Cells(codes, [self.distinct[code] for code in used.tolist()])
+
+    def where(self, test: Callable[[Any], object]) -> Mask:
+        """The rows whose cell passes a test."""
+        return np.array([bool(test(cell)) for cell in self.distinct], dtype=bool)[self.codes]
+
+    def replacing(self, rows: Mask, cell: Any) -> "Cells":
+        return Cells(np.where(rows, len(self.distinct), self.codes), [*self.distinct, cell])[np.ones_like(rows)]
 
     @cached_property
     def joined(self) -> str | None:
@@ -135,15 +146,17 @@ class RawTable:
     headers: dict[str, str]
     units: Mapping[str, str] = field(default_factory=dict)
     """The unit that a column's header gives, or the row below it."""
-    has_row_of_units: bool = False
-    has_other_columns: bool = False
+    other_headers: tuple[str, ...] = ()
+    """The headers of the columns that are not read."""
+    unclear: tuple[Problem, ...] = ()
+    """Why the table cannot be used until the user says what one of those means."""
     beside: tuple[Array, ...] = ()
     """The first columns that are not ours, where the label of a total or a note may stand."""
     banners: frozenset[int] = frozenset()
     """The rows that are one text, merged across columns."""
     epoch: datetime = EPOCH_1900
     turned: dict[str, int] | None = None
-    """For settings, whose rows have become columns: the row that each came from."""
+    """The row that each setting came from, where the rows of settings have become columns."""
 
     @property
     def name(self) -> str:
@@ -171,6 +184,9 @@ class RawTable:
         keep[list(indices)] = False
         return self.keeping(keep)
 
+    def with_column(self, column: str, cells: RawColumn) -> "RawTable":
+        return replace(self, columns={**self.columns, column: cells}, headers={column: column} | self.headers)
+
     def without_column(self, column: str) -> "RawTable":
         return replace(self, columns={name: cells for name, cells in self.columns.items() if name != column})
 
@@ -188,6 +204,23 @@ class RawTable:
     def row(self, index: int) -> dict[str, Any]:
         """The filled cells of one row, from left to right."""
         return {name: cell_at(cells, index) for name, cells in self.columns.items() if not self.blanks[name][index]}
+
+
+def cell_text(cell: Any) -> str:
+    """A cell as its user sees it: 12, and not 12.0."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    return str(cell).strip()
+
+
+def too_large(file: str, what: str) -> DataError:
+    remedy = "Remove what is not data, split the dataset, or save large sheets as CSV."
+    return DataError(Problem(f"too large: {what}", remedy, file))
+
+
+def check_rows(file: str, count: int) -> None:
+    if count > MOST_ROWS:
+        raise too_large(file, f"the limit is {MOST_ROWS:,} rows")
 
 
 def filled(cell: object) -> bool:

@@ -2,21 +2,28 @@
 
 import re
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
-from ..errors import Findings, Problem, suggestion
+from ..errors import Findings, Problem, quote
 from ..fleet import FleetSettings
-from ..schema import SETTINGS, TableSchema
+from ..schema import SETTINGS
 from ..vocabulary import fold
-from . import locales
+from . import units
 from .column import Conventions
 from .conversion import convert
-from .decimal_marks import DecimalMarks
-from .options import ReadOptions, checked_mappings, map_values, parse_columns, parse_values
-from .raw import Cells, RawColumn, RawTable, cell_at, filled
+from .headers import meant_name
+from .number_columns import decimal_marks
+from .options import ReadOptions, checked_mappings, how_to_ignore, map_values, parse_columns, parse_values
+from .raw import Cells, RawTable, cell_at, cell_text, filled
 
 _KEYS = {fold(name): name for name in SETTINGS.names}
+_REPEATABLE = ("column", "value", "ignore")
+_RETIRED = ("writtenfor",)
+"""Stored datasets hold this setting, which has no effect."""
+_PERCENTAGES_FROM = {"inflation": 0.5, "discount_rate": 1, "holding_rate": 1}
+"""A yearly rate as large as this is more likely a percentage without its sign."""
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
@@ -24,65 +31,72 @@ def read_settings(raw: RawTable, options: ReadOptions, findings: Findings) -> tu
     """The dataset's settings, and the caller's options on top of those that it stores."""
     if set(raw.columns) != {"key", "value"}:
         return FleetSettings(), options
-    columns: dict[str, RawColumn] = {}
-    lines: dict[str, int] = {}
-    for index, line in enumerate(raw.rows.tolist()):
-        key, value = str(cell_at(raw.columns["key"], index)), cell_at(raw.columns["value"], index)
-        name = _KEYS.get(fold(key))
-        if fold(key) in ("column", "value"):
-            options = _with_mapping(options, fold(key), str(value), raw.file, line, findings)
-        elif fold(key) == "writtenfor":  # stored datasets hold it
-            continue
-        elif name is None:
-            remedy = suggestion(key, [*SETTINGS.names, "column", "value"])
-            findings.warn(
-                Problem("is not a known setting, and is ignored", remedy, raw.file, line, "key", key),
-                code="setting-ignored",
-            )
-        elif name in lines:
-            findings.add(Problem(f"is also set in row {lines[name]}", "Keep one.", raw.file, line, "key", key))
-        elif filled(value):
-            columns[name], lines[name] = Cells.of([value]), line
+    rows = [
+        (line, cell_text(cell_at(raw.columns["key"], index)), cell_at(raw.columns["value"], index))
+        for index, line in enumerate(raw.rows.tolist())
+    ]
+    for line, key, value in rows:
+        if fold(key) in _REPEATABLE:
+            options = _with_option(options, fold(key), str(value), raw.file, line, findings)
+    turned = _as_one_row(raw, [row for row in rows if fold(row[1]) not in _REPEATABLE + _RETIRED], options, findings)
 
-    headers = {name: name for name in lines}
-    turned = RawTable(SETTINGS, raw.file, raw.origin, np.ones(1), columns, headers, epoch=raw.epoch, turned=lines)
-    turned = _mapped(turned, options, findings)
-    styles = TableSchema("settings", "", (SETTINGS["date_order"], SETTINGS["decimal"]))
-    marks = DecimalMarks([], None)
-    date_order, decimal = next(convert(turned, styles, Conventions(marks), findings).each(*styles.names))
+    # These three say how to read the other settings.
+    styles = convert(turned, Conventions(), Findings()).each("time_unit", "date_order", "decimal")
+    time_unit, date_order, decimal = next(styles)
     options = replace(options, date_order=options.date_order or date_order, decimal=options.decimal or decimal)
-    unit = next(
-        convert(turned, TableSchema("settings", "", (SETTINGS["time_unit"],)), Conventions(marks), Findings()).each(
-            "time_unit"
-        )
-    )[0]
-    marks = DecimalMarks([turned], options.decimal)
-    table = convert(turned, SETTINGS, Conventions(marks, options.date_order, unit), findings)
-    given = dict(zip(SETTINGS.names, next(table.each(*SETTINGS.names)), strict=True))
+    conventions = Conventions(time_unit, "", options.date_order, decimal_marks([turned], options.decimal))
+    given = dict(zip(SETTINGS.names, next(convert(turned, conventions, findings).each(*SETTINGS.names)), strict=True))
+    written = {name: cell_text(cell_at(cells, 0)) for name, cells in turned.columns.items()}
 
     def refuse(name: str, message: str, remedy: str) -> None:
-        findings.add(Problem(message, remedy, raw.file, lines[name], name, str(given[name])))
+        findings.add(Problem(message, remedy, raw.file, turned.line(0, name), name, written[name]))
 
     if given["start"] and given["end"] and given["end"] < given["start"]:
         refuse("end", "is before start", f"Give a date from start ({given['start']}) on.")
     if (work_days := _weekdays(given["work_days"])) is None:
         refuse("work_days", "is not a list of weekdays", "Write it like Mon-Fri, Sun-Thu or Mon, Wed, Fri.")
-    if "time_unit" in turned.columns and (units := locales.two_meanings(str(cell_at(turned.columns["time_unit"], 0)))):
-        problem = Problem(
-            f"is read as {units}, but could mean years",
-            "Write it in English.",
-            raw.file,
-            lines["time_unit"],
-            "time_unit",
-        )
-        findings.warn(problem, code="cells-assumed")
+    if unit := units.two_meanings(written.get("time_unit", "")):
+        refuse("time_unit", f"is ambiguous: it could mean {unit} or years", f"Write {unit} or years.")
+    for name, least in _PERCENTAGES_FROM.items():
+        if abs(rate := given[name]) >= least and "%" not in written[name] + turned.units.get(name, ""):
+            refuse(name, f"would mean {rate:.0%} a year", f"Write {rate:g}% if you mean that, or else {rate:.0%}.")
     given |= {
         "period_days": int(given["period_days"]),
         "derive_jobs": bool(given["derive_jobs"]),
-        "parts_in_cost": bool(given["parts_in_cost"]) if "parts_in_cost" in turned.columns else None,
+        "parts_in_cost": bool(given["parts_in_cost"]) if "parts_in_cost" in written else None,
         "work_days": work_days or (),
     }
     return FleetSettings(**{field.name: given[field.name] for field in fields(FleetSettings)}), options
+
+
+def _as_one_row(raw: RawTable, rows: list[tuple[int, str, Any]], options: ReadOptions, findings: Findings) -> RawTable:
+    """The settings as a table with a column for each, so that they are read as any other cells are."""
+    lines: dict[str, int] = {}
+    headed: dict[str, str] = {}
+    turned = RawTable(SETTINGS, raw.file, raw.origin, np.ones(1), {}, {}, headed, epoch=raw.epoch, turned=lines)
+    names = {key: _KEYS.get(fold(units.name_and_unit(key)[0])) for _, key, _ in rows}
+    absent = [name for name in (*SETTINGS.names, *_REPEATABLE) if name not in names.values()]
+    for line, key, value in rows:
+        if options.ignores("settings", key) or not filled(value):
+            continue
+        if (name := names[key]) in lines:
+            findings.add(Problem(f"is also set in row {lines[name]}", "Keep one.", raw.file, line, "key", key))
+        elif name:
+            # To map a setting's value to `ignore` is to leave the setting out.
+            alone = replace(
+                turned, schema=replace(SETTINGS, columns=(SETTINGS[name],)), columns={name: Cells.of([value])}
+            )
+            if len((alone := map_values(alone, options, findings)).rows):
+                turned = turned.with_column(name, alone.columns[name])
+                lines[name] = line
+                headed[name] = units.name_and_unit(key)[1]
+        elif ours := meant_name(key, absent):
+            remedy = f"Did you mean {quote(ours)}? {how_to_ignore(key)}"
+            findings.add(Problem("is not one of our settings", remedy, raw.file, line, "key", key))
+        else:
+            problem = Problem("is not one of our settings, and is not read", "", raw.file, line, "key", key)
+            findings.note(problem, code="setting-ignored")
+    return turned
 
 
 def _weekdays(text: str) -> tuple[int, ...] | None:
@@ -99,17 +113,9 @@ def _weekdays(text: str) -> tuple[int, ...] | None:
     return tuple(sorted(days)) if len(days) < 7 else ()
 
 
-def _mapped(turned: RawTable, options: ReadOptions, findings: Findings) -> RawTable:
-    """With the user's words turned into ours. To ignore a setting's row is to leave the setting out."""
-    columns = {}
-    for name in turned.columns:
-        mapped = map_values(turned, TableSchema("settings", "", (SETTINGS[name],)), options, findings)
-        if len(mapped.rows):
-            columns[name] = mapped.columns[name]
-    return replace(turned, columns=columns)
-
-
-def _with_mapping(options: ReadOptions, key: str, text: str, file: str, line: int, findings: Findings) -> ReadOptions:
+def _with_option(options: ReadOptions, key: str, text: str, file: str, line: int, findings: Findings) -> ReadOptions:
+    if key == "ignore":
+        return replace(options, ignore=(*options.ignore, *filter(None, map(str.strip, text.split(";")))))
     faults = Findings()
     with faults.collecting():
         columns, values = checked_mappings(

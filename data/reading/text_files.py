@@ -5,18 +5,51 @@ import io
 import re
 from collections.abc import Iterator
 
-from ..errors import DataError, Findings, Problem
+from ..errors import DataError, Findings, Problem, listing
 from .grids import first_rows, read_grid
-from .headers import best_row
-from .heading import HEADER_SEARCH_ROWS
+from .headers import HEADER_SEARCH_ROWS, best_row
 from .options import ReadOptions
-from .raw import UNDELIMITED, NumberedRow, RawTable, filled
-from .size_limits import check_rows
+from .raw import UNDELIMITED, NumberedRow, RawTable, check_rows, filled
 
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1251", "cp1256"),
+    *("gb18030", "cp950", "cp932", "euc_jp", "iso2022_jp", "cp949", "iso2022_kr"),
+)
+_MANY_LINES = 5000
 _DELIMITERS = (",", ";", "\t", "|", "؛")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _HEAD = 2**18
 _FRAME = re.compile(r"(?m)^[ \t]*[|+]?-{5,}[-+|]*[ \t\r]*\n[ \t]*\|.*\|[ \t\r]*$")
+
+
+def detected_encoding(content: bytes) -> str:
+    import chardet
+
+    return chardet.detect(content, include_encodings=_ENCODINGS, compat_names=False)["encoding"] or "utf-8"
+
+
+def encodings_of(files: dict[str, bytes], chosen: str | None, findings: Findings) -> dict[str, str]:
+    """Each text file's encoding. Those that are not Unicode are judged together, so a name reads the same in each."""
+    encodings = {
+        name: chosen or ("utf-8" if _is_utf8(content) else detected_encoding(content))
+        for name, content in files.items()
+    }
+    legacy = [name for name in files if not chosen and not encodings[name].startswith(("utf", "iso2022"))]
+    if legacy:
+        # The English headers and the numbers would drown a few foreign names.
+        lines = [line for name in legacy for line in files[name].splitlines() if not line.isascii()][:_MANY_LINES]
+        cells = dict.fromkeys(cell for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii())
+        encodings |= dict.fromkeys(legacy, detected_encoding(b"\n".join(cells)))
+        remedy = "If names look wrong, save as UTF-8, or give the encoding with --encoding, such as cp1252 or cp1251."
+        findings.warn(Problem(f"read as {encodings[legacy[0]]} text", remedy, listing(legacy)), code="encoding-guessed")
+    return encodings
+
+
+def _is_utf8(content: bytes) -> bool:
+    """NUL and ESC are valid UTF-8, but stand only in text of other encodings."""
+    return (
+        b"\0" not in content[:1000] and b"\x1b" not in content and content.decode(errors="ignore").encode() == content
+    )
 
 
 def read_text(

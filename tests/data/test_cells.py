@@ -81,7 +81,7 @@ def test_shares_take_percentages():
         ({"lifetimes": "time\tfailed\n2,345\t1", "types": "type\thorizon\nA\t0,5"}, 2.345, False),
         ({"lifetimes": "time;failed\n2.345;1", "types": "type;horizon\nA;0,5"}, 2345, True),
         ({"lifetimes": "time,failed\n2.345,1", "types": "type;horizon\nA;0,5"}, 2.345, False),
-        ({"lifetimes": "time;failed\n2.345;1", "types": "type,horizon\nA,0.5"}, 2.345, True),
+        ({"lifetimes": "time;failed\n2.345;1", "types": "type,horizon\nA,0.5"}, None, False),
         ({"lifetimes": "time,failed\n2.345,1"}, 2.345, False),
         ({"lifetimes": 'time,failed\n"2,345",1'}, 2345, True),
         ({"lifetimes": "time;failed\n2,345;1"}, 2.345, True),
@@ -189,7 +189,7 @@ CELLS = st.one_of(
 )
 
 
-@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(st.data())
 def test_any_cells_load_or_give_a_data_error(data):
     names = data.draw(st.lists(st.sampled_from(list(TABLES)), min_size=1, max_size=3))

@@ -29,10 +29,6 @@ def days(fleet):
         lambda day: f"{day:%Y%m%d}083000",
         lambda day: f"{day:%Y%m%d}T0830",
         lambda day: int(f"{day:%d%m%Y}"),
-        lambda day: f"{day:%y-%m-%d}",
-        lambda day: f"{day:%y/%m/%d}",
-        lambda day: f"{day:%y.%m.%d}",
-        lambda day: f"{day:%y-%b-%d}",
         lambda day: f"{day:%d-%m-%y}",
         lambda day: f"{day:%m/%d/%y}",
         lambda day: f"{day:%G-W%V-%u}",
@@ -95,9 +91,14 @@ def test_months_in_our_users_languages(cell):
     assert days(log([cell])) == [date(2025, 3, 3)]
 
 
-def test_short_dates_that_could_be_either_say_so_and_follow_the_setting():
-    assert "could be in 2019" in " ".join(log(["19-01-14", "19-01-16"]).warnings)
-    assert days(log(["19-01-14"], date_order="ymd")) == [date(2019, 1, 14)]
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%y/%m/%d", "%y.%m.%d", "%y-%b-%d"])
+def test_short_dates_whose_year_may_come_first_are_asked_about(form):
+    cells = [f"{day:{form}}" for day in DAYS]
+    assert "date_order" in str(refusal(log, cells))
+    assert days(log(cells, date_order="ymd")) == DAYS
+
+
+def test_the_order_that_is_set_is_never_doubted():
     on_the_15th = [date(year, 3, 15) for year in range(2000, 2026, 5)]
     assert days(log([f"{day:%d.%m.%y}" for day in on_the_15th], date_order="dmy")) == on_the_15th
 
@@ -142,6 +143,10 @@ def test_day_and_month_that_a_spreadsheet_swapped_are_put_back():
     fleet = log(cells)
     assert days(fleet) == DAYS
     assert "has swapped" in fleet.warnings[0]
+
+
+def test_dates_that_may_be_swapped_are_refused():
+    assert "may have swapped" in str(refusal(log, [date(2019, 3, 9), "25/04/2019"]))
 
 
 def test_true_dates_beside_typed_ones_are_left_alone():

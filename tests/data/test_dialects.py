@@ -51,12 +51,14 @@ def assert_same(read, tables):
     assert read.input_hash == clean.input_hash
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 80))])
 def test_random_datasets_in_random_dialects_read_back(pipeline, seed, tmp_path):
     rng = np.random.default_rng(seed)
     page = list(NAMES)[seed % len(NAMES)]
     tables = with_random_figures(pipeline, rng, NAMES[page])
-    assert_same(overhaul.load(Dialect.random(rng, page).write_text(tmp_path, tables)), tables)
+    dialect = Dialect.random(rng, page)
+    encoding = page if dialect.encoding == page else None  # one foreign name is too little to tell it by
+    assert_same(overhaul.load(dialect.write_text(tmp_path, tables), encoding=encoding), tables)
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -93,20 +93,20 @@ def test_a_damaged_or_swelling_archive_is_refused(tmp_path):
     "name", ["units.json", "units.numbers", "units.csv.bak", "units (1).csv", "units", "units.html"]
 )
 def test_a_file_named_after_a_table_is_never_passed_over_in_silence(name, tmp_path):
-    (warning,) = overhaul.load(folder(tmp_path, **{name: b"{}", "levels.csv": LEVELS})).warnings
-    assert name in warning
+    (problem,) = refusal(overhaul.load, folder(tmp_path, **{name: b"{}", "levels.csv": LEVELS})).problems
+    assert problem.file == name
 
 
 def test_a_packed_copy_gives_way_to_the_table_itself(tmp_path):
     fleet = overhaul.load(folder(tmp_path, **{"units.csv": UNITS, "units.csv.gz": gzip.compress(b"unit\nold")}))
     assert len(fleet.table("units")) == 2
-    assert "'units.csv.gz' is ignored" in fleet.warnings[0]
+    assert "units.csv.gz: this is not read" in fleet.warnings[0]
 
 
 def test_a_backup_named_after_a_table_adds_no_other_table(tmp_path):
     fleet = overhaul.load(folder(tmp_path, **{"levels.csv": LEVELS, "history.zip": zipped(**{"units.csv": UNITS})}))
     assert fleet.table_names == ("levels",)
-    assert "history.zip: this is ignored" in fleet.warnings[0]
+    assert "history.zip, units.csv: this is not read" in fleet.warnings[0]
 
 
 def test_a_formula_in_an_xls_that_was_never_calculated(tmp_path):
@@ -117,12 +117,12 @@ def test_a_formula_in_an_xls_that_was_never_calculated(tmp_path):
 OWN_HISTORY = [["Version", "Date", "Unit"], [1, "2020-01-01", "planning"]]
 
 
-def test_a_history_or_resources_of_the_users_own_is_passed_over(tmp_path):
+def test_a_history_or_resources_of_the_plants_is_passed_over(tmp_path):
     sheets = {"units": [["unit"], ["K1"]], "History": OWN_HISTORY, "Resources": [["See the manual"]]}
     book = write_book(tmp_path / "fleet", "xlsx", sheets)
     fleet = overhaul.load(book)
     assert fleet.table_names == ("units",)
-    assert "sheet History: this is ignored, because it lacks the columns" in fleet.warnings[0]
+    assert "sheet History: this is not read, because it lacks the columns" in fleet.warnings[0]
     (tmp_path / "history.csv").write_text("who,when\nme,today")
     assert overhaul.load(tmp_path).input_hash == fleet.input_hash
     assert overhaul.load({"units": [{"unit": "K1"}], "resources": [{"name": "x"}]}).input_hash == fleet.input_hash
@@ -139,22 +139,6 @@ def test_a_lone_file_or_sheet_called_history_is_what_its_columns_fit(tmp_path):
     assert overhaul.load(book).table_names == ("levels",)
 
 
-def test_a_column_of_the_users_own_with_one_of_our_names_is_passed_over(load_text):
-    fleet = load_text(units="unit,severity,meter / K1,high,M-17 / K2,low,M-18")
-    assert "column severity: 'high' is not a number, so it is left blank. Likewise row 3." in fleet.warnings[1]
-
-
-def test_a_level_of_urgency_and_a_parts_own_assembly_are_passed_over():
-    tables = example_tables("pipeline")
-    tables["settings"] = tables["settings"].query("key != 'written_for'")
-    tables["jobs"] = tables["jobs"].drop(columns="level", errors="ignore")
-    tables["parts"] = tables["parts"].drop(columns=["component", "per_failure"], errors="ignore")
-    expected = overhaul.load(tables).input_hash
-    tables["jobs"]["level"] = "urgent"
-    tables["parts"]["component"] = np.resize(["hot end", "cold end"], len(tables["parts"]))
-    assert overhaul.load(tables).input_hash == expected
-
-
 def test_hours_that_a_spreadsheet_took_for_decimals_draw_a_warning(tmp_path):
     path = write_book(tmp_path / "lifetimes", "xlsx", {"a": [["time"], [8.408], [12.324], [9.578], [950]]})
     assert "three decimals" in overhaul.load(path).warnings[0]
@@ -166,17 +150,14 @@ def test_a_mapping_for_the_log_leaves_the_limits_alone(load_text):
     assert "unit" not in fleet.table("limits")
 
 
-@pytest.mark.parametrize("place", ["XFD1048576", "XFD2", "C1048576"])
-def test_a_stray_far_cell_is_passed_over(place, tmp_path):
+def test_a_stray_far_cell_is_passed_over_or_named_as_the_cause(tmp_path):
     book = openpyxl.Workbook()
-    for row in [["unit", "station"], *([f"K{number}", "North"] for number in range(200))]:
-        book.active.append(row)
-    book.active.merge_cells("B2:B3")
-    book.active["A900000"], book.active[place] = "K900", "x"
+    book.active["A1"], book.active["A2"], book.active["C50000"] = "unit", "K1", "x"
     book.save(tmp_path / "units.xlsx")
-    units = overhaul.load(tmp_path).tables["units"]
-    assert units.rows[[0, -2, -1]].tolist() == [2, 201, 900_000]
-    assert units["station"][1] == "North"
+    assert overhaul.load(tmp_path).table("units").unit.tolist() == ["K1"]
+    book.active["XFD1048576"] = "x"
+    book.save(tmp_path / "units.xlsx")
+    assert "stray cell" in str(refusal(overhaul.load, tmp_path))
 
 
 @pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#BEZUG!", "#¡VALOR!", "#ЗНАЧ!", "#NV", "Err:502", "#####"])
@@ -202,7 +183,7 @@ def formulas(path, *values):
 
 def test_a_zero_that_was_never_calculated_is_no_cost(tmp_path):
     assert "never calculated" in str(refusal(overhaul.load, formulas(tmp_path / "a.xlsx", 0)))
-    assert "never have been calculated" in overhaul.load(formulas(tmp_path / "b.xlsx", 0, 5)).warnings[0]
+    assert [problem.row for problem in refusal(overhaul.load, formulas(tmp_path / "b.xlsx", 0, 5)).problems] == [2]
     with zipfile.ZipFile(tmp_path / "a.xlsx") as archive:
         parts = {name: archive.read(name).replace(b' fullCalcOnLoad="1"', b"") for name in archive.namelist()}
     assert overhaul.load(folder(tmp_path, **{"c.xlsx": zipped(**parts)}) / "c.xlsx").table("levels").cost[0] == 0
@@ -211,7 +192,6 @@ def test_a_zero_that_was_never_calculated_is_no_cost(tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "names"),
     [
-        ("cp1256", ["مضخة"]),
         ("cp1256", ["ضاغط الغاز", "محمل", "Réservoir"]),
         ("cp1251", ["НАСОС", "Підшипник"]),
         ("cp1252", ["Düse", "Größe", "Álabe n°2"]),

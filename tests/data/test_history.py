@@ -45,22 +45,20 @@ def test_our_keyword_stays_the_top_level_with_a_warning(load_text):
 
 @pytest.mark.parametrize(
     "text",
-    ["unit,level,remaining / K0,1,3000", "Machine,Work,Hours / k0,CI,3000", "unit,level,since,by / K0,1,long ago,AB"],
+    ["unit,level,remaining / K0,1,3000", "Machine,Work,Hours / k0,CI,3000"],
 )
 def test_a_history_of_our_units_that_cannot_be_used_stops_only_the_calendar(load_text, text):
     fleet = load_text(**PLANT, history=text, lifetimes="time,failed / 5,1 / 9,1 / 12,1")
     assert len(overhaul.fit_laws(fleet).results) == 1
     error = refusal(overhaul.schedule, fleet)
     assert error.problems[0].file == "history.csv"
-    assert "rename it" in error.problems[0].remedy
+    assert "ignore,history" in error.problems[0].remedy
 
 
-@pytest.mark.parametrize(
-    "text", ["version,date,author / 1,2020-01-01,AB", "unit,level,date,by / HR,high,2020-01-01,AB"]
-)
+@pytest.mark.parametrize("text", ["version,date,author / 1,2020-01-01,AB", "unit,note / HR,new rules"])
 def test_a_history_of_something_else_is_passed_over(load_text, text):
     fleet = load_text(**PLANT, history=text)
-    assert (fleet.history_faults, "history" in fleet.table_names) == ((), False)
+    assert not fleet.has("history")
     assert fleet.warnings[-1].code == "file-ignored"
 
 

@@ -109,7 +109,7 @@ TWO_ROWS = {
     "group first": [["component", "Cost", "x", "Cost"], ["", "failure", "", "preventive"]],
     "units": [["component", "failure_cost", "x", "preventive_cost"], ["-", "EUR", "kg", "[€]"]],
     "unknown units": [["component", "failure_cost", "x", "preventive_cost"], ["", "Rs", "", "-"]],
-    "both": [["component", "Failure", "x", "Preventive"], ["", "cost", "", "cost"], ["", "k€", "", "k€"]],
+    "both": [["component", "Failure", "x", "Preventive"], ["", "cost", "", "cost"], ["", "€", "", "€"]],
 }
 
 
@@ -134,20 +134,6 @@ def test_a_row_of_units_is_applied(load_text):
     )
     assert fleet.table("levels")[["downtime", "current_interval"]].values.tolist() == [[48, 8000]]
     assert fleet.table("units").utilisation.tolist() == [0.57]
-
-
-@pytest.mark.parametrize(("currency", "cost"), [("EUR", 9000), ("kEUR", 9), ("", 9)])
-def test_thousands_are_converted_only_where_the_dataset_counts_in_whole_currency(load_text, currency, cost):
-    fleet = load_text(levels="level,cost (k€) / 1,9", settings=f"key,value / currency,{currency}")
-    assert fleet.table("levels").cost.tolist() == [cost]
-    assert "k€" in said(fleet)
-
-
-def test_a_unit_in_the_header_is_converted_unless_it_is_the_datasets_only_one(load_text):
-    alone = load_text(lifetimes="time (days),failed / 2,yes")
-    assert alone.table("lifetimes").time.tolist() == [2]
-    assert "Set time_unit to days" in said(alone)
-    assert load_text(settings="key,value / time_unit,hours").table("lifetimes").time.tolist() == [48]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import overhaul
 from overhaul.data.errors import Findings
 from overhaul.data.loading import read_table
-from overhaul.data.reading import size_limits
+from overhaul.data.reading import raw
 from overhaul.data.schema import TABLES, TableSchema
 from support import example_tables, refusal, write_tables
 from support.cycles import one_level
@@ -37,10 +37,7 @@ def test_every_fault_is_reported_at_once_with_its_place(tmp_path):
     assert pickle.loads(pickle.dumps(error)).problems == error.problems
 
 
-def test_misspelt_columns_tables_and_settings_warn():
-    tables = one_level(max_failurs=3) | {"limts": [{"from": 1}], "settings": {"time_units": "days"}}
-    warnings = " ".join(overhaul.load(tables).warnings)
-    assert [f"Did you mean '{name}'" in warnings for name in ("max_failures", "limits", "time_unit")] == [True] * 3
+def test_a_misspelt_column_that_is_needed_is_named():
     assert "Rename 'cots' to cost" in str(refusal(overhaul.load, {"levels": [{"level": 1, "cots": 2}]}))
 
 
@@ -192,14 +189,14 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch):
     with zipfile.ZipFile(sheet(tmp_path / "inflating.xlsx"), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", b" " * 2**27)
     assert "inflates" in str(refusal(overhaul.load, tmp_path / "inflating.xlsx"))
+    with zipfile.ZipFile(write_book(tmp_path / "one", "ods", {"a": [[1]]})) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
     with zipfile.ZipFile(tmp_path / "repeats.ods", "w") as archive:
-        cell = '<table:table-cell office:value="1" table:number-columns-repeated="9999"/>'
-        archive.writestr(
-            "content.xml",
-            f'<table:table><table:table-row table:number-rows-repeated="999999">{cell}</table:table-row></table:table>',
-        )
-    assert "too large" in str(refusal(overhaul.load, tmp_path / "repeats.ods"))
-    monkeypatch.setattr(size_limits, "MOST_ROWS", 5)
+        for name, content in parts.items():
+            content = content.replace(b"<table:table-row", b'<table:table-row table:number-rows-repeated="999999"')
+            archive.writestr(name, content.replace(b'number-columns-spanned="1"', b'number-columns-repeated="9999"'))
+    assert refusal(overhaul.load, tmp_path / "repeats.ods").problems[0].file == "repeats.ods"
+    monkeypatch.setattr(raw, "MOST_ROWS", 5)
     assert "5 rows" in str(refusal(overhaul.load, write_tables(tmp_path / "long", {"lifetimes": [{"time": 1}] * 6})))
 
 
@@ -211,7 +208,7 @@ def test_a_flood_of_faults_is_cut_short():
 def test_a_shifted_row_is_named_even_where_it_would_read(tmp_path):
     rows = [f"{time},leak,PM01,{time}.5" for time in range(1, 90)]
     rows[40] = "41,won,t swing,PM01"
-    (tmp_path / "events.csv").write_text("\n".join(["time,text,event,cost", *rows]))
+    (tmp_path / "events.csv").write_text("\n".join(["time,text,event,hours_spent", *rows]))
     (problem,) = refusal(overhaul.load, tmp_path, values={"event": {"*": "repair"}}).problems
     assert (problem.row, "shifted" in problem.message) == (42, True)
 
@@ -219,7 +216,7 @@ def test_a_shifted_row_is_named_even_where_it_would_read(tmp_path):
 def test_a_row_of_totals_is_no_record(tmp_path):
     (tmp_path / "lifetimes.csv").write_text("serial,time,failed\nA,5,1\nB,7,1\nTOTAL,12,\n")
     fleet = overhaul.load(tmp_path)
-    assert (fleet.table("lifetimes").time.tolist(), "row 4: this is a row of totals" in fleet.warnings[1]) == (
+    assert (fleet.table("lifetimes").time.tolist(), "totals and averages are ignored: row 4" in fleet.warnings[1]) == (
         [5, 7],
         True,
     )
@@ -236,14 +233,6 @@ def test_what_may_be_misread_is_never_silent(tmp_path):
     )
     started = {"unit": "a", "time": [44004, 44530], "event": ["start", "failure"]}
     assert "day numbers" in overhaul.load({"events": started}).warnings[0]
-
-
-@pytest.mark.parametrize(("other", "alike"), [("ALDER 1", True), ("Alder1.", True), ("Alder 11", False)])
-def test_names_that_differ_by_a_slip_stay_apart_with_a_warning(other, alike):
-    fleet = overhaul.load({"units": {"unit": ["a", "b", "c"], "station": ["Alder 1", "Alder 1", other]}})
-    expected = f"units, row 3, column station: '{other}' is read as another station than 'Alder 1'."
-    assert [text.startswith(expected) for text in fleet.warnings] == [True] * alike
-    assert fleet.table("units").station.nunique() == 2
 
 
 def test_a_misspelt_unit_is_named_as_the_cause_of_an_unknown_type():

@@ -47,6 +47,13 @@ def test_crews_by_period_stay_text(cell, text):
     assert overhaul.load({"jobs": [job]}).tables["jobs"]["crew_by_period"][0] == text
 
 
-def test_a_resource_spelt_in_two_ways_draws_a_warning(load_text):
-    (warning,) = load_text(resources="resource,level / crane,1 / Crane,2").warnings
-    assert "'Crane' is read as another resource than 'crane'" in warning
+def test_a_resource_spelt_in_two_ways_is_one(load_text):
+    fleet = load_text(resources="resource,level / crane,1 / Crane,2")
+    assert fleet.table("resources").resource.tolist() == ["crane", "crane"]
+    assert "reads 'Crane' as 'crane'" in fleet.warnings[0]
+
+
+def test_one_window_may_hold_for_a_whole_log(load_text):
+    log = "unit,time,event / ,0,start / a,5,failure / b,7,failure / ,9,end"
+    events = load_text(units="unit,type / a,A / b,B", events=log).table("events")
+    assert events[["unit", "type"]].values.tolist() == [["", ""], ["a", "A"], ["b", "B"], ["", ""]]

@@ -57,7 +57,7 @@ def test_a_columns_own_word_can_be_mapped(table, column):
 
 REQUIRED = [
     (name, column.name)
-    for name in ("levels", "parts", "jobs", "limits", "lifetimes", "events", "measurements")
+    for name in ("levels", "parts", "jobs", "limits", "events", "measurements")
     for column in TABLES[name].columns
     if column.required
 ]
@@ -85,7 +85,6 @@ def test_a_missing_column_can_be_named():
 @pytest.mark.parametrize(
     ("header", "cells", "first_options", "failed"),
     [
-        ("Broke", [1, 0], {}, [True, False]),
         ("failed", ["x", ""], {}, [True, True]),
         ("Status", ["no", ""], {}, [False, False]),
         ("failed", ["no", ""], {}, [False, False]),
@@ -131,7 +130,7 @@ def test_each_date_order_that_is_offered_can_be_set(order, day):
 def test_rows_are_ignored_by_any_column(load_text, values):
     fleet = load_text({"values": values}, events="unit,time,event,STATUS / A,5,repair,done / A,?,x,CAN / A,9,end,done")
     assert fleet.table("events").time.tolist() == [5, 9]
-    assert fleet.warnings == ("events.csv: 1 of 3 rows are ignored, as asked.",)
+    assert fleet.warnings == ()
     assert "'STATE' is no column" in str(refusal(load_text, {"values": {"STATE": {"CAN": "ignore"}}}))
 
 

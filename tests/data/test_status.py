@@ -83,3 +83,61 @@ def test_an_interval_without_an_end_is_still_running(open_end):
 def test_a_failed_column_overrules_a_blank_upper_but_not_an_infinite_one(load_text):
     assert failed(load_text(lifetimes="time,upper,failed / 0,10, / 20,,yes / 30,inf,no")) == "FF-"
     assert refusal(load_text, lifetimes="time,upper,failed / 0,10,yes / 30,inf,yes").problems[0].column == "upper"
+
+
+def test_words_that_speak_for_themselves_are_read_under_any_header(load_text):
+    assert failed(load_text(lifetimes="time,Result / 5,Running / 7,Failed / 9,Running")) == "-F-"
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Broke", "1,0,0,1"), ("Zustand", "kaputt,gut,gut,gut"), ("Mark", "x,,,x"), ("Status", "A,B,C,D")],
+)
+def test_a_column_that_may_be_the_status_stops_the_fit_until_it_is_explained(load_text, header, cells):
+    rows = [f"{time},{cell}" for time, cell in zip((5, 7, 9, 13), cells.split(","), strict=True)]
+    fleet = load_text(lifetimes=" / ".join([f"time,{header}", *rows]))
+    assert f"--column 'failed={header}'" in str(refusal(overhaul.fit_laws, fleet))
+    assert failed(load_text({"values": {"failed": {"": "yes"}}})) == "FFFF"
+    assert len(load_text({"ignore": f"lifetimes.{header}"}).table("lifetimes")) == 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,upper,failed / 2,2,Left / 2,3,Interval / 4,4,Right / 5,,Exact",
+        "time,upper,event / 2,,left censored / 2,3,interval / 4,,right / 5,5,failed",
+        "time,upper,failed / ,2,Left / 2,3,yes / 4,*, / 5,*,yes",
+        "time,upper / *,2 / 2,3 / 4,* / 5,5",
+        "time,upper / ,2 / 2,3 / 4, / 5,5",
+        "time,upper / *,2 / 2,3 / 4, / 5,5",
+    ],
+)
+def test_inspection_data_in_each_programs_words(load_text, text):
+    lives = load_text(lifetimes=text).table("lifetimes")
+    assert (lives.time.tolist(), lives.failed.tolist()) == ([0, 2, 4, 5], [True, True, False, True])
+    assert lives.upper.fillna(lives.time).tolist() == [2, 3, 4, 5]
+
+
+def test_a_part_that_was_found_failed_did_so_after_it_was_first_watched(load_text):
+    lives = load_text(lifetimes="time,entry,failed / 9,4,Left").table("lifetimes")
+    assert (lives.time[0], lives.upper[0]) == (4, 9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,failed / 2,Interval",
+        "time,upper,failed / 2,3,Left",
+        "time,upper,failed / 2,3,Right",
+        "time,failed,failure_mode / 2,yes,Suspended",
+        "time,failure_mode / 2,Surge / 3,",
+        "time,upper,Freq / 1,2,5",
+    ],
+)
+def test_a_life_that_could_mean_two_things_is_refused(load_text, text):
+    assert "=ignore" not in str(refusal(load_text, lifetimes=text))
+
+
+def test_suspended_is_no_failure_mode(load_text):
+    fleet = load_text(lifetimes="time,failure_mode / 5,Surge / 7,Suspended / 9,C / 11,censored")
+    assert (failed(fleet), fleet.table("lifetimes").failure_mode.tolist()) == ("F-F-", ["Surge", "", "C", ""])

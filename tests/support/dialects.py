@@ -147,7 +147,7 @@ class Dialect:
             line_end=pick("\n", "\r\n", "\r"),
             dates=pick(*(name for name in DATES if encodable(MONTHS.get(name, ""), encoding))),
             truth=pick(*(words for words in TRUTHS if encodable(words, encoding))),
-            money=pick("{}", "{} €", "${}", "EUR {}"),
+            money=pick("{}", "{} €", "€{}", "EUR {}"),
             time=pick("{}", "{} d", "{} Tage"),
             arabic_figures=encoding.startswith("utf") and pick(False, False, True),
             declared=pick(False, True),

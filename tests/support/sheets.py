@@ -10,6 +10,7 @@ import xlwt
 
 FORMS = ("xlsx", "xls", "ods", "xlsb", "html", "xml")
 """The last two are saved under the name .xls, as exports are."""
+_OASIS = "urn:oasis:names:tc:opendocument:xmlns:"
 
 
 def write_book(stem, form, sheets, merges=None, from_1904=False):
@@ -99,7 +100,11 @@ def _ods(path, sheets, merges, from_1904):
             xml += "</table:table-row>"
         xml += "</table:table>"
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("content.xml", f"<office:spreadsheet>{xml}</office:spreadsheet>")
+        spaces = " ".join(f'xmlns:{name}="{_OASIS}{name}:1.0"' for name in ("office", "table", "text", "manifest"))
+        body = f"<office:body><office:spreadsheet>{xml}</office:spreadsheet></office:body>"
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", f"<manifest:manifest {spaces}></manifest:manifest>")
+        archive.writestr("content.xml", f"<office:document-content {spaces}>{body}</office:document-content>")
 
 
 def _html(path, sheets, merges, from_1904):
