@@ -13,7 +13,6 @@ from .fleet import Fleet, FleetSettings
 from .loading import load
 from .reading.column import ColumnReading, Conventions
 from .reading.conversion import read_column
-from .reading.decimal_marks import DecimalMarks
 from .reading.folders import table_named
 from .reading.raw import FRAME, Cells, RawColumn, RawTable
 from .rules import check_rules
@@ -42,7 +41,7 @@ def changed(fleet: Fleet, changes: str) -> Fleet:
     check_rules(tables, findings)
     if findings.problems:
         raise DataError(*(replace(fault, file=f"after {changes}, {fault.file}") for fault in findings.problems))
-    findings.warn(*fleet.warnings, *doubts(tables, fleet.settings), code="doubtful-data")
+    findings.warn(*fleet.warnings, *doubts(tables, fleet.settings))
     return replace(fleet, warnings=tuple(findings.warnings))
 
 
@@ -121,7 +120,7 @@ def _read(fleet: Fleet, table: Table, column: Column, cells: RawColumn) -> Array
         TABLES[table.name], table.file, FRAME, table.rows[:size] * (not is_typed), {name: cells}, {name: name}
     )
     findings = Findings()
-    conventions = Conventions(DecimalMarks([], None), time_unit=fleet.settings.time_unit)
+    conventions = Conventions(fleet.settings.time_unit)
     values = read_column(ColumnReading(raw, column, conventions, findings))
     if findings.problems:
         raise DataError(*(replace(fault, row=fault.row or None) for fault in findings.problems))

@@ -52,8 +52,6 @@ def past_work(
     findings: Findings,
 ) -> list[PastWork]:
     """A row that names a job and no level has that job's level."""
-    if fleet.has("levels"):
-        findings.add(*fleet.history_faults)
     entries = _entries(fleet, problem, meters, findings) if fleet.has("history") else []
     by_unit = defaultdict(list)
     for entry in entries:

@@ -189,7 +189,7 @@ def _is_table(name: str) -> bool:
 def _read_as_dataset(names: list[str]) -> list[str]:
     """Which of these files would be read, if their folder were given as a dataset."""
     try:
-        return choose_files(names, "", Findings())
+        return choose_files(names)
     except DataError:
         return []
 
