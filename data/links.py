@@ -72,7 +72,7 @@ def _spell_alike(
     alike = defaultdict(list)
     for name, key in zip(names, keys, strict=True):
         alike[key].append(name)
-    meant = {}
+    meant: dict[str, str] = {}
     for key, group in alike.items():
         known = [name for name in group if name in deciding]
         if not known and key in _NO_NAME:

@@ -153,9 +153,9 @@ class Header:
             return
         absent = [ours for ours in self.schema.names if ours not in {*self.places, *self.missing}]
         meant = {cell: meant_name(cell, absent, self.schema.name) for cell in unknown}
-        for cell, ours in meant.items():
-            if ours:
-                remedy = f"Did you mean {quote(ours)}? {how_to_ignore(f'{self.schema.name}.{cell}')}"
+        for cell, close in meant.items():
+            if close:
+                remedy = f"Did you mean {quote(close)}? {how_to_ignore(f'{self.schema.name}.{cell}')}"
                 findings.add(Problem("is not one of our columns", remedy, file, row, value=cell))
         if others := [quote(cell) for cell in unknown if not meant[cell]]:
             message = f"these columns are not ours, and are not read: {listing(others, 30)}"

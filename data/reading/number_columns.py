@@ -104,17 +104,18 @@ def unit_problems(raws: Sequence[RawTable], currency: str) -> Iterator[Problem]:
             yield Problem(f"is in {sign}, but {where} is in {other}", remedy, raw.file, column=raw.headers[name])
     bare = [(raw, name) for raw, name in priced if not _signs_of_money(raw, name) and not raw.blanks[name].all()]
     if bare and currency not in moneys and (large := [sign for sign, money in moneys.items() if money.multiple != 1]):
-        (raw, name), (other, other_name) = bare[0], signs[large[0]]
-        message = f"has no unit, but {other.file}, column {other_name} is in {large[0]}"
+        raw, name = bare[0]
+        headed, headed_name = signs[large[0]]
+        message = f"has no unit, but {headed.file}, column {headed_name} is in {large[0]}"
         remedy = f"Say what amounts without a unit are in: set currency in settings, to {large[0]} or the plain one."
         yield Problem(message, remedy, raw.file, column=raw.headers[name])
 
     for measure in (Measure.CAPACITY, Measure.WEAR):
-        headed = [(raw, column.name, _unit_of(raw, column, measure)) for raw, column in columns]
-        headed = [(raw, name, unit) for raw, name, unit in headed if unit]
-        for raw, name, unit in headed:
-            if fold(unit) != fold(headed[0][2]):
-                message = f"is in {unit}, but {headed[0][0].file}, column {headed[0][1]} is in {headed[0][2]}"
+        given = [(raw, column.name, _unit_of(raw, column, measure)) for raw, column in columns]
+        given = [(raw, name, unit) for raw, name, unit in given if unit]
+        for raw, name, unit in given:
+            if fold(unit) != fold(given[0][2]):
+                message = f"is in {unit}, but {given[0][0].file}, column {given[0][1]} is in {given[0][2]}"
                 yield Problem(message, "Give both in one unit.", raw.file, column=raw.headers[name])
 
 

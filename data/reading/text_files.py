@@ -15,6 +15,7 @@ _ENCODINGS = (
     *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1251", "cp1256"),
     *("gb18030", "cp950", "cp932", "euc_jp", "iso2022_jp", "cp949", "iso2022_kr"),
 )
+_LONE_BYTE = re.compile(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff](?![@-~\x80-\xff])")
 _MANY_LINES = 5000
 _DELIMITERS = (",", ";", "\t", "|", "؛")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
@@ -25,31 +26,30 @@ _FRAME = re.compile(r"(?m)^[ \t]*[|+]?-{5,}[-+|]*[ \t\r]*\n[ \t]*\|.*\|[ \t\r]*$
 def detected_encoding(content: bytes) -> str:
     import chardet
 
-    return chardet.detect(content, include_encodings=_ENCODINGS, compat_names=False)["encoding"] or "utf-8"
+    found = chardet.detect(content, include_encodings=_ENCODINGS, compat_names=False, empty_input_encoding="cp1252")
+    return found["encoding"] or "utf-8"
 
 
 def encodings_of(files: dict[str, bytes], chosen: str | None, findings: Findings) -> dict[str, str]:
     """Each text file's encoding. Those that are not Unicode are judged together, so a name reads the same in each."""
+    if chosen:
+        return dict.fromkeys(files, chosen)
+    # NUL and ESC are valid UTF-8, but stand only in UTF-16, UTF-32 and ISO 2022.
     encodings = {
-        name: chosen or ("utf-8" if _is_utf8(content) else detected_encoding(content))
-        for name, content in files.items()
+        name: detected_encoding(text) for name, text in files.items() if b"\0" in text[:1000] or b"\x1b" in text
     }
-    legacy = [name for name in files if not chosen and not encodings[name].startswith(("utf", "iso2022"))]
+    legacy = [
+        name for name, text in files.items() if name not in encodings and text.decode(errors="ignore").encode() != text
+    ]
     if legacy:
-        # The English headers and the numbers would drown a few foreign names.
+        # English headers would drown a few foreign names, and a lone à or € is a letter in every code page.
         lines = [line for name in legacy for line in files[name].splitlines() if not line.isascii()][:_MANY_LINES]
-        cells = dict.fromkeys(cell for line in lines for cell in re.split(rb'[,;\t"]', line) if not cell.isascii())
-        encodings |= dict.fromkeys(legacy, detected_encoding(b"\n".join(cells)))
+        cells = re.split(rb'[,;\t"\n]', _LONE_BYTE.sub(b"", b"\n".join(lines)))
+        names = b"\n".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
+        encodings |= dict.fromkeys(legacy, detected_encoding(names))
         remedy = "If names look wrong, save as UTF-8, or give the encoding with --encoding, such as cp1252 or cp1251."
         findings.warn(Problem(f"read as {encodings[legacy[0]]} text", remedy, listing(legacy)), code="encoding-guessed")
-    return encodings
-
-
-def _is_utf8(content: bytes) -> bool:
-    """NUL and ESC are valid UTF-8, but stand only in text of other encodings."""
-    return (
-        b"\0" not in content[:1000] and b"\x1b" not in content and content.decode(errors="ignore").encode() == content
-    )
+    return dict.fromkeys(files, "utf-8") | encodings
 
 
 def read_text(

@@ -3,6 +3,7 @@
 The names of units and months come from Babel's copy of the Unicode CLDR, which is loaded when a cell first needs it.
 """
 
+import math
 import re
 import unicodedata
 from datetime import time, timedelta
@@ -192,7 +193,7 @@ def factor(unit: str, column: Column, of_dataset: str, currency: str) -> Fractio
         lengths = [length for part in below if (length := _length(part, of_dataset))]
         if not len(below) == len(lengths) == (1 if column.measure is Measure.RATE else 2) or re.search(r"\d", rest):
             return None
-        return (multiple / 100 if "%" in rest else multiple) / lengths[0] / (*lengths, 1)[1]
+        return multiple / (100 if "%" in rest else 1) / math.prod(lengths, start=Fraction(1))
     if column.measure in (Measure.MONEY, Measure.MONEY_PER_DAY):
         theirs, ours = money(above), money(currency)
         below = [part for part in below if part.lower() not in _EACH]
