@@ -94,6 +94,8 @@ class Fleet:
                 continue
             for column in TABLES[name].columns:
                 values, default = table.columns[column.name], column.default
+                if (name, column.name) == ("units", "age"):  # stored results are matched to datasets by this hash
+                    values, default = np.nan_to_num(table["age"]), 0
                 if isinstance(values, Labels):
                     if not values.given:
                         continue
