@@ -16,7 +16,7 @@ from .meters import daily_ageing, service_days
 from .problem import CalendarProblem, Hold, Scope, Unit
 from .rules import rule_classes
 
-MOST_PERIODS = 20_000
+_MOST_PERIODS = 20_000
 WITHOUT_LAWS = ("current", "limits")
 """The values of `follow` that need no failure laws."""
 
@@ -43,7 +43,7 @@ def can_derive_jobs(fleet: Fleet) -> bool:
 
 
 def calendar_problem(fleet: Fleet, objective: str, findings: Findings, look_ahead: int = 0) -> CalendarProblem:
-    """With its rules, and the jobs of the jobs table. It reaches `look_ahead` days past the dataset's end."""
+    """The problem with its rules and its listed jobs, reaching `look_ahead` days past the dataset's end."""
     if gaps := calendar_gaps(fleet):
         raise DataError(*gaps)
     if fleet.has("levels"):
@@ -52,8 +52,23 @@ def calendar_problem(fleet: Fleet, objective: str, findings: Findings, look_ahea
         endless = levels["downtime"] > DAYS.high * settings.time_per_day
         if faults := levels.problems(endless, "downtime", "is over 100 years", remedy):
             raise DataError(*faults)
-    grid, scopes = _grid(fleet, look_ahead), _scopes(fleet)
-    problem = CalendarProblem(
+    grid = _grid(fleet, look_ahead)
+    problem = bare_problem(fleet, grid, objective)
+    days_off = by_scope(problem, limit_rows(fleet, grid, "day_off"))
+    problem = replace(
+        problem,
+        demand=floors(problem, limit_rows(fleet, grid, "demand"), findings),
+        days_off={scope: flagged_days(grid, rows) for scope, rows in days_off.items()},
+    )
+    rules = (rule.read(fleet, problem, findings) for rule in rule_classes() if objective in rule.objectives)
+    problem = replace(problem, rules=tuple(rule for rule in rules if rule))
+    return replace(problem, jobs=listed_jobs(fleet, problem, findings)) if fleet.has("jobs") else problem
+
+
+def bare_problem(fleet: Fleet, grid: Grid, objective: str = "total") -> CalendarProblem:
+    """The units and their levels, with no limit and no job."""
+    scopes = _scopes(fleet)
+    return CalendarProblem(
         objective=objective,
         grid=grid,
         units=_units(fleet, grid, scopes),
@@ -65,25 +80,14 @@ def calendar_problem(fleet: Fleet, objective: str, findings: Findings, look_ahea
         work_days=fleet.settings.work_days,
         inflation=fleet.settings.inflation,
     )
-    days_off = by_scope(problem, limit_rows(fleet, grid, "day_off"))
-    problem = replace(
-        problem,
-        demand=floors(problem, limit_rows(fleet, grid, "demand"), findings, "demand"),
-        days_off={scope: flagged_days(grid, rows) for scope, rows in days_off.items()},
-    )
-    rules = (rule.read(fleet, problem, findings) for rule in rule_classes())
-    problem = replace(problem, rules=tuple(rule for rule in rules if rule))
-    if fleet.has("jobs"):
-        problem = replace(problem, jobs=listed_jobs(fleet, problem, objective, findings))
-    return problem
 
 
 def _grid(fleet: Fleet, look_ahead: int) -> Grid:
     start, end = fleet.settings.start, fleet.settings.end
     assert start and end
     grid = Grid(start, (end - start).days + look_ahead, fleet.settings.period_days, look_ahead)
-    if grid.periods > MOST_PERIODS:
-        message = f"the calendar has {grid.periods:,} periods, and the limit is {MOST_PERIODS:,}"
+    if grid.periods > _MOST_PERIODS:
+        message = f"the calendar has {grid.periods:,} periods, and the limit is {_MOST_PERIODS:,}"
         raise DataError(Problem(message, "Check start and end, or raise period_days.", "settings"))
     return grid
 
@@ -96,10 +100,11 @@ def _scopes(fleet: Fleet) -> list[Scope]:
 
 def _units(fleet: Fleet, grid: Grid, scopes: list[Scope]) -> list[Unit]:
     number = {scope: index for index, scope in enumerate(scopes)}
-    rows = fleet.tables["units"].each("unit", "type", "station", "stops_with", "capacity", "starts_per_year")
+    columns = ("unit", "type", "station", "stops_with", "capacity", "starts_per_year", "start_severity")
+    rows = fleet.tables["units"].each(*columns)
     units = []
     for row, ageing, days in zip(rows, daily_ageing(fleet, grid), service_days(fleet, grid), strict=True):
-        name, kind, station, train, capacity, starts = row
+        name, kind, station, train, capacity, starts, start_severity = row
         running = ageing[days.start : days.stop] if ageing.any() else ageing
         units.append(
             Unit(
@@ -109,7 +114,7 @@ def _units(fleet: Fleet, grid: Grid, scopes: list[Scope]) -> list[Unit]:
                 capacity=capacity or 0.0,
                 scopes=tuple(number[scope] for scope in scopes_of(name, station, train) if scope in number),
                 pace=float(running[0] if np.ptp(running) == 0 else running.mean()),
-                starts_per_day=starts / 365,
+                starts_per_day=starts * start_severity / 365,
                 train=train,
                 in_service=days,
             )

@@ -11,7 +11,7 @@ from ...data.table import Floats, Indices
 from ..cycle.problem import Components
 from .machine import Revision
 from .problem import CalendarProblem, Outage
-from .rules.demand import stopped_capacity
+from .rules.demand import shortfall_costs, stopped_capacity
 from .rules.visits import visits_of
 from .stops import following_surcharge, move_cost, outages_of, revisions_by_unit, stopped_cost
 from .wear import RankFailures
@@ -24,6 +24,7 @@ class PlanCost:
     prices: float
     stops: float
     visits: float
+    shortfalls: float
     moves: float
     failures: float
     following: float
@@ -35,7 +36,7 @@ class PlanCost:
 
 
 def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
-    """Under the `total` objective. Whatever starts after the end, and all wear after it, counts as life used."""
+    """The parts of the `total` objective. Whatever comes after the end counts as life used."""
     parts: dict[str, list[float]] = {name: [] for name in PlanCost.__annotations__}
 
     def charge(part: str, day: int, amount: float) -> None:
@@ -49,11 +50,15 @@ def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
             charge("moves", day, float(move_cost(problem, stop, np.array([day]))[0]))
     for visit in visits_of(problem, outages):
         charge("visits", visit.periods.start * problem.grid.step, visit.cost)
+    for day, cost in zip(problem.period_days.tolist(), shortfall_costs(problem, outages).sum(axis=0), strict=True):
+        charge("shortfalls", day, cost)
 
-    alike, days = defaultdict(list), np.array([0, problem.end_day + 1, problem.grid.last_day + 1])
-    for wear, machine, own in zip(problem.wear, problem.machines, revisions_by_unit(problem, outages), strict=True):
-        for level in range(len(machine.levels)):
-            alike[wear, level].append(machine.ages_on(days, level, own))
+    alike = defaultdict(list)
+    days = np.array([0, problem.end_day + 1, problem.grid.last_day + 1])
+    revisions = revisions_by_unit(problem, outages)
+    for unit, wear in enumerate(problem.wear):
+        for level in range(len(problem.machines[unit].levels)):
+            alike[wear, level].append(problem.machines[unit].ages_on(days, level, revisions[unit]))
     for (wear, level), ages in alike.items():
         assert wear is not None
         at_start, at_end, at_last = wear.cost(level, np.concatenate(ages)).sum(axis=0).tolist()
@@ -65,7 +70,7 @@ def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
 def stop_costs(problem: CalendarProblem, outages: Sequence[Outage]) -> list[float]:
     """[outage]: what its stopped days cost. A train's day is borne by the first outage that needs it."""
     costs, stands_until = [0.0] * len(outages), defaultdict[int | str, float](float)
-    if not problem.chooses_revisions:
+    if not problem.stop_price_sums:
         return costs
     for number in sorted(range(len(outages)), key=lambda own: (outages[own].day, -outages[own].stop.days)):
         stop, day = outages[number]
@@ -77,10 +82,11 @@ def stop_costs(problem: CalendarProblem, outages: Sequence[Outage]) -> list[floa
 
 
 def objective_value(problem: CalendarProblem, placed: Indices, objective: str) -> float:
-    """Of fixed jobs in these periods: the cost of their moves, the least reserve, or the sum of squared reserves."""
+    """The value of fixed jobs in these periods: moves and shortfalls, the least reserve, or the squared reserves."""
     outages = outages_of(problem, placed)
     if objective == "cost":
-        return math.fsum(float(move_cost(problem, stop, np.array([day]))[0]) for stop, day in outages)
+        moves = math.fsum(float(move_cost(problem, stop, np.array([day]))[0]) for stop, day in outages)
+        return moves + float(shortfall_costs(problem, outages).sum())
     reserve = problem.margin - stopped_capacity(problem, outages)
     return float(reserve.min() if objective == "reserve" else np.square(reserve[np.isfinite(reserve)]).sum())
 

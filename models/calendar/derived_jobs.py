@@ -119,7 +119,7 @@ def _running_units(
     problem: CalendarProblem, machines: Sequence[Machine], cycles: Mapping[str, Cycle]
 ) -> Iterator[_UnitCycle]:
     for number, (unit, machine) in enumerate(zip(problem.units, machines, strict=True)):
-        if unit.pace:
+        if unit.pace and unit.type in cycles:
             yield _UnitCycle(problem, number, machine, cycles[unit.type])
 
 
@@ -155,7 +155,7 @@ def derive_jobs(
 ) -> tuple[Job, ...]:
     """`overdue` gives such units' urgent revision, and the day on which it can be done."""
     jobs: list[Job] = []
-    deferred, hastened = [], []
+    deferred = []
     running = list(_running_units(problem, machines, cycles))
     levels = ((own.unit, level) for own in running for level in range(len(own.spacing)))
     stops = [stop_for(problem, revision_job(problem, unit, level)) for unit, level in levels]
@@ -169,14 +169,9 @@ def derive_jobs(
         jobs += walk.jobs
         if walk.deferred:
             deferred.append(name)
-        if walk.hastened:
-            hastened.append(name)
     if deferred:
         text = f"A job of {listing(deferred)} falls due too late to end inside the calendar, and is left for the next."
         findings.warn(Notice("job-left-for-next-calendar", text))
-    if hastened:
-        text = f"To keep a max_interval, jobs of {listing(hastened)} start earlier than their tolerance allows."
-        findings.warn(Notice("jobs-hastened", text))
     return tuple(jobs)
 
 
@@ -188,7 +183,7 @@ class _Walk:
         self.own, self.grid, self.free_days = own, own.problem.grid, free_days
         self.retirement = own.problem.units[own.unit].in_service.stop
         self.jobs: list[Job] = []
-        self.deferred = self.hastened = False
+        self.deferred = False
         levels = range(len(own.spacing))
         deadlines = np.array([own.machine.last_day_within_limits(level, None) for level in levels], dtype=float)
         self.deadlines = np.where(deadlines > self.grid.last_day, np.inf, deadlines)
@@ -233,7 +228,6 @@ class _Walk:
             last = self._last_start(job)
             if last < earliest and deadline < wished:
                 earliest = last - reach  # a limit outranks the tolerance
-            self.hastened |= last < due - reach - step and deadline < wished
             self.jobs.append(replace(job, earliest=max(earliest, 0)))
             self._after(Revision(last, level), job.position or 0)
             if level == len(self.deadlines) - 1:

@@ -1,8 +1,8 @@
 """The calendar's days and periods."""
 
+import datetime
 import math
 from dataclasses import dataclass
-from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ DAY_ROUNDING = 1e-9
 class Grid:
     """The days that are planned, in periods of `step` days."""
 
-    start: date
+    start: datetime.date
     last_day: int
     step: int
     look_ahead: int = 0
@@ -32,12 +32,22 @@ class Grid:
         """The dataset's `end`: the last day of the calendar that is issued."""
         return self.last_day - self.look_ahead
 
-    def date(self, day: float) -> date:
-        days = min(max(int(day), 1 - self.start.toordinal()), date.max.toordinal() - self.start.toordinal())
-        return self.start + timedelta(days)
+    def date(self, day: float) -> datetime.date:
+        """The date of a day, held within the years that dates can have."""
+        return datetime.date.fromordinal(min(max(self.start.toordinal() + int(day), 1), datetime.date.max.toordinal()))
 
     def dates(self, days: Indices) -> Floats:
         return np.asarray(np.datetime64(self.start, "D") + days)
+
+    def months_later(self, days: Indices, months: int) -> Indices:
+        """The days so many months after these. A month after 31 January is the last day of February."""
+        dates = self.dates(days)
+        month = dates.astype("datetime64[M]")
+        moved = np.minimum(month + months + (dates - month), month + months + 1 - np.timedelta64(1, "D"))
+        return np.asarray((moved - np.datetime64(self.start, "D")).astype(np.intp))
+
+    def day(self, when: datetime.date) -> int:
+        return (when - self.start).days
 
     def length(self, days: float) -> int:
         """The periods that so many days occupy, from the beginning of one."""

@@ -16,7 +16,7 @@ from ...data.notices import Notice
 from ...data.table import Floats, Table
 from .grid import Grid
 from .limit_rows import daily_values
-from .meters import Meters
+from .meters import Meters, day_zero, units_in_the_past
 from .problem import CalendarProblem
 
 
@@ -29,7 +29,7 @@ class Tolerances:
     rough_days: float = 31
     """A date may stand for its whole month, so up to this an impossible reading is only a warning."""
     fastest_meter: float = 1.5
-    """So it is up to this many times the clock, since some meters count equivalent hours."""
+    """A meter that counts up to this many times the clock is only doubted, since some count equivalent hours."""
     least_share_run: float = 1 / 3
     """A meter disagrees with its date if it counted less than this share of the expected running,"""
     share_of_interval: float = 0.5
@@ -43,11 +43,11 @@ class Tolerances:
     recent_years: int = 25
     """A `since` among so many last years may be a year,"""
     share_of_years: float = 0.1
-    """if this share of the table's are, which chance would not explain."""
+    """which is doubted if this share of the table's are."""
     recent_days: int = 183
     """Utilisation is measured over so many days of `meter_readings`, and at least half as many."""
     utilisation_points: float = 0.05
-    """It is remarked on if it is off by this share of the clock,"""
+    """A utilisation is remarked on if it is off by this share of the clock,"""
     utilisation_share: float = 0.1
     """and by this share of what was stated."""
     oldest_reading_days: int = 62
@@ -55,7 +55,7 @@ class Tolerances:
     most_warnings: int = 10
 
 
-_TOLERANCES = Tolerances()
+TOLERANCES = Tolerances()
 _REMEMBERED_DAYS = 20 * 365
 """How far back the `utilisation` rows of the limits table are read."""
 
@@ -98,36 +98,40 @@ class _Sighting(NamedTuple):
         return self.table.problem(self.row, self.column, message, remedy)
 
 
-def check_history(
-    fleet: Fleet,
-    problem: CalendarProblem,
-    meters: Sequence[Meters],
-    entries: Mapping[int, Sequence[Entry]],
-    findings: Findings,
-) -> None:
-    """`entries` holds each unit's rows."""
-    checks, doubts = _Checks(fleet, problem, meters), list[Notice]()
-    for unit in range(len(meters)):
-        own = entries.get(unit, ())
-        impossible = list(checks.impossible_readings(unit, own))
-        findings.add(*(fault for fault, is_certain in impossible if is_certain))
-        doubts += [Notice("meter-doubtful", fault) for fault, is_certain in impossible if not is_certain]
-        if not impossible:
-            doubts += [Notice("meter-doubtful", fault) for fault in checks.disagreements(unit, own)]
-        doubts += [Notice("since-is-a-year", fault) for fault in checks.years_as_since(own)]
-    findings.warn(*doubts[: _TOLERANCES.most_warnings])
-    if (more := len(doubts) - _TOLERANCES.most_warnings) > 0:
-        findings.warn(Notice("meter-doubtful", f"{more:,} more rows of the history are in such doubt."))
-    findings.warn(*checks.utilisation_notices(entries), *checks.old_reading_notices())
+class RecentRunning(NamedTuple):
+    """The share of its last months that a unit ran, by its meter readings and by the tables."""
+
+    measured: float
+    stated: float
+    stopped: float
+    """The share that its revisions took."""
 
 
 @dataclass(frozen=True)
-class _Checks:
-    """The checks, with what they share."""
+class HistoryChecks:
+    """The checks of the history and the meter readings, with what they share."""
 
     fleet: Fleet
     problem: CalendarProblem
     meters: Sequence[Meters]
+    entries: Mapping[int, Sequence[Entry]]
+    """Each unit's rows of the history."""
+
+    def run(self, findings: Findings) -> None:
+        doubts = list[Notice]()
+        for unit in range(len(self.meters)):
+            entries = self.entries.get(unit, ())
+            impossible = list(self.impossible_readings(unit, entries))
+            years = list(self.years_as_since(entries))
+            findings.add(*(fault for fault, is_certain in (*impossible, *years) if is_certain))
+            unlikely = [fault for fault, is_certain in impossible if not is_certain]
+            unlikely += () if impossible else self.disagreements(unit, entries)
+            doubts += [Notice("meter-doubtful", fault) for fault in unlikely]
+            doubts += [Notice("since-is-a-year", fault) for fault, is_certain in years if not is_certain]
+        findings.warn(*doubts[: TOLERANCES.most_warnings])
+        if (more := len(doubts) - TOLERANCES.most_warnings) > 0:
+            findings.warn(Notice("meter-doubtful", f"{more:,} more rows of the history are in such doubt."))
+        findings.warn(*self.utilisation_notices(), *self.old_reading_notices())
 
     @property
     def clock(self) -> float:
@@ -140,8 +144,8 @@ class _Checks:
     @cached_property
     def past_utilisation(self) -> Floats:
         """[unit, day]: as the tables state it for the days before `start`, the latest last."""
-        before = Grid(self.fleet.settings.start or self.problem.grid.start, 0, 1).date(-_REMEMBERED_DAYS)
-        usual = self.fleet.tables["units"]["utilisation"]
+        before = Grid(day_zero(self.fleet), 0, 1).date(-_REMEMBERED_DAYS)
+        usual = units_in_the_past(self.fleet)["utilisation"]
         return daily_values(self.fleet, Grid(before, _REMEMBERED_DAYS - 1, 1), "utilisation", usual)
 
     def stated_share(self, unit: int, first_day: float, end_day: float = 0) -> float:
@@ -158,7 +162,7 @@ class _Checks:
             if entry.day is not None and entry.run is not None
         ]
         seen += [
-            _Sighting(reading.day, meter.since(reading.day), tables["meter_readings"], reading.row, "meter")
+            _Sighting(reading.day, meter.total_at_start - reading.total, tables["meter_readings"], reading.row, "meter")
             for reading in meter.readings
             if reading.row is not None
         ]
@@ -166,15 +170,17 @@ class _Checks:
             seen.append(_Sighting(0, 0.0))
         for earlier, later in pairwise(sorted(seen, key=lambda one: (one.day, -one.run, one.table is None))):
             run, days = earlier.run - later.run, later.day - earlier.day
+            if -TOLERANCES.rounding_days <= run / self.clock <= days + TOLERANCES.rounding_days:
+                continue
             blamed, other = sorted((earlier, later), key=lambda one: (one.table is None, one.is_logged))
             between = f"between this row and {other.seen_from(blamed)}"
-            if -run / self.clock > _TOLERANCES.rounding_days:
+            if run < 0:
                 message = f"makes the meter run backwards, by {self.worded(-run)} {between}"
                 remedy = (
                     "A reading or a date is probably mistyped. If the meter was replaced, say so in meter_readings."
                 )
-                yield blamed.problem(message, remedy), -run / self.clock > _TOLERANCES.rough_days
-            elif run / self.clock > days + _TOLERANCES.rounding_days:
+                yield blamed.problem(message, remedy), -run / self.clock > TOLERANCES.rough_days
+            else:
                 message = (
                     f"means {self.worded(run)} of running in the {days:,.0f} days {between}, more than the clock allows"
                 )
@@ -182,7 +188,7 @@ class _Checks:
                     "A digit is probably missing or the year is wrong, unless the meter counts equivalent hours. "
                     "If the meter was replaced, say so in meter_readings."
                 )
-                most_days = days * _TOLERANCES.fastest_meter + _TOLERANCES.rough_days
+                most_days = days * TOLERANCES.fastest_meter + TOLERANCES.rough_days
                 yield blamed.problem(message, remedy), run / self.clock > most_days
 
     def disagreements(self, unit: int, entries: Sequence[Entry]) -> Iterator[Problem]:
@@ -194,12 +200,12 @@ class _Checks:
             if any((other.level or 0) >= entry.level and other_run < run for other, other_run in measured):
                 continue
             since = float(table["since"][entry.row])
-            if abs(since - run) > _TOLERANCES.rough_days * self.clock:
+            if abs(since - run) > TOLERANCES.rough_days * self.clock:
                 message = f"is not the {self.worded(run)} that the row's meter gives, which count in its place"
                 yield table.problem(entry.row, "since", message, "Correct one of them, or leave since blank.")
             if not entry.day or entry.day > 0:
                 continue
-            is_logged = bool(meter.readings) and meter.readings[0].day <= entry.day
+            is_logged = meter.covers(entry.day)
             most = -entry.day * self.clock
             expected = meter.since(entry.day) if is_logged else most * self.stated_share(unit, entry.day)
             level = self.problem.levels.get(self.problem.units[unit].type, {}).get(entry.level)
@@ -207,8 +213,8 @@ class _Checks:
             if not 0 < interval < math.inf:
                 interval = self.fleet.settings.time_per_year
             if (
-                run < _TOLERANCES.least_share_run * expected
-                and expected - run > max(_TOLERANCES.share_of_interval * interval, _TOLERANCES.share_of_clock * most)
+                run < TOLERANCES.least_share_run * expected
+                and expected - run > max(TOLERANCES.share_of_interval * interval, TOLERANCES.share_of_clock * most)
                 and (is_logged or not _shows_another_duty(entries, expected / -entry.day))
             ):
                 message = (
@@ -224,15 +230,20 @@ class _Checks:
 
     def looks_like_a_year(self, since: float) -> bool:
         years_ago = self.problem.grid.start.year - since
-        return since % 1 == 0 and since % 100 != 0 and 0 <= years_ago <= _TOLERANCES.recent_years
+        return since % 1 == 0 and since % 100 != 0 and 0 <= years_ago <= TOLERANCES.recent_years
 
     @cached_property
-    def many_look_like_years(self) -> bool:
-        given = [self.looks_like_a_year(since) for (since,) in self.fleet.tables["history"].each("since") if since]
-        return sum(given) >= _TOLERANCES.share_of_years * len(given)
+    def year_like(self) -> tuple[float, int]:
+        """The share of the table's `since` that look like years, and how many different years they are."""
+        given = [since for (since,) in self.fleet.tables["history"].each("since") if since]
+        years = list(filter(self.looks_like_a_year, given))
+        return len(years) / len(given), len(set(years))
 
-    def years_as_since(self, entries: Sequence[Entry]) -> Iterator[Problem]:
-        """Running times fall among the years by chance too, so it must be the unit's highest revision that does."""
+    def years_as_since(self, entries: Sequence[Entry]) -> Iterator[tuple[Problem, bool]]:
+        """The rows whose `since` is probably a year, and whether chance could not explain that.
+
+        Running times fall among the years by chance too, so it must be the unit's highest revision that does.
+        """
         given = [entry for entry in entries if entry.column == "since" and entry.run is not None]
         years = [
             entry
@@ -242,28 +253,34 @@ class _Checks:
         ]
         if not years or max(entry.level or 0 for entry in years) < max(entry.level or 0 for entry in entries):
             return
-        if len({entry.run for entry in years}) > 1 or self.many_look_like_years:
-            message = f"looks like a year, but is read as the {self.fleet.settings.time_unit} run since then"
+        share, different = self.year_like
+        is_certain = len({entry.run for entry in years}) > 1 or (share > 1 / 2 and different > 1)
+        if is_certain or share >= TOLERANCES.share_of_years:
+            message = f"looks like a year, but this column is for the {self.fleet.settings.time_unit} run since then"
+            remedy = "If it is a year, leave it blank and give the day in the column date. If not, give the date too."
             for entry in years:
-                yield self.fleet.tables["history"].problem(
-                    entry.row, "since", message, "If it is a year, give the day in the column date."
-                )
+                fault = self.fleet.tables["history"].problem(entry.row, "since", message, remedy)
+                yield fault, is_certain and entry.day is None
 
-    def utilisation_notices(self, entries: Mapping[int, Sequence[Entry]]) -> Iterator[Notice]:
-        more, less = list[str](), list[str]()
-        for unit, meters in enumerate(self.meters):
-            readings = meters.running.readings
-            end = min(readings[-1].day, 0) if readings else 0
-            first = max(readings[0].day, end - _TOLERANCES.recent_days) if readings else 0
-            if min(end - first, end + _TOLERANCES.recent_days) < _TOLERANCES.recent_days / 2:
+    def recent_running(self) -> dict[int, RecentRunning]:
+        """How much each unit ran lately, for those with enough recent meter readings."""
+        found = {}
+        for unit, meter in enumerate(meters.running for meters in self.meters):
+            end = min(meter.days[-1], 0)
+            first = max(meter.days[0], end - TOLERANCES.recent_days)
+            if min(end - first, end + TOLERANCES.recent_days) < TOLERANCES.recent_days / 2:
                 continue
-            run = meters.running.total_on(end) - meters.running.total_on(first)
-            share, stated = run / self.clock / (end - first), self.stated_share(unit, first, end)
-            margin = max(_TOLERANCES.utilisation_points, _TOLERANCES.utilisation_share * stated)
             levels = self.problem.levels.get(self.problem.units[unit].type, {})
-            revised = (entry.level for entry in entries.get(unit, ()) if entry.day and first <= entry.day < end)
+            revised = (entry.level for entry in self.entries.get(unit, ()) if entry.day and first <= entry.day < end)
             downtime = math.fsum(levels[level].downtime for level in revised if level and level in levels)
-            stopped = downtime / self.clock / (end - first)
+            run, whole = meter.since(first) - meter.since(end), self.clock * float(end - first)
+            found[unit] = RecentRunning(run / whole, self.stated_share(unit, first, end), downtime / whole)
+        return found
+
+    def utilisation_notices(self) -> Iterator[Notice]:
+        more, less = list[str](), list[str]()
+        for unit, (share, stated, stopped) in self.recent_running().items():
+            margin = max(TOLERANCES.utilisation_points, TOLERANCES.utilisation_share * stated)
             if not stated * (1 - stopped) - margin <= share <= stated + margin:
                 named = f"{self.problem.units[unit].name} ({share:.0%} against {stated:.0%})"
                 (more if share > stated else less).append(named)
@@ -283,7 +300,7 @@ class _Checks:
         old = [
             unit.name
             for unit, meters in zip(self.problem.units, self.meters, strict=True)
-            if meters.running.readings and meters.running.readings[-1].day < -_TOLERANCES.oldest_reading_days
+            if meters.running.readings and meters.running.readings[-1].day < -TOLERANCES.oldest_reading_days
         ]
         if old:
             yield Notice(
@@ -297,5 +314,5 @@ def _shows_another_duty(entries: Sequence[Entry], expected_per_day: float) -> bo
     """Whether several rows agree on how much the machine used to run."""
     rates = {entry.day: entry.run / -entry.day for entry in entries if entry.day and entry.run is not None}
     slowest = min(rates.values())
-    agree = len(rates) > 1 and max(rates.values()) <= _TOLERANCES.same_rate * slowest
-    return agree and expected_per_day <= _TOLERANCES.greatest_change * slowest
+    agree = len(rates) > 1 and max(rates.values()) <= TOLERANCES.same_rate * slowest
+    return agree and expected_per_day <= TOLERANCES.greatest_change * slowest

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from ...data.errors import Findings, listing, nearest, quote
 from ...data.fleet import Fleet
@@ -115,15 +115,19 @@ class Ledger:
         return replace(self.problem, jobs=jobs, begun=begun, payments=payments)
 
     def _job_of(self, done: PastWork, planned: Mapping[str, Job], findings: Findings) -> Job:
-        listed, machine = self.rows.get(row_name(done.job, self.rows)), self.problem.machines[done.unit]
+        listed = self.rows.get(row_name(done.job, self.rows))
+        machine = self.problem.machines[done.unit]
         if done.level and machine.levels and not (listed and listed.level == done.level):
             return revision_job(self.problem, done.unit, machine.level_index_of(done.level))
-        if not listed and not done.level:
-            close = nearest(done.job, self.rows)
-            if close or done.spent is None:
+        if not (listed or done.level or done.job in planned):
+            close = nearest(done.job, (name for name, job in self.rows.items() if job.unit == done.unit))
+            fault = partial(self.fleet.tables["history"].problem, done.row, "job", "is not in the jobs table")
+            if close and done.spent is None:
+                findings.add(fault(f"Did you mean {quote(close)}? If it is another job, give what it cost in spent."))
+            elif close:
+                findings.warn(Notice("history-job-unknown", fault(f"Did you mean {quote(close)}?")))
+            elif done.spent is None:
                 remedy = "Keep its row there, or give what it cost in spent. For a revision, give its level."
-                table, remedy = self.fleet.tables["history"], f"Did you mean {quote(close)}?" if close else remedy
-                doubt = table.problem(done.row, "job", "is not in the jobs table", remedy)
-                findings.warn(Notice("history-job-unknown", doubt))
+                findings.warn(Notice("history-job-unknown", fault(remedy)))
         unknown = Job(name=done.job, unit=done.unit, due=None, earliest=0, latest=0, days=1, crew=1)
         return listed or planned.get(done.job, unknown)

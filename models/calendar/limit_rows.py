@@ -6,7 +6,6 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...data.errors import Findings, row_list
 from ...data.fleet import Fleet
@@ -21,6 +20,14 @@ NO_END = 10**7
 A_YEAR = 358
 """Days. A plant's year may begin and end with a period."""
 _A_MONTH = 31
+_SAME_DATE_DAYS = 3
+"""Dates of two years are the same within so many days, since a season may begin on the same weekday each year."""
+
+_FLAGS = tuple(
+    column.name for column in TABLES["limits"].columns if column.kind is Kind.FLAG and column.name != "overrides"
+)
+LIMIT_COLUMNS = (*LIMITING_COLUMNS, *_FLAGS)
+"""Every column of the limits table that sets a limit or a price."""
 
 
 class LimitRow(NamedTuple):
@@ -42,16 +49,14 @@ class LimitRow(NamedTuple):
 
 
 def limit_rows(fleet: Fleet, grid: Grid, column: str, resource: str = "") -> list[LimitRow]:
-    """Those with a value in this column, in the table's order. The column `available` is read for one resource."""
+    """The rows with a value in this column, in the table's order. The column `available` is read for one resource."""
     if not fleet.has("limits"):
         return []
     table = fleet.tables["limits"]
-    given = ~table.blank(column)
-    if TABLES["limits"][column].kind is Kind.FLAG:
-        # A row that overrides, and sets no amount, lifts a blackout or a day off.
-        sets_nothing = np.all([table.blank(name) for name in {*LIMITING_COLUMNS, "visit_cost"}], axis=0)
-        sets_nothing &= (table["blackout"] == 0) & (table["day_off"] == 0)
-        given = (table[column] > 0) | (sets_nothing & (table["overrides"] > 0))
+    sets = {name: table[name] > 0 if name in _FLAGS else ~table.blank(name) for name in LIMIT_COLUMNS}
+    given = sets[column]
+    if column in _FLAGS:  # a row that overrides, and sets nothing, lifts a blackout or a day off
+        given = given | ((table["overrides"] > 0) & ~np.any(list(sets.values()), axis=0))
     if resource:
         given = given & table.labels("resource").among([resource])
     if not given.any():
@@ -66,29 +71,61 @@ def limit_rows(fleet: Fleet, grid: Grid, column: str, resource: str = "") -> lis
             if repeats and to_date is not None:
                 repeating.add(line)
     going_on = _going_on(rows, repeating, grid) if grid.look_ahead else set()
+    seasons = _seasons(rows, grid) if grid.look_ahead else set()
     found: list[LimitRow] = []
     for row in rows:
         found.append(row)
         if row.line in repeating:
             found += _repeats(row, grid, years=1)
-        elif row.line in going_on and column == "budget":
-            found += _later_budgets(row, grid, fleet.settings.inflation)
-        elif row.line in going_on:
+        elif row.line in going_on and column != "budget":
             found.append(row._replace(first=row.last + 1, last=NO_END, assumed=True))
+        elif row.line in going_on or row.line in seasons:
+            later = _repeats(row, grid, years=1) if row.line in seasons else _later_budgets(row, grid)
+            rise = 1 + fleet.settings.inflation * (column == "budget")  # a budget keeps its worth
+            for repeat in later:
+                value = row.value * rise ** round((repeat.first - row.first) / 365.25)
+                first = max(repeat.first, grid.end_day + 1) if row.line in seasons else repeat.first
+                found.append(repeat._replace(first=first, value=value, assumed=True))
     return [row for row in found if row.first <= grid.last_day and row.last >= 0]
-
-
-def months_later(grid: Grid, day: int, months: int) -> int:
-    return int(((pd.Timestamp(grid.date(day)) + pd.DateOffset(months=months)).date() - grid.start).days)
 
 
 def _repeats(row: LimitRow, grid: Grid, years: int) -> Iterator[LimitRow]:
     """The same dates, every so many years."""
     for months in count(12 * years, 12 * years):
-        first, after = months_later(grid, row.first, months), months_later(grid, row.last + 1, months)
-        if first > grid.last_day:
+        if (later := _months_later(row, grid, months)).first > grid.last_day:
             return
-        yield row._replace(first=first, last=after - 1)
+        yield later
+
+
+def _months_later(row: LimitRow, grid: Grid, months: int) -> LimitRow:
+    first, after = grid.months_later(np.array([row.first, row.last + 1]), months).tolist()
+    return row._replace(first=first, last=after - 1)
+
+
+def _seasons(rows: Sequence[LimitRow], grid: Grid) -> set[int]:
+    """The lines of the last short rows of those that stand on the same dates in every year, of two or more."""
+    if grid.end_day < 2 * A_YEAR:
+        return set()
+    short = [row for row in rows if row.last - row.first < A_YEAR]
+    by_first_day = defaultdict(list)
+    for row in short:
+        by_first_day[row.scope, row.overrides, max(row.first, 0)].append(row)
+
+    def is_written(wanted: LimitRow, until: int) -> bool:
+        days = range(max(wanted.first, 0) - _SAME_DATE_DAYS, max(wanted.first, 0) + _SAME_DATE_DAYS + 1)
+        near = (row for day in days for row in by_first_day.get((wanted.scope, wanted.overrides, day), ()))
+        return any(abs(min(row.last, until) - min(wanted.last, until)) <= _SAME_DATE_DAYS for row in near)
+
+    lines = set()
+    for row in short:
+        following = _months_later(row, grid, 12)
+        if following.last <= grid.end_day or is_written(following, NO_END):
+            continue
+        years = (_months_later(row, grid, -12 * back) for back in range(-1, row.last // 365 + 1))
+        inside = [year for year in years if year.last >= 0 and year.first <= grid.end_day]
+        if len(inside) > 1 and all(is_written(year, grid.end_day) for year in inside):
+            lines.add(row.line)
+    return lines
 
 
 def _going_on(rows: Sequence[LimitRow], repeating: Collection[int], grid: Grid) -> set[int]:
@@ -105,18 +142,14 @@ def _going_on(rows: Sequence[LimitRow], repeating: Collection[int], grid: Grid) 
     return lines.difference(repeating)
 
 
-def _later_budgets(row: LimitRow, grid: Grid, inflation: float) -> Iterator[LimitRow]:
-    """The same budget again and again, with the same worth. One for whole years keeps its dates."""
+def _later_budgets(row: LimitRow, grid: Grid) -> Iterator[LimitRow]:
+    """The same budget again and again. One for whole years keeps its dates."""
     length = row.last + 1 - row.first
     years = round(length / 365.25)
-    if years and months_later(grid, row.first, 12 * years) == row.last + 1:
-        later = list(_repeats(row, grid, years))
-    else:
-        firsts = range(row.last + 1, grid.last_day + 1, length)
-        later = [row._replace(first=first, last=first + length - 1) for first in firsts]
-    for own in later:
-        years_on = round((own.first - row.first) / 365.25)
-        yield own._replace(value=row.value * (1 + inflation) ** years_on, assumed=True)
+    if years and _months_later(row, grid, 12 * years).first == row.last + 1:
+        return _repeats(row, grid, years)
+    firsts = range(row.last + 1, grid.last_day + 1, length)
+    return (row._replace(first=first, last=first + length - 1) for first in firsts)
 
 
 def by_scope(problem: CalendarProblem, rows: Sequence[LimitRow]) -> dict[int, list[LimitRow]]:

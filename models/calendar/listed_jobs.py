@@ -1,4 +1,4 @@
-"""The jobs that the user lists in the jobs table."""
+"""The jobs that the user lists in the jobs table, and the times at which a repeating one falls due."""
 
 import math
 import re
@@ -11,18 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.errors import Findings, Problem, listing
+from ...data.errors import DataError, Findings, Problem, listing
 from ...data.fleet import Fleet
 from ...data.notices import Notice
 from ...data.table import Floats, Indices, Table
 from ..cycle.problem import Level
 from .grid import Grid
 from .jobs.starts import fitting_periods, free_periods
-from .problem import CalendarProblem, Hold, Job
+from .problem import RESERVE_OBJECTIVES, CalendarProblem, Hold, Job
+from .rules.demand import has_shortfall_costs
 from .stops import stop_for
 
 _NAME = re.compile(r"(?s)(.*) \((\d+|\d{4}(?:-\d\d){1,2})\)")
 _DAYS_IN_A_MONTH = 30.44
+_MOST_REPEATS = 50_000
+"""Of all rows together. Each is a job for the search."""
 _PLAY_DAYS = 28
 """How much earlier than planned the last time may come, without another falling due before the calendar ends."""
 
@@ -53,18 +56,12 @@ class Interval(NamedTuple):
         return int(self.after_each(grid, np.array([day]), turns)[0])
 
     def after_each(self, grid: Grid, days: Indices, turns: int = 1) -> Indices:
-        """The same for several days. A month after 31 January is the last day of February."""
-        if self.days:
-            return days + turns * self.days
-        dates = grid.dates(days)
-        month = dates.astype("datetime64[M]")
-        later = month + turns * self.months
-        moved = np.minimum(later + (dates - month), later + 1 - np.timedelta64(1, "D"))
-        return np.asarray((moved - np.datetime64(grid.start, "D")).astype(np.intp))
+        """The days so many intervals after each of these."""
+        return days + turns * self.days if self.days else grid.months_later(days, turns * self.months)
 
 
 def intervals(fleet: Fleet, *, from_done: bool) -> dict[str, Interval]:
-    """Of the rows of the jobs table that repeat in this way."""
+    """The interval of each row of the jobs table that repeats in this way."""
     rows = fleet.tables["jobs"].each("job", "repeat_months", "repeat_days", "repeat_from") if fleet.has("jobs") else ()
     return {
         job: Interval(int(months or 0), int(days or 0))
@@ -84,12 +81,13 @@ class RepeatingWindow:
     """The day and the name of each row of the history that stands for it."""
 
     def name_on(self, day: int, name: str) -> str:
-        """Of the time that a row of the history stands for."""
+        """The name of the time that a row of the history stands for."""
         return self._in_turn(self._turn_on(day, name)).name
 
     def jobs(self) -> Iterator[Job]:
         """Each time that is still owed, and whose window opens on the calendar. Of those missed, only the last is."""
-        for turn in count(max((self._turn_on(*row) + 1 for row in self.begun), default=0)):
+        long_past = int(-self.first.latest / self.interval.usual_days) - 2
+        for turn in count(max(0, long_past, *(self._turn_on(*row) + 1 for row in self.begun))):
             if self.interval.after(self.grid, self.first.latest, turn + 1) < 0:
                 continue
             if (job := self._in_turn(turn)).earliest > self.grid.last_day:
@@ -130,11 +128,11 @@ class RepeatFromDone:
     begun: Sequence[tuple[int, str]]
 
     def name_on(self, day: int, name: str) -> str:
-        """Of the time that a row of the history stands for."""
+        """The name of the time that a row of the history stands for."""
         return f"{self.first.name} ({len({other for other, _ in self.begun if other <= day})})"
 
     def jobs(self, free_days: Indices, in_service: range, worth: float) -> Iterator[Job]:
-        """`free_days` are those on which it could start if it were alone, and `worth` what doing it once costs."""
+        """Each time that is owed. It could start on `free_days` if it were alone, and doing it once costs `worth`."""
         grid, job, turn = self.grid, self.first, len({day for day, _ in self.begun})
         after = partial(self.interval.after, grid)
         if self.begun:
@@ -150,7 +148,7 @@ class RepeatFromDone:
             job = replace(job, name=f"{self.first.name} ({turn + 1})", turn=turn)
             if job.due is None and job.latest >= 0 and not job.urgent:
                 lost_life = partial(_cost_of_coming_early, worth / self.interval.usual_days)
-                job = replace(job, due=day, penalty=None if job.shift_cost else lost_life)
+                job = replace(job, due=day, penalty=None if job.shift_cost or job.early_cost else lost_life)
             if after(day) > last_day + play or not (free_days >= day + job.days).any():
                 yield replace(job, earliest=max(job.earliest, min(after(last_day + 1, -1), day)))
                 return
@@ -175,12 +173,15 @@ def _cost_of_coming_early(per_day: float, shift_days: Floats) -> Floats:
     return per_day * np.abs(shift_days)
 
 
-def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings: Findings) -> tuple[Job, ...]:
+def listed_jobs(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> tuple[Job, ...]:
     """A job for each row, or for each time that a repeating row is still due on the calendar."""
     table, grid = fleet.tables["jobs"], problem.grid
     rows = job_rows(fleet, problem, findings)
-    repeats, jobs, left_out = repeating_rows(fleet, grid, rows), [], []
-    from_done = [own.first for own in repeats.values() if isinstance(own, RepeatFromDone)]
+    repeats = repeating_rows(fleet, grid, rows)
+    _check_repeat_counts(table, problem, repeats)
+    jobs: list[Job] = []
+    left_out = []
+    from_done = [repeat.first for repeat in repeats.values() if isinstance(repeat, RepeatFromDone)]
     stops = [stop_for(problem, replace(job, earliest=0, latest=grid.last_day)) for job in from_done]
     free = iter(free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]) if stops else ())
     for name, row in rows.items():
@@ -201,11 +202,35 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, objective: str, findings
             f"{listing(left_out)}. To plan them now, move end."
         )
         findings.warn(Notice("repeat-left-for-next-calendar", text))
-    if objective == "cost" and table.blank("shift_cost").all() and not fleet.derives_jobs and not from_done:
+    unpriced = table.blank("shift_cost").all() and table.blank("early_cost").all() and not from_done
+    if problem.objective == "cost" and unpriced and not fleet.derives_jobs and not has_shortfall_costs(problem):
         remedy = "Give due and shift_cost, or use --objective reserve."
         doubt = Problem("no job has a shift_cost, so every calendar that fits costs 0", remedy, table.file)
         findings.warn(Notice("no-shift-cost", doubt))
-    return tuple(_hurried_if_late(job, grid, objective) for job in jobs)
+    return tuple(_hurried_if_late(problem, job) for job in jobs)
+
+
+def _check_repeat_counts(
+    table: Table, problem: CalendarProblem, repeats: Mapping[str, RepeatingWindow | RepeatFromDone]
+) -> None:
+    """Refuse repeats that cannot be planned, before any is made."""
+    grid = problem.grid
+    faults, total = [], 0
+    for index, name in enumerate(table["job"].tolist()):
+        if repeat := repeats.get(name):
+            last_day = min(grid.last_day, problem.units[repeat.first.unit].in_service.stop)
+            times = int(max(last_day - max(repeat.first.latest, 0), 0) / repeat.interval.usual_days)
+            total += times
+            if times > grid.periods:
+                column = "repeat_days" if repeat.interval.days else "repeat_months"
+                message = f"is shorter than a period of {grid.step} days, in which a machine can have only one job"
+                faults.append(table.problem(index, column, message, "Lengthen it, or lower period_days in settings."))
+    if total > _MOST_REPEATS and not faults:
+        message = f"the jobs repeat {total:,} times, and the limit is {_MOST_REPEATS:,}"
+        remedy = "Leave out routine work that needs no planning, or plan fewer years with end and look_ahead."
+        faults.append(Problem(message, remedy, table.file))
+    if faults:
+        raise DataError(*faults)
 
 
 def job_rows(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> dict[str, Job]:
@@ -214,38 +239,44 @@ def job_rows(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> dict
         return {}
     table, grid = fleet.tables["jobs"], problem.grid
     unit_numbers = {unit.name: number for number, unit in enumerate(problem.units)}
-    own_holds = defaultdict(list)
+    holds = defaultdict(list)
     if fleet.has("resources"):
         for name, *hold in fleet.tables["resources"].each("job", *Hold._fields):
-            own_holds[name].append(Hold(*hold))
+            holds[name].append(Hold(*hold))
+    undated = (table["early_cost"] > 0) & table.blank("due")
+    findings.add(*table.problems(undated, "due", "is blank", "Give the date from which early_cost counts."))
+    has_budget = fleet.has("limits") and not fleet.tables["limits"].blank("budget").all()
 
     jobs = {}
     for index, values in enumerate(table.each(*table.columns)):
         row = dict(zip(table.columns, values, strict=True))
         number = unit_numbers[row["unit"]]
         kind = problem.units[number].type
-        levels = problem.levels.get(kind, {})
-        # As for a chosen revision, a general one without a row of its own is the highest level's work.
-        level = levels[min(row["level"], max(levels))] if levels and row["level"] else Level(crew=1.0)
-        if row["days"] is None and not (levels and row["level"]):
-            remedy = "Say how long it takes, or give a level from the levels table."
+        level = problem.levels.get(kind, {}).get(row["level"])
+        if level is None and row["days"] is None:
+            remedy = "Say how long it takes, or give a level that has a row in the levels table."
             findings.add(table.problem(index, "days", "is blank", remedy))
+        if level is None and row["price"] is None and row["level"] and kind in problem.levels and has_budget:
+            remedy = "Say what it takes from the budget, or give its level a row in the levels table."
+            findings.add(table.problem(index, "price", "is blank", remedy))
+        level = level or Level(crew=1.0)
         days = row["days"] or level.downtime / problem.time_per_day or 1.0
         crews = _crews_by_period(table, index, grid, days, findings)
         jobs[row["job"]] = Job(
             name=row["job"],
             unit=number,
-            due=None if row["due"] is None else (row["due"] - grid.start).days,
-            earliest=(row["earliest"] - grid.start).days,
-            latest=(row["latest"] - grid.start).days,
+            due=None if row["due"] is None else grid.day(row["due"]),
+            earliest=grid.day(row["earliest"]),
+            latest=grid.day(row["latest"]),
             days=days,
             crew=max(crews, default=level.crew if row["crew"] is None else row["crew"]),
             shift_cost=row["shift_cost"] or 0.0,
+            early_cost=row["early_cost"],
             level=row["level"],
             position=None if row["position"] is None else int(row["position"]),
             urgent=bool(row["overdue"]),
             crew_by_period=crews,
-            holds=(*problem.holds.get((kind, row["level"]), ()), *own_holds[row["job"]]),
+            holds=(*problem.holds.get((kind, row["level"]), ()), *holds[row["job"]]),
             price=level.cost if row["price"] is None else row["price"],
             shares_stop=bool(row["shares_stop"]) and row["level"] is None,
             pauses=bool(row["pauses"]),
@@ -255,7 +286,7 @@ def job_rows(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> dict
 
 
 def repeating_rows(fleet: Fleet, grid: Grid, rows: Mapping[str, Job]) -> dict[str, RepeatingWindow | RepeatFromDone]:
-    """With the dated rows of the history that name them. A revision that repeats from done needs no name there."""
+    """The rows that repeat, each with the dated rows of the history that name it, or that are its revision."""
     windows, from_done = intervals(fleet, from_done=False), intervals(fleet, from_done=True)
     begun, revisions = defaultdict(list), defaultdict(list)
     for name in from_done:
@@ -265,7 +296,7 @@ def repeating_rows(fleet: Fleet, grid: Grid, rows: Mapping[str, Job]) -> dict[st
     for unit, level, name, when in history:
         covered = {job.name for job in revisions[unit] if (level or 0) >= (job.level or 0)}
         for row in {row_name(name, rows), *covered} if when else ():
-            begun[row].append(((when - grid.start).days, name))
+            begun[row].append((grid.day(when), name))
     return {
         **{name: RepeatingWindow(rows[name], grid, every, begun[name]) for name, every in windows.items()},
         **{name: RepeatFromDone(rows[name], grid, every, begun[name]) for name, every in from_done.items()},
@@ -310,11 +341,11 @@ def _crews_by_period(table: Table, index: int, grid: Grid, days: float, findings
     return ()
 
 
-def _hurried_if_late(job: Job, grid: Grid, objective: str) -> Job:
+def _hurried_if_late(problem: CalendarProblem, job: Job) -> Job:
     if job.latest < 0:
-        return replace(job, latest=grid.last_day, urgent=True)
+        return replace(job, latest=problem.grid.last_day, urgent=True)
     # Where moves are priced, the price of its delay already says how early it should be.
-    delay_is_priced = job.shift_cost and objective in ("cost", "total")
+    delay_is_priced = job.shift_cost and problem.objective not in RESERVE_OBJECTIVES
     if job.due is not None and job.due < 0 and not delay_is_priced:
         return replace(job, urgent=True)
     return job

@@ -1,11 +1,11 @@
 """One machine's clocks: how old each of its levels is on any day, and when a limit is passed.
 
-Levels are counted by level here: 0 is level 1, and the last level is the general revision. A revision resets its own
+Levels are indices here: 0 is level 1, and the last is the general revision. A revision resets its
 level and all lower ones on its first day. Three things are counted since then, and each may have a limit:
 operating time, starts and days. Arrays of them have these on their last axis.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -66,6 +66,8 @@ class Machine:
     min_interval: float
     in_service: range | None = None
     """The days on which its counts grow, if not all."""
+    unrecorded: Collection[tuple[int, int]] = ()
+    """The (level, count) of each entry of `past` that no record gives."""
 
     @property
     def days(self) -> int:
@@ -83,8 +85,15 @@ class Machine:
     def overdue_levels(self) -> list[int]:
         return [level for level, counts in enumerate(self.past) if self.passed(level, counts).any()]
 
+    @cached_property
+    def days_to_limits(self) -> Floats:
+        """[level, count]: when each limit is reached, at the average pace and with no revision."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            days = (self.limits - self.past) / (self.clock[-1] / self.days)
+        return np.where(np.isfinite(self.limits), np.nan_to_num(days, posinf=np.inf), np.inf)
+
     def level_index_of(self, level: float | None) -> int:
-        """-1 for work that is no revision. A level above the type's highest counts as the general revision."""
+        """The index of a level of the tables, or -1 for work that is no revision."""
         return -1 if level is None else int(min(level, len(self.levels))) - 1
 
     def level_of(self, level: int) -> float:
@@ -99,7 +108,7 @@ class Machine:
         return np.asarray(counts > self.limits[level] * (1 + LIMIT_TOLERANCE))
 
     def last_day_within_limits(self, level: int, reset_day: int | None) -> int:
-        """After a reset on that day, or with None before the calendar. It is -1 for a level that is overdue."""
+        """The last day for a level's next revision, after one on `reset_day` or before the calendar. -1: overdue."""
         capacity = self.limits[level] * (1 + LIMIT_TOLERANCE)
         ceiling = capacity - self.past[level] if reset_day is None else capacity + self.clock[reset_day]
         return int(min(np.searchsorted(self.clock[:, count], most, "right") for count, most in enumerate(ceiling))) - 1
@@ -147,6 +156,6 @@ class Machine:
         return max(int(within) - 1, stretch.first_day)
 
     def is_avoidable(self, overrun: PassedLimit) -> bool:
-        """All are, but that of a level which is overdue on the first day and is then revised."""
+        """Whether a plan is to blame. It is not where a level is overdue on the first day and is then revised."""
         stretch = overrun.stretch
         return stretch.to_end or not (stretch.from_past and stretch.level in self.overdue_levels)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,6 +23,12 @@ FLEET = 0
 
 NO_LEVEL = -1
 
+FLEET_PLAN = ("total",)
+"""The objective that chooses the revisions along with their dates."""
+RESERVE_OBJECTIVES = ("reserve", "smooth")
+FIXED_JOBS = ("cost", *RESERVE_OBJECTIVES)
+"""The objectives that place jobs which are fixed beforehand."""
+
 _DAY_TOLERANCE = 1e-6
 """So that rounding cannot make a limit that is met exactly look passed."""
 AMOUNT_TOLERANCE = 1e-9
@@ -37,12 +43,12 @@ class Scope(NamedTuple):
 
     @property
     def label(self) -> str:
-        """For the index of a model's rows: a station's name, and nothing for the fleet."""
+        """The scope in the name of a model's rows. It is empty for the fleet."""
         return f"unit {self.unit}" if self.unit else self.station
 
     @property
     def place(self) -> str:
-        """For a sentence, with its leading space."""
+        """The scope as part of a sentence, with its leading space."""
         if self.unit:
             return f" for unit {self.unit}"
         return f" at station {self.station}" if self.station else ""
@@ -60,6 +66,7 @@ class Unit(NamedTuple):
     pace: float
     """The age that it gains in a day in service, on average."""
     starts_per_day: float
+    """As they count against `max_starts`: with its `start_severity`."""
     train: str
     """Empty if it stops alone."""
     in_service: range
@@ -72,7 +79,7 @@ class Hold(NamedTuple):
     resource: str
     amount: float
     days: float | None
-    """None: as long as the job."""
+    """How long it is held, if not as long as the job."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,8 @@ class Job:
     days: float
     crew: float
     shift_cost: float = 0.0
+    early_cost: float | None = None
+    """What takes the place of `shift_cost` for a start before `due`."""
     level: float | None = None
     position: int | None = None
     urgent: bool = False
@@ -109,7 +118,7 @@ class Job:
 
     @property
     def crews(self) -> tuple[float, ...]:
-        """For its first period, its second, and so on. The last number holds until it ends."""
+        """The crews in its first period, its second, and so on. The last number holds until it ends."""
         return self.crew_by_period or (self.crew,)
 
     @property
@@ -122,8 +131,15 @@ class Job:
         return self.earliest if self.due is None else self.due
 
     def cost(self, start_days: Array) -> Array:
+        """The penalty for starting on each of these days."""
         shift = start_days - (self.due or 0.0)
-        return self.penalty(shift) if self.penalty else self.shift_cost * shift**2
+        return self.penalty(shift) if self.penalty else self.stated_cost(shift)
+
+    def stated_cost(self, shift_days: Any) -> Any:
+        """The penalty for a move that `shift_cost` and `early_cost` state."""
+        if self.early_cost is None:
+            return self.shift_cost * shift_days**2
+        return np.where(shift_days < 0, self.early_cost, self.shift_cost) * shift_days**2
 
 
 @dataclass(frozen=True)
@@ -134,11 +150,11 @@ class Stop:
     level: int
     """Of the revision in it, or NO_LEVEL."""
     jobs: tuple[int, ...]
-    """The numbers of the problem's own jobs in it."""
+    """The numbers of the problem's jobs that are in it."""
     work: tuple[Job, ...]
     """Those jobs, after the revision if that is none of them."""
     offset: int = 0
-    """The days from a period's beginning to its start. Only a job that keeps a date of its own has any."""
+    """The days from a period's beginning to its start. Only a job whose window holds no beginning has any."""
 
     @cached_property
     def days(self) -> float:
@@ -192,7 +208,7 @@ class CalendarProblem:
     units: list[Unit]
     scopes: list[Scope]
     demand: Array
-    """[scope, period]; minus infinity where there is none."""
+    """[scope, period]: what reserves are measured against. Minus infinity where there is no demand."""
     holds: Mapping[tuple[str, float], tuple[Hold, ...]]
     """What a revision holds, by type and level."""
     levels: Mapping[str, Mapping[float, Level]]
@@ -218,11 +234,15 @@ class CalendarProblem:
     allow_overrun: bool = False
     previous_dates: Sequence[PreviousDate] = ()
     missed: Sequence[MissedRevision] = ()
+    missed_jobs: Collection[int] = ()
+    """The numbers of the listed jobs whose previous date has passed."""
     change_cost: float = 0.0
+    freeze: float = 0.0
+    """The days from the start in which the previous plan is to stand as it is."""
 
     @property
     def chooses_revisions(self) -> bool:
-        return self.objective == "total"
+        return self.objective in FLEET_PLAN
 
     @property
     def end_day(self) -> int:
@@ -253,7 +273,7 @@ class CalendarProblem:
 
     @cached_property
     def stop_price_sums(self) -> dict[int, Floats]:
-        """For each unit whose stops cost anything, [day]: the sum of the prices of the days before it."""
+        """[unit][day]: the sum of the prices of the days before, for the units whose stops cost anything."""
         priced = np.flatnonzero(self.stop_prices.any(axis=1)).tolist()
         return {unit: np.append(0.0, np.cumsum(self.stop_prices[unit])) for unit in priced}
 
@@ -272,7 +292,7 @@ class CalendarProblem:
         return np.array([self.grid.length(self.offset(job) + job.days) for job in self.jobs], dtype=np.intp)
 
     def offset(self, job: Job) -> int:
-        """Zero, unless no period begins in a listed job's window. It then keeps its own day, this far into a period."""
+        """The days into a period at which a job starts: zero, unless no period begins in a listed job's window."""
         first, step = max(job.earliest, 0), self.grid.step
         if not job.listed_as or job.latest < first or job.latest // step * step >= first:
             return 0
@@ -296,7 +316,7 @@ class CalendarProblem:
         return (last - np.datetime64(self.grid.start, "D")).astype(int) + (job.days - whole_days)
 
     def stop_ends(self, stop: Stop, days: Any) -> Any:
-        """The same for the last of a stop's work."""
+        """When the last of a stop's work is over, in days, if it starts on this day or on each of these."""
         if not any(job.pauses for job in stop.work):
             return days + stop.days
         return np.max([self.ends(job, days) for job in stop.work], axis=0)
@@ -350,24 +370,28 @@ class CalendarProblem:
 
     def capacity_left(self, unit: int) -> Floats:
         """[period]: what the unit delivers if no new job stops it or its train."""
-        own = self.units[unit]
-        free_from = self.free_from[self.trains[own.train] if own.train else unit].max()
-        return np.asarray(own.capacity * (self.serves(unit) & (self.period_days >= free_from * self.grid.step)))
+        free_from = self.free_from[self.stopped_with(unit)].max()
+        running = self.serves(unit) & (self.period_days >= free_from * self.grid.step)
+        return np.asarray(self.units[unit].capacity * running)
+
+    def stopped_with(self, unit: int) -> list[int]:
+        """The units that stand while this one is stopped, itself included."""
+        return self.trains.get(self.units[unit].train, [unit])
 
     @cached_property
-    def spare_capacity(self) -> Floats:
-        """[scope, period]: capacity over demand before any new job. It is below zero where the demand is missed."""
-        capacity = np.zeros(self.demand.shape)
+    def capacity(self) -> Floats:
+        """[scope, period]: the capacity that runs before any new job."""
+        capacity = np.zeros((len(self.scopes), self.grid.periods))
         for number, unit in enumerate(self.units):
             capacity[list(unit.scopes)] += self.capacity_left(number)
-        return np.asarray(capacity - self.demand)
+        return capacity
 
     @cached_property
     def margin(self) -> Floats:
-        """[scope, period]: the capacity that new jobs may stop."""
-        return np.maximum(self.spare_capacity, 0.0)
+        """[scope, period]: the capacity that new jobs can stop without missing any more of the demand."""
+        return np.asarray(np.maximum(self.capacity - self.demand, 0.0))
 
     @cached_property
     def tolerance(self) -> float:
-        """For sums of capacities, whose rounding must not make or break a plan."""
+        """The rounding error allowed in a sum of capacities, which must not make or break a plan."""
         return 1e-12 * sum(unit.capacity for unit in self.units)

@@ -3,7 +3,9 @@
     usage @ x  +  indicators.usage @ z  <=  capacity
 
 `x` has a 1 for each start that is made. An *indicator* `z` follows from the starts, such as "this train stands in
-that period". It is the least number, zero or more, that keeps its own rows.
+that period". It is 1 if the starts put a load on any of the rows that define it, and otherwise 0.
+
+A row with a finite `excess_cost` may be passed, at that price for each unit.
 """
 
 from collections import defaultdict
@@ -27,7 +29,7 @@ TOLERANCE = 1e-9
 
 NO_INDICATOR = -1
 INDICATOR = "indicator"
-"""The family of the indicators' own rows, which no remedy may ease."""
+"""The family of the rows that define indicators, which no remedy may ease."""
 
 
 class RowBlock(NamedTuple):
@@ -47,12 +49,12 @@ class RowBlock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Indicators:
-    """The variables that follow from the starts. Each lies between 0 and 1."""
+    """The variables that follow from the starts. Each is 0 or 1."""
 
     of_row: Indices
-    """[row]: the indicator whose own row it is, or NO_INDICATOR."""
+    """[row]: the indicator that it defines, or NO_INDICATOR."""
     usage: Any
-    """[row, indicator], stored by column: -1 in its own rows, and what it takes of the others."""
+    """[row, indicator], stored by column: below zero in the rows that define it, and what it takes of the others."""
     costs: Floats
     """[indicator], in today's money."""
 
@@ -61,8 +63,8 @@ class Indicators:
 
     def values(self, load: Floats) -> Floats:
         """[indicator], from what the starts take of each row."""
-        own, values = np.flatnonzero(self.of_row != NO_INDICATOR), np.zeros(len(self))
-        np.maximum.at(values, self.of_row[own], load[own])
+        values = np.zeros(len(self))
+        values[self.of_row[(self.of_row != NO_INDICATOR) & (load[: len(self.of_row)] > TOLERANCE)]] = 1.0
         return values
 
 
@@ -78,6 +80,8 @@ class Rows:
     """[row]: the largest entry of its block, which is the scale on which to judge it."""
     blocks: list[RowBlock]
     indicators: Indicators
+    excess_costs: Floats
+    """[row]: the price, in today's money, of each unit by which it is passed. Infinite for a row that must hold."""
 
     @cached_property
     def block_of(self) -> Indices:
@@ -89,11 +93,10 @@ class Rows:
         return np.array([block.family in families for block in self.blocks], dtype=bool)[self.block_of]
 
     def too_big_alone(self, soft: Collection[str] = ()) -> Mask:
-        """[start]: whether it passes a row even if no other start is made. Rows of the `soft` families do not count."""
-        passed_over = [block.joint or block.family in (*soft, INDICATOR) for block in self.blocks]
-        capacity = np.where(
-            np.array(passed_over, dtype=bool)[self.block_of], np.inf, self.capacity + TOLERANCE * self.size
-        )
+        """[start]: whether it passes a row that must hold even if no other start is made, the `soft` families apart."""
+        passed_over = np.array([block.joint or block.family in (*soft, INDICATOR) for block in self.blocks], dtype=bool)
+        holds = ~passed_over[self.block_of] & np.isinf(self.excess_costs)
+        capacity = np.where(holds, self.capacity + TOLERANCE * self.size, np.inf)
         entries = np.flatnonzero(self.usage.data > capacity[self.usage.indices])
         barred = np.zeros(self.usage.shape[1], dtype=bool)
         barred[np.searchsorted(self.usage.indptr, entries, side="right") - 1] = True
@@ -128,6 +131,7 @@ class RowBuilder:
         """Those made so far, by what they stand for, so that several rules can use them."""
         self._blocks: list[RowBlock] = []
         self._capacities: list[Floats] = []
+        self._excess_costs: list[Floats] = []
         self._sizes: list[float] = []
         self._whole_capacities: list[Floats] = []
         self._entries: list[tuple[Indices, Indices, Floats]] = []
@@ -201,10 +205,12 @@ class RowBuilder:
         capacity: Floats,
         needs: Iterable[Need],
         indicators: Sequence[tuple[Indices, Floats | float]] = (),
+        excess_costs: Floats | None = None,
         **about: Any,
     ) -> None:
-        """For each period:  sum of the needs of the stops under way + sum of amount x indicator  <=
-        capacity[period]
+        """Add a row for each period:  the needs of the stops under way + amount x indicator  <=  capacity[period]
+
+        With `excess_costs[period]` the rows may be passed, at that price for each unit.
         """
         limited = np.isfinite(capacity)
         if not limited.any():
@@ -214,7 +220,7 @@ class RowBuilder:
         counted[counted] = limited[periods[counted]]
         every = np.flatnonzero(limited)
         uses = [(every, own[every], np.broadcast_to(amount, len(capacity))[every]) for own, amount in indicators]
-        self._add(name, capacity, [(periods[counted], starts[counted], amounts[counted])], uses, about)
+        self._add(name, capacity, [(periods[counted], starts[counted], amounts[counted])], uses, about, excess_costs)
 
     def single(self, name: str, capacity: float, terms: Iterable[tuple[int, Floats]], **about: Any) -> None:
         """One row. Each term gives a stop, and an amount for each of its starts."""
@@ -252,29 +258,30 @@ class RowBuilder:
             terms += [(stop, last - days) for stop, days in others.items()]
             self.single(name, most - first + last, terms, joint=True)
 
-    def indicator(self, key: Hashable, name: str, cases: Sequence[Sequence[Need]], costs: Floats) -> Indices:
-        """[period]: a new indicator, which is at least the sum of the needs of each case."""
+    def indicator(
+        self, key: Hashable, name: str, cases: Sequence[Sequence[Need]], costs: Floats, weight: float = 1.0
+    ) -> Indices:
+        """[period]: a new indicator, of which `weight` times is at least the sum of the needs of each case."""
         periods = self.problem.grid.periods
         own = self.indicators_of[key] = self._indicator_count + np.arange(periods)
         self._indicator_count += periods
         self._indicator_costs.append(costs)
         family, self.family = self.family, INDICATOR
         for number, needs in enumerate(cases, 1):
-            self.each_period(f"{name} {number}", np.zeros(periods), needs, [(own, -1.0)])
+            self.each_period(f"{name} {number}", np.zeros(periods), needs, [(own, -weight)])
         self.family = family
         return own
 
     def finished(self, *, whole_capacities: bool = False) -> Rows:
-        """`whole_capacities` leaves out the end of a capacity that no sum of whole amounts can fill, for a tighter
-        bound.
-        """
+        """The rows. `whole_capacities` tightens each capacity to the most that sums of whole amounts can fill."""
         capacity = np.concatenate([np.zeros(0), *(self._whole_capacities if whole_capacities else self._capacities)])
         size = np.repeat(self._sizes, [len(block.rows) for block in self._blocks]).astype(float)
         uses = _matrix(self._indicator_entries, (len(capacity), self._indicator_count))
         of_row, entries = np.full(len(capacity), NO_INDICATOR), uses.tocoo()
         of_row[entries.row[entries.data < 0]] = entries.col[entries.data < 0]
         indicators = Indicators(of_row, uses, np.concatenate([np.zeros(0), *self._indicator_costs]))
-        return Rows(_matrix(self._entries, (len(capacity), len(self.period))), capacity, size, self._blocks, indicators)
+        usage = _matrix(self._entries, (len(capacity), len(self.period)))
+        return Rows(usage, capacity, size, self._blocks, indicators, np.concatenate([np.zeros(0), *self._excess_costs]))
 
     def _under_way(self, needs: Iterable[Need]) -> tuple[Indices, Indices, Floats]:
         """Each start of these stops, with each period in which it takes something, and how much."""
@@ -304,6 +311,7 @@ class RowBuilder:
         entries: Sequence[tuple[Indices, Indices, Floats]],
         uses: Sequence[tuple[Indices, Indices, Floats]],
         about: dict[str, Any],
+        excess_costs: Floats | None = None,
     ) -> None:
         """Entries and the indicators' uses are (rows within the block, columns, amounts)."""
         sizes = np.abs(np.concatenate([np.zeros(0), *(amounts for _, _, amounts in (*entries, *uses))]))
@@ -313,9 +321,10 @@ class RowBuilder:
         rows = range(first, first + len(capacity))
         self._blocks.append(RowBlock(self.family, name, rows, obstacle=self.obstacle)._replace(**about))
         self._capacities.append(capacity)
+        self._excess_costs.append(np.full(len(capacity), np.inf) if excess_costs is None else excess_costs)
         self._sizes.append(sizes.max(initial=0.0) or 1.0)
         sizes = sizes[np.flatnonzero(np.diff(sizes, prepend=0.0))]  # neighbours are mostly alike
-        is_whole = self._sizes[-1] < 2**53 and (sizes == sizes.round()).all()
+        is_whole = excess_costs is None and self._sizes[-1] < 2**53 and (sizes == sizes.round()).all()
         grain = int(np.gcd.reduce(sizes.astype(np.int64))) if is_whole else 0
         self._whole_capacities.append(np.floor(capacity / grain + TOLERANCE) * grain if grain else capacity)
         self._entries += [(rows + first, columns, amounts) for rows, columns, amounts in entries]

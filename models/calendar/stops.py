@@ -1,4 +1,7 @@
-"""The kinds of stop that a unit can make: a revision, a listed job, or several of these together."""
+"""The stops that a unit can make (a revision, a listed job, or several of these together), and what each costs.
+
+All is in today's money, until `price_level` turns it into that of its year.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data.table import Floats, Indices
+from ...data.table import Floats, Indices, Mask
 from .machine import Revision
-from .problem import NO_LEVEL, CalendarProblem, Job, Outage, Stop
+from .problem import NO_LEVEL, CalendarProblem, Job, MissedRevision, Outage, PreviousDate, Stop
 
 _MOST_SHARING = 3
 """Listed jobs in one revision's stop."""
@@ -142,7 +145,7 @@ def move_cost(problem: CalendarProblem, stop: Stop, days: Indices) -> Floats:
 
 def following_surcharge(problem: CalendarProblem, stop: Stop) -> float:
     """What a revision adds to the measure for keeping near a cycle."""
-    wear = problem.wear[stop.unit]
+    wear = problem.wear[stop.unit] if problem.wear else None
     return wear.surcharges[stop.level] if wear and wear.surcharges and stop.level != NO_LEVEL else 0.0
 
 
@@ -152,3 +155,17 @@ def start_costs(problem: CalendarProblem, stop: Stop, days: Indices) -> Floats:
     if problem.units[stop.unit].train:
         return costs
     return costs + stopped_cost(problem, stop.unit, days, problem.stop_ends(stop, days))
+
+
+def added_in_freeze(problem: CalendarProblem, stop: Stop, wishes: Sequence[PreviousDate | MissedRevision]) -> Mask:
+    """[period]: whether a start there would add work to the frozen days. `wishes` are those for the stop's unit.
+
+    Work that the previous plan had in those days, or that was missed before them, is not added.
+    """
+    frozen = [wish for wish in wishes if isinstance(wish, PreviousDate) and wish.frozen]
+    missed = [wish.level for wish in wishes if isinstance(wish, MissedRevision)]
+    expected_levels = {*missed, *(wish.level for wish in frozen if wish.job is None)}
+    new_revision = len(stop.work) > len(stop.jobs) and stop.level not in expected_levels
+    expected_jobs = {*problem.missed_jobs, *(wish.job for wish in frozen)}
+    new_job = any(job not in expected_jobs and not problem.jobs[job].overdue for job in stop.jobs)
+    return np.asarray((problem.period_days + stop.offset < problem.freeze) & (new_revision or new_job))

@@ -84,11 +84,15 @@ class CalendarJob:
     """Whether `days` are working days."""
     train: str = ""
     """The train that its machine stops with."""
+    early_cost: float | None = None
+    """What takes the place of `shift_cost` for a move before `due`. Null if that is the same."""
+    for_budget_of: int | None = None
+    """The year in which it is due, if it is done earlier because that year's budget cannot pay for it."""
 
 
 @dataclass(frozen=True)
 class PeriodLoad:
-    """The work under way in one period, in the whole fleet."""
+    """The work under way in one period, in the whole fleet. Work that began before the calendar counts too."""
 
     start: date
     """The period's first day."""
@@ -101,7 +105,43 @@ class PeriodLoad:
     capacity_stopped: float
     """The capacity of the machines that are stopped."""
     reserve: float | None
-    """The spare capacity where it is least, in a station or in the fleet. Null without a demand."""
+    """The spare capacity where it is least, in a station or the fleet. Below zero, demand is missed. Null if none."""
+
+
+@dataclass(frozen=True)
+class MonthlyReserve:
+    """The spare capacity in one month, in one place that has a demand. Station and unit are empty for the fleet."""
+
+    station: str
+    """The station."""
+    unit: str
+    """Or else the one machine or train."""
+    month: date
+    """The month's first day."""
+    reserve: float | None
+    """The least in that month. Below zero, the demand is missed. Null in a month without a demand."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shortfall:
+    """A run of periods in which a demand is missed by one amount. Station and unit are empty for the fleet."""
+
+    station: str
+    """The station whose demand is missed."""
+    unit: str
+    """Or else the one machine or train."""
+    start: date
+    """The first day."""
+    end: date
+    """The last day."""
+    amount: float
+    """The capacity that is missing."""
+    cost: float
+    """What that costs by `shortfall_cost`, in the money of its year. It is 0 for a demand without a price."""
+    jobs: tuple[str, ...]
+    """The jobs that stop machines there on those days."""
+    under_way: tuple[str, ...]
+    """Those of them that began before the calendar."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +190,8 @@ class TotalCost:
     """All that comes after the calendar's end: the look-ahead, and the life that is used but not yet paid for."""
     visit_cost: float = 0.0
     """What the contractors' visits cost."""
+    shortfall_cost: float = 0.0
+    """What the demand that is missed costs."""
 
 
 @dataclass(frozen=True)
@@ -167,11 +209,15 @@ class YearSpending:
     failure_cost: float | None
     """The expected cost of failures. Null without failure laws."""
     budget: float | None
-    """The fleet's budget, where one row of `limits` is for just this year."""
+    """What `spent_before` leaves of the fleet's budget, where one row of `limits` is for just this year."""
     visit_cost: float = 0.0
     """What the visits that begin in it cost. That counts against the budget too, and is not in `planned_cost`."""
     days: int = 0
     """How many of its days are covered."""
+    shortfall_cost: float = 0.0
+    """What the demand that is missed in it costs."""
+    spent_before: float = 0.0
+    """What work before these days has taken from the year's budget."""
 
 
 @dataclass(frozen=True)
@@ -253,7 +299,7 @@ class Departure:
     advised: float
     """The advised interval."""
     planned: float
-    """The mean interval before such a revision, up to `end`."""
+    """The mean interval before that level's jobs, up to `end`. Stretches that a higher revision ends do not count."""
     annual_saving: float
     """What the type's plan saves against the advised intervals with no limit in their way. Below zero it costs."""
 
@@ -348,6 +394,8 @@ class FollowedCycle:
     """The intervals, from level 1 to the general revision."""
     reason: str
     """Why it follows that cycle."""
+    mean_distance: float | None = None
+    """How far its revisions up to `end` fall from their intervals, on average. Null if there are none."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -487,6 +535,10 @@ class CalendarResult(Result):
     """What it saves to group the work of trains and visits. Null without them, or if time ran out."""
     departures: tuple[Departure, ...] = ()
     """The levels that are run far from their advised intervals."""
+    shortfalls: tuple[Shortfall, ...] = ()
+    """The times up to `end` in which a demand is missed: at its `shortfall_cost`, or for work already under way."""
+    reserves: tuple[MonthlyReserve, ...] = ()
+    """The spare capacity by place and month."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -513,4 +565,6 @@ class CalendarResult(Result):
             "train_stops": frame(self.train_stops, TrainStop),
             "train_years": frame(self.trains, TrainYear),
             "visits": frame(self.visits, VisitRecord),
+            "shortfalls": frame(self.shortfalls, Shortfall),
+            "reserves": frame(self.reserves, MonthlyReserve),
         }

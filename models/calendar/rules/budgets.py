@@ -68,7 +68,7 @@ class Budgets(Rule):
         return cls(sorted(budgets, key=lambda budget: (budget.row.line, budget.row.first))) if budgets else None
 
     def can_bind(self, problem: CalendarProblem) -> bool:
-        return problem.chooses_revisions or any(job.price for job in problem.jobs) or bool(Visits.of(problem))
+        return bool(problem.levels or any(job.price for job in problem.jobs) or Visits.of(problem))
 
     def add_rows(self, rows: RowBuilder) -> None:
         problem, visits = rows.problem, Visits.of(rows.problem)

@@ -1,4 +1,4 @@
-"""No work is done in a blackout."""
+"""The days that are closed to work: blackouts, days off, and those outside a machine's service life."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

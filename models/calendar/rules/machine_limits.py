@@ -1,17 +1,14 @@
-"""Where the revisions are chosen, they keep the maker's limits and `min_interval`. The machines' paths do this."""
+"""The maker's limits: for revisions that are chosen, whose paths keep them, and for those that are fixed beforehand."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 
-from ....data.errors import Findings
-from ....data.fleet import Fleet
 from ..machine import COUNTS, LIMIT_TOLERANCE, TIME
-from ..problem import CalendarProblem, Outage
+from ..problem import FIXED_JOBS, FLEET_PLAN, CalendarProblem, Outage
 from ..rows import RowBuilder
 from ..stops import revisions_by_unit
 from .rule import Breach, Rule, job_days
@@ -23,16 +20,13 @@ class MachineLimits(Rule):
     name, obstacle, order = "overrun", "its limits", 11
     has_rows = False
     remedy = "--allow-overrun, which runs machines past their limits"
-
-    @classmethod
-    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        return cls() if problem.chooses_revisions else None
+    objectives = FLEET_PLAN
 
     def can_bind(self, problem: CalendarProblem) -> bool:
         return not problem.allow_overrun and any(np.isfinite(machine.limits).any() for machine in problem.machines)
 
     def add_rows(self, rows: RowBuilder) -> None:
-        """None: a stretch that would pass a limit is in no path."""
+        """Add no rows, since a stretch that would pass a limit is in no path."""
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         """A limit that runs out only after the calendar's end is trouble for a later plan, and no breach."""
@@ -56,16 +50,13 @@ class MinInterval(Rule):
 
     name, obstacle, remedy, order = "min_interval", "its min_interval", "a shorter min_interval", 10
     has_rows = False
-
-    @classmethod
-    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        return cls() if problem.chooses_revisions else None
+    objectives = FLEET_PLAN
 
     def can_bind(self, problem: CalendarProblem) -> bool:
         return any(machine.min_interval for machine in problem.machines)
 
     def add_rows(self, rows: RowBuilder) -> None:
-        """None: a stretch that is too short is in no path."""
+        """Add no rows, since a stretch that is too short is in no path."""
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
@@ -83,10 +74,7 @@ class RevisionOrder(Rule):
     """For each unit's revision and its next:  the first one's end  <=  the second one's start"""
 
     name, obstacle = "order", "its other jobs"
-
-    @classmethod
-    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        return None if problem.chooses_revisions else cls()
+    objectives = FIXED_JOBS
 
     def add_rows(self, rows: RowBuilder) -> None:
         for chain in _chains(rows.problem).values():
@@ -106,10 +94,7 @@ class RevisionGaps(Rule):
     """For each level with a limit, and two revisions that renew it:  the days between their starts  <=  its limit"""
 
     name, obstacle, remedy, order = "links", "its limits", "a longer max_interval", 7
-
-    @classmethod
-    def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        return None if problem.chooses_revisions else cls()
+    objectives = FIXED_JOBS
 
     def can_bind(self, problem: CalendarProblem) -> bool:
         return any(_gaps(problem))

@@ -1,4 +1,4 @@
-"""No more of a resource, such as a crane or a spare engine, is in use than there is."""
+"""No more crews, and no more of a resource such as a crane, are in use than there are."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -28,12 +28,17 @@ class Resources(Rule):
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
         names = fleet.tables["limits"].labels("resource").given if fleet.has("limits") else []
+        if fleet.has("resources"):
+            table = fleet.tables["resources"]
+            remedy = "Add a row there with from, resource and available, or remove this row."
+            unlimited = ~table.labels("resource").among(names)
+            findings.add(*table.problems(unlimited, "resource", "has no number in the limits table", remedy))
         rows = {name: limit_rows(fleet, problem.grid, "available", name) for name in names}
         available = {name: ceilings(problem, own, findings, "available") for name, own in rows.items()}
         return cls(available) if available else None
 
     def can_bind(self, problem: CalendarProblem) -> bool:
-        return problem.chooses_revisions or any(job.holds for job in problem.jobs)
+        return bool(problem.holds) or any(job.holds for job in problem.jobs)
 
     def add_rows(self, rows: RowBuilder) -> None:
         problem = rows.problem
@@ -99,12 +104,9 @@ class Crews(Rule):
         rows = limit_rows(fleet, problem.grid, "crews")
         return cls(ceilings(problem, rows, findings, "crews")) if rows else None
 
-    def left(self, problem: CalendarProblem) -> Floats:
-        """[scope, period]: those that work under way leaves."""
-        return np.asarray(np.maximum(self.available - load_of(problem, crew_uses(problem, problem.begun)), 0.0))
-
     def add_rows(self, rows: RowBuilder) -> None:
-        for scope, left in enumerate(self.left(rows.problem)):
+        busy = load_of(rows.problem, crew_uses(rows.problem, rows.problem.begun))
+        for scope, left in enumerate(np.maximum(self.available - busy, 0.0)):
             if np.isfinite(left).any():
                 work = ((stop, job) for stop in rows.in_scope(scope) for job in rows.stops[stop].work)
                 needs = (Need(stop, job.crews, rows.length(stop, [job])) for stop, job in work)

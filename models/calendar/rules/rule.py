@@ -10,7 +10,7 @@ from ....data.errors import Findings, listing, quote
 from ....data.fleet import Fleet
 from ....data.notices import Notice
 from ....data.table import Floats
-from ..problem import AMOUNT_TOLERANCE, CalendarProblem, Job, Outage
+from ..problem import AMOUNT_TOLERANCE, FIXED_JOBS, FLEET_PLAN, CalendarProblem, Job, Outage
 from ..rows import RowBuilder
 
 _MOST_NAMES = 5
@@ -35,9 +35,11 @@ class Rule:
 
     name: ClassVar[str]
     obstacle: ClassVar[str]
-    """It completes "later because of ..."."""
+    """The words that complete "later because of ..."."""
     remedy: ClassVar[str] = ""
-    """It completes "With ... a calendar would fit". Empty for a rule that cannot be eased."""
+    """The words that complete "With ... a calendar would fit". Empty for a rule that cannot be eased."""
+    objectives: ClassVar[Sequence[str]] = (*FLEET_PLAN, *FIXED_JOBS)
+    """The objectives under which the rule is needed."""
     order: ClassVar[int] = 100
     """Remedies are offered from the lowest."""
     has_rows: ClassVar[bool] = True
@@ -115,16 +117,16 @@ class Excess(NamedTuple):
     """A run of periods in which a scope's limit is passed by one amount."""
 
     amount: float
+    scope: int
     first_day: int
     last_day: int
-    units: tuple[int, ...]
+    jobs: Sequence[Job]
     where: str
     """The place, the dates and the jobs, for a sentence, with its leading space."""
 
     def breach(self, rule: Rule, message: str, change: str) -> Breach:
-        return Breach(
-            rule.name, self.units, self.first_day, self.last_day, f"{message}{self.where}.", change + self.where
-        )
+        units = tuple(dict.fromkeys(job.unit for job in self.jobs))
+        return Breach(rule.name, units, self.first_day, self.last_day, f"{message}{self.where}.", change + self.where)
 
 
 def excesses(
@@ -143,7 +145,7 @@ def excesses(
             where = f"{problem.scopes[scope].place} {problem.grid.span_in_words(first, last)}"
             if jobs:
                 where += f", for {listing(map(problem.label, jobs), _MOST_NAMES)}"
-            yield Excess(amount, first, last, tuple(dict.fromkeys(job.unit for job in jobs)), where)
+            yield Excess(amount, scope, first, last, jobs, where)
 
 
 def shortages(problem: CalendarProblem, uses: Sequence[Use], begun: Floats, available: Floats) -> Iterator[Excess]:

@@ -1,4 +1,4 @@
-"""A job starts after the last day of the jobs in its `after_job`, and `gap_days` more."""
+"""The order of jobs: one after another, repeats within their interval, and one at a time on a machine."""
 
 import math
 from collections import defaultdict
@@ -13,7 +13,6 @@ import numpy as np
 
 from ....data.errors import Findings, listing, quote, suggestion
 from ....data.fleet import Fleet
-from ....data.notices import Notice
 from ..grid import DAY_ROUNDING
 from ..listed_jobs import Interval, intervals
 from ..problem import CalendarProblem, Job, Outage
@@ -36,9 +35,8 @@ class Precedence(Rule):
         if not fleet.has("jobs"):
             return None
         table, before, gaps = fleet.tables["jobs"], {}, {}
-        idle, remedy = table.blank("after_job") & (table["gap_days"] > 0), "Name the job before it in after_job."
-        for fault in table.problems(idle, "gap_days", "has no effect", remedy):
-            findings.warn(Notice("gap-without-job", fault))
+        idle = table.blank("after_job") & (table["gap_days"] > 0)
+        findings.add(*table.problems(idle, "gap_days", "counts from no job", "Name the job before it in after_job."))
         if table.blank("after_job").all():
             return None
         names = table.labels("job").given
@@ -161,7 +159,8 @@ class OneJob(Rule):
     def add_rows(self, rows: RowBuilder) -> None:
         problem = rows.problem
         for unit, stops in rows.of_unit.items():
-            if len(stops) > 1 or problem.free_from[unit] or problem.chooses_revisions:
+            can_recur = not rows.stops[stops[0]].jobs if stops else False
+            if len(stops) > 1 or can_recur or problem.free_from[unit]:
                 capacity = 1.0 * (np.arange(problem.grid.periods) >= problem.free_from[unit])
                 rows.each_period(
                     problem.units[unit].name, capacity, [Need(own, (1.0,), rows.length(own)) for own in stops]

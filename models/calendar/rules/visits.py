@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....data.errors import Findings, Problem
+from ....data.errors import Findings
 from ....data.fleet import Fleet
 from ....data.table import Floats, Indices
 from ..limit_rows import by_scope, limit_rows
@@ -15,8 +15,8 @@ from ..problem import CalendarProblem, Outage
 from ..rows import Need, RowBuilder
 from .rule import Breach, Rule
 
-_MOST_UNITS = 200
-"""In one scope. Its rows grow as the square of their number."""
+_MOST_UNITS_APART = 8
+"""Up to so many machines have a row each, which gives a tighter bound but grows as the square of their number."""
 
 
 class Visit(NamedTuple):
@@ -36,6 +36,8 @@ class Visits(Rule):
 
     prices: Mapping[int, Floats]
     """By scope, [period]: what a visit costs that begins then."""
+    in_objective: bool
+    """Whether the objective counts that cost. Budgets always do."""
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
@@ -45,10 +47,7 @@ class Visits(Rule):
             for row in sorted(own, key=lambda row: row.overrides):
                 daily[row.days] = row.value + (0.0 if row.overrides else daily[row.days])
             prices[scope] = daily[problem.period_days]
-            if len(problem.members[scope]) > _MOST_UNITS:
-                message, remedy = f"a visit can be to at most {_MOST_UNITS} units", "Give a row for each station."
-                findings.add(Problem(message, remedy, fleet.tables["limits"].file, own[0].line, "visit_cost"))
-        return cls(prices) if prices else None
+        return cls(prices, problem.chooses_revisions) if prices else None
 
     def new_prices(self, problem: CalendarProblem, scope: int) -> Floats:
         """[period]: as `prices`, but work that joins a visit which is still under way pays nothing."""
@@ -57,19 +56,20 @@ class Visits(Rule):
         return np.where((np.arange(problem.grid.periods) <= free_from) & (free_from > 0), 0.0, self.prices[scope])
 
     def add_rows(self, rows: RowBuilder) -> None:
-        for scope in self.prices if rows.problem.chooses_revisions else ():
+        for scope in self.prices if self.in_objective else ():
             self.begins(rows, scope)
 
     def begins(self, rows: RowBuilder, scope: int) -> Indices:
         """[period]: the indicator that is 1 if a visit begins in it."""
         problem, key = rows.problem, ("visit", scope)
         if key not in rows.indicators_of:
-            before = [Need(stop, (-1.0,), rows.length(stop), delay=1) for stop in rows.in_scope(scope)]
-            starting = ([Need(stop, (1.0,), 1) for stop in rows.of_unit[unit]] for unit in problem.members[scope])
-            costs = self.new_prices(problem, scope) * problem.chooses_revisions
-            rows.indicator(
-                key, f"visit {problem.scopes[scope].label}", [own + before for own in starting if own], costs
-            )
+            units = [unit for unit in problem.members[scope] if rows.of_unit[unit]]
+            weight = 1.0 if len(units) <= _MOST_UNITS_APART else float(len(units))
+            groups = [rows.of_unit[unit] for unit in units] if weight == 1 else [rows.in_scope(scope)]
+            before = [Need(stop, (-weight,), rows.length(stop), delay=1) for stop in rows.in_scope(scope)]
+            cases = [[*(Need(stop, (1.0,), 1) for stop in stops), *before] for stops in groups]
+            costs = self.new_prices(problem, scope) * self.in_objective
+            rows.indicator(key, f"visit {problem.scopes[scope].label}", cases, costs, weight)
         return rows.indicators_of[key]
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:

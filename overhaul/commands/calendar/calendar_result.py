@@ -1,7 +1,7 @@
 """From a solution to the result: names for the revisions, and all that is said of any calendar."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import fsum
@@ -18,23 +18,18 @@ from overhaul.data.notices import Notice
 from overhaul.models.calendar.costs import stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.limit_rows import NO_END
-from overhaul.models.calendar.machine import TIME, Machine, Revision
-from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage
-from overhaul.models.calendar.rules.closed_days import Blackouts
-from overhaul.models.calendar.rules.demand import stopped_capacity
-from overhaul.models.calendar.rules.resources import Crews, crew_uses
-from overhaul.models.calendar.rules.rule import Use, load_of
+from overhaul.models.calendar.machine import DAYS, TIME, Machine, Revision
+from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Job, Outage
 from overhaul.models.calendar.stops import price_level, revisions_by_unit
 from overhaul.results.base import LevelName, finite, level_title, stamp
 from overhaul.results.calendar import (
-    Blackout,
     CalendarJob,
     CalendarResult,
     LimitName,
     Overrun,
-    PeriodLoad,
     TotalCost,
     UnitState,
+    YearSpending,
 )
 from overhaul.solvers.calendar.reasons import Dating, datings
 from overhaul.solvers.calendar.solution import Solution
@@ -46,7 +41,7 @@ def with_names(plant: Plant, solution: Solution) -> tuple[Solution, dict[str, in
     A revision after the calendar's end is only a forecast, and takes no number from the jobs that are issued.
     """
     outages, problem = list(solution.outages or ()), solution.problem
-    unnamed = sorted((own.day, number) for number, own in enumerate(outages) if not own.stop.work[0].name)
+    unnamed = sorted((day, number) for number, (stop, day) in enumerate(outages) if not stop.work[0].name)
     issued = [outages[number] for day, number in unnamed if day <= problem.end_day]
     names, jobs_named = revision_names(plant, [Unnamed(stop.unit, stop.level, day) for stop, day in issued])
     forecasts = Counter[int]()
@@ -67,16 +62,16 @@ def calendar_result(
     *,
     with_reasons: bool = True,
 ) -> CalendarResult:
-    """The revisions must have names. Reasons can be given only for a calendar that keeps the rules."""
+    """The result of a solution whose revisions have names. Reasons need a calendar that keeps the rules."""
     problem, grid, outages = solution.problem, solution.problem.grid, solution.outages
-    fields: dict[str, Any] = {"unplaced": tuple(undated(problem, job) for job in problem.jobs)}
     notices: list[str] = []
-    if outages is not None:
-        said: Sequence[Dating | None] = [None] * len(outages)
-        fields = _of_a_calendar(
-            plant, solution, outages, datings(problem, outages, solution.objective) if with_reasons else said
-        )
+    if outages is None:
+        fields: dict[str, Any] = {"unplaced": tuple(undated(problem, job) for job in problem.jobs)}
+    else:
+        said = datings(problem, outages, solution.objective) if with_reasons else [None] * len(outages)
+        fields = _of_a_calendar(plant, solution, outages, said)
         notices += (notice for rule in problem.rules for notice in rule.notices(problem, outages))
+        notices += [*spending.shortfall_notices(fields["shortfalls"]), *_risks_of_more_running(plant, problem, outages)]
     passed = tuple(overruns(plant, problem, outages))
     notices = [*solution.warnings, *_already_overdue(problem), *notices]
     notices += overrun_warnings(passed, plant.fleet.settings.time_unit, planned=outages is not None)
@@ -90,8 +85,8 @@ def calendar_result(
         start=grid.start,
         end=grid.date(grid.end_day),
         period_days=grid.step,
-        derived=any(own.levels for own in problem.machines) if problem.chooses_revisions else plant.cycles is not None,
-        blackouts=tuple(blackout_records(problem)),
+        derived=plant.derives_jobs,
+        blackouts=tuple(spending.blackout_records(problem)),
         units=tuple(unit_state(problem, number, jobs_named) for number in plant.watched_units),
         overruns=passed,
         solver=solution.work,
@@ -102,10 +97,14 @@ def calendar_result(
 def _of_a_calendar(
     plant: Plant, solution: Solution, outages: Sequence[Outage], said: Sequence[Dating | None]
 ) -> dict[str, Any]:
-    problem, grid, laws, cost = solution.problem, solution.problem.grid, plant.components, solution.cost
-    end, jobs = grid.date(grid.end_day), job_records(problem, outages, said)
+    # The result has the plant's whole demand and its stop costs, also where the objective did not count them.
+    problem = replace(solution.problem, demand=plant.calendar.demand, stop_prices=plant.stop_prices)
+    grid, laws, cost = problem.grid, plant.components, solution.cost
+    end = grid.date(grid.end_day)
+    reserve = spending.reserves(problem, outages)
     years = spending.year_records(problem, outages, laws, 0, grid.end_day)
     later_years = spending.year_records(problem, outages, laws, grid.end_day + 1, grid.last_day)
+    jobs = _with_budget_years(job_records(problem, outages, said), [*years, *later_years])
     train_stops = [stop for stop in spending.train_stops(problem, outages) if stop.start <= end]
     dues = [
         stop.work[0].wished if len(stop.jobs) == len(stop.work) else dating.best_day if dating else day
@@ -115,7 +114,9 @@ def _of_a_calendar(
     return {
         "jobs": tuple(job for job in jobs if job.start and job.start <= end),
         "later_jobs": tuple(job for job in jobs if job.start and job.start > end),
-        "periods": tuple(period_records(problem, outages)),
+        "periods": tuple(spending.period_records(problem, outages, reserve)),
+        "reserves": tuple(spending.monthly_reserves(problem, reserve)),
+        "shortfalls": tuple(spending.shortfall_records(problem, outages, reserve)),
         "years": tuple(years),
         "later_years": tuple(later_years),
         "look_ahead_end": grid.date(grid.last_day) if grid.look_ahead else None,
@@ -127,8 +128,31 @@ def _of_a_calendar(
         "lateness": lateness(problem, outages),
         "repriced": spending.repriced(problem, outages, laws, dues) if laws else None,
         "total": cost
-        and TotalCost(cost.prices, cost.stops, cost.moves, cost.failures, cost.following, cost.life_used, cost.visits),
+        and TotalCost(
+            cost.prices,
+            cost.stops,
+            cost.moves,
+            cost.failures,
+            cost.following,
+            cost.life_used,
+            cost.visits,
+            cost.shortfalls,
+        ),
     }
+
+
+def _with_budget_years(jobs: Sequence[CalendarJob], years: Sequence[YearSpending]) -> list[CalendarJob]:
+    """The jobs, with those marked that are done before their best year because its budget cannot pay for them."""
+    early = defaultdict(list)
+    for job in jobs:
+        if job.start and job.due and job.start.year < job.due.year and job.held_by and job.price:
+            early[job.due.year].append(job)
+    marked = {}
+    for year in {year.year: year for year in years}.values():  # of a year in two parts, the last has what is left
+        needed = year.planned_cost + year.visit_cost + fsum(job.price or 0.0 for job in early[year.year])
+        if year.budget is not None and needed > year.budget:
+            marked |= {job.job: replace(job, for_budget_of=year.year) for job in early[year.year]}
+    return [marked.get(job.job, job) for job in jobs]
 
 
 def _already_overdue(problem: CalendarProblem) -> Iterator[Notice]:
@@ -147,7 +171,7 @@ def _in_plant_words(problem: CalendarProblem, job: Job) -> str:
 def job_records(
     problem: CalendarProblem, outages: Sequence[Outage], datings: Sequence[Dating | None]
 ) -> list[CalendarJob]:
-    """The problem's own jobs in their order, and then the revisions that were chosen, by unit and date."""
+    """The problem's jobs in their order, and then the revisions that were chosen, by unit and date."""
     revisions, found = revisions_by_unit(problem, outages), []
     for (stop, day), dating, stopped in zip(outages, datings, stop_costs(problem, outages), strict=True):
         numbers = [None] * (len(stop.work) - len(stop.jobs)) + list(stop.jobs)
@@ -161,10 +185,9 @@ def job_records(
                 }
             if number is None:
                 fields |= _as_chosen(problem, day, dating)
-            if problem.chooses_revisions:  # the first job of a stop bears its cost
-                fields["stop_cost"] = 0.0 if place else stopped * float(price_level(problem, day))
-            if place:
-                fields |= {"reason": "it shares a revision's stop", "held_by": ""}
+            fields["stop_cost"] = stopped * float(price_level(problem, day))
+            if place:  # the first job of a stop bears its cost
+                fields |= {"reason": "it shares a revision's stop", "held_by": "", "stop_cost": 0.0}
             record = replace(undated(problem, job), **fields)
             found.append(((1, stop.unit, day) if number is None else (0, number, day), record))
     return [record for _, record in sorted(found, key=lambda pair: pair[0])]
@@ -191,6 +214,7 @@ def undated(problem: CalendarProblem, job: Job) -> CalendarJob:
         days=job.days,
         crew=job.crew,
         shift_cost=job.shift_cost,
+        early_cost=job.early_cost,
         position=job.position,
         price=job.price,
         price_today=job.price,
@@ -233,26 +257,7 @@ def _as_chosen(problem: CalendarProblem, day: int, dating: Dating | None) -> dic
     }
 
 
-def period_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[PeriodLoad]:
-    stops = load_of(problem, (Use(outage.stop.work[0], problem.periods_of(outage)) for outage in outages))
-    used, stopped = load_of(problem, crew_uses(problem, outages)), stopped_capacity(problem, outages)
-    crews = rule.left(problem)[FLEET] if (rule := Crews.of(problem)) else np.full(problem.grid.periods, np.inf)
-    columns = (stops[FLEET], used[FLEET], crews, stopped[FLEET], (problem.margin - stopped).min(axis=0))
-    for day, (jobs, busy, most, down, reserve) in zip(
-        problem.period_days, np.column_stack(columns).tolist(), strict=True
-    ):
-        if day <= problem.end_day:
-            yield PeriodLoad(problem.grid.date(day), int(jobs), busy, finite(most), down, finite(reserve))
-
-
-def blackout_records(problem: CalendarProblem) -> Iterator[Blackout]:
-    if rule := Blackouts.of(problem):
-        grid, closed = problem.grid, rule.closed & (problem.period_days <= problem.end_day)
-        scopes, edges = np.nonzero(np.diff(closed, prepend=False, append=False))
-        for scope, first, after in zip(scopes[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True):
-            station, unit = problem.scopes[scope]
-            yield Blackout(station, grid.date(first * grid.step), grid.date(after * grid.step - 1), unit)
-
+# The machines
 
 _MOST_OVERRUNS_TOLD = 20
 
@@ -271,7 +276,7 @@ def _limit_name(machine: Machine, level: int, which: int) -> LimitName:
 
 
 def overruns(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage] | None) -> Iterator[Overrun]:
-    """Those up to the calendar's end. Where there is no calendar: those already passed, with the first day's counts."""
+    """The limits passed up to the end. Without a calendar: those already passed, with the first day's counts."""
     revisions, after_end = revisions_by_unit(problem, outages or ()), problem.end_day + 1
     for number in plant.watched_units:
         machine = problem.machines[number]
@@ -291,6 +296,37 @@ def overruns(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage] |
                 at_start=at_start,
                 until=problem.grid.date(stretch.end_day) if stretch.end_day < after_end else None,
             )
+
+
+def _risks_of_more_running(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
+    """The first limit that each machine would pass under this plan, if it went on running as its meter shows."""
+    grid, settings, risks = problem.grid, plant.fleet.settings, []
+    revisions = revisions_by_unit(problem, outages)
+    for number in sorted(plant.recent_running.keys() & plant.watched_units):
+        machine, (measured, stated, _) = problem.machines[number], plant.recent_running[number]
+        more = (measured - stated) * settings.time_per_day * plant.fleet.tables["units"]["severity"][number]
+        in_service = np.diff(machine.clock[:, DAYS])
+        faster = replace(machine, ageing=machine.ageing + max(more, 0.0) * in_service)
+        planned = {(run.stretch.level, run.stretch.first_day) for run in machine.overruns(revisions[number])}
+        passed = [
+            (faster.first_day_past(run), run.stretch.level, run.stretch.end_day)
+            for run in faster.overruns(revisions[number])
+            if (run.stretch.level, run.stretch.first_day) not in planned
+        ]
+        # A limit that is passed by less than a period is within the play of any plan.
+        if passed := [run for run in passed if run[0] <= grid.end_day and run[0] + grid.step < run[2]]:
+            day, level, _ = min(passed)
+            limit = f"{_rounded(machine.limits[level, TIME])} {settings.time_unit}"
+            risks.append(
+                f"{problem.units[number].name} has lately run {measured:.0%} of the time, and not {stated:.0%}. "
+                f"If that goes on, it passes the limit of {limit} for its {machine.title(level)} on {grid.date(day)}, "
+                "before that is planned. Correct its utilisation in the units table."
+            )
+    if len(risks) > _MOST_OVERRUNS_TOLD:
+        risks[_MOST_OVERRUNS_TOLD:] = [
+            f"{len(risks) - _MOST_OVERRUNS_TOLD:,} more units would pass a limit in this way."
+        ]
+    return (Notice("limit-at-risk", text) for text in risks)
 
 
 def lateness(problem: CalendarProblem, outages: Sequence[Outage]) -> float:
@@ -344,9 +380,7 @@ def unit_state(problem: CalendarProblem, number: int, jobs_named: Mapping[str, i
     )
     if not np.isfinite(machine.limits).any():
         return state
-    with np.errstate(divide="ignore", invalid="ignore"):
-        days_left = (machine.limits - machine.past) / (machine.clock[-1] / machine.days)
-    days_left = np.where(np.isfinite(machine.limits), np.nan_to_num(days_left), np.inf)
+    days_left = machine.days_to_limits
     # Of the levels that are overdue, the highest is the one to do.
     level = max(machine.overdue_levels, default=int(days_left.min(axis=1).argmin()))
     which, last_day = int(days_left[level].argmin()), machine.last_day_within_limits(level, None)

@@ -1,17 +1,17 @@
-"""What has become of the previous plan's jobs and why, and the ids by which calendar programs know them."""
+"""What has become of the previous plan's jobs, why, and what the change costs."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import filterfalse
 from math import ceil, fsum
 from typing import Any
 
-from overhaul.commands.calendar.fleet_plan import kept_outages
 from overhaul.commands.calendar.job_names import event_id, plant_id
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.previous import PreviousPlan
-from overhaul.commands.calendar.spending import year_records
+from overhaul.commands.calendar.spending import cash, year_records
 from overhaul.data.errors import listing
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.limit_rows import NO_END
@@ -19,6 +19,7 @@ from overhaul.models.calendar.problem import CalendarProblem, Outage
 from overhaul.models.calendar.rules.budgets import Budgets
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.rule import Breach
+from overhaul.models.calendar.stops import revision_job, stop_for, together
 from overhaul.results.base import level_number
 from overhaul.results.calendar import CalendarJob, CalendarResult, Change, Comparison, YearComparison, YearSpending
 from overhaul.solvers.calendar.solution import Solution
@@ -27,7 +28,7 @@ from overhaul.solvers.calendar.solution import Solution
 def with_changes(
     plant: Plant, solution: Solution, result: CalendarResult, kept_objective: float | None
 ) -> CalendarResult:
-    """`kept_objective` is what the previous dates would cost now."""
+    """The result with its event ids and its changes. `kept_objective` is what the previous dates would cost now."""
     previous = plant.previous
     identity = (previous and previous.result.plant_id) or plant_id(plant.fleet.settings.title, plant.calendar.units)
     old = {job.job: job for job in previous.open_jobs} if previous else {}
@@ -35,25 +36,60 @@ def with_changes(
     for job in result.jobs:
         if job.job in plant.pinned:
             job = replace(job, reason="it is pinned", held_by="", pinned=True, listed=plant.pinned[job.job])
-        if previous and (was := old.get(job.job)):
-            moves = was.times_moved + (was.start != job.start)
-            jobs.append(replace(job, event_id=event_id(previous.result.plant_id, was), times_moved=moves))
-        else:
-            jobs.append(replace(job, event_id=event_id(identity, job)))
+        was = old.get(job.job, job)
+        jobs.append(
+            replace(job, event_id=event_id(identity, was), times_moved=was.times_moved + (was.start != job.start))
+        )
     result = replace(result, jobs=tuple(jobs), plant_id=identity)
     if previous is None or solution.outages is None:
         return result
-    update = _Update(plant, previous, solution.problem, solution.outages, {job.job: job for job in jobs})
+    problem = replace(solution.problem, stop_prices=plant.stop_prices)
+    update = _Update(plant, previous, problem, solution.outages, {job.job: job for job in jobs}, identity)
     changes, warnings = tuple(update.changes()), list(result.warnings)
-    if thawed := [own.job for own in changes if own.job in old and previous.is_frozen(old[own.job])]:
+    frozen = {name for name, job in old.items() if previous.is_frozen(job)}
+    if thawed := [change.job for change in changes if change.job in frozen]:
         text = f"These frozen jobs could not keep their dates within the limits: {listing(thawed)}."
         warnings.append(Notice("frozen-job-moved", text))
-    if missed := [own.job for own in changes if own.change == "missed"]:
+    expected = {name for name, job in old.items() if previous.day_of(job) < previous.freeze}
+    if forced := [job.job for job in jobs if previous.is_frozen(job) and job.job not in expected and not job.pinned]:
+        text = f"These jobs come into the frozen days, since the limits do not let them wait: {listing(forced)}."
+        warnings.append(Notice("job-added-in-freeze", text))
+    if missed := [change.job for change in changes if change.change == "missed"]:
         text = f"These jobs were due, but the history does not show them done: {listing(missed)}."
         warnings.append(Notice("jobs-missed", text))
     return replace(
         result, changes=changes, comparison=update.comparison(result, kept_objective), warnings=tuple(warnings)
     )
+
+
+def kept_outages(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> list[Outage]:
+    """The previous plan's open jobs on their old dates, and missed ones on the first day.
+
+    The new plan supplies what the old one could not know: listed jobs that are new, and the time after its end.
+    """
+    previous, grid = plant.previous, problem.grid
+    assert previous
+    listed = {job.name: number for number, job in enumerate(problem.jobs)}
+    known = {job.job for job in previous.open_jobs}
+    old_units = {state.unit for state in previous.result.units}
+    stops = defaultdict(list)
+    for old in previous.open_jobs:
+        day, unit = max(previous.day_of(old), 0), plant.unit_numbers.get(old.unit)
+        if unit is None or day > grid.last_day or day not in problem.units[unit].in_service:
+            continue
+        if old.job in listed:
+            stops[unit, day].append(stop_for(problem, problem.jobs[listed[old.job]], listed[old.job]))
+        elif (level := plant.level_index(old)) >= 0:
+            stops[unit, day].append(stop_for(problem, revision_job(problem, unit, level)))
+    for stop, day in outages:
+        is_new = grid.date(day) > previous.result.end or (old_units and problem.units[stop.unit].name not in old_units)
+        for job in stop.work:
+            if job.name not in known and (is_new or job.name in listed):
+                stops[stop.unit, day].append(stop_for(problem, job, listed.get(job.name)))
+    return [
+        Outage(reduce(together, sorted(on_one_day, key=lambda stop: -stop.level)), day)
+        for (_, day), on_one_day in stops.items()
+    ]
 
 
 @dataclass(frozen=True)
@@ -65,6 +101,7 @@ class _Update:
     problem: CalendarProblem
     outages: Sequence[Outage]
     jobs: Mapping[str, CalendarJob]
+    plant_id: str
 
     @cached_property
     def kept(self) -> list[Outage]:
@@ -75,7 +112,9 @@ class _Update:
         yield from (self._change("done", was, self._still_under_way(was)) for was in previous.done)
         for was in previous.open_jobs:
             now, missed = self.jobs.get(was.job), previous.day_of(was) < 0
-            if now is None and (was.level is None or was.listed) and was.job not in listed:
+            if now is None and (gone := self._out_of_service(was)):
+                yield self._change("removed", was, f"it is dropped, since {gone}")
+            elif now is None and (was.level is None or was.listed) and was.job not in listed:
                 yield self._change("removed", was, "it is not in the jobs table")
             elif now is None:
                 yield self._change("missed" if missed else "removed", was, self._instead(was) + self._because(was))
@@ -104,7 +143,7 @@ class _Update:
             start=now.start if now else None,
             price=job.price,
             note=note,
-            event_id=event_id(self.previous.result.plant_id, job),
+            event_id=event_id(self.plant_id, job),
             times_moved=job.times_moved,
         )
 
@@ -114,11 +153,25 @@ class _Update:
                 return f"it is under way until {self.problem.grid.date(end - 1)}"
         return ""
 
+    def _out_of_service(self, was: CalendarJob) -> str:
+        """Why a job's machine will not need it, if the machine has gone or goes before any such work is planned."""
+        if (unit := self.plant.unit_numbers.get(was.unit)) is None:
+            return f"{was.unit} is not in the units table"
+        retires, level = self.problem.units[unit].in_service.stop, self.plant.level_index(was)
+        day = self.previous.day_of(was)
+        if retires > max(day + was.days + self.problem.grid.step, 0):
+            # It could still be done, so the retirement is the cause only if no such work is left in the machine's life.
+            others = (first for stop, first in self.outages if stop.unit == unit and stop.level >= level)
+            near = day - self.previous.interval_days[was.unit][level] / 2 if level >= 0 else 0
+            if level < 0 or retires > self.problem.grid.last_day + 1 or any(first > near for first in others):
+                return ""
+        return f"{was.unit} retires on {self.problem.grid.date(retires)}" if retires else f"{was.unit} has retired"
+
     def _instead(self, gone: CalendarJob) -> str:
         """What stands in the place of a job that is no longer on the calendar."""
         level, day = level_number(gone.level), self.previous.day_of(gone)
-        own = (job for job in self.jobs.values() if job.unit == gone.unit)
-        covering = [job for job in own if level and not gone.listed and (level_number(job.level) or 0) >= level]
+        of_unit = (job for job in self.jobs.values() if job.unit == gone.unit)
+        covering = [job for job in of_unit if level and not gone.listed and (level_number(job.level) or 0) >= level]
         if day > self.problem.end_day or not covering:
             return "it waits until after the calendar's end"
         return f"its work is done by {min(covering, key=lambda job: abs(self.previous.day_of(job) - day)).job}"
@@ -135,7 +188,7 @@ class _Update:
 
     @cached_property
     def _breaches_of_old_dates(self) -> list[Breach]:
-        """By today's data, and with the pinned jobs on their new dates."""
+        """The limits that the old dates break by today's data, with the pinned jobs on their new dates."""
 
         def is_pinned(outage: Outage) -> bool:
             return any(job.name in self.plant.pinned for job in outage.stop.work)
@@ -162,7 +215,7 @@ class _Update:
         assert result.objective is not None
         previous = self.previous
         ahead = [job for job in previous.result.jobs if previous.day_of(job) >= 0]
-        priced = all(job.price is not None for job in ahead)  # a result of release 1.0 has no prices
+        priced = all(job.price is not None for job in ahead)  # a stored result may lack them
         years = []
         for year in result.years:
             before = fsum(job.price or 0.0 for job in ahead if job.start and job.start.year == year.year)
@@ -175,15 +228,11 @@ class _Update:
             previous_objective=previous.result.objective if same_aim else None,
             kept_objective=kept_objective,
             extra_cost=None if kept_objective is None else result.objective - kept_objective,
-            extra_cash=_cash(result.years) - _cash(kept),
+            extra_cash=fsum(map(cash, result.years)) - fsum(map(cash, kept)),
             extra_failure_cost=_failures(result.years) - _failures(kept) if self.plant.components else None,
             unchanged=sum(job.job in self.jobs and self.jobs[job.job].start == job.start for job in previous.open_jobs),
             years=tuple(years),
         )
-
-
-def _cash(years: Sequence[YearSpending]) -> float:
-    return fsum(year.planned_cost + year.stop_cost + year.visit_cost for year in years)
 
 
 def _failures(years: Sequence[YearSpending]) -> float:

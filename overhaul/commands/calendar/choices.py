@@ -14,6 +14,7 @@ from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.schema import SETTINGS
 from overhaul.data.vocabulary import FOLLOWED
+from overhaul.models.calendar.problem import FLEET_PLAN
 from overhaul.results.calendar import CalendarResult
 from overhaul.solvers.settings import OBJECTIVES
 
@@ -32,21 +33,25 @@ class CalendarChoices:
     change_cost: float | None = None
     look_ahead: float | None = None
     pins: tuple[OwnJob, ...] = ()
-    """With the previous plan's own, and the rows that were edited in its workbook."""
+    """The pins asked for, those that the previous plan had, and the rows that were edited in its workbook."""
     warnings: tuple[str, ...] = ()
 
     def followed(self, fleet: Fleet) -> str:
         return self.follow or fleet.settings.follow
 
     def years_ahead(self, fleet: Fleet) -> float | None:
-        """None leaves the look-ahead to its default."""
+        """The look-ahead that is asked for, or None for its default."""
         return fleet.settings.look_ahead if self.look_ahead is None else self.look_ahead
 
     def objective_for(self, fleet: Fleet) -> str:
-        if self.objective:
-            return self.objective
-        revised_plan = self.previous and (fleet.derives_jobs or self.previous.settings["objective"] == "total")
-        return "total" if fleet.has("history") or self.followed(fleet) or revised_plan else "cost"
+        """The objective that is asked for. By default it is `cost` for a plain list of jobs, and otherwise `total`."""
+        was_total = self.previous and self.previous.settings["objective"] in FLEET_PLAN
+        has_revisions = fleet.derives_jobs or fleet.has("history") or self.followed(fleet) or was_total
+        return self.objective or ("total" if has_revisions else "cost")
+
+    def derives_jobs(self, fleet: Fleet) -> bool:
+        """Whether Overhaul decides which revisions there are."""
+        return fleet.has("levels") and (fleet.derives_jobs or self.objective_for(fleet) in FLEET_PLAN)
 
 
 def checked_choices(

@@ -1,4 +1,4 @@
-"""Names for life. A job keeps the one that it had in the previous plan, and no other job ever gets it."""
+"""Names and event ids for life: a job keeps those that it had in the previous plan, and no other job gets them."""
 
 import hashlib
 from collections import defaultdict
@@ -6,11 +6,10 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from overhaul.commands.calendar.plant import Plant
 from overhaul.models.calendar.problem import Unit
-from overhaul.results.base import level_number
 from overhaul.results.calendar import CalendarJob
 
 
@@ -50,7 +49,7 @@ def _inherited_names(plant: Plant, revisions: Sequence[Unnamed]) -> dict[int, st
     old, new = defaultdict(list), defaultdict(list)
     for job in previous.open_jobs:
         if job.job not in listed and (unit := plant.unit_numbers.get(job.unit)) is not None:
-            old[unit, plant.machines[unit].level_index_of(level_number(job.level))].append(job)
+            old[unit, plant.level_index(job)].append(job)
     for index, revision in enumerate(revisions):
         new[revision.unit, revision.level].append(index)
     names = {}
@@ -61,21 +60,20 @@ def _inherited_names(plant: Plant, revisions: Sequence[Unnamed]) -> dict[int, st
         # A job that has not moved keeps its name whatever else happens, and then a missed one comes first.
         gain = np.where(distance < 1, 1 - distance**2 + (old_days[:, None] < 0), 0.0)
         gain[(distance == 0) & (old_days[:, None] >= 0)] = 4 * len(jobs)
-        for row, column in zip(*linear_sum_assignment(gain, maximize=True), strict=True):
+        for row, column in zip(*scipy.optimize.linear_sum_assignment(gain, maximize=True), strict=True):
             if gain[row, column] > 0:
                 names[indices[column]] = jobs[row].job
     return names
 
 
 def plant_id(title: str, units: Iterable[Unit]) -> str:
-    """From the plant's title or, without one, its machines."""
+    """A fingerprint of the plant's title or, without one, of its machines."""
     return _digest(title) if title else _digest(*sorted(f"{unit.name}\0{unit.type}\0{unit.station}" for unit in units))
 
 
 def event_id(plant: str, job: CalendarJob) -> str:
-    """A result of format 1 has no plant id, and its events were known by unit and job alone."""
-    parts = (plant, job.unit, job.job) if plant else (job.unit, job.job)
-    return job.event_id or f"{_digest(*parts)}@overhaul"
+    """The id by which calendar programs know a job."""
+    return job.event_id or f"{_digest(plant, job.unit, job.job)}@overhaul"
 
 
 def _digest(*parts: str) -> str:

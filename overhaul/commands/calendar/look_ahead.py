@@ -7,7 +7,7 @@ from typing import NamedTuple
 from overhaul.data.errors import listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
-from overhaul.models.calendar.limit_rows import limit_rows
+from overhaul.models.calendar.limit_rows import LIMIT_COLUMNS, limit_rows
 from overhaul.models.calendar.machine import COUNTS, TIME
 from overhaul.models.calendar.problem import CalendarProblem, Outage, Stop
 from overhaul.models.calendar.rules.rule import job_days
@@ -19,7 +19,6 @@ _MOST_YEARS = 5
 _DAYS_A_YEAR = 365.25
 _MARGIN_DAYS = 90
 """Past the day on which the last general revision is due, so that it can be moved both ways."""
-_CARRIED_ON = ("crews", "demand", "budget", "available", "blackout", "stop_cost", "visit_cost", "utilisation")
 
 
 def look_ahead_days(problem: CalendarProblem, years: float | None) -> int:
@@ -36,7 +35,7 @@ def look_ahead_days(problem: CalendarProblem, years: float | None) -> int:
 
 
 def _next_generals(problem: CalendarProblem) -> Iterator[float]:
-    """For each machine that has work to come: the days from the end until then, or until it retires."""
+    """The days from the end until each machine's next general revision, or until it retires."""
     after_end = problem.end_day + 1
     for unit, machine, wear in zip(problem.units, problem.machines, problem.wear, strict=True):
         if wear is None:
@@ -63,9 +62,9 @@ def look_ahead_notices(fleet: Fleet, solution: Solution) -> Iterator[Notice]:
             f" After the end a machine may start work only about every {solution.stride * grid.step} days, "
             "so the proof is among such plans."
         )
-    rows = {column: limit_rows(fleet, grid, column) for column in _CARRIED_ON}
-    going_on = [column for column, own in rows.items() if any(row.assumed for row in own)]
-    ending = [column for column, own in rows.items() if own and max(row.last for row in own) <= grid.end_day]
+    limits = {column: limit_rows(fleet, grid, column) for column in LIMIT_COLUMNS}
+    going_on = [column for column, rows in limits.items() if any(row.assumed for row in rows)]
+    ending = [column for column, rows in limits.items() if rows and max(row.last for row in rows) <= grid.end_day]
     if going_on:
         text += f" These are taken to go on after the end as in their last rows: {listing(going_on)}."
     if ending:

@@ -18,31 +18,31 @@ from overhaul.data.notices import Notice
 from overhaul.models.calendar.costs import failure_costs_between, plan_cost, stop_costs
 from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
 from overhaul.models.calendar.machine import TIME
-from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage
+from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
 from overhaul.models.calendar.rules.closed_days import ServiceLife
+from overhaul.models.calendar.rules.demand import Demand
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.sequence import OneJob
 from overhaul.models.calendar.rules.trains import Trains
 from overhaul.models.calendar.rules.visits import Visits, visits_of
 from overhaul.models.calendar.rules.windows import Windows
 from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
-from overhaul.results.calendar import Departure, Grouping
+from overhaul.results.calendar import Departure, FollowedCycle, Grouping
 from overhaul.solvers.calendar.searches import fleet_plan
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings
 
 _ROUGHLY = SolverSettings(gap=0.02)
 _FAR_FROM_THE_ADVICE = 0.15
-_OWN_RULES = (OneJob, Windows, ServiceLife, MachineLimits)
-"""Those that tie no machine to another."""
+_RULES_OF_ONE_MACHINE = (OneJob, Windows, ServiceLife, MachineLimits)
 
 
 def can_group(problem: CalendarProblem) -> bool:
-    return problem.chooses_revisions and any(isinstance(rule, Trains | Visits) for rule in problem.rules)
+    return any(isinstance(rule, Trains | Visits) for rule in problem.rules)
 
 
 def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], clock: Clock) -> Grouping | None:
-    """The other plan takes each machine as if no other existed. It is then priced by the plant's true rules."""
+    """The plan beside one that takes each machine as if no other existed, both priced by the plant's true rules."""
     if (alone := _each_alone(plant, problem, clock)) is None:
         return None
     years = (problem.grid.last_day + 1) / 365.25
@@ -89,15 +89,39 @@ def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
         )
 
 
-def beyond_tolerance(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
-    """Names the revisions up to the end that are further from a followed interval than their `tolerance`."""
-    revisions, far = revisions_by_unit(problem, outages), []
+def _followed_revisions(
+    problem: CalendarProblem, outages: Sequence[Outage]
+) -> Iterator[tuple[Stop, float, float, float]]:
+    """Each revision up to the end that follows a cycle, with its level's age, its interval, and the most allowed."""
+    revisions = revisions_by_unit(problem, outages)
     for stop, day in sorted(outages, key=lambda outage: outage.day):
-        wear, machine = problem.wear[stop.unit], problem.machines[stop.unit]
-        if wear and wear.followed and stop.level >= 0 and day <= problem.end_day and problem.units[stop.unit].pace:
-            age, interval = machine.counts_on(day, stop.level, revisions[stop.unit])[TIME], wear.followed[stop.level]
-            if abs(age / interval - 1) > machine.levels[stop.level].tolerance:
-                far.append(f"{stop.work[0].name} (after {age:,.0f}, against {interval:,.0f})")
+        wear, machine, unit = problem.wear[stop.unit], problem.machines[stop.unit], problem.units[stop.unit]
+        if wear and wear.followed and stop.level >= 0 and day <= problem.end_day and unit.pace:
+            counts = machine.counts_on(day, stop.level, revisions[stop.unit])
+            left = zip(machine.limits[stop.level] - counts, (unit.pace, unit.starts_per_day, 1.0), strict=True)
+            days_left = min(amount / per_day for amount, per_day in left if per_day) - problem.grid.step
+            yield stop, counts[TIME], wear.followed[stop.level], counts[TIME] + days_left * unit.pace
+
+
+def with_distance(cycle: FollowedCycle, problem: CalendarProblem, outages: Sequence[Outage]) -> FollowedCycle:
+    """The followed cycle, with how near its type's revisions keep to it."""
+    of_type = [outage for outage in outages if problem.units[outage.stop.unit].type == cycle.type]
+    distances = [abs(age - interval) for _, age, interval, _ in _followed_revisions(problem, of_type)]
+    return replace(cycle, mean_distance=fmean(distances) if distances else None)
+
+
+def beyond_tolerance(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
+    """Name the revisions that are further from a followed interval than their `tolerance`.
+
+    A date that the machine's limits force is not named, and nor is one that the planner gave.
+    """
+    far = []
+    for stop, age, interval, allowed in _followed_revisions(problem, outages):
+        tolerance = problem.machines[stop.unit].levels[stop.level].tolerance * interval
+        job = stop.work[0]
+        is_forced = job.listed_as and job.earliest == job.latest
+        if not is_forced and not min(interval, allowed) - tolerance <= age <= interval + tolerance:
+            far.append(f"{job.name} (after {age:,.0f}, against {interval:,.0f})")
     if far:
         text = f"These revisions are further from their interval than their tolerance allows: {listing(far)}."
         yield Notice("beyond-tolerance", text)
@@ -110,26 +134,32 @@ def _followed(problem: CalendarProblem) -> dict[str, Sequence[float]]:
 
 def _each_alone(plant: Plant, problem: CalendarProblem, clock: Clock) -> list[Outage] | None:
     """Each machine's best plan with no other in its way, or beside it."""
-    rules = tuple(rule for rule in problem.rules if isinstance(rule, _OWN_RULES))
+    rules = tuple(rule for rule in problem.rules if isinstance(rule, _RULES_OF_ONE_MACHINE))
     units = [unit._replace(train="") for unit in problem.units]
-    alone = replace(problem, units=units, rules=rules, previous_dates=(), missed=())
-    return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, _followed(problem))), _ROUGHLY, clock).plan
+    alone = replace(problem, units=units, rules=rules, previous_dates=(), missed=(), freeze=0)
+    laws = {
+        unit.type: wear.components for unit, wear in zip(units, problem.wear, strict=True) if wear and wear.components
+    }
+    return fleet_plan(replace(alone, wear=wear_of_units(plant, alone, _followed(problem), laws)), _ROUGHLY, clock).plan
 
 
 def _intervals(
     problem: CalendarProblem, outages: Sequence[Outage], advised: Mapping[str, Sequence[float]]
 ) -> dict[tuple[str, int], list[float]]:
-    """By type and level: the running time before each revision up to the end that renews that level.
+    """By type and level: that level's age at each of its jobs up to the end.
 
-    One that was due on the first day says nothing of the plan's own choice, and is left out.
+    A stretch that a higher revision ends says nothing of the level's interval, and nor does a job that was already
+    due on the first day.
     """
     found = defaultdict(list)
-    for unit, machine, own in zip(problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True):
-        issued = [done for done in own if done.day <= problem.end_day]
-        for level, interval in enumerate(advised.get(unit.type, ()) if unit.pace else ()):
-            for first, last in machine.ages_on(np.array([0, machine.days]), level, issued)[:-1].tolist():
-                if first < interval:
-                    found[unit.type, level].append(last)
+    for unit, machine, revisions in zip(
+        problem.units, problem.machines, revisions_by_unit(problem, outages), strict=True
+    ):
+        for day, level in revisions if unit.type in advised and unit.pace else ():
+            is_first = not any(other.level >= level and other.day < day for other in revisions)
+            was_due = is_first and machine.past[level, TIME] >= advised[unit.type][level]
+            if day <= problem.end_day and level != NO_LEVEL and not was_due:
+                found[unit.type, level].append(float(machine.counts_on(day, level, revisions)[TIME]))
     return found
 
 
@@ -146,9 +176,8 @@ def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised:
         if stop.unit in units and stop.level != NO_LEVEL
     ]
     machines = [own if number in units else replace(own, levels=()) for number, own in enumerate(problem.machines)]
-    of_type = replace(problem, machines=machines)
-    return (
-        (plan_cost(of_type, as_advised).total - plan_cost(of_type, planned).total)
-        * 365.25
-        / (problem.grid.last_day + 1)
+    of_type = replace(
+        problem, machines=machines, rules=tuple(rule for rule in problem.rules if not isinstance(rule, Demand))
     )
+    years = (problem.grid.last_day + 1) / 365.25
+    return (plan_cost(of_type, as_advised).total - plan_cost(of_type, planned).total) / years

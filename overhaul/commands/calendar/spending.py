@@ -1,4 +1,7 @@
-"""What a calendar spends: by year, by budget, on visits, and while its trains stand. All in the money of its year."""
+"""What a calendar takes from the plant: money by year and budget, visits, stopped trains, crews and capacity.
+
+All money is that of its year.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,16 +11,35 @@ from math import ceil, fsum
 
 import numpy as np
 
+from overhaul.data.errors import listing
+from overhaul.data.notices import Notice
+from overhaul.data.table import Floats
 from overhaul.models.calendar.costs import failure_costs_between, stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.machine import Revision
-from overhaul.models.calendar.problem import FLEET, CalendarProblem, Outage
-from overhaul.models.calendar.rules.budgets import Budget, Budgets
+from overhaul.models.calendar.problem import FLEET, CalendarProblem, Outage, Scope
+from overhaul.models.calendar.rules.budgets import Budgets
+from overhaul.models.calendar.rules.closed_days import Blackouts
+from overhaul.models.calendar.rules.demand import shortfall_costs, stopped_capacity
+from overhaul.models.calendar.rules.resources import Crews, crew_uses
+from overhaul.models.calendar.rules.rule import Use, excesses, job_uses, load_of
 from overhaul.models.calendar.rules.visits import visits_of
 from overhaul.models.calendar.stops import price_level, revisions_by_unit
 from overhaul.models.cycle.problem import Components
-from overhaul.results.calendar import BudgetSpending, CalendarCost, TrainStop, TrainYear, VisitRecord, YearSpending
+from overhaul.results.base import finite
+from overhaul.results.calendar import (
+    Blackout,
+    BudgetSpending,
+    CalendarCost,
+    MonthlyReserve,
+    PeriodLoad,
+    Shortfall,
+    TrainStop,
+    TrainYear,
+    VisitRecord,
+    YearSpending,
+)
 
 _NEAR_NEW_YEAR = 7
 """Days. A budget year may begin with a period."""
@@ -26,26 +48,31 @@ _NEAR_NEW_YEAR = 7
 def year_records(
     problem: CalendarProblem, outages: Sequence[Outage], laws: Mapping[str, Components], first: int, last: int
 ) -> list[YearSpending]:
-    """For each year, or part of one, from day `first` to day `last`."""
+    """The spending in each year, or part of one, from day `first` to day `last`."""
     if first > last:
         return []
     grid, edges = problem.grid, _year_edges(problem, first, last)
     failures = failure_costs_between(problem, np.array(edges), revisions_by_unit(problem, outages), laws).tolist()
     stopped = list(zip(outages, stop_costs(problem, outages), strict=True))
     visits = [(visit.periods.start * grid.step, visit.cost) for visit in visits_of(problem, outages)]
+    shortfalls = shortfall_costs(problem, outages).sum(axis=0)
     years = []
     for (begin, end), failure_cost in zip(pairwise(edges), failures, strict=True):
-        own, level = [pair for pair in stopped if begin <= pair[0].day < end], float(price_level(problem, begin))
+        in_year = [(outage.stop, cost) for outage, cost in stopped if begin <= outage.day < end]
+        level = float(price_level(problem, begin))
+        left, spent = min(_budgets_for(problem, outages, range(begin, end), first, last), default=(None, 0.0))
         years.append(
             YearSpending(
                 year=grid.date(begin).year,
-                jobs=sum(len(outage.stop.work) for outage, _ in own),
-                planned_cost=level * fsum(outage.stop.price for outage, _ in own),
-                stop_cost=level * fsum(cost for _, cost in own),
+                jobs=sum(len(stop.work) for stop, _ in in_year),
+                planned_cost=level * fsum(stop.price for stop, _ in in_year),
+                stop_cost=level * fsum(cost for _, cost in in_year),
                 failure_cost=level * failure_cost if laws else None,
-                budget=min(_left_for(problem, outages, begin, end, first, last), default=None),
+                budget=left,
                 visit_cost=level * fsum(cost for day, cost in visits if begin <= day < end),
                 days=end - begin,
+                shortfall_cost=level * fsum(shortfalls[(begin <= problem.period_days) & (problem.period_days < end)]),
+                spent_before=spent,
             )
         )
     return years
@@ -57,21 +84,20 @@ def _year_edges(problem: CalendarProblem, first: int, last: int) -> list[int]:
     return [first, *((date(year, 1, 1) - grid.start).days for year in years), last + 1]
 
 
-def _left_for(
-    problem: CalendarProblem, outages: Sequence[Outage], begin: int, end: int, first: int, last: int
-) -> Iterator[float]:
-    """What is left on day `begin` of each of the fleet's budgets that is for just this year, or its part in a span."""
-    rule = Budgets.of(problem)
-    for number, budget in enumerate(rule.budgets if rule else ()):
-        begins_then = abs(max(budget.row.first, first) - begin) <= _NEAR_NEW_YEAR
-        ends_then = abs(min(budget.row.last, last) + 1 - end) <= _NEAR_NEW_YEAR
-        if rule and budget.scope == FLEET and begins_then and ends_then:
-            before = rule.planned(problem, [own for own in outages if own.day < first])[number] if first else 0.0
-            yield max(budget.row.value - _spent(problem, budget) - before, 0.0)
-
-
-def _spent(problem: CalendarProblem, budget: Budget) -> float:
-    return budget.sum_of(problem, problem.payments)
+def _budgets_for(
+    problem: CalendarProblem, outages: Sequence[Outage], year: range, first: int, last: int
+) -> Iterator[tuple[float, float]]:
+    """What is left, and what is spent, of each of the fleet's budgets that is for just this year's part of a span."""
+    if (rule := Budgets.of(problem)) is None:
+        return
+    for number, budget in enumerate(rule.budgets):
+        begins_then = abs(max(budget.row.first, first) - year.start) <= _NEAR_NEW_YEAR
+        ends_then = abs(min(budget.row.last, last) + 1 - year.stop) <= _NEAR_NEW_YEAR
+        if budget.scope == FLEET and begins_then and ends_then:
+            spent = budget.sum_of(problem, problem.payments)
+            if budget.row.first < first > 0:
+                spent += rule.planned(problem, [outage for outage in outages if outage.day < first])[number]
+            yield max(budget.row.value - spent, 0.0), spent
 
 
 def budget_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[BudgetSpending]:
@@ -80,24 +106,25 @@ def budget_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Itera
     planned = rule.planned(problem, [outage for outage in outages if outage.day <= problem.end_day])
     for budget, amount in zip(rule.budgets, planned, strict=True):
         if (row := budget.row).first <= problem.end_day and not row.assumed:
-            first, last = (
-                problem.grid.date(row.first),
-                problem.grid.date(problem.end_day if row.last >= NO_END else row.last),
-            )
-            yield BudgetSpending(first, last, *row.scope, row.value, _spent(problem, budget), amount)
+            dates = problem.grid.date(row.first), problem.grid.date(problem.end_day if row.last >= NO_END else row.last)
+            yield BudgetSpending(*dates, *row.scope, row.value, budget.sum_of(problem, problem.payments), amount)
+
+
+def cash(year: YearSpending) -> float:
+    return year.planned_cost + year.stop_cost + year.visit_cost + year.shortfall_cost
 
 
 def present_value(years: Sequence[YearSpending], rate: float) -> float:
-    """Of the cash and the expected failures of these years, each taken to fall in the middle of its days."""
+    """The present value of these years' cash and expected failures, each taken to fall in the middle of its days."""
     middles = np.cumsum([year.days for year in years]) - np.array([year.days for year in years]) / 2
-    amounts = [own.planned_cost + own.stop_cost + own.visit_cost + (own.failure_cost or 0.0) for own in years]
+    amounts = [cash(year) + (year.failure_cost or 0.0) for year in years]
     return float(np.array(amounts) @ (1 + rate) ** (-middles / 365.25))
 
 
 def repriced(
     problem: CalendarProblem, outages: Sequence[Outage], laws: Mapping[str, Components], dues: Sequence[int]
 ) -> CalendarCost:
-    """In today's money, up to the end. `dues` gives each outage's best day."""
+    """The cost up to the end by the real laws, in today's money. `dues` gives each outage's best day."""
     whole, last = np.array([0, problem.end_day + 1]), problem.grid.last_day + 1
     on_time: list[list[Revision]] = [[] for _ in problem.machines]
     for (stop, _), due in zip(outages, dues, strict=True):
@@ -105,7 +132,7 @@ def repriced(
     failures = float(failure_costs_between(problem, whole, revisions_by_unit(problem, outages), laws)[0])
     if_on_time = float(failure_costs_between(problem, whole, on_time, laws)[0])
     work = [(job, day) for stop, day in outages if day <= problem.end_day for job in stop.work]
-    moves = fsum(job.shift_cost * (day - (job.due or 0)) ** 2 for job, day in work if job.listed_as)
+    moves = fsum(job.stated_cost(day - (job.due or 0)) for job, day in work if job.listed_as)
     return CalendarCost(fsum(job.price for job, _ in work), failures, if_on_time, failures - if_on_time + moves)
 
 
@@ -155,3 +182,83 @@ def _last_day(problem: CalendarProblem, outage: Outage) -> int:
 
 def _names(outages: Sequence[Outage]) -> tuple[str, ...]:
     return tuple(job.name for outage in outages for job in outage.stop.work)
+
+
+# Crews and capacity
+
+
+def reserves(problem: CalendarProblem, outages: Sequence[Outage]) -> Floats:
+    """[scope, period up to the end]: the running capacity less the demand. Infinite where there is no demand."""
+    spare = problem.capacity - stopped_capacity(problem, outages) - problem.demand
+    return np.where(np.abs(spare) > problem.tolerance, spare, 0.0)[:, problem.period_days <= problem.end_day]
+
+
+def period_records(problem: CalendarProblem, outages: Sequence[Outage], reserve: Floats) -> Iterator[PeriodLoad]:
+    """The load in each period, with the work that is already under way."""
+    work = [*problem.begun, *outages]
+    stops = load_of(problem, (Use(outage.stop.work[0], problem.periods_of(outage)) for outage in work))
+    crews = rule.available[FLEET] if (rule := Crews.of(problem)) else np.full(problem.grid.periods, np.inf)
+    in_service = sum(unit.capacity * problem.serves(number) for number, unit in enumerate(problem.units))
+    stopped = (in_service - problem.capacity[FLEET]) + stopped_capacity(problem, outages)[FLEET]
+    columns = (problem.period_days, stops[FLEET], load_of(problem, crew_uses(problem, work))[FLEET], crews, stopped)
+    for least, (day, jobs, busy, most, down) in zip(
+        reserve.min(axis=0), np.column_stack(columns).tolist(), strict=False
+    ):
+        yield PeriodLoad(problem.grid.date(day), int(jobs), busy, finite(most), down, finite(least))
+
+
+def monthly_reserves(problem: CalendarProblem, reserve: Floats) -> Iterator[MonthlyReserve]:
+    days = np.arange(problem.end_day + 1)
+    months, firsts = np.unique(problem.grid.dates(days).astype("datetime64[M]"), return_index=True)
+    for scope in np.flatnonzero(np.isfinite(reserve).any(axis=1)).tolist():
+        least = np.minimum.reduceat(reserve[scope, days // problem.grid.step], firsts)
+        for month, amount in zip(months.tolist(), least.tolist(), strict=True):
+            yield MonthlyReserve(*problem.scopes[scope], month, finite(amount))
+
+
+def shortfall_records(problem: CalendarProblem, outages: Sequence[Outage], reserve: Floats) -> Iterator[Shortfall]:
+    """Each run of periods up to the end in which a demand is missed by one amount."""
+    if not (reserve < 0).any():
+        return
+    grid = problem.grid
+    costs = shortfall_costs(problem, outages) * price_level(problem, problem.period_days)
+    begun = list(job_uses(problem, problem.begun))
+    for short in excesses(problem, -reserve, [*begun, *job_uses(problem, outages)], problem.tolerance):
+        yield Shortfall(
+            station=problem.scopes[short.scope].station,
+            unit=problem.scopes[short.scope].unit,
+            start=grid.date(short.first_day),
+            end=grid.date(short.last_day),
+            amount=short.amount,
+            cost=float(costs[short.scope, grid.touched(short.first_day, short.last_day)].sum()),
+            jobs=tuple(map(problem.label, short.jobs)),
+            under_way=tuple(problem.label(use.job) for use in begun if any(use.job is job for job in short.jobs)),
+        )
+
+
+def shortfall_notices(shortfalls: Sequence[Shortfall]) -> Iterator[Notice]:
+    """A risk for the demand that work under way breaks, and one for that which is missed at a price."""
+
+    def worded(short: Shortfall) -> str:
+        place = Scope(short.station, short.unit).place
+        return f"by {short.amount:,.10g}{place} from {short.start} to {short.end}"
+
+    if begun := [short for short in shortfalls if short.under_way]:
+        work = listing(dict.fromkeys(name for short in begun for name in short.under_way))
+        text = f"Work that is already under way ({work}) makes you miss the demand: {listing(map(worded, begun), 4)}."
+        yield Notice("demand-missed-by-work-under-way", f"{text} Find other capacity for those days.")
+    if priced := [short for short in shortfalls if short.cost and not short.under_way]:
+        cost = fsum(short.cost for short in priced)
+        text = (
+            f"The plan misses the demand {listing(map(worded, priced), 4)}. By shortfall_cost, that costs {cost:,.0f}."
+        )
+        yield Notice("demand-missed-at-a-price", text)
+
+
+def blackout_records(problem: CalendarProblem) -> Iterator[Blackout]:
+    if rule := Blackouts.of(problem):
+        grid, closed = problem.grid, rule.closed & (problem.period_days <= problem.end_day)
+        scopes, edges = np.nonzero(np.diff(closed, prepend=False, append=False))
+        for scope, first, after in zip(scopes[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True):
+            station, unit = problem.scopes[scope]
+            yield Blackout(station, grid.date(first * grid.step), grid.date(after * grid.step - 1), unit)
