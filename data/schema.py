@@ -221,7 +221,7 @@ _TABLES = (
             Column("level", Kind.LEVEL, "Level 1 is the most frequent.", required=True),
             Column("name", Kind.NAME, "What the plant calls this revision."),
             _money("cost", "Its whole cost, lower levels' work included.", required=True),
-            _time("downtime", "How long the machine stops.", default=0),
+            _time("downtime", "How long the machine stops."),
             Column("crew", Kind.NUMBER, "Crews that it occupies.", NOT_NEGATIVE, default=1),
             _time("max_interval", "The longest allowed interval.", POSITIVE),
             Column("max_starts", Kind.NUMBER, "The most starts between two such revisions.", POSITIVE),

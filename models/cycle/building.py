@@ -25,7 +25,9 @@ def read_levels(fleet: Fleet) -> dict[str, dict[float, Level]]:
     found: dict[str, dict[float, Level]] = defaultdict(dict)
     for kind, number, *fields in fleet.tables["levels"].each("type", "level", *Level._fields):
         level = Level(*fields)
-        found[kind][number] = level._replace(max_interval=level.max_interval or math.inf)
+        found[kind][number] = level._replace(
+            downtime=level.downtime or 0.0, max_interval=level.max_interval or math.inf
+        )
     return found
 
 
@@ -148,7 +150,7 @@ def _faults(fleet: Fleet, components: Table, problems: Sequence[CycleProblem]) -
     message = "is blank, and the type has a min_availability"
     remedy = "Give the time for which the machine stands; 0 if it does not."
     report(components, timed, components.blank("repair_time"), "repair_time", message, remedy)
-    report(levels, timed, levels.blank("downtime") | ("downtime" not in levels.headers), "downtime", message, remedy)
+    report(levels, timed, levels.blank("downtime"), "downtime", message, remedy)
 
     endless = [problem for problem in problems if problem.unbounded]
     free = (levels["cost"] == 0) & (levels["level"] != GENERAL)

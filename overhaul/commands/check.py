@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from overhaul.commands.arguments import Dataset, as_fleet
-from overhaul.commands.calendar.plant import check_calendar
+from overhaul.commands.calendar.scheduling import check_calendar
 from overhaul.commands.cycles import cycle_input
 from overhaul.commands.fit import has_records
 from overhaul.commands.fitted_fleet import FittedFleet

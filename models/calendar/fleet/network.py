@@ -15,7 +15,7 @@ from ..problem import NO_LEVEL, CalendarProblem, MissedRevision, Outage, Previou
 from ..rows import Rows
 from ..rules.machine_limits import MinInterval
 from ..rules.windows import Windows, days_outside, is_owed
-from ..stops import Timeline, outage_in, possible_stops, start_costs
+from ..stops import Timeline, added_in_freeze, outage_in, possible_stops, start_costs
 from .coarse_periods import coarse_starts
 from .rows import AT_LEAST_ONCE, LATENESS_ROWS, coupling_rows
 from .stretch_costs import InnerCosts
@@ -232,6 +232,8 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
         wishes[wish.unit].append(wish)
     for number, stop in enumerate(stops):
         costs[number] = _start_costs(problem, stop, lateness[:, number], soft_windows=Windows.name in soft)
+        if problem.freeze:
+            lateness[IN_CALENDAR, number] += MOVED_FROZEN_JOB * added_in_freeze(problem, stop, wishes[stop.unit])
         for wish in wishes[stop.unit]:
             if isinstance(wish, PreviousDate):
                 _keep_date(problem, wish, stop, costs[number], lateness[IN_CALENDAR, number], kept[number])

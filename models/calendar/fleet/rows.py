@@ -36,5 +36,6 @@ def coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mas
         capacity=np.append(rows.capacity, [np.inf] * len(late)),
         size=np.append(rows.size, [1.0] * len(late)),
         blocks=[*rows.blocks, RowBlock(LATENESS, "", late)],
+        excess_costs=np.append(rows.excess_costs, [np.inf] * len(late)),
         indicators=replace(indicators, of_row=np.append(indicators.of_row, [NO_INDICATOR] * len(late))),
     )

@@ -92,6 +92,7 @@ def _with_rows(network: Network, usage: sparse.csr_array, capacity: np.ndarray) 
         capacity=np.insert(rows.capacity, at, capacity),
         size=np.insert(rows.size, at, size),
         blocks=blocks,
+        excess_costs=np.insert(rows.excess_costs, at, np.full(count, np.inf)),
         indicators=replace(
             indicators,
             of_row=np.insert(indicators.of_row, at, np.full(count, NO_INDICATOR)),
