@@ -147,7 +147,7 @@ def _with_budget_years(jobs: Sequence[CalendarJob], years: Sequence[YearSpending
     for job in jobs:
         if job.start and job.due and job.start.year < job.due.year and job.held_by and job.price:
             early[job.due.year].append(job)
-    marked = {}
+    marked: dict[str, CalendarJob] = {}
     for year in {year.year: year for year in years}.values():  # of a year in two parts, the last has what is left
         needed = year.planned_cost + year.visit_cost + fsum(job.price or 0.0 for job in early[year.year])
         if year.budget is not None and needed > year.budget:

@@ -34,8 +34,8 @@ from overhaul.solvers.calendar.remedies import evident_conflicts
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar as solve_problem
 from overhaul.solvers.clock import Clock, deadline_in, running_until
+from overhaul.solvers.other_solvers import calendar_kind, check_solver
 from overhaul.solvers.settings import SolverSettings, recorded
-from overhaul.solvers.solver_choice import calendar_kind, check_solver
 
 if TYPE_CHECKING:
     from overhaul.models.algebra import Model, Term
@@ -103,7 +103,7 @@ class FleetPlan(PreparedCalendar):
             departures=tuple(departures(plant, problem, outages)),
             follows=tuple(with_distance(cycle, problem, outages) for cycle in self.follows),
         )
-        return result, plant.previous and plan_cost(problem, kept_outages(plant, problem, outages)).total
+        return result, plan_cost(problem, kept_outages(plant, problem, outages)).total if plant.previous else None
 
 
 class FixedJobs(PreparedCalendar):
