@@ -69,11 +69,12 @@ def test_a_row_that_makes_the_machine_too_young_draws_a_warning(history):
     assert set(codes) == {"meter-doubtful"}
 
 
-def test_a_year_in_since_draws_a_warning_but_such_a_running_time_need_not():
+def test_years_in_since_are_refused_and_one_is_doubted_but_such_a_running_time_need_not():
     def since(general, first):
         return said(plant({"level": "general", "since": general}, {"level": 1, "since": first}))[1]
 
-    assert since(2022, 2026) == ["since-is-a-year"] * 2
+    faults = overhaul.check(plant({"level": "general", "since": 2022}, {"level": 1, "since": 2026})).problems
+    assert [(fault.row, fault.column) for fault in faults] == [(1, "since"), (2, "since")]
     assert since(2022, 3500) == ["since-is-a-year"]
     assert since(14_000, 2016) == since(2000, 2000) == []
 

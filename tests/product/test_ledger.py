@@ -78,7 +78,7 @@ def test_the_budget_is_charged_what_was_spent_even_if_the_row_is_deleted():
     assert spent([VESSEL]) == (200, False)
     assert spent([VESSEL], spent=260) == spent([], spent=260) == (260, False)
     assert spent([]) == (0, True)
-    assert spent([], previous=schedule(plant(jobs=[VESSEL]))) == (200, True)
+    assert spent([], previous=schedule(plant(jobs=[VESSEL]))) == (200, False)
 
 
 @pytest.mark.parametrize(

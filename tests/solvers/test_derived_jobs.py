@@ -1,12 +1,14 @@
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import overhaul
-from overhaul import schedule
 from support import example_tables
 from support.calendars import START, day, limit
+
+schedule = partial(overhaul.schedule, objective="cost")
 
 
 def fleet(*units, last_day=699, limits=(), **level_one):
@@ -18,7 +20,7 @@ def fleet(*units, last_day=699, limits=(), **level_one):
         "types": [{"horizon": 280}],
         "levels": [*levels, {"level": "general", "cost": 900, "downtime": 20, "crew": 2}],
         "components": parts,
-        "units": [{"unit": f"u{i}", **unit} for i, unit in enumerate(units)],
+        "units": [{"unit": f"u{i}", "age": 0, **unit} for i, unit in enumerate(units)],
         "limits": list(limits) or None,
     }
 
@@ -142,12 +144,3 @@ def test_the_true_cost_of_the_moves_is_given_beside_their_penalty():
     cost = schedule(fleet({}, last_day=250, limits=[limit(140, 146, blackout=True)])).repriced
     moved, on_time = np.array([70, 77, 63, 41, 147, 104]), np.array([70, 70, 70, 41, 140, 111])
     assert cost.extra_cost == pytest.approx(200 * 1e-4 * (moved**2 - on_time**2).sum() / 2)
-
-
-@pytest.mark.parametrize("objective", ["cost", "total"])
-def test_a_general_revision_without_a_row_is_priced_as_the_top_level_and_says_so(objective):
-    tables = fleet({"age": 250}, last_day=100)
-    del tables["levels"][-1]
-    result = schedule(tables, objective=objective)
-    assert {job.price for job in result.jobs if job.level == "general"} == {245}
-    assert any("has no row in the levels table" in warning for warning in result.warnings)

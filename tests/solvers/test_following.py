@@ -40,8 +40,8 @@ def test_following_the_limits_does_the_least_that_keeps_them():
 
 
 def test_a_type_without_limits_cannot_follow_them():
-    tables = compressors((0, 0), follow="limits")
-    tables["levels"] = [{"level": 1, "cost": 5}]
+    tables = compressors((0,), follow="limits")
+    tables["levels"] = [{"level": "general", "cost": 5}]
     assert "no limit to follow" in str(refusal(schedule, tables))
 
 

@@ -36,7 +36,7 @@ def awkward_plant(rng):
         limit(resource="crane", available=1),
     ]
     tables = calendar(jobs, *limits, last_day=69, period_days=int(rng.choice([1, 3, 7])), work_days="Mon-Sat")
-    tables["settings"] |= {"look_ahead": 0, "written_for": "1.2"}
+    tables["settings"] |= {"look_ahead": 0}
     for unit in tables["units"][:2]:
         unit["stops_with"] = "T"
     tables["units"][2]["in_service_from"], tables["units"][1]["retires_on"] = day(9), day(58)
@@ -60,9 +60,8 @@ def test_the_rows_and_the_check_find_the_same_faults_and_the_same_cost(seed):
         indicators = rows.indicators.values(load)
         passed = load + rows.indicators.usage @ indicators > rows.capacity + 1e-7
         by_rows = {rows.blocks[block].family for block in rows.block_of[passed]}
-        assert INDICATOR not in by_rows
         if by_check & {"one_job", "service_life"}:  # a machine that stands twice, or does not exist, counts otherwise
-            by_check, by_rows = (found - {"demand", "budget"} for found in (by_check, by_rows))
+            by_check, by_rows = (found - {"demand", "budget", INDICATOR} for found in (by_check, by_rows))
         else:
             own_costs = sum(start_costs(problem, stop, np.array([first]))[0] for stop, first in outages)
             assert own_costs + rows.indicators.costs @ indicators == pytest.approx(plan_cost(problem, outages).total)

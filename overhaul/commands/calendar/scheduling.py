@@ -146,15 +146,17 @@ def prepare_calendar(
         findings.warn(*cycles.warnings)
         types = cycle_input(fleet, None, cycles.settings["as_printed"], fitted).problems
 
-    plant = survey(fleet, choices, Findings(), cycles, types)
     if not chooses_revisions:
+        plant = survey(fleet, choices, Findings(), cycles, types)
         findings.warn(*plant.warnings)
         problem, conflicts, named = fixed_jobs.fixed_problem(plant, clock, findings)
         conflicts = [] if choices.allow_overrun else conflicts
         return FixedJobs(choices, plant, problem, findings.warnings, conflicts=conflicts, jobs_named=named)
+    # How far to look ahead depends on the machines. Pins wait for that, since they may name a job that only it brings.
+    plant = survey(fleet, replace(choices, pins=()), Findings(), cycles, types)
     follows = followed_cycles(plant, follow, cycles_given=cycles_given)
     problem = fleet_problem(plant, choices, follows)
-    if days := look_ahead_days(problem, choices.years_ahead(fleet)):
+    if (days := look_ahead_days(problem, choices.years_ahead(fleet))) or choices.pins:
         plant = survey(fleet, choices, Findings(), cycles, types, days)
         problem = fleet_problem(plant, choices, follows)
     return FleetPlan(choices, plant, problem, [*findings.warnings, *plant.warnings], tuple(follows.values()))
