@@ -15,7 +15,7 @@ from typing import Any
 
 from overhaul.cli import terminal
 from overhaul.cli.job import job
-from overhaul.cli.options import Output
+from overhaul.cli.options import Output, Workers
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.examples import example
 from overhaul.data.reading.number_columns import wanted
@@ -28,7 +28,7 @@ def start(target: Path, name: str, *, workbook: bool, as_json: bool) -> None:
     try:
         written = _copy(example(name), target, workbook=workbook)
     except DataError:
-        with job(Output(json=as_json)):
+        with job(Output(json=as_json), Workers()):
             raise
     if as_json:
         print(json.dumps({"example": name, "files": [str(path) for path in written]}))

@@ -45,6 +45,7 @@ class CommandRun:
         self.findings = Findings()
         self.fleet: Fleet | None = None
         self.result: Result | None = None
+        self.executor: Executor | None = None
         self.form = "csv"
         with self.findings.collecting():
             self.form = checked_table_form(output.tables)
@@ -167,12 +168,12 @@ def _without_repeats(problems: list[Problem]) -> Iterator[str]:
 
 
 @contextmanager
-def job(output: Output) -> Iterator[CommandRun]:
+def job(output: Output, workers: Workers) -> Iterator[CommandRun]:
     """Run a command, report on it, and end the process with its exit code."""
     running = CommandRun(output)
     failed = None
     try:
-        with output_to_stderr(), terminal.progress():
+        with output_to_stderr(), terminal.progress(), _executor_for(workers) as running.executor:
             yield running
     except DataError as error:
         failed = error
@@ -193,7 +194,7 @@ def job(output: Output) -> Iterator[CommandRun]:
 
 
 @contextmanager
-def executor_for(flags: Workers) -> Iterator[Executor | None]:
+def _executor_for(flags: Workers) -> Iterator[Executor | None]:
     """The executor that `--workers` or `--scheduler` asks for, or None to work in this process."""
     if flags.workers is not None and (flags.scheduler or flags.workers < 1):
         raise DataError(

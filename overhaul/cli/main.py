@@ -4,9 +4,11 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option, Typer
 
@@ -35,6 +37,9 @@ from overhaul.data.examples import EXAMPLES
 from overhaul.models.interval.policies import policy_names
 from overhaul.solvers import defaults
 
+if TYPE_CHECKING:
+    from overhaul.cli.job import CommandRun
+
 app = Typer(
     cls=Commands,
     help="When to revise each machine, what that will cost, and which spares to hold.",
@@ -46,30 +51,31 @@ app = Typer(
 )
 
 
+def _command(function: Callable[..., None]) -> Callable[..., None]:
+    return app.command(cls=Command)(with_groups(function))
+
+
+def _running(output: Output, workers: Workers | None = None) -> "AbstractContextManager[CommandRun]":
+    from overhaul.cli.job import job  # only here, so that --help loads no library
+
+    return job(output, workers or Workers())
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"overhaul {overhaul.__version__}")
         raise Exit
 
 
+_VERSION = Option("--version", metavar="", rich_help_panel="Help", callback=_print_version, help="Print the version.")
+
+
 @app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        Option(
-            "--version",
-            metavar="",
-            rich_help_panel="Help",
-            callback=_print_version,
-            is_eager=True,
-            help="Print the version.",
-        ),
-    ] = False,
-) -> None:
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
-@app.command(cls=Command)
+@_command
 def init(
     folder: Annotated[Path, argument("FOLDER")],
     example: Annotated[str, flag("Example", "NAME", f"One of: {', '.join(EXAMPLES)}.")] = "compressor",
@@ -85,21 +91,17 @@ def init(
     start(folder, example, workbook=workbook, as_json=json)
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def check(dataset: Dataset, output: Output, reading: Reading) -> None:
     """List every fault in a dataset, and the steps that it allows.
 
     DATASET is a workbook or a folder of tables, or one file.
     """
-    from overhaul.cli.job import job
-
-    with job(output) as run:
+    with _running(output) as run:
         run.finish(overhaul.check(run.read(dataset, reading)))
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def plan(
     dataset: Dataset,
     *,
@@ -108,27 +110,24 @@ def plan(
     service_level: ServiceLevel = defaults.SERVICE_LEVEL,
     output: Output,
     solver: CycleSolver,
-    scale: Workers,
+    parallel: Workers,
     reading: Reading,
 ) -> None:
     """Make the whole plan. With --out, write its report, workbook and calendar file.
 
     DATASET is a workbook or a folder of tables. Every step that they allow is run.
     """
-    from overhaul.cli.job import executor_for, job
-
-    with job(output) as run, executor_for(scale) as executor:
+    with _running(output, parallel) as run:
         settings = run.settings(solver)
         fleet = run.read(dataset, reading)
         run.finish(
             overhaul.plan_fleet(
-                fleet, settings, budget=budget, service_level=service_level, executor=executor, **vars(planning)
+                fleet, settings, budget=budget, service_level=service_level, executor=run.executor, **vars(planning)
             )
         )
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def fit(
     dataset: Dataset,
     *,
@@ -149,14 +148,11 @@ def fit(
 
     DATASET is a workbook, a folder or one file, with lifetimes, events or measurements.
     """
-    from overhaul.cli.job import job
-
-    with job(output) as run:
+    with _running(output) as run:
         run.finish(overhaul.fit_laws(run.read(dataset, reading), law, confidence=confidence, linearise=linearise))
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def cycle(
     dataset: Dataset,
     *,
@@ -169,24 +165,24 @@ def cycle(
     ] = False,
     output: Output,
     solver: CycleSolver,
-    scale: Workers,
+    parallel: Workers,
     reading: Reading,
 ) -> None:
     """Find how often to do each revision, and how sure the saving is.
 
     DATASET is a workbook or a folder, with the tables types, levels and components.
     """
-    from overhaul.cli.job import executor_for, job
     from overhaul.models.cycle.building import CYCLE_TABLES
 
-    with job(output) as run, executor_for(scale) as executor:
+    with _running(output, parallel) as run:
         settings = run.settings(solver)
         fleet = run.read(dataset, reading, CYCLE_TABLES)
-        run.finish(overhaul.optimise_cycles(fleet, settings, budget=budget, as_printed=as_printed, executor=executor))
+        run.finish(
+            overhaul.optimise_cycles(fleet, settings, budget=budget, as_printed=as_printed, executor=run.executor)
+        )
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def interval(
     dataset: Dataset,
     *,
@@ -209,30 +205,24 @@ def interval(
 
     DATASET is a workbook, a folder or one file, with the table components.
     """
-    from overhaul.cli.job import job
-
-    with job(output) as run:
+    with _running(output) as run:
         run.finish(
             overhaul.optimise_intervals(run.read(dataset, reading, ["components"]), policy, stages=stages, at=at)
         )
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def calendar(dataset: Dataset, *, planning: Planning, output: Output, solver: Solver, reading: Reading) -> None:
     """Choose each machine's jobs and dates, within crews, budgets and the maker's limits.
 
     DATASET is a workbook or a folder, with units, start and end, and jobs or the cycle's tables.
     """
-    from overhaul.cli.job import job
-
-    with job(output) as run:
+    with _running(output) as run:
         settings = run.settings(solver)
         run.finish(overhaul.schedule(run.read(dataset, reading, ["units"]), settings, **vars(planning)))
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def evaluate(
     dataset: Dataset,
     *,
@@ -250,10 +240,9 @@ def evaluate(
 
     DATASET is as for calendar. The exit status is 3 if your plan breaks a limit.
     """
-    from overhaul.cli.job import job
     from overhaul.data.reading.options import parse_columns
 
-    with job(output) as run:
+    with _running(output) as run:
         run.keep(plan)
         of_plan = [pair for pair in reading.column or [] if pair.startswith("plan.")]
         columns = parse_columns(pair.removeprefix("plan.") for pair in of_plan)
@@ -272,8 +261,7 @@ def evaluate(
         )
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def scenarios(
     dataset: Dataset,
     *,
@@ -289,26 +277,24 @@ def scenarios(
     planning: Planning,
     output: Output,
     solver: Solver,
-    scale: Workers,
+    parallel: Workers,
     reading: Reading,
 ) -> None:
     """Say what a change is worth, such as one more crew or a smaller budget.
 
     DATASET is a workbook or a folder, as for calendar. It is planned as it is, and then with each --try.
     """
-    from overhaul.cli.job import executor_for, job
     from overhaul.commands.scenarios import is_changes
 
-    with job(output) as run, executor_for(scale) as executor:
+    with _running(output, parallel) as run:
         run.keep(planning.previous)
         settings = run.settings(solver)
         others = {text: text if is_changes(text) else run.read(Path(text), reading, ["units"]) for text in tries or []}
         fleet = run.read(dataset, reading, ["units"])
-        run.finish(overhaul.compare_scenarios(fleet, others, settings, executor=executor, **vars(planning)))
+        run.finish(overhaul.compare_scenarios(fleet, others, settings, executor=run.executor, **vars(planning)))
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def spares(
     dataset: Dataset,
     *,
@@ -328,9 +314,7 @@ def spares(
 
     DATASET is a workbook or a folder, with the table parts.
     """
-    from overhaul.cli.job import job
-
-    with job(output) as run:
+    with _running(output) as run:
         settings = run.settings(solver)
         fleet = run.read(dataset, reading, ["parts"])
         run.finish(
@@ -338,8 +322,7 @@ def spares(
         )
 
 
-@app.command(cls=Command)
-@with_groups
+@_command
 def compare(
     datasets: Annotated[list[Path], argument("DATASET...")],
     *,
@@ -363,17 +346,16 @@ def compare(
     objective: Objective = None,
     output: Output,
     solver: CycleSolver,
-    scale: Workers,
+    parallel: Workers,
     reading: Reading,
 ) -> None:
     """Find the fastest solver settings that give the best plan.
 
     Each DATASET is a workbook or a folder of tables. The solver flags set what is not varied.
     """
-    from overhaul.cli.job import executor_for, job
     from overhaul.commands.compared_settings import parse_vary, read_named_settings
 
-    with job(output) as run, executor_for(scale) as executor:
+    with _running(output, parallel) as run:
         base = run.settings(solver)
         result = overhaul.compare_settings(
             {str(dataset): run.read(dataset, reading) for dataset in datasets},
@@ -384,7 +366,7 @@ def compare(
             repeat=repeat,
             budget=budget,
             objective=objective,
-            executor=executor,
+            executor=run.executor,
             out=output.out,
             resume=resume,
             tables=output.tables,

@@ -167,9 +167,7 @@ def _years_over(budget: float, calendar: CalendarResult) -> list[str]:
 def _doubts_about(calendar: CalendarResult, cycles: CycleResult | None) -> Iterator[Notice]:
     """Where the calendar may not give what the advice promises."""
     if calendar.gap and calendar.gap >= _CLOSE:
-        yield Notice(
-            "not-proved", "The calendar keeps every limit, but a better one may exist: the search ended early."
-        )
+        yield Notice("not-proved", "A better calendar may exist: the search ended before it could rule one out.")
     if not (cycles and cycles.advice):
         return
     kept = {followed.type for followed in calendar.follows if followed.cycle == "current"}

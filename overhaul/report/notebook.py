@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from overhaul.data.errors import DataError, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.loading import load
-from overhaul.report.markup import filled, image_address
+from overhaul.report.page import filled, image_address
 from overhaul.report.views import view_of
 from overhaul.report.views.blocks import Heading, Points, Sentence
 from overhaul.report.views.decision import risks_and_notes

@@ -1,20 +1,24 @@
-"""`report.html`: the decision, the calendar, the spares and an appendix, in one file that needs nothing else."""
+"""`report.html`: the decision, the calendar, the spares and an appendix, in one file that needs nothing else.
 
-from collections.abc import Iterable, Iterator, Mapping
+The templates escape every text, so that a user's names stay text.
+"""
+
+import base64
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from overhaul.data.fleet import Fleet
 from overhaul.report.charts import charts_of
-from overhaul.report.charts.calendar import load_charts
+from overhaul.report.charts.calendar import Gantt, date_axis, load_charts
 from overhaul.report.charts.cycle import type_charts
-from overhaul.report.charts.gantt import Gantt, date_axis
 from overhaul.report.charts.layout import Scale, scale_of
 from overhaul.report.charts.marks import LIMIT, MOST_CHARTS, Chart
 from overhaul.report.charts.svg import svg_row, svg_text
-from overhaul.report.markup import filled, image_address
 from overhaul.report.views import (
     calendar,
     cycle,
@@ -26,7 +30,8 @@ from overhaul.report.views import (
     spares,
     tables,
 )
-from overhaul.report.views.blocks import Block, Heading, Listing, Points, Sentence, counted, proof
+from overhaul.report.views.blocks import Block, Heading, Listing, Points, Sentence, counted, printable, proof
+from overhaul.results.base import Result
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.evaluate import EvaluationResult
@@ -34,6 +39,12 @@ from overhaul.results.plan import PlanResult
 
 _MOST_ROWS = 5000
 _MOST_DATES = 12
+_LONGEST_WORD = 14
+"""A table may break a longer word, so that one long name does not push a column off the page."""
+_PHONE_WIDTH = 45
+"""In letters."""
+_BOLD = 1.15
+"""The width of a header's letter."""
 
 
 @dataclass(frozen=True)
@@ -77,35 +88,32 @@ def report_html(result: PlanResult, fleet: Fleet | None) -> str:
     if result.calendar and result.calendar.jobs:
         sections["Calendar"] = list(_calendar(result.calendar))
     if result.spares:
-        sections["Spares"] = [*spares.view(result.spares), *_gallery(charts_of(result.spares, None))]
-    return filled(
-        "report.html",
-        result=result,
-        issued=decision.issue_date(),
+        sections["Spares"] = [*spares.view(result.spares), Gallery(charts_of(result.spares, None))]
+    return _page(
+        result,
+        "Revision plan, issued on",
+        sections,
         figures=list(decision.key_figures(result)),
         topics=topics,
         size_of_print=decision.size_of_print(topics),
         whole_topics=decision.keeps_topics_whole(topics),
-        sections=sections,
         appendix={title: list(parts) for title, parts in _appendix(result, fleet)},
-        most_rows=_MOST_ROWS,
-        image=_image,
-        svg_row=svg_row,
-        limit_colour=LIMIT,
     )
 
 
 def evaluation_html(result: EvaluationResult) -> str:
     """The page of `evaluate`: a planner's calendar beside the best one."""
-    return filled(
-        "short_report.html",
-        title=result.title or "Revision plan",
-        subject=f"Your plan beside Overhaul's, on {decision.issue_date()}",
-        answer=list(evaluate.verdict(result)),
-        pictures=[(chart.description, _image(chart)) for chart in charts_of(result, None)],
-        details=[*evaluate.details(result), *decision.risks_and_notes(result)],
-        most_rows=_MOST_ROWS,
-    )
+    sections: dict[str, list[Part]] = {
+        "Verdict": [*evaluate.verdict(result), Gallery(charts_of(result, None))],
+        "Details": [*evaluate.details(result), *decision.risks_and_notes(result)],
+    }
+    return _page(result, "Your plan beside Overhaul's, on", sections, topics=[], appendix={}, size_of_print=1)
+
+
+def _page(result: Result, subject: str, sections: Mapping[str, Sequence[Part]], **content: Any) -> str:
+    drawing = {"image": _image, "svg_row": svg_row, "limit_colour": LIMIT, "most_rows": _MOST_ROWS}
+    subject = f"{subject} {decision.issue_date()}"
+    return filled("report.html", result=result, subject=subject, sections=sections, **drawing, **content)
 
 
 def _image(chart: Chart) -> str:
@@ -201,3 +209,49 @@ def _setting(value: object) -> str:
     if isinstance(value, float):
         return np.format_float_positional(value, trim="-")
     return str(value)
+
+
+def filled(template: str, **content: Any) -> str:
+    return _environment().get_template(template).render(**content)
+
+
+def image_address(content: bytes, media_type: str = "svg+xml") -> str:
+    """An address that holds the picture itself."""
+    return f"data:image/{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _longest_word(text: str) -> int:
+    return max(map(len, text.split()), default=0)
+
+
+def _wrapping(cell: str) -> str:
+    """The style that keeps a short cell on one line, or lets a long word break."""
+    if len(cell) <= _LONGEST_WORD:
+        return "" if " " in cell else " w"
+    return " breakable" if _longest_word(cell) > _LONGEST_WORD else ""
+
+
+def _is_wide(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Whether a table is too wide for a phone, even with one word to a line."""
+    width = 0.0
+    for header, *cells in zip(headers, *rows, strict=True):
+        longest = min(max(map(_longest_word, set(cells)), default=0), _LONGEST_WORD)
+        width += max(longest, _BOLD * _longest_word(header)) + 1
+    return width > _PHONE_WIDTH
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("overhaul.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.tests["a"] = lambda part, kind: type(part).__name__ == kind
+    environment.filters["share"] = lambda value: f"{value:.2%}"
+    environment.filters["wrapping"] = _wrapping
+    environment.globals["is_wide"] = _is_wide
+    return environment

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import overhaul
 from overhaul.cli import terminal
 from overhaul.data.notices import Notice
-from overhaul.report.charts.gantt import Gantt
+from overhaul.report.charts.calendar import Gantt
 from overhaul.report.charts.marks import ABSENT, STANDING, day_number
 from overhaul.report.page import report_html
 from overhaul.report.views import decision, view_of

@@ -6,6 +6,7 @@ import numpy as np
 
 from overhaul.commands.fitted_fleet import with_laws
 from overhaul.data.fleet import Fleet
+from overhaul.models.confidence.practice import revisions_in_order
 from overhaul.models.laws import Laws
 from overhaul.report.charts.marks import (
     FAILURE,
@@ -59,12 +60,12 @@ def type_charts(cycle: TypeCycle, result: CycleResult, fleet: Fleet | None) -> I
 
 
 def _timeline(cycle: TypeCycle, end: float, time: Axis) -> Panel:
-    """The advised revisions. One that falls on a higher one is part of that one."""
-    intervals, marks = cycle.intervals_to_issue, []
-    for row, (level, interval) in enumerate(zip(cycle.levels, intervals, strict=True)):
-        times = interval * np.arange(1, int(end / interval + 1e-6) + 1)
-        for higher in intervals[row + 1 :]:
-            times = times[~np.isclose(times / higher, np.round(times / higher))]
+    """The advised revisions."""
+    intervals = cycle.intervals_to_issue
+    revisions = [(at, row) for at, row in revisions_in_order(intervals) if at <= end]
+    marks = []
+    for row, level in enumerate(cycle.levels):
+        times = [at for at, its_row in revisions if its_row == row]
         marks.append(Dots(times, [row] * len(times), level_colour(level.level), shape="diamond"))
     title = f"{label(cycle.type, 30)}: {'the advised cycle' if end == intervals[-1] else 'its first revisions'}"
     names = Axis.of_rows([label(level_title(level.level, level.name), 22) for level in cycle.levels])

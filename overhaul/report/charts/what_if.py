@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import cycle
 
 from overhaul.data.fleet import Fleet
-from overhaul.report.charts import gantt
+from overhaul.report.charts.calendar import GANTT_WIDTH, Gantt, Lane
 from overhaul.report.charts.marks import (
     COLOURS,
     GREY,
@@ -73,18 +73,18 @@ def evaluate_charts(result: EvaluationResult, fleet: Fleet | None) -> list[Chart
     shown = sorted(list(dict.fromkeys([*dict(broken), *differing, *units]))[:_MOST_UNITS])
     if not shown:
         return []
-    both = gantt.Gantt(result.start, result.end, jobs, result.blackouts)
+    both = Gantt(result.start, result.end, jobs, result.blackouts)
     lanes = []
     for unit in shown:
         station, train = (units[unit].station, units[unit].train) if unit in units else ("", "")
         for plan, whose in ((result.jobs, "yours"), (result.best.jobs, "Overhaul's")):
             boxes = [*both.background(station, train, unit), *both.bars(job for job in plan if job.unit == unit)]
-            lanes.append(gantt.Lane(f"{label(unit, 24)}, {whose}", unit, frozenset(), "", boxes))
+            lanes.append(Lane(f"{label(unit, 24)}, {whose}", unit, frozenset(), "", boxes))
     marked = [(day_number(day), 2 * shown.index(unit)) for unit, day in broken if unit in shown]
     days, rows = [day for day, _ in marked], [row for _, row in marked]
     breaches = [Dots(days, rows, LIMIT, "a limit is broken", shape="diamond", size=5)] if marked else []
     panel = both.panel("Jobs in both plans", lanes, breaches)
-    return [Chart("both plans", "Each unit's jobs in both plans", [panel], gantt.WIDTH, both.legend)]
+    return [Chart("both plans", "Each unit's jobs in both plans", [panel], GANTT_WIDTH, both.legend)]
 
 
 def compare_charts(result: CompareResult, fleet: Fleet | None) -> Iterator[Chart]:

@@ -157,8 +157,8 @@ def proof(status: str, gap: float | None) -> str:
     """What is known of a plan's quality, to follow "The plan is"."""
     if status != "optimal":
         if gap is None or gap >= _NO_REAL_BOUND:
-            return "within every limit, but a better one may exist"
-        return f"within every limit, and at most {figure(100 * gap, 2)}% from the best possible"
+            return "the best that was found, but a better one may exist"
+        return f"at most {figure(100 * gap, 2)}% from the best possible"
     if not gap or gap <= ROUNDING:
         return "proved optimal"
     return f"proved optimal to within {figure(max(100 * gap, 0.0001), 2)}%"
