@@ -12,12 +12,16 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import xxhash
 from frozendict import frozendict
 
 from .errors import DataError, Problem, suggestion
 from .schema import GENERAL, TABLES, Kind
 from .table import Labels, Table
 from .vocabulary import HOURS_PER
+
+_MANY_ROWS = 100_000
+"""SHA-256 would take longer over so many rows than a fit does, so a quicker hash shortens their columns first."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,8 @@ class Fleet:
                 ):
                     continue
                 digest.update(f"{name}.{column.name}".encode())
-                digest.update(np.ascontiguousarray(values).view(np.uint8).data)
+                content = np.ascontiguousarray(values).view(np.uint8).data
+                digest.update(content if len(table) < _MANY_ROWS else xxhash.xxh3_128_digest(content))
         return digest.hexdigest()
 
     def has(self, *names: str) -> bool:

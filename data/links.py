@@ -7,6 +7,7 @@ would otherwise be an error.
 import re
 import unicodedata
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 
@@ -50,10 +51,12 @@ def linked(tables: dict[str, Table], findings: Findings) -> dict[str, Table]:
 
 def spellings(names: list[str]) -> list[str]:
     """The names without what hands and exports change: case, spaces, hyphens, a last point and leading zeros."""
-    text = unicodedata.normalize("NFKC", "\0".join(name.replace("\0", "") for name in names)).casefold()
+    text = unicodedata.normalize("NFKC", "\0".join(names)).casefold()
+    if text.count("\0") >= len(names):  # no file gives such a name
+        return names
     text = re.sub(r"0(?<![\d.,]0)0*(?=\d)", "", text).replace(".\0", "\0").removesuffix(".")
     text = re.sub(r"[\s_–-](?<=[^\W_].)[\s_–-]*(?=[^\W_])", " ", text)
-    return re.sub(r" (?:(?<!\d )|(?!\d))", "", text).split("\0")[: len(names)]  # 1-11 is not 11-1
+    return re.sub(r" (?:(?<!\d )|(?!\d))", "", text).split("\0")  # 1-11 is not 11-1
 
 
 def _spell_alike(
@@ -64,7 +67,7 @@ def _spell_alike(
     `Train 1` beside `train 1` would split a train in two, and `-` would join every machine that has none. Names
     that are `listed`, as machines are in `units`, decide, and stay apart.
     """
-    names = list(dict.fromkeys([*listed, *(name for table in having for name in tables[table].labels(column).given)]))
+    names = list(dict.fromkeys(listed + _named([tables[name] for name in having], column)))
     keys = spellings(names)
     if len(distinct := set(keys)) == len(keys) and distinct.isdisjoint(_NO_NAME):
         return
@@ -151,7 +154,7 @@ def _fill(table: Table, column: str, blank: Mask, names: Array | str) -> Table:
 
 
 def _named(tables: list[Table], column: str) -> list[str]:
-    return list(dict.fromkeys(name for table in tables for name in table.labels(column).given))
+    return list(dict.fromkeys(chain.from_iterable(table.labels(column).given for table in tables)))
 
 
 def _fill_types(tables: dict[str, Table], findings: Findings) -> None:

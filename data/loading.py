@@ -256,6 +256,8 @@ def _checked(options: ReadOptions) -> ReadOptions:
 
 def _unused_mappings(raws: Collection[RawTable], options: ReadOptions, *, all_read: bool) -> Iterator[Problem]:
     """A mapping that matches nothing would leave its column at the default, unnoticed."""
+    if not options.columns and not options.values:
+        return
     used = {
         ("time" if ours == CLOCK else ours, fold(spelling))
         for raw in raws

@@ -49,11 +49,11 @@ class Labels:
 
     @property
     def given(self) -> list[str]:
-        return [name for name in self.names.tolist() if name]
+        return list(filter(None, self.names.tolist()))
 
     def among(self, names: Iterable[str]) -> Mask:
-        wanted = set(names)
-        return np.take(np.array([name in wanted for name in self.names.tolist()], dtype=bool), self.codes)
+        found = np.fromiter(map(set(names).__contains__, self.names.tolist()), bool, len(self.names))
+        return np.full(len(self.codes), found.any()) if found.all() or not found.any() else np.take(found, self.codes)
 
     def look_up(self, values: Mapping[str, Any], missing: Any) -> Array:
         found = [values.get(name, missing) for name in self.names.tolist()]
@@ -64,7 +64,7 @@ def group_rows(*columns: Array) -> tuple[Indices, Indices]:
     """Number the distinct combinations in order of appearance: each row's number, and each one's first row."""
     combined = np.zeros(len(columns[0]), dtype=np.intp)
     for column in columns:
-        if len(column) and column.min() != column.max():
+        if len(column) and column.strides != (0,) and column.min() != column.max():
             codes, distinct = pd.factorize(column, use_na_sentinel=False)
             combined = pd.factorize(combined * len(distinct) + codes)[0] if combined.any() else codes
     highest = np.maximum.accumulate(combined)

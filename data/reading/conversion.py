@@ -110,7 +110,9 @@ def read_column(reading: ColumnReading) -> Array | Labels:
             return read_dates(reading)
         refuse_bare_clocks(reading)
     values = read_flags(reading) if column.kind in (Kind.FLAG, Kind.FAILED) else read_numbers(reading)
-    return values if column.default is None else np.where(np.isnan(values), float(column.default), values)
+    if column.default is not None:
+        values[np.isnan(values)] = column.default
+    return values
 
 
 def _absent(column: Column, size: int) -> Array | Labels:

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, Findings, Problem
-from ..table import Mask
 from .grids import headed, places_beside
 from .headers import candidate_tables, find_heading, stacked
 from .options import ReadOptions
@@ -46,7 +45,10 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     header = heading.header
     header.review(file, None, options, findings)
 
-    columns = {ours: _column(series[place]) for ours, place in header.positions.items()}
+    columns = {
+        ours: _column(series[place], is_flag=ours == "failed" and not options.values)
+        for ours, place in header.positions.items()
+    }
     raw = headed(heading, file, FRAME, np.arange(1, len(frame) + 1), columns)
     if len(frame) <= _LONGEST_REPORT:
         # The index too, where `frame.loc["Total"] = frame.sum()` puts its label.
@@ -100,27 +102,17 @@ def _objects(values: Any) -> Any:
     return np.where(pd.isna(cells), "", cells)
 
 
-def _truths(values: Mask) -> Cells:
-    """As cells and not as 0 and 1, so that they are refused where a number is due."""
-    if values.all() or not values.any():
-        return Cells(np.zeros(len(values), dtype=np.intp), values[:1].tolist())
-    first = bool(values[0])
-    return Cells((values != first).astype(np.intp), [first, not first])
-
-
-def _column(values: "pd.Series[Any]") -> RawColumn:
+def _column(values: "pd.Series[Any]", *, is_flag: bool) -> RawColumn:
     dtype = values.dtype
     if isinstance(dtype, np.dtype):
         if dtype.kind == "M":
             return values.to_numpy("datetime64[s]", copy=True)
         if dtype.kind == "m":
             return values.to_numpy(copy=True)
-        if dtype.kind == "b":
-            return _truths(values.to_numpy())
-        # A long identifier would lose digits as a float.
-        exact = dtype.kind in "iu" and (values.empty or np.abs(values.to_numpy()).max() < 2**53)
-        if dtype.kind == "f" or exact:
-            return values.to_numpy(float, copy=True)
+        # A long identifier would lose digits as a float, and True is no number outside a column of flags.
+        exact = dtype.kind in "iu" and (values.empty or max(int(values.max()), -int(values.min())) < 2**53)
+        if dtype.kind == "f" or exact or (dtype.kind == "b" and is_flag):
+            return values.to_numpy(float)
     try:
         if isinstance(dtype, pd.CategoricalDtype):
             return Cells.of(values.array)

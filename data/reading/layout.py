@@ -47,17 +47,13 @@ def without_outline(raw: RawTable, findings: Findings) -> RawTable:
 
 
 def _without_dittos(raw: RawTable, name: str, cells: Cells, findings: Findings) -> RawTable:
-    if not any(map(_is_ditto, cells.distinct)):
+    if _DITTO.isdisjoint([cell.strip() for cell in cells.distinct if isinstance(cell, str)]):
         return raw
-    is_ditto = cells.where(_is_ditto)
+    is_ditto = cells.where(lambda cell: str(cell).strip() in _DITTO)
     message = f"a ditto mark is read as the value above it: {row_list(raw.rows[is_ditto].tolist())}"
     findings.note(Problem(message, file=raw.file, column=raw.headers[name]), code="blank-filled")
     above = np.maximum.accumulate(np.where(is_ditto, 0, np.arange(len(is_ditto))))
     return raw.with_column(name, cells[above])
-
-
-def _is_ditto(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.strip() in _DITTO
 
 
 def _without_headings(raw: RawTable, name: str, findings: Findings) -> RawTable:
@@ -264,10 +260,14 @@ class _TotalsSearch:
         size, signs = len(self._raw.rows), list(self._always_filled)
         beside = (Cells.of(list(map(str, cells))) for cells in self._raw.beside if size <= _MOST_CELLS_SEARCHED)
         for cells in (*self._raw.columns.values(), *beside):
-            if isinstance(cells, Cells) and len(cells.distinct) <= _MOST_CELLS_SEARCHED:
-                labelled = np.array([bool(_meaning(cell)[0]) for cell in cells.distinct])
-                if labelled.any() and np.count_nonzero(labelled[cells.codes]) <= _MOST_CELLS_SEARCHED:
-                    signs.append(labelled[cells.codes])
+            if (
+                not isinstance(cells, Cells)
+                or len(cells.distinct) > _MOST_CELLS_SEARCHED
+                or not _may_hold_a_label(cells)
+            ):
+                continue
+            if 0 < np.count_nonzero(labelled := cells.where(lambda cell: _meaning(cell)[0])) <= _MOST_CELLS_SEARCHED:
+                signs.append(labelled)
         odd = (index for sign in signs for index in np.flatnonzero(sign).tolist())
         return sorted({*odd, *range(max(size - _LAST_ROWS, 0), size)})
 
@@ -363,6 +363,11 @@ class _TotalsSearch:
                 values = parse_numbers(ColumnReading(self._raw, column, self._conventions, Findings()))
                 found.append(np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan))
         return found
+
+
+def _may_hold_a_label(cells: Cells) -> bool:
+    """A quick look at all of a column's texts at once."""
+    return cells.joined is None or not _MEANING.keys().isdisjoint([*_spelling(cells.joined), *cells.joined.split()])
 
 
 def _is_a_count(cell: Any) -> bool:

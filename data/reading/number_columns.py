@@ -334,6 +334,12 @@ def _digits_only(lines: str, mark: str) -> Floats:
 
 def _within_range(reading: ColumnReading, values: Floats) -> Floats:
     column = reading.column
+    ends = np.array([np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)])
+    if (
+        column.kind not in (Kind.WHOLE, Kind.LEVEL)
+        and not (column.allowed.excludes(ends) | (abs(ends) >= LARGEST_NUMBER)).any()
+    ):
+        return values + 0.0  # a copy, without negative zeros, so that equal data hash alike
     huge = np.abs(values) >= LARGEST_NUMBER
     wrong = huge | column.allowed.excludes(values)
     if column.kind in (Kind.WHOLE, Kind.LEVEL):
@@ -342,11 +348,9 @@ def _within_range(reading: ColumnReading, values: Floats) -> Floats:
         general = values == _GENERAL_WORD
         wrong = (wrong | (values < 1)) & ~general
         values = np.where(general, GENERAL, values)
-    if not wrong.any():
-        return values + 0.0  # no negative zero, so that equal data hash alike
     remedy = f"Write {wanted(column)}."
     reading.report(wrong, lambda row: Fault("is not finite, or too large" if huge[row] else "is out of range", remedy))
-    return np.where(wrong, np.nan, values)
+    return np.where(wrong, np.nan, values) + 0.0
 
 
 def wanted(column: Column) -> str:

@@ -85,7 +85,7 @@ def _failed(reading: ColumnReading) -> Floats:
     given, inverted = reading.given, names_survival(reading.header)
     if isinstance(given, np.ndarray) and given.dtype.kind == "f" and ((given == 0) | (given == 1)).all():
         _say_which_way(reading, inverted=inverted)
-        return 1 - given if inverted else np.abs(given)
+        return 1 - given if inverted else given + 0.0
     cells = as_cells(given)
     words = [status_word(cell) for cell in cells.distinct]
     truths, outcomes = _meanings(set(words))
