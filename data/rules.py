@@ -64,13 +64,17 @@ def _duplicates(table: Table) -> list[Problem]:
 
 
 def _lifetime_problems(table: Table) -> Iterator[Problem]:
-    time, upper, failed = table["time"], table["upper"], table["failed"] == 1
-    at_zero = failed & (time == 0) & np.isnan(upper) & (table["count"] > 0)
-    remedy = "Remove a part that was dead on arrival, or give the age by which it had failed in upper."
-    yield from table.problems(at_zero, "time", "is a failure at time zero, which no law allows", remedy)
+    time, upper = table["time"], table["upper"]
+    if (at_zero := time == 0).any():
+        at_zero &= (table["failed"] == 1) & np.isnan(upper) & (table["count"] > 0)
+        remedy = "Remove a part that was dead on arrival, or give the age by which it had failed in upper."
+        yield from table.problems(at_zero, "time", "is a failure at time zero, which no law allows", remedy)
+    if "entry" in table.headers:
+        yield from table.problems(table["entry"] > time, "entry", "is after time", "Observation must begin by then.")
+    if "upper" not in table.headers:
+        return
     yield from table.out_of_order("time", "upper")
-    yield from table.problems(table["entry"] > time, "entry", "is after time", "Observation must begin by then.")
-    running = ~failed & (upper > time)
+    running = (table["failed"] == 0) & (upper > time)
     remedy = "If it had failed by this age, write yes in failed. If it was still running, leave upper blank."
     yield from table.problems(running, "upper", "is given for a part that has not failed", remedy)
 

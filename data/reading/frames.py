@@ -45,10 +45,7 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     header = heading.header
     header.review(file, None, options, findings)
 
-    columns = {
-        ours: _column(series[place], is_flag=ours == "failed" and not options.values)
-        for ours, place in header.positions.items()
-    }
+    columns = {ours: _column(series[place]) for ours, place in header.positions.items()}
     raw = headed(heading, file, FRAME, np.arange(1, len(frame) + 1), columns)
     if len(frame) <= _LONGEST_REPORT:
         # The index too, where `frame.loc["Total"] = frame.sum()` puts its label.
@@ -102,16 +99,16 @@ def _objects(values: Any) -> Any:
     return np.where(pd.isna(cells), "", cells)
 
 
-def _column(values: "pd.Series[Any]", *, is_flag: bool) -> RawColumn:
+def _column(values: "pd.Series[Any]") -> RawColumn:
     dtype = values.dtype
     if isinstance(dtype, np.dtype):
         if dtype.kind == "M":
             return values.to_numpy("datetime64[s]", copy=True)
-        if dtype.kind == "m":
+        if dtype.kind in "mb":
             return values.to_numpy(copy=True)
-        # A long identifier would lose digits as a float, and True is no number outside a column of flags.
+        # A long identifier would lose digits as a float.
         exact = dtype.kind in "iu" and (values.empty or max(int(values.max()), -int(values.min())) < 2**53)
-        if dtype.kind == "f" or exact or (dtype.kind == "b" and is_flag):
+        if dtype.kind == "f" or exact:
             return values.to_numpy(float)
     try:
         if isinstance(dtype, pd.CategoricalDtype):

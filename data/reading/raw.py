@@ -110,7 +110,7 @@ def _part_truths_from_numbers(cells: Array, codes: Indices, distinct: list[Any])
 
 
 RawColumn: TypeAlias = Cells | Array
-"""An array holds floats, datetimes or timedeltas, which need no parsing."""
+"""An array holds floats, truths, datetimes or timedeltas, which need no parsing."""
 
 
 def as_cells(column: RawColumn) -> Cells:
@@ -121,11 +121,13 @@ def cell_at(column: RawColumn, index: int) -> Any:
     """One cell, with the empty text for a blank."""
     if isinstance(column, Cells):
         return column.distinct[column.codes[index]]
-    return "" if pd.isna(column[index]) else column[index]
+    return cell if (cell := column[index]) == cell else ""
 
 
 def blank_cells(column: RawColumn) -> Mask:
     if not isinstance(column, Cells):
+        if column.dtype == bool:
+            return np.zeros(len(column), dtype=bool)
         return np.asarray(column == "") if column.dtype == object else np.isnan(column)
     if column.joined is not None and all(map(str.strip, column.distinct)):
         return np.zeros(len(column.codes), dtype=bool)

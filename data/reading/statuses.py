@@ -83,9 +83,11 @@ def _neither(reading: ColumnReading, cell: Any) -> Fault:
 
 def _failed(reading: ColumnReading) -> Floats:
     given, inverted = reading.given, names_survival(reading.header)
-    if isinstance(given, np.ndarray) and given.dtype.kind == "f" and ((given == 0) | (given == 1)).all():
+    if isinstance(given, np.ndarray) and (
+        given.dtype == bool or (given.dtype == float and ((given == 0) | (given == 1)).all())
+    ):
         _say_which_way(reading, inverted=inverted)
-        return 1 - given if inverted else given + 0.0
+        return 1.0 - given if inverted else given + 0.0
     cells = as_cells(given)
     words = [status_word(cell) for cell in cells.distinct]
     truths, outcomes = _meanings(set(words))
@@ -185,7 +187,8 @@ def typed_lifetimes(raw: RawTable, convert: Callable[[RawTable], Table], finding
         table = convert(_with_cell(raw, "failed", running & raw.blanks["failed"], Mapped("running")))
         for column, rows in (("upper", endless), ("failure_mode", suspended)):
             message = "says that the part was still running, but the row says that it failed"
-            findings.add(*table.problems(rows & (table["failed"] == 1), column, message, "Correct one of them."))
+            if rows.any():
+                findings.add(*table.problems(rows & (table["failed"] == 1), column, message, "Correct one of them."))
     else:
         table = _with_status_inferred(convert(raw), running, findings)
     return _with_first_inspections(table, raw, findings)
