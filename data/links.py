@@ -99,7 +99,8 @@ def _fill_groups(table: Table, findings: Findings) -> Table:
         table = _carried_down(table, "to", table.blank("from") & table.blank("to"), findings)
     for column in _NEVER_BLANK.get(table.name, ()):
         if column in table.headers:
-            table = _carried_down(table, column, table.blank(column) & ~windows_of_the_log(table), findings)
+            blank = table.blank(column) & table.blank(TABLES[table.name][column].unless or column)
+            table = _carried_down(table, column, blank & ~windows_of_the_log(table), findings)
     if table.name == "components":
         table = _carried_down(table, "law", table.blank("law") & ~table.blank("shape"), findings, within=("type",))
     return table
@@ -160,7 +161,7 @@ def _named(tables: list[Table], column: str) -> list[str]:
 def _fill_types(tables: dict[str, Table], findings: Findings) -> None:
     typed = [table for table in tables.values() if "type" in table.columns]
     types = _named([table for table in typed if table.name == "types"], "type") or _named(typed, "type")
-    for table in sorted(typed, key=lambda table: table.name in (*RECORDS, "wear")):
+    for table in sorted(typed, key=lambda table: table.name in (*RECORDS, "wear", "engines")):
         if "" not in table.labels("type").names:
             continue
         if len(types) <= 1:
@@ -170,7 +171,7 @@ def _fill_types(tables: dict[str, Table], findings: Findings) -> None:
             continue  # The part tells the type, or the store that several types share.
         typed_here = table
         for column, source in (("unit", "units"), ("component", "components")):
-            if table.name in (*RECORDS, "wear") and column in table.columns and source in tables:
+            if table.name in (*RECORDS, "wear", "engines") and column in table.columns and source in tables:
                 type_of: dict[str, str] = {}
                 for name, kind in tables[source].each(column, "type"):
                     type_of[name] = kind if type_of.get(name, kind) == kind else ""

@@ -35,7 +35,8 @@ def required_blanks(table: Table, schema: TableSchema) -> Iterator[Problem]:
             may_leave_out = table.name in TABLES and table.name != "lifetimes"
             mapping = f", or leave such rows out with --value {table.name}.{column.name}:=ignore"
             remedy = f"Fill it in{mapping if may_leave_out else ''}."
-            yield from table.problems(table.blank(column.name), column.name, "is blank", remedy)
+            blank = table.blank(column.name) & table.blank(column.unless or column.name)
+            yield from table.problems(blank, column.name, "is blank", remedy)
 
 
 def _unclear_groups(table: Table) -> Iterator[Problem]:

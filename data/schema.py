@@ -86,6 +86,8 @@ class Column:
     default: float | str | None = None
     choices: tuple[str, ...] = ()
     measure: Measure | None = None
+    unless: str = ""
+    """A required column may be left out or blank where this other one is given."""
     incidental: bool = False
     """Its name belongs first to another table, so it is no sign that a file is this one."""
 
@@ -412,7 +414,7 @@ _TABLES = (
         "history",
         "One row for each revision or job that was begun. Say when with `since`, `meter` or `date`.",
         (
-            Column("unit", Kind.NAME, "The machine.", required=True),
+            Column("unit", Kind.NAME, "The machine.", required=True, unless="engine"),
             Column("level", Kind.LEVEL, "The revision's level. It may be blank for a listed `job`."),
             _time("since", "Operating time from then until `start`."),
             _time("meter", "The hour meter's reading then."),

@@ -93,7 +93,7 @@ class Header:
 
     @property
     def missing(self) -> list[str]:
-        needed = (column.name for column in self.schema.columns if column.required)
+        needed = (column.name for column in self.schema.columns if column.required and column.unless not in self.places)
         return [name for name in needed if name not in self.places and name not in self.supplied]
 
     @property

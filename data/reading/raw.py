@@ -168,7 +168,11 @@ class RawTable:
         return Kind.DATE if column == CLOCK else self.schema[column].kind
 
     def lacks_a_required_cell(self, index: int) -> bool:
-        return any(self.blanks[c.name][index] for c in self.schema.columns if c.required and c.name in self.columns)
+        required = (column for column in self.schema.columns if column.required and column.name in self.columns)
+        return any(
+            all(self.blanks[name][index] for name in (column.name, column.unless) if name in self.columns)
+            for column in required
+        )
 
     def line(self, index: int, column: str) -> int:
         return self.turned[column] if self.turned else int(self.rows[index])

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from .engines import with_arrivals
 from .problem import CalendarProblem, Outage
 from .rules.rule import Breach
 from .rules.windows import is_owed
@@ -10,6 +11,7 @@ from .rules.windows import is_owed
 
 def breaches(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Breach]:
     """Empty for a calendar that is allowed. The outages may start on any day."""
+    problem = with_arrivals(problem, outages)
     found = [breach for rule in problem.rules for breach in rule.breaches(problem, outages)]
     times = Counter(job for stop, _ in outages for job in stop.jobs)
     for number, job in enumerate(problem.jobs):

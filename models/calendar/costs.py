@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.table import Floats, Indices
 from ..cycle.problem import Components
+from .engines import life_used_by_spares, with_arrivals
 from .machine import Revision
 from .problem import CalendarProblem, Outage
 from .rules.demand import shortfall_costs, stopped_capacity
@@ -38,6 +39,8 @@ class PlanCost:
 def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
     """The parts of the `total` objective. Whatever comes after the end counts as life used."""
     parts: dict[str, list[float]] = {name: [] for name in PlanCost.__annotations__}
+    problem = with_arrivals(problem, outages)
+    parts["life_used"].append(life_used_by_spares(problem, outages))
 
     def charge(part: str, day: int, amount: float) -> None:
         parts[part if day <= problem.end_day else "life_used"].append(amount)

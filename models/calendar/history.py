@@ -15,6 +15,7 @@ from ...data.schema import GENERAL
 from ...data.table import Floats, Table
 from ..cycle.problem import Level
 from .building import bare_problem
+from .engine_history import with_engines
 from .grid import Grid
 from .history_checks import TOLERANCES, Entry, HistoryChecks
 from .listed_jobs import row_name
@@ -67,8 +68,9 @@ def past_work(fleet: Fleet, problem: CalendarProblem, meters: Sequence[Meters], 
         return []
     lead, work = _lead_days(fleet, problem), []
     in_service = _first_days(fleet)
-    rows = fleet.tables["history"].each("job", "spent", "ends_on")
-    for entry, (job, spent, ends_on) in zip(entries, rows, strict=True):
+    rows = list(fleet.tables["history"].each("job", "spent", "ends_on"))
+    for entry in entries:
+        job, spent, ends_on = rows[entry.row]
         counters = meters[entry.unit]
         run = _running_by_date(entry, by_unit[entry.unit], counters.running) if entry.run is None else entry.run
         days = counters.running.days_to_count(run) if entry.day is None else -entry.day
@@ -102,6 +104,8 @@ def _entries(fleet: Fleet, problem: CalendarProblem, meters: Sequence[Meters], f
     job_levels = dict(fleet.tables["jobs"].each("job", "level")) if fleet.has("jobs") else {}
     rows = table.each("unit", "level", "since", "meter", "date", "starts", "job")
     for index, (name, level, run, meter, when, starts, job) in enumerate(rows):
+        if not name or (level and table["engine"][index] and fleet.has("engines")):
+            continue  # see engine_history.py
         number = unit_numbers[name]
         counters, kind = meters[number], problem.units[number].type
         if level not in (None, GENERAL) and level not in problem.levels.get(kind, {}):
@@ -364,6 +368,7 @@ def ages_at_start(fleet: Fleet, findings: Findings) -> list[Floats]:
         remedy = "Add the row start,2027-01-04 with today's date."
         findings.add(Problem("ages are to count from dates, but start is not set", remedy, "settings"))
     problem = replace(problem, machines=machines(fleet, problem, meters, history, {}))
+    problem, _ = with_engines(fleet, problem, meters, findings)
     check_ages(fleet, problem, range(len(problem.units)), findings)
     return [machine.past[:, TIME] for machine in problem.machines]
 

@@ -73,6 +73,19 @@ class Unit(NamedTuple):
     """Its days. They reach far past the calendar unless it retires."""
 
 
+class Engine(NamedTuple):
+    """An engine that is swapped between the units of its type."""
+
+    name: str
+    type: str
+    unit: int | None
+    """The unit that holds it on the first day, or None for a spare."""
+    back: int
+    """The day from which a spare is on the shelf."""
+    past: Floats
+    """[level, count] on the first day."""
+
+
 class Hold(NamedTuple):
     """A job's use of a named resource, for whole periods from its start. It may outlast the job and the calendar."""
 
@@ -155,6 +168,8 @@ class Stop:
     """Those jobs, after the revision if that is none of them."""
     offset: int = 0
     """The days from a period's beginning to its start. Only a job whose window holds no beginning has any."""
+    engine_in: int | None = None
+    """The spare that goes in, if the stop is a swap and one has been chosen."""
 
     @cached_property
     def days(self) -> float:
@@ -189,6 +204,8 @@ class PreviousDate(NamedTuple):
     """Its number among the listed jobs, if it is one."""
     period: int
     frozen: bool
+    engine_in: int | None = None
+    """The spare that was to go in, if it is a swap."""
 
 
 class MissedRevision(NamedTuple):
@@ -225,6 +242,9 @@ class CalendarProblem:
     begun: Sequence[Outage] = ()
     """Work from before the calendar whose day is known. Some may still be under way."""
     payments: Sequence[Payment] = ()
+    engines: Sequence[Engine] = ()
+    ideal_spares: bool = False
+    """Whether every spare counts as new, so that any swap has the level of a general revision."""
 
     # The rest counts only under `total`.
     wear: Sequence[Wear | None] = ()
@@ -283,6 +303,16 @@ class CalendarProblem:
             return job.name
         machine = self.machines[job.unit]
         return f"{self.units[job.unit].name}'s {machine.title(machine.level_index_of(job.level))}"
+
+    def level_done(self, stop: Stop) -> int:
+        """The index of a stop's revision. With ideal spares, a swap resets more levels than that."""
+        return self.machines[stop.unit].level_index_of(stop.work[0].level) if self.ideal_spares else stop.level
+
+    def is_swap(self, stop: Stop) -> bool:
+        return bool(self.engines) and self.machines[stop.unit].is_at_depot(stop.level)
+
+    def depot_days(self, swap: Stop) -> float:
+        return self.machines[swap.unit].depot_days[self.level_done(swap)]
 
     # How long work takes
 

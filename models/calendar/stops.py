@@ -50,6 +50,8 @@ def revision_job(problem: CalendarProblem, unit: int, level_index: int) -> Job:
 def stop_for(problem: CalendarProblem, job: Job, number: int | None = None) -> Stop:
     """A stop for one job alone. `number` is its place among the problem's jobs, if it is one of them."""
     level = problem.machines[job.unit].level_index_of(job.level) if problem.machines else NO_LEVEL
+    if problem.ideal_spares and problem.machines[job.unit].is_at_depot(level):
+        level = len(problem.machines[job.unit].levels) - 1
     return Stop(job.unit, level, () if number is None else (number,), (job,), problem.offset(job))
 
 
@@ -146,7 +148,7 @@ def move_cost(problem: CalendarProblem, stop: Stop, days: Indices) -> Floats:
 def following_surcharge(problem: CalendarProblem, stop: Stop) -> float:
     """What a revision adds to the measure for keeping near a cycle."""
     wear = problem.wear[stop.unit] if problem.wear else None
-    return wear.surcharges[stop.level] if wear and wear.surcharges and stop.level != NO_LEVEL else 0.0
+    return wear.surcharges[problem.level_done(stop)] if wear and wear.surcharges and stop.level != NO_LEVEL else 0.0
 
 
 def start_costs(problem: CalendarProblem, stop: Stop, days: Indices) -> Floats:

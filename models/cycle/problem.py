@@ -29,6 +29,7 @@ class Level(NamedTuple):
     tolerance: float = 0.25
     max_starts: float | None = None
     max_days: float | None = None
+    depot_days: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

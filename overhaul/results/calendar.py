@@ -88,6 +88,10 @@ class CalendarJob:
     """What takes the place of `shift_cost` for a move before `due`. Null if that is the same."""
     for_budget_of: int | None = None
     """The year in which it is due, if it is done earlier because that year's budget cannot pay for it."""
+    engine: str | None = None
+    """The engine that is in the unit when the job begins, and so is revised. It is null for a type without engines."""
+    engine_in: str | None = None
+    """The spare that goes in, if the job is a swap."""
 
 
 @dataclass(frozen=True)
@@ -380,6 +384,31 @@ class UnitState:
     """Its first day, if that is after the calendar's."""
     retires_on: date | None = None
     """The first day on which it no longer runs."""
+    engine: str | None = None
+    """The engine that it holds, whose ages these are."""
+
+
+Place: TypeAlias = Literal["unit", "depot", "shelf"]
+
+
+@dataclass(frozen=True)
+class EngineStay:
+    """A time that an engine spends in one place."""
+
+    engine: str
+    """The engine."""
+    type: str
+    """Its type."""
+    place: Place
+    """Whether it is in a unit, at the depot, or on the shelf as a spare."""
+    unit: str
+    """The unit, if it is in one."""
+    level: LevelName | None
+    """The revision that it has at the depot, unless it was there before the calendar began."""
+    start: date
+    """The first day."""
+    end: date
+    """The last day, or the calendar's."""
 
 
 @dataclass(frozen=True)
@@ -539,6 +568,8 @@ class CalendarResult(Result):
     """The times up to `end` in which a demand is missed: at its `shortfall_cost`, or for work already under way."""
     reserves: tuple[MonthlyReserve, ...] = ()
     """The spare capacity by place and month."""
+    engine_stays: tuple[EngineStay, ...] = ()
+    """Each engine's path through units, depot and shelf."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -565,6 +596,7 @@ class CalendarResult(Result):
             "train_stops": frame(self.train_stops, TrainStop),
             "train_years": frame(self.trains, TrainYear),
             "visits": frame(self.visits, VisitRecord),
+            "engine_stays": frame(self.engine_stays, EngineStay),
             "shortfalls": frame(self.shortfalls, Shortfall),
             "reserves": frame(self.reserves, MonthlyReserve),
         }

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from overhaul.commands.calendar import spending
+from overhaul.commands.calendar.engines import engine_at_start, engine_stays, engines_of_job
 from overhaul.commands.calendar.job_names import Unnamed, revision_names
 from overhaul.commands.calendar.plant import Plant
 from overhaul.data.errors import listing
@@ -122,6 +123,7 @@ def _of_a_calendar(
         "look_ahead_end": grid.date(grid.last_day) if grid.look_ahead else None,
         "present_value": spending.present_value([*years, *later_years], rate) if rate else None,
         "budgets": tuple(spending.budget_records(problem, outages)),
+        "engine_stays": tuple(engine_stays(problem, outages)),
         "visits": tuple(spending.visit_records(problem, outages)),
         "train_stops": tuple(train_stops),
         "trains": tuple(spending.train_years(problem, train_stops)),
@@ -235,6 +237,7 @@ def _dates_and_ages(problem: CalendarProblem, job: Job, day: int, revisions: Seq
         "cost": 0.0 if job.due is None else float(job.cost(np.array([float(day)]))[0]),
         "price": job.price * float(price_level(problem, day)),
     }
+    fields |= engines_of_job(problem, job.unit, day, is_revision=job.level is not None)
     if machine.levels:
         fields["age"] = float(machine.counts_on(day, len(machine.levels) - 1, revisions)[TIME])
     if (level := machine.level_index_of(job.level)) != NO_LEVEL:
@@ -373,6 +376,7 @@ def unit_state(problem: CalendarProblem, number: int, jobs_named: Mapping[str, i
         station=unit.station,
         ages=tuple(machine.past[:, TIME].tolist()),
         source=machine.source,
+        engine=engine_at_start(problem, number),
         jobs_named=jobs_named.get(unit.name, 0),
         train=unit.train,
         in_service_from=grid.date(unit.in_service.start) if unit.in_service.start else None,

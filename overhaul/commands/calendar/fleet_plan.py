@@ -144,13 +144,16 @@ def _previous_dates(plant: Plant) -> Iterator[PreviousDate]:
     previous = plant.previous
     assert previous
     listed = {job.name: number for number, job in enumerate(plant.calendar.jobs)}
+    engines: dict[str | None, int] = {engine.name: number for number, engine in enumerate(plant.calendar.engines)}
     for job in previous.open_jobs:
         period = previous.period_of(job)
         if period is not None and job.unit in plant.unit_numbers:
             level = plant.level_index(job)
             if job.job in listed or level >= 0:
                 unit = plant.unit_numbers[job.unit]
-                yield PreviousDate(unit, level, listed.get(job.job), period, previous.is_frozen(job))
+                yield PreviousDate(
+                    unit, level, listed.get(job.job), period, previous.is_frozen(job), engines.get(job.engine_in)
+                )
 
 
 def _missed_revisions(plant: Plant) -> Iterator[MissedRevision]:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from overhaul.commands.calendar.choices import CalendarChoices
+from overhaul.commands.calendar.engines import as_past_work
 from overhaul.commands.calendar.previous import (
     PreviousPlan,
     follow_up,
@@ -22,6 +23,7 @@ from overhaul.data.notices import Notice
 from overhaul.data.schema import GENERAL
 from overhaul.data.table import Floats
 from overhaul.models.calendar.building import calendar_problem
+from overhaul.models.calendar.engine_history import with_engines
 from overhaul.models.calendar.history import PastWork, check_ages, check_counts, has_known_age, machines, past_work
 from overhaul.models.calendar.history_checks import HistoryChecks, RecentRunning
 from overhaul.models.calendar.ledger import Ledger
@@ -108,6 +110,8 @@ def survey(
 
     optimal = {cycle.type: cycle.intervals for cycle in (cycles.types if cycles else ())}
     calendar = replace(calendar, machines=machines(fleet, calendar, meters, history, optimal))
+    calendar, engine_work = with_engines(fleet, calendar, meters, findings)
+    history += as_past_work(fleet, calendar, engine_work, choices.previous, findings)
     calendar, previous = _after_history(Ledger(as_planned, calendar), history, choices, optimal, findings)
     calendar, pinned = with_pins(calendar, pins_ahead(choices, calendar.grid), previous, findings)
     plant = Plant(
