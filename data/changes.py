@@ -24,6 +24,7 @@ _CHANGE = re.compile(
 )
 _BETWEEN_CHANGES = re.compile(r";(?=\s*(?:\w+\s*(?:\[|\.\s*\w+\s*[-+*/]?=)|$))")
 _BETWEEN_CONDITIONS = re.compile(r",(?=\s*\w+\s*=)")
+_PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?")
 _FORM = "Write TABLE.COLUMN=VALUE, or += or *=, as in limits.crews+=1 or units[unit=K-2].utilisation=0.4."
 _AMOUNTS = (Kind.NUMBER, Kind.SHARE, Kind.WHOLE)
 
@@ -31,13 +32,13 @@ _AMOUNTS = (Kind.NUMBER, Kind.SHARE, Kind.WHOLE)
 def changed(fleet: Fleet, changes: str) -> Fleet:
     """The fleet after each change in turn, checked as a loaded one is."""
     fleet = replace(fleet, past_units=fleet.past_units or fleet.tables.get("units"))
-    texts = [text.strip() for text in _BETWEEN_CHANGES.split(changes) if text.strip()]
-    for text in texts or [""]:
+    for text in _each(changes) or [""]:
         try:
             fleet = _with_change(fleet, text)
         except DataError as error:
             raise DataError(*(replace(fault, file=f"the change {text}") for fault in error.problems)) from None
-    tables, findings = dict(fleet.tables), Findings()
+    tables = dict(fleet.tables)
+    findings = Findings()
     check_rules(tables, findings)
     if findings.problems:
         raise DataError(*(replace(fault, file=f"after {changes}, {fault.file}") for fault in findings.problems))
@@ -45,17 +46,43 @@ def changed(fleet: Fleet, changes: str) -> Fleet:
     return replace(fleet, warnings=tuple(findings.warnings))
 
 
+def terms_of(changes: str) -> dict[str, float | str]:
+    """Valid changes as the cells of a table, such as `{"limits.crews+=": 1, "settings.follow": "current"}`."""
+    terms: dict[str, float | str] = {}
+    for parts in filter(None, map(_CHANGE.fullmatch, _each(changes))):
+        rows = f"[{parts['rows'].strip()}]" if parts["rows"] else ""
+        header = f"{parts['table']}{rows}.{parts['column']}{parts['sign'] and parts['sign'] + '='}"
+        value = f"{terms[header]}; {parts['value'].strip()}" if header in terms else parts["value"].strip()
+        terms[header] = float(value) if _PLAIN_NUMBER.fullmatch(value) else value
+    return terms
+
+
+def changed_columns(fleet: Fleet, other: Fleet) -> set[str]:
+    """The columns, as `table.column`, that `other` has not taken over from `fleet`. All, if it is another dataset."""
+    found = {"settings"} if other.settings != fleet.settings or other.table_names != fleet.table_names else set()
+    for name, table in other.tables.items():
+        before = fleet.tables[name].columns if name in fleet.tables else {}
+        found |= {f"{name}.{column}" for column, values in table.columns.items() if values is not before.get(column)}
+    return found
+
+
+def _each(changes: str) -> list[str]:
+    return [text.strip() for text in _BETWEEN_CHANGES.split(changes) if text.strip()]
+
+
 def _with_change(fleet: Fleet, text: str) -> Fleet:
     if not (parts := _CHANGE.fullmatch(text)):
         raise DataError(Problem("this is not a change", _FORM))
-    name, sign, value = table_named(parts["table"]), parts["sign"], parts["value"].strip()
+    name = table_named(parts["table"])
+    sign, value = parts["sign"], parts["value"].strip()
     if name == "settings":
         return _with_setting(fleet, parts["column"], value, is_plain=not (sign or parts["rows"]))
     if name is None or not fleet.has(name):
         remedy = suggestion(parts["table"], fleet.table_names)
         raise DataError(Problem("is not a table of this dataset", remedy, value=parts["table"]))
     table = fleet.tables[name]
-    column, rows = _column(table, parts["column"]), _matching_rows(fleet, table, parts["rows"])
+    column = _column(table, parts["column"])
+    rows = _matching_rows(fleet, table, parts["rows"])
     if sign:
         rows &= ~table.blank(column.name)
         if not rows.any():
@@ -114,7 +141,8 @@ def _worked_out(fleet: Fleet, table: Table, column: Column, sign: str, text: str
 
 def _read(fleet: Fleet, table: Table, column: Column, cells: RawColumn) -> Array:
     """The cells as the dataset's reader takes them."""
-    size, name = len(cells.codes if isinstance(cells, Cells) else cells), column.name
+    name = column.name
+    size = len(cells.codes if isinstance(cells, Cells) else cells)
     is_typed = isinstance(cells, Cells)
     raw = RawTable(
         TABLES[table.name], table.file, FRAME, table.rows[:size] * (not is_typed), {name: cells}, {name: name}

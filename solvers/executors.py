@@ -1,11 +1,23 @@
 """Runs independent tasks in this process, in local worker processes, or on the caller's executor."""
 
+import multiprocessing
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
 from functools import partial
+from importlib import import_module
+from queue import SimpleQueue
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 from ..data.errors import DataError, Problem
@@ -36,6 +48,44 @@ def local_workers(count: int) -> Any:
     from loky import ProcessPoolExecutor  # type: ignore[import-untyped]
 
     return ProcessPoolExecutor(min(count, _MOST_WORKERS), initializer=stop_clocks_at_interrupt, env=_ONE_THREAD)
+
+
+class _SharedOut(Executor):
+    """Gives each task to this process or to a helping one, whichever is idle first. None waits for a helper's start."""
+
+    def __init__(self, helpers: int, module: str) -> None:
+        self._processes = local_workers(helpers)
+        self._threads = ThreadPoolExecutor(helpers + 1)
+        self._idle: SimpleQueue[str] = SimpleQueue()
+        self._idle.put("here")
+        for _ in range(helpers):
+            self._processes.submit(import_module, module).add_done_callback(lambda _: self._idle.put("helper"))
+
+    def submit(self, work: Callable[..., Answer], /, *arguments: Any, **_: Any) -> Future[Answer]:
+        return self._threads.submit(copy_context().run, self._when_idle, partial(work, *arguments))
+
+    def _when_idle(self, work: Callable[[], Answer]) -> Answer:
+        place = self._idle.get()
+        try:
+            return work() if place == "here" else cast(Answer, self._processes.submit(work).result())
+        finally:
+            self._idle.put(place)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._processes.shutdown(kill_workers=True)
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+
+def spare_cores(most: int, module: str) -> AbstractContextManager[Executor | None]:
+    """An executor that adds up to so many of the computer's other cores to this one, or None if there are none.
+
+    Each helping process begins at once to import `module`, so ask for it well before the tasks are ready.
+    """
+    from loky import cpu_count
+
+    helpers = min(most, cpu_count() - 1)
+    is_a_worker = multiprocessing.parent_process() is not None  # whose siblings have the other cores
+    return nullcontext() if helpers < 1 or is_a_worker else _SharedOut(helpers, module)
 
 
 def as_executor(workers: Workers | None) -> Executor | None:
@@ -81,11 +131,11 @@ def as_they_finish(
         _cancel(list(waiting))
 
 
-def unheard(work: Callable[..., Answer], *arguments: Any) -> Answer:
+def unheard(work: Callable[..., Answer], *arguments: Any, **options: Any) -> Answer:
     """Do one task of many without word of its progress, which would hide how far the whole has come."""
     context = copy_context()
     context.run(listener.set, None)
-    return context.run(work, *arguments)
+    return context.run(work, *arguments, **options)
 
 
 def _submit(executor: Executor, work: Callable[[Task], Answer], task: Task) -> Future[Answer]:

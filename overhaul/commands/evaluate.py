@@ -1,4 +1,4 @@
-"""Checks and prices a planner's own calendar by the rules that Overhaul's plan keeps."""
+"""`evaluate_plan`: a planner's calendar, checked and priced by the rules that Overhaul's plan keeps."""
 
 import os
 from collections import defaultdict
@@ -13,13 +13,13 @@ import numpy as np
 
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.calendar.calendar_result import calendar_result, with_names
-from overhaul.commands.calendar.choices import CalendarChoices, checked_choices
+from overhaul.commands.calendar.choices import checked_choices
 from overhaul.commands.calendar.issued import OwnJob, issued_plan, own_jobs, workbook_jobs
 from overhaul.commands.calendar.look_ahead import look_ahead_notices
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.scheduling import prepare_calendar
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.commands.plan_comparison import differences
+from overhaul.commands.plan_comparison import differing_jobs, expected_cost, in_money
 from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
@@ -30,7 +30,7 @@ from overhaul.data.vocabulary import fold
 from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.check import breaches
 from overhaul.models.calendar.costs import plan_cost
-from overhaul.models.calendar.machine import Machine, Revision
+from overhaul.models.calendar.machine import DAYS, Machine, Revision
 from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage, Payment, Stop
 from overhaul.models.calendar.rules.budgets import Budgets
 from overhaul.models.calendar.rules.closed_days import Blackouts
@@ -40,7 +40,7 @@ from overhaul.models.calendar.rules.windows import Windows, is_owed
 from overhaul.models.calendar.stops import price_level, revision_job, revisions_by_unit, stop_for, together
 from overhaul.results.base import Result, level_number, stamp
 from overhaul.results.calendar import CalendarResult, Overrun
-from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult
+from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult, MachineDifference, Move
 from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
 from overhaul.solvers.calendar.solution import Solution
 from overhaul.solvers.calendar.solve import solve_calendar
@@ -49,132 +49,9 @@ from overhaul.solvers.other_solvers import calendar_kind, check_solver
 from overhaul.solvers.settings import SolverSettings, recorded
 
 _SHARE_FOR_BEST = 0.7
-"""Of the time limit. The rest is for continuing the planner's calendar past its end."""
-
-
-def evaluate(
-    fleet: Fleet,
-    plan: Any,
-    columns: Mapping[str, str],
-    choices: CalendarChoices,
-    settings: SolverSettings,
-    clock: Clock,
-) -> EvaluationResult:
-    findings = Findings()
-    rows = _read(plan, fleet, columns, findings)
-    findings.raise_if_any()
-    prepared = prepare_calendar(FittedFleet(fleet), choices, clock)
-    plant, problem = prepared.plant, prepared.problem
-    if plant.cycles and not plant.cycles.types:
-        raise DataError(Problem("no plan can be priced without a cycle", plant.cycles.message or ""))
-    own = outages_for(problem, rows, findings)
-    findings.raise_if_any()
-
-    searching = clock.within(clock.left * _SHARE_FOR_BEST) if problem.grid.look_ahead else clock
-    ours = solve_calendar(problem, settings, searching)
-    outages = [*own, *continuation(problem, own, ours.outages or (), settings, clock, findings)]
-    cost = plan_cost(problem, outages)
-    theirs = replace(ours, status="feasible", outages=outages, objective=cost.total, bound=None, cost=cost, warnings=())
-    used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {
-        "follow": choices.followed(fleet) or None,
-        "allow_overrun": choices.allow_overrun,
-        "look_ahead": problem.grid.look_ahead / 365.25,
-    }
-    judged, best = _described(plant, theirs, with_reasons=False), _described(plant, ours, with_reasons=True)
-    broken = tuple(_broken_limits(plant, problem, own))
-    findings.warn(*prepared.warnings, *_notices(judged, best), *([INTERRUPTED] if clock.interrupt.is_set() else []))
-    return EvaluationResult(
-        **stamp(fleet, used, findings.warnings),
-        **_figures(judged),
-        breaches=broken,
-        start=judged.start,
-        end=judged.end,
-        keeps_limits=not broken and all(_cannot_be_helped(overrun, best) for overrun in judged.overruns),
-        best=BestPlan(**_figures(best), status=best.status, message=best.message, bound=best.bound, gap=best.gap),
-        differences=() if ours.outages is None else differences(problem, outages, ours.outages),
-        blackouts=judged.blackouts,
-    )
-
-
-def _read(plan: Any, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
-    if isinstance(plan, Result) or (isinstance(plan, str | os.PathLike) and Path(plan).suffix == ".json"):
-        jobs = issued_plan(plan, findings).calendar.jobs
-        return [OwnJob(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
-    if isinstance(plan, str | os.PathLike):
-        plan = Path(plan)
-        if plan.is_dir():
-            plan = next(filter(Path.is_file, (plan / "plan.xlsx", plan / "calendar.csv")), plan)
-        if plan.is_file() and is_workbook(content_of(plan)):
-            return workbook_jobs(plan, fleet, columns, findings)
-    return own_jobs(plan, fleet, findings, columns=columns)
-
-
-def _described(plant: Plant, solution: Solution, *, with_reasons: bool) -> CalendarResult:
-    solution, _ = with_names(plant, solution)
-    notices = list(look_ahead_notices(plant.fleet, solution))
-    return calendar_result(plant, solution, {}, notices, {}, with_reasons=with_reasons)
-
-
-def _notices(own: CalendarResult, best: CalendarResult) -> Iterator[str]:
-    """Each says which plan it is about, unless it holds for both. The planner's overruns are told as broken limits."""
-    for whose, result, other in (("your plan", own, best), ("Overhaul's plan", best, own)):
-        for notice in result.notices:
-            text = notice.message if notice.message in other.warnings else f"In {whose}: {notice.message}"
-            if result is best or notice.code != "overrun":
-                yield Notice(notice.code, text, notice.weight)
-
-
-def _broken_limits(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[BrokenLimit]:
-    """The machines' own limits are left to the overruns. A budget pays for visits, which count in whole periods."""
-    found = [
-        own
-        for own in breaches(*_day_by_day(plant, problem, outages))
-        if own.limit not in (MachineLimits.name, Budgets.name)
-    ]
-    found += budgets.breaches(problem, outages) if (budgets := Budgets.of(problem)) else ()
-    for breach in sorted(found, key=lambda breach: breach.first_day):
-        start, end = problem.grid.date(breach.first_day), problem.grid.date(breach.last_day)
-        # The search keeps jobs from outlasting its last day, but that is no limit of the plant's.
-        if breach.limit != Windows.name or breach.change:
-            for unit in [problem.units[number].name for number in breach.units] or [""]:
-                yield BrokenLimit(limit=breach.limit, unit=unit, start=start, end=end, message=breach.message)
-
-
-def _day_by_day(
-    plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
-) -> tuple[CalendarProblem, list[Outage]]:
-    """With periods of one day, so that a job which ends on Tuesday does not clash with one that starts on Thursday."""
-    fleet, grid = plant.fleet, problem.grid
-    tables = dict(fleet.tables)
-    if jobs := tables.get("jobs"):  # its crews are for the real periods, and are spread over their days below
-        tables["jobs"] = jobs.replacing("crew_by_period", Labels.constant("", len(jobs)))
-    settings = replace(fleet.settings, period_days=1, follow="limits" if fleet.has("levels") else "")
-    daily = calendar_problem(replace(fleet, tables=tables, settings=settings), "total", Findings(), grid.look_ahead)
-
-    def in_days(outage: Outage) -> Outage:
-        work = (
-            replace(job, crew_by_period=tuple(np.repeat(job.crew_by_period, grid.step).tolist()))
-            for job in outage.stop.work
-        )
-        return Outage(replace(outage.stop, work=tuple(work)), outage.day)
-
-    begun = [in_days(outage) for outage in problem.begun]
-    return replace(daily, jobs=problem.jobs, machines=problem.machines, begun=begun), [in_days(own) for own in outages]
-
-
-def _cannot_be_helped(overrun: Overrun, best: CalendarResult) -> bool:
-    """Whether the machine is overdue on the first day, and waits no longer than some machine must."""
-    waits = [own.until for own in best.overruns if own.at_start and own.until]
-    return overrun.at_start and overrun.until is not None and overrun.until <= max(waits, default=best.start)
-
-
-def _figures(result: CalendarResult) -> dict[str, Any]:
-    stops: dict[tuple[str, date | None], float] = defaultdict(float)
-    for job in result.jobs:
-        days = (job.end - job.start).days + 1 if job.pauses and job.start and job.end else job.days
-        stops[job.unit, job.start] = max(stops[job.unit, job.start], days)
-    names = ("objective", "total", "overruns", "years", "jobs")
-    return {name: getattr(result, name) for name in names} | {"days_down": fsum(stops.values())}
+"""The share of the time limit for Overhaul's plan. The rest is for continuing the planner's past its end."""
+_SAME_JOB_DAYS = 45
+"""A revision in the history is taken for one of the plan if it was done no more than so many days before its date."""
 
 
 def evaluate_plan(
@@ -188,7 +65,7 @@ def evaluate_plan(
     look_ahead: float | None = None,
     progress: Progress | None = None,
 ) -> EvaluationResult:
-    """Check and price a calendar of your own, and set it beside the one with the least total.
+    """Check and price a calendar that you have made, and set it beside the one with the least total.
 
     Args:
         fleet: The dataset, as for `schedule`.
@@ -207,31 +84,85 @@ def evaluate_plan(
     Raises:
         DataError: For bad data or arguments, or a row that is no job of the dataset.
     """
-
     with supervised(settings, progress) as settings, running_until(deadline_in(settings.time_limit)) as clock:
         check_solver(settings, calendar_kind("total"))
         choices = checked_choices("total", follow, allow_overrun, look_ahead=look_ahead)
-        return evaluate(as_fleet(fleet), plan, columns or {}, choices, settings, clock)
+        fleet = as_fleet(fleet)
+        findings = Findings()
+        rows = _read(plan, fleet, columns or {}, findings)
+        findings.raise_if_any()
+        prepared = prepare_calendar(FittedFleet(fleet), choices, clock)
+        plant, problem = prepared.plant, prepared.problem
+        if plant.cycles and not plant.cycles.types:
+            raise DataError(Problem("no plan can be priced without a cycle", plant.cycles.message or ""))
+        given = _outages(problem, rows, findings)
+        findings.raise_if_any()
+
+        searching = clock.within(clock.left * _SHARE_FOR_BEST) if problem.grid.look_ahead else clock
+        ours = solve_calendar(problem, settings, searching)
+        later, uncertainty = _continuation(problem, given, ours.outages or (), settings, clock)
+        cost = plan_cost(problem, outages := [*given, *later])
+        theirs = Solution(problem, "feasible", outages, cost.total, cost=cost)
+
+    judged = _described(plant, theirs, with_reasons=False)
+    best = _described(plant, ours, with_reasons=True)
+    priced = in_money(plant, problem)
+    their_figures, our_figures = _figures(judged, priced, theirs), _figures(best, priced, ours)
+    broken = tuple(_broken_limits(plant, problem, given))
+    findings.warn(*prepared.warnings, *_notices(judged, best), *([INTERRUPTED] if clock.interrupt.is_set() else []))
+    used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {
+        "follow": choices.followed(fleet) or None,
+        "allow_overrun": choices.allow_overrun,
+        "look_ahead": problem.grid.look_ahead / 365.25,
+    }
+    return EvaluationResult(
+        **stamp(fleet, used, findings.warnings),
+        **their_figures,
+        breaches=broken,
+        start=judged.start,
+        end=judged.end,
+        keeps_limits=not broken and all(_cannot_be_helped(overrun, best) for overrun in judged.overruns),
+        best=BestPlan(**our_figures, status=best.status, message=best.message, bound=best.bound, gap=best.gap),
+        saving=None if ours.outages is None else their_figures["expected_cost"] - our_figures["expected_cost"],
+        uncertainty=uncertainty,
+        differences=_differences(priced, outages, ours.outages or (), judged, best),
+        blackouts=judged.blackouts,
+    )
 
 
-def outages_for(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Findings) -> list[Outage]:
-    """Rows outside the calendar are left out, with a warning."""
-    grid, stops = problem.grid, defaultdict(list)
+# From the planner's rows to the stops that the model knows
+
+
+def _read(plan: Any, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
+    if isinstance(plan, Result) or (isinstance(plan, str | os.PathLike) and Path(plan).suffix == ".json"):
+        jobs = issued_plan(plan, findings).calendar.jobs
+        return [OwnJob(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
+    if isinstance(plan, str | os.PathLike):
+        plan = Path(plan)
+        if plan.is_dir():
+            plan = next(filter(Path.is_file, (plan / "plan.xlsx", plan / "calendar.csv")), plan)
+        if plan.is_file() and is_workbook(content_of(plan)):
+            return workbook_jobs(plan, fleet, columns, findings)
+    return own_jobs(plan, fleet, findings, columns=columns)
+
+
+def _outages(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Findings) -> list[Outage]:
+    """The outages of the rows that start inside the calendar."""
+    grid = problem.grid
     days = {row: (row.start - grid.start).days for row in rows}
     inside = sorted((row for row in rows if 0 <= days[row] <= grid.end_day), key=lambda row: (not row.job, row.start))
+    # Revisions are numbered later, unless the numbers could clash with the names of other rows.
     has_names = any(row.job and (row.level or row.work) for row in inside)
-    listed, used = defaultdict(list), set[int]()
+    listed = defaultdict(list)
     for number, job in enumerate(problem.jobs):
         listed[problem.units[job.unit].name].append((number, job))
 
-    def new_name(row: OwnJob) -> str:
-        """Revisions are numbered later, unless the numbers could clash with the names of other rows."""
-        return _label(row) if has_names else ""
-
+    stops = defaultdict(list)
+    used: set[int] = set()
     for row in inside:
         named = [pair for pair in listed[row.unit] if _is_named(pair[1], row)]
         if not named and (found := row.revision_in(problem, findings)):
-            revision = replace(revision_job(problem, *found), name=row.job or new_name(row))
+            revision = replace(revision_job(problem, *found), name=row.job or (_label(row) if has_names else ""))
             booked = (pair for pair in listed[row.unit] if pair[1].level == revision.level and pair[0] not in used)
             named = [(number, job) for number, job in booked if not _distance(job, days[row])]
             if not named:
@@ -240,15 +171,27 @@ def outages_for(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Find
             number, job = min(named, key=lambda pair: (pair[0] in used, _distance(pair[1], days[row])))
             used.add(number)
             stops[job.unit, days[row]].append(stop_for(problem, job, number))
-    if early := [_label(row) for row in rows if days[row] < 0]:
-        text = f"These jobs start before {grid.start}, and count only if the history has them: {listing(early)}."
+
+    if early := [_label(row) for row in rows if days[row] < 0 and _is_missed(problem, row, days[row])]:
+        text = (
+            f"Your plan has revisions before {grid.start} that the history lacks, so they count as not done: "
+            f"{listing(early)}. Add those that were done to the history."
+        )
         findings.warn(Notice("jobs-before-start", text))
     if late := [_label(row) for row in rows if days[row] > grid.end_day]:
         text = (
-            f"These jobs start after the calendar's end, and are not judged: {listing(late)}. Move end to include them."
+            f"These jobs start after the calendar's end, and are not judged: {listing(late)}. Move end to judge them."
         )
-        findings.warn(Notice("jobs-after-end", text))
-    return [Outage(stop, day) for (_, day), own in sorted(stops.items()) for stop in _joined(own)]
+        findings.warn(Notice("jobs-after-end", text, "note"))
+    return [Outage(stop, day) for (_, day), same_day in sorted(stops.items()) for stop in _joined(same_day)]
+
+
+def _is_missed(problem: CalendarProblem, row: OwnJob, day: int) -> bool:
+    """Whether a row from before the calendar is a revision that the machine's history does not show."""
+    if not (found := row.revision_in(problem, Findings())):
+        return False
+    unit, level = found
+    return bool(problem.machines[unit].past[level, DAYS] > _SAME_JOB_DAYS - day)
 
 
 def _is_named(job: Job, row: OwnJob) -> bool:
@@ -264,7 +207,7 @@ def _label(row: OwnJob) -> str:
 
 
 def _joined(stops: Sequence[Stop]) -> list[Stop]:
-    """Of one unit and day. A revision does the work of lower ones, and takes in the jobs that may share its stop."""
+    """One unit's stops of one day. A revision does the work of lower ones, and takes in the jobs that may share it."""
     first, *others = sorted(stops, key=lambda stop: (-stop.level, not stop.jobs))
     apart = []
     for stop in (stop for stop in others if stop.jobs):
@@ -275,59 +218,161 @@ def _joined(stops: Sequence[Stop]) -> list[Stop]:
     return [first, *apart]
 
 
-def continuation(
-    problem: CalendarProblem,
-    own: Sequence[Outage],
-    best: Sequence[Outage],
-    settings: SolverSettings,
-    clock: Clock,
-    findings: Findings,
-) -> list[Outage]:
-    """The outages of the look-ahead. A calendar that is the `best` one up to the end goes on as that does."""
+# Past the end
+
+
+def _continuation(
+    problem: CalendarProblem, given: Sequence[Outage], best: Sequence[Outage], settings: SolverSettings, clock: Clock
+) -> tuple[list[Outage], float]:
+    """The best way to go on after a calendar's end, so that work which it puts off is paid for, and that way's gap."""
     if not problem.grid.look_ahead:
-        return []
-    if best and _dates(own) == _dates([outage for outage in best if outage.day <= problem.end_day]):
-        return [outage for outage in best if outage.day > problem.end_day]
-    planned = job_days(own)
+        return [], 0.0
+    if best and _dates(given) == _dates([outage for outage in best if outage.day <= problem.end_day]):
+        return [outage for outage in best if outage.day > problem.end_day], 0.0
+    planned = job_days(given)
     left = [number for number, job in enumerate(problem.jobs) if number not in planned and not is_owed(problem, job)]
-    settings = replace(settings, write_model=None)
-    solution = solve_calendar(_after_end(problem, own, left), settings, clock, with_remedies=False)
-    if solution.outages is None:
-        text = "No way was found to go on after your plan's end, so its total counts no revisions after then."
-        findings.warn(Notice("no-continuation", text))
-    return [
-        Outage(replace(stop, jobs=tuple(left[number] for number in stop.jobs)), day)
-        for stop, day in solution.outages or ()
-    ]
+    later = solve_calendar(
+        _after_end(problem, given, left), replace(settings, write_model=None), clock, with_remedies=False
+    )
+    if later.outages is None:
+        remedy = "Allow more time with --time-limit, or compare the plans up to their end alone with --look-ahead 0."
+        raise DataError(Problem("the years after your plan's end were not planned in time, so it has no price", remedy))
+    outages = [Outage(replace(stop, jobs=tuple(left[job] for job in stop.jobs)), day) for stop, day in later.outages]
+    return outages, (later.objective or 0.0) - (later.bound or 0.0)
 
 
 def _dates(outages: Sequence[Outage]) -> set[tuple[int, int, int, tuple[int, ...]]]:
     return {(stop.unit, day, stop.level, tuple(sorted(stop.jobs))) for stop, day in outages}
 
 
-def _after_end(problem: CalendarProblem, own: Sequence[Outage], left: Sequence[int]) -> CalendarProblem:
-    """The problem in which `own` is past: its periods are closed, and the machines wait in the state that it leaves."""
+def _after_end(problem: CalendarProblem, given: Sequence[Outage], left: Sequence[int]) -> CalendarProblem:
+    """The problem once `given` is past: its periods are closed, and the machines wait in the state that it leaves."""
     past = problem.period_days <= problem.end_day
     rule = Blackouts.of(problem)
     closed = rule.closed.copy() if rule else np.zeros(problem.demand.shape, dtype=bool)
     closed[FLEET] |= past
-    paid = [Payment(stop.unit, day, stop.price * float(price_level(problem, day))) for stop, day in own]
-    revisions = revisions_by_unit(problem, own)
+    paid = [Payment(stop.unit, day, stop.price * float(price_level(problem, day))) for stop, day in given]
+    revisions = revisions_by_unit(problem, given)
     return replace(
         problem,
         rules=(*(other for other in problem.rules if other is not rule), Blackouts(closed)),
         demand=np.where(past, -np.inf, problem.demand),
         jobs=tuple(problem.jobs[number] for number in left),
         machines=[_waiting(*pair, problem.end_day + 1) for pair in zip(problem.machines, revisions, strict=True)],
-        begun=[*problem.begun, *own],
+        begun=[*problem.begun, *given],
         payments=[*problem.payments, *paid],
         allow_overrun=True,
     )
 
 
 def _waiting(machine: Machine, revisions: Sequence[Revision], day: int) -> Machine:
-    """From the first day it has the counts that these revisions leave it on `day`, and until then it does not age."""
+    """The machine with the counts that these revisions leave it on `day`, and which does not age until then."""
     past = np.array([machine.counts_on(day, level, revisions) for level in range(len(machine.levels))]).reshape(-1, 3)
     ageing = np.where(np.arange(machine.days) < day, 0.0, machine.ageing)
     life = range(machine.days) if machine.in_service is None else machine.in_service
     return replace(machine, past=past, ageing=ageing, in_service=range(max(life.start, day), max(life.stop, day)))
+
+
+# The two plans, side by side
+
+
+def _described(plant: Plant, solution: Solution, *, with_reasons: bool) -> CalendarResult:
+    solution, _ = with_names(plant, solution)
+    notices = list(look_ahead_notices(plant.fleet, solution))
+    return calendar_result(plant, solution, {}, notices, {}, with_reasons=with_reasons)
+
+
+def _notices(judged: CalendarResult, best: CalendarResult) -> Iterator[str]:
+    """Both plans' notices, each saying whose it is. The planner's overruns are told as broken limits instead."""
+    for whose, result, other in (("your plan", judged, best), ("Overhaul's plan", best, judged)):
+        for notice in result.notices:
+            text = notice.message if notice.message in other.warnings else f"In {whose}: {notice.message}"
+            if result is best or notice.code != "overrun":
+                yield Notice(notice.code, text, notice.weight)
+
+
+def _broken_limits(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[BrokenLimit]:
+    """The plant's limits that are broken. Budgets are judged by periods, in which their visits are counted."""
+    found = [
+        breach
+        for breach in breaches(*_day_by_day(plant, problem, outages))
+        if breach.limit not in (MachineLimits.name, Budgets.name)
+    ]
+    found += budgets.breaches(problem, outages) if (budgets := Budgets.of(problem)) else ()
+    for breach in sorted(found, key=lambda breach: breach.first_day):
+        start, end = problem.grid.date(breach.first_day), problem.grid.date(breach.last_day)
+        # The search keeps jobs from outlasting its last day, but that is no limit of the plant's.
+        if breach.limit != Windows.name or breach.change:
+            for unit in [problem.units[number].name for number in breach.units] or [""]:
+                yield BrokenLimit(limit=breach.limit, unit=unit, start=start, end=end, message=breach.message)
+
+
+def _day_by_day(
+    plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
+) -> tuple[CalendarProblem, list[Outage]]:
+    """The plan with periods of one day, so that a job that ends on Tuesday is clear of one from Thursday."""
+    fleet, grid = plant.fleet, problem.grid
+    tables = dict(fleet.tables)
+    if jobs := tables.get("jobs"):  # its crews are for the real periods, and are spread over their days below
+        tables["jobs"] = jobs.replacing("crew_by_period", Labels.constant("", len(jobs)))
+    settings = replace(fleet.settings, period_days=1, follow="limits" if fleet.has("levels") else "")
+    daily = calendar_problem(replace(fleet, tables=tables, settings=settings), "total", Findings(), grid.look_ahead)
+
+    def in_days(outage: Outage) -> Outage:
+        work = (
+            replace(job, crew_by_period=tuple(np.repeat(job.crew_by_period, grid.step).tolist()))
+            for job in outage.stop.work
+        )
+        return Outage(replace(outage.stop, work=tuple(work)), outage.day)
+
+    begun = [in_days(outage) for outage in problem.begun]
+    return replace(daily, jobs=problem.jobs, machines=problem.machines, begun=begun), [
+        in_days(outage) for outage in outages
+    ]
+
+
+def _cannot_be_helped(overrun: Overrun, best: CalendarResult) -> bool:
+    """Whether the machine is overdue on the first day, and waits no longer than some machine must."""
+    waits = [other.until for other in best.overruns if other.at_start and other.until]
+    return overrun.at_start and overrun.until is not None and overrun.until <= max(waits, default=best.start)
+
+
+def _figures(result: CalendarResult, priced: CalendarProblem, solution: Solution) -> dict[str, Any]:
+    """The fields of `PlanFigures`."""
+    stops: dict[tuple[str, date | None], float] = defaultdict(float)
+    for job in result.jobs:
+        days = (job.end - job.start).days + 1 if job.pauses and job.start and job.end else job.days
+        stops[job.unit, job.start] = max(stops[job.unit, job.start], days)
+    names = ("objective", "total", "overruns", "years", "jobs")
+    figures = {name: getattr(result, name) for name in names} | {"days_down": fsum(stops.values())}
+    if solution.outages is None:
+        return figures
+    cost = expected_cost(priced, solution.outages)
+    return figures | {"expected_cost": cost.total, "later_cost": cost.life_used}
+
+
+def _differences(
+    priced: CalendarProblem,
+    theirs: Sequence[Outage],
+    ours: Sequence[Outage],
+    judged: CalendarResult,
+    best: CalendarResult,
+) -> tuple[MachineDifference, ...]:
+    """What the moves of each machine, or of each train, would save. Visits and shortfalls are shared, and left out."""
+    units = {unit.name: (number, unit.train) for number, unit in enumerate(priced.units)}
+    moves = defaultdict(list)
+    for job in differing_jobs(judged.jobs, best.jobs) if best.objective is not None else ():
+        train = units[job.unit][1]
+        work = f"{job.unit}'s {job.name}" if train else job.name
+        moves[train or job.unit].append(Move(work=work, own_start=job.base_start, best_start=job.start))
+    ageless = [replace(machine, levels=()) for machine in priced.machines]
+    found = []
+    for name, its_moves in moves.items():
+        members = priced.trains.get(name) or [units[name][0]]
+        machines = [priced.machines[number] if number in members else other for number, other in enumerate(ageless)]
+        alone = replace(priced, machines=machines, rules=())
+        before, after = (
+            expected_cost(alone, [outage for outage in plan if outage.stop.unit in members]) for plan in (theirs, ours)
+        )
+        found.append(MachineDifference(unit=name, saving=before.total - after.total, moves=tuple(its_moves)))
+    return tuple(sorted(found, key=lambda difference: -difference.saving))

@@ -1,4 +1,4 @@
-"""Which machines and moves make the difference between two plans."""
+"""What `evaluate` and `scenarios` share: the cost of any calendar in money, and the jobs in which two differ."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,49 +6,74 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
-from overhaul.models.calendar.costs import plan_cost
+from overhaul.commands.calendar.fleet_plan import wear_of_units
+from overhaul.commands.calendar.plant import Plant
+from overhaul.models.calendar.costs import PlanCost, plan_cost
 from overhaul.models.calendar.problem import CalendarProblem, Outage
-from overhaul.results.evaluate import MachineDifference, Move
+from overhaul.models.calendar.wear import Wear
+from overhaul.results.base import LevelName, level_title
+from overhaul.results.calendar import CalendarJob
+from overhaul.results.scenarios import JobDifference
 
 
-def differences(
-    problem: CalendarProblem, own: Sequence[Outage], best: Sequence[Outage]
-) -> tuple[MachineDifference, ...]:
-    """Costs add up by machine, or by train where machines stop together. Only shared visits are left out."""
-    without_levels = [replace(machine, levels=()) for machine in problem.machines]
-    groups = {unit.name: [number] for number, unit in enumerate(problem.units) if not unit.train} | problem.trains
-    found = []
-    for name, units in groups.items():
-        theirs, ours = ([outage for outage in plan if outage.stop.unit in units] for plan in (own, best))
-        if moves := sorted(
-            _moves(problem, theirs, ours), key=lambda move: move.own_start or move.best_start or date.min
-        ):
-            machines = [
-                problem.machines[number] if number in units else blank for number, blank in enumerate(without_levels)
-            ]
-            alone = replace(problem, machines=machines, rules=())
-            saving = plan_cost(alone, theirs).total - plan_cost(alone, ours).total
-            found.append(MachineDifference(unit=name, saving=saving, moves=tuple(moves)))
-    return tuple(sorted(found, key=lambda difference: -difference.saving))
+def in_money(plant: Plant, problem: CalendarProblem) -> CalendarProblem:
+    """The problem in which machines wear by their real laws, whichever cycle or objective their plan follows.
+
+    Without laws, a revision's life is the interval that is followed, or else its limit.
+    """
+    if not plant.derives_jobs:
+        problem = replace(problem, machines=[replace(machine, levels=()) for machine in problem.machines])
+    problem = replace(problem, objective="total")
+    followed = {unit.type: wear.followed for unit, wear in zip(problem.units, problem.wear, strict=False) if wear}
+    laws = plant.components
+    free = wear_of_units(plant, problem, {})
+    real: dict[Wear | None, Wear] = {}
+    for unit, wear in zip(problem.units, free, strict=True):
+        if wear and unit.type in laws:
+            real[wear] = replace(wear, components=laws[unit.type])
+        elif wear:
+            real[wear] = replace(wear, longest=np.minimum(wear.longest, followed.get(unit.type) or np.inf).tolist())
+    return replace(problem, wear=[real.get(wear) for wear in free])
 
 
-def _moves(problem: CalendarProblem, own: Sequence[Outage], best: Sequence[Outage]) -> Iterator[Move]:
-    """Jobs of the same work are paired by date, those on the same day first."""
-    days: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
-    for side, outages in enumerate((own, best)):
-        for stop, day in (outage for outage in outages if outage.day <= problem.end_day):
-            unit, machine = problem.units[stop.unit], problem.machines[stop.unit]
-            for job in stop.work:
-                work = job.name if job.listed_as else machine.title(stop.level)
-                days[f"{unit.name}'s {work}" if unit.train else work][side].append(day)
-    for work, (theirs, ours) in days.items():
-        theirs, ours = [day for day in theirs if day not in ours], [day for day in ours if day not in theirs]
-        rows, columns = linear_sum_assignment(np.subtract.outer(theirs, ours) ** 2)
-        pairs: list[tuple[int | None, int | None]] = [(theirs[a], ours[b]) for a, b in zip(rows, columns, strict=True)]
-        pairs += [(day, None) for index, day in enumerate(theirs) if index not in rows]
-        pairs += [(None, day) for index, day in enumerate(ours) if index not in columns]
-        for pair in pairs:
-            own_start, best_start = (None if day is None else problem.grid.date(day) for day in pair)
-            yield Move(work=work, own_start=own_start, best_start=best_start)
+def expected_cost(priced: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
+    """The parts of a calendar's cost under a problem from `in_money`. Penalties for moving jobs are no money."""
+    work = [Outage(replace(stop, jobs=()), day) for stop, day in outages]
+    return plan_cost(priced, work)
+
+
+def differing_jobs(base: Sequence[CalendarJob], other: Sequence[CalendarJob]) -> list[JobDifference]:
+    """The jobs that two calendars treat differently, by date.
+
+    Revisions have no names that two plans share, so each is paired with the nearest of its machine and level.
+    """
+    starts: dict[tuple[str, LevelName | None, str], tuple[list[date], list[date]]] = defaultdict(lambda: ([], []))
+    for side, jobs in enumerate((base, other)):
+        for job in jobs:
+            name = job.job if job.listed or job.level is None else level_title(job.level, job.name)
+            starts[job.unit, job.level, name][side].extend([job.start] if job.start else [])
+    found = [
+        JobDifference(
+            unit=unit,
+            level=level,
+            name=name,
+            change="added" if before is None else "removed" if after is None else "moved",
+            base_start=before,
+            start=after,
+        )
+        for (unit, level, name), sides in starts.items()
+        for before, after in _paired(*sides)
+    ]
+    return sorted(found, key=lambda job: job.start or job.base_start or date.min)
+
+
+def _paired(before: list[date], after: list[date]) -> Iterator[tuple[date | None, date | None]]:
+    shared = set(before) & set(after)
+    before, after = sorted(set(before) - shared), sorted(set(after) - shared)
+    days = np.subtract.outer([day.toordinal() for day in before], [day.toordinal() for day in after])
+    rows, columns = scipy.optimize.linear_sum_assignment(days**2)
+    yield from ((before[row], after[column]) for row, column in zip(rows, columns, strict=True))
+    yield from ((day, None) for row, day in enumerate(before) if row not in rows)
+    yield from ((None, day) for column, day in enumerate(after) if column not in columns)

@@ -2,179 +2,42 @@
 
 import math
 import os
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from datetime import date
-from functools import partial
-from typing import Any
-
-import numpy as np
-from scipy.optimize import linear_sum_assignment
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
-from overhaul.commands.calendar.scheduling import schedule
-from overhaul.data.changes import changed
+from overhaul.commands.calendar.choices import CalendarChoices, checked_choices
+from overhaul.commands.calendar.scheduling import PreparedCalendar, finished, prepare_calendar, solved
+from overhaul.commands.fitted_fleet import FittedFleet
+from overhaul.commands.plan_comparison import differing_jobs, expected_cost, in_money
+from overhaul.data.changes import changed, changed_columns, terms_of
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
-from overhaul.results.base import LevelName, finite, level_title, stamp
+from overhaul.models.calendar.check import breaches
+from overhaul.models.calendar.costs import plan_cost
+from overhaul.models.calendar.problem import CalendarProblem, Outage
+from overhaul.results.base import finite, stamp
 from overhaul.results.calendar import CalendarResult
-from overhaul.results.scenarios import JobDifference, Lateness, Scenario, ScenariosResult, Verdict
-from overhaul.solvers.clock import announce, listener, running_until
-from overhaul.solvers.executors import Workers, as_executor, as_they_finish
+from overhaul.results.cycle import CycleResult
+from overhaul.results.scenarios import Lateness, Scenario, ScenariosResult, Verdict
+from overhaul.solvers.calendar.solution import Solution
+from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
+from overhaul.solvers.executors import Workers, as_executor, as_they_finish, spare_cores, unheard
+from overhaul.solvers.other_solvers import calendar_kind, check_solver
 from overhaul.solvers.settings import SolverSettings
 
-Solve = Callable[[Fleet], CalendarResult]
+BASE_NAME = "as it is"
 
 _ROUNDING = 1e-9
 _LATENESS: dict[int, Lateness] = {-1: "less", 0: "same", 1: "more"}
-
-
-def compare(fleets: Mapping[str, Fleet], solve: Solve, executor: Executor | None) -> ScenariosResult:
-    """The first fleet is the one that the others are held against."""
-    calendars = _calendars(fleets, solve, executor)
-    # By default each dataset is planned as far past its end as it needs. Totals over different spans do not compare.
-    spans = {_days_ahead(calendar) for calendar in calendars.values() if calendar.objective is not None}
-    if len(spans) > 1 and any(fleet.settings.look_ahead is None for fleet in fleets.values()):
-        alike = {name: _looking_ahead(fleet, max(spans) / 365.25) for name, fleet in fleets.items()}
-        calendars = _calendars(alike, solve, executor)
-    (_, base), *others = calendars.items()
-    warnings = list(base.warnings)
-    for name, calendar in others:
-        new = (text for text in calendar.notices if text.message not in base.warnings)
-        warnings += [
-            Notice(one.code, f"In {name}: {one.message}", one.weight) for one in new if one.code != "interrupted"
-        ]
-    warnings += [INTERRUPTED] * any(calendar.interrupted for calendar in calendars.values())
-    return ScenariosResult(
-        **stamp(next(iter(fleets.values())), base.settings, warnings),
-        scenarios=tuple(_scenario(name, calendar, base) for name, calendar in calendars.items()),
-    )
-
-
-def _calendars(fleets: Mapping[str, Fleet], solve: Solve, executor: Executor | None) -> dict[str, CalendarResult]:
-    names, found = list(fleets), dict[str, CalendarResult]()
-    with running_until(math.inf) as clock:
-        for index, answer in as_they_finish(solve, list(fleets.values()), executor, clock):
-            announce(f"Scenario {len(found) + 1} of {len(names)}: {names[index]}")
-            quiet = listener.set(None)
-            try:
-                found[names[index]] = answer()
-            except DataError as error:
-                if not index:
-                    raise
-                faults = (replace(fault, message=f"{fault.message}, in {names[index]}") for fault in error.problems)
-                raise DataError(*faults) from None
-            finally:
-                listener.reset(quiet)
-    return {name: found[name] for name in names}
-
-
-def _days_ahead(calendar: CalendarResult) -> int:
-    return ((calendar.look_ahead_end or calendar.end) - calendar.end).days
-
-
-def _looking_ahead(fleet: Fleet, years: float) -> Fleet:
-    if fleet.settings.look_ahead is not None:
-        return fleet
-    return replace(fleet, settings=replace(fleet.settings, look_ahead=years))
-
-
-def _scenario(name: str, calendar: CalendarResult, base: CalendarResult) -> Scenario:
-    scenario = Scenario(
-        name=name,
-        status=calendar.status,
-        message=calendar.message,
-        aim=calendar.settings["objective"],
-        objective=calendar.objective,
-        bound=calendar.bound,
-        gap=calendar.gap,
-        is_money=_is_money(calendar),
-        years=calendar.years,
-        overruns=calendar.overruns,
-    )
-    if calendar is base:
-        return replace(scenario, verdict="base")
-    if calendar.objective is None or base.objective is None:
-        return scenario
-    late = (_lateness(calendar) > _lateness(base)) - (_lateness(calendar) < _lateness(base))
-    scenario = replace(scenario, differing_jobs=tuple(_differing_jobs(base, calendar)), lateness=_LATENESS[late])
-    if _measure(calendar) != _measure(base):
-        return scenario
-    (least, most), (base_least, base_most) = _range_of_the_best(calendar), _range_of_the_best(base)
-    low, high, noise = least - base_most, most - base_least, _ROUNDING * abs(base.objective)
-    verdict: Verdict = "within-gaps"
-    if low > noise or high < -noise:
-        verdict = "better" if (low > 0) == (scenario.aim == "reserve") else "worse"
-    if (late, verdict) in ((1, "better"), (-1, "worse")):
-        verdict = "not-comparable"  # running past a limit is cheap, and no gain
-    difference = calendar.objective - base.objective
-    return replace(
-        scenario, difference=difference, difference_low=finite(low), difference_high=finite(high), verdict=verdict
-    )
-
-
-def _lateness(calendar: CalendarResult) -> tuple[float, int, int]:
-    """How far it runs machines past their limits: inside the calendar first, and then after it."""
-    later = sum(notice.code == "later-trouble" for notice in calendar.notices)
-    return round(calendar.lateness or 0, 6), len(calendar.overruns), later
-
-
-def _is_money(calendar: CalendarResult) -> bool:
-    has_other_measures = calendar.follows or calendar.comparison
-    return calendar.total is not None and not calendar.total.following_cost and not has_other_measures
-
-
-def _measure(calendar: CalendarResult) -> tuple[Any, ...]:
-    """What two calendars must share for their objectives to be compared."""
-    followed = {cycle.type: cycle.intervals for cycle in calendar.follows}
-    span = calendar.start, calendar.end, _days_ahead(calendar)
-    return calendar.settings["objective"], calendar.settings.get("follow"), followed, span, calendar.currency
-
-
-def _range_of_the_best(calendar: CalendarResult) -> list[float]:
-    """The best calendar's objective lies between the plan's and the bound."""
-    assert calendar.objective is not None
-    unbounded = math.inf if calendar.settings["objective"] == "reserve" else -math.inf
-    return sorted([calendar.objective, unbounded if calendar.bound is None else calendar.bound])
-
-
-def _differing_jobs(base: CalendarResult, other: CalendarResult) -> list[JobDifference]:
-    """Revisions have no names that two plans share, so each is paired with the nearest of its machine and level."""
-    starts: dict[tuple[str, LevelName | None, str], tuple[list[date], list[date]]] = defaultdict(lambda: ([], []))
-    for side, calendar in enumerate((base, other)):
-        for job in calendar.jobs:
-            name = job.job if job.listed or job.level is None else level_title(job.level, job.name)
-            starts[job.unit, job.level, name][side].extend([job.start] if job.start else [])
-    found = [
-        JobDifference(
-            unit=unit,
-            level=level,
-            name=name,
-            change="added" if before is None else "removed" if after is None else "moved",
-            base_start=before,
-            start=after,
-        )
-        for (unit, level, name), sides in starts.items()
-        for before, after in _paired(*sides)
-        if before != after
-    ]
-    return sorted(found, key=lambda job: job.start or job.base_start or date.min)
-
-
-def _paired(before: list[date], after: list[date]) -> Iterator[tuple[date | None, date | None]]:
-    shared = set(before) & set(after)
-    before, after = sorted(set(before) - shared), sorted(set(after) - shared)
-    days = np.subtract.outer([day.toordinal() for day in before], [day.toordinal() for day in after])
-    rows, columns = linear_sum_assignment(days**2)
-    yield from ((before[row], after[column]) for row, column in zip(rows, columns, strict=True))
-    yield from ((day, None) for row, day in enumerate(before) if row not in rows)
-    yield from ((None, day) for column, day in enumerate(after) if column not in columns)
-
-
-BASE_NAME = "as it is"
+_SHARED_LIMITS = {f"limits.{column}" for column in ("crews", "demand", "budget", "available", "blackout")}
+"""Columns that say only which calendars are allowed. No law, cycle or price rests on them."""
+_WORTH_A_PROCESS = 20_000
+"""Machines times periods, summed over the scenarios. Less is solved before another process has started."""
 
 
 def change(fleet: Dataset, changes: str) -> Fleet:
@@ -201,16 +64,19 @@ def compare_scenarios(
     *,
     executor: Workers | None = None,
     progress: Progress | None = None,
+    cycles: CycleResult | None = None,
     **choices: Any,
 ) -> ScenariosResult:
-    """Plan the calendar of a dataset as it is, and then with each set of changes.
+    """Plan the calendar of a dataset as it is, and then with each set of changes, starting from that calendar.
 
     Args:
         fleet: The dataset: a `Fleet`, or anything that `load` reads.
         tries: The scenarios, in a list or by name. Each is a text of changes, as in `change`, or another dataset.
         settings: The solver's settings. The time limit is for each scenario.
-        executor: A `concurrent.futures` executor or a Dask `Client`. It solves the scenarios side by side.
+        executor: A `concurrent.futures` executor or a Dask `Client`, to solve the scenarios side by side. Without
+            one, large scenarios are shared among this computer's cores, unless `settings` has a number of `threads`.
         progress: As in `optimise_cycles`.
+        cycles: As in `schedule`.
         choices: Any other arguments of `schedule`, such as `objective` or `follow`. They hold for every scenario.
 
     Returns:
@@ -219,12 +85,29 @@ def compare_scenarios(
     Raises:
         DataError: For bad data, changes or settings.
     """
-
     if settings and settings.write_model:
         raise DataError(Problem("scenarios write no model", "Use --write-model with calendar."))
-    with supervised(settings, progress) as settings:
-        solve = partial(schedule, settings=settings, **choices)
-        return compare(_fleets(as_fleet(fleet), tries), solve, as_executor(executor))
+    tries = _by_name(tries)
+    with supervised(settings, progress) as settings, running_until(math.inf) as clock:
+        fleets = _fleets(as_fleet(fleet), tries)
+        given = as_executor(executor)
+        is_worth_it = given is None and settings.threads is None and _size(fleets) >= _WORTH_A_PROCESS
+        with spare_cores(len(tries) - 1, __name__) if is_worth_it else nullcontext(given) as workers:
+            tasks = _prepared(fleets, checked_choices(**choices), cycles, settings, clock)
+            plans = _plans(tasks, workers, clock)
+        plans = _with_shared_plans(tasks, plans, clock)
+
+    base = plans[0].calendar
+    warnings = list(base.warnings)
+    for name, plan in zip(tries, plans[1:], strict=True):
+        new = (notice for notice in plan.calendar.notices if notice.message not in (*base.warnings, INTERRUPTED))
+        warnings += [Notice(notice.code, f"In {name}: {notice.message}", notice.weight) for notice in new]
+    warnings += [INTERRUPTED] * any(plan.calendar.interrupted for plan in plans)
+    scenarios = [replace(_scenario(BASE_NAME, plans[0]), verdict="base")]
+    for (name, tried), plan in zip(tries.items(), plans[1:], strict=True):
+        changes = terms_of(str(tried)) if is_changes(tried) else {}
+        scenarios.append(_beside(replace(_scenario(name, plan), changes=changes), plan, plans[0]))
+    return ScenariosResult(**stamp(fleets[BASE_NAME], base.settings, warnings), scenarios=tuple(scenarios))
 
 
 def is_changes(given: object) -> bool:
@@ -232,17 +115,259 @@ def is_changes(given: object) -> bool:
     return isinstance(given, str) and "=" in given and not os.path.exists(given)  # noqa: PTH110 (Path fails on long texts)
 
 
-def _fleets(base: Fleet, tries: str | Sequence[Dataset] | Mapping[str, Dataset]) -> dict[str, Fleet]:
+def _by_name(tries: str | Sequence[Dataset] | Mapping[str, Dataset]) -> dict[str, Dataset]:
     if not isinstance(tries, Mapping):
         listed = enumerate([tries] if isinstance(tries, str) else tries, 1)
         tries = {str(one) if isinstance(one, str | os.PathLike) else f"scenario {n}": one for n, one in listed}
     if not tries or BASE_NAME in tries:
-        raise DataError(
-            Problem("there is no other scenario", "Give one with a name of its own, as in limits.crews+=1.")
-        )
-    fleets, findings = {BASE_NAME: base}, Findings()
-    for name, one in tries.items():
+        raise DataError(Problem("there is no other scenario", "Give one with --try, such as limits.crews+=1."))
+    return {str(name): tried for name, tried in tries.items()}
+
+
+def _fleets(base: Fleet, tries: Mapping[str, Dataset]) -> dict[str, Fleet]:
+    fleets = {BASE_NAME: base}
+    findings = Findings()
+    for name, tried in tries.items():
         with findings.collecting():
-            fleets[str(name)] = changed(base, str(one)) if is_changes(one) else as_fleet(one)
+            fleets[name] = changed(base, str(tried)) if is_changes(tried) else as_fleet(tried)
     findings.raise_if_any()
     return fleets
+
+
+def _size(fleets: Mapping[str, Fleet]) -> float:
+    base = fleets[BASE_NAME]
+    start, end = base.settings.start, base.settings.end
+    if not (start and end and base.has("units")):
+        return 0
+    return len(fleets) * len(base.tables["units"]) * (end - start).days / base.settings.period_days
+
+
+# Solving
+
+
+@dataclass(frozen=True)
+class _ScenarioTask:
+    """One scenario, ready to solve in any process."""
+
+    name: str
+    prepared: PreparedCalendar
+    settings: SolverSettings
+    seconds: float | None
+    """What its preparation has left of the time limit."""
+    only_limits: bool
+    """Whether it differs from the dataset as it is only in which calendars it allows."""
+    start: Sequence[Outage] | None = None
+
+
+class _ScenarioPlan(NamedTuple):
+    """A scenario's calendar, and what it costs in money."""
+
+    solution: Solution
+    calendar: CalendarResult
+    expected_cost: float | None
+    remark: str | None = None
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Say in which scenario a fault is."""
+    try:
+        yield
+    except DataError as error:
+        if name == BASE_NAME:
+            raise
+        raise DataError(*(replace(one, message=f"{one.message}, in {name}") for one in error.problems)) from None
+
+
+def _prepared(
+    fleets: Mapping[str, Fleet],
+    choices: CalendarChoices,
+    cycles: CycleResult | None,
+    settings: SolverSettings,
+    clock: Clock,
+) -> list[_ScenarioTask]:
+    """The scenarios, all looking ahead to one day where the datasets leave that open, so that their costs compare."""
+    tasks: list[_ScenarioTask] = []
+    for name, fleet in fleets.items():
+        announce(f"Preparing {name}")
+        limit = Clock(deadline_in(settings.time_limit), clock.interrupt)
+        only_limits = changed_columns(fleets[BASE_NAME], fleet) <= _SHARED_LIMITS
+        fitted, known = FittedFleet(fleet), cycles
+        if tasks and only_limits:
+            fitted, known = FittedFleet(fleet, tasks[0].prepared.fitted.laws), tasks[0].prepared.plant.cycles
+        with _naming(name):
+            prepared = unheard(prepare_calendar, fitted, choices, limit, known, cycles_given=cycles is not None)
+            check_solver(settings, calendar_kind(prepared.objective))
+        tasks.append(_ScenarioTask(name, prepared, settings, finite(limit.left), only_limits))
+
+    grids = [task.prepared.problem.grid for task in tasks]
+    whole = math.lcm(*(grid.step for grid in grids))
+    days = math.ceil(max(grid.last_day + 1 for grid in grids) / whole) * whole
+    for number, (task, grid) in enumerate(zip(tasks, grids, strict=True)):
+        old = task.prepared
+        is_open = old.problem.chooses_revisions and choices.years_ahead(old.fleet) is None
+        if is_open and grid.last_day + 1 != days and any(other.look_ahead for other in grids):
+            further = replace(choices, look_ahead=(days - grid.end_day - 1) / 365.25)
+            with _naming(task.name):
+                new = prepare_calendar(old.fitted, further, clock, old.plant.cycles, cycles_given=cycles is not None)
+            tasks[number] = replace(task, prepared=new)
+    return tasks
+
+
+def _plans(tasks: Sequence[_ScenarioTask], executor: Executor | None, clock: Clock) -> list[_ScenarioPlan]:
+    announce(f"Scenario 1 of {len(tasks)}: {BASE_NAME}")
+    base = _plan(tasks[0])
+    frame = _frame(base.solution.problem)
+    others = [
+        replace(task, start=base.solution.outages if _frame(task.prepared.problem) == frame else None)
+        for task in tasks[1:]
+    ]
+    plans = {}
+    for done, (index, answer) in enumerate(as_they_finish(_plan, others, executor, clock), 2):
+        announce(f"Scenario {done} of {len(tasks)}: {others[index].name}")
+        plans[index] = answer()
+    return [base, *(plans[index] for index in range(len(others)))]
+
+
+def _frame(problem: CalendarProblem) -> tuple[Any, ...]:
+    """What two problems must share for one's calendar to be a start for the other."""
+    machines = [(unit.name, len(machine.levels)) for unit, machine in zip(problem.units, problem.machines, strict=True)]
+    return problem.objective, problem.grid.start, problem.grid.step, problem.grid.periods, machines
+
+
+def _plan(task: _ScenarioTask) -> _ScenarioPlan:
+    with _naming(task.name), running_until(deadline_in(task.seconds)) as clock:
+        return _described(task, unheard(solved, task.prepared, task.settings, clock, task.start), clock)
+
+
+def _described(task: _ScenarioTask, solution: Solution, clock: Clock) -> _ScenarioPlan:
+    calendar = unheard(finished, task.prepared, solution, task.settings, clock)
+    if solution.outages is None:
+        return _ScenarioPlan(solution, calendar, None)
+    cost = expected_cost(in_money(task.prepared.plant, solution.problem), solution.outages)
+    return _ScenarioPlan(solution, calendar, cost.total)
+
+
+def _with_shared_plans(tasks: Sequence[_ScenarioTask], plans: list[_ScenarioPlan], clock: Clock) -> list[_ScenarioPlan]:
+    """Among scenarios that differ only in their limits, give each the best calendar that it allows.
+
+    So an easier limit is never dearer than a tighter one, whatever the search's luck.
+    """
+    if not tasks[0].prepared.problem.chooses_revisions or tasks[0].prepared.plant.previous:
+        return plans
+    alike = [number for number, task in enumerate(tasks) if task.only_limits and plans[number].expected_cost]
+    for number in alike:
+        for other in sorted((plans[one] for one in alike), key=lambda plan: plan.solution.objective or 0):
+            if (other.solution.objective or 0) < (plans[number].solution.objective or 0) * (1 - _ROUNDING):
+                plans[number] = _taking(tasks[number], plans[number], other, clock)
+    return plans
+
+
+def _taking(task: _ScenarioTask, plan: _ScenarioPlan, other: _ScenarioPlan, clock: Clock) -> _ScenarioPlan:
+    """The scenario with another's calendar, if its limits allow that and no machine is later in it."""
+    problem, outages = plan.solution.problem, other.solution.outages or ()
+    if _lateness(other.calendar) > _lateness(plan.calendar) or breaches(problem, outages):
+        return plan
+    cost = plan_cost(problem, outages)
+    bound = min(plan.solution.bound or 0, cost.total)
+    return _described(
+        task, replace(plan.solution, outages=outages, objective=cost.total, cost=cost, bound=bound), clock
+    )
+
+
+# Comparing
+
+
+def _scenario(name: str, plan: _ScenarioPlan) -> Scenario:
+    calendar = plan.calendar
+    return Scenario(
+        name=name,
+        status=calendar.status,
+        message=calendar.message or plan.remark,
+        aim=calendar.settings["objective"],
+        objective=calendar.objective,
+        bound=calendar.bound,
+        gap=calendar.gap,
+        expected_cost=plan.expected_cost,
+        is_money=calendar.total is not None and math.isclose(calendar.objective or 0, plan.expected_cost or 0),
+        years=calendar.years,
+        overruns=calendar.overruns,
+        calendar=calendar,
+    )
+
+
+def _beside(scenario: Scenario, plan: _ScenarioPlan, first: _ScenarioPlan) -> Scenario:
+    """The scenario with its differences from the first, and the verdict on them."""
+    calendar, base = plan.calendar, first.calendar
+    if plan.expected_cost is None:
+        return scenario
+    if first.expected_cost is None:
+        verdict: Verdict = "better" if base.status == "infeasible" else "not-comparable"
+        return replace(scenario, verdict=verdict, message="There is a calendar, and as it is there is none.")
+    late = (_lateness(calendar) > _lateness(base)) - (_lateness(calendar) < _lateness(base))
+    scenario = replace(
+        scenario, differing_jobs=tuple(differing_jobs(base.jobs, calendar.jobs)), lateness=_LATENESS[late]
+    )
+    if mismatch := _mismatch(plan.solution.problem, first.solution.problem, calendar.currency, base.currency):
+        return replace(scenario, message=mismatch)
+
+    extra_cost = plan.expected_cost - first.expected_cost
+    noise = _ROUNDING * first.expected_cost
+    scenario = replace(scenario, cost_difference=extra_cost)
+    verdict = _verdict(extra_cost, extra_cost, noise)
+    if _measure(calendar) == _measure(base):
+        (least, most), (base_least, base_most) = _range_of_the_best(calendar), _range_of_the_best(base)
+        low, high = least - base_most, most - base_least
+        difference = (calendar.objective or 0) - (base.objective or 0)
+        scenario = replace(scenario, difference=difference, difference_low=finite(low), difference_high=finite(high))
+        on_the_aim = _verdict(*((-high, -low) if scenario.aim == "reserve" else (low, high)), _ROUNDING * abs(most))
+        if scenario.aim != "total" and on_the_aim != "within-gaps":
+            verdict = on_the_aim
+    if scenario.aim == "total" == base.settings["objective"]:
+        verdict = _verdict(extra_cost - _slack(calendar), extra_cost + _slack(base), noise)
+    if (late, verdict) in ((1, "better"), (-1, "worse")):
+        message = "It is better in one way and worse in another, since running past a limit has no price."
+        return replace(scenario, message=message)
+    return replace(scenario, verdict=verdict)
+
+
+def _verdict(low: float, high: float, noise: float) -> Verdict:
+    """The verdict on a difference that lies between these ends, where less is better."""
+    return "worse" if low > noise else "better" if high < -noise else "within-gaps"
+
+
+def _mismatch(problem: CalendarProblem, base: CalendarProblem, currency: str, base_currency: str) -> str:
+    """Why the costs of two calendars cannot be compared. Empty if they can."""
+    if currency != base_currency:
+        return "Its costs are in another currency, so they cannot be compared."
+    (first, last), base_span = ((grid.start, grid.date(grid.last_day)) for grid in (problem.grid, base.grid))
+    if (first, last) != base_span and any(machine.levels for machine in (*problem.machines, *base.machines)):
+        return (
+            f"Its cost is for {first} to {last}, and that of the dataset as it is for {base_span[0]} to "
+            f"{base_span[1]}. To compare them, give both one start, and leave look_ahead blank."
+        )
+    return ""
+
+
+def _lateness(calendar: CalendarResult) -> tuple[float, int, int]:
+    """How far it runs machines past their limits: inside the calendar first, and then after it."""
+    later = sum(notice.code == "later-trouble" for notice in calendar.notices)
+    return round(calendar.lateness or 0, 6), len(calendar.overruns), later
+
+
+def _measure(calendar: CalendarResult) -> tuple[Any, ...]:
+    """What two calendars must share for their objectives to be compared."""
+    followed = {cycle.type: cycle.intervals for cycle in calendar.follows}
+    return calendar.settings["objective"], calendar.settings.get("follow"), followed
+
+
+def _slack(calendar: CalendarResult) -> float:
+    """By how much a longer search could still lower its total."""
+    return (calendar.objective or 0) - (calendar.bound or 0)
+
+
+def _range_of_the_best(calendar: CalendarResult) -> list[float]:
+    """The two ends between which the best calendar's objective lies."""
+    assert calendar.objective is not None
+    unbounded = math.inf if calendar.settings["objective"] == "reserve" else -math.inf
+    return sorted([calendar.objective, unbounded if calendar.bound is None else calendar.bound])

@@ -1,4 +1,4 @@
-"""A planner's own calendar beside the best one."""
+"""A planner's calendar beside the best one."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -31,9 +31,13 @@ class PlanFigures:
     """What one plan costs, and which limits it breaks."""
 
     objective: float | None = None
-    """The sum of the parts in `total`, by which plans are compared. Null if there is no plan."""
+    """The sum of the parts in `total`, which Overhaul's plan makes least. Null if there is no plan."""
+    expected_cost: float | None = None
+    """Its prices, stops, visits, shortfalls, expected failures and life used, in today's money, under any `follow`."""
+    later_cost: float | None = None
+    """The part of `expected_cost` that it leaves for after the calendar's end."""
     total: TotalCost | None = None
-    """Its parts."""
+    """The parts of `objective`."""
     breaches: tuple[BrokenLimit, ...] = ()
     """The plant's limits that it breaks."""
     overruns: tuple[Overrun, ...] = ()
@@ -79,14 +83,14 @@ class MachineDifference:
     unit: str
     """The machine."""
     saving: float
-    """By how much `objective` would fall. Below zero, this machine gives way to others or to a limit."""
+    """By how much `expected_cost` would fall. Below zero, this machine gives way to others or to a limit."""
     moves: tuple[Move, ...]
     """Its jobs that differ."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluationResult(PlanFigures, Result):
-    """Your own plan, checked and priced by the dataset, with Overhaul's plan beside it."""
+    """Your plan, checked and priced by the dataset, with Overhaul's plan beside it."""
 
     kind: Literal["evaluate"] = "evaluate"
     start: date
@@ -101,6 +105,10 @@ class EvaluationResult(PlanFigures, Result):
     """The machines whose jobs differ, the largest saving first."""
     blackouts: tuple[Blackout, ...] = ()
     """The times without work."""
+    saving: float | None = None
+    """Your plan's `expected_cost` less that of Overhaul's. Null if Overhaul has no plan."""
+    uncertainty: float = 0.0
+    """By how much a better way to go on after your plan's end could still lower its cost."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -111,7 +119,7 @@ class EvaluationResult(PlanFigures, Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        moves = [(own, move) for own in self.differences for move in own.moves]
+        moves = [(machine, move) for machine in self.differences for move in machine.moves]
         return {
             "both_plans": self.table,
             "breaches": frame(self.breaches, BrokenLimit),
@@ -119,8 +127,8 @@ class EvaluationResult(PlanFigures, Result):
             "moves": frame(
                 [move for _, move in moves],
                 Move,
-                unit=[own.unit for own, _ in moves],
-                machine_saving=[own.saving for own, _ in moves],
+                unit=[machine.unit for machine, _ in moves],
+                machine_saving=[machine.saving for machine, _ in moves],
             ),
             "own_calendar": frame(self.jobs, CalendarJob),
             "best_calendar": frame(self.best.jobs, CalendarJob),

@@ -1,4 +1,4 @@
-"""A planner's own calendar beside the best one."""
+"""A planner's calendar beside the best one."""
 
 from collections.abc import Iterator, Sequence
 from math import fsum
@@ -28,7 +28,7 @@ _MOST_MOVES = 4
 _EXPLAINED = 0.8
 """Machines are listed until they explain this share of the savings."""
 _SAME = 1e-4
-"""Totals that differ by a smaller share are called equal."""
+"""Costs that differ by a smaller share are called equal."""
 
 
 def view(result: EvaluationResult) -> Iterator[Block]:
@@ -37,37 +37,35 @@ def view(result: EvaluationResult) -> Iterator[Block]:
 
 
 def verdict(result: EvaluationResult) -> Iterator[Block]:
-    own, best = result.objective or 0.0, result.best
+    best = result.best
     limits = "keeps every limit" if result.keeps_limits else f"breaks {counted(len(_faults(result)), 'limit')}"
     yield Sentence(f"Your plan has {counted(len(result.jobs), 'job')}, and {limits}.", strong=True)
     if best.objective is None:
-        yield Sentence(f"Overhaul has no plan to set beside it: the status is {best.status}. {best.message or ''}")
+        yield Sentence(f"Overhaul has no plan to set beside it. {best.message or ''}")
         return
-    saving = own - best.objective
-    if abs(saving) <= _SAME * own:
-        sentence = "It is as good as Overhaul's plan." if result.keeps_limits else "Overhaul's plan costs the same."
-    elif _holds_measures(result):
-        sentence = (
-            f"Overhaul's plan scores {_share(abs(saving), result)} {'better' if saving > 0 else 'worse'}. "
-            "The score adds to the costs how far jobs fall from their intervals and due dates, so it is not money."
-        )
-    else:
-        sentence = (
-            f"Overhaul's plan is expected to cost about {in_currency(about(abs(saving)), result)} "
-            f"{'less' if saving > 0 else 'more'}, "
-            f"counting the work that each plan leaves for after {result.end}."
-        )
-    if saving < -_SAME * own:
-        sentence += (
-            " Yours starts jobs on days that the search did not try, or the search stopped early."
-            if result.keeps_limits
-            else " That is the price of keeping the limits."
-        )
-    yield Sentence(sentence)
+    if result.saving is not None:
+        yield Sentence(_saving(result, result.saving))
     yield Sentence(
         f"Overhaul's plan is {proof(best.status, best.gap)}, for the laws and costs used, "
         "which may differ from the plant's."
     )
+
+
+def _saving(result: EvaluationResult, saving: float) -> str:
+    if abs(saving) <= _SAME * (result.expected_cost or 0):
+        return "It is as good as Overhaul's plan." if result.keeps_limits else "Overhaul's plan costs the same."
+    text = (
+        f"Overhaul's plan is expected to cost about {in_currency(about(abs(saving)), result)} "
+        f"{'less' if saving > 0 else 'more'}, counting the work that each plan leaves for after {result.end}."
+    )
+    if saving > 0:
+        doubt = " That is not certain: a longer search might find yours a cheaper way to go on after that day."
+        return text + doubt * (saving <= result.uncertainty)
+    if not result.keeps_limits:
+        return f"{text} That is the price of keeping the limits."
+    if (result.best.objective or 0) < (result.objective or 0):
+        return f"{text} In return it keeps nearer to the intervals and due dates that it follows."
+    return f"{text} Yours starts jobs on days that the search did not try, or the search stopped early."
 
 
 def details(result: EvaluationResult) -> Iterator[Block]:
@@ -83,14 +81,6 @@ def details(result: EvaluationResult) -> Iterator[Block]:
         yield _differences(result, machines)
         if (more := len(result.differences) - len(machines)) > 0:
             yield Sentence(f"The plans also differ on {counted(more, 'more machine')}, in the result's differences.")
-
-
-def _holds_measures(result: EvaluationResult) -> bool:
-    return any(plan.total and (plan.total.following_cost or plan.total.move_cost) for plan in (result, result.best))
-
-
-def _share(saving: float, result: EvaluationResult) -> str:
-    return f"{about(100 * saving / (result.objective or 1.0))}%"
 
 
 def _faults(result: EvaluationResult) -> list[str]:
@@ -115,38 +105,37 @@ def _figures(plan: PlanFigures, currency: str) -> dict[str, str]:
     figures |= {with_unit(name, currency): figure(round(amount)) for name, amount in cash.items()}
     if failures := [year.failure_cost for year in plan.years if year.failure_cost is not None]:
         figures[with_unit("Expected cost of failures", currency)] = about(fsum(failures), 3)
-    if plan.total and not plan.total.following_cost:
-        figures[with_unit("Expected cost left for later years", currency)] = about(plan.total.life_used, 3)
+    if plan.expected_cost is not None:
+        figures[with_unit("Expected cost left for later years", currency)] = about(plan.later_cost, 3)
+        figures[with_unit("Expected cost in all, in today's money", currency)] = about(plan.expected_cost, 4)
     return figures
 
 
 def _side_by_side(result: EvaluationResult) -> Listing:
-    own = _figures(result, result.currency)
+    yours = _figures(result, result.currency)
     best = _figures(result.best, result.currency) if result.best.objective is not None else {}
-    return Listing(
-        ["", "Your plan", "Overhaul's plan"], list(own), lambda name: [name, own[name], best.get(name, NOTHING)]
-    )
+    return Listing(["", "Your plan", "Overhaul's plan"], list(yours), lambda name: [name, yours[name], best.get(name)])
 
 
 def _largest(differences: Sequence[MachineDifference]) -> list[MachineDifference]:
     """The few that explain most, whether they gain or lose."""
-    by_size = sorted(differences, key=lambda own: -abs(own.saving))
-    left, chosen = _EXPLAINED * fsum(abs(own.saving) for own in by_size), []
-    for own in by_size[:_MOST_MACHINES]:
-        chosen.append(own)
-        if (left := left - abs(own.saving)) <= 0:
+    by_size = sorted(differences, key=lambda machine: -abs(machine.saving))
+    left = _EXPLAINED * fsum(abs(machine.saving) for machine in by_size)
+    chosen = []
+    for machine in by_size[:_MOST_MACHINES]:
+        chosen.append(machine)
+        if (left := left - abs(machine.saving)) <= 0:
             break
     return chosen
 
 
 def _differences(result: EvaluationResult, machines: Sequence[MachineDifference]) -> Listing:
-    """A machine's saving stands beside its first move."""
-    is_score, rows = _holds_measures(result), []
-    for own in machines:
-        moves = [[move.work, str(move.own_start or NOTHING), str(move.best_start or NOTHING)] for move in own.moves]
+    """The moves of these machines, with each machine's saving beside its first."""
+    rows = []
+    for machine in machines:
+        moves = [[move.work, str(move.own_start or NOTHING), str(move.best_start or NOTHING)] for move in machine.moves]
         if len(moves) > _MOST_MOVES + 1:
             moves[_MOST_MOVES:] = [[f"and {len(moves) - _MOST_MOVES} more", "", ""]]
-        saving = _share(own.saving, result) if is_score else about(round(own.saving))
-        rows += [[own.unit, *moves[0], saving], *(["", *move, ""] for move in moves[1:])]
-    saving = "Better score" if is_score else with_unit("Expected saving", result.currency)
+        rows += [[machine.unit, *moves[0], about(round(machine.saving))], *(["", *move, ""] for move in moves[1:])]
+    saving = with_unit("Expected saving", result.currency)
     return Listing(["Unit", "Work", "Your date", "Overhaul's date", saving], rows, list, text_columns=4)

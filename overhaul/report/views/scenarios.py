@@ -4,86 +4,75 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from overhaul.report.views.blocks import (
-    NOTHING,
     Block,
-    Listing,
+    Columns,
     Points,
     Sentence,
     in_currency,
+    listing_of,
     whole,
     with_unit,
 )
 from overhaul.results.scenarios import Scenario, ScenariosResult
 
+_AIMS = {
+    "cost": ("Its jobs are nearer to their due dates.", "Its jobs are further from their due dates."),
+    "reserve": ("Its least reserve is larger.", "Its least reserve is smaller."),
+    "smooth": ("Its reserve is more even.", "Its reserve is less even."),
+}
+"""What is said if an aim is met better, and if it is met worse."""
+
 
 def view(result: ScenariosResult) -> Iterator[Block]:
     base, *others = result.scenarios
-    columns: dict[str, Callable[[Scenario], float | None]] = {
-        "Jobs": lambda one: _sum(one, "jobs"),
-        "Their cost": lambda one: _sum(one, "planned_cost"),
-        "Stops": lambda one: _sum(one, "stop_cost"),
-        "Visits": lambda one: _sum(one, "visit_cost"),
-        "Failures": lambda one: _sum(one, "failure_cost"),
-        "Total": lambda one: one.objective if one.is_money else None,
-        "Overruns": lambda one: None if one.objective is None else len(one.overruns),
+    figures: Columns = {
+        "Jobs": _summed("jobs"),
+        "Their cost": _summed("planned_cost"),
+        "Stops": _summed("stop_cost"),
+        "Visits": _summed("visit_cost"),
+        "Failures": _summed("failure_cost"),
+        "Expected cost": lambda scenario: round(scenario.expected_cost) if scenario.expected_cost else None,
+        "Overruns": lambda scenario: len(scenario.overruns) or None,
     }
-    shown = {header: value for header, value in columns.items() if any(map(value, result.scenarios))}
-
-    def row(one: Scenario) -> list[str]:
-        amounts = (value(one) for value in shown.values())
-        return [one.name, one.status, *(NOTHING if amount is None else whole(amount) for amount in amounts)]
-
-    yield Listing(
-        ["Scenario", "Status", *shown], result.scenarios, row, text_columns=2, optional=["Visits", "Stops", "Failures"]
-    )
-    legend = with_unit("Costs", result.currency) + " are summed over the calendar"
-    if "Failures" in shown:
-        legend += ", and those of failures are expected ones"
-    yield Sentence(legend + (". The total also counts the time after its end." if "Total" in shown else "."))
+    names: Columns = {"Scenario": lambda scenario: scenario.name, "Status": lambda scenario: scenario.status}
+    table = listing_of(result.scenarios, names, figures, ["Visits", "Stops", "Failures", "Jobs", "Their cost"])
+    yield table
+    if "Expected cost" in table.headers:
+        yield Sentence(
+            f"{with_unit('Costs', result.currency)} are summed over the calendar. "
+            "The expected cost also counts the work that is left for after its end."
+        )
     if base.objective is None:
         yield Sentence(f"As it is, there is no calendar. {base.message or ''}".strip(), strong=True)
-    yield Points([f"{one.name}: {' '.join(filter(None, _findings(one, base, result)))}" for one in others])
+    yield Points([f"{scenario.name}: {' '.join(_findings(scenario, result))}" for scenario in others])
 
 
-def _sum(scenario: Scenario, field: str) -> float | None:
-    amounts = [getattr(year, field) for year in scenario.years]
-    return None if scenario.objective is None or None in amounts else float(sum(amounts))
+def _summed(field: str) -> Callable[[Scenario], int | None]:
+    return lambda scenario: round(sum(getattr(year, field) or 0 for year in scenario.years)) or None
 
 
-def _cash(scenario: Scenario) -> int:
-    return round(sum(year.planned_cost + year.stop_cost + year.visit_cost for year in scenario.years))
-
-
-def _findings(one: Scenario, base: Scenario, result: ScenariosResult) -> Iterator[str]:
-    if one.objective is None:
-        yield f"there is no calendar. {one.message or ''}".strip()
+def _findings(scenario: Scenario, result: ScenariosResult) -> Iterator[str]:
+    if scenario.cost_difference is not None:
+        yield from _worth(scenario, scenario.cost_difference, result)
+    if scenario.message:
+        yield scenario.message
+    if scenario.lateness is None:
         return
-    if base.objective is None:
-        yield "there is a calendar."
-        return
-    yield _worth(one, result)
-    if one.difference is not None and not one.is_money and (cash := _cash(one) - _cash(base)):
-        amount = in_currency(whole(abs(cash)), result)
-        yield f"Within the calendar, its jobs and stops cost {amount} {'more' if cash > 0 else 'less'}."
-    if one.lateness != "same":
-        yield f"Machines run past their limits {one.lateness} than as it is, and no price is put on that."
-    counts = Counter(job.change for job in one.differing_jobs)
+    if scenario.lateness != "same":
+        yield f"Machines run past their limits {scenario.lateness} than as it is."
+    counts = Counter(job.change for job in scenario.differing_jobs)
     changes = ", ".join(f"{counts[change]} {change}" for change in ("moved", "added", "removed") if counts[change])
     yield f"Jobs: {changes}." if changes else "The jobs and their dates are the same."
 
 
-def _worth(one: Scenario, result: ScenariosResult) -> str:
-    if one.difference is None:
-        return "it has other days, another aim or another cycle, so the totals cannot be compared."
-    amount = in_currency(whole(abs(one.difference)), result)
-    if one.verdict == "within-gaps":
-        if round(one.difference_low or 0) == round(one.difference_high or 0) == 0 and one.difference_low is not None:
-            return "it makes no difference to the total." if one.is_money else "it meets the aim equally well."
-        size = f" of {amount}" if one.is_money else ""
-        return f"the difference{size} is within the solver's gaps, so neither is shown to be better."
-    if one.is_money:
-        return f"the total is {amount} {'lower' if one.difference < 0 else 'higher'}."
-    if one.verdict == "not-comparable":
-        return "neither plan is better in every way."
-    aim = "keeps to the intervals" if one.aim == "total" else f"meets the aim '{one.aim}'"
-    return f"it {aim} {'better' if one.verdict == 'better' else 'less well'}."
+def _worth(scenario: Scenario, extra_cost: float, result: ScenariosResult) -> Iterator[str]:
+    amount = f"{in_currency(whole(abs(extra_cost)), result)} {'less' if extra_cost < 0 else 'more'}"
+    if not round(extra_cost):
+        yield "It costs the same."
+    elif scenario.verdict == "within-gaps":
+        yield f"It costs {amount}, which is too little to rely on: a longer search could change that much."
+    else:
+        yield f"It costs {amount}."
+    is_decided_by_aim = (scenario.difference_low or 0) > 0 or (scenario.difference_high or 0) < 0
+    if scenario.aim in _AIMS and is_decided_by_aim and scenario.verdict in ("better", "worse"):
+        yield _AIMS[scenario.aim][scenario.verdict == "worse"]
