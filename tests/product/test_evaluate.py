@@ -1,4 +1,4 @@
-"""A planner's own calendar, judged beside ours, and our workbook handed back with edits."""
+"""A planner's calendar, judged beside ours, and our workbook handed back with edits."""
 
 import shutil
 from datetime import datetime
@@ -19,7 +19,7 @@ EXACT = overhaul.SolverSettings(gap=1e-6)
 def plant(units=2, last_day=209, look_ahead=0, jobs=None, **options):
     """In days. A part's failures cost 0.01 t² from new to age t, and both parts are 30 days old."""
     tables = turbines(*[{}] * units, history=[("general", 30)], last_day=last_day, **options)
-    tables["settings"] |= {"look_ahead": look_ahead, "written_for": "1.2", "currency": "EUR"}
+    tables["settings"] |= {"look_ahead": look_ahead, "currency": "EUR"}
     return tables | {"jobs": jobs}
 
 
@@ -62,12 +62,12 @@ def test_our_own_plan_is_judged_as_we_judge_it(look_ahead):
 
 def test_past_the_end_a_plan_goes_on_as_if_its_jobs_had_been_booked():
     """The booked plan may add revisions before the end, so a blackout covers all its other weeks."""
-    own = [(0, 1, 42), (0, 1, 133), (1, 2, 70), (1, 1, 203)]
+    planned = [(0, 1, 42), (0, 1, 133), (1, 2, 70), (1, 1, 203)]
     budget = limit(150, 300, budget=1900)
-    result = evaluate_plan(plant(look_ahead=0.6, limits=[budget]), rows(*own), EXACT)
+    result = evaluate_plan(plant(look_ahead=0.6, limits=[budget]), rows(*planned), EXACT)
     booked = [
         {"job": f"j{when}", "unit": f"u{unit}", "level": level, "earliest": day(when), "latest": day(when)}
-        for unit, level, when in own
+        for unit, level, when in planned
     ]
     closed = [limit(*days, unit="u0", blackout=True) for days in ((0, 41), (49, 132), (140, 209))]
     closed += [limit(*days, unit="u1", blackout=True) for days in ((0, 69), (84, 202))]
@@ -116,24 +116,56 @@ def test_a_machine_that_is_overdue_now_may_wait_only_as_long_as_it_must():
 def test_rows_that_cannot_be_judged_are_named():
     faults = refusal(evaluate_plan, plant(), rows((7, 1, 45), (0, 3, 45), (0, "paint", 60))).problems
     assert sorted(problem.row for problem in faults) == [1, 2, 3]
-    notices = evaluate_plan(plant(), rows((0, 1, -5), (0, 1, 400))).notices
-    assert {"jobs-before-start", "jobs-after-end"} <= {notice.code for notice in notices}
+    tables = plant()
+    tables["history"][1]["since"] = 100
+    said = {one.code: one.message for one in evaluate_plan(tables, rows((0, 1, -25), (1, 1, -25), (0, 1, 400))).notices}
+    assert "u1 on" in said["jobs-before-start"] and "u0 on" not in said["jobs-before-start"]
+    assert "u0 on" in said["jobs-after-end"]
 
 
-def test_a_score_for_following_a_cycle_is_not_shown_as_money():
-    tables = plant(units=1)
-    assert "EUR" in said(evaluate_plan(tables, rows((0, 1, 7))))
-    assert "EUR" not in said(evaluate_plan(tables, rows((0, 1, 7)), follow="optimal"))
+@pytest.mark.parametrize("follow", ["optimal", "current", "limits"])
+def test_a_plan_costs_the_same_money_whatever_is_followed(follow):
+    tables, plan = plant(units=1, max_interval=150), rows((0, 1, 45), (0, 2, 122))
+    for level, interval in zip(tables["levels"], (50, 100, 200), strict=True):
+        level["current_interval"] = interval
+    free, following = evaluate_plan(tables, plan), evaluate_plan(tables, plan, follow=follow)
+    assert following.expected_cost == pytest.approx(free.objective) == free.expected_cost
+    assert following.saving == pytest.approx(following.expected_cost - following.best.expected_cost)
+    assert following.differences[0].saving == pytest.approx(following.saving)
+    assert following.saving <= free.saving + 1e-6 and "EUR" in said(following)
+
+
+def test_a_plan_whose_later_years_were_not_planned_gets_no_price():
+    error = refusal(evaluate_plan, plant(look_ahead=0.6), rows((0, 1, 45)), overhaul.SolverSettings(time_limit=0))
+    assert "--look-ahead 0" in str(error)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "=Oil\tchange,\r\nКомпресор",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("007", "Total", "1-2", "NA", "1,5", "general")),
+    ],
+)
+def test_a_plan_reads_back_whatever_its_names_hold(name, tmp_path):
+    listed = [{"job": name, "unit": name, "earliest": day(0), "latest": day(20), "days": 2}]
+    tables = plant(jobs=listed)
+    tables["units"][1]["unit"] = tables["history"][1]["unit"] = name
+    tables["levels"][0]["name"] = f"{name} check"
+    ours = overhaul.plan_fleet(tables, out=tmp_path).calendar
+    for plan in (ours, ours.table, tmp_path / "calendar.csv", tmp_path / "plan.xlsx"):
+        result = evaluate_plan(tables, plan)
+        assert (result.breaches, result.differences, len(result.jobs)) == ((), (), len(ours.jobs)), plan
 
 
 def test_the_command_writes_a_report_and_exits_with_3_for_a_broken_limit(tmp_path):
-    tables = {name: own for name, own in plant(max_interval=80).items() if own}
+    tables = {name: table for name, table in plant(max_interval=80).items() if table}
     tables["units"][1]["unit"] = tables["history"][1]["unit"] = "<b>u1"
-    own = write_tables(tmp_path, {"own": rows((0, 1, 45))}) / "own.csv"
-    own.write_text(own.read_text().replace("start", "When"))
+    planned = write_tables(tmp_path, {"ours": rows((0, 1, 45))}) / "ours.csv"
+    planned.write_text(planned.read_text().replace("start", "When"))
     fleet = write_tables(tmp_path / "fleet", tables)
-    assert "--column plan.start=YOURS" in str(refusal(evaluate_plan, fleet, own))
-    done = run("evaluate", fleet, "--plan", own, "--column", "plan.start=When", "--out", tmp_path / "out")
+    assert "--column plan.start=YOURS" in str(refusal(evaluate_plan, fleet, planned))
+    done = run("evaluate", fleet, "--plan", planned, "--column", "plan.start=When", "--out", tmp_path / "out")
     assert done.returncode == 3, done.stderr
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "&lt;b&gt;u1&#39;s level 1 is overdue" in page
@@ -167,10 +199,10 @@ def test_a_date_that_is_edited_in_the_workbook_is_judged_and_kept(issued, tmp_pa
     folder = edited(issued, tmp_path, move, sheet)
     alone = shutil.copy(folder / "plan.xlsx", tmp_path / "from the planner.xlsx")
     (difference,) = evaluate_plan(plant(), alone).differences
-    assert [own.own_start for own in difference.moves] == [day(17)]
+    assert [one.own_start for one in difference.moves] == [day(17)]
     for previous in (alone, folder):
         changes = schedule(plant(), previous=previous).changes
-        assert ("u0/1", "moved", day(17)) in [(own.job, own.change, own.start) for own in changes]
+        assert ("u0/1", "moved", day(17)) in [(one.job, one.change, one.start) for one in changes]
     assert "edits-not-read" in [notice.code for notice in schedule(plant(), previous=folder / "plan.json").notices]
 
 

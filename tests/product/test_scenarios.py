@@ -2,29 +2,31 @@
 
 import json
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pytest
-from distributed import Client
 from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli.main import app
-from overhaul.commands.scenarios import compare
 from overhaul.report.views import view_of
 from support import refusal
+from support.calendars import limit
+from support.plants import compressors, ragged_ages
 
 FILES = {
-    "settings": "key,value / start,2027-01-04 / end,2027-03-28 / written_for,1.2 / column,capacity=MW",
+    "settings": "key,value / start,2027-01-04 / end,2027-03-28 / column,capacity=MW",
     "units": 'unit,MW,utilisation / A,5,0.7 / "B, north",5,0.5',
     "jobs": "job,unit,due,earliest,latest,days,shift_cost / a,A,2027-01-04,2027-01-04,2027-03-01,7,10"
     ' / b,"B, north",2027-01-04,2027-01-04,2027-03-01,7,2',
     "limits": "from,to,crews,budget / 2027-01-01,2027-12-31,1, / 2028-01-01,2028-12-31,,1000",
 }
 REVISIONS = {
-    "settings": {"start": "2027-01-04", "end": "2027-12-26", "period_days": 28, "written_for": "1.2"},
+    "settings": {"start": "2027-01-04", "end": "2027-12-26", "period_days": 28},
     "types": {"horizon": [20_000]},
     "levels": {"level": [1, "general"], "cost": [100, 900], "max_interval": [6000, None], "downtime": 24},
     "components": [{"level": 1, "law": "linear", "slope": 1e-7, "failure_cost": 10}],
@@ -99,7 +101,7 @@ def test_a_second_crew_is_worth_the_week_that_the_cheaper_job_waits(folder):
         (0, "better"),
         (2 * 7**2, "within-gaps"),
         (None, "not-comparable"),
-        (2 * 7**2, "not-comparable"),
+        (2 * 7**2, "within-gaps"),
     ]
     (moved,) = result.scenarios[1].differing_jobs
     assert (moved.name, moved.change, moved.base_start, moved.start) == (
@@ -113,36 +115,109 @@ def test_a_second_crew_is_worth_the_week_that_the_cheaper_job_waits(folder):
     assert overhaul.load_result(result.to_dict()) == result
 
 
-def test_a_difference_within_the_gaps_is_called_so(folder):
-    fleet = overhaul.load(folder)
-    base = overhaul.schedule(fleet)
-    for bound, verdict in ((97, "within-gaps"), (99, "worse")):
-        answers = iter([base, replace(base, objective=120, bound=bound)])
-        result = compare({"a": fleet, "b": fleet}, lambda _, answers=answers: next(answers), None)
-        assert (result.scenarios[1].verdict, result.scenarios[1].difference) == (verdict, 22)
-        assert ("within the solver's gaps" in str(view_of(result)[-1])) == (verdict == "within-gaps")
+def test_the_table_has_a_column_for_each_change_and_a_scenario_its_whole_calendar(folder):
+    tries = ["limits.crews+=1", "limits.crews+=2; jobs[job=a].days=14", "settings.title=Other"]
+    result = overhaul.compare_scenarios(folder, tries)
+    assert result.table["limits.crews+="].tolist() == [0, 1, 2, 0]
+    assert result.table["jobs[job=a].days"].fillna(-1).tolist() == [-1, -1, 14, -1]
+    assert result.typed_tables["scenarios"]["settings.title"].iloc[3] == "Other"
+    assert result.scenarios[2].calendar.jobs == overhaul.schedule(overhaul.change(folder, tries[1])).jobs
+    assert len(result.tables["scenario_calendars"]) == 8
 
 
-def test_totals_are_those_of_each_calendar_over_one_span():
-    result = overhaul.compare_scenarios(REVISIONS, {"idle": "units.utilisation=0.3", "dear": "levels.cost*=2"})
-    base, idle, dear = result.scenarios
-    assert (idle.verdict, dear.verdict, idle.is_money) == ("better", "worse", True)
-    assert dear.difference == pytest.approx(dear.objective - base.objective)
+@pytest.mark.parametrize("objective", ["cost", "reserve", "smooth", "total"])
+def test_listed_jobs_cost_their_prices_and_stops_but_not_their_moves(folder, objective):
+    fleet = overhaul.change(folder, "jobs.price=500; limits[crews=1].stop_cost=3; limits[crews=1].demand=1")
+    base, dear = overhaul.compare_scenarios(fleet, "jobs.price*=2", objective=objective).scenarios
+    assert (base.expected_cost, dear.cost_difference, dear.verdict) == (1000 + 14 * 3, 1000, "worse")
+
+
+@pytest.mark.parametrize("follow", [None, "optimal", "current", "limits"])
+def test_the_expected_cost_is_money_by_the_real_laws_under_every_follow(follow):
+    """A failure costs 10, and an age of a hours has brought 1e-7 a² / 2 of them. The cycle is held at 6,000 hours."""
+    tables = REVISIONS | {"settings": REVISIONS["settings"] | {"look_ahead": 0}}
+    tables["levels"] = tables["levels"] | {"current_interval": [4000, 20_000]}
+    base, dear = overhaul.compare_scenarios(tables, "levels.cost*=1.1", follow=follow).scenarios
+    days = [0, *((job.start - base.calendar.start).days for job in base.calendar.jobs), 364]
+    ages = np.diff(days) * 21.6 + np.eye(len(days) - 1)[0] * 3000
+    failures = 5e-7 * ((ages**2).sum() - 3000**2)
+    life_used = (100 + 5e-7 * 6000**2) / 6000 * ages[-1] - 5e-7 * ages[-1] ** 2 + 800 * (3000 + 364 * 21.6) / 20_000
+    assert base.expected_cost == pytest.approx(100 * len(base.calendar.jobs) + failures + life_used)
+    assert (dear.verdict, dear.cost_difference > 0) == ("worse", True)
+
+
+def test_without_laws_the_life_used_is_a_share_of_the_interval_that_is_followed():
+    (base, _) = overhaul.compare_scenarios(compressors((0, 0), look_ahead=0), "levels.cost*=2").scenarios
+    assert (base.calendar.jobs, base.is_money) == ((), False)
+    assert base.expected_cost == pytest.approx(364 * 19.2 * (40_000 / 8000 + 560_000 / 32_000))
+
+
+def test_scenarios_look_ahead_to_one_day_whatever_their_ends_and_periods():
+    tries = ["units.utilisation=0.3", "settings.end=2028-06-30", "settings.period_days=14", "settings.look_ahead=0"]
+    base, idle, longer, finer, short = overhaul.compare_scenarios(REVISIONS, tries).scenarios
+    assert len({one.calendar.look_ahead_end for one in (base, idle, longer, finer)}) == 1
+    assert (idle.verdict, idle.is_money, idle.cost_difference) == ("better", True, pytest.approx(idle.difference))
     assert [job.change for job in idle.differing_jobs].count("removed") == base.years[0].jobs - idle.years[0].jobs > 0
+    assert abs(longer.cost_difference) < 0.02 * base.expected_cost
+    assert (short.verdict, short.cost_difference) == ("not-comparable", None)
+    assert "leave look_ahead blank" in short.message
 
 
-def test_the_measure_for_following_a_cycle_is_never_shown_as_money():
-    result = overhaul.compare_scenarios(REVISIONS, "units.utilisation=0.3", follow="optimal")
-    assert not any(one.is_money for one in result.scenarios)
-    assert "Total" not in view_of(result)[0].headers
+def test_a_plan_that_is_cheaper_by_passing_a_limit_is_not_called_better():
+    tables = compressors((8500, 8500), limits=[limit(0, 363, budget=1e6)], look_ahead=0)
+    _, late = overhaul.compare_scenarios(tables, "limits.budget=0", allow_overrun=True).scenarios
+    assert (late.verdict, late.lateness, late.cost_difference < 0) == ("not-comparable", "more", True)
+    assert "past a limit has no price" in late.message
+    _, freed = overhaul.compare_scenarios(overhaul.change(tables, "limits.budget=0"), "limits.budget=1e6").scenarios
+    assert freed.verdict == "better"
 
 
-def test_executors_give_the_same_answer(folder):
+def test_a_what_if_on_future_running_leaves_the_machines_ages_alone():
+    tables = REVISIONS | {"history": [{"unit": "A", "level": "general", "date": "2026-08-01"}]}
+    base, idle = overhaul.compare_scenarios(tables, "units.utilisation=0.3").scenarios
+    assert idle.calendar.units[0].age == base.calendar.units[0].age
+
+
+def crowded(seed, **settings):
+    limits = [limit(crews=1), limit(170, 260, blackout=True), limit(0, 363, budget=1_600_000)]
+    tables = compressors(*ragged_ages(np.random.default_rng(seed), 7), limits=limits, period_days=14, look_ahead=1)
+    return tables | {"settings": tables["settings"] | settings}
+
+
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
+def test_easing_a_limit_never_comes_out_dearer_however_early_the_search_stops(seed):
+    tries = ["limits.budget*=1.1", "limits.budget*=1.1; limits.crews+=1", "limits.budget*=2; limits.crews+=2"]
+    result = overhaul.compare_scenarios(crowded(seed), tries, overhaul.SolverSettings(gap=0.3), allow_overrun=True)
+    base, *eased = result.scenarios
+    for scenario in eased:
+        assert scenario.lateness == "less" or scenario.cost_difference <= 1e-6
+        assert scenario.lateness == "less" or scenario.objective <= base.objective * (1 + 1e-9)
+        assert scenario.verdict != "worse"
+
+
+def test_a_difference_within_the_gaps_is_called_so():
+    result = overhaul.compare_scenarios(crowded(0), "levels.cost+=1", overhaul.SolverSettings(gap=0.3))
+    assert result.scenarios[0].gap > 1e-4 and result.scenarios[1].verdict == "within-gaps"
+    assert "too little to rely on" in view_of(result)[-1].texts[0]
+
+
+@pytest.mark.slow
+def test_a_script_without_a_main_guard_runs_once_and_gets_the_answers_of_one_core(tmp_path):
+    tries = ["limits.crews+=1", "limits.budget*=1.2", "levels.cost*=1.1", "limits.demand*=0.9", "levels.cost*=0.9"]
+    (tmp_path / "script.py").write_text(
+        "import overhaul\n"
+        f"result = overhaul.compare_scenarios(overhaul.example('pipeline'), {tries})\n"
+        "print([scenario.expected_cost for scenario in result.scenarios])\n"
+    )
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    alone = overhaul.compare_scenarios(overhaul.example("pipeline"), tries, overhaul.SolverSettings(threads=1))
+    assert (json.loads(done.stdout), done.stderr) == (pytest.approx(alone.table.expected_cost.tolist()), "")
+
+
+def test_an_executor_gives_the_same_answer(folder):
     tries = ["limits.crews+=1", "jobs.shift_cost*=2"]
-    alone = overhaul.compare_scenarios(folder, tries)
-    with ThreadPoolExecutor(2) as pool, Client(processes=False, n_workers=1, dashboard_address=None) as client:
-        for executor in (pool, client):
-            assert overhaul.compare_scenarios(folder, tries, executor=executor) == alone
+    with ThreadPoolExecutor(2) as pool:
+        assert overhaul.compare_scenarios(folder, tries, executor=pool) == overhaul.compare_scenarios(folder, tries)
 
 
 def test_the_command_takes_changes_and_datasets_and_writes_its_chart(folder, tmp_path):
@@ -150,5 +225,5 @@ def test_the_command_takes_changes_and_datasets_and_writes_its_chart(folder, tmp
     done = CliRunner().invoke(app, [*words, "--json"])
     assert done.exit_code == 0
     assert [one["objective"] for one in json.loads(done.stdout)["scenarios"]] == [98, 0, 98]
-    assert (tmp_path / "out" / "plots" / "scenarios.png").exists()
+    assert list((tmp_path / "out" / "plots").glob("scenarios.*"))
     assert CliRunner().invoke(app, words[:2]).exit_code == 2

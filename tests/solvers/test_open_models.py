@@ -266,7 +266,7 @@ def test_all_different_keeps_whole_numbers_apart():
     model.taken = pyo.Var(range(3), within=pyo.Integers, bounds=(21, 23))
     model.apart = pyo.LogicalConstraint(expr=pyo.all_different(model.cycle["A"].n[1], *model.taken.values()))
     assert solved_count(model) == best_count(lambda n: n not in (21, 22, 23))
-    assert sorted(own.value for own in model.taken.values()) == [21, 22, 23]
+    assert sorted(day.value for day in model.taken.values()) == [21, 22, 23]
 
 
 def test_all_different_is_refused_where_it_cannot_be_made_linear():
@@ -299,9 +299,9 @@ def add_random_rules(model, seed):
     for period in range(18):
         model.mine.add(sum(model.revise[unit, level, period] for unit in units for level in (1, 2)) <= 1)
     first, period = int(rng.integers(12)), int(rng.integers(10))
-    model.mine.add(sum(model.revise["u0", 1, own] for own in range(first, first + 4)) == 1)
+    model.mine.add(sum(model.revise["u0", 1, period] for period in range(first, first + 4)) == 1)
     model.mine.add(model.start["test", period] >= model.revise["u1", 1, int(rng.integers(1, 4))])
-    model.mine.add(sum((own - first) * model.revise["u2", 2, own] for own in range(16)) <= 2.5)
+    model.mine.add(sum((period - first) * model.revise["u2", 2, period] for period in range(16)) <= 2.5)
     model.revise["u1", 2, int(rng.integers(9, 14))].fix(seed % 2)
 
 
@@ -325,7 +325,7 @@ def test_a_rule_on_the_stretches_or_with_its_own_variable_gets_the_whole_model()
     assert solve_model(model).objective > free.objective
     model = three_turbines()
     model.stretch["u0", 1, -1, 5].fix(1)
-    assert min(own.start for own in solve_model(model).jobs if own.unit == "u0") == day(35)
+    assert min(one.start for one in solve_model(model).jobs if one.unit == "u0") == day(35)
 
 
 @pytest.mark.parametrize("name", ["arrive", "crews", "objective"])
