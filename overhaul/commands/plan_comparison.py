@@ -24,18 +24,15 @@ def in_money(plant: Plant, problem: CalendarProblem) -> CalendarProblem:
     Without laws, a revision's life is the interval that is followed, or else its limit.
     """
     if not plant.derives_jobs:
-        problem = replace(problem, machines=[replace(machine, levels=()) for machine in problem.machines])
-    problem = replace(problem, objective="total")
+        return replace(problem, wear=())
     followed = {unit.type: wear.followed for unit, wear in zip(problem.units, problem.wear, strict=False) if wear}
-    laws = plant.components
-    free = wear_of_units(plant, problem, {})
-    real: dict[Wear | None, Wear] = {}
-    for unit, wear in zip(problem.units, free, strict=True):
-        if wear and unit.type in laws:
-            real[wear] = replace(wear, components=laws[unit.type])
-        elif wear:
-            real[wear] = replace(wear, longest=np.minimum(wear.longest, followed.get(unit.type) or np.inf).tolist())
-    return replace(problem, wear=[real.get(wear) for wear in free])
+    free = wear_of_units(plant, problem, {}, plant.components)
+    lawless: dict[Wear | None, Wear] = {
+        wear: replace(wear, longest=np.minimum(wear.longest, followed.get(unit.type) or np.inf).tolist())
+        for unit, wear in zip(problem.units, free, strict=True)
+        if wear and not wear.components
+    }
+    return replace(problem, wear=[lawless.get(wear, wear) for wear in free])
 
 
 def expected_cost(priced: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:

@@ -188,15 +188,17 @@ def _prepared(
 ) -> list[_ScenarioTask]:
     """The scenarios, all looking ahead to one day where the datasets leave that open, so that their costs compare."""
     tasks: list[_ScenarioTask] = []
+    fits: list[FittedFleet] = []
     for name, fleet in fleets.items():
         announce(f"Preparing {name}")
         limit = Clock(deadline_in(settings.time_limit), clock.interrupt)
         only_limits = changed_columns(fleets[BASE_NAME], fleet) <= _SHARED_LIMITS
-        fitted, known = FittedFleet(fleet), cycles
-        if tasks and only_limits:
-            fitted, known = FittedFleet(fleet, tasks[0].prepared.fitted.laws), tasks[0].prepared.plant.cycles
+        known = tasks[0].prepared.plant.cycles if tasks and only_limits else None
+        fits.append(FittedFleet(fleet, fits[0].laws if known else ()))
         with _naming(name):
-            prepared = unheard(prepare_calendar, fitted, choices, limit, known, cycles_given=cycles is not None)
+            prepared = unheard(
+                prepare_calendar, fits[-1], choices, limit, known or cycles, cycles_given=cycles is not None
+            )
             check_solver(settings, calendar_kind(prepared.objective))
         tasks.append(_ScenarioTask(name, prepared, settings, finite(limit.left), only_limits))
 
@@ -209,7 +211,7 @@ def _prepared(
         if is_open and grid.last_day + 1 != days and any(other.look_ahead for other in grids):
             further = replace(choices, look_ahead=(days - grid.end_day - 1) / 365.25)
             with _naming(task.name):
-                new = prepare_calendar(old.fitted, further, clock, old.plant.cycles, cycles_given=cycles is not None)
+                new = prepare_calendar(fits[number], further, clock, old.plant.cycles, cycles_given=cycles is not None)
             tasks[number] = replace(task, prepared=new)
     return tasks
 

@@ -86,12 +86,12 @@ def _cannot_fit(problem: CalendarProblem, units: Collection[int], clock: Clock) 
     rows = builder.finished(whole_capacities=True)
     limited = np.flatnonzero(np.isfinite(rows.capacity))
     usage = sparse.hstack([rows.usage, rows.indicators.usage], format="csr")[limited]
-    most = np.append(np.ones(len(builder.period)), np.full(len(rows.indicators), np.inf))
+    upper = np.append(np.ones(len(builder.period)), np.full(len(rows.indicators), np.inf))
     program = LinearProgram(SolverSettings())
-    program.add_columns(np.zeros(len(most)), most, sparse.csc_array((0, len(most))))
+    program.add_columns(np.zeros(len(upper)), upper, sparse.csc_array((0, len(upper))))
     scaled = sparse.diags_array(1 / rows.size[limited], format="csr") @ usage
     program.add_rows(np.full(len(limited), -np.inf), (rows.capacity / rows.size)[limited], scaled)
-    return program.solve_whole(np.arange(len(builder.period)), np.zeros(len(most)), clock, _TUNING).infeasible
+    return program.solve_whole(np.arange(len(builder.period)), np.zeros(len(upper)), clock, _TUNING).infeasible
 
 
 def _add_sum(builder: RowBuilder, starts: Indices, amounts: Floats | float, most: float) -> None:
