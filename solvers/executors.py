@@ -72,8 +72,8 @@ class _SharedOut(Executor):
             self._idle.put(place)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._processes.shutdown(kill_workers=True)
         self._threads.shutdown(wait=False, cancel_futures=True)
+        self._processes.shutdown(wait=False)
 
 
 def spare_cores(most: int, module: str) -> AbstractContextManager[Executor | None]:

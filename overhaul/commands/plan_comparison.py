@@ -23,6 +23,7 @@ def in_money(plant: Plant, problem: CalendarProblem) -> CalendarProblem:
 
     Without laws, a revision's life is the interval that is followed, or else its limit.
     """
+    problem = replace(problem, demand=plant.calendar.demand, stop_prices=plant.stop_prices)
     if not plant.derives_jobs:
         return replace(problem, wear=())
     followed = {unit.type: wear.followed for unit, wear in zip(problem.units, problem.wear, strict=False) if wear}

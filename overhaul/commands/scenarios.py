@@ -261,20 +261,28 @@ def _with_shared_plans(tasks: Sequence[_ScenarioTask], plans: list[_ScenarioPlan
     for number in alike:
         for other in sorted((plans[one] for one in alike), key=lambda plan: plan.solution.objective or 0):
             if (other.solution.objective or 0) < (plans[number].solution.objective or 0) * (1 - _ROUNDING):
-                plans[number] = _taking(tasks[number], plans[number], other, clock)
+                plans[number] = _taking(tasks[number], plans[number], other, clock) or plans[number]
+    # With easier limits a plan may keep nearer to its cycle or its due dates, and pay for that. It need not.
+    for number in alike if plans[0].expected_cost else ():
+        extra_cost = (plans[number].expected_cost or 0) - (plans[0].expected_cost or 0)
+        if round(extra_cost, 2) > 0 and (kept := _taking(tasks[number], plans[number], plans[0], clock)):
+            remark = (
+                "The calendar as it is still fits, and is kept. One that keeps nearer to the intervals and due dates "
+                f"would fit too, but costs {extra_cost:,.0f} more."
+            )
+            plans[number] = kept._replace(remark=remark)
     return plans
 
 
-def _taking(task: _ScenarioTask, plan: _ScenarioPlan, other: _ScenarioPlan, clock: Clock) -> _ScenarioPlan:
+def _taking(task: _ScenarioTask, plan: _ScenarioPlan, other: _ScenarioPlan, clock: Clock) -> _ScenarioPlan | None:
     """The scenario with another's calendar, if its limits allow that and no machine is later in it."""
-    problem, outages = plan.solution.problem, other.solution.outages or ()
-    if _lateness(other.calendar) > _lateness(plan.calendar) or breaches(problem, outages):
-        return plan
-    cost = plan_cost(problem, outages)
-    bound = min(plan.solution.bound or 0, cost.total)
-    return _described(
-        task, replace(plan.solution, outages=outages, objective=cost.total, cost=cost, bound=bound), clock
-    )
+    old = plan.solution
+    outages = other.solution.outages or ()
+    if _lateness(other.calendar) > _lateness(plan.calendar) or breaches(old.problem, outages):
+        return None
+    cost = plan_cost(old.problem, outages)
+    new = replace(old, outages=outages, objective=cost.total, cost=cost, bound=min(old.bound or 0, cost.total))
+    return _described(task, new if cost.total <= (old.objective or 0) else replace(new, status="feasible"), clock)
 
 
 # Comparing

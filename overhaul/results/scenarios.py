@@ -44,7 +44,7 @@ class Scenario:
     status: Status
     """Whether there is a plan, and whether it is proved to be the best."""
     message: str | None = None
-    """Why there is no calendar and what would allow one, or why it is not comparable."""
+    """Why there is no calendar and what would allow one, why it is not comparable, or why its dates were kept."""
     aim: str
     """The objective under which it was solved, such as "total"."""
     objective: float | None = None

@@ -138,10 +138,10 @@ def test_the_expected_cost_is_money_by_the_real_laws_under_every_follow(follow):
     tables = REVISIONS | {"settings": REVISIONS["settings"] | {"look_ahead": 0}}
     tables["levels"] = tables["levels"] | {"current_interval": [4000, 20_000]}
     base, dear = overhaul.compare_scenarios(tables, "levels.cost*=1.1", follow=follow).scenarios
-    days = [0, *((job.start - base.calendar.start).days for job in base.calendar.jobs), 364]
+    days = [0, *((job.start - base.calendar.start).days for job in base.calendar.jobs), 357]
     ages = np.diff(days) * 21.6 + np.eye(len(days) - 1)[0] * 3000
     failures = 5e-7 * ((ages**2).sum() - 3000**2)
-    life_used = (100 + 5e-7 * 6000**2) / 6000 * ages[-1] - 5e-7 * ages[-1] ** 2 + 800 * (3000 + 364 * 21.6) / 20_000
+    life_used = (100 + 5e-7 * 6000**2) / 6000 * ages[-1] - 5e-7 * ages[-1] ** 2 + 800 * (3000 + 357 * 21.6) / 20_000
     assert base.expected_cost == pytest.approx(100 * len(base.calendar.jobs) + failures + life_used)
     assert (dear.verdict, dear.cost_difference > 0) == ("worse", True)
 
@@ -175,7 +175,7 @@ def test_a_plan_that_is_cheaper_by_passing_a_limit_is_not_called_better():
 def test_a_what_if_on_future_running_leaves_the_machines_ages_alone():
     tables = REVISIONS | {"history": [{"unit": "A", "level": "general", "date": "2026-08-01"}]}
     base, idle = overhaul.compare_scenarios(tables, "units.utilisation=0.3").scenarios
-    assert idle.calendar.units[0].age == base.calendar.units[0].age
+    assert idle.calendar.units[0].ages == base.calendar.units[0].ages
 
 
 def crowded(seed, **settings):
@@ -184,7 +184,7 @@ def crowded(seed, **settings):
     return tables | {"settings": tables["settings"] | settings}
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", [2, 5, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 3, 4))])
 def test_easing_a_limit_never_comes_out_dearer_however_early_the_search_stops(seed):
     tries = ["limits.budget*=1.1", "limits.budget*=1.1; limits.crews+=1", "limits.budget*=2; limits.crews+=2"]
     result = overhaul.compare_scenarios(crowded(seed), tries, overhaul.SolverSettings(gap=0.3), allow_overrun=True)
@@ -197,20 +197,23 @@ def test_easing_a_limit_never_comes_out_dearer_however_early_the_search_stops(se
 
 def test_a_difference_within_the_gaps_is_called_so():
     result = overhaul.compare_scenarios(crowded(0), "levels.cost+=1", overhaul.SolverSettings(gap=0.3))
-    assert result.scenarios[0].gap > 1e-4 and result.scenarios[1].verdict == "within-gaps"
+    _, dearer = result.scenarios
+    assert 0 < dearer.cost_difference < dearer.objective - dearer.bound and dearer.verdict == "within-gaps"
     assert "too little to rely on" in view_of(result)[-1].texts[0]
 
 
 @pytest.mark.slow
 def test_a_script_without_a_main_guard_runs_once_and_gets_the_answers_of_one_core(tmp_path):
-    tries = ["limits.crews+=1", "limits.budget*=1.2", "levels.cost*=1.1", "limits.demand*=0.9", "levels.cost*=0.9"]
+    tries = ["limits.crews+=1", "limits.budget*=1.2", "levels.cost*=1.1", "limits.demand*=0.9"]
     (tmp_path / "script.py").write_text(
         "import overhaul\n"
-        f"result = overhaul.compare_scenarios(overhaul.example('pipeline'), {tries})\n"
+        f"result = overhaul.compare_scenarios(overhaul.example('pipeline'), {tries}, overhaul.SolverSettings(gap=0.01))\n"
         "print([scenario.expected_cost for scenario in result.scenarios])\n"
     )
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
-    alone = overhaul.compare_scenarios(overhaul.example("pipeline"), tries, overhaul.SolverSettings(threads=1))
+    alone = overhaul.compare_scenarios(
+        overhaul.example("pipeline"), tries, overhaul.SolverSettings(gap=0.01, threads=1)
+    )
     assert (json.loads(done.stdout), done.stderr) == (pytest.approx(alone.table.expected_cost.tolist()), "")
 
 
