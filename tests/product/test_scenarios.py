@@ -207,7 +207,8 @@ def test_a_script_without_a_main_guard_runs_once_and_gets_the_answers_of_one_cor
     tries = ["limits.crews+=1", "limits.budget*=1.2", "levels.cost*=1.1", "limits.demand*=0.9"]
     (tmp_path / "script.py").write_text(
         "import overhaul\n"
-        f"result = overhaul.compare_scenarios(overhaul.example('pipeline'), {tries}, overhaul.SolverSettings(gap=0.01))\n"
+        "settings = overhaul.SolverSettings(gap=0.01)\n"
+        f"result = overhaul.compare_scenarios(overhaul.example('pipeline'), {tries}, settings)\n"
         "print([scenario.expected_cost for scenario in result.scenarios])\n"
     )
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=True)

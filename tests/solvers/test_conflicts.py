@@ -44,7 +44,7 @@ ONE_WEEK = [limit(0, 13, station="North", blackout=True), limit(21, 60, station=
     [
         (
             two_stations(limit(0, 62, station="North", demand=11), trains=True),
-            "1 less demand at station North",
+            "- 1 less demand at station North",
             "limits.demand-=1",
         ),
         (
