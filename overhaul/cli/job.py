@@ -136,7 +136,7 @@ def _tell_failures(result: Result) -> list[int]:
     causes = []
     for failure in getattr(result, "failures", ()):
         causes.append(failure.cause)
-        terminal.tell(failure.cause, f"{failure.step}: {failure.message}")
+        terminal.tell("error" if failure.cause == "bad-input" else failure.cause, f"{failure.step}: {failure.message}")
         if failure.traceback:
             _tell_fault(failure.traceback)
     if not causes and (status := getattr(result, "status", None)) in EXIT_CODES:

@@ -51,12 +51,15 @@ def _has_costs_or_times(components: Table) -> bool:
 
 def _check(fleet: Fleet) -> CheckResult:
     """The faults that the steps would find before solving. Blank laws are fitted, to see that they can be."""
-    skipped, findings, fitted = skipped_steps(fleet, fleet.settings.follow), Findings(), FittedFleet(fleet)
+    skipped = skipped_steps(fleet, fleet.settings.follow)
+    fitted = FittedFleet(fleet)
+    findings = Findings()
+    # A plan with cycles follows no single interval, so only the faults of those count, and not their warnings.
+    of_intervals = findings if "cycle" in skipped else Findings()
     checks: dict[str, Callable[[], object]] = {
         "fit": lambda: gather(fleet, findings),
         "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
-        # A plan with cycles follows no policy, so it is not warned about them.
-        "intervals": lambda: interval_tasks(fitted, None, 1, None, findings if "cycle" in skipped else Findings()),
+        "intervals": lambda: interval_tasks(fitted, None, 1, None, of_intervals),
         "calendar": lambda: check_calendar(fleet, findings),
         "spares": lambda: check_spares(fitted, findings),
     }
@@ -64,6 +67,7 @@ def _check(fleet: Fleet) -> CheckResult:
     for step in ready:
         with findings.collecting():
             checks[step]()
+    findings.add(*of_intervals.problems)
     if not ready:
         findings.add(nothing_to_do(skipped))
     omissions = tuple(Omission(*pair) for pair in skipped.items())

@@ -23,6 +23,9 @@ from overhaul.report.views.blocks import about
 from overhaul.report.workbook import workbook_bytes
 from overhaul.results.calendar import Departure, Grouping
 from support import ROOT, refusal
+from support.calendars import calendar as listed_jobs
+from support.calendars import job as listed_job
+from support.calendars import limit
 from support.cycles import one_level
 from support.reports import grouped_plan, pipeline_plan, replanned, small_plan, small_plant
 
@@ -264,6 +267,23 @@ def test_work_is_brought_forward_only_for_a_budget_that_has_no_room(budget, told
     }
     page = first_page(overhaul.plan_fleet(tables, overhaul.SolverSettings(gap=0.01)))
     assert bool(re.search(r"Bring 2 jobs into 2027, or 202[89]'s budget fails: K-\d's overhaul", page)) == told
+
+
+def test_the_first_page_shows_missed_demand_and_the_reserve_by_station_and_month():
+    demand = limit(last=30, station="N", demand=24, shortfall_cost=100)
+    plan = overhaul.plan_fleet(listed_jobs([listed_job("wash", "a", 0, latest=7)], demand, last_day=30))
+    page = first_page(plan)
+    assert "2027-01-04 2027-01-10 N a: wash 4 2,800" in page
+    assert "From Jan 2027 Jan Feb N -4 6 " in page
+    (risk,) = (notice.message for notice in plan.notices if notice.code == "demand-missed-at-a-price")
+    assert risk in page.partition("Risks")[2]
+
+
+def test_the_first_page_names_a_finding_that_forces_a_big_job():
+    window = {"earliest": "2027-02-01", "latest": "2027-06-07", "days": 5}
+    finding = {"job": "cracked blade", "unit": "South-1", "level": "general", **window}
+    page = first_page(overhaul.plan_fleet(small_plant() | {"jobs": [finding]}))
+    assert "forces South-1's major overhaul by 2027-06-07 (cracked blade)" in page
 
 
 def test_the_first_page_says_where_the_calendar_leaves_the_advice():

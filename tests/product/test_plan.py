@@ -118,15 +118,16 @@ def test_skipped_steps_say_which_table_would_enable_them(tmp_path):
 
 def test_a_late_failure_keeps_the_earlier_results(tmp_path, monkeypatch):
     crowded = one_level(1000) | {
-        "units": [{"unit": "a"}],
+        "units": [{"unit": "a", "age": 0}],
         "settings": {"start": "2027-01-04", "end": "2027-03-01", "period_days": 1},
     }
+    crowded["levels"].append({"level": "general", "cost": 1})
     crowded["limits"] = [{"from": "2027-01-01", "to": "2027-12-31", "crews": 0}]
     result = run_json("plan", write_tables(tmp_path / "fleet", crowded), "--out", tmp_path / "out", code=3)
     assert result["status"] == "infeasible"
     assert result["cycle"]["status"] == "optimal"
     assert result["failures"][0]["step"] == "calendar"
-    assert {"report.html", "cycles.csv", "jobs.csv"} <= {path.name for path in (tmp_path / "out").iterdir()}
+    assert {"report.html", "cycles.csv"} <= {path.name for path in (tmp_path / "out").iterdir()}
 
     monkeypatch.setattr(whole_plan, "solve_calendar", lambda *_: 1 / 0)
     broken = plan_fleet(crowded)

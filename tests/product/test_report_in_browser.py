@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from overhaul.report.page import report_html
-from overhaul.results.calendar import Departure, Grouping
+from overhaul.results.calendar import Departure, Grouping, Shortfall
 from support.reports import grouped_plan, pipeline_plan, replanned
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -30,10 +30,15 @@ def crowded():
     types = [replace(pipeline_plan().cycle.types[0], type=f"Type {n}") for n in range(4)]
     grouped = grouped_plan().calendar
     stop, departure = grouped.train_stops[0], {"level": 1, "name": "inspection", "advised": 8e3, "planned": 1e4}
+    short = {"station": "S1", "unit": "", "start": stop.start, "end": stop.end}
     more = {
         "later_jobs": grouped.later_jobs,
         "later_years": tuple(replace(grouped.later_years[1], year=year, budget=1e7) for year in range(2029, 2039)),
         "present_value": 1e8,
+        "reserves": tuple(
+            replace(row, station=f"S{n}") for n in range(20) for row in pipeline_plan().calendar.reserves
+        ),
+        "shortfalls": (Shortfall(**short, amount=25, cost=1e5, jobs=("J1",), under_way=()),) * 20,
         "train_stops": tuple(replace(stop, train=f"T{n}", jobs=(f"J{n}",)) for n in range(20)),
         "trains": tuple(
             replace(grouped.trains[0], train=f"T{n}", year=y) for n in range(20) for y in range(2027, 2047)

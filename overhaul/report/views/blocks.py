@@ -82,6 +82,8 @@ class Topic:
     title: str
     blocks: Sequence[Block]
     alarming: bool = False
+    wide: bool = False
+    """Whether it needs the whole width of a page of two columns."""
 
 
 def listing_of(

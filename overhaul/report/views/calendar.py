@@ -41,14 +41,16 @@ def view(result: CalendarResult) -> Iterator[Block]:
         yield Sentence(costs)
     yield from _followed_cycles(result)
     yield from saving_by_grouping(result)
-    yield from map(Sentence, (*departures(result), *brought_forward(result)))
+    yield from map(Sentence, (*departures(result), *forced_jobs(result)))
     yield from spending(result)
+    yield from _under("Demand that is missed", tables.shortfalls(result))
     yield from _under("Jobs by date", tables.jobs(result))
     if any(job.level_age is not None for job in result.jobs):
         yield Sentence("“Since its last” is the running time since the machine last had this revision or a higher one.")
     if result.train_stops:
         yield from _under("Trains", tables.days_down(result, _MOST_YEARS), tables.train_stops(result))
     yield from _under("Visits", tables.visits(result))
+    yield from _under("Least spare capacity in each month", *tables.reserves(result))
     if len(result.budgets) > sum(year.budget is not None for year in result.years):
         yield from _under("Budgets", tables.budgets(result))
     yield from _under("Machines near or past a limit", tables.machines_near_limits(result))
@@ -69,7 +71,7 @@ def _under(title: str, *listings: Listing) -> list[Block]:
 def _aim(result: CalendarResult) -> str:
     objective, proved = result.settings["objective"], proof(result.status, result.gap)
     if objective == "total":
-        spending = sum(map(tables.cash, result.years))
+        spending = sum(map(tables.spending_in, result.years))
         return f"They cost {money(spending, result)}. The plan is {proved}."
     if objective == "reserve":
         return f"The spare capacity in the tightest period is {figure(result.objective)}. The plan is {proved}."
@@ -87,6 +89,8 @@ def _other_costs(result: CalendarResult) -> Iterator[str]:
         yield f"The jobs' prices are {money(prices, result)}."
     if stops := sum(year.stop_cost for year in result.years):
         yield f"The stopped days cost {money(stops, result)}."
+    if missed := sum(year.shortfall_cost for year in result.years):
+        yield f"The demand that is missed costs {money(missed, result)}."
     if cost := result.repriced:
         text = f"Failures are expected to cost {money(cost.failure_cost, result)}"
         if not result.total:
@@ -99,13 +103,10 @@ def _followed_cycles(result: CalendarResult) -> Iterator[Sentence]:
         intervals = f"{series(followed.intervals)} {result.time_unit}"
         subject = "The plan" if followed.type == DEFAULT_TYPE else followed.type
         text = f"{subject} keeps near {_CYCLES[followed.cycle]} ({intervals}), since {followed.reason}."
-        distances = [
-            abs(job.level_age - followed.intervals[-1 if job.level == "general" else job.level - 1])
-            for job in result.jobs
-            if job.type == followed.type and job.level and job.level_age is not None and not job.listed
-        ]
-        if distances:
-            text += f" Revisions fall on average {about(fmean(distances))} {result.time_unit} from their intervals."
+        if followed.mean_distance is not None:
+            text += (
+                f" Revisions fall on average {about(followed.mean_distance)} {result.time_unit} from their intervals."
+            )
         yield Sentence(text)
 
 
@@ -128,20 +129,19 @@ def _departure(level: Departure, time_unit: str) -> str:
     )
 
 
-def brought_forward(calendar: CalendarResult) -> Iterator[str]:
-    """Advice on the jobs that are done before their best year, where that year's budget could not pay for them."""
+def forced_jobs(calendar: CalendarResult) -> Iterator[str]:
+    """The big revisions that a finding forces, and the jobs that come early for the sake of a later year's budget."""
+    is_big = tables.is_big_in(calendar)
+    if findings := [job for job in tables.by_date(calendar.jobs) if job.listed and job.level and is_big(job)]:
+        named = (f"{job.unit}'s {tables.work_of(job)} by {job.latest} ({job.job})" for job in findings)
+        yield f"The jobs table forces {listing(named, _MOST_NAMED)}."
     early: dict[tuple[int, int], list[CalendarJob]] = defaultdict(list)
-    for job in calendar.jobs:
-        if job.start and job.due and job.start.year < job.due.year and job.held_by and job.price:
-            early[job.start.year, job.due.year].append(job)
-    last_parts = {year.year: year for year in (*calendar.years, *calendar.later_years)}
+    for job in sorted(calendar.jobs, key=lambda job: job.price or 0.0, reverse=True):
+        if job.start and job.for_budget_of:
+            early[job.start.year, job.for_budget_of].append(job)
     for (done, due), jobs in sorted(early.items()):
-        if (year := last_parts.get(due)) is None or year.budget is None:
-            continue
-        if tables.cash(year) + sum(job.price or 0.0 for job in jobs) > year.budget:
-            jobs.sort(key=lambda job: job.price or 0.0, reverse=True)
-            names = listing((f"{job.unit}'s {tables.work_of(job)}" for job in jobs), _MOST_NAMED)
-            yield f"Bring {counted(len(jobs), 'job')} into {done}, or {due}'s budget fails: {names}."
+        names = listing((f"{job.unit}'s {tables.work_of(job)}" for job in jobs), _MOST_NAMED)
+        yield f"Bring {counted(len(jobs), 'job')} into {done}, or {due}'s budget fails: {names}."
 
 
 def spending(calendar: CalendarResult) -> Iterator[Block]:

@@ -31,7 +31,14 @@ from overhaul.results.plan import Failure, PlanResult
 _MOST_RISKS = 5
 _MOST_LETTERS_OF_RISKS = 600
 
-_GRAVEST = ("interrupted", "overrun", "already-overdue", "shortfall", "later-trouble")
+_GRAVEST = (
+    "interrupted",
+    "overrun",
+    "already-overdue",
+    "demand-missed-by-work-under-way",
+    "demand-missed-at-a-price",
+    "later-trouble",
+)
 """The codes of the risks that come first."""
 _MISSING = {
     "fit": "There are no fitted laws",
@@ -77,6 +84,8 @@ def topics(result: PlanResult, *, with_risks: bool = True) -> list[Topic]:
     if result.spares:
         soon = calendar.start + tables.SOON if calendar else None
         found.append(Topic("Spares", list(spares_view.first_page(result.spares, soon))))
+    if calendar:
+        found.append(outlook.reserve(calendar))
     found = [topic for topic in found if topic.blocks]
     nothing = Topic("What to change", [Sentence("The data allow fitted laws, but no plan to decide on.")])
     return _fitted_to_a_sheet(found or [nothing])
@@ -116,7 +125,7 @@ def key_figures(result: PlanResult) -> Iterator[tuple[str, str]]:
         meaning = f"planned for {year.year}"
         if year.budget is not None:
             meaning += f", of {figure(year.budget)} available"
-        yield in_currency(figure(tables.cash(year)), result), meaning
+        yield in_currency(figure(tables.spending_in(year)), result), meaning
     elif cycles and cycles.types:
         yield (
             in_currency(about((cycles.advice or cycles).annual_cost, 3), result),
@@ -192,10 +201,14 @@ def _cut(blocks: Sequence[Block], most: int) -> Iterator[Block]:
 
 
 def _lines(topics: Sequence[Topic]) -> float:
-    return sum(_TITLE + sum(map(_height, topic.blocks)) for topic in topics)
+    return sum(
+        (1 + topic.wide) * (_TITLE + sum(_height(block, topic.wide) for block in topic.blocks)) for topic in topics
+    )
 
 
-def _height(block: Block) -> float:
+def _height(block: Block, wide: bool) -> float:
+    if isinstance(block, Listing) and wide:
+        return _ROW * (1 + len(block.records))
     if isinstance(block, Listing):
         return _TABLE_HEAD + sum(_ROW + _wrapped("  ".join(row)) - 1 for row in block.rows(len(block.records)))
     return _GAP + sum(map(_wrapped, block.texts if isinstance(block, Points) else block.text.splitlines()))

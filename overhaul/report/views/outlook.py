@@ -1,7 +1,7 @@
 """What the first page says of the calendar: its spending, its first jobs and big stops, its limits and changes."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import islice
 from typing import NamedTuple
@@ -19,7 +19,8 @@ _A_YEAR = timedelta(365)
 
 
 def topics(calendar: CalendarResult) -> list[Topic]:
-    contents = {
+    contents: dict[str, Iterable[Block]] = {
+        "Demand that is missed": [tables.shortfalls(calendar)] if calendar.shortfalls else [],
         "Spending by year": _spending(calendar),
         f"Forecast after {calendar.end}": _forecast(calendar),
         "Trains and visits": _trains_and_visits(calendar),
@@ -31,9 +32,13 @@ def topics(calendar: CalendarResult) -> list[Topic]:
     return [Topic(title, list(blocks)) for title, blocks in contents.items()]
 
 
+def reserve(calendar: CalendarResult) -> Topic:
+    return Topic("Least spare capacity in each month", list(islice(tables.reserves(calendar), 1)), wide=True)
+
+
 def advice(calendar: CalendarResult) -> Iterator[Block]:
-    """Which jobs must come early for a later year's budget, and where the calendar leaves the advised intervals."""
-    yield from (Sentence(text, strong=True) for text in islice(in_full.brought_forward(calendar), _MOST_SENTENCES))
+    """Which big jobs are forced or come early, and where the calendar leaves the advised intervals."""
+    yield from (Sentence(text, strong=True) for text in islice(in_full.forced_jobs(calendar), 1 + _MOST_SENTENCES))
     departures = list(in_full.departures(calendar))
     if more := len(departures[_MOST_SENTENCES:]):
         departures[_MOST_SENTENCES:] = [f"The report's calendar has the same for {counted(more, 'more type')}."]

@@ -2,12 +2,22 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
 
 from overhaul.report.views.blocks import NOTHING, Columns, Listing, about, figure, listing_of, whole, with_unit
 from overhaul.results.base import level_number, level_title
-from overhaul.results.calendar import CalendarJob, CalendarResult, Change, UnitState, YearSpending
+from overhaul.results.calendar import (
+    BudgetSpending,
+    CalendarJob,
+    CalendarResult,
+    Change,
+    MonthlyReserve,
+    Shortfall,
+    UnitState,
+    VisitRecord,
+    YearSpending,
+)
 
 JOBS_SHEET = "Jobs by date"
 SOON = timedelta(90)
@@ -44,8 +54,8 @@ def kinds_of_work(jobs: Iterable[CalendarJob], most: int) -> str:
     return ", ".join(named[:most]) + (" and others" if named[most:] else "")
 
 
-def cash(year: YearSpending) -> float:
-    """What counts against the year's budget."""
+def spending_in(year: YearSpending) -> float:
+    """The jobs and visits of a year, which count against its budget."""
     return year.planned_cost + year.visit_cost
 
 
@@ -97,29 +107,20 @@ def years(calendar: CalendarResult) -> Listing:
     has_budgets = any(year.budget is not None for year in calendar.years)
     figures: Columns = {
         "Jobs": lambda year: None if has_budgets else year.jobs,
-        "Budget": lambda year: None if year.budget is None else year.budget + _spent(year, calendar),
-        "Spent so far": lambda year: _spent(year, calendar) or None,
-        with_unit("Planned", calendar.currency): cash,
-        "Left": lambda year: None if year.budget is None else year.budget - cash(year),
+        "Budget": lambda year: None if year.budget is None else year.budget + year.spent_before,
+        "Spent so far": lambda year: year.spent_before or None,
+        with_unit("Planned", calendar.currency): spending_in,
+        "Left": lambda year: None if year.budget is None else year.budget - spending_in(year),
         "Stop costs": lambda year: year.stop_cost or None,
+        "Missed demand": lambda year: year.shortfall_cost or None,
         with_unit("Expected cost of failures", calendar.currency): lambda year: about(year.failure_cost),
     }
     return listing_of(calendar.years, {"Year": lambda year: str(year.year)}, figures, noun="year")
 
 
-def _spent(year: YearSpending, calendar: CalendarResult) -> float:
-    """Of the year's budget, before the calendar. The year itself has only what that leaves."""
-    for budget in calendar.budgets:
-        is_the_years = not (budget.station or budget.unit) and budget.start.year <= year.year <= budget.end.year
-        left = max(budget.budget - budget.spent_before, 0)
-        if is_the_years and year.budget is not None and math.isclose(left, year.budget):
-            return budget.spent_before
-    return 0.0
-
-
 def budgets(calendar: CalendarResult) -> Listing:
     texts: Columns = {
-        "For": lambda budget: budget.unit or budget.station or "fleet",
+        "For": _place,
         "From": lambda budget: budget.start,
         "To": lambda budget: budget.end,
     }
@@ -148,7 +149,7 @@ def later_years(calendar: CalendarResult, *, with_stops: bool = False) -> Listin
     texts: Columns = {"Year": title, "Big jobs": lambda year: kinds_of_work(big[year.year], _MOST_NAMED) or NOTHING}
     figures: Columns = {
         "Budget": lambda year: about(year.budget, 3),
-        with_unit("Forecast", calendar.currency): lambda year: about(cash(year), 3),
+        with_unit("Forecast", calendar.currency): lambda year: about(spending_in(year), 3),
         "Stop costs": lambda year: about(year.stop_cost, 3) if with_stops and year.stop_cost else None,
         "Expected cost of failures": lambda year: about(year.failure_cost) if with_stops else None,
     }
@@ -162,6 +163,45 @@ def later_big_jobs(calendar: CalendarResult) -> Listing:
         lambda job: [f"{job.start:%Y-%m}", job.unit, work_of(job), about(job.price, 3)],
         text_columns=3,
     )
+
+
+def shortfalls(calendar: CalendarResult) -> Listing:
+    work_in = _work_by_name(calendar)
+    texts: Columns = {
+        "Start": lambda shortfall: shortfall.start,
+        "End": lambda shortfall: shortfall.end,
+        "Place": _place,
+        "Work": lambda shortfall: work_in(shortfall.jobs),
+    }
+    figures: Columns = {
+        "Missing": lambda shortfall: shortfall.amount,
+        with_unit("Cost", calendar.currency): lambda shortfall: shortfall.cost or None,
+    }
+    return listing_of(calendar.shortfalls, texts, figures, noun="shortfall", sheet="Missed demand")
+
+
+def reserves(calendar: CalendarResult) -> Iterator[Listing]:
+    """The least spare capacity in each month, in tables of twelve months. The tightest place comes first."""
+    least = {(_place(row), row.month): row.reserve for row in calendar.reserves if row.reserve is not None}
+    months = sorted({month for _, month in least})
+
+    def table(shown: list[date]) -> Listing:
+        rows = {place: [least.get((place, month)) for month in shown] for place, month in least if month in shown}
+        return Listing(
+            [f"From {shown[0]:%b %Y}", *(f"{month:%b}" for month in shown)],
+            sorted(rows, key=lambda place: min(reserve for reserve in rows[place] if reserve is not None)),
+            lambda place: [
+                place,
+                *(None if reserve is None else figure(round(reserve, 6), 3) for reserve in rows[place]),
+            ],
+            noun="place",
+        )
+
+    return (table(months[first : first + 12]) for first in range(0, len(months), 12))
+
+
+def _place(row: BudgetSpending | MonthlyReserve | Shortfall | VisitRecord) -> str:
+    return row.unit or row.station or "fleet"
 
 
 def days_down(calendar: CalendarResult, most_years: int) -> Listing:
@@ -192,7 +232,7 @@ def visits(calendar: CalendarResult) -> Listing:
     return Listing(
         ["Start", "End", "Place", "Work", with_unit("Cost of the visit", calendar.currency)],
         calendar.visits,
-        lambda visit: [visit.start, visit.end, visit.unit or visit.station or "fleet", work_in(visit.jobs), visit.cost],
+        lambda visit: [visit.start, visit.end, _place(visit), work_in(visit.jobs), visit.cost],
         text_columns=4,
         sheet="Visits by date",
     )
