@@ -68,7 +68,7 @@ class Findings:
                 self.problems.append(problem)
 
     def warn(self, *warnings: Problem | str, code: str = "general") -> None:
-        """A `Notice` keeps its own code and weight. Anything else becomes a risk with this `code`."""
+        """A `Notice` keeps its code and weight. Anything else becomes a risk with this `code`."""
         for warning in warnings:
             text = warning if isinstance(warning, Notice) else Notice(code, warning)
             if text not in self._seen:
@@ -136,7 +136,7 @@ def _is_a_slip(theirs: str, ours: str) -> bool:
 
 
 def _is_reworded(words: list[str], ours: str) -> bool:
-    """As `interval_max`, `maximum interval` and `util` are."""
+    """Whether the words are ours, shortened, lengthened or in another order, as in `interval_max` or `util`."""
     our_words = ours.split("_")
     if len(words) != len(our_words):
         return False

@@ -83,7 +83,8 @@ def _spell_alike(
         elif len(known) == 1 or not (known or key.isdigit() or column in _FREE_TEXTS):  # 007 need not be 7
             meant |= dict.fromkeys(group, (known or group)[0])
     for name in having:
-        table, labels = tables[name], tables[name].labels(column)
+        table = tables[name]
+        labels = tables[name].labels(column)
         if changed := {text: meant[text] for text in labels.given if meant.get(text, text) != text}:
             merged = Labels.of([changed.get(text, text) for text in labels.names.tolist()])
             tables[name] = table.replacing(column, Labels(merged.codes[labels.codes], merged.names))
@@ -121,7 +122,8 @@ def _carried_down(table: Table, column: str, wanted: Mask, findings: Findings, w
         return table
     if not (wanted := wanted & (source >= 0)).any():
         return table
-    values, take = table.columns[column], np.where(wanted, source, np.arange(len(table)))
+    values = table.columns[column]
+    take = np.where(wanted, source, np.arange(len(table)))
     message = f"a blank is read as the value above it: {row_list(table.rows[wanted].tolist())}"
     problem = Problem(message, "If that is wrong, fill in each row.", table.file, column=table.header(column))
     findings.note(problem, code="blank-filled")
@@ -191,7 +193,7 @@ def _needs_a_type(table: Table) -> Mask:
 
 
 def _typeless(table: Table, tables: dict[str, Table], types: list[str]) -> list[Problem]:
-    """Where a row's unit would have given its type, the fault is more likely in the unit's name."""
+    """Faults for rows without a type. Where the unit would have given it, the fault is in the unit's name."""
     blank = table.blank("type") & ~windows_of_the_log(table)
     problems = []
     if table.name in ("events", "measurements") and "units" in tables:

@@ -1,1 +1,1 @@
-"""From files and frames to typed columns, in whatever form they were saved."""
+"""Turns files and frames into typed columns, in whatever form they were saved."""

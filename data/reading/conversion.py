@@ -124,7 +124,8 @@ def _absent(column: Column, size: int) -> Array | Labels:
 
 
 def _read_labels(reading: ColumnReading) -> Labels:
-    cells, column = as_cells(reading.given), reading.column
+    cells = as_cells(reading.given)
+    column = reading.column
     names: list[Any] = _names(cells.distinct)
     if column.kind is Kind.KEYWORD:
         names = [_keyword(name, column) if isinstance(name, str) else name for name in names]

@@ -30,7 +30,7 @@ _OPEN_ENDED = {
     "from": "early",
     "earliest": "early",
 }
-"""Where a date such as 31.12.9999 does no harm: it means that there is no bound."""
+"""The columns in which a date such as 31.12.9999 only means that there is no bound."""
 _FIRST_REAL_DATE = np.datetime64("1905-01-01")
 _BEYOND_ANY_RECORD = np.datetime64("2099-12-31")
 _BEYOND_ANY_PLAN = np.datetime64("2999-01-01")
@@ -106,7 +106,8 @@ def _digits(cell: Any) -> str:
 
 def read_dates(reading: ColumnReading) -> Array:
     """A moment, to the second, for each row."""
-    given, clocks = reading.given, reading.raw.columns.get(CLOCK)
+    given = reading.given
+    clocks = reading.raw.columns.get(CLOCK)
     if not isinstance(given, Cells) and given.dtype.kind == "M":
         moments = given
     elif clocks is None and (parted := _days_and_clocks(as_cells(given))):

@@ -45,7 +45,7 @@ _DAY_NUMBERS = (20_000, 80_000)
 _LAST_DAY_NUMBER = 2_958_465
 """31 December 9999."""
 _REGIONS = ("de_AT", "es_PE", "ar_DZ", "ar_MA", "ar_SY")
-"""Where the months have other names."""
+"""The regions whose months have other names."""
 _ENGLISH_MONTHS = "january february march april may june july august september october november december"
 _LONGEST = 80
 

@@ -138,5 +138,5 @@ def unpacked(content: bytes, file: str) -> bytes | dict[str, bytes]:
         return content if _WORKBOOK_PARTS & members.keys() else members
     except DataError:
         raise
-    except Exception as error:  # each module has errors of its own
+    except Exception as error:  # each module raises other errors
         raise DataError(Problem(f"this cannot be unpacked ({error})", "Save or export it again.", file)) from None

@@ -21,7 +21,7 @@ _SAMPLE_ROWS = 200
 _LONGEST_REPORT = 20_000
 """In a longer frame, totals are found by their sums and blanks, and other columns are not searched for labels."""
 _OLD_POLARS = r"0\.|1\.(?:\d|10)\."
-"""These versions misread some Parquet files."""
+"""The versions that misread some Parquet files."""
 
 
 def is_frame(given: object) -> bool:
@@ -78,7 +78,7 @@ def _as_pandas(given: Any, table: str | None, file: str) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> "pd.Series[Any]":
-    """Polars' own `to_pandas` needs Arrow, which its users may not have."""
+    """A Polars column in pandas, without `to_pandas`, which needs Arrow."""
     is_naive_time = str(column.dtype).startswith(("Date", "Duration")) and not getattr(column.dtype, "time_zone", None)
     if column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()) or is_naive_time:
         return pd.Series(column.to_numpy())
@@ -113,7 +113,7 @@ def _column(values: "pd.Series[Any]") -> RawColumn:
     try:
         if isinstance(dtype, pd.CategoricalDtype):
             return Cells.of(values.array)
-        # pandas factorises a plain array of objects much faster than its own arrays of text.
+        # pandas factorises a plain array of objects much faster than its arrays of text.
         return Cells.of(np.asarray(values.array, dtype=object))
     except TypeError:  # cells such as lists
         return Cells.of([str(cell) for cell in values])

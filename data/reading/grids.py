@@ -1,4 +1,4 @@
-"""From the rows of a text file or a sheet to a raw table."""
+"""Turns the rows of a text file or a sheet into a raw table."""
 
 import re
 from collections import defaultdict
@@ -95,7 +95,8 @@ def _records(
 
     A `ragged` source leaves out the blanks that end a row, so a row's length shows nothing.
     """
-    width, probe = len(header.cells), min(header.positions.values())
+    width = len(header.cells)
+    probe = min(header.positions.values())
     named = 1 + max(place for place, cell in enumerate(header.cells) if cell)
     repeats = [_fitted(cells, width) for cells in heading_rows]
     short, overflowing, unnamed = [], [], []

@@ -13,13 +13,26 @@ from typing import Any
 
 from ..errors import DataError, Findings, Problem, listing, near_miss, nearest, quote
 from ..schema import TABLES, Kind, TableSchema
-from ..vocabulary import COLUMN_SPELLINGS, EVENTS, FAILED_OR_RUNNING, LOOKALIKES, YES_NO, fold, keyword
+from ..vocabulary import COLUMN_SPELLINGS, EVENTS, LOOKALIKES, fold, keyword
 from . import dates, numbers, units
 from .levels import level_column
 from .options import FILTER, OTHERS, ReadOptions, how_to_ignore
-from .raw import CLOCK, cell_text, filled
-from .statuses import is_status, names_survival, says_running, status_word
+from .raw import CLOCK, MOSTLY, cell_text, filled
+from .statuses import are_statuses, is_status_column, may_be_a_status, says_running
 
+Sample = Sequence[Sequence[Any]]
+"""The first rows below a header."""
+
+HEADER_SEARCH_ROWS = 50
+SAMPLE_ROWS = 500
+
+_MINITAB = {"start": "time", "end": "upper", "freq": "count", "frequency": "count"}
+_ONE_OF = {"history": ("since", "meter", "date"), "resources": ("level", "job")}
+_WORDED = (Kind.NAME, Kind.KEYWORD, Kind.LEVEL, Kind.FLAG, Kind.FAILED)
+_LONGEST_UNKNOWN_UNIT = 8
+
+_DATE_WORD = re.compile(r"(?:\b|_)(?:date|fecha|дата|تاريخ|التاريخ)(?:\b|_|time)|datum|^timestamp$")
+_CLOCK_HEADERS = ("timeofday", "clock", "hour", "heure", "uhrzeit", "zeit", "hora", "час", "время", "الوقت")
 _UNNAMED = re.compile(r"Unnamed: \d+(?:_level_\d+)?")
 _LONGEST_HEADER = 100
 
@@ -60,7 +73,7 @@ class Header:
     places: dict[str, list[int]]
     """Each of our columns that the header names, and where."""
     supplied: frozenset[str] = frozenset()
-    """Those that it lacks, but a mapping such as `event:*=failure` fills."""
+    """The columns that it lacks, but a mapping such as `event:*=failure` fills."""
     ignored: frozenset[int] = frozenset()
     """The places of the columns that the user has declared as theirs."""
 
@@ -108,7 +121,7 @@ class Header:
 
     @property
     def positions(self) -> dict[str, int]:
-        """Where each of our columns stands, from left to right."""
+        """The place of each of our columns, from left to right."""
         return dict(sorted(((ours, found[0]) for ours, found in self.places.items()), key=lambda pair: pair[1]))
 
     @property
@@ -168,7 +181,7 @@ def meant_name(theirs: str, absent: Sequence[str], table: str = "") -> str | Non
     if (ours := LOOKALIKES.get(table, {}).get(fold(name))) in absent:
         return ours
     for end in re.finditer(r"[\s_,-]+(?:in )?", name):
-        if (ours := {fold(each): each for each in absent}.get(fold(name[: end.start()]))) and _is_unit(
+        if (ours := {fold(each): each for each in absent}.get(fold(name[: end.start()]))) and units.is_unit(
             name[end.end() :]
         ):
             return ours
@@ -176,7 +189,7 @@ def meant_name(theirs: str, absent: Sequence[str], table: str = "") -> str | Non
 
 
 def _places_of(theirs: str, named: list[tuple[int, str]]) -> list[int]:
-    """Where the user's header stands: as typed, or else spelt more freely."""
+    """The places of the user's header: as typed, or else spelt more freely."""
     if as_typed := [place for place, cell in named if cell == theirs]:
         return as_typed
     if not (wanted := fold(theirs)):
@@ -228,30 +241,6 @@ def _sole_reading(readings: list[Header], file: str) -> Header:
     return first
 
 
-Sample = Sequence[Sequence[Any]]
-"""The first rows below a header."""
-
-HEADER_SEARCH_ROWS = 50
-SAMPLE_ROWS = 500
-
-_ONE_OF = {"history": ("since", "meter", "date"), "resources": ("level", "job")}
-_OTHER_UNIT = re.compile(
-    r"%|[kmg]?w|hp|[µμumc]m|mils?|k?m[3³]/[hd]|km|cycles?|starts?|pcs?|qty|no\.?|nb|#|number|count|crews?|persons?|"
-    r"share|date|text|y(?:es)?/no?|0/1|1/0|[dmyjat]{2,4}(?:[-/.][dmyjat]{2,4}){2}",
-    re.I,
-)
-_WORDED = (Kind.NAME, Kind.KEYWORD, Kind.LEVEL, Kind.FLAG, Kind.FAILED)
-_LONGEST_UNIT = 24
-_LONGEST_UNKNOWN_UNIT = 8
-
-_DATE_WORD = re.compile(r"(?:\b|_)(?:date|fecha|дата|تاريخ|التاريخ)(?:\b|_|time)|datum|^timestamp$")
-_STATUS_HEADERS = ("status", "statut", "state", "estado", "isfailed", "observed", "outcome", "censoring")
-_CLOCK_HEADERS = ("timeofday", "clock", "hour", "heure", "uhrzeit", "zeit", "hora", "час", "время", "الوقت")
-_MOST_STATUSES = 4
-_MOSTLY = 0.8
-"""A total or a note among the first rows must not hide what a column is."""
-
-
 @dataclass(frozen=True)
 class TableHeading:
     """A table's header, and the rows that it takes up."""
@@ -291,7 +280,8 @@ def find_heading(
 def _check_it_is_ours(header: Header, file: str) -> None:
     if any(":" in name for name in header.places):  # one column for each level
         return
-    lacking, either = header.missing, _ONE_OF.get(header.schema.name, ())
+    lacking = header.missing
+    either = _ONE_OF.get(header.schema.name, ())
     # With our columns and no others it is meant as ours, and what it lacks is a fault to report.
     only_ours = len(header.places) == len([cell for cell in header.cells if cell]) > 1
     if header.schema.name == "history" and not header.places.keys() & {"level", "job"}:
@@ -299,7 +289,7 @@ def _check_it_is_ours(header: Header, file: str) -> None:
     if either and not header.places.keys() & either and not (only_ours and header.schema.name == "history"):
         lacking.append(" or ".join(either))
     if lacking:
-        remedy = "If it is meant to be, add or rename them."
+        remedy = "Add them, or rename yours."
         message = f"it lacks the columns of our {header.schema.name} table ({listing(lacking)})"
         raise NotOurTable(Problem(message, remedy, file))
 
@@ -325,7 +315,8 @@ def _may_be_a_name(cell: Any) -> bool:
 
 def stacked(schema: TableSchema, upper: Sequence[Any], lower: Sequence[Any], options: ReadOptions) -> Header:
     """One header from two rows. An upper cell also heads the blank ones to its right, as when it is merged."""
-    cells, group = [], ""
+    cells = []
+    group = ""
     for place in range(max(len(upper), len(lower))):
         above, below = (header_text(row[place]) if place < len(row) else "" for row in (upper, lower))
         group = above or group
@@ -333,7 +324,7 @@ def stacked(schema: TableSchema, upper: Sequence[Any], lower: Sequence[Any], opt
             cells.append(above)
             continue
         choices = [f"{group} {below}", f"{below} {group}", below] if group else [below]
-        if above and _may_have_a_unit(schema, above, options) and _is_unit(below):
+        if above and _may_have_a_unit(schema, above, options) and units.is_unit(below):
             choices.append(f"{above} ({below.strip('()[]')})")
         ours = (choice for choice in choices if Header.match(schema, [choice], options).places)
         cells.append(next(ours, f"{above} {below}".strip()))
@@ -350,7 +341,9 @@ def _row_of_units(row: Sequence[Any], header: Header) -> dict[int, str]:
     """The unit under each column of numbers, if this is a row of units. It then has no number or date at all."""
     if header.schema.name == "settings" or not all(map(_may_be_a_name, row)):
         return {}
-    known, unknown, required_words = {}, {}, list[str]()
+    known = {}
+    unknown = {}
+    required_words = list[str]()
     for column in header.schema.columns:
         place = header.positions.get(column.name, len(row))
         if place >= len(row) or numbers.is_blank(cell := row[place].strip()):
@@ -359,7 +352,7 @@ def _row_of_units(row: Sequence[Any], header: Header) -> dict[int, str]:
             return {}
         if column.kind in _WORDED:
             required_words += [cell] * column.required
-        elif _is_unit(cell):
+        elif units.is_unit(cell):
             known[place] = cell.strip("()[] ").removeprefix("in ").removeprefix("en ")
         elif re.search(r"\d", cell):
             return {}
@@ -368,21 +361,11 @@ def _row_of_units(row: Sequence[Any], header: Header) -> dict[int, str]:
     # A unit that we do not know, such as psi, shows itself by standing in a row without any name.
     names = [header.positions[c.name] for c in header.schema.columns if c.kind is Kind.NAME and c.name in header.places]
     nameless = bool(names) and all(place >= len(row) or numbers.is_blank(row[place]) for place in names)
-    if not (known or (nameless and unknown)) or (len(header.places) < 3 and not all(map(_is_unit, required_words))):
+    if not (known or (nameless and unknown)) or (
+        len(header.places) < 3 and not all(map(units.is_unit, required_words))
+    ):
         return {}
     return known | unknown
-
-
-def _is_unit(cell: str) -> bool:
-    if not cell or len(cell) > _LONGEST_UNIT:
-        return False
-    if re.fullmatch(r"\[[^\]]*\]|\([^\d)][^)]*\)", cell):
-        return True
-    parts = [re.sub(r"^(?:in |en )|10\^-?\d+ ?|10{3,} ?|^1$", "", part) for part in units.quotient(cell)]
-    return (
-        any(parts)
-        and all(not part or _OTHER_UNIT.fullmatch(part) or units.time_unit(part) or units.money(part) for part in parts)
-    ) or bool(_OTHER_UNIT.fullmatch(cell))
 
 
 def names_a_date(header: str) -> bool:
@@ -415,11 +398,18 @@ def _holds_clocks(cells: list[Any]) -> bool:
     clocks = [str(cell).strip() for cell in cells if dates.time_of_day(cell) is not None]
     # Six digits may be a meter's reading, but a meter does not write 083000.
     like_a_meter = bool(clocks) and all(text.isdigit() and not text.startswith("0") for text in clocks)
-    return len(clocks) >= _MOSTLY * len(cells) and not like_a_meter
+    return len(clocks) >= MOSTLY * len(cells) and not like_a_meter
 
 
 def _as_lifetimes(header: Header, sample: Sample, options: ReadOptions) -> Header:
-    """`time,event` with 1 and 0 is no log, but lifetimes as statistics packages keep them."""
+    """`time,event` with 1 and 0 is no log, but lifetimes as statistics packages keep them. So is Minitab's `Start,End`.
+
+    Those two could also be the meter's readings at fitting and at removal, so only a `*` shows that they are ages.
+    """
+    theirs = {ours: [place] for place in header.unread if (ours := _MINITAB.get(fold(header.cells[place])))}
+    if header.schema.name == "lifetimes" and header.missing and {"time", "upper"} <= theirs.keys():
+        cells = [cell for name in ("time", "upper") for cell in _column(sample, theirs[name][0])]
+        return replace(header, places=theirs | header.places) if "*" in map(cell_text, cells) else header
     if header.schema.name == "events" and _is_lifetimes(header, sample, options):
         lifetimes = Header.match(TABLES["lifetimes"], header.cells, options)
         if lifetimes.complete:
@@ -433,13 +423,8 @@ def _with_status(header: Header, sample: Sample, options: ReadOptions) -> Header
         return header
     if options.their_header("lifetimes", "failed") or OTHERS in options.value_map("lifetimes", "failed"):
         return header
-    for place in header.unread:
-        words = [status_word(cell) for cell in _column(sample, place)]
-        outcomes = {FAILED_OR_RUNNING.get(word) for word in words if word not in YES_NO}
-        is_plain = outcomes >= {"yes", "no"} and set(words) != {"left", "right"}
-        if (is_plain or _names_a_status(header.cells[place])) and _mostly_status(words):
-            return replace(header, places={**header.places, "failed": [place]})
-    return header
+    found = [place for place in header.unread if is_status_column(header.cells[place], _column(sample, place))]
+    return replace(header, places={**header.places, "failed": found[:1]}) if found else header
 
 
 def _unclear_statuses(header: Header, sample: Sample, file: str) -> Iterator[Problem]:
@@ -449,12 +434,10 @@ def _unclear_statuses(header: Header, sample: Sample, file: str) -> Iterator[Pro
     if any(says_running(cell) for place in header.places.get("failure_mode", ()) for cell in _column(sample, place)):
         return
     for place in header.unread:
-        name, cells = header.cells[place], _column(sample, place)
-        kinds = len(set(map(status_word, cells))) + (len(cells) < len(sample))
-        is_worded = _names_a_status(name) and not all(map(numbers.is_number, cells))
+        name = header.cells[place]
         if fold(name) in ("end", "upperbound", "right") and "upper" not in header.places:
             ours, meaning = "upper", "be the age by which a part had failed"
-        elif 2 <= kinds <= min(_MOST_STATUSES, len(sample) - 2) or is_worded or any(map(says_running, cells)):
+        elif may_be_a_status(name, _column(sample, place), len(sample)):
             ours, meaning = "failed", "say which parts failed and which were still running"
         else:
             continue
@@ -463,27 +446,18 @@ def _unclear_statuses(header: Header, sample: Sample, file: str) -> Iterator[Pro
         yield Problem(f"there is no failed column, and this one may {meaning}", remedy, file, column=name)
 
 
-def _names_a_status(header: str) -> bool:
-    return fold(header) in _STATUS_HEADERS or FAILED_OR_RUNNING.get(fold(header)) == "yes" or names_survival(header)
-
-
 def _is_lifetimes(header: Header, sample: Sample, options: ReadOptions) -> bool:
     if not {"time", "event"} <= header.places.keys() or options.value_map("events", "event"):
         return False
     events = _column(sample, header.positions["event"])
-    words = [status_word(cell) for cell in events]
     known_events = {keyword(str(cell), EVENTS) for cell in events}
-    if not _mostly_status(words) or None not in known_events or not known_events <= {None, "failure"}:
+    if not are_statuses(events) or None not in known_events or not known_events <= {None, "failure"}:
         return False
     if not any(map(numbers.is_number, _column(sample, header.positions["time"]))):
         return False
     # Several rows for one machine may as well be its history, in which the times add up.
     units = _column(sample, header.positions["unit"]) if "unit" in header.places else []
     return len(set(map(str, units))) == len(units)
-
-
-def _mostly_status(words: list[str]) -> bool:
-    return bool(words) and sum(map(is_status, words)) >= _MOSTLY * len(words)
 
 
 def _with_level_columns(header: Header, sample: Sample, options: ReadOptions) -> Header:

@@ -248,7 +248,8 @@ class _TotalsSearch:
     def __init__(self, raw: RawTable, conventions: Conventions) -> None:
         self.totals: list[int] = []
         self.doubtful: list[int] = []
-        self._raw, self._conventions = raw, conventions
+        self._raw = raw
+        self._conventions = conventions
         self._is_record = np.ones(len(raw.rows), dtype=bool)
         blanks = [blank for name, blank in raw.blanks.items() if raw.kind(name) not in (*AMOUNTS, Kind.FLAG)]
         blanks += [blank_cells(cells) for cells in raw.beside[:1]]
@@ -288,7 +289,8 @@ class _TotalsSearch:
             self.doubtful.append(index)
 
     def _is_a_total(self, index: int, label: str, *, is_nameless: bool) -> bool:
-        raw, follows_a_total = self._raw, not self._is_record[index - 1]
+        raw = self._raw
+        follows_a_total = not self._is_record[index - 1]
         if label and (raw.lacks_a_required_cell(index) or (follows_a_total and label != "total")):
             return True
         counts_failures = "failed" in raw.columns and _is_a_count(cell_at(raw.columns["failed"], index))
@@ -306,7 +308,9 @@ class _TotalsSearch:
 
     def _label(self, index: int) -> tuple[str, bool]:
         """What the row's word for a total means, if it has one, and whether it has other words or a date."""
-        raw, label, is_named = self._raw, "", False
+        raw = self._raw
+        label = ""
+        is_named = False
         above = index - 1
         while above > 0 and not self._is_record[above]:
             above -= 1

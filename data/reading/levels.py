@@ -47,13 +47,14 @@ def _by_number(
     reading: ColumnReading, cells: Cells, types: list[str], named: list[tuple[str, str, float]]
 ) -> ColumnReading:
     """The column with each name replaced by its level. Names come first, as "L2" may be a plant's level 1."""
-    parser, faults = NumberParser(reading), {}
+    parser = NumberParser(reading)
+    faults = {}
     found = [cells.distinct[code] for code in cells.codes.tolist()]
     is_name = np.array([_may_be_a_name(cell) for cell in cells.distinct], dtype=bool)[cells.codes]
     for index in np.flatnonzero(is_name).tolist():
         of_type = [(name, level) for kind, name, level in named if types[index] in (kind, "")]
         matches = sorted({level for name, level in of_type if fold(name) == fold(found[index])})
-        if found[index].strip() == "general":  # our own keyword, as we write it
+        if found[index].strip() == "general":  # our keyword, as we write it
             if matches and matches[0] != GENERAL:
                 message = f"'general' is read as the top level, but could mean level {matches[0]:g} of that name"
                 reading.warn(message, f"If it does, write {matches[0]:g}.", code="level-named-general")

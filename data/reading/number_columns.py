@@ -24,9 +24,9 @@ _SET_DECIMAL = "Set decimal to point or comma (--decimal)."
 _NUMBERED_LEVEL = re.compile(r"(?:level|niveau|stufe|nivel|рівень|مستوى|l) ?(\d+)", re.I)
 _LARGEST_EXACT_WHOLE = 2**53
 _SHORT_TIMES = ("downtime", "repair_time", "preventive_time", "time_per_start", "days", "gap_days")
-"""These never last for years."""
+"""The times that never last for years."""
 _HIGH_SHARES = ("utilisation", "min_availability")
-"""These are never as low as 1%."""
+"""The shares that are never as low as 1%."""
 _MONEY = (Measure.MONEY, Measure.MONEY_PER_DAY)
 _CERTAIN_POINT = re.compile(r"(?m)\.(?!\d{3}$)|^[+-]?(?:0\d*|\d{4,})?\.")
 _USUAL_MARKS = {",": {POINT: POINT, COMMA: POINT}, ";": {COMMA: COMMA}}
@@ -175,7 +175,8 @@ def _mark_of(reading: ColumnReading) -> DecimalMark:
 
 def parse_numbers(reading: ColumnReading) -> Floats:
     """The column's numbers in our unit, whatever their range."""
-    given, parser = reading.given, NumberParser(reading)
+    given = reading.given
+    parser = NumberParser(reading)
     values: Floats
     if not isinstance(given, Cells) and given.dtype.kind == "f":
         values = parser.in_our_unit(given)
@@ -203,7 +204,8 @@ def _as_shares(reading: ColumnReading, values: Floats) -> Floats:
 
 def _header_factor(reading: ColumnReading) -> Fraction:
     """What turns the header's unit into ours."""
-    column, conventions = reading.column, reading.conventions
+    column = reading.column
+    conventions = reading.conventions
     if not reading.unit:
         return Fraction(1)
     factor = units.factor(reading.unit, column, conventions.time_unit, conventions.currency)

@@ -87,8 +87,10 @@ def _only_ignores(pairs: Mapping[str, object]) -> bool:
 def checked_mappings(
     columns: Mapping[str, object], values: Mapping[str, Mapping[str, object]]
 ) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
-    """The mappings keyed by our own spelling of each column."""
-    findings, headers, words = Findings(), {}, {}
+    """The mappings keyed by our spelling of each column."""
+    findings = Findings()
+    headers = {}
+    words = {}
     for ours, theirs in columns.items():
         with findings.collecting():
             headers[_our_column(ours, TABLES.values())] = str(theirs)
@@ -179,7 +181,8 @@ def filtered(raw: RawTable, options: ReadOptions, findings: Findings) -> RawTabl
     """The table without the rows that the user leaves out by other columns, and without those columns."""
     keep = np.ones(len(raw.rows), dtype=bool)
     for name in [name for name in raw.columns if name.startswith(FILTER)]:
-        cells, mapping = as_cells(raw.columns[name]), options.values[name.removeprefix(FILTER)]
+        cells = as_cells(raw.columns[name])
+        mapping = options.values[name.removeprefix(FILTER)]
         words = _words(list(map(value_key, cells.distinct)), mapping, raw.file, raw.headers[name], findings)
         keep &= np.array([value_key(word) != IGNORE for word in words], dtype=bool)[cells.codes]
         raw = raw.without_column(name)

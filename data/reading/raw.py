@@ -30,6 +30,8 @@ NumberedRow: TypeAlias = tuple[int, Sequence[Any]]
 
 _ALIKE_DIGITS = bytes.maketrans(b"23456789", b"1" * 8)
 _FEW = 2000
+MOSTLY = 0.8
+"""The share of a column's cells that shows what it is. A total or a note among them must not hide that."""
 MOST_ODD_ROWS = 20_000
 """What more rows than this have in common is their ordinary form, and no sign of a note or a total."""
 
@@ -99,7 +101,7 @@ def _factorised(cells: Any) -> tuple[Indices, Any]:
 
 
 def _part_truths_from_numbers(cells: Array, codes: Indices, distinct: list[Any]) -> None:
-    """True equals 1 in Python, so factorising gives both one code. This gives each its own."""
+    """True equals 1 in Python, so factorising gives both one code. This tells them apart."""
     for code, first in enumerate(distinct.copy()):
         if isinstance(first, int | float | np.bool_) and first in (0, 1):
             rows = np.flatnonzero(codes == code)

@@ -16,7 +16,7 @@ from ..vocabulary import CENSORINGS, FAILED_OR_RUNNING, YES_NO, fold, plain
 from . import numbers
 from .column import ColumnReading, Fault
 from .options import Mapped
-from .raw import Cells, RawTable, as_cells, cell_text
+from .raw import MOSTLY, Cells, RawTable, as_cells, cell_text
 
 _TICKS = frozenset("✓✔☑✅√×✗✘*")
 _DASH = "-"
@@ -26,6 +26,8 @@ _SURVIVAL = re.compile(
     r"censored|suspend|suspension|surviv|running|inservice|enservice|censur|zensiert|цензур|призупин"
 )
 _INFINITY = re.compile(r"\+? ?(?:inf|infinity|infinite|infini|infinito|unendlich|∞)", re.I)
+_STATUS_HEADERS = ("status", "statut", "state", "estado", "isfailed", "observed", "outcome", "censoring")
+_MOST_STATUSES = 4
 _NEGATED = re.compile(r"^(?:not|non|un|nicht)")
 _EITHER_WAY = re.compile(r"cens")
 """Under a header such as `censor`, some programs write 1 for a failure and others for a survivor."""
@@ -54,9 +56,31 @@ def says_running(cell: Any) -> bool:
     )
 
 
-def names_survival(header: str) -> bool:
+def _names_survival(header: str) -> bool:
     """Whether yes under this header says that the part has not failed."""
     return bool(_SURVIVAL.search(fold(header))) and not _NEGATED.match(fold(header))
+
+
+def _names_a_status(header: str) -> bool:
+    return fold(header) in _STATUS_HEADERS or FAILED_OR_RUNNING.get(fold(header)) == "yes" or _names_survival(header)
+
+
+def are_statuses(cells: list[Any]) -> bool:
+    return bool(cells) and sum(is_status(status_word(cell)) for cell in cells) >= MOSTLY * len(cells)
+
+
+def is_status_column(header: str, cells: list[Any]) -> bool:
+    """Whether a column with these filled cells is `failed`, by its header or by words such as Failed and Running."""
+    words = set(map(status_word, cells)) - YES_NO.keys()
+    is_plain = {"yes", "no"} <= set(map(FAILED_OR_RUNNING.get, words)) and words != {"left", "right"}
+    return (is_plain or _names_a_status(header)) and are_statuses(cells)
+
+
+def may_be_a_status(header: str, cells: list[Any], rows: int) -> bool:
+    """Whether a column with these filled cells could be `failed` in words that we do not know."""
+    kinds = len(set(map(status_word, cells))) + (len(cells) < rows)
+    is_worded = _names_a_status(header) and not all(map(numbers.is_number, cells))
+    return 2 <= kinds <= min(_MOST_STATUSES, rows - 2) or is_worded or any(map(says_running, cells))
 
 
 def read_flags(reading: ColumnReading) -> Floats:
@@ -82,7 +106,8 @@ def _neither(reading: ColumnReading, cell: Any) -> Fault:
 
 
 def _failed(reading: ColumnReading) -> Floats:
-    given, inverted = reading.given, names_survival(reading.header)
+    given = reading.given
+    inverted = _names_survival(reading.header)
     if isinstance(given, np.ndarray) and (
         given.dtype == bool or (given.dtype == float and ((given == 0) | (given == 1)).all())
     ):
@@ -134,7 +159,7 @@ def _say_which_way(reading: ColumnReading, *, inverted: bool) -> None:
 
 
 def _with_blanks_read(reading: ColumnReading, failed: Floats, blank: Mask, *, inverted: bool) -> Floats:
-    """Where only one outcome is ever marked, a blank is the other."""
+    """The column with its blanks read. Where only one outcome is ever marked, a blank is the other."""
     if "upper" in reading.raw.columns:
         bounded = blank & ~reading.raw.blanks["upper"]  # it failed by then, as the row itself says
         failed, blank = np.where(bounded, 1.0, failed), blank & ~bounded

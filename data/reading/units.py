@@ -57,6 +57,11 @@ _CURRENCIES = {
     "₦": "NGN",
 }
 """The ISO codes for which a sign may stand."""
+_OTHER_UNIT = re.compile(
+    r"%|[kmg]?w|hp|[µμumc]m|mils?|k?m[3³]/[hd]|km|cycles?|starts?|pcs?|qty|no\.?|nb|#|number|count|crews?|persons?|"
+    r"share|date|text|y(?:es)?/no?|0/1|1/0|[dmyjat]{2,4}(?:[-/.][dmyjat]{2,4}){2}",
+    re.I,
+)
 _EACH = ("pc", "pcs", "piece", "part", "each", "ea", "unit", "job", "failure", "visit", "event")
 
 
@@ -128,7 +133,7 @@ def seconds(cell: object) -> float | None:
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
-    """From a header such as `cost (k€)`. The unit is empty where there is none."""
+    """The two parts of a header such as `cost (k€)`. The unit is empty where there is none."""
     parts = _TRAILING_UNIT.fullmatch(header)
     return (parts[1], (parts[2] or parts[3] or "").strip()) if parts else (header, "")
 
@@ -141,7 +146,7 @@ class Money(NamedTuple):
 
 
 def money(unit: str) -> Money | None:
-    """From `EUR`, `k€` or `$ million`, or from `thousands` alone, which names no currency."""
+    """The money that `EUR`, `k€` or `$ million` names. `thousands` alone names no currency."""
     from babel.numbers import is_currency
 
     multiple, rest = _multiplier(unit)
@@ -181,6 +186,16 @@ def quotient(unit: str) -> list[str]:
     unit = re.sub(r"([^\W\d]+) ?\^?-(?:1|(2))$", r"/\1\2", unicodedata.normalize("NFKC", unit))  # h^-1
     unit = re.sub(r"\(([^()]*)\) ?\^?2$|([^\W\d]+) ?\^?2$", r"\1\2/\1\2", unit)
     return [part.strip(" ()") for part in re.split(r"/|\b(?:per|par|pro|por)\b", unit, flags=re.I)]
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell under a header, or the end of one, is a unit of any kind."""
+    if len(text) > _LONGEST / 2:
+        return False
+    if re.fullmatch(r"\[[^\]]*\]|\([^\d)][^)]*\)", text) or _OTHER_UNIT.fullmatch(text):
+        return True
+    parts = [rest for part in quotient(text) if (rest := _multiplier(part)[1])]
+    return bool(parts) and all(_OTHER_UNIT.fullmatch(part) or time_unit(part) or money(part) for part in parts)
 
 
 def factor(unit: str, column: Column, of_dataset: str, currency: str) -> Fraction | None:

@@ -28,7 +28,7 @@ _FROM_1904 = {
     "xl/workbook.bin": rb"(?s)^.{0,400}?\x99\x01.[\x01\x21]",
     "content.xml": rb"""null-date [^>]*["']1904""",
 }
-"""For each form, the part that describes the workbook, and how it says that day numbers count from 1904."""
+"""The part that describes each form of workbook, and how it says that day numbers count from 1904."""
 _XLWT = b"\x5c\x00\x70\x00None  "
 """The author's record in a file from the library xlwt. It calculates nothing, and saves each formula as empty."""
 _CALCULATING_PROGRAMS = re.compile(rb"Office|Excel|Gnumeric|Calligra")

@@ -108,6 +108,7 @@ def test_a_column_that_may_be_the_status_stops_the_fit_until_it_is_explained(loa
         "time,upper,event / 2,,left censored / 2,3,interval / 4,,right / 5,5,failed",
         "time,upper,failed / ,2,Left / 2,3,yes / 4,*, / 5,*,yes",
         "time,upper / *,2 / 2,3 / 4,* / 5,5",
+        "Start,End,Frequency / *,2,1 / 2,3,1 / 4,*,1 / 5,5,1",
         "time,upper / ,2 / 2,3 / 4, / 5,5",
         "time,upper / *,2 / 2,3 / 4, / 5,5",
     ],
@@ -132,6 +133,7 @@ def test_a_part_that_was_found_failed_did_so_after_it_was_first_watched(load_tex
         "time,failed,failure_mode / 2,yes,Suspended",
         "time,failure_mode / 2,Surge / 3,",
         "time,upper,Freq / 1,2,5",
+        "Start,End / 1000,9000 / 9000,",
     ],
 )
 def test_a_life_that_could_mean_two_things_is_refused(load_text, text):
