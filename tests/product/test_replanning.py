@@ -10,10 +10,11 @@ from icalendar import Calendar
 import overhaul
 from overhaul import schedule
 from support import ROOT, run_json, write_tables
-from support.calendars import START, day, limit
+from support.calendars import START, calendar, day, limit
+from support.calendars import job as listed_job
 from support.fleets import turbines
 
-RANKS = {1: 0, 2: 1, "general": 2}
+LEVELS = {1: 0, 2: 1, "general": 2}
 
 
 def plant(today=0, done=(), units=2, **options):
@@ -179,7 +180,7 @@ def test_two_years_of_slips_and_failures_lose_no_job_and_hide_no_overrun():
         assert really_done <= reported_done
         assert breakdown or all(
             any(
-                unit == job.unit and RANKS[level] > RANKS[job.level] and when >= today - 28
+                unit == job.unit and LEVELS[level] > LEVELS[job.level] and when >= today - 28
                 for unit, level, when in done
             )
             for job in before.jobs
@@ -200,7 +201,33 @@ def test_two_years_of_slips_and_failures_lose_no_job_and_hide_no_overrun():
             past = [(row["level"], (row["date"] - START).days) for row in tables["history"] if row["unit"] == unit]
             planned = [(job.level, (job.start - START).days) for job in result.jobs if job.unit == unit]
             for level, longest in ((1, 84), ("general", 280)):
-                last = max(when for own, when in past if RANKS[own] >= RANKS[level])
-                resets = [last, *sorted(when for own, when in planned if RANKS[own] >= RANKS[level]), today + 364]
+                last = max(when for own, when in past if LEVELS[own] >= LEVELS[level])
+                resets = [last, *sorted(when for own, when in planned if LEVELS[own] >= LEVELS[level]), today + 364]
                 passed |= {(unit, level, end - first) for first, end in pairwise(resets) if end - first > longest}
         assert {(own.unit, own.level, own.reached) for own in result.overruns} == passed
+
+
+ODD_NAMES = [
+    "Oil\tchange",
+    "Wash\r\nand dry",
+    "=1+1",
+    "007",
+    "1e3",
+    "Total",
+    "a\x07b",
+    "(#)",
+    "(+)",
+    "2027-01-04",
+    "x" * 40_000,
+]
+
+
+@pytest.mark.parametrize("currency", ["", "k€"])
+def test_an_issued_plan_reads_back_whatever_its_names_hold(tmp_path, currency):
+    jobs = [listed_job(name, name, 7, price=1234.567, days=1.3) for name in ODD_NAMES]
+    tables = calendar(jobs, currency=currency) | {"units": [{"unit": name} for name in ODD_NAMES]}
+    overhaul.save(overhaul.plan_fleet(tables), tmp_path)
+    again = schedule(tables, previous=tmp_path)
+    assert (again.changes, again.comparison.unchanged) == ((), len(ODD_NAMES))
+    assert not any(one.pinned for one in again.jobs)
+    assert again.warnings == overhaul.load(tables).warnings

@@ -1,24 +1,25 @@
-"""The plan that was last issued, from its JSON, its folder or its workbook, with what the planner has changed there."""
+"""Plans that come from outside: the one last issued, with the planner's edits, a table of dates, and single pins."""
 
 import base64
 import json
 import math
 import os
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from overhaul.data.errors import DataError, Findings, Problem, choose, listing, quote, suggestion
+from overhaul.data.errors import DataError, Findings, Problem, choose, quote, suggestion
 from overhaul.data.fleet import Fleet, level_name
 from overhaul.data.loading import read_table
-from overhaul.data.notices import Notice
 from overhaul.data.reading.folders import content_of
 from overhaul.data.reading.options import ReadOptions
 from overhaul.data.reading.workbooks import is_workbook, read_workbook
 from overhaul.data.schema import Column, Kind, TableSchema
+from overhaul.data.table import Table
 from overhaul.data.vocabulary import fold
 from overhaul.models.calendar.problem import CalendarProblem
 from overhaul.results.base import Result, level_number, level_title
@@ -58,7 +59,7 @@ class OwnJob:
         return Problem(message, remedy, self.file, self.row, value=value or self.job or self.work or self.unit)
 
     def revision_in(self, problem: CalendarProblem, findings: Findings) -> tuple[int, int] | None:
-        """The unit and the level that the row gives, by the level's number or name. Otherwise a fault."""
+        """The unit and the level that the row gives, by the level's number or name. A fault goes to `findings`."""
         units = [unit.name for unit in problem.units]
         if self.unit not in units:
             findings.add(self.problem("is not in the units table", suggestion(self.unit, units), self.unit))
@@ -88,13 +89,13 @@ def own_jobs(
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> list[OwnJob]:
-    """From a file or a frame with the columns of `PLAN`. `columns` gives the planner's own header for any of them."""
+    """The rows of a file or a frame with the columns of `PLAN`. `columns` gives the planner's header for any."""
     headers = {choose("column of a plan", ours, PLAN.names): theirs for ours, theirs in (columns or {}).items()}
-    own, table = Findings(), None
-    with own.collecting():
-        table = read_table(source, PLAN, fleet, own, options=ReadOptions(headers), sheet=sheet)
-    findings.add(*(replace(problem, remedy=_for_a_plan(problem.remedy)) for problem in own.problems))
-    findings.warn(*own.warnings)
+    faults, table = Findings(), None
+    with faults.collecting():
+        table = read_table(source, PLAN, fleet, faults, options=ReadOptions(headers), sheet=sheet)
+    findings.add(*(replace(problem, remedy=_for_a_plan(problem.remedy)) for problem in faults.problems))
+    findings.warn(*faults.warnings)
     if table is None:
         return []
     rows = zip(table.each("start", "job", "unit", "level", "work"), table.rows.tolist(), strict=True)
@@ -111,7 +112,7 @@ def _for_a_plan(remedy: str) -> str:
 
 
 def checked_pins(pins: Mapping[str, Any] | Iterable[str], findings: Findings) -> dict[str, date | None]:
-    """From names and dates, or from texts such as `K-1/2=2027-06-07`. None stands for a job that is set `free`."""
+    """Each job's date, from a mapping or from texts such as `K-1/2=2027-06-07`. A job that is set `free` has None."""
     if isinstance(pins, Mapping):
         pairs = [(str(name), when) for name, when in pins.items()]
     else:
@@ -135,6 +136,8 @@ ISSUED_SHEET = "as issued"
 """A hidden sheet of our workbook, which holds the calendar as it was before any edit."""
 _JOB_SHEETS = ("Jobs by date", "calendar")
 _CELL_LETTERS = 32_000
+_NAME_LETTERS = 1000
+"""Names are compared by so many letters, since a cell cuts a very long one short."""
 _MOST_BYTES = 500_000_000
 _FIGURES = {"length": "days", "days": "days", "crew": "crew", "price": "price"}
 """Columns of those sheets that come from the dataset, each with the field that it shows."""
@@ -176,28 +179,25 @@ def issued_plan(source: EarlierResult, findings: Findings) -> Issued:
         return Issued(calendar)
     if path.is_dir():
         return edited_workbook(workbook, findings) or Issued(calendar)
-    trial = Findings()
-    with trial.collecting():
-        found = edited_workbook(workbook, trial)
-        if found is None or not (found.edits or found.deleted or trial.problems):
-            return Issued(calendar)
-    text = f"{workbook} has been edited, but only {stored.name} was read. To use the edits, give the workbook."
-    findings.warn(Notice("edits-not-read", text))
+    found = edited_workbook(workbook, findings)
+    if found and (found.edits or found.deleted):
+        remedy = "To use the edits, give the workbook or its folder. To drop them, move the workbook elsewhere."
+        findings.add(Problem(f"it has been edited, and {stored.name} lacks those edits", remedy, os.fspath(workbook)))
     return Issued(calendar)
 
 
 def workbook_jobs(path: Path, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
-    """The jobs of our workbook as they now stand, or else those of the planner's own."""
+    """The jobs of our workbook as they now stand, or else those of a workbook that the planner made."""
     if found := edited_workbook(path, findings):
         return [*found.kept, *found.edits]
     ours = read_workbook(
-        content_of(path), path.name, None, lambda names: [own for own in names if own == _JOB_SHEETS[0]]
+        content_of(path), path.name, None, lambda names: [name for name in names if name == _JOB_SHEETS[0]]
     )
     return own_jobs(path, fleet, findings, next(iter(ours), None), columns)
 
 
 def edited_workbook(path: Path, findings: Findings) -> Issued | None:
-    """None for a workbook that is not ours. That of release 1.1 needs its plan.json beside it."""
+    """The plan in a workbook that Overhaul issued, with its edits. None for any other workbook."""
     names: list[str] = []
 
     def wanted(sheets: list[str]) -> list[str]:
@@ -205,18 +205,16 @@ def edited_workbook(path: Path, findings: Findings) -> Issued | None:
         return [name for name in sheets if name == ISSUED_SHEET]
 
     sheets = read_workbook(content_of(path), path.name, None, wanted)
-    if ISSUED_SHEET in sheets:
-        _, *rows = (cells for _, cells in sorted(sheets[ISSUED_SHEET].rows.items()))
-        try:
-            packed = base64.b64decode("".join(str(cells[0]) for cells in rows))
-            content = json.loads(zlib.decompressobj().decompress(packed, _MOST_BYTES))
-        except (ValueError, zlib.error):
-            message = f"its hidden sheet {ISSUED_SHEET!r} is damaged"
-            raise DataError(Problem(message, "Make your edits in a fresh copy.", path.name)) from None
-        return _with_edits(path, names, _calendar_of(content, path.name), findings)
-    if set(names) >= set(_JOB_SHEETS) and (stored := path.with_name("plan.json")).is_file():
-        return _with_edits(path, names, _calendar_of(stored, stored.name), findings)
-    return None
+    if ISSUED_SHEET not in sheets:
+        return None
+    _, *rows = (cells for _, cells in sorted(sheets[ISSUED_SHEET].rows.items()))
+    try:
+        packed = base64.b64decode("".join(str(cells[0]) for cells in rows))
+        content = json.loads(zlib.decompressobj().decompress(packed, _MOST_BYTES))
+    except (ValueError, zlib.error):
+        message = f"its hidden sheet {ISSUED_SHEET!r} is damaged"
+        raise DataError(Problem(message, "Make your edits in a fresh copy.", path.name)) from None
+    return _with_edits(path, names, _calendar_of(content, path.name), findings)
 
 
 def _calendar_of(source: EarlierResult, file: str | None) -> CalendarResult:
@@ -236,50 +234,52 @@ def _with_edits(path: Path, sheets: Sequence[str], calendar: CalendarResult, fin
     if calendar.jobs and not readings:
         raise DataError(Problem(f"the sheet {_JOB_SHEETS[0]!r} is missing", "Give it its name back.", path.name))
     edited = [issued for issued in readings if issued.edits or issued.deleted]
-    if len({(*sorted((own.job, own.unit, own.start) for own in one.edits), *one.deleted) for one in edited}) > 1:
+    if len({(*sorted((row.job, row.unit, row.start) for row in one.edits), *one.deleted) for one in edited}) > 1:
         message = f"the sheets {_JOB_SHEETS[0]!r} and {_JOB_SHEETS[1]!r} were edited in different ways"
         raise DataError(Problem(message, "Make all changes on the first of them.", path.name))
     return next(iter(edited or readings), Issued(calendar))
 
 
 def _sheet_with_edits(path: Path, sheet: str, calendar: CalendarResult, findings: Findings) -> Issued:
-    rows, unseen = own_jobs(path, None, findings, sheet), {job.job: job for job in calendar.jobs}
-    _warn_of_other_edits(path, sheet, unseen, findings)
-    kept, changed = [], []
-    for own in rows:
-        if (job := unseen.get(own.job)) and own.start == job.start and _is_same_work(own, job):
-            kept.append(replace(own, level=level_number(unseen.pop(own.job).level)))
-        else:
-            changed.append(own)
-    edits = []
-    for own in changed:
-        # A row that was copied, or given other work, is another job than its name says.
-        if (job := unseen.get(own.job)) and _is_same_work(own, job):
-            edits.append(replace(own, level=level_number(unseen.pop(own.job).level)))
-        else:
-            is_taken = any(own.job == job.job for job in calendar.jobs)
-            edits.append(replace(own, job="") if is_taken else own)
-    return Issued(calendar, kept, edits, list(unseen))
+    """Each row is one of the issued jobs, on its date or on another, or else new work."""
+    unseen = defaultdict(list)
+    for job in calendar.jobs:
+        unseen[_key(job.job)].append(job)
+    rows, matched = own_jobs(path, None, findings, sheet), {}
+    for on_its_date in (True, False):  # of a row and its copy, the one that has not moved is the job
+        for row in (row for row in rows if row.row not in matched):
+            alike = [job for job in unseen.get(_key(row.job), ()) if _is_same_work(row, job)]
+            if alike := [job for job in alike if job.start == row.start or not on_its_date]:
+                job = matched[row.row] = min(alike, key=lambda job: (job.job != row.job, job.unit != row.unit))
+                unseen[_key(job.job)].remove(job)
+    findings.add(*_other_edits(read_table(path, _WITH_FIGURES, None, Findings(), sheet=sheet), matched))
+    kept, edits = list[OwnJob](), list[OwnJob]()
+    for row in rows:
+        if issued := matched.get(row.row):
+            known = replace(row, job=issued.job, unit=issued.unit, level=level_number(issued.level), work="")
+            (kept if row.start == issued.start else edits).append(known)
+        else:  # a row that was copied, or given other work, is another job than its name says
+            edits.append(replace(row, job="") if row.job and _key(row.job) in unseen else row)
+    return Issued(calendar, kept, edits, [job.job for jobs in unseen.values() for job in jobs])
 
 
-def _is_same_work(own: OwnJob, job: CalendarJob) -> bool:
+def _key(name: str) -> str:
+    """What is left of a name in any cell that it is written to and read from."""
+    return fold(name[:_NAME_LETTERS])
+
+
+def _is_same_work(row: OwnJob, job: CalendarJob) -> bool:
     title = level_title(job.level, job.name) or job.job
-    return (
-        own.unit == job.unit and own.level in (None, level_number(job.level)) and fold(own.work or title) == fold(title)
-    )
+    same_level = row.level in (None, level_number(job.level))
+    return same_level and _key(row.unit) == _key(job.unit) and _key(row.work or title) == _key(title)
 
 
-def _warn_of_other_edits(path: Path, sheet: str, issued: Mapping[str, CalendarJob], findings: Findings) -> None:
-    table, names = read_table(path, _WITH_FIGURES, None, Findings(), sheet=sheet), []
-    for name, start, end, *figures in table.each("job", "start", "end", *_FIGURES):
-        if (job := issued.get(name)) and job.start and job.end and start:
-            pairs = zip(figures, (getattr(job, field) or 0 for field in _FIGURES.values()), strict=True)
-            has_other_figure = any(new is not None and not math.isclose(new, old) for new, old in pairs)
-            if has_other_figure or end not in (None, job.end, start + (job.end - job.start)):
-                names.append(name)
-    if names:
-        text = (
-            f"In {path.name}, the end, length, crew or price of {listing(names)} was changed, and that is not used. "
-            "Give such a job a row in the dataset's jobs table."
-        )
-        findings.warn(Notice("edits-not-read", text))
+def _other_edits(table: Table, issued: Mapping[int | None, CalendarJob]) -> Iterator[Problem]:
+    """The cells of issued jobs, by their row, that were changed although only the dataset can change them."""
+    remedy = "Undo that change, and give the job a row in the dataset's jobs table, with its days, crew and price."
+    for index, (start, end, *figures) in enumerate(table.each("start", "end", *_FIGURES)):
+        if (job := issued.get(int(table.rows[index]))) and job.start and job.end and start:
+            changed = ["end"] * (end not in (None, job.end, start + (job.end - job.start)))
+            for (column, field), figure in zip(_FIGURES.items(), figures, strict=True):
+                changed += [column] * (figure is not None and not math.isclose(figure, getattr(job, field) or 0))
+            yield from (table.problem(index, name, "was changed, but only starts are read", remedy) for name in changed)
