@@ -1,4 +1,4 @@
-"""Holds a calendar against every rule, from the problem's own data and with no use of a search's rows."""
+"""Holds a calendar against every rule, from the problem's data and with no use of a search's rows."""
 
 from collections import Counter
 from collections.abc import Sequence

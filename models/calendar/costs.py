@@ -1,4 +1,4 @@
-"""What a finished calendar costs, worked out from the problem's own data with no use of a search's tables."""
+"""What a finished calendar costs, worked out from the problem's data with no use of a search's tables."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from .problem import CalendarProblem, Outage
 from .rules.demand import shortfall_costs, stopped_capacity
 from .rules.visits import visits_of
 from .stops import following_surcharge, move_cost, outages_of, revisions_by_unit, stopped_cost
-from .wear import RankFailures
+from .wear import LevelFailures
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,10 @@ def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
         assert wear is not None
         at_start, at_end, at_last = wear.cost(level, np.concatenate(ages)).sum(axis=0).tolist()
         parts["failures" if wear.followed is None else "following"].append(at_end - at_start)
-        parts["life_used"] += [at_last - at_end, wear.life_used(level, np.array([own[-1, -1] for own in ages])).sum()]
+        parts["life_used"] += [
+            at_last - at_end,
+            wear.life_used(level, np.array([stretches[-1, -1] for stretches in ages])).sum(),
+        ]
     return PlanCost(**{name: math.fsum(amounts) for name, amounts in parts.items()})
 
 
@@ -75,7 +78,7 @@ def stop_costs(problem: CalendarProblem, outages: Sequence[Outage]) -> list[floa
     costs, stands_until = [0.0] * len(outages), defaultdict[int | str, float](float)
     if not problem.stop_price_sums:
         return costs
-    for number in sorted(range(len(outages)), key=lambda own: (outages[own].day, -outages[own].stop.days)):
+    for number in sorted(range(len(outages)), key=lambda number: (outages[number].day, -outages[number].stop.days)):
         stop, day = outages[number]
         train, end = problem.units[stop.unit].train, problem.stop_ends(stop, day)
         first = max(day, stands_until[train]) if train else day
@@ -99,10 +102,10 @@ def failure_costs_between(
 ) -> Floats:
     """The fleet's expected cost of failures from each of these days to the next, by the real `laws` of each type."""
     ages = defaultdict(list)
-    for unit, machine, own in zip(problem.units, problem.machines, revisions, strict=True):
+    for unit, machine, of_unit in zip(problem.units, problem.machines, revisions, strict=True):
         for level in range(len(machine.levels)) if unit.type in laws else ():
-            ages[unit.type, level].append(machine.ages_on(days, level, own))
+            ages[unit.type, level].append(machine.ages_on(days, level, of_unit))
     total = np.zeros(len(days) - 1)
     for (kind, level), rows in ages.items():
-        total += np.diff(RankFailures(laws[kind], level)(np.concatenate(rows)), axis=1).sum(axis=0)
+        total += np.diff(LevelFailures(laws[kind], level)(np.concatenate(rows)), axis=1).sum(axis=0)
     return total

@@ -67,7 +67,9 @@ class _UnitCycle:
     @cached_property
     def longest_gaps(self) -> Floats:
         """[level]: the days that its limits allow."""
-        return np.array([self.problem.longest_gap(self.problem.units[self.unit], own) for own in self.machine.levels])
+        return np.array(
+            [self.problem.longest_gap(self.problem.units[self.unit], level) for level in self.machine.levels]
+        )
 
     @cached_property
     def last_resets(self) -> Floats:
@@ -125,24 +127,30 @@ def _running_units(
 
 def revisions_on_cycle(problem: CalendarProblem, unit: int, cycle: Cycle) -> Iterator[Revision]:
     """A running unit's revisions if it kept to a cycle with nothing in its way, on any days of the calendar."""
-    own = _UnitCycle(problem, unit, problem.machines[unit], cycle)
+    on_cycle = _UnitCycle(problem, unit, problem.machines[unit], cycle)
     last_day = min(problem.grid.last_day, problem.units[unit].in_service.stop - 1)
-    for day, level in takewhile(lambda due: due[0] <= last_day, own.due_dates(own.last_resets, 0.0)):
+    for day, level in takewhile(lambda due: due[0] <= last_day, on_cycle.due_dates(on_cycle.last_resets, 0.0)):
         yield Revision(max(round(day), 0), level)
 
 
 def overdue_jobs(problem: CalendarProblem, machines: Sequence[Machine], cycles: Mapping[str, Cycle]) -> tuple[Job, ...]:
     """An urgent revision for each unit that is past a limit, or older than its horizon."""
     jobs = []
-    for own in _running_units(problem, machines, cycles):
-        general, levels = len(own.spacing) - 1, list(own.machine.overdue_levels)
-        if own.machine.past[general, TIME] > own.cycle.intervals[-1] * (1 + _ROUNDING):
+    for on_cycle in _running_units(problem, machines, cycles):
+        general, levels = len(on_cycle.spacing) - 1, list(on_cycle.machine.overdue_levels)
+        if on_cycle.machine.past[general, TIME] > on_cycle.cycle.intervals[-1] * (1 + _ROUNDING):
             levels.append(general)
         if levels:
             level = max(levels)
-            due = min(math.floor(own.last_resets[level] + min(own.spacing[level], own.longest_gaps[level])), -1)
-            position = own.cycle.positions if level == general else own.position_on(due, own.last_resets[general])
-            jobs.append(replace(own.job(level, due, 1, position), urgent=True, shift_cost=0.0, penalty=None))
+            due = min(
+                math.floor(on_cycle.last_resets[level] + min(on_cycle.spacing[level], on_cycle.longest_gaps[level])), -1
+            )
+            position = (
+                on_cycle.cycle.positions
+                if level == general
+                else on_cycle.position_on(due, on_cycle.last_resets[general])
+            )
+            jobs.append(replace(on_cycle.job(level, due, 1, position), urgent=True, shift_cost=0.0, penalty=None))
     return tuple(jobs)
 
 
@@ -157,15 +165,17 @@ def derive_jobs(
     jobs: list[Job] = []
     deferred = []
     running = list(_running_units(problem, machines, cycles))
-    levels = ((own.unit, level) for own in running for level in range(len(own.spacing)))
+    levels = ((on_cycle.unit, level) for on_cycle in running for level in range(len(on_cycle.spacing)))
     stops = [stop_for(problem, revision_job(problem, unit, level)) for unit, level in levels]
     free = iter(free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]))
-    for own in running:
-        name = problem.units[own.unit].name
-        if own.spacing[0] < problem.grid.step:
-            message = f"unit {quote(name)} is revised every {own.spacing[0]:.3g} days, more often than once a period"
+    for on_cycle in running:
+        name = problem.units[on_cycle.unit].name
+        if on_cycle.spacing[0] < problem.grid.step:
+            message = (
+                f"unit {quote(name)} is revised every {on_cycle.spacing[0]:.3g} days, more often than once a period"
+            )
             raise DataError(Problem(message, "Lower period_days, or give its type a min_interval.", "settings"))
-        walk = _Walk(own, overdue.get(own.unit), [next(free) * problem.grid.step for _ in own.spacing])
+        walk = _Walk(on_cycle, overdue.get(on_cycle.unit), [next(free) * problem.grid.step for _ in on_cycle.spacing])
         jobs += walk.jobs
         if walk.deferred:
             deferred.append(name)
@@ -178,50 +188,52 @@ def derive_jobs(
 class _Walk:
     """Gives each of one unit's due dates a window, keeping track of the day on which each level's limits run out."""
 
-    def __init__(self, own: _UnitCycle, overdue: tuple[Job, int] | None, free_days: Sequence[Indices]) -> None:
+    def __init__(self, on_cycle: _UnitCycle, overdue: tuple[Job, int] | None, free_days: Sequence[Indices]) -> None:
         """`free_days` are those on which a revision of each level could start if it were alone."""
-        self.own, self.grid, self.free_days = own, own.problem.grid, free_days
-        self.retirement = own.problem.units[own.unit].in_service.stop
+        self.on_cycle, self.grid, self.free_days = on_cycle, on_cycle.problem.grid, free_days
+        self.retirement = on_cycle.problem.units[on_cycle.unit].in_service.stop
         self.jobs: list[Job] = []
         self.deferred = False
-        levels = range(len(own.spacing))
-        deadlines = np.array([own.machine.last_day_within_limits(level, None) for level in levels], dtype=float)
+        levels = range(len(on_cycle.spacing))
+        deadlines = np.array([on_cycle.machine.last_day_within_limits(level, None) for level in levels], dtype=float)
         self.deadlines = np.where(deadlines > self.grid.last_day, np.inf, deadlines)
-        resets, now, self.turn, self.position = own.last_resets.copy(), 0, 1, 0
+        resets, now, self.turn, self.position = on_cycle.last_resets.copy(), 0, 1, 0
         if overdue:
             job, now = overdue
-            done = Revision(now, own.machine.level_index_of(job.level))
+            done = Revision(now, on_cycle.machine.level_index_of(job.level))
             self.jobs.append(job)
             resets[: done.level + 1] = now
             self._after(done, job.position or 0)
         self.general_reset = resets[-1]
-        self._follow(own.due_dates(resets, now))
+        self._follow(on_cycle.due_dates(resets, now))
         self._keep_the_end_within_reach()
 
     def _after(self, done: Revision, position: int) -> None:
-        self.deadlines[: done.level + 1] = done.day + self.own.longest_gaps[: done.level + 1]
+        self.deadlines[: done.level + 1] = done.day + self.on_cycle.longest_gaps[: done.level + 1]
         self.position = position
         if done.level == len(self.deadlines) - 1:
             self.turn, self.position = self.turn + 1, 0
 
     def _follow(self, due_dates: Iterator[tuple[float, int]]) -> None:
-        own, grid, step = self.own, self.grid, self.grid.step
+        on_cycle, grid, step = self.on_cycle, self.grid, self.grid.step
         for day, level in due_dates:
             due = round(day)
             if due >= self.retirement and self.deadlines.min() >= self.retirement:
                 return
             # A unit that only changes over to a shorter cycle is due now, not late.
-            if due < 0 and own.machine.past[level, TIME] <= (own.machine.levels[level].current_interval or 0):
+            if due < 0 and on_cycle.machine.past[level, TIME] <= (on_cycle.machine.levels[level].current_interval or 0):
                 due = 0
-            job = own.job(level, due, self.turn, max(own.position_on(day, self.general_reset), self.position + 1))
+            job = on_cycle.job(
+                level, due, self.turn, max(on_cycle.position_on(day, self.general_reset), self.position + 1)
+            )
             last_start = (grid.periods - grid.length(job.days)) * step
             deadline = float(self.deadlines[: level + 1].min())
-            forced = deadline <= grid.last_day and due <= 2 * grid.last_day + own.spacing[0]
+            forced = deadline <= grid.last_day and due <= 2 * grid.last_day + on_cycle.spacing[0]
             if (due > min(last_start + step - 1, grid.last_day) and not forced) or last_start < 0:
                 self.deferred = due <= grid.last_day
                 return
-            tolerated = own.machine.levels[level].tolerance * own.spacing[level]
-            reach = math.floor(min(tolerated, own.spacing[0]) + _ROUNDING)
+            tolerated = on_cycle.machine.levels[level].tolerance * on_cycle.spacing[level]
+            reach = math.floor(min(tolerated, on_cycle.spacing[0]) + _ROUNDING)
             nearest = min(round(max(due, 0) / step) * step, last_start)
             earliest, wished = min(due - reach, nearest), max(max(due, 0) + reach, nearest)
             job = replace(job, latest=math.floor(min(wished, max(deadline, 0))))
@@ -235,14 +247,14 @@ class _Walk:
 
     def _last_start(self, job: Job) -> int:
         """The last day up to `latest` on which it could start if it were alone."""
-        free = self.free_days[self.own.machine.level_index_of(job.level)]
+        free = self.free_days[self.on_cycle.machine.level_index_of(job.level)]
         return int(free[free <= job.latest][-1]) if (free <= job.latest).any() else job.latest
 
     def _keep_the_end_within_reach(self) -> None:
         """A last job moved too early would let its limit run out before the calendar ends."""
-        for level, gap in enumerate(self.own.longest_gaps.tolist()):
+        for level, gap in enumerate(self.on_cycle.longest_gaps.tolist()):
             renewing = [
-                index for index, job in enumerate(self.jobs) if self.own.machine.level_index_of(job.level) >= level
+                index for index, job in enumerate(self.jobs) if self.on_cycle.machine.level_index_of(job.level) >= level
             ]
             if renewing and gap < math.inf and not (job := self.jobs[renewing[-1]]).urgent:
                 soonest = min(math.ceil(min(self.grid.last_day + 1, self.retirement) - gap), self._last_start(job))

@@ -61,10 +61,10 @@ class Ledger:
 
     def jobs_done(self, history: Sequence[PastWork]) -> set[str]:
         """The listed jobs that a row names, or whose work a higher revision with a date has done."""
-        done = {own.job for own in history}
+        done = {work.job for work in history}
         for job in self.problem.jobs:
             rows = (history[index] for index in self._rows_for(job, history))
-            if any(own.dated and own.level != job.level for own in rows):
+            if any(work.dated and work.level != job.level for work in rows):
                 done.add(job.name)
         return done & {job.name for job in self.problem.jobs}
 
@@ -100,17 +100,17 @@ class Ledger:
             findings.warn(Notice("listed-jobs-done", text, "note"))
         # Rows for several levels on one day are one revision, of the highest.
         together = defaultdict(list)
-        for own in sorted(history, key=lambda own: (own.level or 0, bool(own.job))):
-            together[own.unit, own.day, "" if own.level else own.job].append(own)
+        for work in sorted(history, key=lambda work: (work.level or 0, bool(work.job))):
+            together[work.unit, work.day, "" if work.level else work.job].append(work)
         begun, payments = [], []
-        for *others, own in together.values():
-            job = self._job_of(own, planned, findings)
-            price = job.price if own.spent is None else own.spent + sum(other.spent or 0.0 for other in others)
-            payments.append(Payment(own.unit, own.day, price))
-            if last_days := [row.last_day for row in (own, *others) if row.last_day is not None]:
-                job = replace(job, days=max(last_days) + 1 - own.day, pauses=False)
-            if own.dated:  # only work whose day is known can be under way
-                begun.append(Outage(stop_for(self.problem, replace(job, name=own.job, price=price)), own.day))
+        for *others, work in together.values():
+            job = self._job_of(work, planned, findings)
+            price = job.price if work.spent is None else work.spent + sum(other.spent or 0.0 for other in others)
+            payments.append(Payment(work.unit, work.day, price))
+            if last_days := [row.last_day for row in (work, *others) if row.last_day is not None]:
+                job = replace(job, days=max(last_days) + 1 - work.day, pauses=False)
+            if work.dated:  # only work whose day is known can be under way
+                begun.append(Outage(stop_for(self.problem, replace(job, name=work.job, price=price)), work.day))
         jobs = tuple(job for job in self.problem.jobs if job.name not in done)
         return replace(self.problem, jobs=jobs, begun=begun, payments=payments)
 

@@ -136,9 +136,9 @@ def _going_on(rows: Sequence[LimitRow], repeating: Collection[int], grid: Grid) 
         if is_long and row.last > grid.end_day - _A_MONTH and not row.overrides:
             long_rows[row.scope].append(row)
     lines: set[int] = set()
-    for own in long_rows.values():
-        last = max(row.last for row in own)
-        lines.update(row.line for row in own if last - _A_MONTH < row.last < grid.last_day)
+    for in_scope in long_rows.values():
+        last = max(row.last for row in in_scope)
+        lines.update(row.line for row in in_scope if last - _A_MONTH < row.last < grid.last_day)
     return lines.difference(repeating)
 
 
@@ -175,12 +175,12 @@ def ceilings(problem: CalendarProblem, rows: Sequence[LimitRow], findings: Findi
     """
     grid = problem.grid
     found, idle = np.full((len(problem.scopes), grid.periods), np.inf), set()
-    for scope, own in by_scope(problem, rows).items():
-        daily = daily_ceiling(grid, own)
+    for scope, in_scope in by_scope(problem, rows).items():
+        daily = daily_ceiling(grid, in_scope)
         found[scope] = daily.reshape(grid.periods, grid.step).min(axis=1)
-        plain = daily_ceiling(grid, [row for row in own if not row.overrides])
-        working = {row.line for row in own if row.overrides or (plain[row.days] >= row.value).any()}
-        idle |= {row.line for row in own} - working
+        plain = daily_ceiling(grid, [row for row in in_scope if not row.overrides])
+        working = {row.line for row in in_scope if row.overrides or (plain[row.days] >= row.value).any()}
+        idle |= {row.line for row in in_scope} - working
     if what and idle:
         findings.warn(without_effect(what, sorted(idle)))
     return found

@@ -38,7 +38,7 @@ def split_name(name: str) -> tuple[str, str]:
 
 def row_name(name: str, rows: Container[str]) -> str:
     """The row of the jobs table that a job's name stands for. Empty if there is none."""
-    return next((own for own in (name, split_name(name)[0]) if own in rows), "")
+    return next((row for row in (name, split_name(name)[0]) if row in rows), "")
 
 
 class Interval(NamedTuple):
@@ -182,15 +182,14 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> t
     jobs: list[Job] = []
     left_out = []
     from_done = [repeat.first for repeat in repeats.values() if isinstance(repeat, RepeatFromDone)]
-    stops = [stop_for(problem, replace(job, earliest=0, latest=grid.last_day)) for job in from_done]
-    free = iter(free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]) if stops else ())
+    free = iter(_free_days(problem, from_done))
     for name, row in rows.items():
         if (repeat := repeats.get(name)) is None:
             jobs.append(row)
         elif isinstance(repeat, RepeatFromDone):
-            jobs += repeat.jobs(next(free) * grid.step, problem.units[row.unit].in_service, _worth(fleet, problem, row))
+            jobs += repeat.jobs(next(free), problem.units[row.unit].in_service, _worth(fleet, problem, row))
         else:
-            for job in filter(None, (_on_possible_days(problem, own) for own in repeat.jobs())):
+            for job in filter(None, (_on_possible_days(problem, time) for time in repeat.jobs())):
                 last_start = (grid.periods - grid.length(job.days)) * grid.step
                 if job.latest <= grid.last_day and job.earliest <= last_start:
                     jobs.append(job)
@@ -208,6 +207,24 @@ def listed_jobs(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> t
         doubt = Problem("no job has a shift_cost, so every calendar that fits costs 0", remedy, table.file)
         findings.warn(Notice("no-shift-cost", doubt))
     return tuple(_hurried_if_late(problem, job) for job in jobs)
+
+
+def times_after(fleet: Fleet, problem: CalendarProblem, job: Job) -> Iterator[Job]:
+    """The later times of a job that repeats from done, once this time of it is fixed on its `earliest` day."""
+    row = job_rows(fleet, problem, Findings())[job.listed_as]
+    repeat = RepeatFromDone(row, problem.grid, intervals(fleet, from_done=True)[row.name], [(job.earliest, job.name)])
+    (free,) = _free_days(problem, [row])
+    in_service, worth = problem.units[row.unit].in_service, _worth(fleet, problem, row)
+    for later in repeat.jobs(free[free >= job.earliest + job.days], in_service, worth):
+        number = int(split_name(job.name)[1]) + later.turn
+        yield replace(later, name=f"{row.name} ({number})", turn=job.turn + later.turn)
+
+
+def _free_days(problem: CalendarProblem, jobs: Sequence[Job]) -> list[Indices]:
+    """[job]: the days on which it could start if it were alone and had no window."""
+    stops = [stop_for(problem, replace(job, earliest=0, latest=problem.grid.last_day)) for job in jobs]
+    periods = free_periods(problem, stops, [fitting_periods(problem, stop) for stop in stops]) if stops else []
+    return [free * problem.grid.step for free in periods]
 
 
 def _check_repeat_counts(

@@ -121,7 +121,7 @@ class RowBuilder:
 
     def __init__(self, problem: CalendarProblem, stops: Sequence[Stop], periods: Sequence[Indices]) -> None:
         self.problem, self.stops = problem, stops
-        self.counts = np.array([len(own) for own in periods], dtype=np.intp)
+        self.counts = np.array([len(of_stop) for of_stop in periods], dtype=np.intp)
         self.edges = np.append(0, np.cumsum(self.counts))
         """[stop + 1]: where each stop's starts begin."""
         self.period = np.concatenate([np.zeros(0, dtype=np.int32), *periods], dtype=np.int32)
@@ -190,10 +190,10 @@ class RowBuilder:
 
     def length(self, stop: int, work: Sequence[Job] = ()) -> int | Indices:
         """The periods that a stop occupies, or some of its work. They differ from start to start if that pauses."""
-        own, grid = self.stops[stop], self.problem.grid
-        work = work or own.work
+        whole, grid = self.stops[stop], self.problem.grid
+        work = work or whole.work
         if not any(job.pauses for job in work):
-            return grid.length(own.offset + max(job.days for job in work))
+            return grid.length(whole.offset + max(job.days for job in work))
         ends = np.max([self.problem.ends(job, self.days(stop)) for job in work], axis=0)
         return np.asarray(np.ceil(ends / grid.step - DAY_ROUNDING).astype(np.intp) - self.periods(stop))
 
@@ -219,7 +219,9 @@ class RowBuilder:
         counted = (periods < len(capacity)) & (amounts != 0)
         counted[counted] = limited[periods[counted]]
         every = np.flatnonzero(limited)
-        uses = [(every, own[every], np.broadcast_to(amount, len(capacity))[every]) for own, amount in indicators]
+        uses = [
+            (every, numbers[every], np.broadcast_to(amount, len(capacity))[every]) for numbers, amount in indicators
+        ]
         self._add(name, capacity, [(periods[counted], starts[counted], amounts[counted])], uses, about, excess_costs)
 
     def single(self, name: str, capacity: float, terms: Iterable[tuple[int, Floats]], **about: Any) -> None:
@@ -239,7 +241,7 @@ class RowBuilder:
         """One row, with an amount for each of these starts, and for each of these indicators."""
         used = np.flatnonzero(amounts)
         entries = np.zeros(len(used), dtype=np.int32), starts[used], amounts[used]
-        uses = [(np.zeros(len(own), dtype=np.int32), own, own_amounts) for own, own_amounts in indicators]
+        uses = [(np.zeros(len(numbers), dtype=np.int32), numbers, taken) for numbers, taken in indicators]
         self._add(name, np.array([capacity], dtype=float), [entries], uses, about)
 
     def at_most_apart(self, name: str, job: int, other: int, most: float, *, from_end: bool = False) -> None:
@@ -248,7 +250,7 @@ class RowBuilder:
         It is written as  (the one's day - its first) + (the other's last start - its start) <= a constant,
         so that no entry is negative.
         """
-        ones, others = ({stop: self.days(stop) for stop in self.with_job[own]} for own in (job, other))
+        ones, others = ({stop: self.days(stop) for stop in self.with_job[number]} for number in (job, other))
         if from_end:
             ends = {stop: self.problem.ends(self.problem.jobs[job], days) for stop, days in ones.items()}
             ones = {stop: np.ceil(days - DAY_ROUNDING) for stop, days in ends.items()}
@@ -263,14 +265,14 @@ class RowBuilder:
     ) -> Indices:
         """[period]: a new indicator, of which `weight` times is at least the sum of the needs of each case."""
         periods = self.problem.grid.periods
-        own = self.indicators_of[key] = self._indicator_count + np.arange(periods)
+        numbers = self.indicators_of[key] = self._indicator_count + np.arange(periods)
         self._indicator_count += periods
         self._indicator_costs.append(costs)
         family, self.family = self.family, INDICATOR
         for number, needs in enumerate(cases, 1):
-            self.each_period(f"{name} {number}", np.zeros(periods), needs, [(own, -weight)])
+            self.each_period(f"{name} {number}", np.zeros(periods), needs, [(numbers, -weight)])
         self.family = family
-        return own
+        return numbers
 
     def finished(self, *, whole_capacities: bool = False) -> Rows:
         """The rows. `whole_capacities` tightens each capacity to the most that sums of whole amounts can fill."""
@@ -287,7 +289,7 @@ class RowBuilder:
         """Each start of these stops, with each period in which it takes something, and how much."""
         stops: list[int] = []
         shifts, amounts, varying = [], [], []
-        for stop, own, periods, skipped, delay in needs:
+        for stop, by_step, periods, skipped, delay in needs:
             if isinstance(periods, int) and isinstance(skipped, int):
                 steps = range(skipped, min(periods, self.problem.grid.periods))
             else:
@@ -297,7 +299,7 @@ class RowBuilder:
                     varying.append((len(stops) + step, takes))
             stops += [stop] * len(steps)
             shifts += [step + delay for step in steps]
-            amounts += [own[min(step, len(own) - 1)] for step in steps]
+            amounts += [by_step[min(step, len(by_step) - 1)] for step in steps]
         starts, counts = self.starts(stops), self.counts[stops]
         places, taken = np.cumsum(counts) - counts, np.repeat(np.array(amounts, dtype=float), counts)
         for number, takes in varying:

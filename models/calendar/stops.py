@@ -89,10 +89,10 @@ def possible_stops(problem: CalendarProblem) -> tuple[list[Stop], list[Timeline]
     stops: list[Stop] = []
     timelines: list[Timeline] = []
 
-    def add_timeline(own: Sequence[Stop], *, optional: bool = False) -> None:
-        numbers = range(len(stops), len(stops) + len(own))
-        timelines.append(Timeline(own[0].unit, numbers, own[0].level != NO_LEVEL, optional))
-        stops.extend(own)
+    def add_timeline(kinds: Sequence[Stop], *, optional: bool = False) -> None:
+        numbers = range(len(stops), len(stops) + len(kinds))
+        timelines.append(Timeline(kinds[0].unit, numbers, kinds[0].level != NO_LEVEL, optional))
+        stops.extend(kinds)
 
     for unit, machine in enumerate(problem.machines):
         revisions = [stop_for(problem, revision_job(problem, unit, level)) for level in range(len(machine.levels))]

@@ -35,7 +35,7 @@ def following_costs(costs: Sequence[float], cheapest: float) -> list[float]:
     return counted
 
 
-class RankFailures:
+class LevelFailures:
     """The components that one level renews. Called with ages, it gives the cost of their failures from new to each."""
 
     def __init__(self, components: Components, level: int) -> None:
@@ -74,8 +74,8 @@ class Wear:
         return self._failures[level](ages) if self._failures else np.zeros(np.shape(ages))
 
     @cached_property
-    def _failures(self) -> list[RankFailures]:
-        return [RankFailures(self.components, level) for level in range(len(self.level_costs)) if self.components]
+    def _failures(self) -> list[LevelFailures]:
+        return [LevelFailures(self.components, level) for level in range(len(self.level_costs)) if self.components]
 
     def life_used(self, level: int, ages: Floats) -> Floats:
         if self.retires:

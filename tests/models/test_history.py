@@ -16,7 +16,7 @@ def plant(*history, readings=(), limits=(), **unit):
     ]
     log = [dict(zip(("date", "meter", "old_meter"), (day(when), *rest), strict=False)) for when, *rest in readings]
     return {
-        "settings": {"start": START, "end": day(90), "follow": "current", "look_ahead": 0, "written_for": "1.2"},
+        "settings": {"start": START, "end": day(90), "follow": "current", "look_ahead": 0},
         "levels": [
             {"level": 1, "cost": 40, "downtime": 120, "current_interval": 8000, "max_interval": 9000},
             {"level": "general", "cost": 600, "downtime": 672, "current_interval": 32000},
@@ -150,3 +150,36 @@ def test_running_that_differs_from_the_utilisation_draws_a_warning(stated, real,
 def test_a_month_of_overhaul_is_no_lower_utilisation():
     log = (-180, 50_000), (0, 50_000 + 152 * 24 * 0.8)
     assert said(plant(("general", -100, None), readings=log)) == ([], [])
+
+
+@pytest.mark.parametrize("factor", [1, 1.8])
+def test_start_severity_weighs_past_and_future_starts_but_not_the_age(factor):
+    tables = plant(
+        {"level": "general", "since": 900, "starts": 0}, starts=100, starts_per_year=365, start_severity=factor
+    )
+    tables["levels"][0]["max_starts"], tables["types"] = 185, [{"time_per_start": 10}]
+    (state,) = overhaul.schedule(tables).units
+    assert (state.limit, state.reached, state.ages[0]) == ("max_starts", 100 * factor, 900 + 100 * 10)
+    assert state.limit_date == day((185 - 100 * factor) / factor)
+
+
+@pytest.mark.parametrize(("hours_a_day", "at_risk"), [(12, False), (23, True)])
+def test_a_limit_that_the_measured_running_would_pass_is_named(hours_a_day, at_risk):
+    log = [(-days, 80_000 - hours_a_day * days) for days in range(180, -1, -30)]
+    tables = plant({"level": "general", "since": 5000}, readings=log, utilisation=0.5)
+    tables["settings"]["end"] = day(363)
+    risks = [notice.message for notice in overhaul.schedule(tables).notices if notice.code == "limit-at-risk"]
+    assert bool(risks) == at_risk
+    assert all(f"9,000 hours for its level 1 revision on {day(4000 / 23)}" in risk for risk in risks)
+
+
+def test_ten_years_of_daily_readings_give_the_hours_at_a_date():
+    totals = np.cumsum(np.random.default_rng(0).uniform(0, 24, 3651))
+    log = list(zip(range(-3650, 1), totals, strict=True))
+    tables = plant(("general", -1500, None), (1, -200, None), readings=log, utilisation=0.5)
+    assert ages(tables) == pytest.approx(totals[-1] - totals[[-201, -1501]])
+
+
+def test_a_what_if_on_utilisation_leaves_the_past_alone():
+    tables = plant(("general", -300, None), meter=None)
+    assert ages(overhaul.change(overhaul.load(tables), "units.utilisation=0.4")) == ages(tables)

@@ -19,7 +19,7 @@ def plant(today=0, *, done=(), jobs=(), limits=(), ages=(100, 30), days=364, **s
     past = [{"unit": f"K{number}", "level": "general", "date": day(-age)} for number, age in enumerate(ages)]
     return {
         "settings": {"start": day(today), "end": day(today + days - 1), "time_unit": "days", "follow": "current"}
-        | {"look_ahead": 0, "written_for": "1.2", **settings},
+        | {"look_ahead": 0, **settings},
         "levels": [
             {"level": 1, "cost": 40, "downtime": 5, "crew": 3, "current_interval": 140, "max_interval": 200},
             {"level": "general", "cost": 600, "downtime": 20, "crew": 2, "current_interval": 840, "max_interval": 1000},
@@ -357,3 +357,50 @@ def test_check_names_a_job_that_fits_nowhere_unless_it_is_done():
     (problem,) = overhaul.check(plant(jobs=[VESSEL], limits=closed)).problems
     assert "vessel" in problem.message
     assert overhaul.check(plant(14, done=[begun("vessel", 7)], jobs=[VESSEL], limits=closed)).problems == ()
+
+
+@pytest.mark.parametrize("objective", ["total", "cost"])
+@pytest.mark.parametrize(("latest", "start"), [(200, 35), (21, 14)])
+def test_the_freeze_admits_a_new_job_only_if_it_cannot_wait(objective, latest, start):
+    def planned(*jobs, **options):
+        tables = plant(
+            jobs=[job("old", 70, days=1), *jobs], ages=(25, 25), follow=None if objective == "cost" else "current"
+        )
+        return schedule(tables, objective=objective, **options)
+
+    result = planned(WASH | {"latest": day(latest)}, previous=planned(), freeze=30)
+    assert starts(result, "wash") == {"wash": start}
+    assert ("job-added-in-freeze" in codes(result)) == (start < 30)
+
+
+def test_the_freeze_admits_a_new_revision_only_where_a_limit_forces_it():
+    before = schedule(plant(ages=(30,)))
+    for max_interval, first in ((200, 35), (52, 21)):
+        tables = plant(ages=(30,))
+        tables["levels"][0] |= {"current_interval": 50, "max_interval": max_interval}
+        assert min(starts(schedule(tables, previous=before, freeze=30, change_cost=0)).values()) == first
+
+
+def test_a_repeat_whose_window_closes_after_the_end_can_be_pinned():
+    tables = plant(jobs=[job("wash", 315, 380, days=1, repeat_months=12)], look_ahead=1)
+    result = schedule(tables, previous=schedule(tables), pins={"wash (2028-01)": day(336)})
+    assert starts(result, "wash") == {"wash (2028-01)": 336}
+    assert starts(schedule(tables, previous=result), "wash") == {"wash (2028-01)": 336}
+
+
+def test_the_repeats_after_a_pinned_one_count_from_its_date():
+    tables = plant(jobs=[job("wash", 0, 91, days=1, repeat_days=91, repeat_from="done")])
+    result = schedule(tables, previous=schedule(tables), pins={"wash (1)": day(7)})
+    days = list(starts(result, "wash").values())
+    assert list(starts(result, "wash")) == [f"wash ({turn})" for turn in range(1, len(days) + 1)]
+    assert days[0] == 7
+    assert 70 < max(np.diff([*days, 364])) <= 91
+
+
+@pytest.mark.parametrize(("retires", "words"), [(0, "K0 has retired"), (35, f"K0 retires on {day(35)}")])
+def test_the_jobs_of_a_retired_machine_are_said_to_be_dropped(retires, words):
+    tables = plant(jobs=[job("wash", 70, 77, days=1, repeat_days=182)])
+    before = schedule(tables)
+    tables["units"][0]["retires_on"] = day(retires)
+    notes = {change.note for change in schedule(tables, previous=before).changes if change.unit == "K0"}
+    assert notes == {f"it is dropped, since {words}"}

@@ -41,7 +41,7 @@ def test_following_the_limits_does_the_least_that_keeps_them():
 
 def test_a_type_without_limits_cannot_follow_them():
     tables = compressors((0,), follow="limits")
-    tables["levels"] = [{"level": "general", "cost": 5}]
+    tables["levels"] = [{"level": "general", "cost": 5, "current_interval": 9000}]
     assert "no limit to follow" in str(refusal(schedule, tables))
 
 
@@ -77,3 +77,13 @@ def test_a_free_calendar_says_where_it_leaves_the_advice_and_what_that_saves():
     assert first.level == 1
     assert first.planned < first.advised / 1.15
     assert first.annual_saving > 0
+
+
+def test_a_date_that_max_days_forces_is_not_called_beyond_its_tolerance():
+    tables = compressors((900, 900), years=2, look_ahead=0)
+    tables["levels"][0]["max_days"] = 180
+    result = schedule(tables)
+    assert max(job.level_age for job in result.jobs) < 4000
+    assert not notices(result, "beyond-tolerance")
+    distances = [8000 - job.level_age for job in result.jobs]
+    assert result.follows[0].mean_distance == pytest.approx(sum(distances) / len(distances))

@@ -5,8 +5,9 @@ from datetime import date
 import pytest
 
 import overhaul
+from overhaul.data.schema import AMOUNTS, TABLES, Kind
 from overhaul.models.calendar.grid import Grid
-from overhaul.models.calendar.limit_rows import limit_rows
+from overhaul.models.calendar.limit_rows import LIMIT_COLUMNS, limit_rows
 from support.calendars import START, calendar, day, job, limit
 from support.plants import compressors, first_days, notices
 
@@ -16,7 +17,8 @@ THREE = [job(name, name, 14, days=14) for name in "abc"]
 def spans(rows, column, **settings):
     """Of a calendar for 2027, with two years of look-ahead."""
     grid = Grid(START, 363 + 728, 7, look_ahead=728)
-    found = limit_rows(overhaul.load(compressors((0, 0), limits=rows, **settings)), grid, column)
+    tables = compressors((0, 0), limits=rows, **settings) | {"resources": [{"resource": "crane", "level": 1}]}
+    found = limit_rows(overhaul.load(tables), grid, column)
     return [(str(grid.date(row.first)), str(grid.date(min(row.last, grid.last_day))), row.value) for row in found]
 
 
@@ -35,7 +37,7 @@ def test_only_a_long_row_that_reaches_the_last_month_goes_on(first, last, goes_o
 
 def test_a_budget_repeats_with_its_worth_and_only_after_the_last_that_is_written():
     rows = [{"from": date(year, 1, 1), "to": date(year, 12, 31), "budget": year} for year in (2027, 2028)]
-    assert spans(rows, "budget", inflation=0.5)[1:] == [
+    assert spans(rows, "budget", inflation="50%")[1:] == [
         ("2028-01-01", "2028-12-31", 2028),
         ("2029-01-01", "2029-12-30", 3042),
     ]
@@ -88,3 +90,37 @@ def test_budgets_by_year_are_those_from_new_year_to_new_year():
         return result.jobs, result.budgets
 
     assert planned(str, str) == planned(lambda year: date(year, 1, 1), lambda year: date(year, 12, 31))
+
+
+def assumed_days(rows, last_day=727):
+    """The blackouts that three years of look-ahead add to a calendar of two years."""
+    grid = Grid(START, last_day + 1092, 7, look_ahead=1092)
+    fleet = overhaul.load(compressors((0, 0), limits=[{"from": a, "to": b, "blackout": True} for a, b in rows]))
+    return [
+        f"{grid.date(row.first)} {grid.date(row.last)}" for row in limit_rows(fleet, grid, "blackout") if row.assumed
+    ]
+
+
+def test_a_season_that_every_year_has_goes_on():
+    summers = [(f"{year}-06-01", f"{year}-08-31") for year in range(2027, 2032)]
+    assert assumed_days(summers[:2]) == [" ".join(summer) for summer in summers[2:]]
+    assert assumed_days(summers[:3]) == [" ".join(summer) for summer in summers[3:]]
+    winters = [("2027-01-04", "2027-02-28"), ("2027-12-01", "2028-02-29"), ("2028-12-01", "2028-12-31")]
+    assert assumed_days(winters)[:2] == ["2029-01-01 2029-02-28", "2029-12-01 2030-02-28"]
+
+
+def test_a_season_that_some_year_lacks_does_not():
+    first, second = ("2027-06-01", "2027-08-31"), ("2028-06-01", "2028-08-31")
+    assert assumed_days([second]) == assumed_days([first, ("2028-07-01", "2028-08-31")]) == []
+    assert assumed_days([first], last_day=363) == assumed_days([first, second], last_day=1091) == []
+
+
+@pytest.mark.parametrize("column", [name for name in LIMIT_COLUMNS if name != "blackout"])
+def test_a_row_that_overrides_one_limit_leaves_the_others_alone(column):
+    """It runs over the schema's columns, and so takes in any new one."""
+    assert {column.name for column in TABLES["limits"].columns if column.kind in (*AMOUNTS, Kind.FLAG)} == {
+        *LIMIT_COLUMNS,
+        "overrides",
+    }
+    other = limit(7, 13, overrides=True, **{column: 1}) | ({"resource": "crane"} if column == "available" else {})
+    assert spans([limit(0, 20, blackout=True), other], "blackout") == [("2027-01-04", "2027-01-24", 1)]

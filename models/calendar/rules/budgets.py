@@ -34,9 +34,9 @@ class Budget(NamedTuple):
 
     def sum_of(self, problem: CalendarProblem, payments: Sequence[Payment]) -> float:
         """Of those that count against it."""
-        own = [payment for payment in payments if self.scope in problem.units[payment.unit].scopes]
-        counted = self.counts(np.array([payment.day for payment in own], dtype=np.intp))
-        return math.fsum(np.array([payment.amount for payment in own])[counted].tolist())
+        in_scope = [payment for payment in payments if self.scope in problem.units[payment.unit].scopes]
+        counted = self.counts(np.array([payment.day for payment in in_scope], dtype=np.intp))
+        return math.fsum(np.array([payment.amount for payment in in_scope])[counted].tolist())
 
     def covers(self, problem: CalendarProblem, scope: int) -> bool:
         """Whether it pays for the visits to a scope."""
@@ -56,12 +56,12 @@ class Budgets(Rule):
         budgets, idle = [], set()
         for scope, rows in by_scope(problem, limit_rows(fleet, problem.grid, "budget")).items():
             for row in rows:
-                stronger = [own for own in rows if (own.overrides, own.line) > (row.overrides, row.line)]
-                stronger = [own for own in stronger if own.overrides]
-                if not any(own.first <= row.first and row.last <= own.last for own in stronger):
+                stronger = [other for other in rows if (other.overrides, other.line) > (row.overrides, row.line)]
+                stronger = [other for other in stronger if other.overrides]
+                if not any(other.first <= row.first and row.last <= other.last for other in stronger):
                     budgets.append(Budget(scope, row, stronger))
-                around = (own for own in rows if own.first <= row.first and row.last <= own.last)
-                if not (row.overrides or row.assumed) and any(own.value < row.value for own in around):
+                around = (other for other in rows if other.first <= row.first and row.last <= other.last)
+                if not (row.overrides or row.assumed) and any(other.value < row.value for other in around):
                     idle.add(row.line)
         if idle:
             findings.warn(without_effect("budget", sorted(idle)))

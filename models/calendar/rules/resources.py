@@ -34,7 +34,7 @@ class Resources(Rule):
             unlimited = ~table.labels("resource").among(names)
             findings.add(*table.problems(unlimited, "resource", "has no number in the limits table", remedy))
         rows = {name: limit_rows(fleet, problem.grid, "available", name) for name in names}
-        available = {name: ceilings(problem, own, findings, "available") for name, own in rows.items()}
+        available = {name: ceilings(problem, of_resource, findings, "available") for name, of_resource in rows.items()}
         return cls(available) if available else None
 
     def can_bind(self, problem: CalendarProblem) -> bool:

@@ -43,7 +43,7 @@ class Rule:
     order: ClassVar[int] = 100
     """Remedies are offered from the lowest."""
     has_rows: ClassVar[bool] = True
-    """False for a rule that each machine's own path keeps."""
+    """False for a rule that each machine's path keeps."""
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
@@ -95,19 +95,19 @@ def job_uses(problem: CalendarProblem, outages: Iterable[Outage]) -> Iterator[Us
 
 
 def job_days(outages: Iterable[Outage]) -> dict[int, int]:
-    """The first day of each of the problem's own jobs that these outages hold."""
+    """The first day of each of the problem's jobs that these outages hold."""
     return {job: day for stop, day in outages for job in stop.jobs}
 
 
 def load_of(problem: CalendarProblem, uses: Iterable[Use]) -> Floats:
     """[scope, period]: the sum of these uses."""
     scopes, periods, amounts = [], [], []
-    for job, span, own in uses:
+    for job, span, by_step in uses:
         for period in range(max(span.start, 0), min(span.stop, problem.grid.periods)):
             for scope in problem.units[job.unit].scopes:
                 scopes.append(scope)
                 periods.append(period)
-                amounts.append(own[min(period - span.start, len(own) - 1)])
+                amounts.append(by_step[min(period - span.start, len(by_step) - 1)])
     load = np.zeros((len(problem.scopes), problem.grid.periods))
     np.add.at(load, (np.array(scopes, dtype=np.intp), np.array(periods, dtype=np.intp)), amounts)
     return load

@@ -121,7 +121,7 @@ class RepeatsFromDone(Rule):
         jobs = rows.problem.jobs
         for one, following in self._pairs(rows.problem):
             rows.at_most_apart(f"{jobs[one].name} first", one, following, 0, from_end=True)
-            # As in `at_most_apart`, but from each start's own deadline, since months differ in length.
+            # As in `at_most_apart`, but from each start's deadline, since months differ in length.
             after = partial(self.intervals[jobs[one].listed_as].after_each, rows.problem.grid)
             deadlines = {stop: after(rows.days(stop)) for stop in rows.with_job[one]}
             starts = {stop: rows.days(stop) for stop in rows.with_job[following]}
@@ -163,7 +163,7 @@ class OneJob(Rule):
             if len(stops) > 1 or can_recur or problem.free_from[unit]:
                 capacity = 1.0 * (np.arange(problem.grid.periods) >= problem.free_from[unit])
                 rows.each_period(
-                    problem.units[unit].name, capacity, [Need(own, (1.0,), rows.length(own)) for own in stops]
+                    problem.units[unit].name, capacity, [Need(stop, (1.0,), rows.length(stop)) for stop in stops]
                 )
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:

@@ -56,9 +56,9 @@ class Trains(Rule):
         for number, (stop, day) in enumerate(outages):
             if train := problem.units[stop.unit].train:
                 of_train[train].append((number, day, problem.stop_ends(stop, day)))
-        for train, own in of_train.items():
-            for number, day, end in own:
-                if any(other != number and first < end and day < after for other, first, after in own):
+        for train, times in of_train.items():
+            for number, day, end in times:
+                if any(other != number and first < end and day < after for other, first, after in times):
                     yield number, f"to share {train}'s stop"
 
 
@@ -67,7 +67,7 @@ def train_stands(rows: RowBuilder, train: str) -> Indices:
     _add_parts(rows, train)
     if (train, "stands") not in rows.indicators_of:
         machines = (rows.of_unit[unit] for unit in rows.problem.trains[train])
-        cases = [[Need(stop, (1.0,), rows.length(stop)) for stop in own] for own in machines]
+        cases = [[Need(stop, (1.0,), rows.length(stop)) for stop in stops] for stops in machines]
         rows.indicator((train, "stands"), f"{train} stands", cases, np.zeros(rows.problem.grid.periods))
     return rows.indicators_of[train, "stands"]
 
@@ -98,6 +98,6 @@ def _add_parts(rows: RowBuilder, train: str) -> None:
                 ]
             )
         costs = stopped_cost(problem, units[0], problem.period_days + first, problem.period_days + last)
-        own = rows.indicator((train, part), f"{train} part {part + 1}", cases, costs)
+        stands = rows.indicator((train, part), f"{train} part {part + 1}", cases, costs)
         if part == 0 and offsets == {0}:  # every stop covers the first part of each period that it occupies
-            rows.indicators_of[train, "stands"] = own
+            rows.indicators_of[train, "stands"] = stands

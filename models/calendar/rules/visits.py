@@ -42,16 +42,18 @@ class Visits(Rule):
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
         prices = {}
-        for scope, own in by_scope(problem, limit_rows(fleet, problem.grid, "visit_cost")).items():
+        for scope, in_scope in by_scope(problem, limit_rows(fleet, problem.grid, "visit_cost")).items():
             daily = np.zeros(problem.grid.last_day + 1)
-            for row in sorted(own, key=lambda row: row.overrides):
+            for row in sorted(in_scope, key=lambda row: row.overrides):
                 daily[row.days] = row.value + (0.0 if row.overrides else daily[row.days])
             prices[scope] = daily[problem.period_days]
         return cls(prices, problem.chooses_revisions) if prices else None
 
     def new_prices(self, problem: CalendarProblem, scope: int) -> Floats:
         """[period]: as `prices`, but work that joins a visit which is still under way pays nothing."""
-        ends = (problem.periods_of(own).stop for own in problem.begun if scope in problem.units[own.stop.unit].scopes)
+        ends = (
+            problem.periods_of(work).stop for work in problem.begun if scope in problem.units[work.stop.unit].scopes
+        )
         free_from = max(ends, default=0)
         return np.where((np.arange(problem.grid.periods) <= free_from) & (free_from > 0), 0.0, self.prices[scope])
 
@@ -79,7 +81,9 @@ class Visits(Rule):
     def shared(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[tuple[int, str]]:
         for visit in visits_of(problem, outages):
             if visit.cost and len(visit.outages) > 1:
-                yield from ((own, f"to share a visit{problem.scopes[visit.scope].place}") for own in visit.outages)
+                yield from (
+                    (number, f"to share a visit{problem.scopes[visit.scope].place}") for number in visit.outages
+                )
 
 
 def visits_of(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Visit]:

@@ -206,7 +206,7 @@ class _Update:
             return unit in breach.units and was.level is not None and new < first == breach.last_day
         if breach.limit == Budgets.name and (rule := Budgets.of(self.problem)):
             scopes = self.problem.units[unit].scopes
-            pays = any(own.scope in scopes and own.row.first == breach.first_day for own in rule.budgets)
+            pays = any(budget.scope in scopes and budget.row.first == breach.first_day for budget in rule.budgets)
             days = range(breach.first_day, breach.last_day + 1)
             return pays and bool(was.price) and first in days and new not in days
         return unit in breach.units and first <= breach.last_day and first + was.days > breach.first_day

@@ -112,6 +112,6 @@ def _pins_of(issued: Issued, asked: Mapping[str, date | None], findings: Finding
     standing = {job.job: job.start for job in issued.calendar.jobs if job.pinned and job.start}
     for name in (name for name, start in asked.items() if start is None and name not in standing):
         findings.add(Problem("is not pinned, so it cannot be set free", suggestion(name, standing), value=name))
-    ended = {*asked, *issued.deleted, *(own.job for own in issued.edits)}
+    ended = {*asked, *issued.deleted, *(edit.job for edit in issued.edits)}
     kept = [OwnJob(start, name, is_standing=True) for name, start in standing.items() if name not in ended]
-    return [*(own for own in issued.edits if own.job not in asked), *kept]
+    return [*(edit for edit in issued.edits if edit.job not in asked), *kept]

@@ -11,7 +11,7 @@ from overhaul.commands.calendar.choices import CalendarChoices
 from overhaul.commands.calendar.job_names import Unnamed, revision_names
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.cycles import cycles_to_run
-from overhaul.data.errors import Findings, listing, quote
+from overhaul.data.errors import DataError, Findings, Problem, listing, quote
 from overhaul.data.notices import Notice
 from overhaul.data.table import Floats
 from overhaul.models.calendar.derived_jobs import Cycle, derive_jobs, overdue_jobs
@@ -36,6 +36,9 @@ def fixed_problem(plant: Plant, clock: Clock, findings: Findings) -> tuple[Calen
     derived: list[Job] = []
     if plant.cycles and plant.cycles.types:
         to_run = cycles_to_run(plant.cycles)
+        if lacking := {calendar.units[number].type for number in plant.watched_units} - to_run.keys():
+            message = f"type {quote(min(lacking))} has no cycle to derive jobs from"
+            raise DataError(Problem(message, "Give its levels a current_interval, or use --objective total.", "levels"))
         cycles = {kind: Cycle(plant.types[kind], np.array(cycle.intervals)) for kind, cycle in to_run.items()}
         derived = _not_listed(plant, _derived(plant, cycles, clock, findings), cycles)
         if others := [kind for kind, cycle in to_run.items() if cycle.cycle != "optimal"]:

@@ -100,12 +100,12 @@ def _troubles(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[_
 
 def _later_trouble(problem: CalendarProblem, outages: Sequence[Outage], *, proved: bool) -> Iterator[Notice]:
     """One notice, for the first trouble. What follows from that is only counted."""
-    troubles = sorted(_troubles(problem, outages), key=lambda own: (own.last_day, -own.stop.level))
+    troubles = sorted(_troubles(problem, outages), key=lambda trouble: (trouble.last_day, -trouble.stop.level))
     if not troubles:
         return
     first, *others = troubles
     text = f"In {problem.grid.date(first.last_day).year}, {first.words}. "
-    if units := [problem.units[own.stop.unit].name for own in others if own.stop.unit != first.stop.unit]:
+    if units := [problem.units[trouble.stop.unit].name for trouble in others if trouble.stop.unit != first.stop.unit]:
         text += f"Work on {listing(dict.fromkeys(units), 4)} is then late too. "
     text += "No work before then can prevent all of that. " if proved else "No plan was found that prevents that. "
     if remedies := obstacles_to_punctuality(problem, outages, first.stop, first.first_day, first.last_day):

@@ -113,7 +113,7 @@ def survey(
     calendar, engine_work = with_engines(fleet, calendar, meters, findings)
     history += as_past_work(fleet, calendar, engine_work, choices.previous, findings)
     calendar, previous = _after_history(Ledger(as_planned, calendar), history, choices, optimal, findings)
-    calendar, pinned = with_pins(calendar, pins_ahead(choices, calendar.grid), previous, findings)
+    calendar, pinned = with_pins(as_planned, calendar, pins_ahead(choices, calendar.grid), previous, findings)
     plant = Plant(
         fleet=fleet,
         calendar=calendar,
@@ -154,13 +154,22 @@ def _check_levels(plant: Plant, history: Sequence[PastWork], findings: Findings)
     """Each type that is revised needs levels, and a general revision among them."""
     fleet, calendar = plant.fleet, plant.calendar
     file = fleet.tables["levels"].file
-    for kind in dict.fromkeys(calendar.units[number].type for number in plant.watched_units):
+    types = fleet.tables["types"].each("type", "horizon") if fleet.has("types") else ()
+    horizons = [kind for kind, horizon in types if horizon]
+    with_laws = fleet.tables["components"].labels("type").given if fleet.has("components") else []
+    for kind, machine in {
+        calendar.units[number].type: calendar.machines[number] for number in plant.watched_units
+    }.items():
         if GENERAL not in calendar.levels[kind]:
             message = f"the general revision{f' of type {quote(kind)}' if kind else ''} has no row, and so no price"
             findings.add(Problem(message, "Add a row with the level general, its cost and its downtime.", file))
-    revised = {calendar.units[work.unit].type for work in history if work.level}
-    if fleet.has("types"):
-        revised |= {kind for kind, horizon in fleet.tables["types"].each("type", "horizon") if horizon}
+        has_interval = np.isfinite(machine.limits).any() or any(level.current_interval for level in machine.levels)
+        if not has_interval and kind not in (*with_laws, *horizons):
+            message = f"nothing says when type {quote(kind)} is to be revised"
+            findings.add(
+                Problem(message, "Give its levels a current_interval or a limit, or give its components.", file)
+            )
+    revised = {*horizons, *(calendar.units[work.unit].type for work in history if work.level)}
     with_jobs = {calendar.units[job.unit].type for job in calendar.jobs}
     for kind in dict.fromkeys(unit.type for unit in calendar.units if unit.in_service):
         if calendar.levels.get(kind) or kind in with_jobs:

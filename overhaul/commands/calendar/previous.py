@@ -17,7 +17,7 @@ from overhaul.data.notices import Notice
 from overhaul.models.calendar.grid import Grid
 from overhaul.models.calendar.history import PastWork
 from overhaul.models.calendar.ledger import Ledger
-from overhaul.models.calendar.listed_jobs import split_name
+from overhaul.models.calendar.listed_jobs import intervals, split_name, times_after
 from overhaul.models.calendar.machine import TIME, Machine
 from overhaul.models.calendar.problem import CalendarProblem, Job
 from overhaul.models.calendar.stops import revision_job
@@ -45,13 +45,13 @@ class PreviousPlan:
     freeze: float
     change_cost: float
     pinned: Collection[str]
-    """These jobs need not keep their dates."""
+    """The jobs that have new dates from the planner."""
 
     def day_of(self, job: CalendarJob) -> int:
         return _day(self.grid, job.start)
 
     def period_of(self, job: CalendarJob) -> int | None:
-        """None if its date begins no period of the new calendar, or is not to be kept."""
+        """The period that its date begins, or None if it begins none or is not to be kept."""
         period, rest = divmod(self.day_of(job), self.grid.step)
         return period if 0 <= period < self.grid.periods and not rest and job.job not in self.pinned else None
 
@@ -61,18 +61,18 @@ class PreviousPlan:
     def had_left_out(self, job: Job) -> bool:
         """Whether a listed job's window opened before that plan began, and yet the plan did not have it."""
         return job.earliest < _day(self.grid, self.result.start) and all(
-            own.job != job.name for own in self.result.jobs
+            old.job != job.name for old in self.result.jobs
         )
 
     def listed_jobs(self, calendar: CalendarProblem) -> dict[str, Job]:
         """Its jobs that are no revisions, as it knew them."""
         units = {unit.name: number for number, unit in enumerate(calendar.units)}
         return {
-            own.job: Job(
-                own.job, units[own.unit], None, 0, 0, own.days, own.crew, price=own.price or 0.0, pauses=own.pauses
+            old.job: Job(
+                old.job, units[old.unit], None, 0, 0, old.days, old.crew, price=old.price or 0.0, pauses=old.pauses
             )
-            for own in self.result.jobs
-            if own.level is None and own.unit in units
+            for old in self.result.jobs
+            if old.level is None and old.unit in units
         }
 
 
@@ -88,7 +88,7 @@ def follow_up(
     optimal_intervals: Mapping[str, Sequence[float]],
     findings: Findings,
 ) -> tuple[PreviousPlan, list[PastWork]]:
-    """Also the history, with what the previous plan adds to it: names and days."""
+    """The previous plan as it stands today, and the history with the names and days that this plan adds to it."""
     calendar, grid = ledger.problem, ledger.problem.grid
     result = _as_edited(choices, grid)
     _check_belongs(result, calendar)
@@ -185,7 +185,7 @@ def with_numbers_continued(
 
     jobs = tuple(replace(job, name=renamed(job.name)) for job in ledger.problem.jobs)
     return Ledger(ledger.fleet, replace(ledger.problem, jobs=jobs)), [
-        own._replace(job=renamed(own.job)) for own in history
+        work._replace(job=renamed(work.job)) for work in history
     ]
 
 
@@ -230,11 +230,24 @@ class _Matcher:
         job = next((job for job in self.jobs if job.job == row.job), None)
         if row.level and self.machine.levels and self._is_recent(row):
             level = self.machine.level_index_of(row.level)
-            near = [own for own in self.jobs if self._level_index(own) >= 0 and self._could_be(row, own)]
+            near = [
+                planned for planned in self.jobs if self._level_index(planned) >= 0 and self._could_be(row, planned)
+            ]
             # A revision also does the work of the lower ones that were due before it.
-            self.done |= {own.job: own for own in near if self._level_index(own) < level and self._was_due(own)}
+            self.done |= {
+                planned.job: planned
+                for planned in near
+                if self._level_index(planned) < level and self._was_due(planned)
+            }
             if not row.job:
-                job = next((own for own in near if self._level_index(own) == level and own.job not in self.done), None)
+                job = next(
+                    (
+                        planned
+                        for planned in near
+                        if self._level_index(planned) == level and planned.job not in self.done
+                    ),
+                    None,
+                )
         if job is None:
             return row
         self.done[job.job] = job
@@ -278,15 +291,16 @@ class _Matcher:
 
 
 def with_pins(
-    calendar: CalendarProblem, pins: Sequence[OwnJob], previous: PreviousPlan | None, findings: Findings
+    fleet: Fleet, calendar: CalendarProblem, pins: Sequence[OwnJob], previous: PreviousPlan | None, findings: Findings
 ) -> tuple[CalendarProblem, dict[str, bool]]:
-    """A pinned revision becomes a listed job. Also gives each pinned job's name, and whether it was listed before."""
+    """The calendar with each pinned job listed on its day, and whether each such job was in the jobs table."""
     grid, jobs = calendar.grid, {job.name: job for job in calendar.jobs}
     listed, done = set(jobs), {job.job for job in previous.done} if previous else set()
     pinned, outside = {}, []
+    from_done = intervals(fleet, from_done=True)
     pins = [pin for pin in pins if not pin.is_standing or (previous and _still_stands(pin, calendar, previous))]
-    for pin in pins:
-        day = (pin.start - grid.start).days
+    for pin in sorted(pins, key=lambda pin: pin.start):
+        day = grid.day(pin.start)
         if pin.job in done:
             findings.warn(Notice("pin-on-job-done", f"The history shows {pin.job} as done, so it gets no new date."))
         elif (job := jobs.get(pin.job or pin.work) or _revision(calendar, pin, previous, set(jobs), findings)) is None:
@@ -297,8 +311,13 @@ def with_pins(
             message = f"is to start on {pin.start}, which is not from {grid.start} to {grid.date(calendar.end_day)}"
             findings.add(pin.problem(message, "Correct the date. Work that has begun belongs in the history."))
         else:
-            outside += [job.name] * (not job.earliest <= day <= job.latest)
-            jobs[job.name], pinned[job.name] = replace(job, earliest=day, latest=day), job.name in listed
+            pinned[job.name] = job.name in listed or job.listed_as in from_done
+            fixed = jobs[job.name] = replace(job, earliest=day, latest=day)
+            if job.listed_as in from_done:  # its later times count from its new date
+                jobs = {name: other for name, other in jobs.items() if not _follows(other, job)}
+                jobs |= {later.name: later for later in times_after(fleet, calendar, fixed)}
+            elif not job.earliest <= day <= job.latest:
+                outside.append(job.name)
     if outside:
         findings.warn(Notice("pin-outside-window", f"These jobs are pinned outside their windows: {listing(outside)}."))
     if edited := [pin for pin in pins if pin.file]:
@@ -308,6 +327,10 @@ def with_pins(
         text = f"These jobs are still pinned: {listing(standing)}. To let one move, give --pin {standing[0]}=free."
         findings.warn(Notice("still-pinned", text, "note"))
     return replace(calendar, jobs=tuple(jobs.values())), pinned
+
+
+def _follows(job: Job, other: Job) -> bool:
+    return job.listed_as == other.listed_as and job.turn > other.turn
 
 
 def _still_stands(pin: OwnJob, calendar: CalendarProblem, previous: PreviousPlan) -> bool:
@@ -325,7 +348,7 @@ def _still_stands(pin: OwnJob, calendar: CalendarProblem, previous: PreviousPlan
 def _revision(
     calendar: CalendarProblem, pin: OwnJob, previous: PreviousPlan | None, taken: set[str], findings: Findings
 ) -> Job | None:
-    """One of the previous plan, or a new one for a row that was added to its workbook."""
+    """A revision of the previous plan, or a new one for a row that was added to its workbook."""
     planned = {job.job: job for job in previous.open_jobs if job.level is not None} if previous else {}
     if was := planned.get(pin.job):
         pin = replace(pin, unit=was.unit, level=level_number(was.level))

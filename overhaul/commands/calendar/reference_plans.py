@@ -64,7 +64,7 @@ def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], 
 
 def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Departure]:
     """The levels that the types which follow no cycle run far from their advised intervals."""
-    advised = {kind: own.intervals for kind, own in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
+    advised = {kind: cycle.intervals for kind, cycle in cycles_to_run(plant.cycles).items()} if plant.cycles else {}
     advised = {kind: advised[kind] for kind in advised.keys() - _followed(problem)}
     far = [
         (kind, level_index, fmean(ages))
@@ -76,7 +76,9 @@ def departures(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]
         for kind in {kind for kind, _, _ in far}
     }
     for kind, level_index, interval in far:
-        machine = next(own for unit, own in zip(problem.units, problem.machines, strict=True) if unit.type == kind)
+        machine = next(
+            machine for unit, machine in zip(problem.units, problem.machines, strict=True) if unit.type == kind
+        )
         level = level_name(machine.level_of(level_index))
         assert level is not None
         yield Departure(
@@ -175,7 +177,9 @@ def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised:
         for stop, day in outages
         if stop.unit in units and stop.level != NO_LEVEL
     ]
-    machines = [own if number in units else replace(own, levels=()) for number, own in enumerate(problem.machines)]
+    machines = [
+        machine if number in units else replace(machine, levels=()) for number, machine in enumerate(problem.machines)
+    ]
     of_type = replace(
         problem, machines=machines, rules=tuple(rule for rule in problem.rules if not isinstance(rule, Demand))
     )

@@ -139,11 +139,11 @@ def repriced(
 def visit_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[VisitRecord]:
     grid = problem.grid
     for visit in sorted(visits_of(problem, outages), key=lambda visit: visit.periods.start):
-        own = [outages[number] for number in visit.outages]
-        if own[0].day <= problem.end_day:
-            last = max(_last_day(problem, outage) for outage in own)
+        work = [outages[number] for number in visit.outages]
+        if work[0].day <= problem.end_day:
+            last = max(_last_day(problem, outage) for outage in work)
             cost = visit.cost * float(price_level(problem, visit.periods.start * grid.step))
-            yield VisitRecord(*problem.scopes[visit.scope], grid.date(own[0].day), grid.date(last), cost, _names(own))
+            yield VisitRecord(*problem.scopes[visit.scope], grid.date(work[0].day), grid.date(last), cost, _names(work))
 
 
 def train_stops(problem: CalendarProblem, outages: Sequence[Outage]) -> list[TrainStop]:
@@ -151,16 +151,16 @@ def train_stops(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Tra
     runs: dict[str, list[list[tuple[Outage, float]]]] = defaultdict(list)
     for outage, cost in sorted(zip(outages, stop_costs(problem, outages), strict=True), key=lambda pair: pair[0].day):
         if train := problem.units[outage.stop.unit].train:
-            if not runs[train] or outage.day > max(problem.stop_ends(*own) for own, _ in runs[train][-1]):
+            if not runs[train] or outage.day > max(problem.stop_ends(*earlier) for earlier, _ in runs[train][-1]):
                 runs[train].append([])
             runs[train][-1].append((outage, cost * float(price_level(problem, outage.day))))
     stops = []
     for train in problem.trains:
         for run in runs[train]:
-            own, first = [outage for outage, _ in run], run[0][0].day
-            last, end = max(_last_day(problem, outage) for outage in own), max(problem.stop_ends(*one) for one in own)
+            work, first = [outage for outage, _ in run], run[0][0].day
+            last, end = max(_last_day(problem, outage) for outage in work), max(problem.stop_ends(*one) for one in work)
             dates = problem.grid.date(first), problem.grid.date(last)
-            stops.append(TrainStop(train, *dates, float(end - first), fsum(cost for _, cost in run), _names(own)))
+            stops.append(TrainStop(train, *dates, float(end - first), fsum(cost for _, cost in run), _names(work)))
     return stops
 
 
@@ -169,10 +169,10 @@ def train_years(problem: CalendarProblem, stops: Sequence[TrainStop]) -> Iterato
     start, edges = problem.grid.start, _year_edges(problem, 0, problem.end_day)
     edges[-1] = NO_END  # so that the last year has all the days of a stop that outlasts the calendar
     for train in problem.trains:
-        own = [((stop.start - start).days, stop) for stop in stops if stop.train == train]
+        of_train = [((stop.start - start).days, stop) for stop in stops if stop.train == train]
         for begin, end in pairwise(edges):
-            days = fsum(max(min(first + stop.days, end) - max(first, begin), 0.0) for first, stop in own)
-            cost = fsum(stop.stop_cost for first, stop in own if begin <= first < end)
+            days = fsum(max(min(first + stop.days, end) - max(first, begin), 0.0) for first, stop in of_train)
+            cost = fsum(stop.stop_cost for first, stop in of_train if begin <= first < end)
             yield TrainYear(train, problem.grid.date(begin).year, days, cost)
 
 
