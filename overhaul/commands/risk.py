@@ -1,0 +1,206 @@
+"""`assess_risk`: each machine's chance of failing soon and its remaining life, from the laws and the ages."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from overhaul.commands.arguments import Dataset, as_fleet
+from overhaul.commands.fitted_fleet import FittedFleet
+from overhaul.commands.uncertainty import Uncertainty
+from overhaul.data.component_rules import lacks_parameters
+from overhaul.data.errors import DataError, Findings, listing, quote
+from overhaul.data.fleet import Fleet
+from overhaul.data.notices import Notice
+from overhaul.data.schema import GENERAL
+from overhaul.data.table import Floats
+from overhaul.models.calendar.grid import Grid
+from overhaul.models.calendar.history import ages_at_start
+from overhaul.models.calendar.machine import TIME
+from overhaul.models.calendar.meters import daily_ageing, day_zero, read_meters, service_days
+from overhaul.models.cycle.building import read_levels
+from overhaul.models.fit.judgement import with_middles
+from overhaul.models.laws import Laws
+from overhaul.models.risk import AgedMode, chance_within, cost_of_failure, ranges, remaining_life
+from overhaul.results.base import finite, level_number, stamp
+from overhaul.results.calendar import CalendarResult
+from overhaul.results.risk import ComponentRisk, RiskResult
+
+_YEAR = 365
+_DRAWS = 512
+
+
+class _RunningMachine(NamedTuple):
+    """A unit that is in service within the year."""
+
+    name: str
+    ages: Sequence[float]
+    """By level, with the general revision last."""
+    replaced: dict[str, float]
+    """The running since the log last has each component replaced. The empty name stands for all."""
+    clock: Floats
+    """[day]: its running before each day."""
+    revisions: list[tuple[int, float]]
+    """The day and the level of each planned one, in order."""
+
+    def age(self, component: str, level: float) -> float:
+        since_revision = self.ages[int(min(level, len(self.ages))) - 1]
+        return min(since_revision, self.replaced.get(component, math.inf), self.replaced.get("", math.inf))
+
+    def renewed_on(self, level: float) -> int | None:
+        return next((day for day, done in self.revisions if done >= level), None)
+
+
+def risk_needs(fleet: Fleet) -> list[str]:
+    """What the dataset lacks for this step, in words."""
+    if lacking := [f"the {name} table" for name in ("components", "units") if not fleet.has(name)]:
+        return lacking
+    has_records = fleet.has("lifetimes") or fleet.has("events")
+    if lacks_parameters(with_middles(fleet.tables["components"])).all() and not has_records:
+        return ["a component with a failure law, or records to fit one"]
+    findings = Findings()
+    with findings.collecting():
+        ages_at_start(fleet, findings)
+    return ["each unit's age, or its revisions in the history table"] if findings.problems else []
+
+
+def fleet_risk(fitted: FittedFleet, calendar: CalendarResult | None = None) -> RiskResult:
+    """The risk of each component of each machine and, with a calendar, the risk until its planned revision."""
+    fleet, findings = fitted.fleet, Findings()
+    placed = calendar if calendar and calendar.status in ("optimal", "feasible") else None
+    first_day = placed.start if placed else day_zero(fleet)
+    machines = _machines(fleet, placed, first_day, findings)
+    findings.raise_if_any()
+
+    table, rows_of = fitted.components, defaultdict(list)
+    for row, key in enumerate(table.each("type", "component")):
+        rows_of[key].append(row)
+    laws, uncertainty = Laws.of_components(table), Uncertainty(fitted)
+    levels = read_levels(fleet) if fleet.has("levels") else {}
+    results, lawless = list[ComponentRisk](), []
+    for (kind, component), rows in rows_of.items():
+        if np.isnan(laws.scale[rows]).any():
+            lawless.append(quote(component))
+        elif machines[kind]:
+            renewed_at = np.nan_to_num(table["level"][rows], nan=GENERAL, posinf=GENERAL).tolist()
+            modes = [
+                AgedMode(
+                    law=laws[row : row + 1],
+                    draws=uncertainty.draws(row, _DRAWS).laws if uncertainty.uncertain[row] else laws[row : row + 1],
+                    ages=np.array([machine.age(component, level) for machine in machines[kind]]),
+                    interval=(level in levels.get(kind, ()) and levels[kind][level].current_interval) or 0.0,
+                )
+                for row, level in zip(rows, renewed_at, strict=True)
+            ]
+            costs = table["failure_cost"][rows]
+            results += _rows(kind, component, modes, costs, machines[kind], min(renewed_at), first_day)
+    if lawless:
+        text = f"No risk is given for {listing(lawless)}. Give a failure law in the components table, or records."
+        findings.warn(Notice("risk-without-law", text, "note"))
+    findings.warn(*fitted.law_warnings)
+    results.sort(key=lambda row: (-(row.expected_loss or 0.0), -row.chance_in_a_year))
+    return RiskResult(**stamp(fleet, {}, findings.warnings), results=tuple(results), caveats=fitted.caveats)
+
+
+def _machines(
+    fleet: Fleet, calendar: CalendarResult | None, first_day: date, findings: Findings
+) -> dict[str, list[_RunningMachine]]:
+    """The machines by type. A calendar's ages come first, since it may know the cycle that a unit has kept."""
+    units = list(fleet.tables["units"].each("unit", "type"))
+    states = {state.unit: state.ages for state in calendar.units if state.ages} if calendar else {}
+    ages = [states[name] for name, _ in units] if len(states) == len(units) else ages_at_start(fleet, findings)
+    revisions, last_day = defaultdict(list), _YEAR - 1
+    for job in (*calendar.jobs, *calendar.later_jobs) if calendar else ():
+        if job.start and job.start >= first_day and (level := level_number(job.level)):
+            revisions[job.unit].append((day := (job.start - first_day).days, level))
+            last_day = max(last_day, day)
+    end = fleet.settings.end or first_day
+    grid = Grid(first_day, last_day, fleet.settings.period_days, max(last_day - (end - first_day).days, 0))
+    clocks = np.pad(daily_ageing(fleet, grid).cumsum(axis=1), [(0, 0), (1, 0)])
+    replaced, machines = _since_replacements(fleet, findings), defaultdict(list)
+    for (name, kind), age, clock, days in zip(units, ages, clocks, service_days(fleet, grid), strict=True):
+        if days and days.start < _YEAR:
+            machines[kind].append(_RunningMachine(name, list(age), replaced[name], clock, sorted(revisions[name])))
+    return machines
+
+
+def _since_replacements(fleet: Fleet, findings: Findings) -> dict[str, dict[str, float]]:
+    """The age of each part that the log has replaced, by unit and component, where the unit's meter can tell it."""
+    ages: dict[str, dict[str, float]] = defaultdict(dict)
+    if not fleet.has("events"):
+        return ages
+    meters = dict(zip(fleet.tables["units"]["unit"], read_meters(fleet, findings), strict=True))
+    for unit, component, when, event, count in fleet.tables["events"].each(
+        "unit", "component", "time", "event", "count"
+    ):
+        if not (event in ("failure", "renewal") and count and (meter := meters.get(unit))):
+            continue
+        if isinstance(when, date) and fleet.settings.start:
+            day = when.toordinal() - fleet.settings.start.toordinal()
+            age = meter.counts(meter.running.since(day), meter.starts.since(day), -day)[TIME]
+        elif isinstance(when, float) and meter.running.readings:
+            age = meter.counts_after(meter.running.total_on(0) - when)[TIME]
+        else:
+            continue
+        if age >= 0:
+            ages[unit][component] = min(age, ages[unit].get(component, math.inf))
+    return ages
+
+
+def _rows(
+    kind: str,
+    component: str,
+    modes: Sequence[AgedMode],
+    costs: Floats,
+    machines: Sequence[_RunningMachine],
+    level: float,
+    first_day: date,
+) -> Iterator[ComponentRisk]:
+    in_a_year = np.array([machine.clock[_YEAR] for machine in machines])
+    chance = chance_within(modes, in_a_year)
+    loss = chance * cost_of_failure(modes, costs, in_a_year)
+    life = remaining_life(modes)
+    chances = lives = np.full((2, len(machines)), np.nan)
+    if any(np.ptp(mode.draws.scale) or np.ptp(mode.draws.shape) for mode in modes if len(mode.draws) > 1):
+        chances, lives = ranges(modes, in_a_year, life)
+    days = [machine.renewed_on(level) for machine in machines]
+    until_then = np.array([machine.clock[day or 0] for machine, day in zip(machines, days, strict=True)])
+    before = chance_within(modes, until_then)
+    for index, (machine, day) in enumerate(zip(machines, days, strict=True)):
+        yield ComponentRisk(
+            unit=machine.name,
+            type=kind,
+            component=component,
+            age=machine.age(component, level),
+            chance_in_a_year=float(chance[index]),
+            chance_low=finite(chances[0, index]),
+            chance_high=finite(chances[1, index]),
+            remaining_life=finite(life[index]),
+            remaining_life_low=finite(lives[0, index]),
+            remaining_life_high=finite(lives[1, index]),
+            expected_loss=finite(loss[index]),
+            next_revision=None if day is None else first_day + timedelta(day),
+            chance_before_revision=None if day is None else float(before[index]),
+        )
+
+
+def assess_risk(fleet: Dataset) -> RiskResult:
+    """Give each machine's chance of failing within a year, and its remaining life, for each component.
+
+    Args:
+        fleet: The dataset, with `components`, and `units` whose ages are known from `age` or from `history`.
+
+    Returns:
+        One row in `results` for each machine and component, the largest expected loss first.
+
+    Raises:
+        DataError: For bad data, an unknown age, or components of which none has a failure law.
+    """
+    fitted = FittedFleet(fleet := as_fleet(fleet))
+    fleet.require("components", "units")
+    if lacks_parameters(fitted.components).all():
+        raise DataError(*fitted.lawless())
+    return fleet_risk(fitted)
