@@ -9,7 +9,7 @@ converges faster than any power of the step.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,56 +25,47 @@ _SAMPLED_AGES = 9
 """The range of a life changes smoothly with age, so it is found for so many machines and interpolated."""
 
 
-class AgedMode(NamedTuple):
-    """One failure mode of a component, in all the machines of its type."""
+@dataclass(frozen=True, eq=False)
+class AgedComponent:
+    """One component in all the machines of its type. Each method gives one value for each machine."""
 
-    law: Laws
-    draws: Laws
-    """Equally likely laws, or the law alone where it is certain."""
+    modes: Sequence[Laws]
+    """The law of each of its failure modes."""
     ages: Floats
-    """[machine]"""
     interval: float
     """How often it has been revised, which matters where a revision leaves some of the wear."""
 
-    def hazard(self, running: Floats, *, drawn: bool = False) -> Floats:
-        """[law, machine, time]: the hazard that it gathers in these running times, which are [machine, time]."""
-        laws = self.draws if drawn else self.law
-        ages = np.broadcast_to(self.ages[:, None], (len(laws), len(self.ages), 1))
-        return laws.cumulative_hazard(ages + running) - laws.cumulative_hazard(ages)
+    def chance_within(self, running: Floats) -> Floats:
+        return 1 - self._survival(self.modes, self.ages, running[:, None])[0, :, 0]
 
+    def cost_of_failure(self, costs: Floats, running: Floats) -> Floats:
+        """The cost of a failure in so much running: that of each mode, weighted by its hazard."""
+        hazards = np.concatenate([self._hazard(law, self.ages, running[:, None])[..., 0] for law in self.modes])
+        hazards += np.finfo(float).tiny  # for a machine that stands still
+        return np.asarray(costs @ (hazards / hazards.sum(axis=0)))
 
-def chance_within(modes: Sequence[AgedMode], running: Floats) -> Floats:
-    """[machine]: the chance of a failure in so much running."""
-    return 1 - _survival(modes, running[:, None])[0, :, 0]
+    def remaining_life(self) -> Floats:
+        """The mean running time until the next failure. It is not finite for a law that never fails."""
+        scale = np.array([min(law.scale[0] for law in self.modes)])
+        return np.asarray(self._mean_life(self.modes, self.ages, scale, _FINE)[0])
 
+    def ranges(self, draws: Sequence[Laws], running: Floats, life: Floats) -> tuple[Floats, Floats]:
+        """[low and high, machine]: the ranges of the chance and of the life, over equally likely laws of each mode."""
+        chances = np.quantile(1 - self._survival(draws, self.ages, running[:, None])[..., 0], _RANGE, axis=0)
+        distinct, first = np.unique(self.ages, return_index=True)
+        sample = first[np.unique(distinct.searchsorted(np.linspace(0, 1, _SAMPLED_AGES) ** 2 * distinct[-1]))]
+        lives = self._mean_life(draws, self.ages[sample], life[sample], _COARSE)
+        factors = np.quantile(lives, _RANGE, axis=0) / life[sample]
+        return chances, life * np.array([np.interp(self.ages, self.ages[sample], factor) for factor in factors])
 
-def cost_of_failure(modes: Sequence[AgedMode], costs: Floats, running: Floats) -> Floats:
-    """[machine]: the cost of a failure in so much running, with each mode's cost weighted by its hazard."""
-    hazards = np.array([mode.hazard(running[:, None])[0, :, 0] for mode in modes]) + np.finfo(float).tiny
-    return np.asarray(costs @ (hazards / hazards.sum(axis=0)))
+    def _hazard(self, laws: Laws, ages: Floats, running: Floats) -> Floats:
+        """[law, machine, time]: the hazard that one mode gathers in these running times, which are [machine, time]."""
+        start = np.broadcast_to(ages[:, None], (len(laws), len(ages), 1))
+        return laws.cumulative_hazard(start + running) - laws.cumulative_hazard(start)
 
+    def _survival(self, modes: Sequence[Laws], ages: Floats, running: Floats) -> Floats:
+        return np.asarray(np.exp(-sum(self._hazard(laws, ages, running) for laws in modes)))
 
-def remaining_life(modes: Sequence[AgedMode]) -> Floats:
-    """[machine]: the mean running time until the next failure. It is not finite for a law that never fails."""
-    scale = min(mode.law.scale[0] for mode in modes)
-    return _mean_life(modes, np.array([scale]), _FINE)[0]
-
-
-def ranges(modes: Sequence[AgedMode], running: Floats, life: Floats) -> tuple[Floats, Floats]:
-    """[low and high, machine]: the ranges of the chance in so much running, and of the remaining life."""
-    chances = np.quantile(1 - _survival(modes, running[:, None], drawn=True)[:, :, 0], _RANGE, axis=0)
-    ages = sum((mode.ages for mode in modes), np.zeros(len(life)))
-    distinct, first = np.unique(ages, return_index=True)
-    sample = first[np.unique(distinct.searchsorted(np.linspace(0, 1, _SAMPLED_AGES) ** 2 * distinct[-1]))]
-    lives = _mean_life([mode._replace(ages=mode.ages[sample]) for mode in modes], life[sample], _COARSE, drawn=True)
-    factors = np.quantile(lives, _RANGE, axis=0) / life[sample]
-    return chances, life * np.array([np.interp(ages, ages[sample], factor) for factor in factors])
-
-
-def _survival(modes: Sequence[AgedMode], running: Floats, *, drawn: bool = False) -> Floats:
-    return np.asarray(np.exp(-sum(mode.hazard(running, drawn=drawn) for mode in modes)))
-
-
-def _mean_life(modes: Sequence[AgedMode], scale: Floats, logs: Floats, *, drawn: bool = False) -> Floats:
-    running = np.outer(scale, np.exp(logs))
-    return np.asarray((_survival(modes, running, drawn=drawn) * running).sum(axis=2) * (logs[1] - logs[0]))
+    def _mean_life(self, modes: Sequence[Laws], ages: Floats, scale: Floats, logs: Floats) -> Floats:
+        running = np.outer(scale, np.exp(logs))
+        return np.asarray((self._survival(modes, ages, running) * running).sum(axis=2) * (logs[1] - logs[0]))

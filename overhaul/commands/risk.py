@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,10 +21,10 @@ from overhaul.models.calendar.grid import Grid
 from overhaul.models.calendar.history import ages_at_start
 from overhaul.models.calendar.machine import TIME
 from overhaul.models.calendar.meters import daily_ageing, day_zero, read_meters, service_days
-from overhaul.models.cycle.building import read_levels
+from overhaul.models.confidence.draws import Draws
 from overhaul.models.fit.judgement import with_middles
 from overhaul.models.laws import Laws
-from overhaul.models.risk import AgedMode, chance_within, cost_of_failure, ranges, remaining_life
+from overhaul.models.risk import AgedComponent
 from overhaul.results.base import finite, level_number, stamp
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.risk import ComponentRisk, RiskResult
@@ -76,27 +76,33 @@ def fleet_risk(fitted: FittedFleet, calendar: CalendarResult | None = None) -> R
     findings.raise_if_any()
 
     table, rows_of = fitted.components, defaultdict(list)
-    for row, key in enumerate(table.each("type", "component")):
+    for row, key in enumerate(table.each("type", "component", "level")):
         rows_of[key].append(row)
     laws, uncertainty = Laws.of_components(table), Uncertainty(fitted)
-    levels = read_levels(fleet) if fleet.has("levels") else {}
+    levels = fleet.tables["levels"].each("type", "level", "current_interval") if fleet.has("levels") else ()
+    intervals = {(kind, level): interval for kind, level, interval in levels}
     results, lawless = list[ComponentRisk](), []
-    for (kind, component), rows in rows_of.items():
+    for (kind, name, level), rows in rows_of.items():
+        level = level or GENERAL
         if np.isnan(laws.scale[rows]).any():
-            lawless.append(quote(component))
-        elif machines[kind]:
-            renewed_at = np.nan_to_num(table["level"][rows], nan=GENERAL, posinf=GENERAL).tolist()
-            modes = [
-                AgedMode(
-                    law=laws[row : row + 1],
-                    draws=uncertainty.draws(row, _DRAWS).laws if uncertainty.uncertain[row] else laws[row : row + 1],
-                    ages=np.array([machine.age(component, level) for machine in machines[kind]]),
-                    interval=(level in levels.get(kind, ()) and levels[kind][level].current_interval) or 0.0,
+            lawless.append(quote(name))
+        elif of_type := machines[kind]:
+            modes = [laws[row : row + 1] for row in rows]
+            ages = np.array([machine.age(name, level) for machine in of_type])
+            component = AgedComponent(modes, ages, intervals.get((kind, level)) or 0.0)
+            draws = [uncertainty.draws(row, _DRAWS) for row in rows] if uncertainty.uncertain[rows].any() else []
+            revised_on = [machine.renewed_on(level) for machine in of_type]
+            figures = _figures(component, table["failure_cost"][rows], draws, of_type, revised_on)
+            results += [
+                ComponentRisk(
+                    unit=machine.name,
+                    type=kind,
+                    component=name,
+                    next_revision=None if day is None else first_day + timedelta(day),
+                    **row,
                 )
-                for row, level in zip(rows, renewed_at, strict=True)
+                for machine, day, row in zip(of_type, revised_on, figures, strict=True)
             ]
-            costs = table["failure_cost"][rows]
-            results += _rows(kind, component, modes, costs, machines[kind], min(renewed_at), first_day)
     if lawless:
         text = f"No risk is given for {listing(lawless)}. Give a failure law in the components table, or records."
         findings.warn(Notice("risk-without-law", text, "note"))
@@ -111,19 +117,20 @@ def _machines(
     """The machines by type. A calendar's ages come first, since it may know the cycle that a unit has kept."""
     units = list(fleet.tables["units"].each("unit", "type"))
     states = {state.unit: state.ages for state in calendar.units if state.ages} if calendar else {}
-    ages = [states[name] for name, _ in units] if len(states) == len(units) else ages_at_start(fleet, findings)
+    if len(states) < len(units):
+        states = {name: tuple(ages) for (name, _), ages in zip(units, ages_at_start(fleet, findings), strict=True)}
     revisions, last_day = defaultdict(list), _YEAR - 1
     for job in (*calendar.jobs, *calendar.later_jobs) if calendar else ():
         if job.start and job.start >= first_day and (level := level_number(job.level)):
             revisions[job.unit].append((day := (job.start - first_day).days, level))
             last_day = max(last_day, day)
-    end = fleet.settings.end or first_day
-    grid = Grid(first_day, last_day, fleet.settings.period_days, max(last_day - (end - first_day).days, 0))
+    past_the_end = max(last_day - (fleet.settings.end - first_day).days, 0) if fleet.settings.end else 0
+    grid = Grid(first_day, last_day, fleet.settings.period_days, past_the_end)
     clocks = np.pad(daily_ageing(fleet, grid).cumsum(axis=1), [(0, 0), (1, 0)])
     replaced, machines = _since_replacements(fleet, findings), defaultdict(list)
-    for (name, kind), age, clock, days in zip(units, ages, clocks, service_days(fleet, grid), strict=True):
+    for (name, kind), clock, days in zip(units, clocks, service_days(fleet, grid), strict=True):
         if days and days.start < _YEAR:
-            machines[kind].append(_RunningMachine(name, list(age), replaced[name], clock, sorted(revisions[name])))
+            machines[kind].append(_RunningMachine(name, states[name], replaced[name], clock, sorted(revisions[name])))
     return machines
 
 
@@ -150,41 +157,33 @@ def _since_replacements(fleet: Fleet, findings: Findings) -> dict[str, dict[str,
     return ages
 
 
-def _rows(
-    kind: str,
-    component: str,
-    modes: Sequence[AgedMode],
+def _figures(
+    component: AgedComponent,
     costs: Floats,
+    draws: Sequence[Draws],
     machines: Sequence[_RunningMachine],
-    level: float,
-    first_day: date,
-) -> Iterator[ComponentRisk]:
+    revised_on: Sequence[int | None],
+) -> list[dict[str, Any]]:
+    """For each machine, the numbers of its `ComponentRisk`."""
     in_a_year = np.array([machine.clock[_YEAR] for machine in machines])
-    chance = chance_within(modes, in_a_year)
-    loss = chance * cost_of_failure(modes, costs, in_a_year)
-    life = remaining_life(modes)
+    until_revised = [np.nan if day is None else each.clock[day] for each, day in zip(machines, revised_on, strict=True)]
+    chance = component.chance_within(in_a_year)
+    life = component.remaining_life()
     chances = lives = np.full((2, len(machines)), np.nan)
-    if any(np.ptp(mode.draws.scale) or np.ptp(mode.draws.shape) for mode in modes if len(mode.draws) > 1):
-        chances, lives = ranges(modes, in_a_year, life)
-    days = [machine.renewed_on(level) for machine in machines]
-    until_then = np.array([machine.clock[day or 0] for machine, day in zip(machines, days, strict=True)])
-    before = chance_within(modes, until_then)
-    for index, (machine, day) in enumerate(zip(machines, days, strict=True)):
-        yield ComponentRisk(
-            unit=machine.name,
-            type=kind,
-            component=component,
-            age=machine.age(component, level),
-            chance_in_a_year=float(chance[index]),
-            chance_low=finite(chances[0, index]),
-            chance_high=finite(chances[1, index]),
-            remaining_life=finite(life[index]),
-            remaining_life_low=finite(lives[0, index]),
-            remaining_life_high=finite(lives[1, index]),
-            expected_loss=finite(loss[index]),
-            next_revision=None if day is None else first_day + timedelta(day),
-            chance_before_revision=None if day is None else float(before[index]),
-        )
+    if any(mode.laws_differ for mode in draws):
+        chances, lives = component.ranges([mode.laws for mode in draws], in_a_year, life)
+    columns = {
+        "age": component.ages,
+        "chance_in_a_year": chance,
+        "chance_low": chances[0],
+        "chance_high": chances[1],
+        "remaining_life": life,
+        "remaining_life_low": lives[0],
+        "remaining_life_high": lives[1],
+        "expected_loss": chance * component.cost_of_failure(costs, in_a_year),
+        "chance_before_revision": component.chance_within(np.array(until_revised)),
+    }
+    return [dict(zip(columns, map(finite, row), strict=True)) for row in np.column_stack([*columns.values()]).tolist()]
 
 
 def assess_risk(fleet: Dataset) -> RiskResult:

@@ -78,10 +78,10 @@ def test_the_largest_expected_loss_comes_first_and_each_level_has_its_age():
 
 
 def test_failure_modes_compete_as_in_a_simulation():
-    modes = [SEAL | {"failure_mode": "wear"}, SEAL | {"failure_mode": "crack", "level": None, "scale": 2500}]
+    modes = [SEAL | {"failure_mode": "wear"}, SEAL | {"failure_mode": "crack", "scale": 1500}]
     modes[1]["failure_cost"] = 5000
     (row,) = assess_risk(fleet(modes, ages=(500,))).results
-    ages, scales = np.array([500, 1500]), np.array([900, 2500])
+    ages, scales = 500, np.array([900, 1500])
     left = scales * ((ages / scales) ** 2.5 + np.random.default_rng(0).exponential(size=(200_000, 2))) ** 0.4 - ages
     fails = left.min(axis=1) < 182.5
     assert row.chance_in_a_year == pytest.approx(fails.mean(), rel=0.02)

@@ -96,14 +96,14 @@ def test_the_pooled_stock_matches_a_simulated_fleet():
 @pytest.mark.parametrize("at_general", ["kept", "renewed"])
 def test_inspections_follow_the_cycle_and_jobs_add_up_to_it(at_general):
     tables = {
-        "settings": {"start": "2027-01-04", "end": "2032-12-28"},
+        "settings": {"start": "2027-01-04", "end": "2032-12-28", "follow": "optimal", "look_ahead": 0},
         "types": [{"horizon": 48000}],
-        "levels": [{"level": 1, "cost": 38000}, {"level": 2, "cost": 190000}],
+        "levels": [{"level": 1, "cost": 38000}, {"level": 2, "cost": 190000}, {"level": "general", "cost": 9e5}],
         "components": [
             {"component": "liner", "level": 1, "law": "weibull", "shape": 2.6, "scale": 17000, "failure_cost": 26e4},
             {"component": "blade", "level": 2, "law": "weibull", "shape": 3.1, "scale": 52000, "failure_cost": 14e5},
         ],
-        "units": [{"unit": "A"}],
+        "units": [{"unit": "A", "age": 0}],
         "parts": [
             PART | {"part": name, "inspections": inspections, "level": level, "at_general": at_general, "lead_days": 90}
             for name, level, inspections in (("nozzle", 1, None), ("blade", 2, None), ("filter", None, 3))

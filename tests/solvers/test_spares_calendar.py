@@ -182,10 +182,11 @@ def test_the_plans_calendar_meets_the_service_level(objective, follow):
     part, component = {"at_general": "kept", "per_failure": 2, "on_hand": 10}, WEARING | {"scale": 450}
     units = {f"U{number}": (0.7 + 0.025 * number, 5 * number, []) for number in range(12)}
     tables = dataset(part, component, units) | {"jobs": None, "types": [{"horizon": 1200}]}
-    tables["levels"] = [level | {"tolerance": 0.5} for level in tables["levels"]]
+    tables["levels"] = [level | {"tolerance": 0.5, "downtime": 3} for level in tables["levels"]]
     tables["limits"] = [{"from": START + timedelta(220), "to": START + timedelta(320), "blackout": "yes"}]
     tables["settings"]["follow"] = follow
     plan = overhaul.plan_fleet(tables, objective=objective)
+    assert plan.failures == ()
     planned = [
         (pace, age, 0, sorted((day(job.start), job.level) for job in plan.calendar.jobs if job.unit == unit))
         for unit, (pace, age, _) in units.items()

@@ -429,7 +429,7 @@ def test_spares_follow_the_advice_unless_a_cycle_is_chosen(calendar):
     tables = {
         "settings": {"start": START, "end": on(DAYS)},
         "types": [{"horizon": 48000}],
-        "units": [{"unit": "A"}],
+        "units": [{"unit": "A", "age": 0}],
         "levels": [
             {"level": 1, "cost": 30000, "current_interval": 8000},
             {"level": "general", "cost": 400000, "current_interval": 48000},
