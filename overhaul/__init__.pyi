@@ -10,6 +10,7 @@ from .commands.open_models import build_calendar_model as build_calendar_model
 from .commands.open_models import build_cycle_model as build_cycle_model
 from .commands.open_models import solve_model as solve_model
 from .commands.plan import plan_fleet as plan_fleet
+from .commands.risk import assess_risk as assess_risk
 from .commands.save import save as save
 from .commands.scenarios import change as change
 from .commands.scenarios import compare_scenarios as compare_scenarios
@@ -32,6 +33,7 @@ from .results.fit import FitResult as FitResult
 from .results.interval import IntervalResult as IntervalResult
 from .results.plan import CheckResult as CheckResult
 from .results.plan import PlanResult as PlanResult
+from .results.risk import RiskResult as RiskResult
 from .results.scenarios import ScenariosResult as ScenariosResult
 from .results.spares import SparesResult as SparesResult
 from .results.stored import load_result as load_result

@@ -18,7 +18,15 @@ DOCS = Path(__file__).parent.parent / "docs"
 
 FUNCTIONS = {
     "Datasets": ("load", "example", "check", "change"),
-    "Steps": ("fit_laws", "optimise_cycles", "optimise_intervals", "schedule", "forecast_spares", "plan_fleet"),
+    "Steps": (
+        "fit_laws",
+        "optimise_cycles",
+        "optimise_intervals",
+        "schedule",
+        "forecast_spares",
+        "assess_risk",
+        "plan_fleet",
+    ),
     "Other plans": ("evaluate_plan", "compare_scenarios"),
     "Stored results": ("save", "load_result", "result_schema"),
     "Solvers": ("compare_settings", "build_cycle_model", "build_calendar_model", "solve_model"),
@@ -39,6 +47,7 @@ RESULTS = (
     "IntervalResult",
     "CalendarResult",
     "SparesResult",
+    "RiskResult",
     "CompareResult",
     "EvaluationResult",
     "ScenariosResult",

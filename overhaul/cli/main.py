@@ -295,6 +295,16 @@ def scenarios(
 
 
 @_command
+def risk(dataset: Dataset, *, output: Output, reading: Reading) -> None:
+    """Give each machine's chance of failing within a year, and its remaining life.
+
+    DATASET is a workbook or a folder, with the tables components and units, and each unit's age or history.
+    """
+    with _running(output) as run:
+        run.finish(overhaul.assess_risk(run.read(dataset, reading, ["components", "units"])))
+
+
+@_command
 def spares(
     dataset: Dataset,
     *,

@@ -8,6 +8,7 @@ from overhaul.commands.cycles import cycle_input
 from overhaul.commands.fit import has_records
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.intervals import interval_tasks
+from overhaul.commands.risk import risk_needs
 from overhaul.commands.spares import check_spares
 from overhaul.data.component_rules import has_modes
 from overhaul.data.errors import Findings, Problem
@@ -40,6 +41,7 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
         lacking["calendar"].append("the cycle's tables, levels and follow, or jobs without derive_jobs")
     if not fleet.has("parts"):
         lacking["spares"].append("the parts table")
+    lacking["risk"] = risk_needs(fleet)
     return {step: f"it needs {'; '.join(needs)}" for step, needs in lacking.items() if needs}
 
 
@@ -62,6 +64,7 @@ def _check(fleet: Fleet) -> CheckResult:
         "intervals": lambda: interval_tasks(fitted, None, 1, None, of_intervals),
         "calendar": lambda: check_calendar(fleet, findings),
         "spares": lambda: check_spares(fitted, findings),
+        "risk": lambda: fitted.components,
     }
     ready = tuple(step for step in STEPS if step not in skipped)
     for step in ready:

@@ -15,6 +15,7 @@ from overhaul.commands.cycles import check_budget, plan_cycles
 from overhaul.commands.fit import fit_fleet
 from overhaul.commands.fitted_fleet import FittedFleet, laws_to_fit
 from overhaul.commands.intervals import solve_intervals
+from overhaul.commands.risk import fleet_risk
 from overhaul.commands.save import Folder, checked_table_form, output_folder, save_if_asked
 from overhaul.commands.spares import forecast_with_fits
 from overhaul.data.errors import DataError, Problem, listing
@@ -117,6 +118,7 @@ def plan(
             ),
             after="cycle" if needs_cycles(fleet) else None,
         )
+        steps.run("risk", lambda: fleet_risk(fitted, calendar))
     if steps.problems and not steps.results:
         raise DataError(*dict.fromkeys(steps.problems))
 
@@ -222,7 +224,7 @@ def plan_fleet(
     tables: str = "csv",
     progress: Progress | None = None,
 ) -> PlanResult:
-    """Run every step that the dataset allows: fit, cycle, intervals, calendar and spares.
+    """Run every step that the dataset allows: fit, cycle, intervals, calendar, spares and risk.
 
     Args:
         fleet: The dataset: a `Fleet`, or anything that `load` reads.

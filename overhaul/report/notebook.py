@@ -57,5 +57,5 @@ def figures(result: Result, dataset: Any) -> Figures:
         )
     steps: list[Result | None] = [result]
     if isinstance(result, PlanResult):
-        steps = [result.calendar, result.spares, result.cycle, result.intervals, result.fit]
+        steps = [result.calendar, result.spares, result.risk, result.cycle, result.intervals, result.fit]
     return Figures(figure_of(chart) for step in steps if step for chart in charts_of(step, fleet))

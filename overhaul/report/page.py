@@ -27,6 +27,7 @@ from overhaul.report.views import (
     fit,
     intervals,
     plan,
+    risk,
     spares,
     tables,
 )
@@ -134,6 +135,8 @@ def _calendar(result: CalendarResult) -> Iterator[Part]:
 def _appendix(result: PlanResult, fleet: Fleet | None) -> Iterator[tuple[str, Iterable[Part]]]:
     if remarks := list(decision.risks_and_notes(result)):
         yield "Risks and notes", remarks
+    if result.risk:
+        yield "Risk of failure", [*_gallery(charts_of(result.risk, None)), *risk.view(result.risk)]
     if result.cycle and result.cycle.types:
         yield "Cycles", _cycles(result.cycle, fleet)
     if result.intervals:

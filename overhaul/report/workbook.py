@@ -74,7 +74,7 @@ def workbook_bytes(result: PlanResult) -> bytes:
 
 def _listings(result: PlanResult) -> Iterator[Listing]:
     """The tables that the terminal and the page show, with all later jobs and all notices."""
-    for step in filter(None, (result.calendar, result.spares)):
+    for step in filter(None, (result.calendar, result.spares, result.risk)):
         yield from (block for block in view_of(step) if isinstance(block, Listing))
     if result.calendar:
         yield tables.jobs(result.calendar, later=True)

@@ -11,9 +11,10 @@ from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.fit import FitResult
 from overhaul.results.interval import IntervalResult
+from overhaul.results.risk import RiskResult
 from overhaul.results.spares import SparesResult
 
-STEPS = ("fit", "cycle", "intervals", "calendar", "spares")
+STEPS = ("fit", "cycle", "intervals", "calendar", "spares", "risk")
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class PlanResult(Result):
     """The jobs and their dates."""
     spares: SparesResult | None = None
     """The parts to order and to hold."""
+    risk: RiskResult | None = None
+    """Each machine's chance of failing soon."""
     skipped: tuple[Omission, ...] = ()
     """The steps that the dataset does not allow."""
     failures: tuple[Failure, ...] = ()
@@ -95,6 +98,6 @@ class PlanResult(Result):
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         found = {"steps": self.table}
-        for part in (self.cycle, self.calendar, self.spares, self.intervals, self.fit):
+        for part in (self.cycle, self.calendar, self.spares, self.risk, self.intervals, self.fit):
             found |= part.tables if part else {}
         return found

@@ -18,6 +18,7 @@ from overhaul.results.evaluate import EvaluationResult
 from overhaul.results.fit import FitResult
 from overhaul.results.interval import IntervalResult
 from overhaul.results.plan import CheckResult, PlanResult
+from overhaul.results.risk import RiskResult
 from overhaul.results.scenarios import ScenariosResult
 from overhaul.results.spares import SparesResult
 from overhaul.version import SCHEMA_VERSION
@@ -28,6 +29,7 @@ _AnyResult = (
     | FitResult
     | CalendarResult
     | SparesResult
+    | RiskResult
     | CompareResult
     | PlanResult
     | CheckResult

@@ -10,6 +10,7 @@ from overhaul.results.base import Result
 _MODULES = {
     "calendar": "calendar",
     "spares": "calendar",
+    "risk": "risk",
     "cycle": "cycle",
     "interval": "intervals",
     "fit": "fits",

@@ -12,6 +12,7 @@ from datetime import UTC, date, datetime
 from itertools import groupby, zip_longest
 
 from overhaul.report.views import advice, intervals, outlook, tables
+from overhaul.report.views import risk as risk_view
 from overhaul.report.views import spares as spares_view
 from overhaul.report.views.blocks import (
     Block,
@@ -46,6 +47,7 @@ _MISSING = {
     "intervals": "There are no single intervals",
     "calendar": "There is no calendar",
     "spares": "There is no forecast of spares",
+    "risk": "There are no chances of failure",
 }
 _CAUSES = {
     "infeasible": "the limits cannot all be met",
@@ -81,6 +83,8 @@ def topics(result: PlanResult, *, with_risks: bool = True) -> list[Topic]:
         Topic("Risks", _first_risks(risks(result)) if with_risks else [], alarming=True),
         *(outlook.topics(calendar) if calendar else ()),
     ]
+    if result.risk:
+        found.append(Topic("Machines most at risk", list(risk_view.first_page(result.risk))))
     if result.spares:
         soon = calendar.start + tables.SOON if calendar else None
         found.append(Topic("Spares", list(spares_view.first_page(result.spares, soon))))
