@@ -117,11 +117,10 @@ def test_skipped_steps_say_which_table_would_enable_them(tmp_path):
 
 
 def test_a_late_failure_keeps_the_earlier_results(tmp_path, monkeypatch):
-    crowded = one_level(1000) | {
+    crowded = with_general(one_level(1000)) | {
         "units": [{"unit": "a", "age": 0}],
         "settings": {"start": "2027-01-04", "end": "2027-03-01", "period_days": 1},
     }
-    crowded["levels"].append({"level": "general", "cost": 1})
     crowded["limits"] = [{"from": "2027-01-01", "to": "2027-12-31", "crews": 0}]
     result = run_json("plan", write_tables(tmp_path / "fleet", crowded), "--out", tmp_path / "out", code=3)
     assert result["status"] == "infeasible"
@@ -134,7 +133,7 @@ def test_a_late_failure_keeps_the_earlier_results(tmp_path, monkeypatch):
     assert broken.status == "error"
     assert broken.cycle.status == "optimal"
     assert broken.failures[0].cause == "fault"
-    assert plan_fleet(with_general(crowded), budget=0.0).cycle.types[0].n == (1,)
+    assert plan_fleet(crowded, budget=0.0).cycle.types[0].n == (1,)
 
 
 def test_a_fitted_components_table_is_ready_to_use(tmp_path):
