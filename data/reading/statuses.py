@@ -28,6 +28,7 @@ _SURVIVAL = re.compile(
 _INFINITY = re.compile(r"\+? ?(?:inf|infinity|infinite|infini|infinito|unendlich|∞)", re.I)
 _STATUS_HEADERS = ("status", "statut", "state", "estado", "isfailed", "observed", "outcome", "censoring")
 _MOST_STATUSES = 4
+_LONG_SAMPLE = 150
 _NEGATED = re.compile(r"^(?:not|non|un|nicht)")
 _EITHER_WAY = re.compile(r"cens")
 """Under a header such as `censor`, some programs write 1 for a failure and others for a survivor."""
@@ -80,7 +81,8 @@ def may_be_a_status(header: str, cells: list[Any], rows: int) -> bool:
     """Whether a column with these filled cells could be `failed` in words that we do not know."""
     kinds = len(set(map(status_word, cells))) + (len(cells) < rows)
     is_worded = _names_a_status(header) and not all(map(numbers.is_number, cells))
-    return 2 <= kinds <= min(_MOST_STATUSES, rows - 2) or is_worded or any(map(says_running, cells))
+    may_be_sorted = rows >= _LONG_SAMPLE and are_statuses(cells)  # the other outcome may come after these rows
+    return 2 <= kinds <= min(_MOST_STATUSES, rows - 2) or is_worded or may_be_sorted or any(map(says_running, cells))
 
 
 def read_flags(reading: ColumnReading) -> Floats:
@@ -223,7 +225,9 @@ def _with_status_inferred(table: Table, running: Mask, findings: Findings) -> Ta
     """Lifetimes without a `failed` column, in which other columns may show the survivors."""
     if running.any():
         return table.replacing("failed", np.where(running, 0.0, 1.0))
-    no_mode, no_end = table.blank("failure_mode"), table.blank("upper")
+    modes = table.labels("failure_mode")
+    no_mode = modes.among(filter(numbers.is_blank, modes.names))
+    no_end = table.blank("upper")
     if not no_end.all() and (running := no_end & no_mode).any():
         message = f"a part without an upper age is read as still running: {row_list(table.rows[running].tolist())}"
         remedy = "If some failed exactly at time, add a failed column with yes or no."
@@ -231,7 +235,7 @@ def _with_status_inferred(table: Table, running: Mask, findings: Findings) -> Ta
         return table.replacing("failed", np.where(running, 0.0, 1.0))
     if not no_mode.all():
         remedy = "Add a failed column, or write Suspended here for each part that was still running."
-        message = "is blank, so the part may have been still running, or have failed of an unknown cause"
+        message = "names no mode, so the part may have been still running, or have failed of an unknown cause"
         findings.add(*table.problems(no_mode & no_end, "failure_mode", message, remedy)[:1])
     elif no_end.all() and len(table):
         remedy = "If some parts were still running, name the column that says so with --column failed=YOURS."

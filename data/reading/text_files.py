@@ -48,7 +48,7 @@ def encodings_of(files: dict[str, bytes], chosen: str | None, findings: Findings
         names = b"\n".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
         encodings |= dict.fromkeys(legacy, detected_encoding(names))
         remedy = "If names look wrong, save as UTF-8, or give the encoding with --encoding, such as cp1252 or cp1251."
-        findings.warn(Problem(f"read as {encodings[legacy[0]]} text", remedy, listing(legacy)), code="encoding-guessed")
+        findings.note(Problem(f"read as {encodings[legacy[0]]} text", remedy, listing(legacy)), code="encoding-guessed")
     return dict.fromkeys(files, "utf-8") | encodings
 
 

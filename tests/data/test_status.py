@@ -132,12 +132,18 @@ def test_a_part_that_was_found_failed_did_so_after_it_was_first_watched(load_tex
         "time,upper,failed / 2,3,Right",
         "time,failed,failure_mode / 2,yes,Suspended",
         "time,failure_mode / 2,Surge / 3,",
+        "time,failure_mode / 2,Surge / 3,None",
         "time,upper,Freq / 1,2,5",
         "Start,End / 1000,9000 / 9000,",
     ],
 )
 def test_a_life_that_could_mean_two_things_is_refused(load_text, text):
     assert "=ignore" not in str(refusal(load_text, lifetimes=text))
+
+
+def test_a_status_is_suspected_where_the_first_rows_are_all_failures():
+    lives = {"time": np.arange(1.0, 1001), "delta": [1] * 600 + [0] * 400}
+    assert "failed=delta" in str(refusal(overhaul.fit_laws, {"lifetimes": lives}))
 
 
 def test_suspended_is_no_failure_mode(load_text):
