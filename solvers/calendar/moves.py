@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
-from ...models.calendar.rows import INDICATOR, NO_INDICATOR, TOLERANCE, RowBuilder
+from ...models.calendar.rows import RowBuilder
 from ...models.calendar.stops import outage_in, revisions_by_unit, start_costs
+from .load import Load, more_excess
 
 SAME_COST = 1e-9
-"""As a share of the amounts that are compared."""
+"""Two costs are the same if they differ by less than this share."""
 _MOST_PERIODS_TRIED = 13
 
 
@@ -22,7 +22,7 @@ class OwnOptions(NamedTuple):
 
     periods: Indices
     costs: Floats
-    """Of the stop, and of the wear before and after it. What it could share with other units is left out."""
+    """The cost of the stop, and of the wear before and after it. What it could share with other units is left out."""
     limits: dict[str, Mask]
     """The machine's own limits that would be passed, or passed further, each in a few words."""
     is_late: bool
@@ -30,19 +30,24 @@ class OwnOptions(NamedTuple):
 
 
 def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Revision]) -> OwnOptions:
-    """Under `total`. `revisions` are all those of the outage's unit."""
-    (stop, day), grid, machine = outage, problem.grid, problem.machines[outage.stop.unit]
-    others = [own for own in revisions if own.day != day] if stop.level != NO_LEVEL else []
-    first = max((own.day // grid.step + 1 for own in others if own.day < day), default=0)
-    last = min((own.day // grid.step for own in others if own.day > day), default=grid.periods)
+    """Try an outage of a fleet plan in other periods. `revisions` are all those of its unit."""
+    stop, day = outage
+    grid = problem.grid
+    machine = problem.machines[stop.unit]
+    others = [other for other in revisions if other.day != day] if stop.level != NO_LEVEL else []
+    first = max((other.day // grid.step + 1 for other in others if other.day < day), default=0)
+    last = min((other.day // grid.step for other in others if other.day > day), default=grid.periods)
     days = problem.period_days[first:last] + stop.offset
     days = days[(days <= grid.last_day) | (days == day)]
-    costs, here, limits, is_late = start_costs(problem, stop, days), day // grid.step - first, {}, False
+    costs = start_costs(problem, stop, days)
+    here = day // grid.step - first
+    limits = {}
+    is_late = False
     for level in range(stop.level + 1):
         wear = problem.wear[stop.unit]
         assert wear is not None
-        before = max((own.day for own in others if own.level >= level and own.day < day), default=None)
-        after = min((own.day for own in others if own.level >= level and own.day > day), default=None)
+        before = max((other.day for other in others if other.level >= level and other.day < day), default=None)
+        after = min((other.day for other in others if other.level >= level and other.day > day), default=None)
         since = machine.clock[days] + (machine.past[level] if before is None else -machine.clock[before])
         until = machine.clock[machine.days if after is None else after] - machine.clock[days]
         costs += wear.cost(level, np.array([since[:, TIME], until[:, TIME]])).sum(axis=0)
@@ -65,75 +70,42 @@ class Moves:
 
     def __init__(self, problem: CalendarProblem, outages: Sequence[Outage], periods: Sequence[Indices]) -> None:
         builder = RowBuilder(problem, [stop for stop, _ in outages], periods).with_rules()
-        self.rows, self._edges = builder.finished(), builder.edges
-        self.capacity = self.rows.capacity + TOLERANCE * self.rows.size
-        self.obstacles = [block.obstacle * (block.family != INDICATOR) for block in self.rows.blocks]
+        self.rows = builder.finished()
+        self.obstacles = [block.obstacle for block in self.rows.blocks]
         """[block]"""
-        self._chosen = np.zeros(len(builder.period))
-        for number, (own, (_, day)) in enumerate(zip(periods, outages, strict=True)):
-            self._chosen[self._edges[number] + np.searchsorted(own, day // problem.grid.step)] = 1.0
-        self._load = self.rows.usage @ self._chosen
-        self._set_indicators()
+        self._edges = builder.edges.tolist()
+        self._chosen = [
+            self._edges[number] + int(np.searchsorted(periods[number], day // problem.grid.step))
+            for number, (_, day) in enumerate(outages)
+        ]
+        self._load = Load(self.rows, self._chosen)
+        self.capacity = self._load.capacity
 
     def make(self, number: int, option: int) -> None:
         """Move an outage to one of its periods."""
-        own, usage = slice(self._edges[number], self._edges[number + 1]), self.rows.usage
-        for start, sign in ((own.start + self._chosen[own].argmax(), -1.0), (own.start + option, 1.0)):
-            entries = slice(usage.indptr[start], usage.indptr[start + 1])
-            self._load[usage.indices[entries]] += sign * usage.data[entries]
-            self._chosen[start] += sign
-        if len(self.rows.indicators):
-            self._set_indicators()
-
-    def _set_indicators(self) -> None:
-        self._indicators = self.rows.indicators.values(self._load)
-        self._indicator_load = self.rows.indicators.usage @ self._indicators
+        start = self._edges[number] + option
+        self._load.apply(self._load.change([self._chosen[number]], [start]))
+        self._chosen[number] = start
 
     def tried(self, number: int) -> tuple[Floats, dict[str, Mask]]:
-        """[option]: how much more the trains and visits would cost, and what would stand in the way."""
-        usage, own = self.rows.usage, slice(self._edges[number], self._edges[number + 1])
-        edges = usage.indptr[own.start : own.stop + 1]
-        rows, amounts = usage.indices[edges[0] : edges[-1]], usage.data[edges[0] : edges[-1]]
-        options = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        taken_now = options == self._chosen[own].argmax()
+        """[option]: how much more the trains, visits and shortfalls would cost, and what would stand in the way."""
+        load, here = self._load, self._chosen[number]
+        load.add(here, -1)
+        options = load.additions(np.arange(self._edges[number], self._edges[number + 1]))
+        over = load.over(options.rows)
+        load.add(here)
 
-        self._load[rows[taken_now]] -= amounts[taken_now]
-        extra, near, passed_near = self._with_indicators(rows, options, amounts, self._chosen[own])
-        passed = self._load[rows] + amounts + self._indicator_load[rows] > self.capacity[rows]
-        self._load[rows[taken_now]] += amounts[taken_now]
-
-        passed &= ~np.isin(rows, near)
-        places, near_options = np.nonzero(passed_near)
-        blocks = self.rows.block_of[np.append(rows[passed], near[places])]
-        options, in_the_way = np.append(options[passed], near_options), dict[str, Mask]()
-        for block in np.unique(blocks).tolist():
+        prices = self.rows.excess_costs[options.rows]
+        is_hard = np.isinf(prices)
+        costs = options.costs + options.totals(more_excess(over, options.amounts) * np.where(is_hard, 0.0, prices))
+        passed = is_hard & (options.amounts > 0) & (over + options.amounts > 0)
+        blocks = self.rows.block_of[options.rows]
+        in_the_way: dict[str, Mask] = {}
+        for block in np.unique(blocks[passed]).tolist():
             if obstacle := self.obstacles[block]:
-                in_the_way.setdefault(obstacle, np.zeros(len(extra), dtype=bool))[options[blocks == block]] = True
-        return extra, in_the_way
-
-    def _with_indicators(
-        self, rows: Indices, options: Indices, amounts: Floats, chosen: Floats
-    ) -> tuple[Floats, Indices, Mask]:
-        """What follows for the indicators of an outage with these entries, which is not in the load just now.
-
-        That is their extra cost in each option, the rows that they are in, and [row, option] whether those are passed.
-        """
-        indicators, timelines = self.rows.indicators, self.rows.indicators.of_row[rows]
-        if not len(changed := np.unique(timelines[timelines != NO_INDICATOR])):
-            return np.zeros(len(chosen)), rows[:0], np.zeros((0, len(chosen)), dtype=bool)
-        uses = indicators.usage[:, changed].tocoo()
-        near, places = np.unique(uses.row, return_inverse=True)
-        load, is_near = np.repeat(self._load[near, None], len(chosen), axis=1), np.isin(rows, near)
-        load[np.searchsorted(near, rows[is_near]), options[is_near]] += amounts[is_near]
-        values, defining = np.zeros((len(changed), len(chosen))), uses.data < 0
-        np.maximum.at(values, uses.col[defining], load[places[defining]])
-        rise = values - self._indicators[changed, None]
-        load += sparse.csr_array((uses.data, (places, uses.col)), (len(near), len(changed))) @ rise
-        return (
-            indicators.costs[changed] @ rise,
-            near,
-            load + self._indicator_load[near, None] > self.capacity[near, None],
-        )
+                barred = in_the_way.setdefault(obstacle, np.zeros(len(costs), dtype=bool))
+                barred[options.option[passed & (blocks == block)]] = True
+        return costs - costs[here - self._edges[number]], in_the_way
 
 
 def obstacles_to_punctuality(
@@ -142,8 +114,8 @@ def obstacles_to_punctuality(
     """The fewest remedies that would let one more stop start between two days, and as late as can be."""
     grid = problem.grid
     periods = np.arange(max(first_day, 0) // grid.step, last_day // grid.step + 1)[-_MOST_PERIODS_TRIED:]
-    own_periods = [np.array([day // grid.step]) for _, day in outages]
-    moves = Moves(problem, [*outages, outage_in(problem, job, periods[-1])], [*own_periods, periods])
+    as_planned = [np.array([day // grid.step]) for _, day in outages]
+    moves = Moves(problem, [*outages, outage_in(problem, job, periods[-1])], [*as_planned, periods])
     remedies = {rule.name: rule.remedy for rule in problem.rules}
     moves.obstacles = [remedies.get(block.family, "") for block in moves.rows.blocks]
     if not (in_the_way := moves.tried(len(outages))[1]):
@@ -160,13 +132,16 @@ def wears_for_free(problem: CalendarProblem, unit: int) -> bool:
 
 def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Outage]:
     """The same calendar, with each revision of such machines as late as it can be at no cost."""
-    step, kept = problem.grid.step, {(own.unit, own.period) for own in problem.previous_dates}
-    outages, revisions = list(outages), revisions_by_unit(problem, outages)
-    periods, movable = [np.array([day // step]) for _, day in outages], []
+    step = problem.grid.step
+    kept = {(previous.unit, previous.period) for previous in problem.previous_dates}
+    outages = list(outages)
+    revisions = revisions_by_unit(problem, outages)
+    periods = [np.array([day // step]) for _, day in outages]
+    movable = []
     for number, (stop, day) in sorted(enumerate(outages), key=lambda pair: pair[1].day):
         is_free = wears_for_free(problem, stop.unit) and not stop.jobs and (stop.unit, day // step) not in kept
         if is_free and day <= problem.end_day:
-            before_next = min((own.day // step for own in revisions[stop.unit] if own.day > day), default=np.inf)
+            before_next = min((other.day // step for other in revisions[stop.unit] if other.day > day), default=np.inf)
             after_last = problem.grid.periods - problem.grid.length(stop.days) + 1
             periods[number] = np.arange(day // step, int(min(before_next, after_last)))
             movable.append(number)
@@ -175,16 +150,18 @@ def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> l
 
     moves = Moves(problem, outages, periods)
     for number in movable:
-        (stop, day), own_revisions = outages[number], revisions[outages[number].stop.unit]
-        options = own_options(problem, outages[number], own_revisions)
-        later, (shared_costs, in_the_way) = periods[number] - options.periods[0], moves.tried(number)
+        stop, day = outages[number]
+        of_unit = revisions[stop.unit]
+        options = own_options(problem, outages[number], of_unit)
+        later = periods[number] - options.periods[0]
+        shared_costs, in_the_way = moves.tried(number)
         costs = options.costs[later] + shared_costs
         as_good = costs <= costs[0] + SAME_COST * abs(costs[0])
-        for barred in (*(own[later] for own in options.limits.values()), *in_the_way.values()):
+        for barred in (*(passed[later] for passed in options.limits.values()), *in_the_way.values()):
             as_good &= ~barred
         if as_good.any() and not options.is_late:
             latest = int(np.flatnonzero(as_good)[-1])
             moves.make(number, latest)
             outages[number] = outage_in(problem, stop, int(periods[number][latest]))
-            own_revisions[own_revisions.index(Revision(day, stop.level))] = Revision(outages[number].day, stop.level)
+            of_unit[of_unit.index(Revision(day, stop.level))] = Revision(outages[number].day, stop.level)
     return outages

@@ -3,8 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from overhaul import SolverSettings, schedule
-from overhaul.solvers.calendar.jobs import milp as search
+from overhaul import SolverSettings, build_calendar_model, load, schedule, solve_model
+from overhaul.data.errors import Findings
+from overhaul.models.calendar.building import calendar_problem
+from overhaul.models.calendar.stops import outages_of
+from overhaul.solvers.calendar.solution import Incumbent, checked_solution
+from overhaul.solvers.calendar.solve import solve_calendar
+from overhaul.solvers.clock import Clock
 from support import refusal
 from support.calendars import (
     calendar,
@@ -23,12 +28,15 @@ def starts(tables, **options):
     return [(placed.start - day(0)).days for placed in schedule(tables, **options).jobs]
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_small_calendars_match_enumeration(seed, monkeypatch):
+def problem_of(tables):
+    return calendar_problem(load(tables), "cost", Findings())
+
+
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 25))])
+def test_small_calendars_match_enumeration(seed):
     tables = random_calendar(np.random.default_rng(seed))
     every = enumerate_calendars(tables)
-    for objective, large in (("cost", 5000), ("cost", 0), ("reserve", 5000)):
-        monkeypatch.setattr(search, "EFFORT", replace(search.EFFORT, large_model=large))
+    for objective in ("cost", "reserve"):
         result = schedule(tables, SolverSettings(gap=0), objective=objective)
         if not every:
             assert (result.status, result.jobs, len(result.unplaced)) == ("infeasible", (), len(tables["jobs"]))
@@ -81,20 +89,21 @@ def test_an_overdue_job_goes_first_whatever_others_lose():
     assert "late" in result.warnings[0]
 
 
-def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier(monkeypatch):
-    unproved = search.Incumbent(np.array([3]), value=3, bound=0)
-    monkeypatch.setattr("overhaul.solvers.calendar.jobs.stages.least_delay", lambda *_, **__: unproved)
-    result = schedule(calendar([job("late", "b", 21, overdue=True)]))
-    assert (result.status, result.jobs[0].start) == ("feasible", day(21))
-    assert "not proved to start as early" in result.warnings[0]
+def test_a_calendar_is_not_optimal_while_an_overdue_job_might_go_earlier():
+    problem = problem_of(calendar([job("late", "b", -40, -50, -30)]))
+    problem = replace(problem, jobs=(replace(problem.jobs[0], urgent=True, latest=35),))
+    unproved = Incumbent(outages_of(problem, np.array([3])), bound=np.inf, lateness_proved=False)
+    solution = checked_solution(problem, unproved, SolverSettings())
+    assert solution.status == "feasible"
+    assert "might start the overdue work sooner, though" in solution.warnings[0]
 
 
 @pytest.mark.parametrize(("gap", "status"), [(None, "optimal"), (0.01, "optimal"), (1e-5, "feasible"), (0, "feasible")])
-def test_a_calendar_is_not_optimal_short_of_a_finer_gap_that_was_asked_for(gap, status, monkeypatch):
-    stopped = search.Incumbent(np.array([1]), value=4, bound=4 * (1 - 5e-5))
-    monkeypatch.setattr("overhaul.solvers.calendar.searches.place", lambda *_: stopped)
-    result = schedule(calendar([job("x", "a", 9, shift_cost=1)]), SolverSettings(gap=gap))
-    assert (result.status, result.gap) == (status, pytest.approx(5e-5))
+def test_a_calendar_is_not_optimal_short_of_a_finer_gap_that_was_asked_for(gap, status):
+    problem = problem_of(calendar([job("x", "a", 9, shift_cost=1)]))
+    stopped = Incumbent(outages_of(problem, np.array([1])), bound=4 * (1 - 5e-5))
+    solution = checked_solution(problem, stopped, SolverSettings(gap=gap))
+    assert (solution.status, solution.gap) == (status, pytest.approx(5e-5))
 
 
 @pytest.mark.parametrize("objective", ["cost", "reserve", "smooth"])
@@ -163,21 +172,49 @@ def test_when_nothing_fits_it_says_what_would(jobs, limits, words):
     assert [text for text in words if text not in result.message] == [], result.message
 
 
-def test_a_restricted_search_never_lends_its_bound_to_the_whole(monkeypatch):
-    tables = crowded_calendar(np.random.default_rng(1), 20)
-    best = schedule(tables, SolverSettings(gap=0)).objective
-    monkeypatch.setattr(search, "EFFORT", replace(search.EFFORT, large_model=0, small_models=((1.0, 50), (1.5, 50))))
-    for gap in (0.5, 0.05, 0):
+def many_starts(seed, **demand):
+    """So many starts that the search is led by the relaxation, though few of them are worth having."""
+    rng = np.random.default_rng(seed)
+    jobs = [
+        job(f"j{number}", "abcd"[number % 4], int(rng.integers(150, 200)), 0, 399, days=2, shift_cost=rng.uniform(1, 9))
+        for number in range(14)
+    ]
+    limits = [limit(0, 399, crews=2), limit(160, 185, blackout=True), limit(0, 399, demand=75, **demand)]
+    return calendar(jobs, *limits, last_day=399, period_days=1)
+
+
+@pytest.mark.parametrize("demand", [{}, {"shortfall_cost": 3}])
+def test_a_restricted_search_reaches_the_optimum_of_the_whole_model_and_lends_it_no_bound(demand):
+    tables = many_starts(1, **demand)
+    best = solve_model(build_calendar_model(tables), SolverSettings(gap=0)).objective
+    for gap in (0.5, 0):
         result = schedule(tables, SolverSettings(gap=gap))
+        assert result.solver.variables < 1000
         assert result.bound <= best * (1 + 1e-9) <= result.objective * (1 + 2e-9)
         assert result.gap <= gap + 1e-9
-        assert (result.status == "optimal") == (result.gap <= 1e-4)
+
+
+@pytest.mark.parametrize("solver", ["highs", "cp-sat"])
+@pytest.mark.parametrize(("price", "days", "cost"), [(0.5, [14, 14], 1 + 0.5 * 4.5 * 7), (2, [14, 21], 36)])
+def test_a_demand_is_missed_only_where_that_is_cheaper_than_a_move(solver, price, days, cost):
+    tables = calendar(TWO, limit(demand=74.5, shortfall_cost=price))
+    with solver_alone(solver == "cp-sat"):
+        result = schedule(tables, SolverSettings(solver=solver))
+    assert [(placed.start - day(0)).days for placed in result.jobs] == days
+    assert (result.status, result.objective) == ("optimal", pytest.approx(cost))
+
+
+def test_a_solve_from_a_given_calendar_is_no_dearer_however_rough_it_is():
+    problem, rough = problem_of(crowded_calendar(np.random.default_rng(1), 20)), SolverSettings(gap=1)
+    best = solve_calendar(problem, SolverSettings(), Clock())
+    assert solve_calendar(problem, rough, Clock()).objective > best.objective
+    assert solve_calendar(problem, rough, Clock(), start=best.outages).objective == best.objective
 
 
 def test_a_time_limit_keeps_the_best_calendar_or_says_there_is_none():
     tables = crowded_calendar(np.random.default_rng(0), 120)
     assert schedule(tables, SolverSettings(time_limit=0)).status == "no-solution"
-    result = schedule(tables, SolverSettings(time_limit=4))
+    result = schedule(tables, SolverSettings(time_limit=4, gap=0.5))
     assert value_of(tables, [placed.start for placed in result.jobs])[0] == result.objective >= result.bound
 
 

@@ -34,7 +34,8 @@ def processes(monkeypatch):
 
 def hard_task():
     problem = calendar_problem(load(crowded_calendar(np.random.default_rng(0), 40)), "cost", Findings())
-    return cp_sat.CpSatTask(usage_of(problem, candidate_starts(problem), "cost"), "cost", 0.0, None, threads=1, seed=0)
+    usage = usage_of(problem, candidate_starts(problem), "cost")
+    return cp_sat.CpSatTask(usage, "cost", 0.0, None, threads=1, seed=0, is_timed=True)
 
 
 def test_a_calendar_that_fits_exactly_is_proved_whatever_lies_in_the_working_folder(tmp_path, monkeypatch, processes):

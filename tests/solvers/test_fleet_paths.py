@@ -1,4 +1,4 @@
-"""One machine's paths and their pricing, against enumeration, and the compiled loops against NumPy."""
+"""One machine's paths and their pricing, against enumeration."""
 
 import sys
 from itertools import pairwise, product
@@ -6,11 +6,12 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
+from overhaul import schedule
 from overhaul.models.calendar.fleet.network import build_network
-from overhaul.models.calendar.fleet.stretch_costs import InnerCosts
-from overhaul.solvers.calendar.fleet import kernel, pricing
-from overhaul.solvers.calendar.fleet.arcs import every_arc, ranked_arcs
-from overhaul.solvers.calendar.fleet.pricing import Focus, RowPrices, best_schedules, every_path, least_charges
+from overhaul.models.calendar.fleet.stretches import InnerCosts
+from overhaul.solvers.calendar.fleet.arcs import every_arc, surcharged_arcs
+from overhaul.solvers.calendar.fleet.paths import loops
+from overhaul.solvers.calendar.fleet.pricing import Focus, RowPrices, best_schedules, priced_paths
 from overhaul.solvers.clock import Clock
 from support.calendars import day
 from support.fleets import STEP, Rules, random_fleet, turbines
@@ -27,20 +28,6 @@ def random_prices(network, seed, highest):
     return RowPrices(
         rng.uniform(0.5, 2), rng.uniform(0, 3, 2), highest * rng.uniform(-0.3, 1, network.start_costs.shape)
     )
-
-
-@pytest.fixture(scope="module")
-def compiled():
-    return kernel.compile_loops()
-
-
-@pytest.fixture(params=["numpy", "numba"])
-def either_way(request, monkeypatch, compiled):
-    use(monkeypatch, compiled if request.param == "numba" else None)
-
-
-def use(monkeypatch, loops):
-    monkeypatch.setattr(pricing, "KERNEL", kernel.Kernel(numpy_first=np.inf, loops=loops))
 
 
 def one_week_jobs(seed):
@@ -65,7 +52,7 @@ def enumerated_charges(tables, prices, allow_overrun):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_paths_and_the_cost_through_each_stretch_are_those_of_enumeration(seed, monkeypatch, compiled):
+def test_paths_and_the_cost_through_each_stretch_are_those_of_enumeration(seed):
     tables, allow_overrun = one_week_jobs(seed), seed % 2 == 0
     network = network_of(tables, allow_overrun)
     prices = random_prices(network, seed, 40)
@@ -76,18 +63,16 @@ def test_paths_and_the_cost_through_each_stretch_are_those_of_enumeration(seed, 
             for stretch in pairwise([0, *(period + 1 for period, done in plan if done >= level), 7]):
                 through[level, *stretch] = min(through.get((level, *stretch), np.inf), charge - least)
 
-    for loops in (None, compiled):
-        use(monkeypatch, loops)
-        [(charge, schedule)] = best_schedules(network, [0], prices)
-        plan = tuple(divmod(start, network.periods)[::-1] for start in schedule.starts)
-        priced_again = prices.cost_weight * schedule.cost + prices.lateness @ schedule.lateness
-        assert charge == pytest.approx(least, rel=1e-6)
-        assert charges[plan] == pytest.approx(least, rel=1e-6)
-        assert priced_again + prices.starts.flat[list(schedule.starts)].sum() == pytest.approx(charge)
-        for most in (np.inf, 25.0):
-            ranked = ranked_arcs(network, prices, most, Clock())
-            found = dict(zip(zip(*ranked.arcs[0], strict=True), ranked.surcharges[0], strict=True))
-            assert found == pytest.approx({arc: extra for arc, extra in through.items() if extra <= most}, abs=1e-3)
+    [(charge, best)] = best_schedules(network, [0], prices, Clock())
+    plan = tuple(divmod(start, network.periods)[::-1] for start in best.starts)
+    priced_again = prices.cost_weight * best.cost + prices.lateness @ best.lateness
+    assert charge == pytest.approx(least, rel=1e-6)
+    assert charges[plan] == pytest.approx(least, rel=1e-6)
+    assert priced_again + prices.starts.flat[list(best.starts)].sum() == pytest.approx(charge)
+    for most in (np.inf, 25.0):
+        kept = surcharged_arcs(network, prices, most, Clock())
+        found = dict(zip(zip(*kept.arcs[0], strict=True), kept.surcharges[0], strict=True))
+        assert found == pytest.approx({arc: extra for arc, extra in through.items() if extra <= most}, abs=1e-3)
     assert set(through) <= set(zip(*every_arc(network)[0], strict=True))
 
 
@@ -103,73 +88,75 @@ def long_calendar(seed):
     return turbines(*units, history=history, limits=limits, max_interval=110 if seed % 2 else None)
 
 
+def plain_recurrence(stretches, starts):
+    """The least cost by the recurrence as it is written, with no band and no short cut."""
+    chain = np.zeros(stretches.shape[1:])
+    for stretch, start in zip(stretches, starts, strict=True):
+        single = stretch + chain
+        chain = single.copy()
+        for first in reversed(range(len(start))):
+            chain[first] = np.minimum(single[first], ((single[first] + start)[:, None] + chain).min(axis=0))
+    return chain[0, -1]
+
+
 @pytest.mark.parametrize("seed", range(6))
-def test_the_compiled_loops_give_the_same_bits_as_numpy(seed, monkeypatch, compiled):
+def test_the_short_cuts_of_the_loops_lose_nothing_on_a_long_calendar(seed):
     network = network_of(long_calendar(seed), allow_overrun=seed > 3)
     prices = random_prices(network, seed, 10.0 ** (seed % 3))
-    found = []
-    for loops in (None, compiled):
-        use(monkeypatch, loops)
-        tables = [priced.paths.chains.tobytes() for _, priced in every_path(network, prices, Clock())]
-        found.append((tables, best_schedules(network, range(3), prices, Focus({}, seed))))
-    assert found[0] == found[1]
-    assert all(schedule.starts for _, schedule in found[0][1])
+    for timeline in range(3):
+        paths = priced_paths(network, timeline, prices, Clock()).paths
+        assert paths.least_cost == pytest.approx(plain_recurrence(paths.stretches, paths.starts), rel=1e-12)
 
 
-def test_threads_and_tables_that_are_not_kept_change_nothing(either_way, monkeypatch):
+def test_threads_and_tables_that_are_not_kept_change_nothing(monkeypatch):
     network = network_of(long_calendar(1))
     prices = random_prices(network, 0, 30)
-    alone = least_charges(network, range(3), prices, Clock())
+    alone = best_schedules(network, range(3), prices, Clock())
     monkeypatch.setattr(InnerCosts, "MOST_BYTES", 0)
-    monkeypatch.setattr(pricing, "PARAMS", pricing.PricingParams(fewest_for_threads=0))
-    assert least_charges(network_of(long_calendar(1)), range(3), prices, Clock(), threads=3) == alone
-
-
-def test_a_period_without_a_possible_start_takes_no_node():
-    network = network_of(long_calendar(0))
-    for _, priced in every_path(network, random_prices(network, 0, 1), Clock()):
-        assert priced.paths.chains.shape == (3, 100 - 14 + 2, 100 - 14 + 2)
+    assert best_schedules(network_of(long_calendar(1)), range(3), prices, Clock(), threads=3) == alone
 
 
 def test_a_focus_keeps_the_known_schedule_and_is_never_below_the_full_search():
     network = network_of(long_calendar(2))
     prices = random_prices(network, 0, 30)
-    least, best = least_charges(network, range(3), prices, Clock())
-    assert least_charges(network, range(3), prices, Clock(), Focus({}, 0))[0] > least
-    assert least_charges(network, range(3), prices, Clock(), Focus({own.timeline: [own] for own in best}, 0))[1] == best
+    best = best_schedules(network, range(3), prices, Clock())
+    blind = best_schedules(network, range(3), prices, Clock(), Focus({}, 0))
+    assert all(focused > least for (focused, _), (least, _) in zip(blind, best, strict=True))
+    known = {found.timeline: [found] for _, found in best}
+    assert best_schedules(network, range(3), prices, Clock(), Focus(known, 0)) == best
 
 
-def test_a_round_that_runs_out_of_time_proves_nothing(either_way):
+def test_a_round_that_runs_out_of_time_proves_nothing():
     network = network_of(long_calendar(0))
     prices = random_prices(network, 0, 1)
-    assert least_charges(network, range(3), prices, Clock(deadline=0)) is None
-    assert ranked_arcs(network, prices, np.inf, Clock(deadline=0)) is None
+    assert best_schedules(network, [0], prices, Clock(deadline=0)) == [(np.inf, None)]
+    assert surcharged_arcs(network, prices, np.inf, Clock(deadline=0)) is None
 
 
-def test_numba_is_loaded_only_once_it_repays_its_start_and_there_is_time(monkeypatch):
-    monkeypatch.setattr(kernel, "compile_loops", lambda: "compiled")
-    chooser = kernel.Kernel(numpy_first=1.0, seconds_to_compile=60.0)
-    assert chooser.for_work(0.6, Clock()) is None
-    assert chooser.for_work(0.6, Clock().within(30)) is None
-    assert chooser.for_work(0.0, Clock()) == "compiled"
+@pytest.mark.parametrize("error", [ImportError, OSError])
+def test_where_numba_cannot_be_loaded_the_plan_is_the_same_and_a_warning_says_so(error, tmp_path, monkeypatch):
+    tables = turbines({}, history=[("general", 60)], last_day=139)
+    tables["settings"]["look_ahead"] = 0
+    compiled = schedule(tables)
+    (tmp_path / "numba.py").write_text(f"raise {error.__name__}")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        patch.delitem(sys.modules, "numba")
+        loops.cache_clear()
+        plain = schedule(tables)
+    loops.cache_clear()
+    assert plain.jobs == compiled.jobs
+    assert {notice.code for notice in plain.notices} - {notice.code for notice in compiled.notices} == {"no-numba"}
 
 
-def test_numpy_goes_on_where_numba_cannot_be_imported(monkeypatch):
-    monkeypatch.setitem(sys.modules, "numba", None)
-    assert kernel.Kernel().for_work(100.0, Clock()) is None
+@pytest.mark.slow
+def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
+    import numba
 
+    def refusing(*arguments, cache=False, njit=numba.njit, **options):
+        if cache:
+            raise RuntimeError("cannot cache function: no locator available")
+        return njit(*arguments, **options)
 
-def double_the_first(values):
-    values[0] *= 2
-
-
-def test_a_loop_compiles_where_no_cache_can_be_written(monkeypatch):
-    from numba.core import caching
-
-    def read_only(_):
-        raise PermissionError
-
-    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
-    loop, values = kernel.compiled(double_the_first, "void(f8[::1])"), np.ones(1)
-    loop(values)
-    assert loop.stats.cache_path is None and values[0] == 2
+    monkeypatch.setattr(numba, "njit", refusing)
+    assert loops.__wrapped__().fill_chains.signatures

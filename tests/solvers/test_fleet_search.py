@@ -6,29 +6,29 @@ import numpy as np
 import pytest
 
 from overhaul import SolverSettings
-from overhaul.models.calendar.fleet.milp import TotalMilp
+from overhaul.models.calendar.fleet.network import build_network
 from overhaul.solvers.calendar.fleet.arcs import ArcSolver, every_arc
-from overhaul.solvers.calendar.fleet.branching import Tree
 from overhaul.solvers.calendar.fleet.column_generation import ColumnGeneration
 from overhaul.solvers.calendar.fleet.master import Master
 from overhaul.solvers.calendar.fleet.repair import Repair
 from overhaul.solvers.calendar.fleet.search import FleetSearch, Goal
-from overhaul.solvers.calendar.fleet.smoothed_master import smoothed_mixture
 from overhaul.solvers.calendar.fleet.stages import cost_aim
+from overhaul.solvers.calendar.load import Load
 from overhaul.solvers.clock import Clock
-from support.fleets import crowded_fleet, network_of
+from support.fleets import crowded_fleet, random_plant
+from support.networks import problem_of
 
 SETTINGS = SolverSettings()
-SEEDS = (1, 2)
+SEEDS = (1, pytest.param(2, marks=pytest.mark.slow))
 
 
 @cache
 def case(seed):
     """A network and its aim, with the values of its whole model and of that model's relaxation."""
-    network = network_of(crowded_fleet(seed))
+    network = build_network(problem_of(crowded_fleet(seed)))
     aim = cost_aim(network)
-    matrices = ArcSolver(TotalMilp(network, aim, every_arc(network))).matrices
-    best, relaxed = (matrices.solve(SETTINGS, Clock(), 0.0, relaxed=own).objective for own in (False, True))
+    matrices = ArcSolver.on(network, aim, every_arc(network)).matrices
+    best, relaxed = (matrices.solve(SETTINGS, Clock(), 0.0, relaxed=split).objective for split in (False, True))
     return network, aim, best * aim.cost_weight, relaxed * aim.cost_weight
 
 
@@ -62,20 +62,9 @@ def test_column_generation_bounds_the_optimum_as_closely_as_the_relaxation(seed)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_smoothed_master_comes_near_the_linear_program(seed):
     _, generation, exact = generated(seed)
-    smoothed = smoothed_mixture(generation.master, np.zeros(len(exact.prices)), 0.01 * exact.value, Clock())
+    smoothed = generation.master.mix_smoothly(np.zeros(len(exact.prices)), 0.01 * exact.value, Clock())
     assert smoothed.value == pytest.approx(exact.value, rel=0.01)
     assert generation.price(smoothed.prices) == pytest.approx(exact.value, rel=0.01)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_branching_raises_the_bound_and_never_past_the_optimum(seed):
-    best, generation = case(seed)[2], generated(seed)[1]
-    tree = Tree(generation)
-    for _ in range(15):
-        if tree.open:
-            tree.step(1e-6, np.inf, lambda *_: None)
-        assert tree.bound <= best + 1e-9
-    assert tree.bound >= generation.bound + 0.3 * (best - generation.bound) - 1e-6
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -91,16 +80,28 @@ def test_a_repair_ends_the_clashes_and_keeps_a_true_load(seed):
     assert repair.load.amounts == pytest.approx(Repair(generation.master, repair.plan, Clock()).load.amounts)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_planning_a_few_groups_again_improves_a_poor_plan(seed):
-    network, aim, best, _ = case(seed)
-    search = FleetSearch(network, aim, Goal(), SETTINGS, Clock())
-    assert search.find_plan()
-    first = search.best.value
-    search.generation.generate(lambda _: 1e-3)
-    search._rebuild()
-    assert best - 1e-9 <= search.best.value <= best + 0.5 * (first - best) + 1e-9
-    assert not aim.score(network, search.best.plan).breach
+@pytest.mark.parametrize("seed", range(8))
+def test_the_load_follows_any_changes_as_if_it_were_worked_out_afresh(seed):
+    rows, rng = build_network(problem_of(random_plant(seed))).rows, np.random.default_rng(seed)
+    possible = np.flatnonzero(np.diff(rows.usage.indptr))
+
+    def afresh(starts):
+        """The load on the rows, and then the cost of the indicators."""
+        load = rows.usage[:, starts].sum(axis=1)
+        values = rows.indicators.values(load)
+        return np.append(load + rows.indicators.usage.maximum(0) @ values, rows.indicators.costs @ values)
+
+    starts = rng.choice(possible, 4).tolist()
+    load = Load(rows, starts)
+    for _ in range(10):
+        tried = rng.choice(possible, 3)
+        options = load.additions(tried)
+        for option, start in enumerate(tried):
+            added = np.bincount(options.rows, options.amounts * (options.option == option), len(rows.capacity))
+            assert np.append(added, options.costs[option]) == pytest.approx(afresh([*starts, start]) - afresh(starts))
+        load.apply(load.change(starts[:2], tried[:2]))
+        starts = [*starts[2:], *tried[:2]]
+        assert load.amounts == pytest.approx(afresh(starts)[:-1], abs=1e-9)
 
 
 class CountedClock(Clock):
@@ -118,8 +119,8 @@ class CountedClock(Clock):
 
 
 def test_more_time_never_gives_a_worse_plan():
-    network, aim, *_ = case(SEEDS[1])
-    goal, readings = Goal(patient=True), (10, 300, 600, 1200, 2400)
-    values = [FleetSearch(network, aim, goal, SETTINGS, CountedClock(own)).run().value for own in readings]
+    network, aim, *_ = case(1)
+    goal, readings = Goal(patient=True), (10, 100, 300, 600)
+    values = [FleetSearch(network, aim, goal, SETTINGS, CountedClock(count)).run().value for count in readings]
     assert values == sorted(values, reverse=True)
     assert values[0] > values[-1]

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 
 from overhaul import SolverSettings
-from overhaul.models.calendar.fleet import coarse_periods
 from overhaul.models.calendar.fleet.network import build_network
 from overhaul.models.calendar.problem import PreviousDate
 from overhaul.solvers.calendar.fleet.search import Goal
-from overhaul.solvers.calendar.fleet.stages import cheapest_plan
+from overhaul.solvers.calendar.fleet.stages import FleetStages
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
 from support.calendars import day, limit
@@ -21,7 +20,12 @@ from support.networks import problem_of
 
 
 def solved(network, clock=None):
-    return cheapest_plan(network, Goal(patient=True), SolverSettings(), clock or Clock())
+    """The last stage's outcome, with its value in money."""
+    outcome, search = FleetStages(SolverSettings(), clock or Clock()).least_lateness(network, Goal(patient=True))
+    if search is None:
+        return outcome
+    best = search.run()
+    return replace(outcome, best=replace(best, value=best.value / search.aim.cost_weight))
 
 
 def lateness(outcome):
@@ -48,11 +52,11 @@ def enumerated(tables, end_day, allow_overrun):
     best = [{}, {}]
     for levels in product((None, 0, 1, 2), repeat=closed // STEP):
         stops = [(period * STEP, level, ()) for period, level in enumerate(levels) if level is not None]
-        for name, own in zip("AB", best, strict=True):
+        for name, least in zip("AB", best, strict=True):
             inside = calendar.unit_outcome(name, [stop for stop in stops if stop[0] <= end_day], allow_overrun)
             if inside and (total := whole.unit_outcome(name, stops, allow_overrun=True)):
                 days, value = frozenset(stop[0] for stop in stops), (inside[0], total[0] - inside[0], total[1])
-                own[days] = min(own.get(days, (np.inf,)), value, key=lambda value: np.round(value, 6).tolist())
+                least[days] = min(least.get(days, (np.inf,)), value, key=lambda value: np.round(value, 6).tolist())
     pairs = (np.add(one, other) for (a, one), (b, other) in product(best[0].items(), best[1].items()) if not a & b)
     return min((np.round(pair, 6).tolist() for pair in pairs), default=None)
 
@@ -141,35 +145,51 @@ def test_however_soon_the_search_is_stopped_its_plan_serves_the_overdue_machines
     assert found[-1][1] == 0
 
 
-def test_a_coarse_look_ahead_takes_turns_and_keeps_trains_in_step_and_every_edge(monkeypatch):
+def test_a_coarse_look_ahead_takes_turns_and_keeps_trains_in_step_and_every_edge():
     limits = [
         {"from": day(280), "to": day(349), "blackout": True},
         {"from": day(420), "to": day(559), "budget": 1e5},
-        {"from": day(0), "to": day(699), "stop_cost": 5},
+        {"from": day(0), "to": day(999), "stop_cost": 5},
         {"from": day(602), "to": day(636), "stop_cost": 0},
     ]
     units = [{"utilisation": 0.3, "stops_with": "T" if number < 2 else None} for number in range(9)]
-    problem = problem_of(turbines(*units, history=[("general", 10)], limits=limits), end_day=139)
-    assert build_network(problem).stride == 1
+    tables = turbines(*units, history=[("general", 10)], limits=limits, last_day=999)
+    assert build_network(problem_of(tables, end_day=20)).stride == 1
 
-    monkeypatch.setattr(coarse_periods, "PARAMS", coarse_periods.CoarseningParams(most_each=20, fewest_each=20))
-    network = build_network(problem)
-    periods = [set(own.tolist()) for own in network.open_periods]
+    tables["settings"]["period_days"] = 1
+    network = build_network(problem_of(tables, end_day=19))
+    days = [set(periods.tolist()) for periods in network.open_periods]
     assert network.stride == 4
-    assert periods[0] == periods[1] != periods[2]
-    assert all(own >= {*range(20), 39, 50, 59, 60, 79, 80, 86, 90} for own in periods)
-    assert all(len(own) < 20 + 40 for own in periods)
-    assert {Counter(period for own in periods[1:] for period in own)[period] for period in range(20, 36)} == {2}
+    assert days[0] == days[1] != days[2]
+    assert all(open_days >= {*range(20), 350, 419, 420, 559, 560, 602} for open_days in days)
+    assert all(len(open_days) < 300 for open_days in days)
+    machines_open = Counter(period for open_days in days[1:] for period in open_days)
+    assert {machines_open[period] for period in range(24, 200)} == {2}
 
 
-def test_a_coarse_look_ahead_leaves_a_machine_with_short_intervals_its_periods(monkeypatch):
-    monkeypatch.setattr(coarse_periods, "PARAMS", coarse_periods.CoarseningParams(most_each=20, fewest_each=20))
-    assert build_network(problem_of(turbines({}, history=[("general", 10)]), end_day=139)).stride == 1
+def test_a_coarse_look_ahead_leaves_a_machine_with_short_intervals_its_periods():
+    tables = turbines({}, history=[("general", 10)], last_day=999, max_interval=15)
+    tables["settings"]["period_days"] = 1
+    assert build_network(problem_of(tables, end_day=19)).stride == 1
 
 
-def test_a_solve_from_a_given_calendar_is_no_dearer_however_rough_it_is():
-    problem = problem_of(turbines({}, {}, {}, history=[("general", 60)], limits=[limit(crews=2)], last_day=209))
-    best = solve_calendar(problem, SolverSettings(gap=0), Clock())
-    rough = SolverSettings(gap=0.9)
+@pytest.mark.parametrize("end_day", [None, 69])
+def test_a_solve_from_a_given_calendar_is_no_dearer_however_rough_it_is(end_day):
+    tables = turbines({}, {}, {}, history=[("general", 60)], limits=[limit(0, 209, crews=2)], last_day=209)
+    problem, rough = problem_of(tables, end_day), SolverSettings(gap=0.9)
+    best = solve_calendar(problem, SolverSettings(), Clock())
     assert solve_calendar(problem, rough, Clock()).objective > best.objective
     assert solve_calendar(problem, rough, Clock(), start=best.outages).objective == pytest.approx(best.objective)
+
+
+def test_a_given_calendar_that_breaks_a_new_limit_does_no_harm():
+    def problem(*limits):
+        return problem_of(turbines({}, {}, history=[("general", 60)], limits=list(limits), last_day=139))
+
+    free = solve_calendar(problem(), SolverSettings(), Clock())
+    for tighter in (problem(limit(0, 139, crews=1)), problem(limit(0, 34, blackout=True))):
+        afresh, started = (
+            solve_calendar(tighter, SolverSettings(), Clock(), start=one) for one in (None, free.outages)
+        )
+        assert started.objective == pytest.approx(afresh.objective, rel=1e-4)
+        assert started.objective > free.objective

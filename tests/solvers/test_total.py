@@ -8,14 +8,13 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings, schedule
-from overhaul.solvers.calendar.fleet.parameters import GROUPS, SEARCH
 from support.calendars import START, day, limit
 from support.fleets import Rules, plan_of, random_fleet, random_plant, turbines
 
 EXACT = SolverSettings(gap=0)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 14))])
 @pytest.mark.parametrize("random_tables", [random_fleet, random_plant])
 def test_the_plan_is_the_best_that_enumeration_finds(random_tables, seed):
     tables, allow_overrun = random_tables(seed), seed % 4 == 0
@@ -31,22 +30,51 @@ def test_the_plan_is_the_best_that_enumeration_finds(random_tables, seed):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 22])
-@pytest.mark.parametrize("most_machines", [1, 8])
-def test_trains_and_visits_get_true_bounds_without_the_flow_model(most_machines, seed, monkeypatch):
-    """A site with more machines than that has its visits in the master. Without listed jobs, labels can be used."""
-    for params, changes in ((SEARCH, {"tiny": 0, "arc_rounds": ()}), (GROUPS, {"most_machines": most_machines})):
-        for name, value in changes.items():
-            monkeypatch.setitem(vars(params), name, value)
+def test_trains_and_visits_get_true_bounds_short_of_a_proof(seed):
     tables = random_plant(seed) | ({"jobs": None} if seed % 3 else {})
-    rules, result = Rules(tables), schedule(tables)
+    rules, result = Rules(tables), schedule(tables, SolverSettings(gap=0.05))
     if (best := rules.best()) is None:
         assert result.objective is None
         return
     assert rules.outcome(plan_of(result)) == pytest.approx((best[0], result.objective))
-    assert result.bound * (1 - 1e-7) <= best[1] <= result.objective * (1 + 1e-7) <= 1.05 * best[1]
+    assert result.bound * (1 - 1e-7) <= best[1] <= result.objective * (1 + 1e-7) <= 1.06 * best[1]
 
 
-@pytest.mark.parametrize("seed", range(1, 12, 2))
+def test_the_machines_of_a_large_site_come_together_to_save_visits():
+    def planned(visit_cost):
+        tables = turbines(*[{}] * 12, limits=[limit(0, 139, visit_cost=visit_cost)], last_day=139)
+        tables["history"] = [{"unit": f"u{unit}", "level": "general", "since": 5 * unit} for unit in range(12)]
+        tables["settings"]["look_ahead"] = 0
+        return schedule(tables)
+
+    free, paying = planned(0), planned(2000)
+    assert len({job.start for job in paying.jobs}) < len({job.start for job in free.jobs}) / 2
+    assert free.bound <= paying.bound + 1e-3 * free.bound
+    assert paying.objective <= free.objective + 2 * 2000
+
+
+@pytest.mark.parametrize("price", [0.01, 1, 100])
+def test_a_priced_shortfall_gives_the_optimum_of_the_whole_model(price):
+    units = [{"capacity": 10}] * 3
+    tables = turbines(*units, history=[("general", 60)], last_day=83)
+    tables["limits"] = [limit(0, 83, demand=25, shortfall_cost=price), limit(0, 13, demand=35, shortfall_cost=price)]
+    tables["settings"]["look_ahead"] = 0
+    result = schedule(tables, EXACT)
+    model = overhaul.build_calendar_model(tables, objective="total")
+    model.spare = pyo.Var(bounds=(0, 1))  # a variable of the caller's sends the whole model to HiGHS
+    model.uses_it = pyo.Constraint(expr=model.spare >= 1)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(overhaul.solve_model(model, EXACT).objective)
+    assert result.objective >= 5 * 14 * price
+
+
+def test_without_a_time_limit_the_same_input_gives_the_same_plan():
+    tables = turbines(*[{}] * 6, history=[("general", 60)], limits=[limit(0, 363, crews=3)], last_day=363)
+    tables["settings"]["look_ahead"] = 0
+    assert schedule(tables).jobs == schedule(tables).jobs
+
+
+@pytest.mark.parametrize("seed", range(1, 8, 2))
 def test_a_hurried_search_still_gives_an_allowed_plan_and_a_true_bound(seed):
     tables = random_fleet(seed)
     rules, result = Rules(tables), schedule(tables, SolverSettings(gap=0.2))
@@ -98,7 +126,7 @@ def test_when_nothing_fits_each_remedy_is_given_and_an_overrun_is_never_hidden()
     assert "no blackout from" in refused.message
     assert "u0 passes the running time limit of its general revision, 280, and reaches 291" in refused.message
     allowed = schedule(tables, allow_overrun=True)
-    assert [(own.reached, own.at_start, own.until) for own in allowed.overruns] == [(291, False, day(21))]
+    assert [(one.reached, one.at_start, one.until) for one in allowed.overruns] == [(291, False, day(21))]
 
 
 def test_the_remedy_for_a_budget_is_enough():

@@ -11,7 +11,6 @@ from itertools import pairwise, product
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-import overhaul
 from support.calendars import START, day
 
 STEP = 7
@@ -363,7 +362,3 @@ def crowded_fleet(seed, size=10, weeks=8):
         "limits": limits,
         "jobs": jobs,
     }
-
-
-def network_of(tables):
-    return overhaul.build_calendar_model(tables, objective="total")._overhaul.inner.milp.network

@@ -25,17 +25,17 @@ def nothing_built() -> Iterator[None]:
 
 
 class DeferredModel(pyo.ConcreteModel):  # type: ignore[misc]
-    """It completes itself at the first walk through it, and when a component that it still lacks is named."""
+    """A model that completes itself at the first walk through it, and when a component that it still lacks is named."""
 
     _lacking: Collection[str] = ()
 
     def defer(self, names: Collection[str], build: Callable[[], None]) -> None:
-        """`build` adds the components with these names."""
+        """Leave the components with these names for `build` to add."""
         self._lacking, self._build = names, build
         self._listeners: list[Callable[[list[Any]], None]] = []
 
     def when_complete(self, listener: Callable[[list[Any]], None]) -> None:
-        """The listener will get the components that were added."""
+        """Have the listener called with the components that were added."""
         self._listeners.append(listener)
 
     def complete(self) -> None:
@@ -50,7 +50,7 @@ class DeferredModel(pyo.ConcreteModel):  # type: ignore[misc]
             self._lacking = names
             raise
         for listener in self._listeners:
-            listener([own for own in self.component_map().values() if own.local_name in names])
+            listener([component for component in self.component_map().values() if component.local_name in names])
 
     def __getattr__(self, name: str) -> Any:
         if name in self._lacking:

@@ -4,26 +4,40 @@ For each unit and level, one unit of flow runs from the past to the calendar's e
 revision of that level or higher, so the stretches that it uses are the times between those revisions.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyomo.core as pyo
 
-from ....data.table import Mask
+from ....data.fleet import level_name
+from ....data.table import Indices, Mask
 from ...algebra import Model, Term, plain_sum, weighted_sum
-from .aim import Aim
-from .milp_tables import Arcs, Key, RowTable, StopTable, StretchTable, constraint_name, reached_starts
-from .network import Network, Schedule
-from .rows import LATENESS
-
-__all__ = ["Arcs", "TotalMilp"]
+from ..rows import NO_INDICATOR, TOLERANCE
+from .network import LATENESS, LATENESS_ROWS, Aim, Network, Schedule
+from .stretches import KINDS
 
 PAST = -1
+"""The period before the first."""
+
+Key: TypeAlias = tuple[Any, ...]
+"""The index of a variable or a constraint."""
+
+_PLAIN_NAMES = ("crews", "demand", "blackout", "resources", "budget", "one_job", "lateness")
+"""The other families' constraints end in `_limit`, which leaves a caller free to use their names."""
 
 
-def add_decisions(m: Model, stops: StopTable) -> None:
+class Arcs(NamedTuple):
+    """Some of one timeline's stretches, between nodes."""
+
+    level: Indices
+    first: Indices
+    second: Indices
+
+
+def add_decisions(m: Model, stops: "StopTable") -> None:
     m.possible_stops = pyo.Set(initialize=list(stops.start_of), dimen=3)  # (unit, work, period)
     m.possible_revisions = pyo.Set(initialize=list(stops.with_revision), dimen=3)  # (unit, level, period)
     m.possible_starts = pyo.Set(initialize=list(stops.with_job), dimen=2)  # (listed job, period)
@@ -37,7 +51,7 @@ def add_decisions(m: Model, stops: StopTable) -> None:
             m.revise[revision].setub(0)
 
 
-def add_paths(m: Model, stops: StopTable, stretches: StretchTable) -> None:
+def add_paths(m: Model, stops: "StopTable", stretches: "StretchTable") -> None:
     m.possible_stretches = pyo.Set(initialize=stretches.keys, dimen=4)  # (unit, level, period a, period b)
     m.level_paths = pyo.Set(initialize=stretches.paths, dimen=2)  # (unit, level)
     m.path_pauses = pyo.Set(initialize=stretches.pauses, dimen=3)  # (unit, level, period)
@@ -73,13 +87,13 @@ def add_paths(m: Model, stops: StopTable, stretches: StretchTable) -> None:
 
 
 def add_limits_and_cost(
-    m: Model, network: Network, aim: Aim, stops: StopTable, stretches: StretchTable, rows: RowTable
+    m: Model, network: Network, aim: Aim, stops: "StopTable", stretches: "StretchTable", rows: "RowTable"
 ) -> None:
     m.possible_sharings = pyo.Set(initialize=list(rows.indicators.values()), dimen=2)  # (train's part or visit, period)
     m.eased_rows = pyo.Set(initialize=np.flatnonzero(rows.can_bind & np.isfinite(aim.penalties)).tolist())
 
     m.stands_or_visits = pyo.Var(m.possible_sharings, within=pyo.Binary)  # 1 if the train stands, or a visit begins
-    m.excess = pyo.Var(m.eased_rows, within=pyo.NonNegativeReals)  # by how much the aim lets a row be passed
+    m.excess = pyo.Var(m.eased_rows, within=pyo.NonNegativeReals)  # by how much a row with a price is passed
 
     stops_and_stretches = [*m.stop.values(), *m.stretch.values()]
 
@@ -96,17 +110,16 @@ def add_limits_and_cost(
         days = np.append(stops.lateness[kind], stretches.lateness[kind])
         return within_capacity(row, weighted_sum(days.tolist(), stops_and_stretches))
 
-    for name, own in rows.of_constraint.items():
-        each = {key: lateness(key[1], row) if name == LATENESS else shared_limit(row) for key, row in own.items()}
+    for name, numbers in rows.of_constraint.items():
+        each = {key: lateness(key[1], row) if name == LATENESS else shared_limit(row) for key, row in numbers.items()}
         m.add_component(name, pyo.Constraint(list(each), rule=each))
 
     # In money, so that a file of the model, and HiGHS's options, mean what the result does.
     costs = np.concatenate([stops.costs, stretches.costs, network.rows.indicators.costs[list(rows.indicators)]])
-    m.total_cost = pyo.Expression(
-        expr=weighted_sum(costs.tolist(), [*stops_and_stretches, *m.stands_or_visits.values()])
-    )
-    penalty = weighted_sum((aim.penalties.item(row) / aim.cost_weight for row in m.eased_rows), m.excess.values())
-    m.objective = pyo.Objective(expr=m.total_cost + penalty)
+    costs = np.append(costs, aim.penalties[list(m.eased_rows)] / aim.cost_weight)
+    variables = [*stops_and_stretches, *m.stands_or_visits.values(), *m.excess.values()]
+    m.total_cost = pyo.Expression(expr=weighted_sum(costs.tolist(), variables))
+    m.objective = pyo.Objective(expr=m.total_cost)
 
 
 def _for_each(index: Any, rule: Callable[..., Term]) -> Any:
@@ -134,7 +147,7 @@ class TotalMilp:
             self.add_stretches(arcs)
 
     def add_stretches(self, arcs: Sequence[Arcs | None]) -> None:
-        """With them come all the constraints, and the objective."""
+        """Add these stretches, and with them all the constraints and the objective."""
         stretches, rows = StretchTable(self.network, self.stops, arcs), RowTable(self.network, self.stops)
         add_paths(self.model, self.stops, stretches)
         add_limits_and_cost(self.model, self.network, self.aim, self.stops, stretches, rows)
@@ -142,14 +155,14 @@ class TotalMilp:
 
     @property
     def later_names(self) -> set[str]:
-        """Of the components that `add_stretches` may add."""
+        """The names of the components that `add_stretches` may add."""
         sets = "possible_stretches", "level_paths", "path_pauses", "possible_sharings", "eased_rows"
         paths = "stretch", "is_revision", "is_start", "leave_past", "arrive", "depart"
         limits = (constraint_name(block.family) for block in self.network.rows.blocks)
         return {*sets, *paths, *limits, "stands_or_visits", "excess", "total_cost", "objective"}
 
     def plan(self, made: Mask) -> list[Schedule]:
-        """From the values of `stop_variables`."""
+        """Read a plan from the values of `stop_variables`."""
         starts = self.stops.starts[made]
         spans = (self.network.starts_of(timeline) for timeline in range(len(self.network.timelines)))
         return [
@@ -159,17 +172,17 @@ class TotalMilp:
 
     def values(self, plan: Sequence[Schedule]) -> Iterator[tuple[Term, float]]:
         """The variables that are not zero in a plan. None stands for one that the model lacks."""
-        model, rows = self.model, self.network.rows
+        model = self.model
         stop_variables = dict(zip(self.stops.starts.tolist(), self.stop_variables, strict=True))
         for schedule in plan:
             yield from ((stop_variables.get(start), 1.0) for start in schedule.starts)
             for variables, key in self._ones(schedule):
                 yield variables[key] if key in variables else None, 1.0  # noqa: SIM401 (a Pyomo variable has no get)
         if self._indicators is not None:
-            load = self.network.usage(plan).sum(axis=1)
-            values = rows.indicators.values(load)
-            excess = np.maximum(load + rows.indicators.usage @ values - rows.capacity, 0.0)
-            yield from ((model.stands_or_visits[key], 1.0) for own, key in self._indicators.items() if values[own])
+            values, excess = self.network.indicators_and_excess(plan)
+            yield from (
+                (model.stands_or_visits[key], 1.0) for number, key in self._indicators.items() if values[number]
+            )
             yield from ((variable, float(excess[row])) for row, variable in model.excess.items())
 
     def load(self, plan: Sequence[Schedule]) -> None:
@@ -182,15 +195,15 @@ class TotalMilp:
                     variable.set_value(values.get(id(variable), 0.0), skip_validation=True)
 
     def starts_of_variables(self) -> dict[int, list[int]]:
-        """For the `id` of each `stop`, `revise` and `start` variable, the starts that it is the sum of."""
+        """Map the `id` of each `stop`, `revise` and `start` variable to the starts that it is the sum of."""
         model, stops = self.model, self.stops
         sums = {id(model.stop[key]): [key] for key in stops.start_of}
-        sums |= {id(model.revise[key]): own for key, own in stops.with_revision.items()}
-        sums |= {id(model.start[key]): own for key, own in stops.with_job.items()}
-        return {variable: [stops.start_of[key] for key in own] for variable, own in sums.items()}
+        sums |= {id(model.revise[key]): keys for key, keys in stops.with_revision.items()}
+        sums |= {id(model.start[key]): keys for key, keys in stops.with_job.items()}
+        return {variable: [stops.start_of[key] for key in keys] for variable, keys in sums.items()}
 
     def _ones(self, schedule: Schedule) -> Iterator[tuple[Term, Key]]:
-        """Its `start`, `revise` and `stretch` variables, each as the family and the index."""
+        """A schedule's `start`, `revise` and `stretch` variables, each as the family and the index."""
         model, network = self.model, self.network
         made = [(network.stop_of(start), start % network.periods) for start in schedule.starts]
         for stop, period in made:
@@ -202,3 +215,127 @@ class TotalMilp:
             if self._indicators is not None:
                 resets = [PAST, *(period for stop, period in made if stop.level >= level_index), network.periods]
                 yield from ((model.stretch, (unit, level, a, b)) for a, b in pairwise(resets))
+
+
+# The network's numbers under the names that the model gives them: units, levels, jobs, and periods from 0.
+
+
+class StopTable:
+    """The starts that the model holds, each as a stop `(unit, work, period)`."""
+
+    def __init__(self, network: Network, usable: Mask) -> None:
+        problem = network.problem
+        self.levels = {
+            unit.name: [level_name(machine.level_of(level_index)) for level_index in range(len(machine.levels))]
+            for unit, machine in zip(problem.units, problem.machines, strict=True)
+        }
+        """Each unit's levels, from the lowest up."""
+        self.starts = np.flatnonzero(usable)
+        self.costs = network.start_costs.flat[self.starts]
+        self.lateness = network.start_lateness.reshape(len(KINDS), -1)[:, self.starts]
+        self.start_of: dict[Key, int] = {}
+        self.with_revision: dict[Key, list[Key]] = {
+            (unit, level, period): []
+            for unit, levels in self.levels.items()
+            for level in levels
+            for period in range(network.periods)
+        }
+        self.with_job: dict[Key, list[Key]] = defaultdict(list)
+        for number, stop in enumerate(network.stops):
+            unit = problem.units[stop.unit].name
+            jobs = [problem.jobs[index].name for index in stop.jobs]
+            revised = [self.levels[unit][stop.level]] if stop.level >= 0 else []
+            work = " + ".join([*(f"level {level}" for level in revised), *(f"job {job}" for job in jobs)])
+            for period in np.flatnonzero(usable[number]).tolist():
+                self.start_of[key := (unit, work, period)] = number * network.periods + period
+                for level in revised:
+                    self.with_revision[unit, level, period].append(key)
+                for job in jobs:
+                    self.with_job[job, period].append(key)
+
+    def at_or_above(self, unit: str, level: Any) -> list[Any]:
+        return self.levels[unit][self.levels[unit].index(level) :]
+
+
+class StretchTable:
+    """The stretches that the model holds, each as `(unit, level, a, b)`. The past is period -1."""
+
+    def __init__(self, network: Network, stops: StopTable, arcs: Sequence[Arcs | None]) -> None:
+        self.keys: list[Key] = []
+        self.paths: list[Key] = []
+        """Each unit with each of its levels."""
+        costs = [np.zeros(0)]
+        lateness = [np.zeros((len(KINDS), 0))]
+        for timeline, stretches, held in zip(network.timelines, network.stretches, arcs, strict=True):
+            if stretches is None or held is None:
+                continue
+            unit = network.problem.units[timeline.unit].name
+            for level_index, level in enumerate(stops.levels[unit]):
+                first, second = held.first[held.level == level_index], held.second[held.level == level_index]
+                self.paths.append((unit, level))
+                self.keys += [(unit, level, a - 1, b - 1) for a, b in zip(first.tolist(), second.tolist(), strict=True)]
+                costs.append(stretches.cost.between(level_index, first, second))
+                lateness.append(np.array([stretches.lateness(kind, level_index, first, second) for kind in KINDS]))
+        self.costs, self.lateness = np.concatenate(costs), np.hstack(lateness)
+        self.leaving: dict[Key, list[Key]] = defaultdict(list)
+        self.entering: dict[Key, list[Key]] = defaultdict(list)
+        for key in self.keys:
+            unit, level, first_period, second_period = key
+            self.leaving[unit, level, first_period].append(key)
+            self.entering[unit, level, second_period].append(key)
+        self.pauses = [
+            (unit, level, period)
+            for unit, level in self.paths
+            for period in range(network.periods)
+            if (unit, level, period) in self.leaving
+            or (unit, level, period) in self.entering
+            or any(stops.with_revision[unit, higher, period] for higher in stops.at_or_above(unit, level))
+        ]
+        """Each path with each period that has a stretch or a stop to do with it."""
+
+
+class RowTable:
+    """The shared rows that can bind, each as `(name, period)` in its family's constraint."""
+
+    def __init__(self, network: Network, stops: StopTable) -> None:
+        rows = network.rows
+        self._stops = rows.usage[:, stops.starts].tocsr()
+        self._stop_keys = list(stops.start_of)
+        self._indicators = rows.indicators.usage.tocsr()
+        most = self._stops.maximum(0).sum(axis=1) + self._indicators.maximum(0).sum(axis=1)
+        self.can_bind = most > rows.capacity + TOLERANCE * rows.size
+        self.can_bind[LATENESS_ROWS] = np.isfinite(rows.capacity[LATENESS_ROWS])
+        self.of_constraint: dict[str, dict[Key, int]] = defaultdict(dict)
+        self.indicators: dict[int, Key] = {}
+        for block in rows.blocks:
+            for period in np.flatnonzero(self.can_bind[block.rows.start : block.rows.stop]).tolist():
+                row = self.of_constraint[constraint_name(block.family)][block.name, period] = block.rows[period]
+                if (indicator := rows.indicators.of_row.item(row)) != NO_INDICATOR:
+                    self.indicators[indicator] = block.name.rpartition(" ")[0], period  # without the machine's number
+
+    def stops_in(self, row: int) -> Iterator[tuple[float, Key]]:
+        return ((amount, self._stop_keys[column]) for amount, column in _entries(self._stops, row))
+
+    def indicators_in(self, row: int) -> Iterator[tuple[float, Key]]:
+        """The indicators in a row, without those that no stop can raise."""
+        entries = _entries(self._indicators, row)
+        return ((amount, self.indicators[column]) for amount, column in entries if column in self.indicators)
+
+
+def constraint_name(family: str) -> str:
+    return family if family in _PLAIN_NAMES else f"{family}_limit"
+
+
+def reached_starts(network: Network, arcs: Sequence[Arcs | None]) -> Mask:
+    """[stop, period]: the starts that break no limit alone, and that a stretch of their level leads to."""
+    usable = np.isfinite(network.start_costs)
+    for timeline, held in zip(network.timelines, arcs, strict=True):
+        if held is not None:
+            for stop in timeline.stops:
+                usable[stop] &= np.isin(np.arange(network.periods) + 1, held.second[held.level == network.levels[stop]])
+    return np.asarray(usable)
+
+
+def _entries(matrix: Any, row: int) -> Iterator[tuple[float, int]]:
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return zip(matrix.data[entries].tolist(), matrix.indices[entries].tolist(), strict=True)

@@ -1,4 +1,7 @@
-"""The fleet plan as numbers: the starts that can be made, the stretches between them, and the rows that tie them."""
+"""The fleet plan as numbers: the starts that can be made, the stretches between them, and the rows that tie them.
+
+Start number `stop * periods + period` has that column of the rows' `usage`.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -12,14 +15,16 @@ from scipy import sparse
 from ....data.table import Floats, Indices, Mask
 from ..grid import DAY_ROUNDING
 from ..problem import NO_LEVEL, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
-from ..rows import Rows
+from ..rows import NO_INDICATOR, TOLERANCE, RowBlock, RowBuilder, Rows
 from ..rules.machine_limits import MinInterval
 from ..rules.windows import Windows, days_outside, is_owed
 from ..stops import Timeline, added_in_freeze, outage_in, possible_stops, start_costs
 from .coarse_periods import coarse_starts
-from .rows import AT_LEAST_ONCE, LATENESS_ROWS, coupling_rows
-from .stretch_costs import InnerCosts
-from .stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB, Stretches, machine_stretches
+from .stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB, InnerCosts, Stretches, machine_stretches
+
+AT_MOST_ONCE, AT_LEAST_ONCE, LATENESS = "at_most_once", "at_least_once", "lateness"
+LATENESS_ROWS = range(-len(KINDS), 0)
+"""[kind]: the last rows. Much lateness lies between stops, so `usage` has no entries in them."""
 
 
 class Schedule(NamedTuple):
@@ -28,14 +33,14 @@ class Schedule(NamedTuple):
     timeline: int
     starts: tuple[int, ...]
     cost: float
-    """Of its stops and its stretches, less the `change_cost` of each previous date that it keeps."""
+    """The cost of its stops and its stretches, less the `change_cost` of each previous date that it keeps."""
     lateness: tuple[float, ...]
-    """[kind]."""
+    """[kind]: in days."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Arrays are [stop, period]."""
+    """All that a fleet plan can consist of. Arrays are [stop, period]."""
 
     problem: CalendarProblem
     stops: list[Stop]
@@ -47,7 +52,7 @@ class Network:
     """[kind, stop, period]."""
     kept_dates: Mask
     stretches: list[Stretches | None]
-    """For each timeline that revises."""
+    """[timeline]: None unless it revises."""
     stride: int = 1
     """In the look-ahead, a machine may start a revision in at least one of so many periods."""
 
@@ -79,10 +84,18 @@ class Network:
             [
                 kind
                 for kind in KINDS
-                if any(late_stops[kind][self.stops_of(timeline)]) or (own and kind in own.late_kinds)
+                if any(late_stops[kind][self.stops_of(timeline)]) or (machine and kind in machine.late_kinds)
             ]
-            for timeline, own in enumerate(self.stretches)
+            for timeline, machine in enumerate(self.stretches)
         ]
+
+    @cached_property
+    def giving(self) -> tuple[Indices, Indices]:
+        """The timeline and the row of each entry that makes capacity, as a job does in the row that asks for it."""
+        usage = self.rows.usage
+        entries = np.flatnonzero((usage.data < 0) & (self.rows.indicators.of_row == NO_INDICATOR)[usage.indices])
+        starts = np.searchsorted(usage.indptr, entries, side="right") - 1
+        return self.timeline_of_stop[starts // self.periods], usage.indices[entries]
 
     def stop_of(self, start: int) -> Stop:
         return self.stops[start // self.periods]
@@ -96,9 +109,11 @@ class Network:
         return slice(stops.start * self.periods, stops.stop * self.periods)
 
     def schedule(self, timeline: int, starts: Sequence[int]) -> Schedule:
-        periods, stretches = self.periods, self.stretches[timeline]
+        periods = self.periods
+        stretches = self.stretches[timeline]
         ordered = sorted(starts, key=lambda start: start % periods)
-        revisions, lateness = self._revisions(ordered), [0.0 for _ in KINDS]
+        revisions = self._revisions(ordered)
+        lateness = [0.0 for _ in KINDS]
         cost = sum(map(self.start_costs.item, ordered), 0.0)
         if stretches and cost < np.inf:
             cost += stretches.cost.of_path(revisions)
@@ -108,29 +123,28 @@ class Network:
         return Schedule(timeline, tuple(ordered), cost, tuple(lateness))
 
     def _revisions(self, starts: Sequence[int]) -> list[tuple[int, int]]:
-        """As (node, level)."""
+        """The node and the level of each start."""
         return [(start % self.periods + 1, self.stops[start // self.periods].level) for start in starts]
 
     def previous_schedule(self, timeline: int) -> Schedule | None:
-        """The timeline's jobs just as the previous plan has them; None if its own limits no longer allow that."""
-        own = self.starts_of(timeline)
-        kept = own.start + np.flatnonzero(self.kept_dates.flat[own] & np.isfinite(self.start_costs.flat[own]))
+        """The timeline's jobs just as the previous plan has them, or None if its limits no longer allow that."""
+        span = self.starts_of(timeline)
+        kept = span.start + np.flatnonzero(self.kept_dates.flat[span] & np.isfinite(self.start_costs.flat[span]))
         # Of the stops that keep a date in one period, the first is the one that is shared with no other job.
         starts = kept[np.unique(kept % self.periods, return_index=True)[1]].tolist()
-        if (stretches := self.stretches[timeline]) is None:
-            return self.schedule(timeline, starts) if starts else None
-        return self.schedule(timeline, starts) if stretches.allows(self._revisions(starts)) else None
+        schedule = self.schedule(timeline, starts)
+        return schedule if self._allows(schedule) else None
 
-    def plan_of(self, outages: Sequence[Outage]) -> list[Schedule] | None:
-        """The plan with these outages, which may be those of another problem. None if its limits forbid them."""
+    def starts_for(self, outages: Sequence[Outage]) -> list[int] | None:
+        """Number these outages, which may be those of another problem. Returns None if one is not in the network."""
         numbers = {_likeness(stop): number for number, stop in enumerate(self.stops)}
         if any(_likeness(stop) not in numbers or day > self.problem.grid.last_day for stop, day in outages):
             return None
         step = self.problem.grid.step
-        return self.plan_with([numbers[_likeness(stop)] * self.periods + day // step for stop, day in outages])
+        return [numbers[_likeness(stop)] * self.periods + day // step for stop, day in outages]
 
     def plan_with(self, starts: Iterable[int]) -> list[Schedule] | None:
-        """The plan that makes these starts. None if a timeline's limits do not allow its own."""
+        """The plan that makes these starts, or None if the limits of some timeline do not allow it."""
         of_timeline: list[list[int]] = [[] for _ in self.timelines]
         for start in starts:
             of_timeline[self.timeline_of_stop[start // self.periods]].append(start)
@@ -159,6 +173,14 @@ class Network:
         late, kinds = np.nonzero(lateness)
         return used + sparse.csc_array((lateness[late, kinds], (used.shape[0] - len(KINDS) + kinds, late)), used.shape)
 
+    def indicators_and_excess(self, plan: Sequence[Schedule]) -> tuple[Floats, Floats]:
+        """The value of each indicator in a plan, and how far it passes each row."""
+        rows = self.rows
+        load = self.usage(plan).sum(axis=1)
+        values = rows.indicators.values(load)
+        excess = load + rows.indicators.usage @ values - rows.capacity
+        return values, np.where(excess > TOLERANCE * rows.size, excess, 0.0)
+
     # Narrower networks, for the stages of the search
 
     @cached_property
@@ -175,7 +197,7 @@ class Network:
         return replace(self, rows=replace(self.rows, capacity=capacities))
 
     def with_optional(self, jobs: Collection[int]) -> "Network":
-        """The timelines of these listed jobs need make no start, though the rows still ask for the jobs."""
+        """Let the timelines of these listed jobs make no start, though the rows still ask for the jobs."""
         timelines = [
             timeline._replace(optional=True)
             if not timeline.revises and self.stops[timeline.stops[0]].jobs[0] in jobs
@@ -185,44 +207,71 @@ class Network:
         return replace(self, timelines=timelines)
 
     def leaving_out(self, jobs: Collection[int]) -> "Network":
-        """These of the `later_jobs` are not asked for. All other listed jobs must be done."""
+        """Stop asking for these of the `later_jobs`. All other listed jobs must be done."""
         network = self.with_optional(jobs).with_capacity([self.later_jobs[job] for job in jobs], 0.0)
         return network.with_listed_revisions(self.later_jobs.keys() - jobs)
 
     def with_listed_revisions(self, jobs: Collection[int]) -> "Network":
-        """Those of these jobs that are revisions take place, so no stretch passes over all of their starts."""
+        """Leave out the stretches that pass over all the starts of a revision among these jobs."""
         stretches = self.stretches.copy()
         for timeline in range(len(self.timelines)) if jobs else ():
             for number in self.timelines[timeline].stops:
-                stop, own = self.stops[number], stretches[timeline]
+                stop = self.stops[number]
+                machine = stretches[timeline]
                 is_one = len(stop.work) == len(stop.jobs) == 1 and stop.jobs[0] in jobs
-                if own and is_one and len(nodes := np.flatnonzero(np.isfinite(self.start_costs[number])) + 1):
-                    stretches[timeline] = own.revised_within(stop.level, nodes[0], nodes[-1])
+                if machine and is_one and len(nodes := np.flatnonzero(np.isfinite(self.start_costs[number])) + 1):
+                    stretches[timeline] = machine.revised_within(stop.level, nodes[0], nodes[-1])
         return replace(self, stretches=stretches)
 
     def no_later_than(self, kind: int, total: float, allowances: Sequence[float]) -> "Network":
-        """With a limit on the plan's lateness, and without what would alone pass a timeline's allowance."""
+        """Limit the plan's lateness, and leave out what would alone pass a timeline's allowance."""
         costs, stretches = self.start_costs.copy(), self.stretches.copy()
-        for timeline, (own, allowance) in enumerate(zip(self.stretches, allowances, strict=True)):
+        for timeline, (machine, allowance) in enumerate(zip(self.stretches, allowances, strict=True)):
             if kind in self.late_kinds[timeline]:
                 stops = self.stops_of(timeline)
                 costs[stops][self.start_lateness[kind, stops] > allowance] = np.inf
-                stretches[timeline] = own and own.no_later_than(kind, allowance)
+                stretches[timeline] = machine and machine.no_later_than(kind, allowance)
         return replace(self.with_capacity(LATENESS_ROWS[kind], total), start_costs=costs, stretches=stretches)
 
     def calendar_only(self) -> "Network":
-        """Nothing starts or counts after the calendar's end. Its plans are plans of the whole, if late ones."""
+        """Let nothing start or count after the calendar's end. Its plans are plans of the whole, if late ones."""
         if not self.problem.grid.look_ahead:
             return self
         end_day = self.problem.end_day
         days = self.problem.period_days + np.array([stop.offset for stop in self.stops], dtype=np.intp)[:, None]
         costs = np.where(days <= end_day, self.start_costs, np.inf)
-        stretches = [own and own.calendar_only(end_day) for own in self.stretches]
+        stretches = [machine and machine.calendar_only(end_day) for machine in self.stretches]
         return replace(self, start_costs=costs, stretches=stretches).leaving_out(self.later_jobs)
 
 
+class Score(NamedTuple):
+    """How good a whole plan is. The lower is the better, and the first field counts first."""
+
+    breach: float
+    """How far it passes the rows that must hold, each in its own size. Zero for a plan that is allowed."""
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The objective `cost_weight * cost + penalties @ max(usage - capacity, 0)`, in which no job costs over 1."""
+
+    cost_weight: float
+    penalties: Floats
+    """[row]; infinite for a row that must hold."""
+    in_money: bool = True
+    """Whether all that it counts is the plan's cost."""
+
+    def score(self, network: Network, plan: Sequence[Schedule]) -> Score:
+        rows = network.rows
+        hard = np.isinf(self.penalties)
+        values, excess = network.indicators_and_excess(plan)
+        cost = self.cost_weight * (sum(schedule.cost for schedule in plan) + float(rows.indicators.costs @ values))
+        return Score(float((excess / rows.size)[hard].sum()), cost + float(excess[~hard] @ self.penalties[~hard]))
+
+
 def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: Sequence[Outage] = ()) -> Network:
-    """The rules named in `soft` bar no start. A coarse look-ahead keeps the periods of the calendar `start`."""
+    """Build the network. The rules named in `soft` bar no start, and the periods of the calendar `start` stay open."""
     stops, timelines = possible_stops(problem)
     shape = len(stops), problem.grid.periods
     costs, lateness, kept = np.zeros(shape), np.zeros((len(KINDS), *shape)), np.zeros(shape, dtype=bool)
@@ -237,7 +286,7 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
         for wish in wishes[stop.unit]:
             if isinstance(wish, PreviousDate):
                 _keep_date(problem, wish, stop, costs[number], lateness[IN_CALENDAR, number], kept[number])
-    rows = coupling_rows(problem, stops, np.isfinite(costs))
+    rows = _coupling_rows(problem, stops, np.isfinite(costs))
     costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
     coarse, stride = coarse_starts(problem, stops, timelines, costs, lateness[AHEAD])
     units = np.array([stop.unit for stop in stops])
@@ -249,11 +298,11 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     stretches: list[Stretches | None] = [None] * len(timelines)
     for number, timeline in enumerate(timelines):
         if timeline.revises:
-            own = slice(timeline.stops.start, timeline.stops.stop)
-            periods = np.flatnonzero(np.isfinite(costs[own]).any(axis=0))
+            span = slice(timeline.stops.start, timeline.stops.stop)
+            periods = np.flatnonzero(np.isfinite(costs[span]).any(axis=0))
             stretches[number] = machine_stretches(
                 problem,
-                stops[own],
+                stops[span],
                 periods,
                 wishes[timeline.unit],
                 inner,
@@ -265,14 +314,38 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     return network.with_listed_revisions({number for number, job in enumerate(problem.jobs) if is_owed(problem, job)})
 
 
+def _coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mask) -> Rows:
+    """The rules' rows, then each listed job once, and the plan's lateness. Only `possible` starts have entries."""
+    builder = RowBuilder(problem, stops, list(map(np.flatnonzero, possible))).with_rules()
+    for job, numbers in builder.with_job.items():
+        for builder.family, sign in ((AT_MOST_ONCE, 1.0), (AT_LEAST_ONCE, -1.0)):
+            terms = [(number, np.full(len(builder.periods(number)), sign)) for number in numbers]
+            builder.single(problem.jobs[job].name, sign, terms)
+    rows = builder.finished(whole_capacities=True)
+
+    late = range(len(rows.capacity), len(rows.capacity) + len(KINDS))
+    indicators = rows.indicators
+    edges = rows.usage.indptr[np.append(0, np.cumsum(possible.ravel()))]
+    indicators.usage.resize(late.stop, len(indicators))
+    return Rows(
+        usage=sparse.csc_array((rows.usage.data, rows.usage.indices, edges), shape=(late.stop, possible.size)),
+        capacity=np.append(rows.capacity, [np.inf] * len(late)),
+        size=np.append(rows.size, [1.0] * len(late)),
+        excess_costs=np.append(rows.excess_costs, [np.inf] * len(late)),
+        blocks=[*rows.blocks, RowBlock(LATENESS, "", late)],
+        indicators=replace(indicators, of_row=np.append(indicators.of_row, [NO_INDICATOR] * len(late))),
+    )
+
+
 def _likeness(stop: Stop) -> tuple[int, int, frozenset[str]]:
     """What identifies a stop in any problem with the same units: its unit, its level and its listed jobs' names."""
     return stop.unit, stop.level, frozenset(job.name for job in stop.work[len(stop.work) - len(stop.jobs) :])
 
 
 def _start_costs(problem: CalendarProblem, stop: Stop, lateness: Floats, *, soft_windows: bool) -> Floats:
-    """[period]. What its listed jobs are late by is added to `lateness[kind, period]`."""
-    grid, days = problem.grid, problem.period_days + stop.offset
+    """[period]: the cost of a stop. What its listed jobs are late by is added to `lateness[kind, period]`."""
+    grid = problem.grid
+    days = problem.period_days + stop.offset
     costs = start_costs(problem, stop, days)
     costs[problem.stop_ends(stop, days) / grid.step - DAY_ROUNDING > grid.periods] = np.inf
     if stop.level != NO_LEVEL:
@@ -307,7 +380,7 @@ def _keep_date(
 
 
 def _only_of(possible: Mask, rows: Rows) -> Rows:
-    """Without the entries of the other starts, which would slow every round of pricing."""
+    """Drop the entries of the starts that are not possible, which would slow every round of pricing."""
     rows.usage.data[np.repeat(~possible.ravel(), np.diff(rows.usage.indptr))] = 0
     rows.usage.eliminate_zeros()
     return rows

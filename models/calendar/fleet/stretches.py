@@ -1,6 +1,8 @@
 """One machine's stretches: the times from one reset of a level to the next that its limits allow, and their lateness.
 
-`stretch_costs.py` says what a node is, and what a stretch costs.
+A stretch runs between two *nodes*. Node 0 is the past, node `p + 1` is the beginning of period `p`, and the last node
+is the calendar's end. With F and R as in `wear.py`, a stretch from age a to age b costs F(b) - F(a), and R(b) as well
+if it runs to the end.
 
 *Lateness* is what the plan minimises before any cost. It counts the days that a machine runs past a limit, and a
 little for each date of the previous plan that is not kept. It has two *kinds*: that in the calendar comes first, and
@@ -19,13 +21,125 @@ import numpy as np
 from ....data.table import Floats, Indices, Mask
 from ..machine import LIMIT_TOLERANCE, TIME, Machine
 from ..problem import CalendarProblem, MissedRevision, PreviousDate, Stop
-from .stretch_costs import PAST, InnerCosts, StretchCosts
+from ..wear import Wear
+
+PAST = 0
+"""The first node."""
 
 IN_CALENDAR, AHEAD = KINDS = range(2)
-"""Of lateness."""
+"""The kinds of lateness."""
 
 MOVED_FROZEN_JOB = 0.1
-"""In days of lateness: a machine's limit comes before a frozen date."""
+"""What moving a frozen job counts for, in days of lateness. So a machine's limit comes before a frozen date."""
+
+
+class InnerTable(NamedTuple):
+    """F over the stretches between two periods: that from node a to node b is `values[level, rows[a] + columns[b]]`."""
+
+    values: Floats
+    rows: Indices
+    columns: Indices
+
+
+class InnerCosts:
+    """The inner tables of a fleet. Machines that age alike share one."""
+
+    MOST_BYTES = 800_000_000
+    """Tables beyond this are not kept, and the part that is needed is worked out each time."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Wear, bytes, bytes], InnerTable] = {}
+        self._bytes = 0
+
+    def of(self, wear: Wear, ages: Floats, nodes: Indices) -> InnerTable | None:
+        """The table of the stretches between these nodes, or None if it is too large to keep. `ages` is [node]."""
+        key = wear, ages.tobytes(), nodes.tobytes()
+        if key not in self._kept:
+            if (table := _steady_table(wear, ages, nodes)) is None:
+                size = len(wear.level_costs) * len(nodes) ** 2 // 2 * ages.itemsize
+                if self._bytes + size > self.MOST_BYTES:
+                    return None
+                self._bytes += size
+                table = _table_of_pairs(wear, ages, nodes)
+            self._kept[key] = table
+        return self._kept[key]
+
+
+def _steady_table(wear: Wear, ages: Floats, nodes: Indices) -> InnerTable | None:
+    """Make a table of one row, if the pace is steady and so only a stretch's length matters."""
+    span = ages[nodes[0] : nodes[-1] + 1] if len(nodes) else ages[:1]
+    if len(span) > 1 and np.ptp(np.diff(span)) > 1e-12 * span[-1]:
+        return None
+    every_node = np.arange(len(ages))
+    return InnerTable(_each_level(wear, span - span[0]), -every_node, every_node)
+
+
+def _table_of_pairs(wear: Wear, ages: Floats, nodes: Indices) -> InnerTable:
+    """Make a triangular table, stored row after row."""
+    first, second = np.triu_indices(len(nodes))
+    lengths, which = np.unique(ages[nodes][second] - ages[nodes][first], return_inverse=True)
+    rows, columns = np.zeros((2, len(ages)), dtype=np.intp)
+    columns[nodes] = np.arange(len(nodes))
+    rows[nodes] = np.flatnonzero(first == second) - columns[nodes]
+    return InnerTable(_each_level(wear, lengths).take(which, axis=1), rows, columns)
+
+
+def _each_level(wear: Wear, ages: Floats) -> Floats:
+    return np.array([wear.cost(level, ages) for level in range(len(wear.level_costs))])
+
+
+@dataclass(frozen=True, eq=False)
+class StretchCosts:
+    """The cost of each stretch of one machine, whether or not its limits allow it."""
+
+    wear: Wear
+    ages: Floats
+    """[node]: the machine's clock."""
+    past_ages: Floats
+    """[level]."""
+    tabled: Indices
+    """The nodes at which a revision can start. No other has a place in the inner table."""
+    shared: InnerCosts
+
+    @cached_property
+    def outer(self) -> tuple[Floats, Floats]:
+        """[level, node]: the costs of the stretches from the past to that node, and from that node to the end."""
+        from_past, to_end = np.empty((2, len(self.past_ages), len(self.ages)))
+        for level, past_age in enumerate(self.past_ages):
+            last_ages = self.ages[-1] - self.ages
+            last_ages[PAST] += past_age
+            worn, last_worn = self.wear.cost(level, np.array([past_age + self.ages, last_ages]))
+            from_past[level] = worn - worn[PAST]
+            to_end[level] = last_worn + self.wear.life_used(level, last_ages)
+            to_end[level, PAST] -= worn[PAST]
+        return from_past, to_end
+
+    @cached_property
+    def _kept(self) -> InnerTable | None:
+        return self.shared.of(self.wear, self.ages, self.tabled)
+
+    def inner(self, nodes: Indices) -> InnerTable:
+        """A table that holds at least these of the `tabled` nodes."""
+        return self._kept or _table_of_pairs(self.wear, self.ages, nodes)
+
+    def between(self, level: int, first: Indices | int, second: Indices | int) -> Floats:
+        """The costs of the stretches from the nodes `first` to the later nodes `second`, broadcast together."""
+        from_past, to_end = self.outer
+        inner = self.wear.cost(level, np.maximum(self.ages[second] - self.ages[first], 0.0))
+        not_to_end = np.where(first == PAST, from_past[level, second], inner)
+        return np.where(second == len(self.ages) - 1, to_end[level, first], not_to_end)
+
+    def of_path(self, revisions: list[tuple[int, int]]) -> float:
+        """The cost of all the stretches between these revisions, given as (node, level) in order."""
+        from_past, to_end = self.outer
+        values, rows, columns = self._kept or self.inner(np.unique([node for node, _ in revisions]).astype(np.intp))
+        cost = 0.0
+        resets = [PAST] * len(self.past_ages)
+        for node, highest in revisions:
+            for level in range(highest + 1):
+                before, resets[level] = resets[level], node
+                cost += from_past[level, node] if before == PAST else values[level, rows[before] + columns[node]]
+        return float(cost + sum(to_end[level, node] for level, node in enumerate(resets)))
 
 
 class Appointment(NamedTuple):
@@ -38,15 +152,15 @@ class Appointment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """Arrays are [level, node], by the stretch's first node, unless they say otherwise."""
+    """The stretches that one machine can have. Most arrays are [level, node], by the stretch's first node."""
 
     cost: StretchCosts
     days: Indices
-    """[node]."""
+    """[node]: its day."""
     nearest: Indices
     """The first node at which it may end."""
     farthest: Indices
-    """The last."""
+    """The last node at which it may end."""
     limit_days: Floats
     """The last day before it passes a limit."""
     overdue_weights: Floats
@@ -81,13 +195,13 @@ class Stretches:
 
     @cached_property
     def late_kinds(self) -> list[int]:
-        """Those that any stretch has."""
+        """The kinds of lateness that any stretch has."""
         if not self.appointments and (self.days[self.farthest] <= self.limit_days).all():
             return []
         return [kind for kind in KINDS if self.at_risk[kind].any()]
 
     def lateness(self, kind: int, level: Indices | int, first: Indices, second: Indices) -> Floats:
-        """The last three arguments are broadcast together."""
+        """The lateness of some stretches. The last three arguments are broadcast together."""
         counted = self.counted_days[kind]
         days = np.minimum(self.days[second], counted.stop) - np.maximum(self.limit_days[level, first], counted.start)
         late = np.where(first == PAST, self.overdue_weights[level], 1.0) * np.maximum(days, 0.0)
@@ -96,7 +210,7 @@ class Stretches:
         return np.asarray(late)
 
     def path_lateness(self, kind: int, revisions: Sequence[tuple[int, int]]) -> float:
-        """Of all the stretches between these revisions, which are (node, level) in order."""
+        """The lateness of all the stretches between these revisions, which are (node, level) in order."""
         return float(self.lateness(kind, *self._path(revisions)).sum())
 
     def allows(self, revisions: Sequence[tuple[int, int]]) -> bool:
@@ -112,8 +226,9 @@ class Stretches:
         return np.array([(level, *ends) for level, nodes in enumerate(resets) for ends in pairwise(nodes)]).T
 
     def no_later_than(self, kind: int, allowance: float) -> "Stretches":
-        """Without the stretches that alone are later than the machine's whole allowance."""
-        counted, days_allowed = self.counted_days[kind], np.full(self.limit_days.shape, allowance)
+        """Leave out the stretches that alone are later than the machine's whole allowance."""
+        counted = self.counted_days[kind]
+        days_allowed = np.full(self.limit_days.shape, allowance)
         days_allowed[:, PAST] /= self.overdue_weights
         last_days = np.maximum(self.limit_days, counted.start) + days_allowed
         last_days[last_days >= counted.stop] = np.inf
@@ -123,15 +238,16 @@ class Stretches:
         return replace(self, farthest=farthest)
 
     def revised_within(self, level: int, first: int, last: int) -> "Stretches":
-        """Without the stretches that a revision of this level between these nodes would cut."""
+        """Leave out the stretches that a revision of this level between these nodes would cut."""
         farthest = self.farthest.copy()
         farthest[: level + 1, :first] = np.minimum(farthest[: level + 1, :first], last)
         return replace(self, farthest=farthest)
 
     def calendar_only(self, end_day: int) -> "Stretches":
-        """As if the machine stood still after this day."""
+        """Let the machine stand still after this day."""
         last = int(self.days.searchsorted(end_day, side="right"))
-        ages, tabled = np.minimum(self.cost.ages, self.cost.ages[last]), self.cost.tabled
+        ages = np.minimum(self.cost.ages, self.cost.ages[last])
+        tabled = self.cost.tabled
         cost = replace(self.cost, ages=ages, tabled=tabled[tabled < last])
         return replace(self, cost=cost, counted_days=(self.counted_days[IN_CALENDAR], range(0)))
 
@@ -145,25 +261,27 @@ def machine_stretches(
     *,
     keep_min_interval: bool,
 ) -> Stretches:
-    """`stops` are one machine's revisions, which may start in `periods`. `wishes` are those of the previous plan."""
+    """Find the stretches between one machine's `stops`, which start in `periods`. `wishes` are the previous plan's."""
     unit = stops[0].unit
     machine, wear = problem.machines[unit], problem.wear[unit]
     assert wear is not None
     days = np.concatenate([[0], problem.revision_days(unit), [machine.days]])
-    ages, end = machine.clock[days, TIME], len(days) - 1
+    ages = machine.clock[days, TIME]
+    end = len(days) - 1
     limit_days = _limit_days(machine, days)
     # Only a limit that is reached in the calendar is hard.
     farthest = np.where(limit_days <= problem.end_day, days.searchsorted(limit_days, side="right") - 1, end)
     weights = np.ones(len(machine.levels))
     for level in machine.overdue_levels:
         # It must be revised, as soon as can be. The unit's wait counts once, however many of its levels are overdue.
-        limit_days[level, PAST], farthest[level, PAST] = 0, days.searchsorted(problem.end_day, side="right") - 1
+        limit_days[level, PAST] = 0
+        farthest[level, PAST] = days.searchsorted(problem.end_day, side="right") - 1
         weights[level] = 1 / len(machine.overdue_levels)
     if problem.allow_overrun:
         farthest[:] = end
 
     lengths = [(stop.level, problem.grid.length(stop.days)) for stop in stops]
-    shortest = [min(length for own, length in lengths if own >= level) for level in range(len(machine.levels))]
+    shortest = [min(length for done, length in lengths if done >= level) for level in range(len(machine.levels))]
     nearest = np.minimum(np.arange(len(days)) + np.array(shortest)[:, None], end)
     nearest[:, PAST], nearest[:, end] = 1, end + 1
     if keep_min_interval and machine.min_interval:

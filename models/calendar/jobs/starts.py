@@ -65,8 +65,10 @@ def fitting_periods(problem: CalendarProblem, stop: Stop) -> Indices:
 
 
 def window_periods(problem: CalendarProblem, stop: Stop, pad: int = 0) -> Indices:
-    """Those of them in the window of a stop's one job, widened by `pad` periods."""
-    job, step, periods = stop.work[0], problem.grid.step, fitting_periods(problem, stop)
+    """The fitting periods in the window of a stop's one job, widened by `pad` periods."""
+    job = stop.work[0]
+    step = problem.grid.step
+    periods = fitting_periods(problem, stop)
     first, last = math.ceil((job.earliest - stop.offset) / step), (job.latest - stop.offset) // step
     if pad:
         first, last = min(first, len(periods) - 1) - pad, max(last, problem.free_from[job.unit]) + pad
@@ -76,24 +78,21 @@ def window_periods(problem: CalendarProblem, stop: Stop, pad: int = 0) -> Indice
 def free_periods(
     problem: CalendarProblem, stops: Sequence[Stop], periods: Sequence[Indices], soft: Collection[str] = ()
 ) -> list[Indices]:
-    """For each stop, those of its periods from which it breaks no rule by itself, the `soft` ones apart."""
+    """Keep those of each stop's periods from which it breaks no rule by itself, the `soft` ones apart."""
     builder = RowBuilder(problem, stops, periods).with_rules()
     barred = np.split(builder.finished().too_big_alone(soft), builder.edges[1:])
-    return [own[~barred[number]] for number, own in enumerate(periods)]
+    return [tried[~barred[number]] for number, tried in enumerate(periods)]
 
 
 def candidate_starts(problem: CalendarProblem, soft: Collection[str] = (), pad: int = 0) -> Starts:
-    """The starts that each job could have alone. A soft window is widened by `pad` periods.
-
-    With soft rules no start costs anything, since the search is then for the least change to them.
-    """
+    """Find the starts that each job could have alone. The `soft` rules bar none, and windows widen by `pad` periods."""
     stops = job_stops(problem)
     periods = [window_periods(problem, stop, pad if Windows.name in soft else 0) for stop in stops]
     builder = RowBuilder(problem, stops, periods).with_rules()
     builder.family = OVERDUE
     builder.single("", math.inf, [(number, periods[number]) for number, job in enumerate(problem.jobs) if job.urgent])
     days = (builder.days(number).astype(float) for number in range(len(stops)))
-    costs = np.concatenate([np.zeros(0), *(job.cost(own) for job, own in zip(problem.jobs, days, strict=True))])
+    costs = np.concatenate([np.zeros(0), *(job.cost(first) for job, first in zip(problem.jobs, days, strict=True))])
     job = np.repeat(np.arange(len(stops)), np.diff(builder.edges))
-    starts = Starts(job, builder.period.astype(np.intp), costs * (not soft), len(stops), builder.finished())
+    starts = Starts(job, builder.period.astype(np.intp), costs, len(stops), builder.finished())
     return starts.keeping(~starts.rows.too_big_alone(soft))

@@ -1,130 +1,123 @@
-"""The rules' rows, in the form in which the searches for fixed jobs read them. For each row,
+"""The rules' rows that can matter to a search for fixed jobs, and what a whole calendar takes of them.
 
-    sum over the chosen starts of  matrix[start, row]  +  sum of  z[indicator] takes[indicator, row]  <=  capacity[row]
-
-No entry of `matrix` or `takes` is negative. An indicator `z`, such as "this train stands in that period", is 0 or 1:
-the largest load of its own rows, if that is above zero.
+A calendar is given as `placed`, which has a period for each job. The *variables* are the starts, and then the
+indicators, such as "this train stands in that period".
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ....data.table import Floats, Indices, Mask
 from ..problem import AMOUNT_TOLERANCE, CalendarProblem
-from ..rows import NO_INDICATOR, RowBlock
+from ..rows import NO_INDICATOR, Indicators, Rows
 from .starts import DEMAND, OVERDUE, Starts
+
+DELAY, CHANGE = "delay", "change"
+"""The objectives of our own: how long urgent jobs wait, and how far soft limits are passed."""
+IN_FRACTIONS = (DEMAND, "budget")
+"""The families whose rows count no whole things."""
 
 _MOST_DECIMALS = 3
 _LARGEST_WHOLE = 1e12
 _DECIMAL_ROUNDING = 1e-14
-"""As a share of a number: how far it may be from the decimal that was meant."""
+"""The share by which a number may differ from the decimal that was meant."""
 _GRAIN_ROUNDING = 1e-3
-"""As a share of a grain: how far the rounding of a sum can take it from a multiple."""
-
-
-class Entries(NamedTuple):
-    """The entries of one job, as [its start, entry]. A start that has fewer is filled up with amounts of zero."""
-
-    rows: Indices
-    amounts: Floats
+"""The share of a grain by which the rounding of a sum can take it from a multiple."""
 
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """What each start takes of each row. The matrices are sparse."""
+    """What each start takes of each row. The capacity of a row that must hold includes a tolerance for rounding."""
 
     starts: Starts
-    matrix: Any
-    """[start, row]"""
-    capacity: Floats
-    """[row], with the tolerance for rounding included."""
-    blocks: list[RowBlock]
-    block: Indices
-    """[row]: its place in `blocks`."""
     period: Indices
     """[row]"""
     tolerance: float
-    """The one that is included in the capacity of a demand."""
-    takes: Any
-    """[indicator, row]"""
-    own: Any
-    """[start, own row of an indicator]"""
-    indicator: Indices
-    """[own row]: whose it is, in rising order."""
+    """The tolerance in the capacity of a demand."""
+    peak_cost: float = 0.0
+    """What the largest cost of passing a row counts for, on top of the sum of them all."""
 
-    def in_family(self, family: str) -> Mask:
-        """[row]"""
-        return np.array([block.family == family for block in self.blocks], dtype=bool)[self.block]
+    @property
+    def rows(self) -> Rows:
+        return self.starts.rows
+
+    @property
+    def capacity(self) -> Floats:
+        return self.rows.capacity
+
+    @cached_property
+    def is_hard(self) -> Mask:
+        """[row]: whether it must hold."""
+        return np.asarray(np.isinf(self.rows.excess_costs))
+
+    @cached_property
+    def prices(self) -> Floats:
+        """[row]: the cost of passing it by one, or zero if it must hold."""
+        return np.where(self.is_hard, 0.0, self.rows.excess_costs)
+
+    @cached_property
+    def is_defining(self) -> Mask:
+        """[row]: whether it defines an indicator."""
+        return np.asarray(self.rows.indicators.of_row != NO_INDICATOR)
 
     @cached_property
     def is_demand(self) -> Mask:
         """[row]"""
-        return self.in_family(DEMAND)
+        return self.rows.of_families([DEMAND])
 
     @cached_property
     def margin(self) -> Floats:
         """[row]: for a demand, the reserve while nothing is stopped; zero for the other rows."""
         return np.where(self.is_demand, self.capacity - self.tolerance, 0.0)
 
-    # A whole calendar, given as a period for each job
+    # A whole calendar
 
     def values(self, placed: Indices) -> Floats:
-        """[start, then indicator]: 1 or 0."""
-        chosen, indicators = self.starts.period == placed[self.starts.job], np.zeros(self.takes.shape[0])
-        np.maximum.at(indicators, self.indicator, self.own.T @ chosen)
-        return np.append(chosen, indicators)
+        """[variable]: 1 or 0."""
+        chosen = self.starts.period == placed[self.starts.job]
+        return np.append(chosen, self.rows.indicators.values(self.rows.usage @ chosen))
 
     def load(self, placed: Indices) -> Floats:
         """[row]: what it takes."""
-        return np.asarray(self.values(placed) @ self.by_row)
+        return np.asarray(self.by_row @ self.values(placed))
 
     def admits(self, placed: Indices) -> bool:
-        return bool((self.load(placed) <= self.capacity).all())
+        return bool((self.load(placed) <= self.capacity)[self.is_hard].all())
+
+    def cost(self, placed: Indices) -> float:
+        """The cost of its starts, and of passing the rows that have a price."""
+        passing = self.prices * np.maximum(self.load(placed) - self.capacity, 0.0)
+        starts = self.starts.cost[self.starts.chosen(placed)]
+        return float(starts.sum() + passing.sum() + self.peak_cost * passing.max(initial=0.0))
 
     def squares(self, load: Floats) -> float:
         """The sum of the squared reserves that a load leaves."""
         return float(np.square(self.margin - load)[self.is_demand].sum())
 
-    # The entries, by row, by start and by job
+    # The entries, which are sparse
 
     @cached_property
     def by_row(self) -> Any:
-        """[start, then indicator; row], stored by row."""
-        return sparse.vstack([self.matrix, self.takes], format="csr").tocsc()
-
-    def of_start(self, start: int) -> tuple[Indices, Floats]:
-        """The rows that a start itself uses, and how much of each."""
-        own = slice(self.matrix.indptr[start], self.matrix.indptr[start + 1])
-        return self.matrix.indices[own], self.matrix.data[own]
-
-    @cached_property
-    def of_job(self) -> list[Entries]:
-        entries = []
-        for job in range(self.starts.jobs):
-            ends = self.matrix.indptr[self.starts.edges[job] : self.starts.edges[job + 1] + 1]
-            places = ends[:-1, None] + np.arange(np.diff(ends).max())
-            real = places < ends[1:, None]
-            places = np.where(real, places, ends[0])
-            entries.append(Entries(self.matrix.indices[places].astype(np.intp), self.matrix.data[places] * real))
-        return entries
+        """[row, variable], stored by row."""
+        return sparse.hstack([self.rows.usage, self.rows.indicators.usage], format="csr")
 
     @cached_property
     def affects(self) -> Any:
-        """[start, indicator]: whether it has an entry in one of its own rows."""
-        own = self.own.tocoo()
-        shape = len(self.starts.job), self.takes.shape[0]
-        return sparse.csr_array((np.ones(own.nnz), (own.row, self.indicator[own.col])), shape) > 0
+        """[indicator, start]: whether the start has an entry in one of the rows that define it."""
+        return (self.rows.indicators.usage.T < 0) @ abs(self.rows.usage) > 0
 
     @cached_property
     def reach(self) -> Any:
-        """[start, row]: what it takes itself, and what the indicators that it affects can take."""
-        return self.matrix + self.affects @ self.takes if self.own.nnz else self.matrix
+        """[row, start], stored by start: what it takes itself, and what the indicators that it affects can take."""
+        if not len(self.rows.indicators):
+            return self.rows.usage
+        direct = sparse.diags_array(~self.is_defining * 1.0) @ self.rows.usage
+        return (direct + self.rows.indicators.usage.maximum(0) @ self.affects).tocsc()
 
     @cached_property
     def rows_reached(self) -> Indices:
@@ -139,103 +132,139 @@ class Usage:
     @cached_property
     def shares(self) -> Floats:
         """[job]: the shares that it takes of the rows' capacity, added up. The larger, the harder it is to place."""
-        per_start = self.reach @ (1 / np.maximum(self.capacity, AMOUNT_TOLERANCE))
+        per_start = (1 / np.maximum(self.capacity, AMOUNT_TOLERANCE)) @ self.reach
         return np.bincount(self.starts.job, per_start) / np.diff(self.starts.edges)
 
     @cached_property
     def typical_amount(self) -> Floats:
-        """[row]: the mean of its entries, or 1 if it has none."""
+        """[row]: the mean size of its entries, or 1 if it has none."""
         counts = np.diff(self.by_row.indptr)
-        return np.where(counts > 0, self.by_row.sum(axis=0) / np.maximum(counts, 1), 1.0)
+        return np.where(counts > 0, abs(self.by_row).sum(axis=1) / np.maximum(counts, 1), 1.0)
 
+    @cached_property
     def greatest_load(self) -> Floats:
         """[row]: what it would hold with each job at its worst start for that row, and every indicator at 1."""
-        by_row = self.matrix.tocsc()
+        by_row = self.rows.usage.maximum(0).tocsr()
         row = np.repeat(np.arange(len(self.capacity)), np.diff(by_row.indptr))
         row_and_job = row * self.starts.jobs + self.starts.job[by_row.indices]
         firsts = np.flatnonzero(np.diff(row_and_job, prepend=-1))
         of_jobs = np.bincount(row[firsts], np.maximum.reduceat(by_row.data, firsts), len(self.capacity))
-        return np.asarray(of_jobs + self.takes.sum(axis=0))
+        return np.asarray(of_jobs + self.rows.indicators.usage.maximum(0).sum(axis=1))
 
     def demand_areas(self) -> Iterator[tuple[Mask, Floats]]:
-        """For each demand: its rows, and [start], what the start itself takes of them all."""
-        for block in np.unique(self.block[self.is_demand]):
-            yield self.block == block, self.matrix @ (self.block == block)
+        """Each demand's rows, and [start], what the start itself takes of them all."""
+        block_of = self.rows.block_of
+        for block in np.unique(block_of[self.is_demand]):
+            yield block_of == block, (block_of == block) @ self.rows.usage
 
     @cached_property
     def grain(self) -> Floats:
         """[row]: a number of which its load is always a multiple, or zero."""
         entries = self.by_row.tocoo()
-        return _common_grains(entries.data, entries.col, len(self.capacity))
+        return _common_grains(entries.data, entries.row, len(self.capacity))
 
     def usable_capacity(self, reserve: float = 0.0) -> Floats:
-        """[row]: the capacity that leaves this reserve, less the end of it that no sum of jobs can fill."""
-        capacity, grain = self.capacity - reserve * self.is_demand, self.grain
+        """[row]: the capacity that leaves this reserve, less the end of a hard one that no sum of jobs can fill."""
+        capacity = self.capacity - reserve * self.is_demand
+        grain = self.grain * self.is_hard
         grains = np.floor(capacity / np.where(grain > 0, grain, 1.0))
         rounding = np.where(grain == grain.round(), 0.0, _GRAIN_ROUNDING)
         return np.where(grain > 0, np.minimum((grains + rounding) * grain, capacity), capacity)
 
     # Parts of it
 
-    def keeping(self, rows: Mask) -> "Usage":
-        matrix, takes = self.matrix[:, rows], self.takes[:, rows]
-        capacity, block, period = self.capacity[rows], self.block[rows], self.period[rows]
-        return replace(self, matrix=matrix, takes=takes, capacity=capacity, block=block, period=period)
+    def with_rows(self, wanted: Mask) -> "Usage":
+        """Keep only these rows, with the indicators that can take some of them, and the rows that define those."""
+        rows, indicators = self.rows, self.rows.indicators
+        wanted = wanted & ~self.is_defining
+        used = wanted @ indicators.usage > 0
+        kept = wanted | (np.append(used, False)[indicators.of_row] & (self.greatest_load > 0))
+        used = np.isin(np.arange(len(indicators)), indicators.of_row[kept])
+        numbers = np.append(np.cumsum(used) - 1, NO_INDICATOR)
+        counts = np.bincount(rows.block_of[kept], minlength=len(rows.blocks))
+        ends = np.cumsum(counts).tolist()
+        fewer = Rows(
+            usage=rows.usage[kept],
+            capacity=rows.capacity[kept],
+            size=rows.size[kept],
+            excess_costs=rows.excess_costs[kept],
+            blocks=[
+                rows.blocks[block]._replace(rows=range(ends[block] - counts[block], ends[block]))
+                for block in np.flatnonzero(counts).tolist()
+            ],
+            indicators=Indicators(
+                numbers[indicators.of_row[kept]], indicators.usage[kept][:, used], indicators.costs[used]
+            ),
+        )
+        return replace(self, starts=replace(self.starts, rows=fewer), period=self.period[kept])
+
+    def with_starts(self, kept: Mask) -> "Usage":
+        """Keep only these starts, and the rows that they can pass."""
+        usage = replace(self, starts=self.starts.keeping(kept))
+        return usage.with_rows(usage.greatest_load > usage.capacity)
 
     def independent_parts(self) -> Iterator[tuple[Indices, "Usage"]]:
-        """The groups of jobs that share no row with any other job, each with a usage of its own."""
+        """The groups of jobs that share no row with any other job, each with its usage."""
         starts, entries = self.starts, self.reach.tocoo()
         nodes = starts.jobs + len(self.capacity)
-        graph = sparse.csr_array((entries.data, (starts.job[entries.row], starts.jobs + entries.col)), (nodes, nodes))
-        _, part = connected_components(graph, directed=False)
+        graph = sparse.csr_array((entries.data, (starts.job[entries.col], starts.jobs + entries.row)), (nodes, nodes))
+        _, part = sparse.csgraph.connected_components(graph, directed=False)
         for number in np.unique(part[: starts.jobs]):
-            jobs, kept = np.flatnonzero(part[: starts.jobs] == number), part[starts.job] == number
+            jobs = np.flatnonzero(part[: starts.jobs] == number)
+            kept = part[starts.job] == number
             theirs = replace(starts.keeping(kept), job=np.searchsorted(jobs, starts.job[kept]), jobs=len(jobs))
-            usage = replace(self, starts=theirs, matrix=self.matrix[kept], own=self.own[kept])
-            yield jobs, usage.keeping(part[starts.jobs :] == number)
+            yield jobs, replace(self, starts=theirs).with_rows(part[starts.jobs :] == number)
 
 
-def usage_of(problem: CalendarProblem, starts: Starts, objective: str, delay: int | None = None) -> Usage:
-    """The rows that can matter. `delay` caps the sum of the periods in which the urgent jobs start."""
+def usage_of(
+    problem: CalendarProblem, starts: Starts, objective: str, delay: int | None = None, soft: Collection[str] = ()
+) -> Usage:
+    """Choose the rows that can matter under an objective, and give the starts its costs.
+
+    Args:
+        problem: The jobs and the rules.
+        starts: The jobs' candidate starts.
+        objective: The problem's own, or `DELAY` or `CHANGE`.
+        delay: A cap on the sum of the periods in which the urgent jobs start.
+        soft: Under `CHANGE`, the families of rows that may be passed.
+    """
     rows = starts.rows
+    is_demand = rows.of_families([DEMAND])
     capacity = rows.capacity if delay is None else np.where(rows.of_families([OVERDUE]), delay, rows.capacity)
-    matrix, of_row = rows.usage.T, rows.indicators.of_row
-    can_rise = np.zeros(len(rows.capacity), dtype=bool)
-    can_rise[matrix.indices[matrix.data > 0]] = True
-    own_rows = np.flatnonzero((of_row != NO_INDICATOR) & can_rise)
-    own_rows = own_rows[np.argsort(of_row[own_rows], kind="stable")]
-    indicators, indicator = np.unique(of_row[own_rows], return_inverse=True)
+    prices = rows.excess_costs
+    if objective in (DELAY, CHANGE):
+        urgent = np.array([job.urgent and objective == DELAY for job in problem.jobs])
+        starts = replace(starts, cost=starts.period * urgent[starts.job] * 1.0)
+        change_costs = np.where(rows.of_families(IN_FRACTIONS), 1 / rows.size, 1.0)
+        prices = np.where(np.isfinite(prices), 0.0, np.where(rows.of_families(soft), change_costs, np.inf))
+    capacity = capacity + np.isinf(prices) * np.where(is_demand, problem.tolerance, AMOUNT_TOLERANCE * rows.size)
     first_rows = np.array([block.rows.start for block in rows.blocks], dtype=np.intp)
     usage = Usage(
-        starts=starts,
-        matrix=matrix,
-        capacity=capacity + np.where(rows.of_families([DEMAND]), problem.tolerance, AMOUNT_TOLERANCE * rows.size),
-        blocks=rows.blocks,
-        block=rows.block_of,
-        period=np.arange(len(rows.capacity)) - first_rows[rows.block_of],
+        starts=replace(starts, rows=replace(rows, capacity=capacity, excess_costs=prices)),
+        period=np.arange(len(capacity)) - first_rows[rows.block_of],
         tolerance=problem.tolerance,
-        takes=rows.indicators.usage.T[indicators],
-        own=matrix[:, own_rows],
-        indicator=indicator,
+        # One more crew for a while is a smaller change than eight more for a week.
+        peak_cost=problem.grid.periods if soft else 0.0,
     )
 
-    greatest_load = usage.greatest_load()
-    spare = usage.capacity - greatest_load
-    matters = spare < 0
+    spare = capacity - usage.greatest_load
+    matters = (spare < 0) & (prices > 0)
     if objective == "reserve":
-        matters |= usage.is_demand & (spare < problem.margin.min())
+        matters |= is_demand & (spare < problem.margin.min())
     elif objective == "smooth":
-        matters |= usage.is_demand & np.isfinite(usage.capacity) & (greatest_load > 0)
-    usage = usage.keeping(matters & (of_row == NO_INDICATOR))
-    used = np.diff(usage.takes.indptr) > 0
-    indicator = (np.cumsum(used) - 1)[indicator[own_used := used[indicator]]]
-    return replace(usage, takes=usage.takes[used], own=usage.own[:, own_used], indicator=indicator)
+        matters |= is_demand & np.isfinite(capacity) & (usage.greatest_load > 0)
+    return usage.with_rows(matters)
+
+
+def unchanged_squares(problem: CalendarProblem) -> float:
+    """The sum of the squared reserves while nothing is stopped."""
+    return float(np.square(problem.margin[np.isfinite(problem.margin)]).sum())
 
 
 def entries_of_row(by_row: Any, row: int) -> tuple[list[int], Floats]:
-    """Who has an entry in a row of a matrix that is stored by row, and how much."""
-    own = slice(by_row.indptr[row], by_row.indptr[row + 1])
-    return by_row.indices[own].tolist(), by_row.data[own]
+    """The columns and the amounts of one row's entries, in a matrix that is stored by row."""
+    entries = slice(by_row.indptr[row], by_row.indptr[row + 1])
+    return by_row.indices[entries].tolist(), by_row.data[entries]
 
 
 def common_grain(amounts: Floats) -> float:

@@ -13,79 +13,90 @@ import numpy as np
 
 from overhaul.results.base import SolverWork
 
+from ....data.errors import DataError, Problem
 from ....data.table import Floats, Indices
 from ....models.calendar.fleet.milp import Arcs, TotalMilp
-from ....models.calendar.fleet.network import Network, Schedule
-from ....models.calendar.fleet.stretch_costs import PAST
+from ....models.calendar.fleet.network import Aim, Network, Schedule
+from ....models.calendar.fleet.stretches import PAST
 from ...clock import Clock
 from ...highs.matrices import Matrices
 from ...settings import SolverSettings
-from .pricing import RowPrices, every_path
+from .pricing import RowPrices, priced_paths
 
 ROUNDING = 1e-9
-"""Of the charges, where the dearest job costs about 1."""
+"""The rounding of the charges, where the dearest job costs about 1."""
+_MOST_STRETCHES = 3_000_000
+"""The limit of a whole Pyomo model, which takes about a kilobyte for each stretch."""
 
 
 @dataclass(frozen=True)
-class RankedArcs:
-    """For each timeline, its stretches, and by how much the best path through each is dearer than its best path."""
+class SurchargedArcs:
+    """Each timeline's stretches, and by how much the best path through each is dearer than its best path."""
 
     arcs: list[Arcs | None]
     surcharges: list[Floats]
 
     def count(self, most_surcharge: float) -> int:
-        return sum(int((own <= most_surcharge).sum()) for own in self.surcharges)
+        return sum(int((surcharges <= most_surcharge).sum()) for surcharges in self.surcharges)
 
     def surcharge_of(self, place: int) -> float:
-        """Of the stretch in this place, cheapest first; infinite if there are fewer."""
+        """The surcharge of the stretch in this place, cheapest first. It is infinite if there are fewer."""
         every = np.concatenate(self.surcharges)
         return float(np.partition(every, place)[place]) if place < len(every) else math.inf
 
     def up_to(self, most_surcharge: float) -> list[Arcs | None]:
         return [
-            arcs and Arcs(*(side[own <= most_surcharge + ROUNDING] for side in arcs))
-            for arcs, own in zip(self.arcs, self.surcharges, strict=True)
+            arcs and Arcs(*(side[surcharges <= most_surcharge + ROUNDING] for side in arcs))
+            for arcs, surcharges in zip(self.arcs, self.surcharges, strict=True)
         ]
 
 
-def ranked_arcs(network: Network, prices: RowPrices, most_surcharge: float, clock: Clock) -> RankedArcs | None:
-    """None if the clock runs out."""
-    ranked = RankedArcs([None] * len(network.timelines), [np.zeros(0)] * len(network.timelines))
-    for timeline, priced in every_path(network, prices, clock):
+def surcharged_arcs(network: Network, prices: RowPrices, most_surcharge: float, clock: Clock) -> SurchargedArcs | None:
+    """Find the stretches whose surcharge is no more than this, unless the clock runs out."""
+    found = SurchargedArcs([None] * len(network.timelines), [np.zeros(0)] * len(network.timelines))
+    for timeline in (timeline for timeline, stretches in enumerate(network.stretches) if stretches):
+        priced = priced_paths(network, timeline, prices, clock)
         if priced is None or (surcharges := priced.paths.surcharges(most_surcharge + 2 * ROUNDING, clock)) is None:
             return None
         level, first, second = kept = np.nonzero(np.isfinite(surcharges) & (surcharges <= most_surcharge + ROUNDING))
-        ranked.arcs[timeline] = Arcs(*np.array([level, priced.nodes[first], priced.nodes[second]], dtype=np.int32))
-        ranked.surcharges[timeline] = surcharges[kept]
-    return ranked
+        found.arcs[timeline] = Arcs(*np.array([level, priced.nodes[first], priced.nodes[second]], dtype=np.int32))
+        found.surcharges[timeline] = surcharges[kept]
+    return found
 
 
 def every_arc(network: Network) -> list[Arcs | None]:
-    """The stretches that keep their machine's limits, and begin and end where it can stop."""
+    """List the stretches that keep their machine's limits. Raises `DataError` if they are too many for a model."""
+    if (size := stretch_count(network)) > _MOST_STRETCHES:
+        message = f"the whole model is too large to build: {size:,} stretches, and the limit is {_MOST_STRETCHES:,}"
+        raise DataError(Problem(message, "Raise period_days, lower look_ahead, or take fewer units or years."))
     arcs: list[Arcs | None] = [None] * len(network.timelines)
-    for timeline, nodes, nearest, beyond in open_bands(network):
+    for timeline, nodes, nearest, beyond in _open_bands(network):
         places = np.arange(len(nodes))
         level, first, second = np.nonzero((nearest[:, :, None] <= places) & (places < beyond[:, :, None]))
         arcs[timeline] = Arcs(level, nodes[first], nodes[second])
     return arcs
 
 
-def open_bands(network: Network) -> Iterator[tuple[int, Indices, Indices, Indices]]:
-    """Each timeline that revises, its open nodes, and [level, node] the places among them between which a stretch
-    ends.
-    """
-    for timeline, own in enumerate(network.stretches):
-        if own:
-            nodes = np.concatenate([[PAST], network.open_periods[timeline] + 1, [own.end]])
-            nearest, beyond, _ = nodes.searchsorted(own.bands[:, :, nodes])
+def stretch_count(network: Network) -> int:
+    return sum(int(np.maximum(beyond - nearest, 0).sum()) for _, _, nearest, beyond in _open_bands(network))
+
+
+def _open_bands(network: Network) -> Iterator[tuple[int, Indices, Indices, Indices]]:
+    """Each timeline that revises, its open nodes, and [level, node] the places among them where a stretch may end."""
+    for timeline, stretches in enumerate(network.stretches):
+        if stretches:
+            nodes = np.concatenate([[PAST], network.open_periods[timeline] + 1, [stretches.end]])
+            nearest, beyond, _ = nodes.searchsorted(stretches.bands[:, :, nodes])
             yield timeline, nodes, nearest, beyond
 
 
 @dataclass(frozen=True)
 class ArcAnswer:
+    """What HiGHS found in a flow model."""
+
     plan: list[Schedule] | None
     bound: float
-    """On the aim's scale, for the plans that the model holds."""
+    """The bound on the plans that the model holds, on the aim's scale."""
     work: SolverWork
 
 
@@ -99,10 +110,15 @@ class ArcSolver:
         self._columns = {id(variable): column for column, variable in enumerate(self.matrices.variables)}
         self._build_seconds = time.perf_counter() - began
 
+    @classmethod
+    def on(cls, network: Network, aim: Aim, arcs: Sequence[Arcs | None]) -> "ArcSolver":
+        """Build the model of these stretches."""
+        return cls(TotalMilp(network, aim, arcs))
+
     def solve(
         self, start: Sequence[Schedule] | None, settings: SolverSettings, clock: Clock, gap: float, nodes: int | None
     ) -> ArcAnswer:
-        """The Pyomo variables get the values of the plan found."""
+        """Run HiGHS, and give the Pyomo variables the values of the plan found."""
         matrices = self.matrices
         values = self.values(start) if start else None
         tuning = {} if nodes is None else {"mip_max_nodes": nodes}
@@ -117,7 +133,7 @@ class ArcSolver:
         return ArcAnswer(plan, outcome.bound * self.milp.aim.cost_weight, work)
 
     def values(self, plan: Sequence[Schedule]) -> Floats | None:
-        """The model's variables for a plan; None if the model does not allow it."""
+        """The model's variables for a plan, or None if the model does not allow it."""
         if self.matrices.contradictory:
             return None
         values = np.zeros(len(self.matrices.variables))

@@ -11,8 +11,6 @@ schedules at those prices join it, until the bound meets its value.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import count
-from typing import TypeAlias
 
 import numpy as np
 
@@ -22,37 +20,49 @@ from ....models.calendar.rows import TOLERANCE
 from ...clock import Clock, announce
 from .group_pricing import GroupPricing
 from .master import Master, Mixture
-from .parameters import GROUPS, MASTER
-from .pricing import Focus, focused_periods, least_charges
-from .smoothed_master import smoothed_mixture
+from .pricing import Focus, RowPrices, best_schedules, has_focus
 
+FEW_GROUPS = 50
+"""A larger fleet loses less when its mixture is made whole, and single rows hardly move its bound."""
+_NEW_ROWS_SHARE = 0.1
+"""In a larger fleet, the prices count as settled once no more than this share of the rows are new."""
+_MOST_ROUNDS = 400
+_SHARE_STEPS = 8
+"""The subgradient steps on the shares of trains and visits, in one round."""
+_LEAST_GAIN = 0.02
+"""With such shares, the rounds end when they close less than this share of their gap."""
+_ADAPTING_ROUNDS = 4
+"""The rounds for a few groups, in the capacity that the others leave."""
+_SMOOTHED_SHARE = 0.4
+"""The share of the bound's slack that smoothing may use up."""
+_SUSPECT_PRICE = 5.0
+"""Once a row is passed at this price, it is worth asking whether any plan can keep it."""
 _NEGLIGIBLE_WEIGHT = 0.05
-
-_Known: TypeAlias = dict[int, list[Schedule]]
-"""By timeline."""
 
 
 class ColumnGeneration:
-    """A master problem, with the best bound so far. That is infinite once no plan is proved to exist."""
+    """A master problem, with the best bound so far. That is infinite once it is proved that no plan exists."""
 
     def __init__(self, master: Master, clock: Clock) -> None:
-        self.master, self.network, self.clock = master, master.network, clock
+        self.master, self.network = master, master.network
+        self.clock = clock
         self.bound = -math.inf
         self.prices = np.zeros(len(master.capacity))
-        """Those that gave the bound."""
-        self.has_focus = focused_periods(self.network) < self.network.periods
-        self._pricing, self._every_group = GroupPricing(master, clock), np.arange(len(master.groups))
+        """The prices that gave the bound."""
+        self.has_focus = has_focus(self.network)
+        self._pricing = GroupPricing(master, clock)
+        self._every_group = np.arange(len(master.groups))
 
     def price(
-        self, row_prices: Floats, known: _Known | None = None, steps: int = 1, slack: float = 0.0
+        self, row_prices: Floats, known: dict[int, list[Schedule]] | None = None, steps: int = 1, slack: float = 0.0
     ) -> float | None:
-        """Give the master each group's best column at these prices, and return what they prove.
+        """Give the master each group's best column at these prices, and return the bound that they prove.
 
-        With a focus on `known` schedules, they only suggest it. None if the clock runs out.
+        With a focus on each timeline's `known` schedules, they only suggest it. Returns None if the clock runs out.
         """
         if (priced := self._pricing.price(self._every_group, row_prices, known, steps, slack)) is None:
             return None
-        bound = priced.least + self._constant(row_prices, self.master.aim.cost_weight)
+        bound = priced.least - self._worth_of_capacity(row_prices)
         if known is None and bound > self.bound:
             self.bound, self.prices = bound, priced.row_prices
         return bound
@@ -63,64 +73,67 @@ class ColumnGeneration:
         """Add columns until the bound is within `slack(value)` of the mixture's value, or can rise no more.
 
         Returns the last mixture, or None if the bound reaches `enough` or the clock runs out.
-        Most rounds have a focus. A full one follows when those have done what they can.
+        Most rounds have a focus. An exact one follows when those have done what they can.
         """
-        master, stalled, finished = self.master, False, False
+        master = self.master
         mixture: Mixture | None = None
-        self.prices, hope = master.padded(self.prices), self.bound  # the bound that focused rounds suggest
-        new_rows = MASTER.new_rows_share if len(master.groups) > MASTER.few_groups else 0.0
-        for turn in count(1):
-            last_gap = mixture.value - hope if mixture else math.inf
+        suggested = self.bound  # by the focused rounds
+        stalled = finished = False
+        new_rows = _NEW_ROWS_SHARE if len(master.groups) > FEW_GROUPS else 0.0
+        for turn in range(_MOST_ROUNDS + 1):
+            last_gap = mixture.value - suggested if mixture else math.inf
             if self.bound >= enough or (mixture := self._mixed(mixture, slack, smoothed=smoothed)) is None:
                 return None
-            wanted, settled = slack(mixture.value), not mixture.passed.any() and mixture.new_rows <= new_rows
-            if finished or (settled and mixture.value - self.bound <= wanted):
+            wanted = slack(mixture.value)
+            settled = not mixture.passed.any() and mixture.new_rows <= new_rows
+            if finished or turn == _MOST_ROUNDS or (settled and mixture.value - self.bound <= wanted):
                 break
             if not settled and enough == math.inf and self._proves_no_plan(mixture):
                 return None
-            promising = hope >= enough or (settled and mixture.value - hope <= wanted / 2)
-            known = None if promising or stalled or not self.has_focus else self._known(mixture)
+
+            near_the_bound = suggested >= enough or (settled and mixture.value - suggested <= wanted / 2)
+            exactly = near_the_bound or stalled or not self.has_focus
             columns = len(master.columns)
-            if (bound := self.price(mixture.prices, known, GROUPS.steps, wanted / 2 / len(master.groups))) is None:
+            known = None if exactly else self._known(mixture)
+            if (bound := self.price(mixture.prices, known, _SHARE_STEPS, wanted / 2 / len(master.groups))) is None:
                 return None
-            hope = self.bound if known is None else max(hope, bound if bound < math.inf else hope)
+            if exactly:
+                suggested = self.bound
+            elif bound < math.inf:
+                suggested = max(suggested, bound)
+
             gained = len(master.columns) > columns
             if len(master.groups.inner):  # the shares may still raise the bound, and new columns never quite end
-                gained = not settled or mixture.value - hope < last_gap * (1 - GROUPS.least_gain)
-            risen = master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
+                gained = not settled or mixture.value - suggested < last_gap * (1 - _LEAST_GAIN)
+            risen = master.raise_ceilings(mixture.passed)
             stalled = not (gained or risen or mixture.new_rows)
-            finished = turn == MASTER.most_rounds or (stalled and known is None)
+            finished = stalled and exactly
             announce(f"Pricing the limits, with {len(master.columns):,} schedules")
         return mixture
 
-    def _mixed(self, last: Mixture | None, slack: Callable[[float], float], *, smoothed: bool) -> Mixture | None:
-        if not smoothed:
-            return self.master.mix(self.clock, every_row=False)
-        wanted = MASTER.smoothed_share * slack(self.master.least_charges(0 * self.prices).sum())
-        return smoothed_mixture(self.master, last.prices if last else self.prices, wanted, self.clock)
-
-    def adapt(self, fixed: Sequence[int]) -> Mixture | None:
-        """The mixture with these columns taken whole, after the other groups have looked for new ones."""
+    def adapt(self, fixed: Sequence[int]) -> None:
+        """Look for new columns of the other groups, in the capacity that the columns with these numbers leave."""
         master = self.master
         free = np.setdiff1d(self._every_group, master.group_of[list(fixed)])
-        mixture = master.mix(self.clock, fixed)
-        for turn in range(MASTER.adapting_rounds):
-            if mixture is None or (turn and not mixture.passed.any()):
+        for turn in range(_ADAPTING_ROUNDS):
+            if (mixture := master.mix(self.clock, fixed)) is None or (turn > 1 and not mixture.passed.any()):
                 break
-            self._pricing.price(free, mixture.prices, self._known(mixture), GROUPS.adapting_steps, 0.0)
-            master.raise_ceilings(mixture.passed, MASTER.ceiling_rise)
-            mixture = master.mix(self.clock, fixed)
-        return mixture
+            self._pricing.price(free, mixture.prices, self._known(mixture), 2, 0.0)
+            master.raise_ceilings(mixture.passed)
 
-    def _constant(self, row_prices: Floats, cost_weight: float) -> float:
-        """The part of the bound that no timeline is charged: the worth of the capacity, and what outer indicators
-        gain.
-        """
-        master, priced, indicators = self.master, row_prices > 0, self.network.rows.indicators
-        charges = cost_weight * indicators.costs + row_prices[: len(indicators.of_row)] @ indicators.usage
-        return float(np.minimum(charges[master.groups.outer], 0.0).sum() - row_prices[priced] @ master.capacity[priced])
+    def _mixed(self, last: Mixture | None, slack: Callable[[float], float], *, smoothed: bool) -> Mixture | None:
+        master = self.master
+        if not smoothed:
+            return master.mix(self.clock)
+        wanted = _SMOOTHED_SHARE * slack(master.least(master.costs).sum())
+        return master.mix_smoothly(last.prices if last else self.prices, wanted, self.clock)
 
-    def _known(self, mixture: Mixture) -> _Known:
+    def _worth_of_capacity(self, row_prices: Floats) -> float:
+        priced = row_prices > 0
+        return float(row_prices[priced] @ self.master.capacity[priced])
+
+    def _known(self, mixture: Mixture) -> dict[int, list[Schedule]]:
+        """The schedules that the mixture uses, by timeline."""
         known = defaultdict(list)
         for schedule in self.master.plan(np.flatnonzero(mixture.weights > _NEGLIGIBLE_WEIGHT)):
             known[schedule.timeline].append(schedule)
@@ -128,18 +141,17 @@ class ColumnGeneration:
 
     def _proves_no_plan(self, mixture: Mixture) -> bool:
         """Whether, at these prices and whatever it costs, every plan uses more than the capacity."""
-        master = self.master
-        row_prices = np.where(np.isinf(master.penalties), mixture.prices, 0.0)
-        highest = float((row_prices * master.size).max())
-        if highest < MASTER.suspect_price:
+        master, network = self.master, self.network
+        row_prices = np.where(np.isinf(master.aim.penalties), mixture.prices, 0.0)
+        if (highest := float((row_prices * master.size).max())) < _SUSPECT_PRICE:
             return False
         row_prices /= highest
-        prices = master.start_prices(self._pricing.with_shares(row_prices, 0.0), 0.0)
-        timelines, least = range(len(self.network.timelines)), 100 * TOLERANCE * (1 + row_prices @ master.size)
-        # Schedules that fit, if a quick round finds them, save the full one.
+        prices = RowPrices.of_rows(network, 0.0, self._pricing.with_shares(row_prices, 0.0))
+        most = self._worth_of_capacity(row_prices) + 100 * TOLERANCE * (1 + row_prices @ master.size)
+        # Schedules that fit, if a quick round finds them, save the exact one.
         for focus in [Focus(self._known(mixture), next(master.turns))] * self.has_focus + [None]:
-            found = least_charges(self.network, timelines, prices, self.clock, focus, master.threads)
-            if not found or found[0] + self._constant(row_prices, 0.0) <= least:
+            found = best_schedules(network, range(len(network.timelines)), prices, self.clock, focus)
+            if self.clock.expired or sum(charge for charge, _ in found) <= most:
                 return False
         self.bound = math.inf
         return True

@@ -2,11 +2,12 @@
 
 The machines of a train are a group, and so are those that share a small site's visits. Any other timeline is a group of
 one. An indicator that follows from one group alone is *inner*: each column pays for its own, and the master never sees
-it. The *outer* ones, such as the visits to a large site, are variables of the master.
+it. The master leaves out the others, which are the visits to a large site: that can only lower its bound. They are
+priced when a plan is mended.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,20 +16,27 @@ from scipy.sparse.csgraph import connected_components
 
 from ....data.table import Floats, Indices
 from ....models.calendar.fleet.network import Network, Schedule
-from ....models.calendar.rows import NO_INDICATOR
-from .parameters import GROUPS
+from ....models.calendar.rows import NO_INDICATOR, TOLERANCE
+
+_MOST_MACHINES = 8
+"""A site with more is no group."""
+_JOINT_PERIODS = 2
+"""Starts that are no more periods apart are one joint stop."""
+_SKETCH_SHIFT = 0.15
+"""How far a sketch moves a joint stop, on average, as a share of the time between two."""
+_SKETCH_DROP = 0.25
+"""The chance that it drops the stop instead."""
 
 Column: TypeAlias = tuple[Schedule, ...]
 """A schedule for each timeline of one group."""
 
 
 class Groups:
-    """Each timeline is in one group."""
+    """The timelines of a network, each in one group."""
 
     def __init__(self, network: Network) -> None:
-        self.network, indicators = network, network.rows.indicators
-        self.own_rows = indicators.of_row != NO_INDICATOR
-        """[row]: whether it defines an indicator."""
+        self.network = network
+        indicators = network.rows.indicators
         self.takes = indicators.usage.maximum(0).tocsc()
         """[row, indicator]: what it takes of the other rows."""
         sharers = _sharers(network)
@@ -40,7 +48,9 @@ class Groups:
         lowest, highest = np.full(len(indicators), len(self.sizes)), np.full(len(indicators), -1)
         np.minimum.at(lowest, sharers.row, self.of_timeline[sharers.col])
         np.maximum.at(highest, sharers.row, self.of_timeline[sharers.col])
-        self.inner, self.outer = np.flatnonzero(lowest == highest), np.flatnonzero(lowest < highest)
+        self.inner = np.flatnonzero(lowest == highest)
+        self.has_large_site = bool((lowest < highest).any())
+        """Whether some indicator is shared between groups."""
         self.of_inner = lowest[self.inner]
         """[inner indicator]: its group."""
         self.has_inner = np.isin(np.arange(len(self.sizes)), self.of_inner)
@@ -53,42 +63,33 @@ class Groups:
         return sorted(timeline for group in set(groups.tolist()) for timeline in self.members[group])
 
     def columns(self, schedules: Iterable[Schedule]) -> list[Column]:
-        """From schedules in the order of their timelines. A group that lacks one gets no column."""
+        """Gather schedules, which are in the order of their timelines. A group that lacks one gets no column."""
         of_group = defaultdict(list)
         for schedule in schedules:
             of_group[self.of_timeline.item(schedule.timeline)].append(schedule)
-        return [tuple(own) for group, own in of_group.items() if len(own) == self.sizes[group]]
+        return [tuple(column) for group, column in of_group.items() if len(column) == self.sizes[group]]
 
     def of_columns(self, columns: Sequence[Column]) -> Indices:
         return self.of_timeline[[column[0].timeline for column in columns]]
 
     def costs_and_usage(self, columns: Sequence[Column]) -> tuple[Floats, Any]:
-        """[column] in money, and sparse [row, column]. Both count the inner indicators, whose own rows stay empty."""
+        """[column] in money, and sparse [row, column]. Both count the inner indicators, but no row that defines one."""
         costs = np.array([sum(schedule.cost for schedule in column) for column in columns])
         usage = self.network.usage([schedule for column in columns for schedule in column])
-        if not len(self.network.rows.indicators):
+        if not len(indicators := self.network.rows.indicators):
             return costs, usage
-        indicators, edges = self.network.rows.indicators, np.cumsum([0, *map(len, columns)])
+        edges = np.cumsum([0, *map(len, columns)])
         usage = (usage @ sparse.csc_array((np.ones(edges[-1]), np.arange(edges[-1]), edges))).tocoo()
-        inner = self.inner_rows[usage.row]
-        places = indicators.of_row[usage.row[inner]] * len(columns) + usage.col[inner]
-        places, place_of_entry = np.unique(places, return_inverse=True)
-        largest = np.zeros(len(places))
-        np.maximum.at(largest, place_of_entry, usage.data[inner])
-        values = sparse.csc_array((largest, np.divmod(places, len(columns))), (len(indicators), len(columns)))
-        others = sparse.csc_array((usage.data[~inner], (usage.row[~inner], usage.col[~inner])), usage.shape)
-        return costs + indicators.costs @ values, others + self.takes @ values
+        raising = self.inner_rows[usage.row] & (usage.data > TOLERANCE)
+        places = indicators.of_row[usage.row[raising]], usage.col[raising]
+        values = sparse.csc_array((usage.data[raising], places), (len(indicators), len(columns))).sign()
+        usage.data[indicators.of_row[usage.row] != NO_INDICATOR] = 0.0
+        return costs + indicators.costs @ values, usage.tocsc() + self.takes @ values
 
     def indicator_charges(self, row_prices: Floats, cost_weight: float) -> Floats:
         """[indicator]: its cost, and the price of what it takes."""
         costs = self.network.rows.indicators.costs
-        return np.asarray(cost_weight * costs + row_prices[: self.takes.shape[0]] @ self.takes)
-
-
-def timelines_of_starts(network: Network, starts: Indices) -> Indices:
-    return np.searchsorted(
-        [timeline.stops.stop for timeline in network.timelines], starts // network.periods, side="right"
-    )
+        return np.asarray(cost_weight * costs + row_prices @ self.takes)
 
 
 def _sharers(network: Network) -> Any:
@@ -99,9 +100,9 @@ def _sharers(network: Network) -> Any:
         return sparse.coo_array(shape)
     edges = usage.indptr[[0, *(network.starts_of(timeline).stop for timeline in range(shape[1]))]]
     of_entry = indicators.of_row[usage.indices]
-    own = of_entry != NO_INDICATOR
-    timelines = np.repeat(np.arange(shape[1]), np.diff(edges))[own]
-    return sparse.csr_array((np.ones(len(timelines)), (of_entry[own], timelines)), shape).tocoo()
+    defining = of_entry != NO_INDICATOR
+    timelines = np.repeat(np.arange(shape[1]), np.diff(edges))[defining]
+    return sparse.csr_array((np.ones(len(timelines)), (of_entry[defining], timelines)), shape).tocoo()
 
 
 def _connected_timelines(network: Network, sharers: Any) -> Indices:
@@ -117,6 +118,27 @@ def _connected_timelines(network: Network, sharers: Any) -> Indices:
             np.diff(sparse.csr_array((sharers.data, (sharers.row, numbers[sharers.col])), sharers.shape).indptr)
         )
 
-    few = distinct([unit.name for unit in units]) <= GROUPS.most_machines
+    few = distinct([unit.name for unit in units]) <= _MOST_MACHINES
     ties = sharers.tocsr()[few | (distinct([unit.train or unit.name for unit in units]) == 1)]
     return np.asarray(connected_components(ties.T @ ties, directed=False)[1], dtype=np.intp)
+
+
+def sketches(column: Sequence[Schedule], periods: int, random: np.random.Generator) -> Iterator[Schedule]:
+    """Sketch a group's work with one joint stop, or a few in a row, moved or dropped.
+
+    No machine gains by leaving a shared stop alone, so single moves never shift one. But each timeline in turn can take
+    its best schedule beside the others' sketches. A sketch need keep no limit. Its cost is infinite, so that any real
+    schedule takes its place.
+    """
+    starting = np.unique([start % periods for schedule in column for start in schedule.starts] or [0])
+    joint_stops = starting[np.diff(starting, prepend=-periods) > _JOINT_PERIODS]
+    edges: list[int] = [*joint_stops[random.integers(len(joint_stops)) :].tolist(), periods]
+    first, *later = edges
+    after = later[random.integers(len(later)) if random.random() < 0.5 else 0]
+    shift = int(random.choice([-1, 1]) * np.ceil(random.exponential(_SKETCH_SHIFT * periods / len(joint_stops))))
+    drop = random.random() < _SKETCH_DROP
+    for schedule in column:
+        moved = [start for start in schedule.starts if first <= start % periods < after]
+        starts = [start for start in schedule.starts if start not in moved]
+        starts += [start + shift for start in moved if not drop and 0 <= start % periods + shift < periods]
+        yield schedule._replace(starts=tuple(starts), cost=np.inf)

@@ -23,11 +23,16 @@ from ....data.table import Floats, Indices
 from ....models.calendar.fleet.network import Schedule
 from ....models.calendar.rows import NO_INDICATOR, TOLERANCE
 from ...clock import Clock
-from .load import column_entries
+from ..load import column_entries
 from .master import Master
-from .parameters import GROUPS
-from .pricing import PricedPaths, every_path
+from .pricing import PricedPaths, RowPrices, priced_paths
 
+_MOST_MACHINES = 4
+_MOST_WORK = 30_000_000
+"""The sum over them of their periods squared times their states. It allows four machines with 60 periods."""
+_WIDTHS = (2_000, 10_000, 2_000_000)
+"""The labels kept in each try."""
+_MOST_LOWEST_LABELS = 50_000
 _NO_START = -1
 _ODD_FACTOR = np.uint64(0xBF58476D1CE4E5B9)
 
@@ -35,28 +40,30 @@ Keys: TypeAlias = NDArray[np.uint64]
 
 
 class LabelAnswer(NamedTuple):
+    """What one try has found."""
+
     plan: list[Schedule] | None
-    """If one is better than the known plan."""
+    """A plan that is better than the known one, if there is any."""
     bound: float
 
 
 def suits_labels(master: Master) -> bool:
     """Whether the machines are few and their periods too, and only money counts."""
     network = master.network
-    if len(network.timelines) > GROUPS.most_for_labels or not len(master.groups.inner) or len(master.groups.outer):
+    if len(network.timelines) > _MOST_MACHINES or not len(master.groups.inner):
         return False
     work = 0
-    for own, periods in zip(network.stretches, network.open_periods, strict=True):
-        if own is None or (states := (len(periods) + 2) ** own.levels) > np.iinfo(np.intp).max:
+    for stretches, periods in zip(network.stretches, network.open_periods, strict=True):
+        if stretches is None or (states := (len(periods) + 2) ** stretches.levels) > np.iinfo(np.intp).max:
             return False
-        work += len(periods) ** 2 * min(states, GROUPS.label_widths[0])
-    only_money = not any(network.late_kinds) and bool(np.isinf(master.penalties).all())
-    return only_money and work <= GROUPS.most_label_work
+        work += len(periods) ** 2 * min(states, _WIDTHS[0])
+    only_money = not any(network.late_kinds) and bool(np.isinf(master.aim.penalties).all())
+    return only_money and work <= _MOST_WORK
 
 
 @dataclass
 class _Labels:
-    """Arrays are [label], or end in that axis."""
+    """Plans up to some period. Arrays are [label], or end in that axis."""
 
     costs: Floats
     states: Indices
@@ -74,9 +81,7 @@ class _Labels:
         self.loads[row] = self.loads.get(row, 0.0) + amounts
 
     def keys(self, sizes: Floats, lowest_of: Indices | None = None) -> Keys:
-        """Alike labels are known by a 64-bit hash. With each timeline's count of nodes, only the lowest level
-        counts.
-        """
+        """Hash the labels, so that alike ones agree. Given each timeline's nodes, only the lowest level counts."""
         keys = np.zeros(len(self.costs), dtype=np.uint64)
         states = self.states if lowest_of is None else self.states % lowest_of[:, None]
         loads = (np.round(self.loads[row] / (TOLERANCE * sizes[row])) for row in sorted(self.loads))
@@ -86,40 +91,48 @@ class _Labels:
 
 
 class LabelSearch:
-    """Each turn gives one timeline the choice of a start in one period."""
+    """A search in which each turn gives one timeline the choice of a start in one period."""
 
     def __init__(self, master: Master, row_prices: Floats, clock: Clock) -> None:
-        self.master, self.network, self.clock = master, master.network, clock
-        network, rows, timelines = self.network, self.network.rows, len(self.network.timelines)
+        self.master, self.network = master, master.network
+        self.clock = clock
+        network, rows = self.network, self.network.rows
+        timelines = len(network.timelines)
         self._limited = np.isfinite(rows.capacity)
-        self._prices = row_prices[: len(rows.capacity)] * self._limited
-        prices = master.start_prices(self._prices, master.aim.cost_weight)
-        self._paths = [own for _, own in every_path(network, prices, clock) if own]
-        self._nodes = np.array([len(own.nodes) for own in self._paths])
+        self._prices = row_prices * self._limited
+        prices = RowPrices.of_rows(network, master.aim.cost_weight, self._prices)
+        self._paths = [
+            paths for timeline in range(timelines) if (paths := priced_paths(network, timeline, prices, clock))
+        ]
+        self._nodes = np.array([len(priced.nodes) for priced in self._paths])
         # The last turn that changes each row, and that which settles each indicator.
         entries, of_row = rows.usage.tocoo(), rows.indicators.of_row
-        timeline_of_stop = np.repeat(np.arange(timelines), [len(timeline.stops) for timeline in network.timelines])
-        self._last_turns, self._settled = (
-            np.zeros(len(rows.capacity), dtype=np.intp),
-            np.zeros(len(rows.indicators), dtype=np.intp),
-        )
-        np.maximum.at(
-            self._last_turns,
-            entries.row,
-            entries.col % network.periods * timelines + timeline_of_stop[entries.col // network.periods],
-        )
-        np.maximum.at(self._settled, of_row[of_row != NO_INDICATOR], self._last_turns[of_row != NO_INDICATOR])
+        self._defining = of_row != NO_INDICATOR
+        self._last_turns = np.zeros(len(rows.capacity), dtype=np.intp)
+        self._settled = np.zeros(len(rows.indicators), dtype=np.intp)
+        stops, periods = np.divmod(entries.col, network.periods)
+        np.maximum.at(self._last_turns, entries.row, periods * timelines + network.timeline_of_stop[stops])
+        np.maximum.at(self._settled, of_row[self._defining], self._last_turns[self._defining])
         uses = rows.indicators.usage.tocoo()
         np.maximum.at(self._last_turns, uses.row, self._settled[uses.col])
-        self._only_rises = ~master.groups.own_rows
+        self._only_rises = ~self._defining
         self._only_rises[entries.row[entries.data < 0]] = False
 
+    def widths(self, most_labels: int) -> list[int]:
+        """The widths to try, so that no try keeps more than so many labels in all its turns."""
+        most = most_labels // (len(self.network.timelines) * self.network.periods)
+        return sorted({min(width, most) for width in _WIDTHS})
+
     def run(self, known_value: float, width: int) -> LabelAnswer | None:
-        """With at most `width` labels at a time. None if the clock runs out."""
+        """Search with at most `width` labels at a time, unless the clock runs out."""
         if self.clock.expired:
             return None
-        network, timelines, proved, history = self.network, len(self._paths), known_value, []
-        labels, higher = self._first_label(), np.zeros((timelines, 1))
+        network = self.network
+        timelines = len(self._paths)
+        proved = known_value
+        history = []
+        labels = self._first_label()
+        higher = np.zeros((timelines, 1))
         for turn in range(network.periods * timelines):
             if self.clock.expired:
                 return None
@@ -144,25 +157,26 @@ class LabelSearch:
                 (parents[kept].astype(np.int32), choices[kept].astype(np.min_scalar_type(len(starts))), starts)
             )
         values = labels.costs + labels.rests.sum(axis=0)
-        best, made = int(values.argmin()), [list[int]() for _ in range(timelines)]
+        best = int(values.argmin())
+        made = [list[int]() for _ in range(timelines)]
         for turn, (parents, choices, starts) in reversed(list(enumerate(history))):
             if choices[best]:
                 made[turn % timelines].append(starts.item(choices[best]))
             best = parents.item(best)
-        return LabelAnswer([network.schedule(*own) for own in enumerate(made)], min(proved, values.min()))
+        return LabelAnswer([network.schedule(*schedule) for schedule in enumerate(made)], min(proved, values.min()))
 
     def _first_label(self) -> _Labels:
-        least = np.array([[own.paths.least_cost] for own in self._paths])
+        least = np.array([[priced.paths.least_cost] for priced in self._paths])
         return _Labels(np.zeros(1), np.zeros(least.shape, dtype=np.intp), least, {})
 
     def _extended(
         self, labels: _Labels, turn: int, *, lowest_only: bool = False
     ) -> tuple[_Labels, Indices, Indices, Indices]:
-        """Each label with each choice of this turn's timeline; also its parent and its choice, and the choices'
-        starts.
-        """
-        network, (period, timeline) = self.network, divmod(turn, len(self._paths))
-        priced, counted = self._paths[timeline], 1 if lowest_only else len(self._paths[timeline].paths.starts)
+        """Give each label each choice of this turn. Also returns their parents and choices, and each choice's start."""
+        network = self.network
+        period, timeline = divmod(turn, len(self._paths))
+        priced = self._paths[timeline]
+        counted = 1 if lowest_only else len(priced.paths.starts)
         node, later = priced.nodes.searchsorted([period + 1, period + 2]).tolist()
         stops = [stop for stop in network.timelines[timeline].stops if network.start_costs[stop, period] < np.inf]
         starts = np.array([_NO_START, *(stop * network.periods + period for stop in stops)])
@@ -187,7 +201,7 @@ class LabelSearch:
         new, picked = labels[parents], (choices, state_of_label[parents])
         new.costs += costs[picked]
         new.states[timeline], new.rests[timeline] = after[where][picked], rests[picked]
-        rows, amounts, which = column_entries(network.rows.usage, starts[1:])
+        which, rows, amounts = column_entries(network.rows.usage, starts[1:])
         for row in np.unique(rows[self._limited[rows]]).tolist():
             new.add(row, np.bincount(which[rows == row] + 1, amounts[rows == row], len(starts))[choices])
         return new, parents, choices, starts
@@ -195,7 +209,8 @@ class LabelSearch:
     @cached_property
     def _lowest_rests(self) -> list[tuple[Keys, Floats]]:
         """[turn]: the key of each label if only the lowest level counts, and its least rest. Empty if they are many."""
-        labels, steps = self._first_label(), []
+        labels = self._first_label()
+        steps = []
         for turn in range(self.network.periods * len(self._paths)):
             labels.costs[:] = 0.0
             labels, parents, *_ = self._extended(labels, turn, lowest_only=True)
@@ -204,14 +219,15 @@ class LabelSearch:
             keys, first, children = np.unique(
                 labels.keys(self.network.rows.size), return_index=True, return_inverse=True
             )
-            if not 0 < len(keys) <= GROUPS.most_lowest_labels or self.clock.expired:
+            if not 0 < len(keys) <= _MOST_LOWEST_LABELS or self.clock.expired:
                 return []
             steps.append((keys, parents[allowed], children, labels.costs))
             labels = labels[first]
-        found, rests = [], labels.rests.sum(axis=0)
+        found = []
+        rests = labels.rests.sum(axis=0)
         for keys, parents, children, costs in reversed(steps):
             found.append((keys, rests[: len(keys)]))
-            earlier = np.full(GROUPS.most_lowest_labels, np.inf)
+            earlier = np.full(_MOST_LOWEST_LABELS, np.inf)
             np.minimum.at(earlier, parents, costs + rests[children])
             rests = earlier
         return found[::-1]
@@ -220,7 +236,8 @@ class LabelSearch:
         """[label]: the least that the timeline's higher levels cost after this turn, each by itself."""
         period, timeline = divmod(turn, len(self._paths))
         stretches, nodes = self._paths[timeline].paths.stretches, self._paths[timeline].nodes
-        total, later = np.zeros(len(states)), int(nodes.searchsorted(period + 2))
+        total = np.zeros(len(states))
+        later = int(nodes.searchsorted(period + 2))
         for level, price in list(enumerate(self._added_prices(timeline)))[1:]:
             onwards = np.zeros(len(nodes))
             for node in reversed(range(later, len(nodes) - 1)):
@@ -239,12 +256,12 @@ class LabelSearch:
 
     def _settle(self, labels: _Labels, turn: int) -> Floats:
         """Close the indicators and rows that no later turn changes. Returns the priced bounds, infinite if passed."""
-        rows, own_rows, nothing = self.network.rows, self.master.groups.own_rows, np.zeros(len(labels.costs))
+        rows = self.network.rows
+        nothing = np.zeros(len(labels.costs))
         for indicator in np.flatnonzero(self._settled == turn):
-            its_rows, amounts, _ = column_entries(rows.indicators.usage, np.array([indicator]))
-            values = np.max(
-                [nothing, *(labels.loads.get(row, nothing) for row in its_rows[own_rows[its_rows]])], axis=0
-            )
+            _, its_rows, amounts = column_entries(rows.indicators.usage, np.array([indicator]))
+            loads = [labels.loads.get(row, nothing) for row in its_rows[self._defining[its_rows]]]
+            values = np.max([nothing, *loads], axis=0) > TOLERANCE
             labels.costs += self.master.aim.cost_weight * rows.indicators.costs[indicator] * values
             for row, amount in zip(its_rows.tolist(), amounts.tolist(), strict=True):
                 if self._limited[row]:

@@ -6,17 +6,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.fleet.network import Schedule
-from ....models.calendar.fleet.rows import AT_LEAST_ONCE
-from ....models.calendar.rows import TOLERANCE
+from ....models.calendar.fleet.network import AT_LEAST_ONCE, LATENESS_ROWS, Schedule
 from ...clock import Clock
-from .groups import timelines_of_starts
-from .listed_revisions import booked_once
-from .load import Load, column_entries
-from .master import Master
-from .parameters import MASTER, REPAIR
-from .pricing import Focus, best_schedules
+from ..load import Changes, Load, column_entries, more_excess
+from .master import BREACH_PRICE, Master
+from .pricing import Focus, RowPrices, best_schedules, booked_once
 
+_RISE, _RISE_ELSEWHERE = 2.5, 1.2
+"""The factor by which the price of a breach rises in each sweep: on the rows that are still passed, and on others."""
+_MOST_SWEEPS = 60
 _LEAST_GAIN = 1e-10
 
 
@@ -24,12 +22,15 @@ class Repair:
     """The schedules of some whole groups, which may still pass some rows."""
 
     def __init__(self, master: Master, plan: Sequence[Schedule], clock: Clock) -> None:
-        self.master, self.network, self.aim, self.clock = master, master.network, master.aim, clock
+        self.master, self.network, self.aim = master, master.network, master.aim
+        self.clock = clock
+        rows = self.network.rows
+        self.load = Load(rows, [start for schedule in plan for start in schedule.starts])
+        self.load.amounts[LATENESS_ROWS] = np.sum([schedule.lateness for schedule in plan], axis=0)
         self._schedules = {schedule.timeline: schedule for schedule in plan}
-        self.load, rows = Load(master.groups, plan), self.network.rows
-        self._turns, self._hard = 0, np.isinf(self.aim.penalties)
-        self._capacity = np.where(master.groups.own_rows, np.inf, rows.capacity + TOLERANCE * rows.size)
-        self._highest_prices = np.minimum(self.aim.penalties, MASTER.breach_price / rows.size)
+        self._turns = 0
+        self._hard = np.isinf(self.aim.penalties)
+        self._highest_prices = np.minimum(self.aim.penalties, BREACH_PRICE / rows.size)
         self._asks_for_job = rows.of_families([AT_LEAST_ONCE])
 
     @property
@@ -37,15 +38,15 @@ class Repair:
         return list(self._schedules.values())
 
     def in_breach(self) -> list[int]:
-        """The timelines that take part in passing a row that must hold, or that could make capacity in it."""
-        passed, rows, plan = self._passed(), self.network.rows, self.plan
-        if not passed.any():
+        """List the timelines that take part in passing a row that must hold, or that could make capacity in it."""
+        if not (passed := self._passed()).any():
             return []
-        involved = passed | self._behind(passed)
-        using = np.array(list(self._schedules))[involved @ self.network.usage(plan).maximum(0) > 0]
-        giving = np.flatnonzero(rows.usage.data < 0)
-        starts = np.searchsorted(rows.usage.indptr, giving[passed[rows.usage.indices[giving]]], side="right") - 1
-        return list(np.union1d(using, timelines_of_starts(self.network, starts)).tolist())
+        network, rows = self.network, self.network.rows
+        taking = (passed @ self.load.takes > 0) & (self.load.raised > 0)
+        involved = passed | np.append(taking, False)[rows.indicators.of_row]
+        using = np.array(list(self._schedules))[involved @ network.usage(self.plan).maximum(0) > 0]
+        givers, given_rows = network.giving
+        return list(np.union1d(using, givers[passed[given_rows]]).tolist())
 
     def mend(self, row_prices: Floats, first_price: float, most_turns: float = math.inf) -> None:
         """Move timelines until no row that must hold is passed, as far as that can be done. `row_prices` guide them.
@@ -53,134 +54,96 @@ class Repair:
         The price of a breach starts low and rises, fastest where it persists. So those who can give way cheaply do so
         first, and a timeline that is stuck may push another aside.
         """
-        row_prices = row_prices[: len(self._hard)] * self._hard  # the others have their penalties
+        row_prices = row_prices * self._hard  # the others have their penalties
         excess_prices = np.where(self._hard, first_price / self.network.rows.size, self._highest_prices)
-        for _ in range(REPAIR.most_sweeps):
+        for _ in range(_MOST_SWEEPS):
             if self.clock.expired or self._turns >= most_turns or not (timelines := self.in_breach()):
                 break
             self.sweep(self._still_in_breach(timelines), row_prices, excess_prices)
-            dear = excess_prices * self.network.rows.size >= REPAIR.price_for_trains
-            self._move_together(self._passed() & dear, row_prices, excess_prices)
-            rises = np.where(self._passed(), REPAIR.rise, REPAIR.rise_elsewhere)
+            rises = np.where(self._passed(), _RISE, _RISE_ELSEWHERE)
             excess_prices = np.minimum(excess_prices * rises, self._highest_prices)
 
-    def improve(self) -> bool:
-        """Give each timeline a turn to lower the plan's value. Returns whether any did."""
-        return self.sweep(list(self._schedules), np.zeros(len(self._capacity)), self._highest_prices)
+    def improve(self) -> None:
+        """Give each timeline a turn to lower the plan's value."""
+        self.sweep(list(self._schedules), np.zeros(len(self._hard)), self._highest_prices)
 
     def answer(self, timelines: Sequence[int], row_prices: Floats, excess_prices: Floats | None = None) -> None:
-        """These timelines answer each other in a random order. In a group of three or more, that takes two turns
-        each.
-        """
+        """Let these timelines answer each other in a random order. In a group of three or more, each has two turns."""
+        groups = self.master.groups
+        order = self.master.random.permutation(timelines)
+        again = order[groups.sizes[groups.of_timeline[order]] > 2]
         excess_prices = self._highest_prices if excess_prices is None else excess_prices
-        order, groups = self.master.random.permutation(timelines), self.master.groups
-        self.sweep(order.tolist(), row_prices, excess_prices)
-        if len(again := order[groups.sizes[groups.of_timeline[order]] > 2]):
-            self.sweep(again.tolist(), row_prices, excess_prices)
+        self.sweep([*order.tolist(), *again.tolist()], row_prices, excess_prices)
 
-    def sweep(self, timelines: Iterable[int], row_prices: Floats, excess_prices: Floats) -> bool:
-        """Give each timeline one turn, at a price for using each row and one for passing it. Returns whether any
-        moved.
-        """
-        network, moved, late = self.network, False, self.load.lateness_rows
-        row_prices = np.where(self.master.groups.own_rows, 0.0, row_prices[: len(self._capacity)])
-        charged = row_prices.copy()
-        charged[late] = np.where(
-            np.isfinite(self._capacity[late]), np.maximum(excess_prices[late], row_prices[late]), 0.0
-        )
-        prices = self.master.start_prices(charged, self.aim.cost_weight)
+    def sweep(self, timelines: Iterable[int], row_prices: Floats, excess_prices: Floats) -> None:
+        """Give each timeline one turn, at a price for using each row and one for passing it."""
+        network, groups, load = self.network, self.master.groups, self.load
+        row_prices = np.where(load.defining, 0.0, row_prices)
+        late_days = np.maximum(excess_prices, row_prices)[LATENESS_ROWS] * np.isfinite(load.capacity[LATENESS_ROWS])
+        prices = RowPrices(self.aim.cost_weight, late_days.tolist(), np.zeros(network.start_costs.shape))
         for timeline in timelines:
             if self.clock.expired:
                 break
-            old, self._turns = self._schedules[timeline], self._turns + 1
-            groups = self.master.groups
-            mates = [self._schedules[own] for own in groups.members[groups.of_timeline[timeline]]]
-            focus, stops = (
-                Focus({timeline: mates}, next(self.master.turns)),
-                np.array(network.timelines[timeline].stops),
-            )
+            self._turns += 1
+            old = self._schedules[timeline]
+            mates = [self._schedules[mate] for mate in groups.members[groups.of_timeline[timeline]]]
+            focus = Focus({timeline: mates}, next(self.master.turns))
+            stops = np.array(network.timelines[timeline].stops)
             starts = (stops[:, None] * network.periods + focus.periods(network, timeline)).ravel()
-            prices.starts.flat[starts] += self._extra_charges(old, starts, row_prices, excess_prices)
-            ((_, new),) = best_schedules(network, [timeline], prices, focus, self.clock)
+            prices.starts.flat[starts] = self._start_charges(old, starts, row_prices, excess_prices)
+            ((_, new),) = best_schedules(network, [timeline], prices, self.clock, focus)
             if new is None or (new := booked_once(network, new)) == old:
                 continue
-            change = self.load.change(old, new)
-            cost = new.cost - old.cost + network.rows.indicators.costs[change.indicators] @ change.rises
-            charges = self._charges(change.rows, change.amounts, row_prices, excess_prices)
-            if self.aim.cost_weight * cost + charges.sum() < -_LEAST_GAIN:
-                self.load.apply(change)
-                self._schedules[timeline], moved = new, True
-        return moved
+            change = self._change(old, new)
+            charge = self._charges(change, load.added_excess(change), row_prices, excess_prices).item()
+            if self.aim.cost_weight * (new.cost - old.cost) + charge < -_LEAST_GAIN:
+                load.apply(change)
+                self._schedules[timeline] = new
+
+    def _change(self, old: Schedule, new: Schedule) -> Changes:
+        """The change in the load, with that in the rows for lateness."""
+        change = self.load.change(old.starts, new.starts)
+        if old.lateness == new.lateness:
+            return change
+        rows = np.append(change.rows, np.add(LATENESS_ROWS, len(self._hard)))
+        amounts = np.append(change.amounts, np.subtract(new.lateness, old.lateness))
+        return Changes(np.zeros_like(rows), rows, amounts, change.costs)
 
     def _passed(self, rows: Indices | slice = slice(None)) -> Mask:
-        return np.asarray((self.load.amounts[rows] > self._capacity[rows]) & self._hard[rows])
+        return np.asarray((self.load.over(rows) > 0) & self._hard[rows])
 
-    def _behind(self, rows: Mask) -> Mask:
-        """[row]: the own rows of the indicators that now take some of these."""
-        taking = (rows @ self.master.groups.takes > 0) & (self.load.values > 0)
-        return np.asarray(np.append(taking, False)[self.network.rows.indicators.of_row])
-
-    def _move_together(self, passed: Mask, row_prices: Floats, excess_prices: Floats) -> None:
-        """A train stands until its last machine leaves. So all leave the stops that pass these rows, then answer."""
-        if not len(self.load.values) or not (behind := self._behind(passed)).any():
-            return
-        blamed, before = behind @ self.network.rows.usage.maximum(0) > 0, {}
-        for timeline, old in self._schedules.items():
-            if blamed[list(old.starts)].any():
-                before[timeline] = old
-                self._put(old._replace(starts=tuple(own for own in old.starts if not blamed[own]), cost=math.inf))
-        self.answer(list(before), row_prices, excess_prices)
-        for timeline, old in before.items():
-            if self._schedules[timeline].cost == math.inf:
-                self._put(old)
-
-    def _put(self, schedule: Schedule) -> None:
-        self.load.apply(self.load.change(self._schedules[schedule.timeline], schedule))
-        self._schedules[schedule.timeline] = schedule
+    def _passed_by(self, schedule: Schedule) -> Indices:
+        """The rows that must hold and are passed, once for each of the schedule's starts that uses them."""
+        _, rows, _ = column_entries(self.network.rows.usage, np.array(schedule.starts, dtype=np.intp))
+        return rows[self._passed(rows)]
 
     def _still_in_breach(self, timelines: Sequence[int]) -> Iterable[int]:
-        """Leaves out those for whom an earlier one has made capacity, by the time that their turn comes."""
+        """Leave out those for whom an earlier one has made capacity, by the time that their turn comes."""
 
         def clashes(timeline: int) -> bool:
-            return bool(self._passed(self.load.entries(self._schedules[timeline])[0]).any())
+            return len(self._passed_by(self._schedules[timeline])) > 0
 
         clashing = set(filter(clashes, timelines))
         return (timeline for timeline in timelines if timeline not in clashing or clashes(timeline))
 
-    def _charges(self, rows: Indices, amounts: Floats, row_prices: Floats, excess_prices: Floats) -> Floats:
-        """For adding each of these amounts, by itself, to the present load."""
-        over = self.load.amounts[rows] - self._capacity[rows]
-        return np.asarray(row_prices[rows] * amounts + excess_prices[rows] * _more_excess(over, amounts))
+    def _charges(self, changes: Changes, excess: Floats, row_prices: Floats, excess_prices: Floats) -> Floats:
+        """[option]: what it is charged for the rows that it uses, for passing them, and for its indicators."""
+        for_rows = row_prices[changes.rows] * changes.amounts + excess_prices[changes.rows] * excess
+        return changes.totals(for_rows) + self.aim.cost_weight * changes.costs
 
-    def _extra_charges(self, old: Schedule, asked: Indices, row_prices: Floats, excess_prices: Floats) -> Floats:
-        """[start asked for]: what it would add to the other timelines' penalties and indicators."""
-        network, load = self.network, self.load
-        rows, amounts, starts = column_entries(network.rows.usage, asked)
-        old_rows = load.entries(old)[0]
-        passed, jobs = np.unique(old_rows[self._passed(old_rows)], return_counts=True)
-        load.apply(removal := load.change(old, None))
-
-        over = load.amounts[rows] - self._capacity[rows]
-        if (jobs > 1).any():
-            # Its jobs may each fit a budget while their sum does not. So a row that they pass together counts as full.
-            over = np.where(np.isin(rows, passed[jobs > 1]), np.maximum(over, 0.0), over)
-        penalties = excess_prices[rows] * _more_excess(over, amounts)
-        if network.timelines[old.timeline].revises:
-            penalties[self._asks_for_job[rows]] = 0.0  # a path would take that reward again and again
-        charges = np.bincount(starts, penalties, len(asked)).astype(float)
-
-        if (defining := self.master.groups.own_rows[rows]).any():
-            starts, indicators, rises = load.rises_by_start(starts[defining], rows[defining], amounts[defining])
-            rows, amounts, which = column_entries(self.master.groups.takes, indicators)
-            charges += np.bincount(
-                starts[which], self._charges(rows, amounts * rises[which], row_prices, excess_prices), len(charges)
-            )
-            charges += np.bincount(
-                starts, self.aim.cost_weight * network.rows.indicators.costs[indicators] * rises, len(charges)
-            )
+    def _start_charges(self, old: Schedule, starts: Indices, row_prices: Floats, excess_prices: Floats) -> Floats:
+        """[start]: what it is charged beside the other timelines, once its timeline's `old` schedule is gone."""
+        load = self.load
+        passed = np.sort(self._passed_by(old))
+        load.apply(removal := load.change(old.starts, ()))
+        additions = load.additions(starts)
+        over = load.over(additions.rows)
         load.apply(removal, -1)
-        return charges
 
-
-def _more_excess(over: Floats, amounts: Floats) -> Floats:
-    return np.asarray(np.maximum(over + amounts, 0.0) - np.maximum(over, 0.0))
+        if len(passed_together := passed[1:][passed[1:] == passed[:-1]]):
+            # Its jobs may each fit a budget while their sum does not. So such a row counts as full.
+            over = np.where(np.isin(additions.rows, passed_together), np.maximum(over, 0.0), over)
+        excess = more_excess(over, additions.amounts)
+        if self.network.timelines[old.timeline].revises:
+            excess[self._asks_for_job[additions.rows]] = 0.0  # a path would take that reward again and again
+        return self._charges(additions, excess, row_prices, excess_prices)

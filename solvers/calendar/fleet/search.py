@@ -6,38 +6,73 @@ Each step runs only if the gap is still too wide:
 2. Column generation gives the bound, and a mixture. Its likeliest columns are mended into a plan.
 3. With trains or visits, joint stops are moved. A few machines are planned together exactly.
 4. HiGHS chooses again among the columns found, for a few groups at a time.
-5. A small fleet's bound is raised by branching.
-6. HiGHS solves the flow model on the stretches that can still matter.
+5. HiGHS solves the flow model on the stretches that can still matter.
 
-The clock only stops the search, and never steers it. So more time never gives a worse plan.
+Each step ends by itself when it has stopped paying. The clock only stops the search, and never steers it. So without
+a time limit the same input gives the same plan, and more time never gives a worse one.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, count
 
 import numpy as np
 
 from overhaul.results.base import SolverWork
 
-from ....data.table import Floats, Indices
-from ....models.calendar.fleet.aim import Aim, Score
-from ....models.calendar.fleet.milp import TotalMilp
-from ....models.calendar.fleet.network import Network, Schedule
+from ....data.table import Indices
+from ....models.calendar.fleet.network import Aim, Network, Schedule, Score
 from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
-from ..incumbent import Incumbent
-from .arcs import ROUNDING, ArcSolver, ranked_arcs
-from .branching import Tree
-from .column_generation import ColumnGeneration
+from ..conflicts import is_hopeless
+from ..solution import Incumbent
+from .column_generation import FEW_GROUPS, ColumnGeneration
+from .groups import sketches
 from .labels import LabelSearch, suits_labels
-from .listed_revisions import booked_once
-from .master import Master, Mixture
-from .parameters import GROUPS, MASTER, REPAIR, SEARCH
+from .master import Master
+from .pricing import RowPrices, booked_once
 from .repair import Repair
-from .sketches import sketches
+
+_MOST_PERIODS_FOR_FIRST_BOUND = 500
+"""With more, an exact round is too slow to come before the first plan."""
+_FEWEST_SMOOTHED = 100
+"""From so many groups on, the master is smoothed at first."""
+_FIRST_GAP = 0.003
+"""A closer gap is aimed at only once there is a plan from prices as good as this one needs."""
+_BOUND_SHARES = {"small": 1 / 8, "large": 1 / 3, "trains": 1 / 2}
+"""The share of the gap that the bound of each kind of fleet may use. The rest is for making the mixture whole."""
+_CAREFUL, _BRISK, _HURRIED = 0.003, 0.02, 3.0
+"""The first price of a breach when a plan is mended: in a small fleet, in a large one, and for the very first plan."""
+_HURRIED_TURNS = 10
+"""The turns that each timeline gets in the very first plan."""
+_WORTH_HAVING = 1e-5
+"""A smaller gain, as a share of the plan's value, counts as a failure."""
+_FAILED_SKETCHES = 30
+"""So many sketches in a row may fail, for each timeline of the largest group."""
+_DETOUR = 0.05
+"""By what share of one group's value a plan may be worse than the best, and still be sketched from."""
+_DETOUR_TURNS, _DETOUR_EVERY = 20, 120
+"""So many sketches may make a detour, in every so many that fail."""
+_FEWEST_FREED = 7
+"""So many groups are planned again together. Each two failures in a row free one more."""
+_FAILED_REBUILDS = 16
+_REBUILDS = 40
+_REBUILDING_CEILING = 3.0
+"""For the few groups that are freed, passing a row must no longer be a cheap way out."""
+_PATIENCE = 16
+"""A patient search allows so many times the failed sketches and the rebuilds."""
+_LABELS, _PATIENT_LABELS = 3_000_000, 240_000_000
+"""The labels kept in all the turns of one try. Each takes 5 bytes."""
+_SMALL = 400_000
+"""The sum over the timelines of their periods squared, up to which a proof is always worth a try."""
+_ARC_ROUNDS = (4_000, 40_000)
+"""The stretches in each flow model. The second is only for a patient search, or one that has no plan."""
+_FEWEST_ARCS_EACH = 100
+_ARC_WORK = 20_000_000
+"""HiGHS's nodes times the stretches of its model."""
+_SECONDS_PER_ARC = 1e-4
+"""The time to build a flow model, which cannot be interrupted."""
 
 
 @dataclass(frozen=True)
@@ -47,47 +82,65 @@ class Goal:
     relative_gap: float = 0.0
     absolute_gap: float = 1e-8
     patient: bool = False
-    """Whether to go on until the gap or the clock says stop. Otherwise the work is limited, once there is a plan."""
+    """Whether its steps go on for longer before they give up."""
 
     def allowed_gap(self, value: float) -> float:
         return max(self.relative_gap * abs(value), self.absolute_gap)
 
 
-class FleetSearch:
-    """One search, from the first prices to the proof."""
+def is_small(network: Network) -> bool:
+    """Whether a proof is so cheap that it is always tried."""
+    return sum(len(periods) ** 2 for periods in network.open_periods) <= _SMALL
 
-    def __init__(self, network: Network, aim: Aim, goal: Goal, settings: SolverSettings, clock: Clock) -> None:
+
+class FleetSearch:
+    """One search, from the first prices to the proof.
+
+    `eased` is given for a search of the calendar's own rules, and names those that it may break. If the quick steps
+    then find no plan, it looks for a few machines that have none.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        aim: Aim,
+        goal: Goal,
+        settings: SolverSettings,
+        clock: Clock,
+        eased: Collection[str] | None = None,
+    ) -> None:
         self.network, self.aim, self.goal, self.settings, self.clock = network, aim, goal, settings, clock
         self.master = Master(network, aim, without_options_in_money(settings))
-        self.generation, self.best = ColumnGeneration(self.master, clock), Incumbent[list[Schedule]]()
+        self.generation = ColumnGeneration(self.master, clock)
+        self.best = Incumbent[list[Schedule]]()
         self._nearest: list[Schedule] = []
         """The best plan or, while there is none, the one that passes the rows least."""
         self._nearest_score = Score(math.inf, math.inf)
-        self._steps = self._limited_steps()
+        self._patience = _PATIENCE if goal.patient else 1
+        self._steps = self._limited_steps(eased)
 
-    def _limited_steps(self) -> Iterator[Callable[[], None]]:
-        groups, shares_costs = len(self.master.groups), len(self.network.rows.indicators) > 0
-        is_large = groups >= MASTER.fewest_smoothed and bool(np.isinf(self.aim.penalties).all())
+    def _limited_steps(self, eased: Collection[str] | None) -> Iterator[Callable[[], None]]:
+        is_large = len(self.master.groups) >= _FEWEST_SMOOTHED and self.aim.in_money
+        shares_costs = len(self.network.rows.indicators) > 0
         yield self._plan_alone
-        if sum(len(periods) ** 2 for periods in self.network.open_periods) <= SEARCH.tiny:
-            yield self._prove
-        yield partial(self._generate_and_round, SEARCH.first_gap, smoothed=is_large)
+        yield partial(self._generate_and_round, _FIRST_GAP, smoothed=is_large)
+        if self.best.plan is None and eased is not None:
+            yield partial(self._seek_conflict, eased)
         if suits_labels(self.master):
             yield self._plan_together
         elif shares_costs:
-            yield partial(self._move_joint_stops, GROUPS.limited_failures)
-        if self.goal.patient or not (is_large or shares_costs) or self.best.plan is None:
+            yield partial(self._move_joint_stops, _FAILED_SKETCHES)
+        if self.goal.patient or self.best.plan is None or not (is_large or shares_costs):
             yield partial(self._generate_and_round, 0.0)
-        yield self._rebuild
+        if self.best.plan is None or not shares_costs:
+            yield self._rebuild
         if shares_costs and self.goal.patient:
-            yield partial(self._move_joint_stops, GROUPS.patient_failures * self.master.groups.sizes.max())
-        if not shares_costs and groups <= MASTER.few_groups:
-            yield self._branch
+            yield partial(self._move_joint_stops, _FAILED_SKETCHES * _PATIENCE)
 
     def find_plan(self, known: Sequence[Schedule] | None = None) -> bool:
-        """Whether limited work finds an allowed plan. `known` is one to start from, which may pass some rows."""
+        """Search until there is an allowed plan, short of the flow model. `known` may pass some rows."""
         if known is not None:
-            self._offer(known)
+            self.offer(known)
             if self.best.plan is None:
                 self._mend(known)
         while not self._done() and self.best.plan is None and (step := next(self._steps, None)):
@@ -95,25 +148,17 @@ class FleetSearch:
         return self.best.plan is not None
 
     def run(self, known: Sequence[Schedule] | None = None) -> Incumbent[list[Schedule]]:
-        """The whole search, or the rest of it after `find_plan`."""
+        """Do the whole search, or the rest of it after `find_plan`."""
         self.find_plan(known)
-        steps = chain(self._steps, [self._prove])
-        while not self._done() and (step := next(steps, None)):
+        while not self._done() and (step := next(self._steps, None)):
             step()
-        while not self._done() and self.best.plan is None and self.clock.deadline < math.inf:
-            self._rebuild()
+        if not self._done() and (self.goal.patient or self.best.plan is None or is_small(self.network)):
+            self._prove()
+        self.best.nearest = self._nearest if self.best.plan is None and self._nearest else None
         return self.best
 
-    def _done(self) -> bool:
-        best = self.best
-        best.work, self.master.work = best.work + self.master.work, SolverWork()
-        self._raise_bound(self.generation.bound)
-        gap = f", gap {(best.value - best.bound) / abs(best.value):.2%}" if best.plan and best.value else ""
-        announce(f"Choosing among {len(self.master.columns):,} schedules{gap}")
-        close = best.plan is not None and best.value - best.bound <= self.goal.allowed_gap(best.value)
-        return close or best.infeasible or self.clock.expired
-
-    def _offer(self, plan: Sequence[Schedule]) -> None:
+    def offer(self, plan: Sequence[Schedule]) -> None:
+        """Keep a plan if it is the best so far."""
         self.master.add(plan)
         score = self.aim.score(self.network, plan)
         if score < self._nearest_score:
@@ -121,176 +166,176 @@ class FleetSearch:
             if not score.breach:
                 self.best.plan, self.best.value = self._nearest, score.value
 
-    def _plan_alone(self) -> None:
-        """A first plan to fall back on, should the search be stopped, and a first bound."""
-        network, master, generation, free = self.network, self.master, self.generation, self.generation.prices
-        focused = generation.has_focus and self.best.plan is None
-        bound = generation.price(free, {} if focused else None)
-        if focused and bound == math.inf:  # the periods of the focus were too few for some timeline
-            bound, focused = generation.price(free), False
-        if bound is None or bound == math.inf:
-            return
-        alone = [booked_once(network, schedule) for schedule in master.likeliest_plan(-master.costs)]
-        if network.problem.previous_dates:
-            self._mend([network.previous_schedule(own.timeline) or own for own in alone])
-        repair = Repair(master, alone, self.clock)
-        repair.mend(
-            free,
-            REPAIR.fallback_price if len(alone) >= REPAIR.fewest_for_fallback else REPAIR.hurried_price,
-            REPAIR.hurried_turns * len(alone),
-        )
-        self._offer(repair.plan)
-        is_quick = max(map(len, network.open_periods)) <= SEARCH.most_periods_for_first_bound
-        if focused and (is_quick or bound >= self._enough()):
-            generation.price(free)
+    def adopt(self, starts: Sequence[int] | None) -> None:
+        """Offer the plan that makes these starts, if the timelines' limits allow it."""
+        if starts is not None and (plan := self.network.plan_with(starts)):
+            self.offer(plan)
+
+    def _done(self) -> bool:
+        best = self.best
+        best.work += self.master.work
+        self.master.work = SolverWork()
+        self._raise_bound(self.generation.bound)
+        gap = (best.value - best.bound) / abs(best.value) if best.plan and best.value else math.inf
+        announce(f"Choosing among {len(self.master.columns):,} schedules" + (f", gap {gap:.2%}" if gap < 1 else ""))
+        close = best.plan is not None and best.value - best.bound <= self.goal.allowed_gap(best.value)
+        return close or best.infeasible or self.clock.expired
+
+    def _raise_bound(self, bound: float) -> None:
+        self.best.bound = max(self.best.bound, min(bound, self.best.value))
 
     def _enough(self) -> float:
         """The bound that would end the search."""
         value = self.best.value
         return value - 0.999 * self.goal.allowed_gap(value) if self.best.plan is not None else math.inf
 
+    def _has_gained(self, before: Score) -> bool:
+        """Whether the nearest plan has become better by an amount that is worth having."""
+        least_gain = max(_WORTH_HAVING * abs(before.value), self.goal.absolute_gap / 10)
+        return self._nearest_score < (before.breach, before.value - least_gain)
+
+    def _plan_alone(self) -> None:
+        """Make a first plan to fall back on, should the search be stopped, and a first bound."""
+        network, master, generation = self.network, self.master, self.generation
+        in_haste = max(map(len, network.open_periods)) > _MOST_PERIODS_FOR_FIRST_BOUND
+        bound = generation.price(generation.prices, {} if in_haste else None)
+        if in_haste and bound == math.inf:  # the periods of the focus were too few for some timeline
+            bound = generation.price(generation.prices)
+        if bound in (None, math.inf) or self.best.plan is not None:
+            return
+        alone = [booked_once(network, schedule) for schedule in master.likeliest_plan(-master.costs)]
+        if network.problem.previous_dates:
+            self._mend([network.previous_schedule(schedule.timeline) or schedule for schedule in alone])
+        self._mend(alone, _HURRIED, _HURRIED_TURNS * len(alone))
+
     def _generate_and_round(self, least_gap: float, *, smoothed: bool = False) -> None:
-        """The prices are as exact as the goal's gap needs, or `least_gap` if that is wider."""
-        master, columns = self.master, len(self.master.columns)
-        share = SEARCH.bound_share_small if len(master.groups) <= MASTER.few_groups else SEARCH.bound_share_large
-        share = SEARCH.bound_share_trains if len(master.groups.inner) else share
+        """Find prices as exact as the goal's gap needs, or `least_gap` if that is wider, and make a plan of them."""
+        master, groups = self.master, self.master.groups
+        columns = len(master.columns)
+        share = _BOUND_SHARES["trains" if len(groups.inner) else "small" if len(groups) <= FEW_GROUPS else "large"]
 
         def slack(value: float) -> float:
             return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
 
         mixture = self.generation.generate(slack, self._enough(), smoothed=smoothed)
         if mixture and not self._done() and (least_gap or len(master.columns) > columns):
-            self._mend(master.likeliest_plan(mixture.weights), REPAIR.large_price if smoothed else REPAIR.first_price)
+            self._mend(master.likeliest_plan(mixture.weights), _BRISK if smoothed else _CAREFUL, polish=True)
 
-    def _mend(self, plan: Sequence[Schedule], first_price: float = REPAIR.first_price) -> None:
+    def _mend(
+        self,
+        plan: Sequence[Schedule],
+        first_price: float = _CAREFUL,
+        most_turns: float = math.inf,
+        *,
+        polish: bool = False,
+    ) -> None:
         repair = Repair(self.master, plan, self.clock)
-        repair.mend(self.generation.prices, first_price)
-        self._offer(repair.plan)
+        repair.mend(self.generation.prices, first_price, most_turns)
+        self.offer(repair.plan)
+        if polish and not self._done():
+            repair.improve()
+            self.offer(repair.plan)
 
-    def _raise_bound(self, bound: float) -> None:
-        self.best.bound = max(self.best.bound, min(bound, self.best.value))
+    def _seek_conflict(self, eased: Collection[str]) -> None:
+        if is_hopeless(self.network.problem, self.network.outages(self._nearest), self.clock, eased):
+            self.best.bound = math.inf
 
     def _plan_together(self) -> None:
         labels = LabelSearch(self.master, self.generation.prices, self.clock)
-        most = GROUPS.patient_labels if self.goal.patient else GROUPS.limited_labels
-        most //= len(self.network.timelines) * self.network.periods
-        for width in sorted({min(width, most) for width in GROUPS.label_widths}):
+        for width in labels.widths(_PATIENT_LABELS if self.goal.patient else _LABELS):
             if self._done() or (answer := labels.run(self._enough(), width)) is None:
                 return
             if answer.plan is not None:
-                self._offer(answer.plan)
+                self.offer(answer.plan)
             self._raise_bound(answer.bound)
 
-    def _move_joint_stops(self, most_failures: int) -> None:
-        """Let one group at a time answer a sketch. Now and then a worse plan counts too, as it leads to others."""
-        master, groups, plan, failures = self.master, self.master.groups, self._nearest, 0
-        present = self._nearest_score
-        sharing, free = np.flatnonzero(groups.has_inner | (len(groups.outer) > 0)), np.zeros(len(master.capacity))
-        while plan and len(sharing) and failures < most_failures and not self._done():
-            timelines = groups.timelines(master.random.choice(sharing, 3 if len(groups.outer) else 1))
+    def _move_joint_stops(self, failures_each: int) -> None:
+        """Let a group at a time answer a sketch, or three where a large site shares its visits."""
+        master, groups = self.master, self.master.groups
+        sharing = np.flatnonzero(groups.has_inner | groups.has_large_site)
+        plan, present = self._nearest, self._nearest_score
+        failures = 0
+        while plan and len(sharing) and failures < failures_each * groups.sizes.max() and not self._done():
+            timelines = groups.timelines(master.random.choice(sharing, 3 if groups.has_large_site else 1))
             trial = list(plan)
-            for sketch in sketches(
-                tuple(plan[timeline] for timeline in timelines), self.network.periods, master.random
-            ):
+            for sketch in sketches([plan[timeline] for timeline in timelines], self.network.periods, master.random):
                 trial[sketch.timeline] = sketch
             repair = Repair(master, trial, self.clock)
-            repair.answer(timelines, free)
-            score, (breach, value) = self.aim.score(self.network, repair.plan), self._nearest_score
+            repair.answer(timelines, np.zeros(len(master.capacity)))
+            score, best = self.aim.score(self.network, repair.plan), self._nearest_score
             failures += 1
-            wanders = -failures % GROUPS.detour_every < GROUPS.detour_turns
-            most = (breach, value + GROUPS.detour * abs(value) / len(groups)) if wanders else present
-            if score.value < math.inf and score <= most:
+            # Accept a slightly worse plan now and then, to escape a local optimum.
+            diversifying = failures % _DETOUR_EVERY > _DETOUR_EVERY - _DETOUR_TURNS
+            worst = (best.breach, best.value + _DETOUR * abs(best.value) / len(groups)) if diversifying else present
+            if score.value < math.inf and score <= worst:
                 plan, present = repair.plan, score
-                if score < (breach, value - ROUNDING):
-                    self._offer(plan)
-                    failures = 0
-
-    def _branch(self) -> None:
-        tree, turns = Tree(self.generation), count()
-
-        def round_off(generation: ColumnGeneration, mixture: Mixture) -> None:
-            plan = self.master.likeliest_plan(mixture.weights)
-            self._offer(plan)
-            if next(turns) % SEARCH.mend_every == 0:
-                repair = Repair(self.master, plan, self.clock)
-                repair.mend(generation.prices, REPAIR.first_price, REPAIR.hurried_turns * len(plan))
-                self._offer(repair.plan)
-
-        work = sum(max(len(periods), 156) ** 2 for periods in self.network.open_periods)
-        for _ in range(SEARCH.most_nodes if self.goal.patient else SEARCH.limited_work // work):
-            if self._done() or not tree.open:
-                break
-            tree.step(SEARCH.node_slack * self.goal.allowed_gap(tree.bound), self._enough(), round_off)
-            self._raise_bound(tree.bound)
-            self.best.work += SolverWork(nodes=1)
+                if score < best:
+                    self.offer(plan)
+                    failures = 0 if self._has_gained(best) else failures
 
     def _rebuild(self) -> None:
-        """Free a few groups at a time, find them new columns in the capacity that the others leave, and choose
-        again.
-        """
-        master, failures, groups = self.master, 0, len(self.master.groups)
-        master.raise_ceilings(np.ones(len(master.capacity), dtype=bool), 1.0, SEARCH.least_ceiling)
-        for turn in count():
-            enough = turn >= SEARCH.limited_rebuilds and self.best.plan and not self.goal.patient
-            if enough or failures >= SEARCH.most_failures or self._done():
-                return
-            before, size = self._nearest_score, min(SEARCH.fewest_freed + failures // 2, SEARCH.most_freed, groups)
+        """Free a few groups at a time, find them new columns in the capacity that the others leave, and choose."""
+        master, groups = self.master, len(self.master.groups)
+        master.raise_ceilings(np.ones(len(master.capacity), dtype=bool), _REBUILDING_CEILING)
+        failures = rebuilds = 0
+        while failures < _FAILED_REBUILDS and rebuilds < _REBUILDS * self._patience and not self._done():
+            before = self._nearest_score
+            size = min(_FEWEST_FREED + failures // 2, groups)
             numbers = np.array(master.add(self._nearest))
             chances = np.ones(groups)
             if before.breach:  # then about one of those freed takes part in it, at least
-                in_breach = Repair(self.master, self._nearest, self.clock).in_breach()
-                chances[np.isin(master.group_of[numbers], master.groups.of_timeline[in_breach])] += chances.sum() / size
+                in_breach = Repair(master, self._nearest, self.clock).in_breach()
+                chances[np.isin(master.group_of[numbers], master.groups.of_timeline[in_breach])] += groups / size
             freed = master.random.choice(groups, size, replace=False, p=chances / chances.sum())
-            for _ in range(2):
-                self.generation.adapt(np.delete(numbers, freed).tolist())
-            self._choose(np.flatnonzero(np.isin(master.group_of, master.group_of[numbers[freed]])))
-            failures = 0 if self._nearest_score < before else failures + 1
+            self.generation.adapt(np.delete(numbers, freed).tolist())
+            self._choose(master.group_of[numbers[freed]])
+            failures = 0 if self._has_gained(before) else failures + 1
+            rebuilds += self.best.plan is not None
             if size == groups and failures:
                 return
 
-    def _surcharges(self) -> Floats:
-        """[column]: how much more it is charged, at the best prices, than its group's cheapest."""
-        master, prices = self.master, self.master.padded(self.generation.prices)
-        return np.asarray(master.costs + prices @ master.usage - master.least_charges(prices)[master.group_of])
-
-    def _choose(self, numbers: Indices) -> None:
-        """The best plan of the columns with these numbers and those of the best plan so far."""
-        bound = self.generation.bound
-        numbers = numbers[self._surcharges()[numbers] <= self.best.value - bound]
-        if plan := self.master.choose(numbers, self._nearest, self.clock, bound + self.goal.allowed_gap(bound)):
-            self._offer(plan)
+    def _choose(self, groups: Indices) -> None:
+        """Let HiGHS choose again among these groups' columns, without those too dear to be in a better plan."""
+        master, bound = self.master, self.generation.bound
+        charges = master.charges(self.generation.prices)
+        promising = charges - master.least(charges)[master.group_of] <= self.best.value - bound
+        among = np.flatnonzero(promising & np.isin(master.group_of, groups))
+        if plan := master.choose(among, self._nearest, self.clock, bound + self.goal.allowed_gap(bound)):
+            self.offer(plan)
 
     def _prove(self) -> None:
         """Solve the flow model on ever more stretches, until all that can matter are in it."""
-        is_limited = not self.goal.patient and self.best.plan is not None
-        fewest = SEARCH.fewest_arcs_each * len(self.network.timelines)
-        sizes = [size for size in SEARCH.arc_rounds[: 1 if is_limited else None] if size >= fewest]
-        if (priced_bound := self.generation.bound) == -math.inf:
+        from .arcs import ROUNDING, ArcSolver, surcharged_arcs  # here, so that most plans never load Pyomo
+
+        priced_bound = self.generation.bound
+        persists = self.goal.patient or self.best.plan is None
+        sizes = [
+            size for size in _ARC_ROUNDS[: 1 + persists] if size >= _FEWEST_ARCS_EACH * len(self.network.timelines)
+        ]
+        if priced_bound == -math.inf or not sizes:
             return
-        prices = self.master.start_prices(self.master.padded(self.generation.prices), self.aim.cost_weight)
-        ranked = ranked_arcs(self.network, prices, self.best.value - priced_bound, self.clock) if sizes else None
+        prices = RowPrices.of_rows(self.network, self.aim.cost_weight, self.generation.prices)
+        candidates = surcharged_arcs(self.network, prices, self.best.value - priced_bound, self.clock)
         for size in sizes:
-            if ranked is None or self._done():
+            if candidates is None or self._done():
                 return
             needed = self.best.value - priced_bound
-            surcharge = min(ranked.surcharge_of(size), needed)
-            arcs, last = ranked.count(surcharge), surcharge >= needed
-            if (
-                self.clock.left < SEARCH.seconds_per_arc * arcs
-                or arcs > 2 * SEARCH.arc_rounds[-1]
-                or (is_limited and not last)
-            ):
+            surcharge = min(candidates.surcharge_of(size), needed)
+            arcs = candidates.count(surcharge)
+            is_complete = surcharge >= needed
+            too_large = self.clock.left < _SECONDS_PER_ARC * arcs or arcs > 2 * sizes[-1]
+            if too_large or not (is_complete or persists):
                 return
             announce(f"Solving the model on {arcs:,} stretches")
-            solver = ArcSolver(TotalMilp(self.network, self.aim, ranked.up_to(surcharge)))
-            nodes = None if self.goal.patient and (last or size == sizes[-1]) else SEARCH.arc_nodes
+            solver = ArcSolver.on(self.network, self.aim, candidates.up_to(surcharge))
             # Only where the objective is the plan's cost do the user's options in money mean anything.
-            settings = self.settings if np.isinf(self.aim.penalties).all() else self.master.settings
+            settings = self.settings if self.aim.in_money else self.master.settings
+            nodes = _ARC_WORK // (arcs + 1) if is_complete and persists else _ARC_WORK // 100_000
             answer = solver.solve(self.best.plan, settings, self.clock, self.goal.relative_gap / 2, nodes)
             self.best.work += answer.work
             if answer.plan:
-                self._offer(answer.plan)
+                self.offer(answer.plan)
             # A plan with a stretch that was left out is worth at least the priced bound and that stretch's surcharge.
             self._raise_bound(min(answer.bound, priced_bound + surcharge + ROUNDING))
-            if last:
+            if is_complete:
                 return

@@ -1,64 +1,31 @@
 """A calendar that jobs are put on and lifted from, and a first calendar made by placing one job at a time."""
 
-from functools import cached_property
-from typing import NamedTuple
-
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.jobs.usage import Entries, Usage
+from ....models.calendar.jobs.usage import CHANGE, Usage
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock
-from .parameters import EFFORT
+from ..load import Changes, Load
 
+_ATTEMPTS = 8
+"""The tries at a first calendar."""
 _SMALLEST_SIZE = 1e-9
-"""So that a job that needs nothing has a finite ease."""
-
-
-class _Indicators(NamedTuple):
-    """The indicators that one job affects, as small dense tables."""
-
-    own_rows: Indices
-    firsts: Indices
-    """[indicator]: where its own rows begin."""
-    own: Floats
-    """[start, own row]"""
-    rows: Indices
-    """Those that the job or the indicators take from."""
-    direct: Floats
-    """[start, row]"""
-    takes: Floats
-    """[indicator, row]"""
-
-    @classmethod
-    def of(cls, usage: Usage, job: int) -> "_Indicators":
-        starts = usage.starts.of(job)
-        affected, rows = np.unique(usage.affects[starts].indices), np.unique(usage.reach[starts].indices)
-        own_rows = np.flatnonzero(np.isin(usage.indicator, affected))
-        own = usage.own[starts][:, own_rows].astype(np.float32).toarray()
-        direct, takes = usage.matrix[starts][:, rows].toarray(), usage.takes[affected][:, rows].toarray()
-        return cls(own_rows, np.searchsorted(usage.indicator[own_rows], affected), own, rows, direct, takes)
-
-    def entries(self, own_load: Floats) -> Entries:
-        """What each start would add to each row, beside this load on the own rows. It may be less than nothing."""
-        load = own_load[self.own_rows]
-        now, then = (np.maximum(np.maximum.reduceat(one, self.firsts, axis=-1), 0) for one in (load, load + self.own))
-        return Entries(np.broadcast_to(self.rows, self.direct.shape), self.direct + (then - now) @ self.takes)
+"""Keeps the ease of a job that needs nothing finite."""
 
 
 class Board:
-    """The start of each job, and the load that they give. Its arrays of answers are [start of the job asked about]."""
+    """The start of each job, and the load that they give. Answers about a job's `options` are by its start."""
 
     def __init__(self, usage: Usage, placed: Indices | None = None) -> None:
-        self.usage, self.capacity = usage, usage.capacity
+        self.usage = usage
         self.chosen = usage.starts.edges[:-1].copy() if placed is None else usage.starts.chosen(placed)
-        self.load = np.zeros(len(usage.capacity)) if placed is None else usage.load(placed)
-        self.own_load = np.zeros(len(usage.indicator)) if placed is None else usage.own[self.chosen].sum(axis=0)
+        self.load = Load(usage.rows, () if placed is None else self.chosen)
+        self._edges = usage.starts.edges.tolist()
+        self.set_capacity(usage.capacity)
 
-    @cached_property
-    def _indicators(self) -> dict[int, _Indicators]:
-        jobs = np.unique(self.usage.starts.job[np.diff(self.usage.own.indptr) > 0]).tolist()
-        return {job: _Indicators.of(self.usage, job) for job in jobs}
+    def set_capacity(self, capacity: Floats) -> None:
+        self.load.capacity = np.where(self.load.defining, np.inf, capacity)
 
     @property
     def placed(self) -> Indices:
@@ -66,52 +33,47 @@ class Board:
 
     @property
     def broken(self) -> Mask:
-        """[row]"""
-        return self.load > self.capacity
+        """[row]: whether it must hold, and is passed."""
+        return np.asarray((self.load.over() > 0) & self.usage.is_hard)
 
-    def put(self, job: int, start: int | np.intp) -> None:
-        """`start` counts from the job's first."""
-        self.chosen[job] = self.usage.starts.edges[job] + start
-        self._change_load(job, 1)
+    def put(self, job: int, option: int | np.intp) -> None:
+        self.chosen[job] = self._edges[job] + option
+        self.load.add(self.chosen[job])
 
     def lift(self, job: int) -> None:
-        self._change_load(job, -1)
+        self.load.add(self.chosen[job], -1)
 
-    def _change_load(self, job: int, sign: int) -> None:
-        rows, amounts = self.usage.of_start(self.chosen[job])
-        if indicators := self._indicators.get(job):
-            start = self.chosen[job] - self.usage.starts.edges[job]
-            self.own_load[indicators.own_rows] -= indicators.own[start] * (sign < 0)
-            rows, amounts = indicators.rows, indicators.entries(self.own_load).amounts[start]
-            self.own_load[indicators.own_rows] += indicators.own[start] * (sign > 0)
-        self.load[rows] += sign * amounts
+    def options(self, job: int) -> Changes:
+        """What each start of a job that is not on the board would add to it."""
+        return self.load.additions(range(self._edges[job], self._edges[job + 1]))
 
-    def entries(self, job: int) -> Entries:
-        """What a job that is not on the board would add to it."""
-        indicators = self._indicators.get(job)
-        return indicators.entries(self.own_load) if indicators else self.usage.of_job[job]
+    def fits(self, options: Changes) -> Mask:
+        passed = self.load.over(options.rows) + options.amounts > 0
+        return np.asarray(options.totals(passed & self.usage.is_hard[options.rows]) == 0)
 
-    def fits(self, job: int) -> Mask:
-        rows, amounts = self.entries(job)
-        return np.asarray((self.load[rows] + amounts <= self.capacity[rows]).all(axis=1))
-
-    def added_excess(self, job: int, weights: Floats) -> Floats:
+    def added_excess(self, options: Changes, weights: Floats) -> Floats:
         """The change in the weighted sum of what does not fit."""
-        rows, amounts = self.entries(job)
-        over = self.load[rows] - self.capacity[rows]
-        return np.asarray(((np.maximum(over + amounts, 0.0) - np.maximum(over, 0.0)) * weights[rows]).sum(axis=1))
+        return options.totals(self.load.added_excess(options) * weights[options.rows])
 
-    def least_reserve(self, job: int) -> Floats:
-        """Where the job would be under way."""
-        rows, amounts = self.entries(job)
-        reserves = self.usage.margin[rows] - self.load[rows] - amounts
-        return np.asarray(reserves.min(axis=1, where=self.usage.is_demand[rows] & (amounts > 0), initial=np.inf))
+    def costs(self, job: int, options: Changes) -> Floats:
+        """The cost of the start, and of passing the rows that have a price."""
+        return self.usage.starts.cost[self.usage.starts.of(job)] + self.added_excess(options, self.usage.prices)
 
-    def added_squares(self, job: int) -> Floats:
+    def least_reserve(self, options: Changes) -> Floats:
+        """The least reserve in the periods in which the job would be under way."""
+        option, rows, amounts, costs = options
+        stopping = self.usage.is_demand[rows] & (amounts > 0)
+        least = np.full(len(costs), np.inf)
+        np.minimum.at(least, option[stopping], (self._reserves(rows) - amounts)[stopping])
+        return least
+
+    def added_squares(self, options: Changes) -> Floats:
         """The change in the sum of the squared reserves."""
-        rows, amounts = self.entries(job)
-        stopped = amounts * self.usage.is_demand[rows]
-        return np.asarray((stopped * (stopped - 2 * (self.usage.margin[rows] - self.load[rows]))).sum(axis=1))
+        stopped = options.amounts * self.usage.is_demand[options.rows]
+        return options.totals(stopped * (stopped - 2 * self._reserves(options.rows)))
+
+    def _reserves(self, rows: Indices) -> Floats:
+        return np.asarray(self.usage.margin[rows] - self.load.amounts[rows])
 
 
 def first_calendar(
@@ -123,7 +85,7 @@ def first_calendar(
     wishes: Floats | None = None,
     urgent_at: Indices | None = None,
 ) -> Indices | None:
-    """Hardest jobs first; any that found no place go first next time.
+    """Place the hardest jobs first. Any that find no place go first in the next attempt.
 
     `wishes[start]` is a score to use in place of the cost. Urgent jobs go as early as they can, or else as near to
     `urgent_at[job]`.
@@ -132,20 +94,24 @@ def first_calendar(
     ease = _ease(problem, usage, objective) if wishes is None else starts.least(wishes)
     urgent = np.array([job.urgent for job in problem.jobs])
     order = np.lexsort((ease, ~urgent)).tolist()
-    for _ in range(EFFORT.greedy_attempts):
-        board, left_over = Board(usage), []
+    for _ in range(_ATTEMPTS):
+        board = Board(usage)
+        left_over = []
         for job in order:
             if clock.expired:
                 return None
-            if urgent[job]:
+            options = board.options(job)
+            if urgent[job] and objective != CHANGE:
                 score = np.abs(starts.period[starts.of(job)] - (0 if urgent_at is None else urgent_at[job]))
             elif objective == "reserve":
-                score = -board.least_reserve(job)
+                score = -board.least_reserve(options)
             elif objective == "smooth":
-                score = board.added_squares(job)
+                score = board.added_squares(options)
+            elif wishes is None:
+                score = board.costs(job, options)
             else:
-                score = (starts.cost if wishes is None else wishes)[starts.of(job)]
-            if len(free := np.flatnonzero(board.fits(job))):
+                score = wishes[starts.of(job)] + board.added_excess(options, usage.prices)
+            if len(free := np.flatnonzero(board.fits(options))):
                 board.put(job, free[score[free].argmin()])
             else:
                 left_over.append(job)
@@ -158,6 +124,6 @@ def first_calendar(
 def _ease(problem: CalendarProblem, usage: Usage, objective: str) -> Floats:
     """[job]: how many starts it has for its size."""
     sizes = np.array([job.crew for job in problem.jobs], dtype=float)
-    if objective != "cost":
+    if objective in ("reserve", "smooth"):
         sizes += [problem.units[job.unit].capacity for job in problem.jobs]
     return np.asarray(np.diff(usage.starts.edges) / (problem.lengths * (sizes + _SMALLEST_SIZE)))

@@ -32,10 +32,12 @@ class CpSatTask(NamedTuple):
     usage: Usage
     objective: str
     bound: float
-    """One that is known already."""
+    """A bound that is known already."""
     hint: Indices | None
     threads: int
     seed: int
+    is_timed: bool
+    """Whether the clock will end it. Otherwise its work is limited."""
 
 
 class Report(NamedTuple):
@@ -43,12 +45,12 @@ class Report(NamedTuple):
 
     placed: Indices | None = None
     bound: float = -float("inf")
-    """Under `smooth`, on the change that the jobs make to the squares."""
+    """Under `smooth`, this bounds the change that the jobs make to the squares."""
     work: SolverWork = SolverWork()
 
 
 def reports(task: CpSatTask, clock: Clock) -> Iterator[Report]:
-    """The news, until CP-SAT has finished, the clock expires or this generator is closed."""
+    """Yield the news, until CP-SAT has finished, the clock expires or this generator is closed."""
     announce("CP-SAT is searching")
     # Not multiprocessing, which would run the caller's script again. -P keeps the working folder off the path.
     command = [sys.executable, "-P", "-m", f"{__package__}.cp_sat_model"]

@@ -28,7 +28,9 @@ from .cp_sat import CpSatTask, Report
 _STEPS, _STEPS_TO_SQUARE, _STEPS_OF_OBJECTIVE = 2**30, 2**20, 2**53
 """The finest division of an amount, so that CP-SAT's sums and products stay within 64 bits."""
 _NEARLY_WHOLE = 1e-6
-"""In units: what the rounding of a division can take from a whole number."""
+"""What the rounding of a division can take from a whole number of units."""
+_WORK = 30.0
+"""The most work without a time limit, in CP-SAT's own measure. That is about seconds, and the same in every run."""
 
 weighted_sum = cp_model.LinearExpr.weighted_sum
 
@@ -38,32 +40,30 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
 
     def __init__(self, task: CpSatTask, send: Callable[[Report], None], *, rounding_up: bool = False) -> None:
         super().__init__()
-        self.task, self.usage, self.send, self.rounding_up = task, task.usage, send, rounding_up
-        self.model, starts = cp_model.CpModel(), task.usage.starts
+        self.task, self.usage = task, task.usage
+        self.send = send
+        self.rounding_up = rounding_up
+        self.model = cp_model.CpModel()
+        starts = task.usage.starts
         domains = (cp_model.Domain.from_values(starts.period[starts.of(job)].tolist()) for job in range(starts.jobs))
         self.periods = [self.model.new_int_var_from_domain(domain, "") for domain in domains]
         self.by_row = self.usage.by_row
         self.too_coarse = False
         """Whether the last calendar found breaks a row by less than the rounding."""
         self.unit_of_objective, self.offset = 1.0, 0.0
-        {"cost": self._minimise_cost, "reserve": self._maximise_reserve, "smooth": self._minimise_squares}[
-            task.objective
-        ]()
+        objectives = {"cost": self._minimise_cost, "reserve": self._maximise_reserve, "smooth": self._minimise_squares}
+        objectives[task.objective]()
 
     @cached_property
     def variables(self) -> list[Any]:
         """[start, then indicator]: a Boolean. They are made only if some row or cost needs them."""
         usage, starts, model = self.usage, self.usage.starts, self.model
-        variables = [model.new_bool_var("") for _ in range(self.by_row.shape[0])]
+        variables = [model.new_bool_var("") for _ in range(self.by_row.shape[1])]
         for job, period in enumerate(self.periods):
             model.add_exactly_one(variables[starts.of(job)])
             model.add(period == weighted_sum(variables[starts.of(job)], starts.period[starts.of(job)].tolist()))
-        indicators, own, affects = variables[len(starts.job) :], usage.own.tocsc(), usage.affects.tocsc()
-        for row, indicator in enumerate(usage.indicator.tolist()):
-            users, amounts = entries_of_row(own, row)
-            load = weighted_sum([variables[user] for user in users], amounts.astype(int).tolist())
-            model.add(load <= indicators[indicator])
-        for number, indicator in enumerate(indicators):
+        affects = usage.affects.tocsr()
+        for number, indicator in enumerate(variables[len(starts.job) :]):
             model.add_bool_or([~indicator, *(variables[user] for user in entries_of_row(affects, number)[0])])
         if self.task.hint is not None:
             for variable, value in zip(variables, usage.values(self.task.hint).tolist(), strict=True):
@@ -75,6 +75,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         # Our default seed, 0, becomes CP-SAT's own default, 1.
         solver.parameters.num_workers, solver.parameters.random_seed = self.task.threads, self.task.seed ^ 1
         solver.parameters.catch_sigint_signal = False
+        if not self.task.is_timed:
+            solver.parameters.max_deterministic_time = _WORK
         if self.task.objective != "reserve":
             solver.parameters.linearization_level = 2
         solver.best_bound_callback = self._send_bound
@@ -93,31 +95,43 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
             self.send(Report(bound=bound * self.unit_of_objective + self.offset))
 
     def _minimise_cost(self) -> None:
-        self._add_rows(np.ones(len(self.usage.capacity), dtype=bool))
-        self._minimise(self.usage.starts.cost)
+        """For each row with a price:  load - excess <= capacity"""
+        usage = self.usage
+        self._add_rows(usage.is_hard)
+        excesses = []
+        for row in np.flatnonzero(~usage.is_hard).tolist():
+            unit, _ = _unit(np.append(entries_of_row(self.by_row, row)[1], usage.capacity[row]), _STEPS)
+            most = math.ceil(usage.greatest_load[row] / unit) + usage.starts.jobs
+            excess = self.model.new_int_var(0, most, "")
+            self.model.add(self._load(row, unit) - excess <= -_whole(-usage.capacity[row], unit))
+            excesses.append((excess, usage.prices[row] * unit, most))
+        self._minimise(usage.starts.cost, others=excesses)
 
     def _maximise_reserve(self) -> None:
         """For each demand row:  load + reserve <= margin"""
-        usage, demand = self.usage, self.usage.is_demand
+        usage = self.usage
+        demand = usage.is_demand
         most = max(-self.task.bound, 0.0)
-        amounts = np.concatenate([self.by_row[:, demand].data, usage.margin[demand], [most]])
+        amounts = np.concatenate([self.by_row[demand].data, usage.margin[demand], [most]])
         unit, exact = _unit(amounts, _STEPS)
         self.unit_of_objective, self.offset = unit, 0.0 if exact else -unit
         reserve = self.model.new_int_var(0, _whole(most, unit), "")
-        for block in np.unique(usage.block).tolist():
-            rows = usage.block == block
-            own_unit, own_reserve = (unit, reserve) if demand[rows].any() else (None, 0)
-            if not self._add_cumulative(rows, own_unit, own_reserve):
-                self._add_rows(rows, own_unit, own_reserve)
+        for block in range(len(usage.rows.blocks)):
+            rows = usage.rows.block_of == block
+            with_reserve = (unit, reserve) if demand[rows].any() else (None, 0)
+            if not self._add_cumulative(rows, *with_reserve):
+                self._add_rows(rows, *with_reserve)
         self.model.minimize(-reserve)
 
     def _minimise_squares(self) -> None:
         """(margin - load)^2 = margin^2 - 2 margin load + load^2, where the middle term is a cost of each start."""
-        usage, demand = self.usage, self.usage.is_demand
-        self._add_rows(np.ones(len(usage.capacity), dtype=bool))
-        greatest = np.minimum(usage.greatest_load(), usage.capacity)
-        unit, _ = _unit(self.by_row[:, demand].data, _STEPS_TO_SQUARE, greatest[demand].max(initial=0.0))
-        costs, count = self.by_row @ (-2 * usage.margin), len(usage.starts.job)
+        usage = self.usage
+        demand = usage.is_demand
+        self._add_rows(usage.is_hard)
+        greatest = np.minimum(usage.greatest_load, usage.capacity)
+        unit, _ = _unit(self.by_row[demand].data, _STEPS_TO_SQUARE, greatest[demand].max(initial=0.0))
+        costs = -2 * usage.margin @ self.by_row
+        count = len(usage.starts.job)
         others = [(one, cost / unit**2, 1) for one, cost in zip(self.variables[count:], costs[count:], strict=True)]
         for row in np.flatnonzero(demand).tolist():
             most = max(math.ceil(greatest[row] / unit), 0) + self.rounding_up * usage.starts.jobs
@@ -128,7 +142,7 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         self._minimise(costs[:count], unit**2, others)
 
     def _minimise(self, costs: Floats, unit: float = 1.0, others: Sequence[tuple[Any, float, int]] = ()) -> None:
-        """The costs of the starts, and other variables, each with its cost in units and its largest value."""
+        """Minimise the costs of the starts and of `others`: each a variable, its cost in units and its most."""
         least = self.usage.starts.least(costs)
         extra = (costs - least[self.usage.starts.job]) / unit
         largest = extra.sum() + sum(abs(cost) * most for _, cost, most in others)
@@ -140,8 +154,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
     def _add_rows(self, rows: Mask, unit: float | None = None, reserve: Any = 0) -> None:
         """For each row:  load + reserve <= capacity"""
         for row in np.flatnonzero(rows).tolist():
-            own_unit = unit or self.usage.grain[row] or _unit(entries_of_row(self.by_row, row)[1], _STEPS)[0]
-            self.model.add(self._load(row, own_unit) + reserve <= _whole(self.usage.capacity[row], own_unit))
+            row_unit = unit or self.usage.grain[row] or _unit(entries_of_row(self.by_row, row)[1], _STEPS)[0]
+            self.model.add(self._load(row, row_unit) + reserve <= _whole(self.usage.capacity[row], row_unit))
 
     def _add_cumulative(self, rows: Mask, unit: float | None, reserve: Any) -> bool:
         """State a block of rows as one constraint, if each job takes the same of them whenever it starts.
@@ -149,7 +163,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
         CP-SAT then reasons about areas, which proves tight calendars far sooner than the rows do.
         """
         usage, starts = self.usage, self.usage.starts
-        entries, periods, capacities = self.by_row[:, rows].tocoo(), usage.period[rows], usage.capacity[rows]
+        entries = self.by_row[rows].T.tocoo()
+        periods, capacities = usage.period[rows], usage.capacity[rows]
         if len(periods) < 2 or not entries.nnz or entries.row.max() >= len(starts.job):
             return False
         offsets = periods[entries.col] - starts.period[entries.row]
@@ -193,7 +208,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
 
 def _unit(amounts: Floats, steps: int, largest: float = 0.0) -> tuple[float, bool]:
     """A unit in which the largest amount is at most so many steps, and whether every amount is a multiple of it."""
-    grain, finest = common_grain(amounts), max(np.abs(amounts).max(initial=0.0), largest) / steps
+    grain = common_grain(amounts)
+    finest = max(np.abs(amounts).max(initial=0.0), largest) / steps
     return (grain, True) if grain > finest else (finest or 1.0, False)
 
 
@@ -214,7 +230,8 @@ def solve(task: CpSatTask, send: Callable[[Report], None]) -> None:
 def main() -> None:
     """Read a task from standard input, and write reports to standard output."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
-    task, lock = pickle.load(sys.stdin.buffer), threading.Lock()
+    task = pickle.load(sys.stdin.buffer)
+    lock = threading.Lock()
 
     def send(report: Report) -> None:
         with lock:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.core as pyo
 
-from ....data.errors import DataError, Problem
 from ....data.table import Indices
 from ....models.algebra import Model, Term
 from ....models.calendar.jobs.milp import CalendarMilp
@@ -17,12 +16,10 @@ from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, deadline_in, running_until
 from ...highs.matrices import Matrices, Outcome
 from ...settings import SolverSettings, without_options_in_money
-from ..incumbent import Incumbent
-from ..remedies import evident_conflicts
 from ..searches import with_outages
-from ..solution import Solution, checked_solution
-from .milp import Search
-from .stages import WHOLE_PERIOD, checked_starts, evident_bound, least_delay, place
+from ..solution import Incumbent, Solution, checked_solution
+from .milp import MilpSearch
+from .stages import WHOLE_PERIOD, evident_bound, least_delay, place
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,7 @@ class OpenCalendar:
     """What `solve_model` needs to solve a calendar's model, and to price its answer."""
 
     problem: CalendarProblem
+    starts: Starts
     milp: CalendarMilp
     objective: Term
 
@@ -47,30 +45,32 @@ class OpenCalendar:
             return checked_solution(self.problem, with_outages(self.problem, best), settings)
 
     def _searched(self, settings: SolverSettings, clock: Clock) -> Incumbent[Indices]:
-        search = Search(self.milp, settings, clock, time.perf_counter())
-        search.raise_bound(evident_bound(self.problem, self.milp.usage, self.problem.objective))
+        search = MilpSearch(self.milp, settings, clock, time.perf_counter())
+        search.raise_bound(evident_bound(self.problem, self.milp.usage))
         if self.milp.squares:
             self._begin_from_our_own_best(search)
-        search.run(guided=False)
+        search.run()
         search.load()
         return search.incumbent
 
-    def _begin_from_our_own_best(self, search: Search) -> None:
+    def _begin_from_our_own_best(self, search: MilpSearch) -> None:
         """HiGHS alone levels poorly, so first solve the problem with the fixed starts and no other addition.
 
         That problem allows all that the caller's does, so its bound holds. Its calendar counts only if it meets every
         row of the caller's.
         """
-        problem, starts = self.problem, self._starts_left_by_fixing()
+        problem = self.problem
+        starts = self._starts_left_by_fixing()
         if starts.stranded or any(job.urgent for job in problem.jobs):
             return
-        settings, clock = replace(search.settings, write_model=None), search.clock.within(search.clock.left / 2)
-        ours = place(problem, starts, self.problem.objective, settings, clock)
+        settings = replace(search.settings, write_model=None)
+        clock = search.clock.within(search.clock.left / 2)
+        ours = place(problem, starts, settings, clock)
         search.offer(ours.plan)
         search.raise_bound(ours.bound)
 
     def _starts_left_by_fixing(self) -> Starts:
-        starts = self.milp.starts
+        starts = self.starts
         fixed_at = np.array([start.value if start.fixed else np.nan for start in self.milp.chosen], dtype=float)
         job_is_pinned = np.isin(starts.job, starts.job[fixed_at == 1])
         left = np.where(job_is_pinned, fixed_at == 1, fixed_at != 0)
@@ -100,18 +100,12 @@ class OpenCalendar:
         return matrices.solve(without_options_in_money(settings), clock.within(clock.left / 2), gap=0.0)
 
 
-def open_calendar(problem: CalendarProblem) -> Model:
-    """The Pyomo model. Raises `DataError` if there is no job, or one that fits nowhere."""
-    starts = checked_starts(problem)
-    conflicts = evident_conflicts(problem, starts)
-    if not conflicts and not problem.jobs:
-        conflicts = ["no job falls inside the calendar"]
-    if conflicts:
-        raise DataError(*(Problem(text.rstrip(".")) for text in conflicts))
+def open_calendar(problem: CalendarProblem, starts: Starts) -> Model:
+    """Build the model of the calendars in which the urgent jobs wait least."""
     milp = CalendarMilp(problem, usage_of(problem, starts, problem.objective), problem.objective)
     if any(job.urgent for job in problem.jobs):
         urgent = least_delay(problem, starts, SolverSettings(), Clock())
         if urgent.plan is not None:
             milp.limit_delay(round(urgent.value))
-    milp.model._overhaul = OpenCalendar(problem, milp, milp.model.objective.expr)
+    milp.model._overhaul = OpenCalendar(problem, starts, milp, milp.model.objective.expr)
     return milp.model

@@ -17,19 +17,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ....data.table import Floats, Indices, Mask
-from ....models.calendar.jobs.usage import Usage
+from ....models.calendar.jobs.usage import Usage, entries_of_row
 from ...clock import Clock
 from .board import Board
-from .parameters import EFFORT
 
 TIE = 1e-12
-"""As a share of the objective: a gain that is only the rounding of its sum."""
+"""The share of the objective that is only the rounding of its sum."""
 
+_MOST_CELLS = 2_000_000
+"""The states times the numbers in each, which limits a sweep's memory."""
 _WAITING = -1
 _BRANCHING = 4
 """Within a period the states may grow to this many widths, since many merge at its end."""
 _NEWTON_STEPS = 3
-"""Towards the best level of the water. The bound holds at any level."""
+"""The steps towards the best level of the water. The bound holds at any level."""
 
 
 class States(NamedTuple):
@@ -50,38 +51,42 @@ class Sweep:
     """The life of each row, prepared once for sweeps of any width. The jobs must affect no indicator."""
 
     def __init__(self, usage: Usage) -> None:
-        self.usage, starts, entries = usage, usage.starts, usage.matrix.tocoo()
+        self.usage = usage
+        self._by_start = usage.rows.usage.T
+        starts, entries = usage.starts, self._by_start.tocoo()
         self._first_use = np.full(len(usage.capacity), starts.period.max())
         self._last_use = np.full(len(usage.capacity), starts.period.min())
         np.minimum.at(self._first_use, entries.col, starts.period[entries.row])
         np.maximum.at(self._last_use, entries.col, starts.period[entries.row])
         self._areas = [(rows, -starts.least(-areas)) for rows, areas in usage.demand_areas()]
-        self._twin = _earlier_twins(usage)
         empty = Board(usage)
-        self._alone = np.array([empty.added_squares(job).min() for job in range(starts.jobs)])
+        self._twin = _earlier_twins(empty)
+        self._alone = np.array([empty.added_squares(empty.options(job)).min() for job in range(starts.jobs)])
         nothing_placed = np.full((1, starts.jobs), _WAITING, dtype=np.int32)
         self._first_state = States(nothing_placed, np.zeros((1, 0)), np.square(usage.margin).sum()[None])
         self.bound = max(float(self._bounds(self._first_state, np.zeros(0, dtype=np.intp), -1)[0]), 0.0)
-        """On the squares of any calendar. Sweeps raise it."""
+        """A bound on the squares of any calendar. Sweeps raise it."""
 
     @property
     def widest(self) -> int:
         """The greatest width that memory allows."""
         periods = np.unique(self.usage.starts.period)[:, None]
         open_rows = ((self._first_use <= periods) & (periods <= self._last_use)).sum(axis=1).max()
-        return int(EFFORT.most_sweep_cells // (open_rows + self.usage.starts.jobs))
+        return int(_MOST_CELLS // (open_rows + self.usage.starts.jobs))
 
     def run(self, width: int, ceiling: float, clock: Clock) -> Indices | None:
-        """The best calendar that it finds with squares below the ceiling."""
-        starts, states, open_rows = self.usage.starts, self._first_state, np.zeros(0, dtype=np.intp)
+        """Sweep once, and return the best calendar found with squares below the ceiling."""
+        starts = self.usage.starts
+        states = self._first_state
+        open_rows = np.zeros(0, dtype=np.intp)
         left_out = ceiling
 
         def pruned(states: States, period: int, most: int) -> States:
             nonlocal left_out
             bounds = self._bounds(states, open_rows, period)
-            ranked = np.argsort(bounds, kind="stable")[: np.count_nonzero(bounds < ceiling * (1 - TIE))]
-            left_out = float(bounds[ranked[most:]].min(initial=left_out))
-            return states.take(ranked[:most])
+            order = np.argsort(bounds, kind="stable")[: np.count_nonzero(bounds < ceiling * (1 - TIE))]
+            left_out = float(bounds[order[most:]].min(initial=left_out))
+            return states.take(order[:most])
 
         for period in np.unique(starts.period).tolist():
             opening = np.flatnonzero((self._first_use == period) & (self._last_use >= period))
@@ -103,8 +108,9 @@ class Sweep:
 
     def _branched(self, states: States, start: int, column: Indices) -> States:
         """Each state in which the job waits and fits also gives one in which it takes this start."""
-        usage, job = self.usage, self.usage.starts.job[start]
-        rows, amounts = usage.of_start(start)
+        usage = self.usage
+        job = usage.starts.job[start]
+        rows, amounts = entries_of_row(self._by_start, start)
         ready = states.chosen[:, job] == _WAITING
         if self._twin[job] != job:
             ready &= states.chosen[:, self._twin[job]] != _WAITING
@@ -122,7 +128,8 @@ class Sweep:
 
     def _bounds(self, states: States, open_rows: Indices, period: int) -> Floats:
         """[state]: no completion has fewer squares."""
-        waiting, margin = (states.chosen == _WAITING).astype(float), self.usage.margin
+        waiting = (states.chosen == _WAITING).astype(float)
+        margin = self.usage.margin
         poured = np.zeros(len(waiting))
         for rows, areas in self._areas:
             now = margin[open_rows[rows[open_rows]]] - states.load[:, rows[open_rows]]
@@ -131,11 +138,13 @@ class Sweep:
         return np.asarray(states.squares + np.maximum(poured, waiting @ self._alone))
 
 
-def _earlier_twins(usage: Usage) -> list[int]:
+def _earlier_twins(empty: Board) -> list[int]:
     """[job]: the last job before it that could take its place in any calendar, or itself. Twins start in order."""
-    twins, seen = [], dict[tuple[bytes, ...], int]()
-    for job, entries in enumerate(usage.of_job):
-        likeness = tuple(array.tobytes() for array in (usage.starts.period[usage.starts.of(job)], *entries))
+    starts = empty.usage.starts
+    twins = []
+    seen: dict[tuple[bytes, ...], int] = {}
+    for job in range(starts.jobs):
+        likeness = tuple(array.tobytes() for array in (starts.period[starts.of(job)], *empty.options(job)))
         twins.append(seen.get(likeness, job))
         seen[likeness] = job
     return twins
