@@ -174,9 +174,9 @@ PARTS = {part.__name__: part for part in (*USUAL_PARTS, whole_milp)}
 
 
 def figures(*names: str) -> Iterator[Figure]:
-    from overhaul.solvers.calendar.fleet.kernel import compile_loops
+    from overhaul.solvers.calendar.fleet.paths import loops
 
-    compile_loops()  # so that no run pays for the first compilation
+    loops()  # so that no run pays for the first compilation
     for part in [PARTS[name] for name in names] or USUAL_PARTS:
         yield from part()
 
