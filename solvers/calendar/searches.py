@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.errors import DataError, Problem
 from ...data.table import Indices
-from ...models.calendar.fleet.network import LATENESS, LATENESS_ROWS, Network, build_network
+from ...models.calendar.fleet.network import LATENESS, LATENESS_ROWS, build_network
 from ...models.calendar.fleet.stretches import IN_CALENDAR
 from ...models.calendar.jobs.starts import Starts
 from ...models.calendar.problem import CalendarProblem, Outage
@@ -22,8 +21,6 @@ from ..settings import SolverSettings
 from .jobs.stages import least_change, place
 from .solution import Incumbent
 
-MOST_PERIODS = 2_000
-"""The limit up to the end, under `total`. A unit's paths take time as their cube, and memory as their square."""
 _NEAR_THE_LEAST = 1e-3
 """Within this share, a change to the rules is called the least."""
 _SMALLEST_CHANGE = 1e-2
@@ -53,7 +50,7 @@ def fleet_plan(
     from .fleet.stages import FleetStages, cost_aim  # here, so that checking a dataset never loads HiGHS
 
     announce(f"Planning {len(problem.machines):,} units")
-    network = checked_network(problem, start or ())
+    network = build_network(problem, start=start or ())
     given = None if start is None else network.starts_for(start)
     outcome, best = FleetStages(settings, clock, given).cheapest_plan(network)
     if settings.write_model:
@@ -62,14 +59,6 @@ def fleet_plan(
         solver = ArcSolver.on(outcome.network, cost_aim(outcome.network), every_arc(outcome.network))
         solver.matrices.write(Path(settings.write_model))
     return best
-
-
-def checked_network(problem: CalendarProblem, start: Sequence[Outage] = ()) -> Network:
-    """Build the network. Raises `DataError` if it would have too many periods."""
-    if (periods := problem.end_day // problem.grid.step + 1) > MOST_PERIODS:
-        message = f"the calendar has {periods:,} periods, and the limit of the total objective is {MOST_PERIODS:,}"
-        raise DataError(Problem(message, "Raise period_days, or plan fewer years.", "settings"))
-    return build_network(problem, start=start)
 
 
 def least_breaking(
@@ -85,7 +74,7 @@ def least_breaking(
     from .fleet.stages import penalty_aim
 
     overrun = MachineLimits.name in soft
-    eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=())
+    eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=(), freeze=0)
     network = build_network(eased, soft).calendar_only()
     if overrun:
         network = network.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0)

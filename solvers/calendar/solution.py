@@ -135,7 +135,7 @@ def _doubts_about_lateness(problem: CalendarProblem, best: Incumbent[list[Outage
             "start the overdue work sooner": is_overdue,
             "pass the machines' limits by less": problem.allow_overrun,
             "make up the missed revisions sooner": bool(problem.missed),
-            "move fewer frozen jobs": any(previous.frozen for previous in problem.previous_dates),
+            "change less of the frozen work": bool(problem.freeze),
         }
         wishes = " or ".join(wish for wish, applies in could.items() if applies)
         yield Notice("lateness-unproved", f"Another calendar might {wishes}, though none was found. {more_time}")

@@ -176,10 +176,10 @@ def many_starts(seed, **demand):
     """So many starts that the search is led by the relaxation, though few of them are worth having."""
     rng = np.random.default_rng(seed)
     jobs = [
-        job(f"j{number}", "abcd"[number % 4], int(rng.integers(150, 200)), 0, 399, days=2, shift_cost=rng.uniform(1, 9))
-        for number in range(14)
+        job(f"j{number}", "abcd"[number % 4], int(rng.integers(150, 200)), 0, 399, days=1, shift_cost=rng.uniform(1, 9))
+        for number in range(15)
     ]
-    limits = [limit(0, 399, crews=2), limit(160, 185, blackout=True), limit(0, 399, demand=75, **demand)]
+    limits = [limit(0, 399, crews=2), limit(160, 185, blackout=True), limit(0, 399, demand=55, **demand)]
     return calendar(jobs, *limits, last_day=399, period_days=1)
 
 

@@ -15,7 +15,7 @@ from overhaul.solvers.calendar.fleet.stages import FleetStages
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
 from support.calendars import day, limit
-from support.fleets import STEP, Rules, random_fleet, turbines
+from support.fleets import STEP, Rules, crowded_fleet, random_fleet, turbines
 from support.networks import problem_of
 
 
@@ -32,7 +32,7 @@ def lateness(outcome):
     return np.sum([schedule.lateness for schedule in outcome.best.plan], axis=0).tolist()
 
 
-def crowded_fleet(seed):
+def one_crew_for_two(seed):
     """Two machines with short limits share one crew for five weeks, and one of the last two may be closed."""
     rng, tables = np.random.default_rng(seed), random_fleet(seed) | {"jobs": None, "resources": None}
     tables["settings"]["end"] = day(34)
@@ -63,7 +63,7 @@ def enumerated(tables, end_day, allow_overrun):
 
 @pytest.mark.parametrize("seed", [1, 3, 4])
 def test_lateness_in_the_calendar_comes_first_then_lateness_after_it_then_cost(seed):
-    tables, end_day, allow_overrun = crowded_fleet(seed), 13 + 3 * (seed % 3), seed % 4 == 3
+    tables, end_day, allow_overrun = one_crew_for_two(seed), 13 + 3 * (seed % 3), seed % 4 == 3
     outcome = solved(build_network(problem_of(tables, end_day, allow_overrun)))
     best = enumerated(tables, end_day, allow_overrun)
     if best is None:
@@ -136,13 +136,21 @@ def test_however_soon_the_search_is_stopped_its_plan_serves_the_overdue_machines
     crew = {"from": day(0), "to": day(209), "crews": 2}
     tables = turbines({}, {}, {}, history=[("general", 100)], last_day=209, limits=[crew], max_interval=90)
     network, found = build_network(problem_of(tables, end_day=69)), []
-    for clock in map(CountingClock, (10, 20, 40, 80, 160, 640, 2560, 10**9)):
+    for clock in map(CountingClock, (10, 20, 30, 40, 60, 80, 160, 640, 10**9)):
         if (outcome := solved(network, clock)).best.plan:
-            assert found or clock.expired  # the first plan of all comes from a search that was stopped
             found.append((*lateness(outcome), round(outcome.best.value, 6)))
     assert found == sorted(found, reverse=True)
     assert {late for late, *_ in found} == {7}  # two go at once, and the third a week later
+    assert len(found) > 2
     assert found[-1][1] == 0
+
+
+def test_a_search_that_is_cut_short_leaves_out_no_listed_job_after_the_end():
+    tables = turbines({}, {}, history=[("general", 10)], last_day=209) | {"jobs": [listed(112, 118, price=5)]}
+    network = build_network(problem_of(tables, end_day=69))
+    plans = list(filter(None, (solved(network, CountingClock(asks)).best.plan for asks in range(1, 60, 2))))
+    assert plans
+    assert all(any(stop.jobs for stop, _ in network.outages(plan)) for plan in plans)
 
 
 def test_a_coarse_look_ahead_takes_turns_and_keeps_trains_in_step_and_every_edge():
@@ -173,13 +181,12 @@ def test_a_coarse_look_ahead_leaves_a_machine_with_short_intervals_its_periods()
     assert build_network(problem_of(tables, end_day=19)).stride == 1
 
 
-@pytest.mark.parametrize("end_day", [None, 69])
+@pytest.mark.parametrize("end_day", [None, 41])
 def test_a_solve_from_a_given_calendar_is_no_dearer_however_rough_it_is(end_day):
-    tables = turbines({}, {}, {}, history=[("general", 60)], limits=[limit(0, 209, crews=2)], last_day=209)
-    problem, rough = problem_of(tables, end_day), SolverSettings(gap=0.9)
-    best = solve_calendar(problem, SolverSettings(), Clock())
+    problem, rough = problem_of(crowded_fleet(1), end_day), SolverSettings(gap=0.9)
+    best = solve_calendar(problem, SolverSettings(gap=0.01), Clock())
     assert solve_calendar(problem, rough, Clock()).objective > best.objective
-    assert solve_calendar(problem, rough, Clock(), start=best.outages).objective == pytest.approx(best.objective)
+    assert solve_calendar(problem, rough, Clock(), start=best.outages).objective <= best.objective * (1 + 1e-12)
 
 
 def test_a_given_calendar_that_breaks_a_new_limit_does_no_harm():

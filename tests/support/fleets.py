@@ -58,7 +58,7 @@ def random_fleet(seed):
         sometimes(always | {"stop_cost": 0.8}),
         sometimes(row(unit="B", stop_cost=0)),
         sometimes(row(station="S", utilisation=0.2)),
-        sometimes(always | {"resource": "rotor", "available": 1}),
+        always | {"resource": "rotor", "available": sometimes(1) or 99},
     ]
     window = {"earliest": day(7), "latest": day(28), "due": day(14), "shift_cost": 0.01}
     jobs = [

@@ -19,12 +19,11 @@ from scipy import sparse
 from ....models.algebra import Model, Term
 from ....models.calendar.fleet.deferred_model import DeferredModel
 from ....models.calendar.fleet.milp import TotalMilp
-from ....models.calendar.fleet.network import LATENESS_ROWS, Network, Schedule
+from ....models.calendar.fleet.network import LATENESS_ROWS, Network, Schedule, build_network
 from ....models.calendar.problem import CalendarProblem
 from ....models.calendar.rows import NO_INDICATOR, TOLERANCE, RowBlock, Rows
 from ...clock import Clock, deadline_in, running_until
 from ...settings import SolverSettings
-from ..searches import checked_network
 from ..solution import Incumbent, Solution, checked_solution
 from .arcs import ArcSolver, every_arc, stretch_count
 from .search import FleetSearch
@@ -96,7 +95,7 @@ class OpenTotal:
 
 def open_total(problem: CalendarProblem) -> Model:
     """Build the model of the plans that are least late."""
-    first, _ = FleetStages(SolverSettings(), Clock()).least_lateness(checked_network(problem))
+    first, _ = FleetStages(SolverSettings(), Clock()).least_lateness(build_network(problem))
     opened = OpenTotal(first)
     opened.milp.model._overhaul = opened
     return opened.milp.model

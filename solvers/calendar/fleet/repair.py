@@ -63,9 +63,10 @@ class Repair:
             rises = np.where(self._passed(), _RISE, _RISE_ELSEWHERE)
             excess_prices = np.minimum(excess_prices * rises, self._highest_prices)
 
-    def improve(self) -> None:
-        """Give each timeline a turn to lower the plan's value."""
-        self.sweep(list(self._schedules), np.zeros(len(self._hard)), self._highest_prices)
+    def improve(self, timelines: Iterable[int] | None = None) -> None:
+        """Give these timelines, or else all, a turn to lower the plan's value."""
+        timelines = list(self._schedules) if timelines is None else timelines
+        self.sweep(timelines, np.zeros(len(self._hard)), self._highest_prices)
 
     def answer(self, timelines: Sequence[int], row_prices: Floats, excess_prices: Floats | None = None) -> None:
         """Let these timelines answer each other in a random order. In a group of three or more, each has two turns."""

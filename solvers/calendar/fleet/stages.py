@@ -165,8 +165,12 @@ class FleetStages:
     def _carried_on(self, network: Network, plan: list[Schedule]) -> list[Schedule]:
         """The calendar's plan after each timeline in turn has taken what capacity is left after the end."""
         eased, aim = _eased(network, _DAY_IN_REPAIR)
-        repair = Repair(Master(eased, aim, self.settings), plan, self.clock)
-        repair.improve()
+        repair = Repair(Master(eased, aim, self.settings), plan, Clock())
+        # The listed jobs come first and whatever the clock says, so that a search that is cut short loses none.
+        waiting = [number for number, stop in enumerate(network.stops) if network.later_jobs.keys() & stop.jobs]
+        repair.improve(np.unique(network.timeline_of_stop[waiting]).tolist())
+        repair.clock = self.clock
+        repair.improve([number for number, timeline in enumerate(network.timelines) if timeline.revises])
         return min(plan, repair.plan, key=lambda candidate: aim.score(eased, candidate))
 
     def _ahead(self, first: StageOutcome, plan: list[Schedule]) -> StageOutcome:

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from .milp import MilpSearch
 
 MOST_STARTS = 2_000_000
+MOST_PERIODS = 2_000
+"""The limit up to the end, under `total`. A unit's paths take time as their cube, and memory as their square."""
 WHOLE_PERIOD = 0.999
 """A delay counts periods, so one that is less than this above its bound is the least."""
 
@@ -54,8 +56,11 @@ _ZERO = 1e-9
 
 
 def checked_starts(problem: CalendarProblem) -> Starts:
-    """Find the candidate starts. Raises `DataError` if they would be too many."""
+    """Find the candidate starts. Raises `DataError` if the calendar is too large for its search."""
     grid = problem.grid
+    if problem.chooses_revisions and (periods := problem.end_day // grid.step + 1) > MOST_PERIODS:
+        message = f"the calendar has {periods:,} periods, and the limit of the total objective is {MOST_PERIODS:,}"
+        raise DataError(Problem(message, "Raise period_days, or plan fewer years.", "settings"))
     size = sum(max(min(job.latest, grid.last_day) - max(job.earliest, 0), 0) // grid.step + 1 for job in problem.jobs)
     if size > MOST_STARTS:
         message = f"the calendar is too large: {size:,} possible starts, and the limit is {MOST_STARTS:,}"
