@@ -32,7 +32,7 @@ from overhaul.results.calendar import CalendarResult
 from overhaul.results.compare import CompareResult, Run
 from overhaul.results.cycle import CycleResult
 from overhaul.solvers import defaults
-from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
+from overhaul.solvers.calendar.solution import DEFAULT_GAP
 from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
 from overhaul.solvers.cycle.optimise import CycleInput, solve_cycles
 from overhaul.solvers.executors import Workers, as_executor, as_they_finish, unheard

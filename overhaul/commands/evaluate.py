@@ -41,8 +41,7 @@ from overhaul.models.calendar.stops import price_level, revision_job, revisions_
 from overhaul.results.base import Result, level_number, stamp
 from overhaul.results.calendar import CalendarResult, Overrun
 from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult, MachineDifference, Move
-from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
-from overhaul.solvers.calendar.solution import Solution
+from overhaul.solvers.calendar.solution import DEFAULT_GAP, Solution
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock, deadline_in, running_until
 from overhaul.solvers.other_solvers import calendar_kind, check_solver

@@ -14,11 +14,11 @@ from overhaul import SolverSettings, build_calendar_model, load, schedule, solve
 from overhaul.data.errors import Findings
 from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.check import breaches
+from overhaul.models.calendar.jobs.starts import candidate_starts
+from overhaul.models.calendar.jobs.usage import unchanged_squares, usage_of
 from overhaul.models.calendar.problem import Outage
 from overhaul.models.calendar.stops import outages_of, stop_for
 from overhaul.solvers import clock
-from overhaul.solvers.calendar.jobs import smooth as smoothing
-from overhaul.solvers.calendar.jobs.open_model import OpenCalendar
 from overhaul.solvers.calendar.jobs.sweep import Sweep
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
@@ -82,8 +82,7 @@ def test_every_limit_is_honoured_and_the_optimum_is_that_of_enumeration(objectiv
 
 
 @pytest.mark.parametrize("objective", ["reserve", "smooth"])
-def test_the_model_alone_reaches_the_optimum_of_enumeration(objective, solvable, monkeypatch):
-    monkeypatch.setattr(OpenCalendar, "_begin_from_our_own_best", lambda *_: None)
+def test_the_open_model_reaches_the_optimum_of_enumeration(objective, solvable):
     for tables, every in solvable:
         best = BEST[objective](getattr(values, objective) for values in every)
         result = solve_model(build_calendar_model(tables, objective=objective), EXACT)
@@ -104,16 +103,20 @@ def test_the_check_agrees_with_the_rules_on_calendars_drawn_at_random(solvable):
     assert verdicts == {True, False}
 
 
-def test_narrow_sweeps_never_give_a_false_bound(solvable, monkeypatch):
-    monkeypatch.setattr(Sweep, "widest", 1)
-    monkeypatch.setattr(smoothing, "EFFORT", replace(smoothing.EFFORT, first_sweep_width=1, smooth_rounds=1))
-    monkeypatch.setattr(smoothing, "annealed", lambda *_: None)
-    unproved = 0
+def test_narrow_sweeps_never_give_a_false_bound(solvable):
+    swept = 0
     for tables, every in solvable:
-        result = schedule(tables, EXACT, objective="smooth")
-        assert result.bound <= min(values.smooth for values in every) * (1 + 1e-9)
-        unproved += result.gap > 0
-    assert unproved
+        problem = problem_of(tables)
+        usage = usage_of(problem, candidate_starts(problem), "smooth")
+        if len(usage.rows.indicators):
+            continue
+        sweep = Sweep(usage)
+        sweep.run(1, np.inf, Clock())
+        bound = sweep.bound + unchanged_squares(problem) - np.square(usage.margin).sum()
+        least = min(values.smooth for values in every)
+        assert bound <= least * (1 + 1e-9)
+        swept += 1
+    assert swept
 
 
 @pytest.mark.parametrize("objective", BEST)

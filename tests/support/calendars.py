@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from multiprocessing import get_context
@@ -226,7 +225,7 @@ def solver_alone(switched_on=True):
         if switched_on:
             patch.setattr(stages, "first_calendar", lambda *_, **__: None)
             patch.setattr(stages, "annealed", lambda *_: None)
-            patch.setattr(stages, "EFFORT", replace(stages.EFFORT, repair_steps=0))
+            patch.setattr(stages, "repaired", lambda *_: None)
             patch.setattr(stages, "reports", lambda task, _: _cp_sat_process().submit(_reports, task).result())
         yield
 

@@ -26,12 +26,10 @@ from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.results.calendar import CalendarResult, FollowedCycle
 from overhaul.results.cycle import CycleResult
-from overhaul.solvers.calendar.fleet.open_model import open_total
-from overhaul.solvers.calendar.incumbent import DEFAULT_GAP
-from overhaul.solvers.calendar.jobs.open_model import open_calendar
 from overhaul.solvers.calendar.jobs.stages import checked_starts
 from overhaul.solvers.calendar.remedies import evident_conflicts
-from overhaul.solvers.calendar.solution import Solution
+from overhaul.solvers.calendar.solution import DEFAULT_GAP, Solution
+from overhaul.solvers.calendar.solve import pyomo_model
 from overhaul.solvers.calendar.solve import solve_calendar as solve_problem
 from overhaul.solvers.clock import Clock, deadline_in, running_until
 from overhaul.solvers.other_solvers import calendar_kind, check_solver
@@ -90,7 +88,7 @@ class FleetPlan(PreparedCalendar):
         return solve_problem(self.problem, settings, clock.within(share * clock.left), start=start)
 
     def model(self) -> "Model":
-        return open_total(self.problem)
+        return pyomo_model(self.problem)
 
     def completed(
         self, result: CalendarResult, solution: Solution, outages: Sequence[Outage], clock: Clock
@@ -114,7 +112,7 @@ class FixedJobs(PreparedCalendar):
 
     def model(self) -> "Model":
         with running_until(deadline_in(None)) as clock:
-            return open_calendar(fixed_jobs.with_shortfalls_settled(self.problem, SolverSettings(), clock)[0])
+            return pyomo_model(fixed_jobs.with_shortfalls_settled(self.problem, SolverSettings(), clock)[0])
 
     def completed(
         self, result: CalendarResult, solution: Solution, outages: Sequence[Outage], clock: Clock
