@@ -286,7 +286,7 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
         for wish in wishes[stop.unit]:
             if isinstance(wish, PreviousDate):
                 _keep_date(problem, wish, stop, costs[number], lateness[IN_CALENDAR, number], kept[number])
-    rows = _coupling_rows(problem, stops, np.isfinite(costs))
+    rows = _coupling_rows(problem, stops, np.isfinite(costs), whole_capacities=not soft)
     costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
     coarse, stride = coarse_starts(problem, stops, timelines, costs, lateness[AHEAD])
     units = np.array([stop.unit for stop in stops])
@@ -314,14 +314,14 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     return network.with_listed_revisions({number for number, job in enumerate(problem.jobs) if is_owed(problem, job)})
 
 
-def _coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mask) -> Rows:
+def _coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mask, *, whole_capacities: bool) -> Rows:
     """The rules' rows, then each listed job once, and the plan's lateness. Only `possible` starts have entries."""
     builder = RowBuilder(problem, stops, list(map(np.flatnonzero, possible))).with_rules()
     for job, numbers in builder.with_job.items():
         for builder.family, sign in ((AT_MOST_ONCE, 1.0), (AT_LEAST_ONCE, -1.0)):
             terms = [(number, np.full(len(builder.periods(number)), sign)) for number in numbers]
             builder.single(problem.jobs[job].name, sign, terms)
-    rows = builder.finished(whole_capacities=True)
+    rows = builder.finished(whole_capacities=whole_capacities)
 
     late = range(len(rows.capacity), len(rows.capacity) + len(KINDS))
     indicators = rows.indicators
