@@ -289,6 +289,8 @@ def scenarios(
     with _running(output, parallel) as run:
         run.keep(planning.previous)
         settings = run.settings(solver)
+        if parallel.workers == 1:  # or else large scenarios would use the other cores
+            settings = replace(settings, threads=settings.threads or 1)
         others = {text: text if is_changes(text) else run.read(Path(text), reading, ["units"]) for text in tries or []}
         fleet = run.read(dataset, reading, ["units"])
         run.finish(overhaul.compare_scenarios(fleet, others, settings, executor=run.executor, **vars(planning)))

@@ -324,6 +324,12 @@ class BudgetSpending:
     """Its amount."""
     spent_before: float
     """What the revisions in `history` have already taken from it."""
+
+    @property
+    def cash(self) -> float:
+        """What its jobs, stops, visits and shortfalls cost together."""
+        return self.planned_cost + self.stop_cost + self.visit_cost + self.shortfall_cost
+
     planned_cost: float
     """What the planned jobs take from it."""
 

@@ -44,19 +44,18 @@ def scenarios_charts(result: ScenariosResult, fleet: Fleet | None) -> list[Chart
     for place, (scenario, colour) in enumerate(planned):
         for year in scenario.years:
             left = year.year - 0.4 + place * width
-            amount = year.planned_cost + year.stop_cost + year.visit_cost if has_prices else year.jobs
+            amount = year.cash if has_prices else year.jobs
             bars.append(Box((left, left + 0.9 * width), (0, amount), colour, label(scenario.name, 100)))
     years = Axis(ticks={year.year: str(year.year) for scenario, _ in planned for year in scenario.years})
     panels = [
         Panel(with_unit("Cost of jobs and stops", result.currency) if has_prices else "Jobs", years, Axis(), bars)
     ]
 
-    if priced := [(one, colour) for one, colour in planned if one.is_money and one.difference is not None]:
+    if priced := [(one, colour) for one, colour in planned if one.cost_difference is not None]:
         marks: list[Mark] = [Rule(INK, x=0)]
         for row, (scenario, colour) in enumerate(priced):
-            marks.append(Box((0, scenario.difference or 0), (row - 0.3, row + 0.3), colour))
-            if scenario.difference_low is not None and scenario.difference_high is not None:
-                marks.append(Line([scenario.difference_low, scenario.difference_high], [row, row], INK, width=1))
+            marks.append(Box((0, scenario.cost_difference or 0), (row - 0.3, row + 0.3), colour))
+            marks.append(Line(scenario.cost_range, [row, row], INK, width=1))
         change = Axis("Left of zero is a saving. A line shows how far the figure may be off.")
         names = Axis.of_rows([label(scenario.name, 32) for scenario, _ in priced])
         panels.insert(0, Panel(with_unit("Change in cost", result.currency), change, names, marks, 20 * len(priced)))
