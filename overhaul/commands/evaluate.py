@@ -325,9 +325,8 @@ def _day_by_day(
         return Outage(replace(outage.stop, work=tuple(work)), outage.day)
 
     begun = [in_days(outage) for outage in problem.begun]
-    return replace(daily, jobs=problem.jobs, machines=problem.machines, begun=begun), [
-        in_days(outage) for outage in outages
-    ]
+    daily = replace(daily, jobs=problem.jobs, machines=problem.machines, begun=begun)
+    return daily, [in_days(outage) for outage in outages]
 
 
 def _cannot_be_helped(overrun: Overrun, best: CalendarResult) -> bool:
@@ -342,7 +341,7 @@ def _figures(result: CalendarResult, priced: CalendarProblem, solution: Solution
     for job in result.jobs:
         days = (job.end - job.start).days + 1 if job.pauses and job.start and job.end else job.days
         stops[job.unit, job.start] = max(stops[job.unit, job.start], days)
-    names = ("objective", "total", "overruns", "years", "jobs")
+    names = ("objective", "total", "overruns", "shortfalls", "years", "jobs")
     figures = {name: getattr(result, name) for name in names} | {"days_down": fsum(stops.values())}
     if solution.outages is None:
         return figures

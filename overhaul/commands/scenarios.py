@@ -322,9 +322,9 @@ def _beside(scenario: Scenario, plan: _ScenarioPlan, first: _ScenarioPlan) -> Sc
         return replace(scenario, message=mismatch)
 
     extra_cost = plan.expected_cost - first.expected_cost
-    noise = _ROUNDING * first.expected_cost
-    scenario = replace(scenario, cost_difference=extra_cost)
-    verdict = _verdict(extra_cost, extra_cost, noise)
+    cost_range = extra_cost - _slack(calendar), extra_cost + _slack(base)
+    scenario = replace(scenario, cost_difference=extra_cost, cost_range=cost_range)
+    verdict = _verdict(*cost_range, _ROUNDING * first.expected_cost)
     if _measure(calendar) == _measure(base):
         (least, most), (base_least, base_most) = _range_of_the_best(calendar), _range_of_the_best(base)
         low, high = least - base_most, most - base_least
@@ -333,8 +333,6 @@ def _beside(scenario: Scenario, plan: _ScenarioPlan, first: _ScenarioPlan) -> Sc
         on_the_aim = _verdict(*((-high, -low) if scenario.aim == "reserve" else (low, high)), _ROUNDING * abs(most))
         if scenario.aim != "total" and on_the_aim != "within-gaps":
             verdict = on_the_aim
-    if scenario.aim == "total" == base.settings["objective"]:
-        verdict = _verdict(extra_cost - _slack(calendar), extra_cost + _slack(base), noise)
     if (late, verdict) in ((1, "better"), (-1, "worse")):
         message = "It is better in one way and worse in another, since running past a limit has no price."
         return replace(scenario, message=message)
@@ -372,8 +370,8 @@ def _measure(calendar: CalendarResult) -> tuple[Any, ...]:
 
 
 def _slack(calendar: CalendarResult) -> float:
-    """By how much a longer search could still lower its total."""
-    return (calendar.objective or 0) - (calendar.bound or 0)
+    """By how much a longer search could still lower its cost. Only the total objective seeks the least."""
+    return (calendar.objective or 0) - (calendar.bound or 0) if calendar.total else 0.0
 
 
 def _range_of_the_best(calendar: CalendarResult) -> list[float]:

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from overhaul.results.base import Result, Status, frame
-from overhaul.results.calendar import Blackout, CalendarJob, Overrun, TotalCost, YearSpending
+from overhaul.results.calendar import Blackout, CalendarJob, Overrun, Shortfall, TotalCost, YearSpending
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +42,8 @@ class PlanFigures:
     """The plant's limits that it breaks."""
     overruns: tuple[Overrun, ...] = ()
     """Every limit of a machine that is passed, or will be."""
+    shortfalls: tuple[Shortfall, ...] = ()
+    """The times at which it misses a demand."""
     years: tuple[YearSpending, ...] = ()
     """The spending in each year."""
     days_down: float = 0.0
@@ -124,6 +126,7 @@ class EvaluationResult(PlanFigures, Result):
             "both_plans": self.table,
             "breaches": frame(self.breaches, BrokenLimit),
             "overruns": frame(self.overruns, Overrun),
+            "shortfalls": frame(self.shortfalls, Shortfall),
             "moves": frame(
                 [move for _, move in moves],
                 Move,

@@ -57,6 +57,8 @@ class Scenario:
     """Its prices, stops, visits, shortfalls, expected failures and life used, in today's money, under any aim."""
     cost_difference: float | None = None
     """Its `expected_cost` less the first one's, if the two cover the same days."""
+    cost_range: tuple[float, float] = (0.0, 0.0)
+    """The least and the most that `cost_difference` could become with a longer search."""
     is_money: bool = False
     """Whether `objective` is the `expected_cost`. It is not where it also counts distance from a cycle or a date."""
     difference: float | None = None

@@ -22,6 +22,7 @@ from overhaul.results.base import level_title
 from overhaul.results.calendar import Overrun
 from overhaul.results.evaluate import EvaluationResult, MachineDifference, PlanFigures
 
+_SHORTFALLS = "Times that a demand is missed"
 _MOST_FAULTS = 20
 _MOST_MACHINES = 5
 _MOST_MOVES = 4
@@ -99,7 +100,8 @@ def _overrun(overrun: Overrun, result: EvaluationResult) -> str:
 
 def _figures(plan: PlanFigures, currency: str) -> dict[str, str]:
     figures = {"Jobs": f"{len(plan.jobs):,}", "Days down": whole(plan.days_down)}
-    cash = {f"Cash in {year.year}": year.planned_cost + year.stop_cost + year.visit_cost for year in plan.years}
+    figures[_SHORTFALLS] = f"{len(plan.shortfalls):,}"
+    cash = {f"Cash in {year.year}": year.cash for year in plan.years}
     if len(cash) > 1:
         cash["Cash in all"] = fsum(cash.values())
     figures |= {with_unit(name, currency): figure(round(amount)) for name, amount in cash.items()}
@@ -114,6 +116,8 @@ def _figures(plan: PlanFigures, currency: str) -> dict[str, str]:
 def _side_by_side(result: EvaluationResult) -> Listing:
     yours = _figures(result, result.currency)
     best = _figures(result.best, result.currency) if result.best.objective is not None else {}
+    if not (result.shortfalls or result.best.shortfalls):
+        del yours[_SHORTFALLS]
     return Listing(["", "Your plan", "Overhaul's plan"], list(yours), lambda name: [name, yours[name], best.get(name)])
 
 

@@ -30,12 +30,15 @@ def view(result: ScenariosResult) -> Iterator[Block]:
         "Their cost": _summed("planned_cost"),
         "Stops": _summed("stop_cost"),
         "Visits": _summed("visit_cost"),
+        "Shortfalls": _summed("shortfall_cost"),
         "Failures": _summed("failure_cost"),
         "Expected cost": lambda scenario: round(scenario.expected_cost) if scenario.expected_cost else None,
         "Overruns": lambda scenario: len(scenario.overruns) or None,
     }
     names: Columns = {"Scenario": lambda scenario: scenario.name, "Status": lambda scenario: scenario.status}
-    table = listing_of(result.scenarios, names, figures, ["Visits", "Stops", "Failures", "Jobs", "Their cost"])
+    table = listing_of(
+        result.scenarios, names, figures, ["Visits", "Stops", "Shortfalls", "Failures", "Jobs", "Their cost"]
+    )
     yield table
     if "Expected cost" in table.headers:
         yield Sentence(
