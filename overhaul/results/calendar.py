@@ -223,6 +223,11 @@ class YearSpending:
     spent_before: float = 0.0
     """What work before these days has taken from the year's budget."""
 
+    @property
+    def cash(self) -> float:
+        """What its jobs, stops, visits and shortfalls cost together."""
+        return self.planned_cost + self.stop_cost + self.visit_cost + self.shortfall_cost
+
 
 @dataclass(frozen=True)
 class TrainStop:
@@ -324,11 +329,6 @@ class BudgetSpending:
     """Its amount."""
     spent_before: float
     """What the revisions in `history` have already taken from it."""
-
-    @property
-    def cash(self) -> float:
-        """What its jobs, stops, visits and shortfalls cost together."""
-        return self.planned_cost + self.stop_cost + self.visit_cost + self.shortfall_cost
 
     planned_cost: float
     """What the planned jobs take from it."""
