@@ -34,7 +34,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def unfinished_versions(path: Path) -> list[Path]:
-    """Where killed runs may have left the content that they meant to give this file."""
+    """The places where killed runs may have left the content that they meant to give this file."""
     return [aside / "new" / path.name for aside in _scratch_in(path.parent)]
 
 

@@ -44,9 +44,11 @@ def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
     if single or workbook:
         tables = {name: _typed_rows(path) for name in TABLES if (path := source / f"{name}.csv").exists()}
         book = target if single else target / f"{source.name}.xlsx"
-        folder, files = book.parent, {book.name: _workbook_bytes(tables, _about(source), book.name)}
+        folder = book.parent
+        files = {book.name: _workbook_bytes(tables, _about(source), book.name)}
     else:
-        folder, files = target, {path.name: path.read_bytes() for path in sorted(source.iterdir())}
+        folder = target
+        files = {path.name: path.read_bytes() for path in sorted(source.iterdir())}
     return write_files(folder, files, ())
 
 
@@ -173,7 +175,8 @@ def _columns_of(table: str) -> str:
 
 
 def _write_table(book: Any, name: str, tables: Mapping[str, Rows]) -> None:
-    sheet, (header, *rows) = book.add_worksheet(_SHEET_NAMES[name]), tables[name]
+    sheet = book.add_worksheet(_SHEET_NAMES[name])
+    header, *rows = tables[name]
     if name == "settings":  # every setting is offered, and one that is left blank does nothing
         rows += [[key, ""] for key in SETTINGS.names if key not in (row[0] for row in rows)]
     last_row = max(_LAST_ROW, len(rows))
@@ -270,7 +273,8 @@ def _check(column: Column) -> dict[str, Any] | None:
     message = {"error_message": f"Write {_wanted(column)}."}
     if column.kind is Kind.DATE:
         return {"validate": "date", "criteria": ">=", "value": date(1950, 1, 1), **message}
-    allowed, kind = column.allowed, "integer" if column.kind is Kind.WHOLE else "decimal"
+    allowed = column.allowed
+    kind = "integer" if column.kind is Kind.WHOLE else "decimal"
     low = max(allowed.low, -LARGEST_NUMBER)
     if allowed.high < LARGEST_NUMBER:
         return {"validate": kind, "criteria": "between", "minimum": low, "maximum": allowed.high, **message}

@@ -1,4 +1,4 @@
-"""From flags to the library's arguments, and from its results to output and an exit code."""
+"""One run of a command: its flags as the library's arguments, and its result as output and an exit code."""
 
 import logging
 import sys

@@ -247,7 +247,8 @@ def evaluate(
         of_plan = [pair for pair in reading.column or [] if pair.startswith("plan.")]
         columns = parse_columns(pair.removeprefix("plan.") for pair in of_plan)
         reading = replace(reading, column=[pair for pair in reading.column or [] if pair not in of_plan])
-        settings, fleet = run.settings(solver), run.read(dataset, reading, ["units"])
+        settings = run.settings(solver)
+        fleet = run.read(dataset, reading, ["units"])
         run.finish(
             overhaul.evaluate_plan(
                 fleet,

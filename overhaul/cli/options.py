@@ -18,7 +18,8 @@ class _HelpLast:
 
     def get_help_option(self, ctx: Any) -> Any:
         option = super().get_help_option(ctx)  # type: ignore[misc]
-        option.metavar, option.rich_help_panel = "", "Help"
+        option.metavar = ""
+        option.rich_help_panel = "Help"
         return option
 
 

@@ -141,7 +141,7 @@ _STDOUT, _STDERR = 1, 2
 
 @contextmanager
 def output_to_stderr() -> Iterator[None]:
-    """Inside, whatever is printed goes to standard error, even from C or from a worker process.
+    """Send whatever is printed inside the block to standard error, even from C or from a worker process.
 
     HiGHS's pdlp solver prints its log itself, whatever HiGHS's options say.
     """
@@ -158,7 +158,7 @@ def output_to_stderr() -> Iterator[None]:
 
 
 def _flush() -> None:
-    """Python and C each hold text back, which would otherwise come out on the wrong stream."""
+    """Write out the text that Python and C hold back, which would otherwise come out on the wrong stream."""
     sys.stdout.flush()
     with suppress(OSError):
         ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)

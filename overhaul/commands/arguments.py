@@ -22,7 +22,7 @@ Progress: TypeAlias = Callable[[str], object]
 
 @contextmanager
 def supervised(settings: SolverSettings | None, progress: Progress | None) -> Iterator[SolverSettings]:
-    """Gives the settings, or the default ones. Import the solvers inside, so that Ctrl-C cannot break an import."""
+    """Give the settings, or the default ones. Import the solvers inside, so that Ctrl-C cannot break an import."""
     settings = settings or SolverSettings()
     with ExitStack() as stack:
         if progress:

@@ -155,7 +155,7 @@ def plan(
 
 
 def _years_over(budget: float, calendar: CalendarResult) -> list[str]:
-    """The cycle keeps a budget on average, and the machines' real ages can still bunch the spending."""
+    """A warning of the years above `--budget`, which the cycles keep only on average."""
     over = [f"{year.planned_cost:,.0f} in {year.year}" for year in calendar.years if year.planned_cost > budget]
     if not over:
         return []
@@ -167,7 +167,7 @@ def _years_over(budget: float, calendar: CalendarResult) -> list[str]:
 
 
 def _doubts_about(calendar: CalendarResult, cycles: CycleResult | None) -> Iterator[Notice]:
-    """Where the calendar may not give what the advice promises."""
+    """The warnings that the calendar may not give what the advice promises."""
     if calendar.gap and calendar.gap >= _CLOSE:
         yield Notice("not-proved", "A better calendar may exist: the search ended before it could rule one out.")
     if not (cycles and cycles.advice):
@@ -196,7 +196,7 @@ def _half(clock: Clock) -> float:
 
 
 def _settings_for(step: str, kind: ModelKind, settings: SolverSettings) -> SolverSettings:
-    """Each MILP gets a solver that can take it, and a model file of its own."""
+    """The settings of one step: a solver that can take its MILP, and a separate model file."""
     if not can_take(settings.solver, kind):
         settings = replace(settings, solver=defaults.SOLVER)
     if not settings.write_model:
@@ -251,7 +251,8 @@ def plan_fleet(
         DataError: For a dataset that cannot be loaded or allows no step, or for bad arguments.
     """
     fleet = as_fleet(fleet)
-    folder, form = output_folder(out, fleet), checked_table_form(tables)
+    folder = output_folder(out, fleet)
+    form = checked_table_form(tables)
     with supervised(settings, progress) as settings:
         result = plan(
             fleet,

@@ -126,13 +126,14 @@ def replace_run(
 
 
 def _from_manifest(folder: Path) -> EarlierRun | None:
-    """The files that a killed run had already put in place are ours too."""
+    """The run that the manifest lists, with any files that a killed run had already put in place."""
     listed: list[tuple[str, str]] = []
     failed = None
     for path in (*unfinished_versions(folder / MANIFEST), folder / MANIFEST):
         with suppress(OSError, ValueError, KeyError, TypeError):
             manifest = json.loads(path.read_bytes())
-            listed, failed = [*listed, *dict(manifest["files"]).items()], frozenset(manifest["failed"])
+            listed = [*listed, *dict(manifest["files"]).items()]
+            failed = frozenset(manifest["failed"])
     if failed is None:
         return None
     present = {name for name, _ in listed if _stays_inside(name) and (folder / name).is_file()}
@@ -147,7 +148,8 @@ def _from_manifest(folder: Path) -> EarlierRun | None:
 def _place_for_issue(folder: Path, earlier: EarlierRun, outputs: Mapping[str, bytes]) -> str | None:
     """The subfolder in which to keep the earlier run, if it made a plan that the new run does not repeat."""
     for name in (earlier.ours | earlier.edited).intersection(_PLAN_FILES):
-        content, start = (folder / name).read_bytes(), "undated"
+        content = (folder / name).read_bytes()
+        start = "undated"
         with suppress(ValueError, KeyError, TypeError, AttributeError):
             stored = json.loads(content)
             calendar = stored.get("calendar", stored)
@@ -205,8 +207,9 @@ def _has_tables(path: Path) -> bool:
 
 
 def _copies_of_users_files(folder: Path, outputs: Mapping[str, bytes]) -> tuple[dict[str, bytes], list[str]]:
-    """For each of the user's files that has an output's name: its content under a free name, and a note."""
-    copies, notes = {}, list[str]()
+    """A copy under a free name, and a note, for each of the user's files that has an output's name."""
+    copies = {}
+    notes = list[str]()
     for name, content in outputs.items():
         if not (folder / name).is_file() or (theirs := (folder / name).read_bytes()) == content:
             continue

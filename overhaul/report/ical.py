@@ -23,7 +23,7 @@ class _Text(vText):
 
 
 def ics_bytes(result: CalendarResult) -> bytes | None:
-    """Importing it again moves the events that have moved, and cancels those that are dropped. None without events."""
+    """The calendar file, or None without events. A second import moves the moved jobs, and cancels dropped ones."""
     now = int(os.environ.get("SOURCE_DATE_EPOCH") or time.time())
     events = [_planned(job, result, now) for job in result.jobs]
     events += [_cancelled(change, now) for change in result.changes if _is_dropped(change, result)]
@@ -38,7 +38,7 @@ def ics_bytes(result: CalendarResult) -> bytes | None:
 
 
 def _is_dropped(change: Change, result: CalendarResult) -> bool:
-    """A listed job that was taken off the table after its date has probably been done, so its event stays."""
+    """Whether a job is no longer planned. One that left the table after its date was probably done, and stays."""
     if change.change == "removed":
         return change.previous_start is not None and change.previous_start >= result.start
     return change.change == "missed" and change.start is None
@@ -61,7 +61,7 @@ def _planned(job: CalendarJob, result: CalendarResult, now: int) -> Event:
 
 
 def _cancelled(change: Change, now: int) -> Event:
-    """Outlook ignores the status of an imported event, so the title says it too."""
+    """The event of a dropped job. Outlook ignores its status, so the title says it too."""
     assert change.previous_start
     days = change.previous_start, change.previous_end or change.previous_start
     event = _event(change, change.event_id, change.times_moved + 1, *days, now, prefix="CANCELLED: ")

@@ -42,8 +42,9 @@ def saved(result: AnyResult, folder: Path, fleet: Fleet | None, form: str = "csv
 
 
 def _save(result: Result, folder: Path, fleet: Fleet | None, form: str) -> tuple[tuple[Path, ...], list[str]]:
-    """A run that was stopped replaces no earlier results. One that failed replaces only those that failed likewise."""
-    failed, stopped = _failed_steps(result), result.interrupted
+    """Save a result. A stopped run replaces nothing, and a failed one only a run that failed likewise."""
+    failed = _failed_steps(result)
+    stopped = result.interrupted
     if failed or stopped:
         earlier = earlier_run(folder)
         if earlier and (stopped or not failed <= earlier.failed):
@@ -115,7 +116,7 @@ def _plan_files(result: PlanResult, fleet: Fleet | None) -> dict[str, str | byte
 
 
 def _csv_text(table: pd.DataFrame) -> str:
-    """A name that looks like a formula stays text. There is a byte-order mark only where Excel needs one."""
+    """A table as CSV, with a byte-order mark where Excel needs one. A name that looks like a formula stays text."""
     guarded = {
         str(name): pd.Series([f"'{c}" if _is_formula(c) else c for c in values.tolist()], table.index, dtype=object)
         for name, values in table.items()

@@ -43,7 +43,7 @@ _MOST_DATES = 12
 _LONGEST_WORD = 14
 """A table may break a longer word, so that one long name does not push a column off the page."""
 _PHONE_WIDTH = 45
-"""In letters."""
+"""The letters in a line on a phone."""
 _BOLD = 1.15
 """The width of a header's letter."""
 

@@ -20,9 +20,9 @@ _SHEET_ROWS = 1_048_575
 _CELL_LETTERS = 32_767
 _COLUMNS = 7
 _COLUMN_WIDTH = 20
-"""Characters."""
+"""The letters in a column of the summary."""
 _LINE_HEIGHT, _TALLEST_ROW = 15, 409
-"""Points."""
+"""The heights of rows, in points."""
 _HEADER = {"bold": True, "bg_color": "#e4ecf4"}
 _NUMBER = re.compile(r"-?[\d,]+(\.\d+)?")
 
@@ -88,7 +88,7 @@ def _columns_of(table: Listing) -> _Columns:
 
 
 def _typed_rows(table: Listing) -> Iterator[list[Cell]]:
-    """A figure that a view has rounded becomes a number again."""
+    """A table's rows, in which a figure that a view has rounded is a number again."""
 
     def typed(cell: Cell) -> Cell:
         if isinstance(cell, str) and _NUMBER.fullmatch(cell):
@@ -100,7 +100,7 @@ def _typed_rows(table: Listing) -> Iterator[list[Cell]]:
 
 
 def _write_table(sheet: Any, columns: _Columns, style: _Style) -> None:
-    """With a filter on each column."""
+    """Write a table with a filter on each column."""
     for place, (header, cells) in enumerate(columns.items()):
         cells = cells[:_SHEET_ROWS]
         sizes = _sizes(cells)
@@ -116,8 +116,10 @@ def _write_table(sheet: Any, columns: _Columns, style: _Style) -> None:
 
 
 def _write_column(sheet: Any, first_row: int, column: int, cells: Sequence[Any], style: _Style) -> None:
-    """Numbers and dates are written as such."""
-    plain, dated, numeric = style(), style(num_format="yyyy-mm-dd"), style(num_format=_number_format(_sizes(cells)))
+    """Write numbers as numbers and dates as dates."""
+    plain = style()
+    dated = style(num_format="yyyy-mm-dd")
+    numeric = style(num_format=_number_format(_sizes(cells)))
     for row, cell in enumerate(cells, first_row):
         if isinstance(cell, bool):
             sheet.write_boolean(row, column, cell, plain)
@@ -143,7 +145,7 @@ def _number_format(sizes: list[float]) -> str:
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    """Text stays text, even if it looks like a formula."""
+    """Write text as text, even if it looks like a formula."""
     text = printable(text)[:_CELL_LETTERS]
     # XlsxWriter would take text of this form for its own markup.
     if text.startswith("<r>") and text.endswith("</r>"):

@@ -24,7 +24,7 @@ _OF_NAMES = {
     **dict.fromkeys(("position", "hierarchy", "repairs", "threads"), WHOLE),
     **dict.fromkeys(("time", "interval", "probability", "time_limit", "requested_gap"), NUMBER),
 }
-"""For columns that are no record's field, and whose values may not tell."""
+"""The types of the columns that are no record's field, and whose values may not tell."""
 
 wanted = ContextVar("wanted", default=False)
 """Whether tables are now being built for `Result.typed_tables`."""
@@ -32,7 +32,7 @@ wanted = ContextVar("wanted", default=False)
 
 @contextmanager
 def from_fields() -> Iterator[None]:
-    """Inside, each column that is made from a record's field gets the type of that field."""
+    """Give each column that is made from a record's field inside the block the type of that field."""
     token = wanted.set(True)
     try:
         yield
@@ -41,12 +41,12 @@ def from_fields() -> Iterator[None]:
 
 
 def field_column(values: Any, kinds: set[Any]) -> Any:
-    """`kinds` are the types that the field may hold. One that mixes numbers and words becomes text."""
+    """A field's values in the type for its `kinds`. A field that mixes numbers and words becomes text."""
     return _converted(values, _OF_FIELDS.get(frozenset(kinds - {NoneType}), TEXT))
 
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:
-    """With a type for the remaining columns too."""
+    """The table with a type for the remaining columns too."""
     columns = {}
     for name, values in table.items():
         kind = str(values.dtype)

@@ -60,7 +60,7 @@ class Failure:
     message: str
     """What went wrong, in words."""
     traceback: str | None = None
-    """For a `fault`: Python's traceback, to send with a report of it."""
+    """Python's traceback of a `fault`, to send with a report of it."""
 
 
 @dataclass(frozen=True, kw_only=True)

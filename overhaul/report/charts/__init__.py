@@ -18,11 +18,11 @@ _MODULES = {
     "scenarios": "what_if",
     "evaluate": "what_if",
 }
-"""For each kind of result that has charts, the module that holds the function `KIND_charts(result, fleet)`."""
+"""The module that holds the function `KIND_charts(result, fleet)`, by the kind of result."""
 
 
 def charts_of(result: Result, fleet: Fleet | None) -> list[Chart]:
-    """A plan has no charts, since its steps have them. Those of laws and records need the dataset."""
+    """A result's charts. Those of laws and records need the dataset, and a plan leaves all to its steps."""
     if result.kind not in _MODULES:
         return []
     module = import_module(f"{__name__}.{_MODULES[result.kind]}")

@@ -45,7 +45,7 @@ from overhaul.results.calendar import Blackout, CalendarJob, CalendarResult, Ove
 from overhaul.results.spares import Order, SparesResult
 
 GANTT_WIDTH = 790
-"""Points."""
+"""The chart's width in points."""
 _MOST_LANES = 80
 _LANE_HEIGHT = 14
 _BAR, _STRIP = (-0.35, 0.35), (0.12, 0.35)
@@ -54,7 +54,7 @@ _LETTER = 0.0105
 """The share of the chart's width that one letter of a label takes."""
 _SHORTEST_LABEL, _LONGEST_LABEL = 5, 24
 _LARGEST_DOT = 15
-"""Points across."""
+"""The diameter of the largest order, in points."""
 
 
 def calendar_charts(result: CalendarResult, fleet: Fleet | None) -> list[Chart]:
@@ -147,7 +147,7 @@ class Gantt:
 
     @cached_property
     def lanes(self) -> list[Lane]:
-        """One for each train, and each unit that has work, is in a train, or comes or goes. Stations stay together."""
+        """A lane for each train, and each unit that has work, is in a train, or comes or goes, by station."""
         jobs: dict[str, list[CalendarJob]] = defaultdict(list)
         for job in self.jobs:
             jobs[job.unit].append(job)
@@ -274,7 +274,7 @@ def date_axis(calendar: CalendarResult | Gantt, meaning: str = "") -> Axis:
 
 
 def _days_of(job: CalendarJob) -> tuple[float, float]:
-    """From its first day to its last, with any pauses."""
+    """A job's span from its first day to its last, with any pauses."""
     first = day_number(job.start)
     return first, max(first + job.days, day_number(job.end) + 1)
 

@@ -36,7 +36,7 @@ from overhaul.results.cycle import CycleResult, TypeCycle
 _MOST_TEETH = 120
 _MOST_BARS = 12
 _ROW_HEIGHT = 17
-"""Points."""
+"""The height of a named row, in points."""
 
 
 def cycle_charts(result: CycleResult, fleet: Fleet | None) -> list[Chart]:

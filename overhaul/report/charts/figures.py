@@ -19,7 +19,7 @@ from overhaul.report.charts.layout import EDGE, FONT, SMALL_FONT, TITLE_FONT, Fr
 from overhaul.report.charts.marks import GREY, GRID, INK, Area, Box, Chart, Dots, Line, Mark, Rule
 
 _INCH = 72
-"""Points."""
+"""The points in an inch."""
 _MARKERS = {"circle": "o", "diamond": "D", "square": "s"}
 _STYLE: Any = {
     "text.parse_math": False,  # so that a name such as $x_1$ stays text
@@ -61,7 +61,8 @@ def figure_of(chart: Chart) -> Figure:
         if legend := chart.legend:
             columns = layout.legend_columns
             by_column = [mark for column in range(columns) for mark in legend[column::columns]]
-            keys, labels = [*map(_key, by_column)], [mark.label for mark in by_column]
+            keys = [*map(_key, by_column)]
+            labels = [mark.label for mark in by_column]
             spacing = {"handlelength": 1.8, "handletextpad": 0.6, "columnspacing": 1, "borderaxespad": 0.1}
             figure.legend(keys, labels, loc="lower center", ncols=columns, frameon=False, **spacing)
     return figure
@@ -83,7 +84,8 @@ def _styled() -> Iterator[None]:
 
 
 def _axes(figure: Figure, frame: Frame, layout: Layout, chart_width: float) -> Axes:
-    panel, width = frame.panel, layout.right - layout.left
+    panel = frame.panel
+    width = layout.right - layout.left
     bottom = 1 - (frame.top + panel.height) / layout.height
     axes = figure.add_axes((layout.left / chart_width, bottom, width / chart_width, panel.height / layout.height))
     for side, scale in (("x", frame.x), ("y", frame.y)):
@@ -111,7 +113,8 @@ def _draw(axes: Axes, mark: Mark, zorder: float) -> None:
     elif isinstance(mark, Area):
         axes.fill_between(mark.x, mark.low, mark.high, **style)
     else:
-        (left, right), (low, high) = mark.x, mark.y or axes.get_ylim()
+        left, right = mark.x
+        low, high = mark.y or axes.get_ylim()
         axes.add_artist(Rectangle((left, low), right - left, high - low, **style))
         if mark.text:
             x, side = (left, "right") if mark.text_before else (right, "left")

@@ -47,7 +47,8 @@ def interval_charts(result: IntervalResult, fleet: Fleet | None) -> Iterator[Cha
         task.policy: task
         for task in tasks_for(fitted, result.settings["policy"], result.settings["stages"], Findings())
     }
-    table, name = fleet.tables["components"], qualified(result.results, "component")
+    table = fleet.tables["components"]
+    name = qualified(result.results, "component")
     charts: dict[tuple[str, str], list[Pair]] = defaultdict(list)
     for plan in result.results[: 3 * MOST_CHARTS]:
         task = tasks[plan.policy]
@@ -83,7 +84,8 @@ def _along(task: IntervalTask, ages: Floats) -> IntervalTask:
 
 def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult) -> Panel:
     at = result.settings["at"]
-    ages, percent = _ages(pairs, at), 100 if kind == "availability" else 1
+    ages = _ages(pairs, at)
+    percent = 100 if kind == "availability" else 1
     marks: list[Mark] = []
     minima = []
     for plan, task in pairs:
@@ -100,7 +102,9 @@ def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult
             marks.append(Dots([plan.own_rate_interval], [plan.own_rate_specific_cost or 0], _FIXED_RATE_COLOUR))
 
     # Curves rise without end towards zero, so only what is near their minima is shown.
-    (plan, task), least, most = pairs[0], min(minima), max(minima)
+    plan, task = pairs[0]
+    least = min(minima)
+    most = max(minima)
     low = high = None
     if 0 < most < np.inf:
         top = max(1.5 * most, min(1.1 * task.curve.never[0], 3 * most))
@@ -115,7 +119,8 @@ def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult
 
 
 def _curve(plan: IntervalPlan, times: Floats, values: Floats, percent: float) -> Iterator[Mark]:
-    colour, name = _colour(plan.policy), plan.policy
+    colour = _colour(plan.policy)
+    name = plan.policy
     if plan.confidence and plan.confidence.verdict == "not-shown":
         cautious = plan.confidence.cautious
         name += f" (cautious: {figure(cautious.interval)})" if cautious else " (saving not shown)"

@@ -1,4 +1,4 @@
-"""Where the parts of a chart stand: the range and ticks of each axis, and each panel's place. Lengths are points."""
+"""The layout of a chart, in points: the range and ticks of each axis, and the place of each panel."""
 
 import math
 from collections.abc import Iterable
@@ -17,7 +17,7 @@ LINE_HEIGHT = 13.0
 EDGE = 4.0
 """The white around a chart."""
 KEY_WIDTH = 22.0
-"""Of a symbol in the legend, with the space after it."""
+"""The width of a symbol in the legend, with the space after it."""
 
 _PADDING = 0.05
 """The share of its range by which an axis reaches beyond the marks."""
@@ -53,7 +53,7 @@ class Frame:
     y: Scale
     top: float
     names_x: bool
-    """False where the panel below names the x axis that they share."""
+    """Whether it names its x axis, which it leaves to the panel below if they share one."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def lay_out(chart: Chart) -> Layout:
         for panel, y in zip(chart.panels, ys, strict=True)
     )
     left, right = max(left, _X_TICK / 2), chart.width - _X_TICK / 2
-    frames, top = [], EDGE
+    frames = []
+    top = EDGE
     for panel, below, y in zip(chart.panels, [*chart.panels[1:], None], ys, strict=True):
         sharing = [mark for other in chart.panels if other.x is panel.x for mark in other.marks]
         x = scale_of(panel.x, _values(sharing, "x"), (right - left) / _X_TICK)
@@ -110,7 +111,7 @@ def scale_of(axis: Axis, values: Floats, most_ticks: float) -> Scale:
 
 
 def _width(texts: Iterable[str]) -> float:
-    """Of the longest text, in a wide font."""
+    """The width of the longest text, in a wide font."""
     return 0.6 * FONT * max(map(cell_len, texts), default=0)
 
 
@@ -128,7 +129,7 @@ def _values(marks: Iterable[Mark], side: str) -> Floats:
 
 
 def _range(values: Floats, is_log: bool) -> tuple[float, float]:
-    """A little wider than the values, but not across zero."""
+    """A range a little wider than the values, but not across zero."""
     if not len(values):
         return 1.0, 10.0
     low, high = float(values.min()), float(values.max())
@@ -161,7 +162,7 @@ def _date_ticks(low: float, high: float, most: float) -> dict[float, str]:
 
 
 def _firsts_of_months(first: date, last: date, most: float) -> list[date]:
-    """Evenly spaced, after the axis's first day if its name has space."""
+    """Evenly spaced firsts of months, after the axis's first day if its name has space."""
     months = range(first.year * 12 + first.month - (first.day == 1), last.year * 12 + last.month)
     step = next(step for step in (1, 2, 3, 6, 12, 24, 60, 120, 600, 120_000) if len(months) <= most * step)
     firsts = [date(month // 12, month % 12 + 1, 1) for month in months if month % step == 0]

@@ -10,7 +10,7 @@ from overhaul.data.table import Floats
 from overhaul.report.views.blocks import printable
 
 MOST_CHARTS = 36
-"""Of one kind. The tables hold everything."""
+"""The most charts of one kind. The tables hold everything."""
 
 # One colour has one meaning, in every chart and in the report's style sheet.
 INK = "#1d2733"
@@ -35,7 +35,7 @@ ABSENT = "#c3c9d0"
 STANDING = "#dcc6ea"
 """A train that stands."""
 COLOURS = ("#7b3fa0", "#c76bb5", "#12999b", "#0b5f60", "#454b54", "#7c8a1e", "#b39ddb", "#a9b86a")
-"""For alternatives side by side, such as policies and solver settings."""
+"""The colours of alternatives side by side, such as policies and solver settings."""
 
 Shape: TypeAlias = Literal["circle", "diamond", "square"]
 SHAPES: tuple[Shape, ...] = ("circle", "diamond", "square")
@@ -147,7 +147,7 @@ class Panel:
     y: Axis
     marks: Sequence[Mark]
     height: float = 165
-    """Points."""
+    """The height of the plotting area, in points."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +159,7 @@ class Chart:
     """A phrase for readers who cannot see it."""
     panels: Sequence[Panel]
     width: float = 375
-    """Points."""
+    """The whole width, in points."""
     keys: Sequence[Mark] = ()
     """Marks that stand only in the legend."""
 

@@ -52,7 +52,9 @@ def _text(text: str, x: float | str, y: float | str, anchor: str = "start", styl
 
 
 def _frame(frame: Frame, layout: Layout) -> Iterator[str]:
-    panel, left, top = frame.panel, layout.left, frame.top
+    panel = frame.panel
+    left = layout.left
+    top = frame.top
     width, height = layout.right - left, panel.height
     bottom = top + height
     yield _text(panel.title, EDGE, top - LINE_HEIGHT, style=f'font-size="{TITLE_FONT}" font-weight="bold"')
@@ -98,7 +100,7 @@ def _mark(mark: Mark, frame: Frame, width: float) -> str:
 
 
 def _path(points: list[list[float]]) -> str:
-    """With a gap at each NaN, which is the one number that differs from itself."""
+    """A path with a gap at each NaN, which is the one number that differs from itself."""
     stretches = groupby(points, lambda point: point[0] == point[0] and point[1] == point[1])
     return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in stretch) for known, stretch in stretches if known)
 
@@ -121,7 +123,7 @@ def _dots(mark: Dots, places: Iterable[tuple[float, float, float]]) -> str:
 
 
 def _box(box: Box, x: Scale, y: Scale) -> str:
-    """In shares of its panel, so that a row of the page can take any width."""
+    """A box in shares of its panel, so that a row of the page can take any width."""
     left, right = sorted(x.share(box.x).tolist())
     top, bottom = sorted((1 - y.share(box.y)).tolist()) if box.y else (0, 1)
     outline = f' stroke="{box.edge or box.colour}" stroke-width="1.3"' if box.y else ""  # a short job stays visible

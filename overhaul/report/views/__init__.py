@@ -1,4 +1,4 @@
-"""Each result as headings, sentences and tables, which the terminal and the report both show."""
+"""Each result as headings, sentences and tables, which the terminal, the page and the workbook show."""
 
 from collections.abc import Callable, Iterable
 from importlib import import_module
@@ -11,7 +11,7 @@ _HOMES = {"interval": ("intervals", "view"), "check": ("plan", "check_view")}
 
 
 def view_of(result: Result) -> list[Block]:
-    """Imports only the view that is needed, and with it only that solver's libraries."""
+    """A result's blocks. Only the view that is needed is imported."""
     module, name = _HOMES.get(result.kind, (result.kind, "view"))
     view: Callable[[Any], Iterable[Block]] = getattr(import_module(f"{__name__}.{module}"), name)
     return list(view(result))

@@ -31,7 +31,7 @@ _MOST_NAMED = 2
 
 
 def view(result: CalendarResult) -> Iterator[Block]:
-    """Only cash and expected costs are shown as money: no penalty, and no measure that steered the search."""
+    """The calendar's blocks. Only cash and expected costs are shown as money, and no measure of the search."""
     if result.objective is None:
         why = "the limits cannot all be met" if result.status == "infeasible" else "none was found in time"
         yield Sentence(f"There is no calendar: {why}.", strong=True)
@@ -69,7 +69,8 @@ def _under(title: str, *listings: Listing) -> list[Block]:
 
 
 def _aim(result: CalendarResult) -> str:
-    objective, proved = result.settings["objective"], proof(result.status, result.gap)
+    objective = result.settings["objective"]
+    proved = proof(result.status, result.gap)
     if objective == "total":
         spending = sum(map(tables.spending_in, result.years))
         return f"They cost {money(spending, result)}. The plan is {proved}."
@@ -111,7 +112,7 @@ def _followed_cycles(result: CalendarResult) -> Iterator[Sentence]:
 
 
 def departures(result: CalendarResult) -> Iterator[str]:
-    """Where a freely chosen calendar is far from the advised intervals, and what that saves."""
+    """Sentences on where a freely chosen calendar is far from the advised intervals, and what that saves."""
     for kind, group in groupby(result.departures, lambda departure: departure.type):
         levels = list(group)
         runs = " and ".join(_departure(level, result.time_unit) for level in levels)

@@ -27,7 +27,7 @@ NEAR = 0.9
 _BIG = 0.2
 """A big job costs at least this share of the dearest one, and twice as much as the cheapest."""
 _A_MONTH, _A_YEAR = 28, 358
-"""Days. A year may begin and end with a period."""
+"""The least days of a month and of a whole year, which may begin and end with a period."""
 _MOST_NAMED = 2
 
 
@@ -48,7 +48,7 @@ def is_big_in(calendar: CalendarResult) -> Callable[[CalendarJob], bool]:
 
 
 def kinds_of_work(jobs: Iterable[CalendarJob], most: int) -> str:
-    """Such as "2 x overhaul, borescope", the dearest first."""
+    """A summary such as "2 x overhaul, borescope", the dearest first."""
     kinds = Counter(map(work_of, sorted(jobs, key=lambda job: job.price or 0.0, reverse=True)))
     named = [work if count == 1 else f"{count} x {work}" for work, count in kinds.items()]
     return ", ".join(named[:most]) + (" and others" if named[most:] else "")
@@ -245,7 +245,7 @@ def _work_by_name(calendar: CalendarResult) -> Callable[[Iterable[str]], str]:
 
 
 def machines_near_limits(calendar: CalendarResult) -> Listing:
-    """Those that reach their limit first come first."""
+    """The machines near or past a limit, in the order in which they reach it."""
     near = [unit for unit in calendar.units if _is_near(unit, calendar)]
     near.sort(key=lambda unit: unit.limit_date or calendar.end)
     jobs_of: dict[str, list[CalendarJob]] = defaultdict(list)
