@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -90,10 +90,13 @@ def compare_scenarios(
     tries = _by_name(tries)
     with supervised(settings, progress) as settings, running_until(math.inf) as clock:
         fleets = _fleets(as_fleet(fleet), tries)
+        changes = {name: terms_of(str(tried)) if is_changes(tried) else {} for name, tried in tries.items()}
+        shared = checked_choices(**choices)
+        chosen = {name: _choices_for(shared, changes.get(name, {})) for name in fleets}
         given = as_executor(executor)
         is_worth_it = given is None and settings.threads is None and _size(fleets) >= _WORTH_A_PROCESS
         with spare_cores(len(tries) - 1, __name__) if is_worth_it else nullcontext(given) as workers:
-            tasks = _prepared(fleets, checked_choices(**choices), cycles, settings, clock)
+            tasks = _prepared(fleets, chosen, cycles, settings, clock)
             plans = _plans(tasks, workers, clock)
         plans = _with_shared_plans(tasks, plans, clock)
 
@@ -104,9 +107,8 @@ def compare_scenarios(
         warnings += [Notice(notice.code, f"In {name}: {notice.message}", notice.weight) for notice in new]
     warnings += [INTERRUPTED] * any(plan.calendar.interrupted for plan in plans)
     scenarios = [replace(_scenario(BASE_NAME, plans[0]), verdict="base")]
-    for (name, tried), plan in zip(tries.items(), plans[1:], strict=True):
-        changes = terms_of(str(tried)) if is_changes(tried) else {}
-        scenarios.append(_beside(replace(_scenario(name, plan), changes=changes), plan, plans[0]))
+    for name, plan in zip(tries, plans[1:], strict=True):
+        scenarios.append(_beside(replace(_scenario(name, plan), changes=changes[name]), plan, plans[0]))
     return ScenariosResult(**stamp(fleets[BASE_NAME], base.settings, warnings), scenarios=tuple(scenarios))
 
 
@@ -132,6 +134,12 @@ def _fleets(base: Fleet, tries: Mapping[str, Dataset]) -> dict[str, Fleet]:
             fleets[name] = changed(base, str(tried)) if is_changes(tried) else as_fleet(tried)
     findings.raise_if_any()
     return fleets
+
+
+def _choices_for(choices: CalendarChoices, changes: Collection[str]) -> CalendarChoices:
+    """The caller's choices, without those that would hide a scenario's change to a setting."""
+    lifted: dict[str, Any] = {name: None for name in ("follow", "look_ahead") if f"settings.{name}" in changes}
+    return replace(choices, **lifted)
 
 
 def _size(fleets: Mapping[str, Fleet]) -> float:
@@ -181,7 +189,7 @@ def _naming(name: str) -> Iterator[None]:
 
 def _prepared(
     fleets: Mapping[str, Fleet],
-    choices: CalendarChoices,
+    choices: Mapping[str, CalendarChoices],
     cycles: CycleResult | None,
     settings: SolverSettings,
     clock: Clock,
@@ -197,7 +205,7 @@ def _prepared(
         fits.append(FittedFleet(fleet, fits[0].laws if known else ()))
         with _naming(name):
             prepared = unheard(
-                prepare_calendar, fits[-1], choices, limit, known or cycles, cycles_given=cycles is not None
+                prepare_calendar, fits[-1], choices[name], limit, known or cycles, cycles_given=cycles is not None
             )
             check_solver(settings, calendar_kind(prepared.objective))
         tasks.append(_ScenarioTask(name, prepared, settings, finite(limit.left), only_limits))
@@ -207,9 +215,9 @@ def _prepared(
     days = math.ceil(max(grid.last_day + 1 for grid in grids) / whole) * whole
     for number, (task, grid) in enumerate(zip(tasks, grids, strict=True)):
         old = task.prepared
-        is_open = old.problem.chooses_revisions and choices.years_ahead(old.fleet) is None
+        is_open = old.problem.chooses_revisions and old.choices.years_ahead(old.fleet) is None
         if is_open and grid.last_day + 1 != days and any(other.look_ahead for other in grids):
-            further = replace(choices, look_ahead=(days - grid.end_day - 1) / 365.25)
+            further = replace(old.choices, look_ahead=(days - grid.end_day - 1) / 365.25)
             with _naming(task.name):
                 new = prepare_calendar(fits[number], further, clock, old.plant.cycles, cycles_given=cycles is not None)
             tasks[number] = replace(task, prepared=new)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,7 +73,9 @@ def _remedy(
         return []
     announce(f"Nothing fits: trying {title}")
     outages, proved = least_breaking(problem, [rule.name for rule in rules], settings, clock)
-    if outages is None or not (broken := breaches(problem, outages)):
+    # That calendar has no work after the end, so what its machines would reach later means nothing.
+    machines = [replace(machine, ageing=machine.ageing[: problem.end_day + 1]) for machine in problem.machines]
+    if outages is None or not (broken := breaches(replace(problem, machines=machines), outages)):
         return []
     least = "the least" if proved else "the least that was found"
     changes = _capped([breach.change for breach in broken])

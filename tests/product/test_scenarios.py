@@ -146,6 +146,11 @@ def test_the_expected_cost_is_money_by_the_real_laws_under_every_follow(follow):
     assert (dear.verdict, dear.cost_difference > 0) == ("worse", True)
 
 
+def test_a_scenario_that_changes_a_setting_outranks_the_argument_for_it():
+    result = overhaul.compare_scenarios(REVISIONS, "settings.follow=limits", follow="optimal")
+    assert [scenario.calendar.settings["follow"] for scenario in result.scenarios] == ["optimal", "limits"]
+
+
 def test_without_laws_the_life_used_is_a_share_of_the_interval_that_is_followed():
     (base, _) = overhaul.compare_scenarios(compressors((0, 0), look_ahead=0), "levels.cost*=2").scenarios
     assert (base.calendar.jobs, base.is_money) == ((), False)
@@ -199,7 +204,7 @@ def test_a_difference_within_the_gaps_is_called_so():
     result = overhaul.compare_scenarios(crowded(0), "levels.cost+=1", overhaul.SolverSettings(gap=0.3))
     _, dearer = result.scenarios
     assert 0 < dearer.cost_difference < dearer.objective - dearer.bound and dearer.verdict == "within-gaps"
-    assert "too little to rely on" in view_of(result)[-1].texts[0]
+    assert "A longer search could make it anything from" in view_of(result)[-1].texts[0]
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from overhaul.report.views.blocks import (
     Columns,
     Points,
     Sentence,
+    about,
     in_currency,
     listing_of,
     whole,
@@ -69,13 +70,14 @@ def _findings(scenario: Scenario, result: ScenariosResult) -> Iterator[str]:
 
 
 def _worth(scenario: Scenario, extra_cost: float, result: ScenariosResult) -> Iterator[str]:
-    amount = f"{in_currency(whole(abs(extra_cost)), result)} {'less' if extra_cost < 0 else 'more'}"
-    if not round(extra_cost):
-        yield "It costs the same."
-    elif scenario.verdict == "within-gaps":
-        yield f"It costs {amount}, which is too little to rely on: a longer search could change that much."
-    else:
-        yield f"It costs {amount}."
+    def amount(difference: float, worded: Callable[[float], str]) -> str:
+        return f"{in_currency(worded(abs(difference)), result)} {'less' if difference < 0 else 'more'}"
+
+    yield f"It costs {amount(extra_cost, whole)}." if round(extra_cost) else "It costs the same."
+    is_proved = scenario.status == result.scenarios[0].status == "optimal"
+    if scenario.verdict == "within-gaps" and (round(extra_cost) or not is_proved) and any(scenario.cost_range):
+        low, high = (amount(end, about) for end in scenario.cost_range)
+        yield f"A longer search could make it anything from {low} to {high}."
     is_decided_by_aim = (scenario.difference_low or 0) > 0 or (scenario.difference_high or 0) < 0
     if scenario.aim in _AIMS and is_decided_by_aim and scenario.verdict in ("better", "worse"):
         yield _AIMS[scenario.aim][scenario.verdict == "worse"]
