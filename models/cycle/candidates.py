@@ -5,14 +5,13 @@ level, and the vertex formulation has a binary for each step. A step is left out
 it costs more than a given ceiling. Costs leave out the part that no cycle changes.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.table import Floats, Indices
-from .bounds import MOST_CELLS, CountTable, batches, first_caps, loosened, multiples
+from ...data.table import Indices
+from .bounds import MOST_CELLS, CountTable, first_caps, loosened, multiples
 from .problem import CycleProblem
 from .terms import COST, LevelTerms
 
@@ -60,59 +59,39 @@ def cycles_within(table: CountTable, ceiling: float) -> CandidateCycles:
     return CandidateCycles(steps, min(ceiling, float(table.bound_past_cap.cost[0])))
 
 
-def most_binaries(cap: int, depth: int) -> int:
-    """The number of steps among all cycles with `N_1 <= cap`, before any limit removes some."""
-    pairs = int((cap // np.arange(1, cap + 1)).sum())
-    return cap + (depth - 1) * pairs
-
-
 _GROWTH = 4
 
 
 class RoundedCycle(NamedTuple):
-    """One type's rounded cycle. Both costs leave out the part that no cycle changes."""
+    """A good cycle that was found quickly. Its cost tells which cycles are too dear to put in the MILP."""
 
     counts: Indices
     cost: float
     least: float
     """A lower bound on the cost of every cycle."""
-    cap: int
-    """Of the table in which it was found."""
+    table: CountTable
+    """The table in which it was found."""
 
 
-def rounded_cycles(problems: Sequence[CycleProblem]) -> list[RoundedCycle]:
-    """Each problem's rounded cycle, from a table that grows until the least bound lies inside it."""
-    cycles: dict[int, RoundedCycle] = {}
-    pending = first_caps(problems)
-    while pending:
-        caps, pending = pending, {}
-        for batch, cap in batches(problems, caps):
-            table = CountTable(LevelTerms([problems[index] for index in batch]), cap)
-            counts, costs = _round_down_the_levels(table)
-            inside, outside = table.through[:, 0].min(axis=-1), table.bound_past_cap.cost
-            can_grow = _GROWTH * cap * table.terms.depth <= MOST_CELLS
-            for row, index in enumerate(batch):
-                least = float(min(inside[row], outside[row]))
-                cycles[index] = RoundedCycle(counts[row], float(costs[row]), least, cap)
-                if outside[row] < inside[row] and can_grow:
-                    pending[index] = _GROWTH * cap
-    return [cycles[index] for index in range(len(problems))]
+def rounded_cycle(problem: CycleProblem) -> RoundedCycle:
+    """From the top level down, each count is rounded to the multiple of the count above that has the least bound.
 
+    No choice is taken back. So the cycle need not be the best, and may even break a limit on a total.
+    """
+    table = CountTable(LevelTerms([problem]), first_caps([problem])[0])
+    depth = table.terms.depth
+    while table.bound_past_cap.cost[0] < table.through[0, 0].min() and _GROWTH * table.cap * depth <= MOST_CELLS:
+        table = CountTable(table.terms, _GROWTH * table.cap)
 
-def _round_down_the_levels(table: CountTable) -> tuple[Indices, Floats]:
-    """The counts [type, level], and their cost [type]."""
-    types, every_count = np.arange(table.terms.types), np.arange(1, table.cap + 1)
-    counts = np.empty((len(types), table.terms.depth), dtype=np.intp)
-    above = np.ones(len(types), dtype=np.intp)
-    sums = np.zeros((len(table.values), len(types)))
-    for level in reversed(range(table.terms.depth)):
-        nested = every_count % above[:, None] == 0
-        least = sums[..., None] + table.values[:, :, level] + table.below[:, :, level]
-        bound = np.where(nested, table.cost_bound(least, types[:, None]), np.inf)
-        # Where every multiple breaks a limit, go on by the cost with the limits priced in.
-        stuck = np.isinf(bound).all(axis=-1)
-        bound[stuck] = np.where(nested, least[-1], np.inf)[stuck]
-        above = np.maximum(every_count[bound.argmin(axis=-1)], above)
-        counts[:, level] = above
-        sums += table.values[:, types, level, above - 1]
-    return counts, sums[COST]
+    counts = np.ones(depth + 1, dtype=np.intp)
+    sums = np.zeros((len(table.values), 1))
+    for level in reversed(range(depth)):
+        nested = slice(counts[level + 1] - 1, None, counts[level + 1])
+        least = sums + table.values[:, 0, level, nested] + table.below[:, 0, level, nested]
+        bound = table.cost_bound(least, 0)
+        if np.isinf(bound).all():  # every multiple breaks a limit, so go on by the cost with the limits priced in
+            bound = least[-1]
+        counts[level] = counts[level + 1] * (bound.argmin() + 1)
+        sums += table.values[:, 0, level, counts[level] - 1, None]
+    least_cost = min(table.through[0, 0].min(), table.bound_past_cap.cost[0])
+    return RoundedCycle(counts[:-1], float(sums[COST, 0]), float(least_cost), table)

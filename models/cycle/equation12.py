@@ -1,67 +1,78 @@
-"""Eq. 12 of Halimi, Hafaifa and Bouali (2014), as a plain MILP for one machine type.
+"""Eq. 12 of Halimi, Hafaifa and Bouali (2014), as the MILP that is solved.
 
-This is the model's definition, written to be read. `formulations.py` has two forms that solve faster, and the
-tests hold both against this one. `docs/cycle.md` shows it.
+A machine runs for `T` between general revisions. One interval of level `i + 1` holds `n[i]` intervals of level `i`,
+so the horizon holds `N[i] = n[i] N[i+1]` of them. A revision of level `i` costs `C[i]`. A component is renewed `N`
+times, by its level, and is expected to fail `H(t)` times by the age `t`. The cycle minimises
+
+    S = sum over levels of C[i] (N[i] - N[i+1])  +  sum over components of failure_cost N H(T / N)
+
+Two things in that are not linear: the product `n[i] N[i+1]`, and `N H(T / N)`. `formulations.py` deals with both.
 """
 
-import numpy as np
+import math
+from collections.abc import Sequence
+
 import pyomo.core as pyo
 
 from ..algebra import Model, Term
-from .problem import CycleProblem
+from .formulations import Formulation
+from .problem import SLACK, CycleProblem
+
+_WIDEST_RANGE = 1e7
+"""A steep law's cost is cut off at this many times the usual size, which keeps the matrix well scaled."""
 
 
-def equation_12(problem: CycleProblem, most: int) -> Model:
-    """The cheapest cycle with at most `most` level-1 intervals in the horizon T."""
-    T, parts, top = problem.horizon, problem.components, len(problem.levels)
-    level = dict(enumerate([*problem.levels, problem.general], 1))
+def equation_12(m: Model, problem: CycleProblem, formulation: Formulation, cut_off: float) -> None:
+    """State one type's cycle in the block `m`: its cost `S`, and its limits."""
+    T = problem.horizon
+    C = dict(enumerate(problem.prices, 1))
+    level = dict(enumerate(problem.levels, 1))
+    parts = problem.components
+    steady_rate, wear = parts.laws.split()
 
-    m = pyo.ConcreteModel("equation_12")
-    m.levels = pyo.RangeSet(top)
-    m.all_levels = pyo.RangeSet(top + 1)  # the last is the general revision
-    m.components = pyo.RangeSet(0, len(parts.names) - 1)
-    m.counts = pyo.RangeSet(most)
+    # The formulation declares n and N, and holds N[i] = n[i] N[i+1] within min_interval and max_interval.
+    breakpoints = formulation(m)
+    N = {**m.N, len(level) + 1: 1}
+    revisions = {i: N[i] - N[i + 1] for i in level}
 
-    m.n = pyo.Var(m.levels, within=pyo.Integers, bounds=(1, most))  # level-i intervals in one of level i+1
-    m.N = pyo.Var(m.all_levels, bounds=(1, most))  # level-i intervals in the horizon
-    m.x = pyo.Var(m.all_levels, m.counts, within=pyo.Binary)  # 1 if N[i] = k
-    H = {k: parts.laws.expected_failures(np.full(len(parts.names), T / k)) for k in m.counts}
+    def expected_failures(c: int) -> Term:
+        """N H(T / N), where N is the count of the component's level."""
+        points = breakpoints[parts.level[c]]
+        H = wear[c : c + 1].expected_failures(T / points.counts[None])[0]
+        most = cut_off / parts.failure_cost[c] if parts.failure_cost[c] else math.inf
+        return points.function(points.counts * H, most_above_least=most, plus=steady_rate[c] * T)
 
-    def one_count(m: Model, i: int) -> Term:
-        return sum(m.x[i, k] for k in m.counts) == 1
+    failures = [expected_failures(c) for c in range(len(parts.names))]
+    failure_cost = sum(cost * count for cost, count in zip(parts.failure_cost.tolist(), failures, strict=True))
+    repairing = sum(time * count for time, count in zip(parts.repair_time.tolist(), failures, strict=True) if time)
+    revising = problem.general.downtime + sum(level[i].downtime * revisions[i] for i in level if level[i].downtime)
 
-    def counting(m: Model, i: int) -> Term:
-        return m.N[i] == sum(k * m.x[i, k] for k in m.counts)
+    m.cost = pyo.Expression(expr=sum(C[i] * revisions[i] for i in level) + failure_cost)
+    m.planned_cost = pyo.Expression(expr=sum(level[i].cost * revisions[i] for i in level))
+    m.failures = pyo.Expression(expr=sum(failures))
+    m.downtime = pyo.Expression(expr=revising + repairing)
 
-    def nesting(m: Model, i: int, k: int, sign: int) -> Term:
-        """N[i] = n[i] N[i+1]. That is: N[i] = k n[i] if N[i+1] = k."""
-        return sign * (m.N[i] - k * m.n[i]) <= k * most * (1 - m.x[i + 1, k])
+    if problem.max_failures < math.inf:
+        m.max_failures = pyo.Constraint(expr=m.failures <= problem.max_failures * (1 + 2 * SLACK))
+    if problem.min_availability:  # T / (T + downtime) >= min_availability
+        m.min_availability = pyo.Constraint(expr=m.downtime <= problem.max_downtime * (1 + 2 * SLACK))
 
-    def failures(m: Model, c: int) -> Term:
-        """N[l] H(T / N[l]), where l is the component's level."""
-        return sum(k * H[k][c] * m.x[parts.level[c] + 1, k] for k in m.counts)
 
-    def max_interval(m: Model, i: int) -> Term:
-        """T / N[i] <= max_interval[i]"""
-        return m.N[i] >= T / level[i].max_interval
+def fleet_model(
+    problems: Sequence[CycleProblem], formulations: Sequence[Formulation], budget: float | None, magnitude: float
+) -> Model:
+    """The model that minimises a year's cost, with a block `cycle[type]` for each problem.
 
-    m.one_count = pyo.Constraint(m.all_levels, rule=one_count)
-    m.counting = pyo.Constraint(m.all_levels, rule=counting)
-    m.nesting = pyo.Constraint(m.levels, m.counts, [1, -1], rule=nesting)
-    m.one_general_revision = pyo.Constraint(expr=m.N[top + 1] == 1)
+    `magnitude` is about the size of the part of that cost which the cycles can change.
+    """
+    model = pyo.ConcreteModel("revision_cycles")
+    model.cycle = pyo.Block([problem.name for problem in problems])
+    blocks = {problem: model.cycle[problem.name] for problem in problems}
+    for problem, formulation in zip(problems, formulations, strict=True):
+        equation_12(blocks[problem], problem, formulation, cut_off=_WIDEST_RANGE * magnitude / problem.weight)
 
-    m.failures = pyo.Expression(m.components, rule=failures)
-    m.planned_cost = pyo.Expression(expr=sum(level[i].cost * (m.N[i] - m.N[i + 1]) for i in m.levels))
-    m.failure_cost = pyo.Expression(expr=sum(parts.failure_cost[c] * m.failures[c] for c in m.components))
-    m.S = pyo.Objective(expr=m.planned_cost + m.failure_cost, sense=pyo.minimize)
-
-    m.max_interval = pyo.Constraint(m.all_levels, rule=max_interval)
-    if problem.min_interval:
-        m.min_interval = pyo.Constraint(expr=m.N[1] <= T / problem.min_interval)
-    if problem.max_failures < np.inf:
-        m.max_failures = pyo.Constraint(expr=sum(m.failures[c] for c in m.components) <= problem.max_failures)
-    if problem.min_availability:
-        revising = problem.general.downtime + sum(level[i].downtime * (m.N[i] - m.N[i + 1]) for i in m.levels)
-        repairing = sum(parts.repair_time[c] * m.failures[c] for c in m.components)
-        m.min_availability = pyo.Constraint(expr=revising + repairing <= T / problem.min_availability - T)
-    return m
+    model.annual_cost = pyo.Objective(expr=sum(p.weight * (m.cost + p.general_price) for p, m in blocks.items()))
+    if budget is not None and any(problem.yearly_time for problem in problems):
+        spent = sum(p.horizons_per_year * (m.planned_cost + p.general.cost) for p, m in blocks.items())
+        model.budget = pyo.Constraint(expr=spent <= budget * (1 + SLACK))
+    return model

@@ -1,4 +1,4 @@
-"""Two fast ways to make eq. 12 linear. `equation12.py` has the plain one, against which they are tested.
+"""Two ways to make eq. 12 linear.
 
 Both give a block its integers `n[i]` and its counts `N[i]`. Both return, for every level, some counts with
 weights that sum to one. Any function of `N_i` is then the weighted sum of its values at those counts.
@@ -7,12 +7,13 @@ Constraints are assigned one by one. A rule that is a local function would keep 
 """
 
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyomo.core as pyo
 
-from ...data.table import Indices
+from ...data.table import Floats, Indices
 from ..algebra import Model, Term, plain_sum, weighted_sum
 from .candidates import Steps
 
@@ -22,6 +23,18 @@ class Breakpoints(NamedTuple):
 
     counts: Indices
     weights: list[Term]
+
+    def function(self, values: Floats, *, most_above_least: float, plus: float) -> Term:
+        """The function of the level's count that has these values. Its constant part stays out of the matrix."""
+        least = values.min()
+        above = np.minimum(values - least, most_above_least).tolist()
+        return weighted_sum(above, self.weights) + float(least + plus)
+
+
+Formulation: TypeAlias = Callable[[Model], list[Breakpoints]]
+"""A function that makes a block's variables a cycle. It gives each level's breakpoints, and last the horizon's."""
+
+_ONE_HORIZON = Breakpoints(np.ones(1, dtype=np.intp), [1])
 
 
 def vertex(block: Model, steps: list[Steps]) -> list[Breakpoints]:
@@ -61,7 +74,7 @@ def vertex(block: Model, steps: list[Steps]) -> list[Breakpoints]:
 
     points = [Breakpoints(level.counts, binaries[i]) for i, level in enumerate(steps, 1)]
     _link_counts(block, points)
-    return points
+    return [*points, _ONE_HORIZON]
 
 
 def secant(block: Model, breakpoints: list[Indices]) -> list[Breakpoints]:
@@ -71,7 +84,7 @@ def secant(block: Model, breakpoints: list[Indices]) -> list[Breakpoints]:
     _nest_by_bits(block)
     points = _interpolate(block, breakpoints)
     _link_counts(block, points)
-    return points
+    return [*points, _ONE_HORIZON]
 
 
 def spread_counts(low: int, high: int, most: int) -> Indices:
@@ -82,8 +95,8 @@ def spread_counts(low: int, high: int, most: int) -> Indices:
     for still_to_place in range(most - 1, 0, -1):
         last = counts[-1]
         even = round(last * (high / last) ** (1 / still_to_place))
-        leaving_room = high - still_to_place + 1
-        counts.append(max(last + 1, min(even, leaving_room)))
+        latest = high - still_to_place + 1
+        counts.append(max(last + 1, min(even, latest)))
     return np.array(counts)
 
 

@@ -28,7 +28,7 @@ from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.pricing import price, yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock, announce
-from .best_plan import PROVED, SolvedTypes, search_each
+from .plans import PROVED, SolvedTypes, search_each
 from .budget import LONGLIST
 from .horizon import choose_horizon, eased_over, horizons_up_to
 from .knapsack import choose_within, lowest_price_that_fits

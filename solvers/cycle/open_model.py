@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from overhaul.results.base import SolverWork
 from overhaul.results.cycle import BudgetUse, CycleResult
 
@@ -14,18 +16,17 @@ from ...models.algebra import Model, Term
 from ...models.cycle import formulations
 from ...models.cycle.bounds import MOST_CELLS, CountTable
 from ...models.cycle.candidates import CandidateCycles, cycles_within
-from ...models.cycle.milp import CycleMilp, build
+from ...models.cycle.equation12 import fleet_model
 from ...models.cycle.pricing import CHECKED_SLACK, price
 from ...models.cycle.problem import CycleProblem
 from ...models.cycle.terms import LevelTerms
 from ..clock import Clock, deadline_in, running_until
 from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings
-from .best_plan import STOPPED_WITHOUT_PLAN, SolvedTypes, search_each
 from .description import ChosenCycle, describe
-from .milp import TUNING
+from .milp import TUNING, check_size, solved_counts
 from .optimise import CycleInput, cycle_result
-from .pruning import check_size
+from .plans import STOPPED_WITHOUT_PLAN, CostFloor, SolvedTypes, search_each
 from .search import Ranking
 
 _LARGEST_FULL_COUNT = 512
@@ -44,7 +45,10 @@ class OpenCycles:
     """What a model from `open_cycles` carries with it, to be solved and priced once the caller has added to it."""
 
     given: CycleInput
-    milp: CycleMilp
+    model: Model
+    problems: list[CycleProblem]
+    magnitude: float
+    """The size of the part of the objective that a cycle can change."""
     rankings: list[Ranking]
     outside: float
     """The least yearly cost of a plan in which some type has more revisions than the model allows."""
@@ -52,7 +56,7 @@ class OpenCycles:
 
     def solve(self, settings: SolverSettings) -> CycleResult:
         """Solve the model as it stands, and load the answer into its variables."""
-        matrices = Matrices(self.milp.model, self.milp.magnitude)
+        matrices = Matrices(self.model, self.magnitude)
         if settings.write_model:
             matrices.write(Path(settings.write_model))
         with running_until(deadline_in(settings.time_limit)) as clock:
@@ -80,14 +84,14 @@ class OpenCycles:
     def _describe(self, outcome: Outcome, solved: SolvedTypes, clock: Clock) -> None:
         """Price the plan that the variables hold."""
         choices, cost = [], 0.0
-        for problem, counts, ranking in zip(self.milp.problems, self.milp.counts(), self.rankings, strict=True):
+        for problem, counts, ranking in zip(self.problems, solved_counts(self.model), self.rankings, strict=True):
             # The next-best cycles might break the caller's constraints, so none is listed.
             choices.append(ChosenCycle(problem, counts, ranking, list_alternatives=False))
             cost += problem.weight * (float(price(problem, counts[None]).cost[0]) + problem.general_price)
         solved.types = describe(choices, solved.warnings, clock)
         if self.outside < min(cost, outcome.bound):
             solved.warnings.append(Notice("counts-not-tried", _NOT_TRIED))
-        solved.fall_short(cost - min(outcome.bound, self.outside), of=self.milp.magnitude + _FIXED_COST_SHARE * cost)
+        solved.fall_short(cost - min(outcome.bound, self.outside), of=self.magnitude + _FIXED_COST_SHARE * cost)
         if (budget := self.given.budget) is not None:
             spent = sum(cycle.annual_planned_cost for cycle in solved.types)
             if spent > budget * (1 + CHECKED_SLACK):
@@ -114,15 +118,16 @@ def open_cycles(given: CycleInput, max_count: int | None) -> Model:
         binaries += held[-1].binaries
         check_size(binaries, _SMALLER)
     forms = [partial(formulations.vertex, steps=cycles.steps) for cycles in held]
-    milp = build(problems, forms, given.budget, every_measure=True)
+    magnitude = CostFloor(problems, np.array([ranking.least for ranking in rankings]), [], margin=0.0).magnitude
+    model = fleet_model(problems, forms, given.budget, magnitude)
 
     # The cheapest plan outside the model has one type beyond its cap, and every other at its own optimum.
     least, extra = 0.0, math.inf
     for problem, ranking, cycles in zip(problems, rankings, held, strict=True):
         least += problem.weight * (ranking.least + ranking.fixed + problem.general_price)
         extra = min(extra, problem.weight * max(cycles.least_left_out - ranking.least, 0.0))
-    milp.model._overhaul = OpenCycles(given, milp, rankings, least + extra, objective=milp.model.annual_cost.expr)
-    return milp.model
+    model._overhaul = OpenCycles(given, model, problems, magnitude, rankings, least + extra, model.annual_cost.expr)
+    return model
 
 
 def _default_cap(problem: CycleProblem, ranking: Ranking) -> int:

@@ -21,11 +21,10 @@ from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock, announce, deadline_in, running_until
 from ..executors import as_they_finish
 from ..settings import SolverSettings, recorded
-from .best_plan import BestCycle, SolvedTypes, search_each
 from .budget import BudgetTooSmall, allocate
 from .budget_horizons import horizons_within
 from .description import ALTERNATIVES, ChosenCycle, describe
-from .pruning import CostFloor
+from .plans import BestCycle, CostFloor, SolvedTypes, search_each
 from .search import Ranking, rank
 
 _LARGEST_TASK = 500

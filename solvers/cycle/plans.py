@@ -1,29 +1,89 @@
-"""The plan that stands: the MILP's, once it is held against the exact search's."""
+"""What the cycle solvers pass around: a plan, the bounds that prove it, and all that is known of some types."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from overhaul.results.base import SolverWork
 from overhaul.results.cycle import BudgetUse, TypeCycle
 
-from ...data.errors import Findings, listing, quote
+from ...data.errors import Findings, quote
 from ...data.notices import Notice
-from ...data.table import Indices
-from ...models.cycle.bounds import ROUNDING
+from ...data.table import Floats, Indices
+from ...models.cycle.bounds import CountTable
 from ...models.cycle.problem import CycleProblem
-from ...models.cycle.terms import changeable_cost
+from ...models.cycle.terms import LevelTerms
 from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .description import ALTERNATIVES, conflict
 from .horizon import choose_horizon
-from .pruning import CostFloor
 from .search import Ranking, rank, require_settled
 
-_SOLVER_TOLERANCE = 1e-6
-"""HiGHS may miss the optimum by this share without being at fault."""
-_PATIENCE, _PATIENCE_PER_TYPE = 20.0, 0.1
-"""The seconds that HiGHS gets, without a time limit, for a plan that the exact search has already proved."""
+
+@dataclass(frozen=True)
+class CostFloor:
+    """Lower bounds for some types that are solved together, and the margin above them that the MILP must hold.
+
+    Put a price `p >= 0` on planned spending (0 without a budget). If no cycle of type `t` has a priced cost under
+    `least_t`, then every plan within the budget costs at least
+
+        total = sum over types of weight_t least_t - p budget
+
+    in a year. A plan that gives one type a cycle of priced cost `c` costs at least `total + weight_t (c - least_t)`.
+    So a model that holds every cycle up to `least_t + margin / weight_t` holds every plan up to `total + margin`. If
+    its optimum is no dearer than that, it is the optimum of all plans, however the margin was chosen.
+
+    All costs here leave out the part that no cycle changes.
+    """
+
+    problems: Sequence[CycleProblem]
+    least: Floats
+    """[type]: no cycle costs less, at the surcharge."""
+    caps: Sequence[int]
+    """[type]: a first cap for its table."""
+    margin: float
+    """In money a year."""
+    surcharge: float = 0.0
+    """The price on each unit of planned spending."""
+    budget: float | None = None
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.array([problem.weight for problem in self.problems])
+
+    @property
+    def total(self) -> float:
+        """The least that a plan costs in a year."""
+        # The terms leave out the general revision's cost and the top level's, which the spending counts.
+        uncounted = self.weights @ [problem.general.cost - problem.levels[-1].cost for problem in self.problems]
+        return float(self.weights @ self.least + self.surcharge * (uncounted - (self.budget or 0.0)))
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The size of the numbers in `total`, on which its rounding error depends."""
+        dearest = [max(problem.prices[:-1]) for problem in self.problems]
+        return float(self.weights @ (np.abs(self.least) + dearest) + self.surcharge * (self.budget or 0.0))
+
+    @property
+    def ceilings(self) -> Floats:
+        """[type]: the priced cost up to which the model must hold its cycles."""
+        return np.asarray(self.least + self.margin / self.weights)
+
+    @property
+    def small_margin(self) -> float:
+        """A margin to begin with, or to grow from."""
+        return _SMALL_MARGIN * float(np.median(self.weights * np.abs(self.least)) or self.magnitude or 1.0)
+
+    def tables(self) -> list[CountTable]:
+        """Each type's first table, at the surcharge."""
+        pairs = zip(self.problems, self.caps, strict=True)
+        return [CountTable(LevelTerms([problem.surcharged(self.surcharge)]), cap) for problem, cap in pairs]
+
+    def with_margin(self, margin: float) -> "CostFloor":
+        return replace(self, margin=margin)
 
 
 @dataclass(frozen=True)
@@ -42,46 +102,6 @@ class BestCycle:
 
     def error(self, index: int) -> float:
         return self.errors[index] if self.errors else 0.0
-
-
-def by_milp(searched: BestCycle, settings: SolverSettings, clock: Clock) -> BestCycle:
-    """HiGHS's plan, unless it gives none or the exact search's plan refutes it. Then the latter stands in.
-
-    Only under the pruning "exact" does `searched` have a part in the model.
-    """
-    from . import budget_milp, milp  # loads Pyomo, which the exact method does without
-
-    if clock.expired:
-        cause = "Ctrl-C came" if clock.interrupt.is_set() else "Time ran out"
-        warning = f"{cause} before every MILP was solved; the exact method's cycles stand in."
-        return replace(searched, warnings=(Notice("exact-stands-in", warning),))
-    problems, budget = searched.floor.problems, searched.floor.budget
-    if settings.time_limit is None and searched.shortfall <= ROUNDING * searched.floor.magnitude:
-        clock = clock.within(_PATIENCE + _PATIENCE_PER_TYPE * len(problems))
-    if settings.pruning == "exact":
-        answer = milp.solve_above(searched.floor, settings, clock, start=searched.counts)
-    elif budget is None:
-        answer = milp.solve_type(problems[0], settings, clock)
-    else:
-        answer = budget_milp.solve_under_budget(problems, budget, settings, clock)
-
-    def stand_in(reason: str) -> BestCycle:
-        names = listing(quote(problem.name) for problem in problems)
-        warning = f"For {names}, {reason}; the cycle shown is the exact method's."
-        return replace(searched, work=answer.work, warnings=(Notice("exact-stands-in", warning),))
-
-    if answer.counts is None or answer.floor is None:
-        return stand_in(answer.trouble)
-    excess = changeable_cost(problems, answer.counts) - changeable_cost(problems, searched.counts)
-    magnitude = searched.floor.magnitude
-    if answer.trouble and excess > ROUNDING * magnitude:
-        return stand_in(answer.trouble)
-    if excess > answer.shortfall + _SOLVER_TOLERANCE * magnitude:
-        return stand_in("the solver's optimum was not the cheapest")
-    if excess > answer.shortfall + ROUNDING * magnitude:
-        return replace(searched, floor=answer.floor, work=answer.work)
-    shortfall = max(min(searched.shortfall + excess, answer.shortfall), 0.0)
-    return BestCycle(answer.counts, shortfall, answer.floor, answer.errors, answer.work)
 
 
 @dataclass
@@ -129,6 +149,8 @@ class SolvedTypes:
         """The plan that stands, by the method that the settings ask for. Its work and warnings are recorded."""
         plan = searched
         if settings.method == "milp":
+            from .milp import by_milp  # loads Pyomo, which the exact method does without
+
             plan = by_milp(searched, settings, clock)
         self.work += plan.work
         self.warnings += plan.warnings
@@ -187,3 +209,7 @@ def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, so
             text = "The search stopped before every horizon was ruled out."
         solved.warnings.append(Notice("horizon-not-proved", text))
         solved.fall_short((rate - least_rate) * problem.yearly_time, of=0.0)
+
+
+_SMALL_MARGIN = 0.002
+"""Where no rounded plan gives a margin, this share of a typical type's cost is tried first."""
