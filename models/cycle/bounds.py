@@ -10,7 +10,7 @@ A cycle needs `N_i` to be a multiple of `N_(i+1)`. Ask only that `N_i >= N_(i+1)
 Every real cycle obeys the weaker rule too, so none with `N_i = N` costs less than `through[i, N]`. Nothing here
 needs the `f_i` to be convex.
 
-A limit on a total (failures, downtime, spending) tightens the bound in two ways. If the total's own least sum is
+A limit on a total (failures, downtime, spending) tightens the bound in two ways. If the total's least sum is
 over the limit, the bound is infinite. And for any price `p >= 0`, a cycle within the limit costs at least
 `cost + p (total - limit)`, which is again a sum of terms: the Lagrangian bound.
 
@@ -36,9 +36,9 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 _PRICE_EXPONENTS = (-5.0, 3.0)
 """Prices are sought between these powers of ten, times a typical cost for each unit of the limit."""
 _PRICE_STEPS = 14
-"""Any price gives a valid bound, so a rough search is enough."""
-_LEAST_ROOM = 1e-50
-"""Stands in for a limit of zero in a division."""
+"""The steps of the search for a price. A rough one is enough, since any price gives a valid bound."""
+_LEAST_ALLOWANCE = 1e-50
+"""What stands in for a limit of zero in a division."""
 
 
 class BoundPastCap(NamedTuple):
@@ -56,7 +56,7 @@ def loosened(ceiling: Floats, magnitude: Floats) -> Floats:
 
 
 def least_from_top(terms: Floats) -> Floats:
-    """`from_top`, for terms [..., level, count]."""
+    """The bound `from_top` of terms [..., level, count]."""
     least = terms.copy()
     for level in reversed(range(least.shape[-2] - 1)):
         least[..., level, :] += np.minimum.accumulate(least[..., level + 1, :], axis=-1)
@@ -76,10 +76,11 @@ class CountTable:
     """Every level's terms at the counts 1 to `cap`, and the bounds that follow from them."""
 
     values: Floats
-    """[row, type, level, count - 1]: the terms. Infinite where a limit on intervals forbids the count."""
+    """The terms as [row, type, level, count - 1]. A count that a limit on intervals forbids has infinity."""
 
     def __init__(self, terms: LevelTerms, cap: int) -> None:
-        self.terms, self.cap = terms, cap
+        self.terms = terms
+        self.cap = cap
         self.counts = np.arange(1.0, cap + 1)
         self.values = terms.at(self.counts)
         if terms.most_count.min() < cap or terms.least_count.max() > 1:
@@ -87,14 +88,14 @@ class CountTable:
             too_many = self.counts > terms.most_count[:, None, None]
             self.values[:, too_few | too_many] = np.inf
         self.limited_totals = len(terms.measures) - 1
-        self._room = terms.room[1:]
+        self._allowance = terms.allowance[1:]
         if self.limited_totals:
-            priced, self._value_of_room = self._price_totals()
+            priced, self._priced_allowance = self._price_totals()
             self.values = np.concatenate([self.values, priced[None]])
 
     @cached_property
     def from_top(self) -> Floats:
-        """The least that a count's own level and those above it sum to."""
+        """The least that a count's level and those above it sum to."""
         return least_from_top(self.values)
 
     @cached_property
@@ -107,19 +108,19 @@ class CountTable:
 
     @cached_property
     def through(self) -> Floats:
-        """[type, level, count - 1]: the least cost of a cycle with that count."""
+        """The least cost of a cycle with that count, as [type, level, count - 1]."""
         return self.cost_bound(self.from_top + self.below, np.arange(self.terms.types)[:, None, None])
 
-    def cost_bound(self, sums: Floats, owner: Indices | int) -> Floats:
-        """From lower bounds [row, ...] to one on the cost, infinite where a limit must break.
+    def cost_bound(self, sums: Floats, type_index: Indices | int) -> Floats:
+        """The bound on the cost that follows from lower bounds [row, ...]. It is infinite where a limit must break.
 
-        `owner` is the type of each bound.
+        `type_index` is the type of each bound.
         """
         if not self.limited_totals:
             return np.asarray(sums[COST])
-        bound: Floats = np.maximum(sums[COST], sums[-1] - self._value_of_room[owner])
-        for total, room in zip(sums[1:-1], self._room, strict=True):
-            bound[total > room[owner]] = np.inf
+        bound: Floats = np.maximum(sums[COST], sums[-1] - self._priced_allowance[type_index])
+        for total, allowance in zip(sums[1:-1], self._allowance, strict=True):
+            bound[total > allowance[type_index]] = np.inf
         return bound
 
     @cached_property
@@ -137,7 +138,7 @@ class CountTable:
         inside = self.values[: len(terms.measures)] + (per_count - terms.per_count)[..., None] * self.counts
         outside = terms.least_wear_beyond(self.cap) + per_count * (self.cap + 1)
         least = least_by_first_count(np.concatenate([inside, outside[..., None]], axis=-1))[..., -1]
-        forbidden = (terms.most_count < self.cap + 1) | (least[1:] > self._room).any(axis=0)
+        forbidden = (terms.most_count < self.cap + 1) | (least[1:] > self._allowance).any(axis=0)
         return BoundPastCap(cost=np.where(forbidden, np.inf, least[COST]), growth=per_count[COST, :, 0])
 
     def _price_totals(self) -> tuple[Floats, Floats]:
@@ -145,19 +146,20 @@ class CountTable:
 
         The bound is concave in each price, so a golden-section search finds one price at a time.
         """
-        cost, totals = self.values[COST], np.nan_to_num(self.values[1:], posinf=0.0)
-        limited = np.isfinite(self._room)
-        room = np.where(limited, self._room, 0.0)
+        cost = self.values[COST]
+        totals = np.nan_to_num(self.values[1:], posinf=0.0)
+        limited = np.isfinite(self._allowance)
+        allowance = np.where(limited, self._allowance, 0.0)
         typical_cost = np.nan_to_num(np.abs(cost.min(axis=-1)).sum(axis=-1), posinf=1.0) + self.terms.dearest_revision
-        typical_price = np.where(limited, typical_cost / np.maximum(np.abs(room), _LEAST_ROOM), 0.0)
-        prices = np.zeros_like(room)  # [total, type]
+        typical_price = np.where(limited, typical_cost / np.maximum(np.abs(allowance), _LEAST_ALLOWANCE), 0.0)
+        prices = np.zeros_like(allowance)  # [total, type]
 
         def priced_terms() -> Floats:
             return np.asarray(cost + np.einsum("rt,rtlk->tlk", prices, totals))
 
         def bound_at(total: int, exponent: Floats) -> Floats:
             prices[total] = typical_price[total] * 10**exponent
-            return np.asarray(least_by_first_count(priced_terms()).min(axis=-1) - (prices * room).sum(axis=0))
+            return np.asarray(least_by_first_count(priced_terms()).min(axis=-1) - (prices * allowance).sum(axis=0))
 
         sweeps = min(self.limited_totals, 2)  # one price shifts the best value of another
         for _ in range(sweeps):
@@ -168,7 +170,7 @@ class CountTable:
                     rising = bound_at(total, left) < bound_at(total, right)
                     low, high = np.where(rising, left, low), np.where(rising, high, right)
                 prices[total] = typical_price[total] * 10 ** ((low + high) / 2)
-        return priced_terms(), (prices * (room + ROUNDING * np.abs(room))).sum(axis=0)
+        return priced_terms(), (prices * (allowance + ROUNDING * np.abs(allowance))).sum(axis=0)
 
 
 def multiples(parents: Indices, low: Indices | int, high: Indices | int) -> tuple[Indices, Indices]:

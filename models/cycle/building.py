@@ -1,4 +1,4 @@
-"""From a fleet's tables to each type's revision problem."""
+"""Each type's revision problem, read from a fleet's tables."""
 
 import math
 from collections import defaultdict
@@ -151,6 +151,8 @@ def _faults(fleet: Fleet, components: Table, problems: Sequence[CycleProblem]) -
     remedy = "Give the time for which the machine stands; 0 if it does not."
     report(components, timed, components.blank("repair_time"), "repair_time", message, remedy)
     report(levels, timed, levels.blank("downtime"), "downtime", message, remedy)
+    stopped = [problem for problem in problems if problem.stop_price and not problem.min_availability]
+    report(levels, stopped, levels.blank("downtime"), "downtime", "is blank, and stopped days have a price", remedy)
 
     endless = [problem for problem in problems if problem.unbounded]
     free = (levels["cost"] == 0) & (levels["level"] != GENERAL)

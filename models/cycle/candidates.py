@@ -74,7 +74,7 @@ class RoundedCycle(NamedTuple):
 
 
 def rounded_cycle(problem: CycleProblem) -> RoundedCycle:
-    """From the top level down, each count is rounded to the multiple of the count above that has the least bound.
+    """A cycle in which each count, from the top down, is the multiple of the one above that has the least bound.
 
     No choice is taken back. So the cycle need not be the best, and may even break a limit on a total.
     """

@@ -110,14 +110,14 @@ def _declare_counts(block: Model, ranges: list[tuple[int, int]]) -> None:
 
 
 def _link_counts(block: Model, points: list[Breakpoints]) -> None:
-    """`counting[i]`: `N_i` is the weighted sum of its breakpoints."""
+    """Add `counting[i]`, which makes `N_i` the weighted sum of its breakpoints."""
     block.counting = pyo.Constraint(block.levels)
     for i, level in enumerate(points, 1):
         block.counting[i] = block.N[i] == weighted_sum(level.counts.tolist(), level.weights)
 
 
 def _nest_by_bits(block: Model) -> None:
-    """`N_i = n_i N_(i+1)`, made linear.
+    """Add `N_i = n_i N_(i+1)` in a linear form.
 
     ratio[i]          n_i = 1 + sum of 2^k bit[i, k]
     nesting[i]        N_i = N_(i+1) + sum of 2^k product[i, k]
@@ -138,7 +138,9 @@ def _nest_by_bits(block: Model) -> None:
 
     block.envelope = pyo.Constraint([(i, k, side) for i, k in bits for side in range(4)])
     for i, k in bits:
-        bit, product, above = block.bit[i, k], block.product[i, k], block.N[i + 1]
+        bit = block.bit[i, k]
+        product = block.product[i, k]
+        above = block.N[i + 1]
         block.envelope[i, k, 0] = product <= above.ub * bit
         block.envelope[i, k, 1] = product >= above.lb * bit
         block.envelope[i, k, 2] = product <= above - above.lb * (1 - bit)

@@ -12,7 +12,7 @@ CHECKED_SLACK = 10 * SLACK
 """The check is a little more lenient than the search, so that rounding cannot make them disagree."""
 
 _NEAR_ZERO = 1e-100
-"""Stands in for a limit of zero in a division."""
+"""What stands in for a limit of zero in a division."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Prices:
 
     @property
     def cost(self) -> Floats:
-        """`S` of eq. 12."""
+        """The cost `S` of eq. 12."""
         return np.asarray(self.planned + self.stop_cost + self.failure_cost)
 
     @property

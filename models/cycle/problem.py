@@ -179,7 +179,7 @@ class CycleProblem:
         return replace(self, levels=tuple(every[:-1]), general=every[-1])
 
     def surcharged(self, price: float) -> "CycleProblem":
-        """With `price` added to each unit of planned spending; infinity makes all else count for nothing."""
+        """The problem with `price` added to each unit of planned spending. At infinity, nothing else counts."""
         if price == math.inf:
             free = replace(self.components, failure_cost=self.components.failure_cost * 0)
             return replace(self, components=free, stop_price=0.0, visit_price=0.0)

@@ -36,15 +36,15 @@ class LevelTerms:
     measures: list[int]
     """The measures along the first axis. By default: the cost, then each total that some type limits."""
     per_count: Floats
-    """[measure, type, level]: what the revisions add for each further count, such as `C_i - C_(i-1)`."""
+    """What the revisions add for each further count, such as `C_i - C_(i-1)`, as [measure, type, level]."""
     fixed: Floats
-    """[measure, type]: the part that no cycle changes."""
-    room: Floats
-    """[measure, type]: the most that the terms may sum to. Infinite where there is no limit."""
+    """The part that no cycle changes, as [measure, type]."""
+    allowance: Floats
+    """The most that the terms may sum to, as [measure, type]. Infinite where there is no limit."""
     least_count: Floats
-    """[type, level]: the least `N_i` that `max_interval` allows, on this level and those above."""
+    """The least `N_i` that `max_interval` allows, on this level and those above, as [type, level]."""
     most_count: Floats
-    """[type]: the largest `N_1` that the limits allow."""
+    """The largest `N_1` that the limits allow, as [type]."""
 
     def __init__(self, problems: Sequence[CycleProblem], measures: Sequence[int] | None = None) -> None:
         self.types, self.depth = len(problems), len(problems[0].levels)
@@ -67,7 +67,7 @@ class LevelTerms:
         self.fixed = self._take_components(problems) - per_revision[..., -1]
         if DOWNTIME in self.measures:
             self.fixed[self.measures.index(DOWNTIME)] += downtime[:, -1]
-        self.room = limits[self.measures] * (1 + SLACK) - self.fixed + _SUBTRACTION_ERROR * np.abs(self.fixed)
+        self.allowance = limits[self.measures] * (1 + SLACK) - self.fixed + _SUBTRACTION_ERROR * np.abs(self.fixed)
 
     def at(self, counts: Floats) -> Floats:
         """The terms [measure, type, level, k], at counts that are [k] for all alike, or [type, level, k]."""
@@ -78,7 +78,7 @@ class LevelTerms:
         return self._with_failures(self.per_count[..., None] * counts, failures)
 
     def least_wear_beyond(self, count: int) -> Floats:
-        """[measure, type, level]: a lower bound on the failures' part of each term, at every larger count.
+        """A lower bound on the failures' part of each term, at every larger count, as [measure, type, level].
 
         A part that improves with age fails more the more often it is renewed. For any other the bound is 0.
         """
@@ -86,38 +86,38 @@ class LevelTerms:
         return self._with_failures(np.zeros((*self.per_count.shape, 1)), failures)[..., 0]
 
     def _limit_counts(self, problems: Sequence[CycleProblem], max_interval: Floats) -> None:
-        own_least = np.maximum(self.horizon[:, None] / max_interval, 1.0)
-        from_top = np.maximum.accumulate(own_least[:, ::-1], axis=1)[:, ::-1]
+        level_least = np.maximum(self.horizon[:, None] / max_interval, 1.0)
+        from_top = np.maximum.accumulate(level_least[:, ::-1], axis=1)[:, ::-1]
         self.least_count = from_top[:, :-1]
-        # A horizon past the general revision's own max_interval leaves no count at all.
-        horizon_too_long = own_least[:, -1] > 1 + SLACK
+        # A horizon past the general revision's max_interval leaves no count at all.
+        horizon_too_long = level_least[:, -1] > 1 + SLACK
         self.most_count = np.where(horizon_too_long, 0.0, [problem.most_count for problem in problems])
 
     def _take_components(self, problems: Sequence[CycleProblem]) -> Floats:
         """Keep the components whose failures depend on the cycle. Return the rest as [measure, type]."""
         parts = [problem.components for problem in problems]
-        owner = np.repeat(np.arange(self.types), [len(part.level) for part in parts])
+        type_index = np.repeat(np.arange(self.types), [len(part.level) for part in parts])
         level = np.concatenate([part.level for part in parts])
         cost = np.concatenate([part.failure_cost for part in parts])
         repair_time = np.concatenate([part.repair_time for part in parts])
         per_failure = np.array([cost, np.ones_like(cost), repair_time, np.zeros_like(cost)])[self.measures]
         steady_rate, wear = Laws.joined([part.laws for part in parts]).split()
 
-        unchanged = steady_rate * self.horizon[owner]
+        unchanged = steady_rate * self.horizon[type_index]
         general_only = level == self.depth
         if general_only.any():
-            unchanged[general_only] += wear[general_only].expected_failures(self.horizon[owner[general_only]])
+            unchanged[general_only] += wear[general_only].expected_failures(self.horizon[type_index[general_only]])
 
         # A slot is one level of one type. Sorted by slot, the components of each can be summed in one call.
-        slot = owner * self.depth + level
+        slot = type_index * self.depth + level
         rows = np.flatnonzero(~general_only & np.isfinite(wear.scale))
         rows = rows[np.argsort(slot[rows], kind="stable")]
         self._slot = slot[rows]
         self._slot_starts = np.flatnonzero(self._slot != np.append(-1, self._slot[:-1]))
         self._wear = wear[rows]
         self._per_failure = per_failure[:, rows, None]
-        self._horizon = self.horizon[owner[rows], None]
-        return np.array([np.bincount(owner, weights * unchanged, self.types) for weights in per_failure])
+        self._horizon = self.horizon[type_index[rows], None]
+        return np.array([np.bincount(type_index, weights * unchanged, self.types) for weights in per_failure])
 
     def _with_failures(self, terms: Floats, failures: Floats) -> Floats:
         """Add the components' failures [component, k], weighted for each measure, to their levels' terms."""
@@ -131,7 +131,7 @@ class LevelTerms:
 
 
 def spending_and_cost(problem: CycleProblem, cycles: Indices) -> tuple[Floats, Floats]:
-    """For counts [cycle, level], over one horizon: the cost of all revisions, and `S` without its fixed part."""
+    """One horizon's spending on revisions, and its `S` without the fixed part, for counts [cycle, level]."""
     terms = LevelTerms([problem], [COST, PLANNED])
     cost, planned = terms.at(cycles.T[None].astype(float)).sum(axis=(1, 2))
     return planned + terms.fixed[1, 0] + problem.general.cost, cost

@@ -1,6 +1,6 @@
 """What every interval policy is: a cost per unit of time as a function of one interval, for many components at once.
 
-A curve has one row for each component, and an `age` has one value for each row. Ages are in each row's own `unit`
+A curve has one row for each component, and an `age` has one value for each row. Ages are in each row's `unit`
 of time, so that a scale of 1e-3 or 1e9 is the same problem. The policies themselves are in `policies/`.
 """
 
@@ -17,7 +17,7 @@ from ..laws import Laws
 COSTS, TIMES = ("preventive_cost", "failure_cost"), ("preventive_time", "repair_time")
 
 _MEAN_LIVES = np.geomspace(1e-6, 100, 600)
-"""Where a policy's minima are sought, unless it knows better."""
+"""The ages at which a policy's minima are sought, unless it knows better."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Optimum:
     """The best point of each row of a curve."""
 
     age: Floats
-    """Infinite for running to failure."""
+    """The age at renewal, which is infinite for running to failure."""
     cost: Floats
 
 
@@ -39,10 +39,10 @@ class Curve(ABC):
     """The field of the result that holds `value`."""
     columns: ClassVar[tuple[str, ...]] = ()
     """The further fields of the result that `details` fills."""
-    rank: ClassVar[int] = 100
+    order: ClassVar[int] = 100
     """Results show the policies in this order."""
     batch: ClassVar[int] = 200
-    """Components solved at once. A policy that is searched on a grid holds one for each."""
+    """How many components are solved at once. A policy that is searched on a grid holds one for each."""
 
     unit: Floats
     """The time that an age of 1 stands for."""
@@ -60,7 +60,7 @@ class Curve(ABC):
 
     @abstractmethod
     def cost(self, age: Floats) -> Floats:
-        """Per `unit` of time, with an interval of `age`."""
+        """The cost per `unit` of time, with an interval of `age`."""
 
     @property
     @abstractmethod
@@ -69,7 +69,7 @@ class Curve(ABC):
 
     @abstractmethod
     def grid(self, low: Floats, high: Floats) -> tuple[Indices, Floats]:
-        """Rows and rising ages, close enough together to show every local minimum between `low` and `high`."""
+        """The rows and rising ages to try, close enough to show every local minimum between `low` and `high`."""
 
     @property
     def at_once(self) -> Floats:
@@ -78,11 +78,11 @@ class Curve(ABC):
 
     @property
     def single_dip(self) -> Mask:
-        """Where the cost, past its minimum, only rises towards `never`."""
+        """The rows whose cost, past its minimum, only rises towards `never`."""
         return np.zeros(len(self), dtype=bool)
 
     def value(self, cost: Floats) -> Floats:
-        """From a cost to the measure that users see."""
+        """A cost as the measure that users see."""
         rate = cost / self.unit
         return 1 / (1 + rate) if self.measure == "availability" else rate
 
@@ -103,13 +103,13 @@ class LifeCurve(Curve):
     """The message and the remedy for a law that `accepts` refuses."""
 
     laws: Laws
-    """At scale 1."""
+    """The failure laws, at scale 1."""
     stages: int = 1
     """The caller's `--stages`."""
 
     @classmethod
     def of(cls, laws: Laws, preventive: Floats, failure: Floats, stages: int) -> Self:
-        """From laws at their true scales."""
+        """The curve of laws that are at their true scales."""
         never_fails = np.isinf(laws.scale)
         return cls(
             unit=np.where(never_fails, 1.0, laws.scale),
@@ -142,7 +142,7 @@ class RootCurve(LifeCurve):
 
     @abstractmethod
     def condition(self, age: Floats) -> Floats:
-        """Has the sign of the cost's slope, and is nearly linear in the logarithm of age."""
+        """A function that has the sign of the cost's slope, and is nearly linear in the logarithm of age."""
 
     @abstractmethod
     def bracket(self) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ class WearCurve(Curve):
 
     @abstractmethod
     def chances(self, serving: Floats, sound: Floats, failed: Floats, ages: Floats) -> tuple[Floats, Floats]:
-        """`W` and `Q` for a block of inspections at `ages`. `W` starts with `serving`, and has one column more.
+        """The chances `W` and `Q` of a block of inspections at `ages`. `W` has `serving` as a first column more.
 
         `sound` and `failed` are the shares of all parts whose wear is then under the repair limit, or over the
         failure limit.
@@ -59,7 +59,9 @@ class WearCurve(Curve):
 
     def outcomes(self, age: Floats) -> Outcomes:
         sums = np.zeros((3, len(self)))
-        rows, done, terms = np.arange(len(self)), 0, 8
+        rows = np.arange(len(self))
+        done = 0
+        terms = 8
         serving = special.ndtr(self.repair_limit / np.maximum(self.initial_sd, _LEAST_DEVIATION))
         while len(rows):
             number = np.arange(done + 1, done + terms + 1)
@@ -70,7 +72,9 @@ class WearCurve(Curve):
             planned = np.maximum(-np.diff(reached, axis=1) - unplanned, 0)
             sums[:, rows] += (unplanned.sum(axis=1), planned.sum(axis=1), unplanned @ (number - 0.5) + planned @ number)
             going = reached[:, -1] > SERIES_TOLERANCE
-            rows, serving, done = rows[going], reached[going, -1], done + terms
+            rows = rows[going]
+            serving = reached[going, -1]
+            done = done + terms
             terms = max(min(done, _BLOCK_CELLS // max(len(rows), 1)), 8)
         return Outcomes(unplanned=sums[0], planned=sums[1], life=sums[2] * age)
 
@@ -79,7 +83,7 @@ class WearCurve(Curve):
         return (unplanned + self.preventive / self.failure * planned) * self.never / life
 
     def cost_rate(self, outcomes: Outcomes) -> Floats:
-        """In money per unit of true time."""
+        """The cost in money per unit of true time."""
         spent = self.failure * outcomes.unplanned + self.preventive * outcomes.planned
         return np.asarray(spent / (outcomes.life * self.unit))
 
@@ -93,12 +97,12 @@ class WearCurve(Curve):
 
     @property
     def shortest(self) -> Floats:
-        """Where the search starts. By then wear is caught in time, and more inspections only shorten life."""
+        """The age at which the search starts. Wear is then caught in time, and more inspections only shorten life."""
         narrowest = np.minimum(self.repair_limit, 1 - self.repair_limit)
         return np.asarray(np.maximum(narrowest / 30, self.repair_limit / 5000))
 
     def grid(self, low: Floats, high: Floats) -> tuple[Indices, Floats]:
-        """Several points in each window between the two limits, however narrow; a step past either end."""
+        """A grid with several points in each window between the two limits, and one step past either end."""
         step = np.clip((1 - self.repair_limit) / 10, 2e-4, 5e-3)
         sizes = np.ceil(np.log(high / low) / step).astype(np.intp) + 3
         rows = np.repeat(np.arange(len(self)), sizes)
@@ -106,7 +110,7 @@ class WearCurve(Curve):
         return rows, low[rows] * np.exp(place * step[rows])
 
 
-class OwnRate(WearCurve):
+class IndividualRates(WearCurve):
     """Each part wears along its own straight line: `mean + z deviation`, with one normal `z` for its whole life.
 
     The spread at each age is the same as if wear were drawn afresh. But a part that is sound now was sound before, so
@@ -119,6 +123,6 @@ class OwnRate(WearCurve):
         return reached, np.maximum(reached[:, :-1] - (1 - failed), 0)
 
     def grid(self, low: Floats, high: Floats) -> tuple[Indices, Floats]:
-        """From where even the fastest part cannot cross the window unseen. Shorter intervals only end lives early."""
+        """A grid that starts where even the fastest part cannot cross the window unseen."""
         fastest = 1 + 8 * self.sd_rate
         return super().grid(np.clip((1 - self.repair_limit) / fastest / 2, low, np.maximum(high / 2, low)), high)

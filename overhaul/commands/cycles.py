@@ -208,7 +208,7 @@ class CycleToRun(NamedTuple):
     reason: str
 
 
-def cycles_to_run(cycles: CycleResult, follow: str = "", *, given: bool = False) -> dict[str, CycleToRun]:
+def cycles_to_run(cycles: CycleResult, follow: str = "") -> dict[str, CycleToRun]:
     """Each type's intervals for a calendar or a forecast: those that are issued, unless `follow` asks for others."""
     return {cycle.type: _to_run(cycle, follow) for cycle in cycles.types}
 

@@ -17,7 +17,7 @@ from overhaul.models.laws import Laws
 from overhaul.solvers.interval.answers import IntervalTask
 
 SHORTEST_INSPECTION = 1e-5
-"""Of the time in which mean wear reaches the failure limit; the series grow as the interval shrinks."""
+"""The shortest interval that is priced, as a share of the time in which mean wear reaches the failure limit."""
 
 _MOST_SKIPS_SHOWN = 10
 _USE_A_CYCLE = (
@@ -26,7 +26,7 @@ _USE_A_CYCLE = (
 
 
 def tasks_for(fitted: FittedFleet, asked: str | None, stages: int, findings: Findings) -> list[IntervalTask]:
-    """With no policy asked for, all that the data allow. A component that lacks data is an error only if all do."""
+    """A task for the policy asked for, or for each that the data allow. It is an error if there is none."""
     tasks = []
     lacking: dict[str, list[Problem]] = {}
     for name, policy in policies().items():
@@ -67,8 +67,10 @@ def _warn_of_unserved(table: Table, tasks: list[IntervalTask], findings: Finding
 
 def _priced(table: Table, name: str, needs: tuple[str, str], among: Mask) -> tuple[Mask, list[Problem]]:
     """Those rows that have both columns that a policy needs, and a fault for each that does not."""
-    split, remedy = has_modes(table), f"The {name} policy needs {' and '.join(needs)}."
-    gaps, among = table.problems(among & split, "failure_mode", "is one of several", _USE_A_CYCLE), among & ~split
+    split = has_modes(table)
+    remedy = f"The {name} policy needs {' and '.join(needs)}."
+    gaps = table.problems(among & split, "failure_mode", "is one of several", _USE_A_CYCLE)
+    among = among & ~split
     for column in needs:
         if column in table.headers:
             gaps += table.problems(among & table.blank(column), column, "is blank", remedy)
@@ -100,18 +102,20 @@ def _by_wear(
     name: str, policy: type[WearCurve], fitted: FittedFleet, findings: Findings
 ) -> tuple[IntervalTask, list[Problem]]:
     fitted.fleet.require("wear")
-    table, wear = with_middles(fitted.fleet.tables["components"]), fitted.wear
+    table = with_middles(fitted.fleet.tables["components"])
+    wear = fitted.wear
     place = {key: row for row, key in enumerate(table.each("type", "component"))}
-    owner = np.array([place[key] for key in wear.each("type", "component")], dtype=np.intp)
-    priced, gaps = _priced(table, name, policy.needs, np.isin(np.arange(len(table)), owner))
+    component_row = np.array([place[key] for key in wear.each("type", "component")], dtype=np.intp)
+    priced, gaps = _priced(table, name, policy.needs, np.isin(np.arange(len(table)), component_row))
     remedy = "The specific cost is measured in failure costs, so give one above 0."
     findings.add(*table.problems(priced & (table["failure_cost"] == 0), "failure_cost", "is zero", remedy))
     findings.add(*fitted.lineless(only_refused=True))
     worn = wear["initial_mean"] >= wear["repair_limit"]
     findings.add(*wear.problems(worn, "repair_limit", "is not above the fitted wear of a new part", "Raise it."))
 
-    lines = np.flatnonzero(priced[owner] & ~lacks_parameters(wear) & ~worn)
-    rows, span = owner[lines], (wear["failure_limit"] - wear["initial_mean"])[lines]
+    lines = np.flatnonzero(priced[component_row] & ~lacks_parameters(wear) & ~worn)
+    rows = component_row[lines]
+    span = (wear["failure_limit"] - wear["initial_mean"])[lines]
     curve = policy(
         unit=span / wear["mean_rate"][lines],
         preventive=table[policy.needs[0]][rows],

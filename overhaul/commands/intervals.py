@@ -1,4 +1,4 @@
-"""`optimise_intervals`: each component's best interval under one policy, or all that its data allow."""
+"""The interval step: each component's best interval under one policy, or all that its data allow."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -53,7 +53,7 @@ class AsRun:
     broken_limits: tuple[str, ...]
     """The names of the type's limits that it breaks."""
     cost: float | None = None
-    """Its cost over the optimal horizon and without one general revision, to set beside the optimal cycle's `cost`."""
+    """The cost over the optimal horizon, without one general revision, to set beside the optimal cycle's `cost`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +95,7 @@ class Confidence:
     chance: float | None = None
     """The chance that the optimal cycle saves anything."""
     verdict: Verdict | None = None
-    """`shown` if the chance is at least 0.95, and the change rests on no law that a caveat undermines."""
+    """The verdict: `shown` if the chance is at least 0.95, and the change rests on no law that a caveat undermines."""
     cautious: CautiousCycle | None = None
     """The cautious cycle. Null means: keep today's intervals. If a limit rules them out, this meets it."""
     expected_cost: float
@@ -117,7 +117,7 @@ class WhatIf:
     name: str
     """The name of the component or the revision."""
     level: LevelName
-    """Its level."""
+    """The level that renews the component, or of the revision."""
     value: float
     """The cost as given."""
     low: float | None

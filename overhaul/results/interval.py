@@ -22,7 +22,7 @@ class LocalMinimum:
     interval: float
     """The time between inspections."""
     specific_cost: float
-    """Its cost index."""
+    """The cost index at that interval."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +58,7 @@ class IntervalConfidence:
     chance: float
     """The chance that the interval saves anything."""
     verdict: Verdict
-    """`shown` if the chance is at least 0.95, and the interval rests on no law that a caveat undermines."""
+    """The verdict: `shown` if the chance is at least 0.95, and no caveat undermines the law."""
     doubt: Doubt | None
     """The caveat that rules out `shown`, if any does."""
     cautious: CautiousInterval | None
@@ -90,7 +90,7 @@ class IntervalPlan:
     availability: float | None
     """The share of the time that a machine is not stopped."""
     specific_cost: float | None
-    """Under `inspection`: the cost index."""
+    """The cost index, under `inspection`."""
     run_to_failure: float | None
     """The measure without preventive work; null where it grows without end."""
     gain: float | None
@@ -104,39 +104,39 @@ class IntervalPlan:
     within_5_high: float | None
     """The longest such interval. Null if every longer one is within 5%."""
     at_interval: float | None
-    """The caller's own interval."""
+    """The caller's interval."""
     at_value: float | None
-    """The measure at the caller's own interval."""
+    """The measure at the caller's interval."""
     at_excess: float | None
     """The share by which that is worse than the best."""
     unplanned_probability: float | None
-    """Under `inspection`: the share of repairs that follow a failure."""
+    """The share of repairs that follow a failure, under `inspection`."""
     planned_probability: float | None
-    """Under `inspection`: the share of repairs that are planned."""
+    """The share of repairs that are planned, under `inspection`."""
     mean_life: float | None
-    """Under `inspection`: the mean time until either repair."""
+    """The mean time until either repair, under `inspection`."""
     running_probability: float | None
-    """Under `markov`: the share of the time that it runs."""
+    """The share of the time that it runs, under `markov`."""
     curative_probability: float | None
-    """Under `markov`: the share of the time in repair after a failure."""
+    """The share of the time in repair after a failure, under `markov`."""
     preventive_probability: float | None
-    """Under `markov`: the share of the time in preventive work."""
+    """The share of the time in preventive work, under `markov`."""
     failure_flow: float | None
-    """Under `markov`: failures per unit of running time."""
+    """The failures per unit of running time, under `markov`."""
     preventive_flow: float | None
-    """Under `markov`: preventive stops per unit of running time."""
+    """The preventive stops per unit of running time, under `markov`."""
     stop_flow: float | None
-    """Under `markov`: all stops per unit of running time."""
+    """The all stops per unit of running time, under `markov`."""
     time_ratio: float | None
-    """Under `markov`: `preventive_time` over `repair_time`."""
+    """The ratio of `preventive_time` to `repair_time`, under `markov`."""
     time_ratio_limit: float | None
-    """Under `markov`: preventive work pays only if `time_ratio` is below this."""
+    """The `time_ratio` below which preventive work pays, under `markov`."""
     fixed_interval: float | None
-    """Under `markov`: the best fixed interval, in place of a random call."""
+    """The best fixed interval, in place of a random call, under `markov`."""
     fixed_availability: float | None
-    """Under `markov`: the availability with that fixed interval."""
+    """The availability with that fixed interval, under `markov`."""
     local_minima: tuple[LocalMinimum, ...]
-    """Under `inspection`: other intervals that are cheaper than their neighbours."""
+    """The other intervals that are cheaper than their neighbours, under `inspection`."""
     own_rate_interval: float | None = None
     """The best interval of inspection if each part wears at its own rate."""
     own_rate_specific_cost: float | None = None
@@ -190,7 +190,7 @@ class IntervalResult(Result):
 
 
 def _confidence_columns(plans: Sequence[IntervalPlan]) -> dict[str, Any]:
-    """None at all where nothing is uncertain."""
+    """The table's columns of confidence. There are none where nothing is uncertain."""
     found = (
         plans._columns["confidence"].tolist()
         if isinstance(plans, RecordColumns)

@@ -1,4 +1,4 @@
-"""From a fleet's optimal cycles to the advice on each type, its reason, and how sure it is."""
+"""The advice that follows from a fleet's optimal cycles, its reason, and how sure it is."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -36,7 +36,7 @@ from .round_figures import Rounding
 from .what_if import laws_on_trust
 
 MOST_EXAMINED = 25
-"""Only the first so many types get what-if ranges and a bad year each, which take longer than their solve."""
+"""How many types get what-if ranges and a bad year each, which take longer than their solve."""
 
 
 def advise(

@@ -23,7 +23,7 @@ from .what_if import while_advised, while_cheapest
 _MOST_COUNTS = 48
 """The counts of each level that are priced under every draw."""
 _MOST_THRIFTIER = 16
-"""Under a budget, so many cycles that are shown to save, each spending less than the last, are kept in reserve."""
+"""How many cycles that are shown to save, each spending less than the last, are kept in reserve under a budget."""
 
 
 class Request(NamedTuple):

@@ -19,7 +19,7 @@ _YEARS = 4096
 """The years that are simulated where nothing is uncertain. Otherwise there is one for each draw."""
 _MOST_COMPONENTS = 64
 _MOST_FAILURES = 1e12
-"""Beyond this rate the scatter is nothing beside the mean, and NumPy cannot draw it."""
+"""The rate beyond which the scatter is nothing beside the mean, and NumPy cannot draw it."""
 
 
 def bad_year(problems: Sequence[CycleProblem], courses: Sequence[Course]) -> float:

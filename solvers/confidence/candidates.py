@@ -43,11 +43,11 @@ class Candidates:
     problem: CycleProblem
     today: Practice | None
     counts: Indices
-    """[cycle, level]"""
+    """The counts as [cycle, level]."""
     intervals: Floats
-    """[cycle, level], and last the horizon."""
+    """The intervals as [cycle, level], with the horizon last."""
     amounts: Floats
-    """[cycle, item]: how many in a year."""
+    """How many of each item a year has, as [cycle, item]."""
 
     @cached_property
     def prices(self) -> Floats:
@@ -131,7 +131,8 @@ def _counts_to_try(problem: CycleProblem, level: int, best: Floats, usual: Float
         picked.append(np.arange(low, high + 1))
     else:
         above = max(round(best[level + 1]), 1) if level + 1 < len(best) else 1
-        spread, steps = np.geomspace(low, high, most // 3), np.arange(-(most // 12), most // 12 + 1)
+        spread = np.geomspace(low, high, most // 3)
+        steps = np.arange(-(most // 12), most // 12 + 1)
         picked += [spread, np.round(spread / above) * above, best[level] + steps, best[level] + above * steps]
     counts = np.unique(np.concatenate([*picked, [first, last]]).round()).astype(np.intp)
     return counts[(counts >= first) & (counts <= last)]
@@ -200,10 +201,12 @@ def _best_through_each_link(links: Sequence[Mask], scores: Sequence[Floats]) -> 
 
 def _shortest_paths(barriers: Sequence[Floats], scores: Sequence[Floats]) -> tuple[list[Indices], list[Floats]]:
     """The best path from the first level to each count of each level, and that path's score."""
-    paths, totals = [np.arange(len(scores[0]))[:, None]], [scores[0]]
+    paths = [np.arange(len(scores[0]))[:, None]]
+    totals = [scores[0]]
     for barrier, score in zip(barriers, scores[1:], strict=True):
         arriving = totals[-1][:, None] + barrier
-        before, here = arriving.argmin(axis=0), np.arange(len(score))
+        before = arriving.argmin(axis=0)
+        here = np.arange(len(score))
         paths.append(np.column_stack([paths[-1][before], here]))
         totals.append(arriving[before, here] + score)
     return paths, totals

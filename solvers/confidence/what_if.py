@@ -31,7 +31,7 @@ _REACH = 3
 _ALWAYS_TRIED = 48
 _MOST_COUNT = 8192
 _MOST_LIMITED_COUNTS = 144
-"""Beyond `_MOST_COUNT`, and where limits tie the levels together, each level is tried at only about so many counts."""
+"""The counts tried for each level beyond `_MOST_COUNT`, and where limits tie the levels together."""
 
 
 class Rivals(NamedTuple):

@@ -20,7 +20,7 @@ from ...models.cycle.terms import spending_and_cost
 from ..clock import Clock, announce
 from .knapsack import choose_within
 from .plans import BestCycle, CostFloor
-from .search import Ranking, rank, require_settled
+from .search import Ranking, ranked_cycles, require_settled
 
 LONGLIST = 20_000
 """The most cycles of one type that a knapsack is given."""
@@ -45,7 +45,9 @@ class FleetPlan:
 
     def with_cycles(self, cycles: Mapping[int, Indices]) -> "FleetPlan":
         """The plan with other cycles for some types."""
-        counts, spend, cost = list(self.counts), self.spend.copy(), self.cost.copy()
+        counts = list(self.counts)
+        spend = self.spend.copy()
+        cost = self.cost.copy()
         for i, cycle in cycles.items():
             counts[i] = cycle
             (spend[i],), (cost[i],) = yearly(self.problems[i], cycle[None])
@@ -79,7 +81,9 @@ class _Sharing:
     """The search under a budget that binds."""
 
     def __init__(self, problems: Sequence[CycleProblem], budget: float, clock: Clock) -> None:
-        self.problems, self.budget, self.clock = problems, budget, clock
+        self.problems = problems
+        self.budget = budget
+        self.clock = clock
         self.allowed = budget * (1 + SLACK)
 
     def best_plan(self, unbudgeted: FleetPlan) -> BestCycle:
@@ -96,7 +100,9 @@ class _Sharing:
         surcharge, thrifty, lavish = best_surcharge(optima, thrifty, lavish, self.allowed, self.clock)
 
         announce("Sharing the budget among the types")
-        rankings = rank([problem.surcharged(surcharge) for problem in self.problems], _SHORTLIST, clock=self.clock)
+        rankings = ranked_cycles(
+            [problem.surcharged(surcharge) for problem in self.problems], _SHORTLIST, clock=self.clock
+        )
         floor = _floor(self.problems, rankings, surcharge, self.allowed)
 
         def reaching(plan: FleetPlan) -> CostFloor:
@@ -127,7 +133,7 @@ class _Sharing:
         """The best cycles of the chosen types under a price on spending; none for a type that the clock cut off."""
         cycles = {}
         for i, ranking in zip(
-            which, rank([problems[i].surcharged(surcharge) for i in which], clock=self.clock), strict=True
+            which, ranked_cycles([problems[i].surcharged(surcharge) for i in which], clock=self.clock), strict=True
         ):
             require_settled(problems[i], ranking)
             if ranking.found:
@@ -139,7 +145,7 @@ class _Sharing:
         too_short = np.flatnonzero([ranking.floor for ranking in rankings] < floor.ceilings)
         ceilings = (floor.ceilings + [ranking.fixed for ranking in rankings]) * (1 + ROUNDING)
         priced = [limited[i].surcharged(floor.surcharge) for i in too_short]
-        longer = rank(priced, LONGLIST, ceilings[too_short], clock=self.clock, surcharge=floor.surcharge)
+        longer = ranked_cycles(priced, LONGLIST, ceilings[too_short], clock=self.clock, surcharge=floor.surcharge)
         replacements = dict(zip(too_short.tolist(), longer, strict=True))
         return [replacements.get(i, ranking) for i, ranking in enumerate(rankings)]
 
@@ -175,7 +181,7 @@ _STEP_PER_MISS = 3.0
 """Spending falls about as the square root of 1 + price. A step of three times the miss goes just past the budget."""
 
 PricedOptima = Callable[[float, list[int]], Mapping[int, Indices]]
-"""From a price and the indices of some types to their best cycles at that price."""
+"""A function that takes a price and the indices of some types, and gives their best cycles at that price."""
 
 
 def yearly(problem: CycleProblem, cycles: Indices) -> tuple[Floats, Floats]:

@@ -28,11 +28,11 @@ from ...models.cycle.bounds import ROUNDING
 from ...models.cycle.pricing import price, yearly_totals
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock, announce
-from .plans import PROVED, SolvedTypes, search_each
 from .budget import LONGLIST
 from .horizon import choose_horizon, eased_over, horizons_up_to
 from .knapsack import choose_within, lowest_price_that_fits
-from .search import rank
+from .plans import PROVED, SolvedTypes, search_each
+from .search import ranked_cycles
 
 _HIGHEST_SURCHARGE = 1e6
 _MOST_PRICES = 24
@@ -104,7 +104,9 @@ class _SharedHorizons:
     """The best plan within the budget so far, a lower bound, and the steps that bring the two together."""
 
     def __init__(self, problems: Sequence[CycleProblem], budget: float, clock: Clock) -> None:
-        self.problems, self.budget, self.clock = problems, budget, clock
+        self.problems = problems
+        self.budget = budget
+        self.clock = clock
         self.best: _Plan | None = None
         self.thriftiest: list[CycleProblem] = []
         self.bound = -math.inf
@@ -122,7 +124,8 @@ class _SharedHorizons:
             if plan.spend <= self.budget:
                 high = surcharge
             else:
-                low, self.thriftiest = surcharge, plan.problems
+                low = surcharge
+                self.thriftiest = plan.problems
             if self.best and (self.clock.expired or high - low <= _PRICE_ACCURACY * (1 + low)):
                 return
 
@@ -132,7 +135,8 @@ class _SharedHorizons:
         if self.clock.expired or self._proved():
             return
         assert self.best is not None
-        surcharge, ceiling = priced.surcharge, self.best.cost
+        surcharge = priced.surcharge
+        ceiling = self.best.cost
         floor = priced.cost + surcharge * (priced.spend - self.budget)
         listed = []
         for given, problem, cycle in zip(self.problems, priced.problems, priced.counts, strict=True):
@@ -153,7 +157,7 @@ class _SharedHorizons:
                 horizons = [float(options.horizon[at]) for options, at in zip(real, chosen, strict=True)]
                 self._tune([replace(p, horizon=h) for p, h in zip(self.problems, horizons, strict=True)], counts)
         if not self.clock.expired and not self._proved():
-            self._at_price(self.best.surcharge)  # the tuned plan's own price may prove it
+            self._at_price(self.best.surcharge)  # the tuned plan's price may prove it
 
     def _proved(self) -> bool:
         return self.best is not None and self.best.cost - self.bound <= PROVED * self.best.cost
@@ -163,7 +167,7 @@ class _SharedHorizons:
             self.best = plan
 
     def _at_price(self, surcharge: float) -> _Plan | None:
-        """Every type's own optimum under a price on spending, which also bounds the cost of all plans."""
+        """Every type's optimum under a price on spending, which also bounds the cost of all plans."""
         trial = SolvedTypes()
         try:
             priced, rankings = search_each([p.surcharged(surcharge) for p in self.problems], trial, self.clock)
@@ -188,19 +192,23 @@ class _SharedHorizons:
         They come twice: as they really are at the grid's horizons, and as favourable as they could be between
         those. The last value is the least priced cost of any that is not listed.
         """
-        priced, rate = problem.surcharged(surcharge), ceiling / problem.yearly_time * (1 + ROUNDING)
-        ranges, outside = np.array([[problem.horizon, problem.horizon]]), rate
+        priced = problem.surcharged(surcharge)
+        rate = ceiling / problem.yearly_time * (1 + ROUNDING)
+        ranges = np.array([[problem.horizon, problem.horizon]])
+        outside = rate
         if math.isnan(problem.horizon):
             ranges, outside = horizons_up_to(priced, rate, _GRID_RATIO, self.clock)
         low, high = ranges[:, 0], ranges[:, 1]
         # No cycle spends more than its priced cost, but saying so lets the search drop the dominated ones.
         eased = [replace(eased_over(priced, a, b), max_planned=rate * b) for a, b in ranges[:, :2].tolist()]
-        rankings = rank(eased, LONGLIST, rate * high - priced.general_price, clock=self.clock, surcharge=surcharge)
+        rankings = ranked_cycles(
+            eased, LONGLIST, rate * high - priced.general_price, clock=self.clock, surcharge=surcharge
+        )
         unlisted = (np.array([ranking.floor + ranking.fixed for ranking in rankings]) + priced.general_price) / high
 
         counts = np.concatenate([ranking.counts for ranking in rankings])
-        owner = np.repeat(np.arange(len(ranges)), [len(ranking.counts) for ranking in rankings])
-        low, high = low[owner], high[owner]
+        in_range = np.repeat(np.arange(len(ranges)), [len(ranking.counts) for ranking in rankings])
+        low, high = low[in_range], high[in_range]
         prices = price(problem, counts, low)
         favourable = _Options(counts, high, prices.annual_planned * low / high, prices.annual_cost * low / high)
         real = _Options.at(problem, np.vstack([counts, counts]), np.concatenate([low, high]))

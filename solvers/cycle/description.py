@@ -1,4 +1,4 @@
-"""From chosen cycles to all that a planner is told about them, priced again from the data."""
+"""All that a planner is told about the chosen cycles, priced again from the data."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from ...models.cycle.problem import CycleProblem, Limit
 from ..clock import Clock
 from .horizon import choose_horizon
 from .relaxation import relax
-from .search import QUICK_CELLS, Ranking, rank
+from .search import QUICK_CELLS, Ranking, ranked_cycles
 
 ALTERNATIVES = 5
 
@@ -36,7 +36,7 @@ class ChosenCycle:
     problem: CycleProblem
     counts: Indices
     ranking: Ranking
-    """Of `problem`, for the next-best cycles."""
+    """The problem's cheapest cycles, which give the next-best ones."""
     free_horizon: bool = False
     approximation_error: float = 0.0
     list_alternatives: bool = True
@@ -168,7 +168,7 @@ _AT_LIMIT = 1e-6
 def costs_of_limits(
     problems: Sequence[CycleProblem], rankings: Sequence[Ranking], clock: Clock
 ) -> list[list[float | None]]:
-    """For each limit of each type, how far its best cost falls without that limit. None where unknown."""
+    """How far each type's best cost falls without each of its limits, or None where that is unknown."""
     freed: dict[tuple[int, int], CycleProblem] = {}
     for i, (problem, ranking) in enumerate(zip(problems, rankings, strict=True)):
         too_slow = clock.expired and ranking.cap * len(problem.levels) > QUICK_CELLS
@@ -178,7 +178,7 @@ def costs_of_limits(
     costs: list[list[float | None]] = [[None] * len(problem.limits) for problem in problems]
     least = [ranking.least for ranking in rankings]
     ceilings = np.array([least[i] + rankings[i].fixed for i, _ in freed]) * (1 + ROUNDING)
-    without = rank(list(freed.values()), 1, ceilings, clock=clock, most_cells=_MOST_CELLS)
+    without = ranked_cycles(list(freed.values()), 1, ceilings, clock=clock, most_cells=_MOST_CELLS)
     for (i, k), ranking in zip(freed, without, strict=True):
         if ranking.found and ranking.settled:
             saved = least[i] - ranking.best
@@ -222,7 +222,9 @@ def _impossible(problem: CycleProblem, clock: Clock) -> bool:
             return False
     # Equal costs and free failures make this a search for the first cycle that is allowed.
     levels = tuple(level._replace(cost=1.0) for level in problem.levels)
-    (ranking,) = rank([replace(problem.surcharged(math.inf), levels=levels)], clock=clock, most_cells=_MOST_CELLS)
+    (ranking,) = ranked_cycles(
+        [replace(problem.surcharged(math.inf), levels=levels)], clock=clock, most_cells=_MOST_CELLS
+    )
     return ranking.settled and not ranking.found
 
 

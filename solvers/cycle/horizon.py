@@ -1,6 +1,6 @@
 """The free horizon: the `T` with the least cost rate `(S + general cost) / T`.
 
-Each cycle has a local minimum of its own, so this is a branch and bound over ranges of `T`. Failures only grow
+Each cycle has a local minimum, so this is a branch and bound over ranges of `T`. Failures only grow
 with the horizon. So between a shorter and a longer horizon, a cycle's rate is at least its cost at the shorter,
 divided by the longer. A range is closed once every cycle that this leaves a chance has been optimised in it.
 
@@ -18,7 +18,7 @@ from ...data.table import Floats, Indices
 from ...models.cycle.pricing import price
 from ...models.cycle.problem import SLACK, CycleProblem
 from ..clock import Clock
-from .search import Ranking, rank, require_settled
+from .search import Ranking, ranked_cycles, require_settled
 
 _CYCLES_PER_RANGE = 12
 _NARROW = 1.03
@@ -29,18 +29,21 @@ _MOST_TURNS = 150
 _MOST_OCTAVES = 40
 _FARTHEST = 256
 """The search ends at this many times the longest scale of any component."""
-_FAR_CAP, _FARTHEST_AT_FAR_CAP = 2**12, 16
-"""It ends sooner once a horizon needs so large a table."""
-_GRID_POINTS, _ZOOMS = 17, 10
-_NEAR_ZERO, _ABSURD_HORIZON = 1e-300, 1e200
-"""A limit of zero is divided by as the first, and then asks for a horizon beyond the second."""
+_FAR_CAP = 2**12
+_FARTHEST_AT_FAR_CAP = 16
+"""The same multiple, once a horizon needs a table larger than `_FAR_CAP`."""
+_GRID_POINTS = 17
+_ZOOMS = 10
+_NEAR_ZERO = 1e-300
+_ABSURD_HORIZON = 1e200
+"""A horizon that only a limit of zero can ask for, when `_NEAR_ZERO` stands in for it."""
 
 
 class BestHorizon(NamedTuple):
     """The answer of the search over horizons."""
 
     horizon: float | None
-    """None if no horizon was found to meet the limits."""
+    """The best horizon, or None if none was found to meet the limits."""
     least_rate: float
     """A lower bound on the cost rate at any horizon."""
 
@@ -69,7 +72,7 @@ def horizons_up_to(problem: CycleProblem, rate: float, ratio: float, clock: Cloc
     ranges, outside = search.octaves()
     while (wide := ranges[:, 1] > ranges[:, 0] * ratio).any() and not clock.expired:
         low, high = ranges[wide, 0], ranges[wide, 1]
-        rankings = rank(search.eased(low, high), 1, rate * high - problem.general_price, clock=clock)
+        rankings = ranked_cycles(search.eased(low, high), 1, rate * high - problem.general_price, clock=clock)
         least = (np.array([ranking.least + ranking.fixed for ranking in rankings]) + problem.general_price) / high
         possible = least < rate
         ranges = np.vstack([ranges[~wide], _split(low[possible], high[possible], least[possible])])
@@ -94,12 +97,14 @@ class _HorizonSearch:
 
     def __init__(self, problem: CycleProblem, clock: Clock, max_spending_rate: float, wanted_rate: float = 0.0) -> None:
         """Horizons are of interest if they might beat the best so far, or cost less than `wanted_rate`."""
-        self.problem, self.clock = problem, clock
-        self.max_spending_rate, self.wanted_rate = max_spending_rate, wanted_rate
+        self.problem = problem
+        self.clock = clock
+        self.max_spending_rate = max_spending_rate
+        self.wanted_rate = wanted_rate
         self.horizon: float | None = None
         self.rate = math.inf
         self.farthest = math.inf
-        """Where the search gave up on longer horizons, if it did."""
+        """The horizon at which the search gave up on longer ones, if it did."""
         self._long = LongHorizons(problem)
 
     def octaves(self) -> tuple[Floats, float]:
@@ -119,13 +124,13 @@ class _HorizonSearch:
         """Close the ranges that can be closed, and split the others."""
         low, high = ranges[:, 0], ranges[:, 1]
         general = self.problem.general_price
-        rankings = rank(self.eased(low, high), _CYCLES_PER_RANGE, self.rate * high - general, clock=self.clock)
+        rankings = ranked_cycles(self.eased(low, high), _CYCLES_PER_RANGE, self.rate * high - general, clock=self.clock)
         narrow = high <= low * _NARROW
         # A wide range is split anyway, so there one cycle is enough to improve the best rate.
         how_many = np.where(narrow, _CYCLES_PER_RANGE, 1)
         tried = [ranking.counts[:many] for ranking, many in zip(rankings, how_many, strict=True)]
-        owner = np.repeat(np.arange(len(ranges)), [len(counts) for counts in tried])
-        self._optimise(np.concatenate(tried), low[owner], high[owner])
+        in_range = np.repeat(np.arange(len(ranges)), [len(counts) for counts in tried])
+        self._optimise(np.concatenate(tried), low[in_range], high[in_range])
 
         least = (np.array([ranking.least + ranking.fixed for ranking in rankings]) + general) / high
         least_untried = (np.array([ranking.floor + ranking.fixed for ranking in rankings]) + general) / high
@@ -133,7 +138,7 @@ class _HorizonSearch:
         return _split(low[still_open], high[still_open], least[still_open])
 
     def eased(self, low: Floats, high: Floats) -> list[CycleProblem]:
-        """For each range, a problem whose cycles cost no more than they do anywhere in the range."""
+        """A problem for each range, whose cycles cost no more than they do anywhere in the range."""
         return [
             replace(eased_over(self.problem, shorter, longer), max_planned=self._max_planned(longer))
             for shorter, longer in zip(low.tolist(), high.tolist(), strict=True)
@@ -180,7 +185,7 @@ class _HorizonSearch:
         general = self.problem.general_price
         ceiling = self.rate * horizon - general
         problem = replace(self.problem, horizon=horizon, max_planned=self._max_planned(horizon))
-        (ranking,) = rank([problem], 1, np.array([ceiling]), clock=self.clock)
+        (ranking,) = ranked_cycles([problem], 1, np.array([ceiling]), clock=self.clock)
         if ranking.floor < ceiling - ranking.fixed:
             require_settled(self.problem, ranking)
         rate = (ranking.best + ranking.fixed + general) / horizon
@@ -229,7 +234,9 @@ class LongHorizons:
 
     def __init__(self, problem: CycleProblem) -> None:
         self.problem = problem
-        parts, top, general = problem.components, problem.levels[-1], problem.general
+        parts = problem.components
+        top = problem.levels[-1]
+        general = problem.general
         self._steady_rate, self._wear = parts.laws.split()
         self._inner_levels = len(problem.levels)
         """The levels whose intervals stay short however long the horizon is."""
@@ -244,9 +251,11 @@ class LongHorizons:
         self._inner_rate = self._least_rate_of_inner_levels()
 
     def least_rate_beyond(self, horizon: float) -> float:
-        """Infinite if every longer horizon breaks a limit."""
-        problem, parts = self.problem, self.problem.components
-        ages, outer = np.full(len(parts.level), horizon), parts.level >= self._inner_levels
+        """The bound, which is infinite if every longer horizon breaks a limit."""
+        problem = self.problem
+        parts = self.problem.components
+        ages = np.full(len(parts.level), horizon)
+        outer = parts.level >= self._inner_levels
         certain_failures = self._steady_rate * horizon + np.where(outer, self._wear.expected_failures(ages), 0.0)
         if certain_failures.sum() > problem.max_failures:
             return math.inf
@@ -260,15 +269,17 @@ class LongHorizons:
         return float(failure_rate @ parts.failure_cost) + self._inner_rate - saved
 
     def _least_rate_of_inner_levels(self) -> float:
-        """Each level at its own best interval, bounded from below on a geometric grid of ages."""
-        parts, total = self.problem.components, 0.0
+        """Each level at its best interval, bounded from below on a geometric grid of ages."""
+        parts = self.problem.components
+        total = 0.0
         costs = self.problem.prices[: self._inner_levels]
         least_at_or_above = np.minimum.accumulate(costs[::-1])[::-1]
         for level, added_cost in enumerate(np.diff(least_at_or_above, prepend=0.0)):
             rows = np.flatnonzero((parts.level == level) & np.isfinite(self._wear.scale))
             if not len(rows):
                 continue
-            laws, failure_cost = self._wear[rows], parts.failure_cost[rows]
+            laws = self._wear[rows]
+            failure_cost = parts.failure_cost[rows]
             ages = np.geomspace(laws.scale.min() * _AGE_RANGE[0], laws.scale.max() * _AGE_RANGE[1], _AGES)
             spent = added_cost + failure_cost @ laws.expected_failures(np.tile(ages, (len(rows), 1)))
             before_grid = added_cost / ages[0]

@@ -27,7 +27,7 @@ class Selection(NamedTuple):
     options: list[int] | None
     """An index into each list; None if no choice under the ceiling was found."""
     unseen: float
-    """The least that a choice lost for want of room or time could cost."""
+    """The least that a choice lost for want of memory or time could cost."""
 
 
 def undominated(spend: Floats, cost: Floats, group: Indices | None = None) -> Indices:
@@ -37,7 +37,7 @@ def undominated(spend: Floats, cost: Floats, group: Indices | None = None) -> In
         ranked = cost[order]
     else:
         order = np.lexsort((cost, spend, group))
-        # Each group's ranks lie below all earlier ones, so that one running minimum serves them all.
+        # Each group's places lie below all earlier ones, so that one running minimum serves them all.
         ranked = np.unique(cost[order], return_inverse=True)[1] - group[order].astype(float) * len(order)
     least_before = np.minimum.accumulate(np.append(np.inf, ranked))[:-1]
     return order[ranked < least_before]
@@ -54,7 +54,9 @@ def choose_within(
     least_priced = _sums_after([(costs[i] + price * spends[i]).min() for i in widest_first])
     next_options = [len(fronts[i]) for i in widest_first[1:]] + [1]
 
-    spent, paid, unseen = np.zeros(1), np.zeros(1), np.inf
+    spent = np.zeros(1)
+    paid = np.zeros(1)
+    unseen = np.inf
     trail = []
     for step, i in enumerate(widest_first):
         spent = np.add.outer(spent, spends[i][fronts[i]]).ravel()
@@ -64,17 +66,18 @@ def choose_within(
         kept = kept[undominated(spent[kept], paid[kept])]
         if not len(kept):
             return Selection(None, unseen)
-        room = _FEWEST_STATES
+        most_states = _FEWEST_STATES
         if not clock.expired:
-            room = max(_MOST_PAIRS // next_options[step], _FEWEST_STATES)
-        if len(kept) > room:
+            most_states = max(_MOST_PAIRS // next_options[step], _FEWEST_STATES)
+        if len(kept) > most_states:
             kept = kept[np.argsort(bound[kept], kind="stable")]
-            unseen = min(unseen, float(bound[kept[room]]))
-            kept = kept[:room]
+            unseen = min(unseen, float(bound[kept[most_states]]))
+            kept = kept[:most_states]
         spent, paid = spent[kept], paid[kept]
         trail.append(kept.astype(np.int32))
 
-    state, options = int(paid.argmin()), [0] * len(fronts)
+    state = int(paid.argmin())
+    options = [0] * len(fronts)
     for i, states in zip(reversed(widest_first), reversed(trail), strict=True):
         state, option = divmod(int(states[state]), len(fronts[i]))
         options[i] = int(fronts[i][option])
@@ -110,5 +113,5 @@ def cheapest_within(spends: Sequence[Floats], costs: Sequence[Floats], budget: f
 
 
 def _sums_after(values: list[float]) -> Floats:
-    """For each place, the sum of the values that follow it."""
+    """The sum of the values that follow each place."""
     return np.append(np.cumsum(values[::-1])[::-1], 0.0)[1:]

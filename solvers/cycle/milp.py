@@ -39,9 +39,9 @@ TUNING: dict[str, object] = {"mip_heuristic_run_feasibility_jump": False}
 MOST_BINARIES = 300_000
 _COUNTS_TO_SOLVE = 64
 _COUNTS_TO_WRITE = 1000
-"""Under the pruning "auto", a model holds about so many counts at least: those with the lowest bounds."""
+"""How many counts a model holds at least under the pruning "auto". They are those with the lowest bounds."""
 _SECANT_MARGIN = 0.1
-"""As in the textbook form, the lines span every count whose bound is within this share of the ceiling."""
+"""The secant lines span every count whose bound is within this share of the ceiling."""
 _MARGIN_GROWTH = 4
 _MOST_ROUNDS = 16
 _SOLVER_TOLERANCE = 1e-6

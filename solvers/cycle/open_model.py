@@ -76,14 +76,17 @@ class OpenCycles:
         """Say why there is no plan."""
         message = "No cycle meets the limits and your constraints together."
         if outcome.stop is not StopReason.INFEASIBLE:
-            solved.unknown, message = True, STOPPED_WITHOUT_PLAN
+            solved.unknown = True
+            message = STOPPED_WITHOUT_PLAN
         elif self.outside < math.inf:
-            solved.unknown, message = True, f"{message} {_NOT_TRIED}"
+            solved.unknown = True
+            message = f"{message} {_NOT_TRIED}"
         solved.conflicts.append(message)
 
     def _describe(self, outcome: Outcome, solved: SolvedTypes, clock: Clock) -> None:
         """Price the plan that the variables hold."""
-        choices, cost = [], 0.0
+        choices = []
+        cost = 0.0
         for problem, counts, ranking in zip(self.problems, solved_counts(self.model), self.rankings, strict=True):
             # The next-best cycles might break the caller's constraints, so none is listed.
             choices.append(ChosenCycle(problem, counts, ranking, list_alternatives=False))
@@ -112,7 +115,8 @@ def open_cycles(given: CycleInput, max_count: int | None) -> Model:
     if solved.conflicts:
         raise DataError(*(Problem(conflict.rstrip(".")) for conflict in solved.conflicts))
 
-    held, binaries = [], 0
+    held = []
+    binaries = 0
     for problem, ranking in zip(problems, rankings, strict=True):
         held.append(_every_cycle(problem, int(max_count or _default_cap(problem, ranking))))
         binaries += held[-1].binaries
@@ -121,8 +125,9 @@ def open_cycles(given: CycleInput, max_count: int | None) -> Model:
     magnitude = CostFloor(problems, np.array([ranking.least for ranking in rankings]), [], margin=0.0).magnitude
     model = fleet_model(problems, forms, given.budget, magnitude)
 
-    # The cheapest plan outside the model has one type beyond its cap, and every other at its own optimum.
-    least, extra = 0.0, math.inf
+    # The cheapest plan outside the model has one type beyond its cap, and every other at its optimum.
+    least = 0.0
+    extra = math.inf
     for problem, ranking, cycles in zip(problems, rankings, held, strict=True):
         least += problem.weight * (ranking.least + ranking.fixed + problem.general_price)
         extra = min(extra, problem.weight * max(cycles.least_left_out - ranking.least, 0.0))

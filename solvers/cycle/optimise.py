@@ -1,4 +1,4 @@
-"""`optimise_cycles`: from a fleet to its checked, priced cycles."""
+"""Solves a fleet's cycles: each type alone, or all together under a budget."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from .budget import BudgetTooSmall, allocate
 from .budget_horizons import horizons_within
 from .description import ALTERNATIVES, ChosenCycle, describe
 from .plans import BestCycle, CostFloor, SolvedTypes, search_each
-from .search import Ranking, rank
+from .search import Ranking, ranked_cycles
 
 _LARGEST_TASK = 500
 _FEWEST_TASKS = 16
@@ -116,7 +116,7 @@ def solve_coupled(
     problems: Sequence[CycleProblem], budget: float, settings: SolverSettings, clock: Clock
 ) -> SolvedTypes:
     """The cheapest cycles whose revisions fit in a yearly budget, described."""
-    # A type that never runs spends nothing, so it keeps its own best cycle.
+    # A type that never runs spends nothing, so it keeps its best cycle.
     idle = [problem for problem in problems if not problem.yearly_time]
     running = [problem for problem in problems if problem.yearly_time]
     solved = SolvedTypes(budget=BudgetUse(limit=budget, used=0.0, binding=False, annual_cost=0.0))
@@ -144,7 +144,7 @@ def _solve_running(
     if horizons_move:
         fixed, least_within_budget = horizons_within(problems, fixed, budget, clock)
         least_cost = max(least_cost, least_within_budget)
-        free = rank(fixed, ALTERNATIVES + 1, clock=clock)
+        free = ranked_cycles(fixed, ALTERNATIVES + 1, clock=clock)
         if not all(ranking.found for ranking in free):
             solved.stop_without_plan()
             return solved
@@ -160,8 +160,9 @@ def _solve_running(
 
     spend, cost = yearly_totals(fixed, plan.counts)
     if horizons_move:
-        # The plan's own proof holds only at these horizons.
-        solved.shortfall, solved.proved = 0.0, True
+        # The plan's proof holds only at these horizons.
+        solved.shortfall = 0.0
+        solved.proved = True
         solved.fall_short(cost - least_cost, of=cost)
     else:
         solved.fall_short(plan.shortfall, of=spend)
@@ -191,7 +192,7 @@ def _choices(
     if clock.expired:
         rankings = [replace(r, counts=r.counts[:0], costs=r.costs[:0], floor=r.least) for r in free]  # none is listed
     else:
-        rankings = rank(held, ALTERNATIVES + 1, clock=clock)
+        rankings = ranked_cycles(held, ALTERNATIVES + 1, clock=clock)
     choices = []
     for i, ranking in enumerate(rankings):
         # The relaxation ignores the budget, so it needs the range of the free ranking.

@@ -20,7 +20,7 @@ from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .description import ALTERNATIVES, conflict
 from .horizon import choose_horizon
-from .search import Ranking, rank, require_settled
+from .search import Ranking, ranked_cycles, require_settled
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ class CostFloor:
 
     problems: Sequence[CycleProblem]
     least: Floats
-    """[type]: no cycle costs less, at the surcharge."""
+    """Each type's lower bound on a cycle's cost, at the surcharge."""
     caps: Sequence[int]
-    """[type]: a first cap for its table."""
+    """A first cap for its table, as [type]."""
     margin: float
-    """In money a year."""
+    """The margin, in money a year."""
     surcharge: float = 0.0
     """The price on each unit of planned spending."""
     budget: float | None = None
@@ -69,7 +69,7 @@ class CostFloor:
 
     @property
     def ceilings(self) -> Floats:
-        """[type]: the priced cost up to which the model must hold its cycles."""
+        """The priced cost up to which the model must hold its cycles, as [type]."""
         return np.asarray(self.least + self.margin / self.weights)
 
     @property
@@ -118,7 +118,7 @@ class SolvedTypes:
     """Kept beside the shortfall, so that a small type's gap is not lost in a large fleet's cost."""
     work: SolverWork = field(default_factory=SolverWork)
     floors: list[CostFloor] = field(default_factory=list)
-    """From which a model file can be written."""
+    """The bounds from which a model file can be written."""
     budget: BudgetUse | None = None
     unknown: bool = False
     """No plan was found, and none is proved impossible."""
@@ -169,7 +169,9 @@ def search_each(
     problems: Sequence[CycleProblem], solved: SolvedTypes, clock: Clock
 ) -> tuple[list[CycleProblem], list[Ranking]]:
     """Choose the free horizons, and rank each type's cycles. A type that has none is added to `solved.conflicts`."""
-    findings, fixed, least_rates = Findings(), [], {}
+    findings = Findings()
+    fixed = []
+    least_rates = {}
     for problem in problems:
         if not math.isnan(problem.horizon):
             fixed.append(problem)
@@ -183,7 +185,7 @@ def search_each(
                 solved.stop_without_plan()
             else:
                 solved.conflicts.append(conflict(problem, clock))
-    rankings = rank(fixed, ALTERNATIVES + 1, clock=clock)
+    rankings = ranked_cycles(fixed, ALTERNATIVES + 1, clock=clock)
     for problem, ranking in zip(fixed, rankings, strict=True):
         with findings.collecting():
             require_settled(problem, ranking)
@@ -212,4 +214,4 @@ def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, so
 
 
 _SMALL_MARGIN = 0.002
-"""Where no rounded plan gives a margin, this share of a typical type's cost is tried first."""
+"""The share of a typical type's cost that is tried first where no rounded plan gives a margin."""

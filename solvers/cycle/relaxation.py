@@ -48,7 +48,8 @@ def _on_grids(terms: LevelTerms, caps: Indices) -> Floats:
     counts = np.clip(high**_COARSE, low, high)
     values = least_from_top(terms.at(counts)[0])
     types = np.arange(terms.types)
-    best, at = np.empty((terms.types, terms.depth)), np.full(len(types), len(_COARSE))
+    best = np.empty((terms.types, terms.depth))
+    at = np.full(len(types), len(_COARSE))
     for level in range(terms.depth):
         at = np.where(np.arange(len(_COARSE)) <= at[:, None], values[:, level], np.inf).argmin(axis=-1)
         best[:, level] = counts[types, level, at]
@@ -84,18 +85,19 @@ def _within_totals(problem: CycleProblem, whole: Indices, cap: int) -> Floats:
     from scipy.optimize import minimize
 
     terms = LevelTerms([problem])
-    limited = np.isfinite(terms.room[:, 0])
+    limited = np.isfinite(terms.allowance[:, 0])
     sizes = np.abs(terms.at(whole[None, :, None].astype(float))).sum(axis=(1, 2, 3)) + np.finfo(float).tiny
 
     def totals(logs: Floats) -> Floats:
         return np.asarray(terms.at(np.exp(logs)[None, :, None]).sum(axis=(1, 2, 3)) / sizes)
 
-    def room(logs: Floats) -> Floats:
-        return np.concatenate([(terms.room[:, 0] / sizes - totals(logs))[limited], -np.diff(logs)])
+    def allowance(logs: Floats) -> Floats:
+        return np.concatenate([(terms.allowance[:, 0] / sizes - totals(logs))[limited], -np.diff(logs)])
 
     most = np.log(max(min(2 * cap, terms.most_count[0] / (1 + SLACK)), whole[0]))
     bounds = [(min(np.log(least), most), most) for least in terms.least_count[0]]
-    constraint, options = {"type": "ineq", "fun": room}, {"ftol": 1e-13, "maxiter": 200}
+    constraint = {"type": "ineq", "fun": allowance}
+    options = {"ftol": 1e-13, "maxiter": 200}
     answer = minimize(
         lambda logs: totals(logs)[0],
         np.log(whole),

@@ -1,7 +1,7 @@
 """The exact method's core: a beam search over divisors, from the top level down, for many types at once.
 
 A *path* is the upper part of a cycle, `N_m, ..., N_i`. Each level extends every path by the multiples of its last
-count. A path's own terms, plus the table's bound on the levels under it (see `models/cycle/bounds.py`), are a
+count. A path's terms, plus the table's bound on the levels under it (see `models/cycle/bounds.py`), are a
 lower bound on every cycle that completes it. A path is dropped for one of three reasons:
 
 1. Its bound is over the ceiling, so it leads to no cycle that is wanted.
@@ -40,29 +40,31 @@ _MOST_EXTENSIONS = 10_000_000
 class FoundCycles(NamedTuple):
     """Cycles in order of their type, and within a type in order of their cost."""
 
-    owner: Indices
-    """[cycle]: its type."""
+    type_index: Indices
+    """Each cycle's type."""
     counts: Indices
-    """[cycle, level]"""
+    """The counts as [cycle, level]."""
     cost: Floats
-    """[cycle]"""
+    """Each cycle's cost."""
     unseen: Floats
-    """[type]: the least that a cycle lost to the beam's width could cost."""
+    """The least that a cycle lost to the beam's width could cost, as [type]."""
 
 
 class _Paths(NamedTuple):
     """The paths that have reached some level. Each field's last axis is the path."""
 
-    owner: Indices
+    type_index: Indices
     last_count: Indices
     parent: Indices
     """The path of the level above that it extends."""
     sums: Floats
-    """[row of the table, path]: its own terms."""
+    """The sums of the path's terms, as [row of the table, path]."""
     bound: Floats
 
     def only(self, kept: Indices) -> "_Paths":
-        return _Paths(self.owner[kept], self.last_count[kept], self.parent[kept], self.sums[:, kept], self.bound[kept])
+        return _Paths(
+            self.type_index[kept], self.last_count[kept], self.parent[kept], self.sums[:, kept], self.bound[kept]
+        )
 
 
 def cheapest(
@@ -82,9 +84,9 @@ def cheapest(
         if wider is None:
             break
         found = wider
-        last_kept = _places(found.owner) == keep - 1
+        last_kept = _places(found.type_index) == keep - 1
         listed_below = ceiling.copy()
-        listed_below[found.owner[last_kept]] = found.cost[last_kept]
+        listed_below[found.type_index[last_kept]] = found.cost[last_kept]
         limit = np.minimum(limit, listed_below)
         if np.all(found.unseen >= limit):
             break
@@ -95,7 +97,11 @@ class _Beam:
     """One pass down the levels, at one width."""
 
     def __init__(self, table: CountTable, keep: int, width: int, ceiling: Floats, surcharge: float | None) -> None:
-        self.table, self.keep, self.width, self.ceiling, self.surcharge = table, keep, width, ceiling, surcharge
+        self.table = table
+        self.keep = keep
+        self.width = width
+        self.ceiling = ceiling
+        self.surcharge = surcharge
         self.unseen = np.full(table.terms.types, np.inf)
         possible = table.through <= ceiling[:, None, None]
         self.least_count = possible.argmax(axis=-1) + 1  # [type, level]
@@ -105,7 +111,7 @@ class _Beam:
         """The cycles that it finds, or None if the clock stops it."""
         types, depth = self.table.terms.types, self.table.terms.depth
         paths = _Paths(
-            owner=np.arange(types),
+            type_index=np.arange(types),
             last_count=np.ones(types, dtype=np.intp),
             parent=np.arange(types),
             sums=np.zeros((len(self.table.values), types)),
@@ -119,54 +125,54 @@ class _Beam:
             paths = extended.only(self._select(extended, level))
             trail.append((paths.parent, paths.last_count))
 
-        counts = np.empty((len(paths.owner), depth), dtype=np.intp)
-        at = np.arange(len(paths.owner))
+        counts = np.empty((len(paths.type_index), depth), dtype=np.intp)
+        at = np.arange(len(paths.type_index))
         for level, (parent, count) in enumerate(reversed(trail)):
             counts[:, level] = count[at]
             at = parent[at]
-        return FoundCycles(paths.owner, counts, paths.sums[COST], self.unseen)
+        return FoundCycles(paths.type_index, counts, paths.sums[COST], self.unseen)
 
     def _extend(self, paths: _Paths, level: int) -> _Paths:
         """Every way to give the paths a count for this level."""
         table = self.table
-        low, high = self.least_count[paths.owner, level], self.most_count[paths.owner, level]
+        low, high = self.least_count[paths.type_index, level], self.most_count[paths.type_index, level]
         if self.width == _SCOUT_WIDTH and level < table.terms.depth - 1:
-            aim = np.maximum(table.through[:, level].argmin(axis=-1)[paths.owner] + 1, paths.last_count)
+            aim = np.maximum(table.through[:, level].argmin(axis=-1)[paths.type_index] + 1, paths.last_count)
             reach = paths.last_count * (self.keep if level == 0 else 2)
             low, high = np.maximum(low, aim - reach), np.minimum(high, aim + reach)
             self.unseen[:] = -np.inf  # a scout proves nothing
         else:
-            no_room = np.cumsum(np.maximum(high - low, 0) // paths.last_count) > _MOST_EXTENSIONS
-            np.minimum.at(self.unseen, paths.owner[no_room], paths.bound[no_room])
-            high[no_room] = 0
+            too_many = np.cumsum(np.maximum(high - low, 0) // paths.last_count) > _MOST_EXTENSIONS
+            np.minimum.at(self.unseen, paths.type_index[too_many], paths.bound[too_many])
+            high[too_many] = 0
         parent, count = multiples(paths.last_count, low, high)
-        owner = paths.owner[parent]
-        cell = (owner * table.terms.depth + level) * table.cap + count - 1
+        type_index = paths.type_index[parent]
+        cell = (type_index * table.terms.depth + level) * table.cap + count - 1
         rows = len(table.values)
         sums = paths.sums[:, parent] + table.values.reshape(rows, -1)[:, cell]
-        bound = table.cost_bound(sums + table.below.reshape(rows, -1)[:, cell], owner)
-        return _Paths(owner, count, parent, sums, bound)
+        bound = table.cost_bound(sums + table.below.reshape(rows, -1)[:, cell], type_index)
+        return _Paths(type_index, count, parent, sums, bound)
 
     def _select(self, paths: _Paths, level: int) -> Indices:
         """The paths that go on, in order of their type and then best first."""
-        kept = np.flatnonzero(paths.bound <= self.ceiling[paths.owner])
+        kept = np.flatnonzero(paths.bound <= self.ceiling[paths.type_index])
         if level == 0:
-            kept = self._best_first(paths, self._undominated(paths, kept, paths.owner), paths.sums[COST])
-            return kept[_places(paths.owner[kept]) < self.keep]
+            kept = self._best_first(paths, self._undominated(paths, kept, paths.type_index), paths.sums[COST])
+            return kept[_places(paths.type_index[kept]) < self.keep]
 
-        future = paths.owner * self.table.cap + paths.last_count  # equal for paths that can go on in the same ways
+        future = paths.type_index * self.table.cap + paths.last_count  # equal for paths that can go on in the same ways
         kept = self._best_first(paths, self._undominated(paths, kept, future), paths.bound)
         if not self.table.limited_totals and self.width > self.keep:
             by_future = np.argsort(future[kept], kind="stable")
             among_cheapest = _places(future[kept[by_future]]) < self.keep
             kept = kept[np.sort(by_future[among_cheapest])]
-        place = _places(paths.owner[kept])
+        place = _places(paths.type_index[kept])
         first_lost = kept[place == self.width]
-        np.minimum.at(self.unseen, paths.owner[first_lost], paths.bound[first_lost])
+        np.minimum.at(self.unseen, paths.type_index[first_lost], paths.bound[first_lost])
         return kept[place < self.width]
 
     def _undominated(self, paths: _Paths, kept: Indices, group: Indices) -> Indices:
-        """Under a budget alone, a path that both spends and costs more than another of its group is of no use."""
+        """The paths that no other of their group beats on both spending and cost, where a budget is the only total."""
         if self.surcharge is None or self.table.terms.measures != [COST, PLANNED]:
             return kept
         spending = paths.sums[1, kept]
@@ -178,7 +184,7 @@ class _Beam:
         if self.table.terms.types > 1:
             # NumPy sorts small integers by radix, which is much quicker.
             small = np.min_scalar_type(self.table.terms.types)
-            kept = kept[np.argsort(paths.owner[kept].astype(small), kind="stable")]
+            kept = kept[np.argsort(paths.type_index[kept].astype(small), kind="stable")]
         return kept
 
 
@@ -203,9 +209,9 @@ class Ranking:
     """One type's cheapest cycles, and a bound on all the others."""
 
     counts: Indices
-    """[cycle, level], cheapest first."""
+    """The counts as [cycle, level], the cheapest first."""
     costs: Floats
-    """[cycle]: `S` without `fixed`, which would round their differences away."""
+    """Each cycle's `S` without `fixed`, which would round their differences away."""
     floor: float
     """The least that a cycle which is not listed could cost."""
     fixed: float
@@ -235,7 +241,7 @@ class Ranking:
         return self.floor >= self.best
 
 
-def rank(
+def ranked_cycles(
     problems: Sequence[CycleProblem],
     keep: int = 1,
     ceilings: Floats | None = None,
@@ -261,7 +267,7 @@ def rank(
             if batch[0] in rankings and cells > QUICK_CELLS and clock.expired:
                 continue
             table = CountTable(LevelTerms([problems[index] for index in batch]), cap)
-            ranked = _rank_within(table, keep, ceilings[batch] - table.terms.fixed[COST], surcharge, clock)
+            ranked = _ranked_within(table, keep, ceilings[batch] - table.terms.fixed[COST], surcharge, clock)
             for index, (ranking, wanted_cap) in zip(batch, ranked, strict=True):
                 # A search cut short in a larger table can find less than the one before it.
                 if index not in rankings or not clock.expired or ranking.best <= rankings[index].best:
@@ -285,17 +291,19 @@ def require_settled(problem: CycleProblem, ranking: Ranking) -> None:
         raise DataError(Problem(message, "Give a min_interval, or check the units of its costs, scales and limits."))
 
 
-def _rank_within(
+def _ranked_within(
     table: CountTable, keep: int, ceiling: Floats, surcharge: float | None, clock: Clock
 ) -> Iterator[tuple[Ranking, int]]:
     """Each type's ranking in this table, and the cap of the table that it needs."""
-    terms, cap, past_cap = table.terms, table.cap, table.bound_past_cap
+    terms = table.terms
+    cap = table.cap
+    past_cap = table.bound_past_cap
     found, floor_within = cheapest(table, keep, ceiling, surcharge, clock)
     with np.errstate(all="ignore"):
         enough = np.where(past_cap.cost >= floor_within, 0, cap + 1 + (floor_within - past_cap.cost) / past_cap.growth)
     wanted_caps = shared_caps(np.minimum(np.minimum(enough, _MOST_GROWTH * cap), terms.most_count), terms.depth)
     floor = np.minimum(floor_within, past_cap.cost)
-    edges = np.searchsorted(found.owner, np.arange(terms.types + 1)).tolist()
+    edges = np.searchsorted(found.type_index, np.arange(terms.types + 1)).tolist()
     for row, (begin, end) in enumerate(pairwise(edges)):
         ranking = Ranking(
             counts=found.counts[begin:end],

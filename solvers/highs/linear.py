@@ -18,7 +18,7 @@ class LinearAnswer:
     """What HiGHS found for a `LinearProgram`."""
 
     values: Floats | None
-    """None if HiGHS stopped, or there is no solution."""
+    """The solution, or None if HiGHS stopped or there is none."""
     seconds: float
     duals: Floats | None = None
     nodes: int = 0
@@ -33,20 +33,21 @@ class LinearProgram:
     """
 
     def __init__(self, settings: RunSettings) -> None:
-        self._settings, self._solver = settings, quiet_solver()
+        self._settings = settings
+        self._solver = quiet_solver()
 
     @property
     def shape(self) -> tuple[int, int]:
         return self._solver.getNumRow(), self._solver.getNumCol()
 
     def add_rows(self, lower: Floats, upper: Floats, entries: Any) -> Indices:
-        """`entries` is sparse, stored by row, with the columns so far. Returns the new rows' places."""
+        """Add rows, and return their places. `entries` is sparse, stored by row, with the columns so far."""
         first = self.shape[0]
         _require(self._solver.addRows(len(upper), lower, upper, *_packed(entries)))
         return np.arange(first, first + len(upper))
 
     def add_columns(self, costs: Floats, upper: Floats, entries: Any) -> Indices:
-        """`entries` is sparse, stored by column, with the rows so far. Returns the new columns' places."""
+        """Add columns, and return their places. `entries` is sparse, stored by column, with the rows so far."""
         first = self.shape[1]
         _require(self._solver.addCols(len(costs), costs, np.zeros(len(costs)), upper, *_packed(entries)))
         return np.arange(first, first + len(costs))
@@ -69,18 +70,20 @@ class LinearProgram:
         return LinearAnswer(np.array(solution.col_value), seconds, np.array(solution.row_dual))
 
     def solve_whole(self, whole: Indices, start: Floats, clock: Clock, tuning: dict[str, Any]) -> LinearAnswer:
-        """With whole numbers in these columns, from a solution that is known."""
+        """Solve with whole numbers in these columns, from a solution that is known."""
         solver = self._solver
         _require(solver.changeColsIntegrality(len(whole), whole.astype(np.int32), np.ones(len(whole), dtype=np.uint8)))
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        seconds, info = self._run(clock, tuning), solver.getInfo()
+        seconds = self._run(clock, tuning)
+        info = solver.getInfo()
         found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
         values = np.array(solver.getSolution().col_value) if found else None
         infeasible = solver.getModelStatus().name == "kInfeasible"
         return LinearAnswer(values, seconds, nodes=max(info.mip_node_count, 0), infeasible=infeasible)
 
     def _run(self, clock: Clock, tuning: dict[str, Any]) -> float:
-        began, solver = time.perf_counter(), self._solver
+        began = time.perf_counter()
+        solver = self._solver
         configure(solver, self._settings, clock, 0.0, tuning)
         # HiGHS counts the time of all a solver's runs against its limit.
         solver.setOptionValue("time_limit", solver.getOptionValue("time_limit")[1] + solver.getRunTime())

@@ -36,16 +36,15 @@ _OBJECTIVE_SIZE = 1e4
 """HiGHS's tolerances are absolute, near 1e-7; at this size they are far below any gap that we report."""
 _ROW_SIZE = 2.0**6
 """HiGHS drops entries under 1e-9 and refuses those over 1e15. A row that is scaled gets about this largest entry."""
-_GOOD_TO_SOLVE, _GOOD_TO_WRITE = (1.0, 2.0**12), (1e-6, 1e14)
+_GOOD_TO_SOLVE = (1.0, 2.0**12)
+_GOOD_TO_WRITE = (1e-6, 1e14)
 """A row whose largest entry lies in this range is left as it is."""
 _ROUNDING = 1e-9
 """The share by which adding up a row may miss its bound."""
-_NEARLY_WHOLE = 1e-4
-"""An integer that is farther than this from a whole number comes from a relaxation, and is no solution."""
 _BOUND_ROUNDING = 1e-6 * _OBJECTIVE_SIZE
-"""How far another solver's bound may lie above the value of its own solution."""
+"""How far a solver's bound may lie above the cost of a solution."""
 _FINEST_TOLERANCE = 1e-9
-"""That other solvers take."""
+"""The finest feasibility tolerance that other solvers take."""
 _UNTRUSTED_WITH = {"objective_bound", "infinite_bound", "infinite_cost", "small_matrix_value"}
 """Options under which HiGHS solves another problem, so that its bound and its "infeasible" prove nothing."""
 
@@ -70,7 +69,7 @@ class Outcome:
     nodes: int = 0
     seconds: float = 0.0
     reduced_costs: Floats | None = None
-    """Only from a relaxation that was solved to the end."""
+    """The reduced costs, from a relaxation that was solved to the end."""
 
 
 class Matrices:
@@ -81,12 +80,12 @@ class Matrices:
     """
 
     def __init__(self, model: Any, magnitude: float) -> None:
-        """`magnitude` is the size of the part of the objective that the variables can change."""
+        """Compile the model. `magnitude` is the size of the part of the objective that the variables can change."""
         self.variables: list[Any] = []
         self.rows: list[Any] = []
         form = _compiled(model)
         self.contradictory = form is None
-        """A constraint without variables is false. Nothing else is set then."""
+        """Whether a constraint without variables is false. Nothing else is set then."""
         if form is None:
             return
         fixed = _fixed_variables(model)
@@ -173,21 +172,44 @@ class Matrices:
         used[self._fixed] = True
         columns = np.flatnonzero(used)
         program = self._program(columns, scaled=True, relaxed=relaxed)
+        known = None if start is None else start[columns]
+        duals = None
         if settings.solver not in OWN_SOLVERS and not relaxed and program.matrix.nnz:
-            controls = _controls(settings, clock, gap, tuning or {})
-            answer = solve_program(settings.solver, program, controls, None if start is None else start[columns])
+            answer = solve_program(settings.solver, program, _controls(settings, clock, gap, tuning or {}), known)
             if answer.bound == math.inf and clock.expired:  # some solvers say "infeasible" when time runs out
                 answer = Answer(nodes=answer.nodes)
-            return self._checked(answer, program, columns, seconds=time.perf_counter() - began)
-        solver = _highs_with(program)
-        configure(solver, settings, clock, gap, tuning, scale=self.scale, offset=self.offset)
-        if start is not None:
-            solver.setSolution(len(columns), np.arange(len(columns), dtype=np.int32), start[columns])
-        run(solver, clock, settings)
-        return self._outcome(solver, columns, settings, relaxed=relaxed, seconds=time.perf_counter() - began)
+        else:
+            solver = _highs_with(program)
+            configure(solver, settings, clock, gap, tuning, scale=self.scale, offset=self.offset)
+            if known is not None:
+                solver.setSolution(len(columns), np.arange(len(columns), dtype=np.int32), known)
+            run(solver, clock, settings)
+            answer = _answer_of(solver, settings, branched=bool(program.integer.any()))
+            if relaxed and answer.finished and solver.getSolution().dual_valid:
+                duals = np.array(solver.getSolution().col_dual) / self.scale
+
+        answer = _checked(answer, program, known)
+        bound = answer.bound / self.scale + self.offset
+        seconds = time.perf_counter() - began
+        if answer.values is None:
+            stop = StopReason.INFEASIBLE if bound == math.inf else StopReason.EARLY
+            return Outcome(stop, bound=bound, nodes=answer.nodes, seconds=seconds)
+        values, reduced_costs = np.zeros((2, len(self.variables)))
+        values[columns] = answer.values
+        reduced_costs[columns] = duals
+        objective = float(self.costs @ values) + self.offset
+        return Outcome(
+            stop=StopReason.FINISHED if answer.finished else StopReason.EARLY,
+            values=values,
+            objective=objective,
+            bound=min(bound, objective),
+            nodes=answer.nodes,
+            seconds=seconds,
+            reduced_costs=reduced_costs if duals is not None and answer.finished else None,
+        )
 
     def _program(self, columns: Indices, *, scaled: bool, relaxed: bool) -> Program:
-        """Without the offset, since a constant would loosen the relative gap."""
+        """The arrays for these columns. The offset is left out, since a constant would loosen the relative gap."""
         matrix = self.matrix if len(columns) == len(self.variables) else self.matrix[:, columns]
         factors = _row_factors(matrix, *(_GOOD_TO_SOLVE if scaled else _GOOD_TO_WRITE))
         return Program(
@@ -200,65 +222,41 @@ class Matrices:
             row_upper=self.row_upper * factors,
         )
 
-    def _checked(self, answer: Answer, program: Program, columns: Indices, seconds: float) -> Outcome:
-        """Another solver's answer. If its solution breaks a row, or beats its own bound, it proves nothing."""
-        bound = answer.bound / self.scale + self.offset
-        if answer.values is None:
-            stop = StopReason.INFEASIBLE if bound == math.inf else StopReason.EARLY
-            return Outcome(stop, bound=bound, nodes=answer.nodes, seconds=seconds)
-        if not program.admits(answer.values):
-            return Outcome(StopReason.EARLY, nodes=answer.nodes, seconds=seconds)
-        values = np.zeros(len(self.variables))
-        values[columns] = answer.values
-        objective = float(self.costs @ values) + self.offset
-        stop = StopReason.FINISHED if answer.finished else StopReason.EARLY
-        if not -math.inf < answer.bound <= program.costs @ answer.values + _BOUND_ROUNDING:
-            stop, bound = StopReason.EARLY, -math.inf
-        return Outcome(stop, values, objective, min(bound, objective), answer.nodes, seconds)
 
-    def _outcome(
-        self, solver: Any, columns: Indices, settings: RunSettings, *, relaxed: bool, seconds: float
-    ) -> Outcome:
-        status, info = solver.getModelStatus().name, solver.getInfo()
-        nodes = max(info.mip_node_count, 0)
-        trusted = status not in NUMERICAL_FAILURES and _UNTRUSTED_WITH.isdisjoint(settings.options)
-        if trusted and status in ("kInfeasible", "kUnboundedOrInfeasible"):
-            return Outcome(StopReason.INFEASIBLE, bound=math.inf, nodes=nodes, seconds=seconds)
-        finished = trusted and status in ("kOptimal", "kModelEmpty")
-        branched = not relaxed and self.integer[columns].any() and info.mip_node_count >= 0
-        scaled_bound = -math.inf
-        if trusted and branched:
-            scaled_bound = info.mip_dual_bound
-        elif finished:
-            scaled_bound = info.objective_function_value
-        bound = scaled_bound / self.scale + self.offset
-        early = Outcome(StopReason.EARLY, bound=bound, nodes=nodes, seconds=seconds)
-        if info.primal_solution_status != int(highspy.kSolutionStatusFeasible) and status != "kModelEmpty":
-            return early
+def _answer_of(solver: Any, settings: RunSettings, *, branched: bool) -> Answer:
+    """What HiGHS claims after a run."""
+    status = solver.getModelStatus().name
+    info = solver.getInfo()
+    nodes = max(info.mip_node_count, 0)
+    trusted = status not in NUMERICAL_FAILURES and _UNTRUSTED_WITH.isdisjoint(settings.options)
+    if trusted and status in ("kInfeasible", "kUnboundedOrInfeasible"):
+        return Answer(bound=math.inf, nodes=nodes)
+    finished = trusted and status in ("kOptimal", "kModelEmpty")
+    bound = info.objective_function_value if finished else -math.inf
+    if trusted and branched and info.mip_node_count >= 0:
+        bound = info.mip_dual_bound
+    solved = info.primal_solution_status == int(highspy.kSolutionStatusFeasible) or status == "kModelEmpty"
+    return Answer(np.array(solver.getSolution().col_value) if solved else None, bound, finished, nodes)
 
-        solution = solver.getSolution()
-        values = np.zeros(len(self.variables))
-        values[columns] = solution.col_value
-        fractions = np.abs(values - values.round())[self.integer == 1]
-        if not relaxed and not (fractions < _NEARLY_WHOLE).all():
-            return early
-        reduced_costs = None
-        if relaxed and finished and solution.dual_valid:
-            reduced_costs = np.zeros(len(self.variables))
-            reduced_costs[columns] = np.array(solution.col_dual) / self.scale
-        return Outcome(
-            stop=StopReason.FINISHED if finished else StopReason.EARLY,
-            values=values,
-            objective=float(self.costs @ values) + self.offset,
-            bound=bound,
-            nodes=nodes,
-            seconds=seconds,
-            reduced_costs=reduced_costs,
-        )
+
+def _checked(answer: Answer, program: Program, start: Floats | None) -> Answer:
+    """Any solver's answer, without the claims that the model refutes.
+
+    Values that break a row are no solution. A bound above the cost of a solution, or of the start, proves nothing.
+    """
+    values = answer.values if answer.values is not None and program.admits(answer.values) else None
+    solutions = [] if values is None else [values]
+    if start is not None and program.admits(start):
+        solutions.append(start)
+    refuted = any(answer.bound > program.costs @ solution + _BOUND_ROUNDING for solution in solutions)
+    if refuted or not answer.bound > -math.inf or (values is None and answer.values is not None):
+        return Answer(values, nodes=answer.nodes)
+    return answer
 
 
 def _highs_with(program: Program) -> Any:
-    solver, matrix = quiet_solver(), program.matrix
+    solver = quiet_solver()
+    matrix = program.matrix
     status = solver.passModel(
         len(program.costs),
         len(program.row_lower),
@@ -282,7 +280,7 @@ def _highs_with(program: Program) -> Any:
 
 
 def _controls(settings: RunSettings, clock: Clock, gap: float, tuning: dict[str, Any]) -> Controls:
-    """For another solver, with those of our HiGHS options that it has too."""
+    """The controls of another solver, with those of our HiGHS options that it has too."""
     strict = "mip_feasibility_tolerance" in (*tuning, *settings.options)
     return Controls(
         seconds=clock.left if math.isfinite(clock.left) else None,
@@ -327,7 +325,7 @@ def _row_factors(matrix: Any, least: float, most: float) -> Floats:
 
 
 _LONGEST = 200
-"""The LP format allows 255 characters, which leaves room for a prefix and a suffix."""
+"""The LP format allows 255 characters, which leaves space for a prefix and a suffix."""
 
 _MISREAD = re.compile(
     r"""

@@ -13,7 +13,7 @@ from ...data.errors import DataError, Problem, nearest, quote
 
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True, "false": False, "off": False, "no": False, "0": False}
 _NOT_TRIED = ("output_flag", "log_file")
-"""Trying a value for these would start a log, or create its file."""
+"""The options that are not tried, since that would start a log or create its file."""
 _LARGEST_INTEGER = 2**31 - 1
 
 
@@ -39,7 +39,7 @@ def is_option(name: str) -> bool:
 
 
 def checked_option(name: str, value: Any) -> Any:
-    """The value in the option's own type. HiGHS itself lets a bad name or value pass in silence."""
+    """The value in the option's type. HiGHS itself lets a bad name or value pass in silence."""
     solver = quiet_solver()
     status, kind = solver.getOptionType(str(name))
     if status != highspy.HighsStatus.kOk:

@@ -12,13 +12,13 @@ from ...data.errors import DataError, Problem, listing
 from ..clock import Clock, announce
 
 solver_log = logging.getLogger("overhaul.highs")
-"""Gets HiGHS's log when the option `output_flag` is on."""
+"""The logger that gets HiGHS's log when the option `output_flag` is on."""
 
 NUMERICAL_FAILURES = ("kSolveError", "kPresolveError", "kPostsolveError", "kUnknown")
 """The model statuses of a run that HiGHS began and could not finish. Such a run proves nothing."""
 
 _ABSOLUTE_GAP = 1e-7
-"""In HiGHS's scaled units, and so small that the relative gap alone decides when to stop."""
+"""A gap in HiGHS's scaled units, so small that the relative gap alone decides when to stop."""
 _PROGRESS_SECONDS = 0.2
 
 
@@ -94,7 +94,7 @@ def run(solver: Any, clock: Clock, settings: RunSettings | None = None) -> None:
 
 
 def _run_in_a_thread(solver: Any, clock: Clock) -> Any:
-    """HiGHS ignores Ctrl-C, and a thread keeps the first `threads` that it sees. So each run has a fresh one."""
+    """Run in a fresh thread, since HiGHS ignores Ctrl-C, and a thread keeps the first `threads` that it sees."""
     abandoned = threading.Event()
     gap = math.inf
     ending: Any = None

@@ -24,7 +24,7 @@ class IntervalTask:
 
     policy: str
     rows: Indices
-    """Of the components table."""
+    """The rows of the components table."""
     curve: Curve
     low: Floats
     high: Floats
@@ -57,7 +57,9 @@ def best_of(curve: Curve, low: Floats, high: Floats) -> Best:
     first = first[found.cost[first] <= cost[found.row[first]] * (1 + _ROUNDING)]
     inside = np.zeros(len(curve), dtype=bool)
     rows = found.row[first]
-    inside[rows], age[rows], cost[rows] = True, found.age[first], np.minimum(found.cost[first], cost[rows])
+    inside[rows] = True
+    age[rows] = found.age[first]
+    cost[rows] = np.minimum(found.cost[first], cost[rows])
     return Best(age, cost, inside, found)
 
 
@@ -70,7 +72,8 @@ def answer(task: IntervalTask, at: float | None) -> Columns:
 
 
 def _answer(task: IntervalTask, at: float | None) -> Columns:
-    curve, companion = task.curve, task.curve.companion()
+    curve = task.curve
+    companion = task.curve.companion()
     best = best_of(curve, task.low, task.high)
     beside = best if companion is None else best_of(companion, task.low, task.high)
     columns = {
@@ -85,17 +88,18 @@ def _answer(task: IntervalTask, at: float | None) -> Columns:
     if "local_minima" in curve.columns:
         columns["local_minima"] = _local_minima(curve, best)
     if at is not None:
-        own = curve.cost(at / curve.unit)
+        at_cost = curve.cost(at / curve.unit)
         columns["at_interval"] = np.full(len(curve), at)
-        columns["at_value"] = curve.value(own)
-        columns["at_excess"] = own / best.cost - 1
+        columns["at_value"] = curve.value(at_cost)
+        columns["at_excess"] = at_cost / best.cost - 1
     return columns
 
 
 def _ranges(task: IntervalTask, best: Best) -> Columns:
     """The unbroken ranges of intervals that cost at most 1% and 5% more than the best."""
     planned = np.isfinite(best.age) & (best.age > 0) & (best.cost > 0)
-    part, columns = task[planned], {}
+    part = task[planned]
+    columns = {}
     for percent in (1, 5):
         for name, side, edge in (("low", -1.0, part.low), ("high", 1.0, part.high)):
             ends = columns[f"within_{percent}_{name}"] = np.full(len(planned), np.nan)

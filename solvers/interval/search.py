@@ -1,7 +1,7 @@
 """Bracketed searches along many cost curves at once.
 
 A curve with one minimum gives its first-order condition, whose root is found in the logarithm of age. Any other is
-evaluated on its own grid, and each point that lies below both its neighbours is refined between them.
+evaluated on a grid, and each point that lies below both its neighbours is refined between them.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from ...models.interval.curves import Curve, RootCurve
 from ...models.interval.policies.age import Age
 
 _FARTHEST = 60.0
-"""In the logarithm of age, from the optimum."""
+"""How far from the optimum a range is followed, in the logarithm of age."""
 _FLAT = 1e-10
 """A dip that is shallower than this share of the cost is rounding."""
 
@@ -97,30 +97,34 @@ def _on_grid(curve: Curve, rows: Indices, ages: Floats) -> tuple[Indices, Floats
 
 
 def near_optimal(curve: Curve, age: Floats, cost: Floats, edge: Floats, side: float, share: float) -> Floats:
-    """Where the cost first passes its best by `share`, from `age` towards `edge`; the edge if it never does."""
-    rise, room = np.log1p(share), np.abs(np.log(edge / age))
+    """The age at which the cost first passes its best by `share`, from `age` towards `edge`; or else the edge."""
+    rise = np.log1p(share)
+    to_edge = np.abs(np.log(edge / age))
     distance = np.where(
-        (room == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan
+        (to_edge == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan
     )
     if isinstance(curve, Age) and (quick := _is_weibull_age(curve) & np.isnan(distance)).any():
         distance[quick] = _weibull_log_distance(curve[quick], age[quick], cost[quick], side, rise)
 
     def excess(distance: Floats, rows: Indices) -> Floats:
-        """Linear in the distance where the cost is quadratic, so that few steps find its root."""
+        """The excess cost, made linear in the distance where the cost is quadratic, so that few steps find its root."""
         ratio = curve[rows].cost(age[rows] * np.exp(side * distance)) / cost[rows]
         return np.asarray(np.sqrt(np.log(np.clip(ratio, 1, 1 / TINY))) - np.sqrt(rise))
 
     # Small steps where a curve has humps, lest one be jumped.
     step, growth = np.where(curve.single_dip, [[0.5], [2.0]], [[0.01], [1.25]])
-    inner, outer, rows = np.zeros(len(age)), np.full(len(age), np.nan), np.flatnonzero(np.isnan(distance))
+    inner = np.zeros(len(age))
+    outer = np.full(len(age), np.nan)
+    rows = np.flatnonzero(np.isnan(distance))
     while len(rows):
-        trial = np.minimum(inner[rows] + step[rows], room[rows])
+        trial = np.minimum(inner[rows] + step[rows], to_edge[rows])
         passed = excess(trial, rows) > 0
         outer[rows[passed]], inner[rows[~passed]] = trial[passed], trial[~passed]
-        rows, step = rows[~passed & (trial < np.minimum(room[rows], _FARTHEST))], step * growth
+        rows = rows[~passed & (trial < np.minimum(to_edge[rows], _FARTHEST))]
+        step = step * growth
     rows = np.flatnonzero(np.isfinite(outer))
     distance[rows] = _root(excess, inner[rows], outer[rows], (rows,), 1e-7)
-    return np.where(distance < room, age * np.exp(side * distance), edge)
+    return np.where(distance < to_edge, age * np.exp(side * distance), edge)
 
 
 _MOST_STEPS = 6
@@ -131,7 +135,7 @@ def _is_weibull_age(curve: Age) -> Mask:
 
 
 def _weibull_log_optimum(curve: Age, low: Floats, high: Floats) -> Floats:
-    """Between the logarithms `low` and `high`."""
+    """The logarithm of the best age, between `low` and `high`. Whatever is not settled is NaN."""
     shape, mean = curve.laws.shape, curve.laws.mean
     target = np.log(curve.preventive / (curve.failure - curve.preventive))
 
@@ -147,14 +151,17 @@ def _weibull_log_optimum(curve: Age, low: Floats, high: Floats) -> Floats:
 
 def _weibull_log_distance(curve: Age, age: Floats, cost: Floats, side: float, rise: float) -> Floats:
     """How far from the optimum, on one side, the cost's logarithm has risen by `rise`."""
-    shape, mean, extra = curve.laws.shape, curve.laws.mean, curve.failure - curve.preventive
+    shape = curve.laws.shape
+    mean = curve.laws.mean
+    extra = curve.failure - curve.preventive
     hazard = age**shape
     spent = curve.preventive - extra * np.expm1(-hazard)
     curvature = (shape - 1) * age * np.exp(-hazard) * cost / spent
 
     def step(distance: Floats, rows: Floats) -> Floats:
         there = hazard[rows] * np.exp(side * shape[rows] * distance)
-        alive, uptime = np.exp(-there), mean[rows] * special.gammainc(1 / shape[rows], there)
+        alive = np.exp(-there)
+        uptime = mean[rows] * special.gammainc(1 / shape[rows], there)
         spent = curve.preventive[rows] - extra[rows] * np.expm1(-there)
         slope = alive * (extra[rows] * shape[rows] * there / spent - age[rows] * np.exp(side * distance) / uptime)
         height = np.sqrt(np.log(spent / (uptime * cost[rows])))
@@ -165,12 +172,14 @@ def _weibull_log_distance(curve: Age, age: Floats, cost: Floats, side: float, ri
 
 
 def _newton(step: Callable[[Floats, Floats], Floats], guess: Floats, low: Floats, high: Floats, small: float) -> Floats:
-    """After a step under `small`, the error is about its square."""
-    roots, rows = np.full(len(guess), np.nan), np.arange(len(guess))
+    """The roots by Newton's method, or NaN. After a step under `small`, the error is about its square."""
+    roots = np.full(len(guess), np.nan)
+    rows = np.arange(len(guess))
     for _ in range(_MOST_STEPS):
         change = step(guess, rows)
         guess = guess + change
-        inside, settled = (guess > low[rows]) & (guess < high[rows]), np.abs(change) < small
+        inside = (guess > low[rows]) & (guess < high[rows])
+        settled = np.abs(change) < small
         roots[rows[inside & settled]] = guess[inside & settled]
         rows, guess = rows[inside & ~settled], guess[inside & ~settled]
         if not len(rows):

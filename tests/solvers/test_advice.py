@@ -10,7 +10,7 @@ from scipy import stats
 import overhaul
 from overhaul.report.views import cycle as cycle_view
 from support import refusal
-from support.cycles import HORIZON, failures_by, joined, one_level, random_tables
+from support.cycles import HORIZON, failures_by, joined, one_level, random_tables, seeds
 
 EXACT = overhaul.SolverSettings(method="exact")
 
@@ -47,14 +47,14 @@ def random_plant(seed, name="A", limits=False):
     return with_today(tables, *np.sort(rng.integers(2, 19, len(tables["levels"]) - 1)) * 50.0)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(6, 15))
 def test_todays_practice_costs_what_a_walk_through_it_does(seed):
     tables = random_plant(seed)
     as_run = solve(tables).types[0].current.as_run
     assert as_run.annual_cost == pytest.approx(walked_cost(tables) * 8760 / HORIZON)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(6, 20))
 def test_a_dearer_change_is_advised_only_for_a_broken_limit(seed):
     for cycle in solve(random_plant(seed, limits=True)).types:
         as_run = cycle.current.as_run
@@ -90,7 +90,7 @@ def test_an_unknown_horizon_of_today_has_no_short_last_stretch():
     assert solve(tables).types[0].current.as_run.horizon == 900
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_under_a_budget_the_advice_is_the_cheapest_mix_that_fits(seed):
     tables = joined([random_plant(3 * seed + index, name) for index, name in enumerate("ABC")])
     budget = max(0.8 * sum(cycle.annual_planned_cost for cycle in solve(tables).types), 3 * 300 * 8.76)

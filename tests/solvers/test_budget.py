@@ -5,7 +5,7 @@ import pytest
 
 from overhaul import SolverSettings, optimise_cycles
 from support import refusal
-from support.cycles import enumerate_cycles, front, joined, one_level, random_tables, with_general
+from support.cycles import enumerate_cycles, front, joined, one_level, random_tables, seeds, with_general
 
 
 def useful(cycles):
@@ -15,7 +15,7 @@ def useful(cycles):
     return np.column_stack([cost, planned]) + 300
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(6, 30))
 def test_a_budget_matches_enumeration_of_every_combination(seed):
     rng = np.random.default_rng(seed)
     names = ["A", "B", "C"][: rng.integers(1, 4)]

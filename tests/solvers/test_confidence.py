@@ -152,6 +152,7 @@ def test_a_bad_year_includes_the_doubt_about_the_law(costs):
     assert advice.bad_year_cost == pytest.approx(6 * REVISION + FAILURE * failures[below >= 0.95][0], abs=FAILURE)
 
 
+@pytest.mark.slow
 def test_the_range_covers_the_true_saving_nine_times_in_ten():
     rng, plants, truths = np.random.default_rng(0), [], []
     ranges = {name: value for name, value in WIDE.items() if "_" in name}

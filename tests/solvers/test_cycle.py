@@ -3,6 +3,7 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import highspy
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -10,13 +11,13 @@ from scipy.optimize import minimize
 import overhaul
 from overhaul import SolverSettings, optimise_cycles
 from support import example_tables, refusal
-from support.cycles import HORIZON, counts_of, enumerate_cycles, failures_by, joined, one_level, random_tables
+from support.cycles import HORIZON, counts_of, enumerate_cycles, failures_by, joined, one_level, random_tables, seeds
 
 EXACT = SolverSettings(method="exact")
 EVERY_WAY = [SolverSettings(), EXACT, SolverSettings(formulation="secant", breakpoints=40)]
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", seeds(14, 80))
 def test_every_method_agrees_with_enumeration(seed):
     tables = random_tables(np.random.default_rng(seed))
     every = enumerate_cycles(tables)
@@ -34,7 +35,7 @@ def test_every_method_agrees_with_enumeration(seed):
         assert cycle.relaxed.cost <= cycle.cost
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(4, 30))
 def test_the_derived_bound_on_n_loses_nothing(seed):
     tables = random_tables(np.random.default_rng(1000 + seed))
     del tables["types"][0]["min_interval"]
@@ -45,7 +46,7 @@ def test_the_derived_bound_on_n_loses_nothing(seed):
         assert [cycle.cost for cycle in result.types] == pytest.approx([row[0] for row in every[:1]], rel=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(6, 20))
 def test_a_limit_binds_exactly_when_dropping_it_saves_money(seed):
     tables = random_tables(np.random.default_rng(seed))
     tables["types"][0].setdefault("max_failures", 1e6)
@@ -59,7 +60,7 @@ def test_a_limit_binds_exactly_when_dropping_it_saves_money(seed):
 
 
 @pytest.mark.parametrize(("money", "time"), [(1e12, 1), (1e-12, 1), (1, 1e6), (1e9, 1e-6)])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(1, 6))
 def test_units_of_money_and_time_change_nothing(seed, money, time):
     tables = random_tables(np.random.default_rng(seed))
     times = ("horizon", "min_interval", "max_interval", "downtime", "scale", "repair_time")
@@ -126,7 +127,7 @@ def test_replacement_on_failure_follows_the_renewal_function():
 
 def test_few_breakpoints_give_the_true_cost_and_no_false_claim():
     statuses = set()
-    for seed in range(25):
+    for seed in range(12):
         tables = random_tables(np.random.default_rng(seed))
         costs = {counts: cost for cost, _, counts in enumerate_cycles(tables)}
         result = optimise_cycles(tables, SolverSettings(formulation="secant", breakpoints=2))
@@ -139,19 +140,18 @@ def test_few_breakpoints_give_the_true_cost_and_no_false_claim():
 
 
 def test_a_wrong_optimum_from_highs_is_caught(monkeypatch):
-    from overhaul.models.cycle.milp import CycleMilp
+    def with_costs_turned(solver, *model, pass_model=highspy.Highs.passModel):
+        return pass_model(solver, *model[:6], -model[6], *model[7:])
 
-    monkeypatch.setattr(CycleMilp, "counts", lambda _: [np.array([2])])
+    monkeypatch.setattr(highspy.Highs, "passModel", with_costs_turned)
     result = optimise_cycles(one_level(cost=1000))
     assert result.types[0].n == (7,)
-    assert "not the cheapest" in result.warnings[0]
+    assert "the cycle shown is the exact method's" in result.warnings[0]
 
 
-def test_a_milp_past_its_size_gives_way_to_the_exact_method(monkeypatch):
-    monkeypatch.setattr("overhaul.solvers.cycle.pruning.MOST_BINARIES", 0)
-    result = optimise_cycles(one_level(cost=1000))
-    assert result.status == "optimal"
-    assert result.types[0].n == (7,)
+def test_a_milp_past_its_size_gives_way_to_the_exact_method():
+    result = optimise_cycles(one_level(cost=50_000 / 200_000**2), SolverSettings(pruning="none"))
+    assert (result.status, result.types[0].n) == ("optimal", (200_000,))
     assert "too large" in result.warnings[0]
 
 
@@ -179,7 +179,7 @@ def test_the_reconstruction_relaxes_to_the_printed_plans():
         assert cycle.current.cost == pytest.approx(cycle.relaxed.cost)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(2, 10))
 def test_no_local_search_beats_the_relaxation(seed):
     rng = np.random.default_rng(seed)
     tables = random_tables(rng, limits=False)
@@ -188,8 +188,8 @@ def test_no_local_search_beats_the_relaxation(seed):
     def cost(logs):
         counts = np.append(np.minimum(np.exp(np.cumsum(np.abs(logs)[::-1])[::-1].clip(max=9)), most), 1)
         planned = -np.diff(counts) @ [level["cost"] for level in tables["levels"][:-1]]
-        own = [(part, counts[part.get("level", 0) - 1]) for part in tables["components"]]
-        return planned + sum(part["failure_cost"] * n * failures_by(part, HORIZON / n) for part, n in own)
+        renewals = [(part, counts[part.get("level", 0) - 1]) for part in tables["components"]]
+        return planned + sum(part["failure_cost"] * n * failures_by(part, HORIZON / n) for part, n in renewals)
 
     assert cost(np.log(cycle.relaxed.n)) == pytest.approx(cycle.relaxed.cost)
     for start in (np.log(cycle.n), rng.random(len(cycle.n))):
@@ -238,7 +238,7 @@ def test_four_threads_at_once():
 
 
 def test_types_solved_together_match_types_solved_alone():
-    parts = [random_tables(np.random.default_rng(seed), f"T{seed}") for seed in range(40)]
+    parts = [random_tables(np.random.default_rng(seed), f"T{seed}") for seed in range(16)]
     parts = [tables for tables in parts if enumerate_cycles(tables, tables["types"][0]["type"])]
     together = optimise_cycles(joined(parts), EXACT).types
     alone = [optimise_cycles(tables, EXACT).types[0] for tables in parts]

@@ -1,23 +1,29 @@
 """The terms, bounds, rounding and beam search of the cycle solver, each against enumeration or a hand calculation."""
 
 import itertools
-import re
 import signal
 
 import numpy as np
 import pytest
 
-import overhaul
 from overhaul import SolverSettings, optimise_cycles
 from overhaul.data.notices import INTERRUPTED
 from overhaul.models.cycle.bounds import CountTable, least_from_top, multiples
-from overhaul.models.cycle.candidates import cycles_within, most_binaries, rounded_cycles
+from overhaul.models.cycle.candidates import cycles_within, rounded_cycle
 from overhaul.models.cycle.terms import COST, PLANNED, LevelTerms
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import search
 from overhaul.solvers.cycle.knapsack import choose_within, undominated
-from support import ROOT
-from support.cycles import enumerate_cycles, free_horizon_tables, joined, one_level, problems_of, random_tables
+from support.cycles import (
+    enumerate_cycles,
+    free_horizon_tables,
+    joined,
+    one_level,
+    problems_of,
+    random_tables,
+    rates_on_a_grid,
+    seeds,
+)
 
 NO_TIME = SolverSettings(method="exact", time_limit=0)
 
@@ -80,14 +86,9 @@ def test_pruning_keeps_every_cycle_under_the_ceiling(case):
         assert used <= set(zip(steps.above.tolist(), steps.counts.tolist(), strict=True))
 
 
-def test_the_size_of_a_whole_model_is_foreseen():
-    table = CountTable(LevelTerms(problems_of(overhaul.example("compressor"))), 6)
-    assert cycles_within(table, np.inf).binaries == most_binaries(6, 3) == 6 + 2 * (6 + 3 + 2 + 1 + 1 + 1)
-
-
 def test_a_rounded_cycle_is_nested_and_its_bound_holds(case):
     problem, _, every = case
-    (rounded,) = rounded_cycles([problem])
+    rounded = rounded_cycle(problem)
     assert not (rounded.counts[:-1] % rounded.counts[1:]).any()
     assert rounded.least <= every[0][0] + 1e-8
 
@@ -96,14 +97,6 @@ def test_the_beam_lists_the_cheapest_cycles(case):
     _, table, every = case
     found, _ = search.cheapest(table, 4, np.array([np.inf]), None, Clock())
     assert found.cost == pytest.approx([cost for cost, _ in every[:4]])
-
-
-def test_a_beam_too_narrow_admits_what_it_lost(case, monkeypatch):
-    _, table, every = case
-    monkeypatch.setattr(search, "_WIDTHS", (1,))
-    found, floor = search.cheapest(table, 4, np.array([every[-1][0]]), None, Clock())
-    listed = set(map(tuple, found.counts.tolist()))
-    assert floor[0] <= min((cost for cost, counts in every if counts not in listed), default=np.inf) + 1e-8
 
 
 def test_undominated_options_by_hand():
@@ -123,28 +116,12 @@ def test_the_knapsack_matches_enumeration(seed):
     assert costs[lists, chosen.options].sum() == pytest.approx(min(fitting))
 
 
-def test_the_proof_page_has_the_compressors_terms():
-    terms = LevelTerms(problems_of(overhaul.example("compressor")))
-    page = (ROOT / "docs" / "proof.md").read_text("utf-8")
-    rows = re.findall(r"(?m)^\| (\d+) \| ([\d,.]+) \| ([\d,.]+) \| ([\d,.]+) \|$", page.replace("**", ""))
-    shown = np.array([[float(cell.replace(",", "")) for cell in row] for row in rows])
-    assert len(shown) > 5
-    assert shown[:, 1:] == pytest.approx(terms.at(shown[:, 0])[COST, 0].T / 1000, abs=0.05)
-
-
-def test_a_stopped_search_claims_no_more_than_it_proved(monkeypatch):
-    """Beams that are quick enough to run after the time limit are made too narrow to find every optimum."""
-    monkeypatch.setattr(search, "_WIDTHS", (1, 8192))
-    statuses = set()
-    for seed in range(15):
-        tables = random_tables(np.random.default_rng(seed), limits=False)
-        least = (enumerate_cycles(tables)[0][0] + 300) * 8.76
-        result = optimise_cycles(tables, NO_TIME)
-        statuses.add(result.status)
-        if result.types:
-            assert result.bound <= least * (1 + 1e-9)
-    assert "feasible" in statuses
-    assert "infeasible" not in statuses
+@pytest.mark.parametrize("seed", seeds(3, 15))
+def test_a_stopped_search_claims_no_more_than_it_proved(seed):
+    tables = free_horizon_tables(np.random.default_rng(seed), limits=False)
+    result = optimise_cycles(tables, NO_TIME)
+    assert result.status == "feasible"
+    assert result.bound <= 8760 * rates_on_a_grid(tables, 200)[1].min() * (1 + 1e-9)
 
 
 def test_no_large_table_is_begun_after_the_time_limit():

@@ -14,10 +14,11 @@ from support.cycles import (
     one_level,
     random_tables,
     rates_on_a_grid,
+    seeds,
 )
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", seeds(4, 25))
 def test_no_horizon_on_a_dense_grid_is_cheaper(seed):
     tables = free_horizon_tables(np.random.default_rng(seed))
     result, best = optimise_cycles(tables), rates_on_a_grid(tables)[1].min(initial=math.inf)
@@ -81,12 +82,12 @@ def cheapest_on_a_grid(parts, budget):
     """The least yearly cost within the budget, of every combination of the types' cycles and horizons."""
     spend, cost = np.zeros(1), np.zeros(1)
     for tables in parts:
-        own_spend, own_cost = front(*rates_on_a_grid(tables))
-        spend, cost = front(np.add.outer(spend, 8760 * own_spend).ravel(), np.add.outer(cost, 8760 * own_cost).ravel())
+        its_spend, its_cost = front(*rates_on_a_grid(tables))
+        spend, cost = front(np.add.outer(spend, 8760 * its_spend).ravel(), np.add.outer(cost, 8760 * its_cost).ravel())
     return cost[spend <= budget].min(initial=math.inf)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(1, 6))
 def test_one_type_under_a_budget_is_proved_and_no_grid_point_is_cheaper(seed):
     rng = np.random.default_rng(seed)
     tables = free_horizon_tables(rng, limits=False)
@@ -97,7 +98,7 @@ def test_one_type_under_a_budget_is_proved_and_no_grid_point_is_cheaper(seed):
     assert result.annual_cost <= cheapest_on_a_grid([tables], budget) * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(1, 4))
 def test_types_that_share_a_budget_beat_every_combination_on_a_grid(seed):
     rng = np.random.default_rng(seed)
     other = random_tables(rng, "B", limits=False) if seed % 2 else free_horizon_tables(rng, "B", limits=False)

@@ -17,14 +17,14 @@ from overhaul.solvers.highs.options import quiet_solver
 from overhaul.solvers.highs.runs import configure
 from support import COMMAND, refusal, run, write_tables
 from support.calendars import crowded_calendar
-from support.cycles import joined, one_level
+from support.cycles import joined, one_level, with_general
 
 
 def knapsack(size, constant=0.0):
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(4), within=pyo.Binary)
     model.x[3].fix(1)
-    model.room = pyo.Constraint(
+    model.weight = pyo.Constraint(
         expr=(2 * size, size * (3 * model.x[0] + 4 * model.x[1] + 5 * model.x[2] + model.x[3]), 9 * size)
     )
     model.worth = pyo.Objective(
@@ -83,7 +83,9 @@ def test_a_written_model_has_integer_n_and_the_years_cost(tmp_path, suffix, form
         [{k: [row | {"type": name} for row in rows] for k, rows in one_level(1000).items()} for name in ("P-1", "P 1")]
     )
     path = tmp_path / f"model.{suffix}"
-    result = overhaul.optimise_cycles(tables, SolverSettings(write_model=path, formulation=formulation), budget=80_000)
+    result = overhaul.optimise_cycles(
+        with_general(tables), SolverSettings(write_model=path, formulation=formulation), budget=80_000
+    )
     solver = highspy.Highs()
     solver.silent()
     solver.readModel(str(path))
@@ -138,6 +140,26 @@ def test_options_in_money_act_on_the_models_own_objective(money):
     assert cost(mip_abs_gap=0.5 * money) == 30
 
 
+@pytest.mark.parametrize("exponent", [-6, 6])
+@pytest.mark.parametrize("stop", [{}, {"mip_max_improving_sols": 1}, {"mip_rel_gap": 0.5}])
+def test_a_bound_holds_under_user_objective_scale(exponent, stop):
+    settings = SolverSettings(options={"user_objective_scale": exponent, "presolve": "off", **stop})
+    outcome = covering(1000, 0).solve(settings, Clock(), 0.0, start=np.ones(6))
+    assert outcome.bound <= 30_000 * (1 + 1e-9)
+    assert stop or outcome.bound == pytest.approx(30_000)
+
+
+def test_a_bound_from_highs_above_a_known_solution_is_not_believed(monkeypatch):
+    def scaled_bound(solver, get_info=highspy.Highs.getInfo):
+        info = get_info(solver)
+        info.mip_dual_bound *= 64
+        return info
+
+    monkeypatch.setattr(highspy.Highs, "getInfo", scaled_bound)
+    outcome = covering(1, 0).solve(SolverSettings(), Clock(), 0.0)
+    assert (outcome.stop, outcome.objective, outcome.bound) == (StopReason.EARLY, 30, -np.inf)
+
+
 def test_a_gap_in_money_is_scaled_and_not_shifted():
     solver = quiet_solver()
     configure(solver, SolverSettings(options={"mip_abs_gap": 500}), Clock(), 0.0, None, scale=0.25, offset=1e6)
@@ -184,6 +206,7 @@ def test_no_name_spoils_a_written_model(tmp_path, suffix):
     assert optimum_of(path) == sum(range(len(variables) + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_keeps_the_best_plan(tmp_path):
     folder, log = (

@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
+import pytest
 from scipy import special, stats
 
 import overhaul
@@ -19,6 +20,11 @@ ROTOR = {
     "failure_cost": 900,
     "repair_time": 9,
 }
+
+
+def seeds(quick, every):
+    """Seeds for a sweep, of which only the first few are not marked slow."""
+    return [pytest.param(seed, marks=pytest.mark.slow if seed >= quick else ()) for seed in range(every)]
 
 
 def distribution(part):
@@ -98,20 +104,20 @@ def random_tables(rng, name="A", limits=True):
     levels = [
         {"type": name, "level": i + 1, "cost": cost, "downtime": rng.uniform(0, 3)} for i, cost in enumerate(costs)
     ]
-    owners = [*range(1, depth + 1), *rng.integers(0, depth + 1, rng.integers(0, 3)).tolist()]
-    parts = [{"type": name, "component": f"c{i}", **random_part(rng, level)} for i, level in enumerate(owners)]
-    own = {"type": name, "horizon": HORIZON, "min_interval": HORIZON / rng.uniform(6, 36)}
+    part_levels = [*range(1, depth + 1), *rng.integers(0, depth + 1, rng.integers(0, 3)).tolist()]
+    parts = [{"type": name, "component": f"c{i}", **random_part(rng, level)} for i, level in enumerate(part_levels)]
+    type_row = {"type": name, "horizon": HORIZON, "min_interval": HORIZON / rng.uniform(6, 36)}
     general = {"type": name, "level": "general", "cost": 300.0, "downtime": 5.0}
-    tables = {"types": [own], "levels": [*levels, general], "components": parts}
+    tables = {"types": [type_row], "levels": [*levels, general], "components": parts}
     if limits:
         counts = [*enumerate_cycles(tables, name)[0][2], 1]
         each = [n * failures_by(part, HORIZON / n) for part in parts for n in [counts[part.get("level", 0) - 1]]]
         if rng.random() < 0.4:
-            own["max_failures"] = sum(each) * rng.uniform(0.75, 1.05)
+            type_row["max_failures"] = sum(each) * rng.uniform(0.75, 1.05)
         if rng.random() < 0.4:
             down = 5 + sum(part["repair_time"] * n for part, n in zip(parts, each, strict=True))
             down += sum(level["downtime"] * (counts[i] - counts[i + 1]) for i, level in enumerate(levels))
-            own["min_availability"] = HORIZON / (HORIZON + down * rng.uniform(0.88, 1.02))
+            type_row["min_availability"] = HORIZON / (HORIZON + down * rng.uniform(0.88, 1.02))
         if rng.random() < 0.4:
             levels[rng.integers(depth)]["max_interval"] = HORIZON / rng.uniform(1, 10)
     return tables
@@ -164,17 +170,17 @@ def rates_on_a_grid(tables, points=1500):
     spends, costs = [], []
     for counts in chains(len(levels), most):
         every = [*counts, 1]
-        own = np.array([failures[i, every[part.get("level", 0) - 1]] for i, part in enumerate(parts)])
+        by_part = np.array([failures[i, every[part.get("level", 0) - 1]] for i, part in enumerate(parts)])
         planned = -np.diff(every) @ [level["cost"] for level in levels] + general["cost"]
         down = -np.diff(every) @ [level["downtime"] for level in levels] + general["downtime"]
-        down = down + [part["repair_time"] for part in parts] @ own
+        down = down + [part["repair_time"] for part in parts] @ by_part
         allowed = horizons / counts[0] >= limits["min_interval"]
-        allowed &= own.sum(axis=0) <= limits.get("max_failures", math.inf)
+        allowed &= by_part.sum(axis=0) <= limits.get("max_failures", math.inf)
         allowed &= horizons / (horizons + down) >= limits.get("min_availability", 0)
         for level, n in zip(tables["levels"], every, strict=True):
             allowed &= horizons / n <= level.get("max_interval", math.inf)
         spends.append((planned / horizons)[allowed])
-        costs.append(((planned + [part["failure_cost"] for part in parts] @ own) / horizons)[allowed])
+        costs.append(((planned + [part["failure_cost"] for part in parts] @ by_part) / horizons)[allowed])
     return np.concatenate(spends), np.concatenate(costs)
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def policy_names() -> list[str]:
-    """In alphabetical order."""
+    """The policies' names, in alphabetical order."""
     return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
 
 
@@ -23,9 +23,11 @@ def policies() -> dict[str, type["Curve"]]:
     found = {}
     for name in policy_names():
         module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
-        own = [item for item in vars(module).values() if isinstance(item, type) and item.__module__ == module.__name__]
-        declared = [item for item in own if issubclass(item, Curve)]
+        classes = [
+            item for item in vars(module).values() if isinstance(item, type) and item.__module__ == module.__name__
+        ]
+        declared = [item for item in classes if issubclass(item, Curve)]
         if len(declared) != 1:
             raise TypeError(f"{module.__name__} must declare one policy, and declares {len(declared)}")
         found[name] = declared[0]
-    return dict(sorted(found.items(), key=lambda item: item[1].rank))
+    return dict(sorted(found.items(), key=lambda item: item[1].order))

@@ -20,7 +20,7 @@ class Age(RootCurve):
     Its slope is zero where `hazard U - F = cp / (cf - cp)`, and the left side rises wherever the hazard does.
     """
 
-    rank = 1
+    order = 1
 
     def cost(self, age: Floats) -> Floats:
         failed = -np.expm1(-self.laws.cumulative_hazard(age))

@@ -12,4 +12,4 @@ class Availability(Age):
 
     needs = TIMES
     measure = "availability"
-    rank = 2
+    order = 2

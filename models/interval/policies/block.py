@@ -10,7 +10,7 @@ from ...families import LOGNORMAL
 from ..curves import LifeCurve
 
 _MEAN_LIVES = np.concatenate([np.arange(0.4, 2, 0.01), np.geomspace(2, 8, 20)])
-"""Fine around the mean life, where a steep law's renewal function has its first waves."""
+"""The ages to try. They are close near the mean life, where a steep law's renewal function has its first waves."""
 
 
 class Block(LifeCurve):
@@ -19,7 +19,7 @@ class Block(LifeCurve):
     cost = (cp + cf M(T)) / T          M is the renewal function
     """
 
-    rank = 4
+    order = 4
 
     def cost(self, age: Floats) -> Floats:
         failures = np.array(age, dtype=float)
@@ -42,7 +42,7 @@ class Block(LifeCurve):
         return np.repeat(rows, ages.shape[1]), ages.ravel()
 
     def rates(self, intervals: Floats) -> Floats:
-        """From a table over the shapes, since solving each draw's own renewal function would take seconds."""
+        """The cost rates, from a table over the shapes. Solving each draw's renewal function would take seconds."""
         replaced = replace(self.laws, scale=self.unit, replaced_share=np.ones(len(self)))
         failures = Draws(replaced, self.failure).expected_failures(intervals)
         return np.asarray((self.preventive[:, None] + self.failure[:, None] * failures) / intervals)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....data.table import Array, Floats
 from ..curves import Optimum
-from ..wear import OwnRate, WearCurve
+from ..wear import IndividualRates, WearCurve
 
 
 class Inspection(WearCurve):
@@ -21,18 +21,19 @@ class Inspection(WearCurve):
         *("own_rate_interval", "own_rate_specific_cost", "own_rate_cost_rate", "own_rate_unplanned_probability"),
         *("own_rate_mean_life", "own_rate_unplanned_at_interval"),
     )
-    rank = 6
+    order = 6
 
     def chances(self, serving: Floats, sound: Floats, failed: Floats, ages: Floats) -> tuple[Floats, Floats]:
         reached = np.cumprod(np.column_stack([serving, sound]), axis=1)
         return reached, reached[:, :-1] * failed
 
-    def companion(self) -> OwnRate:
-        return OwnRate(**vars(self))
+    def companion(self) -> IndividualRates:
+        return IndividualRates(**vars(self))
 
     def details(self, best: Optimum, beside: Optimum) -> dict[str, Array]:
-        own_rate = self.companion()
-        paper, own = self.outcomes(best.age), own_rate.outcomes(beside.age)
+        companion = self.companion()
+        paper = self.outcomes(best.age)
+        individual = companion.outcomes(beside.age)
         return {
             "cost_rate": self.cost_rate(paper),
             "unplanned_probability": paper.unplanned,
@@ -40,8 +41,8 @@ class Inspection(WearCurve):
             "mean_life": paper.life * self.unit,
             "own_rate_interval": beside.age * self.unit,
             "own_rate_specific_cost": beside.cost,
-            "own_rate_cost_rate": self.cost_rate(own),
-            "own_rate_unplanned_probability": own.unplanned,
-            "own_rate_mean_life": own.life * self.unit,
-            "own_rate_unplanned_at_interval": own_rate.outcomes(best.age).unplanned,
+            "own_rate_cost_rate": self.cost_rate(individual),
+            "own_rate_unplanned_probability": individual.unplanned,
+            "own_rate_mean_life": individual.life * self.unit,
+            "own_rate_unplanned_at_interval": companion.outcomes(best.age).unplanned,
         }

@@ -28,7 +28,7 @@ class Markov(RootCurve):
         *("failure_flow", "preventive_flow", "stop_flow"),
         *("time_ratio", "time_ratio_limit", "fixed_interval", "fixed_availability"),
     )
-    rank = 5
+    order = 5
     law_problem = ("is not an Erlang life", "Use law gamma, or the availability policy.")
 
     @classmethod
@@ -57,8 +57,9 @@ class Markov(RootCurve):
         return (self.preventive > 0) & (self.preventive < self.failure * self.ratio_limit)
 
     def bracket(self) -> tuple[Floats, Floats]:
-        """Doubles the upper end, because far out the call's chance underflows and the condition with it."""
-        high, rows = self.laws.shape.copy(), np.arange(len(self))
+        """A bracket whose upper end is doubled step by step, since far out the call's chance underflows."""
+        high = self.laws.shape.copy()
+        rows = np.arange(len(self))
         for _ in range(_MOST_DOUBLINGS):
             rows = rows[self[rows].condition(high[rows]) <= 0]
             high[rows] *= 2

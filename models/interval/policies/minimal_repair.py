@@ -15,7 +15,7 @@ class MinimalRepair(RootCurve):
     Its slope is zero where `T hazard - H = cp / cf`.
     """
 
-    rank = 3
+    order = 3
 
     def cost(self, age: Floats) -> Floats:
         return np.asarray((self.preventive + cost_of_rate(self.failure, self.laws.cumulative_hazard(age))) / age)
@@ -25,7 +25,9 @@ class MinimalRepair(RootCurve):
         return cost_of_rate(self.failure, self.laws.final_hazard)
 
     def condition(self, age: Floats) -> Floats:
-        kind, shape, hazard = self.laws.kind, self.laws.shape, self.laws.cumulative_hazard(age)
+        kind = self.laws.kind
+        shape = self.laws.shape
+        hazard = self.laws.cumulative_hazard(age)
         wear = np.select(
             [kind == WEIBULL, kind == LINEAR],
             [(shape - 1) * hazard, shape * age**2],
@@ -34,7 +36,9 @@ class MinimalRepair(RootCurve):
         return log_ratio(wear, self.preventive / self.failure)
 
     def bracket(self) -> tuple[Floats, Floats]:
-        kind, shape, ratio = self.laws.kind, self.laws.shape, self.preventive / self.failure
+        kind = self.laws.kind
+        shape = self.laws.shape
+        ratio = self.preventive / self.failure
         with np.errstate(all="ignore"):
             closed_form = np.where(kind == WEIBULL, (ratio / (shape - 1)) ** (1 / shape), np.sqrt(ratio / shape))
         known = (kind == WEIBULL) | (kind == LINEAR)

@@ -16,7 +16,7 @@ _DOUBTS: dict[str | None, str] = {
 }
 _MOST_REMARKS = 12
 _MOST_SEARCHED = 5000
-"""Rows. A larger table is read from the files, not from the screen."""
+"""The rows that a view looks at. A larger table is read from the files, not from the screen."""
 
 
 def decision(result: IntervalResult) -> Sentence:
@@ -34,7 +34,8 @@ def in_short(result: IntervalResult) -> Iterator[Block]:
     name = qualified(result.results, "component")
 
     def worded(plan: IntervalPlan) -> list[str]:
-        interval, sure = _interval(plan), plan.confidence
+        interval = _interval(plan)
+        sure = plan.confidence
         if sure and sure.verdict != "shown":
             interval = figure(sure.cautious.interval) if sure.cautious else "keep today's practice"
         elif plan.policy == "markov" and plan.interval:
@@ -82,7 +83,8 @@ def _advice(result: IntervalResult, plans: Sequence[IntervalPlan]) -> Iterator[B
         if sure.verdict == "shown":
             advice = figure(plan.interval)
         elif sure.cautious:
-            advised, advice = sure.cautious, f"{figure(sure.cautious.interval)} (cautious)"
+            advised = sure.cautious
+            advice = f"{figure(sure.cautious.interval)} (cautious)"
         elif sure.doubt or plan.outcome == "run-to-failure":
             return [name(plan), plan.policy, _DOUBTS.get(sure.doubt, advice), NOTHING, NOTHING, NOTHING]
         unit = result.currency if plan.availability is None else result.time_unit
@@ -100,7 +102,8 @@ def _advice(result: IntervalResult, plans: Sequence[IntervalPlan]) -> Iterator[B
 
 
 def view(result: IntervalResult) -> Iterator[Block]:
-    name, first = qualified(result.results, "component"), list(result.results[:_MOST_SEARCHED])
+    name = qualified(result.results, "component")
+    first = list(result.results[:_MOST_SEARCHED])
     if uncertain := [plan for plan in first if plan.confidence]:
         yield from _advice(result, uncertain)
     yield Sentence(f"Intervals are in {result.time_unit}. Gain is against running to failure.")
