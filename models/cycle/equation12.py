@@ -44,8 +44,8 @@ def equation_12(m: Model, problem: CycleProblem, formulation: Formulation, cut_o
 
     failures = [expected_failures(c) for c in range(len(parts.names))]
     failure_cost = sum(cost * count for cost, count in zip(parts.failure_cost.tolist(), failures, strict=True))
-    repairing = sum(time * count for time, count in zip(parts.repair_time.tolist(), failures, strict=True) if time)
-    revising = problem.general.downtime + sum(level[i].downtime * revisions[i] for i in level if level[i].downtime)
+    repairing = sum(time * count for time, count in zip(parts.repair_time.tolist(), failures, strict=True))
+    revising = problem.general.downtime + sum(level[i].downtime * revisions[i] for i in level)
 
     m.cost = pyo.Expression(expr=sum(C[i] * revisions[i] for i in level) + failure_cost)
     m.planned_cost = pyo.Expression(expr=sum(level[i].cost * revisions[i] for i in level))

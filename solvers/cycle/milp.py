@@ -106,7 +106,8 @@ def by_milp(searched: BestCycle, settings: SolverSettings, clock: Clock) -> Best
         excess = changeable_cost(floor.problems, answer.counts) - changeable_cost(floor.problems, searched.counts)
     if answer.trouble and excess > ROUNDING * floor.magnitude:
         return stand_in(answer.trouble)
-    if excess > answer.shortfall + _SOLVER_TOLERANCE * floor.magnitude:
+    admitted = answer.shortfall if settings.gap or settings.formulation == "secant" else 0.0
+    if excess > admitted + _SOLVER_TOLERANCE * floor.magnitude:
         return stand_in("the solver's optimum was not the cheapest")
     if excess > answer.shortfall + ROUNDING * floor.magnitude:
         return replace(searched, floor=answer.floor, work=answer.work)
