@@ -329,13 +329,13 @@ def has_known_age(machine: Machine) -> bool:
 
 def check_counts(fleet: Fleet, problem: CalendarProblem, units: Collection[int], findings: Findings) -> None:
     """Refuse a limit on starts or days that cannot be counted, and warn where an estimate decides a date."""
-    table, estimated = fleet.tables["units"], defaultdict(list)
+    table = fleet.tables["units"]
+    estimated, never_started = defaultdict(list), []
     for number in units:
         machine, name = problem.machines[number], problem.units[number].name
         runs = table["utilisation"][number] > 0
         if runs and not machine.starts_per_day and np.isfinite(machine.limits[:, STARTS]).any():
-            remedy = f"{name} has a max_starts, so say how often it will be started: 1 if hardly ever."
-            findings.add(table.problem(number, "starts_per_year", "gives no starts", remedy))
+            never_started.append(name)
         for level, count in sorted(machine.unrecorded):
             if count == TIME or np.isinf(machine.limits[level, count]):
                 continue
@@ -345,6 +345,12 @@ def check_counts(fleet: Fleet, problem: CalendarProblem, units: Collection[int],
                 findings.add(table.problem(number, "utilisation", message, remedy))
             elif machine.days_to_limits[level].argmin() == count:
                 estimated[count].append(name)
+    if never_started and "starts_per_year" not in table.headers:
+        message = f"the column starts_per_year is missing, so the max_starts of {listing(never_started)} cannot be kept"
+        findings.add(Problem(message, "Add it, with how often each machine will be started.", table.file))
+    elif never_started:
+        text = f"No starts are foreseen for {listing(never_started)}, so max_starts brings no revision there."
+        findings.warn(Notice("no-starts-foreseen", f"{text} If there will be starts, give starts_per_year."))
     for count, names in estimated.items():
         remedy = "each revision's date" if count == DAYS else "the start counter, in history.starts and units.starts"
         text = (
