@@ -53,6 +53,8 @@ def component_problems(table: Table) -> Iterator[Problem]:
         after, share = table.labels("after_failure"), table["replaced_share"]
         at_odds = (after.among(["repaired"]) & (share > 0)) | (after.among(["replaced"]) & (share < 1))
         yield from table.problems(at_odds, "replaced_share", "contradicts after_failure", "Leave one of them blank.")
+    if table.headers.keys() & {"random_share", "restoration"}:
+        yield from _revision_problems(table)
     yield from table.out_of_order("min_interval", "max_interval")
 
 
@@ -80,6 +82,19 @@ def _law_problems(table: Table) -> Iterator[Problem]:
     }
     for name, where in foreign.items():
         yield from table.problems(where, name, "is no parameter of this law", "Leave it blank, or change the law.")
+
+
+def _revision_problems(table: Table) -> Iterator[Problem]:
+    by_rates = table.blank("law") & ~lacks_parameters(table)
+    other_law = by_rates | table.labels("law").among(["gamma", "lognormal", "linear"])
+    partly = table["restoration"] < 1
+    for name, given in (("random_share", table["random_share"] > 0), ("restoration", partly)):
+        yield from table.problems(
+            given & other_law, name, "needs the Weibull law", "Change the law, or leave it blank."
+        )
+    replaced = table.labels("after_failure").among(["replaced"]) | (table["replaced_share"] == 1)
+    remedy = "It holds for parts that are repaired. Leave it blank, or correct after_failure."
+    yield from table.problems(partly & replaced, "restoration", "is given for a part that is replaced", remedy)
 
 
 def _range_problems(table: Table) -> Iterator[Problem]:

@@ -19,6 +19,10 @@ class Family(ABC):
     def cumulative_hazard(self, x: Values, shape: Values) -> Values: ...
 
     @abstractmethod
+    def age_at(self, hazard: float, shape: Values) -> Values:
+        """The age at which the cumulative hazard reaches a value."""
+
+    @abstractmethod
     def log_hazard(self, x: Values, shape: Values) -> Values: ...
 
     @abstractmethod
@@ -53,6 +57,9 @@ class Weibull(Family):
     def cumulative_hazard(self, x: Values, shape: Values) -> Values:
         return x**shape
 
+    def age_at(self, hazard: float, shape: Values) -> Values:
+        return hazard ** (1 / shape)
+
     def log_hazard(self, x: Values, shape: Values) -> Values:
         return np.log(shape) + special.xlogy(shape - 1, x)
 
@@ -82,6 +89,9 @@ class Gamma(Family):
         if (far := self._far(x, shape)).any():
             result[far] = np.log(self._tail_hazard(x[far], shape[far])) - self.log_density(x[far], shape[far])
         return result
+
+    def age_at(self, hazard: float, shape: Values) -> Values:
+        return special.gammainccinv(shape, np.exp(-hazard))
 
     def log_hazard(self, x: Values, shape: Values) -> Values:
         x, shape = np.broadcast_arrays(x, shape)
@@ -124,6 +134,9 @@ class Lognormal(Family):
     def cumulative_hazard(self, x: Values, shape: Values) -> Values:
         return -special.log_ndtr(-np.log(x) / shape)
 
+    def age_at(self, hazard: float, shape: Values) -> Values:
+        return np.exp(-shape * special.ndtri_exp(-hazard))
+
     def log_hazard(self, x: Values, shape: Values) -> Values:
         return self.log_density(x, shape) + self.cumulative_hazard(x, shape)
 
@@ -152,6 +165,9 @@ class Linear(Family):
 
     def cumulative_hazard(self, x: Values, shape: Values) -> Values:
         return x * (1 - shape + shape * x)
+
+    def age_at(self, hazard: float, shape: Values) -> Values:
+        return 2 * hazard / (1 - shape + np.sqrt((1 - shape) ** 2 + 4 * shape * hazard))
 
     def log_hazard(self, x: Values, shape: Values) -> Values:
         return np.log(1 - shape + 2 * shape * x)

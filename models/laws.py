@@ -7,7 +7,13 @@ With survival `R` and cumulative hazard `-log R`, the expected number of failure
     p > 0    H(t) = M(t) / p         M is the renewal function of the survival R ** p
 
 The time from one new part to the next has survival `R ** p`, and one failure in `1 / p` ends it.
-Where another failure mode also brings new parts, `competing.py` gives `H`.
+Where another failure mode also brings new parts, `renewal.py` gives `H` too.
+
+A Weibull law of shape `b` may have two more parameters, which `revised` folds in:
+
+    restoration r     A revision takes this share of the age away (Kijima's second model). In the long run an interval
+                      `T` has H(T / r) - H((1 - r) T / r) failures, which is the same law at another scale.
+    random_share s    Of the failures in the usual interval, this share comes at a constant rate and renews nothing.
 
 Parameters have one value for each law. Ages have a row for each law, and any further axes.
 """
@@ -19,53 +25,70 @@ from functools import cached_property
 import numpy as np
 
 from ..data.table import Array, Floats, Indices, Mask, Table
-from .competing import CompetingMode, Mode
 from .families import FAMILIES, GAMMA, KIND_OF, LINEAR, LOGNORMAL, WEIBULL, Values
-from .renewal import life_moments, renewal
+from .renewal import CompetingMode, Mode, life_moments, renewal
 
 MOST_FAILURES = 1e150
 """Steep laws overflow; this keeps them finite, and so comparable, when multiplied by a cost."""
 
+_B10_HAZARD = -np.log(0.9)
+_NEWTON_STEPS = 6
+_PARAMETERS = ("shape", "scale", "mean", "base_rate", "slope")
+_COLUMNS = ("kind", "shape", "scale", "replaced_share", "random_rate", "restoration")
+
+
+def wear_factor(shape: Values, restoration: Values) -> Values:
+    """How many times more wear failures a Weibull law has in the long run than if each revision made it new."""
+    return (1 - (1 - restoration) ** shape) / restoration**shape
+
 
 @dataclass(frozen=True, eq=False)
 class Laws:
-    """Failure laws, one to a row."""
+    """Failure laws, one to a row. The hazard, the uptime and the mean are those of wear, without `random_rate`."""
 
     kind: Indices
-    """Into `FAMILIES`."""
+    """Each law's place in `FAMILIES`."""
     shape: Floats
     scale: Floats
     replaced_share: Floats
     """The share of failures that end with a new part."""
     competing: Array | None = None
     """A `CompetingMode` for each law whose part is also renewed by another mode's failures, and otherwise None."""
+    random_rate: Values = 0.0
+    """Further failures in a unit of time, which come at any age."""
+    restoration: Values = 1.0
+    """The share of its age that a revision takes away. `scale` already allows for it."""
+
+    def __post_init__(self) -> None:
+        for name in ("random_rate", "restoration"):
+            if isinstance(value := getattr(self, name), float):
+                object.__setattr__(self, name, np.full(len(self), value))
 
     @classmethod
-    def of(cls, name: str, replaced_share: float = 0.0, **parameters: float | None) -> "Laws":
-        """One law by its name in a dataset, from shape, scale, base_rate and slope."""
-        given = {key: np.array([parameters.get(key)], float) for key in ("shape", "scale", "base_rate", "slope")}
-        return replace(cls.named([name], **given), replaced_share=np.array([replaced_share], float))
-
-    @classmethod
-    def named(cls, names: Sequence[str], *, shape: Floats, scale: Floats, base_rate: Floats, slope: Floats) -> "Laws":
-        """Laws whose failures are repaired, by their names in a dataset. A parameter that a law lacks is NaN."""
-        return cls._from(
-            kind=np.array([KIND_OF[name] for name in names]),
-            exponential=np.array(names) == "exponential",
-            shape=shape,
-            scale=scale,
-            mean=np.full(len(names), np.nan),
-            base_rate=base_rate,
-            slope=slope,
-            replaced_share=np.zeros(len(names)),
-        )
+    def of(cls, names: str | Sequence[str], replaced_share: float = 0.0, **parameters: Values) -> "Laws":
+        """Laws by their names in a dataset, from shape, scale, base_rate and slope. One value may serve for all."""
+        given = {key: np.array(parameters.get(key), float, ndmin=1) for key in _PARAMETERS}
+        name, *values = np.broadcast_arrays(np.array(names, str), *given.values())
+        kind = np.select([name == law for law in KIND_OF], list(KIND_OF.values()))
+        shares = np.full(len(name), float(replaced_share))
+        return cls._from(kind, name == "exponential", shares, **dict(zip(given, values, strict=True)))
 
     @classmethod
     def of_components(cls, table: Table, *, as_printed: bool = False) -> "Laws":
         """The laws of a components table. A row whose parameters are blank gets a scale of NaN."""
+        laws = cls.of_parameters(table, as_printed=as_printed)
+        if table.headers.keys() & {"random_share", "restoration"}:
+            laws = laws.revised(table["random_share"], table["restoration"], table["usual_interval"])
+        if table.labels("failure_mode").given:
+            return laws._as_modes(table.groups("type", "component")[0])
+        return laws
+
+    @classmethod
+    def of_parameters(cls, table: Table, *, as_printed: bool = False) -> "Laws":
+        """The plain law of each row, without `random_share`, `restoration` and the component's other modes."""
         law = table.labels("law")
         replaced = table.labels("after_failure").among(["replaced"])
-        laws = cls._from(
+        return cls._from(
             kind=law.look_up(KIND_OF, LINEAR),
             exponential=law.among(["exponential"]),
             shape=table["shape"],
@@ -75,9 +98,17 @@ class Laws:
             slope=table["slope"] * (2 if as_printed else 1),
             replaced_share=np.where(table.blank("replaced_share"), replaced, table["replaced_share"]),
         )
-        if table.labels("failure_mode").given:
-            return laws._as_modes(table.groups("type", "component")[0])
-        return laws
+
+    def revised(self, random_share: Values, restoration: Values, usual_interval: Values) -> "Laws":
+        """These Weibull laws with the two parameters at the top of this module. NaN stands for a blank."""
+        share = np.nan_to_num(random_share) * ~self.memoryless
+        restoration = np.where(np.isnan(restoration) | self.memoryless, 1.0, restoration)
+        usual = np.where(np.isnan(usual_interval), self.scale, usual_interval)
+        with np.errstate(all="ignore"):
+            scale = self.scale / wear_factor(self.shape, restoration) ** (1 / self.shape)
+            rate = np.where(share > 0, share * (usual / scale) ** self.shape / usual, 0.0)
+            scale /= (1 - share) ** (1 / self.shape)
+        return replace(self, scale=scale, random_rate=rate, restoration=restoration)
 
     def _as_modes(self, component: Indices) -> "Laws":
         competing, known = np.full(len(self), None), np.isfinite(self.scale)
@@ -93,15 +124,15 @@ class Laws:
     @classmethod
     def _from(
         cls,
-        *,
         kind: Indices,
         exponential: Mask,
+        replaced_share: Floats,
+        *,
         shape: Floats,
         scale: Floats,
         mean: Floats,
         base_rate: Floats,
         slope: Floats,
-        replaced_share: Floats,
     ) -> "Laws":
         """Every way of giving a law becomes a shape and a scale, and every constant rate a Weibull law of shape 1."""
         with np.errstate(all="ignore"):
@@ -121,8 +152,7 @@ class Laws:
 
     @classmethod
     def joined(cls, parts: Sequence["Laws"]) -> "Laws":
-        names = ("kind", "shape", "scale", "replaced_share")
-        laws = cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        laws = cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS})
         if all(part.competing is None for part in parts):
             return laws
         competing = [np.full(len(part), None) if part.competing is None else part.competing for part in parts]
@@ -133,11 +163,11 @@ class Laws:
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "Laws":
         competing = None if self.competing is None else self.competing[rows]
-        return Laws(self.kind[rows], self.shape[rows], self.scale[rows], self.replaced_share[rows], competing)
+        return Laws(**{name: getattr(self, name)[rows] for name in _COLUMNS}, competing=competing)
 
     def alone(self) -> "Laws":
-        """As if no other mode renewed the part."""
-        return replace(self, competing=None)
+        """The wear by itself: with no random failures, and no other mode that renews the part."""
+        return replace(self, competing=None, random_rate=0.0)
 
     @cached_property
     def memoryless(self) -> Mask:
@@ -173,6 +203,42 @@ class Laws:
     def hazard(self, age: Floats) -> Floats:
         return self._each(lambda kind, x, shape: FAMILIES[kind].hazard(x, shape), age, power=-1)
 
+    def hazard_between(self, start: Values, end: Floats, interval: float = 0.0) -> Floats:
+        """The cumulative hazard between two ages since a revision, with the random failures.
+
+        The part carries the age that revisions at this `interval` leave in the long run. With 0 it was new.
+        """
+        carried = interval * (1 / self.restoration[_down(end)] - 1) if interval else 0.0
+        wear = self.from_new.cumulative_hazard(end + carried)
+        if np.any(began := start + carried):
+            wear = wear - self.from_new.cumulative_hazard(np.broadcast_to(began, wear.shape))
+        return np.asarray(wear + self.random_failures(end - start))
+
+    @cached_property
+    def from_new(self) -> "Laws":
+        """The laws by the part's true age, whatever a revision leaves of it."""
+        if (self.restoration == 1).all():
+            return self
+        scale = self.scale * wear_factor(self.shape, self.restoration) ** (1 / self.shape)
+        return replace(self, scale=scale, restoration=1.0)
+
+    @property
+    def b10(self) -> Floats:
+        """The age that a tenth of new parts do not reach."""
+        laws = self.from_new
+        age = laws._each(lambda kind, _, shape: FAMILIES[kind].age_at(_B10_HAZARD, shape), laws.scale, power=1)
+        if laws.random_rate.any():  # Newton's method, on the logarithms of age and hazard
+            with np.errstate(divide="ignore"):
+                age = np.minimum(age, _B10_HAZARD / laws.random_rate)
+            for _ in range(_NEWTON_STEPS):
+                total = laws.cumulative_hazard(age) + laws.random_rate * age
+                age = age * (_B10_HAZARD / total) ** (total / (age * (laws.hazard(age) + laws.random_rate)))
+        return age
+
+    def random_failures(self, time: Floats) -> Values:
+        """The failures in so much time that no revision prevents."""
+        return self.random_rate[_down(time)] * time if self.random_rate.any() else 0.0
+
     def uptime(self, age: Floats) -> Floats:
         """The mean running time until the first failure or `age`, whichever comes first."""
         return self._each(lambda kind, x, shape: FAMILIES[kind].uptime(x, shape), age, power=1)
@@ -184,21 +250,21 @@ class Laws:
     def expected_failures(self, age: Floats) -> Floats:
         """`H` of the cycle model, by the formula at the top of this module."""
         failures = self.cumulative_hazard(age)
-        down = (slice(None),) + (None,) * (age.ndim - 1)
         for kind, rows in self._renewed_by_kind:
-            shape, scale, share = (values[rows][down] for values in (self.shape, self.scale, self.replaced_share))
+            shape, scale, share = (values[rows][_down(age)] for values in (self.shape, self.scale, self.replaced_share))
             with np.errstate(all="ignore"):
                 failures[rows] = renewal(kind, age[rows] / scale, shape, share) / share
-        for mode, own in self._rows_by_mode.items():
-            failures[own] = mode.expected_failures(age[own])
-        return np.minimum(failures, MOST_FAILURES)
+        for mode, places in self._rows_by_mode.items():
+            failures[places] = mode.expected_failures(age[places])
+        return np.asarray(np.minimum(failures + self.random_failures(age), MOST_FAILURES))
 
     def effect_of_other_modes(self, age: Floats) -> Floats:
-        """The factor by which the new parts that other modes bring change the expected failures."""
+        """The factor by which the new parts that other modes bring change the expected failures from wear."""
         if self.competing is None:
             return np.ones(age.shape)
         alone = self.alone().expected_failures(age)
-        return np.divide(self.expected_failures(age), alone, out=np.ones(age.shape), where=alone > 1 / MOST_FAILURES)
+        among_others = replace(self, random_rate=0.0).expected_failures(age)
+        return np.divide(among_others, alone, out=np.ones(age.shape), where=alone > 1 / MOST_FAILURES)
 
     def least_rate_beyond(self, age: Floats) -> Floats:
         """A lower bound on `H(t) / t` for every `t` from `age` on; one age for each law.
@@ -213,14 +279,14 @@ class Laws:
                 mean = life_moments(kind, self.shape[rows], share)[0] * self.scale[rows]
                 shortfall = np.where(self.improving[rows], 0.0, 1 / age[rows])
                 rate[rows] = np.maximum(1 / mean - shortfall, 0) / share
-        for mode, own in self._rows_by_mode.items():
-            rate[own] = [mode.least_rate_beyond(value) for value in age[own].tolist()]
-        return rate
+        for mode, places in self._rows_by_mode.items():
+            rate[places] = [mode.least_rate_beyond(value) for value in age[places].tolist()]
+        return np.asarray(rate + self.random_rate)
 
     def split(self) -> tuple[Floats, "Laws"]:
         """A steady rate that no revision changes, and the law of the other failures."""
         linear = (self.kind == LINEAR) & (self.replaced_share == 0) & ~self._competes
-        steady = np.where(linear, 1 - self.shape, self.memoryless) / self.scale
+        steady = np.where(linear, 1 - self.shape, self.memoryless) / self.scale + self.random_rate
         scale = np.where(linear, self.scale / np.sqrt(self.shape), np.where(self.memoryless, np.inf, self.scale))
         kind, shape = np.where(linear, WEIBULL, self.kind), np.where(linear, 2.0, self.shape)
         return steady, Laws(kind, shape, scale, self.replaced_share, self.competing)
@@ -249,8 +315,7 @@ class Laws:
 
     def _each(self, function: Callable[[int, Floats, Floats], Values], age: Floats, power: int = 0) -> Floats:
         """A function of scaled age, multiplied by the scale to the given power."""
-        down = (slice(None),) + (None,) * (age.ndim - 1)
-        shape, scale = self.shape[down], self.scale[down]
+        shape, scale = self.shape[_down(age)], self.scale[_down(age)]
         with np.errstate(all="ignore"):
             x = age / scale
             if len(self._kinds) == 1:
@@ -261,3 +326,8 @@ class Laws:
                     rows = self.kind == kind
                     result[rows] = function(kind, x[rows], shape[rows])
             return result * scale**power if power else result
+
+
+def _down(age: Floats) -> tuple[slice | None, ...]:
+    """The index that spreads one value for each law over an array of ages."""
+    return (slice(None),) + (None,) * (age.ndim - 1)

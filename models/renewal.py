@@ -8,13 +8,26 @@ On equal steps the integral is a convolution, so `M` is a quotient of two power 
 sizes and Richardson's extrapolation remove the leading error. Each fourfold range of ages has its own grid, so that
 accuracy is relative at every age. Far out, `M` is its asymptote `t / mean + (variation - 1) / 2`.
 
-All functions work at scale 1, elementwise, on arrays that broadcast together.
+Those functions work at scale 1, elementwise, on arrays that broadcast together.
+
+Failure modes renew each other: a new part after one mode's failure is new for all of them. If the share `p_j` of mode
+`j`'s failures ends with a new part, and `L_j` is its cumulative hazard, a part survives with
+
+    S = exp(-sum of p_j L_j)
+
+and mode `j` strikes it `G_j(t) = integral of S dL_j` times by the age `t`. Counting the later parts too,
+
+    H_j(t) = G_j(t) + integral from 0 to t of H_j(t - s) d(1 - S(s))
+
+This is the same equation, and is solved in the same way. Far out, `H_j` grows by `G_j` in each mean life.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ..data.table import Floats, group_rows
 from .families import FAMILIES, GAMMA, TINY, WEIBULL, Values
@@ -66,7 +79,7 @@ def forget_grids() -> None:
 
 @lru_cache(maxsize=4096)
 def _integrated_moments(kind: int, shape: float, share: float) -> tuple[float, float]:
-    """By the trapezoid rule in log age, with steps that are finest around the law's own mean."""
+    """`life_moments` by the trapezoid rule in log age, with steps that are finest around the law's mean."""
     family = FAMILIES[kind]
     nodes, step = np.linspace(-9, 9, 1801, retstep=True)
     width = min(np.sqrt(family.variation(shape)), 1.0)
@@ -112,8 +125,8 @@ def _grid(kind: int, shape: float, share: float, tier: float) -> Floats:
         uptime = np.append(0.0, family.uptime(ages, shape))
     else:
         uptime = np.append(0.0, _integrated_uptime(kind, shape, share, ages))
-    fine = solve_renewal_equation(failed, uptime, step)[::2]
-    coarse = solve_renewal_equation(failed[::2], uptime[::2], 2 * step)
+    fine = _solve_renewal_equation(failed, uptime, step)[::2]
+    coarse = _solve_renewal_equation(failed[::2], uptime[::2], 2 * step)
     order = min(2.0, 1 + shape) if kind in (WEIBULL, GAMMA) else 2.0
     later: Floats = fine + (fine - coarse) / (2**order - 1) - failed[:-1:2]
     return later
@@ -133,7 +146,7 @@ def _integrated_uptime(kind: int, shape: float, share: float, ages: Floats) -> F
     return np.cumsum(survival @ weights * half_widths)[halvings:]
 
 
-def solve_renewal_equation(failed: Floats, uptime: Floats, step: float) -> Floats:
+def _solve_renewal_equation(failed: Floats, uptime: Floats, step: float) -> Floats:
     """`M` at each point of a grid but the last, from `F` and the integral of survival there."""
     size = len(failed) - 1
     length = fft.next_fast_len(4 * size, real=True)
@@ -141,3 +154,67 @@ def solve_renewal_equation(failed: Floats, uptime: Floats, step: float) -> Float
     survival = np.diff(uptime) / step
     quotient = fft.rfft(failed[:-1] * damping, length) / fft.rfft(survival * damping, length)
     return np.cumsum(fft.irfft(quotient, length)[:size] / damping)
+
+
+_AGES = np.geomspace(1e-9, 1e9, 30_000)
+"""The ages at which competing modes are solved, in the least of their scales."""
+_STEPS = 4096
+_SETTLED = 64
+"""After so many mean lives, failures come at their long-run rate."""
+_LARGEST_HAZARD = 1e150
+
+
+class Mode(NamedTuple):
+    """One mode's law, with the fields of `Laws`."""
+
+    kind: int
+    shape: float
+    scale: float
+    replaced_share: float
+
+
+@dataclass(frozen=True)
+class CompetingMode:
+    """One of a component's modes, among the others."""
+
+    modes: tuple[Mode, ...]
+    place: int
+
+    def expected_failures(self, age: Floats) -> Floats:
+        ages, failures = _failures(self.modes)
+        with np.errstate(divide="ignore"):
+            log_rate = np.interp(np.log(age), np.log(ages), np.log(failures[self.place] / ages))
+        return np.asarray(age * np.exp(log_rate))
+
+    def least_rate_beyond(self, age: float) -> float:
+        ages, failures = _failures(self.modes)
+        return float((failures[self.place] / ages)[max(np.searchsorted(ages, age) - 1, 0) :].min())
+
+
+@lru_cache(maxsize=64)
+def _failures(modes: tuple[Mode, ...]) -> tuple[Floats, Floats]:
+    """Ages, and `H` as [mode, age]."""
+    shortest = min(mode.scale for mode in modes)
+    ages = _AGES * shortest
+    with np.errstate(all="ignore"):
+        hazards = np.array([FAMILIES[mode.kind].cumulative_hazard(ages / mode.scale, mode.shape) for mode in modes])
+    rises = np.diff(np.fmin(hazards, _LARGEST_HAZARD), prepend=0.0)
+    ending = np.array([mode.replaced_share for mode in modes]) @ rises
+    survival = np.exp(-np.cumsum(ending))
+    mean_survival = np.append(1.0, survival[:-1]) * special.exprel(-ending)  # within each step
+    first_part, uptime = np.cumsum(rises * mean_survival, axis=1), np.cumsum(np.diff(ages, prepend=0) * mean_survival)
+
+    # Each fourfold range of ages has its own grid, so that accuracy is relative at every age.
+    failures, solved, span = first_part.copy(), 0.0, shortest / _SETTLED
+    while solved < min(_SETTLED * uptime[-1], ages[-1]):
+        grid, within = np.linspace(0, span, _STEPS + 1), (ages > solved) & (ages <= span)
+        grid = np.append(grid, span + grid[1])
+        for strikes, total in zip(first_part, failures, strict=True):
+            first = np.interp(grid, ages, strikes, left=0)
+            later = _solve_renewal_equation(first, np.interp(grid, ages, uptime, left=0), grid[1]) - first[:-1]
+            most = strikes[within] * (1 / np.maximum(survival[within], 1 / _LARGEST_HAZARD) - 1)
+            total[within] += np.clip(np.interp(ages[within], grid[:-1], later), 0, most)
+        solved, span = span, 4 * span
+    last = np.searchsorted(ages, solved, side="right") - 1
+    failures[:, last:] = failures[:, last, None] + np.outer(first_part[:, -1] / uptime[-1], ages[last:] - ages[last])
+    return ages, np.maximum(failures, 1 / _LARGEST_HAZARD)

@@ -13,6 +13,9 @@ from ...data.table import Floats, Indices
 from ..families import LINEAR
 from ..laws import MOST_FAILURES, Laws
 
+DRAWS = 2048
+"""So many draws make means, chances and 5% points good to about 2%."""
+
 _SHAPE_STEP, _AGE_STEP = 1 / 8, 1 / 16
 _RARE = 1e-3
 """Below this chance of a first failure, a second one is left out."""
@@ -26,7 +29,7 @@ class Draws:
     laws: Laws
     failure_cost: Floats
     best_guess: Laws | None = None
-    """The fitted or given law, if other modes renew its part. They change each draw's failures as they do its own."""
+    """The fitted or given law, if other modes renew its part. They change each draw's failures by the same factor."""
 
     def __len__(self) -> int:
         return len(self.failure_cost)
@@ -37,12 +40,13 @@ class Draws:
 
     def expected_failures(self, ages: Floats) -> Floats:
         """`H` as [draw, age]."""
-        if self.best_guess is None:
-            return self._alone(ages)
-        return self._alone(ages) * self.best_guess.effect_of_other_modes(ages[None])
+        wear = self._wear_alone(ages)
+        if self.best_guess is not None:
+            wear *= self.best_guess.effect_of_other_modes(ages[None])
+        return np.asarray(wear + self.laws.random_failures(ages[None]))
 
-    def _alone(self, ages: Floats) -> Floats:
-        laws = self.laws
+    def _wear_alone(self, ages: Floats) -> Floats:
+        laws = self.laws.alone()
         every_age = np.broadcast_to(ages, (len(laws), len(ages)))
         renewed = (laws.replaced_share > 0) & ~laws.memoryless
         if not renewed.any():
@@ -80,12 +84,8 @@ def _lattice(values: Floats, step: float) -> tuple[Floats, Indices, Floats]:
     return np.arange(first, last + 1) * step, below, position - first - below
 
 
-DRAWS = 8192
-"""Enough for means, chances and 5% points to be good to about 2%."""
-
-
 def with_printed_slopes(draws: Draws) -> Draws:
-    """With the slope of each linear law doubled, as in the paper's eq. 12."""
+    """The draws with the slope of each linear law doubled, as in the paper's eq. 12."""
     laws = draws.laws
     linear = laws.kind == LINEAR
     share = np.where(linear, laws.shape, 0.0)

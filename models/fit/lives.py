@@ -6,7 +6,8 @@ With `h` the hazard and `H` its integral, a stretch adds to the log-likelihood
     + log h(time)                           if it ends in a failure at `time`
     + log(1 - exp(H(time) - H(upper)))      if it ends in a failure between `time` and `upper`
 
-Columns have one value for each stretch. Totals have one value for each group.
+Columns have one value for each stretch. Totals have one value for each group. The last functions give what the
+records show without any law, for a plot.
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,13 @@ import numpy as np
 
 from ...data.table import Array, Floats, Indices, Mask
 from ..families import TINY, Family
+from ..laws import Laws
 
-_COLUMNS = ("group", "time", "failed", "upper", "entry", "count")
+# How a stretch begins: within a life; after a revision; with a new part after a failure, or in lifetimes; as a
+# record's first, on a new machine; or as a record's first, on a machine that had already run.
+CONTINUES, REVISED, NEW_PART, NEW_MACHINE, USED_MACHINE = range(5)
+
+_COLUMNS = ("group", "time", "failed", "upper", "entry", "count", "begins")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,7 @@ class Lives:
     """Stretches of life, each watched from age `entry` to `time`, and each standing for `count` parts.
 
     A failure is at `time`, or between it and a finite `upper`. Rows are sorted by `group`, a number below
-    `groups`. A group may have no row.
+    `groups`. A group may have no row. The stretches of one machine's log stand together, in their order.
     """
 
     group: Indices
@@ -35,6 +41,7 @@ class Lives:
     upper: Floats
     entry: Floats
     count: Floats
+    begins: Indices
     groups: int
 
     @classmethod
@@ -42,7 +49,8 @@ class Lives:
         """The rows of all the parts that tell anything, sorted by group."""
         if not parts:
             nothing = np.zeros(0)
-            return cls(nothing.astype(np.intp), nothing, nothing.astype(bool), nothing, nothing, nothing, groups)
+            codes = nothing.astype(np.intp)
+            return cls(codes, nothing, nothing.astype(bool), nothing, nothing, nothing, codes, groups)
         columns = {name: _concatenated([getattr(part, name) for part in parts]) for name in _COLUMNS}
         lives = cls(**columns, groups=groups)
         telling = lives.failed | (lives.time > lives.entry)
@@ -120,6 +128,12 @@ class Lives:
             return np.zeros(len(self.upper), dtype=bool)
         return np.isfinite(self.upper)
 
+    @property
+    def from_new(self) -> Mask:
+        """The stretches of parts that have had no revision since they were new."""
+        first = np.flatnonzero(self.begins != CONTINUES)
+        return np.repeat(np.isin(self.begins[first], [NEW_PART, NEW_MACHINE]), np.diff(first, append=len(self.time)))
+
     @cached_property
     def sizes(self) -> Floats:
         """The number of records."""
@@ -150,7 +164,7 @@ class Lives:
         return self[exact], self[~exact & (self.time > 0)], self[self.spans], self[self.entry > 0]
 
     def log_likelihood(self, family: Family, shape: Floats, scale: Floats) -> Floats:
-        """For each group, with its own parameters."""
+        """The log-likelihood of each group under its shape and scale."""
         exact, survived, spans, late = self._parts
 
         def hazard(rows: Lives, ages: Floats) -> Floats:
@@ -166,6 +180,22 @@ class Lives:
             if len(late.time):
                 total += late.total(late.weighted(hazard(late, late.entry)))
         return np.where(np.isfinite(total), total, -np.inf)
+
+    def log_likelihood_under(self, laws: Laws) -> Floats:
+        """The log-likelihood of each group under a law of any kind, random failures included."""
+        each = laws.from_new[self.group]
+        with np.errstate(all="ignore"):
+            within = -np.expm1(-each.hazard_between(self.time, self.upper))
+            ending = np.where(self.spans, within, each.hazard(self.time) + each.random_rate)
+            terms = np.where(self.failed, np.log(ending), 0.0) - each.hazard_between(self.entry, self.time)
+        return self.total(self.weighted(terms))
+
+    def at_middles(self) -> "Lives":
+        """The records with each failure between two ages put at their middle."""
+        if not self.spans.any():
+            return self
+        middles = np.where(self.spans, (self.time + self.upper) / 2, self.time)
+        return replace(self, time=middles, upper=np.full(len(middles), np.nan))
 
 
 def _concatenated(parts: list[Array]) -> Array:
@@ -208,7 +238,7 @@ def failed_by_age(lives: Lives) -> tuple[Floats, Floats]:
 
 
 def _shares_failing(lives: Lives) -> tuple[Floats, Floats]:
-    time = np.where(lives.spans, (lives.time + lives.upper) / 2, lives.time)
+    time = lives.at_middles().time
     ages, which = np.unique(time[lives.failed], return_inverse=True)
     failures = np.bincount(which, lives.count[lives.failed], len(ages))
 
@@ -216,11 +246,12 @@ def _shares_failing(lives: Lives) -> tuple[Floats, Floats]:
         order = np.argsort(values)
         return np.append(0, np.cumsum(lives.count[order]))[np.searchsorted(values[order], ages)]
 
-    return ages, failures / np.maximum(below(lives.entry) - below(time), 1)
+    watched = below(lives.entry) - below(time)
+    return ages, failures / np.where(np.isclose(watched, 0), 1, watched)
 
 
 def _turnbull(lives: Lives) -> tuple[Floats, Floats]:
-    """Shares each record among the cells in which it may have failed, by their mass, until that settles.
+    """Share each record among the cells in which it may have failed, by their mass, until that settles.
 
     A part that was first seen in mid-life also stands for those like it that failed before they could be seen.
     """

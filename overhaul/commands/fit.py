@@ -1,28 +1,28 @@
-"""`fit_laws`: a failure law for each component, from its records."""
+"""`fit_laws`: from a fleet's records to its failure laws and wear lines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
 from overhaul.commands.arguments import Dataset, as_fleet
-from overhaul.data.errors import DataError, Findings, Problem, choose, listing
+from overhaul.commands.fitted_fleet import FittedFleet
+from overhaul.data.errors import DataError, Problem, choose, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.links import RECORDS
 from overhaul.data.notices import Notice
 from overhaul.data.vocabulary import LAWS
 from overhaul.models.families import WEIBULL
 from overhaul.models.fit.keys import Key, keys_of
-from overhaul.models.fit.records import gather
 from overhaul.models.laws import Laws
 from overhaul.results.base import stamp
 from overhaul.results.fit import FitResult, LawFit, Linearisation
 from overhaul.solvers import defaults
-from overhaul.solvers.defaults import CONFIDENCE
-from overhaul.solvers.fit.caveats import caveats_of, labeller, labels, law_warnings, wear_warnings
-from overhaul.solvers.fit.laws import BEST, fit_records, named_laws_of
-from overhaul.solvers.fit.lines import fit_wear, linearise_weibull
-from overhaul.solvers.fit.patterns import pattern_caveats
+from overhaul.solvers.fit.caveats import caveats_of, labeller, labels, law_warnings
+from overhaul.solvers.fit.laws import BEST, fit_records
+from overhaul.solvers.fit.lines import fit_wear, linearise_weibull, wear_warnings
+
+_GOOD_LINE = 0.9
 
 
 def fit_laws(
@@ -47,11 +47,7 @@ def fit_laws(
     Raises:
         DataError: For bad data or arguments.
     """
-
-    return fit_fleet(as_fleet(fleet), law, confidence, linearise)
-
-
-GOOD_LINE = 0.9
+    return fit_fleet(FittedFleet(as_fleet(fleet)), law, confidence, linearise)
 
 
 def has_records(fleet: Fleet) -> bool:
@@ -59,31 +55,38 @@ def has_records(fleet: Fleet) -> bool:
 
 
 def fit_fleet(
-    fleet: Fleet,
+    fitted: FittedFleet,
     law: str = BEST,
-    confidence: float = CONFIDENCE,
+    confidence: float = defaults.CONFIDENCE,
     linearise: tuple[float, float] | None = None,
-    named_laws: Mapping[Key, str] | None = None,
+    *,
+    as_planned: bool = False,
 ) -> FitResult:
-    """`named_laws` overrule `law` for some components. A blank name keeps Weibull unless another is clearly better."""
-    law = choose("law", law, (BEST, *LAWS))
+    """The result of `fit_laws`. With `as_planned`, the laws that the other steps fit take the place of `law`."""
+    fleet, law = fitted.fleet, choose("law", law, (BEST, *LAWS))
     if not 0 < confidence < 1:
         raise DataError(Problem("is no valid confidence", "Give a share such as 0.95.", value=str(confidence)))
     if not has_records(fleet) and not (linearise and fleet.has("components")):
         remedy = "Add a lifetimes, events or measurements table."
         raise DataError(Problem("the dataset has no records to fit", remedy))
-    findings = Findings()
-    records = gather(fleet, findings)
-    findings.raise_if_any()
-    fits = fit_records(fleet, records, law, named_laws or {}, confidence)
-    caveats = (*caveats_of(fits, fleet.settings.time_unit), *pattern_caveats(fleet, records))
+    records = fitted.records
+    planned = {fit.key: fit for fit in fitted.laws} if as_planned else {}
+    wanted = {key: law for key in records.keys if key not in planned}
+    others = iter(fit_records(records, wanted, fitted.judgements, confidence))
+    fits = [planned.get(key) or next(others) for key in records.keys]
+    caveats = (*caveats_of(fits, fleet.settings.time_unit), *fitted.patterns)
     wear = fit_wear(fleet.tables["measurements"]) if fleet.has("measurements") else []
-    findings.warn(*law_warnings(fits, caveats), *wear_warnings(wear))
-    findings.warn(*_unlike_the_named(fleet, fits))
-    lines = _linearised(fleet, fits, linearise, findings) if linearise else []
+    warnings = [*fitted.record_warnings, *law_warnings(fits, caveats), *wear_warnings(wear)]
+    if unlike := [fit for fit in fits if fit.law and fitted.named_laws.get(fit.key) not in (None, "", fit.law)]:
+        names = listing(map(labeller(fits), unlike))
+        text = f"For {names}, the components table names another law, which the other steps will use."
+        warnings.append(Notice("other-law-named", text, "note"))
+    lines = _linearised(fleet, fits, linearise) if linearise else []
+    if linearise:
+        warnings += _line_warnings(lines)
     used = {"law": law, "confidence": confidence, "linearise": linearise}
     return FitResult(
-        **stamp(fleet, used, findings.warnings),
+        **stamp(fleet, used, warnings),
         results=tuple(fits),
         wear=tuple(wear),
         linearisations=tuple(lines),
@@ -91,43 +94,30 @@ def fit_fleet(
     )
 
 
-def _unlike_the_named(fleet: Fleet, fits: Sequence[LawFit]) -> list[str]:
-    laws, label = named_laws_of(fleet), labeller(fits)
-    others = [label(fit) for fit in fits if fit.law and laws.get(fit.key, fit.law) != fit.law]
-    if not others:
-        return []
-    text = f"For {listing(others)}, the components table names another law, which the other steps will use."
-    return [Notice("other-law-named", text)]
-
-
-def _linearised(fleet: Fleet, fits: list[LawFit], ages: tuple[float, float], findings: Findings) -> list[Linearisation]:
+def _linearised(fleet: Fleet, fits: Sequence[LawFit], ages: tuple[float, float]) -> list[Linearisation]:
+    """A line for each Weibull law, whether it is fitted or given."""
     weibulls: dict[Key, tuple[float, float]] = {}
     if fleet.has("components"):
-        table = fleet.tables["components"]
-        laws = Laws.of_components(table)
-        rows = np.flatnonzero((laws.kind == WEIBULL) & np.isfinite(laws.scale))
-        weibulls = dict(
-            zip(
-                keys_of(table, rows),
-                zip(laws.shape[rows].tolist(), laws.scale[rows].tolist(), strict=True),
-                strict=True,
-            )
-        )
+        laws, keys = Laws.of_parameters(fleet.tables["components"]), keys_of(fleet.tables["components"])
+        for row in np.flatnonzero((laws.kind == WEIBULL) & np.isfinite(laws.scale)).tolist():
+            weibulls[keys[row]] = laws.shape.item(row), laws.scale.item(row)
     for fit in fits:
         if fit.law in ("weibull", "exponential") and fit.shape and fit.scale:
             weibulls[fit.key] = fit.shape, fit.scale
     start, end = map(float, ages)
-    lines = [
+    return [
         Linearisation(kind, component, start, end, **asdict(linearise_weibull(*law, start, end)), failure_mode=mode)
         for (kind, component, mode), law in weibulls.items()
     ]
+
+
+def _line_warnings(lines: Sequence[Linearisation]) -> Iterator[Notice]:
     if not lines:
-        findings.warn(Notice("no-line", "There is no Weibull law to linearise. Fit one with --law weibull."))
+        yield Notice("no-line", "There is no Weibull law to linearise. Fit one with --law weibull.")
     for label, line in zip(labels(lines), lines, strict=True):
-        if line.r_squared < GOOD_LINE:
+        if line.r_squared < _GOOD_LINE:
             text = f"For {label}, a line fits the failure rate badly (R squared {line.r_squared:.3f})."
-            findings.warn(Notice("poor-line", f"{text} Keep the Weibull law."))
+            yield Notice("poor-line", f"{text} Keep the Weibull law.")
         if min(line.base_rate, line.slope) < 0:
             text = f"For {label}, the line has a negative base_rate or slope, which the linear law does not take."
-            findings.warn(Notice("negative-line", text))
-    return lines
+            yield Notice("negative-line", text)

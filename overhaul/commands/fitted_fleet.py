@@ -1,78 +1,87 @@
-"""Fills the blank parameters of a fleet's components and wear lines, from its records and its ranges."""
+"""A fleet whose blank laws, failure costs and wear lines are filled in from its records and its ranges."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from overhaul.data.component_rules import WEAR_PARAMETERS, lacks_parameters
-from overhaul.data.errors import Findings, Problem, listing
+from overhaul.data.component_rules import WEAR_PARAMETERS, has_range, lacks_parameters
+from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
+from overhaul.data.schema import GENERAL
 from overhaul.data.table import Labels, Mask, Table, capped
-from overhaul.models.fit.judgement import with_middles
+from overhaul.models.confidence.posterior import Posterior
+from overhaul.models.fit.judgement import Judgement, judgements, with_middles
 from overhaul.models.fit.keys import Key, keys_of
-from overhaul.models.fit.lives import Lives
 from overhaul.models.fit.records import Records, gather
 from overhaul.results.fit import Caveat, LawFit, WearFit
-from overhaul.solvers.fit.caveats import (
-    MOST_PRINTED,
-    caveats_of,
-    counted,
-    labels,
-    law_title,
-    law_warnings,
-    rounded,
-    wear_warnings,
-)
+from overhaul.solvers.defaults import CONFIDENCE
+from overhaul.solvers.fit.caveats import MOST_PRINTED, caveats_of, counted, labels, law_title, law_warnings, rounded
 from overhaul.solvers.fit.given_laws import GivenLaws, review_given_laws
 from overhaul.solvers.fit.laws import USUAL, fit_records
-from overhaul.solvers.fit.lines import fit_wear
+from overhaul.solvers.fit.lines import fit_wear, wear_warnings
 from overhaul.solvers.fit.patterns import pattern_caveats
-
-
-def laws_to_fit(fleet: Fleet) -> dict[Key, str]:
-    """The components that lack parameters, with the law that each names, if any."""
-    if not fleet.has("components") or not (fleet.has("lifetimes") or fleet.has("events")):
-        return {}
-    table = fleet.tables["components"]
-    rows = np.flatnonzero(lacks_parameters(table))
-    return dict(zip(keys_of(table, rows), table["law"][rows].tolist(), strict=True))
 
 
 @dataclass(frozen=True)
 class FittedFleet:
-    """A fleet whose blank laws and wear lines are filled in from its records.
-
-    Nothing is fitted until it is asked for, and nothing at all if earlier fits are given.
-    """
+    """A fleet with its fits. Each is made once, when it is first asked for, and not at all if it is given."""
 
     fleet: Fleet
     earlier_laws: Sequence[LawFit] = ()
     earlier_lines: Sequence[WearFit] = ()
+    posteriors: dict[tuple[Key, str], Posterior] = field(default_factory=dict, compare=False)
+    """The posterior of each component's plain laws, kept for the next step that draws from it."""
 
     @cached_property
-    def _wanted(self) -> dict[Key, str]:
-        return laws_to_fit(self.fleet)
-
-    @cached_property
-    def _gathered(self) -> tuple[Records, list[str]]:
-        """The records of the components to be fitted, and the warnings about them."""
+    def _gathered(self) -> tuple[Records, Findings]:
         findings = Findings()
-        records = gather(self.fleet, findings, self._wanted)
+        return gather(self.fleet, findings), findings
+
+    @property
+    def records(self) -> Records:
+        """The records of every component. A fault in them raises `DataError`, since they count against any law."""
+        records, findings = self._gathered
         findings.raise_if_any()
-        return records, findings.warnings
+        return records
+
+    @property
+    def record_warnings(self) -> list[str]:
+        return self._gathered[1].warnings
 
     @cached_property
-    def records(self) -> Mapping[Key, Lives]:
-        """Each component's records, as a group of their own."""
-        return self.given.records | (self._gathered[0].by_key() if self._wanted else {})
+    def rows(self) -> dict[Key, int]:
+        """The row in the components table of each component that has records."""
+        if not (self.fleet.has("components") and self.records.keys):
+            return {}
+        keys = keys_of(self.fleet.tables["components"])
+        return {key: row for row, key in enumerate(keys) if key in self.records.groups}
+
+    @cached_property
+    def named_laws(self) -> dict[Key, str]:
+        """The law that the components table names for each of those, or a blank."""
+        return {key: self.fleet.tables["components"]["law"][row] for key, row in self.rows.items()}
+
+    @cached_property
+    def judgements(self) -> dict[Key, Judgement]:
+        return judgements(_with_usual_intervals(self.fleet)) if self.rows else {}
+
+    @cached_property
+    def laws(self) -> tuple[LawFit, ...]:
+        """The fit of each component that lacks parameters and has records."""
+        if not self.rows:
+            return ()
+        lacking = lacks_parameters(self.fleet.tables["components"])
+        wanted = {key: self.named_laws[key] or USUAL for key, row in self.rows.items() if lacking[row]}
+        fits = self.earlier_laws or fit_records(self.records, wanted, self.judgements, CONFIDENCE)
+        return tuple(fit for fit in fits if fit.key in wanted)
 
     @cached_property
     def given(self) -> GivenLaws:
         """What the records say of the laws that are not blank."""
-        return review_given_laws(self.fleet)
+        return review_given_laws(_with_usual_intervals(self.fleet), self.records)
 
     @cached_property
     def uncertain_laws(self) -> dict[Key, LawFit]:
@@ -80,21 +89,23 @@ class FittedFleet:
         return {fit.key: fit for fit in (*self.laws, *self.given.copied) if fit.outcome == "fitted"}
 
     @cached_property
-    def laws(self) -> tuple[LawFit, ...]:
-        """The fit of each component that lacks parameters and has records."""
-        if not self._wanted:
-            return ()
-        fits = self.earlier_laws or fit_records(self.fleet, self._gathered[0], USUAL, self._wanted)
-        return tuple(fit for fit in fits if fit.key in self._wanted)
+    def patterns(self) -> list[Caveat]:
+        """The caveats on patterns in any of the records."""
+        records, restored = self.records, {}
+        for group in np.flatnonzero(records.restorable).tolist():
+            key = records.keys[group]
+            known = self.judgements.get(key) or Judgement(self.named_laws.get(key) or "weibull")
+            if posterior := records.repair_posterior(group, known):
+                restored[key] = posterior.likeliest
+        return pattern_caveats(self.fleet, records, restored)
 
     @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
         """The doubts that the records cast on the laws. `law_warnings` has their messages."""
-        if not self.fleet.has("components"):
+        if not self.rows:
             return ()
         of_fits = caveats_of([*self.laws, *self.given.copied], self.fleet.settings.time_unit)
-        patterns = pattern_caveats(self.fleet, self._gathered[0]) if self.laws else []
-        return (*of_fits, *patterns, *self.given.caveats)
+        return (*of_fits, *(caveat for caveat in self.patterns if caveat.key in self.rows), *self.given.caveats)
 
     @cached_property
     def lines(self) -> tuple[WearFit, ...]:
@@ -106,25 +117,58 @@ class FittedFleet:
         return tuple(fit for fit in fits if fit.key in wanted)
 
     @cached_property
+    def _logged_costs(self) -> dict[Key, int]:
+        """The components whose `failure_cost` comes from the log, with their rows."""
+        table, records = self.fleet.tables["components"], self.records
+        blank = table.blank("failure_cost") & ~has_range(table, "failure_cost")
+        return {
+            key: row for key, row in self.rows.items() if blank[row] and records.failure_cost[records.groups[key]] >= 0
+        }
+
+    @cached_property
     def components(self) -> Table:
-        return with_laws(self.fleet.tables["components"], self.laws)
+        """The components table with every fit and logged cost in place, and the middle of its range in other blanks."""
+        records, cells = self.records, {}
+        if records.uncosted:
+            raise DataError(*records.uncosted)
+        for key, row in self._logged_costs.items():
+            cost = records.failure_cost[records.groups[key]]
+            width = np.exp(np.sqrt(3) * records.cost_error[records.groups[key]])  # a range with that deviation
+            cells[row] = {"failure_cost": cost, "failure_cost_low": cost / width, "failure_cost_high": cost * width}
+        return _filled(with_laws(self.fleet, self.laws), cells)
 
     @cached_property
     def wear(self) -> Table:
-        return with_lines(self.fleet.tables["wear"], self.lines)
+        """The wear table with every fitted line in place."""
+        table, found = self.fleet.tables["wear"], {fit.key: fit for fit in self.lines if not fit.reason}
+        fits = {row: found[key] for row, key in enumerate(keys_of(table)) if key in found}
+        return _filled(
+            table, {row: {name: getattr(fit, name) for name in WEAR_PARAMETERS} for row, fit in fits.items()}
+        )
 
     @property
     def law_warnings(self) -> list[str]:
-        if not self.fleet.has("components"):
+        """What was taken from the records, and the reasons to doubt it."""
+        if not self.rows:
             return []
         fitted = [(label, fit) for label, fit in zip(labels(self.laws), self.laws, strict=True) if not fit.reason]
         texts = [self._described(label, fit) for label, fit in fitted[:MOST_PRINTED]]
         if len(fitted) > MOST_PRINTED:
             texts.append(f"Laws were also fitted for {counted(len(fitted) - MOST_PRINTED, 'more component')}.")
         warnings: list[str] = [Notice("law-fitted", text, "note") for text in texts]
-        if self.laws and not self.earlier_laws:
-            warnings += self._gathered[1]
-        return [*warnings, *self.given.warnings, *law_warnings(self.laws, self.caveats)]
+        if self._logged_costs:
+            costs = self.components["failure_cost"]
+            means = listing(f"{rounded(costs[row])} for {key.quoted()}" for key, row in self._logged_costs.items())
+            warnings.append(Notice("cost-from-log", f"The failure_cost is the mean cost in the log: {means}.", "note"))
+        if copied := self.given.copied:
+            text = (
+                f"The parameters of {listing(fit.key.quoted() for fit in copied)} look copied from a fit, so they stay "
+                "as uncertain as the records. To have them follow new records, leave them and their ranges blank."
+            )
+            warnings.append(Notice("law-copied", text, "note"))
+        if self.laws or copied or self.caveats:
+            warnings += self.record_warnings
+        return [*warnings, *law_warnings(self.laws, self.caveats)]
 
     def _described(self, label: str, fit: LawFit) -> str:
         law = law_title(fit.law)
@@ -137,13 +181,13 @@ class FittedFleet:
         )
         if fit.machines:
             basis += f" on {counted(fit.machines, 'machine')}"
-        text = f"The failure law of {label} was fitted to {basis}: {law}."
-        table = self.fleet.tables["components"]
-        if not _after_failure_is_open(table)[keys_of(table).index(fit.key)] or fit.replaced_share is None:
-            return text
-        if 0 < fit.replaced_share < 1:
-            return f"{text} As in the records, {fit.replaced_share:.0%} of its failures end with a new part."
-        return f"{text} As in the records, it is {fit.after_failure} when it fails."
+        sentences = [f"The failure law of {label} was fitted to {basis}: {law}.", *fit.findings]
+        if fit.replaced_share is not None and _lacks_outcome(self.fleet.tables["components"])[self.rows[fit.key]]:
+            if 0 < fit.replaced_share < 1:
+                sentences.append(f"As in the records, {fit.replaced_share:.0%} of its failures end with a new part.")
+            else:
+                sentences.append(f"As in the records, it is {fit.after_failure} when it fails.")
+        return " ".join(sentences)
 
     @property
     def wear_warnings(self) -> list[str]:
@@ -163,39 +207,51 @@ class FittedFleet:
         return _unfilled(self.wear, self.lines, True, only_refused, "wear line", remedy)
 
 
-def with_laws(table: Table, fits: Sequence[LawFit]) -> Table:
+def with_laws(fleet: Fleet, fits: Sequence[LawFit]) -> Table:
     """The components table with these fits in place, and the middle of its range in each other blank."""
-    by_row = _by_row(table, fits)
-    if by_row:
-        is_open = _after_failure_is_open(table)
-        table = _filled(table, by_row, ("law", "shape", "scale", "base_rate", "slope"))
-        from_records = {row: fit for row, fit in by_row.items() if is_open[row]}
-        table = _filled(table, from_records, ("after_failure", "replaced_share"))
+    table, found = _with_usual_intervals(fleet), {fit.key: fit for fit in fits if not fit.reason}
+    if found:
+        by_row = {row: found[key] for row, key in enumerate(keys_of(table)) if key in found}
+        lacking = _lacks_outcome(table)
+        table = _filled(table, {row: law_cells(fit, with_outcome=lacking[row]) for row, fit in by_row.items()})
     return with_middles(table)
 
 
-def with_lines(table: Table, fits: Sequence[WearFit]) -> Table:
-    """The wear table with these fits in place."""
-    return _filled(table, _by_row(table, fits), WEAR_PARAMETERS)
+def _with_usual_intervals(fleet: Fleet) -> Table:
+    """The components table with today's interval beside each `random_share` that does not say where it holds."""
+    table = fleet.tables["components"]
+    if "random_share" not in table.headers or not fleet.has("types", "levels"):
+        return table
+    today = {(kind, GENERAL): horizon for kind, horizon in fleet.tables["types"].each("type", "horizon")}
+    levels = fleet.tables["levels"].each("type", "level", "current_interval")
+    today |= {(kind, level): interval for kind, level, interval in levels if interval}
+    intervals = np.array([today.get((kind, level or GENERAL)) for kind, level in table.each("type", "level")], float)
+    wanted = table.blank("usual_interval") & (table["random_share"] > 0)
+    return table.replacing("usual_interval", np.where(wanted, intervals, table["usual_interval"]))
 
 
-def _after_failure_is_open(table: Table) -> Mask:
+def _lacks_outcome(table: Table) -> Mask:
     return table.blank("after_failure") & table.blank("replaced_share")
 
 
-def _by_row(table: Table, fits: Sequence[LawFit | WearFit]) -> dict[int, LawFit | WearFit]:
-    found = {fit.key: fit for fit in fits if fit.outcome == "fitted"}
-    if not found:
-        return {}
-    return {row: found[key] for row, key in enumerate(keys_of(table)) if key in found}
+def law_cells(fit: LawFit, *, with_outcome: bool) -> dict[str, object]:
+    """What a fit puts in its row of the components table. The outcome is whether a failed part is replaced."""
+    cells = {name: getattr(fit, name) for name in ("law", "shape", "scale", "base_rate", "slope")}
+    if fit.random_share:
+        cells |= {"random_share": fit.random_share, "usual_interval": fit.usual_interval}
+    if (fit.restoration or 1) < 1:
+        cells["restoration"] = fit.restoration
+    if with_outcome:
+        mixed = 0 < (fit.replaced_share or 0) < 1
+        cells |= {"replaced_share": fit.replaced_share} if mixed else {"after_failure": fit.after_failure}
+    return cells
 
 
-def _filled(table: Table, fits: Mapping[int, LawFit | WearFit], names: Sequence[str]) -> Table:
-    if not fits:
-        return table
-    for name in names:
-        values = table[name].copy()
-        values[list(fits)] = [getattr(fit, name) for fit in fits.values()]
+def _filled(table: Table, cells: Mapping[int, Mapping[str, object]]) -> Table:
+    """The table with these cells, by row and column."""
+    for name in dict.fromkeys(name for row in cells.values() for name in row):
+        values, rows = table[name].copy(), [row for row in cells if name in cells[row]]
+        values[rows] = [cells[row][name] for row in rows]
         table = table.replacing(name, Labels.of(values) if values.dtype == object else values)
     return table
 

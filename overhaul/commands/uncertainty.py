@@ -1,4 +1,8 @@
-"""Which of a fleet's components are uncertain, and draws of what may be true of each."""
+"""Which of a fleet's components are uncertain, and draws of what may be true of each.
+
+The uniform numbers behind the draws are a randomly shifted lattice, which covers three dimensions far more evenly than
+random numbers do. Each component has its own shift and order of draws, so that components are independent.
+"""
 
 import zlib
 from dataclasses import dataclass, replace
@@ -7,16 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.data.table import Floats, Mask
+from overhaul.data.table import Floats, Mask, Table
 from overhaul.models.confidence.draws import DRAWS, Draws
-from overhaul.models.confidence.likelihood import Likelihood
-from overhaul.models.confidence.posterior import Prior, posterior
+from overhaul.models.confidence.posterior import Likelihood, posterior
 from overhaul.models.families import FAMILIES, KIND_OF
+from overhaul.models.fit.judgement import Judgement, Limits
 from overhaul.models.fit.keys import Key, keys_of
-from overhaul.models.fit.lives import Lives
 from overhaul.models.laws import Laws
 from overhaul.results.fit import CaveatCode, LawFit
 from overhaul.solvers.fit.caveats import UNDERMINING
+
+_LATTICE_STEPS = 1573 ** np.arange(1, 4)
+"""A Korobov lattice. A search found this number to spread 1,024, 2,048 and 8,192 points the most evenly."""
+_LEAST_WEIGHT = 0.005
+"""A law with less Akaike weight is not drawn."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,8 @@ class Uncertainty:
     @cached_property
     def uncertain(self) -> Mask:
         """The rows that have a fitted law, a range, or a law that the records cast doubt on."""
-        found = self._ranged("shape") | self._ranged("scale") | self._ranged("failure_cost")
-        if keys := self.fits.keys() | self.doubted.keys():
-            found |= np.array([key in keys for key in keys_of(self.fitted.components)])
+        found = self._has_ranged_law | _ranged(self.fitted.components, "failure_cost")
+        found[[self.fitted.rows[key] for key in (*self.fits, *self.doubted)]] = True
         return found
 
     @property
@@ -47,91 +54,65 @@ class Uncertainty:
         return found
 
     def draws(self, row: int, count: int = DRAWS) -> Draws:
-        """Equally likely laws and failure costs. A row that is certain gives equal draws."""
-        table = self.fitted.components
+        """So many equally likely laws and failure costs, a power of two. A row that is certain gives equal draws.
+
+        The same component always gets the same draws, whatever else is in the fleet.
+        """
+        table, law = self.fitted.components, self._laws[row : row + 1]
         (key,) = keys_of(table, np.array([row]))
-        law = self._laws[row : row + 1]
-        if table["law"][row] == "gamma":  # which `Laws` holds as a Weibull law if its shape is 1
-            law = replace(law, kind=np.array([KIND_OF["gamma"]]))
-        cost, lives = float(table["failure_cost"][row]), self.fitted.records.get(key)
-        known = Knowledge(
-            key=key,
-            law=law,
-            failure_costs=self._range(row, "failure_cost") or (cost, cost),
-            prior=self._prior(row, key in self.fits),
-            records=lives if lives and len(lives.time) else None,
-            fit=self.fits.get(key),
-        )
-        return draw(known, count)
+        random = np.random.default_rng([zlib.crc32(name.encode(errors="replace")) for name in key if name])
+        shifted = (random.random((3, 1)) + np.outer(_LATTICE_STEPS, np.arange(count)) % count / count) % 1
+        uniform = np.abs(2 * shifted - 1)  # folded, since a lattice suits functions whose two ends meet
+        laws = replace(law, competing=None)[np.zeros(count, dtype=np.intp)]
+        if key in self.fits or self._has_ranged_law[row]:
+            laws = replace(self._drawn_laws(key, row, uniform, random), replaced_share=laws.replaced_share)
+        cost, low, high = (table[f"failure_cost{end}"].item(row) for end in ("", "_low", "_high"))
+        costs = _log_uniform(Limits(low, high), uniform[2]) if low < high else np.full(count, cost)
+        order = random.permutation(count)
+        return Draws(laws[order], costs[order], law if law.competing is not None and law.competing[0] else None)
 
     @cached_property
     def _laws(self) -> Laws:
         return Laws.of_components(self.fitted.components)
 
-    def _prior(self, row: int, is_fitted: bool) -> Prior | None:
+    @cached_property
+    def _has_ranged_law(self) -> Mask:
+        return _ranged(self.fitted.given.known, "shape") | _ranged(self.fitted.given.known, "scale")
+
+    def _drawn_laws(self, key: Key, row: int, uniform: Floats, random: np.random.Generator) -> Laws:
         """A parameter without a range is fixed if it was given, and otherwise left to the records."""
-        given = self.fitted.given.known
-        shape, scale = self._range(row, "shape"), self._range(row, "scale")
-        if not (is_fitted or shape or scale):
-            return None
-        if given["law"][row] == "exponential":
-            shape = (1.0, 1.0)
-        fixed = {name: float(given[name][row]) for name in ("shape", "scale", "mean") if not np.isnan(given[name][row])}
-        if shape is None and "shape" in fixed:
-            shape = (fixed["shape"], fixed["shape"])
-        if scale is None and "scale" in fixed:
-            scale = (fixed["scale"], fixed["scale"])
-        return Prior(shape, scale, fixed.get("mean"))
-
-    def _ranged(self, name: str) -> Mask:
-        table = self.fitted.given.known
-        if f"{name}_low" not in table.headers:
-            return np.zeros(len(table), dtype=bool)
-        return np.asarray(table[f"{name}_low"] < table[f"{name}_high"])
-
-    def _range(self, row: int, name: str) -> tuple[float, float] | None:
-        table = self.fitted.given.known
-        low, high = float(table[f"{name}_low"][row]), float(table[f"{name}_high"][row])
-        return (low, high) if low <= high else None
-
-
-_LATTICE_STEPS = 1573 ** np.arange(1, 4)
-"""A Korobov lattice. A search found this number to spread 1,024, 2,048 and 8,192 points the most evenly."""
-_LEAST_WEIGHT = 0.005
-"""A law with less Akaike weight is not drawn."""
+        table, records, fit = self.fitted.components, self.fitted.records, self.fits.get(key)
+        prior, group, count = Judgement.of(self.fitted.given.known, row), records.groups.get(key), uniform.shape[1]
+        law = str(fit.law) if fit else prior.law
+        if group is None or not records.lives.sizes[group]:
+            shape = _log_uniform(prior.shape, uniform[0])
+            scale = (
+                prior.mean / FAMILIES[KIND_OF[law]].mean(shape) if prior.mean else _log_uniform(prior.scale, uniform[1])
+            )
+            kind = np.full(count, KIND_OF[law])
+        elif law == "weibull" and (repairs := records.repair_posterior(group, prior)):
+            return repairs.draw(random, count).laws()
+        else:
+            weights = _akaike_weights(fit) if fit and fit.candidates else {law: 1.0}
+            kind, shape, scale = np.empty(count, dtype=np.intp), np.empty(count), np.empty(count)
+            ends = np.round(np.cumsum([0, *weights.values()]) * count).astype(int)
+            if missing := [name for name in weights if (key, name) not in self.fitted.posteriors]:
+                likelihood = Likelihood.of(records.by_cost.alone(group))
+                for name in missing:
+                    limits = replace(prior, shape=Limits(1.0, 1.0)) if name == "exponential" else prior
+                    self.fitted.posteriors[key, name] = posterior(likelihood, KIND_OF[name], limits)
+            for name, rows in zip(weights, map(slice, ends, ends[1:]), strict=True):
+                kind[rows] = KIND_OF[name]
+                shape[rows], scale[rows] = self.fitted.posteriors[key, name].draw(*uniform[:2, rows])
+        further = (table[name][row] for name in ("random_share", "restoration", "usual_interval"))
+        return Laws(kind, shape, scale, np.zeros(count)).revised(*further)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Knowledge:
-    """All that is known of one component."""
-
-    key: Key
-    law: Laws
-    """The fitted or given law, as one row."""
-    failure_costs: tuple[float, float]
-    """Its range; both ends are equal if it is known."""
-    prior: Prior | None
-    """None if the law is certain."""
-    records: Lives | None = None
-    fit: LawFit | None = None
+def _ranged(table: Table, name: str) -> Mask:
+    return np.asarray(table[f"{name}_low"] < table[f"{name}_high"])
 
 
-def draw(known: Knowledge, count: int = DRAWS) -> Draws:
-    """The same component always gets the same draws, whatever else is in the fleet. `count` is a power of two."""
-    random = np.random.default_rng([zlib.crc32(name.encode(errors="replace")) for name in known.key if name])
-    shifted = (random.random(3) + np.arange(count)[:, None] * _LATTICE_STEPS % count / count) % 1
-    uniform = np.abs(2 * shifted - 1)  # folded, since a lattice suits functions whose two ends meet
-    laws = known.law.alone()[np.zeros(count, dtype=np.intp)]
-    if known.prior is not None and known.records is not None:
-        laws = _from_records(known, known.prior, Likelihood.of(known.records), uniform)
-    elif known.prior is not None:
-        laws = _from_ranges(laws, known.prior, uniform)
-    order = random.permutation(count)
-    competes = known.law.competing is not None and known.law.competing[0]
-    return Draws(laws[order], _log_uniform(known.failure_costs, uniform[order, 2]), known.law if competes else None)
-
-
-def akaike_weights(fit: LawFit) -> dict[str, float]:
+def _akaike_weights(fit: LawFit) -> dict[str, float]:
     """How far the records favour each law that was tried."""
     standing = [candidate for candidate in fit.candidates if candidate.log_likelihood is not None]
     if not any(candidate.law == "weibull" for candidate in standing):
@@ -147,37 +128,5 @@ def akaike_weights(fit: LawFit) -> dict[str, float]:
     return {candidate.law: share for candidate, share in zip(standing, shares, strict=True) if share}
 
 
-def _from_records(known: Knowledge, prior: Prior, likelihood: Likelihood, uniform: Floats) -> Laws:
-    count = len(uniform)
-    if known.fit and known.fit.candidates:
-        weights = akaike_weights(known.fit)
-    elif known.fit:
-        weights = {str(known.fit.law): 1.0}
-    else:
-        weights = {"": 1.0}
-    kind, shape, scale = np.empty(count, dtype=np.intp), np.empty(count), np.empty(count)
-    ends = np.round(np.cumsum([0, *weights.values()]) * count).astype(int)
-    for law, first, last in zip(weights, ends[:-1], ends[1:], strict=True):
-        family, rows = KIND_OF.get(law, int(known.law.kind[0])), slice(first, last)
-        own_prior = Prior(shape=(1.0, 1.0), scale=prior.scale) if law == "exponential" else prior
-        kind[rows] = family
-        shape[rows], scale[rows] = posterior(likelihood, family, own_prior).draw(uniform[rows, 0], uniform[rows, 1])
-    return Laws(kind, shape, scale, np.repeat(known.law.replaced_share, count))
-
-
-def _from_ranges(laws: Laws, prior: Prior, uniform: Floats) -> Laws:
-    shape, scale = laws.shape, laws.scale
-    if prior.shape is not None:
-        shape = _log_uniform(prior.shape, uniform[:, 0])
-    if prior.mean is not None:
-        scale = prior.mean / FAMILIES[laws.kind[0]].mean(shape)
-    elif prior.scale is not None:
-        scale = _log_uniform(prior.scale, uniform[:, 1])
-    return Laws(laws.kind, shape, scale, laws.replaced_share)
-
-
-def _log_uniform(ends: tuple[float, float], uniform: Floats) -> Floats:
-    low, high = ends
-    if not low < high:
-        return np.full(len(uniform), low)
-    return np.asarray(low * (high / low) ** uniform)
+def _log_uniform(limits: Limits, uniform: Floats) -> Floats:
+    return np.asarray(limits.low * (limits.high / limits.low) ** uniform)

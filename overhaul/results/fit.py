@@ -84,7 +84,7 @@ class LawFit:
     slope: float | None = None
     """That rate's growth per unit of time."""
     mean: float | None = None
-    """The mean life."""
+    """The mean life, without any random failures."""
     after_failure: str
     """Whether a failed part is `repaired` or `replaced`."""
     failures: int
@@ -92,7 +92,7 @@ class LawFit:
     records: int
     """How many records there are."""
     log_likelihood: float | None = None
-    """The log-likelihood at its maximum."""
+    """The log-likelihood of the fitted law."""
     aicc: float | None = None
     """Akaike's criterion, corrected for few records."""
     shape_se: float | None = None
@@ -139,6 +139,32 @@ class LawFit:
     """The shape was given, and only the scale was fitted."""
     failure_mode: str = ""
     """The failure mode, where the component has several."""
+    b10: float | None = None
+    """The age that a tenth of new parts do not reach."""
+    b10_lower: float | None = None
+    """That age's lower confidence bound."""
+    b10_upper: float | None = None
+    """That age's upper confidence bound."""
+    failure_cost: float | None = None
+    """The mean cost of a failure in the log. The law is then that of the money lost, counted in mean failures."""
+    effective_failures: float | None = None
+    """How many failures of equal cost would tell as much as these."""
+    random_share: float | None = None
+    """The share of the failure cost that comes at a constant rate. It is 0 unless the log clearly shows more."""
+    random_share_lower: float | None = None
+    """That share's lower confidence bound."""
+    random_share_upper: float | None = None
+    """That share's upper confidence bound."""
+    restoration: float | None = None
+    """The share of its age that a revision takes from the part. It is 1 unless the log clearly shows less."""
+    restoration_lower: float | None = None
+    """The restoration's lower confidence bound."""
+    restoration_upper: float | None = None
+    """The restoration's upper confidence bound."""
+    usual_interval: float | None = None
+    """The usual time between revisions in the log, at which `random_share` holds."""
+    findings: tuple[str, ...] = ()
+    """What the log clearly shows of random failures and of revisions, in words."""
 
     @property
     def key(self) -> Key:

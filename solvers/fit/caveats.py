@@ -1,43 +1,77 @@
-"""What a fitted law says about wear, and the reasons to doubt it that its own records give."""
+"""What a fitted law says in words, and the reasons to doubt it that its records give."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+from scipy import special
 
 from overhaul.results.fit import Candidate, Caveat, LawFit, Linearisation, WearFit
 
 from ...data.errors import listing
 from ...data.notices import Notice
+from ...data.table import Floats, Indices, Mask
 from ...models.fit.judgement import Judgement
+from ...models.fit.lives import Lives
+from ...models.laws import Laws
 
 PAST_THE_RECORDS = 1.25
 """Records speak for ages up to this many times the longest of them."""
 TIED = 2.0
-"""In AICc. The records hardly tell apart laws that are closer."""
+"""The records hardly tell apart laws whose AICc is closer than this."""
 MATERIAL_RATIO, MATERIAL_LOSS = 1.25, 0.02
 """Two laws disagree if their intervals are this far apart, and following ours loses that share under the other."""
 FAR_BEYOND = 3.0
 """A mean life of this many times the longest record rests on the law's tail, of which the records show nothing."""
 MOST_PRINTED = 8
-"""Of the warnings of one kind."""
-
+"""So many warnings of one kind are printed."""
 UNDERMINING = ("misfit", "early-failures", "not-renewed", "found-at-revisions", "bad-actor")
 """The caveats under which no change to a component's interval is shown to save."""
+FEW_FAILURES = 10
+SIGNIFICANCE = 0.01
+
+_NOTABLE_SHARE = 0.03
+"""A misfit puts this share of the failures in the wrong band. With a million records every trifle is significant."""
+_STRIPS, _STRIPS_PER_DOUBLING = 96, 6
+_FEWEST_BANDS, _MOST_BANDS = 3, 12
+_PIECES = 16
+"""A row that stands for many failures within a span of ages is spread over so many points."""
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_GROUPS_AT_ONCE = 5000
+_ENOUGH_FAILURES = 10_000
+"""So many show a notable share in the wrong band, and more only take time."""
+
+_FEW = f"there are few failures (under {FEW_FAILURES}), so the law and its bounds are rough"
+_NO_WEAR = Notice("no-wear", "the failure rate does not rise with age, so preventive work will not pay")
+_MAYBE_NO_WEAR = Notice(
+    "wear-not-shown", "the shape's bounds include 1, so wear is not shown and preventive work may not pay"
+)
+_CONSTANT = Notice("constant-rate", "the law has a constant failure rate, under which preventive work cannot pay")
+_ONLY_CONSTANT = Notice("no-shape", "only the exponential law could be fitted, so the records say nothing about wear")
+_LOWER_BOUND = Notice(
+    "life-is-a-bound",
+    "no part has failed, so the scale is a lower bound (63% confidence) and the true life may be far longer",
+)
+_FROM_RANGE = Notice("law-from-ranges", "no part has failed, so the law rests mainly on the ranges that you gave")
+
+_FRACTIONS = {
+    "a tenth": 1 / 10,
+    "a fifth": 1 / 5,
+    "a quarter": 1 / 4,
+    "a third": 1 / 3,
+    "half": 1 / 2,
+    "two thirds": 2 / 3,
+    "three quarters": 3 / 4,
+    "nine tenths": 9 / 10,
+}
 
 Fit = LawFit | WearFit | Linearisation
-FEW_FAILURES = 10
-
-FEW = f"there are few failures (under {FEW_FAILURES}), so the law and its bounds are rough"
-MAYBE_NO_WEAR = "the shape's bounds include 1, so wear is not shown and preventive work may not pay"
-NO_WEAR = "the failure rate does not rise with age, so preventive work will not pay"
-CONSTANT = "the law has a constant failure rate, under which preventive work cannot pay"
-ONLY_CONSTANT = "only the exponential law could be fitted, so the records say nothing about wear"
-LOWER_BOUND = "no part has failed, so the scale is a lower bound (63% confidence) and the true life may be far longer"
-FROM_RANGE = "no part has failed, so the law rests mainly on the ranges that you gave"
 
 
 def labeller(fits: Sequence[Fit]) -> Callable[[Fit], str]:
-    """Names a component, with its type where that is needed to tell it from another."""
+    """A function that names a component, with its type where that is needed to tell it from another."""
     several = len({fit.type for fit in fits}) > 1
     return lambda fit: fit.key.quoted(with_type=several)
 
@@ -65,9 +99,11 @@ def caveats_of(fits: Sequence[LawFit], time_unit: str) -> tuple[Caveat, ...]:
     for fit in fits:
         if fit.outcome != "fitted":
             continue
-        if fit.failures < FEW_FAILURES:
+        telling = round(fit.effective_failures or fit.failures)
+        if telling < FEW_FAILURES:
+            number = fit.failures if telling == fit.failures else f"{telling} dear ones that decide the cost"
             message = (
-                f"For {label(fit)}, there are few failures ({fit.failures}, where {FEW_FAILURES} or more are wanted), "
+                f"For {label(fit)}, there are few failures ({number}, where {FEW_FAILURES} or more are wanted), "
                 "so its law is rough."
             )
             caveats.append(Caveat.on(fit.key, "few-failures", message))
@@ -107,60 +143,171 @@ def caveat_warnings(caveats: Sequence[Caveat]) -> list[str]:
     return warnings
 
 
-def notes_on(
-    law: str, found: Mapping[str, Any], failures: float, judgement: Judgement | None, *, alone: bool
-) -> tuple[str, ...]:
-    """`found` holds the fit's figures. `alone` means that the other laws were tried and could not be fitted."""
-    notes = []
-    if failures < FEW_FAILURES:
-        notes.append(FEW)
-    if judgement:
-        notes += _on_limits(found, failures, judgement)
-    if law == "exponential":
-        notes.append(ONLY_CONSTANT if alone else CONSTANT)
-    elif law == "linear" and found["slope"] == 0:
-        notes.append(NO_WEAR)
-    elif law in ("weibull", "gamma"):
-        low, high = found["shape_lower"] or 0, found["shape_upper"] or 1
-        if judgement and judgement.shape.given and found["shape_lower"] is None:
-            low, high = judgement.shape.low, judgement.shape.high
-        if high < 1 or low == high == 1:
-            notes.append(NO_WEAR)
-        elif low <= 1:
-            notes.append(MAYBE_NO_WEAR)
-    return tuple(notes)
-
-
-def _on_limits(found: Mapping[str, Any], failures: float, judgement: Judgement) -> list[str]:
-    if failures == 0:
-        return [FROM_RANGE if judgement.scale.given else LOWER_BOUND]
-    notes = []
-    for name, limits in (("shape", judgement.shape), ("scale", judgement.scale)):
-        for end, value, side in (("low", limits.low, "lower"), ("high", limits.high, "higher")):
-            if not limits.known and found[name] == value:
-                notes.append(f"the {name} is held at {name}_{end}, and the records point to a {side} one")
-    return notes
-
-
 def law_warnings(fits: Sequence[LawFit], caveats: Sequence[Caveat]) -> list[str]:
-    by_note, label = defaultdict(list), labeller(fits)
+    """The caveats' messages, and each note once, with the components that it concerns."""
+    names: dict[Notice, list[LawFit]] = defaultdict(list)
     for fit in fits:
         if fit.reason:
-            by_note[f"no law can be identified, because {fit.reason}"].append(label(fit))
+            names[Notice("no-law", f"no law can be identified, because {fit.reason}")].append(fit)
         for note in fit.notes:
-            if note != FEW:  # a caveat says it
-                by_note[note].append(label(fit))
-    notes = (Notice("law-remark", f"For {listing(names)}, {note}.") for note, names in by_note.items())
+            if isinstance(note, Notice):  # the others have a caveat that says the same
+                names[note].append(fit)
+    label = labeller(fits)
+    notes = (Notice(note.code, f"For {listing(map(label, about))}, {note}.") for note, about in names.items())
     return [*caveat_warnings(caveats), *notes]
 
 
-def wear_warnings(fits: Sequence[WearFit]) -> list[str]:
-    warnings: list[str] = []
-    for label, fit in zip(labels(fits), fits, strict=True):
-        if fit.reason:
-            text = f"For {label}, no wear line can be identified, because {fit.reason}."
-            warnings.append(Notice("no-wear-line", text))
-        elif not fit.linear:
-            text = f"For {label}, wear is not linear in time, so an inspection interval based on its line may mislead."
-            warnings.append(Notice("wear-not-linear", text))
-    return warnings
+def notes_on(law: str, found: Mapping[str, Any], failures: float, known: Judgement | None, *, alone: bool) -> list[str]:
+    """The notes on a fit's figures. `alone` means that the other laws were tried and could not be fitted."""
+    notes: list[str] = [_FEW] if failures < FEW_FAILURES else []
+    if known:
+        notes += _on_limits(found, failures, known.for_a_fit)
+    if law == "exponential":
+        notes.append(_ONLY_CONSTANT if alone else _CONSTANT)
+    elif law == "linear" and found["slope"] == 0:
+        notes.append(_NO_WEAR)
+    elif law in ("weibull", "gamma"):
+        low, high = found["shape_lower"] or 0, found["shape_upper"] or 1
+        if known and known.shape.given and found["shape_lower"] is None:
+            low, high = known.shape.for_a_fit.low, known.shape.for_a_fit.high
+        if high < 1 or low == high == 1:
+            notes.append(_NO_WEAR)
+        elif low <= 1:
+            notes.append(_MAYBE_NO_WEAR)
+    return notes
+
+
+def _on_limits(found: Mapping[str, Any], failures: float, known: Judgement) -> Iterator[Notice]:
+    if failures == 0:
+        yield _FROM_RANGE if known.scale.given else _LOWER_BOUND
+        return
+    for name, limits in (("shape", known.shape), ("scale", known.scale)):
+        for end, value, side in (("low", limits.low, "lower"), ("high", limits.high, "higher")):
+            if not limits.known and found[name] == value:
+                yield Notice(
+                    "held-at-range", f"the {name} is held at {name}_{end}, and the records point to a {side} one"
+                )
+
+
+def findings_in(found: Mapping[str, Any]) -> Iterator[str]:
+    """What a fit's `restoration` and `random_share` mean, where they were fitted and are not the plain 1 and 0."""
+
+    def about(name: str) -> str:
+        words = min(_FRACTIONS, key=lambda words: abs(_FRACTIONS[words] - found[name]))
+        return f"about {words} ({found[f'{name}_lower']:.0%} to {found[f'{name}_upper']:.0%})"
+
+    if found.get("restoration_lower") and found["restoration"] < 1:
+        yield f"A revision removes {about('restoration')} of the wear, so the part is not as new after it."
+    if found.get("random_share_upper") and found["random_share"] > 0:
+        yield f"Of its failure cost, {about('random_share')} comes at random, and no revision prevents that part."
+
+
+def misfits(lives: Lives, laws: Laws) -> Mask:
+    """Which groups depart from their law by more than chance allows. False with no law, or too few failures to tell.
+
+    Measure age by the law's cumulative hazard `u`. If the law is right, every part that is being watched fails at a
+    rate of 1 in `u`. So in any band of `u`, the expected failures `E` are the length of all the records within it, and
+    the observed ones `O` are close to Poisson (Akritas 1988; Hjort 1990). The bands hold equal shares of `E`, and the
+    test is the deviance `2 sum(O log(O / E) - O + E)` against chi-square. Fitted parameters only make the deviance
+    smaller, so the test errs towards quiet.
+    """
+    found = np.zeros(lives.groups, dtype=bool)
+    testable = np.flatnonzero(np.isfinite(laws.scale) & (lives.failures >= FEW_FAILURES))
+    for start in range(0, len(testable), _GROUPS_AT_ONCE):
+        chosen = np.isin(np.arange(lives.groups), testable[start : start + _GROUPS_AT_ONCE])
+        found[chosen] = _departs(sampled(lives.only(chosen)), laws[chosen])
+    # Ages that were rounded to whole months or years depart from any law. Look again with the rounding undone.
+    for group in np.flatnonzero(found).tolist():
+        found[group] = _departs(_unrounded(sampled(lives.alone(group))), laws[group : group + 1])[0]
+    return found
+
+
+def sampled(lives: Lives) -> Lives:
+    """Rows from all over each group, in no regular pattern, that hold enough failures."""
+    share = _ENOUGH_FAILURES / lives.failures.min()
+    if share > 0.5 or lives.any_counted:
+        return lives
+    strata = np.arange(int(share * len(lives.time)))
+    return lives[((strata + strata * _GOLDEN_RATIO % 1) / share).astype(np.intp)]
+
+
+def _departs(lives: Lives, laws: Laws) -> Mask:
+    with np.errstate(all="ignore"):
+        observed, expected = _in_bands(*_in_strips(_by_hazard(lives, laws)))
+        deviance = 2 * np.where(expected > 0, special.kl_div(observed, expected), 0.0).sum(axis=1)
+        chance = special.chdtrc(np.maximum((expected > 0).sum(axis=1) - 1, 1), deviance)
+        misplaced = np.abs(observed - expected).sum(axis=1) / 2 / lives.failures
+    return np.asarray((chance < SIGNIFICANCE) & (misplaced > _NOTABLE_SHARE))
+
+
+def _by_hazard(lives: Lives, laws: Laws) -> Lives:
+    """The records with `u` for age. A failure within a span of ages is placed as the law would place it."""
+
+    def hazard(rows: Lives, ages: Floats) -> Floats:
+        return laws[rows.group].hazard_between(0.0, ages)
+
+    if lives.spans.any():
+        pieces = np.where(lives.spans, np.minimum(lives.count, _PIECES), 1).astype(np.intp)
+        lives = replace(lives, count=lives.count / pieces)[np.repeat(np.arange(len(pieces)), pieces)]
+    time, entry = hazard(lives, lives.time), lives.entry
+    if lives.any_late:
+        entry = hazard(lives, entry)
+    if lives.spans.any():
+        spans = lives[lives.spans]
+        evenly_spread = (np.arange(len(spans.time)) * _GOLDEN_RATIO + 0.5) % 1
+        width = hazard(spans, spans.upper) - time[lives.spans]
+        time[lives.spans] -= np.log1p(evenly_spread * np.expm1(-width))
+    return replace(lives, time=time, entry=entry)
+
+
+def _in_strips(lives: Lives) -> tuple[Floats, Floats]:
+    """Observed and expected failures in narrow geometric strips, [group, strip], so that nothing needs sorting."""
+    top = lives.greatest(lives.time)
+    ends = top[:, None] * 2 ** (np.arange(1 - _STRIPS, 1) / _STRIPS_PER_DOUBLING)
+
+    def total(cell: Indices, values: Floats) -> Floats:
+        return np.bincount(cell, values, lives.groups * _STRIPS).reshape(-1, _STRIPS)
+
+    def cells(u: Floats) -> Indices:
+        below_top = np.fmin(np.log2(lives.each_row(top) / u) * _STRIPS_PER_DOUBLING, _STRIPS - 1)
+        return np.asarray((lives.group + 1) * _STRIPS - 1 - below_top.astype(np.intp))
+
+    def length_up_to_ends(cell: Indices, u: Floats) -> Floats:
+        """The sum of `min(u, end)`."""
+        parts = total(cell, lives.count).cumsum(axis=1)
+        return np.asarray(total(cell, lives.count * u).cumsum(axis=1) + (parts[:, -1:] - parts) * ends)
+
+    cell = cells(lives.time)
+    length = length_up_to_ends(cell, lives.time)
+    if lives.any_late:
+        length -= length_up_to_ends(cells(lives.entry), lives.entry)
+    return total(cell, lives.count * lives.failed), np.diff(length, axis=1, prepend=0.0).clip(0)
+
+
+def _in_bands(observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Neighbouring strips joined into bands of about equal expected failures, [group, band]."""
+    bands = np.clip(np.sqrt(observed.sum(axis=1, keepdims=True)).round(), _FEWEST_BANDS, _MOST_BANDS)
+    middle = (expected.cumsum(axis=1) - expected / 2) / expected.sum(axis=1, keepdims=True)
+    band = np.minimum(np.nan_to_num(middle) * bands, bands - 1).astype(np.intp)
+    cell = (band + np.arange(len(band))[:, None] * _MOST_BANDS).ravel()
+
+    def joined(values: Floats) -> Floats:
+        return np.bincount(cell, values.ravel(), len(band) * _MOST_BANDS).reshape(-1, _MOST_BANDS)
+
+    return joined(observed), joined(expected)
+
+
+def _unrounded(lives: Lives) -> Lives:
+    """Failures that share an age become failures within half the usual step between recorded ages."""
+    exact = lives.failed & ~lives.spans
+    ages, which = np.unique(lives.time[exact], return_inverse=True)
+    if len(ages) < 2:
+        return lives
+    tied = np.zeros(len(exact), dtype=bool)
+    tied[exact] = (np.bincount(which, lives.count[exact]) > 1)[which]
+    half_step = np.median(np.diff(ages)) / 2
+    return replace(
+        lives,
+        time=np.where(tied, np.maximum(lives.time - half_step, lives.entry), lives.time),
+        upper=np.where(tied, lives.time + half_step, lives.upper),
+    )

@@ -1,7 +1,7 @@
-"""Straight lines for the mean and the deviation of wear."""
+"""Straight lines: for the mean and the deviation of wear, and through a Weibull failure rate as in Halimi et al."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +10,14 @@ from scipy import special
 from overhaul.results.fit import WearFit
 
 from ...data.errors import DataError, Problem
+from ...data.notices import Notice
 from ...data.table import Floats, Indices, Table
 from ...models.fit.keys import Key, keys_of
+from .caveats import labels
 
 _SIGNIFICANCE = 0.01
 _NOTABLE_BEND = 0.05
-"""Of the wear gained over the readings; many readings make even a harmless bend significant."""
+"""A share of the wear gained over the readings. Many readings make even a harmless bend significant."""
 
 
 def fit_wear(table: Table, only: Container[Key] | None = None) -> list[WearFit]:
@@ -26,6 +28,21 @@ def fit_wear(table: Table, only: Container[Key] | None = None) -> list[WearFit]:
         for key, rows in zip(keys_of(table, first), members, strict=True)
         if only is None or key in only
     ]
+
+
+def wear_warnings(fits: Sequence[WearFit]) -> list[str]:
+    warnings: list[str] = []
+    for label, fit in zip(labels(fits), fits, strict=True):
+        if fit.reason:
+            text = f"For {label}, no wear line can be identified, because {fit.reason}."
+            warnings.append(Notice("no-wear-line", text))
+        elif not fit.linear:
+            text = (
+                f"For {label}, wear is not linear in time, so an inspection interval based on its line may mislead. "
+                "Look at the plot, and keep only the readings of the ages that matter."
+            )
+            warnings.append(Notice("wear-not-linear", text))
+    return warnings
 
 
 def _fit(key: Key, time: Floats, wear: Floats, unit: Indices) -> WearFit:
@@ -120,7 +137,7 @@ def linearise_weibull(shape: float, scale: float, start: float, end: float) -> R
     low, width = start / end, 1 - start / end
 
     def integral(power: float) -> float:
-        """Of x ** (power - 1) from `low` to 1."""
+        """The integral of x ** (power - 1) from `low` to 1."""
         if low == 0:
             return 1 / power if power > 0 else math.inf
         return -math.expm1(power * math.log(low)) / power if power else -math.log(low)

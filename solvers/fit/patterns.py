@@ -7,8 +7,8 @@ since with enough records every trifle is significant. Arrays have one value for
 """
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,14 @@ from overhaul.results.fit import Caveat, CaveatCode
 from ...data.errors import quote
 from ...data.fleet import Fleet
 from ...data.schema import GENERAL
-from ...data.table import Floats, Indices, Mask
+from ...data.table import Array, Floats, Indices, Mask
 from ...models.cycle.building import read_levels
-from ...models.fit.events import Log
 from ...models.fit.keys import Key
 from ...models.fit.lives import Lives
-from ...models.fit.records import Records
-from .caveats import rounded
-from .estimate import obstacles
-from .misfit import sampled
-from .weibull import fit_weibull
+from ...models.fit.records import Log, Records
+from ...models.fit.repairs import RepairLaw
+from .caveats import rounded, sampled
+from .estimates import fit_weibull, obstacles
 
 
 @dataclass(frozen=True)
@@ -38,9 +36,9 @@ class PatternParams:
 
     fewest_failures: int = 5
     significance: float = 0.002
-    """Of each comparison. A caveat rests on several, and a plant has many components."""
+    """The significance of each comparison. A caveat rests on several, and a plant has many components."""
     machine_significance: float = 0.015
-    """For a bad actor and for growing failures, which are harder to see. A type's components share it."""
+    """A bad actor and growing failures are harder to see. A type's components share this significance."""
     excess: float = 1.5
     """The failures must be so many times those expected."""
     early_windows: tuple[float, ...] = (0.01, 0.03, 0.1)
@@ -62,8 +60,8 @@ _EARLY = (
     "to the cost of the revision, and leave them out of the records."
 )
 _NOT_RENEWED = (
-    "failures grow from one revision to the next, so the revision does not make it as new. Give it the level that "
-    "really renews it, and remove its other renewal rows."
+    "failures keep growing from one revision to the next, more than a partial restoration explains. Give it the level "
+    "that really renews it, and remove its other renewal rows."
 )
 _FOUND = (
     "failures cluster at the revisions themselves, so they were probably found then and happened earlier. Enter each "
@@ -71,7 +69,8 @@ _FOUND = (
 )
 
 
-def pattern_caveats(fleet: Fleet, records: Records) -> list[Caveat]:
+def pattern_caveats(fleet: Fleet, records: Records, restored: Mapping[Key, RepairLaw]) -> list[Caveat]:
+    """A caveat for each pattern. `restored` has the likeliest law of the parts that a revision may partly restore."""
     testable = records.lives.failures >= PARAMS.fewest_failures
     if not testable.any():
         return []
@@ -86,7 +85,7 @@ def pattern_caveats(fleet: Fleet, records: Records) -> list[Caveat]:
             found |= machines.at_revisions()
             tested = Counter(key.type for key in keys)
             significance = PARAMS.machine_significance / np.array([tested[key.type] for key in keys])
-            growing = machines.growing(fleet, keys, significance)
+            growing = machines.growing(fleet, keys, restored, significance)
             bad_actors = dict(machines.bad_actors(fleet, significance))
     # Each of the first two distorts the shape, on which the later tests rest.
     found &= ~early
@@ -107,9 +106,7 @@ def pattern_caveats(fleet: Fleet, records: Records) -> list[Caveat]:
 
 def _shapes(lives: Lives) -> Floats:
     """The Weibull shape, within a plausible range. A failure between two ages is put at their middle."""
-    if lives.spans.any():
-        middles = np.where(lives.spans, (lives.time + lives.upper) / 2, lives.time)
-        lives = replace(lives, time=middles, upper=np.full(len(middles), np.nan))
+    lives = lives.at_middles()
     shape, usable = np.full(lives.groups, PARAMS.steepest_shape), obstacles(lives) == ""
     if usable.any():
         shape[usable] = fit_weibull(lives.only(usable)).values[0]
@@ -147,8 +144,8 @@ def _early_in_life(lives: Lives, shape: Floats) -> Mask:
 def _at_the_usual_age(lives: Lives, shape: Floats) -> Mask:
     """Too many failures at the age at which sound parts usually leave the records."""
 
-    def crowded(own: Lives, shape: Floats, low: Floats, high: Floats) -> Mask:
-        (before, early), (after, late), (among, total) = (_up_to(own, age, shape) for age in (low, high, own.oldest))
+    def crowded(rows: Lives, shape: Floats, low: Floats, high: Floats) -> Mask:
+        (before, early), (after, late), (among, total) = (_up_to(rows, age, shape) for age in (low, high, rows.oldest))
         return _crowded(after - before, among, (late - early) / total)
 
     age = _median_age(lives[~lives.failed])
@@ -156,10 +153,10 @@ def _at_the_usual_age(lives: Lives, shape: Floats) -> Mask:
     found = crowded(lives, shape, low, high)
     # Ages in whole months or years crowd at every one of them. Look again, with a window of one whole step.
     for group in np.flatnonzero(found).tolist():
-        own = lives.alone(group)
-        younger = own[own.failed & (own.time < low[group])]
+        rows = lives.alone(group)
+        younger = rows[rows.failed & (rows.time < low[group])]
         if len(younger.time) and younger.count[younger.time == younger.time.max()].sum() > 1:
-            found[group] = crowded(own, shape[[group]], younger.oldest, high[[group]])[0]
+            found[group] = crowded(rows, shape[[group]], younger.oldest, high[[group]])[0]
     return found
 
 
@@ -176,8 +173,9 @@ class _MachineLog:
     """The tests that need to know on which machine, and when, each failure happened."""
 
     stretches: pd.DataFrame
-    """As in `Log`. `failed` counts a row once, and `expected` is its part of its group's failures."""
+    """The log's stretches. `failed` counts a row once, and `expected` is its part of its group's failures."""
     revisions: pd.DataFrame
+    units: Array
     shape: Floats
 
     @classmethod
@@ -190,13 +188,13 @@ class _MachineLog:
         rows["expected"] = (rows["time"] / oldest) ** power - (rows["entry"] / oldest) ** power
         totals = rows.groupby("group")[["failed", "expected"]].transform("sum")
         rows["expected"] *= totals["failed"] / totals["expected"]
-        return cls(rows.reset_index(drop=True), log.revisions.sort_values(["machine", "clock"]), shape)
+        return cls(rows.reset_index(drop=True), log.revisions.sort_values(["machine", "clock"]), log.units, shape)
 
     def _total(self, values: ArrayLike) -> Floats:
         return np.bincount(self.stretches["group"], np.nan_to_num(np.asarray(values, float)), len(self.shape))
 
     def _nearest(self, revisions: pd.DataFrame, clock: "pd.Series[float]", *, later: bool = False) -> pd.DataFrame:
-        """For each stretch, its machine's last revision before that clock, or the first from then on. NaN if none."""
+        """The last revision of each stretch's machine before that clock, or the first from then on. NaN if none."""
         machine = self.stretches["machine"].to_numpy()
         moments = revisions["machine"].to_numpy() + 1j * revisions["clock"].to_numpy()  # sorted by both
         place: Indices = np.searchsorted(moments, machine + 1j * clock.to_numpy()) - (not later)
@@ -220,7 +218,9 @@ class _MachineLog:
             return (last["passed"] + (clock - last["clock"]).clip(upper=last["window"])).fillna(0)
 
         last = self._nearest(stops, rows["clock"])
-        grown = (rows["time"] - rows["entry"].clip(lower=last["window"])).clip(lower=0)  # past its own window
+        grown = (rows["time"] - rows["entry"].clip(lower=last["window"])).clip(
+            lower=0
+        )  # past the window of its renewal
         share = (time_in_windows(rows["clock"]) - time_in_windows(rows["clock"] - grown)) / grown
         failed, expected = rows["failed"] * (grown > 0), rows["expected"] * (grown > 0)
         seen = self._total(failed * (rows["clock"] - last["clock"] <= last["window"]))
@@ -240,15 +240,20 @@ class _MachineLog:
         by_chance = PARAMS.found_window * np.maximum(self.shape, 1) / (1 - PARAMS.on_time ** np.maximum(self.shape, 1))
         return _crowded(self._total(at_stop & late), self._total(rows["failed"] * late), called + by_chance)
 
-    def growing(self, fleet: Fleet, keys: list[Key], significance: Floats) -> Mask:
+    def growing(self, fleet: Fleet, keys: list[Key], restored: Mapping[Key, RepairLaw], significance: Floats) -> Mask:
         """Whether failures grow with the time that the part had already run when it was last revised (score test)."""
         rows, found = self.stretches, np.zeros(len(keys), dtype=bool)
+        expected, columns = rows["expected"].to_numpy(copy=True), rows[["begins", "entry", "time"]].to_numpy().T
+        for group, key in enumerate(keys):
+            if (law := restored.get(key)) and len(places := np.flatnonzero(rows["group"].to_numpy() == group)):
+                failures = law.expected_failures(*columns[:, places])
+                expected[places] = failures * expected[places].sum() / failures.sum()
         born = rows["clock"] - rows["time"]
         usual = rows.groupby("group")["time"].transform("max")
         for truly_new in self._true_renewals(fleet, keys, born):
             carried = np.log1p((born - np.fmax(truly_new, rows["new_at"])).clip(lower=0) / usual)
-            carried -= (self._total(rows["expected"] * carried) / self._total(rows["expected"]))[rows["group"]]
-            score, variance = self._total(rows["failed"] * carried), self._total(rows["expected"] * carried**2)
+            carried -= (self._total(expected * carried) / self._total(expected))[rows["group"]]
+            score, variance = self._total(rows["failed"] * carried), self._total(expected * carried**2)
             large = score > PARAMS.growth * np.sqrt(variance * self._total(rows["failed"]))
             varied = variance > PARAMS.found_window**2 * self._total(rows["failed"])
             found |= (special.ndtr(-score / np.sqrt(variance)) < significance) & large & varied
@@ -267,20 +272,20 @@ class _MachineLog:
         renewed = zip(*(events[name][self.revisions["row"]] for name in ("type", "component")), strict=True)
         level = np.array([level_of.get(pair, 0) for pair in renewed])
         horizons = dict(fleet.tables["types"].each("type", "horizon")) if fleet.has("types") else {}
-        own_level = np.array([level_of.get(key[:2], GENERAL) for key in keys])[rows["group"]]
+        part_level = np.array([level_of.get(key[:2], GENERAL) for key in keys])[rows["group"]]
         margin = PARAMS.found_window * rows.groupby("group")["time"].transform("max")
         for higher in sorted({*level_of.values(), GENERAL})[1:]:
             logged = self._nearest(self.revisions[level >= higher], born + margin)["clock"]
-            yield logged.fillna(start).where(own_level < higher, born)
+            yield logged.fillna(start).where(part_level < higher, born)
             today = [getattr(levels[key.type].get(higher), "current_interval", None) for key in keys]
-            periods = [own or horizons.get(key.type) for own, key in zip(today, keys, strict=True)]
+            periods = [interval or horizons.get(key.type) for interval, key in zip(today, keys, strict=True)]
             period = np.array(periods, dtype=float)[rows["group"]]
-            yield ((born + margin) // period * period).where((own_level < higher) & (period > 0), born)
+            yield ((born + margin) // period * period).where((part_level < higher) & (period > 0), born)
 
     def bad_actors(self, fleet: Fleet, significance: Floats) -> Iterator[tuple[int, str]]:
-        """For each group whose worst machine fails too often: the group, and what to say of it."""
+        """Each group whose worst machine fails too often, with what to say of it."""
         each = self.stretches.groupby(["group", "machine"], as_index=False).agg(
-            seen=("failed", "sum"), expected=("expected", "sum"), row=("row", "first")
+            seen=("failed", "sum"), expected=("expected", "sum")
         )
         among = each.groupby("group")["seen"].transform("sum")
         level = significance[each["group"]] / each.groupby("group")["seen"].transform("size")
@@ -288,8 +293,11 @@ class _MachineLog:
         each["others"] = (among - each["seen"]).clip(lower=1) / (among - each["expected"])
         worst = each[bad & (among >= PARAMS.fewest_failures)].sort_values("seen").drop_duplicates("group", keep="last")
         severities = dict(fleet.tables["units"].each("unit", "severity")) if fleet.has("units") else {}
-        for group, seen, expected, others, row in worst[["group", "seen", "expected", "others", "row"]].to_numpy():
-            name, like_others = fleet.tables["events"]["unit"][int(row)], expected * others
+        for group, seen, expected, others, machine in worst[
+            ["group", "seen", "expected", "others", "machine"]
+        ].to_numpy():
+            name = self.units[int(machine)]
+            like_others = expected * others
             severity = severities.get(name, 1.0) * (seen / like_others) ** (1 / self.shape[int(group)])
             text = (
                 f"{quote(name)} fails far more than the other machines: {seen:.0f} times, where "

@@ -9,7 +9,7 @@ import overhaul
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.uncertainty import Uncertainty
 from overhaul.models.confidence.draws import Draws, with_printed_slopes
-from overhaul.models.confidence.likelihood import Likelihood
+from overhaul.models.confidence.posterior import Likelihood
 from overhaul.models.families import FAMILIES, GAMMA, KIND_OF, LINEAR
 from overhaul.models.laws import Laws
 

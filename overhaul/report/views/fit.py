@@ -2,7 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Sentence, figure, percent, qualified
+from overhaul.report.views.blocks import (
+    NOTHING,
+    Block,
+    Heading,
+    Listing,
+    Points,
+    Sentence,
+    figure,
+    money,
+    percent,
+    qualified,
+)
 from overhaul.results.fit import FitResult, LawFit, Linearisation
 
 
@@ -10,7 +21,8 @@ def view(result: FitResult) -> Iterator[Block]:
     if result.results:
         name = titled(result.results)
         yield Sentence(
-            f"Times are in {result.time_unit}, and brackets hold {percent(result.settings['confidence'], 0)} bounds."
+            f"Times are in {result.time_unit}, and brackets hold {percent(result.settings['confidence'], 0)} bounds. "
+            "A tenth of new parts fail before the B10 life."
         )
         linear = any(fit.law == "linear" for fit in result.results)
         yield Listing(
@@ -18,6 +30,7 @@ def view(result: FitResult) -> Iterator[Block]:
                 "Component",
                 "Law",
                 *(["Shape or base rate", "Scale or slope"] if linear else ["Shape", "Scale"]),
+                "B10 life",
                 "After failure",
             ],
             result.results,
@@ -28,10 +41,13 @@ def view(result: FitResult) -> Iterator[Block]:
                     _bounded(fit, parameter)
                     for parameter in (("base_rate", "slope") if fit.law == "linear" else ("shape", "scale"))
                 ),
+                _bounded(fit, "b10"),
                 _after_failure(fit),
             ],
             text_columns=2,
+            optional=["After failure", "B10 life"],
         )
+        yield from _revisions(result, name)
         yield Sentence("Each fit rests on these records. Check that the figures are what you expect.")
         yield Listing(
             ["Component", "Machines", "Records", "Failures", "Running time", "Longest record"],
@@ -79,8 +95,30 @@ def view(result: FitResult) -> Iterator[Block]:
         )
 
 
+def _revisions(result: FitResult, name: Callable[[LawFit], str]) -> Iterator[Block]:
+    """What the logs show of costs, of random failures, and of how much a revision restores."""
+    logged = [fit for fit in result.results if fit.random_share is not None or fit.failure_cost is not None]
+    if not logged:
+        return
+    if found := [f"{name(fit)}: {' '.join(fit.findings)}" for fit in logged if fit.findings]:
+        yield Points(found)
+    yield Sentence(
+        "Unless the log clearly shows otherwise, no failure is taken to come at random, and a revision removes all "
+        "the wear. The advice allows for everything in the brackets. Dear failures count for more than cheap ones."
+    )
+    yield Listing(
+        ["Component", "Mean failure cost", "Comes at random", "Wear that a revision removes"],
+        logged,
+        lambda fit: [
+            name(fit),
+            NOTHING if fit.failure_cost is None else money(fit.failure_cost, result),
+            *(_bounded(fit, share, lambda value, *_: percent(value, 0)) for share in ("random_share", "restoration")),
+        ],
+    )
+
+
 def titled(fits: Sequence[LawFit | Linearisation]) -> Callable[[LawFit | Linearisation], str]:
-    """Names a law by its component and failure mode, after its type if there are several."""
+    """A function that names a law by its component and failure mode, after its type if there are several."""
     name = qualified([fit.key for fit in fits], "title")
     return lambda fit: name(fit.key)
 
@@ -91,12 +129,12 @@ def _after_failure(fit: LawFit) -> str:
     return fit.after_failure
 
 
-def _bounded(fit: LawFit, parameter: str) -> str:
+def _bounded(fit: LawFit, parameter: str, worded: Callable[..., str] = figure) -> str:
     value, low, high = (getattr(fit, parameter + part) for part in ("", "_lower", "_upper"))
     if parameter == "shape" and fit.known_shape:
-        return f"{figure(value)} (given)"
+        return f"{worded(value)} (given)"
     if low is None:
-        return figure(value)
+        return worded(value)
     if high is None:
-        return f"{figure(value)} [from {figure(low, 3)}]"
-    return f"{figure(value)} [{figure(low, 3)} to {figure(high, 3)}]"
+        return f"{worded(value)} [from {worded(low, 3)}]"
+    return f"{worded(value)} [{worded(low, 3)} to {worded(high, 3)}]"
