@@ -13,11 +13,9 @@ from overhaul.commands.spares import check_spares
 from overhaul.data.component_rules import has_modes
 from overhaul.data.errors import Findings, Problem
 from overhaul.data.fleet import Fleet
-from overhaul.data.table import Table
 from overhaul.models.calendar.building import WITHOUT_LAWS
 from overhaul.models.cycle.building import CYCLE_TABLES
 from overhaul.models.fit.judgement import with_middles
-from overhaul.models.fit.records import gather
 from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.results.base import stamp
 from overhaul.results.plan import STEPS, CheckResult, Omission
@@ -31,7 +29,7 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
     lacking["cycle"] += [f"the {name} table" for name in CYCLE_TABLES if not fleet.has(name)]
     if not fleet.has("components"):
         lacking["intervals"].append("the components table")
-    elif not _has_costs_or_times(with_middles(fleet.tables["components"])):
+    elif not _has_costs_or_times(fleet):
         lacking["intervals"].append(f"{' and '.join(COSTS)}, or {' and '.join(TIMES)}, in the components table")
     if not fleet.has("units"):
         lacking["calendar"].append("the units table")
@@ -45,9 +43,12 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
     return {step: f"it needs {'; '.join(needs)}" for step, needs in lacking.items() if needs}
 
 
-def _has_costs_or_times(components: Table) -> bool:
+def _has_costs_or_times(fleet: Fleet) -> bool:
     """Single intervals skip a component with several failure modes, so its costs do not count."""
-    pairs = (~components.blank(first) & ~components.blank(second) for first, second in (COSTS, TIMES))
+    components = with_middles(fleet.tables["components"])
+    pairs = [~components.blank(first) & ~components.blank(second) for first, second in (COSTS, TIMES)]
+    if fleet.has("events") and not fleet.tables["events"].blank("cost").all():  # the log gives the failure costs
+        pairs.append(~components.blank("preventive_cost"))
     return any((given & ~has_modes(components)).any() for given in pairs)
 
 
@@ -59,7 +60,7 @@ def _check(fleet: Fleet) -> CheckResult:
     # A plan with cycles follows no single interval, so only the faults of those count, and not their warnings.
     of_intervals = findings if "cycle" in skipped else Findings()
     checks: dict[str, Callable[[], object]] = {
-        "fit": lambda: gather(fleet, findings),
+        "fit": lambda: fitted.records and findings.warn(*fitted.record_warnings),
         "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
         "intervals": lambda: interval_tasks(fitted, None, 1, None, of_intervals),
         "calendar": lambda: check_calendar(fleet, findings),

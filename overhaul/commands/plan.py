@@ -13,7 +13,7 @@ from overhaul.commands.calendar.scheduling import prepare_calendar, solve_calend
 from overhaul.commands.check import nothing_to_do, skipped_steps
 from overhaul.commands.cycles import check_budget, plan_cycles
 from overhaul.commands.fit import fit_fleet
-from overhaul.commands.fitted_fleet import FittedFleet, laws_to_fit
+from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.intervals import solve_intervals
 from overhaul.commands.risk import fleet_risk
 from overhaul.commands.save import Folder, checked_table_form, output_folder, save_if_asked
@@ -92,8 +92,8 @@ def plan(
     kinds: dict[str, ModelKind] = {"cycle": "cycles", "calendar": calendar_kind(choices.objective_for(fleet))}
     step_settings = {step: _settings_for(step, kind, settings) for step, kind in kinds.items()}
     with running_until(deadline_in(settings.time_limit)) as clock:
-        fit = steps.run("fit", lambda: fit_fleet(fleet, named_laws=laws_to_fit(fleet)))
-        fitted = FittedFleet(fleet, fit.results, fit.wear) if fit else FittedFleet(fleet)
+        fitted = FittedFleet(fleet)
+        steps.run("fit", lambda: fit_fleet(fitted, as_planned=True))
         cycle = steps.run(
             "cycle",
             lambda: plan_cycles(

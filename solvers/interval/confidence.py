@@ -121,9 +121,9 @@ def disagreeing_laws(task: IntervalTask, answers: Sequence[IntervalCaveats]) -> 
     pairs = [(row, rival) for row, answer in enumerate(answers) for rival in tied_laws(answer.fit)]
     if not pairs:
         return
-    nothing = np.full(len(pairs), np.nan)
+
     shape, scale = np.array([(rival.shape, rival.scale) for _, rival in pairs], dtype=float).T
-    laws = Laws.named([rival.law for _, rival in pairs], shape=shape, scale=scale, base_rate=nothing, slope=nothing)
+    laws = Laws.of([rival.law for _, rival in pairs], shape=shape, scale=scale)
     task = task[np.array([row for row, _ in pairs])]
     ours = np.array([answers[row].interval for row, _ in pairs])
     assert isinstance(task.curve, LifeCurve)

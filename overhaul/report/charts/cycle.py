@@ -49,7 +49,7 @@ def type_charts(cycle: TypeCycle, result: CycleResult, fleet: Fleet | None) -> I
     time = Axis(f"Operating {result.time_unit}", low=0, high=1.01 * end)
     panels = [_timeline(cycle, end, time)]
     if fleet and cycle.components:
-        table = with_laws(fleet.tables["components"], result.fitted)
+        table = with_laws(fleet, result.fitted)
         laws = Laws.of_components(table, as_printed=result.settings["as_printed"])[table["type"] == cycle.type]
         rate = Axis(f"Failures per 1,000 {result.time_unit}")
         panels.append(Panel("", time, rate, list(_sawtooth(cycle, laws, end)), height=135))

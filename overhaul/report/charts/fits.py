@@ -7,12 +7,26 @@ import numpy as np
 
 from overhaul.data.errors import Findings
 from overhaul.data.fleet import Fleet
-from overhaul.data.table import Indices, Table
+from overhaul.data.table import Floats, Indices, Table
 from overhaul.models.fit.lives import Lives, failed_by_age, mean_cumulative_failures
 from overhaul.models.fit.records import gather
 from overhaul.models.laws import Laws
-from overhaul.report.charts.marks import FAILURE, INK, MOST_CHARTS, Area, Axis, Chart, Dots, Line, Mark, Panel, label
-from overhaul.report.views.blocks import counted, figure, qualified
+from overhaul.report.charts.marks import (
+    FAILURE,
+    FAILURE_SHADES,
+    GREY,
+    INK,
+    MOST_CHARTS,
+    Area,
+    Axis,
+    Chart,
+    Dots,
+    Line,
+    Mark,
+    Panel,
+    label,
+)
+from overhaul.report.views.blocks import counted, figure, percent, qualified
 from overhaul.report.views.fit import titled
 from overhaul.results.fit import FitResult, LawFit, WearFit
 from overhaul.solvers.fit.caveats import law_title
@@ -25,14 +39,10 @@ def fit_charts(result: FitResult, fleet: Fleet | None) -> Iterator[Chart]:
     """A law that was fitted to no failure has no points to show, and gets no chart."""
     if fleet is None:
         return
-    drawn = [fit for fit in result.results if fit.failures and not fit.reason][:MOST_CHARTS]
-    fits = {fit.key: fit for fit in drawn}
-    name = titled(result.results)
-    records = gather(fleet, Findings(), fits)
-    age = f"Age, {result.time_unit}"
-    for group, key in enumerate(records.keys):
-        title = name(fits[key])
-        panel = _law(title, age, fits[key], records.lives.of_group(group), repaired=records.repairs[group] > 0)
+    name, records, age = titled(result.results), gather(fleet, Findings()), f"Age, {result.time_unit}"
+    for fit in [fit for fit in result.results if fit.failures and not fit.reason][:MOST_CHARTS]:
+        title, group = name(fit), records.groups[fit.key]
+        panel = _law(title, age, fit, records.by_cost.of_group(group), repaired=records.repairs[group] > 0)
         yield Chart(f"fit {title}", f"The fitted law of {title} over its records", [panel])
     name = qualified(result.wear, "component")
     for line in [line for line in result.wear if not line.reason][:MOST_CHARTS]:
@@ -45,30 +55,49 @@ def _thinned(size: int) -> Indices:
 
 
 def _law(title: str, age: str, fit: LawFit, lives: Lives, *, repaired: bool) -> Panel:
-    law = Laws.of(fit.law or "", shape=fit.shape, scale=fit.scale, base_rate=fit.base_rate, slope=fit.slope)
-    ages, seen = mean_cumulative_failures(lives) if repaired else failed_by_age(lives)
-    oldest = float(np.fmax(lives.time, lives.upper).max())
-    grid = np.linspace(0, oldest, 80)[1:] if repaired else np.geomspace(ages[0] / 1.3, oldest * 1.1, 80)
-    # Records that all begin late show only what happens from then on.
-    entry = lives.entry.min()
-    grid = grid[grid > entry]
-    hazard = law.cumulative_hazard(grid[None])[0]
-    if entry:
-        hazard -= law.cumulative_hazard(np.array([entry]))[0]
-    x, y = Axis(age, low=0), Axis("Mean cumulative failures", low=0)
-    if not repaired:
-        inside = (seen > 1e-9) & (seen < 1 - 1e-9)
-        ages, seen = ages[inside], -np.log1p(-seen[inside])
-        ticks = {-math.log1p(-percent / 100): figure(percent) for percent in _PERCENTS}
-        x, y = Axis(age, kind="log"), Axis("Failed, % (Weibull paper)", kind="log", ticks=ticks)
+    """Where a revision leaves some of the wear, new parts and revised ones each get their points and their curve."""
+    plain = Laws.of(fit.law or "", shape=fit.shape, scale=fit.scale, base_rate=fit.base_rate, slope=fit.slope)
+    law = plain.revised(*np.array([fit.random_share, fit.restoration, fit.usual_interval], dtype=float))
     named = law_title(fit.law)
     if fit.shape:
         named += f", shape {figure(fit.shape, 3)}, scale {figure(fit.scale, 3)}"
     if fit.misfit:
         named += " (does not fit)"
-    shown = _thinned(len(ages))
-    records = Dots(ages[shown], seen[shown], INK, counted(fit.failures, "failure"), size=3.5)
-    return Panel(label(title), x, y, [records, Line(grid, hazard, FAILURE, named)])
+    series = [(lives, 0.0, counted(fit.failures, "failure"), named, INK, FAILURE)]
+    if (fit.restoration or 1) < 1:
+        after = f"after a revision, which removes {percent(fit.restoration, 0)} of the wear"
+        series = [
+            (lives[lives.from_new], 0.0, "new parts", named, GREY, FAILURE_SHADES[2]),
+            (lives[~lives.from_new], fit.usual_interval or 0.0, "revised parts", after, INK, FAILURE),
+        ]
+    # Records that all begin late show only what happens from then on.
+    entry, oldest = lives.entry.min(), float(np.fmax(lives.time, lives.upper).max())
+    youngest = lives.at_middles().time[lives.failed].min()
+    grid = np.linspace(entry, oldest, 80) if repaired else np.geomspace(youngest / 1.3, oldest * 1.1, 80)
+    grid = grid[grid > entry]
+    marks: list[Mark] = []
+    for rows, interval, points, curve, ink, colour in series:
+        if rows.failed.any():
+            marks.append(Dots(*_seen(rows, repaired=repaired), ink, points, size=3.5))
+        marks.append(Line(grid, law.hazard_between(entry, grid[None], interval)[0], colour, curve))
+    if fit.random_share:
+        at_random = f"random failures, {percent(fit.random_share, 0)} of the cost"
+        marks.append(Line(grid, law.random_rate * (grid - entry), GREY, at_random, dashed=True))
+    by_cost = ", by cost" if fit.failure_cost else ""
+    if repaired:
+        return Panel(label(title), Axis(age, low=0), Axis(f"Mean cumulative failures{by_cost}", low=0), marks)
+    ticks = {-math.log1p(-share / 100): figure(share) for share in _PERCENTS}
+    failed = Axis(f"Failed{by_cost}, % (Weibull paper)", kind="log", ticks=ticks)
+    return Panel(label(title), Axis(age, kind="log"), failed, marks)
+
+
+def _seen(lives: Lives, *, repaired: bool) -> tuple[Floats, Floats]:
+    """Ages, and the cumulative hazard that the records show at each."""
+    ages, seen = mean_cumulative_failures(lives) if repaired else failed_by_age(lives)
+    if not repaired:
+        inside = (seen > 1e-9) & (seen < 1 - 1e-9)
+        ages, seen = ages[inside], -np.log1p(-seen[inside])
+    return ages[_thinned(len(ages))], seen[_thinned(len(ages))]
 
 
 def _wear(line: WearFit, table: Table) -> list[Mark]:
