@@ -64,8 +64,8 @@ class Records:
     """The relative standard error of that mean, apart from what the weights allow for."""
     repairs: Indices
     """The number of failures after which the same part ran on."""
-    repaired: Mask
-    """Whether those failures hold most of the cost."""
+    restorable: Mask
+    """Whether those failures hold most of the cost, and the log has revisions that may have left some age."""
     machines: Indices
     """The number of machines that add running time in the event log."""
     log: Log | None
@@ -77,16 +77,9 @@ class Records:
     def groups(self) -> dict[Key, int]:
         return {key: group for group, key in enumerate(self.keys)}
 
-    @cached_property
-    def restorable(self) -> Mask:
-        """The groups whose log can show how much age a revision takes away."""
-        if not self.repaired.any():
-            return self.repaired
-        return np.asarray(self.repaired & (self.lives.greatest(self.lives.begins == REVISED) > 0))
-
     def repair_posterior(self, group: int, judgement: Judgement) -> RepairPosterior | None:
-        """The posterior with `random_share` and `restoration`, for a Weibull law of a repaired or costed log."""
-        suits = self.repaired[group] or self.failure_cost[group] > 0 or judgement.revises
+        """The posterior with `random_share` and `restoration`, for a Weibull law whose log has revisions or costs."""
+        suits = self.restorable[group] or self.failure_cost[group] > 0 or judgement.revises
         if not (suits and judgement.law == "weibull" and judgement.mean is None):
             return None
         if not (self.by_cost.failures[group] and self.by_cost.running_time[group]):
@@ -125,12 +118,13 @@ def gather(fleet: Fleet, findings: Findings) -> Records:
             by_cost = replace(by_cost, count=by_cost.count * credit[by_cost.group])
         repairs = np.bincount(group, failures * ran_on, size).astype(np.intp)
         renewing = lives.failures - np.bincount(group, failures - weights * ~ran_on, size)
-        repaired = (repairs > 0) & (np.bincount(group, weights * ran_on, size) >= renewing)
+        revised = np.bincount(group, log.stretches["begins"] == REVISED, size) > 0
+        restorable = revised & (repairs > 0) & (np.bincount(group, weights * ran_on, size) >= renewing)
         running = log.stretches[log.stretches["time"] > log.stretches["entry"]].drop_duplicates(["group", "machine"])
         machines = np.bincount(running["group"], minlength=size)
     else:
         lives = by_cost = Lives.joined(listed, size)
-        log, repaired = None, repairs > 0
+        log, restorable = None, repairs > 0
     return Records(
         keys=modes.keys,
         lives=lives,
@@ -138,7 +132,7 @@ def gather(fleet: Fleet, findings: Findings) -> Records:
         failure_cost=failure_cost,
         cost_error=cost_error,
         repairs=repairs,
-        repaired=repaired,
+        restorable=restorable,
         machines=machines,
         log=log,
         uncosted=modes.uncosted,

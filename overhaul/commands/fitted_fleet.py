@@ -49,6 +49,8 @@ class FittedFleet:
 
     @property
     def record_warnings(self) -> list[str]:
+        """What had to be assumed to read the records."""
+        self._gathered[1].raise_if_any()
         return self._gathered[1].warnings
 
     @cached_property

@@ -154,11 +154,8 @@ def _fit_law(
                 if found[end] is not None:
                     found[end] = limits.clip(found[end])
     if law == "weibull":
-        # A log with neither costs nor revisions keeps the textbook fit. The advice still allows for random failures.
-        telling = records.restorable | (records.failure_cost > 0)
         for group in np.flatnonzero(tried & np.isfinite(estimates.log_likelihood)).tolist():
-            known = judged.get(group) or _UNKNOWN
-            if (telling[group] or known.revises) and (posterior := records.repair_posterior(group, known)):
+            if posterior := records.repair_posterior(group, judged.get(group) or _UNKNOWN):
                 figures[group] |= _repair_bounds(posterior, confidence)
                 if posterior.shown.random_share > 0 or posterior.shown.restoration < 1:
                     figures[group] |= _repair_figures(posterior, records, group, free[group])
