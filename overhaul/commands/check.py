@@ -60,7 +60,7 @@ def _check(fleet: Fleet) -> CheckResult:
     # A plan with cycles follows no single interval, so only the faults of those count, and not their warnings.
     of_intervals = findings if "cycle" in skipped else Findings()
     checks: dict[str, Callable[[], object]] = {
-        "fit": lambda: fitted.records and findings.warn(*fitted.record_warnings),
+        "fit": lambda: findings.warn(*fitted.record_warnings),
         "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
         "intervals": lambda: interval_tasks(fitted, None, 1, None, of_intervals),
         "calendar": lambda: check_calendar(fleet, findings),
