@@ -232,7 +232,8 @@ class EventLog:
                 "so the time before each one's first event is left out"
             )
             self._findings.warn(Notice("late-first-event", self.remark(message, _ADD_A_START)))
-        doubtful |= first["group"].isin(_crowded_repairs(log[log["series"].isin(first["series"][silence > 0])]))
+        seldom_renewed = first["series"][(silence > 0) & later["ended"].isna()]
+        doubtful |= first["group"].isin(_crowded_repairs(log[log["series"].isin(seldom_renewed)]))
         message = "is so late for this machine's first event that earlier ones seem to be missing"
         self._refuse(first["row"][doubtful & ~midlife], message, _ADD_A_START)
         return first.assign(

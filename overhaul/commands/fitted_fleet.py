@@ -98,7 +98,7 @@ class FittedFleet:
             key = records.keys[group]
             known = self.judgements.get(key) or Judgement(self.named_laws.get(key) or "weibull")
             if posterior := records.repair_posterior(group, known):
-                restored[key] = posterior.likeliest
+                restored[key] = posterior
         return pattern_caveats(self.fleet, records, restored)
 
     @cached_property

@@ -25,7 +25,7 @@ from ...models.cycle.building import read_levels
 from ...models.fit.keys import Key
 from ...models.fit.lives import Lives
 from ...models.fit.records import Log, Records
-from ...models.fit.repairs import RepairLaw
+from ...models.fit.repairs import RepairPosterior
 from .caveats import rounded, sampled
 from .estimates import fit_weibull, obstacles
 
@@ -49,6 +49,8 @@ class PatternParams:
     """A revision that comes sooner was called by a failure, not by the schedule."""
     steepest_shape: float = 10.0
     """A steeper fit is itself a sign that failures are dated at revisions."""
+    least_restoration: float = 0.3
+    """The records cannot tell a revision that removes less of the age from one that removes none."""
     growth: float = 0.1
     """The least rise in the logarithm of the failure rate, for one standard deviation of the revisions passed."""
 
@@ -60,8 +62,8 @@ _EARLY = (
     "to the cost of the revision, and leave them out of the records."
 )
 _NOT_RENEWED = (
-    "failures keep growing from one revision to the next, more than a partial restoration explains. Give it the level "
-    "that really renews it, and remove its other renewal rows."
+    "failures keep growing from one revision to the next, so the revision does little or nothing for it. Give it the "
+    "level that really renews it, and remove its other renewal rows."
 )
 _FOUND = (
     "failures cluster at the revisions themselves, so they were probably found then and happened earlier. Enter each "
@@ -69,8 +71,8 @@ _FOUND = (
 )
 
 
-def pattern_caveats(fleet: Fleet, records: Records, restored: Mapping[Key, RepairLaw]) -> list[Caveat]:
-    """A caveat for each pattern. `restored` has the likeliest law of the parts that a revision may partly restore."""
+def pattern_caveats(fleet: Fleet, records: Records, restored: Mapping[Key, RepairPosterior]) -> list[Caveat]:
+    """A caveat for each pattern. `restored` has the posterior of each part that a revision may partly restore."""
     testable = records.lives.failures >= PARAMS.fewest_failures
     if not testable.any():
         return []
@@ -240,13 +242,16 @@ class _MachineLog:
         by_chance = PARAMS.found_window * np.maximum(self.shape, 1) / (1 - PARAMS.on_time ** np.maximum(self.shape, 1))
         return _crowded(self._total(at_stop & late), self._total(rows["failed"] * late), called + by_chance)
 
-    def growing(self, fleet: Fleet, keys: list[Key], restored: Mapping[Key, RepairLaw], significance: Floats) -> Mask:
+    def growing(
+        self, fleet: Fleet, keys: list[Key], restored: Mapping[Key, RepairPosterior], significance: Floats
+    ) -> Mask:
         """Whether failures grow with the time that the part had already run when it was last revised (score test)."""
         rows, found = self.stretches, np.zeros(len(keys), dtype=bool)
         expected, columns = rows["expected"].to_numpy(copy=True), rows[["begins", "entry", "time"]].to_numpy().T
         for group, key in enumerate(keys):
-            if (law := restored.get(key)) and len(places := np.flatnonzero(rows["group"].to_numpy() == group)):
-                failures = law.expected_failures(*columns[:, places])
+            if (posterior := restored.get(key)) and len(places := np.flatnonzero(rows["group"].to_numpy() == group)):
+                failures = posterior.likeliest.expected_failures(*columns[:, places])
+                found[group] = posterior.shown.restoration < PARAMS.least_restoration
                 expected[places] = failures * expected[places].sum() / failures.sum()
         born = rows["clock"] - rows["time"]
         usual = rows.groupby("group")["time"].transform("max")

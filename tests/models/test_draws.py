@@ -55,7 +55,7 @@ def draws_of(records=None, **component):
 @pytest.mark.parametrize(("size", "tolerance"), [(20, 1e-9), (3000, 0.2)])
 def test_the_likelihood_changes_as_scipy_says(law, size, tolerance):
     records = mixed_records(law, size)
-    (lives,) = fitted(records, law=law).records.values()
+    lives = fitted(records, law=law).records.lives
     shapes, scales = SHAPE[law] * np.array([1, 1.04, 0.96, 1]), 1000 * np.array([1, 1, 1.01, 0.98])
     ours = Likelihood.of(lives).log(FAMILIES[KIND_OF[law]], shapes, np.log(scales))
     theirs = plain_log_likelihood(records, law, shapes, scales)

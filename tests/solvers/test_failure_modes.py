@@ -85,7 +85,7 @@ def test_another_modes_replacement_ends_a_life_and_its_repair_changes_nothing():
     [
         ([""], {"": 4}, "modes-pooled"),
         (["cracking"], {"cracking": 4}, "modes-pooled"),
-        (["wear"], {"wear": 2, "trip": 2}, "mode-not-listed"),
+        (["wear"], {"wear": 2, "trip": 2}, None),
         (["wear", ""], {"wear": 2, "": 2}, None),
         (["wear", "trip", "rub"], {"wear": 2, "trip": 2, "rub": 0}, None),
     ],
@@ -96,6 +96,17 @@ def test_the_components_table_says_which_modes_are_told_apart(listed, failures, 
     )
     assert {fit.failure_mode: fit.failures for fit in result.results} == failures
     assert [notice.code for notice in result.notices if "mode" in notice.code] == ([code] if code else [])
+
+
+@pytest.mark.parametrize("law", [{}, {"shape": None, "scale": None}], ids=["typed", "fitted"])
+def test_failures_that_no_cost_covers_stop_the_cycle_and_not_the_fit(law):
+    tables = plant(modes((1, 1))[:1].assign(**law)) | {"events": LOG}
+    with pytest.raises(overhaul.DataError, match="no cost covers") as refused:
+        overhaul.optimise_cycles(tables)
+    (problem,) = refused.value.problems
+    assert (problem.row, problem.column, problem.value) == (1, "failure_mode", "trip")
+    assert problem in overhaul.check(tables).problems
+    assert len(overhaul.fit_laws(tables).results) == 2
 
 
 def test_the_modes_of_a_component_share_its_level():

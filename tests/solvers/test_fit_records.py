@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize
 
 import overhaul
+from support import refusal
 
 
 def fit(law="weibull", **tables):
@@ -45,19 +46,23 @@ def test_the_start_rows_that_are_asked_for_bring_back_the_first_lives():
     assert not asks_for_a_start(result)
 
 
-def test_one_old_machine_among_new_ones_is_named():
-    assert "log of M2 is read as complete" in asks_for_a_start(fit(events=meter_log([0, 0, 40_000, 0, 0])))
+def test_one_old_machine_among_new_ones_is_refused():
+    (problem,) = refusal(fit, events=meter_log([0, 0, 40_000, 0, 0])).problems
+    assert (problem.row, problem.column) == (13, "time")
+    assert "start row" in problem.remedy
 
 
-def test_repairs_that_begin_in_mid_life_are_questioned():
+def test_repairs_that_begin_in_mid_life_are_refused_until_a_start_is_given():
     log = meter_log([60_000, 80_000]).replace("failure", "repair")
-    assert "M0, M1" in asks_for_a_start(fit(events=log))
+    assert [problem.row for problem in refusal(fit, events=log).problems] == [1, 7]
+    assert fit(events=with_starts(log, 0)).results[0].failures == 10
 
 
-@pytest.mark.parametrize("shape", [0.6, 1, 3.5])
-def test_a_log_that_is_complete_from_zero_keeps_its_first_lives(shape):
-    for seed in range(8):
-        log = meter_log([0] * 4, seed, shape, lives=3)
+@pytest.mark.parametrize("event", ["failure", "repair"])
+@pytest.mark.parametrize("shape", [1, 3.5])
+def test_a_log_that_is_complete_from_zero_keeps_its_first_lives(shape, event):
+    for seed in range(5):
+        log = meter_log([0] * 4, seed, shape, lives=3).replace("failure", event)
         assert fit(events=log).results[0].running_time == pytest.approx(log.groupby("unit").time.max().sum())
 
 

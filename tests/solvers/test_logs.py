@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import overhaul
+from support import refusal
 
 PATTERNS = {"early-failures", "not-renewed", "found-at-revisions", "bad-actor"}
 INTERVAL = 8000.0
@@ -40,18 +41,37 @@ def test_a_count_adds_failures_and_no_running_time(event, share):
     assert (law.failures, law.scale, law.replaced_share, law.longest_record) == (3, 500, share, 1500 - 700 * share)
 
 
+def one_machine(times, events):
+    return list(zip("A" * 9, times, events.split(), strict=False))
+
+
 @pytest.mark.parametrize(
-    ("times", "events", "falls"),
+    ("times", "events", "row"),
     [
-        ([81_000, 88_000, 3100, 9000], "start failure failure end", True),
-        ([10, 20, 30, 40, 50, 5, 15, 25], "failure " * 8, True),
-        ([50, 40, 30, 20, 10, 4], "failure " * 6, False),
-        ([10, 20, 30, 40, 50, 5, 15, 25], "renewal " * 5 + "failure " * 3, False),
+        ([81_000, 88_000, 3100, 9000], "start failure failure end", 4),
+        ([0, 30_000, 95_000, 9000], "start failure failure end", 4),
+        ([0, 30_000, 95_000, 3100, 60_000], "start repair repair repair end", 4),
+        ([0, 7000, 12_000, 2000, 9000, 20_000], "start repair repair repair repair end", 4),
+        ([10, 20, 30, 40, 50, 5, 15, 25], "failure " * 8, 6),
     ],
-    ids=["wraps", "replaced", "newest first", "sorted by event"],
 )
-def test_a_meter_that_falls_is_named(times, events, falls):
-    assert ("meter-falls" in codes(fit(list(zip("A" * 8, times, events.split(), strict=False))))) == falls
+def test_a_meter_that_falls_is_refused(times, events, row):
+    problem = refusal(fit, one_machine(times, events)).problems[-1]
+    assert (problem.row, problem.column) == (row, "time")
+    assert "wrapped" in problem.remedy
+
+
+@pytest.mark.parametrize(
+    ("times", "events"),
+    [
+        ([50, 40, 30, 20, 10, 4], "failure " * 6),
+        ([10, 20, 30, 40, 50, 5, 15, 25], "renewal " * 5 + "failure " * 3),
+        ([0, 10, 20, 30, 40, 50, 5], "start repair repair repair repair end repair"),
+    ],
+    ids=["newest first", "sorted by event", "entered late"],
+)
+def test_rows_out_of_order_are_no_fall(times, events):
+    assert fit(one_machine(times, events)).results[0].running_time == 50
 
 
 @pytest.mark.parametrize("renewal", [None, 80_000, 81_000])
