@@ -5,7 +5,7 @@ of time, so that a scale of 1e-3 or 1e9 is the same problem. The policies themse
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -48,6 +48,8 @@ class Curve(ABC):
     """The time that an age of 1 stands for."""
     preventive: Floats
     failure: Floats
+    steady: Floats | float = field(default=0.0, kw_only=True)
+    """The cost of random failures in a unit of true time. No interval changes it, so only `value` counts it."""
 
     def __getitem__(self, rows: Indices | Mask | slice) -> Self:
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
@@ -83,7 +85,7 @@ class Curve(ABC):
 
     def value(self, cost: Floats) -> Floats:
         """A cost as the measure that users see."""
-        rate = cost / self.unit
+        rate = cost / self.unit + self.steady
         return 1 / (1 + rate) if self.measure == "availability" else rate
 
     def companion(self) -> "Curve | None":
@@ -115,7 +117,8 @@ class LifeCurve(Curve):
             unit=np.where(never_fails, 1.0, laws.scale),
             preventive=preventive,
             failure=np.where(never_fails, 0.0, failure),
-            laws=replace(laws, scale=np.ones(len(laws))),
+            steady=failure * laws.random_rate,
+            laws=replace(laws, scale=np.ones(len(laws)), random_rate=0.0),
             stages=stages,
         )
 

@@ -9,7 +9,6 @@ from overhaul.data.component_rules import has_modes, lacks_parameters
 from overhaul.data.errors import Findings, Problem, listing, quote
 from overhaul.data.notices import Notice
 from overhaul.data.table import Mask, Table
-from overhaul.models.fit.judgement import with_middles
 from overhaul.models.interval.curves import COSTS, TIMES, LifeCurve
 from overhaul.models.interval.policies import policies
 from overhaul.models.interval.wear import WearCurve
@@ -102,7 +101,7 @@ def _by_wear(
     name: str, policy: type[WearCurve], fitted: FittedFleet, findings: Findings
 ) -> tuple[IntervalTask, list[Problem]]:
     fitted.fleet.require("wear")
-    table = with_middles(fitted.fleet.tables["components"])
+    table = fitted.components
     wear = fitted.wear
     place = {key: row for row, key in enumerate(table.each("type", "component"))}
     component_row = np.array([place[key] for key in wear.each("type", "component")], dtype=np.intp)

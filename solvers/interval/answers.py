@@ -76,12 +76,13 @@ def _answer(task: IntervalTask, at: float | None) -> Columns:
     companion = task.curve.companion()
     best = best_of(curve, task.low, task.high)
     beside = best if companion is None else best_of(companion, task.low, task.high)
+    steady = curve.steady * curve.unit
     columns = {
         "outcome": _OUTCOMES[np.select([best.inside, np.isfinite(best.age)], [0, 1], 2)],
         "interval": best.age * curve.unit,
         curve.measure: curve.value(best.cost),
         "run_to_failure": curve.value(curve.never),
-        "gain": np.where(best.cost == curve.never, 0.0, 1 - best.cost / curve.never),
+        "gain": np.where(best.cost == curve.never, 0.0, 1 - (best.cost + steady) / (curve.never + steady)),
         **_ranges(task, best),
         **curve.details(best, beside),
     }
@@ -91,7 +92,7 @@ def _answer(task: IntervalTask, at: float | None) -> Columns:
         at_cost = curve.cost(at / curve.unit)
         columns["at_interval"] = np.full(len(curve), at)
         columns["at_value"] = curve.value(at_cost)
-        columns["at_excess"] = at_cost / best.cost - 1
+        columns["at_excess"] = (at_cost + steady) / (best.cost + steady) - 1
     return columns
 
 
