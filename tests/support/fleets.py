@@ -322,7 +322,7 @@ def turbines(*units, history=(), last_day=699, limits=(), **level_one):
         "types": [{"horizon": 280}],
         "levels": [*levels, {"level": "general", "cost": 900, "downtime": 20, "crew": 2}],
         "components": parts,
-        "units": [{"unit": name, **unit} for name, unit in zip(names, units, strict=True)],
+        "units": [{"unit": name, "age": 0, **unit} for name, unit in zip(names, units, strict=True)],
         "history": [{"unit": name, "level": level, "since": since} for name in names for level, since in history]
         or None,
         "limits": list(limits) or None,
