@@ -1,4 +1,4 @@
-"""From a fleet's tables to its calendar problem."""
+"""The calendar problem, built from a fleet's tables."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -47,7 +47,8 @@ def calendar_problem(fleet: Fleet, objective: str, findings: Findings, look_ahea
     if gaps := calendar_gaps(fleet):
         raise DataError(*gaps)
     if fleet.has("levels"):
-        levels, settings = fleet.tables["levels"], fleet.settings
+        levels = fleet.tables["levels"]
+        settings = fleet.settings
         remedy = f"Every time is read in {settings.time_unit}. Correct it, or set time_unit in settings."
         endless = levels["downtime"] > DAYS.high * settings.time_per_day
         if faults := levels.problems(endless, "downtime", "is over 100 years", remedy):
@@ -83,7 +84,8 @@ def bare_problem(fleet: Fleet, grid: Grid, objective: str = "total") -> Calendar
 
 
 def _grid(fleet: Fleet, look_ahead: int) -> Grid:
-    start, end = fleet.settings.start, fleet.settings.end
+    start = fleet.settings.start
+    end = fleet.settings.end
     assert start and end
     grid = Grid(start, (end - start).days + look_ahead, fleet.settings.period_days, look_ahead)
     if grid.periods > _MOST_PERIODS:

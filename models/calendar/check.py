@@ -10,7 +10,7 @@ from .rules.windows import is_owed
 
 
 def breaches(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Breach]:
-    """Empty for a calendar that is allowed. The outages may start on any day."""
+    """Every place where a calendar breaks a rule. The outages may start on any day."""
     problem = with_arrivals(problem, outages)
     found = [breach for rule in problem.rules for breach in rule.breaches(problem, outages)]
     times = Counter(job for stop, _ in outages for job in stop.jobs)

@@ -75,16 +75,21 @@ def plan_cost(problem: CalendarProblem, outages: Sequence[Outage]) -> PlanCost:
 
 def stop_costs(problem: CalendarProblem, outages: Sequence[Outage]) -> list[float]:
     """[outage]: what its stopped days cost. A train's day is borne by the first outage that needs it."""
-    costs, stands_until = [0.0] * len(outages), defaultdict[int | str, float](float)
-    if not problem.stop_price_sums:
-        return costs
-    for number in sorted(range(len(outages)), key=lambda number: (outages[number].day, -outages[number].stop.days)):
+    costs = np.zeros(len(outages))
+    stands_until = defaultdict[str, float](float)
+    stopped = defaultdict(list)
+    priced = (number for number, outage in enumerate(outages) if outage.stop.unit in problem.stop_price_sums)
+    for number in sorted(priced, key=lambda number: (outages[number].day, -outages[number].stop.days)):
         stop, day = outages[number]
-        train, end = problem.units[stop.unit].train, problem.stop_ends(stop, day)
-        first = max(day, stands_until[train]) if train else day
+        train = problem.units[stop.unit].train
+        first, end = max(day, stands_until[train]) if train else day, problem.stop_ends(stop, day)
         if first < end:
-            costs[number], stands_until[train] = float(stopped_cost(problem, stop.unit, first, end)), end
-    return costs
+            stopped[stop.unit].append((number, first, end))
+            stands_until[train] = end
+    for unit, spans in stopped.items():
+        numbers, firsts, ends = np.array(spans).T
+        costs[numbers.astype(np.intp)] = stopped_cost(problem, unit, firsts, ends)
+    return costs.tolist()
 
 
 def objective_value(problem: CalendarProblem, placed: Indices, objective: str) -> float:

@@ -22,7 +22,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """A type's chosen cycle. Its levels are the levels from 0, and last the general revision."""
+    """A type's chosen cycle, with an interval for each level and last for the general revision."""
 
     problem: CycleProblem
     intervals: Floats
@@ -39,7 +39,8 @@ class Cycle:
         rows = np.flatnonzero(parts.level <= level)
         if not len(rows):
             return np.zeros(len(shift_days))
-        laws, interval = parts.laws[rows].split()[1], self.intervals[parts.level[rows], None]
+        laws = parts.laws[rows].split()[1]
+        interval = self.intervals[parts.level[rows], None]
         shift = np.minimum(np.abs(shift_days) * per_day, interval)
         moved = laws.expected_failures(interval + shift) + laws.expected_failures(interval - shift)
         # A falling failure rate would reward any move, which no planner wants.
@@ -77,8 +78,9 @@ class _UnitCycle:
         return self.problem.units[self.unit].in_service.start - self.machine.past[:, TIME] / self.pace
 
     def job(self, level: int, due: int, turn: int, position: int) -> Job:
-        """`turn` counts the unit's cycles on this calendar, and `position` the level-1 intervals of that cycle."""
-        penalty, step = partial(self.cycle.shift_penalty, level, self.pace), self.problem.grid.step
+        """A revision. `turn` counts the unit's cycles on this calendar, and `position` the steps of that cycle."""
+        penalty = partial(self.cycle.shift_penalty, level, self.pace)
+        step = self.problem.grid.step
         return replace(
             revision_job(self.problem, self.unit, level),
             name=f"{self.problem.units[self.unit].name}-{turn}.{position}",
@@ -99,7 +101,7 @@ class _UnitCycle:
             resets = np.full(len(resets), now)
 
     def _before(self, end: float, level: int, resets: Floats, now: float) -> Iterator[tuple[float, int]]:
-        """Those of this level and lower until a higher one on day `end`, evenly spaced as near the cycle as can be."""
+        """The due dates of this level and lower until a higher one on day `end`, evenly spaced and near the cycle."""
         while level >= 0:
             span = end - resets[level]
             longest = self.longest_gaps[level]
@@ -137,7 +139,8 @@ def overdue_jobs(problem: CalendarProblem, machines: Sequence[Machine], cycles: 
     """An urgent revision for each unit that is past a limit, or older than its horizon."""
     jobs = []
     for on_cycle in _running_units(problem, machines, cycles):
-        general, levels = len(on_cycle.spacing) - 1, list(on_cycle.machine.overdue_levels)
+        general = len(on_cycle.spacing) - 1
+        levels = list(on_cycle.machine.overdue_levels)
         if on_cycle.machine.past[general, TIME] > on_cycle.cycle.intervals[-1] * (1 + _ROUNDING):
             levels.append(general)
         if levels:
@@ -161,7 +164,7 @@ def derive_jobs(
     overdue: Mapping[int, tuple[Job, int]],
     findings: Findings,
 ) -> tuple[Job, ...]:
-    """`overdue` gives such units' urgent revision, and the day on which it can be done."""
+    """Every running unit's revisions. `overdue` gives a unit's urgent one, and the day on which it can be done."""
     jobs: list[Job] = []
     deferred = []
     running = list(_running_units(problem, machines, cycles))
@@ -186,18 +189,23 @@ def derive_jobs(
 
 
 class _Walk:
-    """Gives each of one unit's due dates a window, keeping track of the day on which each level's limits run out."""
+    """A walk along one unit's due dates that gives each a window, and tracks when each level's limits run out."""
 
     def __init__(self, on_cycle: _UnitCycle, overdue: tuple[Job, int] | None, free_days: Sequence[Indices]) -> None:
         """`free_days` are those on which a revision of each level could start if it were alone."""
-        self.on_cycle, self.grid, self.free_days = on_cycle, on_cycle.problem.grid, free_days
+        self.on_cycle = on_cycle
+        self.grid = on_cycle.problem.grid
+        self.free_days = free_days
         self.retirement = on_cycle.problem.units[on_cycle.unit].in_service.stop
         self.jobs: list[Job] = []
         self.deferred = False
         levels = range(len(on_cycle.spacing))
         deadlines = np.array([on_cycle.machine.last_day_within_limits(level, None) for level in levels], dtype=float)
         self.deadlines = np.where(deadlines > self.grid.last_day, np.inf, deadlines)
-        resets, now, self.turn, self.position = on_cycle.last_resets.copy(), 0, 1, 0
+        resets = on_cycle.last_resets.copy()
+        now = 0
+        self.turn = 1
+        self.position = 0
         if overdue:
             job, now = overdue
             done = Revision(now, on_cycle.machine.level_index_of(job.level))
@@ -212,10 +220,13 @@ class _Walk:
         self.deadlines[: done.level + 1] = done.day + self.on_cycle.longest_gaps[: done.level + 1]
         self.position = position
         if done.level == len(self.deadlines) - 1:
-            self.turn, self.position = self.turn + 1, 0
+            self.turn = self.turn + 1
+            self.position = 0
 
     def _follow(self, due_dates: Iterator[tuple[float, int]]) -> None:
-        on_cycle, grid, step = self.on_cycle, self.grid, self.grid.step
+        on_cycle = self.on_cycle
+        grid = self.grid
+        step = self.grid.step
         for day, level in due_dates:
             due = round(day)
             if due >= self.retirement and self.deadlines.min() >= self.retirement:
@@ -235,7 +246,8 @@ class _Walk:
             tolerated = on_cycle.machine.levels[level].tolerance * on_cycle.spacing[level]
             reach = math.floor(min(tolerated, on_cycle.spacing[0]) + _ROUNDING)
             nearest = min(round(max(due, 0) / step) * step, last_start)
-            earliest, wished = min(due - reach, nearest), max(max(due, 0) + reach, nearest)
+            earliest = min(due - reach, nearest)
+            wished = max(max(due, 0) + reach, nearest)
             job = replace(job, latest=math.floor(min(wished, max(deadline, 0))))
             last = self._last_start(job)
             if last < earliest and deadline < wished:

@@ -66,7 +66,8 @@ def past_work(fleet: Fleet, problem: CalendarProblem, meters: Sequence[Meters], 
     HistoryChecks(fleet, problem, meters, by_unit).run(findings)
     if not entries:
         return []
-    lead, work = _lead_days(fleet, problem), []
+    lead = _lead_days(fleet, problem)
+    work = []
     in_service = _first_days(fleet)
     rows = list(fleet.tables["history"].each("job", "spent", "ends_on"))
     for entry in entries:
@@ -98,7 +99,8 @@ def past_work(fleet: Fleet, problem: CalendarProblem, meters: Sequence[Meters], 
 
 
 def _entries(fleet: Fleet, problem: CalendarProblem, meters: Sequence[Meters], findings: Findings) -> list[Entry]:
-    table, entries = fleet.tables["history"], []
+    table = fleet.tables["history"]
+    entries = []
     start = day_zero(fleet)
     unit_numbers = {unit.name: number for number, unit in enumerate(problem.units)}
     job_levels = dict(fleet.tables["jobs"].each("job", "level")) if fleet.has("jobs") else {}
@@ -107,7 +109,8 @@ def _entries(fleet: Fleet, problem: CalendarProblem, meters: Sequence[Meters], f
         if not name or (level and table["engine"][index] and fleet.has("engines")):
             continue  # see engine_history.py
         number = unit_numbers[name]
-        counters, kind = meters[number], problem.units[number].type
+        counters = meters[number]
+        kind = problem.units[number].type
         if level not in (None, GENERAL) and level not in problem.levels.get(kind, {}):
             remedy = "Use one of its levels, or add this one to the levels table."
             findings.add(table.problem(index, "level", f"is no level of type {quote(kind)}", remedy))
@@ -140,7 +143,8 @@ def _counted_since(
     table: Table, index: int, column: str, counter: Counter, day: int | None, findings: Findings
 ) -> float | None:
     """What a counter has counted from a row's reading until `start`, or None if that cannot be told."""
-    shown, now = float(table[column][index]), counter.total_at_start
+    shown = float(table[column][index])
+    now = counter.total_at_start
     if not counter.readings:
         message = "has no present reading to compare with"
         remedy = f"Give the reading at start in the column {column} of the units table, or in meter_readings."
@@ -187,7 +191,8 @@ def machines(
     revisions = defaultdict(list)
     for work in history:
         revisions[work.unit].append(work)
-    ageing, lead = daily_ageing(fleet, problem.grid), _lead_days(fleet, problem)
+    ageing = daily_ageing(fleet, problem.grid)
+    lead = _lead_days(fleet, problem)
     stated = list(zip(fleet.tables["units"].each("age"), _first_days(fleet), strict=True))
     found = []
     for number, unit in enumerate(problem.units):
@@ -197,7 +202,9 @@ def machines(
         past, source = _past(levels, meters[number], since_general, revisions[number], optimal_intervals.get(unit.type))
         counts = np.array([level.counts for level in past]).reshape(-1, 3) + meters[number].counts_in(lead)
         if unit.in_service.start or not unit.in_service:  # it starts new, or has retired
-            past, counts, source = [], np.zeros(counts.shape), "history"
+            past = []
+            counts = np.zeros(counts.shape)
+            source = "history"
         found.append(
             Machine(
                 levels=levels,
@@ -253,7 +260,8 @@ def _past(
     optimal: Sequence[float] | None,
 ) -> tuple[list[_Past], AgeSource]:
     """[level]: the counts since the latest revision of that level or higher, and what they rest on."""
-    general, age = len(levels) - 1, since_general.counts[TIME]
+    general = len(levels) - 1
+    age = since_general.counts[TIME]
     assumed_ages, assumption = _assumed_ages(levels, age, optimal)
     past: list[_Past] = []
     source: AgeSource = "history"
@@ -286,11 +294,13 @@ def _assumed_ages(levels: Sequence[Level], age: float, optimal: Sequence[float] 
     source: AgeSource = "age"
     for index, level in reversed(list(enumerate(levels[:-1]))):
         if level.current_interval:
-            ages[index], source = age % level.current_interval, "current"
+            ages[index] = age % level.current_interval
+            source = "current"
         elif optimal:
             # A revision that falls due on the very first day is still to be done.
             done = max(math.ceil(age / optimal[index] - _ROUNDING) - 1, 0)
-            ages[index], source = age - done * optimal[index], "optimal"
+            ages[index] = age - done * optimal[index]
+            source = "optimal"
         ages[index] = min(ages[index], ages[index + 1])
     return ages, source
 
@@ -302,7 +312,8 @@ def check_ages(fleet: Fleet, problem: CalendarProblem, units: Collection[int], f
     """Refuse those of these units whose age is unknown, and say which have smaller revisions that are assumed."""
     assumed = defaultdict(list)
     for number in units:
-        machine, name = problem.machines[number], problem.units[number].name
+        machine = problem.machines[number]
+        name = problem.units[number].name
         if not has_known_age(machine):
             message = f"is blank, and the history has no general revision of {name}"
             remedy = "Add that revision to the history table, or give the running time since then: 0 if it is new."
@@ -330,9 +341,11 @@ def has_known_age(machine: Machine) -> bool:
 def check_counts(fleet: Fleet, problem: CalendarProblem, units: Collection[int], findings: Findings) -> None:
     """Refuse a limit on starts or days that cannot be counted, and warn where an estimate decides a date."""
     table = fleet.tables["units"]
-    estimated, never_started = defaultdict(list), []
+    estimated = defaultdict(list)
+    never_started = []
     for number in units:
-        machine, name = problem.machines[number], problem.units[number].name
+        machine = problem.machines[number]
+        name = problem.units[number].name
         runs = table["utilisation"][number] > 0
         if runs and not machine.starts_per_day and np.isfinite(machine.limits[:, STARTS]).any():
             never_started.append(name)

@@ -155,7 +155,8 @@ class HistoryChecks:
 
     def impossible_readings(self, unit: int, entries: Sequence[Entry]) -> Iterator[tuple[Problem, bool]]:
         """Where the meter runs backwards or outruns the clock, and whether no rough date could explain that."""
-        meter, tables = self.meters[unit].running, self.fleet.tables
+        meter = self.meters[unit].running
+        tables = self.fleet.tables
         seen = [
             _Sighting(entry.day, entry.run, tables["history"], entry.row, entry.column)
             for entry in entries
@@ -193,7 +194,8 @@ class HistoryChecks:
 
     def disagreements(self, unit: int, entries: Sequence[Entry]) -> Iterator[Problem]:
         """Where a row that counts for the plan makes the machine much younger than its date or its `since` does."""
-        meter, table = self.meters[unit].running, self.fleet.tables.get("history")
+        meter = self.meters[unit].running
+        table = self.fleet.tables.get("history")
         measured = [(entry, entry.run) for entry in entries if entry.run is not None and entry.level]
         for entry, run in measured:
             assert table is not None and entry.level
@@ -273,7 +275,8 @@ class HistoryChecks:
             levels = self.problem.levels.get(self.problem.units[unit].type, {})
             revised = (entry.level for entry in self.entries.get(unit, ()) if entry.day and first <= entry.day < end)
             downtime = math.fsum(levels[level].downtime for level in revised if level and level in levels)
-            run, whole = meter.since(first) - meter.since(end), self.clock * float(end - first)
+            run = meter.since(first) - meter.since(end)
+            whole = self.clock * float(end - first)
             found[unit] = RecentRunning(run / whole, self.stated_share(unit, first, end), downtime / whole)
         return found
 

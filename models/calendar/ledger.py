@@ -33,7 +33,8 @@ class Ledger:
 
     def with_names(self, history: Sequence[PastWork], findings: Findings) -> list[PastWork]:
         """Each row with the name of the listed job, or of the time of a repeating one, that it stands for."""
-        repeats, named = repeating_rows(self.fleet, self.problem.grid, self.rows), []
+        repeats = repeating_rows(self.fleet, self.problem.grid, self.rows)
+        named = []
         for done in history:
             row = self.rows.get(row_name(done.job, self.rows))
             table = self.fleet.tables["history"]

@@ -61,7 +61,8 @@ def limit_rows(fleet: Fleet, grid: Grid, column: str, resource: str = "") -> lis
         given = given & table.labels("resource").among([resource])
     if not given.any():
         return []
-    rows, repeating = [], set()
+    rows = []
+    repeating = set()
     cells = table.each("station", "unit", "from", "to", column, "overrides", "repeats")
     for wanted, line, values in zip(given.tolist(), table.rows.tolist(), cells, strict=True):
         if wanted:
@@ -90,7 +91,7 @@ def limit_rows(fleet: Fleet, grid: Grid, column: str, resource: str = "") -> lis
 
 
 def _repeats(row: LimitRow, grid: Grid, years: int) -> Iterator[LimitRow]:
-    """The same dates, every so many years."""
+    """The row's later times, on the same dates every so many years."""
     for months in count(12 * years, 12 * years):
         if (later := _months_later(row, grid, months)).first > grid.last_day:
             return
@@ -143,7 +144,7 @@ def _going_on(rows: Sequence[LimitRow], repeating: Collection[int], grid: Grid) 
 
 
 def _later_budgets(row: LimitRow, grid: Grid) -> Iterator[LimitRow]:
-    """The same budget again and again. One for whole years keeps its dates."""
+    """The budgets that follow one, end to end. One for whole years keeps its dates."""
     length = row.last + 1 - row.first
     years = round(length / 365.25)
     if years and _months_later(row, grid, 12 * years).first == row.last + 1:
@@ -153,8 +154,9 @@ def _later_budgets(row: LimitRow, grid: Grid) -> Iterator[LimitRow]:
 
 
 def by_scope(problem: CalendarProblem, rows: Sequence[LimitRow]) -> dict[int, list[LimitRow]]:
-    """By the scope's number in the problem."""
-    numbers, found = {scope: number for number, scope in enumerate(problem.scopes)}, defaultdict(list)
+    """The rows of each scope, by its number in the problem."""
+    numbers = {scope: number for number, scope in enumerate(problem.scopes)}
+    found = defaultdict(list)
     for row in rows:
         found[numbers[row.scope]].append(row)
     return dict(sorted(found.items()))
@@ -174,7 +176,8 @@ def ceilings(problem: CalendarProblem, rows: Sequence[LimitRow], findings: Findi
     With `what`, the column's name, a row that another always undercuts draws a warning.
     """
     grid = problem.grid
-    found, idle = np.full((len(problem.scopes), grid.periods), np.inf), set()
+    found = np.full((len(problem.scopes), grid.periods), np.inf)
+    idle = set()
     for scope, in_scope in by_scope(problem, rows).items():
         daily = daily_ceiling(grid, in_scope)
         found[scope] = daily.reshape(grid.periods, grid.step).min(axis=1)
@@ -214,7 +217,8 @@ def daily_values(fleet: Fleet, grid: Grid, column: str, usual: Floats) -> Floats
     shape = len(usual), grid.last_day + 1
     if not (rows := limit_rows(fleet, grid, column)):
         return np.broadcast_to(usual[:, None], shape)
-    members, units = defaultdict(list), fleet.tables["units"]
+    members = defaultdict(list)
+    units = fleet.tables["units"]
     for number, names in enumerate(units.each("unit", "station", "stops_with")):
         for scope in scopes_of(*names):
             members[scope].append(number)

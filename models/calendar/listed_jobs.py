@@ -95,7 +95,8 @@ class RepeatingWindow:
             yield job
 
     def _in_turn(self, turn: int) -> Job:
-        first, later = self.first, partial(self.interval.after, self.grid, turns=turn)
+        first = self.first
+        later = partial(self.interval.after, self.grid, turns=turn)
         closes = self.grid.date(later(first.latest)).isoformat()
         return replace(
             first,
@@ -133,7 +134,9 @@ class RepeatFromDone:
 
     def jobs(self, free_days: Indices, in_service: range, worth: float) -> Iterator[Job]:
         """Each time that is owed. It could start on `free_days` if it were alone, and doing it once costs `worth`."""
-        grid, job, turn = self.grid, self.first, len({day for day, _ in self.begun})
+        grid = self.grid
+        job = self.first
+        turn = len({day for day, _ in self.begun})
         after = partial(self.interval.after, grid)
         if self.begun:
             job = replace(job, due=None, earliest=0, latest=after(max(self.begun)[0]), urgent=False)
@@ -175,7 +178,8 @@ def _cost_of_coming_early(per_day: float, shift_days: Floats) -> Floats:
 
 def listed_jobs(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> tuple[Job, ...]:
     """A job for each row, or for each time that a repeating row is still due on the calendar."""
-    table, grid = fleet.tables["jobs"], problem.grid
+    table = fleet.tables["jobs"]
+    grid = problem.grid
     rows = job_rows(fleet, problem, findings)
     repeats = repeating_rows(fleet, grid, rows)
     _check_repeat_counts(table, problem, repeats)
@@ -214,7 +218,8 @@ def times_after(fleet: Fleet, problem: CalendarProblem, job: Job) -> Iterator[Jo
     row = job_rows(fleet, problem, Findings())[job.listed_as]
     repeat = RepeatFromDone(row, problem.grid, intervals(fleet, from_done=True)[row.name], [(job.earliest, job.name)])
     (free,) = _free_days(problem, [row])
-    in_service, worth = problem.units[row.unit].in_service, _worth(fleet, problem, row)
+    in_service = problem.units[row.unit].in_service
+    worth = _worth(fleet, problem, row)
     for later in repeat.jobs(free[free >= job.earliest + job.days], in_service, worth):
         number = int(split_name(job.name)[1]) + later.turn
         yield replace(later, name=f"{row.name} ({number})", turn=job.turn + later.turn)
@@ -232,7 +237,8 @@ def _check_repeat_counts(
 ) -> None:
     """Refuse repeats that cannot be planned, before any is made."""
     grid = problem.grid
-    faults, total = [], 0
+    faults = []
+    total = 0
     for index, name in enumerate(table["job"].tolist()):
         if repeat := repeats.get(name):
             last_day = min(grid.last_day, problem.units[repeat.first.unit].in_service.stop)
@@ -254,7 +260,8 @@ def job_rows(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> dict
     """Each row by its name. A revision has its level's days, crews and price unless the row gives them."""
     if not fleet.has("jobs"):
         return {}
-    table, grid = fleet.tables["jobs"], problem.grid
+    table = fleet.tables["jobs"]
+    grid = problem.grid
     unit_numbers = {unit.name: number for number, unit in enumerate(problem.units)}
     holds = defaultdict(list)
     if fleet.has("resources"):
@@ -304,8 +311,10 @@ def job_rows(fleet: Fleet, problem: CalendarProblem, findings: Findings) -> dict
 
 def repeating_rows(fleet: Fleet, grid: Grid, rows: Mapping[str, Job]) -> dict[str, RepeatingWindow | RepeatFromDone]:
     """The rows that repeat, each with the dated rows of the history that name it, or that are its revision."""
-    windows, from_done = intervals(fleet, from_done=False), intervals(fleet, from_done=True)
-    begun, revisions = defaultdict(list), defaultdict(list)
+    windows = intervals(fleet, from_done=False)
+    from_done = intervals(fleet, from_done=True)
+    begun = defaultdict(list)
+    revisions = defaultdict(list)
     for name in from_done:
         if rows[name].level:
             revisions[fleet.tables["units"]["unit"][rows[name].unit]].append(rows[name])
@@ -325,7 +334,8 @@ def _on_possible_days(problem: CalendarProblem, job: Job) -> Job | None:
 
     A repeated window may fall on a weekend, and then the last working day before it serves.
     """
-    life, step = problem.units[job.unit].in_service, problem.grid.step
+    life = problem.units[job.unit].in_service
+    step = problem.grid.step
     if max(job.latest, 0) + job.days + step > life.stop or (life.start and job.latest < life.start + step):
         return None
     if job.turn and job.latest >= 0 and (problem.work_days or problem.days_off):
@@ -344,7 +354,8 @@ def _worth(fleet: Fleet, problem: CalendarProblem, job: Job) -> float:
 
 
 def _crews_by_period(table: Table, index: int, grid: Grid, days: float, findings: Findings) -> tuple[float, ...]:
-    text, periods = table["crew_by_period"][index], grid.length(days)
+    text = table["crew_by_period"][index]
+    periods = grid.length(days)
     if not text:
         return ()
     try:

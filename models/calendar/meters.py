@@ -147,13 +147,15 @@ def day_zero(fleet: Fleet) -> date:
 
 def units_in_the_past(fleet: Fleet) -> Table:
     """The units table as it held before `start`. A what-if changes how the machines will run, not how they ran."""
-    units, past = fleet.tables["units"], fleet.past_units
+    units = fleet.tables["units"]
+    past = fleet.past_units
     return past if past and np.array_equal(past["unit"], units["unit"]) else units
 
 
 def read_meters(fleet: Fleet, findings: Findings) -> list[Meters]:
     """Each unit's counters."""
-    units, logged = fleet.tables["units"], defaultdict(list)
+    units = fleet.tables["units"]
+    logged = defaultdict(list)
     if fleet.has("meter_readings"):
         log = fleet.tables["meter_readings"]
         days = (log["date"] - np.datetime64(day_zero(fleet), "D")).astype("timedelta64[D]").astype(int).tolist()
@@ -167,7 +169,8 @@ def read_meters(fleet: Fleet, findings: Findings) -> list[Meters]:
             readings = _with_present_reading(units, number, column, readings, findings)
         return Counter(readings, per_day, most_per_day)
 
-    clock, per_start = fleet.settings.time_per_day, time_per_start(fleet).tolist()
+    clock = fleet.settings.time_per_day
+    per_start = time_per_start(fleet).tolist()
     rows = units_in_the_past(fleet).each("utilisation", "starts_per_year", "severity", "start_severity")
     return [
         Meters(
@@ -186,9 +189,11 @@ def _logged_readings(
 ) -> list[MeterReading]:
     """The readings of one counter, from the index and the day of each of its rows."""
     readings = list[MeterReading]()
-    values, old_meters = log[column], log["old_meter"]
+    values = log[column]
+    old_meters = log["old_meter"]
     for index, day in rows:
-        shown, old_meter = values.item(index), old_meters.item(index)
+        shown = values.item(index)
+        old_meter = old_meters.item(index)
         if math.isnan(shown):
             continue
         before = readings[-1] if readings else MeterReading(day, 0.0)

@@ -323,7 +323,8 @@ class CalendarProblem:
 
     def offset(self, job: Job) -> int:
         """The days into a period at which a job starts: zero, unless no period begins in a listed job's window."""
-        first, step = max(job.earliest, 0), self.grid.step
+        first = max(job.earliest, 0)
+        step = self.grid.step
         if not job.listed_as or job.latest < first or job.latest // step * step >= first:
             return 0
         days = np.arange(first, job.latest + 1)
@@ -395,7 +396,8 @@ class CalendarProblem:
 
     def serves(self, unit: int) -> Mask:
         """[period]: whether the unit is in service for the whole of it."""
-        days, life = self.period_days, self.units[unit].in_service
+        days = self.period_days
+        life = self.units[unit].in_service
         return np.asarray((life.start <= days) & (days + self.grid.step <= life.stop))
 
     def capacity_left(self, unit: int) -> Floats:

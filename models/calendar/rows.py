@@ -120,7 +120,8 @@ class RowBuilder:
     """Gathers the rules' rows over some starts: `periods[number]` are those of the stop with that number, in order."""
 
     def __init__(self, problem: CalendarProblem, stops: Sequence[Stop], periods: Sequence[Indices]) -> None:
-        self.problem, self.stops = problem, stops
+        self.problem = problem
+        self.stops = stops
         self.counts = np.array([len(of_stop) for of_stop in periods], dtype=np.intp)
         self.edges = np.append(0, np.cumsum(self.counts))
         """[stop + 1]: where each stop's starts begin."""
@@ -140,9 +141,10 @@ class RowBuilder:
         self._indicator_count = 0
 
     def with_rules(self, rules: Iterable["Rule"] | None = None) -> "RowBuilder":
-        """With the rows of these rules, or of all the problem's."""
+        """Add the rows of these rules, or of all the problem's, and return the builder."""
         for rule in self.problem.rules if rules is None else rules:
-            self.family, self.obstacle = rule.name, rule.obstacle
+            self.family = rule.name
+            self.obstacle = rule.obstacle
             rule.add_rows(self)
         return self
 
@@ -190,7 +192,8 @@ class RowBuilder:
 
     def length(self, stop: int, work: Sequence[Job] = ()) -> int | Indices:
         """The periods that a stop occupies, or some of its work. They differ from start to start if that pauses."""
-        whole, grid = self.stops[stop], self.problem.grid
+        whole = self.stops[stop]
+        grid = self.problem.grid
         work = work or whole.work
         if not any(job.pauses for job in work):
             return grid.length(whole.offset + max(job.days for job in work))
@@ -268,7 +271,8 @@ class RowBuilder:
         numbers = self.indicators_of[key] = self._indicator_count + np.arange(periods)
         self._indicator_count += periods
         self._indicator_costs.append(costs)
-        family, self.family = self.family, INDICATOR
+        family = self.family
+        self.family = INDICATOR
         for number, needs in enumerate(cases, 1):
             self.each_period(f"{name} {number}", np.zeros(periods), needs, [(numbers, -weight)])
         self.family = family
@@ -279,7 +283,8 @@ class RowBuilder:
         capacity = np.concatenate([np.zeros(0), *(self._whole_capacities if whole_capacities else self._capacities)])
         size = np.repeat(self._sizes, [len(block.rows) for block in self._blocks]).astype(float)
         uses = _matrix(self._indicator_entries, (len(capacity), self._indicator_count))
-        of_row, entries = np.full(len(capacity), NO_INDICATOR), uses.tocoo()
+        of_row = np.full(len(capacity), NO_INDICATOR)
+        entries = uses.tocoo()
         of_row[entries.row[entries.data < 0]] = entries.col[entries.data < 0]
         indicators = Indicators(of_row, uses, np.concatenate([np.zeros(0), *self._indicator_costs]))
         usage = _matrix(self._entries, (len(capacity), len(self.period)))
@@ -300,8 +305,10 @@ class RowBuilder:
             stops += [stop] * len(steps)
             shifts += [step + delay for step in steps]
             amounts += [by_step[min(step, len(by_step) - 1)] for step in steps]
-        starts, counts = self.starts(stops), self.counts[stops]
-        places, taken = np.cumsum(counts) - counts, np.repeat(np.array(amounts, dtype=float), counts)
+        starts = self.starts(stops)
+        counts = self.counts[stops]
+        places = np.cumsum(counts) - counts
+        taken = np.repeat(np.array(amounts, dtype=float), counts)
         for number, takes in varying:
             taken[places[number] : places[number] + counts[number]] *= takes
         return starts, self.period[starts] + np.repeat(np.array(shifts, dtype=np.int32), counts), taken

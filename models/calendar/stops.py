@@ -32,7 +32,8 @@ class Timeline(NamedTuple):
 def revision_job(problem: CalendarProblem, unit: int, level_index: int) -> Job:
     """A revision that may take place at any time. Without a downtime it takes one day."""
     machine = problem.machines[unit]
-    level, number = machine.levels[level_index], machine.level_of(level_index)
+    level = machine.levels[level_index]
+    number = machine.level_of(level_index)
     return Job(
         name="",
         unit=unit,

@@ -40,7 +40,8 @@ class LevelFailures:
 
     def __init__(self, components: Components, level: int) -> None:
         rows = np.flatnonzero(components.level == level)
-        self._laws, self._costs = components.laws[rows], components.failure_cost[rows]
+        self._laws = components.laws[rows]
+        self._costs = components.failure_cost[rows]
 
     def __call__(self, ages: Floats) -> Floats:
         if not len(self._costs) or not ages.size:

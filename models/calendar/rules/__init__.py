@@ -7,7 +7,7 @@ from .rule import Rule
 
 
 def rule_classes() -> list[type[Rule]]:
-    """In the order in which their remedies are offered."""
+    """Every rule, in the order in which their remedies are offered."""
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
     return sorted(Rule.__subclasses__(), key=lambda rule: (rule.order, rule.name))

@@ -33,7 +33,7 @@ class Budget(NamedTuple):
         return np.asarray(counted)
 
     def sum_of(self, problem: CalendarProblem, payments: Sequence[Payment]) -> float:
-        """Of those that count against it."""
+        """The sum of the payments that count against it."""
         in_scope = [payment for payment in payments if self.scope in problem.units[payment.unit].scopes]
         counted = self.counts(np.array([payment.day for payment in in_scope], dtype=np.intp))
         return math.fsum(np.array([payment.amount for payment in in_scope])[counted].tolist())
@@ -47,13 +47,17 @@ class Budget(NamedTuple):
 class Budgets(Rule):
     """For each budget:  sum of the prices of the stops and visits that start on its days  <=  what is left of it"""
 
-    name, obstacle, remedy, order = "budget", "the budget", "a larger budget", 4
+    name = "budget"
+    obstacle = "the budget"
+    remedy = "a larger budget"
+    order = 4
 
     budgets: Sequence[Budget]
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        budgets, idle = [], set()
+        budgets = []
+        idle = set()
         for scope, rows in by_scope(problem, limit_rows(fleet, problem.grid, "budget")).items():
             for row in rows:
                 stronger = [other for other in rows if (other.overrides, other.line) > (row.overrides, row.line)]
@@ -71,12 +75,14 @@ class Budgets(Rule):
         return bool(problem.levels or any(job.price for job in problem.jobs) or Visits.of(problem))
 
     def add_rows(self, rows: RowBuilder) -> None:
-        problem, visits = rows.problem, Visits.of(rows.problem)
+        problem = rows.problem
+        visits = Visits.of(rows.problem)
         days = np.arange(problem.grid.periods * problem.grid.step)
         level = price_level(problem, days)
         in_scope = {scope: _priced_starts(rows, scope) for scope in {budget.scope for budget in self.budgets}}
         for number, budget in enumerate(self.budgets, 1):
-            share, (starts, first_days, prices) = budget.counts(days) * level, in_scope[budget.scope]
+            share = budget.counts(days) * level
+            starts, first_days, prices = in_scope[budget.scope]
             paid_visits = [
                 (visits.begins(rows, scope), visits.new_prices(problem, scope) * share[problem.period_days])
                 for scope in (visits.prices if visits else ())
@@ -95,7 +101,8 @@ class Budgets(Rule):
         jobs = [Payment(stop.unit, day, stop.price * level) for (stop, day), level in zip(outages, levels, strict=True)]
         visits = []
         for visit in visits_of(problem, outages):
-            day, unit = visit.periods.start * problem.grid.step, problem.members[visit.scope][0]
+            day = visit.periods.start * problem.grid.step
+            unit = problem.members[visit.scope][0]
             visits.append((visit.scope, Payment(unit, day, visit.cost * float(price_level(problem, day)))))
         return [
             budget.sum_of(problem, [*jobs, *(paid for scope, paid in visits if budget.covers(problem, scope))])
@@ -104,7 +111,8 @@ class Budgets(Rule):
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         for budget, planned in zip(self.budgets, self.planned(problem, outages), strict=True):
-            row, needed = budget.row, planned + budget.sum_of(problem, problem.payments)
+            row = budget.row
+            needed = planned + budget.sum_of(problem, problem.payments)
             if planned and needed > row.value + 2 * AMOUNT_TOLERANCE * needed:
                 last = min(row.last, problem.grid.last_day) if row.last >= NO_END else row.last
                 where = f"{row.scope.place} {problem.grid.span_in_words(row.first, last)}"
@@ -117,6 +125,7 @@ class Budgets(Rule):
 def _priced_starts(rows: RowBuilder, scope: int) -> tuple[Indices, Indices, Floats]:
     """The starts in a scope, with the day and today's price of each."""
     stops = rows.in_scope(scope)
-    starts, offsets = rows.starts(stops), rows.for_each_start(stops, [rows.stops[stop].offset for stop in stops])
+    starts = rows.starts(stops)
+    offsets = rows.for_each_start(stops, [rows.stops[stop].offset for stop in stops])
     days = rows.period[starts] * rows.problem.grid.step + offsets.astype(np.int32)
     return starts, days, rows.for_each_start(stops, [rows.stops[stop].price for stop in stops])

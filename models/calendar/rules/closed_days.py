@@ -19,7 +19,10 @@ from .rule import Breach, Rule, excesses, job_uses, load_of
 class Blackouts(Rule):
     """For each scope and period of a blackout:  the stops under way  <=  0"""
 
-    name, obstacle, remedy, order = "blackout", "a blackout", "work in a blackout", 5
+    name = "blackout"
+    obstacle = "a blackout"
+    remedy = "work in a blackout"
+    order = 5
 
     closed: Mask
     """[scope, period]"""
@@ -44,7 +47,10 @@ class Blackouts(Rule):
 class WorkingDays(Rule):
     """For each unit:  its starts on other days  <=  0"""
 
-    name, obstacle, remedy, order = "work_days", "a day off", "more working days", 9
+    name = "work_days"
+    obstacle = "a day off"
+    remedy = "more working days"
+    order = 9
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
@@ -71,7 +77,8 @@ class WorkingDays(Rule):
 class ServiceLife(Rule):
     """For each unit:  its stops that occupy a period which it does not serve whole  <=  0"""
 
-    name, obstacle = "service_life", "its service life"
+    name = "service_life"
+    obstacle = "its service life"
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
@@ -87,7 +94,8 @@ class ServiceLife(Rule):
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         step = problem.grid.step
         for outage in outages:
-            (stop, day), periods = outage, problem.periods_of(outage)
+            stop, day = outage
+            periods = problem.periods_of(outage)
             unit = problem.units[stop.unit]
             if periods.start * step < unit.in_service.start or periods.stop * step > unit.in_service.stop:
                 message = (

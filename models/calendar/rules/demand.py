@@ -35,7 +35,10 @@ class Demand(Rule):
     Where priced rows overlap, each unit of capacity that is missing is paid for once, at the highest of their prices.
     """
 
-    name, obstacle, remedy, order = "demand", "the demand", "a lower demand", 2
+    name = "demand"
+    obstacle = "the demand"
+    remedy = "a lower demand"
+    order = 2
 
     firm: Floats
     """[scope, period]: the demand that must be met."""
@@ -68,7 +71,8 @@ class Demand(Rule):
         settled = problem.objective in RESERVE_OBJECTIVES
         firm = problem.demand if settled else np.minimum(self.firm, problem.demand)
         for scope in np.flatnonzero(np.isfinite(problem.demand).any(axis=1)).tolist():
-            needs, of_train = [], defaultdict[str, Floats](lambda: np.zeros(problem.grid.periods))
+            needs = []
+            of_train = defaultdict[str, Floats](lambda: np.zeros(problem.grid.periods))
             for number in problem.members[scope]:
                 unit = problem.units[number]
                 if unit.train:
@@ -76,7 +80,8 @@ class Demand(Rule):
                 else:
                     needs += [Need(stop, (unit.capacity,), rows.length(stop)) for stop in rows.of_unit[number]]
             trains = [(train_stands(rows, train), capacity) for train, capacity in of_train.items()]
-            label, capacity = problem.scopes[scope].label, problem.capacity[scope]
+            label = problem.scopes[scope].label
+            capacity = problem.capacity[scope]
             rows.each_period(label, np.maximum(capacity - firm[scope], 0.0), needs, trains, scope=scope)
             for number, (demand, price) in enumerate(() if settled else self.tiers, 1):
                 margin = np.maximum(capacity - demand[scope], 0.0)
@@ -129,7 +134,7 @@ def _demands_by_price(fleet: Fleet, problem: CalendarProblem, findings: Findings
 
 
 def _tiers(by_price: dict[float, Floats], period_days: int) -> list[Tier]:
-    """As few tiers as give the same costs: in each period, the demands that are above all dearer ones."""
+    """The fewest tiers that give these costs: in each period, the demands that are above all dearer ones."""
     if not (prices := sorted(filter(None, by_price), reverse=True)):
         return []
     demands = np.maximum.accumulate([by_price[price] for price in prices])

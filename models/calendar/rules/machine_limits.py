@@ -17,7 +17,9 @@ from .rule import Breach, Rule, job_days
 class MachineLimits(Rule):
     """Between two revisions of a level or higher, no `max_interval`, `max_starts` or `max_days` is passed."""
 
-    name, obstacle, order = "overrun", "its limits", 11
+    name = "overrun"
+    obstacle = "its limits"
+    order = 11
     has_rows = False
     remedy = "--allow-overrun, which runs machines past their limits"
     objectives = FLEET_PLAN
@@ -36,7 +38,8 @@ class MachineLimits(Rule):
             for overrun in filter(machine.is_avoidable, machine.overruns(revisions)):
                 if (first_day := machine.first_day_past(overrun)) > grid.end_day:
                     continue
-                (stretch, count), last_day = overrun, min(overrun.stretch.end_day, grid.last_day)
+                stretch, count = overrun
+                last_day = min(overrun.stretch.end_day, grid.last_day)
                 change = (
                     f"{problem.units[unit].name} passes the {COUNTS[count]} limit of its "
                     f"{machine.title(stretch.level)}, {machine.limits[stretch.level, count]:,.0f}, "
@@ -48,7 +51,10 @@ class MachineLimits(Rule):
 class MinInterval(Rule):
     """Two revisions of a machine are at least `min_interval` apart, unless it is overdue."""
 
-    name, obstacle, remedy, order = "min_interval", "its min_interval", "a shorter min_interval", 10
+    name = "min_interval"
+    obstacle = "its min_interval"
+    remedy = "a shorter min_interval"
+    order = 10
     has_rows = False
     objectives = FLEET_PLAN
 
@@ -60,7 +66,8 @@ class MinInterval(Rule):
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
-            machine, name = problem.machines[unit], problem.units[unit].name
+            machine = problem.machines[unit]
+            name = problem.units[unit].name
             for stretch in machine.stretches(0, revisions) if machine.min_interval else ():
                 excused = stretch.to_end or (stretch.from_past and machine.overdue_levels)
                 if not excused and stretch.after[TIME] < machine.min_interval * (1 - 2 * LIMIT_TOLERANCE):
@@ -73,7 +80,8 @@ class MinInterval(Rule):
 class RevisionOrder(Rule):
     """For each unit's revision and its next:  the first one's end  <=  the second one's start"""
 
-    name, obstacle = "order", "its other jobs"
+    name = "order"
+    obstacle = "its other jobs"
     objectives = FIXED_JOBS
 
     def add_rows(self, rows: RowBuilder) -> None:
@@ -82,7 +90,8 @@ class RevisionOrder(Rule):
                 rows.at_most_apart(rows.problem.jobs[second].name, first, second, 0, from_end=True)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
-        days, jobs = job_days(outages), problem.jobs
+        days = job_days(outages)
+        jobs = problem.jobs
         for unit, chain in _chains(problem).items():
             for first, second in pairwise(job for job in chain if job in days):
                 if days[second] < days[first]:
@@ -93,7 +102,10 @@ class RevisionOrder(Rule):
 class RevisionGaps(Rule):
     """For each level with a limit, and two revisions that renew it:  the days between their starts  <=  its limit"""
 
-    name, obstacle, remedy, order = "links", "its limits", "a longer max_interval", 7
+    name = "links"
+    obstacle = "its limits"
+    remedy = "a longer max_interval"
+    order = 7
     objectives = FIXED_JOBS
 
     def can_bind(self, problem: CalendarProblem) -> bool:
@@ -104,7 +116,8 @@ class RevisionGaps(Rule):
             rows.at_most_apart(str(number), second, first, most)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
-        days, jobs = job_days(outages), problem.jobs
+        days = job_days(outages)
+        jobs = problem.jobs
         for first, second, most in _gaps(problem):
             if first in days and second in days and (over := days[second] - days[first] - most) > 0:
                 change = f"{over} days past the max_interval between {jobs[first].name} and {jobs[second].name}"

@@ -20,7 +20,10 @@ from .rule import Breach, Rule, Use, job_uses, load_of, shortages
 class Resources(Rule):
     """For each resource, scope and period:  sum of the amounts that jobs hold then  <=  available"""
 
-    name, obstacle, remedy, order = "resources", "a resource", "more resources", 3
+    name = "resources"
+    obstacle = "a resource"
+    remedy = "more resources"
+    order = 3
 
     available: Mapping[str, Floats]
     """For each resource, [scope, period]; infinite where there is no limit."""
@@ -45,7 +48,8 @@ class Resources(Rule):
         for resource, available in self.available.items():
             left = np.maximum(available - load_of(problem, _uses(problem, problem.begun, resource)), 0.0)
             for scope in np.flatnonzero(np.isfinite(left).any(axis=1)).tolist():
-                name, needs = f"{resource}, {problem.scopes[scope].label}", _needs(rows, scope, resource)
+                name = f"{resource}, {problem.scopes[scope].label}"
+                needs = _needs(rows, scope, resource)
                 rows.each_period(name, left[scope], needs, scope=scope, obstacle=f"the {resource}")
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
@@ -94,7 +98,10 @@ def _uses(problem: CalendarProblem, outages: Iterable[Outage], resource: str) ->
 class Crews(Rule):
     """For each scope and period:  sum over the jobs under way of their crews  <=  crews"""
 
-    name, obstacle, remedy, order = "crews", "the crews", "more crews", 1
+    name = "crews"
+    obstacle = "the crews"
+    remedy = "more crews"
+    order = 1
 
     available: Floats
     """[scope, period]; infinite where there is no limit."""

@@ -133,7 +133,8 @@ def excesses(
     problem: CalendarProblem, excess: Floats, uses: Sequence[Use] = (), tolerance: float = AMOUNT_TOLERANCE
 ) -> Iterator[Excess]:
     """Where `excess[scope, period]` is above zero, with the uses that are to blame."""
-    excess, step = np.where(excess > tolerance, excess, 0.0), problem.grid.step
+    excess = np.where(excess > tolerance, excess, 0.0)
+    step = problem.grid.step
     for scope in np.flatnonzero(excess.any(axis=1)).tolist():
         for amount, run in groupby(enumerate(excess[scope].tolist()), key=lambda pair: float(f"{pair[1]:.9g}")):
             if not amount:

@@ -24,7 +24,10 @@ from .rule import Breach, Rule, job_days
 class Precedence(Rule):
     """For each such pair:  the first one's end + gap  <=  the second one's start"""
 
-    name, obstacle, remedy, order = "after_job", "the order of the jobs", "another order of jobs", 8
+    name = "after_job"
+    obstacle = "the order of the jobs"
+    remedy = "another order of jobs"
+    order = 8
 
     before: Mapping[str, Sequence[str]]
     """For each row of the jobs table, those that it comes after."""
@@ -34,7 +37,9 @@ class Precedence(Rule):
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
         if not fleet.has("jobs"):
             return None
-        table, before, gaps = fleet.tables["jobs"], {}, {}
+        table = fleet.tables["jobs"]
+        before = {}
+        gaps = {}
         idle = table.blank("after_job") & (table["gap_days"] > 0)
         findings.add(*table.problems(idle, "gap_days", "counts from no job", "Name the job before it in after_job."))
         if table.blank("after_job").all():
@@ -64,7 +69,8 @@ class Precedence(Rule):
             rows.single(jobs[job].name, 0.0, terms)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
-        days, jobs = job_days(outages), problem.jobs
+        days = job_days(outages)
+        jobs = problem.jobs
         waits = list(self._after_work_begun(problem).items())
         for first, second, gap in self._pairs(jobs):
             if first in days:
@@ -88,7 +94,7 @@ class Precedence(Rule):
                     yield other, number, self.gaps[job.listed_as]
 
     def _after_work_begun(self, problem: CalendarProblem) -> dict[int, tuple[Job, int]]:
-        """For jobs that wait for work from before the calendar: that work, and the first day that it leaves them."""
+        """The work from before the calendar that each job waits for, and the first day that this leaves it."""
         found: dict[int, tuple[Job, int]] = {}
         begun = [(job, day) for stop, day in problem.begun for job in stop.work if job.name]
         for number, job in enumerate(problem.jobs):
@@ -108,7 +114,10 @@ def _day_after(problem: CalendarProblem, job: Job, day: int) -> int:
 class RepeatsFromDone(Rule):
     """For each time and the next:  the one's end  <=  the next one's start  <=  the one's start + the interval"""
 
-    name, obstacle, remedy, order = "repeat_from", "its repeat interval", "a longer time between repeats", 9
+    name = "repeat_from"
+    obstacle = "its repeat interval"
+    remedy = "a longer time between repeats"
+    order = 9
 
     intervals: Mapping[str, Interval]
     """For each such row of the jobs table."""
@@ -132,10 +141,13 @@ class RepeatsFromDone(Rule):
                 rows.single(f"{jobs[following].name} in time", last - first, terms, joint=True)
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
-        days, jobs, grid = job_days(outages), problem.jobs, problem.grid
+        days = job_days(outages)
+        jobs = problem.jobs
+        grid = problem.grid
         for one, following in self._pairs(problem):
             if one in days and following in days:
-                job, deadline = jobs[following], self.intervals[jobs[one].listed_as].after(grid, days[one])
+                job = jobs[following]
+                deadline = self.intervals[jobs[one].listed_as].after(grid, days[one])
                 if days[following] > deadline:
                     change = f"{job.name} starting {days[following] - deadline} days after its interval has run out"
                     when = grid.in_words(days[following])
@@ -154,7 +166,8 @@ class RepeatsFromDone(Rule):
 class OneJob(Rule):
     """For each unit and period:  its stops under way  <=  1, or 0 while work from before the calendar goes on"""
 
-    name, obstacle = "one_job", "its other jobs"
+    name = "one_job"
+    obstacle = "its other jobs"
 
     def add_rows(self, rows: RowBuilder) -> None:
         problem = rows.problem
@@ -167,9 +180,11 @@ class OneJob(Rule):
                 )
 
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
-        free_from, grid = problem.free_from.tolist(), problem.grid
+        free_from = problem.free_from.tolist()
+        grid = problem.grid
         for outage in sorted(outages, key=lambda outage: outage.day):
-            periods, (stop, day) = problem.periods_of(outage), outage
+            periods = problem.periods_of(outage)
+            stop, day = outage
             if periods.start < free_from[stop.unit]:
                 until = free_from[stop.unit] * grid.step - 1
                 message = (

@@ -22,11 +22,13 @@ class Trains(Rule):
     A period is cut into parts wherever a stop can begin or end in it, so that a train stands for all of a part or none.
     """
 
-    name, obstacle = "trains", "its train"
+    name = "trains"
+    obstacle = "its train"
 
     @classmethod
     def read(cls, fleet: Fleet, problem: CalendarProblem, findings: Findings) -> Self | None:
-        units, names = fleet.tables["units"], {unit.name for unit in problem.units}
+        units = fleet.tables["units"]
+        names = {unit.name for unit in problem.units}
         for train, (first, *others) in problem.trains.items():
             if train in names:
                 findings.add(
@@ -74,7 +76,8 @@ def train_stands(rows: RowBuilder, train: str) -> Indices:
 
 def _add_parts(rows: RowBuilder, train: str) -> None:
     """An indicator for each part of a period, at the price of standing through it."""
-    problem, step = rows.problem, rows.problem.grid.step
+    problem = rows.problem
+    step = rows.problem.grid.step
     units = problem.trains[train]
     if (train, 0) in rows.indicators_of or units[0] not in problem.stop_price_sums:
         return
@@ -88,7 +91,8 @@ def _add_parts(rows: RowBuilder, train: str) -> None:
     offsets = {rows.stops[number].offset for number in ends}
     cuts = np.unique(np.round(np.hstack([0, step, *offsets, *(end % step for end in ends.values())]), 10)).tolist()
     for part, (first, last) in enumerate(pairwise(cuts)):
-        middle, cases = (first + last) / 2, []
+        middle = (first + last) / 2
+        cases = []
         for unit in units:
             covered = {stop: np.ceil((ends[stop] - middle) / step).astype(int) for stop in rows.of_unit[unit]}
             cases.append(

@@ -32,7 +32,8 @@ class Visit(NamedTuple):
 class Visits(Rule):
     """For each scope, period and machine:  it starts work - all work in the period before  <=  a visit begins"""
 
-    name, obstacle = "visits", "a visit"
+    name = "visits"
+    obstacle = "a visit"
 
     prices: Mapping[int, Floats]
     """By scope, [period]: what a visit costs that begins then."""
@@ -50,7 +51,7 @@ class Visits(Rule):
         return cls(prices, problem.chooses_revisions) if prices else None
 
     def new_prices(self, problem: CalendarProblem, scope: int) -> Floats:
-        """[period]: as `prices`, but work that joins a visit which is still under way pays nothing."""
+        """[period]: the price of a visit that begins then. Joining one that is still under way costs nothing."""
         ends = (
             problem.periods_of(work).stop for work in problem.begun if scope in problem.units[work.stop.unit].scopes
         )
@@ -63,7 +64,8 @@ class Visits(Rule):
 
     def begins(self, rows: RowBuilder, scope: int) -> Indices:
         """[period]: the indicator that is 1 if a visit begins in it."""
-        problem, key = rows.problem, ("visit", scope)
+        problem = rows.problem
+        key = ("visit", scope)
         if key not in rows.indicators_of:
             units = [unit for unit in problem.members[scope] if rows.of_unit[unit]]
             weight = 1.0 if len(units) <= _MOST_UNITS_APART else float(len(units))
@@ -98,7 +100,8 @@ def visits_of(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Visit
     for scope in rule.prices:
         prices = rule.new_prices(problem, scope)
         for number in in_scope[scope]:
-            periods, last = problem.periods_of(outages[number]), visits[-1] if visits else None
+            periods = problem.periods_of(outages[number])
+            last = visits[-1] if visits else None
             if last and last.scope == scope and periods.start <= last.periods.stop:
                 longer = range(last.periods.start, max(last.periods.stop, periods.stop))
                 visits[-1] = last._replace(periods=longer, outages=[*last.outages, number])

@@ -16,7 +16,10 @@ class Windows(Rule):
     No search is offered a start that would end after the last period.
     """
 
-    name, obstacle, remedy, order = "window", "its window", "wider windows", 6
+    name = "window"
+    obstacle = "its window"
+    remedy = "wider windows"
+    order = 6
 
     def can_bind(self, problem: CalendarProblem) -> bool:
         return bool(problem.jobs)
@@ -32,7 +35,8 @@ class Windows(Rule):
     def breaches(self, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Breach]:
         grid = problem.grid
         for outage in outages:
-            (stop, day), when = outage, grid.in_words(outage.day)
+            stop, day = outage
+            when = grid.in_words(outage.day)
             for job in (problem.jobs[number] for number in stop.jobs):
                 if days_outside(problem, job, np.array(day)):
                     window = f"between {grid.in_words(job.earliest)} and {grid.in_words(job.latest)}"

@@ -1,4 +1,4 @@
-"""From a solution to the result: names for the revisions, and all that is said of any calendar."""
+"""The result of a solved calendar: its jobs with their names, and the state and overruns of its machines."""
 
 import math
 from collections import Counter, defaultdict
@@ -41,7 +41,8 @@ def with_names(plant: Plant, solution: Solution) -> tuple[Solution, dict[str, in
 
     A revision after the calendar's end is only a forecast, and takes no number from the jobs that are issued.
     """
-    outages, problem = list(solution.outages or ()), solution.problem
+    outages = list(solution.outages or ())
+    problem = solution.problem
     unnamed = sorted((day, number) for number, (stop, day) in enumerate(outages) if not stop.work[0].name)
     issued = [outages[number] for day, number in unnamed if day <= problem.end_day]
     names, jobs_named = revision_names(plant, [Unnamed(stop.unit, stop.level, day) for stop, day in issued])
@@ -64,7 +65,9 @@ def calendar_result(
     with_reasons: bool = True,
 ) -> CalendarResult:
     """The result of a solution whose revisions have names. Reasons need a calendar that keeps the rules."""
-    problem, grid, outages = solution.problem, solution.problem.grid, solution.outages
+    problem = solution.problem
+    grid = solution.problem.grid
+    outages = solution.outages
     notices: list[str] = []
     if outages is None:
         fields: dict[str, Any] = {"unplaced": tuple(undated(problem, job) for job in problem.jobs)}
@@ -100,7 +103,9 @@ def _of_a_calendar(
 ) -> dict[str, Any]:
     # The result has the plant's whole demand and its stop costs, also where the objective did not count them.
     problem = replace(solution.problem, demand=plant.calendar.demand, stop_prices=plant.stop_prices)
-    grid, laws, cost = problem.grid, plant.components, solution.cost
+    grid = problem.grid
+    laws = plant.components
+    cost = solution.cost
     end = grid.date(grid.end_day)
     reserve = spending.reserves(problem, outages)
     years = spending.year_records(problem, outages, laws, 0, grid.end_day)
@@ -174,7 +179,8 @@ def job_records(
     problem: CalendarProblem, outages: Sequence[Outage], datings: Sequence[Dating | None]
 ) -> list[CalendarJob]:
     """The problem's jobs in their order, and then the revisions that were chosen, by unit and date."""
-    revisions, found = revisions_by_unit(problem, outages), []
+    revisions = revisions_by_unit(problem, outages)
+    found = []
     for (stop, day), dating, stopped in zip(outages, datings, stop_costs(problem, outages), strict=True):
         numbers = [None] * (len(stop.work) - len(stop.jobs)) + list(stop.jobs)
         for place, (number, job) in enumerate(zip(numbers, stop.work, strict=True)):
@@ -196,7 +202,8 @@ def job_records(
 
 
 def undated(problem: CalendarProblem, job: Job) -> CalendarJob:
-    grid, unit = problem.grid, problem.units[job.unit]
+    grid = problem.grid
+    unit = problem.units[job.unit]
     level = problem.levels.get(unit.type, {}).get(job.level or 0)
     return CalendarJob(
         job=job.name,
@@ -280,7 +287,8 @@ def _limit_name(machine: Machine, level: int, which: int) -> LimitName:
 
 def overruns(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage] | None) -> Iterator[Overrun]:
     """The limits passed up to the end. Without a calendar: those already passed, with the first day's counts."""
-    revisions, after_end = revisions_by_unit(problem, outages or ()), problem.end_day + 1
+    revisions = revisions_by_unit(problem, outages or ())
+    after_end = problem.end_day + 1
     for number in plant.watched_units:
         machine = problem.machines[number]
         for overrun in machine.overruns(revisions[number]):
@@ -303,10 +311,13 @@ def overruns(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage] |
 
 def _risks_of_more_running(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[Notice]:
     """The first limit that each machine would pass under this plan, if it went on running as its meter shows."""
-    grid, settings, risks = problem.grid, plant.fleet.settings, []
+    grid = problem.grid
+    settings = plant.fleet.settings
+    risks = []
     revisions = revisions_by_unit(problem, outages)
     for number in sorted(plant.recent_running.keys() & plant.watched_units):
-        machine, (measured, stated, _) = problem.machines[number], plant.recent_running[number]
+        machine = problem.machines[number]
+        measured, stated, _ = plant.recent_running[number]
         more = (measured - stated) * settings.time_per_day * plant.fleet.tables["units"]["severity"][number]
         in_service = np.diff(machine.clock[:, DAYS])
         faster = replace(machine, ageing=machine.ageing + max(more, 0.0) * in_service)
@@ -369,7 +380,9 @@ def _rounded(count: float) -> str:
 
 
 def unit_state(problem: CalendarProblem, number: int, jobs_named: Mapping[str, int]) -> UnitState:
-    unit, machine, grid = problem.units[number], problem.machines[number], problem.grid
+    unit = problem.units[number]
+    machine = problem.machines[number]
+    grid = problem.grid
     state = UnitState(
         unit=unit.name,
         type=unit.type,
@@ -387,7 +400,8 @@ def unit_state(problem: CalendarProblem, number: int, jobs_named: Mapping[str, i
     days_left = machine.days_to_limits
     # Of the levels that are overdue, the highest is the one to do.
     level = max(machine.overdue_levels, default=int(days_left.min(axis=1).argmin()))
-    which, last_day = int(days_left[level].argmin()), machine.last_day_within_limits(level, None)
+    which = int(days_left[level].argmin())
+    last_day = machine.last_day_within_limits(level, None)
     if last_day < 0:
         last_day = int(max(min(days_left[level, which], -1), -100 * 365))
     return replace(

@@ -45,7 +45,8 @@ def with_changes(
         return result
     problem = replace(solution.problem, stop_prices=plant.stop_prices)
     update = _Update(plant, previous, problem, solution.outages, {job.job: job for job in jobs}, identity)
-    changes, warnings = tuple(update.changes()), list(result.warnings)
+    changes = tuple(update.changes())
+    warnings = list(result.warnings)
     frozen = {name for name, job in old.items() if previous.is_frozen(job)}
     if thawed := [change.job for change in changes if change.job in frozen]:
         text = f"These frozen jobs could not keep their dates within the limits: {listing(thawed)}."
@@ -67,14 +68,16 @@ def kept_outages(plant: Plant, problem: CalendarProblem, outages: Sequence[Outag
 
     The new plan supplies what the old one could not know: listed jobs that are new, and the time after its end.
     """
-    previous, grid = plant.previous, problem.grid
+    previous = plant.previous
+    grid = problem.grid
     assert previous
     listed = {job.name: number for number, job in enumerate(problem.jobs)}
     known = {job.job for job in previous.open_jobs}
     old_units = {state.unit for state in previous.result.units}
     stops = defaultdict(list)
     for old in previous.open_jobs:
-        day, unit = max(previous.day_of(old), 0), plant.unit_numbers.get(old.unit)
+        day = max(previous.day_of(old), 0)
+        unit = plant.unit_numbers.get(old.unit)
         if unit is None or day > grid.last_day or day not in problem.units[unit].in_service:
             continue
         if old.job in listed:
@@ -108,10 +111,12 @@ class _Update:
         return kept_outages(self.plant, self.problem, self.outages)
 
     def changes(self) -> Iterator[Change]:
-        previous, listed = self.previous, {job.name for job in self.problem.jobs}
+        previous = self.previous
+        listed = {job.name for job in self.problem.jobs}
         yield from (self._change("done", was, self._still_under_way(was)) for was in previous.done)
         for was in previous.open_jobs:
-            now, missed = self.jobs.get(was.job), previous.day_of(was) < 0
+            now = self.jobs.get(was.job)
+            missed = previous.day_of(was) < 0
             if now is None and (gone := self._out_of_service(was)):
                 yield self._change("removed", was, f"it is dropped, since {gone}")
             elif now is None and (was.level is None or was.listed) and was.job not in listed:
@@ -157,7 +162,8 @@ class _Update:
         """Why a job's machine will not need it, if the machine has gone or goes before any such work is planned."""
         if (unit := self.plant.unit_numbers.get(was.unit)) is None:
             return f"{was.unit} is not in the units table"
-        retires, level = self.problem.units[unit].in_service.stop, self.plant.level_index(was)
+        retires = self.problem.units[unit].in_service.stop
+        level = self.plant.level_index(was)
         day = self.previous.day_of(was)
         if retires > max(day + was.days + self.problem.grid.step, 0):
             # It could still be done, so the retirement is the cause only if no such work is left in the machine's life.
@@ -169,7 +175,8 @@ class _Update:
 
     def _instead(self, gone: CalendarJob) -> str:
         """What stands in the place of a job that is no longer on the calendar."""
-        level, day = level_number(gone.level), self.previous.day_of(gone)
+        level = level_number(gone.level)
+        day = self.previous.day_of(gone)
         of_unit = (job for job in self.jobs.values() if job.unit == gone.unit)
         covering = [job for job in of_unit if level and not gone.listed and (level_number(job.level) or 0) >= level]
         if day > self.problem.end_day or not covering:
@@ -178,7 +185,8 @@ class _Update:
 
     def _because(self, was: CalendarJob) -> str:
         """The end of a note: a limit that the old date breaks, or else one that keeps the job from moving back."""
-        now, day_of = self.jobs.get(was.job), self.previous.day_of
+        now = self.jobs.get(was.job)
+        day_of = self.previous.day_of
         for breach in self._breaches_of_old_dates:
             if self._is_forced_by(breach, was, now):
                 return f" because of {next(rule.obstacle for rule in self.problem.rules if rule.name == breach.limit)}"
@@ -198,7 +206,8 @@ class _Update:
 
     def _is_forced_by(self, breach: Breach, was: CalendarJob, now: CalendarJob | None) -> bool:
         """Whether the job has a part in the breach on its old date, and its new date takes it out."""
-        unit, first = self.plant.unit_numbers.get(was.unit), self.previous.day_of(was)
+        unit = self.plant.unit_numbers.get(was.unit)
+        first = self.previous.day_of(was)
         new = self.previous.day_of(now) if now else NO_END
         if unit is None or first < 0:
             return False

@@ -65,7 +65,8 @@ def checked_choices(
     pins: Pins | None = None,
     look_ahead: float | None = None,
 ) -> CalendarChoices:
-    findings, calendar = Findings(), None
+    findings = Findings()
+    calendar = None
     asked = {} if pins is None else checked_pins(pins, findings)
     pinned = [OwnJob(start, name) for name, start in asked.items() if start]
     with findings.collecting():

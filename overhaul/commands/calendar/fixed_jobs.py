@@ -97,10 +97,12 @@ def _not_listed(plant: Plant, derived: Sequence[Job], cycles: dict[str, Cycle]) 
 
 def _held_to_limits(plant: Plant, jobs: list[Job]) -> tuple[tuple[Job, ...], list[str]]:
     """A listed revision that is a unit's first of its level starts before that level's limits run out."""
-    grid, conflicts = plant.calendar.grid, []
+    grid = plant.calendar.grid
+    conflicts = []
     highest_before: dict[int, int] = defaultdict(lambda: -1)
     for index in sorted(range(len(jobs)), key=lambda index: jobs[index].wished):
-        job, machine = jobs[index], plant.calendar.machines[jobs[index].unit]
+        job = jobs[index]
+        machine = plant.calendar.machines[jobs[index].unit]
         level = machine.level_index_of(job.level)
         lowest = highest_before[job.unit] + 1
         highest_before[job.unit] = max(highest_before[job.unit], level)
@@ -244,7 +246,8 @@ def _near_previous(plant: Plant, problem: CalendarProblem, *, frozen: bool) -> C
 
 def _without_new_jobs(plant: Plant, problem: CalendarProblem) -> CalendarProblem:
     """The problem in which no job comes into the frozen days that could start after them."""
-    previous, grid = plant.previous, problem.grid
+    previous = plant.previous
+    grid = problem.grid
     assert previous
     expected = {job.job for job in previous.open_jobs if previous.day_of(job) < previous.freeze}
     first_free = math.ceil(previous.freeze / grid.step) * grid.step
@@ -271,7 +274,8 @@ def with_true_objective(
         return result, None
     assert result.objective is not None and result.bound is not None
     old = {job.job: max(previous.day_of(job), 0) for job in previous.open_jobs}
-    stops, days = job_stops(problem), [outage.day for outage in outages]
+    stops = job_stops(problem)
+    days = [outage.day for outage in outages]
 
     def costs(on_days: Sequence[int]) -> tuple[list[float], float]:
         moves = [float(job.cost(np.array([float(day)]))[0]) for job, day in zip(problem.jobs, on_days, strict=True)]

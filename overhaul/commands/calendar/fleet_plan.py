@@ -63,7 +63,8 @@ def _reaching(machine: Machine, followed: FollowedCycle | None) -> Machine:
 
 def followed_cycles(plant: Plant, follow: str, *, cycles_given: bool = False) -> dict[str, FollowedCycle]:
     """The cycle of each type that follows one. The other types are planned for their least expected cost."""
-    calendar, findings = plant.calendar, Findings()
+    calendar = plant.calendar
+    findings = Findings()
     machines = {calendar.units[number].type: calendar.machines[number] for number in plant.watched_units}
     found = {}
     if follow == "current":
@@ -158,13 +159,15 @@ def _previous_dates(plant: Plant) -> Iterator[PreviousDate]:
 
 def _missed_revisions(plant: Plant) -> Iterator[MissedRevision]:
     """A missed revision is made up before the next one of its level or higher, unless that comes soon."""
-    previous, grid = plant.previous, plant.calendar.grid
+    previous = plant.previous
+    grid = plant.calendar.grid
     assert previous
     listed = {job.name for job in plant.calendar.jobs}
     for missed in previous.open_jobs:
         if previous.day_of(missed) >= 0 or missed.job in listed or missed.unit not in plant.unit_numbers:
             continue
-        unit, level = plant.unit_numbers[missed.unit], plant.level_index(missed)
+        unit = plant.unit_numbers[missed.unit]
+        level = plant.level_index(missed)
         if level < 0 or not plant.calendar.units[unit].in_service:
             continue
         others = (job for job in previous.open_jobs if job.unit == missed.unit and plant.level_index(job) >= level)

@@ -65,7 +65,8 @@ class OwnJob:
             findings.add(self.problem("is not in the units table", suggestion(self.unit, units), self.unit))
             return None
         unit = units.index(self.unit)
-        machine, given = problem.machines[unit], str(level_name(self.level) or self.work or self.job)
+        machine = problem.machines[unit]
+        given = str(level_name(self.level) or self.work or self.job)
         titles = [machine.title(level_index) for level_index in range(len(machine.levels))]
         for level_index, title in enumerate(titles):
             level = level_name(machine.level_of(level_index))
@@ -91,7 +92,8 @@ def own_jobs(
 ) -> list[OwnJob]:
     """The rows of a file or a frame with the columns of `PLAN`. `columns` gives the planner's header for any."""
     headers = {choose("column of a plan", ours, PLAN.names): theirs for ours, theirs in (columns or {}).items()}
-    faults, table = Findings(), None
+    faults = Findings()
+    table = None
     with faults.collecting():
         table = read_table(source, PLAN, fleet, faults, options=ReadOptions(headers), sheet=sheet)
     findings.add(*(replace(problem, remedy=_for_a_plan(problem.remedy)) for problem in faults.problems))
@@ -174,7 +176,8 @@ def issued_plan(source: EarlierResult, findings: Findings) -> Issued:
         remedy = "Give the plan.xlsx that Overhaul wrote, or its plan.json. To judge another plan, use evaluate."
         raise DataError(Problem("this workbook does not hold a plan that Overhaul issued", remedy, os.fspath(source)))
     stored = next(filter(Path.is_file, (path / "plan.json", path / "calendar.json")), path)
-    calendar, workbook = _calendar_of(stored, os.fspath(source)), stored.with_name("plan.xlsx")
+    calendar = _calendar_of(stored, os.fspath(source))
+    workbook = stored.with_name("plan.xlsx")
     if stored.name != "plan.json" or not workbook.is_file():
         return Issued(calendar)
     if path.is_dir():
@@ -245,7 +248,8 @@ def _sheet_with_edits(path: Path, sheet: str, calendar: CalendarResult, findings
     unseen = defaultdict(list)
     for job in calendar.jobs:
         unseen[_key(job.job)].append(job)
-    rows, matched = own_jobs(path, None, findings, sheet), {}
+    rows = own_jobs(path, None, findings, sheet)
+    matched = {}
     for on_its_date in (True, False):  # of a row and its copy, the one that has not moved is the job
         for row in (row for row in rows if row.row not in matched):
             alike = [job for job in unseen.get(_key(row.job), ()) if _is_same_work(row, job)]

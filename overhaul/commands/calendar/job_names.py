@@ -23,7 +23,8 @@ class Unnamed(NamedTuple):
 
 def revision_names(plant: Plant, revisions: Sequence[Unnamed]) -> tuple[list[str], dict[str, int]]:
     """A name for each, and how many numbers each unit has then used."""
-    previous, names = plant.previous, _inherited_names(plant, revisions)
+    previous = plant.previous
+    names = _inherited_names(plant, revisions)
     used = {state.unit: state.jobs_named for state in previous.result.units} if previous else {}
     taken = {job.name for job in plant.calendar.jobs} | {job.job for job in (previous.result.jobs if previous else ())}
     if plant.fleet.has("history"):
@@ -54,7 +55,8 @@ def _inherited_names(plant: Plant, revisions: Sequence[Unnamed]) -> dict[int, st
         new[revision.unit, revision.level].append(index)
     names = {}
     for (unit, level), indices in new.items():
-        jobs, farthest = old[unit, level], previous.interval_days[plant.calendar.units[unit].name][level]
+        jobs = old[unit, level]
+        farthest = previous.interval_days[plant.calendar.units[unit].name][level]
         old_days = np.array([previous.day_of(job) for job in jobs])
         distance = np.abs(np.maximum(old_days, 0)[:, None] - [revisions[index].day for index in indices]) / farthest
         # A job that has not moved keeps its name whatever else happens, and then a missed one comes first.

@@ -53,7 +53,8 @@ def _next_generals(problem: CalendarProblem) -> Iterator[float]:
 
 def look_ahead_notices(fleet: Fleet, solution: Solution) -> Iterator[Notice]:
     """What was assumed past the end, and the trouble that is foreseen there."""
-    problem, grid = solution.problem, solution.problem.grid
+    problem = solution.problem
+    grid = solution.problem.grid
     if not grid.look_ahead or solution.outages is None:
         return
     text = f"The plan looks ahead to {grid.date(grid.last_day)}, and its total and its proof reach that far."
@@ -84,9 +85,11 @@ class _Trouble(NamedTuple):
 
 def _troubles(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[_Trouble]:
     """Each limit that a machine passes after the end, and each listed job that misses its window there."""
-    grid, days = problem.grid, job_days(outages)
+    grid = problem.grid
+    days = job_days(outages)
     for unit, revisions in enumerate(revisions_by_unit(problem, outages)):
-        machine, name = problem.machines[unit], problem.units[unit].name
+        machine = problem.machines[unit]
+        name = problem.units[unit].name
         for overrun in machine.overruns(revisions):
             if (day := machine.first_day_past(overrun)) > grid.end_day:
                 level = overrun.stretch.level

@@ -135,7 +135,8 @@ def survey(
 
 def _check_states(plant: Plant, findings: Findings) -> None:
     """Revisions are planned only from a known state. Listed ones have their dates from the planner."""
-    calendar, units = plant.calendar, plant.watched_units
+    calendar = plant.calendar
+    units = plant.watched_units
     if plant.derives_jobs:
         check_counts(plant.fleet, calendar, units, findings)
     else:
@@ -152,7 +153,8 @@ def _check_states(plant: Plant, findings: Findings) -> None:
 
 def _check_levels(plant: Plant, history: Sequence[PastWork], findings: Findings) -> None:
     """Each type that is revised needs levels, and a general revision among them."""
-    fleet, calendar = plant.fleet, plant.calendar
+    fleet = plant.fleet
+    calendar = plant.calendar
     file = fleet.tables["levels"].file
     types = fleet.tables["types"].each("type", "horizon") if fleet.has("types") else ()
     horizons = [kind for kind, horizon in types if horizon]
@@ -183,7 +185,8 @@ def _check_levels(plant: Plant, history: Sequence[PastWork], findings: Findings)
 
 def _check_downtimes(plant: Plant, findings: Findings) -> None:
     """A revision without a downtime takes one day, which will do only where no limit counts days."""
-    fleet, calendar = plant.fleet, plant.calendar
+    fleet = plant.fleet
+    calendar = plant.calendar
     table = fleet.tables["levels"]
     planned = {calendar.units[number].type for number in plant.watched_units if plant.derives_jobs}
     type_of = {unit.name: unit.type for unit in calendar.units}
@@ -211,7 +214,8 @@ def _after_history(
     history = ledger.with_names(history, findings)
     if choices.previous:
         ledger, history = with_numbers_continued(choices.previous, ledger, history)
-    done, in_doubt = ledger.jobs_done(history), ledger.jobs_perhaps_done(history)
+    done = ledger.jobs_done(history)
+    in_doubt = ledger.jobs_perhaps_done(history)
     previous = None
     if choices.previous:
         previous, history = follow_up(choices, ledger, history, optimal, findings)

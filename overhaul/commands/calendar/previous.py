@@ -89,10 +89,12 @@ def follow_up(
     findings: Findings,
 ) -> tuple[PreviousPlan, list[PastWork]]:
     """The previous plan as it stands today, and the history with the names and days that this plan adds to it."""
-    calendar, grid = ledger.problem, ledger.problem.grid
+    calendar = ledger.problem
+    grid = ledger.problem.grid
     result = _as_edited(choices, grid)
     _check_belongs(result, calendar)
-    jobs, rows = defaultdict(list), defaultdict(list)
+    jobs = defaultdict(list)
+    rows = defaultdict(list)
     for job in sorted(result.jobs, key=lambda job: _day(grid, job.start)):
         jobs[job.unit].append(job)
     for row in history:
@@ -100,7 +102,8 @@ def follow_up(
     ages = {state.unit: state.ages for state in result.units if state.source == "history"}
     ticked_off = ledger.jobs_done(history)
     still_listed = {job.name for job in calendar.jobs} - ticked_off
-    interval_days, known_history = {}, []
+    interval_days = {}
+    known_history = []
     done = {job.job: job for job in result.jobs if job.job in ticked_off}
     for number, (unit, machine) in enumerate(zip(calendar.units, calendar.machines, strict=True)):
         interval_days[unit.name] = _interval_days(calendar, number, machine, optimal_intervals.get(unit.type))
@@ -140,7 +143,8 @@ def with_levels_of_previous(fleet: Fleet, result: CalendarResult) -> Fleet:
     """A revision that is booked by putting its name in the jobs table is still the revision that it was."""
     if not fleet.has("jobs"):
         return fleet
-    table, levels = fleet.tables["jobs"], {(job.job, job.unit): level_number(job.level) for job in result.jobs}
+    table = fleet.tables["jobs"]
+    levels = {(job.job, job.unit): level_number(job.level) for job in result.jobs}
     filled = [level or levels.get((job, unit)) for job, unit, level in table.each("job", "unit", "level")]
     return replace(fleet, tables={**fleet.tables, "jobs": table.replacing("level", np.array(filled, dtype=float))})
 
@@ -169,7 +173,8 @@ def with_numbers_continued(
 
     Where older rows have been overwritten or deleted, the numbers go on from the previous plan's instead.
     """
-    first_day, planned = _day(ledger.problem.grid, result.start), defaultdict(list)
+    first_day = _day(ledger.problem.grid, result.start)
+    planned = defaultdict(list)
     for job in result.jobs:
         row, number = split_name(job.job)
         if row in ledger.repeats_from_done and number.isdecimal():
@@ -200,7 +205,8 @@ def _check_belongs(result: CalendarResult, calendar: CalendarProblem) -> None:
 def _interval_days(
     calendar: CalendarProblem, number: int, machine: Machine, optimal: Sequence[float] | None
 ) -> list[float]:
-    unit, found = calendar.units[number], []
+    unit = calendar.units[number]
+    found = []
     for level_index, level in enumerate(machine.levels):
         of_cycle = optimal[level_index] if optimal and level_index < len(optimal) else None
         usual = level.current_interval or of_cycle or machine.limits[level_index, TIME]
@@ -294,9 +300,12 @@ def with_pins(
     fleet: Fleet, calendar: CalendarProblem, pins: Sequence[OwnJob], previous: PreviousPlan | None, findings: Findings
 ) -> tuple[CalendarProblem, dict[str, bool]]:
     """The calendar with each pinned job listed on its day, and whether each such job was in the jobs table."""
-    grid, jobs = calendar.grid, {job.name: job for job in calendar.jobs}
-    listed, done = set(jobs), {job.job for job in previous.done} if previous else set()
-    pinned, outside = {}, []
+    grid = calendar.grid
+    jobs = {job.name: job for job in calendar.jobs}
+    listed = set(jobs)
+    done = {job.job for job in previous.done} if previous else set()
+    pinned = {}
+    outside = []
     from_done = intervals(fleet, from_done=True)
     pins = [pin for pin in pins if not pin.is_standing or (previous and _still_stands(pin, calendar, previous))]
     for pin in sorted(pins, key=lambda pin: pin.start):

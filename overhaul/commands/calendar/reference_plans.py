@@ -48,7 +48,8 @@ def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], 
     years = (problem.grid.last_day + 1) / 365.25
 
     def cash(plan: Sequence[Outage]) -> float:
-        whole, revisions = np.array([0, problem.grid.last_day + 1]), revisions_by_unit(problem, plan)
+        whole = np.array([0, problem.grid.last_day + 1])
+        revisions = revisions_by_unit(problem, plan)
         failures = float(failure_costs_between(problem, whole, revisions, plant.components)[0])
         visits = (visit.cost for visit in visits_of(problem, plan))
         return fsum([*(stop.price for stop, _ in plan), *stop_costs(problem, plan), *visits, failures])
@@ -97,7 +98,9 @@ def _followed_revisions(
     """Each revision up to the end that follows a cycle, with its level's age, its interval, and the most allowed."""
     revisions = revisions_by_unit(problem, outages)
     for stop, day in sorted(outages, key=lambda outage: outage.day):
-        wear, machine, unit = problem.wear[stop.unit], problem.machines[stop.unit], problem.units[stop.unit]
+        wear = problem.wear[stop.unit]
+        machine = problem.machines[stop.unit]
+        unit = problem.units[stop.unit]
         if wear and wear.followed and stop.level >= 0 and day <= problem.end_day and unit.pace:
             counts = machine.counts_on(day, stop.level, revisions[stop.unit])
             left = zip(machine.limits[stop.level] - counts, (unit.pace, unit.starts_per_day, 1.0), strict=True)

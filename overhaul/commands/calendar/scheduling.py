@@ -93,7 +93,8 @@ class FleetPlan(PreparedCalendar):
     def completed(
         self, result: CalendarResult, solution: Solution, outages: Sequence[Outage], clock: Clock
     ) -> tuple[CalendarResult, float | None]:
-        plant, problem = self.plant, solution.problem
+        plant = self.plant
+        problem = solution.problem
         result = replace(
             result,
             warnings=(*result.warnings, *look_ahead_notices(self.fleet, solution), *beyond_tolerance(problem, outages)),
@@ -129,7 +130,8 @@ def prepare_calendar(
     cycles_given: bool = False,
 ) -> PreparedCalendar:
     """Check the data and build the problem. `cycles_given` says that the caller chose the cycles, to be followed."""
-    fleet, findings = fitted.fleet, Findings()
+    fleet = fitted.fleet
+    findings = Findings()
     follow = choices.followed(fleet)
     if gaps := calendar_gaps(replace(fleet, settings=replace(fleet.settings, follow=follow))):
         raise DataError(*gaps)
@@ -168,6 +170,9 @@ def check_calendar(fleet: Fleet, findings: Findings) -> None:
         followed_cycles(plant, fleet.settings.follow)
         conflicts = evident_conflicts(plant.calendar, checked_starts(plant.calendar))
         findings.add(*(Problem(text.rstrip(".")) for text in conflicts))
+        # Ages may rest on the optimal cycle, which is not solved for here.
+        if fleet.has(*CYCLE_TABLES) and any(machine.source == "age" for machine in plant.calendar.machines):
+            of_calendar.warnings = [text for text in plant.warnings if getattr(text, "code", "") != "history-assumed"]
     findings.warn(*of_calendar.warnings)
 
 
@@ -200,7 +205,9 @@ def finished(
     prepared: PreparedCalendar, solution: Solution, settings: SolverSettings, clock: Clock, *, with_reasons: bool = True
 ) -> CalendarResult:
     """The result, beside the previous plan if there is one. Reasons need a calendar that keeps the rules."""
-    plant, choices, previous = prepared.plant, prepared.choices, prepared.plant.previous
+    plant = prepared.plant
+    choices = prepared.choices
+    previous = prepared.plant.previous
     used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {
         "objective": prepared.objective,
         "follow": choices.followed(plant.fleet) or None,
@@ -214,7 +221,8 @@ def finished(
     result = calendar_result(
         plant, solution, used, warnings, prepared.jobs_named or jobs_named, with_reasons=with_reasons
     )
-    result, kept_objective = replace(result, follows=prepared.follows), None
+    result = replace(result, follows=prepared.follows)
+    kept_objective = None
     if solution.outages is not None:
         result, kept_objective = prepared.completed(result, solution, solution.outages, clock)
     return with_changes(plant, solution, result, kept_objective)

@@ -51,7 +51,8 @@ def year_records(
     """The spending in each year, or part of one, from day `first` to day `last`."""
     if first > last:
         return []
-    grid, edges = problem.grid, _year_edges(problem, first, last)
+    grid = problem.grid
+    edges = _year_edges(problem, first, last)
     failures = failure_costs_between(problem, np.array(edges), revisions_by_unit(problem, outages), laws).tolist()
     stopped = list(zip(outages, stop_costs(problem, outages), strict=True))
     visits = [(visit.periods.start * grid.step, visit.cost) for visit in visits_of(problem, outages)]
@@ -125,7 +126,8 @@ def repriced(
     problem: CalendarProblem, outages: Sequence[Outage], laws: Mapping[str, Components], dues: Sequence[int]
 ) -> CalendarCost:
     """The cost up to the end by the real laws, in today's money. `dues` gives each outage's best day."""
-    whole, last = np.array([0, problem.end_day + 1]), problem.grid.last_day + 1
+    whole = np.array([0, problem.end_day + 1])
+    last = problem.grid.last_day + 1
     on_time: list[list[Revision]] = [[] for _ in problem.machines]
     for (stop, _), due in zip(outages, dues, strict=True):
         on_time[stop.unit].append(Revision(min(max(due, 0), last), stop.level))
@@ -149,16 +151,19 @@ def visit_records(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterat
 def train_stops(problem: CalendarProblem, outages: Sequence[Outage]) -> list[TrainStop]:
     """Each unbroken time for which a train stands, by train and date."""
     runs: dict[str, list[list[tuple[Outage, float]]]] = defaultdict(list)
-    for outage, cost in sorted(zip(outages, stop_costs(problem, outages), strict=True), key=lambda pair: pair[0].day):
-        if train := problem.units[outage.stop.unit].train:
-            if not runs[train] or outage.day > max(problem.stop_ends(*earlier) for earlier, _ in runs[train][-1]):
-                runs[train].append([])
-            runs[train][-1].append((outage, cost * float(price_level(problem, outage.day))))
+    in_trains = sorted((one for one in outages if problem.units[one.stop.unit].train), key=lambda outage: outage.day)
+    for outage, cost in zip(in_trains, stop_costs(problem, in_trains), strict=True):
+        of_train = runs[problem.units[outage.stop.unit].train]
+        if not of_train or outage.day > max(problem.stop_ends(*earlier) for earlier, _ in of_train[-1]):
+            of_train.append([])
+        of_train[-1].append((outage, cost * float(price_level(problem, outage.day))))
     stops = []
     for train in problem.trains:
         for run in runs[train]:
-            work, first = [outage for outage, _ in run], run[0][0].day
-            last, end = max(_last_day(problem, outage) for outage in work), max(problem.stop_ends(*one) for one in work)
+            work = [outage for outage, _ in run]
+            first = run[0][0].day
+            last = max(_last_day(problem, outage) for outage in work)
+            end = max(problem.stop_ends(*one) for one in work)
             dates = problem.grid.date(first), problem.grid.date(last)
             stops.append(TrainStop(train, *dates, float(end - first), fsum(cost for _, cost in run), _names(work)))
     return stops
@@ -166,7 +171,8 @@ def train_stops(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Tra
 
 def train_years(problem: CalendarProblem, stops: Sequence[TrainStop]) -> Iterator[TrainYear]:
     """A stop's days count in the year of each, and its cost in the year of its start, like a job's."""
-    start, edges = problem.grid.start, _year_edges(problem, 0, problem.end_day)
+    start = problem.grid.start
+    edges = _year_edges(problem, 0, problem.end_day)
     edges[-1] = NO_END  # so that the last year has all the days of a stop that outlasts the calendar
     for train in problem.trains:
         of_train = [((stop.start - start).days, stop) for stop in stops if stop.train == train]
@@ -257,7 +263,8 @@ def shortfall_notices(shortfalls: Sequence[Shortfall]) -> Iterator[Notice]:
 
 def blackout_records(problem: CalendarProblem) -> Iterator[Blackout]:
     if rule := Blackouts.of(problem):
-        grid, closed = problem.grid, rule.closed & (problem.period_days <= problem.end_day)
+        grid = problem.grid
+        closed = rule.closed & (problem.period_days <= problem.end_day)
         scopes, edges = np.nonzero(np.diff(closed, prepend=False, append=False))
         for scope, first, after in zip(scopes[::2].tolist(), edges[::2].tolist(), edges[1::2].tolist(), strict=True):
             station, unit = problem.scopes[scope]
