@@ -67,7 +67,11 @@ def _spell_alike(
     `Train 1` beside `train 1` would split a train in two, and `-` would join every machine that has none. Names
     that are `listed`, as machines are in `units`, decide, and stay apart.
     """
-    names = list(dict.fromkeys(listed + _named([tables[name] for name in having], column)))
+    first = tables[having[0]]
+    if len(having) == 1 and TABLES[first.name].key[:2][-1:] == (column,) and "failure_mode" not in first.headers:
+        names = list(_DASHES.intersection(first.labels(column).names.tolist()))  # each row is a thing apart
+    else:
+        names = list(dict.fromkeys(listed + _named([tables[name] for name in having], column)))
     keys = spellings(names)
     if len(distinct := set(keys)) == len(keys) and distinct.isdisjoint(_NO_NAME):
         return

@@ -35,7 +35,9 @@ def required_blanks(table: Table, schema: TableSchema) -> Iterator[Problem]:
             may_leave_out = table.name in TABLES and table.name != "lifetimes"
             mapping = f", or leave such rows out with --value {table.name}.{column.name}:=ignore"
             remedy = f"Fill it in{mapping if may_leave_out else ''}."
-            blank = table.blank(column.name) & table.blank(column.unless or column.name)
+            blank = table.blank(column.name) & table.blank(
+                column.unless if column.unless in table.columns else column.name
+            )
             yield from table.problems(blank, column.name, "is blank", remedy)
 
 
@@ -54,7 +56,7 @@ def _duplicates(table: Table) -> list[Problem]:
     key = TABLES[table.name].key
     if "failure_mode" in key and not table.labels("failure_mode").given:
         key = key[:-1]
-    if not key or len(table) < 2:
+    if not key or len(table) < 2 or (key[-1] != "level" and len(table.labels(key[-1]).names) == len(table)):
         return []
     group, first = table.groups(*key)
     repeated = np.flatnonzero((first[group] != np.arange(len(table))) & ~table.blank(key[:2][-1]))

@@ -257,7 +257,7 @@ class _TotalsSearch:
         """The blanks of each column of names, keywords or dates that every record so far has filled."""
 
     def suspects(self) -> list[int]:
-        """The rows with a word for a total or an odd blank, and the last ones."""
+        """The rows with a word for a total or an odd blank, and the last ones, which may show neither."""
         size, signs = len(self._raw.rows), list(self._always_filled)
         beside = (Cells.of(list(map(str, cells))) for cells in self._raw.beside if size <= _MOST_CELLS_SEARCHED)
         for cells in (*self._raw.columns.values(), *beside):
@@ -270,7 +270,8 @@ class _TotalsSearch:
             if 0 < np.count_nonzero(labelled := cells.where(lambda cell: _meaning(cell)[0])) <= _MOST_CELLS_SEARCHED:
                 signs.append(labelled)
         odd = (index for sign in signs for index in np.flatnonzero(sign).tolist())
-        return sorted({*odd, *range(max(size - _LAST_ROWS, 0), size)})
+        last = _LAST_ROWS if size > _MOST_CELLS_SEARCHED or "failed" in self._raw.columns else int(size > 3)
+        return sorted({*odd, *range(max(size - last, 0), size)})
 
     def judge(self, index: int) -> None:
         label, is_named = self._label(index)
