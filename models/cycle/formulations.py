@@ -48,33 +48,31 @@ def vertex(block: Model, steps: list[Steps]) -> list[Breakpoints]:
         counting[i]      N_i = sum of M r step[i, M, r]
     """
     _declare_counts(block, [(int(level.counts.min()), int(level.counts.max())) for level in steps])
-    keys = {
-        i: [
-            (i, above, count // above) for above, count in zip(level.above.tolist(), level.counts.tolist(), strict=True)
-        ]
-        for i, level in enumerate(steps, 1)
-    }
-    block.step = pyo.Var([key for i in keys for key in keys[i]], within=pyo.Binary)
-    binaries = {i: [block.step[key] for key in keys[i]] for i in keys}
-
-    arriving: dict[tuple[int, int], list[Term]] = defaultdict(list)
-    leaving: dict[tuple[int, int], list[Term]] = defaultdict(list)
-    for (i, above, ratio), binary in block.step.items():
-        if i > 1:
-            arriving[i, above * ratio].append(binary)
-        leaving[i + 1, above].append(binary)
-
-    block.one_cycle = pyo.Constraint(expr=plain_sum(binaries[len(steps)]) == 1)
-    block.nesting = pyo.Constraint(list(arriving))
-    for node in arriving:
-        block.nesting[node] = plain_sum(arriving[node]) == plain_sum(leaving[node])
+    block.step = pyo.Var(pyo.Any, within=pyo.Binary, dense=False)
+    block.nesting = pyo.Constraint(pyo.Any)
     block.ratio = pyo.Constraint(block.levels)
-    for i in block.levels:
-        block.ratio[i] = block.n[i] == weighted_sum([ratio for _, _, ratio in keys[i]], binaries[i])
-
-    points = [Breakpoints(level.counts, binaries[i]) for i, level in enumerate(steps, 1)]
+    points = []
+    leaving: dict[int, list[Term]] = {}
+    for i, level in enumerate(steps, 1):
+        ratios = (level.counts // level.above).tolist()
+        binaries = [block.step[i, above, ratio] for above, ratio in zip(level.above.tolist(), ratios, strict=True)]
+        block.ratio[i] = weighted_sum([*ratios, -1], [*binaries, block.n[i]]) == 0
+        if i > 1:
+            for count, arriving in _by_count(level.counts, binaries).items():
+                signs = [1] * len(arriving) + [-1] * len(leaving[count])
+                block.nesting[i, count] = weighted_sum(signs, arriving + leaving[count]) == 0
+        leaving = _by_count(level.above, binaries)
+        points.append(Breakpoints(level.counts, binaries))
+    block.one_cycle = pyo.Constraint(expr=plain_sum(leaving[1]) == 1)
     _link_counts(block, points)
     return [*points, _ONE_HORIZON]
+
+
+def _by_count(counts: Indices, binaries: list[Term]) -> dict[int, list[Term]]:
+    found = defaultdict(list)
+    for count, binary in zip(counts.tolist(), binaries, strict=True):
+        found[count].append(binary)
+    return found
 
 
 def secant(block: Model, breakpoints: list[Indices]) -> list[Breakpoints]:
@@ -113,7 +111,7 @@ def _link_counts(block: Model, points: list[Breakpoints]) -> None:
     """Add `counting[i]`, which makes `N_i` the weighted sum of its breakpoints."""
     block.counting = pyo.Constraint(block.levels)
     for i, level in enumerate(points, 1):
-        block.counting[i] = block.N[i] == weighted_sum(level.counts.tolist(), level.weights)
+        block.counting[i] = weighted_sum([*level.counts.tolist(), -1], [*level.weights, block.N[i]]) == 0
 
 
 def _nest_by_bits(block: Model) -> None:

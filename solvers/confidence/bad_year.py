@@ -15,7 +15,7 @@ from .assessment import Course
 
 BAD_YEAR = 0.95
 
-_YEARS = 4096
+_YEARS = 2048
 """The years that are simulated where nothing is uncertain. Otherwise there is one for each draw."""
 _MOST_COMPONENTS = 64
 _MOST_FAILURES = 1e12

@@ -9,7 +9,7 @@ keep today's intervals if there is none. Where today's break a limit, the neares
 their place as the cycle to fall back on, and a saving against that one counts as well.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -138,7 +138,8 @@ class CycleComparison:
         """The year of any nested intervals. `amounts` are its items under the fitted laws."""
         stretches = stretches_of(intervals)
         levels = self.candidates.problem.components.level
-        return self._year(amounts, {place: self._as_run(place, stretches[levels[place]]) for place in self.evidence})
+        failures = {place: self._yearly_failures(place, [stretches[levels[place]]])[0] for place in self.evidence}
+        return self._year(amounts, failures)
 
     def trusts(self, intervals: Floats) -> Mask:
         """Which cycles [cycle, level] run no part past its records, and make no change that a caveat undermines."""
@@ -170,20 +171,20 @@ class CycleComparison:
         tables = {}
         for place, known in self.evidence.items():
             ages, row = np.unique(self._intervals(place)[: found.cycles], return_inverse=True)
-            failures = known.draws.expected_failures(ages).T * (found.problem.yearly_time / ages[:, None])
+            renewals = [{age: 1} for age in ages.tolist()]
             if found.today:
-                todays = self._as_run(place, found.today.stretches[found.problem.components.level[place]])
-                failures = np.vstack([failures, todays])
+                renewals.append(found.today.stretches[found.problem.components.level[place]])
                 row = np.append(row, len(ages))
-            failures = np.ascontiguousarray(failures)
+            failures = self._yearly_failures(place, renewals)
             tables[place] = FailureTable(row, failures, failures * known.draws.failure_cost)
         return tables
 
-    def _as_run(self, place: int, stretches: Stretches) -> Floats:
-        """One component's yearly failures under each draw, if it is renewed after these stretches."""
-        lengths, counts = np.array(list(stretches.items())).T
-        per_year = counts * self.candidates.problem.yearly_time / (counts @ lengths)
-        return np.asarray(self.evidence[place].draws.expected_failures(lengths) @ per_year)
+    def _yearly_failures(self, place: int, renewals: Sequence[Stretches]) -> Floats:
+        """One component's failures in a year as [way, draw], for some ways to renew it, each given by its stretches."""
+        ages = sorted({age for stretches in renewals for age in stretches})
+        counts = np.array([[stretches.get(age, 0) for age in ages] for stretches in renewals])
+        per_year = counts * self.candidates.problem.yearly_time / (counts @ ages)[:, None]
+        return np.asarray(per_year @ self.evidence[place].draws.expected_failures(np.array(ages)).T)
 
     def _year(self, amounts: Floats, failures: dict[int, Floats]) -> DrawnYear:
         certain = amounts @ self._certain_prices

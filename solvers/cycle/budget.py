@@ -141,11 +141,11 @@ class _Sharing:
         return cycles
 
     def _lengthened(self, rankings: list[Ranking], limited: list[CycleProblem], floor: CostFloor) -> list[Ranking]:
-        """Rankings that list every useful cycle within the floor's margin. Most shortlists already do."""
+        """Rankings that list every cycle within the floor's margin. Most shortlists already do."""
         too_short = np.flatnonzero([ranking.floor for ranking in rankings] < floor.ceilings)
         ceilings = (floor.ceilings + [ranking.fixed for ranking in rankings]) * (1 + ROUNDING)
         priced = [limited[i].surcharged(floor.surcharge) for i in too_short]
-        longer = ranked_cycles(priced, LONGLIST, ceilings[too_short], clock=self.clock, surcharge=floor.surcharge)
+        longer = ranked_cycles(priced, LONGLIST, ceilings[too_short], clock=self.clock)
         replacements = dict(zip(too_short.tolist(), longer, strict=True))
         return [replacements.get(i, ranking) for i, ranking in enumerate(rankings)]
 

@@ -199,11 +199,8 @@ class _SharedHorizons:
         if math.isnan(problem.horizon):
             ranges, outside = horizons_up_to(priced, rate, _GRID_RATIO, self.clock)
         low, high = ranges[:, 0], ranges[:, 1]
-        # No cycle spends more than its priced cost, but saying so lets the search drop the dominated ones.
-        eased = [replace(eased_over(priced, a, b), max_planned=rate * b) for a, b in ranges[:, :2].tolist()]
-        rankings = ranked_cycles(
-            eased, LONGLIST, rate * high - priced.general_price, clock=self.clock, surcharge=surcharge
-        )
+        eased = [eased_over(priced, a, b) for a, b in ranges[:, :2].tolist()]
+        rankings = ranked_cycles(eased, LONGLIST, rate * high - priced.general_price, clock=self.clock)
         unlisted = (np.array([ranking.floor + ranking.fixed for ranking in rankings]) + priced.general_price) / high
 
         counts = np.concatenate([ranking.counts for ranking in rankings])

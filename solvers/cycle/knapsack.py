@@ -30,24 +30,18 @@ class Selection(NamedTuple):
     """The least that a choice lost for want of memory or time could cost."""
 
 
-def undominated(spend: Floats, cost: Floats, group: Indices | None = None) -> Indices:
-    """The indices of the options that no other of their group beats on both counts, by rising spend."""
-    if group is None:
-        order = np.lexsort((cost, spend))
-        ranked = cost[order]
-    else:
-        order = np.lexsort((cost, spend, group))
-        # Each group's places lie below all earlier ones, so that one running minimum serves them all.
-        ranked = np.unique(cost[order], return_inverse=True)[1] - group[order].astype(float) * len(order)
-    least_before = np.minimum.accumulate(np.append(np.inf, ranked))[:-1]
-    return order[ranked < least_before]
+def _undominated(spend: Floats, cost: Floats) -> Indices:
+    """The indices of the options that no other beats on both counts, by rising spend."""
+    order = np.lexsort((cost, spend))
+    least_before = np.minimum.accumulate(np.append(np.inf, cost[order]))[:-1]
+    return order[cost[order] < least_before]
 
 
 def choose_within(
     spends: Sequence[Floats], costs: Sequence[Floats], budget: float, *, price: float, ceiling: float, clock: Clock
 ) -> Selection:
     """The best choice that costs up to `ceiling`. The nearer `price` is to the best one, the fewer states are kept."""
-    fronts = [undominated(spend, cost) for spend, cost in zip(spends, costs, strict=True)]
+    fronts = [_undominated(spend, cost) for spend, cost in zip(spends, costs, strict=True)]
     widest_first = sorted(range(len(fronts)), key=lambda i: -np.ptp(spends[i][fronts[i]]))
     least_spend = _sums_after([spends[i].min() for i in widest_first])
     least_cost = _sums_after([costs[i].min() for i in widest_first])
@@ -63,7 +57,7 @@ def choose_within(
         paid = np.add.outer(paid, costs[i][fronts[i]]).ravel()
         bound = paid + np.maximum(least_cost[step], least_priced[step] - price * (budget - spent))
         kept = np.flatnonzero((bound <= ceiling) & (spent + least_spend[step] <= budget))
-        kept = kept[undominated(spent[kept], paid[kept])]
+        kept = kept[_undominated(spent[kept], paid[kept])]
         if not len(kept):
             return Selection(None, unseen)
         most_states = _FEWEST_STATES

@@ -65,6 +65,10 @@ def _zoom_in(terms: LevelTerms, best: Floats, low: Floats, high: Floats) -> Floa
         values = terms.at(counts)[0]
         # Less the centre's, so that a cheap level is not lost in the rounding of a dear one.
         values -= values[..., [len(_FINE) // 2]]
+        best = np.take_along_axis(counts, values.argmin(axis=-1)[..., None], axis=-1)[..., 0]
+        step = step * (_FINE[1] - _FINE[0])
+        if (best[:, :-1] >= best[:, 1:]).all():  # each level's best count will do
+            continue
         nested = counts[:, :-1, :, None] >= counts[:, 1:, None, :]
         parents = []
         for level in range(terms.depth - 2, -1, -1):
@@ -76,7 +80,6 @@ def _zoom_in(terms: LevelTerms, best: Floats, low: Floats, high: Floats) -> Floa
             best[:, level] = counts[types, level, at]
             if parents:
                 at = parents.pop()[types, at]
-        step = step * (_FINE[1] - _FINE[0])
     return best
 
 

@@ -5,7 +5,7 @@ count. A path's terms, plus the table's bound on the levels under it (see `model
 lower bound on every cycle that completes it. A path is dropped for one of three reasons:
 
 1. Its bound is over the ceiling, so it leads to no cycle that is wanted.
-2. Other paths end at the same count, so share its future, and are better in every way that matters.
+2. Other paths end at the same count, so share its future, and enough of them are cheaper.
 3. The beam is full: only the `width` paths of least bound go on, for each type.
 
 Only the third can lose a good cycle, so the least bound dropped that way is kept as `unseen`. A narrow beam finds
@@ -24,9 +24,8 @@ from ...data.errors import DataError, Problem, quote
 from ...data.table import Floats, Indices
 from ...models.cycle.bounds import MOST_CELLS, CountTable, batches, first_caps, loosened, multiples, shared_caps
 from ...models.cycle.problem import CycleProblem
-from ...models.cycle.terms import COST, PLANNED, LevelTerms
+from ...models.cycle.terms import COST, LevelTerms
 from ..clock import Clock
-from .knapsack import undominated
 
 _SCOUT_WIDTH = 8
 """The first beam only looks near the relaxation's counts, to get a ceiling."""
@@ -67,20 +66,15 @@ class _Paths(NamedTuple):
         )
 
 
-def cheapest(
-    table: CountTable, keep: int, ceiling: Floats, surcharge: float | None, clock: Clock
-) -> tuple[FoundCycles, Floats]:
-    """Each type's `keep` cheapest cycles under its ceiling, and the least that any other in the table costs.
-
-    If the costs hold a `surcharge` on spending, a cycle that both spends and costs more than another may be left out.
-    """
+def cheapest(table: CountTable, keep: int, ceiling: Floats, clock: Clock) -> tuple[FoundCycles, Floats]:
+    """Each type's `keep` cheapest cycles under its ceiling, and the least that any other in the table costs."""
     finite_costs = np.where(np.isfinite(table.values[COST]), table.values[COST], 0)
     limit = np.minimum(ceiling, finite_costs.max(axis=-1).sum(axis=-1))
     widths: tuple[int, ...] = _WIDTHS
     if np.isinf(ceiling).any():
         widths = (_SCOUT_WIDTH, *_WIDTHS)
     for width in widths:
-        wider = _Beam(table, keep, width, loosened(limit, table.terms.dearest_revision), surcharge).run(clock)
+        wider = _Beam(table, keep, width, loosened(limit, table.terms.dearest_revision)).run(clock)
         if wider is None:
             break
         found = wider
@@ -96,12 +90,11 @@ def cheapest(
 class _Beam:
     """One pass down the levels, at one width."""
 
-    def __init__(self, table: CountTable, keep: int, width: int, ceiling: Floats, surcharge: float | None) -> None:
+    def __init__(self, table: CountTable, keep: int, width: int, ceiling: Floats) -> None:
         self.table = table
         self.keep = keep
         self.width = width
         self.ceiling = ceiling
-        self.surcharge = surcharge
         self.unseen = np.full(table.terms.types, np.inf)
         possible = table.through <= ceiling[:, None, None]
         self.least_count = possible.argmax(axis=-1) + 1  # [type, level]
@@ -157,11 +150,11 @@ class _Beam:
         """The paths that go on, in order of their type and then best first."""
         kept = np.flatnonzero(paths.bound <= self.ceiling[paths.type_index])
         if level == 0:
-            kept = self._best_first(paths, self._undominated(paths, kept, paths.type_index), paths.sums[COST])
+            kept = self._best_first(paths, kept, paths.sums[COST])
             return kept[_places(paths.type_index[kept]) < self.keep]
 
         future = paths.type_index * self.table.cap + paths.last_count  # equal for paths that can go on in the same ways
-        kept = self._best_first(paths, self._undominated(paths, kept, future), paths.bound)
+        kept = self._best_first(paths, kept, paths.bound)
         if not self.table.limited_totals and self.width > self.keep:
             by_future = np.argsort(future[kept], kind="stable")
             among_cheapest = _places(future[kept[by_future]]) < self.keep
@@ -170,14 +163,6 @@ class _Beam:
         first_lost = kept[place == self.width]
         np.minimum.at(self.unseen, paths.type_index[first_lost], paths.bound[first_lost])
         return kept[place < self.width]
-
-    def _undominated(self, paths: _Paths, kept: Indices, group: Indices) -> Indices:
-        """The paths that no other of their group beats on both spending and cost, where a budget is the only total."""
-        if self.surcharge is None or self.table.terms.measures != [COST, PLANNED]:
-            return kept
-        spending = paths.sums[1, kept]
-        true_cost = paths.sums[COST, kept] - spending * self.surcharge / (1 + self.surcharge)
-        return np.asarray(kept[undominated(spending, true_cost, group[kept])])
 
     def _best_first(self, paths: _Paths, kept: Indices, merit: Floats) -> Indices:
         kept = kept[np.argsort(merit[kept], kind="stable")]
@@ -248,12 +233,11 @@ def ranked_cycles(
     *,
     clock: Clock | None = None,
     most_cells: int = MOST_CELLS,
-    surcharge: float | None = None,
 ) -> list[Ranking]:
     """Each problem's `keep` cheapest cycles.
 
-    `ceilings` leaves out cycles whose whole cost `S` is greater. For `surcharge`, see `cheapest`. When the clock
-    runs out, each problem still gets a quick search, and its ranking says what is left unproved.
+    `ceilings` leaves out cycles whose whole cost `S` is greater. When the clock runs out, each problem still gets a
+    quick search, and its ranking says what is left unproved.
     """
     clock = clock or Clock()
     if ceilings is None:
@@ -267,7 +251,7 @@ def ranked_cycles(
             if batch[0] in rankings and cells > QUICK_CELLS and clock.expired:
                 continue
             table = CountTable(LevelTerms([problems[index] for index in batch]), cap)
-            ranked = _ranked_within(table, keep, ceilings[batch] - table.terms.fixed[COST], surcharge, clock)
+            ranked = _ranked_within(table, keep, ceilings[batch] - table.terms.fixed[COST], clock)
             for index, (ranking, wanted_cap) in zip(batch, ranked, strict=True):
                 # A search cut short in a larger table can find less than the one before it.
                 if index not in rankings or not clock.expired or ranking.best <= rankings[index].best:
@@ -291,14 +275,12 @@ def require_settled(problem: CycleProblem, ranking: Ranking) -> None:
         raise DataError(Problem(message, "Give a min_interval, or check the units of its costs, scales and limits."))
 
 
-def _ranked_within(
-    table: CountTable, keep: int, ceiling: Floats, surcharge: float | None, clock: Clock
-) -> Iterator[tuple[Ranking, int]]:
+def _ranked_within(table: CountTable, keep: int, ceiling: Floats, clock: Clock) -> Iterator[tuple[Ranking, int]]:
     """Each type's ranking in this table, and the cap of the table that it needs."""
     terms = table.terms
     cap = table.cap
     past_cap = table.bound_past_cap
-    found, floor_within = cheapest(table, keep, ceiling, surcharge, clock)
+    found, floor_within = cheapest(table, keep, ceiling, clock)
     with np.errstate(all="ignore"):
         enough = np.where(past_cap.cost >= floor_within, 0, cap + 1 + (floor_within - past_cap.cost) / past_cap.growth)
     wanted_caps = shared_caps(np.minimum(np.minimum(enough, _MOST_GROWTH * cap), terms.most_count), terms.depth)

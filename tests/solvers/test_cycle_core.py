@@ -13,7 +13,7 @@ from overhaul.models.cycle.candidates import cycles_within, rounded_cycle
 from overhaul.models.cycle.terms import COST, PLANNED, LevelTerms
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import search
-from overhaul.solvers.cycle.knapsack import choose_within, undominated
+from overhaul.solvers.cycle.knapsack import choose_within
 from support.cycles import (
     enumerate_cycles,
     free_horizon_tables,
@@ -95,14 +95,8 @@ def test_a_rounded_cycle_is_nested_and_its_bound_holds(case):
 
 def test_the_beam_lists_the_cheapest_cycles(case):
     _, table, every = case
-    found, _ = search.cheapest(table, 4, np.array([np.inf]), None, Clock())
+    found, _ = search.cheapest(table, 4, np.array([np.inf]), Clock())
     assert found.cost == pytest.approx([cost for cost, _ in every[:4]])
-
-
-def test_undominated_options_by_hand():
-    spend, cost = np.array([3.0, 1.0, 2.0, 2.0]), np.array([1.0, 5.0, 6.0, 4.0])
-    assert undominated(spend, cost).tolist() == [1, 3, 0]
-    assert undominated(spend, cost, group=np.array([0, 0, 1, 0])).tolist() == [1, 3, 0, 2]
 
 
 @pytest.mark.parametrize("seed", range(5))
