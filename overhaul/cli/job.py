@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from overhaul.cli import terminal
@@ -37,6 +38,22 @@ EXIT_CODES = {
 }
 
 
+def _load_pyomo_lightly() -> None:
+    """Start Pyomo, which would import parts of SciPy that it does not use, and that take a third of our start-up.
+
+    They are hidden only meanwhile, which is safe while one thread imports. So the library leaves this to the command.
+    """
+    hidden = {"scipy.stats", "scipy.integrate", "scipy.spatial"} - sys.modules.keys()
+    sys.modules.update({name: ModuleType(name) for name in hidden})
+    try:
+        import pyomo.common.dependencies
+
+        bool(pyomo.common.dependencies.scipy_available)
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
 class CommandRun:
     """One command's work. It gathers the faults of the flags and of the dataset, to report them together."""
 
@@ -51,6 +68,7 @@ class CommandRun:
             self.form = checked_table_form(output.tables)
 
     def settings(self, flags: Solver) -> SolverSettings:
+        _load_pyomo_lightly()
         given = dict(vars(flags))
         options = {}
         for pair in given.pop("option") or []:
