@@ -2,14 +2,17 @@
 
 A curve with one minimum gives its first-order condition, whose root is found in the logarithm of age. Any other is
 evaluated on a grid, and each point that lies below both its neighbours is refined between them.
+
+The commonest case, age replacement under a Weibull law that wears, has known slopes. There Newton's method needs a
+fifth of the evaluations, and only what it does not settle is left to the bracketed search.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from ...data.table import Floats, Indices, Mask
 from ...models.families import LOGNORMAL, TINY, WEIBULL
@@ -50,15 +53,18 @@ def _root(
     """NaN where the bracket holds no root."""
     if not len(low):
         return low
+    from scipy.optimize import elementwise  # slow to load, and Newton's method often leaves nothing to do
+
     found = elementwise.find_root(function, (low, high), args=args, tolerances={"xatol": tolerance, "fatol": 0.0})
     return np.where(found.success, found.x, np.nan)
 
 
 def _roots(curve: RootCurve) -> tuple[Indices, Floats]:
-    rows = np.flatnonzero(curve.may_dip)
+    dipping = curve.may_dip
+    rows = np.flatnonzero(dipping)
     if not len(rows):
         return rows, np.zeros(0)
-    curve = curve[rows]
+    curve = curve[dipping]
     low, high = (np.log(np.clip(age, 1e-290, 1e290)) for age in curve.bracket())
     if (humped := curve.laws.kind == LOGNORMAL).any():
         high[humped] = np.minimum(high[humped], _log_hazard_peak(curve.laws.shape[humped]))
@@ -87,6 +93,8 @@ def _on_grid(curve: Curve, rows: Indices, ages: Floats) -> tuple[Indices, Floats
     at = 1 + np.flatnonzero((rows[:-2] == rows[2:]) & (middle < left) & (middle <= right) & deep)
     if not len(at):
         return at, ages[at]
+    from scipy.optimize import elementwise
+
     found = elementwise.find_minimum(
         lambda age, row: curve[row].cost(age),
         (ages[at - 1], ages[at], ages[at + 1]),
@@ -98,24 +106,33 @@ def _on_grid(curve: Curve, rows: Indices, ages: Floats) -> tuple[Indices, Floats
 
 def near_optimal(curve: Curve, age: Floats, cost: Floats, edge: Floats, side: float, share: float) -> Floats:
     """The age at which the cost first passes its best by `share`, from `age` towards `edge`; or else the edge."""
-    rise = np.log1p(share)
-    to_edge = np.abs(np.log(edge / age))
-    distance = np.where(
-        (to_edge == 0) | (curve.single_dip & (side > 0) & (curve.never <= cost * (1 + share))), np.inf, np.nan
-    )
-    if isinstance(curve, Age) and (quick := _is_weibull_age(curve) & np.isnan(distance)).any():
-        distance[quick] = _weibull_log_distance(curve[quick], age[quick], cost[quick], side, rise)
+    rise = math.log1p(share)
+    distance = np.full(len(age), np.nan)
+    if side > 0:
+        distance[curve.single_dip & (curve.never <= cost * (1 + share))] = np.inf
+    if isinstance(curve, Age) and (quick := _is_weibull_age(curve)).any():
+        rows = slice(None) if quick.all() else quick
+        distance[rows] = np.fmax(distance[rows], _weibull_log_distance(curve[quick], age[rows], cost[rows], side, rise))
+    if (rest := np.isnan(distance)).any():
+        to_edge = np.abs(np.log(edge[rest] / age[rest]))
+        distance[rest] = _log_distance(curve[rest], age[rest], cost[rest], to_edge, side, rise)
+    there = age * np.exp(side * distance)
+    return np.asarray(np.fmin(there, edge) if side > 0 else np.fmax(there, edge))
+
+
+def _log_distance(curve: Curve, age: Floats, cost: Floats, to_edge: Floats, side: float, rise: float) -> Floats:
+    """How far from the optimum the cost's logarithm has risen by `rise`, or NaN if that is beyond the edge."""
 
     def excess(distance: Floats, rows: Indices) -> Floats:
         """The excess cost, made linear in the distance where the cost is quadratic, so that few steps find its root."""
         ratio = curve[rows].cost(age[rows] * np.exp(side * distance)) / cost[rows]
-        return np.asarray(np.sqrt(np.log(np.clip(ratio, 1, 1 / TINY))) - np.sqrt(rise))
+        return np.asarray(np.sqrt(np.log(np.clip(ratio, 1, 1 / TINY))) - math.sqrt(rise))
 
     # Small steps where a curve has humps, lest one be jumped.
     step, growth = np.where(curve.single_dip, [[0.5], [2.0]], [[0.01], [1.25]])
     inner = np.zeros(len(age))
     outer = np.full(len(age), np.nan)
-    rows = np.flatnonzero(np.isnan(distance))
+    rows = np.flatnonzero(to_edge > 0)
     while len(rows):
         trial = np.minimum(inner[rows] + step[rows], to_edge[rows])
         passed = excess(trial, rows) > 0
@@ -123,11 +140,14 @@ def near_optimal(curve: Curve, age: Floats, cost: Floats, edge: Floats, side: fl
         rows = rows[~passed & (trial < np.minimum(to_edge[rows], _FARTHEST))]
         step = step * growth
     rows = np.flatnonzero(np.isfinite(outer))
-    distance[rows] = _root(excess, inner[rows], outer[rows], (rows,), 1e-7)
-    return np.where(distance < to_edge, age * np.exp(side * distance), edge)
+    outer[rows] = _root(excess, inner[rows], outer[rows], (rows,), 1e-7)
+    return outer
 
 
 _MOST_STEPS = 6
+_SERIES_TERMS = 11
+_SERIES_HAZARD = 0.5
+"""The cumulative hazard up to which so many terms give the mean survival to 13 digits."""
 
 
 def _is_weibull_age(curve: Age) -> Mask:
@@ -136,52 +156,79 @@ def _is_weibull_age(curve: Age) -> Mask:
 
 def _weibull_log_optimum(curve: Age, low: Floats, high: Floats) -> Floats:
     """The logarithm of the best age, between `low` and `high`. Whatever is not settled is NaN."""
-    shape, mean = curve.laws.shape, curve.laws.mean
-    target = np.log(curve.preventive / (curve.failure - curve.preventive))
 
-    def step(log_age: Floats, rows: Floats) -> Floats:
-        hazard = np.exp(shape[rows] * log_age)
-        uptime = mean[rows] * special.gammainc(1 / shape[rows], hazard)
-        exposed = shape[rows] * hazard * np.exp(-log_age) * uptime
+    def step(log_age: Floats, shape: Floats, target: Floats) -> Floats:
+        hazard = np.exp(shape * log_age)
+        exposed = shape * hazard * _mean_survival(hazard, shape)
         wear = exposed + np.expm1(-hazard)
-        return np.asarray((target[rows] - np.log(wear)) * wear / ((shape[rows] - 1) * exposed))
+        return np.asarray((target - np.log(wear)) * wear / ((shape - 1) * exposed))
 
-    return _newton(step, (target - np.log(shape - 1)) / shape, low, high, 1e-6)
+    shape = curve.laws.shape
+    target = np.log(curve.preventive / (curve.failure - curve.preventive))
+    return _newton(step, (target - np.log(shape - 1)) / shape, (shape, target), low, high, share=1e-7)
 
 
 def _weibull_log_distance(curve: Age, age: Floats, cost: Floats, side: float, rise: float) -> Floats:
     """How far from the optimum, on one side, the cost's logarithm has risen by `rise`."""
+
+    def step(distance: Floats, log_age: Floats, shape: Floats, preventive: Floats, extra: Floats) -> Floats:
+        log_there = log_age + side * distance
+        hazard = np.exp(shape * log_there)
+        failed = -np.expm1(-hazard)
+        survival = _mean_survival(hazard, shape)
+        spent = preventive + extra * failed
+        slope = (1 - failed) * (extra * shape * hazard / spent - 1 / survival)
+        height = np.sqrt(np.log(spent / survival) - log_there)
+        return np.asarray(2 * height * (math.sqrt(rise) - height) / (side * slope))
+
+    # In units of the least cost, and from the cubic that fits the cost's logarithm at the optimum.
     shape = curve.laws.shape
-    mean = curve.laws.mean
-    extra = curve.failure - curve.preventive
-    hazard = age**shape
-    spent = curve.preventive - extra * np.expm1(-hazard)
-    curvature = (shape - 1) * age * np.exp(-hazard) * cost / spent
-
-    def step(distance: Floats, rows: Floats) -> Floats:
-        there = hazard[rows] * np.exp(side * shape[rows] * distance)
-        alive = np.exp(-there)
-        uptime = mean[rows] * special.gammainc(1 / shape[rows], there)
-        spent = curve.preventive[rows] - extra[rows] * np.expm1(-there)
-        slope = alive * (extra[rows] * shape[rows] * there / spent - age[rows] * np.exp(side * distance) / uptime)
-        height = np.sqrt(np.log(spent / (uptime * cost[rows])))
-        return np.asarray(2 * height * (np.sqrt(rise) - height) / (side * slope))
-
-    guess = np.sqrt(2 * rise / curvature)
-    return _newton(step, guess, guess / 100, np.full(len(age), 20.0), 5e-4)
+    preventive = curve.preventive / cost
+    extra = curve.failure / cost - preventive
+    log_age = np.log(age)
+    hazard = np.exp(shape * log_age)
+    alive = np.exp(-hazard)
+    growth = age * alive / (preventive + extra * (1 - alive))
+    guess = np.sqrt(2 * rise / ((shape - 1) * growth))
+    guess /= 1 + np.clip(side * guess * (shape + 1 - 2 * shape * hazard - 3 * growth) / 6, -0.5, 1)
+    # Single precision takes half the time, and gives the ends of a range to four digits.
+    start, *arguments = (values.astype(np.float32) for values in (guess, log_age, shape, preventive, extra))
+    return _newton(step, start, arguments, guess / 100, 20.0, share=0.01).astype(float)
 
 
-def _newton(step: Callable[[Floats, Floats], Floats], guess: Floats, low: Floats, high: Floats, small: float) -> Floats:
-    """The roots by Newton's method, or NaN. After a step under `small`, the error is about its square."""
-    roots = np.full(len(guess), np.nan)
+def _mean_survival(hazard: Floats, shape: Floats) -> Floats:
+    """A Weibull law's uptime over its age, at this cumulative hazard. Its series is quicker than the gamma function."""
+    survival = np.zeros_like(hazard)
+    for power in range(_SERIES_TERMS, 0, -1):
+        survival += (-1) ** power / math.factorial(power) / (power * shape + 1)
+        survival *= hazard
+    survival += 1
+    if (old := hazard > _SERIES_HAZARD).any():
+        order = 1 / shape[old]
+        survival[old] = special.gamma(order + 1) * special.gammainc(order, hazard[old]) / hazard[old] ** order
+    return survival
+
+
+def _newton(
+    step: Callable[..., Floats],
+    guess: Floats,
+    arguments: Sequence[Floats],
+    low: Floats,
+    high: Floats | float,
+    *,
+    share: float,
+) -> Floats:
+    """The roots by Newton's method, or NaN. After a step under this share of a root, the error is about its square."""
+    roots = guess.copy()
     rows = np.arange(len(guess))
     for _ in range(_MOST_STEPS):
-        change = step(guess, rows)
-        guess = guess + change
-        inside = (guess > low[rows]) & (guess < high[rows])
-        settled = np.abs(change) < small
-        roots[rows[inside & settled]] = guess[inside & settled]
-        rows, guess = rows[inside & ~settled], guess[inside & ~settled]
-        if not len(rows):
+        change = step(guess, *arguments)
+        roots[rows] = guess = guess + change
+        going = np.flatnonzero(np.abs(change) >= share * np.abs(guess))
+        if not len(going):
             break
-    return roots
+        rows, guess = rows[going], guess[going]
+        arguments = [values[going] for values in arguments]
+    else:
+        roots[rows] = np.nan
+    return np.where((roots > low) & (roots < high), roots, np.nan)

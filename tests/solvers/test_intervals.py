@@ -55,8 +55,9 @@ def costs_on_a_grid(policy, part):
         ("block", "gamma"),
     ],
 )
-def test_no_interval_on_a_dense_grid_is_better(policy, law):
-    parts = random_parts(law, 120)
+@pytest.mark.parametrize("count", [10, pytest.param(120, marks=pytest.mark.slow)])
+def test_no_interval_on_a_dense_grid_is_better(policy, law, count):
+    parts = random_parts(law, count)
     for part, plan in zip(parts, optimise_intervals({"components": parts}, policy).results, strict=True):
         ages, costs = costs_on_a_grid(policy, part)
         assert plan.cost_rate <= costs.min() * (1 + 1e-6), part
