@@ -1,7 +1,7 @@
 """What a finished calendar costs, worked out from the problem's data with no use of a search's tables."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +12,9 @@ from ..cycle.problem import Components
 from .engines import life_used_by_spares, with_arrivals
 from .machine import Revision
 from .problem import CalendarProblem, Outage
+from .rules.dates import is_owed
 from .rules.demand import shortfall_costs, stopped_capacity
+from .rules.rule import Breach
 from .rules.visits import visits_of
 from .stops import following_surcharge, move_cost, outages_of, revisions_by_unit, stopped_cost
 from .wear import LevelFailures
@@ -114,3 +116,15 @@ def failure_costs_between(
     for (kind, level), rows in ages.items():
         total += np.diff(LevelFailures(laws[kind], level)(np.concatenate(rows)), axis=1).sum(axis=0)
     return total
+
+
+def breaches(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Breach]:
+    """Every place where a calendar breaks a rule. The outages may start on any day."""
+    problem = with_arrivals(problem, outages)
+    found = [breach for rule in problem.rules for breach in rule.breaches(problem, outages)]
+    times = Counter(job for stop, _ in outages for job in stop.jobs)
+    for number, job in enumerate(problem.jobs):
+        if times[number] > 1 or (times[number] == 0 and is_owed(problem, job)):
+            message = f"{job.name} is {'planned twice' if times[number] else 'not in the plan'}."
+            found.append(Breach("jobs", (job.unit,), job.earliest, job.latest, message))
+    return found

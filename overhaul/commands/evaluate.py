@@ -14,8 +14,8 @@ import numpy as np
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.calendar.calendar_result import calendar_result, with_names
 from overhaul.commands.calendar.choices import checked_choices
-from overhaul.commands.calendar.issued import OwnJob, issued_plan, own_jobs, workbook_jobs
-from overhaul.commands.calendar.look_ahead import look_ahead_notices
+from overhaul.commands.calendar.fleet_plan import look_ahead_notices
+from overhaul.commands.calendar.issued import PlanRow, issued_plan, plan_rows, workbook_jobs
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.scheduling import prepare_calendar
 from overhaul.commands.fitted_fleet import FittedFleet
@@ -28,15 +28,13 @@ from overhaul.data.reading.workbooks import is_workbook
 from overhaul.data.table import Labels
 from overhaul.data.vocabulary import fold
 from overhaul.models.calendar.building import calendar_problem
-from overhaul.models.calendar.check import breaches
-from overhaul.models.calendar.costs import plan_cost
+from overhaul.models.calendar.costs import breaches, plan_cost
 from overhaul.models.calendar.machine import DAYS, Machine, Revision
 from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage, Payment, Stop
 from overhaul.models.calendar.rules.budgets import Budgets
-from overhaul.models.calendar.rules.closed_days import Blackouts
+from overhaul.models.calendar.rules.dates import Blackouts, Windows, is_owed
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.rule import job_days
-from overhaul.models.calendar.rules.windows import Windows, is_owed
 from overhaul.models.calendar.stops import price_level, revision_job, revisions_by_unit, stop_for, together
 from overhaul.results.base import Result, level_number, stamp
 from overhaul.results.calendar import CalendarResult, Overrun
@@ -132,20 +130,20 @@ def evaluate_plan(
 # From the planner's rows to the stops that the model knows
 
 
-def _read(plan: Any, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
+def _read(plan: Any, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[PlanRow]:
     if isinstance(plan, Result) or (isinstance(plan, str | os.PathLike) and Path(plan).suffix == ".json"):
         jobs = issued_plan(plan, findings).calendar.jobs
-        return [OwnJob(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
+        return [PlanRow(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
     if isinstance(plan, str | os.PathLike):
         plan = Path(plan)
         if plan.is_dir():
             plan = next(filter(Path.is_file, (plan / "plan.xlsx", plan / "calendar.csv")), plan)
         if plan.is_file() and is_workbook(content_of(plan)):
             return workbook_jobs(plan, fleet, columns, findings)
-    return own_jobs(plan, fleet, findings, columns=columns)
+    return plan_rows(plan, fleet, findings, columns=columns)
 
 
-def _outages(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Findings) -> list[Outage]:
+def _outages(problem: CalendarProblem, rows: Sequence[PlanRow], findings: Findings) -> list[Outage]:
     """The outages of the rows that start inside the calendar."""
     grid = problem.grid
     days = {row: (row.start - grid.start).days for row in rows}
@@ -185,7 +183,7 @@ def _outages(problem: CalendarProblem, rows: Sequence[OwnJob], findings: Finding
     return [Outage(stop, day) for (_, day), same_day in sorted(stops.items()) for stop in _joined(same_day)]
 
 
-def _is_missed(problem: CalendarProblem, row: OwnJob, day: int) -> bool:
+def _is_missed(problem: CalendarProblem, row: PlanRow, day: int) -> bool:
     """Whether a row from before the calendar is a revision that the machine's history does not show."""
     if not (found := row.revision_in(problem, Findings())):
         return False
@@ -193,7 +191,7 @@ def _is_missed(problem: CalendarProblem, row: OwnJob, day: int) -> bool:
     return bool(problem.machines[unit].past[level, DAYS] > _SAME_JOB_DAYS - day)
 
 
-def _is_named(job: Job, row: OwnJob) -> bool:
+def _is_named(job: Job, row: PlanRow) -> bool:
     return fold(row.job or row.work or "?") in (fold(job.name), fold(job.listed_as))
 
 
@@ -201,7 +199,7 @@ def _distance(job: Job, day: int) -> int:
     return max(job.earliest - day, day - job.latest, 0)
 
 
-def _label(row: OwnJob) -> str:
+def _label(row: PlanRow) -> str:
     return f"{row.unit} on {row.start}"
 
 

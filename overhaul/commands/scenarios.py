@@ -17,8 +17,7 @@ from overhaul.data.changes import changed, changed_columns, terms_of
 from overhaul.data.errors import DataError, Findings, Problem
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
-from overhaul.models.calendar.check import breaches
-from overhaul.models.calendar.costs import plan_cost
+from overhaul.models.calendar.costs import breaches, plan_cost
 from overhaul.models.calendar.problem import CalendarProblem, Outage
 from overhaul.results.base import finite, stamp
 from overhaul.results.calendar import CalendarResult

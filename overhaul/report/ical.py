@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from icalendar import Calendar, Event, vText
 
-from overhaul.commands.calendar.job_names import event_id
+from overhaul.commands.calendar.changes import event_id
 from overhaul.report.views.blocks import figure, money, printable
 from overhaul.results.base import level_title
 from overhaul.results.calendar import CalendarJob, CalendarResult, Change

@@ -17,14 +17,14 @@ import numpy as np
 from scipy import sparse
 
 from ...data.table import Floats, Indices
-from ...models.calendar.check import breaches
+from ...models.calendar.costs import breaches
 from ...models.calendar.grid import DAY_ROUNDING
 from ...models.calendar.machine import LIMIT_TOLERANCE, TIME
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
 from ...models.calendar.rows import RowBuilder
+from ...models.calendar.rules.dates import Windows, days_outside, is_owed
 from ...models.calendar.rules.machine_limits import MachineLimits, MinInterval
 from ...models.calendar.rules.visits import Visits
-from ...models.calendar.rules.windows import Windows, days_outside, is_owed
 from ...models.calendar.stops import possible_stops
 from ..clock import Clock, announce
 from ..highs.linear import LinearProgram

@@ -13,11 +13,10 @@ from ...data.table import Floats, Indices, Mask
 from ...models.calendar.grid import DAY_ROUNDING
 from ...models.calendar.machine import TIME, Revision
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, PreviousDate
-from ...models.calendar.rules.closed_days import Blackouts
+from ...models.calendar.rules.dates import Blackouts, Windows
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.machine_limits import MinInterval
 from ...models.calendar.rules.visits import Visits
-from ...models.calendar.rules.windows import Windows
 from ...models.calendar.stops import move_cost, revisions_by_unit, stopped_cost
 from .moves import SAME_COST, Moves, OwnOptions, own_options, wears_for_free
 

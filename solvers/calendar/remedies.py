@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.calendar.check import breaches
+from ...models.calendar.costs import breaches
 from ...models.calendar.jobs.starts import Starts, fitting_periods, free_periods, window_periods
 from ...models.calendar.problem import CalendarProblem, Outage
+from ...models.calendar.rules.dates import Windows, days_outside, is_owed, moved_edge
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.rule import Breach, Rule, named
-from ...models.calendar.rules.windows import Windows, days_outside, is_owed, moved_edge
 from ...models.calendar.stops import outage_in, stop_for
 from ..clock import Clock, announce
 from ..settings import SolverSettings

@@ -10,8 +10,7 @@ import numpy as np
 from overhaul.results.base import SolverWork, Status, relative_gap
 
 from ...data.notices import Notice
-from ...models.calendar.check import breaches
-from ...models.calendar.costs import PlanCost, objective_value, plan_cost
+from ...models.calendar.costs import PlanCost, breaches, objective_value, plan_cost
 from ...models.calendar.problem import CalendarProblem, Outage
 from ...models.calendar.rules.demand import shortfall_costs
 from ..settings import SolverSettings

@@ -13,7 +13,7 @@ import pytest
 from overhaul import SolverSettings, build_calendar_model, load, schedule, solve_model
 from overhaul.data.errors import Findings
 from overhaul.models.calendar.building import calendar_problem
-from overhaul.models.calendar.check import breaches
+from overhaul.models.calendar.costs import breaches
 from overhaul.models.calendar.jobs.starts import candidate_starts
 from overhaul.models.calendar.jobs.usage import unchanged_squares, usage_of
 from overhaul.models.calendar.problem import Outage

@@ -7,8 +7,7 @@ import overhaul
 from overhaul.commands.calendar.choices import CalendarChoices
 from overhaul.commands.calendar.scheduling import prepare_calendar
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.models.calendar.check import breaches
-from overhaul.models.calendar.costs import plan_cost
+from overhaul.models.calendar.costs import breaches, plan_cost
 from overhaul.models.calendar.jobs.starts import fitting_periods
 from overhaul.models.calendar.rows import INDICATOR, RowBuilder
 from overhaul.models.calendar.stops import job_stops, outage_in, start_costs

@@ -16,8 +16,8 @@ from ....data.table import Floats, Indices, Mask
 from ..grid import DAY_ROUNDING
 from ..problem import NO_LEVEL, CalendarProblem, MissedRevision, Outage, PreviousDate, Stop
 from ..rows import NO_INDICATOR, TOLERANCE, RowBlock, RowBuilder, Rows
+from ..rules.dates import Windows, days_outside, is_owed
 from ..rules.machine_limits import MinInterval
-from ..rules.windows import Windows, days_outside, is_owed
 from ..stops import Timeline, added_in_freeze, outage_in, possible_stops, start_costs
 from .coarse_periods import coarse_starts
 from .stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB, InnerCosts, Stretches, machine_stretches

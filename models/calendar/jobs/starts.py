@@ -11,8 +11,8 @@ from ....data.table import Floats, Indices, Mask
 from ..grid import DAY_ROUNDING
 from ..problem import CalendarProblem, Stop
 from ..rows import RowBuilder, Rows
+from ..rules.dates import Windows
 from ..rules.demand import Demand
-from ..rules.windows import Windows
 from ..stops import job_stops
 
 DEMAND = Demand.name

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from overhaul.commands.calendar import spending
+from overhaul.commands.calendar.changes import Unnamed, revision_names
 from overhaul.commands.calendar.engines import engine_at_start, engine_stays, engines_of_job
-from overhaul.commands.calendar.job_names import Unnamed, revision_names
 from overhaul.commands.calendar.plant import Plant
 from overhaul.data.errors import listing
 from overhaul.data.fleet import level_name

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import TypeAlias
 
 from overhaul.commands.calendar.issued import EarlierResult as EarlierResult
-from overhaul.commands.calendar.issued import Issued, OwnJob, checked_pins, issued_plan
+from overhaul.commands.calendar.issued import Issued, PlanRow, checked_pins, issued_plan
 from overhaul.data.errors import Findings, Problem, choose, listing, suggestion
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
@@ -32,7 +32,7 @@ class CalendarChoices:
     freeze: float = 0.0
     change_cost: float | None = None
     look_ahead: float | None = None
-    pins: tuple[OwnJob, ...] = ()
+    pins: tuple[PlanRow, ...] = ()
     """The pins asked for, those that the previous plan had, and the rows that were edited in its workbook."""
     warnings: tuple[str, ...] = ()
 
@@ -68,7 +68,7 @@ def checked_choices(
     findings = Findings()
     calendar = None
     asked = {} if pins is None else checked_pins(pins, findings)
-    pinned = [OwnJob(start, name) for name, start in asked.items() if start]
+    pinned = [PlanRow(start, name) for name, start in asked.items() if start]
     with findings.collecting():
         objective = None if objective is None else choose("objective", objective, OBJECTIVES)
     with findings.collecting():
@@ -102,7 +102,7 @@ def checked_choices(
     )
 
 
-def _pins_of(issued: Issued, asked: Mapping[str, date | None], findings: Findings) -> list[OwnJob]:
+def _pins_of(issued: Issued, asked: Mapping[str, date | None], findings: Findings) -> list[PlanRow]:
     """The workbook's edits, and the pins that the plan already had. What is `asked` now outranks both."""
     if issued.deleted:
         text = (
@@ -114,5 +114,5 @@ def _pins_of(issued: Issued, asked: Mapping[str, date | None], findings: Finding
     for name in (name for name, start in asked.items() if start is None and name not in standing):
         findings.add(Problem("is not pinned, so it cannot be set free", suggestion(name, standing), value=name))
     ended = {*asked, *issued.deleted, *(edit.job for edit in issued.edits)}
-    kept = [OwnJob(start, name, is_standing=True) for name, start in standing.items() if name not in ended]
+    kept = [PlanRow(start, name, is_standing=True) for name, start in standing.items() if name not in ended]
     return [*(edit for edit in issued.edits if edit.job not in asked), *kept]

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from overhaul.commands.calendar.changes import Unnamed, revision_names
 from overhaul.commands.calendar.choices import CalendarChoices
-from overhaul.commands.calendar.job_names import Unnamed, revision_names
 from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.cycles import cycles_to_run
 from overhaul.data.errors import DataError, Findings, Problem, listing, quote

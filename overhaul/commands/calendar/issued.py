@@ -41,7 +41,7 @@ PLAN = TableSchema(
 
 
 @dataclass(frozen=True)
-class OwnJob:
+class PlanRow:
     """One job with the date that the planner gives it. All else about it comes from the dataset."""
 
     start: date
@@ -83,13 +83,13 @@ class OwnJob:
         return None
 
 
-def own_jobs(
+def plan_rows(
     source: Any,
     fleet: Fleet | None,
     findings: Findings,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
-) -> list[OwnJob]:
+) -> list[PlanRow]:
     """The rows of a file or a frame with the columns of `PLAN`. `columns` gives the planner's header for any."""
     headers = {choose("column of a plan", ours, PLAN.names): theirs for ours, theirs in (columns or {}).items()}
     faults = Findings()
@@ -102,7 +102,7 @@ def own_jobs(
         return []
     rows = zip(table.each("start", "job", "unit", "level", "work"), table.rows.tolist(), strict=True)
     return [
-        OwnJob(start, job, unit, level, work, table.file, row)
+        PlanRow(start, job, unit, level, work, table.file, row)
         for (start, job, unit, level, work), row in rows
         if start and unit
     ]
@@ -160,8 +160,8 @@ class Issued(NamedTuple):
     """A calendar as it was issued, and what the planner has made of it."""
 
     calendar: CalendarResult
-    kept: Sequence[OwnJob] = ()
-    edits: Sequence[OwnJob] = ()
+    kept: Sequence[PlanRow] = ()
+    edits: Sequence[PlanRow] = ()
     """The rows that are new, or have another date or other work."""
     deleted: Sequence[str] = ()
 
@@ -189,14 +189,14 @@ def issued_plan(source: EarlierResult, findings: Findings) -> Issued:
     return Issued(calendar)
 
 
-def workbook_jobs(path: Path, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[OwnJob]:
+def workbook_jobs(path: Path, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[PlanRow]:
     """The jobs of our workbook as they now stand, or else those of a workbook that the planner made."""
     if found := edited_workbook(path, findings):
         return [*found.kept, *found.edits]
     ours = read_workbook(
         content_of(path), path.name, None, lambda names: [name for name in names if name == _JOB_SHEETS[0]]
     )
-    return own_jobs(path, fleet, findings, next(iter(ours), None), columns)
+    return plan_rows(path, fleet, findings, next(iter(ours), None), columns)
 
 
 def edited_workbook(path: Path, findings: Findings) -> Issued | None:
@@ -248,7 +248,7 @@ def _sheet_with_edits(path: Path, sheet: str, calendar: CalendarResult, findings
     unseen = defaultdict(list)
     for job in calendar.jobs:
         unseen[_key(job.job)].append(job)
-    rows = own_jobs(path, None, findings, sheet)
+    rows = plan_rows(path, None, findings, sheet)
     matched = {}
     for on_its_date in (True, False):  # of a row and its copy, the one that has not moved is the job
         for row in (row for row in rows if row.row not in matched):
@@ -257,7 +257,7 @@ def _sheet_with_edits(path: Path, sheet: str, calendar: CalendarResult, findings
                 job = matched[row.row] = min(alike, key=lambda job: (job.job != row.job, job.unit != row.unit))
                 unseen[_key(job.job)].remove(job)
     findings.add(*_other_edits(read_table(path, _WITH_FIGURES, None, Findings(), sheet=sheet), matched))
-    kept, edits = list[OwnJob](), list[OwnJob]()
+    kept, edits = list[PlanRow](), list[PlanRow]()
     for row in rows:
         if issued := matched.get(row.row):
             known = replace(row, job=issued.job, unit=issued.unit, level=level_number(issued.level), work="")
@@ -272,7 +272,7 @@ def _key(name: str) -> str:
     return fold(name[:_NAME_LETTERS])
 
 
-def _is_same_work(row: OwnJob, job: CalendarJob) -> bool:
+def _is_same_work(row: PlanRow, job: CalendarJob) -> bool:
     title = level_title(job.level, job.name) or job.job
     same_level = row.level in (None, level_number(job.level))
     return same_level and _key(row.unit) == _key(job.unit) and _key(row.work or title) == _key(title)

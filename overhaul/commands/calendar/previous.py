@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from overhaul.commands.calendar.choices import CalendarChoices
-from overhaul.commands.calendar.issued import OwnJob
+from overhaul.commands.calendar.issued import PlanRow
 from overhaul.data.errors import DataError, Findings, Problem, listing, suggestion
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
@@ -149,7 +149,7 @@ def with_levels_of_previous(fleet: Fleet, result: CalendarResult) -> Fleet:
     return replace(fleet, tables={**fleet.tables, "jobs": table.replacing("level", np.array(filled, dtype=float))})
 
 
-def pins_ahead(choices: CalendarChoices, grid: Grid) -> list[OwnJob]:
+def pins_ahead(choices: CalendarChoices, grid: Grid) -> list[PlanRow]:
     """A job whose edited or standing date has since passed is not pinned, but done or missed."""
     return [pin for pin in choices.pins if not ((pin.file or pin.is_standing) and pin.job and pin.start < grid.start)]
 
@@ -297,7 +297,7 @@ class _Matcher:
 
 
 def with_pins(
-    fleet: Fleet, calendar: CalendarProblem, pins: Sequence[OwnJob], previous: PreviousPlan | None, findings: Findings
+    fleet: Fleet, calendar: CalendarProblem, pins: Sequence[PlanRow], previous: PreviousPlan | None, findings: Findings
 ) -> tuple[CalendarProblem, dict[str, bool]]:
     """The calendar with each pinned job listed on its day, and whether each such job was in the jobs table."""
     grid = calendar.grid
@@ -342,7 +342,7 @@ def _follows(job: Job, other: Job) -> bool:
     return job.listed_as == other.listed_as and job.turn > other.turn
 
 
-def _still_stands(pin: OwnJob, calendar: CalendarProblem, previous: PreviousPlan) -> bool:
+def _still_stands(pin: PlanRow, calendar: CalendarProblem, previous: PreviousPlan) -> bool:
     """Whether the job is still to be done on this calendar, and the dataset has not fixed its date itself."""
     was = next((job for job in previous.open_jobs if job.job == pin.job), None)
     if was is None or previous.day_of(was) > calendar.end_day:
@@ -355,7 +355,7 @@ def _still_stands(pin: OwnJob, calendar: CalendarProblem, previous: PreviousPlan
 
 
 def _revision(
-    calendar: CalendarProblem, pin: OwnJob, previous: PreviousPlan | None, taken: set[str], findings: Findings
+    calendar: CalendarProblem, pin: PlanRow, previous: PreviousPlan | None, taken: set[str], findings: Findings
 ) -> Job | None:
     """A revision of the previous plan, or a new one for a row that was added to its workbook."""
     planned = {job.job: job for job in previous.open_jobs if job.level is not None} if previous else {}

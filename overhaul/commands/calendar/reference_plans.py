@@ -19,13 +19,12 @@ from overhaul.models.calendar.costs import failure_costs_between, plan_cost, sto
 from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
 from overhaul.models.calendar.machine import TIME
 from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
-from overhaul.models.calendar.rules.closed_days import ServiceLife
+from overhaul.models.calendar.rules.dates import ServiceLife, Windows
 from overhaul.models.calendar.rules.demand import Demand
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.sequence import OneJob
 from overhaul.models.calendar.rules.trains import Trains
 from overhaul.models.calendar.rules.visits import Visits, visits_of
-from overhaul.models.calendar.rules.windows import Windows
 from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
 from overhaul.results.calendar import Departure, FollowedCycle, Grouping
 from overhaul.solvers.calendar.searches import fleet_plan

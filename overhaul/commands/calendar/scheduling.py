@@ -9,9 +9,8 @@ from overhaul.commands.calendar import fixed_jobs
 from overhaul.commands.calendar.calendar_result import calendar_result, with_names
 from overhaul.commands.calendar.changes import kept_outages, with_changes
 from overhaul.commands.calendar.choices import CalendarChoices, Pins, checked_choices
-from overhaul.commands.calendar.fleet_plan import fleet_problem, followed_cycles
+from overhaul.commands.calendar.fleet_plan import fleet_problem, followed_cycles, look_ahead_days, look_ahead_notices
 from overhaul.commands.calendar.issued import EarlierResult
-from overhaul.commands.calendar.look_ahead import look_ahead_days, look_ahead_notices
 from overhaul.commands.calendar.plant import Plant, survey
 from overhaul.commands.calendar.reference_plans import beyond_tolerance, can_group, departures, grouping, with_distance
 from overhaul.commands.cycles import cycle_input, supporting_cycles

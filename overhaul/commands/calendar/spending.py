@@ -20,7 +20,7 @@ from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.machine import Revision
 from overhaul.models.calendar.problem import FLEET, CalendarProblem, Outage, Scope
 from overhaul.models.calendar.rules.budgets import Budgets
-from overhaul.models.calendar.rules.closed_days import Blackouts
+from overhaul.models.calendar.rules.dates import Blackouts
 from overhaul.models.calendar.rules.demand import shortfall_costs, stopped_capacity
 from overhaul.models.calendar.rules.resources import Crews, crew_uses
 from overhaul.models.calendar.rules.rule import Use, excesses, job_uses, load_of
