@@ -19,6 +19,7 @@ from overhaul.models.fit.judgement import with_middles
 from overhaul.models.interval.curves import COSTS, TIMES
 from overhaul.results.base import stamp
 from overhaul.results.plan import STEPS, CheckResult, Omission
+from overhaul.solvers.spares.forecast import needs_cycles
 
 
 def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
@@ -56,28 +57,40 @@ def _check(fleet: Fleet) -> CheckResult:
     """The faults that the steps would find before solving. Blank laws are fitted, to see that they can be."""
     skipped = skipped_steps(fleet, fleet.settings.follow)
     fitted = FittedFleet(fleet)
-    findings = Findings()
-    # A plan with cycles follows no single interval, so only the faults of those count, and not their warnings.
-    of_intervals = findings if "cycle" in skipped else Findings()
-    checks: dict[str, Callable[[], object]] = {
-        "fit": lambda: findings.warn(*fitted.record_warnings),
-        "cycle": lambda: findings.warn(*cycle_input(fleet, fitted=fitted).warnings),
-        "intervals": lambda: interval_tasks(fitted, None, 1, None, of_intervals),
-        "calendar": lambda: check_calendar(fleet, findings),
-        "spares": lambda: check_spares(fitted, findings),
-        "risk": lambda: fitted.components,
+    checks: dict[str, Callable[[Findings], object]] = {
+        "fit": lambda found: found.warn(*fitted.record_warnings),
+        "cycle": lambda found: found.warn(*cycle_input(fleet, fitted=fitted).warnings),
+        "intervals": lambda found: interval_tasks(fitted, None, 1, None, found),
+        "calendar": lambda found: check_calendar(fleet, found),
+        "spares": lambda found: check_spares(fitted, found),
+        "risk": lambda _: fitted.components,
     }
-    ready = tuple(step for step in STEPS if step not in skipped)
-    for step in ready:
-        with findings.collecting():
-            checks[step]()
-    findings.add(*of_intervals.problems)
-    if not ready:
+    of_step = {step: Findings() for step in STEPS if step not in skipped}
+    findings = Findings()
+    for step, found in of_step.items():
+        with found.collecting():
+            checks[step](found)
+        findings.add(*found.problems)
+        if step != "intervals" or "cycle" in skipped:  # a plan with cycles follows no single interval
+            findings.warn(*found.warnings)
+    if not of_step:
         findings.add(nothing_to_do(skipped))
-    omissions = tuple(Omission(*pair) for pair in skipped.items())
+    refused = {step for step, found in of_step.items() if found.problems}
+    if "cycle" in refused:
+        refused.update(of_step.keys() & steps_after_cycle(fleet, fleet.settings.follow))
     return CheckResult(
-        **stamp(fleet, {}, findings.warnings), problems=tuple(findings.problems), ready=ready, skipped=omissions
+        **stamp(fleet, {}, findings.warnings),
+        problems=tuple(findings.problems),
+        ready=tuple(step for step in of_step if step not in refused),
+        refused=tuple(step for step in of_step if step in refused),
+        skipped=tuple(Omission(*pair) for pair in skipped.items()),
     )
+
+
+def steps_after_cycle(fleet: Fleet, follow: str) -> set[str]:
+    """The steps that rest on the cycles, and so fail with them."""
+    needs = {"calendar": fleet.derives_jobs and follow not in WITHOUT_LAWS, "spares": needs_cycles(fleet)}
+    return {step for step, needed in needs.items() if needed}
 
 
 def nothing_to_do(skipped: dict[str, str]) -> Problem:
@@ -91,7 +104,7 @@ def check(fleet: Dataset) -> CheckResult:
         fleet: The dataset: a `Fleet`, or anything that `load` reads.
 
     Returns:
-        The faults in `problems`, and the steps in `ready` and `skipped`.
+        The faults in `problems`, and the steps in `ready`, `refused` and `skipped`.
 
     Raises:
         DataError: If the dataset cannot be loaded.

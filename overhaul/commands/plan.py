@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.calendar.choices import CalendarChoices, EarlierResult, Pins, checked_choices
 from overhaul.commands.calendar.scheduling import prepare_calendar, solve_calendar
-from overhaul.commands.check import nothing_to_do, skipped_steps
+from overhaul.commands.check import nothing_to_do, skipped_steps, steps_after_cycle
 from overhaul.commands.cycles import check_budget, plan_cycles
 from overhaul.commands.fit import fit_fleet
 from overhaul.commands.fitted_fleet import FittedFleet
@@ -21,7 +21,6 @@ from overhaul.commands.spares import forecast_with_fits
 from overhaul.data.errors import DataError, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
-from overhaul.models.calendar.building import WITHOUT_LAWS
 from overhaul.results.base import Result, stamp
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
@@ -31,7 +30,7 @@ from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
 from overhaul.solvers.executors import Workers, as_executor
 from overhaul.solvers.other_solvers import ModelKind, calendar_kind, can_take, check_installed
 from overhaul.solvers.settings import SolverSettings, recorded
-from overhaul.solvers.spares.forecast import check_service_level, needs_cycles
+from overhaul.solvers.spares.forecast import check_service_level
 
 Step = TypeVar("Step", bound=Result)
 
@@ -45,17 +44,18 @@ _NEARLY_A_YEAR = 358
 class _Steps:
     """The results of the steps so far, and why the others have none."""
 
-    def __init__(self, skipped: dict[str, str]) -> None:
-        self.skipped = skipped
+    def __init__(self, fleet: Fleet, follow: str) -> None:
+        self.skipped = skipped_steps(fleet, follow)
+        self.after_cycle = steps_after_cycle(fleet, follow)
         self.failures: list[Failure] = []
         self.problems: list[Problem] = []
         self.results: dict[str, Any] = {}
 
-    def run(self, step: str, work: Callable[[], Step], *, after: str | None = None) -> Step | None:
+    def run(self, step: str, work: Callable[[], Step]) -> Step | None:
         if step in self.skipped:
             return None
-        if any(failure.step == after for failure in self.failures):
-            self.skipped[step] = f"it needs the {after}, which failed"
+        if step in self.after_cycle and any(failure.step == "cycle" for failure in self.failures):
+            self.skipped[step] = "it needs the cycle, which failed"
             return None
         announce(f"Planning: {step}")
         try:
@@ -85,7 +85,7 @@ def plan(
     check_budget(budget)
     check_installed(settings.solver)
     check_service_level(service_level)
-    steps = _Steps(skipped_steps(fleet, choices.followed(fleet)))
+    steps = _Steps(fleet, choices.followed(fleet))
     if len(steps.skipped) == len(STEPS):
         raise DataError(nothing_to_do(steps.skipped))
 
@@ -104,7 +104,6 @@ def plan(
         calendar = steps.run(
             "calendar",
             lambda: solve_calendar(prepare_calendar(fitted, choices, clock, cycle), step_settings["calendar"], clock),
-            after="cycle" if fleet.derives_jobs and choices.followed(fleet) not in WITHOUT_LAWS else None,
         )
         steps.run(
             "spares",
@@ -116,7 +115,6 @@ def plan(
                 calendar,
                 follow=choices.followed(fleet),
             ),
-            after="cycle" if needs_cycles(fleet) else None,
         )
         steps.run("risk", lambda: fleet_risk(fitted, calendar))
     if steps.problems and not steps.results:

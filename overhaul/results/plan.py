@@ -35,9 +35,11 @@ class CheckResult(Result):
     problems: tuple[Problem, ...]
     """Every fault that a step would find before solving."""
     ready: tuple[str, ...]
-    """The steps that the dataset has the tables for."""
+    """The steps that the dataset has the tables for, and that no problem stops."""
+    refused: tuple[str, ...] = ()
+    """The steps that the problems stop."""
     skipped: tuple[Omission, ...]
-    """The other steps, with what each would need."""
+    """The steps that the dataset lacks something for, with what each would need."""
 
     @property
     def table(self) -> pd.DataFrame:

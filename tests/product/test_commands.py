@@ -84,6 +84,7 @@ def test_check_finds_what_a_step_would_refuse(tmp_path):
     assert [(problem["file"], problem["row"], problem["column"]) for problem in result["problems"]] == [
         ("levels.csv", 2, "cost")
     ]
+    assert (result["ready"], result["refused"]) == ([], ["cycle"])
     assert "parts table" in result["skipped"][-1]["reason"]
 
 

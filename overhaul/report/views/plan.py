@@ -22,12 +22,13 @@ def view(result: PlanResult) -> Iterator[Block]:
 
 
 def check_view(result: CheckResult) -> Iterator[Block]:
-    if result.problems:
-        yield Sentence(f"{counted(len(result.problems), 'problem')} found.", strong=True)
-    else:
-        yield Sentence(f"No problems found. Ready for: {', '.join(result.ready)}.", strong=True)
-        if risks := decision.risks(result):
-            yield Sentence(f"Read the {counted(len(risks), 'warning')} before you plan.")
+    verdict = [f"{counted(len(result.problems), 'problem') if result.problems else 'No problems'} found."]
+    for title, names in (("Stopped until that is mended", result.refused), ("Ready for", result.ready)):
+        if names:
+            verdict.append(f"{title}: {', '.join(names)}.")
+    yield Sentence(" ".join(verdict), strong=True)
+    if risks := decision.risks(result):
+        yield Sentence(f"Read the {counted(len(risks), 'warning')} before you plan.")
     yield from (Sentence(f"Not for {omission.step}: {omission.reason}.") for omission in result.skipped)
 
 
