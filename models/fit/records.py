@@ -29,7 +29,7 @@ from .repairs import RepairPosterior
 _MOST_NAMED_COMPONENTS = 8
 _HIGH_READING = 0.25
 """A part that is taken as new at this share of its component's greatest age may have been far from new."""
-_SIMILAR_COSTS = 0.6
+_SIMILAR_COSTS = 0.7
 """Costs whose logarithms differ by about this much are taken to be of one kind of failure, and share their weight."""
 _LEAST_COST = 1e-4
 """A cost under this share of the mean is as good as none."""

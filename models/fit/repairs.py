@@ -25,9 +25,12 @@ from .lives import CONTINUES, NEW_MACHINE, REVISED, USED_MACHINE, Lives
 
 # The prior. Each of the two parameters has its plain value with a chance of a half, and is otherwise uniform.
 _RESTORATIONS, _RANDOM_SHARES = (0.2, 1.0), (0.0, 0.95)
-_WEAR_SHAPE, _WEAR_SHAPE_SPREAD = 2.8, 0.45
-"""Once random failures or leftover age are set apart, the shape is that of wear: lognormal, mostly from 1.3 to 6."""
-_WORN_AT_START = {NEW_MACHINE: 0.15, USED_MACHINE: 0.85}
+_WEAR_SHAPE, _WEAR_SHAPE_SPREAD = 2.8, 0.4
+"""Once random failures or leftover age are set apart, the shape is that of wear: lognormal, mostly from 1.3 to 6.
+
+Without either, the prior is half that, and half uniform in the logarithm as for any other fit.
+"""
+_WORN_AT_START = {NEW_MACHINE: 0.1, USED_MACHINE: 0.9}
 """The chance that parts already carry their long-run age when the records begin. A log's 0 is not always new."""
 
 _CLEAR_GAIN = 3.0
@@ -211,7 +214,7 @@ class RepairPosterior:
             bell = np.exp(-(((log_shapes.middles - np.log(_WEAR_SHAPE)) / spread) ** 2) / 2)
             against_uniform = bell * np.log(usual.high / usual.low) / (spread * np.sqrt(2 * np.pi))
             is_plain = np.outer(restorations.middles == 1, shares.middles == 0)
-            prior = prior * np.where(is_plain, 1.0, against_uniform[:, None, None])
+            prior = prior * (against_uniform[:, None, None] + is_plain) / (1 + is_plain)
         chances = prior * np.exp(self._log_likelihood - self._log_likelihood.max())
         return np.asarray(chances / chances.sum())
 
