@@ -16,7 +16,7 @@ from ...data.schema import GENERAL
 from ...data.table import Table
 from ..laws import Laws
 from .demand import MOST_OUTCOMES, MOST_WORK
-from .wear import Part
+from .wear import RENEWED, Part
 
 
 class FailureMode(NamedTuple):
@@ -45,6 +45,13 @@ class Spare:
     """0 where a repaired part needs no spare meanwhile."""
     shortage_cost: float | None
     shared_as: str
+
+    @property
+    def depends_on_age(self) -> bool:
+        """Whether a machine's age bears on its breakdowns, on the days of its inspections, or on what they find."""
+        part = self.part
+        wears_from_new = part.at_general == RENEWED and part.need and part.max_repairs and self.level != GENERAL
+        return bool(self.inspections or wears_from_new or not all(mode.law.memoryless[0] for mode in self.modes))
 
     def takes(self, replaced: float, repaired: float) -> bool:
         """Whether a job that replaces and repairs so many needs the store."""

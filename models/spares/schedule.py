@@ -6,7 +6,7 @@ distribution of each run, so a fleet of any size needs only a few.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,6 +24,11 @@ _ROUNDING = 1e-9
 """The share of an age by which two ages may differ and still be the same."""
 
 
+def age_at(ages: Sequence[float], level: float) -> float:
+    """One of the ages by level. The last, since the general revision, stands for any level that is not there."""
+    return ages[int(min(level, len(ages))) - 1]
+
+
 class RevisionJob(NamedTuple):
     """A job that has a level."""
 
@@ -32,6 +37,8 @@ class RevisionJob(NamedTuple):
     level: float
     position: int | None
     """Its number in the cycle, if it follows one."""
+    ages_of_spare: Sequence[float] = ()
+    """The ages of the engine that it fits, if it is a swap."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +48,20 @@ class ScheduledMachine:
     name: str
     clock: Floats
     """[day]: the ageing before each day, and last that of the whole calendar."""
-    ages: Mapping[float, float]
-    """By level: the age since the last revision of that level or higher. A level whose age is not known is missing."""
+    ages: Sequence[float]
+    """The age since the last revision of each level or higher, from level 1, and last since the general revision."""
     revisions: tuple[RevisionJob, ...]
 
     def age(self, level: float) -> float:
-        return self.ages.get(level, self.ages[GENERAL])
+        return age_at(self.ages, level)
 
     def lives(self, level: float) -> Iterator[tuple[int, int, float]]:
         """From renewal to renewal of this level: the first day, the day after the last, and the age on the first."""
         first_day, age = 0, self.age(level)
         for revision in self.revisions:
-            if revision.level >= level:
+            if revision.level >= level or revision.ages_of_spare:
                 yield first_day, revision.day, age
-                first_day, age = revision.day, 0.0
+                first_day, age = revision.day, age_at(revision.ages_of_spare or [0.0], level)
         yield first_day, len(self.clock) - 1, age
 
 
@@ -87,11 +94,11 @@ def by_level(machine: ScheduledMachine, level: float, past_interval: float) -> I
         for revision in machine.revisions
         if revision.level >= level
     ]
-    if level not in machine.ages:
+    if len(machine.ages) <= level < GENERAL:
         return Inspections(due_before(machine.age(GENERAL), past_interval), planned)
     general_age = machine.age(GENERAL)
     # Each distinct age of this level or a higher one is a revision that is known to have taken place.
-    known = {age for other, age in machine.ages.items() if other >= level and age < general_age * (1 - _ROUNDING)}
+    known = {age for other, age in enumerate(machine.ages, 1) if other >= level and age < general_age * (1 - _ROUNDING)}
     estimated = round((general_age - machine.age(level)) / past_interval)
     return Inspections(max(estimated, len(known)), planned)
 

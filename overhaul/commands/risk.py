@@ -25,9 +25,11 @@ from overhaul.models.confidence.draws import Draws
 from overhaul.models.fit.judgement import with_middles
 from overhaul.models.laws import Laws
 from overhaul.models.risk import AgedComponent
+from overhaul.models.spares.schedule import age_at
 from overhaul.results.base import finite, level_number, stamp
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.risk import ComponentRisk, RiskResult
+from overhaul.solvers.spares.calendar import unit_ages
 
 _YEAR = 365
 _DRAWS = 512
@@ -44,10 +46,10 @@ class _RunningMachine(NamedTuple):
     clock: Floats
     """[day]: its running before each day."""
     revisions: list[tuple[int, float]]
-    """The day and the level of each planned one, in order."""
+    """The day and the level of each planned one, in order. A swap takes out the components of every level."""
 
     def age(self, component: str, level: float) -> float:
-        since_revision = self.ages[int(min(level, len(self.ages))) - 1]
+        since_revision = age_at(self.ages, level)
         return min(since_revision, self.replaced.get(component, math.inf), self.replaced.get("", math.inf))
 
     def renewed_on(self, level: float) -> int | None:
@@ -114,15 +116,13 @@ def fleet_risk(fitted: FittedFleet, calendar: CalendarResult | None = None) -> R
 def _machines(
     fleet: Fleet, calendar: CalendarResult | None, first_day: date, findings: Findings
 ) -> dict[str, list[_RunningMachine]]:
-    """The machines by type. A calendar's ages come first, since it may know the cycle that a unit has kept."""
+    """The machines by type."""
     units = list(fleet.tables["units"].each("unit", "type"))
-    states = {state.unit: state.ages for state in calendar.units if state.ages} if calendar else {}
-    if len(states) < len(units):
-        states = {name: tuple(ages) for (name, _), ages in zip(units, ages_at_start(fleet, findings), strict=True)}
+    ages = unit_ages(fleet, calendar, findings)
     revisions, last_day = defaultdict(list), _YEAR - 1
     for job in (*calendar.jobs, *calendar.later_jobs) if calendar else ():
         if job.start and job.start >= first_day and (level := level_number(job.level)):
-            revisions[job.unit].append((day := (job.start - first_day).days, level))
+            revisions[job.unit].append((day := (job.start - first_day).days, GENERAL if job.engine_in else level))
             last_day = max(last_day, day)
     past_the_end = max(last_day - (fleet.settings.end - first_day).days, 0) if fleet.settings.end else 0
     grid = Grid(first_day, last_day, fleet.settings.period_days, past_the_end)
@@ -130,7 +130,7 @@ def _machines(
     replaced, machines = _since_replacements(fleet, findings), defaultdict(list)
     for (name, kind), clock, days in zip(units, clocks, service_days(fleet, grid), strict=True):
         if days and days.start < _YEAR:
-            machines[kind].append(_RunningMachine(name, states[name], replaced[name], clock, sorted(revisions[name])))
+            machines[kind].append(_RunningMachine(name, ages[name], replaced[name], clock, sorted(revisions[name])))
     return machines
 
 

@@ -231,6 +231,50 @@ class Shortage:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PoolSize:
+    """What a year comes to with one number of spare engines."""
+
+    spares: int
+    """How many are owned, on the shelf and at the depot together."""
+    yearly_cost: float | None
+    """What holding them and the lease days cost. Null without `engine_price` and `lease_cost`."""
+    lease_days: float
+    """The days on which a machine lacks an engine, and leases one or stands, added up over the machines."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShelfMonth:
+    """One type's spare engines in one month of the calendar."""
+
+    month: date
+    """The month's first day."""
+    on_shelf: int
+    """The fewest that the planned swaps leave on the shelf, with today's spares and no breakdown."""
+    chance_empty: float
+    """The chance that a breakdown finds the shelf empty, with today's spares."""
+    chance_empty_at_best: float | None
+    """That chance with `best_spares`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnginePool:
+    """How many spare engines of one type to own, for the calendar's swaps and for breakdowns."""
+
+    type: str
+    """The machine type."""
+    spares: int
+    """How many are owned today."""
+    best_spares: int | None
+    """The number of least yearly cost. Null without `engine_price` and `lease_cost`."""
+    lease_days: float
+    """The lease days to expect in a year with `best_spares`, or else with today's."""
+    sizes: tuple[PoolSize, ...]
+    """Each number of spares, from none to two past the best, and at least to today's."""
+    months: tuple[ShelfMonth, ...]
+    """The shelf in each month."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class SparesResult(Result):
     """The parts that the fleet uses in the long run and, with a calendar, what to order and when."""
 
@@ -267,17 +311,26 @@ class SparesResult(Result):
     """Doubts about the fitted laws that the forecast rests on."""
     recommendations: tuple[Recommendation, ...] = ()
     """What to do for each part. Read these first."""
+    pools: tuple[EnginePool, ...] = ()
+    """How many spare engines to own, for each type that has engines. It needs a calendar."""
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each part."""
-        return frame(self.results, PartForecast)
+        """One row for each part, or for each pool where there are only engines."""
+        return frame(self.pools, EnginePool) if self.pools and not self.results else frame(self.results, PartForecast)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         chances = [(p.type, p.part, *row) for p in self.results for row in enumerate(p.repair_distribution)]
-        return {
-            "spares": self.table,
+        sizes = [(pool.type, size) for pool in self.pools for size in pool.sizes]
+        months = [(pool.type, month) for pool in self.pools for month in pool.months]
+        of_pools = {
+            "pools": frame(self.pools, EnginePool),
+            "pool_sizes": frame([size for _, size in sizes], PoolSize, type=[kind for kind, _ in sizes]),
+            "pool_months": frame([month for _, month in months], ShelfMonth, type=[kind for kind, _ in months]),
+        }
+        return (of_pools if self.pools else {}) | {
+            "spares": frame(self.results, PartForecast),
             "spares_recommendations": frame(self.recommendations, Recommendation),
             "spares_by_job": frame(self.needs, JobNeed),
             "spares_store": frame(self.stores, PartStore),

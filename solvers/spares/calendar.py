@@ -7,13 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from overhaul.results.base import level_number
-from overhaul.results.calendar import CalendarJob, CalendarResult, UnitState
+from overhaul.results.calendar import CalendarJob, CalendarResult
 
 from ...data.errors import DataError, Findings, Problem, listing
 from ...data.fleet import Fleet
-from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...models.calendar.grid import Grid
+from ...models.calendar.history import ages_at_start
 from ...models.calendar.meters import daily_ageing
 from ...models.spares.demand import MOST_OUTCOMES, TooLargeError
 from ...models.spares.practice import SparesPractice, practices_in_tables
@@ -24,7 +24,6 @@ from ...models.spares.schedule import (
     by_interval,
     by_level,
     by_position,
-    due_before,
 )
 from ...models.spares.wear import RENEWED
 from .long_run import LongRunUse
@@ -35,12 +34,7 @@ class SparesCalendar:
     """The machines of these types on a calendar, and for `days_ahead` after its end as far as it knows their jobs."""
 
     def __init__(
-        self,
-        fleet: Fleet,
-        calendar: CalendarResult,
-        practices: Mapping[str, SparesPractice | None],
-        days_ahead: int,
-        findings: Findings,
+        self, fleet: Fleet, calendar: CalendarResult, practices: Mapping[str, SparesPractice | None], days_ahead: int
     ) -> None:
         _check_units(fleet, calendar)
         look_ahead = min(((calendar.look_ahead_end or calendar.end) - calendar.end).days, days_ahead)
@@ -48,34 +42,30 @@ class SparesCalendar:
         self.grid = Grid(calendar.start, last_day, calendar.period_days, look_ahead)
         self._past_practices = {**practices, **practices_in_tables(fleet)}
 
-        revisions, unclear = _revisions(calendar, self.grid, practices)
-        if unclear:
-            text = f"There are no orders for the types of {listing(job.job for job in unclear)}, which have no level."
-            findings.warn(Notice("job-without-level", f"{text} Give each revision's level in the jobs table."))
-        self._unclear_types = {job.type for job in unclear}
-        states = {state.unit: state for state in calendar.units}
-        self._machines: dict[str, list[ScheduledMachine]] = defaultdict(list)
-        units = fleet.tables["units"].each("unit", "type", "age")
-        for (name, kind, age), ageing in zip(units, daily_ageing(fleet, self.grid), strict=True):
+        revisions, self.unclear_jobs = _revisions(calendar, self.grid, practices)
+        ages = unit_ages(fleet, calendar, Findings())
+        self.machines: dict[str, list[ScheduledMachine]] = defaultdict(list)
+        units = fleet.tables["units"].each("unit", "type")
+        for (name, kind), ageing in zip(units, daily_ageing(fleet, self.grid), strict=True):
             if kind in practices:
-                ages = _ages(states.get(name), age or 0.0, practices[kind])
                 clock = np.append(0.0, np.cumsum(ageing))
-                self._machines[kind].append(ScheduledMachine(name, clock, ages, tuple(revisions[name])))
+                self.machines[kind].append(ScheduledMachine(name, clock, ages[name], tuple(revisions[name])))
 
     def has_units(self, use: LongRunUse) -> bool:
-        return use.spare.type in self._machines
+        return use.spare.type in self.machines
 
     def can_place(self, use: LongRunUse) -> bool:
         """Whether it is known on which days the part is inspected."""
-        return use.spare.type not in self._unclear_types and not (use.spare.inspections and math.isnan(use.horizon))
+        is_unclear = any(job.type == use.spare.type for job in self.unclear_jobs)
+        return not (is_unclear or (use.spare.inspections and math.isnan(use.horizon)))
 
     def use_of(self, use: LongRunUse) -> ScheduledUse:
-        machines, past_interval = self._machines[use.spare.type], self._past_interval(use)
+        machines, past_interval = self.machines[use.spare.type], self._past_interval(use)
         return ScheduledUse(use, machines, [_inspections(use, each, past_interval) for each in machines], self.grid)
 
     def _past_interval(self, use: LongRunUse) -> float:
         """The usual time between the part's inspections so far: by today's intervals, or else as on the calendar."""
-        level, machines = use.spare.level, self._machines[use.spare.type]
+        level, machines = use.spare.level, self.machines[use.spare.type]
         if level is None:
             return math.inf
         if past := self._past_practices[use.spare.type]:
@@ -83,6 +73,17 @@ class SparesCalendar:
         inspections = sum(revision.level >= level for machine in machines for revision in machine.revisions)
         ageing = math.fsum(machine.clock[-1] for machine in machines)
         return ageing / inspections if inspections and ageing else math.inf
+
+
+def unit_ages(fleet: Fleet, calendar: CalendarResult | None, findings: Findings) -> dict[str, tuple[float, ...]]:
+    """Each unit's ages by level. A calendar's come first, since it may know the cycle that a unit has kept."""
+    names = fleet.tables["units"]["unit"].tolist()
+    stated = {state.unit: state.ages for state in calendar.units if state.ages} if calendar else {}
+    if stated.keys() >= set(names):
+        return stated
+    return {
+        name: tuple(ages.tolist()) for name, ages in zip(names, ages_at_start(fleet, findings), strict=True)
+    } | stated
 
 
 def _check_units(fleet: Fleet, calendar: CalendarResult) -> None:
@@ -106,24 +107,12 @@ def _revisions(
     for job in sorted((job for job in jobs if 0 <= days.get(job.job, -1) <= grid.last_day), key=lambda j: days[j.job]):
         level, practice = level_number(job.level), practices[job.type]
         level_there = practice.level_at(job.position) if practice and job.position else None
-        if level_there and level in (None, level_there):
-            revisions[job.unit].append(RevisionJob(job.job, days[job.job], level_there, job.position))
-        elif level:
-            revisions[job.unit].append(RevisionJob(job.job, days[job.job], level, None))
+        position = job.position if level_there and level in (None, level_there) else None
+        if level := level or level_there:
+            revisions[job.unit].append(RevisionJob(job.job, days[job.job], level, position, job.engine_in_ages))
         else:
             unclear.append(job)
     return revisions, unclear
-
-
-def _ages(state: UnitState | None, age: float, practice: SparesPractice | None) -> dict[float, float]:
-    """The ages by level. Where the calendar gives none, the unit has kept its intervals up to its `age`."""
-    if state:
-        return {**dict(enumerate(state.ages[:-1], 1)), GENERAL: state.ages[-1]}
-    ages = {GENERAL: age}
-    for level, interval in reversed(list(enumerate(practice.intervals if practice else (), 1))):
-        age -= due_before(age, interval) * interval
-        ages[level] = age
-    return ages
 
 
 def _inspections(use: LongRunUse, machine: ScheduledMachine, past_interval: float) -> Inspections:

@@ -18,6 +18,7 @@ from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...data.table import Table
 from ...models.calendar.building import calendar_gaps
+from ...models.calendar.history import ages_at_start
 from ...models.cycle.building import CYCLE_TABLES, read_levels
 from ...models.spares.demand import Insurance, TooLargeError
 from ...models.spares.parts import Store, named, read_stores
@@ -54,7 +55,7 @@ def needs_cycles(fleet: Fleet) -> bool:
 def read_uses(
     fleet: Fleet, components: Table | None, practices: Mapping[str, SparesPractice], method: str, findings: Findings
 ) -> dict[Store, list[LongRunUse]]:
-    """Each store's parts, at the intervals that their types will keep. Every fault that stops a forecast is raised."""
+    """Each store's parts, at the intervals that their types will keep."""
     paces, horizons = paces_in_service(fleet), listed_horizons(fleet)
     horizons |= {kind: practice.horizon for kind, practice in practices.items()}
     stores = {
@@ -74,8 +75,17 @@ def read_uses(
     }
     if not fleet.has(*CYCLE_TABLES):
         findings.add(*_without_intervals(fleet, [use for uses in stores.values() for use in uses]))
-    findings.raise_if_any()
     return stores
+
+
+def unknown_ages(fleet: Fleet, stores: Iterable[Store]) -> list[Problem]:
+    """A fault for each unit of unknown age whose use of parts on the calendar depends on its age."""
+    ageing_types = {spare.type for store in stores for spare in store.spares if spare.depends_on_age}
+    findings, units = Findings(), fleet.tables["units"]
+    if ageing_types:
+        ages_at_start(fleet, findings)
+    rows = set(units.rows[units.labels("type").among(ageing_types)].tolist())
+    return [problem for problem in findings.problems if problem.file != units.file or problem.row in rows]
 
 
 def _without_intervals(fleet: Fleet, uses: Sequence[LongRunUse]) -> Iterator[Problem]:
@@ -119,7 +129,10 @@ def forecast_parts(
     if calendar:
         longest_lead = math.ceil(max(store.lead_days or 0 for store in stores))
         practices = {use.spare.type: use.practice for use in uses}
-        schedule = SparesCalendar(fleet, calendar, practices, longest_lead, findings)
+        schedule = SparesCalendar(fleet, calendar, practices, longest_lead)
+        if unclear := listing(job.job for job in schedule.unclear_jobs):
+            text = f"There are no orders by date for the types of {unclear}, which have no level."
+            findings.warn(Notice("job-without-level", f"{text} Give each revision's level in the jobs table."))
         jobs = {job.job: index for index, job in enumerate((*calendar.jobs, *calendar.later_jobs))}
     answers = [_answer(sharing, schedule, service_level, findings) for sharing in stores.values()]
     forecasts = {use: forecast for answer in answers for use, forecast in answer.forecasts.items()}

@@ -314,3 +314,15 @@ def test_a_stored_forecast_opens_whole():
     result = forecast_spares(dataset({}, WEARING))
     assert overhaul.load_result(result.to_dict()) == result
     assert result.tables["spares_orders"]["quantity"].sum() == result.stores[0].to_order
+
+
+def test_an_unknown_age_is_refused_only_where_the_use_depends_on_it():
+    def tables(component):
+        found = dataset({"at_general": "kept"}, component)
+        return found | {"levels": None, "units": [unit | {"age": None} for unit in found["units"]]}
+
+    wearing = tables(WEARING | {"level": None})
+    problems = refusal(forecast_spares, wearing).problems
+    assert [problem.column for problem in problems] == len(UNITS) * ["age"]
+    assert set(problems) <= set(overhaul.check(wearing).problems)
+    assert forecast_spares(tables(WEARING | {"level": None, "shape": 1})).orders

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from datetime import date
 
+from overhaul.report.views import pools
 from overhaul.report.views.blocks import (
     Block,
     Columns,
@@ -30,10 +31,11 @@ _FOLLOWED = {
 
 
 def view(result: SparesResult) -> Iterator[Block]:
-    if result.message or not (result.results or result.recommendations):
-        reason = f"the cycle's status is {result.status}" if result.status else "no part's intervals are known"
+    if result.message or not (result.results or result.recommendations or result.pools):
+        reason = f"the cycle's status is {result.status}" if result.status else "it lacks a calendar or the intervals"
         yield Sentence(f"There is no forecast, because {reason}.", strong=True)
         return
+    yield from pools.view(result)
     if result.recommendations:
         yield from _recommendations(result)
     if result.shortages:
@@ -44,7 +46,8 @@ def view(result: SparesResult) -> Iterator[Block]:
 
 
 def first_page(result: SparesResult, soon: date | None) -> Iterator[Block]:
-    """What a manager signs: the value of the stock, the orders before `soon`, and the insurance spares."""
+    """What a manager signs: the engines to own, the value of the stock, the orders before `soon`, and the insurance spares."""
+    yield from (Sentence(pools.advice(pool, result)) for pool in result.pools[:_MOST_VERDICTS])
     sentences = []
     if result.stock_value:
         sentences.append(f"Hold spares worth up to {in_currency(about(result.stock_value, 3), result)}.")
