@@ -323,13 +323,13 @@ def spares(
     solver: Solver,
     reading: Reading,
 ) -> None:
-    """Say which spare parts to order, and how many to hold.
+    """Say which spare parts to order, how many to hold, and how many spare engines to own.
 
-    DATASET is a workbook or a folder, with the table parts.
+    DATASET is a workbook or a folder, with the table parts or engines.
     """
     with _running(output) as run:
         settings = run.settings(solver)
-        fleet = run.read(dataset, reading, ["parts"])
+        fleet = run.read(dataset, reading)
         run.finish(
             overhaul.forecast_spares(fleet, settings, method=method, service_level=service_level, calendar=calendar)
         )

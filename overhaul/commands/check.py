@@ -38,8 +38,8 @@ def skipped_steps(fleet: Fleet, follow: str) -> dict[str, str]:
         lacking["calendar"].append("start and end in the settings table")
     if lacking["cycle"] and fleet.derives_jobs and not (follow in WITHOUT_LAWS and fleet.has("levels")):
         lacking["calendar"].append("the cycle's tables, levels and follow, or jobs without derive_jobs")
-    if not fleet.has("parts"):
-        lacking["spares"].append("the parts table")
+    if not fleet.has("parts") and not (fleet.has("engines") and not lacking["calendar"]):
+        lacking["spares"].append("the parts table, or engines and a calendar")
     lacking["risk"] = risk_needs(fleet)
     return {step: f"it needs {'; '.join(needs)}" for step, needs in lacking.items() if needs}
 

@@ -92,6 +92,8 @@ class CalendarJob:
     """The engine that is in the unit when the job begins, and so is revised. It is null for a type without engines."""
     engine_in: str | None = None
     """The spare that goes in, if the job is a swap."""
+    engine_in_ages: tuple[float, ...] = ()
+    """That spare's age since the last revision of each level or higher, from level 1 to the general revision."""
 
 
 @dataclass(frozen=True)

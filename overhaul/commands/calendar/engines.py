@@ -101,8 +101,11 @@ def engines_of_job(problem: CalendarProblem, unit: int, day: int, *, is_revision
     if arrivals is None:
         return {}
     earlier = [problem.engines[arrival.engine].name for when, arrival in sorted(arrivals.items()) if when < day]
-    engine_in = problem.engines[arrivals[day].engine].name if is_revision and day in arrivals else None
-    return {"engine": earlier[-1] if earlier else engine_at_start(problem, unit), "engine_in": engine_in}
+    fields: dict[str, Any] = {"engine": earlier[-1] if earlier else engine_at_start(problem, unit)}
+    if is_revision and day in arrivals:
+        fields["engine_in"] = problem.engines[arrivals[day].engine].name
+        fields["engine_in_ages"] = tuple(arrivals[day].counts[:, TIME].tolist())
+    return fields
 
 
 def engine_stays(problem: CalendarProblem, outages: Sequence[Outage]) -> Iterator[EngineStay]:

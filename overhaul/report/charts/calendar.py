@@ -39,6 +39,7 @@ from overhaul.report.charts.marks import (
     label,
     level_colour,
 )
+from overhaul.report.charts.pools import pool_charts
 from overhaul.report.views.blocks import ROUNDING, qualified
 from overhaul.results.base import LevelName, level_number, level_title
 from overhaul.results.calendar import Blackout, CalendarJob, CalendarResult, Overrun, TrainStop, UnitState
@@ -93,6 +94,10 @@ def load_charts(result: CalendarResult) -> Iterator[Chart]:
 
 
 def spares_charts(result: SparesResult, fleet: Fleet | None) -> list[Chart]:
+    return [*pool_charts(result), *_order_charts(result)]
+
+
+def _order_charts(result: SparesResult) -> list[Chart]:
     name = qualified(result.orders, "part")
     by_part: dict[str, list[Order]] = defaultdict(list)
     for order in result.orders:
