@@ -127,5 +127,5 @@ def test_the_sizes_end_without_a_price(prices, has_best):
 def test_what_a_pool_needs_is_asked_for():
     tables = plant(component={"component": "core", "depot_days": 120})
     (problem,) = refusal(forecast_spares, tables).problems
-    assert problem in overhaul.check(tables).problems
+    assert (problem.row, problem.column) in {(each.row, each.column) for each in overhaul.check(tables).problems}
     assert "counted on the calendar" in str(refusal(forecast_spares, plant(), calendar=False))

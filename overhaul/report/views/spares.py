@@ -46,7 +46,7 @@ def view(result: SparesResult) -> Iterator[Block]:
 
 
 def first_page(result: SparesResult, soon: date | None) -> Iterator[Block]:
-    """What a manager signs: the engines to own, the value of the stock, the orders before `soon`, and the insurance spares."""
+    """What a manager signs: the engines to own, the stock, the orders before `soon`, and the insurance spares."""
     yield from (Sentence(pools.advice(pool, result)) for pool in result.pools[:_MOST_VERDICTS])
     sentences = []
     if result.stock_value:
