@@ -61,7 +61,7 @@ class AgedComponent:
     def _hazard(self, laws: Laws, ages: Floats, running: Floats) -> Floats:
         """[law, machine, time]: the hazard that one mode gathers in these running times, which are [machine, time]."""
         start = np.broadcast_to(ages[:, None], (len(laws), len(ages), 1))
-        return laws.cumulative_hazard(start + running) - laws.cumulative_hazard(start)
+        return laws.hazard_between(start, start + running, self.interval)
 
     def _survival(self, modes: Sequence[Laws], ages: Floats, running: Floats) -> Floats:
         return np.asarray(np.exp(-sum(self._hazard(laws, ages, running) for laws in modes)))

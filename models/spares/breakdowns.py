@@ -36,16 +36,17 @@ class FailureCounts:
     law: Laws
     oldest: float
     dispersion: Floats | None
-    """[first age, length]: variance over mean, in equal steps from 0 to `oldest`. None where it is always 1."""
+    """[first age, length]: variance over mean of wear, in equal steps from 0 to `oldest`, unless it is always 1."""
 
     @classmethod
     def of(cls, law: Laws, oldest: float) -> "FailureCounts":
         share = law.replaced_share[0]
         if not (share and oldest) or law.memoryless[0]:
             return cls(law, oldest, None)
+        wear = replace(law, random_rate=0.0)
         if law.improving[0]:
-            return cls(law, oldest, _dispersion(law, oldest))
-        always_replaced = _dispersion(replace(law, replaced_share=np.ones(1)), oldest)
+            return cls(law, oldest, _dispersion(wear, oldest))
+        always_replaced = _dispersion(replace(wear, replaced_share=np.ones(1)), oldest)
         return cls(law, oldest, 1 + share * (always_replaced - 1))
 
     def between(self, younger: Floats, older: Floats) -> Failures:
@@ -54,7 +55,9 @@ class FailureCounts:
         if self.dispersion is None:
             return Failures(mean, mean)
         places = np.array([younger, older - younger]) * (len(self.dispersion) - 1) / self.oldest
-        return Failures(mean, mean * scipy.ndimage.map_coordinates(self.dispersion, places, order=1, mode="nearest"))
+        dispersion = scipy.ndimage.map_coordinates(self.dispersion, places, order=1, mode="nearest")
+        at_random = np.minimum(self.law.random_rate * (older - younger), mean)
+        return Failures(mean, (mean - at_random) * dispersion + at_random)
 
     def from_any_phase(self, lengths: Floats) -> Failures:
         """The failures in windows of these lengths that open at a random time, with revisions at the age `oldest`."""

@@ -32,7 +32,8 @@ from overhaul.results.risk import ComponentRisk, RiskResult
 from overhaul.solvers.spares.calendar import unit_ages
 
 _YEAR = 365
-_DRAWS = 512
+_DRAWS = 256
+"""They lie on a lattice, so this many place the ends of a range to about 2%."""
 
 
 class _RunningMachine(NamedTuple):

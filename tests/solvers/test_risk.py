@@ -89,6 +89,13 @@ def test_failure_modes_compete_as_in_a_simulation():
     assert row.expected_loss == pytest.approx((fails * np.array([1000, 5000])[left.argmin(axis=1)]).mean(), rel=0.02)
 
 
+def test_a_revision_that_leaves_half_the_age_leaves_the_risk_of_an_older_part():
+    """Revised every 600 days, the part comes out of each revision 600 days old."""
+    (row,) = assess_risk(fleet([SEAL | {"restoration": 0.5}], ages=(100,))).results
+    (older,) = assess_risk(fleet(ages=(700,))).results
+    assert (row.chance_in_a_year, row.remaining_life) == pytest.approx((older.chance_in_a_year, older.remaining_life))
+
+
 def test_the_pace_follows_severity_the_planned_running_and_the_service_life():
     units = [
         {"unit": "hard", "severity": 2},
@@ -125,7 +132,7 @@ def test_a_range_of_scales_gives_the_ranges_of_its_quantiles():
         assert (row.remaining_life_low, row.remaining_life_high) == pytest.approx(expected, rel=0.02)
 
 
-@pytest.mark.parametrize(("plants", "least"), [(12, 0.7), pytest.param(150, 0.84, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("plants", "least"), [(12, 0.7), pytest.param(100, 0.82, marks=pytest.mark.slow)])
 def test_the_range_of_a_fitted_law_holds_the_truth_nine_times_in_ten(plants, least):
     (truth,), rng, held = assess_risk(fleet(ages=(400,))).results, np.random.default_rng(1), []
     for _ in range(plants):

@@ -1,5 +1,6 @@
 """Repairs, open orders, shared stores and insurance spares, against closed forms and a simulated store."""
 
+import random
 from datetime import date, timedelta
 
 import numpy as np
@@ -158,6 +159,35 @@ def test_the_share_of_breakdowns_served_on_the_calendar():
     logs = [Store(machines, DAYS, store.stock, lead_days=100, seed=seed).run() for seed in range(500)]
     assert store.breakdowns_served == pytest.approx(np.mean([ok for log in logs for ok in log.breakdowns]), abs=0.025)
     assert store.expected_use == pytest.approx(np.mean([log.bought for log in logs]), rel=0.04)
+
+
+@pytest.mark.parametrize("seed", [*range(15), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(15, 120))])
+def test_any_store_has_one_stock_and_orders_that_agree_with_it(seed):
+    rng = random.Random(seed)
+    choices = {
+        "repair_probability": [0, 0.6],
+        "damage_probability": [0, 0.01, 0.3],
+        "at_general": [None, "renewed"],
+        "lead_days": [0, 1, 29.5, 200, 727, 900],
+        "repair_days": [None, 0, 45, 800],
+        "per_failure": [0, 0.5, 2],
+        "shortage_cost": [None, None, 5],
+        "on_hand": [0, 0, 4, 90],
+    }
+    part = LINER | {"component": "burner"} | {column: rng.choice(values) for column, values in choices.items()}
+    law = {"component": "burner", "law": "weibull", "shape": rng.choice([0.8, 1, 3]), "scale": 700}
+    jobs = {f"A{number}": sorted(rng.sample(range(0, DAYS, 7), rng.randint(1, 3))) for number in range(3)}
+    tables = plant([part], jobs, components=[law | {"after_failure": rng.choice(["repaired", "replaced"])}])
+    calendar = overhaul.schedule(tables)
+    result = forecast_spares(tables, calendar=calendar)
+    (advice,), (store,), orders = result.recommendations, result.stores, result.orders
+    assert advice.stock == store.stock == max(level.stock for level in result.stock_levels)
+    assert advice.quantity == sum(row.quantity for row in orders if (row.order_by - advice.order_by).days < 30)
+    assert store.stock <= store.on_hand + store.to_order
+    assert store.to_order <= max(store.stock + store.expected_use + 1 - store.on_hand, 0)
+    assert all(START <= row.order_by <= calendar.end for row in orders)
+    assert 0 <= (advice.breakdowns_served or 0) <= 1 + 1e-9
+    assert forecast_spares(tables, calendar=calendar, service_level=0.99).stores[0].stock >= store.stock
 
 
 def test_orders_are_priced_in_the_money_of_their_year():
