@@ -40,8 +40,7 @@ def view(result: SparesResult) -> Iterator[Block]:
         yield from _recommendations(result)
     if result.shortages:
         yield from _shortages(result)
-    if result.stores:
-        yield from _orders(result)
+    yield from _orders(result)
     yield from _long_run(result)
 
 
@@ -112,8 +111,9 @@ def _orders(result: SparesResult) -> Iterator[Block]:
         "To order": lambda store: store.to_order,
         price: lambda store: store.order_cost,
     }
-    yield Sentence("New parts over the whole calendar:")
-    yield listing_of(result.stores, {"Part": qualified(result.stores, "part")}, totals, ["Expected use"])
+    if result.stores:
+        yield Sentence("New parts over the whole calendar:")
+        yield listing_of(result.stores, {"Part": qualified(result.stores, "part")}, totals, ["Expected use"])
     if result.orders:
         texts: Columns = {
             "Order by": lambda order: order.order_by,
