@@ -26,12 +26,11 @@ from overhaul.report.views import (
     evaluate,
     fit,
     intervals,
-    plan,
     risk,
     spares,
     tables,
 )
-from overhaul.report.views.blocks import Block, Heading, Listing, Points, Sentence, counted, printable, proof
+from overhaul.report.views.blocks import NOTHING, Block, Heading, Listing, Points, Sentence, counted, printable, proof
 from overhaul.results.base import Result
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
@@ -40,6 +39,7 @@ from overhaul.results.plan import PlanResult
 
 _MOST_ROWS = 5000
 _MOST_DATES = 12
+_ENDINGS = {"optimal": "done", "feasible": "done, but not proved optimal"}
 _LONGEST_WORD = 14
 """A table may break a longer word, so that one long name does not push a column off the page."""
 _PHONE_WIDTH = 45
@@ -174,7 +174,7 @@ def _cycles(result: CycleResult, fleet: Fleet | None) -> Iterator[Part]:
 
 
 def _method(result: PlanResult) -> Iterator[Part]:
-    yield plan.steps(result)
+    yield _steps(result)
     yield Sentence(
         "“Optimal” is about the arithmetic: no better plan exists for the laws, costs and limits that were used. "
         "It is no promise about the plant. The costs of failures are expected values."
@@ -204,6 +204,18 @@ def _method(result: PlanResult) -> Iterator[Part]:
     yield Sentence("Every plan was checked against its limits, and priced again, from the data.")
     used = ", ".join(f"{name} {_setting(value)}" for name, value in result.settings.items() if value or value == 0)
     yield Sentence(f"Overhaul {result.version}, with {used}. The input's SHA-256 is {result.input_hash}.")
+
+
+def _steps(result: PlanResult) -> Listing:
+    failed = {failure.step for failure in result.failures}
+
+    def cells(row: list[str]) -> list[str]:
+        step, status, message = row
+        if step in failed:
+            message = "see the first page"
+        return [step, _ENDINGS.get(status, status), message.partition("\n")[0] or NOTHING]
+
+    return Listing(["Step", "Status", "Why"], result.table.to_numpy().tolist(), cells, text_columns=3)
 
 
 def _setting(value: object) -> str:

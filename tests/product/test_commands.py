@@ -85,7 +85,7 @@ def test_check_finds_what_a_step_would_refuse(tmp_path):
         ("levels.csv", 2, "cost")
     ]
     assert (result["ready"], result["refused"]) == ([], ["cycle"])
-    assert "parts table" in result["skipped"][-1]["reason"]
+    assert "parts table" in {row["step"]: row["reason"] for row in result["skipped"]}["spares"]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -109,8 +109,8 @@ def test_skipped_steps_say_which_table_would_enable_them(tmp_path):
     result = plan_fleet(overhaul.example("turbine"), out=tmp_path)
     assert [
         (s.step, table in s.reason)
-        for s, table in zip(result.skipped, ("lifetimes", "levels", "units", "parts"), strict=True)
-    ] == [("fit", True), ("cycle", True), ("calendar", True), ("spares", True)]
+        for s, table in zip(result.skipped, ("lifetimes", "levels", "units", "parts", "units"), strict=True)
+    ] == [("fit", True), ("cycle", True), ("calendar", True), ("spares", True), ("risk", True)]
     assert result.cycle is None
     assert "the levels table" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "allows no step" in str(refusal(plan_fleet, {"units": [{"unit": "a"}]}))

@@ -1,17 +1,14 @@
 """Each result as headings, sentences and tables, which the terminal, the page and the workbook show."""
 
-from collections.abc import Callable, Iterable
 from importlib import import_module
-from typing import Any
 
 from overhaul.report.views.blocks import Block
 from overhaul.results.base import Result
 
-_HOMES = {"interval": ("intervals", "view"), "check": ("plan", "check_view")}
+_MODULES = {"interval": "intervals", "plan": "decision"}
+"""The modules that are not named after their kind of result."""
 
 
 def view_of(result: Result) -> list[Block]:
     """A result's blocks. Only the view that is needed is imported."""
-    module, name = _HOMES.get(result.kind, (result.kind, "view"))
-    view: Callable[[Any], Iterable[Block]] = getattr(import_module(f"{__name__}.{module}"), name)
-    return list(view(result))
+    return list(import_module(f"{__name__}.{_MODULES.get(result.kind, result.kind)}").view(result))

@@ -74,6 +74,17 @@ def issue_date() -> date:
     return date.today()
 
 
+def view(result: PlanResult) -> Iterator[Block]:
+    """The report's first page, without the warnings and the failures' messages, which the command prints apart."""
+    failures = tuple(replace(failure, message="") for failure in result.failures)
+    for topic in topics(replace(result, failures=failures), with_risks=False):
+        yield Heading(topic.title)
+        yield from topic.blocks
+    if result.skipped:
+        yield Heading("Steps left out")
+        yield from (Sentence(f"{omission.step}: {omission.reason}.") for omission in result.skipped)
+
+
 def topics(result: PlanResult, *, with_risks: bool = True) -> list[Topic]:
     """The first page's topics, in the order of reading. A step that has no plan comes first."""
     calendar = result.calendar
