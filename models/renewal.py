@@ -27,7 +27,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from ..data.table import Floats, group_rows
 from .families import FAMILIES, GAMMA, TINY, WEIBULL, Values
@@ -149,6 +149,8 @@ def _integrated_uptime(kind: int, shape: float, share: float, ages: Floats) -> F
 def _solve_renewal_equation(failed: Floats, uptime: Floats, step: float) -> Floats:
     """`M` at each point of a grid but the last, from `F` and the integral of survival there."""
     size = len(failed) - 1
+    from scipy import fft  # slow to load, and a check never needs it
+
     length = fft.next_fast_len(4 * size, real=True)
     damping = 1e-4 ** (np.arange(size) / size)  # makes the circular quotient a linear one
     survival = np.diff(uptime) / step

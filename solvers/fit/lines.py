@@ -77,15 +77,17 @@ def _spread(age: Floats, residuals: Floats) -> tuple[float, float]:
 
     The likelihood would not serve: it has no maximum when every reading at one age is the same.
     """
-    from scipy.optimize import nnls
 
     ages, which, counts = np.unique(age, return_inverse=True, return_counts=True)
     squares = np.bincount(which, residuals**2) * len(age) / (len(age) - 2)
     # The mean of a chi distribution, which makes this unbiased even for one reading at each age.
     deviations = np.sqrt(squares / 2) * np.exp(special.gammaln(counts / 2) - special.gammaln((counts + 1) / 2))
-    weights, size = np.sqrt(counts), deviations.max() or 1.0
-    line = nnls(np.column_stack([weights, weights * ages]), weights * deviations / size)[0] * size
-    return float(line[0]), float(line[1])
+    slope, start = np.polyfit(ages, deviations, 1, w=np.sqrt(counts))
+    if slope < 0:
+        return float(np.average(deviations, weights=counts)), 0.0
+    if start < 0:
+        return 0.0, float((counts * ages) @ deviations / ((counts * ages) @ ages))
+    return float(start), float(slope)
 
 
 def _bends(age: Floats, wear: Floats, unit: Indices, gained: float) -> bool:
