@@ -4,14 +4,14 @@ from pathlib import Path
 
 from ..errors import choose
 
-EXAMPLES = ("compressor", "reconstruction", "turbine", "bearing", "pipeline", "lng")
+EXAMPLES = ("compressor", "reconstruction", "turbine", "bearing", "pipeline", "lng", "transmission")
 
 
 def example(name: str) -> Path:
     """Find a dataset that comes with Overhaul.
 
     Args:
-        name: "compressor", "reconstruction", "turbine", "bearing", "pipeline" or "lng".
+        name: "compressor", "reconstruction", "turbine", "bearing", "pipeline", "lng" or "transmission".
 
     Returns:
         Its folder.
