@@ -128,3 +128,18 @@ def breaches(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Breach
             message = f"{job.name} is {'planned twice' if times[number] else 'not in the plan'}."
             found.append(Breach("jobs", (job.unit,), job.earliest, job.latest, message))
     return found
+
+
+def lateness(problem: CalendarProblem, outages: Sequence[Outage], last_day: int) -> float:
+    """The days that urgent jobs wait, and that machines run past a limit up to this day, if the plan chooses that."""
+    days: list[float] = [day for stop, day in outages for job in stop.work if job.urgent]
+    for machine, revisions in zip(problem.machines, revisions_by_unit(problem, outages), strict=True):
+        late: dict[tuple[int, int], float] = {}
+        for overrun in machine.overruns(revisions) if problem.chooses_revisions else ():
+            stretch = overrun.stretch
+            waited = float(min(stretch.end_day, last_day + 1) - machine.first_day_past(overrun))
+            if stretch.from_past and stretch.level in machine.overdue_levels:
+                waited /= len(machine.overdue_levels)  # its wait counts once, however many of its levels are overdue
+            late[stretch.level, stretch.first_day] = max(late.get((stretch.level, stretch.first_day), 0.0), waited)
+        days += late.values()
+    return math.fsum(days)

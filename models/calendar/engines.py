@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.table import Floats
-from .machine import DAYS, TIME, Arrival, Machine
+from .machine import DAYS, TIME, Arrival, Machine, Revision
 from .problem import NO_LEVEL, CalendarProblem, Outage
 from .wear import Wear
 
@@ -78,12 +78,40 @@ def with_arrivals(problem: CalendarProblem, outages: Sequence[Outage]) -> Calend
         return problem
     arrivals: dict[int, dict[int, Arrival]] = {engine.unit: {} for engine in problem.engines if engine.unit is not None}
     for swap in replay(problem, outages):
-        arrivals[swap.unit][swap.day] = Arrival(swap.level, swap.engine_in, swap.counts_in)
+        arrivals[swap.unit][swap.day] = Arrival(swap.level, swap.engine_out, swap.engine_in, swap.counts_in)
     machines = [
         replace(machine, arrivals=arrivals[unit]) if unit in arrivals else machine
         for unit, machine in enumerate(problem.machines)
     ]
     return replace(problem, machines=machines)
+
+
+class StretchEnd(NamedTuple):
+    """How far an engine gets on one level: to its next such revision, or to the last day."""
+
+    counts: Floats
+    is_revised: bool
+
+
+def end_of_stretch(
+    problem: CalendarProblem, revisions: Sequence[Sequence[Revision]], unit: int, day: int, level: int
+) -> StretchEnd:
+    """Follow the engine that a unit holds on the evening of a day. The machines must have their arrivals."""
+    machine = problem.machines[unit]
+    arrivals = machine.arrivals or {}
+    stretch = next(stretch for stretch in machine.stretches(level, revisions[unit]) if stretch.end_day > day)
+    if stretch.to_end or stretch.end_day not in arrivals or arrivals[stretch.end_day].level >= level:
+        return StretchEnd(stretch.after, not stretch.to_end)
+    fittings = [
+        (when, other)
+        for other, later in enumerate(problem.machines)
+        for when, arrival in (later.arrivals or {}).items()
+        if when > stretch.end_day and arrival.engine == arrivals[stretch.end_day].engine_out
+    ]
+    if not fittings:
+        return StretchEnd(stretch.after, is_revised=False)
+    fitted_on, next_unit = min(fittings)
+    return end_of_stretch(problem, revisions, next_unit, fitted_on, level)
 
 
 def life_used_by_spares(problem: CalendarProblem, outages: Sequence[Outage]) -> float:

@@ -35,6 +35,7 @@ class Arrival(NamedTuple):
 
     level: int
     """The depot visit that the engine before it leaves for."""
+    engine_out: int
     engine: int
     counts: Floats
     """[level, count] of the spare."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.table import Floats, Indices, Mask
+from ...models.calendar.engines import end_of_stretch, with_arrivals
 from ...models.calendar.machine import COUNTS, LIMIT_TOLERANCE, TIME, Revision
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
 from ...models.calendar.rows import RowBuilder
@@ -29,12 +30,12 @@ class OwnOptions(NamedTuple):
     """Whether, where it is, it comes after a limit has been passed."""
 
 
-def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Revision]) -> OwnOptions:
-    """Try an outage of a fleet plan in other periods. `revisions` are all those of its unit."""
+def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Sequence[Revision]]) -> OwnOptions:
+    """Try an outage of a fleet plan in other periods. `revisions` is [unit]."""
     stop, day = outage
     grid = problem.grid
     machine = problem.machines[stop.unit]
-    others = [other for other in revisions if other.day != day] if stop.level != NO_LEVEL else []
+    others = [other for other in revisions[stop.unit] if other.day != day] if stop.level != NO_LEVEL else []
     first = max((other.day // grid.step + 1 for other in others if other.day < day), default=0)
     last = min((other.day // grid.step for other in others if other.day > day), default=grid.periods)
     days = problem.period_days[first:last] + stop.offset
@@ -43,16 +44,21 @@ def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Re
     here = day // grid.step - first
     limits = {}
     is_late = False
-    for level in range(stop.level + 1):
+    for level in range(len(machine.levels) if problem.is_swap(stop) else stop.level + 1):
         wear = problem.wear[stop.unit]
         assert wear is not None
         before = max((other.day for other in others if other.level >= level and other.day < day), default=None)
         after = min((other.day for other in others if other.level >= level and other.day > day), default=None)
-        since = machine.clock[days] + (machine.past[level] if before is None else -machine.clock[before])
+        since = machine.counts_after(level, before) + machine.clock[days] - machine.clock[before or 0]
         until = machine.clock[machine.days if after is None else after] - machine.clock[days]
+        unrevised = [until] if after is None else []
+        if problem.is_swap(stop):  # both engines may run on in other units before this level is done
+            ends = [end_of_stretch(problem, revisions, stop.unit, when, level) for when in (day - 1, day)]
+            gained = machine.clock[days] - machine.clock[day]
+            since, until = ends[0].counts + gained, ends[1].counts - gained
+            unrevised = [counts for counts, end in zip((since, until), ends, strict=True) if not end.is_revised]
         costs += wear.cost(level, np.array([since[:, TIME], until[:, TIME]])).sum(axis=0)
-        if after is None:
-            costs += wear.life_used(level, until[:, TIME])
+        costs += sum(wear.life_used(level, counts[:, TIME]) for counts in unrevised)
         most = machine.limits[level] * (1 + 2 * LIMIT_TOLERANCE)
         passed = (since > np.maximum(most, since[here])) | (until > np.maximum(most, until[here]))
         for count in np.flatnonzero(passed.any(axis=0)).tolist():
@@ -132,7 +138,7 @@ def wears_for_free(problem: CalendarProblem, unit: int) -> bool:
 
 def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Outage]:
     """The same calendar, with each revision of such machines as late as it can be at no cost."""
-    step = problem.grid.step
+    problem, step = with_arrivals(problem, outages), problem.grid.step
     kept = {(previous.unit, previous.period) for previous in problem.previous_dates}
     outages = list(outages)
     revisions = revisions_by_unit(problem, outages)
@@ -140,7 +146,7 @@ def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> l
     movable = []
     for number, (stop, day) in sorted(enumerate(outages), key=lambda pair: pair[1].day):
         is_free = wears_for_free(problem, stop.unit) and not stop.jobs and (stop.unit, day // step) not in kept
-        if is_free and day <= problem.end_day:
+        if is_free and day <= problem.end_day and not problem.is_swap(stop):
             before_next = min((other.day // step for other in revisions[stop.unit] if other.day > day), default=np.inf)
             after_last = problem.grid.periods - problem.grid.length(stop.days) + 1
             periods[number] = np.arange(day // step, int(min(before_next, after_last)))
@@ -152,7 +158,7 @@ def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> l
     for number in movable:
         stop, day = outages[number]
         of_unit = revisions[stop.unit]
-        options = own_options(problem, outages[number], of_unit)
+        options = own_options(problem, outages[number], revisions)
         later = periods[number] - options.periods[0]
         shared_costs, in_the_way = moves.tried(number)
         costs = options.costs[later] + shared_costs

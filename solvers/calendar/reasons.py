@@ -87,7 +87,7 @@ class _Calendar:
         if day > problem.end_day:
             return OwnOptions(np.array([day // self.step]), np.zeros(1), {}, False)
         if problem.chooses_revisions:
-            return own_options(problem, outage, self.revisions[stop.unit])
+            return own_options(problem, outage, self.revisions)
         job = stop.work[0]
         wished = day if job.due is None and not job.urgent else min(max(job.wished, 0), problem.grid.last_day)
         periods = np.arange(0 if job.urgent else min(wished, day) // self.step, max(wished, day) // self.step + 2)

@@ -3,14 +3,15 @@
 The fleet search chooses revisions and their dates. The other places fixed jobs.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...data.errors import DataError, Problem
 from ...data.table import Indices
-from ...models.calendar.fleet.network import LATENESS, LATENESS_ROWS, build_network
+from ...models.calendar.fleet.network import LATENESS, LATENESS_ROWS, Network, build_network
 from ...models.calendar.fleet.stretches import IN_CALENDAR
 from ...models.calendar.jobs.starts import Starts
 from ...models.calendar.problem import CalendarProblem, Outage
@@ -18,6 +19,7 @@ from ...models.calendar.rules.machine_limits import MachineLimits, MinInterval
 from ...models.calendar.stops import outages_of
 from ..clock import Clock, announce
 from ..settings import SolverSettings
+from .engines import FleetSolver
 from .jobs.stages import least_change, place
 from .solution import Incumbent
 
@@ -44,21 +46,34 @@ def with_outages(problem: CalendarProblem, best: Incumbent[Indices]) -> Incumben
 
 
 def fleet_plan(
-    problem: CalendarProblem, settings: SolverSettings, clock: Clock, start: Sequence[Outage] | None = None
+    problem: CalendarProblem,
+    settings: SolverSettings,
+    clock: Clock,
+    start: Sequence[Outage] | None = None,
+    narrowed: Callable[[Network], Network] = lambda network: network,
 ) -> Incumbent[list[Outage]]:
-    """Search for the revisions and their dates, from the calendar `start` if there is one."""
+    """Search for the revisions and their dates, from the calendar `start` if there is one.
+
+    `narrowed` adds a caller's rows to each network that is searched.
+    """
     from .fleet.stages import FleetStages, cost_aim  # here, so that checking a dataset never loads HiGHS
 
     announce(f"Planning {len(problem.machines):,} units")
-    network = build_network(problem, start=start or ())
-    given = None if start is None else network.starts_for(start)
-    outcome, best = FleetStages(settings, clock, given).cheapest_plan(network)
-    if settings.write_model:
-        from .fleet.arcs import ArcSolver, every_arc
+    if problem.engines and settings.write_model:
+        raise DataError(Problem("a plan with engines has no single model to write", "Leave out --write-model."))
 
-        solver = ArcSolver.on(outcome.network, cost_aim(outcome.network), every_arc(outcome.network))
-        solver.matrices.write(Path(settings.write_model))
-    return best
+    def search(network: Network, clock: Clock, start: Sequence[Outage] | None) -> Incumbent[list[Outage]]:
+        given = None if start is None else network.starts_for(start)
+        outcome, best = FleetStages(settings, clock, given).cheapest_plan(network)
+        if settings.write_model:
+            from .fleet.arcs import ArcSolver, every_arc
+
+            solver = ArcSolver.on(outcome.network, cost_aim(outcome.network), every_arc(outcome.network))
+            solver.matrices.write(Path(settings.write_model))
+        return best
+
+    solver = FleetSolver(lambda problem, start: narrowed(build_network(problem, start=start)), search)
+    return solver.plan(problem, settings.seed, clock, start)
 
 
 def least_breaking(
@@ -75,11 +90,17 @@ def least_breaking(
 
     overrun = MachineLimits.name in soft
     eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=(), freeze=0)
-    network = build_network(eased, soft).calendar_only()
-    if overrun:
-        network = network.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0)
-    aim = penalty_aim(network, [*soft, LATENESS] if overrun else soft)
     goal = Goal(_NEAR_THE_LEAST, _SMALLEST_CHANGE)
-    best = FleetSearch(network, aim, goal, settings, clock, eased=soft).run()
+
+    def network_of(problem: CalendarProblem, start: Sequence[Outage]) -> Network:
+        network = build_network(problem, soft, start).calendar_only()
+        return network.with_capacity(LATENESS_ROWS[IN_CALENDAR], 0.0) if overrun else network
+
+    def search(network: Network, clock: Clock, _: Sequence[Outage] | None) -> Incumbent[list[Outage]]:
+        aim = penalty_aim(network, [*soft, LATENESS] if overrun else soft)
+        best = FleetSearch(network, aim, goal, settings, clock, eased=soft).run()
+        return Incumbent(None if best.plan is None else network.outages(best.plan), best.value, best.bound)
+
+    best = FleetSolver(network_of, search, soft).plan(eased, settings.seed, clock, None)
     proved = best.value - best.bound <= goal.allowed_gap(best.value) and MinInterval.name not in soft
-    return None if best.plan is None else network.outages(best.plan), proved
+    return best.plan, proved and not problem.engines

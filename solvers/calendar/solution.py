@@ -11,6 +11,7 @@ from overhaul.results.base import SolverWork, Status, relative_gap
 
 from ...data.notices import Notice
 from ...models.calendar.costs import PlanCost, breaches, objective_value, plan_cost
+from ...models.calendar.engines import with_arrivals
 from ...models.calendar.problem import CalendarProblem, Outage
 from ...models.calendar.rules.demand import shortfall_costs
 from ..settings import SolverSettings
@@ -89,6 +90,7 @@ def checked_solution(problem: CalendarProblem, best: Incumbent[list[Outage]], se
     if (outages := best.plan) is None:
         message = "The search ended before it found a calendar. Allow more time with --time-limit, or ease the limits."
         return Solution(problem, "no-solution", message=message, work=best.work)
+    problem = with_arrivals(problem, outages)
     if broken := breaches(problem, outages):
         raise RuntimeError(f"the calendar found fails its check against the data: {broken[0].message}")
     cost = plan_cost(problem, outages) if problem.chooses_revisions else None

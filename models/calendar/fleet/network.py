@@ -292,6 +292,8 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     units = np.array([stop.unit for stop in stops])
     for stop, day in start:
         coarse[units == stop.unit, min(day, problem.grid.last_day) // problem.grid.step] = True
+    if not problem.ideal_spares:  # real swaps are placed by annealing, which many periods do not slow
+        coarse[[problem.is_swap(stop) for stop in stops]] = True
     costs[~(coarse | kept)] = np.inf
 
     inner = InnerCosts()
@@ -337,9 +339,9 @@ def _coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Ma
     )
 
 
-def _likeness(stop: Stop) -> tuple[int, int, frozenset[str]]:
+def _likeness(stop: Stop) -> tuple[int, float | None, frozenset[str]]:
     """What identifies a stop in any problem with the same units: its unit, its level and its listed jobs' names."""
-    return stop.unit, stop.level, frozenset(job.name for job in stop.work[len(stop.work) - len(stop.jobs) :])
+    return stop.unit, stop.work[0].level, frozenset(job.name for job in stop.work[len(stop.work) - len(stop.jobs) :])
 
 
 def _start_costs(problem: CalendarProblem, stop: Stop, lateness: Floats, *, soft_windows: bool) -> Floats:
@@ -350,6 +352,9 @@ def _start_costs(problem: CalendarProblem, stop: Stop, lateness: Floats, *, soft
     costs[problem.stop_ends(stop, days) / grid.step - DAY_ROUNDING > grid.periods] = np.inf
     if stop.level != NO_LEVEL:
         costs[days != problem.revision_days(stop.unit)] = np.inf
+    if problem.is_swap(stop) and (arrivals := problem.machines[stop.unit].arrivals) is not None:
+        settled = [day for day, arrival in arrivals.items() if arrival.level == problem.level_done(stop)]
+        costs[~np.isin(days, settled)] = np.inf
     for job in (problem.jobs[index] for index in stop.jobs):
         if not soft_windows:
             costs[days_outside(problem, job, days) > 0] = np.inf

@@ -279,6 +279,11 @@ def machine_stretches(
         weights[level] = 1 / len(machine.overdue_levels)
     if problem.allow_overrun:
         farthest[:] = end
+    swaps = {day // problem.grid.step + 1: arrival for day, arrival in (machine.arrivals or {}).items()}
+    for node, arrival in swaps.items():  # what a spare brings with it may not leave time to keep a limit
+        farthest[(np.isfinite(machine.limits) & (arrival.counts > 0)).any(axis=1), node] = end
+    for node in swaps:
+        farthest[:, :node] = np.minimum(farthest[:, :node], node)
 
     lengths = [(stop.level, problem.grid.length(stop.days)) for stop in stops]
     shortest = [min(length for done, length in lengths if done >= level) for level in range(len(machine.levels))]
@@ -308,5 +313,7 @@ def _limit_days(machine: Machine, days: Indices) -> Floats:
         clock = machine.clock[:, count]
         ceilings = clock[days] + machine.limits[level, count] * (1 + LIMIT_TOLERANCE)
         ceilings[PAST] -= machine.past[level, count]
+        for day, arrival in (machine.arrivals or {}).items():
+            ceilings[1 + days[1:].searchsorted(day)] -= arrival.counts[level, count]
         last_days[level] = np.minimum(last_days[level], np.searchsorted(clock, ceilings, side="right") - 1)
     return last_days

@@ -16,7 +16,7 @@ from overhaul.commands.calendar.plant import Plant
 from overhaul.data.errors import listing
 from overhaul.data.fleet import level_name
 from overhaul.data.notices import Notice
-from overhaul.models.calendar.costs import stop_costs
+from overhaul.models.calendar.costs import lateness, stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.limit_rows import NO_END
 from overhaul.models.calendar.machine import DAYS, TIME, Machine, Revision
@@ -132,7 +132,7 @@ def _of_a_calendar(
         "visits": tuple(spending.visit_records(problem, outages)),
         "train_stops": tuple(train_stops),
         "trains": tuple(spending.train_years(problem, train_stops)),
-        "lateness": lateness(problem, outages),
+        "lateness": lateness(problem, outages, grid.end_day),
         "repriced": spending.repriced(problem, outages, laws, dues) if laws else None,
         "total": cost
         and TotalCost(
@@ -341,21 +341,6 @@ def _risks_of_more_running(plant: Plant, problem: CalendarProblem, outages: Sequ
             f"{len(risks) - _MOST_OVERRUNS_TOLD:,} more units would pass a limit in this way."
         ]
     return (Notice("limit-at-risk", text) for text in risks)
-
-
-def lateness(problem: CalendarProblem, outages: Sequence[Outage]) -> float:
-    """The days that urgent jobs wait, and that machines run past a limit up to the end, if the plan chooses that."""
-    days: list[float] = [day for stop, day in outages for job in stop.work if job.urgent]
-    for machine, revisions in zip(problem.machines, revisions_by_unit(problem, outages), strict=True):
-        late: dict[tuple[int, int], float] = {}
-        for overrun in machine.overruns(revisions) if problem.chooses_revisions else ():
-            stretch = overrun.stretch
-            waited = float(min(stretch.end_day, problem.end_day + 1) - machine.first_day_past(overrun))
-            if stretch.from_past and stretch.level in machine.overdue_levels:
-                waited /= len(machine.overdue_levels)  # its wait counts once, however many of its levels are overdue
-            late[stretch.level, stretch.first_day] = max(late.get((stretch.level, stretch.first_day), 0.0), waited)
-        days += late.values()
-    return fsum(days)
 
 
 def overrun_warnings(found: Sequence[Overrun], time_unit: str, *, planned: bool) -> list[Notice]:
