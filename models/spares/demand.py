@@ -124,17 +124,17 @@ class PartDemand:
     """[window, k]: the chance of using at most `lowest + k` parts."""
 
     def stock_for(self, service_level: float) -> Indices:
-        """For each window, the smallest stock that suffices with at least that chance."""
+        """The smallest stock that suffices in each window with at least that chance."""
         return np.asarray(self.lowest + np.argmax(self.covered >= service_level - _NOISE, axis=1))
 
     def chance_with(self, stock: int | Indices) -> Floats:
-        """For each window, the chance that this stock suffices."""
+        """The chance that this stock suffices in each window."""
         column = stock - self.lowest
         inside = self.covered[np.arange(len(self.lowest)), np.clip(column, 0, self.covered.shape[1] - 1)]
         return np.where(column < 0, 0.0, inside.round(_TRUE_PLACES))
 
     def chance_served(self, stock: int | Indices, per_failure: float) -> Floats:
-        """For each window, the chance that a breakdown at its end, if it needs parts, finds them all."""
+        """The chance that a breakdown at the end of each window, if it needs parts, finds them all."""
         fewer, extra = divmod(max(per_failure, 1), 1)
         left = stock - int(fewer)
         return (1 - extra) * self.chance_with(left) + extra * self.chance_with(left - 1)

@@ -165,7 +165,7 @@ def _figures(
     machines: Sequence[_RunningMachine],
     revised_on: Sequence[int | None],
 ) -> list[dict[str, Any]]:
-    """For each machine, the numbers of its `ComponentRisk`."""
+    """The numbers of each machine's `ComponentRisk`."""
     in_a_year = np.array([machine.clock[_YEAR] for machine in machines])
     until_revised = [np.nan if day is None else each.clock[day] for each, day in zip(machines, revised_on, strict=True)]
     chance = component.chance_within(in_a_year)

@@ -241,7 +241,7 @@ class StorePlan:
 
     @cached_property
     def _order_windows(self) -> UseWindows:
-        """For each count, what is not yet known when its order is placed, up to the next count."""
+        """The days whose use is not yet known when each count's order is placed, up to the next count."""
         days = self._count_days
         opens = np.where(days - self._lead < FIRM_DAYS, 0, days - max(self._lead - 1, 0))
         return UseWindows(opens, np.minimum(np.append(days[1:], self._end), self._end), days)

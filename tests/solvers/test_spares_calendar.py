@@ -1,4 +1,4 @@
-"""Orders and stock, against a simulation of every part and every failure on the calendar's own dates."""
+"""Orders and stock, against a simulation of every part and every failure on the calendar's dates."""
 
 from dataclasses import replace
 from datetime import date, timedelta
