@@ -12,24 +12,27 @@ from ...models.calendar.grid import Grid
 from ...models.calendar.problem import CalendarProblem, Job
 from ..clock import Clock, announce
 from ..settings import SolverSettings
-from .solve import solve_calendar
+from .jobs.stages import checked_starts
+from .remedies import evident_conflicts
+from .searches import jobs_plan
 
-_STEPS = (7, 1)
+_SHORTER_STEPS = (7, 1)
 """The lengths of period to try, in days."""
 
 
 def shorter_periods(fleet: Fleet, problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> str:
-    """The remedy in one line, or nothing if shorter periods are not shown to help."""
+    """The remedy for fixed jobs that fit only in shorter periods. It is empty unless such a calendar was found."""
     any_calendar = SolverSettings(gap=1.0, seed=settings.seed, threads=settings.threads)
-    for step in _STEPS:
+    for step in _SHORTER_STEPS:
         if step >= problem.grid.step or clock.expired:
             continue
         announce(f"Nothing fits: trying a period_days of {step}")
         try:
-            solution = solve_calendar(_with_step(fleet, problem, step), any_calendar, clock, with_remedies=False)
+            finer = _with_step(fleet, problem, step)
+            starts = checked_starts(finer)
         except DataError:  # too large with such short periods
             continue
-        if solution.outages is not None:
+        if not evident_conflicts(finer, starts) and jobs_plan(finer, starts, any_calendar, clock, None).plan:
             line = (
                 f"With period_days set to {step} in settings, every job fits. Periods of {problem.grid.step} days are "
                 "too long here: a job takes whole periods, and a limit holds in every period that it touches."
@@ -48,7 +51,7 @@ def _with_step(fleet: Fleet, old: CalendarProblem, step: int) -> CalendarProblem
 
 
 def _on_grid(job: Job, old: Grid, new: Grid) -> Job:
-    """Each new period needs the most crews that any of its days needed."""
+    """The job with its crews for other periods: in each, the most that any of its days needed."""
     if not job.crew_by_period:
         return job
     by_day = np.repeat(job.crew_by_period, old.step)[: math.ceil(job.days)]

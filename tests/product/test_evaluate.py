@@ -9,7 +9,7 @@ import pytest
 import overhaul
 from overhaul import evaluate_plan, schedule
 from overhaul.report.views import view_of
-from support import refusal, run, write_tables
+from support import refusal, run_json, write_tables
 from support.calendars import START, day, limit
 from support.fleets import turbines
 
@@ -165,8 +165,7 @@ def test_the_command_writes_a_report_and_exits_with_3_for_a_broken_limit(tmp_pat
     planned.write_text(planned.read_text().replace("start", "When"))
     fleet = write_tables(tmp_path / "fleet", tables)
     assert "--column plan.start=YOURS" in str(refusal(evaluate_plan, fleet, planned))
-    done = run("evaluate", fleet, "--plan", planned, "--column", "plan.start=When", "--out", tmp_path / "out")
-    assert done.returncode == 3, done.stderr
+    run_json("evaluate", fleet, "--plan", planned, "--column", "plan.start=When", "--out", tmp_path / "out", code=3)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "&lt;b&gt;u1&#39;s level 1 is overdue" in page
     assert "<b>u1" not in page
@@ -203,7 +202,7 @@ def test_a_date_that_is_edited_in_the_workbook_is_judged_and_kept(issued, tmp_pa
     for previous in (alone, folder):
         changes = schedule(plant(), previous=previous).changes
         assert ("u0/1", "moved", day(17)) in [(one.job, one.change, one.start) for one in changes]
-    assert "edits-not-read" in [notice.code for notice in schedule(plant(), previous=folder / "plan.json").notices]
+    assert "has been edited" in str(refusal(schedule, plant(), previous=folder / "plan.json"))
 
 
 def test_an_untouched_workbook_is_the_plan_that_was_issued(issued):
@@ -224,14 +223,14 @@ def test_a_row_that_is_copied_in_the_workbook_is_a_new_job(issued, tmp_path):
     assert len({job.job for job in result.jobs}) == len(result.jobs)
 
 
-@pytest.mark.parametrize(
-    ("edit", "code"),
-    [
-        (lambda sheet, cells: sheet.delete_rows(cells["job"].row), "rows-deleted"),
-        (lambda sheet, cells: setattr(cells["crew"], "value", 7), "edits-not-read"),
-        (lambda sheet, cells: setattr(cells["end"], "value", START), "edits-not-read"),
-    ],
-)
-def test_an_edit_that_cannot_be_followed_draws_a_warning(issued, tmp_path, edit, code):
-    notices = schedule(plant(), previous=edited(issued, tmp_path, edit)).notices
-    assert any(notice.code == code and "u0/1" in notice.message for notice in notices)
+def test_a_row_that_is_deleted_is_judged_without_but_still_planned(issued, tmp_path):
+    folder = edited(issued, tmp_path, lambda sheet, cells: sheet.delete_rows(cells["job"].row))
+    assert len(evaluate_plan(plant(), folder).jobs) == len(issued[1].jobs) - 1
+    notices = schedule(plant(), previous=folder).notices
+    assert any(notice.code == "rows-deleted" and "u0/1" in notice.message for notice in notices)
+
+
+@pytest.mark.parametrize(("column", "value"), [("crew", 7), ("end", START)])
+def test_an_edit_that_cannot_be_followed_is_refused(issued, tmp_path, column, value):
+    folder = edited(issued, tmp_path, lambda sheet, cells: setattr(cells[column], "value", value))
+    assert [problem.column for problem in refusal(evaluate_plan, plant(), folder).problems] == [column]

@@ -14,6 +14,7 @@ from overhaul.results.compare import Run
 from overhaul.solvers.settings import OBJECTIVES, PRUNINGS
 from support import refusal, run_json
 from support.calendars import calendar, job, limit, random_calendar
+from support.cycles import one_level
 
 COMPRESSOR = overhaul.example("compressor")
 
@@ -55,7 +56,7 @@ def test_the_default_set_ranks_an_approximation_last():
 def test_values_are_crossed_with_named_settings_datasets_and_seeds():
     named = {"plain": {}, "loose": SolverSettings(gap=0.1, seed=7)}
     result = compare_settings(
-        [COMPRESSOR, overhaul.example("reconstruction")],
+        {"one": overhaul.load(one_level()), "other": overhaul.load(one_level())},
         named,
         vary={"presolve": ["on", "off"], "threads": [1, 2]},
         repeat=2,

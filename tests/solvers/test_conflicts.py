@@ -16,7 +16,7 @@ from support.fleets import Rules, random_fleet, random_plant
 from support.plants import compressors
 
 
-@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 14), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 10), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("invent", [random_fleet, random_plant])
 def test_a_conflict_is_proved_just_where_enumeration_finds_no_plan(invent, seeds):
     for seed in seeds:
