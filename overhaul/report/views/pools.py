@@ -71,7 +71,9 @@ def _worst_months(pool: EnginePool) -> str:
         return ""
     by_risk = groupby(pool.months, lambda month: chance(month) >= _NEARLY_THE_WORST * worst)
     spells = [list(months) for is_bad, months in by_risk if is_bad]
-    named = sorted(spells, key=lambda spell: -max(map(chance, spell)))[:_MOST_SPELLS]
-    dates = [dict.fromkeys(f"{end.month:%B %Y}" for end in (spell[0], spell[-1])) for spell in spells if spell in named]
+    named = sorted(spells, key=lambda spell: -sum(map(chance, spell)))[:_MOST_SPELLS]
+    dates = [dict.fromkeys(f"{end.month:%b %Y}" for end in (spell[0], spell[-1])) for spell in spells if spell in named]
     when = ", ".join(" to ".join(ends) for ends in dates)
-    return f"A breakdown is most likely to find the shelf empty in {when}: up to {percent(worst, 0)}."
+    if others := sum(len(spell) for spell in spells if spell not in named):
+        when += f" and {counted(others, 'other month')}"
+    return f"A breakdown is most likely to find the shelf empty in {when}, with a chance of up to {percent(worst, 0)}."

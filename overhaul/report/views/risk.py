@@ -54,13 +54,14 @@ def first_page(result: RiskResult) -> Iterator[Block]:
 
 
 def _in_words(row: ComponentRisk, result: RiskResult) -> str:
-    text = f"{row.unit}, {row.component}. The chance of a failure is {_chance(row.chance_in_a_year)} in a year"
+    text = f"{row.unit}, {row.component}. The chance of a failure is"
+    in_a_year = f"{_chance(row.chance_in_a_year)} in a year"
     if row.next_revision:
         before = _chance(row.chance_before_revision)
-        return f"{text} without a revision, and {before} before the one on {row.next_revision}."
+        return f"{text} {before} before its revision on {row.next_revision}, and {in_a_year} without one."
     if row.expected_loss:
-        text += f", for an expected loss of {in_currency(about(row.expected_loss), result)}"
-    return f"{text}."
+        return f"{text} {in_a_year}, for an expected loss of {in_currency(about(row.expected_loss), result)}."
+    return f"{text} {in_a_year}."
 
 
 def _chance(share: float | None) -> str:
