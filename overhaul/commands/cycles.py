@@ -40,7 +40,7 @@ CycleName: TypeAlias = Literal["optimal", "cautious", "current"]
 
 _CYCLE_OF: dict[Action, CycleName] = {"keep": "current", "adopt-optimal": "optimal", "adopt-cautious": "cautious"}
 _MOST_TYPES_DRAWN_FULLY = 100
-"""A fleet with more uncertain types gets a quarter of the draws, to save time and memory."""
+"""A fleet with more uncertain types gets half the draws, to save time and memory."""
 
 
 def check_budget(budget: float | None) -> None:
@@ -170,7 +170,7 @@ def evidence_by_type(fitted: FittedFleet, *, as_printed: bool) -> Callable[[Cycl
     rows = np.flatnonzero(uncertainty.uncertain)
     row_of = dict(zip(keys_of(fitted.components, rows), rows.tolist(), strict=True))
     types = {key.type for key in row_of}
-    count = DRAWS if len(types) <= _MOST_TYPES_DRAWN_FULLY else DRAWS // 4
+    count = DRAWS if len(types) <= _MOST_TYPES_DRAWN_FULLY else DRAWS // 2
 
     def of_component(key: Key) -> Evidence:
         draws = uncertainty.draws(row_of[key], count)

@@ -15,6 +15,7 @@ from overhaul.data.errors import Findings, Problem, choose, listing, quote
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
 from overhaul.data.table import Array, Floats, Table
+from overhaul.models.confidence.draws import DRAWS
 from overhaul.models.families import LOGNORMAL
 from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.interval.curves import LifeCurve
@@ -34,9 +35,8 @@ from overhaul.solvers.interval.confidence import assess, beyond_the_records, dis
 MOST_STAGES = 10_000
 
 _SLIGHT_GAIN = 1e-3
-_DRAWS = 4096
 _MOST_DRAWN_FULLY = 20
-"""A table with more uncertain components gets a quarter of the draws, to save time."""
+"""A table with more uncertain components gets half the draws, to save time."""
 
 
 def interval_tasks(
@@ -131,7 +131,7 @@ def _confidence(fitted: FittedFleet, tasks: Sequence[IntervalTask], intervals: S
         return []
     rows = np.unique(np.concatenate([tasks[number].rows for number in by_law]))
     rows = rows[uncertainty.uncertain[rows]]
-    count = _DRAWS if len(rows) <= _MOST_DRAWN_FULLY else _DRAWS // 4
+    count = DRAWS if len(rows) <= _MOST_DRAWN_FULLY else DRAWS // 2
     # Unlike a cycle, a policy may run a part to failure, so a doubtful mean life undermines it too.
     long_lived = {caveat.key for caveat in fitted.caveats if caveat.code == "extrapolated"}
 

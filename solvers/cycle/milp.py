@@ -38,7 +38,7 @@ TUNING: dict[str, object] = {"mip_heuristic_run_feasibility_jump": False}
 """Our HiGHS options. That heuristic takes longer than a whole cycle does."""
 MOST_BINARIES = 300_000
 _COUNTS_TO_SOLVE = 64
-_COUNTS_TO_WRITE = 1000
+_COUNTS_TO_WRITE = 250
 """How many counts a model holds at least under the pruning "auto". They are those with the lowest bounds."""
 _SECANT_MARGIN = 0.1
 """The secant lines span every count whose bound is within this share of the ceiling."""

@@ -207,6 +207,8 @@ def test_the_stop_price_is_the_mean_over_the_machines_and_the_days_outside_black
         {"from": "2027-01-01", "to": "2027-01-10", "station": "North", "stop_cost": 99_000, "blackout": "yes"},
     ]
     tables = two_levels() | {"units": [{"unit": "A", "station": "North"}, {"unit": "B"}], "limits": limits}
+    assert {problem.column for problem in refusal(overhaul.optimise_cycles, tables).problems} == {"downtime"}
+    tables["levels"]["downtime"] = 48
     result = overhaul.optimise_cycles(tables | {"settings": {"start": "2027-01-01", "end": "2027-01-30"}}, EXACT)
     assert result.types[0].stop_price == pytest.approx((20 * 4000 + 30 * 1000) / 50)
 
