@@ -8,15 +8,14 @@ each of its components fails `H(length)` times in each stretch.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import TypeAlias
 
 import numpy as np
 
-from ...data.table import Floats
-from ..cycle.pricing import CHECKED_SLACK
+from ..cycle.pricing import CHECKED_SLACK, Prices, price_of_counts
 from ..cycle.problem import CycleProblem
-from ..laws import Laws
 
 Stretches: TypeAlias = dict[float, int]
 """How many there are of each length, in one horizon."""
@@ -31,56 +30,40 @@ SAME_INTERVAL = 0.01
 class Practice:
     """Today's practice for one machine of a type, over one horizon."""
 
-    problem: CycleProblem
     intervals: tuple[float, ...]
-    """Each level's interval, and last the horizon. The next three lists are in the same order."""
+    """Each level's interval, and last the horizon."""
     stretches: list[Stretches]
-    counts: list[int]
-    revisions: list[int]
-    failures: Floats
-    """Each component's expected failures."""
-    as_planned: bool
-    """Today's intervals are the planned ones, rounded. The stretches are then the planned ones too."""
-    planned: float
-    """What all revisions cost, the general one included, without their stopped days."""
-    cost: float
-    """The whole cost, with stopped days and failures."""
-    downtime: float
-    broken_limits: tuple[str, ...]
+    prices: Prices
+    """What it costs and achieves, in one row."""
 
     @property
     def horizon(self) -> float:
-        (length,) = self.stretches[-1]
-        return length
+        return self.intervals[-1]
 
-    @property
-    def horizons_per_year(self) -> float:
-        return self.problem.yearly_time / self.horizon
+    @cached_property
+    def broken_limits(self) -> tuple[str, ...]:
+        """The names of the limits that it breaks. A short last stretch does not break `min_interval`."""
+        limits = self.prices.problem.limits
+        return tuple(dict.fromkeys(limit.name for limit in limits if self.prices.excess(limit)[0] > CHECKED_SLACK))
 
 
 def same_intervals(intervals: Sequence[float], others: Sequence[float]) -> bool:
     return all(abs(interval / other - 1) <= SAME_INTERVAL for interval, other in zip(intervals, others, strict=True))
 
 
-def todays_intervals(problem: CycleProblem, planned_horizon: float) -> tuple[float, ...] | None:
+def _todays_intervals(problem: CycleProblem, planned_horizon: float) -> tuple[float, ...] | None:
     """Today's interval of each level and last the horizon, if they are given. None exceeds the one above it."""
-    given = [level.current_interval for level in problem.levels]
+    given = [level.current_interval for level in problem.levels if level.current_interval]
     horizon = problem.general.current_interval
-    if not all(given) or not (given or horizon):
+    if len(given) < len(problem.levels) or not (given or horizon):
         return None
-    if not horizon:
-        horizon = planned_horizon
-        if math.isnan(problem.horizon):
-            # Nothing says where today's horizon ends, so it is not charged with a short last stretch.
-            top = given[-1] or planned_horizon
-            whole = round(planned_horizon / top)
-            if whole * top > problem.general.max_interval:
-                whole -= 1
-            horizon = max(whole, 1) * top
-    intervals = [horizon]
-    for interval in reversed(given):
-        intervals.append(min(interval or math.inf, intervals[-1]))
-    return tuple(reversed(intervals))
+    if not horizon and math.isnan(problem.horizon):
+        # Nothing says where today's horizon ends, so it is not charged with a short last stretch.
+        whole = round(planned_horizon / given[-1])
+        if whole * given[-1] > problem.general.max_interval:
+            whole -= 1
+        horizon = max(whole, 1) * given[-1]
+    return tuple(accumulate([horizon or planned_horizon, *reversed(given)], min))[::-1]
 
 
 def stretches_of(intervals: Sequence[float]) -> list[Stretches]:
@@ -114,74 +97,17 @@ def _stretch_count(length: float, interval: float) -> int:
     return max(math.ceil(length / interval - SHORTEST_STRETCH), 1)
 
 
-def run_as_today(problems: Sequence[CycleProblem], planned: Sequence[Sequence[float]]) -> list[Practice | None]:
-    """Each type's practice, if it has one. `planned` has each type's optimal intervals, and last its horizon.
-
-    The laws of all types are evaluated together, since there may be thousands.
-    """
-    todays = {}
-    for index, (problem, optimal) in enumerate(zip(problems, planned, strict=True)):
-        if intervals := todays_intervals(problem, optimal[-1]):
-            same = same_intervals(intervals, optimal)
-            todays[index] = intervals, stretches_of(optimal if same else intervals), same
-    practices: list[Practice | None] = [None] * len(problems)
-    if not todays:
-        return practices
-    by_component = [
-        stretches[level]
-        for index, (_, stretches, _) in todays.items()
-        for level in problems[index].components.level.tolist()
-    ]
-    component = np.repeat(np.arange(len(by_component)), np.array(list(map(len, by_component)), dtype=np.intp))
-    lengths = np.array([length for stretches in by_component for length in stretches], dtype=float)
-    counts = np.array([count for stretches in by_component for count in stretches.values()], dtype=float)
-    laws = Laws.joined([problems[index].components.laws for index in todays])
-    failures = np.bincount(component, counts * laws[component].expected_failures(lengths))
-
-    first = 0
-    for index, (intervals, stretches, same) in todays.items():
-        last = first + len(problems[index].components.names)
-        practices[index] = _practice(problems[index], intervals, stretches, failures[first:last], as_planned=same)
-        first = last
-    return practices
-
-
-def _practice(
-    problem: CycleProblem,
-    intervals: tuple[float, ...],
-    stretches: list[Stretches],
-    failures: Floats,
-    *,
-    as_planned: bool,
-) -> Practice:
-    counts = [sum(level.values()) for level in stretches]
-    revisions = [count - above for count, above in pairwise([*counts, 0])]
+def run_as_today(problem: CycleProblem, planned_horizon: float) -> Practice | None:
+    """A type's practice, if it has one. The optimal cycle's horizon stands in where today's is not given."""
+    if not (intervals := _todays_intervals(problem, planned_horizon)):
+        return None
+    stretches = stretches_of(intervals)
+    lengths, counts = np.zeros((2, len(stretches), max(map(len, stretches))))
+    for level, found in enumerate(stretches):
+        lengths[level, : len(found)] = list(found)
+        counts[level, : len(found)] = list(found.values())
     parts = problem.components
-    downtime = float(np.dot(revisions, [level.downtime for level in problem.all_levels]) + failures @ parts.repair_time)
-    (horizon,) = stretches[-1]
-
-    broken = []
-    for limit in problem.limits:
-        if limit.name == "min_interval":  # which a short last stretch does not break
-            value, most = limit.value, intervals[0]
-        elif limit.name == "max_interval":
-            value, most = intervals[limit.level or 0], limit.value
-        elif limit.name == "max_failures":
-            value, most = float(failures.sum()), limit.value
-        else:
-            value, most = downtime, horizon * (1 / limit.value - 1)
-        if value > most * (1 + CHECKED_SLACK) and limit.name not in broken:
-            broken.append(limit.name)
+    failures = (counts[parts.level] * parts.laws.expected_failures(lengths[parts.level])).sum(axis=1)
     return Practice(
-        problem=problem,
-        intervals=intervals,
-        stretches=stretches,
-        counts=counts,
-        revisions=revisions,
-        failures=failures,
-        as_planned=as_planned,
-        planned=float(np.dot(revisions, [level.cost for level in problem.all_levels])),
-        cost=float(np.dot(revisions, problem.prices) + failures @ parts.failure_cost),
-        downtime=downtime,
-        broken_limits=tuple(broken),
+        intervals, stretches, price_of_counts(problem, np.array([intervals]), counts.sum(axis=1)[None], failures[None])
     )

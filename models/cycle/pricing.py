@@ -53,6 +53,15 @@ class Prices:
         return (self.planned + self.problem.general.cost) * (self.problem.yearly_time / self.horizon)
 
     @property
+    def amounts(self) -> Floats:
+        """One horizon's items as [cycle, item]: each component's failures, and then each level's revisions."""
+        return np.column_stack([self.failures, self.revisions, np.ones(len(self.horizon))])
+
+    @property
+    def annual_amounts(self) -> Floats:
+        return self.amounts * (self.problem.yearly_time / self.horizon[:, None])
+
+    @property
     def availability(self) -> Floats:
         return np.asarray(self.horizon / (self.horizon + self.downtime))
 
@@ -97,7 +106,7 @@ def price(problem: CycleProblem, counts: Floats, horizon: Floats | None = None) 
     intervals = horizon[:, None] / every
     parts = problem.components
     failures = every[:, parts.level] * parts.laws.expected_failures(intervals[:, parts.level].T).T
-    return _prices(problem, intervals, every, failures)
+    return price_of_counts(problem, intervals, every, failures)
 
 
 def price_as_run(problem: CycleProblem, intervals: Floats) -> Prices:
@@ -106,7 +115,7 @@ def price_as_run(problem: CycleProblem, intervals: Floats) -> Prices:
     parts = problem.components
     ages = np.stack([intervals, last])[..., parts.level].T
     in_full, in_last = parts.laws.expected_failures(ages).T
-    return _prices(problem, intervals, counts, (counts[:, parts.level] - 1) * in_full + in_last)
+    return price_of_counts(problem, intervals, counts, (counts[:, parts.level] - 1) * in_full + in_last)
 
 
 def whole_stretches(intervals: Floats) -> tuple[Floats, Floats]:
@@ -116,7 +125,8 @@ def whole_stretches(intervals: Floats) -> tuple[Floats, Floats]:
     return counts, horizon - (counts - 1) * intervals
 
 
-def _prices(problem: CycleProblem, intervals: Floats, counts: Floats, failures: Floats) -> Prices:
+def price_of_counts(problem: CycleProblem, intervals: Floats, counts: Floats, failures: Floats) -> Prices:
+    """The prices of cycles whose stretches [cycle, level] and failures [cycle, component] have been counted."""
     parts = problem.components
     revisions = counts[:, :-1] - counts[:, 1:]
     stopped = revisions @ [level.downtime for level in problem.levels] + problem.general.downtime

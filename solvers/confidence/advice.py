@@ -17,6 +17,7 @@ from overhaul.results.advice import (
     Confidence,
     FleetAdvice,
     Grounds,
+    TrustedLaw,
     chance_in_words,
 )
 from overhaul.results.cycle import CurrentCycle, CycleResult, TypeCycle
@@ -29,10 +30,10 @@ from ...models.cycle.pricing import CHECKED_SLACK, price
 from ...models.cycle.problem import CycleProblem
 from ..clock import announce
 from ..cycle.knapsack import cheapest_within
-from .assessment import Assessment, Course, Request, assess_certain, assess_uncertain
+from .assessment import Assessment, Request, assess_certain, assess_uncertain
 from .bad_year import bad_year
 from .evidence import Evidence, saving_figures, spread_of
-from .round_figures import Rounding
+from .round_figures import Course, Rounding
 from .what_if import laws_on_trust
 
 MOST_EXAMINED = 25
@@ -50,11 +51,10 @@ def advise(
     `evidence_of` is called for one type at a time, since the draws of a large fleet would not fit in memory.
     """
     budget = result.budget.limit if result.budget else None
-    practices = run_as_today(problems, [(*cycle.intervals, cycle.horizon) for cycle in result.types])
     assessments = []
-    for index, (problem, cycle, practice) in enumerate(zip(problems, result.types, practices, strict=True)):
+    for index, (problem, cycle) in enumerate(zip(problems, result.types, strict=True)):
         request = Request(
-            Rounding(interval_step, cycle.horizon_optimised, budget is not None, practice),
+            Rounding(interval_step, cycle.horizon_optimised, budget is not None, run_as_today(problem, cycle.horizon)),
             # Under a budget, one type's cost moves money among all types, so a range for each alone would mislead.
             what_if=index < MOST_EXAMINED and budget is None,
             time_unit=result.time_unit,
@@ -172,7 +172,9 @@ def _advised(
     saving = _saving(today, course) if today else None
     expected_saving = float(_savings([assessment], [course]).mean()) if today and course.drawn else saving
     grounds, reason = _reason_for(course, assessment, confidence.chance if confidence else None)
-    examined &= bool(expected_saving and expected_saving > 0)
+    on_trust: tuple[TrustedLaw, ...] = ()
+    if examined and practice and saving and saving > 0:
+        on_trust = laws_on_trust(practice, course.intervals, saving, assessment.uncertain_laws)
     advice = Advice(
         action=course.action,
         grounds=grounds,
@@ -187,9 +189,7 @@ def _advised(
         expected_saving=expected_saving,
         bad_year_cost=bad_year_cost,
         what_if=assessment.what_if,
-        on_trust=laws_on_trust(practice, course.intervals, expected_saving or 0.0, assessment.uncertain_laws)
-        if practice and examined
-        else (),
+        on_trust=on_trust,
         rounded_intervals=course.intervals[:-1],
         rounded_horizon=course.intervals[-1],
         interval_step=course.step,
@@ -211,7 +211,7 @@ def _current(
 ) -> CurrentCycle:
     """Today's practice, priced with fractional counts as in the paper, and as it is run."""
     intervals = np.array(practice.intervals)
-    prices = price(practice.problem, intervals[-1] / intervals[None, :-1], intervals[-1:])
+    prices = price(assessment.problem, intervals[-1] / intervals[None, :-1], intervals[-1:])
     return CurrentCycle(
         horizon=practice.intervals[-1],
         intervals=practice.intervals[:-1],
@@ -223,14 +223,14 @@ def _current(
         meets_limits=bool(prices.allowed[0]),
         as_run=AsRun(
             horizon=practice.horizon,
-            revisions=tuple(practice.revisions[:-1]),
+            revisions=tuple(practice.prices.revisions[0].astype(int).tolist()),
             annual_cost=today.cost,
             annual_planned_cost=today.planned,
             annual_saving=_saving(today, assessment.optimal.exact),
-            expected_failures=float(practice.failures.sum()),
-            availability=practice.horizon / (practice.horizon + practice.downtime),
+            expected_failures=float(practice.prices.failures.sum()),
+            availability=float(practice.prices.availability[0]),
             broken_limits=practice.broken_limits,
-            cost=practice.cost * cycle.horizon / practice.horizon - cycle.general_cost,
+            cost=float(practice.prices.rate[0]) * cycle.horizon - cycle.general_cost,
         ),
     )
 

@@ -6,18 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.results.advice import NEGLIGIBLE, SHOWN, Action, WhatIf
+from overhaul.results.advice import NEGLIGIBLE, SHOWN, WhatIf
 from overhaul.results.cycle import TypeCycle
 from overhaul.results.fit import Caveat
 
-from ...data.table import Floats
 from ...models.confidence.practice import Practice
-from ...models.cycle.pricing import CHECKED_SLACK
 from ...models.cycle.problem import CycleProblem
-from .candidates import OPTIMAL, candidates_for
-from .comparison import CycleComparison, DrawnYear
+from .candidates import OPTIMAL, amounts_of, candidates_for
+from .comparison import CycleComparison
 from .evidence import Evidence, chance_of
-from .round_figures import RoundCycle, Rounding, round_cycles
+from .round_figures import Course, Rounding, round_cycles
 from .what_if import while_advised, while_cheapest
 
 _MOST_COUNTS = 48
@@ -32,39 +30,6 @@ class Request(NamedTuple):
     rounding: Rounding
     what_if: bool
     time_unit: str
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Course:
-    """One thing that a type could do. Money is per year, for all its units."""
-
-    action: Action
-    intervals: tuple[float, ...]
-    """Each level's interval, and last the horizon."""
-    cost: float
-    planned: float
-    failures: Floats
-    """Each component's failures in a year, under the fitted or given laws."""
-    drawn: DrawnYear | None = None
-    """The year under every draw, where anything is uncertain."""
-    step: float | None = None
-    """What the intervals are multiples of."""
-    unrounded: "Course | None" = None
-    """The exact cycle that these round figures stand for."""
-
-    @property
-    def exact(self) -> "Course":
-        return self.unrounded or self
-
-    @property
-    def expected_cost(self) -> float:
-        return float(self.drawn.costs.mean()) if self.drawn else self.cost
-
-    @property
-    def n(self) -> tuple[int, ...]:
-        """How many of each level's intervals make one of the next level. A short last stretch counts as one."""
-        intervals = np.array(self.intervals)
-        return tuple(np.ceil(intervals[1:] / intervals[:-1] * (1 - CHECKED_SLACK)).astype(int).tolist())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,11 +63,10 @@ def assess_certain(problem: CycleProblem, cycle: TypeCycle, request: Request) ->
         intervals=(*cycle.intervals, cycle.horizon),
         cost=cycle.annual_cost,
         planned=cycle.annual_planned_cost,
-        failures=np.array([part.expected_failures for part in cycle.components]) * per_year,
+        amounts=amounts_of(cycle) * per_year,
     )
-    rounded = next(round_cycles(problem, exact.intervals, request.rounding), None)
-    optimal = _issued(exact, rounded) if rounded else exact
-    today = _keeping(practice) if practice else None
+    optimal = next(round_cycles(problem, exact, request.rounding), exact)
+    today = Course.of("keep", practice.prices) if practice else None
 
     advisable = [optimal]
     if practice and today and not practice.broken_limits:
@@ -132,7 +96,9 @@ def assess_uncertain(
         if comparison.fallback != comparison.today:
             cautious.append(comparison.fallback)
 
-    today = replace(_keeping(practice), drawn=comparison.year_of(comparison.today)) if practice else None
+    today = (
+        replace(Course.of("keep", practice.prices), drawn=comparison.year_of(comparison.today)) if practice else None
+    )
     exact = {row: _candidate(comparison, row) for row in {OPTIMAL, *rows, *cautious} if row < found.cycles}
     # Without a budget only the first course can be advised, so the others need no rounding.
     rounded_rows = {OPTIMAL, *(rows if request.rounding.budgeted else rows[:1])} & exact.keys()
@@ -163,16 +129,6 @@ def assess_uncertain(
     )
 
 
-def _keeping(practice: Practice) -> Course:
-    return Course(
-        action="keep",
-        intervals=practice.intervals,
-        cost=practice.cost * practice.horizons_per_year,
-        planned=practice.planned * practice.horizons_per_year,
-        failures=practice.failures * practice.horizons_per_year,
-    )
-
-
 def _candidate(comparison: CycleComparison, row: int) -> Course:
     found = comparison.candidates
     return Course(
@@ -180,23 +136,8 @@ def _candidate(comparison: CycleComparison, row: int) -> Course:
         intervals=tuple(found.intervals[row].tolist()),
         cost=float(found.cost[row]),
         planned=float(found.planned[row]),
-        failures=found.amounts[row, : len(found.problem.components.names)],
+        amounts=found.amounts[row],
         drawn=comparison.year_of(row),
-    )
-
-
-def _issued(exact: Course, rounded: RoundCycle, drawn: DrawnYear | None = None) -> Course:
-    if rounded.intervals == exact.intervals:
-        return replace(exact, step=rounded.step, unrounded=exact)
-    return Course(
-        action=exact.action,
-        intervals=rounded.intervals,
-        cost=rounded.cost,
-        planned=rounded.planned,
-        failures=rounded.amounts[: len(exact.failures)],
-        drawn=drawn,
-        step=rounded.step,
-        unrounded=exact,
     )
 
 
@@ -204,14 +145,14 @@ def _on_evidence(comparison: CycleComparison, row: int, exact: Course, rounding:
     """A candidate in round figures. Rounding may not turn a cycle that is trusted, or shown, into one that is not."""
     trusted = comparison.trusts(np.array([exact.intervals]))[0]
     shown = rounding.today and comparison.is_shown(row)
-    for rounded in round_cycles(comparison.candidates.problem, exact.intervals, rounding):
+    for rounded in round_cycles(comparison.candidates.problem, exact, rounding):
         if rounded.intervals == exact.intervals:
-            return _issued(exact, rounded)
+            return rounded
         if trusted and not comparison.trusts(np.array([rounded.intervals]))[0]:
             continue
         year = comparison.year_as_run(rounded.intervals, rounded.amounts)
         if not shown or year.savings is None or chance_of(year.savings, exact.cost) >= SHOWN:
-            return _issued(exact, rounded, year)
+            return replace(rounded, drawn=year)
     return exact
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...data.table import Floats
 from ...models.cycle.problem import CycleProblem
-from .assessment import Course
+from .round_figures import Course
 
 BAD_YEAR = 0.95
 

@@ -42,8 +42,6 @@ class Candidates:
 
     problem: CycleProblem
     today: Practice | None
-    counts: Indices
-    """The counts as [cycle, level]."""
     intervals: Floats
     """The intervals as [cycle, level], with the horizon last."""
     amounts: Floats
@@ -66,12 +64,17 @@ class Candidates:
     @property
     def cycles(self) -> int:
         """How many rows come before today's."""
-        return len(self.counts) - (self.today is not None)
+        return len(self.intervals) - (self.today is not None)
 
 
 def prices_of(problem: CycleProblem) -> Floats:
     """The price of one of each item."""
     return np.append(problem.components.failure_cost, problem.prices)
+
+
+def amounts_of(cycle: TypeCycle) -> Floats:
+    """How many of each item one horizon of the optimal cycle has."""
+    return np.array([*(part.expected_failures for part in cycle.components), *cycle.revisions, 1])
 
 
 def cycle_items(problem: CycleProblem) -> slice:
@@ -152,17 +155,13 @@ def _level_costs(problem: CycleProblem, counts: list[Indices]) -> list[Floats]:
 
 def _priced(problem: CycleProblem, today: Practice | None, counts: Indices, horizons: Floats) -> Candidates:
     prices = price(problem, counts, horizons)
-    allowed = prices.allowed.copy()
-    allowed[OPTIMAL] = True
-    counts = counts[allowed]
+    allowed = prices.allowed | (np.arange(len(counts)) == OPTIMAL)
     intervals = prices.intervals[allowed]
-    amounts = np.column_stack([prices.failures, prices.revisions, np.ones(len(horizons))])[allowed]
-    amounts *= problem.yearly_time / intervals[:, -1:]
+    amounts = prices.annual_amounts[allowed]
     if today:
-        counts = np.vstack([counts, np.array(today.counts[:-1], dtype=np.intp)])
         intervals = np.vstack([intervals, today.intervals])
-        amounts = np.vstack([amounts, np.append(today.failures, today.revisions) * today.horizons_per_year])
-    return Candidates(problem, today, counts, intervals, amounts)
+        amounts = np.vstack([amounts, today.prices.annual_amounts])
+    return Candidates(problem, today, intervals, amounts)
 
 
 def chains_among(counts: Sequence[Indices], scores: Callable[[], Sequence[Sequence[Floats]]]) -> Indices:

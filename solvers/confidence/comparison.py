@@ -79,7 +79,7 @@ class CycleComparison:
 
     @property
     def today(self) -> int:
-        return len(self.candidates.counts) - 1
+        return len(self.candidates.intervals) - 1
 
     @cached_property
     def fallback(self) -> int:

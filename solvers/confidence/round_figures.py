@@ -1,4 +1,4 @@
-"""A cycle in figures that a plant can issue, such as 4,500 and 13,500 hours for 4,444 and 13,333.
+"""A course of action, and the figures in which a plant can issue it, such as 4,500 hours for 4,444.
 
 Rounding by hand is a trap: an interval that is rounded down no longer fills the horizon, and adds whole revisions. So
 the round cycles near the exact one are priced as they would be run. Among those that cost next to nothing more, the
@@ -6,17 +6,20 @@ one that leaves the most levels at today's interval is issued, and then the one 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.results.advice import NEGLIGIBLE, ROUNDING
+from overhaul.results.advice import NEGLIGIBLE, ROUNDING, Action
 
 from ...data.table import Floats, Mask
 from ...models.confidence.practice import SHORTEST_STRETCH, Practice
-from ...models.cycle.pricing import CHECKED_SLACK, price_as_run, whole_stretches
+from ...models.cycle.pricing import CHECKED_SLACK, Prices, price_as_run, whole_stretches
 from ...models.cycle.problem import CycleProblem
+from .comparison import DrawnYear
 
 _ROUND_STEPS = np.append(10, np.outer(10.0 ** np.arange(0, -4, -1), [5, 2.5, 1]))
 """The default steps from coarse to fine, as multiples of the highest power of ten below the first interval."""
@@ -35,29 +38,64 @@ class Rounding(NamedTuple):
     today: Practice | None
 
 
-class RoundCycle(NamedTuple):
-    """A cycle in round figures, with a year's figures for all the type's units."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Course:
+    """One thing that a type could do. Money is per year, for all its units."""
 
+    action: Action
     intervals: tuple[float, ...]
     """Each level's interval, and last the horizon."""
-    step: float | None
     cost: float
     planned: float
     amounts: Floats
-    """Each component's failures, and then each level's revisions, the general one included."""
+    """A year's items under the fitted or given laws: each component's failures, and then each level's revisions."""
+    drawn: DrawnYear | None = None
+    """The year under every draw, where anything is uncertain."""
+    step: float | None = None
+    """What the intervals are multiples of."""
+    unrounded: "Course | None" = None
+    """The exact cycle that these round figures stand for."""
+
+    @classmethod
+    def of(cls, action: Action, prices: Prices, row: int = 0) -> "Course":
+        return cls(
+            action=action,
+            intervals=tuple(prices.intervals[row].tolist()),
+            cost=float(prices.annual_cost[row]),
+            planned=float(prices.annual_planned[row]),
+            amounts=prices.annual_amounts[row],
+        )
+
+    @property
+    def exact(self) -> "Course":
+        return self.unrounded or self
+
+    @property
+    def failures(self) -> Floats:
+        return self.amounts[: -len(self.intervals)]
+
+    @property
+    def expected_cost(self) -> float:
+        return float(self.drawn.costs.mean()) if self.drawn else self.cost
+
+    @property
+    def n(self) -> tuple[int, ...]:
+        """How many of each level's intervals make one of the next level. A short last stretch counts as one."""
+        return tuple(math.ceil(above / below * (1 - CHECKED_SLACK)) for below, above in pairwise(self.intervals))
 
 
-def round_cycles(problem: CycleProblem, exact: Sequence[float], asked: Rounding) -> Iterator[RoundCycle]:
-    """The round cycles that meet the limits, the best to issue first. `exact` ends with the horizon."""
+def round_cycles(problem: CycleProblem, course: Course, asked: Rounding) -> Iterator[Course]:
+    """The course in each of the round figures that meet the limits, the best to issue first."""
+    exact = np.array(course.intervals)
     steps = np.array([asked.step]) if asked.step else _ROUND_STEPS * 10.0 ** math.floor(math.log10(exact[0]))
     todays = np.array(asked.today.intervals) if asked.today else np.full(len(exact), np.nan)
     if not problem.general.current_interval:
         todays[-1] = np.nan
-    cycles = np.vstack([exact, _nested_cycles(np.array(exact), todays, steps, asked)])
+    cycles = np.vstack([exact, _nested_cycles(exact, todays, steps, asked)])
     prices = price_as_run(problem, cycles)
     extra = prices.rate - prices.rate[0]
     negligible = NEGLIGIBLE * (prices.cost[0] / exact[-1] if problem.levels else prices.rate[0])
-    saving = asked.today.cost / asked.today.horizon - prices.rate[0] if asked.today else 0.0
+    saving = asked.today.prices.rate[0] - prices.rate[0] if asked.today else 0.0
 
     step = np.where(_is_multiple(cycles[:, :1], steps), steps, 0.0).max(axis=1)
     kept = (cycles == todays).sum(axis=1)
@@ -75,14 +113,8 @@ def round_cycles(problem: CycleProblem, exact: Sequence[float], asked: Rounding)
     loses_half_the_saving = (extra > saving / 2) & (saving > 0)
     order = np.lexsort((extra, -step, loses_half_the_saving, -kept))
     for row in order[allowed[order]].tolist():
-        per_horizon = np.concatenate([prices.failures[row], prices.revisions[row], [1]])
-        yield RoundCycle(
-            intervals=tuple(cycles[row].tolist()),
-            step=float(step[row]) or None,
-            cost=float(prices.annual_cost[row]),
-            planned=float(prices.annual_planned[row]),
-            amounts=per_horizon * problem.yearly_time / cycles[row, -1],
-        )
+        rounded = course if (cycles[row] == exact).all() else Course.of(course.action, prices, row)
+        yield replace(rounded, step=float(step[row]) or None, unrounded=course)
 
 
 def _nested_cycles(exact: Floats, todays: Floats, steps: Floats, asked: Rounding) -> Floats:

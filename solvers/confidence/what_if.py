@@ -21,7 +21,7 @@ from ...data.table import Floats, Indices
 from ...models.confidence.practice import SAME_INTERVAL, Practice, stretches_of
 from ...models.cycle.pricing import CHECKED_SLACK
 from ...models.cycle.problem import CycleProblem
-from .candidates import candidates_for, prices_of
+from .candidates import amounts_of, candidates_for, prices_of
 from .comparison import CostChange, CycleComparison
 
 _STEPS = (1.1, 1.25, 1.6, 2.5, 5.0, FARTHEST)
@@ -59,11 +59,11 @@ def while_cheapest(
     """The ranges of advice that is simply the cheapest course: today's practice if `keep`, or the optimal cycle."""
     problem = replace(problem, horizon=cycle.horizon)
     prices = prices_of(problem)
-    advised = np.array([*(part.expected_failures for part in cycle.components), *cycle.revisions, 1])
+    advised = amounts_of(cycle)
     rivals = _rivals(problem, cycle)
     if today and not today.broken_limits:
         # Today's practice has a head start, since a negligible saving is not worth a change.
-        todays = np.append(today.failures, today.revisions) * cycle.horizon / today.horizon
+        todays = today.prices.amounts[0] * cycle.horizon / today.horizon
         todays[-1] += NEGLIGIBLE if problem.levels else 0.0
         todays /= 1 + NEGLIGIBLE
         rivals.append((slice(None), Rivals(np.array([[todays @ prices]]), todays[:, None])))
@@ -163,7 +163,7 @@ def laws_on_trust(
 
     Each life is moved alone. A life that is longer by a factor is the same as ages that are shorter by it.
     """
-    problem = today.problem
+    problem = today.prices.problem
     parts = problem.components
     factors = np.append(1 / _LONGER_LIVES, _LONGER_LIVES)
     advised = stretches_of(intervals)
