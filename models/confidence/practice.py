@@ -14,8 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..cycle.pricing import CHECKED_SLACK, Prices, price_of_counts
-from ..cycle.problem import CycleProblem
+from ..cycle.problem import CHECKED_SLACK, CycleProblem, Prices, price_of_counts
 
 Stretches: TypeAlias = dict[float, int]
 """How many there are of each length, in one horizon."""

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.table import Indices
-from .bounds import MOST_CELLS, CountTable, first_caps, loosened, multiples
+from .bounds import COST, MOST_CELLS, CountTable, LevelTerms, first_caps, loosened, multiples
 from .problem import CycleProblem
-from .terms import COST, LevelTerms
+
+_GROWTH = 4
 
 
 class Steps(NamedTuple):
@@ -57,9 +58,6 @@ def cycles_within(table: CountTable, ceiling: float) -> CandidateCycles:
         goes_on = np.isin(steps[level].counts, steps[level - 1].above)
         steps[level] = Steps(steps[level].above[goes_on], steps[level].counts[goes_on])
     return CandidateCycles(steps, min(ceiling, float(table.bound_past_cap.cost[0])))
-
-
-_GROWTH = 4
 
 
 class RoundedCycle(NamedTuple):

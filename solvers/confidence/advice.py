@@ -26,14 +26,12 @@ from ...data.errors import listing, quote
 from ...data.notices import Notice
 from ...data.table import Floats
 from ...models.confidence.practice import Practice, run_as_today
-from ...models.cycle.pricing import CHECKED_SLACK, price
-from ...models.cycle.problem import CycleProblem
+from ...models.cycle.problem import CHECKED_SLACK, CycleProblem, price
 from ..clock import announce
 from ..cycle.knapsack import cheapest_within
 from .assessment import Assessment, Request, assess_certain, assess_uncertain
-from .bad_year import bad_year
+from .courses import Course, Rounding, bad_year
 from .evidence import Evidence, saving_figures, spread_of
-from .round_figures import Course, Rounding
 from .what_if import laws_on_trust
 
 MOST_EXAMINED = 25

@@ -14,8 +14,8 @@ from ...models.confidence.practice import Practice
 from ...models.cycle.problem import CycleProblem
 from .candidates import OPTIMAL, amounts_of, candidates_for
 from .comparison import CycleComparison
+from .courses import Course, Rounding, round_cycles
 from .evidence import Evidence, chance_of
-from .round_figures import Course, Rounding, round_cycles
 from .what_if import while_advised, while_cheapest
 
 _MOST_COUNTS = 48

@@ -17,8 +17,7 @@ from overhaul.results.cycle import TypeCycle
 
 from ...data.table import Floats, Indices, Mask
 from ...models.confidence.practice import Practice
-from ...models.cycle.pricing import CHECKED_SLACK, counts_of, price
-from ...models.cycle.problem import CycleProblem
+from ...models.cycle.problem import CHECKED_SLACK, CycleProblem, counts_of, price
 
 OPTIMAL = 0
 """The optimal cycle's row."""

@@ -21,7 +21,7 @@ from overhaul.results.fit import Caveat, LawFit
 
 from ...data.table import Floats, Indices, Mask
 from ...models.confidence.practice import SAME_INTERVAL, Stretches, stretches_of
-from ...models.cycle.pricing import CHECKED_SLACK
+from ...models.cycle.problem import CHECKED_SLACK
 from ...models.laws import Laws
 from ..fit.caveats import tied_laws
 from .candidates import OPTIMAL, Candidates, cycle_items

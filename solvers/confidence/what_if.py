@@ -19,8 +19,7 @@ from overhaul.results.cycle import TypeCycle
 
 from ...data.table import Floats, Indices
 from ...models.confidence.practice import SAME_INTERVAL, Practice, stretches_of
-from ...models.cycle.pricing import CHECKED_SLACK
-from ...models.cycle.problem import CycleProblem
+from ...models.cycle.problem import CHECKED_SLACK, CycleProblem
 from .candidates import amounts_of, candidates_for, prices_of
 from .comparison import CostChange, CycleComparison
 
@@ -32,6 +31,7 @@ _ALWAYS_TRIED = 48
 _MOST_COUNT = 8192
 _MOST_LIMITED_COUNTS = 144
 """The counts tried for each level beyond `_MOST_COUNT`, and where limits tie the levels together."""
+_LONGER_LIVES = np.geomspace(1, FARTHEST, 61)
 
 
 class Rivals(NamedTuple):
@@ -151,9 +151,6 @@ def _described(problem: CycleProblem, factors: Iterable[tuple[float, float]]) ->
         for item, (value, (low, high)) in enumerate(zip(_given_costs(problem).tolist(), factors, strict=True))
         if value > 0
     )
-
-
-_LONGER_LIVES = np.geomspace(1, FARTHEST, 61)
 
 
 def laws_on_trust(

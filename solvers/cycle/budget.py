@@ -13,10 +13,8 @@ from functools import partial
 import numpy as np
 
 from ...data.table import Floats, Indices
-from ...models.cycle.bounds import ROUNDING
-from ...models.cycle.pricing import price
-from ...models.cycle.problem import SLACK, CycleProblem
-from ...models.cycle.terms import spending_and_cost
+from ...models.cycle.bounds import ROUNDING, spending_and_cost
+from ...models.cycle.problem import SLACK, CycleProblem, price
 from ..clock import Clock, announce
 from .knapsack import choose_within
 from .plans import BestCycle, CostFloor
@@ -27,6 +25,15 @@ LONGLIST = 20_000
 
 _SHORTLIST = 8
 _GUESSES = 3
+HIGHEST_SURCHARGE = 1e9
+"""Thrift can cost 1e100 under steep laws, and a price like that would round every failure away."""
+_MOST_PRICES = 100
+_LEAST_STEP = 0.01
+"""The least change in the logarithm of 1 + price, while looking for a price on the budget's other side."""
+_STEP_PER_MISS = 3.0
+"""Spending falls about as the square root of 1 + price. A step of three times the miss goes just past the budget."""
+PricedOptima = Callable[[float, list[int]], Mapping[int, Indices]]
+"""A function that takes a price and the indices of some types, and gives their best cycles at that price."""
 
 
 @dataclass(frozen=True)
@@ -169,19 +176,6 @@ class _Sharing:
             cost=np.array([costs[i][option] for i, option in enumerate(options)]),
         )
         return best, unseen
-
-
-HIGHEST_SURCHARGE = 1e9
-"""Thrift can cost 1e100 under steep laws, and a price like that would round every failure away."""
-
-_MOST_PRICES = 100
-_LEAST_STEP = 0.01
-"""The least change in the logarithm of 1 + price, while looking for a price on the budget's other side."""
-_STEP_PER_MISS = 3.0
-"""Spending falls about as the square root of 1 + price. A step of three times the miss goes just past the budget."""
-
-PricedOptima = Callable[[float, list[int]], Mapping[int, Indices]]
-"""A function that takes a price and the indices of some types, and gives their best cycles at that price."""
 
 
 def yearly(problem: CycleProblem, cycles: Indices) -> tuple[Floats, Floats]:

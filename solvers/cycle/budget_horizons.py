@@ -25,8 +25,7 @@ import numpy as np
 from ...data.errors import DataError
 from ...data.table import Floats, Indices
 from ...models.cycle.bounds import ROUNDING
-from ...models.cycle.pricing import price, yearly_totals
-from ...models.cycle.problem import SLACK, CycleProblem
+from ...models.cycle.problem import SLACK, CycleProblem, price, yearly_totals
 from ..clock import Clock, announce
 from .budget import LONGLIST
 from .horizon import choose_horizon, eased_over, horizons_up_to

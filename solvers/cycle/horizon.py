@@ -15,8 +15,7 @@ import numpy as np
 
 from ...data.errors import DataError, Problem, quote
 from ...data.table import Floats, Indices
-from ...models.cycle.pricing import price
-from ...models.cycle.problem import SLACK, CycleProblem
+from ...models.cycle.problem import SLACK, CycleProblem, price
 from ..clock import Clock
 from .search import Ranking, ranked_cycles, require_settled
 
@@ -37,6 +36,9 @@ _ZOOMS = 10
 _NEAR_ZERO = 1e-300
 _ABSURD_HORIZON = 1e200
 """A horizon that only a limit of zero can ask for, when `_NEAR_ZERO` stands in for it."""
+_AGE_RANGE = (1e-6, 1e3)
+"""A level's best interval is sought between these multiples of its components' scales, and bounded outside."""
+_AGES = 6000
 
 
 class BestHorizon(NamedTuple):
@@ -213,11 +215,6 @@ class _HorizonSearch:
             low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, _GRID_POINTS - 1)]
             if rate.min() < self.rate:
                 self.horizon, self.rate = float(grid.flat[rate.argmin()]), float(rate.min())
-
-
-_AGE_RANGE = (1e-6, 1e3)
-"""A level's best interval is sought between these multiples of its components' scales, and bounded outside."""
-_AGES = 6000
 
 
 def no_best_horizon(problem: CycleProblem) -> DataError:

@@ -23,12 +23,10 @@ from ...data.notices import Notice
 from ...data.table import Indices
 from ...models.algebra import Model
 from ...models.cycle import formulations
-from ...models.cycle.bounds import LEAST_CAP, MOST_CELLS, ROUNDING, CountTable, loosened
+from ...models.cycle.bounds import LEAST_CAP, MOST_CELLS, ROUNDING, CountTable, changeable_cost, loosened
 from ...models.cycle.candidates import cycles_within, rounded_cycle
 from ...models.cycle.equation12 import fleet_model
-from ...models.cycle.pricing import CHECKED_SLACK, Prices, counts_of, price
-from ...models.cycle.problem import SLACK, CycleProblem
-from ...models.cycle.terms import changeable_cost
+from ...models.cycle.problem import CHECKED_SLACK, SLACK, CycleProblem, Prices, counts_of, price
 from ..clock import Clock
 from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings

@@ -14,12 +14,10 @@ from ...data.errors import DataError, Problem
 from ...data.notices import INTERRUPTED, Notice
 from ...models.algebra import Model, Term
 from ...models.cycle import formulations
-from ...models.cycle.bounds import MOST_CELLS, CountTable
+from ...models.cycle.bounds import MOST_CELLS, CountTable, LevelTerms
 from ...models.cycle.candidates import CandidateCycles, cycles_within
 from ...models.cycle.equation12 import fleet_model
-from ...models.cycle.pricing import CHECKED_SLACK, price
-from ...models.cycle.problem import CycleProblem
-from ...models.cycle.terms import LevelTerms
+from ...models.cycle.problem import CHECKED_SLACK, CycleProblem, price
 from ..clock import Clock, deadline_in, running_until
 from ..highs.matrices import Matrices, Outcome, StopReason
 from ..settings import SolverSettings

@@ -16,8 +16,7 @@ from overhaul.results.fit import LawFit
 from ...data.errors import DataError, Problem, quote
 from ...data.fleet import Fleet
 from ...data.notices import INTERRUPTED, Notice
-from ...models.cycle.pricing import price, yearly_totals
-from ...models.cycle.problem import SLACK, CycleProblem
+from ...models.cycle.problem import SLACK, CycleProblem, price, yearly_totals
 from ..clock import Clock, announce, deadline_in, running_until
 from ..executors import as_they_finish
 from ..settings import SolverSettings, recorded

@@ -13,14 +13,19 @@ from overhaul.results.cycle import BudgetUse, TypeCycle
 from ...data.errors import Findings, quote
 from ...data.notices import Notice
 from ...data.table import Floats, Indices
-from ...models.cycle.bounds import CountTable
+from ...models.cycle.bounds import CountTable, LevelTerms
 from ...models.cycle.problem import CycleProblem
-from ...models.cycle.terms import LevelTerms
 from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .description import ALTERNATIVES, conflict
 from .horizon import choose_horizon
 from .search import Ranking, ranked_cycles, require_settled
+
+PROVED = 1e-9
+"""The relative gap that is put down to rounding."""
+STOPPED_WITHOUT_PLAN = "Stopped before any plan was found."
+_SMALL_MARGIN = 0.002
+"""The share of a typical type's cost that is tried first where no rounded plan gives a margin."""
 
 
 @dataclass(frozen=True)
@@ -159,12 +164,6 @@ class SolvedTypes:
         return plan
 
 
-PROVED = 1e-9
-"""The relative gap that is put down to rounding."""
-
-STOPPED_WITHOUT_PLAN = "Stopped before any plan was found."
-
-
 def search_each(
     problems: Sequence[CycleProblem], solved: SolvedTypes, clock: Clock
 ) -> tuple[list[CycleProblem], list[Ranking]]:
@@ -211,7 +210,3 @@ def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, so
             text = "The search stopped before every horizon was ruled out."
         solved.warnings.append(Notice("horizon-not-proved", text))
         solved.fall_short((rate - least_rate) * problem.yearly_time, of=0.0)
-
-
-_SMALL_MARGIN = 0.002
-"""The share of a typical type's cost that is tried first where no rounded plan gives a margin."""

@@ -22,9 +22,18 @@ import numpy as np
 
 from ...data.errors import DataError, Problem, quote
 from ...data.table import Floats, Indices
-from ...models.cycle.bounds import MOST_CELLS, CountTable, batches, first_caps, loosened, multiples, shared_caps
+from ...models.cycle.bounds import (
+    COST,
+    MOST_CELLS,
+    CountTable,
+    LevelTerms,
+    batches,
+    first_caps,
+    loosened,
+    multiples,
+    shared_caps,
+)
 from ...models.cycle.problem import CycleProblem
-from ...models.cycle.terms import COST, LevelTerms
 from ..clock import Clock
 
 _SCOUT_WIDTH = 8
@@ -34,6 +43,11 @@ _QUICK_WIDTH = 256
 _WIDTHS = (_QUICK_WIDTH, 8192, 262144)
 _MOST_EXTENSIONS = 10_000_000
 """The paths that one level may make, which bounds the memory."""
+QUICK_CELLS = 2**14
+"""A table up to this size takes moments, and is searched even when time is up."""
+_MOST_GROWTH = 8
+_FAR_ENOUGH = 64
+"""Once the best cycle is proved, the next-best ones are sought up to this many times its `N_1`."""
 
 
 class FoundCycles(NamedTuple):
@@ -179,14 +193,6 @@ def _places(keys: Indices) -> Indices:
     run_starts = positions.copy()
     run_starts[1:][keys[1:] == keys[:-1]] = 0
     return positions - np.maximum.accumulate(run_starts)
-
-
-QUICK_CELLS = 2**14
-"""A table up to this size takes moments, and is searched even when time is up."""
-
-_MOST_GROWTH = 8
-_FAR_ENOUGH = 64
-"""Once the best cycle is proved, the next-best ones are sought up to this many times its `N_1`."""
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,20 @@ _FINEST_TOLERANCE = 1e-9
 """The finest feasibility tolerance that other solvers take."""
 _UNTRUSTED_WITH = {"objective_bound", "infinite_bound", "infinite_cost", "small_matrix_value"}
 """Options under which HiGHS solves another problem, so that its bound and its "infeasible" prove nothing."""
+_LONGEST = 200
+"""The LP format allows 255 characters, which leaves space for a prefix and a suffix."""
+_MISREAD = re.compile(
+    r"""
+      $ | \d | e(\d|$) | inf | nan                      # nothing, or the start of a number
+    | (min|max)(imi[sz]e|imum)?$ | (subject|such|to|that|st|end|free|bounds?)$
+    | (bin|binary|binaries|gen|generals?|int|integers?|semis?|sos[12]?)$
+    | (name|obj|objsense|objname|rows|columns|marker|rhs|ranges?|sets|endata)$
+    | (qsection|qmatrix|quadobj|qcmatrix|csection|delayedrows|modelcuts|usercuts|indicators)$
+    | (gencons|pwlobj|pwlnam|pwlcon)$
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+"""What a reader would take for a number or a keyword."""
 
 
 class StopReason(Enum):
@@ -322,23 +336,6 @@ def _row_factors(matrix: Any, least: float, most: float) -> Floats:
     factors = np.ones(len(largest))
     factors[badly_sized] = _ROW_SIZE / 2.0 ** np.ceil(np.log2(largest[badly_sized]))
     return factors
-
-
-_LONGEST = 200
-"""The LP format allows 255 characters, which leaves space for a prefix and a suffix."""
-
-_MISREAD = re.compile(
-    r"""
-      $ | \d | e(\d|$) | inf | nan                      # nothing, or the start of a number
-    | (min|max)(imi[sz]e|imum)?$ | (subject|such|to|that|st|end|free|bounds?)$
-    | (bin|binary|binaries|gen|generals?|int|integers?|semis?|sos[12]?)$
-    | (name|obj|objsense|objname|rows|columns|marker|rhs|ranges?|sets|endata)$
-    | (qsection|qmatrix|quadobj|qcmatrix|csection|delayedrows|modelcuts|usercuts|indicators)$
-    | (gencons|pwlobj|pwlnam|pwlcon)$
-    """,
-    re.IGNORECASE | re.VERBOSE,
-)
-"""What a reader would take for a number or a keyword."""
 
 
 def with_full_keywords(lp_text: str) -> str:

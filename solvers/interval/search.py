@@ -23,6 +23,10 @@ _FARTHEST = 60.0
 """How far from the optimum a range is followed, in the logarithm of age."""
 _FLAT = 1e-10
 """A dip that is shallower than this share of the cost is rounding."""
+_MOST_STEPS = 6
+_SERIES_TERMS = 11
+_SERIES_HAZARD = 0.5
+"""The cumulative hazard up to which so many terms give the mean survival to 13 digits."""
 
 
 @dataclass(frozen=True)
@@ -142,12 +146,6 @@ def _log_distance(curve: Curve, age: Floats, cost: Floats, to_edge: Floats, side
     rows = np.flatnonzero(np.isfinite(outer))
     outer[rows] = _root(excess, inner[rows], outer[rows], (rows,), 1e-7)
     return outer
-
-
-_MOST_STEPS = 6
-_SERIES_TERMS = 11
-_SERIES_HAZARD = 0.5
-"""The cumulative hazard up to which so many terms give the mean survival to 13 digits."""
 
 
 def _is_weibull_age(curve: Age) -> Mask:

@@ -8,9 +8,8 @@ import pytest
 
 from overhaul import SolverSettings, optimise_cycles
 from overhaul.data.notices import INTERRUPTED
-from overhaul.models.cycle.bounds import CountTable, least_from_top, multiples
+from overhaul.models.cycle.bounds import COST, PLANNED, CountTable, LevelTerms, least_from_top, multiples
 from overhaul.models.cycle.candidates import cycles_within, rounded_cycle
-from overhaul.models.cycle.terms import COST, PLANNED, LevelTerms
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import search
 from overhaul.solvers.cycle.knapsack import choose_within

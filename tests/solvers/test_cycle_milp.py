@@ -9,7 +9,7 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings, optimise_cycles
-from overhaul.models.cycle.pricing import price
+from overhaul.models.cycle.problem import price
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.cycle import milp
 from support.cycles import enumerate_cycles, one_level, problems_of, random_tables, seeds, with_general

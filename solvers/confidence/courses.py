@@ -1,4 +1,4 @@
-"""A course of action, and the figures in which a plant can issue it, such as 4,500 hours for 4,444.
+"""A course of action: its cost, its bad year, and the round figures in which a plant can issue it.
 
 Rounding by hand is a trap: an interval that is rounded down no longer fills the horizon, and adds whole revisions. So
 the round cycles near the exact one are priced as they would be run. Among those that cost next to nothing more, the
@@ -6,7 +6,7 @@ one that leaves the most levels at today's interval is issued, and then the one 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,14 +17,19 @@ from overhaul.results.advice import NEGLIGIBLE, ROUNDING, Action
 
 from ...data.table import Floats, Mask
 from ...models.confidence.practice import SHORTEST_STRETCH, Practice
-from ...models.cycle.pricing import CHECKED_SLACK, Prices, price_as_run, whole_stretches
-from ...models.cycle.problem import CycleProblem
+from ...models.cycle.problem import CHECKED_SLACK, CycleProblem, Prices, price_as_run, whole_stretches
 from .comparison import DrawnYear
 
 _ROUND_STEPS = np.append(10, np.outer(10.0 ** np.arange(0, -4, -1), [5, 2.5, 1]))
 """The default steps from coarse to fine, as multiples of the highest power of ten below the first interval."""
 _MOST_CYCLES = 1000
 """A type with many levels has more ways to round them. Only so many are priced, the nearest to the exact cycle."""
+BAD_YEAR = 0.95
+_YEARS = 2048
+"""The years that are simulated where nothing is uncertain. Otherwise there is one for each draw."""
+_MOST_COMPONENTS = 64
+_MOST_FAILURES = 1e12
+"""The rate beyond which the scatter is nothing beside the mean, and NumPy cannot draw it."""
 
 
 class Rounding(NamedTuple):
@@ -156,3 +161,47 @@ def _whole_numbers_around(values: Floats) -> Floats:
 def _is_multiple(values: Floats, of: Floats) -> Mask:
     times = values / of
     return np.asarray(np.abs(times - np.round(times)) < CHECKED_SLACK * times)
+
+
+def bad_year(problems: Sequence[CycleProblem], courses: Sequence[Course]) -> float:
+    """The cost that one year in twenty exceeds, if each of these types takes its course.
+
+    Each component's failures in a year are Poisson, at their mean yearly rate. That holds for parts that are repaired,
+    if the machines' ages are spread over the cycle. Parts that are replaced fail more regularly, so their bad year is
+    overstated.
+    """
+    random = np.random.default_rng(0)
+    years = next((len(course.drawn.costs) for course in courses if course.drawn), _YEARS)
+    total = np.zeros(years)
+    rates = []
+    costs = []
+    for problem, course in zip(problems, courses, strict=True):
+        certain = course.failures.copy()
+        total += course.cost - certain @ problem.components.failure_cost
+        for place, (failures, cost) in course.drawn.failures.items() if course.drawn else ():
+            total += _failures(failures, years, random) * cost
+            certain[place] = 0.0
+        rates.append(certain)
+        costs.append(problem.components.failure_cost)
+    for rate, cost in zip(*_pooled(np.concatenate(rates), np.concatenate(costs)), strict=True):
+        total += _failures(rate, years, random) * cost
+    place = int(BAD_YEAR * years)
+    return float(np.partition(total, place)[place])
+
+
+def _failures(rate: Floats, years: int, random: np.random.Generator) -> Floats:
+    """The failures in each year, at one rate or at a rate for each year."""
+    drawn = np.minimum(rate, _MOST_FAILURES)
+    return np.asarray(random.poisson(drawn, years) + (rate - drawn))
+
+
+def _pooled(rates: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    """Many components of about the same failure cost as one, with the same mean and variance of their total."""
+    costly = rates * costs > 0
+    rates, costs = rates[costly], costs[costly]
+    if len(rates) <= _MOST_COMPONENTS:
+        return rates, costs
+    edges = np.geomspace(costs.min(), costs.max(), _MOST_COMPONENTS)
+    _, pool = np.unique(np.searchsorted(edges, costs), return_inverse=True)
+    mean, variance = np.bincount(pool, rates * costs), np.bincount(pool, rates * costs**2)
+    return mean * (mean / variance), variance / mean
