@@ -1,4 +1,4 @@
-"""What a finished calendar costs, worked out from the problem's data with no use of a search's tables."""
+"""A finished calendar, checked and priced from the problem's data with no use of a search's rows or tables."""
 
 import math
 from collections import Counter, defaultdict

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .rules.rule import Rule
 
 FLEET = 0
-"""The scope of a limit for the whole fleet. Stations follow, and then the trains and units with limits of their own."""
+"""The scope of a limit for the whole fleet. Stations follow, and then the trains and units that limits name."""
 
 NO_LEVEL = -1
 

@@ -20,7 +20,7 @@ _MOST_SHARING = 3
 
 
 class Timeline(NamedTuple):
-    """What gets a schedule of its own in the fleet plan: a unit with its revisions, or a listed job that is none."""
+    """What gets one schedule in the fleet plan: a unit with its revisions, or a listed job that is none."""
 
     unit: int
     stops: range

@@ -61,7 +61,9 @@ def test_shortfalls_and_early_moves_are_priced_as_by_enumeration(seed, objective
     else:
         assert shortfalls == pytest.approx(min(cost for _, cost in every))
     if objective == "reserve":
-        assert result.objective == min(period.reserve for period in result.periods)
+        assert result.bound >= result.objective == min(period.reserve for period in result.periods)
+    if objective == "smooth":
+        assert result.bound <= result.objective == pytest.approx(sum(period.reserve**2 for period in result.periods))
 
 
 @pytest.mark.parametrize(("price", "waits"), [(1, False), (1e6, True)])

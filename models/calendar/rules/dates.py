@@ -1,4 +1,4 @@
-"""The days that are closed to work: blackouts, days off, and those outside a machine's service life."""
+"""The days on which a job may start: its window, blackouts, working days and its machine's service life."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What has become of the previous plan's jobs, why, and what the change costs."""
+"""Jobs from plan to plan: the names and event ids that they keep for life, and what has become of each and why."""
 
 import hashlib
 from collections import defaultdict

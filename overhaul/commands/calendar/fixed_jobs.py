@@ -19,12 +19,12 @@ from overhaul.models.calendar.problem import RESERVE_OBJECTIVES, CalendarProblem
 from overhaul.models.calendar.rules.demand import Demand, has_shortfall_costs, shortfall_costs, stopped_capacity
 from overhaul.models.calendar.rules.visits import Visits
 from overhaul.models.calendar.stops import job_stops, revisions_by_unit
-from overhaul.results.base import relative_gap
+from overhaul.results.base import Status, relative_gap
 from overhaul.results.calendar import CalendarResult
 from overhaul.solvers.calendar.jobs.stages import earliest_for_urgent
 from overhaul.solvers.calendar.remedies import SECONDS_PER_REMEDY
 from overhaul.solvers.calendar.shorter_periods import shorter_periods
-from overhaul.solvers.calendar.solution import Solution
+from overhaul.solvers.calendar.solution import DEFAULT_GAP, Solution
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.settings import SolverSettings
@@ -141,10 +141,10 @@ def place_jobs(
     attempts = list(_attempts(plant, problem, choices))
     for attempt in attempts:
         is_last = attempt is attempts[-1]
-        settled, proved = with_shortfalls_settled(attempt, settings, clock)
+        settled = with_shortfalls_settled(attempt, settings, clock)
         solution = solve_calendar(settled, settings, clock, start=start, with_remedies=is_last)
         if solution.status != "infeasible" and (is_last or not _passes_a_limit(plant, solution)):
-            return replace(solution, status="feasible") if solution.status == "optimal" and not proved else solution
+            return solution
     if line := shorter_periods(plant.fleet, settled, settings, clock.within(SECONDS_PER_REMEDY)):
         return replace(solution, message=f"{solution.message}\n{line}")
     return solution
@@ -174,23 +174,20 @@ def _passes_a_limit(plant: Plant, solution: Solution) -> bool:
     )
 
 
-def with_shortfalls_settled(
-    problem: CalendarProblem, settings: SolverSettings, clock: Clock
-) -> tuple[CalendarProblem, bool]:
-    """The problem without the demand that is cheapest to miss, and whether that is proved to be the cheapest.
+def with_shortfalls_settled(problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> CalendarProblem:
+    """The problem without the demand that is cheapest to miss.
 
     The reserve objectives count no money, so their shortfalls are settled first, as overdue jobs are.
     """
     rule = Demand.of(problem)
     if problem.objective not in RESERVE_OBJECTIVES or not (rule and has_shortfall_costs(problem)):
-        return problem, True
+        return problem
     jobs = tuple(replace(job, penalty=np.zeros_like) for job in problem.jobs)
     by_cost = replace(problem, objective="cost", jobs=jobs)
     settings = replace(settings, write_model=None)
     cheapest = solve_calendar(by_cost, settings, clock.within(clock.left / 2), with_remedies=False)
     running = 0.0 if cheapest.outages is None else problem.capacity - stopped_capacity(problem, cheapest.outages)
-    demand = np.maximum(rule.firm, np.minimum(problem.demand, running))
-    return replace(problem, demand=demand), cheapest.status == "optimal"
+    return replace(problem, demand=np.maximum(rule.firm, np.minimum(problem.demand, running)))
 
 
 def _without_limits(plant: Plant, problem: CalendarProblem) -> CalendarProblem:
@@ -259,6 +256,22 @@ def _without_new_jobs(plant: Plant, problem: CalendarProblem) -> CalendarProblem
     return replace(problem, jobs=tuple(jobs))
 
 
+def _with_missed_demand(problem: CalendarProblem, result: CalendarResult, outages: Sequence[Outage]) -> CalendarResult:
+    """The result with reserves that go below zero, where the search counted zero."""
+    assert result.objective is not None and result.bound is not None
+    before = (problem.capacity - problem.demand)[np.isfinite(problem.demand)]
+    after = before - stopped_capacity(problem, outages)[np.isfinite(problem.demand)]
+    if problem.objective == "reserve":
+        objective, bound = float(after.min()), float(before.min())
+    else:
+        objective, bound = float(np.square(after).sum()), float(np.square(np.minimum(before, 0)).sum())
+        # The search's bound holds only among the calendars that miss the same demand as this one.
+        bound += result.bound if np.array_equal(np.minimum(before, 0), np.minimum(after, 0)) else 0.0
+    gap = relative_gap(objective, bound)
+    status: Status = "optimal" if gap <= DEFAULT_GAP else "feasible"
+    return replace(result, objective=objective, bound=bound, gap=gap, status=status)
+
+
 def with_true_objective(
     plant: Plant, problem: CalendarProblem, result: CalendarResult, outages: Sequence[Outage]
 ) -> tuple[CalendarResult, float | None]:
@@ -266,9 +279,8 @@ def with_true_objective(
 
     Under `cost` that is the charges for changes, and the bound is then for calendars that move no more jobs.
     """
-    if problem.objective == "reserve" and result.shortfalls:
-        least = -max(shortfall.amount for shortfall in result.shortfalls)
-        return replace(result, objective=least, bound=least, gap=0.0), None
+    if problem.objective in RESERVE_OBJECTIVES and result.shortfalls:
+        return _with_missed_demand(problem, result, outages), None
     previous = plant.previous
     if previous is None or problem.objective != "cost":
         return result, None

@@ -1,4 +1,4 @@
-"""The problem of the `total` objective: the cycles that are followed, the cost of wear, and the previous dates."""
+"""The problem of the `total` objective: followed cycles, the cost of wear, previous dates and the look-ahead."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

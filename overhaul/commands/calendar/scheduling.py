@@ -112,7 +112,7 @@ class FixedJobs(PreparedCalendar):
 
     def model(self) -> "Model":
         with running_until(deadline_in(None)) as clock:
-            return pyomo_model(fixed_jobs.with_shortfalls_settled(self.problem, SolverSettings(), clock)[0])
+            return pyomo_model(fixed_jobs.with_shortfalls_settled(self.problem, SolverSettings(), clock))
 
     def completed(
         self, result: CalendarResult, solution: Solution, outages: Sequence[Outage], clock: Clock
