@@ -198,6 +198,12 @@ class FittedFleet:
         text = f"Wear lines fitted to the measurements: {listing(labels(self.lines))}."
         return [Notice("wear-fitted", text, "note"), *wear_warnings(self.lines)]
 
+    def shared_with(self, fleet: Fleet) -> "FittedFleet":
+        """All that is fitted so far, for a fleet that differs only in what no fit reads, such as its limits."""
+        other = FittedFleet(fleet)
+        vars(other).update(vars(self), fleet=fleet)
+        return other
+
     def lawless(self, among: Mask | bool = True, *, only_refused: bool = False) -> list[Problem]:
         """A fault for each of those components that is still without a law."""
         remedy = "Give its law and parameters, or more records in lifetimes or events."

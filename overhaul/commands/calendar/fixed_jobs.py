@@ -22,8 +22,7 @@ from overhaul.models.calendar.stops import job_stops, revisions_by_unit
 from overhaul.results.base import Status, relative_gap
 from overhaul.results.calendar import CalendarResult
 from overhaul.solvers.calendar.jobs.stages import earliest_for_urgent
-from overhaul.solvers.calendar.remedies import SECONDS_PER_REMEDY
-from overhaul.solvers.calendar.shorter_periods import shorter_periods
+from overhaul.solvers.calendar.remedies import SECONDS_PER_REMEDY, shorter_periods
 from overhaul.solvers.calendar.solution import DEFAULT_GAP, Solution
 from overhaul.solvers.calendar.solve import solve_calendar
 from overhaul.solvers.clock import Clock
