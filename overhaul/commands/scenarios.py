@@ -23,7 +23,7 @@ from overhaul.results.base import finite, stamp
 from overhaul.results.calendar import CalendarResult
 from overhaul.results.cycle import CycleResult
 from overhaul.results.scenarios import Lateness, Scenario, ScenariosResult, Verdict
-from overhaul.solvers.calendar.solution import Solution
+from overhaul.solvers.calendar.solution import DEFAULT_GAP, Solution
 from overhaul.solvers.clock import Clock, announce, deadline_in, running_until
 from overhaul.solvers.executors import Workers, as_executor, as_they_finish, spare_cores, unheard
 from overhaul.solvers.other_solvers import calendar_kind, check_solver
@@ -35,6 +35,8 @@ _ROUNDING = 1e-9
 _LATENESS: dict[int, Lateness] = {-1: "less", 0: "same", 1: "more"}
 _SHARED_LIMITS = {f"limits.{column}" for column in ("crews", "demand", "budget", "available", "blackout")}
 """Columns that say only which calendars are allowed. No law, cycle or price rests on them."""
+_NOT_FITTED = ("limits.", "jobs.", "resources.", "levels.cost", "levels.downtime", "levels.crew", "units.utilisation")
+"""Tables and columns whose change leaves every fit as it is."""
 _WORTH_A_PROCESS = 20_000
 """Machines times periods, summed over the scenarios. Less is solved before another process has started."""
 
@@ -88,6 +90,8 @@ def compare_scenarios(
         raise DataError(Problem("scenarios write no model", "Use --write-model with calendar."))
     tries = _by_name(tries)
     with supervised(settings, progress) as settings, running_until(math.inf) as clock:
+        if settings.gap is None:  # a change is often worth less than the gap at which one large plan would stop
+            settings = replace(settings, gap=DEFAULT_GAP)
         fleets = _fleets(as_fleet(fleet), tries)
         changes = {name: terms_of(str(tried)) if is_changes(tried) else {} for name, tried in tries.items()}
         shared = checked_choices(**choices)
@@ -199,9 +203,11 @@ def _prepared(
     for name, fleet in fleets.items():
         announce(f"Preparing {name}")
         limit = Clock(deadline_in(settings.time_limit), clock.interrupt)
-        only_limits = changed_columns(fleets[BASE_NAME], fleet) <= _SHARED_LIMITS
+        columns = changed_columns(fleets[BASE_NAME], fleet)
+        only_limits = columns <= _SHARED_LIMITS
         known = tasks[0].prepared.plant.cycles if tasks and only_limits else None
-        fits.append(FittedFleet(fleet, fits[0].laws if known else ()))
+        has_same_laws = all(column.startswith(_NOT_FITTED) for column in columns)
+        fits.append(fits[0].shared_with(fleet) if fits and has_same_laws else FittedFleet(fleet))
         with _naming(name):
             prepared = unheard(
                 prepare_calendar, fits[-1], choices[name], limit, known or cycles, cycles_given=cycles is not None

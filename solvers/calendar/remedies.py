@@ -25,6 +25,8 @@ from .searches import jobs_plan, least_breaking
 SECONDS_PER_REMEDY = 8.0
 _UNITS_IN_THAT_TIME = 200
 """A larger fleet whose revisions are chosen gets more time, in proportion."""
+_SHORTER_STEPS = (7, 1)
+"""The lengths of period to try, in days."""
 _MOST_LINES = 8
 _MOST_STARTS_TRIED = 60
 """For a job that fits nowhere, so many starts are tried, to find the one that needs the fewest changes."""
@@ -137,10 +139,6 @@ def _breaches_alone(problem: CalendarProblem, number: int, day: int) -> list[Bre
 
 def _capped(lines: list[str]) -> list[str]:
     return lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], "and more of the kind"]
-
-
-_SHORTER_STEPS = (7, 1)
-"""The lengths of period to try, in days."""
 
 
 def shorter_periods(fleet: Fleet, problem: CalendarProblem, settings: SolverSettings, clock: Clock) -> str:
