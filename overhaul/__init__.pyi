@@ -20,9 +20,9 @@ from .data.errors import Problem as Problem
 from .data.examples import example as example
 from .data.fleet import Fleet as Fleet
 from .data.loading import load as load
-from .models.interval.markov import availability_from_failure_flow as availability_from_failure_flow
-from .models.interval.markov import mtbf_for_availability as mtbf_for_availability
-from .models.interval.markov import optimal_time_ratio as optimal_time_ratio
+from .models.interval.policies.markov import availability_from_failure_flow as availability_from_failure_flow
+from .models.interval.policies.markov import mtbf_for_availability as mtbf_for_availability
+from .models.interval.policies.markov import optimal_time_ratio as optimal_time_ratio
 from .models.spares import repair_count_distribution as repair_count_distribution
 from .results.base import Result as Result
 from .results.calendar import CalendarResult as CalendarResult

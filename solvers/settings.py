@@ -118,7 +118,7 @@ def _checked_solver(given: object) -> str:
 def _checked_options(given: Mapping[str, Any], findings: Findings) -> dict[str, Any]:
     if not given:
         return {}
-    from .highs.options import checked_option  # here, so that a command without a MILP never loads HiGHS
+    from .highs.runs import checked_option  # here, so that a command without a MILP never loads HiGHS
 
     options = {}
     for name, value in given.items():

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from overhaul.data.errors import DataError, Findings, Problem, nearest, quote
-from overhaul.solvers.highs.options import is_option, option_names
+from overhaul.solvers.highs.runs import is_option, option_names
 from overhaul.solvers.settings import ONLY_FOR_CYCLES, SolverSettings
 
 _FLAGS: dict[str, type] = {

@@ -9,8 +9,7 @@ import numpy as np
 
 from ...data.table import Floats, Indices
 from ..clock import Clock
-from .options import quiet_solver
-from .runs import RunSettings, configure, run
+from .runs import RunSettings, configure, quiet_solver, run
 
 
 @dataclass(frozen=True)

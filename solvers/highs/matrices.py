@@ -28,8 +28,7 @@ from ...data.writing import replacing
 from ..clock import Clock
 from ..other_solvers import Answer, Controls, Program, solve_program
 from ..settings import OWN_SOLVERS
-from .options import quiet_solver
-from .runs import NUMERICAL_FAILURES, RunSettings, configure, run
+from .runs import NUMERICAL_FAILURES, RunSettings, configure, quiet_solver, run
 
 _COMPILING = threading.Lock()
 _OBJECTIVE_SIZE = 1e4

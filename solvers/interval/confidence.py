@@ -30,7 +30,7 @@ from ..confidence.evidence import (
     saving_figures,
 )
 from ..fit.caveats import tied_laws
-from .answers import IntervalTask, best_of
+from .search import IntervalTask, best_of
 
 _COARSE = np.geomspace(1 / 4, 4, 15)
 _FINE_POINTS = 9

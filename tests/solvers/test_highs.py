@@ -13,8 +13,7 @@ from overhaul import SolverSettings
 from overhaul.cli.terminal import output_to_stderr
 from overhaul.solvers.clock import Clock
 from overhaul.solvers.highs.matrices import Matrices, StopReason
-from overhaul.solvers.highs.options import quiet_solver
-from overhaul.solvers.highs.runs import configure
+from overhaul.solvers.highs.runs import configure, quiet_solver
 from support import COMMAND, refusal, run, write_tables
 from support.calendars import crowded_calendar
 from support.cycles import joined, one_level, with_general

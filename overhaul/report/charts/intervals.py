@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from overhaul.commands.fitted_fleet import FittedFleet
-from overhaul.commands.interval_tasks import tasks_for
+from overhaul.commands.intervals import tasks_for
 from overhaul.data.errors import Findings
 from overhaul.data.fleet import Fleet
 from overhaul.data.table import Floats
@@ -29,7 +29,7 @@ from overhaul.report.charts.marks import (
 )
 from overhaul.report.views.blocks import figure, qualified
 from overhaul.results.interval import IntervalPlan, IntervalResult
-from overhaul.solvers.interval.answers import IntervalTask
+from overhaul.solvers.interval.search import IntervalTask
 
 _KINDS = {"cost_rate": "cost", "availability": "availability", "specific_cost": "inspection"}
 _FIXED_RATE = "each part at its own rate"
