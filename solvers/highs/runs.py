@@ -1,4 +1,4 @@
-"""Sets a HiGHS solver's options, and runs it so that the clock and Ctrl-C can stop it."""
+"""Checks and sets a HiGHS solver's options, and runs it so that the clock and Ctrl-C can stop it."""
 
 import logging
 import math

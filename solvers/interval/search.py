@@ -1,4 +1,4 @@
-"""Bracketed searches along many cost curves at once.
+"""One policy's answer for many components, by searches along all their cost curves at once.
 
 A curve with one minimum gives its first-order condition, whose root is found in the logarithm of age. Any other is
 evaluated on a grid, and each point that lies below both its neighbours is refined between them.

@@ -1,4 +1,11 @@
-"""The `markov` policy."""
+"""The `markov` policy: Benmounah's race between an Erlang life of order `r` and a preventive call of order `p`.
+
+Time is in the mean length of one stage of life, and `age` is the call's mean. The next stage to end is the life's
+with the chance `x = age / (age + p)`. So with `I` the regularised incomplete beta function,
+
+    failure comes first     q = I_x(r, p)
+    mean run                E = r I_x(r + 1, p) + age I_(1-x)(p + 1, r)
+"""
 
 import numpy as np
 from scipy import special
