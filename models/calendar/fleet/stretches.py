@@ -279,11 +279,12 @@ def machine_stretches(
         weights[level] = 1 / len(machine.overdue_levels)
     if problem.allow_overrun:
         farthest[:] = end
-    swaps = {day // problem.grid.step + 1: arrival for day, arrival in (machine.arrivals or {}).items()}
-    for node, arrival in swaps.items():  # what a spare brings with it may not leave time to keep a limit
+    for day, arrival in sorted((machine.arrivals or {}).items()):
+        node = day // problem.grid.step + 1
+        # A settled swap is the last day for all levels. What its spare brings may leave no time to keep a limit.
+        limit_days[:, :node] = np.minimum(limit_days[:, :node], day)
+        farthest[:, :node] = np.minimum(farthest[:, :node], node if day <= problem.end_day else end)
         farthest[(np.isfinite(machine.limits) & (arrival.counts > 0)).any(axis=1), node] = end
-    for node in swaps:
-        farthest[:, :node] = np.minimum(farthest[:, :node], node)
 
     lengths = [(stop.level, problem.grid.length(stop.days)) for stop in stops]
     shortest = [min(length for done, length in lengths if done >= level) for level in range(len(machine.levels))]

@@ -136,13 +136,15 @@ def priced_paths(
     nodes[0], nodes[1:-1], nodes[-1] = PAST, periods + 1, stretches.end
     charges = np.full((len(stops), len(nodes)), np.inf)
     charges[:, 1:-1] = _start_charges(network, timeline, prices).take(periods, axis=1)
-    # A timeline's first stops are its ordinary revisions, by level. The others hold listed jobs.
+    # A timeline's first stops are its ordinary revisions, by level. The others hold listed jobs. With ideal spares,
+    # every swap has the highest level.
     starts = charges[: stretches.levels]
     listed: dict[tuple[int, int], int] = {}
-    for stop in stops[stretches.levels :]:
-        level, charge = network.stops[stop].level, charges[stop - stops.start]
-        listed |= {(node, level): stop for node in (charge < starts[level]).nonzero()[0].tolist()}
-        np.minimum(starts[level], charge, out=starts[level])
+    for place, stop in enumerate(stops):
+        if (level := network.stops[stop].level) != place:
+            listed |= {(node, level): stop for node in (charges[place] < starts[level]).nonzero()[0].tolist()}
+            np.minimum(starts[level], charges[place], out=starts[level])
+            charges[place] = np.inf
     paths = shortest_paths(stretches, nodes, starts, Weights(prices.cost_weight, prices.lateness), clock)
     return PricedPaths(paths, nodes, listed) if paths else None
 
