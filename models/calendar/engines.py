@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.table import Floats
 from .machine import DAYS, TIME, Arrival, Machine, Revision
-from .problem import NO_LEVEL, CalendarProblem, Outage
+from .problem import NO_LEVEL, CalendarProblem, Engine, Outage
 from .wear import Wear
 
 
@@ -84,6 +84,21 @@ def with_arrivals(problem: CalendarProblem, outages: Sequence[Outage]) -> Calend
         for unit, machine in enumerate(problem.machines)
     ]
     return replace(problem, machines=machines)
+
+
+def without_arrivals(problem: CalendarProblem) -> CalendarProblem:
+    """The problem whose swaps are still to be chosen."""
+    return replace(problem, machines=[replace(machine, arrivals=None) for machine in problem.machines])
+
+
+def engines_after(problem: CalendarProblem, outages: Sequence[Outage], machines: Sequence[Machine]) -> list[Engine]:
+    """The engines where these outages leave them. Those in a unit have the counts of its entry in `machines`."""
+    engines = list(problem.engines)
+    for swap in replay(problem, outages):
+        past = swap.counts_out - (0, 0, swap.day)  # a spare's days are counted from the calendar's first
+        engines[swap.engine_out] = engines[swap.engine_out]._replace(unit=None, back=math.ceil(swap.back), past=past)
+        engines[swap.engine_in] = engines[swap.engine_in]._replace(unit=swap.unit, back=0)
+    return [engine if engine.unit is None else engine._replace(past=machines[engine.unit].past) for engine in engines]
 
 
 class StretchEnd(NamedTuple):

@@ -304,6 +304,10 @@ class CalendarProblem:
         machine = self.machines[job.unit]
         return f"{self.units[job.unit].name}'s {machine.title(machine.level_index_of(job.level))}"
 
+    @cached_property
+    def engine_numbers(self) -> dict[str | None, int]:
+        return {engine.name: number for number, engine in enumerate(self.engines)}
+
     def level_done(self, stop: Stop) -> int:
         """The index of a stop's revision. With ideal spares, a swap resets more levels than that."""
         return self.machines[stop.unit].level_index_of(stop.work[0].level) if self.ideal_spares else stop.level

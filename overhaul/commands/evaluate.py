@@ -20,15 +20,16 @@ from overhaul.commands.calendar.plant import Plant
 from overhaul.commands.calendar.scheduling import prepare_calendar
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.plan_comparison import differing_jobs, expected_cost, in_money
-from overhaul.data.errors import DataError, Findings, Problem, listing
+from overhaul.data.errors import DataError, Findings, Problem, listing, suggestion
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import INTERRUPTED, Notice
 from overhaul.data.reading.folders import content_of
 from overhaul.data.reading.workbooks import is_workbook
 from overhaul.data.table import Labels
-from overhaul.data.vocabulary import fold
+from overhaul.data.vocabulary import DEFAULT_TYPE, fold
 from overhaul.models.calendar.building import calendar_problem
 from overhaul.models.calendar.costs import breaches, plan_cost
+from overhaul.models.calendar.engines import engines_after, with_arrivals
 from overhaul.models.calendar.machine import DAYS, Machine, Revision
 from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage, Payment, Stop
 from overhaul.models.calendar.rules.budgets import Budgets
@@ -99,7 +100,7 @@ def evaluate_plan(
         ours = solve_calendar(problem, settings, searching)
         later, uncertainty = _continuation(problem, given, ours.outages or (), settings, clock)
         cost = plan_cost(problem, outages := [*given, *later])
-        theirs = Solution(problem, "feasible", outages, cost.total, cost=cost)
+        theirs = Solution(with_arrivals(problem, outages), "feasible", outages, cost.total, cost=cost)
 
     judged = _described(plant, theirs, with_reasons=False)
     best = _described(plant, ours, with_reasons=True)
@@ -133,7 +134,11 @@ def evaluate_plan(
 def _read(plan: Any, fleet: Fleet, columns: Mapping[str, str], findings: Findings) -> list[PlanRow]:
     if isinstance(plan, Result) or (isinstance(plan, str | os.PathLike) and Path(plan).suffix == ".json"):
         jobs = issued_plan(plan, findings).calendar.jobs
-        return [PlanRow(job.start, job.job, job.unit, level_number(job.level)) for job in jobs if job.start]
+        return [
+            PlanRow(job.start, job.job, job.unit, level_number(job.level), engine_in=job.engine_in or "")
+            for job in jobs
+            if job.start
+        ]
     if isinstance(plan, str | os.PathLike):
         plan = Path(plan)
         if plan.is_dir():
@@ -163,11 +168,11 @@ def _outages(problem: CalendarProblem, rows: Sequence[PlanRow], findings: Findin
             booked = (pair for pair in listed[row.unit] if pair[1].level == revision.level and pair[0] not in used)
             named = [(number, job) for number, job in booked if not _distance(job, days[row])]
             if not named:
-                stops[revision.unit, days[row]].append(stop_for(problem, revision))
+                stops[revision.unit, days[row]].append(_with_spare(problem, stop_for(problem, revision), row, findings))
         if named:
             number, job = min(named, key=lambda pair: (pair[0] in used, _distance(pair[1], days[row])))
             used.add(number)
-            stops[job.unit, days[row]].append(stop_for(problem, job, number))
+            stops[job.unit, days[row]].append(_with_spare(problem, stop_for(problem, job, number), row, findings))
 
     if early := [_label(row) for row in rows if days[row] < 0 and _is_missed(problem, row, days[row])]:
         text = (
@@ -181,6 +186,16 @@ def _outages(problem: CalendarProblem, rows: Sequence[PlanRow], findings: Findin
         )
         findings.warn(Notice("jobs-after-end", text, "note"))
     return [Outage(stop, day) for (_, day), same_day in sorted(stops.items()) for stop in _joined(same_day)]
+
+
+def _with_spare(problem: CalendarProblem, stop: Stop, row: PlanRow, findings: Findings) -> Stop:
+    """The stop with the spare engine that its row names, if it is a swap."""
+    if not (row.engine_in and problem.is_swap(stop)):
+        return stop
+    pool = [engine.name for engine in problem.engines if engine.type == problem.units[stop.unit].type]
+    if row.engine_in not in pool:
+        findings.add(row.problem(f"is no engine that fits {row.unit}", suggestion(row.engine_in, pool), row.engine_in))
+    return replace(stop, engine_in=problem.engine_numbers.get(row.engine_in))
 
 
 def _is_missed(problem: CalendarProblem, row: PlanRow, day: int) -> bool:
@@ -238,8 +253,8 @@ def _continuation(
     return outages, (later.objective or 0.0) - (later.bound or 0.0)
 
 
-def _dates(outages: Sequence[Outage]) -> set[tuple[int, int, int, tuple[int, ...]]]:
-    return {(stop.unit, day, stop.level, tuple(sorted(stop.jobs))) for stop, day in outages}
+def _dates(outages: Sequence[Outage]) -> set[tuple[object, ...]]:
+    return {(stop.unit, day, stop.level, stop.engine_in, tuple(sorted(stop.jobs))) for stop, day in outages}
 
 
 def _after_end(problem: CalendarProblem, given: Sequence[Outage], left: Sequence[int]) -> CalendarProblem:
@@ -249,13 +264,15 @@ def _after_end(problem: CalendarProblem, given: Sequence[Outage], left: Sequence
     closed = rule.closed.copy() if rule else np.zeros(problem.demand.shape, dtype=bool)
     closed[FLEET] |= past
     paid = [Payment(stop.unit, day, stop.price * float(price_level(problem, day))) for stop, day in given]
-    revisions = revisions_by_unit(problem, given)
+    pairs = zip(with_arrivals(problem, given).machines, revisions_by_unit(problem, given), strict=True)
+    machines = [_waiting(machine, revisions, problem.end_day + 1) for machine, revisions in pairs]
     return replace(
         problem,
         rules=(*(other for other in problem.rules if other is not rule), Blackouts(closed)),
         demand=np.where(past, -np.inf, problem.demand),
         jobs=tuple(problem.jobs[number] for number in left),
-        machines=[_waiting(*pair, problem.end_day + 1) for pair in zip(problem.machines, revisions, strict=True)],
+        machines=machines,
+        engines=engines_after(problem, given, machines),
         begun=[*problem.begun, *given],
         payments=[*problem.payments, *paid],
         allow_overrun=True,
@@ -323,7 +340,7 @@ def _day_by_day(
         return Outage(replace(outage.stop, work=tuple(work)), outage.day)
 
     begun = [in_days(outage) for outage in problem.begun]
-    daily = replace(daily, jobs=problem.jobs, machines=problem.machines, begun=begun)
+    daily = replace(daily, jobs=problem.jobs, machines=problem.machines, engines=problem.engines, begun=begun)
     return daily, [in_days(outage) for outage in outages]
 
 
@@ -354,17 +371,20 @@ def _differences(
     judged: CalendarResult,
     best: CalendarResult,
 ) -> tuple[MachineDifference, ...]:
-    """What the moves of each machine, or of each train, would save. Visits and shortfalls are shared, and left out."""
-    units = {unit.name: (number, unit.train) for number, unit in enumerate(priced.units)}
+    """What the moves of each machine, train or pool of engines would save. Visits and shortfalls are left out."""
+    pools = {engine.type for engine in priced.engines}
+    groups = defaultdict(list)
+    for number, unit in enumerate(priced.units):
+        groups[_pool_name(unit.type) if unit.type in pools else unit.train or unit.name].append(number)
+    group_of = {priced.units[number].name: name for name, members in groups.items() for number in members}
     moves = defaultdict(list)
     for job in differing_jobs(judged.jobs, best.jobs) if best.objective is not None else ():
-        train = units[job.unit][1]
-        work = f"{job.unit}'s {job.name}" if train else job.name
-        moves[train or job.unit].append(Move(work=work, own_start=job.base_start, best_start=job.start))
+        work = job.name if group_of[job.unit] == job.unit else f"{job.unit}'s {job.name}"
+        moves[group_of[job.unit]].append(Move(work=work, own_start=job.base_start, best_start=job.start))
     ageless = [replace(machine, levels=()) for machine in priced.machines]
     found = []
     for name, its_moves in moves.items():
-        members = priced.trains.get(name) or [units[name][0]]
+        members = groups[name]
         machines = [priced.machines[number] if number in members else other for number, other in enumerate(ageless)]
         alone = replace(priced, machines=machines, rules=())
         before, after = (
@@ -372,3 +392,7 @@ def _differences(
         )
         found.append(MachineDifference(unit=name, saving=before.total - after.total, moves=tuple(its_moves)))
     return tuple(sorted(found, key=lambda difference: -difference.saving))
+
+
+def _pool_name(kind: str) -> str:
+    return "the engines" if kind == DEFAULT_TYPE else f"the {kind} engines"

@@ -6,6 +6,7 @@ The fleet search chooses revisions and their dates. The other places fixed jobs.
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _NEAR_THE_LEAST = 1e-3
 """Within this share, a change to the rules is called the least."""
 _SMALLEST_CHANGE = 1e-2
 """A change of this share of one job is not worth seeking."""
+
+Narrowing: TypeAlias = Callable[[Network], Network]
 
 
 def jobs_plan(
@@ -50,7 +53,7 @@ def fleet_plan(
     settings: SolverSettings,
     clock: Clock,
     start: Sequence[Outage] | None = None,
-    narrowed: Callable[[Network], Network] = lambda network: network,
+    narrowed: Narrowing = lambda network: network,
 ) -> Incumbent[list[Outage]]:
     """Search for the revisions and their dates, from the calendar `start` if there is one.
 

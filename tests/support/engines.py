@@ -2,6 +2,7 @@
 
 import random
 from datetime import date, timedelta
+from itertools import combinations, product
 
 START = date(2027, 1, 4)
 LEVELS = [
@@ -71,3 +72,23 @@ def jobs_of(tables, result):
     """A result's jobs, as `replayed` takes them."""
     order = [row["level"] for row in tables["levels"]]
     return [((job.start - START).days, job.unit, order.index(job.level), job.engine_in) for job in result.jobs]
+
+
+def cheapest(tables, most_swaps):
+    """The least total of a pool with one spare and no work in place, by trying every calendar of so many swaps.
+
+    Also the least of those in which no engine comes back from its last visit due for the general revision.
+    """
+    days = range(0, (tables["settings"]["end"] - START).days + 1, tables["settings"]["period_days"])
+    options = list(product([row["unit"] for row in tables["units"]], range(len(tables["levels"]))))
+    totals = []
+    for count in range(most_swaps + 1):
+        for dates, choices in product(combinations(days, count), product(options, repeat=count)):
+            place = {row["unit"]: row["engine"] for row in tables["engines"]}
+            jobs = []
+            for day, (unit, level) in zip(dates, choices, strict=True):
+                jobs.append((day, unit, level, place[None]))
+                place[unit], place[None] = place[None], place[unit]
+            if total := replayed(tables, jobs):
+                totals.append((total, not jobs or jobs[-1][2] == len(tables["levels"]) - 1))
+    return min(totals)[0], min(total for total, is_usable in totals if is_usable)

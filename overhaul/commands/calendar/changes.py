@@ -86,7 +86,8 @@ def kept_outages(plant: Plant, problem: CalendarProblem, outages: Sequence[Outag
         if old.job in listed:
             stops[unit, day].append(stop_for(problem, problem.jobs[listed[old.job]], listed[old.job]))
         elif (level := plant.level_index(old)) >= 0:
-            stops[unit, day].append(stop_for(problem, revision_job(problem, unit, level)))
+            stop = stop_for(problem, revision_job(problem, unit, level))
+            stops[unit, day].append(replace(stop, engine_in=problem.engine_numbers.get(old.engine_in)))
     for stop, day in outages:
         is_new = grid.date(day) > previous.result.end or (old_units and problem.units[stop.unit].name not in old_units)
         for job in stop.work:

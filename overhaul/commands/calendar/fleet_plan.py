@@ -153,7 +153,7 @@ def _previous_dates(plant: Plant) -> Iterator[PreviousDate]:
     previous = plant.previous
     assert previous
     listed = {job.name: number for number, job in enumerate(plant.calendar.jobs)}
-    engines: dict[str | None, int] = {engine.name: number for number, engine in enumerate(plant.calendar.engines)}
+    engines = plant.calendar.engine_numbers
     for job in previous.open_jobs:
         period = previous.period_of(job)
         if period is not None and job.unit in plant.unit_numbers:

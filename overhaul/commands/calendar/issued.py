@@ -36,6 +36,7 @@ PLAN = TableSchema(
         Column("level", Kind.LEVEL, "The revision's level."),
         Column("job", Kind.NAME, "Its name in the jobs table, or in our plan."),
         Column("work", Kind.NAME, "The name of the level or of the listed job, as the workbook gives it."),
+        Column("engine_in", Kind.NAME, "The spare engine that goes in. Blank: the one that was back first."),
     ),
 )
 
@@ -54,6 +55,7 @@ class PlanRow:
     row: int | None = None
     is_standing: bool = False
     """Whether it is a pin that the previous plan already had."""
+    engine_in: str = ""
 
     def problem(self, message: str, remedy: str, value: str | None = None) -> Problem:
         return Problem(message, remedy, self.file, self.row, value=value or self.job or self.work or self.unit)
@@ -100,10 +102,10 @@ def plan_rows(
     findings.warn(*faults.warnings)
     if table is None:
         return []
-    rows = zip(table.each("start", "job", "unit", "level", "work"), table.rows.tolist(), strict=True)
+    rows = zip(table.each("start", "job", "unit", "level", "work", "engine_in"), table.rows.tolist(), strict=True)
     return [
-        PlanRow(start, job, unit, level, work, table.file, row)
-        for (start, job, unit, level, work), row in rows
+        PlanRow(start, job, unit, level, work, table.file, row, engine_in=engine_in)
+        for (start, job, unit, level, work, engine_in), row in rows
         if start and unit
     ]
 

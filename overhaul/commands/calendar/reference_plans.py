@@ -17,12 +17,14 @@ from overhaul.data.fleet import level_name
 from overhaul.data.notices import Notice
 from overhaul.models.calendar.costs import failure_costs_between, plan_cost, stop_costs
 from overhaul.models.calendar.derived_jobs import Cycle, revisions_on_cycle
+from overhaul.models.calendar.engines import life_used_by_spares, with_arrivals, without_arrivals
 from overhaul.models.calendar.machine import TIME
 from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, Stop
 from overhaul.models.calendar.rules.dates import ServiceLife, Windows
 from overhaul.models.calendar.rules.demand import Demand
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.sequence import OneJob
+from overhaul.models.calendar.rules.shelf import Shelf
 from overhaul.models.calendar.rules.trains import Trains
 from overhaul.models.calendar.rules.visits import Visits, visits_of
 from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
@@ -33,7 +35,7 @@ from overhaul.solvers.settings import SolverSettings
 
 _ROUGHLY = SolverSettings(gap=0.02)
 _FAR_FROM_THE_ADVICE = 0.15
-_RULES_OF_ONE_MACHINE = (OneJob, Windows, ServiceLife, MachineLimits)
+_RULES_OF_ONE_MACHINE = (OneJob, Windows, ServiceLife, MachineLimits, Shelf)
 
 
 def can_group(problem: CalendarProblem) -> bool:
@@ -49,7 +51,7 @@ def grouping(plant: Plant, problem: CalendarProblem, outages: Sequence[Outage], 
     def cash(plan: Sequence[Outage]) -> float:
         whole = np.array([0, problem.grid.last_day + 1])
         revisions = revisions_by_unit(problem, plan)
-        failures = float(failure_costs_between(problem, whole, revisions, plant.components)[0])
+        failures = float(failure_costs_between(with_arrivals(problem, plan), whole, revisions, plant.components)[0])
         visits = (visit.cost for visit in visits_of(problem, plan))
         return fsum([*(stop.price for stop, _ in plan), *stop_costs(problem, plan), *visits, failures])
 
@@ -186,4 +188,7 @@ def _annual_saving(problem: CalendarProblem, outages: Sequence[Outage], advised:
         problem, machines=machines, rules=tuple(rule for rule in problem.rules if not isinstance(rule, Demand))
     )
     years = (problem.grid.last_day + 1) / 365.25
-    return (plan_cost(of_type, as_advised).total - plan_cost(of_type, planned).total) / years
+    # A cycle knows no spares: each engine stays in its unit.
+    in_place = replace(without_arrivals(of_type), engines=())
+    on_cycle = plan_cost(in_place, as_advised).total + life_used_by_spares(of_type, [])
+    return (on_cycle - plan_cost(of_type, planned).total) / years

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.calendar.costs import breaches, lateness, plan_cost
-from ....models.calendar.engines import least_cost, with_arrivals, with_ideal_spares
+from ....models.calendar.engines import least_cost, with_arrivals, with_ideal_spares, without_arrivals
 from ....models.calendar.fleet.network import Network
 from ....models.calendar.problem import CalendarProblem, Outage
 from ....models.calendar.rules.budgets import Budgets
@@ -42,7 +42,7 @@ class FleetSolver(NamedTuple):
     ) -> Incumbent[list[Outage]]:
         """Plan any problem. One without engines takes a single search."""
         if problem.engines:
-            return _engine_plan(problem, self, seed, clock, start)
+            return _engine_plan(without_arrivals(problem), self, seed, clock, start)
         return self.searched(problem, clock, start)
 
     def searched(
@@ -130,7 +130,8 @@ def _with_other_work(
         limits[machine.lowest_depot_level :] = np.inf
         machines.append(replace(machine, limits=limits))
     around = with_ideal_spares(replace(settled, machines=machines))
-    if (found := solver.searched(around, clock, outages).plan) is None:
+    found = solver.searched(around, clock, outages).plan
+    if found is None or sum(around.is_swap(stop) for stop, _ in found) < len(swaps):
         return outages
     return [
         Outage(replace(stop, engine_in=swaps[stop.unit, day].engine_in) if problem.is_swap(stop) else stop, day)

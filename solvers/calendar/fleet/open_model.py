@@ -8,6 +8,8 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,14 +18,16 @@ import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from ....data.errors import DataError, Problem
 from ....models.algebra import Model, Term
 from ....models.calendar.fleet.deferred_model import DeferredModel
 from ....models.calendar.fleet.milp import TotalMilp
 from ....models.calendar.fleet.network import LATENESS_ROWS, Network, Schedule, build_network
-from ....models.calendar.problem import CalendarProblem
+from ....models.calendar.problem import CalendarProblem, Outage
 from ....models.calendar.rows import NO_INDICATOR, TOLERANCE, RowBlock, Rows
 from ...clock import Clock, deadline_in, running_until
 from ...settings import SolverSettings
+from ..searches import Narrowing, fleet_plan
 from ..solution import Incumbent, Solution, checked_solution
 from .arcs import ArcSolver, every_arc, stretch_count
 from .search import FleetSearch
@@ -51,14 +55,29 @@ class OpenTotal:
         with running_until(deadline_in(settings.time_limit)) as clock:
             if settings.write_model:
                 self._whole().matrices.write(Path(settings.write_model))
-            network = _with_callers_rows(self.milp, self._our_names)
-            best = self._searched(network, settings, clock) if network else self._solved_whole(settings, clock)
+            narrowed = _with_callers_rows(self.milp, self._our_names)
+            if problem.engines and narrowed:
+                best = self._with_engines(narrowed, settings, clock)
+            else:
+                network = narrowed and narrowed(self.milp.network)
+                found = self._searched(network, settings, clock) if network else self._solved_whole(settings, clock)
+                best = self.first.with_outages(found, self.milp.aim)
         if best.infeasible:
             message = "No calendar meets the limits and your constraints together."
             if any(machine.overdue_levels for machine in problem.machines):
                 message += " Overdue units keep their earliest starts, so your constraints may not hold them back."
             return Solution(problem, "infeasible", message=message, work=best.work)
-        return checked_solution(problem, self.first.with_outages(best, self.milp.aim), settings)
+        return checked_solution(problem, best, settings)
+
+    def _with_engines(self, narrowed: Narrowing, settings: SolverSettings, clock: Clock) -> Incumbent[list[Outage]]:
+        network = self.milp.network
+        best = fleet_plan(network.problem, settings, clock, narrowed=narrowed)
+        if best.plan and (starts := network.starts_for(best.plan)):
+            of_timelines = groupby(
+                sorted(starts), lambda start: int(network.timeline_of_stop[start // network.periods])
+            )
+            self.milp.load([network.schedule(timeline, list(made)) for timeline, made in of_timelines])
+        return best
 
     def _searched(self, network: Network, settings: SolverSettings, clock: Clock) -> Incumbent[list[Schedule]]:
         goal = goal_of(settings, network)
@@ -87,6 +106,9 @@ class OpenTotal:
         return ArcSolver(self.milp)
 
     def _add_stretches(self) -> None:
+        if self.first.network.problem.engines:
+            message = "with engines there is no whole model, so it cannot be written, or take variables of yours"
+            raise DataError(Problem(message, "Keep to linear constraints on model.revise and model.start."))
         self.milp.add_stretches(every_arc(self.first.network))
         self.objective = self.milp.model.objective.expr
         if self._plan is not None:
@@ -95,7 +117,9 @@ class OpenTotal:
 
 def open_total(problem: CalendarProblem) -> Model:
     """Build the model of the plans that are least late."""
-    first, _ = FleetStages(SolverSettings(), Clock()).least_lateness(build_network(problem))
+    first = StageOutcome(build_network(problem), Incumbent())
+    if not problem.engines:
+        first, _ = FleetStages(SolverSettings(), Clock()).least_lateness(first.network)
     opened = OpenTotal(first)
     opened.milp.model._overhaul = opened
     return opened.milp.model
@@ -108,8 +132,8 @@ class _Row(NamedTuple):
     capacity: float
 
 
-def _with_callers_rows(milp: TotalMilp, our_names: Collection[str]) -> Network | None:
-    """The network with all that the caller has added or fixed, or None if that is about more than the starts."""
+def _with_callers_rows(milp: TotalMilp, our_names: Collection[str]) -> Narrowing | None:
+    """What gives a network all that the caller has added or fixed, or None if that is about more than the starts."""
     starts_of = milp.starts_of_variables()
     entries, capacities = [], []
     for row in _rows(milp, our_names):
@@ -124,7 +148,7 @@ def _with_callers_rows(milp: TotalMilp, our_names: Collection[str]) -> Network |
             entries.append(amounts)
             capacities.append(row.capacity)
     if not capacities:
-        return milp.network
+        return lambda network: network
     parts = (
         [amount for amounts in entries for amount in amounts.values()],
         [start for amounts in entries for start in amounts],
@@ -133,7 +157,7 @@ def _with_callers_rows(milp: TotalMilp, our_names: Collection[str]) -> Network |
         (*parts, np.cumsum([0, *map(len, entries)])), (len(capacities), milp.network.start_costs.size)
     )
     usage.eliminate_zeros()
-    return _with_rows(milp.network, usage, np.array(capacities))
+    return partial(_with_rows, usage=usage, capacity=np.array(capacities))
 
 
 def _rows(milp: TotalMilp, our_names: Collection[str]) -> Iterator[_Row]:
