@@ -66,7 +66,7 @@ def build_cycle_model(
 def build_calendar_model(
     fleet: Dataset,
     *,
-    objective: str = "cost",
+    objective: str | None = None,
     cycles: CycleResult | None = None,
     follow: str | None = None,
     allow_overrun: bool = False,
@@ -75,7 +75,7 @@ def build_calendar_model(
 
     Args:
         fleet: As in `schedule`.
-        objective: As in `schedule`, but the default is always "cost".
+        objective: As in `schedule`.
         cycles: As in `schedule`.
         follow: As in `schedule`.
         allow_overrun: As in `schedule`.
