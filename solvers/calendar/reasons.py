@@ -5,13 +5,14 @@ That limit must also bar the day on which the job is due, so that a planner who 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.table import Floats, Indices, Mask
 from ...models.calendar.grid import DAY_ROUNDING
-from ...models.calendar.machine import TIME, Revision
+from ...models.calendar.machine import Revision
 from ...models.calendar.problem import NO_LEVEL, CalendarProblem, Outage, PreviousDate
 from ...models.calendar.rules.dates import Blackouts, Windows
 from ...models.calendar.rules.demand import Demand
@@ -273,14 +274,18 @@ class _Calendar:
         unit = outage.stop.unit
         machine, wear = self.problem.machines[unit], self.problem.wear[unit]
         assert wear is not None
-        now = self.revisions[unit]
-        later = [Revision(min(day + self.step * (day >= outage.day), machine.days), level) for day, level in now]
         totals = np.zeros(2)
-        for level in range(len(machine.levels)):
-            resets = [machine.resets(level, plan) for plan in (now, later)]
-            ages = np.diff(machine.clock[np.array(resets), TIME], axis=1)
-            ages[:, 0] += machine.past[level, TIME]
-            totals += wear.cost(level, ages).sum(axis=1) + wear.life_used(level, ages[:, -1])
+        for periods in (0, 1):
+            days = {
+                day: min(day + periods * self.step * (day >= outage.day), machine.days)
+                for day, _ in self.revisions[unit]
+            }
+            revisions = [Revision(days[day], level) for day, level in self.revisions[unit]]
+            arrivals = machine.arrivals and {days[day]: arrival for day, arrival in machine.arrivals.items()}
+            moved = replace(machine, arrivals=arrivals) if arrivals else machine
+            for level in range(len(machine.levels)):
+                ages = moved.ages_on(np.array([0, machine.days]), level, revisions)
+                totals[periods] += np.diff(wear.cost(level, ages)).sum() + wear.life_used(level, ages[-1, -1])
         return bool(totals[1] < totals[0] * (1 - SAME_COST))
 
 
