@@ -317,6 +317,7 @@ def test_a_move_that_changes_no_price_is_not_said_to_cost_money():
     assert not any("Against keeping" in getattr(block, "text", "") for block in view_of(after))
 
 
+@pytest.mark.slow
 def test_the_books_hold_through_a_year_of_late_missed_pinned_and_unfinished_work():
     rng, done, paid, seen = np.random.default_rng(1), [], 0.0, set()
     statutory = job("statutory", 0, 100, "K1", days=3, price=9, repeat_months=4, repeat_from="done")

@@ -71,7 +71,8 @@ def test_a_job_moves_only_when_that_saves_more_than_the_change_cost():
 
 def test_with_nothing_new_a_hurried_search_keeps_every_date():
     crowded, hurried = plant(units=9, limits=[limit(crews=3)]), overhaul.SolverSettings(gap=0.05)
-    assert schedule(crowded, hurried, previous=schedule(crowded, hurried), change_cost=50).changes == ()
+    before = schedule(crowded, hurried)
+    assert schedule(crowded, hurried, previous=before, change_cost=50).comparison.unchanged == len(before.jobs)
 
 
 def test_two_scenarios_stand_side_by_side():

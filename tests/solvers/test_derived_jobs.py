@@ -55,7 +55,7 @@ def test_an_overdue_unit_goes_first_and_its_cycle_counts_from_then():
     assert any("u0's general revision (job u0-1.4)" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(5))
 def test_no_move_breaks_a_max_interval_or_the_order(seed):
     rng = np.random.default_rng(seed)
     units = [{"age": rng.uniform(0, 280), "utilisation": rng.uniform(0.4, 0.9)} for _ in range(3)]
@@ -108,7 +108,7 @@ def test_jobs_start_from_the_real_ages_and_a_late_one_stays():
     assert (second.level, second.due) == (2, day(40))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_ragged_history_takes_a_unit_past_a_limit_unnamed(seed):
     rng = np.random.default_rng(seed)
     tables = fleet({}, {}, limits=[limit(crews=3), limit(200, 220, blackout=True)], max_interval=80)

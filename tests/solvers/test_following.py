@@ -87,3 +87,17 @@ def test_a_date_that_max_days_forces_is_not_called_beyond_its_tolerance():
     assert not notices(result, "beyond-tolerance")
     distances = [8000 - job.level_age for job in result.jobs]
     assert result.follows[0].mean_distance == pytest.approx(sum(distances) / len(distances))
+
+
+def test_a_departure_from_the_advice_is_the_mean_of_that_levels_jobs():
+    """A max_days halves level 1's interval. The stretches that an overhaul ends are shorter still, and do not count."""
+    tables = compressors((24_000, 0), years=4, follow=None, look_ahead=0)
+    for level in tables["levels"]:
+        del level["current_interval"]
+    tables["levels"][0]["max_days"] = 200
+    tables["types"] = [{"horizon": 32_000}]
+    tables["components"] = [{"level": 1, "law": "weibull", "shape": 2.5, "scale": 30_000, "failure_cost": 150_000}]
+    result = schedule(tables)
+    ages = [job.level_age for job in result.jobs if job.level == 1]
+    assert len(ages) < len(result.jobs)
+    assert [one.planned for one in result.departures if one.level == 1] == [pytest.approx(sum(ages) / len(ages))]

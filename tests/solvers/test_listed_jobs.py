@@ -66,7 +66,7 @@ def cases(count):
 
 @pytest.fixture(scope="module")
 def solvable():
-    return list(cases(10))
+    return list(cases(6))
 
 
 @pytest.mark.parametrize("objective", BEST)

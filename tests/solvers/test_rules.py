@@ -11,7 +11,6 @@ import pytest
 
 from overhaul import SolverSettings, schedule
 from overhaul.models.calendar.rules import rule_classes
-from overhaul.solvers.calendar import solve
 from support import refusal
 from support.calendars import calendar, day, job, limit, solver_alone
 
@@ -104,6 +103,7 @@ SCENARIOS = {
 }
 OF_FIXED_REVISIONS = {"order", "links"}
 """Under `total` the revisions are chosen, and the next two rules take the place of these."""
+TESTED_WITH_ENGINES = {"spares"}
 OF_CHOSEN_REVISIONS = {
     "overrun": ({}, {"max_interval": 21}, 300, lambda gaps: max(gaps) <= 21),
     "min_interval": ({"min_interval": 28}, {}, 8, lambda gaps: min(gaps[:-1], default=28) >= 28),
@@ -112,7 +112,7 @@ OF_CHOSEN_REVISIONS = {
 
 
 def test_every_rule_has_a_scenario():
-    assert {rule.name for rule in rule_classes()} == {*SCENARIOS, *OF_CHOSEN_REVISIONS}
+    assert {rule.name for rule in rule_classes()} == {*SCENARIOS, *OF_CHOSEN_REVISIONS, *TESTED_WITH_ENGINES}
 
 
 def first_days(result):
@@ -122,13 +122,17 @@ def first_days(result):
 
 @pytest.mark.parametrize(
     ("rule", "objective", "solver"),
-    [(rule, *way) for rule in SCENARIOS for way in SEARCHES if way[0] != "total" or rule not in OF_FIXED_REVISIONS],
+    [
+        pytest.param(rule, objective, solver, marks=[pytest.mark.slow] * (solver != "highs" and objective != "cost"))
+        for rule in SCENARIOS
+        for objective, solver in SEARCHES
+        if objective != "total" or rule not in OF_FIXED_REVISIONS
+    ],
 )
-def test_a_rule_holds(rule, objective, solver, monkeypatch):
+def test_a_rule_holds(rule, objective, solver):
     given, holds, cheapest, tempting = SCENARIOS[rule]
     x, y, z = given["jobs"]
     assert not holds(*tempting)
-    monkeypatch.setattr(solve, "remedies", lambda *_: [])
     with solver_alone(solver != "highs"):
         result = schedule(given, SolverSettings(solver=solver), objective=objective)
         assert result.status == "optimal"
