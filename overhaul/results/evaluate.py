@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from math import fsum
 from typing import Literal
 
 import pandas as pd
@@ -50,6 +51,10 @@ class PlanFigures:
     """The days on which its jobs stop a machine, summed over the machines."""
     jobs: tuple[CalendarJob, ...] = ()
     """Its jobs."""
+
+    def summed(self, field: str) -> float:
+        """The sum over its `years` of one field, such as "planned_cost"."""
+        return fsum(getattr(year, field) or 0 for year in self.years)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -88,6 +88,10 @@ class Scenario:
     def __post_init__(self) -> None:
         object.__setattr__(self, "changes", frozen(self.changes))
 
+    def summed(self, field: str) -> float:
+        """The sum over its `years` of one field, such as "planned_cost"."""
+        return math.fsum(getattr(year, field) or 0 for year in self.years)
+
 
 @dataclass(frozen=True, kw_only=True)
 class ScenariosResult(Result):

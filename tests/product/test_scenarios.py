@@ -200,6 +200,15 @@ def test_easing_a_limit_never_comes_out_dearer_however_early_the_search_stops(se
         assert scenario.verdict != "worse"
 
 
+def test_dates_that_still_fit_are_kept_where_keeping_nearer_to_the_cycle_would_cost_more():
+    """The blackout puts off an inspection. Without failure laws, doing it on time only uses more of them."""
+    tables = compressors((7000, 7000), limits=[limit(0, 90, blackout=True)], years=2, look_ahead=0)
+    base, eased = overhaul.compare_scenarios(tables, "limits.blackout=no").scenarios
+    on_time = overhaul.evaluate_plan(tables, overhaul.schedule(overhaul.change(tables, "limits.blackout=no")))
+    assert (eased.cost_difference, eased.differing_jobs, eased.status) == (0, (), "feasible")
+    assert f"costs {on_time.expected_cost - base.expected_cost:,.0f} more" in eased.message
+
+
 def test_a_difference_within_the_gaps_is_called_so():
     result = overhaul.compare_scenarios(crowded(0), "levels.cost+=1", overhaul.SolverSettings(gap=0.3))
     _, dearer = result.scenarios

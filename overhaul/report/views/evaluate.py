@@ -103,10 +103,10 @@ def _figures(plan: PlanFigures, currency: str) -> dict[str, str]:
     figures[_SHORTFALLS] = f"{len(plan.shortfalls):,}"
     cash = {f"Cash in {year.year}": year.cash for year in plan.years}
     if len(cash) > 1:
-        cash["Cash in all"] = fsum(cash.values())
+        cash["Cash in all"] = plan.summed("cash")
     figures |= {with_unit(name, currency): figure(round(amount)) for name, amount in cash.items()}
-    if failures := [year.failure_cost for year in plan.years if year.failure_cost is not None]:
-        figures[with_unit("Expected cost of failures", currency)] = about(fsum(failures), 3)
+    if failures := plan.summed("failure_cost"):
+        figures[with_unit("Expected cost of failures", currency)] = about(failures, 3)
     if plan.expected_cost is not None:
         figures[with_unit("Expected cost left for later years", currency)] = about(plan.later_cost, 3)
         figures[with_unit("Expected cost in all, in today's money", currency)] = about(plan.expected_cost, 4)

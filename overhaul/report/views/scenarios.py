@@ -52,7 +52,7 @@ def view(result: ScenariosResult) -> Iterator[Block]:
 
 
 def _summed(field: str) -> Callable[[Scenario], int | None]:
-    return lambda scenario: round(sum(getattr(year, field) or 0 for year in scenario.years)) or None
+    return lambda scenario: round(scenario.summed(field)) or None
 
 
 def _findings(scenario: Scenario, result: ScenariosResult) -> Iterator[str]:
