@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import overhaul
 from overhaul import schedule
 from support import refusal
 from support.calendars import day, limit
@@ -101,3 +102,11 @@ def test_a_departure_from_the_advice_is_the_mean_of_that_levels_jobs():
     ages = [job.level_age for job in result.jobs if job.level == 1]
     assert len(ages) < len(result.jobs)
     assert [one.planned for one in result.departures if one.level == 1] == [pytest.approx(sum(ages) / len(ages))]
+
+
+def test_a_type_that_is_already_on_its_optimal_cycle_is_planned_freely():
+    tables = turbines({}, history=[("general", 20)], last_day=200)
+    for level, interval in zip(tables["levels"], (70, 140, 280), strict=True):
+        level["current_interval"] = interval
+    assert overhaul.optimise_cycles(tables).types[0].advice.action == "keep"
+    assert schedule(tables).follows == ()

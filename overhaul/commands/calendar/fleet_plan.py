@@ -88,7 +88,9 @@ def followed_cycles(plant: Plant, follow: str, *, cycles_given: bool = False) ->
             binding = [limit.limit for limit in cycle.limits if limit.binding]
             binding = [limit for limit in binding if limit in ("max_failures", "min_availability")]
             not_shown = cycle.confidence and cycle.confidence.verdict == "not-shown"
-            if follow or cycles_given or not_shown or name != "optimal":
+            # Today's intervals may be the optimal ones, and are then no reason to give up a free plan.
+            is_optimal = cycle.components and np.allclose(intervals, (*cycle.intervals, cycle.horizon), rtol=1e-6)
+            if follow or cycles_given or not_shown or not (name == "optimal" or is_optimal):
                 found[cycle.type] = FollowedCycle(cycle.type, name, intervals, reason)
             elif binding or (plant.cycles.budget and plant.cycles.budget.binding):
                 reason = f"its {binding[0]} holds the cycle" if binding else "the budget holds the cycle"
