@@ -136,12 +136,12 @@ def excesses(
     excess = np.where(excess > tolerance, excess, 0.0)
     step = problem.grid.step
     for scope in np.flatnonzero(excess.any(axis=1)).tolist():
+        in_scope = [use for use in uses if scope in problem.units[use.job.unit].scopes]
         for amount, run in groupby(enumerate(excess[scope].tolist()), key=lambda pair: float(f"{pair[1]:.9g}")):
             if not amount:
                 continue
             periods = [period for period, _ in run]
-            then = (job for job, span, _ in uses if span.start <= periods[-1] and span.stop > periods[0])
-            jobs = [job for job in then if scope in problem.units[job.unit].scopes]
+            jobs = [job for job, span, _ in in_scope if span.start <= periods[-1] and span.stop > periods[0]]
             first, last = periods[0] * step, (periods[-1] + 1) * step - 1
             where = f"{problem.scopes[scope].place} {problem.grid.span_in_words(first, last)}"
             if jobs:

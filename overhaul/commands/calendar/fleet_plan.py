@@ -20,6 +20,7 @@ from overhaul.models.calendar.rules.rule import job_days
 from overhaul.models.calendar.rules.visits import Visits
 from overhaul.models.calendar.stops import revision_job, revisions_by_unit, stop_for
 from overhaul.models.calendar.wear import Wear, following_costs
+from overhaul.models.confidence.practice import same_intervals
 from overhaul.models.cycle.problem import Components
 from overhaul.results.calendar import FollowedCycle
 from overhaul.solvers.calendar.moves import obstacles_to_punctuality
@@ -89,7 +90,7 @@ def followed_cycles(plant: Plant, follow: str, *, cycles_given: bool = False) ->
             binding = [limit for limit in binding if limit in ("max_failures", "min_availability")]
             not_shown = cycle.confidence and cycle.confidence.verdict == "not-shown"
             # Today's intervals may be the optimal ones, and are then no reason to give up a free plan.
-            is_optimal = cycle.components and np.allclose(intervals, (*cycle.intervals, cycle.horizon), rtol=1e-6)
+            is_optimal = cycle.components and same_intervals(intervals, (*cycle.intervals, cycle.horizon))
             if follow or cycles_given or not_shown or not (name == "optimal" or is_optimal):
                 found[cycle.type] = FollowedCycle(cycle.type, name, intervals, reason)
             elif binding or (plant.cycles.budget and plant.cycles.budget.binding):

@@ -228,7 +228,7 @@ def shortfall_records(problem: CalendarProblem, outages: Sequence[Outage], reser
         return
     grid = problem.grid
     costs = shortfall_costs(problem, outages) * price_level(problem, problem.period_days)
-    begun = list(job_uses(problem, problem.begun))
+    begun = [use for use in job_uses(problem, problem.begun) if use.periods.stop > 0]
     for short in excesses(problem, -reserve, [*begun, *job_uses(problem, outages)], problem.tolerance):
         yield Shortfall(
             station=problem.scopes[short.scope].station,
