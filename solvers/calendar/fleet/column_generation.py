@@ -67,9 +67,7 @@ class ColumnGeneration:
             self.bound, self.prices = bound, priced.row_prices
         return bound
 
-    def generate(
-        self, slack: Callable[[float], float], enough: float = math.inf, *, smoothed: bool = False
-    ) -> Mixture | None:
+    def generate(self, slack: Callable[[float], float], enough: float = math.inf) -> Mixture | None:
         """Add columns until the bound is within `slack(value)` of the mixture's value, or can rise no more.
 
         Returns the last mixture, or None if the bound reaches `enough` or the clock runs out.
@@ -82,7 +80,7 @@ class ColumnGeneration:
         new_rows = _NEW_ROWS_SHARE if len(master.groups) > FEW_GROUPS else 0.0
         for turn in range(_MOST_ROUNDS + 1):
             last_gap = mixture.value - suggested if mixture else math.inf
-            if self.bound >= enough or (mixture := self._mixed(mixture, slack, smoothed=smoothed)) is None:
+            if self.bound >= enough or (mixture := self._mixed(mixture, slack)) is None:
                 return None
             wanted = slack(mixture.value)
             settled = not mixture.passed.any() and mixture.new_rows <= new_rows
@@ -121,9 +119,9 @@ class ColumnGeneration:
             self._pricing.price(free, mixture.prices, self._known(mixture), 2, 0.0)
             master.raise_ceilings(mixture.passed)
 
-    def _mixed(self, last: Mixture | None, slack: Callable[[float], float], *, smoothed: bool) -> Mixture | None:
+    def _mixed(self, last: Mixture | None, slack: Callable[[float], float]) -> Mixture | None:
         master = self.master
-        if not smoothed:
+        if not (master.is_large and master.aim.in_money):
             return master.mix(self.clock)
         wanted = _SMOOTHED_SHARE * slack(master.least(master.costs).sum())
         return master.mix_smoothly(last.prices if last else self.prices, wanted, self.clock)

@@ -35,8 +35,8 @@ BREACH_PRICE = 1e4
 """The price of passing a row that must hold, in a whole plan."""
 _LAST_CEILING = 100 * BREACH_PRICE
 
-_MOST_ROWS_FOR_SIMPLEX = 800
-"""The interior-point method is faster for a larger program."""
+_MOST_ROWS_FOR_SIMPLEX = 400
+"""A larger program is smoothed, or else solved by the interior-point method."""
 _SMOOTHED_STEPS = 150
 """The steps of L-BFGS in one round."""
 _SMOOTHED_NOISE, _HIGHS_NOISE = 0.05, 1e-6
@@ -94,6 +94,11 @@ class Master:
         self._numbers: dict[Column, int] = {}
         self._program: _Program | None = None
         """The last one, so that the next solve can go on from it."""
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the program has grown so large that the simplex method is slow."""
+        return bool(len(self.groups) + self._ever_passed.sum() > _MOST_ROWS_FOR_SIMPLEX)
 
     def add(self, schedules: Iterable[Schedule]) -> list[int]:
         """Take in the schedules of some whole groups, and return the numbers of their columns."""
@@ -221,7 +226,7 @@ class Master:
     def _solved(self, program: LinearProgram, clock: Clock, *, only_for_prices: bool) -> LinearAnswer:
         """Where one method fails, the simplex method tries again from the beginning."""
         first: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 0}
-        if only_for_prices and program.shape[0] > _MOST_ROWS_FOR_SIMPLEX:
+        if only_for_prices and self.is_large:
             first = {"solver": "ipm", "run_crossover": "off"}
         for method in (first, {"solver": "simplex", "simplex_strategy": 1}):
             answer = program.solve(clock, method)

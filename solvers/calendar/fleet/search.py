@@ -36,13 +36,12 @@ from .repair import Repair
 
 _MOST_PERIODS_FOR_FIRST_BOUND = 500
 """With more, an exact round is too slow to come before the first plan."""
-_FEWEST_SMOOTHED = 100
-"""From so many groups on, the master is smoothed at first."""
+_ROUNDINGS = 3
 _FIRST_GAP = 0.003
 """A closer gap is aimed at only once there is a plan from prices as good as this one needs."""
 _BOUND_SHARES = {"small": 1 / 8, "large": 1 / 3, "trains": 1 / 2}
 """The share of the gap that the bound of each kind of fleet may use. The rest is for making the mixture whole."""
-_CAREFUL, _BRISK, _HURRIED = 0.003, 0.02, 3.0
+_CAREFUL, _BRISK, _HURRIED = 0.001, 0.02, 3.0
 """The first price of a breach when a plan is mended: in a small fleet, in a large one, and for the very first plan."""
 _HURRIED_TURNS = 10
 """The turns that each timeline gets in the very first plan."""
@@ -120,19 +119,18 @@ class FleetSearch:
         self._steps = self._limited_steps(eased)
 
     def _limited_steps(self, eased: Collection[str] | None) -> Iterator[Callable[[], None]]:
-        is_large = len(self.master.groups) >= _FEWEST_SMOOTHED and self.aim.in_money
         shares_costs = len(self.network.rows.indicators) > 0
         yield self._plan_alone
-        yield partial(self._generate_and_round, _FIRST_GAP, smoothed=is_large)
+        yield partial(self._generate_and_round, _FIRST_GAP)
         if self.best.plan is None and eased is not None:
             yield partial(self._seek_conflict, eased)
         if suits_labels(self.master):
             yield self._plan_together
         elif shares_costs:
             yield partial(self._move_joint_stops, _FAILED_SKETCHES)
-        if self.goal.patient or self.best.plan is None or not (is_large or shares_costs):
+        if self.goal.patient or self.best.plan is None or not shares_costs:
             yield partial(self._generate_and_round, 0.0)
-        if self.best.plan is None or not shares_costs:
+        if self.best.plan is None or not (shares_costs or self.master.is_large):
             yield self._rebuild
         if shares_costs and self.goal.patient:
             yield partial(self._move_joint_stops, _FAILED_SKETCHES * _PATIENCE)
@@ -208,7 +206,7 @@ class FleetSearch:
             self._mend([network.previous_schedule(schedule.timeline) or schedule for schedule in alone])
         self._mend(alone, _HURRIED, _HURRIED_TURNS * len(alone))
 
-    def _generate_and_round(self, least_gap: float, *, smoothed: bool = False) -> None:
+    def _generate_and_round(self, least_gap: float) -> None:
         """Find prices as exact as the goal's gap needs, or `least_gap` if that is wider, and make a plan of them."""
         master, groups = self.master, self.master.groups
         columns = len(master.columns)
@@ -217,9 +215,14 @@ class FleetSearch:
         def slack(value: float) -> float:
             return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
 
-        mixture = self.generation.generate(slack, self._enough(), smoothed=smoothed)
+        mixture = self.generation.generate(slack, self._enough())
         if mixture and not self._done() and (least_gap or len(master.columns) > columns):
-            self._mend(master.likeliest_plan(mixture.weights), _BRISK if smoothed else _CAREFUL, polish=True)
+            weights = mixture.weights
+            for _ in range(1 if least_gap else _ROUNDINGS):
+                self._mend(master.likeliest_plan(weights), _BRISK if master.is_large and least_gap else _CAREFUL, polish=True)
+                if self._done():
+                    break
+                weights = mixture.weights / master.random.exponential(size=len(weights))
 
     def _mend(
         self,

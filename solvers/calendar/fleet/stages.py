@@ -25,7 +25,7 @@ from .pricing import RowPrices, best_schedules
 from .repair import Repair
 from .search import FleetSearch, Goal, is_small
 
-_NOT_WORTH_SEEKING = 5e-4
+_NOT_WORTH_SEEKING = 1e-3
 """The gap at which a search stops if no gap and no time limit is given, unless the fleet is small enough to prove."""
 _ROUGHLY = Goal(relative_gap=0.01)
 """The goal where any plan will do, and where none can be optimal because its lateness is not proved the least."""
