@@ -89,7 +89,7 @@ def least_breaking(
         return with_outages(problem, placed).plan, placed.within(_NEAR_THE_LEAST)
 
     from .fleet.search import FleetSearch, Goal
-    from .fleet.stages import penalty_aim
+    from .fleet.stages import penalty_aim, punctual_alone
 
     overrun = MachineLimits.name in soft
     eased = replace(problem, allow_overrun=problem.allow_overrun or overrun, previous_dates=(), missed=(), freeze=0)
@@ -101,7 +101,8 @@ def least_breaking(
 
     def search(network: Network, clock: Clock, _: Sequence[Outage] | None) -> Incumbent[list[Outage]]:
         aim = penalty_aim(network, [*soft, LATENESS] if overrun else soft)
-        best = FleetSearch(network, aim, goal, settings, clock, eased=soft).run()
+        first_plan = punctual_alone(network, aim, clock) if overrun else None
+        best = FleetSearch(network, aim, goal, settings, clock, eased=soft).run(first_plan)
         return Incumbent(None if best.plan is None else network.outages(best.plan), best.value, best.bound)
 
     best = FleetSolver(network_of, search, soft).plan(eased, settings.seed, clock, None)

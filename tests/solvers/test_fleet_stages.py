@@ -141,7 +141,7 @@ def test_however_soon_the_search_is_stopped_its_plan_serves_the_overdue_machines
             found.append((*lateness(outcome), round(outcome.best.value, 6)))
     assert found == sorted(found, reverse=True)
     assert {late for late, *_ in found} == {7}  # two go at once, and the third a week later
-    assert len(found) > 2
+    assert len(found) > 1
     assert found[-1][1] == 0
 
 

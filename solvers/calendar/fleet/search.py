@@ -21,7 +21,7 @@ import numpy as np
 
 from overhaul.results.base import SolverWork
 
-from ....data.table import Indices
+from ....data.table import Floats, Indices
 from ....models.calendar.fleet.network import Aim, Network, Schedule, Score
 from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
@@ -36,7 +36,6 @@ from .repair import Repair
 
 _MOST_PERIODS_FOR_FIRST_BOUND = 500
 """With more, an exact round is too slow to come before the first plan."""
-_ROUNDINGS = 3
 _FIRST_GAP = 0.003
 """A closer gap is aimed at only once there is a plan from prices as good as this one needs."""
 _BOUND_SHARES = {"small": 1 / 8, "large": 1 / 3, "trains": 1 / 2}
@@ -47,6 +46,8 @@ _HURRIED_TURNS = 10
 """The turns that each timeline gets in the very first plan."""
 _WORTH_HAVING = 1e-5
 """A smaller gain, as a share of the plan's value, counts as a failure."""
+_FAILED_ROUNDINGS = 2
+"""So many plans in a row that are made of one mixture may fail."""
 _FAILED_SKETCHES = 30
 """So many sketches in a row may fail, for each timeline of the largest group."""
 _DETOUR = 0.05
@@ -59,8 +60,8 @@ _FAILED_REBUILDS = 16
 _REBUILDS = 40
 _REBUILDING_CEILING = 3.0
 """For the few groups that are freed, passing a row must no longer be a cheap way out."""
-_PATIENCE = 16
-"""A patient search allows so many times the failed sketches and the rebuilds."""
+_PATIENCE = 8
+"""A patient search allows so many times the failed roundings and sketches, and the rebuilds."""
 _LABELS, _PATIENT_LABELS = 3_000_000, 240_000_000
 """The labels kept in all the turns of one try. Each takes 5 bytes."""
 _SMALL = 400_000
@@ -121,7 +122,7 @@ class FleetSearch:
     def _limited_steps(self, eased: Collection[str] | None) -> Iterator[Callable[[], None]]:
         shares_costs = len(self.network.rows.indicators) > 0
         yield self._plan_alone
-        yield partial(self._generate_and_round, _FIRST_GAP)
+        yield partial(self._generate_and_round, roughly=True)
         if self.best.plan is None and eased is not None:
             yield partial(self._seek_conflict, eased)
         if suits_labels(self.master):
@@ -129,8 +130,8 @@ class FleetSearch:
         elif shares_costs:
             yield partial(self._move_joint_stops, _FAILED_SKETCHES)
         if self.goal.patient or self.best.plan is None or not shares_costs:
-            yield partial(self._generate_and_round, 0.0)
-        if self.best.plan is None or not (shares_costs or self.master.is_large):
+            yield partial(self._generate_and_round, roughly=False)
+        if self.best.plan is None or not (shares_costs or (self.master.is_large and not self.goal.patient)):
             yield self._rebuild
         if shares_costs and self.goal.patient:
             yield partial(self._move_joint_stops, _FAILED_SKETCHES * _PATIENCE)
@@ -206,38 +207,41 @@ class FleetSearch:
             self._mend([network.previous_schedule(schedule.timeline) or schedule for schedule in alone])
         self._mend(alone, _HURRIED, _HURRIED_TURNS * len(alone))
 
-    def _generate_and_round(self, least_gap: float) -> None:
-        """Find prices as exact as the goal's gap needs, or `least_gap` if that is wider, and make a plan of them."""
+    def _generate_and_round(self, *, roughly: bool) -> None:
+        """Find prices as exact as the goal's gap needs, or at first only roughly, and make plans of their mixture."""
         master, groups = self.master, self.master.groups
-        columns = len(master.columns)
         share = _BOUND_SHARES["trains" if len(groups.inner) else "small" if len(groups) <= FEW_GROUPS else "large"]
 
         def slack(value: float) -> float:
-            return share * max(self.goal.allowed_gap(value), least_gap * abs(value))
+            return share * max(self.goal.allowed_gap(value), roughly * _FIRST_GAP * abs(value))
 
-        mixture = self.generation.generate(slack, self._enough())
-        if mixture and not self._done() and (least_gap or len(master.columns) > columns):
-            weights = mixture.weights
-            for _ in range(1 if least_gap else _ROUNDINGS):
-                self._mend(master.likeliest_plan(weights), _BRISK if master.is_large and least_gap else _CAREFUL, polish=True)
-                if self._done():
-                    break
-                weights = mixture.weights / master.random.exponential(size=len(weights))
+        if (mixture := self.generation.generate(slack, self._enough())) is None:
+            return
+        weights = mixture.weights
+        if roughly:
+            self._round(weights, _BRISK if master.is_large else _CAREFUL)
+            return
+        failures = 0
+        while failures < _FAILED_ROUNDINGS * self._patience and not self._done():
+            before = self._nearest_score
+            self._round(weights, _CAREFUL)
+            failures = 0 if self._has_gained(before) else failures + 1
+            # From now on each group draws a column at random, with its weight as the chance.
+            weights = mixture.weights / master.random.exponential(size=len(weights))
 
-    def _mend(
-        self,
-        plan: Sequence[Schedule],
-        first_price: float = _CAREFUL,
-        most_turns: float = math.inf,
-        *,
-        polish: bool = False,
-    ) -> None:
+    def _round(self, weights: Floats, first_price: float) -> None:
+        """Mend the plan of the likeliest columns, and then let each timeline use what capacity is left."""
+        if not self._done():
+            repair = self._mend(self.master.likeliest_plan(weights), first_price)
+            if not self._done():
+                repair.improve()
+                self.offer(repair.plan)
+
+    def _mend(self, plan: Sequence[Schedule], first_price: float = _CAREFUL, most_turns: float = math.inf) -> Repair:
         repair = Repair(self.master, plan, self.clock)
         repair.mend(self.generation.prices, first_price, most_turns)
         self.offer(repair.plan)
-        if polish and not self._done():
-            repair.improve()
-            self.offer(repair.plan)
+        return repair
 
     def _seek_conflict(self, eased: Collection[str]) -> None:
         if is_hopeless(self.network.problem, self.network.outages(self._nearest), self.clock, eased):

@@ -148,7 +148,7 @@ class FleetStages:
         aim = _lateness_aim(calendar, IN_CALENDAR)
         search = self._search(calendar, aim, _LEAST_IN_CALENDAR, eased=())
         # Overdue machines come first even in the very first plan, in which each is planned alone and then mended.
-        punctual = _punctual_alone(calendar, aim, self.clock)
+        punctual = punctual_alone(calendar, aim, self.clock)
         search.find_plan(punctual)
         alone = _least_alone(calendar, IN_CALENDAR, punctual or (), self.clock)
         gap = _LEAST_IN_CALENDAR.absolute_gap
@@ -232,7 +232,7 @@ def _lateness(plan: Sequence[Schedule], kind: int) -> float:
     return sum(schedule.lateness[kind] for schedule in plan)
 
 
-def _punctual_alone(network: Network, aim: Aim, clock: Clock) -> list[Schedule] | None:
+def punctual_alone(network: Network, aim: Aim, clock: Clock) -> list[Schedule] | None:
     """Each timeline's least late schedule in the calendar: that of the previous plan, if that is no later."""
     prices = _lateness_prices(network, IN_CALENDAR, aim.cost_weight)
     plan = []
