@@ -128,7 +128,6 @@ def _counts_as_optimal(gap: float, settings: SolverSettings) -> bool:
 
 def _doubts_about_lateness(problem: CalendarProblem, best: Incumbent[list[Outage]]) -> Iterator[Notice]:
     """Say what might be less late in another calendar, naming only what this problem has."""
-    more_time = "To search for longer, give --time-limit."
     if not best.lateness_proved:
         is_overdue = any(job.urgent for job in problem.jobs)
         is_overdue |= problem.chooses_revisions and any(machine.overdue_levels for machine in problem.machines)
@@ -139,7 +138,7 @@ def _doubts_about_lateness(problem: CalendarProblem, best: Incumbent[list[Outage
             "change less of the frozen work": bool(problem.freeze),
         }
         wishes = " or ".join(wish for wish, applies in could.items() if applies)
-        yield Notice("lateness-unproved", f"Another calendar might {wishes}, though none was found. {more_time}")
+        yield Notice("lateness-unproved", f"Another calendar might {wishes}, though the search found none.")
     if not best.ahead_proved:
         text = "Some work after the calendar's end is late. A plan in which it is less late may exist."
-        yield Notice("later-lateness-unproved", f"{text} {more_time}")
+        yield Notice("later-lateness-unproved", text)

@@ -37,7 +37,7 @@ def generated(seed):
     generation = ColumnGeneration(Master(network, aim, SETTINGS), Clock())
     generation.price(generation.prices)
     alone = generation.master.likeliest_plan(-generation.master.costs)
-    return alone, generation, generation.generate(lambda _: 1e-7)
+    return alone, generation, generation.generate(lambda _: 1e-7, 400)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -26,7 +26,6 @@ FEW_GROUPS = 50
 """A larger fleet loses less when its mixture is made whole, and single rows hardly move its bound."""
 _NEW_ROWS_SHARE = 0.1
 """In a larger fleet, the prices count as settled once no more than this share of the rows are new."""
-_MOST_ROUNDS = 400
 _SHARE_STEPS = 8
 """The subgradient steps on the shares of trains and visits, in one round."""
 _LEAST_GAIN = 0.02
@@ -67,7 +66,7 @@ class ColumnGeneration:
             self.bound, self.prices = bound, priced.row_prices
         return bound
 
-    def generate(self, slack: Callable[[float], float], enough: float = math.inf) -> Mixture | None:
+    def generate(self, slack: Callable[[float], float], rounds: int, enough: float = math.inf) -> Mixture | None:
         """Add columns until the bound is within `slack(value)` of the mixture's value, or can rise no more.
 
         Returns the last mixture, or None if the bound reaches `enough` or the clock runs out.
@@ -78,13 +77,13 @@ class ColumnGeneration:
         suggested = self.bound  # by the focused rounds
         stalled = finished = False
         new_rows = _NEW_ROWS_SHARE if len(master.groups) > FEW_GROUPS else 0.0
-        for turn in range(_MOST_ROUNDS + 1):
+        for turn in range(rounds + 1):
             last_gap = mixture.value - suggested if mixture else math.inf
             if self.bound >= enough or (mixture := self._mixed(mixture, slack)) is None:
                 return None
             wanted = slack(mixture.value)
             settled = not mixture.passed.any() and mixture.new_rows <= new_rows
-            if finished or turn == _MOST_ROUNDS or (settled and mixture.value - self.bound <= wanted):
+            if finished or turn == rounds or (settled and mixture.value - self.bound <= wanted):
                 break
             if not settled and enough == math.inf and self._proves_no_plan(mixture):
                 return None

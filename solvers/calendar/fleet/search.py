@@ -36,6 +36,8 @@ from .repair import Repair
 
 _MOST_PERIODS_FOR_FIRST_BOUND = 500
 """With more, an exact round is too slow to come before the first plan."""
+_ROUNDS, _ROUNDS_WITHOUT_A_PLAN = 100, 20
+"""The most rounds of column generation before its mixture is made into a plan."""
 _FIRST_GAP = 0.003
 """A closer gap is aimed at only once there is a plan from prices as good as this one needs."""
 _BOUND_SHARES = {"small": 1 / 8, "large": 1 / 3, "trains": 1 / 2}
@@ -67,7 +69,7 @@ _LABELS, _PATIENT_LABELS = 3_000_000, 240_000_000
 _SMALL = 400_000
 """The sum over the timelines of their periods squared, up to which a proof is always worth a try."""
 _ARC_ROUNDS = (4_000, 40_000)
-"""The stretches in each flow model. The second is only for a patient search, or one that has no plan."""
+"""The stretches in each flow model. The second is only for a patient search, or a small one without a plan."""
 _FEWEST_ARCS_EACH = 100
 _ARC_WORK = 20_000_000
 """HiGHS's nodes times the stretches of its model."""
@@ -116,8 +118,13 @@ class FleetSearch:
         self._nearest: list[Schedule] = []
         """The best plan or, while there is none, the one that passes the rows least."""
         self._nearest_score = Score(math.inf, math.inf)
-        self._patience = _PATIENCE if goal.patient else 1
         self._steps = self._limited_steps(eased)
+
+    @property
+    def _patience(self) -> int:
+        """The factor on the work that a step may do. Until there is a plan, any time limit asks for more."""
+        is_timed = self.clock.deadline < math.inf
+        return _PATIENCE if self.goal.patient or (is_timed and self.best.plan is None) else 1
 
     def _limited_steps(self, eased: Collection[str] | None) -> Iterator[Callable[[], None]]:
         shares_costs = len(self.network.rows.indicators) > 0
@@ -176,7 +183,7 @@ class FleetSearch:
         self.master.work = SolverWork()
         self._raise_bound(self.generation.bound)
         gap = (best.value - best.bound) / abs(best.value) if best.plan and best.value else math.inf
-        announce(f"Choosing among {len(self.master.columns):,} schedules" + (f", gap {gap:.2%}" if gap < 1 else ""))
+        announce(f"Choosing among {len(self.master.columns):,} schedules" + (f", gap {gap:.2%}" if gap < 0.5 else ""))
         close = best.plan is not None and best.value - best.bound <= self.goal.allowed_gap(best.value)
         return close or best.infeasible or self.clock.expired
 
@@ -215,7 +222,8 @@ class FleetSearch:
         def slack(value: float) -> float:
             return share * max(self.goal.allowed_gap(value), roughly * _FIRST_GAP * abs(value))
 
-        if (mixture := self.generation.generate(slack, self._enough())) is None:
+        rounds = (_ROUNDS_WITHOUT_A_PLAN if self.best.plan is None else _ROUNDS) * self._patience
+        if (mixture := self.generation.generate(slack, rounds, self._enough())) is None:
             return
         weights = mixture.weights
         if roughly:
@@ -297,7 +305,7 @@ class FleetSearch:
             self.generation.adapt(np.delete(numbers, freed).tolist())
             self._choose(master.group_of[numbers[freed]])
             failures = 0 if self._has_gained(before) else failures + 1
-            rebuilds += self.best.plan is not None
+            rebuilds += 1
             if size == groups and failures:
                 return
 
@@ -315,7 +323,7 @@ class FleetSearch:
         from .arcs import ROUNDING, ArcSolver, surcharged_arcs  # here, so that most plans never load Pyomo
 
         priced_bound = self.generation.bound
-        persists = self.goal.patient or self.best.plan is None
+        persists = self._patience > 1 or (self.best.plan is None and is_small(self.network))
         sizes = [
             size for size in _ARC_ROUNDS[: 1 + persists] if size >= _FEWEST_ARCS_EACH * len(self.network.timelines)
         ]
@@ -331,7 +339,7 @@ class FleetSearch:
             arcs = candidates.count(surcharge)
             is_complete = surcharge >= needed
             too_large = self.clock.left < _SECONDS_PER_ARC * arcs or arcs > 2 * sizes[-1]
-            if too_large or not (is_complete or persists):
+            if too_large or not (is_complete or persists or self.best.plan is None):
                 return
             announce(f"Solving the model on {arcs:,} stretches")
             solver = ArcSolver.on(self.network, self.aim, candidates.up_to(surcharge))
