@@ -23,7 +23,7 @@ class Changes(NamedTuple):
 
     def totals(self, values: Floats | Mask) -> Floats:
         """Add up a value of each entry, by option."""
-        return np.bincount(self.option, values, len(self.costs))
+        return np.bincount(self.option, values, len(self.costs)).astype(float, copy=False)  # whole if it is empty
 
 
 class Load:
