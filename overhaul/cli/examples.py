@@ -7,6 +7,7 @@ and the first sheet says where to begin. All of that comes from the schema, so i
 import csv
 import io
 import json
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
@@ -53,9 +54,10 @@ def _copy(source: Path, target: Path, *, workbook: bool) -> tuple[Path, ...]:
 
 
 def _about(source: Path) -> list[str]:
-    """The title and the paragraphs of an example's README, without its commands."""
-    paragraphs = (source / "README.md").read_text(encoding="utf-8").split("\n\n")
-    return [" ".join(text.lstrip("# ").split()) for text in paragraphs if not text.startswith("    overhaul")]
+    """The title, the paragraphs and the list items of an example's README, without its commands."""
+    paragraphs = re.split(r"\n\n|\n(?=- )", (source / "README.md").read_text(encoding="utf-8"))
+    prose = (text for text in paragraphs if not text.startswith(("    overhaul", "Plan it with")))
+    return [" ".join(text.lstrip("# ").split()) for text in prose]
 
 
 def _typed_rows(path: Path) -> list[list[Any]]:

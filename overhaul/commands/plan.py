@@ -129,7 +129,12 @@ def plan(
     }
     # A plan with cycles does not rest on the single intervals, whose doubts stay in their result.
     unused = "intervals" if cycle and cycle.types else None
-    warnings = [text for step, result in steps.results.items() if step != unused for text in result.warnings]
+    warnings: list[str] = [
+        Notice(notice.code, notice.message, notice.weight)
+        for step, result in steps.results.items()
+        for notice in result.notices
+        if step != unused and notice.code != "no-calendar-for-spares"  # the calendar's failure says that
+    ]
     if clock.interrupt.is_set():
         warnings.append(INTERRUPTED)  # saving looks for it, and not every step gives it
     for step, kind in kinds.items():
