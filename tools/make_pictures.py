@@ -29,6 +29,7 @@ CHARTS = {
     "cycle": "cycle GT-25",
     "saving": "saving GT-25",
     "interval": "cost EC-8: dry gas seals",
+    "risk": "risk",
     "fit": "fit EC-8: dry gas seals",
 }
 """Each picture's file, and the name of its chart."""
@@ -84,6 +85,8 @@ def main() -> None:
     write("nested-revisions", png_bytes(figure_of(nested_revisions()), dpi=110))
     trains, *_ = overhaul.schedule(overhaul.example("lng"), overhaul.SolverSettings(gap=0.005)).plot()
     write("trains", png_bytes(trains, dpi=110))
+    _, engines, *_ = overhaul.schedule(overhaul.example("transmission")).plot()
+    write("engines", png_bytes(engines, dpi=110))
     write("report", first_page(report_html(plan, None)))
 
 

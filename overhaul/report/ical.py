@@ -47,6 +47,8 @@ def _is_dropped(change: Change, result: CalendarResult) -> bool:
 def _planned(job: CalendarJob, result: CalendarResult, now: int) -> Event:
     assert job.start and job.end
     notes = [f"Job {job.job}", f"Crews: {figure(job.crew)}"]
+    if job.engine_in:
+        notes.append(f"Engine {job.engine} comes out, and {job.engine_in} goes in")
     if job.price:
         notes.append(f"Price: {money(job.price, result)}")
     if job.due:

@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from overhaul.data.fleet import Fleet
 from overhaul.report.charts import charts_of
-from overhaul.report.charts.calendar import Gantt, date_axis, load_charts
+from overhaul.report.charts.calendar import Gantt, date_axis, engine_charts, load_charts
 from overhaul.report.charts.cycle import type_charts
 from overhaul.report.charts.layout import Scale, scale_of
 from overhaul.report.charts.marks import LIMIT, MOST_CHARTS, Chart
@@ -84,7 +84,7 @@ Part = Block | Gallery | ScheduleSection
 
 
 def report_html(result: PlanResult, fleet: Fleet | None) -> str:
-    topics = decision.topics(result)
+    topics = decision.fitted_to_a_sheet(decision.topics(result))
     sections: dict[str, list[Part]] = {}
     if result.calendar and result.calendar.jobs:
         sections["Calendar"] = list(_calendar(result.calendar))
@@ -122,10 +122,12 @@ def _image(chart: Chart) -> str:
 
 
 def _calendar(result: CalendarResult) -> Iterator[Part]:
-    """The calendar's view, with the Gantt chart before its jobs and the charts of their load at the end."""
+    """The calendar's view, with a chart before its jobs and before its engines, and the load at the end."""
     for block in calendar.view(result):
         if isinstance(block, Listing) and block.sheet == tables.JOBS_SHEET:
             yield ScheduleSection(Gantt.of(result), block)
+        elif isinstance(block, Listing) and block.records and block.records is result.engine_stays:
+            yield from (Gallery(engine_charts(result)), block)
         else:
             yield block
     yield Heading("Load on the plant")

@@ -51,7 +51,10 @@ def workbook_bytes(result: PlanResult) -> bytes:
         if any(len(cells) > _SHEET_ROWS for cells in columns.values()):
             guide.append(f"The sheet {name} holds its first {_SHEET_ROWS:,} rows.")
 
-    topics = [*decision.topics(result), Topic("The other sheets", [Sentence(text) for text in guide])]
+    topics = [
+        *decision.shortened(decision.topics(result)),
+        Topic("The other sheets", [Sentence(text) for text in guide]),
+    ]
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         style = cache(lambda **properties: book.add_format(properties))

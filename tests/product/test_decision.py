@@ -289,7 +289,7 @@ def test_the_first_page_names_a_finding_that_forces_a_big_job():
 def test_the_first_page_says_where_the_calendar_leaves_the_advice():
     departure = Departure(type="GT", level=1, name="CI", advised=8000, planned=9955, annual_saving=31_400)
     page = first_page(with_calendar(small_plan(), departures=(departure,)))
-    assert "has the CI every 10,000 hours (24% later than advised). That saves about 31,000 EUR a year." in page
+    assert "CI after 10,000 hours on average (24% later than advised). That saves about 31,000 EUR a year." in page
 
 
 def test_the_workbook_opens_on_the_decision_and_keeps_the_tables_for_programs():

@@ -170,6 +170,12 @@ def one_calendar(outputs, calendar):
         assert f"{start} {end} {unit} " in outputs.page  # in the table
         assert f", {start} to {end} " in outputs.page  # on the Gantt chart
 
+    for job in (job for job in calendar["jobs"] if job["engine_in"]):
+        assert f"{job['engine_in']} {job['start']} " in outputs.page  # among the engine's stays
+        assert (job["job"], job["engine"], job["engine_in"]) in {
+            (row["Job"], row["Engine revised"], row["Engine fitted"]) for row in outputs.sheet("Jobs by date")
+        }
+
     soon = [
         job for job in jobs.values() if (date.fromisoformat(job[1]) - date.fromisoformat(calendar["start"])).days < 90
     ]

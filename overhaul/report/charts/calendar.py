@@ -59,7 +59,26 @@ _LARGEST_DOT = 15
 
 
 def calendar_charts(result: CalendarResult, fleet: Fleet | None) -> list[Chart]:
-    return [Gantt.of(result).chart(), *load_charts(result)] if result.jobs else []
+    return [Gantt.of(result).chart(), *engine_charts(result), *load_charts(result)] if result.jobs else []
+
+
+def engine_charts(result: CalendarResult) -> list[Chart]:
+    """Each engine's path through the units, the depot and the shelf."""
+    engines = list(dict.fromkeys(stay.engine for stay in result.engine_stays))[:_MOST_LANES]
+    places = {"unit": (BLACKOUT, "in a unit"), "depot": (WORK, "at the depot"), "shelf": (GAIN, "on the shelf")}
+    days_in_a_letter = _LETTER * (result.end - result.start).days
+    boxes, names = [], []
+    for stay in (stay for stay in result.engine_stays if stay.engine in engines):
+        row = engines.index(stay.engine)
+        first, last = day_number(stay.start), day_number(stay.end) + 1
+        boxes.append(Box((first, last), (row - 0.35, row + 0.35), *places[stay.place]))
+        if stay.unit and last - first > len(name := label(stay.unit, _LONGEST_LABEL)) * days_in_a_letter:
+            names.append(Box((first, first), (row - 0.35, row + 0.35), INK, text=name))
+    rows = Axis.of_rows([label(engine, _LONGEST_LABEL) for engine in engines])
+    panel = Panel("Where each engine is", date_axis(result), rows, [*boxes, *names], _LANE_HEIGHT * len(engines))
+    return (
+        [Chart("engines", "Each engine's path through units, depot and shelf", [panel], GANTT_WIDTH)] if engines else []
+    )
 
 
 def load_charts(result: CalendarResult) -> Iterator[Chart]:

@@ -49,6 +49,7 @@ def view(result: CalendarResult) -> Iterator[Block]:
         yield Sentence("“Since its last” is the running time since the machine last had this revision or a higher one.")
     if result.train_stops:
         yield from _under("Trains", tables.days_down(result, _MOST_YEARS), tables.train_stops(result))
+    yield from _under("Engines", tables.engine_stays(result))
     yield from _under("Visits", tables.visits(result))
     yield from _under("Least spare capacity in each month", *tables.reserves(result))
     if len(result.budgets) > sum(year.budget is not None for year in result.years):
@@ -120,13 +121,15 @@ def departures(result: CalendarResult) -> Iterator[str]:
         effect = f"saves about {amount} a year"
         if levels[0].annual_saving < 0:
             effect = f"costs about {amount} a year more than the advice would with no limit in its way"
-        yield f"{'The' if kind == DEFAULT_TYPE else f'For {kind}, the'} calendar has {runs}. That {effect}."
+        machines = "the machines" if kind == DEFAULT_TYPE else kind
+        yield f"From the present ages of {machines}, the calendar has {runs}. That {effect}."
 
 
 def _departure(level: Departure, time_unit: str) -> str:
-    distance = f"{abs(level.planned / level.advised - 1):.0%} {'later' if level.planned > level.advised else 'sooner'}"
+    side = "later" if level.planned > level.advised else "sooner"
     return (
-        f"the {level_title(level.level, level.name)} every {about(level.planned)} {time_unit} ({distance} than advised)"
+        f"the {level_title(level.level, level.name)} after {about(level.planned)} {time_unit} on average "
+        f"({abs(level.planned / level.advised - 1):.0%} {side} than advised)"
     )
 
 

@@ -77,7 +77,7 @@ def issue_date() -> date:
 def view(result: PlanResult) -> Iterator[Block]:
     """The report's first page, without the warnings and the failures' messages, which the command prints apart."""
     failures = tuple(replace(failure, message="") for failure in result.failures)
-    for topic in topics(replace(result, failures=failures), with_risks=False):
+    for topic in shortened(topics(replace(result, failures=failures), with_risks=False)):
         yield Heading(topic.title)
         yield from topic.blocks
     if result.skipped:
@@ -103,7 +103,7 @@ def topics(result: PlanResult, *, with_risks: bool = True) -> list[Topic]:
         found.append(outlook.reserve(calendar))
     found = [topic for topic in found if topic.blocks]
     nothing = Topic("What to change", [Sentence("The data allow fitted laws, but no plan to decide on.")])
-    return _fitted_to_a_sheet(found or [nothing])
+    return found or [nothing]
 
 
 def risks(result: Result) -> list[str]:
@@ -186,10 +186,15 @@ def _advice(result: PlanResult) -> Iterator[Block]:
         yield from outlook.advice(calendar)
 
 
-def _fitted_to_a_sheet(topics: Sequence[Topic]) -> list[Topic]:
+def shortened(topics: Sequence[Topic], most_rows: int = _MOST_ROWS) -> list[Topic]:
+    """The topics with their long tables cut. A table of places keeps twice as many rows as a list of jobs."""
+    return [replace(topic, blocks=list(_cut(topic.blocks, most_rows * (1 + topic.wide)))) for topic in topics]
+
+
+def fitted_to_a_sheet(topics: Sequence[Topic]) -> list[Topic]:
     """The topics, with as many rows of each table as there is space for."""
     for most in range(_MOST_ROWS, _FEWEST_ROWS - 1, -1):
-        cut = [replace(topic, blocks=list(_cut(topic.blocks, most))) for topic in topics]
+        cut = shortened(topics, most)
         if _lines(cut) <= _CROWDED * _LINES:
             break
     return cut

@@ -25,6 +25,7 @@ def topics(calendar: CalendarResult) -> list[Topic]:
         f"Forecast after {calendar.end}": _forecast(calendar),
         "Trains and visits": _trains_and_visits(calendar),
         "The biggest stops of the next 12 months": _big_stops(calendar),
+        "Engine swaps of the next 12 months": _swaps(calendar),
         f"The next {SOON.days} days": _next_jobs(calendar),
         "Machines near or past a limit": _near_limits(calendar),
         "Since the last plan": in_full.since_the_last_plan(calendar),
@@ -102,6 +103,18 @@ def _big_stops(calendar: CalendarResult) -> Iterator[Block]:
 
     if any(stop.start >= calendar.start + SOON for stop in big):
         yield Listing(["Start", "Stopped", "Work", "Days", "Price"], big, cells, text_columns=3, noun="stop")
+
+
+def _swaps(calendar: CalendarResult) -> Iterator[Block]:
+    jobs = tables.by_date(calendar.jobs)
+    if swaps := [job for job in jobs if job.engine_in and job.start and job.start < calendar.start + _A_YEAR]:
+        yield Listing(
+            ["Start", "Unit", "Out", "For", "In"],
+            swaps,
+            lambda job: [job.start, job.unit, job.engine, tables.work_of(job), job.engine_in],
+            text_columns=5,
+            noun="swap",
+        )
 
 
 def _next_jobs(calendar: CalendarResult) -> Iterator[Block]:

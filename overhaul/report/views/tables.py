@@ -12,6 +12,7 @@ from overhaul.results.calendar import (
     CalendarJob,
     CalendarResult,
     Change,
+    EngineStay,
     MonthlyReserve,
     Shortfall,
     UnitState,
@@ -69,6 +70,8 @@ def jobs(calendar: CalendarResult, *, later: bool = False) -> Listing:
         "Why this date": lambda job: job.reason or None,
         "Job": lambda job: job.job,
     }
+    if calendar.engine_stays:
+        texts = {**texts, "Engine revised": lambda job: job.engine, "Engine fitted": lambda job: job.engine_in}
     since = with_unit("Since its last", calendar.time_unit)
     figures: Columns = {
         since: lambda job: None if job.level_age is None else whole(job.level_age),
@@ -162,6 +165,22 @@ def later_big_jobs(calendar: CalendarResult) -> Listing:
         by_date(filter(is_big_in(calendar), calendar.later_jobs)),
         lambda job: [f"{job.start:%Y-%m}", job.unit, work_of(job), about(job.price, 3)],
         text_columns=3,
+    )
+
+
+def engine_stays(calendar: CalendarResult) -> Listing:
+    names = {(job.type, job.level): work_of(job) for job in calendar.jobs}
+
+    def where(stay: EngineStay) -> str:
+        revision = f": {names.get((stay.type, stay.level), level_title(stay.level))}" if stay.level else ""
+        return {"unit": f"in {stay.unit}", "depot": f"at the depot{revision}", "shelf": "on the shelf"}[stay.place]
+
+    return Listing(
+        ["Engine", "From", "To", "Where"],
+        calendar.engine_stays,
+        lambda stay: [stay.engine, stay.start, stay.end, where(stay)],
+        text_columns=4,
+        sheet="Where each engine is",
     )
 
 
