@@ -54,7 +54,8 @@ def advise(
         request = Request(
             Rounding(interval_step, cycle.horizon_optimised, budget is not None, run_as_today(problem, cycle.horizon)),
             # Under a budget, one type's cost moves money among all types, so a range for each alone would mislead.
-            what_if=index < MOST_EXAMINED and budget is None,
+            # The ranges hold the horizon still, so they say nothing of a type that has only a general revision.
+            what_if=index < MOST_EXAMINED and budget is None and problem.has_laws and bool(problem.levels),
             time_unit=result.time_unit,
         )
         if evidence := evidence_of(problem):
@@ -68,7 +69,7 @@ def advise(
     fleet = _fleet_advice(assessments, courses)
     types = []
     for index, (cycle, assessment, course) in enumerate(zip(result.types, assessments, courses, strict=True)):
-        examined = index < MOST_EXAMINED
+        examined = index < MOST_EXAMINED and assessment.problem.has_laws
         bad_year_cost = fleet.bad_year_cost if len(courses) == 1 else None
         if examined and len(courses) > 1:
             bad_year_cost = bad_year([assessment.problem], [course])

@@ -74,7 +74,7 @@ def assess_certain(problem: CycleProblem, cycle: TypeCycle, request: Request) ->
         pays = problem.has_laws and exact.cost + negligible < today.cost and optimal.cost < today.cost
         advisable = [optimal, today] if pays else [today, optimal]
     ranges: tuple[WhatIf, ...] = ()
-    if request.what_if and problem.has_laws:
+    if request.what_if:
         ranges = while_cheapest(problem, cycle, practice, keep=advisable[0] is today)
     return Assessment(
         problem=problem, practice=practice, today=today, optimal=optimal, advisable=advisable, what_if=ranges

@@ -64,7 +64,7 @@ def while_cheapest(
     if today and not today.broken_limits:
         # Today's practice has a head start, since a negligible saving is not worth a change.
         todays = today.prices.amounts[0] * cycle.horizon / today.horizon
-        todays[-1] += NEGLIGIBLE if problem.levels else 0.0
+        todays[-1] += NEGLIGIBLE
         todays /= 1 + NEGLIGIBLE
         rivals.append((slice(None), Rivals(np.array([[todays @ prices]]), todays[:, None])))
         if keep:  # today's horizon may hold another number of general revisions
@@ -95,15 +95,13 @@ def _given_costs(problem: CycleProblem) -> Floats:
 
 def _rivals(problem: CycleProblem, cycle: TypeCycle) -> list[tuple[slice, Rivals]]:
     """The cycles that could become the cheapest, each lot with the items whose price could make them so."""
-    if not problem.levels:
-        return []
     components = len(problem.components.names)
     most_count = int(min(max(_REACH * math.prod(cycle.n), _ALWAYS_TRIED), problem.most_count))
     if most_count <= _MOST_COUNT and problem.max_failures == math.inf and not problem.min_availability:
         by_failures, by_revisions = _cheapest_by_amount(problem, most_count)
         return [(slice(components), by_failures), (slice(components, -1), by_revisions)]
-    found = candidates_for(problem, cycle, None, _MOST_LIMITED_COUNTS)
-    return [(slice(None), Rivals(found.cost / problem.horizons_per_year, found.amounts.T / problem.horizons_per_year))]
+    found = candidates_for(replace(problem, yearly_time=problem.horizon), cycle, None, _MOST_LIMITED_COUNTS)
+    return [(slice(None), Rivals(found.cost, found.amounts.T))]
 
 
 def while_advised(comparison: CycleComparison) -> tuple[WhatIf, ...]:
