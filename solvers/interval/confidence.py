@@ -1,13 +1,13 @@
 """How sure it is that a single interval saves anything, and the caveats on one that rests on a fitted law.
 
 In each draw, an interval saves the cost rate of running to failure less the cost rate with that interval. The rules
-are those of `confidence/evidence.py`. The cautious interval is sought on a coarse grid around the optimum, and then
-between the best point's neighbours.
+are those of `confidence/evidence.py`. The cautious interval is sought near the optimum. If it is not there, it is
+sought on a coarse grid, and then between the best point's neighbours.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from ..confidence.evidence import (
 from ..fit.caveats import tied_laws
 from .search import IntervalTask, best_of
 
+_NEAR = 1.07 ** np.arange(-3, 4)
 _COARSE = np.geomspace(1 / 4, 4, 15)
 _FINE_POINTS = 9
 
@@ -51,7 +52,7 @@ def assess(task: IntervalTask, interval: float, evidence: Evidence, year: float)
         centre = interval if 0 < interval < math.inf else float(np.median(curve.laws.mean * curve.unit))
         cautious = savings.cautious(centre, low, min(high, reach))
         doubt = "extrapolated" if reach < interval < math.inf else None
-    figures = saving_figures(savings.of(savings.costs(interval)), savings.size)
+    figures = savings.figures(interval)
     verdict: Verdict = "shown" if doubt is None and figures["chance"] >= SHOWN else "not-shown"
     return IntervalConfidence(**figures, verdict=verdict, doubt=doubt, cautious=cautious, against=finite(high))
 
@@ -75,35 +76,42 @@ class _Savings:
     def __init__(self, curve: LifeCurve, longest: float, year: float) -> None:
         self._curve = curve
         self._year = year
-        self._baseline = self.costs(longest)
-        self.size = float(np.median(np.nan_to_num(self._baseline, posinf=0.0)))
+        self._costs = {0.0: curve.at_once / curve.unit * year, math.inf: curve.never / curve.unit * year}
+        (self._baseline,) = self._costs_of([longest])
+        self._size = float(np.median(np.nan_to_num(self._baseline, posinf=0.0)))
         """A typical yearly cost, to tell a saving from a rounding error."""
 
-    def costs(self, interval: float) -> Floats:
-        """The yearly cost of an interval under each draw."""
-        curve = self._curve
-        if 0 < interval < math.inf:
-            return curve.rates(np.array([interval]))[:, 0] * self._year
-        return (curve.never if interval else curve.at_once) / curve.unit * self._year
-
-    def of(self, costs: Floats) -> Floats:
-        """The savings that go with costs as [..., draw]."""
-        return np.where(costs == self._baseline, 0.0, self._baseline - costs)
+    def figures(self, interval: float) -> dict[str, Any]:
+        return saving_figures(self._savings(self._costs_of([interval]))[0], self._size)
 
     def cautious(self, centre: float, low: float, high: float) -> CautiousInterval | None:
-        coarse = np.unique(np.clip(centre * _COARSE, low, high))
-        if low > high or (best := self._cheapest_shown(coarse)) is None:
+        if low > high:
             return None
-        around = np.geomspace(coarse[max(best - 1, 0)], coarse[min(best + 1, len(coarse) - 1)], _FINE_POINTS)
-        fine = np.append(coarse[best], around)
-        interval = float(fine[self._cheapest_shown(fine) or 0])
-        return CautiousInterval(interval=interval, **saving_figures(self.of(self.costs(interval)), self.size))
+        grid = np.unique(np.clip(centre * _NEAR, low, high))
+        best = self._cheapest_shown(grid)
+        if best is None or best in (centre * _NEAR[0], centre * _NEAR[-1]):
+            grid = np.unique(np.clip(centre * _COARSE, low, high))
+            if (coarse := self._cheapest_shown(grid)) is not None:
+                place = int(np.searchsorted(grid, coarse))
+                around = np.geomspace(grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)], _FINE_POINTS)
+                best = self._cheapest_shown(np.append([coarse, best or coarse], around))
+        return None if best is None else CautiousInterval(interval=best, **self.figures(best))
 
-    def _cheapest_shown(self, intervals: Floats) -> int | None:
-        costs = self._curve.rates(intervals).T * self._year
-        savings = self.of(costs)
+    def _costs_of(self, intervals: list[float]) -> Floats:
+        """The yearly costs as [interval, draw]."""
+        if new := [interval for interval in intervals if interval not in self._costs]:
+            self._costs.update(zip(new, self._curve.rates(np.array(new)).T * self._year, strict=True))
+        return np.array([self._costs[interval] for interval in intervals])
+
+    def _savings(self, costs: Floats) -> Floats:
+        return np.where(costs == self._baseline, 0.0, self._baseline - costs)
+
+    def _cheapest_shown(self, intervals: Floats) -> float | None:
+        costs = self._costs_of(intervals.tolist())
+        savings = self._savings(costs)
         order = np.argsort(costs.mean(axis=1), kind="stable")
-        return first_shown(order, savings[order, FIRST_DRAWS], savings.__getitem__, self.size)
+        best = first_shown(order, savings[order, FIRST_DRAWS], savings.__getitem__, self._size)
+        return None if best is None else float(intervals[best])
 
 
 def beyond_the_records(task: IntervalTask, answers: Sequence[IntervalCaveats]) -> Iterator[Caveat]:
