@@ -90,7 +90,7 @@ def figures() -> Iterator[Figure]:
 
 
 def range_of_ratios(what: str, ours: np.ndarray, theirs: np.ndarray) -> Figure:
-    """From the seconds of each [draw, problem]. One draw of problems can flatter, so each gets its own mean."""
+    """From the seconds of each [draw, problem]. One draw of problems can flatter, so each gets a mean."""
     ratios = gmean(theirs / ours, axis=1)
     times = f"{duration(gmean(ours, axis=None))} against {duration(gmean(theirs, axis=None))} for SCIP"
     return Figure(
@@ -107,9 +107,9 @@ def default_milp() -> Iterator[Figure]:
     for (place, depth), draw, number in product(enumerate(LARGEST_COUNT), range(DRAWS), range(PROBLEMS_PER_DEPTH)):
         tables = fleet([depth], draw * PROBLEMS_PER_DEPTH + number, *SHAPES[draw])
         given = coefficients(tables, "type 0")
-        own_seconds, result = timed(lambda tables=tables: overhaul.optimise_cycles(overhaul.load(tables)), 3)
+        our_seconds, result = timed(lambda tables=tables: overhaul.optimise_cycles(overhaul.load(tables)), 3)
         peer_seconds, cost = timed(lambda given=given: scip(*given), 3)
-        seconds[:, draw, place, number] = own_seconds, peer_seconds
+        seconds[:, draw, place, number] = our_seconds, peer_seconds
         errors.append(abs(by_highs(result).types[0].cost / cost - 1))
     for place, depth in enumerate(LARGEST_COUNT):
         yield range_of_ratios(f"Default MILP, {depth} levels", *seconds[:, :, place])
@@ -139,6 +139,8 @@ def exact_method() -> Iterator[Figure]:
 
 def under_a_budget() -> Iterator[Figure]:
     tables = mixed_fleet(100)
+    generals = tables["types"][["type"]].assign(level="general", cost=0.0)
+    tables["levels"] = pd.concat([tables["levels"], generals])
     free = sum(cycle.annual_planned_cost for cycle in overhaul.optimise_cycles(tables, EXACT).types)
     for share in (0.9, 0.6, 0.3):
         seconds, result = timed(

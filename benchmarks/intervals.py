@@ -60,7 +60,7 @@ def figures() -> Iterator[Figure]:
     relife(frame[:10])
     seconds, found = timed(lambda: ours(frame), 9)
     peer_seconds, theirs = timed(lambda: relife(frame), 5)
-    yield ratio("10,000 assets under `age`", seconds, "relife", peer_seconds, 10)
+    yield ratio("10,000 assets under `age`", seconds, "relife", peer_seconds, 20)
     truth = np.array(
         [precise(*row) for row in zip(frame["shape"], frame.scale, frame.failure_cost, found, strict=True)]
     )

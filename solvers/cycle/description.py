@@ -64,8 +64,8 @@ def describe(choices: Sequence[ChosenCycle], warnings: list[str], clock: Clock) 
         any(problem.totals) or None in costs for problem, costs in zip(unbudgeted, limit_costs, strict=True)
     ):
         text = (
-            "The search stopped before it had studied every limit. A limit without a cost may not really bind, "
-            "and the relaxed cycle may not be the best."
+            "The search stopped before it had worked out what each limit costs, and the relaxed cycle may not be "
+            "the best. Allow more time to get those figures."
         )
         warnings.append(Notice("limits-not-studied", text))
     return [_type_cycle(*row) for row in zip(choices, relaxed, limit_costs, strict=True)]

@@ -34,7 +34,7 @@ _LEAST_COUNT = 128
 _STRICT = TUNING | {"mip_feasibility_tolerance": 1e-9}
 _FIXED_COST_SHARE = 1e-6
 """The share of the whole cost, fixed part included, whose rounding error can show in the gap."""
-_NOT_TRIED = "Cycles with more revisions than max_count were not tried."
+_NOT_TRIED = "Cycles with more revisions than max_count were not tried. Raise max_count to try them."
 _SMALLER = "Give a smaller max_count."
 
 

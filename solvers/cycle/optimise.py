@@ -85,7 +85,7 @@ def cycle_result(given: CycleInput, solved: SolvedTypes, settings: SolverSetting
     if solved.conflicts and settings.write_model:
         warnings.append(Notice("no-model-written", "No model was written, since no cycle meets the limits."))
     if not solved.conflicts and not solved.proved:
-        text = "This plan meets every limit, but is not proved the cheapest: see its gap."
+        text = "These cycles keep every limit. Cheaper ones may exist, and the gap says by how much at most."
         warnings.append(Notice("not-proved", text))
     common: dict[str, Any] = {
         **stamp(given.fleet, used, warnings),

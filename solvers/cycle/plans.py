@@ -203,10 +203,10 @@ def _hold_against(least_rate: float, problem: CycleProblem, ranking: Ranking, so
     rate = (ranking.least + ranking.fixed + problem.general_price) / problem.horizon
     if least_rate < rate * (1 - PROVED):
         text = (
-            f"Type {quote(problem.name)}: not every horizon could be ruled out. "
-            "A max_interval on the general level bounds the search."
+            f"Type {quote(problem.name)}: another horizon may be cheaper. "
+            "Give the general level a max_interval, so that all can be tried."
         )
         if ranking.out_of_time:
-            text = "The search stopped before every horizon was ruled out."
+            text = "The search stopped before it had tried every horizon. Another may be cheaper, so allow more time."
         solved.warnings.append(Notice("horizon-not-proved", text))
         solved.fall_short((rate - least_rate) * problem.yearly_time, of=0.0)

@@ -88,7 +88,7 @@ def headline(result: CycleResult) -> Iterator[Sentence]:
         if budget.binding:
             text += f", which adds {money(budget.annual_cost, result)} a year to the optimal cycles' cost"
         elif budget.binding is not None:
-            text += ", which does not bind the optimal cycles"
+            text += ", which is enough for the optimal cycles"
         yield Sentence(f"{text}.")
 
 

@@ -109,14 +109,14 @@ def details(cycle: TypeCycle, result: CycleResult) -> Iterator[Block]:
     )
     if abs(cycle.approximation_error) > ROUNDING * cycle.cost:
         yield Sentence(
-            "The MILP's straight lines misprice this cycle by "
-            f"{figure(cycle.approximation_error)}; the costs here are true."
+            f"The secant formulation priced this cycle {figure(abs(cycle.approximation_error))} off its true cost, "
+            "which is shown here. More --breakpoints make it more exact."
         )
     for limit in (limit for limit in cycle.limits if limit.binding):
-        price = f", and costs {money(limit.cost, result)} a horizon" if limit.cost else ""
-        yield Sentence(f"{_limit(limit)} binds (the cycle has {figure(limit.achieved, 5)}){price}.")
+        price = f" That costs {money(limit.cost, result)} a horizon." if limit.cost else ""
+        yield Sentence(f"{_limit(limit)} rules out a cheaper cycle. This one has {figure(limit.achieved, 5)}.{price}")
     if slack := [_limit(limit) for limit in cycle.limits if not limit.binding]:
-        yield Sentence(f"Limits that do not bind: {', '.join(slack)}.")
+        yield Sentence(f"Limits that cost nothing: {', '.join(slack)}.")
     if not cycle.n:
         return
     yield Listing(
