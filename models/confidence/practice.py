@@ -30,14 +30,14 @@ class Practice:
     """Today's practice for one machine of a type, over one horizon."""
 
     intervals: tuple[float, ...]
-    """Each level's interval, and last the horizon."""
+    """Each level's interval as it is issued, and last the horizon. `max_days` or `max_starts` may come sooner."""
     stretches: list[Stretches]
     prices: Prices
     """What it costs and achieves, in one row."""
 
     @property
     def horizon(self) -> float:
-        return self.intervals[-1]
+        return float(self.prices.horizon[0])
 
     @cached_property
     def broken_limits(self) -> tuple[str, ...]:
@@ -100,7 +100,10 @@ def run_as_today(problem: CycleProblem, planned_horizon: float) -> Practice | No
     """A type's practice, if it has one. The optimal cycle's horizon stands in where today's is not given."""
     if not (intervals := _todays_intervals(problem, planned_horizon)):
         return None
-    stretches = stretches_of(intervals)
+    reached = list(intervals)
+    for index, reach in problem.reaches.items():
+        reached[: index + 1] = [min(interval, reach.most) for interval in reached[: index + 1]]
+    stretches = stretches_of(reached)
     lengths, counts = np.zeros((2, len(stretches), max(map(len, stretches))))
     for level, found in enumerate(stretches):
         lengths[level, : len(found)] = list(found)
@@ -108,5 +111,5 @@ def run_as_today(problem: CycleProblem, planned_horizon: float) -> Practice | No
     parts = problem.components
     failures = (counts[parts.level] * parts.laws.expected_failures(lengths[parts.level])).sum(axis=1)
     return Practice(
-        intervals, stretches, price_of_counts(problem, np.array([intervals]), counts.sum(axis=1)[None], failures[None])
+        intervals, stretches, price_of_counts(problem, np.array([reached]), counts.sum(axis=1)[None], failures[None])
     )

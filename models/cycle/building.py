@@ -15,7 +15,7 @@ from ...data.notices import Notice
 from ...data.schema import GENERAL
 from ...data.table import Mask, Table
 from ..laws import Laws
-from .problem import Components, CycleProblem, Level
+from .problem import Components, CycleProblem, Level, Reach
 
 CYCLE_TABLES = ("types", "levels", "components")
 
@@ -34,9 +34,9 @@ def read_levels(fleet: Fleet) -> dict[str, dict[float, Level]]:
 class Service(NamedTuple):
     """How one type's machines are used."""
 
-    units: int
-    yearly_time: float
-    """The operating time of all of them in a year."""
+    yearly_times: list[float]
+    """Each machine's operating time in a year."""
+    yearly_starts: list[float]
     stop_price: float
     """What a day costs on which one of them stands for a revision."""
     visit_price: float
@@ -59,6 +59,7 @@ def cycle_problems(
     for kind, horizon, min_interval, max_failures, min_availability in fleet.tables["types"].each(*columns):
         numbered = tuple(level for number, level in sorted(levels[kind].items()) if number != GENERAL)
         rows = np.array(rows_of[kind], dtype=np.intp)
+        service = services[kind]
         problem = CycleProblem(
             name=kind,
             horizon=horizon or math.nan,
@@ -76,12 +77,15 @@ def cycle_problems(
             max_failures=math.inf if max_failures is None else max_failures,
             min_availability=min_availability or 0.0,
             time_per_day=fleet.settings.time_per_day,
-            **services[kind]._asdict(),
+            units=len(service.yearly_times),
+            yearly_time=math.fsum(service.yearly_times),
+            stop_price=service.stop_price,
+            visit_price=service.visit_price,
         )
         if not levels[kind]:
             findings.warn(_left_out(kind, "it has no row in the levels table"))
         elif problem.has_laws:
-            problems.append(problem)
+            problems.append(_within_reach(problem, service))
         elif held := _held_to_today(problem):
             problems.append(held)
         else:
@@ -110,6 +114,26 @@ def unpriced_general(fleet: Fleet, problems: Sequence[CycleProblem]) -> list[Pro
 
 def _left_out(kind: str, reason: str) -> Notice:
     return Notice("type-left-out", f"Type {quote(kind)} gets no cycle and is in no total, since {reason}.")
+
+
+def _within_reach(problem: CycleProblem, service: Service) -> CycleProblem:
+    """The problem without the intervals that `max_days` or `max_starts` lets no machine reach."""
+    levels = list(problem.all_levels)
+    reaches = {}
+    for index, level in enumerate(levels):
+        if not ((level.max_days or level.max_starts) and problem.yearly_time):
+            continue
+        times, starts = np.array([service.yearly_times, service.yearly_starts])[:, np.array(service.yearly_times) > 0]
+        with np.errstate(divide="ignore"):
+            by_starts = times * (level.max_starts or math.inf) / starts
+        by_days = times * (level.max_days or math.inf) / 365
+        reach = np.minimum(by_days, by_starts)
+        most = max(float(reach.max()), 2 * problem.min_interval)  # so that some nested interval lies between them
+        if level is problem.general and not math.isnan(problem.horizon):
+            most = math.inf  # a given horizon is never changed
+        reaches[index] = Reach("max_days" if by_days.max() <= by_starts.max() else "max_starts", reach.min(), most)
+        levels[index] = level._replace(max_interval=min(level.max_interval, most))
+    return replace(problem, levels=tuple(levels[:-1]), general=levels[-1], reaches=reaches) if reaches else problem
 
 
 def _held_to_today(problem: CycleProblem) -> CycleProblem | None:

@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -64,6 +64,15 @@ class Limit(NamedTuple):
     """The place in `all_levels` of the level that a `max_interval` is on."""
 
 
+class Reach(NamedTuple):
+    """How long a type's machines run before a level's `max_days` or `max_starts` forces its revision."""
+
+    limit: str
+    least: float
+    most: float
+    """The time for the machine that runs longest. It is the level's `max_interval` too, if that is longer."""
+
+
 @dataclass(frozen=True, eq=False)
 class CycleProblem:
     """All that decides one machine type's cycle: its levels, its components and its limits."""
@@ -87,6 +96,8 @@ class CycleProblem:
     visit_price: float = 0.0
     """A machine's share of the visit that each revision needs."""
     time_per_day: float = 24.0
+    reaches: Mapping[int, Reach] = field(default_factory=dict)
+    """The reach of each level that has one, by its place in `all_levels`."""
     padded: bool = False
     """Whether its one numbered level only stands in for none. See `with_a_level`."""
 
@@ -98,6 +109,11 @@ class CycleProblem:
     def label(self, index: int) -> int | Literal["general"]:
         """What a dataset calls the level at this place in `all_levels`."""
         return index + 1 if index < len(self.levels) else "general"
+
+    def column_of(self, limit: Limit) -> str:
+        """The dataset's column from which a limit comes."""
+        reach = None if limit.level is None else self.reaches.get(limit.level)
+        return reach.limit if reach and reach.most == limit.value else limit.name
 
     @cached_property
     def stop_costs(self) -> list[float]:

@@ -23,6 +23,7 @@ from overhaul.models.calendar.limit_rows import LimitRow, flagged_days, limit_ro
 from overhaul.models.calendar.meters import daily_ageing, service_days
 from overhaul.models.calendar.problem import Scope
 from overhaul.models.confidence.draws import DRAWS, with_printed_slopes
+from overhaul.models.confidence.practice import same_intervals
 from overhaul.models.cycle.building import CYCLE_TABLES, Service, cycle_problems, of_types_with_laws, unpriced_general
 from overhaul.models.cycle.problem import CycleProblem
 from overhaul.models.fit.keys import Key, keys_of
@@ -84,8 +85,11 @@ def _services(fleet: Fleet, findings: Findings) -> dict[str, Service]:
             "Give start and end in the settings to count only their days in service."
         )
         findings.warn(Notice("counts-every-machine", text, "note"))
+    starts = defaultdict(list)
+    for kind, count in units.each("type", "starts_per_year") if units else ():
+        starts[kind].append(count)
     return {
-        kind: Service(len(paces[kind]), math.fsum(paces[kind]) * settings.time_per_year, *prices[kind])
+        kind: Service([pace * settings.time_per_year for pace in paces[kind]], starts[kind] or [0.0], *prices[kind])
         for kind in fleet.tables["types"]["type"].tolist()
     }
 
@@ -214,10 +218,11 @@ def cycles_to_run(cycles: CycleResult, follow: str = "") -> dict[str, CycleToRun
 
 
 def _to_run(cycle: TypeCycle, follow: str) -> CycleToRun:
+    optimal = (*cycle.intervals, cycle.horizon)
     if follow == "current" and cycle.current:
         return CycleToRun("current", (*cycle.current.intervals, cycle.current.horizon), "you asked for it")
     if follow == "optimal" and cycle.components:
-        return CycleToRun("optimal", cycle.rounded_optimum or (*cycle.intervals, cycle.horizon), "you asked for it")
+        return CycleToRun("optimal", cycle.rounded_optimum or optimal, "you asked for it")
     advice = cycle.advice
     if follow == "cautious":
         reason = "you asked for the cautious cycle"
@@ -226,6 +231,8 @@ def _to_run(cycle: TypeCycle, follow: str) -> CycleToRun:
     elif advice and advice.grounds == "not-shown":
         change = "a change" if advice.action == "keep" else "a larger change"
         reason = f"the evidence does not show that {change} saves money"
+    elif not follow and advice and advice.action == "keep" and same_intervals(cycle.intervals_to_issue, optimal):
+        return CycleToRun("optimal", cycle.intervals_to_issue, "it is the same as today's")
     else:
         reason = "that is the advice"
     return CycleToRun(_CYCLE_OF[advice.action] if advice else "optimal", cycle.intervals_to_issue, reason)

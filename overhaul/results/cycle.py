@@ -65,9 +65,9 @@ class LimitUse:
     limit: str
     """The limit's name."""
     level: LevelName | None
-    """The level that a `max_interval` is on."""
+    """The level that a limit on intervals is on."""
     value: float
-    """The limit's value."""
+    """The limit's value. For `max_days` and `max_starts`, it is the longest running time that they allow."""
     achieved: float
     """The value that the cycle reaches."""
     binding: bool

@@ -25,7 +25,7 @@ from overhaul.results.cycle import CurrentCycle, CycleResult, TypeCycle
 from ...data.errors import listing, quote
 from ...data.notices import Notice
 from ...data.table import Floats
-from ...models.confidence.practice import Practice, run_as_today
+from ...models.confidence.practice import SAME_INTERVAL, Practice, run_as_today
 from ...models.cycle.problem import CHECKED_SLACK, CycleProblem, price
 from ..clock import announce
 from ..cycle.knapsack import cheapest_within
@@ -93,6 +93,18 @@ def _notices(problems: Sequence[CycleProblem], courses: Sequence[Course], interv
             "counted. Give the components with their laws or records."
         )
         notices.append(Notice("no-failure-data", text))
+    for problem, course in zip(problems, courses, strict=True):
+        reached = {
+            reach.limit
+            for index, reach in problem.reaches.items()
+            if reach.least * (1 + SAME_INTERVAL) < course.intervals[index]
+        }
+        if reached and course.action != "keep":
+            text = (
+                f"Some machines of type {quote(problem.name)} reach {listing(sorted(reached))} before the advised "
+                "interval, so they save less than is shown. Make them a separate type to get their figures."
+            )
+            notices.append(Notice("limit-comes-first", text))
     unrounded = [
         quote(problem.name)
         for problem, course in zip(problems, courses, strict=True)

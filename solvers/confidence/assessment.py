@@ -13,7 +13,7 @@ from overhaul.results.fit import Caveat
 from ...models.confidence.practice import Practice
 from ...models.cycle.problem import CycleProblem
 from .candidates import OPTIMAL, amounts_of, candidates_for
-from .comparison import CycleComparison
+from .comparison import CycleComparison, DrawnYear
 from .courses import Course, Rounding, round_cycles
 from .evidence import Evidence, chance_of
 from .what_if import while_advised, while_cheapest
@@ -66,7 +66,7 @@ def assess_certain(problem: CycleProblem, cycle: TypeCycle, request: Request) ->
         amounts=amounts_of(cycle) * per_year,
     )
     optimal = next(round_cycles(problem, exact, request.rounding), exact)
-    today = Course.of("keep", practice.prices) if practice else None
+    today = _keeping(practice) if practice else None
 
     advisable = [optimal]
     if practice and today and not practice.broken_limits:
@@ -96,9 +96,7 @@ def assess_uncertain(
         if comparison.fallback != comparison.today:
             cautious.append(comparison.fallback)
 
-    today = (
-        replace(Course.of("keep", practice.prices), drawn=comparison.year_of(comparison.today)) if practice else None
-    )
+    today = _keeping(practice, comparison.year_of(comparison.today)) if practice else None
     exact = {row: _candidate(comparison, row) for row in {OPTIMAL, *rows, *cautious} if row < found.cycles}
     # Without a budget only the first course can be advised, so the others need no rounding.
     rounded_rows = {OPTIMAL, *(rows if request.rounding.budgeted else rows[:1])} & exact.keys()
@@ -127,6 +125,10 @@ def assess_uncertain(
         regret=None if practice else comparison.expected_regret(),
         caveats=tuple(comparison.caveats(request.time_unit)),
     )
+
+
+def _keeping(practice: Practice, drawn: DrawnYear | None = None) -> Course:
+    return replace(Course.of("keep", practice.prices), intervals=practice.intervals, drawn=drawn)
 
 
 def _candidate(comparison: CycleComparison, row: int) -> Course:

@@ -37,7 +37,7 @@ PricedOptima = Callable[[float, list[int]], Mapping[int, Indices]]
 
 
 @dataclass(frozen=True)
-class FleetPlan:
+class FleetCycles:
     """A cycle for each type, with each type's planned spending and cost."""
 
     problems: Sequence[CycleProblem]
@@ -46,11 +46,11 @@ class FleetPlan:
     cost: Floats
 
     @classmethod
-    def of(cls, problems: Sequence[CycleProblem], counts: list[Indices]) -> "FleetPlan":
+    def of(cls, problems: Sequence[CycleProblem], counts: list[Indices]) -> "FleetCycles":
         empty = cls(problems, counts, spend=np.zeros(len(counts)), cost=np.zeros(len(counts)))
         return empty.with_cycles(dict(enumerate(counts)))
 
-    def with_cycles(self, cycles: Mapping[int, Indices]) -> "FleetPlan":
+    def with_cycles(self, cycles: Mapping[int, Indices]) -> "FleetCycles":
         """The plan with other cycles for some types."""
         counts = list(self.counts)
         spend = self.spend.copy()
@@ -58,7 +58,7 @@ class FleetPlan:
         for i, cycle in cycles.items():
             counts[i] = cycle
             (spend[i],), (cost[i],) = yearly(self.problems[i], cycle[None])
-        return FleetPlan(self.problems, counts, spend, cost)
+        return FleetCycles(self.problems, counts, spend, cost)
 
 
 class BudgetTooSmall(Exception):
@@ -71,7 +71,7 @@ class BudgetTooSmall(Exception):
 def allocate(problems: Sequence[CycleProblem], free: Sequence[Ranking], budget: float, clock: Clock) -> BestCycle:
     """The cheapest plan within the budget, for types that all run. `free` are their rankings without a budget."""
     counts = [ranking.counts[0] for ranking in free]
-    unbudgeted = FleetPlan.of(problems, counts)
+    unbudgeted = FleetCycles.of(problems, counts)
     if unbudgeted.spend.sum() > budget * (1 + SLACK):
         return _Sharing(problems, budget, clock).best_plan(unbudgeted)
     floor = _floor(problems, free, 0.0, budget)
@@ -93,7 +93,7 @@ class _Sharing:
         self.clock = clock
         self.allowed = budget * (1 + SLACK)
 
-    def best_plan(self, unbudgeted: FleetPlan) -> BestCycle:
+    def best_plan(self, unbudgeted: FleetCycles) -> BestCycle:
         # No type gains by spending more than its free optimum does.
         limited = [
             replace(problem, max_planned=float(price(problem, counts[None]).planned[0]))
@@ -112,7 +112,7 @@ class _Sharing:
         )
         floor = _floor(self.problems, rankings, surcharge, self.allowed)
 
-        def reaching(plan: FleetPlan) -> CostFloor:
+        def reaching(plan: FleetCycles) -> CostFloor:
             return floor.with_margin(max(plan.cost.sum() - floor.total, 0) + ROUNDING * abs(floor.total))
 
         best, _ = self._pick(rankings, surcharge, thrifty, lavish)
@@ -125,7 +125,7 @@ class _Sharing:
         shortfall = max(float(best.cost.sum()) - bound, 0.0)
         return BestCycle(best.counts, shortfall, replace(reaching(best), budget=self.budget))
 
-    def _nearer_the_budget(self, thrifty: FleetPlan, lavish: FleetPlan) -> tuple[FleetPlan, FleetPlan]:
+    def _nearer_the_budget(self, thrifty: FleetCycles, lavish: FleetCycles) -> tuple[FleetCycles, FleetCycles]:
         """Better plans on either side, from a few guesses at the price. So a search that is stopped has a fair plan."""
         surcharge = 0.0
         for guess in range(1, _GUESSES + 1):
@@ -157,8 +157,8 @@ class _Sharing:
         return [replacements.get(i, ranking) for i, ranking in enumerate(rankings)]
 
     def _pick(
-        self, rankings: list[Ranking], surcharge: float, known: FleetPlan, *others: FleetPlan
-    ) -> tuple[FleetPlan, float]:
+        self, rankings: list[Ranking], surcharge: float, known: FleetCycles, *others: FleetCycles
+    ) -> tuple[FleetCycles, float]:
         """The best plan from the ranked cycles and those of the given plans, and the least that one unseen costs.
 
         `known` is within the budget.
@@ -169,7 +169,7 @@ class _Sharing:
         options, unseen = choose_within(spends, costs, self.allowed, price=surcharge, ceiling=ceiling, clock=self.clock)
         if options is None:
             return known, unseen
-        best = FleetPlan(
+        best = FleetCycles(
             self.problems,
             counts=[lists[i][option] for i, option in enumerate(options)],
             spend=np.array([spends[i][option] for i, option in enumerate(options)]),
@@ -197,8 +197,8 @@ def step_past_budget(surcharge: float, spend: float, budget: float, stride: floa
 
 
 def best_surcharge(
-    optima: PricedOptima, thrifty: FleetPlan, lavish: FleetPlan, budget: float, clock: Clock
-) -> tuple[float, FleetPlan, FleetPlan]:
+    optima: PricedOptima, thrifty: FleetCycles, lavish: FleetCycles, budget: float, clock: Clock
+) -> tuple[float, FleetCycles, FleetCycles]:
     """The price at which spending crosses the budget, and the thrifty and the lavish plan on either side of it.
 
     The given plans are each the best at some price; the first is within the budget and the second is not. Each

@@ -196,7 +196,16 @@ def _limit_uses(prices: Prices, costs: Sequence[float | None], *, free_horizon: 
             cost = None  # it holds the horizon back, not the cycle
         level = None if limit.level is None else prices.problem.label(limit.level)
         achieved = float(prices.achieved(limit)[0])
-        uses.append(LimitUse(limit.name, level, value=limit.value, achieved=achieved, binding=cost != 0, cost=cost))
+        uses.append(
+            LimitUse(
+                prices.problem.column_of(limit),
+                level,
+                value=limit.value,
+                achieved=achieved,
+                binding=cost != 0,
+                cost=cost,
+            )
+        )
     return tuple(uses)
 
 
@@ -232,6 +241,8 @@ def _impossible(problem: CycleProblem, clock: Clock) -> bool:
 
 def _described(problem: CycleProblem, limit: Limit) -> str:
     where = "" if limit.level is None else f" of level {problem.label(limit.level)}"
+    if (column := problem.column_of(limit)) != limit.name:
+        return f"{column}{where} (an interval of {limit.value:,.0f})"
     return f"{limit.name} {limit.value:,.10g}{where}"
 
 

@@ -20,17 +20,19 @@ def solve(tables, **options):
 
 def plant(today, name="A", level=None, **part):
     """One level and one repaired part. The horizon is a year, and `today` is its count of intervals."""
-    own = {"type": name}
+    of_type = {"type": name}
     facts = {"component": "seal", "level": 1, "law": "weibull", "after_failure": "repaired", "failure_cost": FAILURE}
     return {
-        "types": [own | {"horizon": HORIZON}],
-        "levels": [own | {"level": 1, "cost": REVISION, "current_interval": today and HORIZON / today} | (level or {})],
-        "components": [own | facts | part],
+        "types": [of_type | {"horizon": HORIZON}],
+        "levels": [
+            of_type | {"level": 1, "cost": REVISION, "current_interval": today and HORIZON / today} | (level or {})
+        ],
+        "components": [of_type | facts | part],
     }
 
 
 def fleet_of(*plants):
-    return {name: [row for own in plants for row in own.get(name, [])] for name in set().union(*plants)}
+    return {name: [row for tables in plants for row in tables.get(name, [])] for name in set().union(*plants)}
 
 
 def with_lives(tables, ages, stop):

@@ -98,7 +98,7 @@ def test_one_type_under_a_budget_is_proved_and_no_grid_point_is_cheaper(seed):
     assert result.annual_cost <= cheapest_on_a_grid([tables], budget) * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 4))
+@pytest.mark.parametrize("seed", seeds(0, 4))
 def test_types_that_share_a_budget_beat_every_combination_on_a_grid(seed):
     rng = np.random.default_rng(seed)
     other = random_tables(rng, "B", limits=False) if seed % 2 else free_horizon_tables(rng, "B", limits=False)

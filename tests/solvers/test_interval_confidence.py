@@ -53,10 +53,10 @@ def test_the_cautious_interval_is_the_cheapest_whose_saving_is_shown():
     sure = result.results[0].confidence
     assert sure.verdict == "not-shown"
     savings = [simulated_savings(interval, (1.4, 3)) for interval in np.geomspace(4000, 16_000, 30)]
-    best = max(own.mean() for own in savings if (own > 0).mean() >= 0.95)
-    own = simulated_savings(sure.cautious.interval, (1.4, 3))
-    assert (own > 0).mean() > 0.94
-    assert own.mean() == pytest.approx(best, rel=0.05)
+    best = max(drawn.mean() for drawn in savings if (drawn > 0).mean() >= 0.95)
+    drawn = simulated_savings(sure.cautious.interval, (1.4, 3))
+    assert (drawn > 0).mean() > 0.94
+    assert drawn.mean() == pytest.approx(best, rel=0.05)
     assert "use the cautious interval" in decision(result).text
 
 

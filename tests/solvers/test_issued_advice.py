@@ -39,7 +39,7 @@ def yearly_cost(tables, short, long):
     horizon, parts = tables["types"][0]["horizon"], tables["components"]
     longs = cut(horizon, long)
     shorts = np.concatenate([cut(length, short) for length in longs])
-    failures = [((own / parts["scale"][i]) ** parts["shape"][i]).sum() for i, own in enumerate((shorts, longs))]
+    failures = [((lengths / parts["scale"][i]) ** parts["shape"][i]).sum() for i, lengths in enumerate((shorts, longs))]
     planned = 9000 * (len(shorts) - len(longs)) + 31_000 * (len(longs) - 1)
     return (planned + parts["failure_cost"] @ failures) * 8760 / horizon
 
@@ -274,3 +274,17 @@ def test_a_revision_pays_its_share_of_a_visit():
     }
     (cycle,) = overhaul.optimise_cycles(tables, EXACT).types
     assert [level.price for level in cycle.levels] == [15_000, 37_000, 6000]
+
+
+@pytest.mark.parametrize(("column", "value"), [("max_days", 125), ("max_starts", 50)])
+def test_no_saving_rests_on_an_interval_that_no_machine_reaches(column, value):
+    """The machine runs 3,000 hours in 125 days, and in 50 starts."""
+    tables = two_levels(horizon=48_000, today=(8000, 24_000)) | {"units": [{"unit": "A", "starts_per_year": 146}]}
+    tables["levels"][column] = [value, None]
+    result = overhaul.optimise_cycles(tables, EXACT)
+    (cycle,) = result.types
+    assert (cycle.limits[0].limit, cycle.limits[0].binding, cycle.advice.intervals[0]) == (column, True, 3000)
+    saving = yearly_cost(tables, 3000, 24_000) - yearly_cost(tables, *cycle.advice.intervals)
+    assert (result.annual_saving, result.notices) == (pytest.approx(saving), ())
+    tables["units"].append({"unit": "standby", "utilisation": 0.1, "starts_per_year": 146})
+    assert [notice.code for notice in overhaul.optimise_cycles(tables, EXACT).notices] == ["limit-comes-first"]

@@ -177,6 +177,8 @@ def _level_row(level: LevelPlan) -> list[str]:
 
 def _limit(limit: LimitUse) -> str:
     text = f"{limit.limit} {figure(limit.value, 6)}"
+    if limit.limit in ("max_days", "max_starts"):
+        text = f"{limit.limit} (an interval of {figure(limit.value)})"
     return f"{text} of level {limit.level}" if limit.level else text
 
 

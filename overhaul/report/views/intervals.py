@@ -25,7 +25,9 @@ def decision(result: IntervalResult) -> Sentence:
     if len(plans) == 1 and plans[0].confidence:
         return Sentence(f"{plans[0].component}: {_decided(plans[0], plans[0].confidence, result)}", strong=True)
     paying = sum(_pays(plan) for plan in plans)
-    text = f"Preventive work is shown to pay in {paying:,} of {counted(len(plans), 'case')} of component and policy."
+    text = f"Preventive work pays in {paying:,} of {counted(len(plans), 'case')} of component and policy."
+    if not result.fitted and not result.fitted_wear:
+        text += " This rests on the laws that you gave, not on records."
     return Sentence(text, strong=True)
 
 
