@@ -159,6 +159,7 @@ def test_the_command_reads_the_previous_plan_from_the_folder_that_it_writes(tmp_
     assert run_json("calendar", dataset, "--previous", out, "--freeze", 30, "--out", out)["changes"] == []
 
 
+@pytest.mark.slow
 def test_two_years_of_slips_and_failures_lose_no_job_and_hide_no_overrun():
     rng = np.random.default_rng(0)
     options = {"units": 3, "max_interval": 84, "limits": [limit(crews=2)]}
