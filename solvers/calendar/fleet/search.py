@@ -46,10 +46,8 @@ _CAREFUL, _BRISK, _HURRIED = 0.001, 0.02, 3.0
 """The first price of a breach when a plan is mended: in a small fleet, in a large one, and for the very first plan."""
 _HURRIED_TURNS = 10
 """The turns that each timeline gets in the very first plan."""
-_WORTH_HAVING = 1e-5
+_WORTH_HAVING = 3e-5
 """A smaller gain, as a share of the plan's value, counts as a failure."""
-_FAILED_ROUNDINGS = 2
-"""So many plans in a row that are made of one mixture may fail."""
 _FAILED_SKETCHES = 30
 """So many sketches in a row may fail, for each timeline of the largest group."""
 _DETOUR = 0.05
@@ -57,9 +55,9 @@ _DETOUR = 0.05
 _DETOUR_TURNS, _DETOUR_EVERY = 20, 120
 """So many sketches may make a detour, in every so many that fail."""
 _FEWEST_FREED = 7
-"""So many groups are planned again together. Each two failures in a row free one more."""
-_FAILED_REBUILDS = 16
-_REBUILDS = 40
+"""So many groups are planned again together. Each two failures in a row free one more, up to twice as many."""
+_FAILED_REBUILDS, _REBUILDS = 8, 40
+"""So many rebuilds in a row may fail, and so many may be made in all."""
 _REBUILDING_CEILING = 3.0
 """For the few groups that are freed, passing a row must no longer be a cheap way out."""
 _PATIENCE = 8
@@ -230,7 +228,8 @@ class FleetSearch:
             self._round(weights, _BRISK if master.is_large else _CAREFUL)
             return
         failures = 0
-        while failures < _FAILED_ROUNDINGS * self._patience and not self._done():
+        # A smoothed mixture is spread over more columns, so it is worth one more try.
+        while failures < self._patience + master.is_large and not self._done():
             before = self._nearest_score
             self._round(weights, _CAREFUL)
             failures = 0 if self._has_gained(before) else failures + 1
@@ -293,9 +292,11 @@ class FleetSearch:
         master, groups = self.master, len(self.master.groups)
         master.raise_ceilings(np.ones(len(master.capacity), dtype=bool), _REBUILDING_CEILING)
         failures = rebuilds = 0
-        while failures < _FAILED_REBUILDS and rebuilds < _REBUILDS * self._patience and not self._done():
+        while (
+            failures < _FAILED_REBUILDS * self._patience and rebuilds < _REBUILDS * self._patience and not self._done()
+        ):
             before = self._nearest_score
-            size = min(_FEWEST_FREED + failures // 2, groups)
+            size = min(_FEWEST_FREED + failures // 2, 2 * _FEWEST_FREED, groups)
             numbers = np.array(master.add(self._nearest))
             chances = np.ones(groups)
             if before.breach:  # then about one of those freed takes part in it, at least
@@ -306,7 +307,7 @@ class FleetSearch:
             self._choose(master.group_of[numbers[freed]])
             failures = 0 if self._has_gained(before) else failures + 1
             rebuilds += 1
-            if size == groups and failures:
+            if size == groups and failures:  # the same again would fail again
                 return
 
     def _choose(self, groups: Indices) -> None:
