@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
-"""Told what is going on. The command line or a caller's `progress` sets it; the library itself prints nothing."""
+"""The function that is told what is going on. The command line or a caller's `progress` sets it; the library prints nothing."""
 
 _log = logging.getLogger("overhaul")
 
@@ -32,7 +32,7 @@ class Clock:
     """The time that a solve has left. It expires at its deadline, or at Ctrl-C."""
 
     deadline: float = math.inf
-    """In seconds since the epoch, so that it means the same in a worker process."""
+    """The moment in seconds since the epoch, so that it means the same in a worker process."""
     interrupt: threading.Event = field(default_factory=threading.Event)
 
     @property
@@ -53,7 +53,7 @@ def deadline_in(seconds: float | None) -> float:
 
 
 def stop_clocks_at_interrupt() -> None:
-    """For a worker process: Ctrl-C hurries the tasks still queued for it too, and does not end it while idle."""
+    """Let Ctrl-C hurry a worker process and the tasks still queued for it, and not end it while it is idle."""
     interrupt = threading.Event()
     _interrupt.set(interrupt)
     signal.signal(signal.SIGINT, lambda *_: interrupt.set())
@@ -75,7 +75,7 @@ def raising_at_interrupt() -> Iterator[None]:
 
 
 def raise_if_interrupted() -> None:
-    """A safe point for `raising_at_interrupt`."""
+    """Mark a safe point for `raising_at_interrupt`."""
     if (interrupt := _to_raise.get()) and interrupt.is_set():
         raise KeyboardInterrupt
 

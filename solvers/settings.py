@@ -16,7 +16,7 @@ METHODS = ("milp", "exact")
 FORMULATIONS = ("vertex", "secant")
 PRUNINGS = ("auto", "none", "bounds", "exact")
 OWN_SOLVERS = ("highs", "cp-sat")
-"""Those with an adapter of ours. Any other is reached through Pyomo."""
+"""The solvers with an adapter of ours. Any other is reached through Pyomo."""
 ON_INTERRUPT = ("keep", "raise")
 OBJECTIVES = ("cost", "reserve", "smooth", "total")
 ONLY_FOR_CYCLES = ("method", "formulation", "breakpoints", "pruning")
@@ -49,11 +49,15 @@ class SolverSettings:
     """How a MILP is to be solved. Raises `DataError` for a value, or a HiGHS option, that cannot be used."""
 
     solver: str = defaults.SOLVER
-    """For cycles and fixed jobs: "highs", "scip" or another name that Pyomo knows. For fixed jobs also "cp-sat"."""
+    """The solver of cycles and fixed jobs: "highs", "scip" or any that Pyomo knows. Fixed jobs may use "cp-sat"."""
     time_limit: float | None = None
-    """Seconds for the whole solve."""
+    """The seconds for the whole solve."""
     gap: float | None = None
-    """The relative gap at which to stop: by default 0 for cycles, 1e-4 for calendars."""
+    """The relative gap at which to stop: by default 0 for cycles, and 1e-4 for calendars.
+
+    A search also stops when more work no longer pays. A time limit, or a gap under 1e-4, makes it try for longer.
+    With neither a gap nor a time limit, the plan of all but a small fleet stops at 1e-3.
+    """
     threads: int | None = None
     """The solver's threads: by default 1."""
     seed: int = defaults.SEED
@@ -63,11 +67,11 @@ class SolverSettings:
     write_model: str | os.PathLike[str] | None = None
     """An .lp or .mps file to write the model to."""
     method: str = defaults.CYCLE_METHOD
-    """For cycles: "milp" for HiGHS, or "exact" for the exact search alone."""
+    """How cycles are found: "milp" for HiGHS, or "exact" for the exact search alone."""
     formulation: str = defaults.FORMULATION
-    """For cycles: "vertex", which is exact, or "secant", which draws straight lines between breakpoints."""
+    """The cycle's MILP: "vertex", which is exact, or "secant", which draws straight lines between breakpoints."""
     breakpoints: int = defaults.BREAKPOINTS
-    """For each level, under the secant formulation."""
+    """The breakpoints of each level, under the secant formulation."""
     pruning: str = defaults.PRUNING
     """How hopeless cycles are left out of the MILP: "none", by "bounds", or by the "exact" search.
 

@@ -89,7 +89,8 @@ class Load:
         """Add what follows from the indicators that each option would switch on or off."""
         if not len(self.raised) or not (defining := self.defining[direct.rows]).any():
             return direct
-        rows, count = direct.rows[defining], len(self.raised)
+        rows = direct.rows[defining]
+        count = len(self.raised)
         switches = _switch(self.amounts[rows], self.amounts[rows] + direct.amounts[defining])
         pairs, switches = _summed(direct.option[defining] * count + self.rows.indicators.of_row[rows], switches)
         option, indicators = np.divmod(pairs, count)

@@ -95,7 +95,8 @@ class Moves:
 
     def tried(self, number: int) -> tuple[Floats, dict[str, Mask]]:
         """[option]: how much more the trains, visits and shortfalls would cost, and what would stand in the way."""
-        load, here = self._load, self._chosen[number]
+        load = self._load
+        here = self._chosen[number]
         load.add(here, -1)
         options = load.additions(np.arange(self._edges[number], self._edges[number + 1]))
         over = load.over(options.rows)
@@ -138,7 +139,8 @@ def wears_for_free(problem: CalendarProblem, unit: int) -> bool:
 
 def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> list[Outage]:
     """The same calendar, with each revision of such machines as late as it can be at no cost."""
-    problem, step = with_arrivals(problem, outages), problem.grid.step
+    problem = with_arrivals(problem, outages)
+    step = problem.grid.step
     kept = {(previous.unit, previous.period) for previous in problem.previous_dates}
     outages = list(outages)
     revisions = revisions_by_unit(problem, outages)

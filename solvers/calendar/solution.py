@@ -47,7 +47,7 @@ class Incumbent(Generic[Plan]):
     stride: int = 1
     """In the look-ahead, each machine could start a revision in at least one of so many periods."""
     nearest: Plan | None = None
-    """Where no plan was found, the one that came nearest to keeping the rules."""
+    """The calendar that came nearest to keeping the rules, if none was found that does."""
 
     @property
     def infeasible(self) -> bool:

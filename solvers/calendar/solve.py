@@ -1,4 +1,4 @@
-"""From a calendar problem to its checked solution, or to its Pyomo model, under every objective."""
+"""Solves a calendar problem and checks the answer, or builds its Pyomo model, under every objective."""
 
 import time
 from collections.abc import Iterator, Sequence

@@ -274,7 +274,9 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     """Build the network. The rules named in `soft` bar no start, and the periods of the calendar `start` stay open."""
     stops, timelines = possible_stops(problem)
     shape = len(stops), problem.grid.periods
-    costs, lateness, kept = np.zeros(shape), np.zeros((len(KINDS), *shape)), np.zeros(shape, dtype=bool)
+    costs = np.zeros(shape)
+    lateness = np.zeros((len(KINDS), *shape))
+    kept = np.zeros(shape, dtype=bool)
     wishes: dict[int, list[PreviousDate | MissedRevision]] = defaultdict(list)
     every_wish: list[PreviousDate | MissedRevision] = [*problem.previous_dates, *problem.missed]
     for wish in every_wish:

@@ -289,7 +289,8 @@ def machine_stretches(
     lengths = [(stop.level, problem.grid.length(stop.days)) for stop in stops]
     shortest = [min(length for done, length in lengths if done >= level) for level in range(len(machine.levels))]
     nearest = np.minimum(np.arange(len(days)) + np.array(shortest)[:, None], end)
-    nearest[:, PAST], nearest[:, end] = 1, end + 1
+    nearest[:, PAST] = 1
+    nearest[:, end] = end + 1
     if keep_min_interval and machine.min_interval:
         old_enough = ages + machine.min_interval * (1 - LIMIT_TOLERANCE)
         old_enough[PAST] = 0 if machine.overdue_levels else old_enough[PAST] - machine.past[0, TIME]

@@ -28,7 +28,9 @@ class CalendarMilp:
     """The Pyomo model of a calendar of fixed jobs. It always minimises."""
 
     def __init__(self, problem: CalendarProblem, usage: Usage, objective: str) -> None:
-        self.problem, self.usage, self.objective = problem, usage, objective
+        self.problem = problem
+        self.usage = usage
+        self.objective = objective
         self.starts = usage.starts
         self.model: Model = pyo.ConcreteModel("fleet_calendar")
         model = self.model
@@ -89,7 +91,8 @@ class CalendarMilp:
         usage, model = self.usage, self.model
         families: dict[str, dict[Any, Term]] = {family: {} for family in _PLAIN_NAMES}
         for row, capacity in enumerate(usage.usable_capacity().tolist()):
-            block, period = usage.rows.blocks[usage.rows.block_of[row]], usage.period.item(row)
+            block = usage.rows.blocks[usage.rows.block_of[row]]
+            period = usage.period.item(row)
             load = _load(usage.by_row, row, self.variables)
             if block.family == DEMAND and self.objective == "reserve":
                 load += model.reserve

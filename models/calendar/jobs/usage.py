@@ -205,7 +205,8 @@ class Usage:
 
     def independent_parts(self) -> Iterator[tuple[Indices, "Usage"]]:
         """The groups of jobs that share no row with any other job, each with its usage."""
-        starts, entries = self.starts, self.reach.tocoo()
+        starts = self.starts
+        entries = self.reach.tocoo()
         nodes = starts.jobs + len(self.capacity)
         graph = sparse.csr_array((entries.data, (starts.job[entries.col], starts.jobs + entries.row)), (nodes, nodes))
         _, part = sparse.csgraph.connected_components(graph, directed=False)

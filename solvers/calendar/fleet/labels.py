@@ -71,7 +71,7 @@ class _Labels:
     rests: Floats
     """[timeline, label]: its least charge from here on."""
     loads: dict[int, Floats]
-    """By row."""
+    """The load on each row that is still open."""
 
     def __getitem__(self, chosen: Indices) -> "_Labels":
         loads = {row: load[chosen] for row, load in self.loads.items()}
@@ -106,7 +106,8 @@ class LabelSearch:
         ]
         self._nodes = np.array([len(priced.nodes) for priced in self._paths])
         # The last turn that changes each row, and that which settles each indicator.
-        entries, of_row = rows.usage.tocoo(), rows.indicators.of_row
+        entries = rows.usage.tocoo()
+        of_row = rows.indicators.of_row
         self._defining = of_row != NO_INDICATOR
         self._last_turns = np.zeros(len(rows.capacity), dtype=np.intp)
         self._settled = np.zeros(len(rows.indicators), dtype=np.intp)
@@ -151,8 +152,10 @@ class LabelSearch:
             kept = kept[np.unique(labels[kept].keys(network.rows.size), return_index=True)[1]]
             if len(kept) > width:
                 kept = kept[np.argpartition(bounds[kept], width)]
-                proved, kept = min(proved, bounds[kept[width]]), kept[:width]
-            labels, higher = labels[kept], higher[:, kept] if self._lowest_rests else higher
+                proved = min(proved, bounds[kept[width]])
+                kept = kept[:width]
+            labels = labels[kept]
+            higher = higher[:, kept] if self._lowest_rests else higher
             history.append(
                 (parents[kept].astype(np.int32), choices[kept].astype(np.min_scalar_type(len(starts))), starts)
             )
@@ -198,7 +201,8 @@ class LabelSearch:
             rests = _least_charges(priced, after // digits % len(priced.nodes), later)[where]
 
         choices, parents = np.nonzero((costs + rests < np.inf)[:, state_of_label])
-        new, picked = labels[parents], (choices, state_of_label[parents])
+        new = labels[parents]
+        picked = (choices, state_of_label[parents])
         new.costs += costs[picked]
         new.states[timeline], new.rests[timeline] = after[where][picked], rests[picked]
         which, rows, amounts = column_entries(network.rows.usage, starts[1:])
@@ -283,7 +287,8 @@ def _least_charges(priced: PricedPaths, resets: Indices, node: int) -> Floats:
     until = np.zeros((len(resets[0]), len(priced.nodes) - node))  # [state, node]: of the levels so far, up to there
     for level, last in enumerate(resets):
         single = until + paths.stretches[level, last, node:]
-        until, then = single.copy(), paths.starts[level, node:, None] + paths.chains[level, node:, node:]
+        until = single.copy()
+        then = paths.starts[level, node:, None] + paths.chains[level, node:, node:]
         for middle in range(len(then) - 1):
             later = slice(middle + 1, None)
             np.minimum(until[:, later], single[:, middle, None] + then[middle, later], out=until[:, later])

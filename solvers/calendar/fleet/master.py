@@ -76,7 +76,9 @@ class Master:
     """The columns found so far, and the linear program over them."""
 
     def __init__(self, network: Network, aim: Aim, settings: SolverSettings) -> None:
-        self.network, self.aim, self.settings = network, aim, settings
+        self.network = network
+        self.aim = aim
+        self.settings = settings
         self.groups = Groups(network)
         self.capacity, self.size = network.rows.capacity, network.rows.size
         self.ceilings = np.minimum(_FIRST_CEILING / self.size, aim.penalties)
@@ -171,7 +173,8 @@ class Master:
         are kept, and the mixture is dearer than the best by about the temperature for each group. No bound rests on
         any of this. Returns None if the clock runs out.
         """
-        rows, groups = np.flatnonzero(self._ever_passed), self.group_of
+        rows = np.flatnonzero(self._ever_passed)
+        groups = self.group_of
         temperature = slack / len(self.groups)
         usage = sparse.diags_array(1 / self.size[rows]) @ self.usage[rows]
         # L-BFGS needs variables that bend the dual about alike, and a row bends it by the squares of its entries.
@@ -209,7 +212,8 @@ class Master:
             return None
         weights, _ = weights_and_dual(found)
         prices, at_ceiling = np.zeros(len(self.capacity)), np.zeros(len(self.capacity), dtype=bool)
-        prices[rows], at_ceiling[rows] = found * price_unit, found >= highest
+        prices[rows] = found * price_unit
+        at_ceiling[rows] = found >= highest
         value = float(self.costs @ weights + temperature * found @ (usage @ weights - capacity))
         return self._mixture(weights, value, prices, _SMOOTHED_NOISE, at_ceiling)
 
@@ -224,7 +228,7 @@ class Master:
         return Mixture(weights, value, prices, passed & dear & ~new & (self.ceilings < self.aim.penalties), share)
 
     def _solved(self, program: LinearProgram, clock: Clock, *, only_for_prices: bool) -> LinearAnswer:
-        """Where one method fails, the simplex method tries again from the beginning."""
+        """Solve the program. If one method fails, the simplex method tries again from the beginning."""
         first: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 0}
         if only_for_prices and self.is_large:
             first = {"solver": "ipm", "run_crossover": "off"}

@@ -76,7 +76,9 @@ class Paths:
         around_chain[PAST, -1] = 0.0
         for level in reversed(range(levels)):
             single = self.stretches[level] + (self.chains[level - 1] if level else 0.0)
-            chain, start, around_single = self.chains[level], self.starts[level], np.full((nodes, nodes), np.inf)
+            chain = self.chains[level]
+            start = self.starts[level]
+            around_single = np.full((nodes, nodes), np.inf)
             # Splitting any other stretch would save more than `most`.
             may_serve = (single <= chain + most) & (single + start < np.inf)
             for node in range(nodes):
@@ -130,7 +132,9 @@ def fill_stretches(
         for first in range(end + 1):
             for second in range(end + 1):
                 table[level, first, second] = np.inf
-            nearest, beyond, row = bands[NEAREST, level, first], bands[BEYOND, level, first], rows[nodes[first]]
+            nearest = bands[NEAREST, level, first]
+            beyond = bands[BEYOND, level, first]
+            row = rows[nodes[first]]
             for second in range(np.uintp(nearest), np.uintp(min(beyond, end))):
                 node = np.uintp(nodes[second])
                 cost = values[level, np.uintp(row + columns[node])] if first else from_past[level, node]

@@ -85,7 +85,7 @@ class PricedPaths(NamedTuple):
     nodes: Indices
     """The nodes that were searched."""
     listed: dict[tuple[int, int], int]
-    """By (node searched, level): a stop with listed jobs that is cheaper there than the ordinary revision."""
+    """The stop with listed jobs at each (node searched, level) where one is cheaper than the ordinary revision."""
 
 
 def best_schedules(

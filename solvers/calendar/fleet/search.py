@@ -35,7 +35,7 @@ from .pricing import RowPrices, booked_once
 from .repair import Repair
 
 _MOST_PERIODS_FOR_FIRST_BOUND = 500
-"""With more, an exact round is too slow to come before the first plan."""
+"""An exact round over more periods is too slow to come before the first plan."""
 _ROUNDS, _ROUNDS_WITHOUT_A_PLAN = 100, 20
 """The most rounds of column generation before its mixture is made into a plan."""
 _FIRST_GAP = 0.003
@@ -51,7 +51,7 @@ _WORTH_HAVING = 3e-5
 _FAILED_SKETCHES = 30
 """So many sketches in a row may fail, for each timeline of the largest group."""
 _DETOUR = 0.05
-"""By what share of one group's value a plan may be worse than the best, and still be sketched from."""
+"""The share of one group's value by which a plan may be worse than the best, and still be sketched from."""
 _DETOUR_TURNS, _DETOUR_EVERY = 20, 120
 """So many sketches may make a detour, in every so many that fail."""
 _FEWEST_FREED = 7
@@ -59,7 +59,7 @@ _FEWEST_FREED = 7
 _FAILED_REBUILDS, _REBUILDS = 8, 40
 """So many rebuilds in a row may fail, and so many may be made in all."""
 _REBUILDING_CEILING = 3.0
-"""For the few groups that are freed, passing a row must no longer be a cheap way out."""
+"""The least ceiling while rebuilding, so that passing a row is no cheap way out for the few groups that are freed."""
 _PATIENCE = 8
 """A patient search allows so many times the failed roundings and sketches, and the rebuilds."""
 _LABELS, _PATIENT_LABELS = 3_000_000, 240_000_000
@@ -109,7 +109,11 @@ class FleetSearch:
         clock: Clock,
         eased: Collection[str] | None = None,
     ) -> None:
-        self.network, self.aim, self.goal, self.settings, self.clock = network, aim, goal, settings, clock
+        self.network = network
+        self.aim = aim
+        self.goal = goal
+        self.settings = settings
+        self.clock = clock
         self.master = Master(network, aim, without_options_in_money(settings))
         self.generation = ColumnGeneration(self.master, clock)
         self.best = Incumbent[list[Schedule]]()
@@ -289,7 +293,8 @@ class FleetSearch:
 
     def _rebuild(self) -> None:
         """Free a few groups at a time, find them new columns in the capacity that the others leave, and choose."""
-        master, groups = self.master, len(self.master.groups)
+        master = self.master
+        groups = len(self.master.groups)
         master.raise_ceilings(np.ones(len(master.capacity), dtype=bool), _REBUILDING_CEILING)
         failures = rebuilds = 0
         while (

@@ -73,7 +73,8 @@ class CpSatCalendar(cp_model.CpSolverSolutionCallback):
     def solve(self) -> None:
         solver = cp_model.CpSolver()
         # Our default seed, 0, becomes CP-SAT's own default, 1.
-        solver.parameters.num_workers, solver.parameters.random_seed = self.task.threads, self.task.seed ^ 1
+        solver.parameters.num_workers = self.task.threads
+        solver.parameters.random_seed = self.task.seed ^ 1
         solver.parameters.catch_sigint_signal = False
         if not self.task.is_timed:
             solver.parameters.max_deterministic_time = _WORK

@@ -30,7 +30,9 @@ class MilpSearch:
 
     def __init__(self, milp: CalendarMilp, settings: SolverSettings, clock: Clock, began: float) -> None:
         """`began` is when the building of the model began, by `time.perf_counter`."""
-        self.milp, self.settings, self.clock = milp, settings, clock
+        self.milp = milp
+        self.settings = settings
+        self.clock = clock
         self.gap = wanted_gap(settings)
         self._compile()
         size = len(self.matrices.variables), len(self.matrices.rows)

@@ -55,7 +55,8 @@ def maximise_reserve(search: "MilpSearch") -> None:
     """Let repairs and the MILP take turns, until the reserve meets its bound or time is up."""
     problem, best = search.milp.problem, search.incumbent
     rng = np.random.default_rng(search.settings.seed)
-    grain, rounding = _grain(problem), _BOUND_ROUNDING * float(problem.margin.min())
+    grain = _grain(problem)
+    rounding = _BOUND_ROUNDING * float(problem.margin.min())
     for steps, nodes in _RESERVE_ROUNDS:
         if best.plan is not None:
             announce("Raising the reserve")
@@ -78,7 +79,8 @@ def _grain(problem: CalendarProblem) -> float:
 
 
 def _rounded_down(problem: CalendarProblem, bound: float) -> float:
-    grain, rounding = _grain(problem), _BOUND_ROUNDING * float(problem.margin.min())
+    grain = _grain(problem)
+    rounding = _BOUND_ROUNDING * float(problem.margin.min())
     return math.floor((bound + rounding) / grain) * grain if grain > rounding and math.isfinite(bound) else bound
 
 

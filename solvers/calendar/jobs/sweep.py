@@ -53,7 +53,8 @@ class Sweep:
     def __init__(self, usage: Usage) -> None:
         self.usage = usage
         self._by_start = usage.rows.usage.T
-        starts, entries = usage.starts, self._by_start.tocoo()
+        starts = usage.starts
+        entries = self._by_start.tocoo()
         self._first_use = np.full(len(usage.capacity), starts.period.max())
         self._last_use = np.full(len(usage.capacity), starts.period.min())
         np.minimum.at(self._first_use, entries.col, starts.period[entries.row])
