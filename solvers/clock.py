@@ -5,13 +5,16 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
-"""The function that is told what is going on. The command line or a caller's `progress` sets it; the library prints nothing."""
+"""The function that is told what is going on. The command or a caller's `progress` sets it."""
 
 _log = logging.getLogger("overhaul")
 
@@ -42,6 +45,13 @@ class Clock:
     @property
     def expired(self) -> bool:
         return self.left == 0
+
+    def watching(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Go through these items, and raise `TimeoutError` as soon as the clock has expired."""
+        for item in items:
+            if self.expired:
+                raise TimeoutError
+            yield item
 
     def within(self, seconds: float) -> "Clock":
         """A clock for one stage, which expires after so many seconds if this one has not."""

@@ -75,8 +75,14 @@ def fleet_plan(
             solver.matrices.write(Path(settings.write_model))
         return best
 
-    solver = FleetSolver(lambda problem, start: narrowed(build_network(problem, start=start)), search)
-    return solver.plan(problem, settings.seed, clock, start)
+    def network_of(variant: CalendarProblem, start: Sequence[Outage]) -> Network:
+        # With engines there are several networks, and giving up on a later one would lose the plan so far.
+        return narrowed(build_network(variant, start=start, watching=iter if problem.engines else clock.watching))
+
+    try:
+        return FleetSolver(network_of, search).plan(problem, settings.seed, clock, start)
+    except TimeoutError:
+        return Incumbent()
 
 
 def least_breaking(

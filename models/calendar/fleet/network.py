@@ -4,7 +4,7 @@ Start number `stop * periods + period` has that column of the rows' `usage`.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from ..problem import NO_LEVEL, CalendarProblem, MissedRevision, Outage, Previou
 from ..rows import NO_INDICATOR, TOLERANCE, RowBlock, RowBuilder, Rows
 from ..rules.dates import Windows, days_outside, is_owed
 from ..rules.machine_limits import MinInterval
+from ..rules.rule import Rule
 from ..stops import Timeline, added_in_freeze, outage_in, possible_stops, start_costs
 from .coarse_periods import coarse_starts
 from .stretches import AHEAD, IN_CALENDAR, KINDS, MOVED_FROZEN_JOB, InnerCosts, Stretches, machine_stretches
@@ -270,8 +271,20 @@ class Aim:
         return Score(float((excess / rows.size)[hard].sum()), cost + float(excess[~hard] @ self.penalties[~hard]))
 
 
-def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: Sequence[Outage] = ()) -> Network:
-    """Build the network. The rules named in `soft` bar no start, and the periods of the calendar `start` stay open."""
+def build_network(
+    problem: CalendarProblem,
+    soft: Collection[str] = (),
+    start: Sequence[Outage] = (),
+    watching: Callable[[Iterable[Any]], Iterable[Any]] = iter,
+) -> Network:
+    """Build the network of a problem.
+
+    Args:
+        problem: A problem of the total objective.
+        soft: The names of the rules that bar no start.
+        start: A calendar whose periods stay open in a coarse look-ahead.
+        watching: What each long loop goes through, so that a clock can end it with an error.
+    """
     stops, timelines = possible_stops(problem)
     shape = len(stops), problem.grid.periods
     costs = np.zeros(shape)
@@ -281,14 +294,14 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     every_wish: list[PreviousDate | MissedRevision] = [*problem.previous_dates, *problem.missed]
     for wish in every_wish:
         wishes[wish.unit].append(wish)
-    for number, stop in enumerate(stops):
+    for number, stop in watching(enumerate(stops)):
         costs[number] = _start_costs(problem, stop, lateness[:, number], soft_windows=Windows.name in soft)
         if problem.freeze:
             lateness[IN_CALENDAR, number] += MOVED_FROZEN_JOB * added_in_freeze(problem, stop, wishes[stop.unit])
         for wish in wishes[stop.unit]:
             if isinstance(wish, PreviousDate):
                 _keep_date(problem, wish, stop, costs[number], lateness[IN_CALENDAR, number], kept[number])
-    rows = _coupling_rows(problem, stops, np.isfinite(costs), whole_capacities=not soft)
+    rows = _coupling_rows(problem, watching(problem.rules), stops, np.isfinite(costs), whole_capacities=not soft)
     costs[rows.too_big_alone(soft).reshape(shape)] = np.inf
     coarse, stride = coarse_starts(problem, stops, timelines, costs, lateness[AHEAD])
     units = np.array([stop.unit for stop in stops])
@@ -300,7 +313,7 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
 
     inner = InnerCosts()
     stretches: list[Stretches | None] = [None] * len(timelines)
-    for number, timeline in enumerate(timelines):
+    for number, timeline in watching(enumerate(timelines)):
         if timeline.revises:
             span = slice(timeline.stops.start, timeline.stops.stop)
             periods = np.flatnonzero(np.isfinite(costs[span]).any(axis=0))
@@ -318,9 +331,11 @@ def build_network(problem: CalendarProblem, soft: Collection[str] = (), start: S
     return network.with_listed_revisions({number for number, job in enumerate(problem.jobs) if is_owed(problem, job)})
 
 
-def _coupling_rows(problem: CalendarProblem, stops: Sequence[Stop], possible: Mask, *, whole_capacities: bool) -> Rows:
+def _coupling_rows(
+    problem: CalendarProblem, rules: Iterable[Rule], stops: Sequence[Stop], possible: Mask, *, whole_capacities: bool
+) -> Rows:
     """The rules' rows, then each listed job once, and the plan's lateness. Only `possible` starts have entries."""
-    builder = RowBuilder(problem, stops, list(map(np.flatnonzero, possible))).with_rules()
+    builder = RowBuilder(problem, stops, list(map(np.flatnonzero, possible))).with_rules(rules)
     for job, numbers in builder.with_job.items():
         for builder.family, sign in ((AT_MOST_ONCE, 1.0), (AT_LEAST_ONCE, -1.0)):
             terms = [(number, np.full(len(builder.periods(number)), sign)) for number in numbers]

@@ -14,6 +14,8 @@ from .pricing import Focus, RowPrices, best_schedules, booked_once
 
 _RISE, _RISE_ELSEWHERE = 2.5, 1.2
 """The factor by which the price of a breach rises in each sweep: on the rows that are still passed, and on others."""
+_PRICE_FOR_TRAINS = 0.1
+"""From this price of a breach on, the machines that share a stop leave it together."""
 _MOST_SWEEPS = 60
 _LEAST_GAIN = 1e-10
 
@@ -41,9 +43,8 @@ class Repair:
         """List the timelines that take part in passing a row that must hold, or that could make capacity in it."""
         if not (passed := self._passed()).any():
             return []
-        network, rows = self.network, self.network.rows
-        taking = (passed @ self.load.takes > 0) & (self.load.raised > 0)
-        involved = passed | np.append(taking, False)[rows.indicators.of_row]
+        network = self.network
+        involved = passed | self._behind(passed)
         using = np.array(list(self._schedules))[involved @ network.usage(self.plan).maximum(0) > 0]
         givers, given_rows = network.giving
         return list(np.union1d(using, givers[passed[given_rows]]).tolist())
@@ -60,6 +61,8 @@ class Repair:
             if self.clock.expired or self._turns >= most_turns or not (timelines := self.in_breach()):
                 break
             self.sweep(self._still_in_breach(timelines), row_prices, excess_prices)
+            dear = excess_prices * self.network.rows.size >= _PRICE_FOR_TRAINS
+            self._move_together(self._passed() & dear, row_prices, excess_prices)
             rises = np.where(self._passed(), _RISE, _RISE_ELSEWHERE)
             excess_prices = np.minimum(excess_prices * rises, self._highest_prices)
 
@@ -100,6 +103,28 @@ class Repair:
             if self.aim.cost_weight * (new.cost - old.cost) + charge < -_LEAST_GAIN:
                 load.apply(change)
                 self._schedules[timeline] = new
+
+    def _move_together(self, passed: Mask, row_prices: Floats, excess_prices: Floats) -> None:
+        """Let all machines leave the stops that pass these rows, and answer. A train stands until its last has left."""
+        if not len(self.load.raised) or not (behind := self._behind(passed)).any():
+            return
+        blamed = behind @ self.network.rows.usage.maximum(0) > 0
+        before = [schedule for schedule in self.plan if blamed[list(schedule.starts)].any()]
+        for old in before:
+            self._put(old._replace(starts=tuple(start for start in old.starts if not blamed[start]), cost=math.inf))
+        self.answer([old.timeline for old in before], row_prices, excess_prices)
+        for old in before:
+            if self._schedules[old.timeline].cost == math.inf:
+                self._put(old)
+
+    def _behind(self, rows: Mask) -> Mask:
+        """[row]: whether it defines an indicator that now takes some of these rows."""
+        taking = (rows @ self.load.takes > 0) & (self.load.raised > 0)
+        return np.asarray(np.append(taking, False)[self.network.rows.indicators.of_row])
+
+    def _put(self, schedule: Schedule) -> None:
+        self.load.apply(self._change(self._schedules[schedule.timeline], schedule))
+        self._schedules[schedule.timeline] = schedule
 
     def _change(self, old: Schedule, new: Schedule) -> Changes:
         """The change in the load, with that in the rows for lateness."""
