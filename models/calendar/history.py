@@ -20,7 +20,7 @@ from .grid import Grid
 from .history_checks import TOLERANCES, Entry, HistoryChecks
 from .listed_jobs import row_name
 from .machine import COUNTS, DAYS, STARTS, TIME, AgeSource, Machine
-from .meters import Counter, MeterReading, Meters, daily_ageing, day_zero, read_meters
+from .meters import Counter, MeterReading, Meters, daily_ageing, day_zero, read_meters, time_per_start
 from .problem import CalendarProblem
 
 _ROUNDING = 1e-9
@@ -343,11 +343,13 @@ def check_counts(fleet: Fleet, problem: CalendarProblem, units: Collection[int],
     table = fleet.tables["units"]
     estimated = defaultdict(list)
     never_started = []
+    per_start = time_per_start(fleet)
     for number in units:
         machine = problem.machines[number]
         name = problem.units[number].name
         runs = table["utilisation"][number] > 0
-        if runs and not machine.starts_per_day and np.isfinite(machine.limits[:, STARTS]).any():
+        starts_count = per_start[number] or np.isfinite(machine.limits[:, STARTS]).any()
+        if runs and starts_count and not machine.starts_per_day:
             never_started.append(name)
         for level, count in sorted(machine.unrecorded):
             if count == TIME or np.isinf(machine.limits[level, count]):
@@ -359,10 +361,10 @@ def check_counts(fleet: Fleet, problem: CalendarProblem, units: Collection[int],
             elif machine.days_to_limits[level].argmin() == count:
                 estimated[count].append(name)
     if never_started and "starts_per_year" not in table.headers:
-        message = f"the column starts_per_year is missing, so the max_starts of {listing(never_started)} cannot be kept"
+        message = f"the column starts_per_year is missing, but starts count for {listing(never_started)}"
         findings.add(Problem(message, "Add it, with how often each machine will be started.", table.file))
     elif never_started:
-        text = f"No starts are foreseen for {listing(never_started)}, so max_starts brings no revision there."
+        text = f"No starts are foreseen for {listing(never_started)}, so only running time and days bring revisions."
         findings.warn(Notice("no-starts-foreseen", f"{text} If there will be starts, give starts_per_year."))
     for count, names in estimated.items():
         remedy = "each revision's date" if count == DAYS else "the start counter, in history.starts and units.starts"

@@ -32,6 +32,7 @@ UNKNOWN = {
     "no downtime beside crews": (plant(level={"downtime": None}, limits=[limit(crews=1)]), "downtime"),
     "no downtime beside a stop cost": (plant(level={"downtime": None}, limits=[limit(stop_cost=9)]), "downtime"),
     "no starts": (plant(level={"max_starts": 400}), "starts_per_year"),
+    "no starts to age by": (plant(types=[{"time_per_start": 10}]), "starts_per_year"),
     "no date for an idle machine": (plant({"utilisation": 0}, {"max_days": 400}), "utilisation"),
     "no interval to follow": (plant(level={"current_interval": None}), "current_interval"),
     "no levels": (two_types(horizon=9000), "no levels"),

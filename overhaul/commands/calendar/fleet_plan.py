@@ -190,6 +190,8 @@ def _missed_revisions(plant: Plant) -> Iterator[MissedRevision]:
             yield MissedRevision(unit, level, max(int(before) // grid.step, 1))
 
 
+# The look-ahead
+
 _MOST_YEARS = 5
 _DAYS_A_YEAR = 365.25
 _MARGIN_DAYS = 90

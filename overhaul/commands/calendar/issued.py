@@ -136,6 +136,8 @@ def checked_pins(pins: Mapping[str, Any] | Iterable[str], findings: Findings) ->
     return found
 
 
+# The plan that was last issued
+
 ISSUED_SHEET = "as issued"
 """A hidden sheet of our workbook, which holds the calendar as it was before any edit."""
 _JOB_SHEETS = ("Jobs by date", "calendar")
