@@ -18,7 +18,7 @@ SAME_COST = 1e-9
 _MOST_PERIODS_TRIED = 13
 
 
-class OwnOptions(NamedTuple):
+class MachineOptions(NamedTuple):
     """The periods that an outage could have without passing another revision of its unit. Arrays are [option]."""
 
     periods: Indices
@@ -30,7 +30,9 @@ class OwnOptions(NamedTuple):
     """Whether, where it is, it comes after a limit has been passed."""
 
 
-def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Sequence[Revision]]) -> OwnOptions:
+def machine_options(
+    problem: CalendarProblem, outage: Outage, revisions: Sequence[Sequence[Revision]]
+) -> MachineOptions:
     """Try an outage of a fleet plan in other periods. `revisions` is [unit]."""
     stop, day = outage
     grid = problem.grid
@@ -68,7 +70,7 @@ def own_options(problem: CalendarProblem, outage: Outage, revisions: Sequence[Se
             least = machine.min_interval * (1 - 2 * LIMIT_TOLERANCE)
             too_soon = (since[:, TIME] < least) & (before is not None or not machine.overdue_levels)
             limits["its min_interval"] = too_soon | ((until[:, TIME] < least) & (after is not None))
-    return OwnOptions(days // grid.step, costs, limits, is_late)
+    return MachineOptions(days // grid.step, costs, limits, is_late)
 
 
 class Moves:
@@ -160,7 +162,7 @@ def as_late_as_is_free(problem: CalendarProblem, outages: Sequence[Outage]) -> l
     for number in movable:
         stop, day = outages[number]
         of_unit = revisions[stop.unit]
-        options = own_options(problem, outages[number], revisions)
+        options = machine_options(problem, outages[number], revisions)
         later = periods[number] - options.periods[0]
         shared_costs, in_the_way = moves.tried(number)
         costs = options.costs[later] + shared_costs

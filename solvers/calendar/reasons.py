@@ -19,7 +19,7 @@ from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.machine_limits import MinInterval
 from ...models.calendar.rules.visits import Visits
 from ...models.calendar.stops import move_cost, revisions_by_unit, stopped_cost
-from .moves import SAME_COST, Moves, OwnOptions, own_options, wears_for_free
+from .moves import SAME_COST, MachineOptions, Moves, machine_options, wears_for_free
 
 _SEVERAL = "several limits together"
 _NEARNESS = 1e-7
@@ -82,20 +82,20 @@ class _Calendar:
             self.moves.capacity -= (objective - problem.tolerance) * self.moves.rows.of_families([Demand.name])
             self.moves.obstacles = [text.replace(Demand.obstacle, "the reserve") for text in self.moves.obstacles]
 
-    def _options(self, outage: Outage) -> OwnOptions:
+    def _options(self, outage: Outage) -> MachineOptions:
         problem = self.problem
         stop, day = outage
         if day > problem.end_day:
-            return OwnOptions(np.array([day // self.step]), np.zeros(1), {}, False)
+            return MachineOptions(np.array([day // self.step]), np.zeros(1), {}, False)
         if problem.chooses_revisions:
-            return own_options(problem, outage, self.revisions)
+            return machine_options(problem, outage, self.revisions)
         job = stop.work[0]
         wished = day if job.due is None and not job.urgent else min(max(job.wished, 0), problem.grid.last_day)
         periods = np.arange(0 if job.urgent else min(wished, day) // self.step, max(wished, day) // self.step + 2)
         days = periods[periods < problem.grid.periods] * self.step + stop.offset
         costs = move_cost(problem, stop, days) * (problem.objective == "cost")
         nearness = abs(days - job.wished) * (job.due is not None)
-        return OwnOptions(days // self.step, costs + _NEARNESS * (abs(costs).max() or 1.0) * nearness, {}, False)
+        return MachineOptions(days // self.step, costs + _NEARNESS * (abs(costs).max() or 1.0) * nearness, {}, False)
 
     def _is_overdue(self, outage: Outage) -> bool:
         stop, day = outage
@@ -107,11 +107,11 @@ class _Calendar:
         )
         return ends_overrun or any(job.urgent for job in stop.work)
 
-    def _is_hurried(self, options: OwnOptions, outage: Outage) -> bool:
+    def _is_hurried(self, options: MachineOptions, outage: Outage) -> bool:
         """Whether it wants the earliest start, whatever that costs."""
         return options.is_late or any(job.urgent for job in outage.stop.work)
 
-    def _worth_trying(self, options: OwnOptions, outage: Outage) -> Mask:
+    def _worth_trying(self, options: MachineOptions, outage: Outage) -> Mask:
         """[option]: its period, those that it might prefer, and the next if its machine's limit bars that."""
         here = outage.day // self.step - options.periods[0]
         if outage.stop.unit in self.can_share:

@@ -57,9 +57,6 @@ class LinearProgram:
     def set_upper(self, columns: Indices, upper: Floats) -> None:
         _require(self._solver.changeColsBounds(len(columns), columns.astype(np.int32), np.zeros(len(upper)), upper))
 
-    def set_row_upper(self, row: int, upper: float) -> None:
-        _require(self._solver.changeRowBounds(row, -np.inf, upper))
-
     def solve(self, clock: Clock, tuning: dict[str, Any]) -> LinearAnswer:
         seconds = self._run(clock, tuning)
         if self._solver.getModelStatus().name != "kOptimal":
