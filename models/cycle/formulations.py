@@ -49,8 +49,8 @@ def vertex(block: Model, steps: list[Steps]) -> list[Breakpoints]:
     """
     _declare_counts(block, [(int(level.counts.min()), int(level.counts.max())) for level in steps])
     block.step = pyo.Var(pyo.Any, within=pyo.Binary, dense=False)
-    block.nesting = pyo.Constraint(pyo.Any)
     block.ratio = pyo.Constraint(block.levels)
+    block.nesting = pyo.Constraint(pyo.Any)
     points = []
     leaving: dict[int, list[Term]] = {}
     for i, level in enumerate(steps, 1):
