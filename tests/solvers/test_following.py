@@ -91,8 +91,9 @@ def test_a_date_that_max_days_forces_is_not_called_beyond_its_tolerance():
 
 
 def test_a_departure_from_the_advice_is_the_mean_of_that_levels_jobs():
-    """A max_days halves level 1's interval. The stretches that an overhaul ends are shorter still, and do not count."""
-    tables = compressors((24_000, 0), years=4, follow=None, look_ahead=0)
+    """A max_days shortens a slow machine's intervals. The stretches that an overhaul ends do not count."""
+    tables = compressors((24_000, 0), (0, 0), years=4, follow=None, look_ahead=0)
+    tables["units"][0]["utilisation"] = 0.3
     for level in tables["levels"]:
         del level["current_interval"]
     tables["levels"][0]["max_days"] = 200
