@@ -21,7 +21,7 @@ from ...clock import Clock, announce
 from ..load import Load
 from ..solution import Incumbent
 from .annealing import Annealing
-from .routes import STAYS, Route, Routes, first_routes, routes_of
+from .routes import STAYS, Route, Routes
 
 _SHARE_FOR_UNITS, _SHARE_FOR_SWAPS = 0.3, 0.65
 """The shares of the time that is left for the first two steps."""
@@ -63,11 +63,9 @@ def _engine_plan(
     announce(f"Giving out {len(problem.engines):,} engines")
     routes = Routes(solver.network(problem, relaxed.plan))
     others = [outage for outage in relaxed.plan if not ideal.is_swap(outage.stop)]
-    plans = [first_routes(routes, _at_real_levels(ideal, relaxed.plan))]
-    if start is not None and (given := routes_of(routes, start)):
-        plans.append(given)
-    annealing = Annealing(routes, plans, _load_of(routes.network, others), solver.soft, seed)
-    outages = [*others, *_swaps(routes, annealing.run(clock.within(_SHARE_FOR_SWAPS * clock.left)))]
+    annealing = Annealing(routes, _load_of(routes.network, others), solver.soft, seed)
+    swaps = annealing.run(_at_real_levels(ideal, relaxed.plan), start, clock.within(_SHARE_FOR_SWAPS * clock.left))
+    outages = [*others, *_swaps(routes, swaps)]
     outages = _with_other_work(problem, outages, solver, clock)
 
     rows = routes.network.rows
