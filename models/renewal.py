@@ -32,15 +32,17 @@ from scipy import special
 from ..data.table import Floats, group_rows
 from .families import FAMILIES, GAMMA, TINY, WEIBULL, Values
 
-_FEWEST_STEPS, _MOST_STEPS = 512, 2**16
-_STEPS_PER_DEVIATION = 32
+FINE, ROUGH = 512, 64
+"""The fewest steps of a grid. A rough one is good to about 1 in 1,000, which serves for draws."""
+_MOST_STEPS, _DEVIATIONS = 2**16, 16
+"""A grid that spans more of a life's standard deviations than this gets more steps in proportion."""
 _NEGLIGIBLE = 1e-12
 """Where the first failure is less likely than this, a second one is lost in rounding."""
 _LARGEST_LOG_AGE = 340.0
 """The square of such an age is still finite."""
 
 
-def renewal(kind: int, x: Floats, shape: Floats, share: Values = 1.0) -> Floats:
+def renewal(kind: int, x: Floats, shape: Floats, share: Values = 1.0, steps: int = FINE) -> Floats:
     """`M` at the ages `x`."""
     if kind == WEIBULL:  # a power of its survival is the same law at another scale, and can share its grids
         x, share = x * share ** (1 / shape), 1.0
@@ -54,7 +56,8 @@ def renewal(kind: int, x: Floats, shape: Floats, share: Values = 1.0) -> Floats:
         first = failed[unsettled]
         # These bounds are exact, and remove the FFT's noise where failures are rare.
         most = first**2 / np.maximum(1 - first, TINY)
-        result[unsettled] += np.clip(_later_renewals(kind, x[unsettled], shape[unsettled], share[unsettled]), 0, most)
+        later = _later_renewals(kind, x[unsettled], shape[unsettled], share[unsettled], steps)
+        result[unsettled] += np.clip(later, 0, most)
     return np.asarray(result)
 
 
@@ -93,12 +96,12 @@ def _integrated_moments(kind: int, shape: float, share: float) -> tuple[float, f
     return float(mean), float(2 * (areas / mean) @ (ages / mean) - 1)
 
 
-def _later_renewals(kind: int, x: Floats, shape: Floats, share: Floats) -> Floats:
+def _later_renewals(kind: int, x: Floats, shape: Floats, share: Floats, steps: int) -> Floats:
     """`M - F`, by a cubic through the four nearest points of each age's grid."""
     tier = np.ceil(np.log2(x) / 2)
     group, first = group_rows(shape, share, tier)
     keys = zip(shape[first].tolist(), share[first].tolist(), tier[first].tolist(), strict=True)
-    grids = [_grid(kind, *key) for key in keys]
+    grids = [_grid(kind, steps, *key) for key in keys]
     sizes = np.array([len(grid) for grid in grids])
     position = x / 4.0**tier * (sizes[group] - 3)
     left = position.astype(np.intp)
@@ -113,11 +116,11 @@ def _later_renewals(kind: int, x: Floats, shape: Floats, share: Floats) -> Float
 
 
 @lru_cache(maxsize=4096)
-def _grid(kind: int, shape: float, share: float, tier: float) -> Floats:
+def _grid(kind: int, steps: int, shape: float, share: float, tier: float) -> Floats:
     """`M - F` at equal steps from 0 to two steps past 4**tier."""
     family, span = FAMILIES[kind], 4.0**tier
     deviation = family.mean(shape) * np.sqrt(family.variation(shape))
-    steps = 2 ** int(np.ceil(np.log2(np.clip(_STEPS_PER_DEVIATION * span / deviation, _FEWEST_STEPS, _MOST_STEPS))))
+    steps = 2 ** int(np.ceil(np.log2(np.clip(steps * span / deviation / _DEVIATIONS, steps, _MOST_STEPS))))
     step = span / steps / 2
     ages = np.arange(1, 2 * steps + 7) * step
     failed = np.append(0.0, -np.expm1(-share * family.cumulative_hazard(ages, shape)))

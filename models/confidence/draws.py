@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.table import Floats, Indices
-from ..families import LINEAR
+from ..families import FAMILIES, LINEAR
 from ..laws import MOST_FAILURES, Laws
+from ..renewal import ROUGH, renewal
 
 DRAWS = 2048
 """So many draws make means, chances and 5% points good to about 2%."""
@@ -48,9 +49,7 @@ class Draws:
     def _wear_alone(self, ages: Floats) -> Floats:
         laws = self.laws.alone()
         every_age = np.broadcast_to(ages, (len(laws), len(ages)))
-        renewed = (laws.replaced_share > 0) & ~laws.memoryless
-        if not renewed.any():
-            return laws.expected_failures(every_age)
+        renewed = (laws.replaced_share > 0) & ~laws.memoryless & np.isfinite(laws.scale)
         failures = laws.cumulative_hazard(every_age)
         for kind in np.unique(laws.kind[renewed]):
             rows = renewed & (laws.kind == kind)
@@ -63,12 +62,13 @@ def _failures_per_first(laws: Laws, ages: Floats) -> Floats:
     scaled_logs = np.log(np.maximum(ages / laws.scale[:, None], _YOUNGEST))
     log_ages, column, along = _lattice(scaled_logs, _AGE_STEP)
     log_shapes, row, across = _lattice(np.log(laws.shape)[:, None], _SHAPE_STEP)
-    nodes = replace(laws[np.zeros(len(log_shapes), np.intp)], shape=np.exp(log_shapes), scale=np.ones(len(log_shapes)))
-    node_ages = np.tile(np.exp(log_ages), (len(nodes), 1))
-    first = -np.expm1(-nodes.cumulative_hazard(node_ages))
-    rare = first < _RARE
+    kind, share = laws.kind[0], laws.replaced_share[0]
+    shapes, scaled = np.exp(log_shapes)[:, None], np.exp(log_ages)
     with np.errstate(all="ignore"):
-        table = np.where(rare, 0.0, np.log(nodes.expected_failures(np.where(rare, 0.0, node_ages)) / first))
+        first = -np.expm1(-FAMILIES[kind].cumulative_hazard(scaled, shapes))
+        rare = first < _RARE
+        failures = renewal(kind, np.where(rare, 0.0, scaled), shapes, share, ROUGH) / share
+        table = np.where(rare, 0.0, np.log(failures / first))
     table = np.pad(table, (0, 1), mode="edge")
     rises = np.diff(table, axis=1, append=0.0).ravel()
     cell, next_row = row * table.shape[1] + column, table.shape[1]

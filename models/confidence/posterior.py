@@ -28,9 +28,10 @@ _REFINEMENT = 6
 _MOST_NARROWINGS = 14
 _LOG_OF_NOTHING = -600.0
 _LOG_SCALES_AROUND_OLDEST = (-20.0, 45.0)
-_MOST_AGES, _MOST_SPANS = 48, 144
+_MOST_AGES, _MOST_SPANS = 24, 144
 """More different ages than this are put in bands."""
-_BANDS = 12
+_FEWEST_BANDS, _BANDS = 7, 12
+"""The bands grow with the failures, since each failure adds its little error."""
 
 
 class WeightedAges(NamedTuple):
@@ -68,13 +69,14 @@ class Likelihood:
     def of(cls, lives: Lives) -> "Likelihood":
         exact = lives.failed & ~lives.spans
         failures = _merged(lives.time[exact], lives.count[exact])
-        ends, nodes = _exposure(lives, failures)
+        count = float(lives.count @ lives.failed)
+        bands = int(np.clip(count ** (1 / 3), _FEWEST_BANDS, _BANDS))
+        ends, nodes = _exposure(lives, failures, bands)
         if len(failures.age) > _MOST_AGES:
             logs = np.log(failures.age)
-            edges = np.union1d(_quantiles(logs, _BANDS), np.linspace(logs[0], logs[-1], _BANDS))
+            edges = np.union1d(_quantiles(logs, bands), np.linspace(logs[0], logs[-1], bands))
             failures = _banded(logs, failures.weight, 0.0, edges)
         starts, span_ends = _spans(lives[lives.spans])
-        count = float(lives.count @ lives.failed)
         return cls(failures, starts, span_ends, ends, nodes, count, float(np.fmax(lives.time, lives.upper).max()))
 
     def log(self, family: Family, shape: Floats, log_scale: Floats) -> Floats:
@@ -116,7 +118,7 @@ def _banded(logs: Floats, weights: Floats, inner_variance: Floats | float, edges
     return WeightedAges(np.exp(np.append(mean - deviation, mean + deviation)), np.tile(total / 2, 2))
 
 
-def _exposure(lives: Lives, failures: WeightedAges) -> tuple[WeightedAges, WeightedAges]:
+def _exposure(lives: Lives, failures: WeightedAges, bands: int) -> tuple[WeightedAges, WeightedAges]:
     """The integral of `Y h`: exactly, as `H(time) - H(entry)` for each record, or by bands."""
     ends = _merged(np.append(lives.time, lives.entry), np.append(lives.count, -lives.count))
     if len(ends.age) <= _MOST_AGES:
@@ -124,8 +126,8 @@ def _exposure(lives: Lives, failures: WeightedAges) -> tuple[WeightedAges, Weigh
     logs = np.log(ends.age)
     watched = np.cumsum(ends.weight[::-1])[::-1]  # up to each age, from the one before
     # Bands are narrow where `Y h` can be large: among the failures, and towards the oldest age.
-    towards_oldest = logs[-1] - (logs[-1] - logs[0]) * 0.5 ** (np.arange(1, _BANDS + 1) / 2)
-    edges = np.unique(np.concatenate([_quantiles(np.log(failures.age), _BANDS), _quantiles(logs, 5), towards_oldest]))
+    towards_oldest = logs[-1] - (logs[-1] - logs[0]) * np.geomspace(1, 1 / 64, bands + 1)[1:]
+    edges = np.unique(np.concatenate([_quantiles(np.log(failures.age), bands), _quantiles(logs, 5), towards_oldest]))
     cuts = np.union1d(logs, edges.clip(logs[0], logs[-1]))
     widths = np.diff(cuts)
     weights = watched[np.searchsorted(logs, cuts[1:])] * widths

@@ -77,9 +77,14 @@ class Records:
     def groups(self) -> dict[Key, int]:
         return {key: group for group, key in enumerate(self.keys)}
 
+    @cached_property
+    def is_telling(self) -> Mask:
+        """The groups whose log has revisions of a repaired part, or costs."""
+        return self.restorable | (self.failure_cost > 0)
+
     def repair_posterior(self, group: int, judgement: Judgement) -> RepairPosterior | None:
-        """The posterior with `random_share` and `restoration`, for a Weibull law whose log has revisions or costs."""
-        suits = self.restorable[group] or self.failure_cost[group] > 0 or judgement.revises
+        """The posterior with `random_share` and `restoration`, for a Weibull law that gives them or `is_telling`."""
+        suits = self.is_telling[group] or judgement.revises
         if not (suits and judgement.law == "weibull" and judgement.mean is None):
             return None
         if not (self.by_cost.failures[group] and self.by_cost.running_time[group]):

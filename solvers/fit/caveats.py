@@ -218,7 +218,8 @@ def misfits(lives: Lives, laws: Laws) -> Mask:
         found[chosen] = _departs(sampled(lives.only(chosen)), laws[chosen])
     # Ages that were rounded to whole months or years depart from any law. Look again with the rounding undone.
     for group in np.flatnonzero(found).tolist():
-        found[group] = _departs(_unrounded(sampled(lives.alone(group))), laws[group : group + 1])[0]
+        if unrounded := _unrounded(sampled(lives.alone(group))):
+            found[group] = _departs(unrounded, laws[group : group + 1])[0]
     return found
 
 
@@ -297,14 +298,14 @@ def _in_bands(observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
     return joined(observed), joined(expected)
 
 
-def _unrounded(lives: Lives) -> Lives:
-    """Failures that share an age become failures within half the usual step between recorded ages."""
+def _unrounded(lives: Lives) -> Lives | None:
+    """Failures that share an age become failures within half the usual step between ages. None if none do."""
     exact = lives.failed & ~lives.spans
     ages, which = np.unique(lives.time[exact], return_inverse=True)
-    if len(ages) < 2:
-        return lives
     tied = np.zeros(len(exact), dtype=bool)
     tied[exact] = (np.bincount(which, lives.count[exact]) > 1)[which]
+    if len(ages) < 2 or not tied.any():
+        return None
     half_step = np.median(np.diff(ages)) / 2
     return replace(
         lives,

@@ -1,6 +1,7 @@
 """Each component's law: the one that is named, or the best of several, within what engineers know of it."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -51,7 +52,8 @@ def fit_records(
     for group in groups:
         if (known := judgements.get(records.keys[group])) and asked[group] in (BEST, USUAL, known.law):
             asked[group], judged[group] = known.law, known
-    contested, reasons = (asked == BEST) | (asked == USUAL), obstacles(records.by_cost)
+    contested = (asked == BEST) | (asked == USUAL)
+    reasons = obstacles(records.by_cost)
     figures = {}
     for law in (*CONTESTANTS, "linear"):
         if (tried := (asked == law) | contested & (law in CONTESTANTS)).any():
@@ -90,16 +92,17 @@ def _rows(columns: Mapping[str, Array]) -> list[Figures]:
         (np.where(np.isfinite(values), values, np.array(None)) if values.dtype == float else values).tolist()
         for values in columns.values()
     )
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+    names = [sys.intern(name) for name in columns]  # which makes them several times faster as keywords
+    return [dict(zip(names, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def _described(records: Records) -> list[Figures]:
     """The fields of each group's `LawFit` that need no law."""
-    lives, names = records.lives, np.array(records.keys, dtype=object)
+    lives, names = records.lives, np.array(list(zip(*records.keys, strict=True)), dtype=object)
     with np.errstate(invalid="ignore"):
         replaced_share = 1 - records.repairs / lives.failures
     columns = {
-        **dict(zip(Key._fields, names.T, strict=True)),
+        **dict(zip(Key._fields, names, strict=True)),
         "after_failure": np.where(replaced_share <= 0.5, "repaired", "replaced"),
         "replaced_share": replaced_share,
         "failures": lives.failures.astype(int),
@@ -114,10 +117,12 @@ def _described(records: Records) -> list[Figures]:
 
 
 def _choose(standing: Mapping[str, Figures], *, keep_weibull: bool) -> str | None:
-    """With too few records for any AICc, the first law stays: the exponential, which has one parameter."""
+    """The law to use. With too few records for any AICc, the first law stays: the exponential, which has one parameter."""
+    if len(standing) < 2:
+        return next(iter(standing), None)
     aicc = {law: math.inf if found["aicc"] is None else found["aicc"] for law, found in standing.items()}
-    best = min(aicc, key=aicc.__getitem__, default=None)
-    if best and keep_weibull and "weibull" in aicc and not CLEAR_LEAD < aicc["weibull"] - aicc[best] < math.inf:
+    best = min(aicc, key=aicc.__getitem__)
+    if keep_weibull and "weibull" in aicc and not CLEAR_LEAD < aicc["weibull"] - aicc[best] < math.inf:
         return "weibull"
     return best
 
@@ -154,7 +159,8 @@ def _fit_law(
                 if found[end] is not None:
                     found[end] = limits.clip(found[end])
     if law == "weibull":
-        for group in np.flatnonzero(tried & np.isfinite(estimates.log_likelihood)).tolist():
+        modelled = records.is_telling | np.isin(np.arange(lives.groups), list(judged))
+        for group in np.flatnonzero(tried & modelled & np.isfinite(estimates.log_likelihood)).tolist():
             if posterior := records.repair_posterior(group, judged.get(group) or _UNKNOWN):
                 figures[group] |= _repair_bounds(posterior, confidence)
                 if posterior.shown.random_share > 0 or posterior.shown.restoration < 1:
