@@ -1,9 +1,11 @@
 """Writes the examples whose figures are derived or drawn at random: `python tools/make_examples.py`."""
 
 import csv
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +28,18 @@ EC-8,1,seal service,14000,72,1,,8000
 EC-8,2,bearing service,46000,144,1,,16000
 EC-8,3,rotor inspection,118000,288,2,,32000
 EC-8,general,general revision,310000,480,3,,64000"""
-COMPONENTS = """GT-25,fuel nozzles,1,weibull,,,,,150000,16000,96,36
+COMPONENTS = """GT-25,fuel nozzles,1,weibull,,,,,,16000,48,36
 GT-25,combustion liners,1,weibull,2.6,17000,,,260000,30000,168,72
 GT-25,turbine blades,2,weibull,3.1,52000,,,1400000,170000,720,240
 GT-25,controls,,linear,,,1.5e-05,0,22000,9000,24,
-GT-10,fuel nozzles,1,weibull,,,,,95000,9000,96,36
+GT-10,fuel nozzles,1,weibull,,,,,,9000,96,36
 GT-10,combustion liners,1,weibull,2.4,16000,,,150000,17000,144,60
 GT-10,turbine blades,2,weibull,3.2,34000,,,780000,92000,600,216
 GT-10,controls,,linear,,,1.8e-05,0,18000,7000,24,
 EC-8,dry gas seals,1,weibull,,,,,120000,12000,120,48
 EC-8,journal bearing,2,weibull,3.5,41000,,,210000,34000,240,96
-EC-8,impeller,3,linear,,,1e-06,1.1e-10,640000,85000,600,200"""
-PARTS = """GT-25,fuel nozzle,14,1,0.35,0.02,2,3100,90,fuel nozzles,2,kept,24,,
+EC-8,impeller,3,linear,,,1e-06,1.5e-10,640000,85000,600,200"""
+PARTS = """GT-25,fuel nozzle,14,1,0.35,0.02,2,3100,90,fuel nozzles,1,kept,24,,
 GT-25,combustion liner,14,1,0.3,0.03,2,7400,150,combustion liners,2,kept,44,60,
 GT-25,first-stage blade,80,2,0.4,0.02,1,2900,270,turbine blades,20,kept,110,,
 GT-10,fuel nozzle,8,1,0.35,0.02,2,2400,90,fuel nozzles,2,kept,10,,
@@ -46,6 +48,22 @@ EC-8,seal cartridge,2,1,0.45,0.05,2,21000,120,dry gas seals,1,kept,4,,
 EC-8,bearing pad,10,2,0.25,0.02,1,1300,60,journal bearing,5,renewed,10,,
 EC-8,rotor,1,3,0,0,0,380000,300,impeller,1,kept,0,,6000"""
 BUDGETS = {2027: 4_600_000, 2028: 3_900_000, 2029: 3_900_000}
+
+
+class Nozzles(NamedTuple):
+    """The truth behind one type's log of fuel nozzles."""
+
+    shape: float
+    scale: float
+    interval: float
+    wear_cost: float
+    trip_cost: float = 0.0
+    time_between_trips: float = math.inf
+
+
+NOZZLES = {"GT-25": Nozzles(3.4, 11500, 8000, 150000, 40000, 16000), "GT-10": Nozzles(2.1, 11000, 10000, 95000)}
+LOG_SEED = 13
+"""With this seed the GT-25's log is clear enough to show its trips."""
 
 
 def write(example: str, table: str, header: str, rows: Iterable[Row] | str) -> None:
@@ -75,24 +93,25 @@ def reconstruction() -> None:
 
 
 def work_orders(rng: np.random.Generator, units: list[tuple[str, str, float]]) -> Iterator[Row]:
-    """Eight years of fuel nozzles: renewed on today's cycle, and repaired when they fail in between."""
-    laws = {"GT-25": (2.3, 12500, 8000), "GT-10": (2.1, 11000, 10000)}
+    """Eight years of fuel nozzles: revised on today's cycle, and repaired when they wear out or trip in between."""
     first, last = date(2019, 1, 1), date(2026, 12, 1)
     for unit, kind, utilisation in units:
-        if kind not in laws:
+        if (truth := NOZZLES.get(kind)) is None:
             continue
-        shape, scale, interval = laws[kind]
-        yield unit, "", first, "start"
+        yield unit, "", first, "start", ""
         renewed = first
         while renewed < last:
-            due = renewed + timedelta(round(interval * rng.uniform(0.9, 1.2) / (24 * utilisation)))
-            for hazard in np.cumsum(rng.exponential(size=8)):
-                when = renewed + timedelta(1 + int(scale * hazard ** (1 / shape) / (24 * utilisation)))
-                if when < min(due, last):
-                    yield unit, "fuel nozzles", when, "repair"
+            hours = truth.interval * rng.uniform(0.9, 1.2)
+            due = renewed + timedelta(round(hours / (24 * utilisation)))
+            wear = truth.scale * np.cumsum(rng.exponential(size=8)) ** (1 / truth.shape)
+            trips = rng.uniform(0, hours, rng.poisson(hours / truth.time_between_trips))
+            failures = [(age, truth.wear_cost) for age in wear] + [(age, truth.trip_cost) for age in trips]
+            for age, cost in sorted(failures):
+                if (when := renewed + timedelta(1 + int(age / (24 * utilisation)))) < min(due, last):
+                    yield unit, "fuel nozzles", when, "repair", int(round(cost * rng.lognormal(-0.045, 0.3), -2))
             if (renewed := due) < last:
-                yield unit, "fuel nozzles", renewed, "renewal"
-        yield unit, "", last, "end"
+                yield unit, "fuel nozzles", renewed, "renewal", ""
+        yield unit, "", last, "end", ""
 
 
 def history(rng: np.random.Generator, unit: str, kind: str, age: int, meter: int) -> Iterator[Row]:
@@ -167,7 +186,8 @@ def pipeline() -> None:
         for pair in zip(lives, watched, strict=True)
     ]
     write("pipeline", "lifetimes", "type,component,time,failed", seals)
-    write("pipeline", "events", "unit,component,time,event", work_orders(rng, [(u[0], u[1], u[4]) for u in units]))
+    log = work_orders(np.random.default_rng(LOG_SEED), [(unit, kind, share) for unit, kind, _, _, share, _ in units])
+    write("pipeline", "events", "unit,component,time,event,cost", log)
     write("pipeline", "measurements", "unit,component,time,wear", wear)
 
 
