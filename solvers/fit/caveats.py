@@ -34,7 +34,7 @@ SIGNIFICANCE = 0.01
 
 _NOTABLE_SHARE = 0.03
 """A misfit puts this share of the failures in the wrong band. With a million records every trifle is significant."""
-_STRIPS, _STRIPS_PER_DOUBLING = 96, 6
+_STRIPS, _STRIPS_PER_DOUBLING = 64, 5
 _FEWEST_BANDS, _MOST_BANDS = 3, 12
 _PIECES = 16
 """A row that stands for many failures within a span of ages is spread over so many points."""
@@ -61,7 +61,9 @@ _FRACTIONS = {
     "a fifth": 1 / 5,
     "a quarter": 1 / 4,
     "a third": 1 / 3,
+    "two fifths": 2 / 5,
     "half": 1 / 2,
+    "three fifths": 3 / 5,
     "two thirds": 2 / 3,
     "three quarters": 3 / 4,
     "nine tenths": 9 / 10,
@@ -192,14 +194,16 @@ def _on_limits(found: Mapping[str, Any], failures: float, known: Judgement) -> I
 def findings_in(found: Mapping[str, Any]) -> Iterator[str]:
     """What a fit's `restoration` and `random_share` mean, where they were fitted and are not the plain 1 and 0."""
 
-    def about(name: str) -> str:
+    def about(name: str, whole: str) -> str:
         words = min(_FRACTIONS, key=lambda words: abs(_FRACTIONS[words] - found[name]))
-        return f"about {words} ({found[f'{name}_lower']:.0%} to {found[f'{name}_upper']:.0%})"
+        return f"about {words} of {whole} ({found[f'{name}_lower']:.0%} to {found[f'{name}_upper']:.0%})"
 
     if found.get("restoration_lower") and found["restoration"] < 1:
-        yield f"A revision removes {about('restoration')} of the wear, so the part is not as new after it."
+        doubt = "Random failures could also explain this." if found["restoration_upper"] == 1 else ""
+        yield f"A revision removes {about('restoration', 'the wear')}. {doubt}".strip()
     if found.get("random_share_upper") and found["random_share"] > 0:
-        yield f"Of its failure cost, {about('random_share')} comes at random, and no revision prevents that part."
+        doubt = "Revisions that leave some wear could also explain this." if found["random_share_lower"] == 0 else ""
+        yield f"No revision prevents {about('random_share', 'the failure cost')}: it comes at random. {doubt}".strip()
 
 
 def misfits(lives: Lives, laws: Laws) -> Mask:

@@ -1,7 +1,6 @@
 """Each component's law: the one that is named, or the best of several, within what engineers know of it."""
 
 import math
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -73,11 +72,20 @@ def fit_records(
             fit.update(law=named, outcome="not-identifiable", reason=str(reasons[group]) or NO_MAXIMUM)
         if contested[group]:
             fit["candidates"] = tuple(_candidate(law, rival) for law, rival in rivals.items())
+            if not (weibull := rivals["weibull"]).get("findings"):  # its plain 0 and 1 hold for any law
+                fit |= {name: weibull[name] for name in weibull if name.startswith(("random_share", "restoration"))}
         fit["known_shape"] = group in judged and judged[group].shape.for_a_fit.known
     untested = [{} if "misfit" in fit else fit for fit in described]
     for group in np.flatnonzero(misfits(records.by_cost, laws_of(untested))).tolist():
         described[group]["misfit"] = True
-    return [LawFit(**described[group]) for group in groups]
+    return [_law_fit(described[group]) for group in groups]
+
+
+def _law_fit(figures: Figures) -> LawFit:
+    """`LawFit(**figures)`, made as pickle makes it. Setting 60 frozen fields one by one takes longer than the fit."""
+    fit = object.__new__(LawFit)
+    vars(fit).update(figures)
+    return fit
 
 
 def laws_of(fits: Sequence[Figures]) -> Laws:
@@ -92,8 +100,7 @@ def _rows(columns: Mapping[str, Array]) -> list[Figures]:
         (np.where(np.isfinite(values), values, np.array(None)) if values.dtype == float else values).tolist()
         for values in columns.values()
     )
-    names = [sys.intern(name) for name in columns]  # which makes them several times faster as keywords
-    return [dict(zip(names, row, strict=True)) for row in zip(*lists, strict=True)]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def _described(records: Records) -> list[Figures]:

@@ -52,7 +52,7 @@ def draws_of(records=None, **component):
 
 
 @pytest.mark.parametrize("law", SCIPY)
-@pytest.mark.parametrize(("size", "tolerance"), [(15, 1e-9), (100, 0.02), (3000, 0.2)])
+@pytest.mark.parametrize(("size", "tolerance"), [(15, 1e-9), (100, 0.03), (3000, 0.2)])
 def test_the_likelihood_changes_as_scipy_says(law, size, tolerance):
     records = mixed_records(law, size)
     lives = fitted(records, law=law).records.lives

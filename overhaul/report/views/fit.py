@@ -104,7 +104,9 @@ def _revisions(result: FitResult, name: Callable[[LawFit], str]) -> Iterator[Blo
         yield Points(found)
     yield Sentence(
         "Unless the log clearly shows otherwise, no failure is taken to come at random, and a revision removes all "
-        "the wear. The advice allows for everything in the brackets. Dear failures count for more than cheap ones."
+        "the wear. The advice allows for everything in the brackets."
+        + " Dear failures count for more than cheap ones."
+        * any(fit.failure_cost for fit in logged)
     )
     yield Listing(
         ["Component", "Mean failure cost", "Comes at random", "Wear that a revision removes"],
