@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from logged_plants import HORIZON, KINDS, fleet_of, true_failures
+from logged_plants import HORIZON, KINDS, REPAIRED, fleet_of, outcome, true_failures
 from measuring import Figure, duration, timed
 
 import overhaul
@@ -40,7 +40,7 @@ class Plant:
     after_failure: str
     today: tuple[int, int]
     true_cost: dict[tuple[int, int], float]
-    """Of one horizon, for each pair of counts."""
+    """The cost of one horizon, for each pair of counts."""
 
     def true_saving(self, n: tuple[int, ...] | None) -> float:
         """As a share of today's cost."""
@@ -62,9 +62,9 @@ def random_plant(rng: np.random.Generator, *, poor: bool) -> Plant:
     counts = np.array(CYCLES)
     costs = level_costs[0] * (counts[:, 0] - counts[:, 1]) + level_costs[1] * (counts[:, 1] - 1)
     for shape, scale, cost, level in zip(shapes, scales, failure_costs, LEVEL_OF, strict=True):
-        own = counts[:, level - 1]
-        costs = (
-            costs + cost * own * true_failures([(shape, scale)], HORIZON / own, replaced=after_failure == "replaced")[0]
+        count = counts[:, level - 1]
+        costs += (
+            cost * count * true_failures([(shape, scale)], HORIZON / count, replaced=after_failure == "replaced")[0]
         )
     error = rng.normal(0, 0.3, 2)
     if poor:
@@ -80,12 +80,12 @@ def tables_of(plants: list[Plant], failures: int, rng: np.random.Generator) -> d
     """One type for each plant. Each component is watched, life after life, until it has failed so many times."""
     rows: dict[str, list[dict[str, Any]]] = {"types": [], "levels": [], "components": [], "lifetimes": []}
     for index, plant in enumerate(plants):
-        own = {"type": f"plant {index}"}
-        rows["types"].append(own | {"horizon": HORIZON, "min_interval": HORIZON / MOST_COUNT})
+        kind = {"type": f"plant {index}"}
+        rows["types"].append(kind | {"horizon": HORIZON, "min_interval": HORIZON / MOST_COUNT})
         for level, (cost, count) in enumerate(zip(plant.level_costs, plant.today, strict=True), 1):
-            rows["levels"].append(own | {"level": level, "cost": cost, "current_interval": HORIZON / count})
+            rows["levels"].append(kind | {"level": level, "cost": cost, "current_interval": HORIZON / count})
         for part, level in enumerate(LEVEL_OF):
-            named = own | {"component": f"part {part}"}
+            named = kind | {"component": f"part {part}"}
             facts = {"level": level, "failure_cost": plant.failure_costs[part], "after_failure": plant.after_failure}
             rows["components"].append(named | facts)
             shape, scale, interval = plant.shapes[part], plant.scales[part], HORIZON / plant.today[level - 1]
@@ -100,7 +100,7 @@ def tables_of(plants: list[Plant], failures: int, rng: np.random.Generator) -> d
 def simulate(
     failures: int, *, poor: bool, plants: int = PLANTS, edit: Callable[[Tables], Tables] = dict
 ) -> pd.DataFrame:
-    """For each plant, the true savings of the best, the optimal and the advised cycle."""
+    """Each plant's true savings of the best, the optimal and the advised cycle."""
     rng, rows = np.random.default_rng([0, failures, poor]), []
     for _ in range(plants // PLANTS_IN_A_FLEET):
         fleet = [random_plant(rng, poor=poor) for _ in range(PLANTS_IN_A_FLEET)]
@@ -112,13 +112,13 @@ def simulate(
 
 
 def exported(tables: Tables) -> Tables:
-    """With the components table that `fit --out` writes."""
+    """The dataset with the components table that `fit --out` writes."""
     fleet = overhaul.load(tables)
     return tables | {"components": fitted_tables(overhaul.fit_laws(fleet), fleet)["components"]}
 
 
 def exported_bare(tables: Tables) -> Tables:
-    """As release 1.1 wrote it: with whichever law fits best, and no ranges."""
+    """The dataset with whichever law fits best typed in, and no ranges."""
     fits = overhaul.fit_laws(tables).table[["type", "component", "law", "shape", "scale"]]
     return tables | {"components": tables["components"].merge(fits)}
 
@@ -135,7 +135,7 @@ def raised(caveats: tuple[Any, ...], plants: int) -> dict[str, float]:
 def real_records() -> Iterator[Figure]:
     for edit, what in (
         (exported, "after an export"),
-        (exported_bare, "after release 1.1's export"),
+        (exported_bare, "with the best fit typed in"),
         (exported_alone, "after an export, without the records"),
     ):
         advised = simulate(5, poor=False, plants=PLANTS_IN_A_FLEET, edit=edit)["advised"]
@@ -143,21 +143,20 @@ def real_records() -> Iterator[Figure]:
         text = f"{loses:.0%}, with {(advised != 0).sum()} changed"
         yield Figure(f"Plants of {PLANTS_IN_A_FLEET} that lose money {what}, 5 failures", text, "8%", loses <= 0.08)
 
-    for kind, what in KINDS.items():
-        plants, tables = fleet_of(kind, PLANTS_IN_A_FLEET)
-        result = overhaul.optimise_cycles(tables, EXACT)
-        savings = []
-        for plant, cycle in zip(plants, result.types, strict=True):
-            assert cycle.advice
-            costs = plant.true_costs()
-            savings.append(costs[plant.today - 1] - costs[(cycle.advice.n or [plant.today])[0] - 1])
-        loses, shares = np.mean(np.less(savings, 0)), raised(result.caveats, len(plants))
-        caveats = ", ".join(f"`{code}` {share:.0%}" for code, share in shares.items() if share) or "none"
-        text = f"{loses:.0%} lose, {np.count_nonzero(savings)} changed. Caveats: {caveats}"
-        target = ("8%", bool(loses <= 0.08)) if kind == "two modes" else ()
-        yield Figure(f"{what} ({len(plants)} plants)", text, *target)
+    for kind, (what, outcomes) in KINDS.items():
+        for after_failure in outcomes:
+            plants, tables = fleet_of(kind, after_failure, PLANTS_IN_A_FLEET)
+            result = overhaul.optimise_cycles(tables, EXACT)
+            loses, kept = outcome(plants, [cycle.advice.intervals[0] for cycle in result.types if cycle.advice])
+            shares = raised(result.caveats, len(plants))
+            caveats = ", ".join(f"`{code}` {share:.0%}" for code, share in shares.items() if share) or "none"
+            text = f"{loses:.0%} lose, {kept:.0%} of the saving is kept. Caveats: {caveats}"
+            target = ("8%", loses <= 0.08) if kind in ("sound", "two modes", "costs") else ()
+            yield Figure(f"{what}; {after_failure} ({len(plants)} plants)", text, *target)
 
-    shares = raised(overhaul.fit_laws(fleet_of("sound", SOUND_LOGS, seed=1)[1], law="weibull").caveats, SOUND_LOGS)
+    shares = raised(
+        overhaul.fit_laws(fleet_of("sound", REPAIRED, SOUND_LOGS, seed=1)[1], law="weibull").caveats, SOUND_LOGS
+    )
     text = ", ".join(f"`{code}` {share:.1%}" for code, share in shares.items())
     yield Figure(f"Caveats on {SOUND_LOGS} sound logs", text, "5% each", max(shares.values()) <= 0.05)
 

@@ -198,12 +198,16 @@ def findings_in(found: Mapping[str, Any]) -> Iterator[str]:
         words = min(_FRACTIONS, key=lambda words: abs(_FRACTIONS[words] - found[name]))
         return f"about {words} of {whole} ({found[f'{name}_lower']:.0%} to {found[f'{name}_upper']:.0%})"
 
-    if found.get("restoration_lower") and found["restoration"] < 1:
-        doubt = "Random failures could also explain this." if found["restoration_upper"] == 1 else ""
-        yield f"A revision removes {about('restoration', 'the wear')}. {doubt}".strip()
-    if found.get("random_share_upper") and found["random_share"] > 0:
-        doubt = "Revisions that leave some wear could also explain this." if found["random_share_lower"] == 0 else ""
-        yield f"No revision prevents {about('random_share', 'the failure cost')}: it comes at random. {doubt}".strip()
+    partly = found.get("restoration_lower") and found["restoration"] < 1
+    random = found.get("random_share_upper") and found["random_share"] > 0
+    if partly:
+        yield f"A revision removes {about('restoration', 'the wear')}."
+    if random:
+        yield f"No revision prevents {about('random_share', 'the failure cost')}: it comes at random."
+    if partly and not random and found["restoration_upper"] == 1:
+        yield "Failures that come at random could also explain this."
+    if random and not partly and found["random_share_lower"] == 0 and found.get("restoration_lower"):
+        yield "Revisions that leave some of the wear could also explain this."
 
 
 def misfits(lives: Lives, laws: Laws) -> Mask:

@@ -82,7 +82,7 @@ def fit_records(
 
 
 def _law_fit(figures: Figures) -> LawFit:
-    """`LawFit(**figures)`, made as pickle makes it. Setting 60 frozen fields one by one takes longer than the fit."""
+    """`LawFit(**figures)`, made as pickle makes it. Setting its frozen fields in turn takes longer than the fit."""
     fit = object.__new__(LawFit)
     vars(fit).update(figures)
     return fit
