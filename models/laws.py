@@ -13,7 +13,8 @@ A Weibull law of shape `b` may have two more parameters, which `revised` folds i
 
     restoration r     A revision takes this share of the age away (Kijima's second model). In the long run an interval
                       `T` has H(T / r) - H((1 - r) T / r) failures, which is the same law at another scale.
-    random_share s    Of the failures in the usual interval, this share comes at a constant rate and renews nothing.
+    random_share s    Of the failures in the usual interval, this share comes at a constant rate. The share `p` of
+                      those also ends with a new part.
 
 Parameters have one value for each law. Ages have a row for each law, and any further axes.
 """
@@ -53,7 +54,7 @@ class Laws:
     replaced_share: Floats
     """The share of failures that end with a new part."""
     competing: Array | None = None
-    """A `CompetingMode` for each law whose part is also renewed by another mode's failures, and otherwise None."""
+    """A `CompetingMode` for each law whose part is also renewed by other failures, and otherwise None."""
     random_rate: Values = 0.0
     """Further failures in a unit of time, which come at any age."""
     restoration: Values = 1.0
@@ -79,7 +80,7 @@ class Laws:
         laws = cls.of_parameters(table, as_printed=as_printed)
         if table.headers.keys() & {"random_share", "restoration"}:
             laws = laws.revised(table["random_share"], table["restoration"], table["usual_interval"])
-        if table.labels("failure_mode").given:
+        if table.labels("failure_mode").given or (laws.random_rate * laws.replaced_share).any():
             return laws._as_modes(table.groups("type", "component")[0])
         return laws
 
@@ -111,13 +112,16 @@ class Laws:
         return replace(self, scale=scale, random_rate=rate, restoration=restoration)
 
     def _as_modes(self, component: Indices) -> "Laws":
+        """The laws with the other modes, and the random failures, that bring each one's part new."""
         competing, known = np.full(len(self), None), np.isfinite(self.scale)
         columns = (self.kind, self.shape, self.scale, self.replaced_share)
-        for number in np.flatnonzero(np.bincount(component) > 1).tolist():
+        for number in np.flatnonzero(np.bincount(component, 1 + (self.random_rate > 0)) > 1).tolist():
             rows = np.flatnonzero((component == number) & known)
             modes = tuple(map(Mode, *(column[rows].tolist() for column in columns)))
+            if renewals := float(self.random_rate[rows] @ self.replaced_share[rows]):
+                modes += (Mode(WEIBULL, 1.0, 1 / renewals, 1.0),)
             for place, row in enumerate(rows.tolist()):
-                if self.replaced_share[np.delete(rows, place)].any() and not self.memoryless[row]:
+                if (renewals or self.replaced_share[np.delete(rows, place)].any()) and not self.memoryless[row]:
                     competing[row] = CompetingMode(modes, place)
         return replace(self, competing=competing) if any(competing) else self
 

@@ -3,6 +3,10 @@
 Where a failure may end with a new part, `H(t)` needs a renewal function, which is too slow to solve for every draw. So
 `H` is written as `F(t) r(shape, t / scale)`. The chance of a first failure `F` is exact. The factor `r` is smooth, and
 1 at small ages, so its logarithm is interpolated in a table over the logarithms of its arguments.
+
+Random failures that bring new parts at a rate `q` cut the time into runs, of which each has the wear of a new part:
+
+    exp(-q t) H(t) + integral from 0 to t of q exp(-q u) (2 + q (t - u)) H(u) du
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +25,9 @@ _SHAPE_STEP, _AGE_STEP = 1 / 8, 1 / 16
 _RARE = 1e-3
 """Below this chance of a first failure, a second one is left out."""
 _YOUNGEST = 1e-9
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_LONGEST_RUN = 8.0
+"""A run of more mean times between random renewals is too rare to count."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +48,28 @@ class Draws:
 
     def expected_failures(self, ages: Floats) -> Floats:
         """`H` as [draw, age]."""
-        wear = self._wear_alone(ages)
+        laws, every_age = self.laws.alone(), np.tile(ages, (len(self), 1))
+        wear = _wear_failures(laws, every_age)
+        renewals = self.laws.random_rate * self.laws.replaced_share
+        if (rows := renewals > 0).any():
+            rate, whole = renewals[rows, None, None], every_age[rows, :, None]
+            top = np.minimum(whole, _LONGEST_RUN / rate)
+            runs = top * (1 + _NODES) / 2
+            failures = _wear_failures(laws[rows], runs.reshape(len(runs), -1)).reshape(runs.shape)
+            cut_short = (rate * np.exp(-rate * runs) * (2 + rate * (whole - runs)) * failures * top / 2) @ _WEIGHTS
+            wear[rows] = np.exp(-rate * whole)[..., 0] * wear[rows] + cut_short
         if self.best_guess is not None:
             wear *= self.best_guess.effect_of_other_modes(ages[None])
         return np.asarray(wear + self.laws.random_failures(ages[None]))
 
-    def _wear_alone(self, ages: Floats) -> Floats:
-        laws = self.laws.alone()
-        every_age = np.broadcast_to(ages, (len(laws), len(ages)))
-        renewed = (laws.replaced_share > 0) & ~laws.memoryless & np.isfinite(laws.scale)
-        failures = laws.cumulative_hazard(every_age)
-        for kind in np.unique(laws.kind[renewed]):
-            rows = renewed & (laws.kind == kind)
-            failures[rows] = -np.expm1(-failures[rows]) * _failures_per_first(laws[rows], ages)
-        return np.minimum(failures, MOST_FAILURES)
+
+def _wear_failures(laws: Laws, ages: Floats) -> Floats:
+    failures = laws.cumulative_hazard(ages)
+    renewed = (laws.replaced_share > 0) & ~laws.memoryless & np.isfinite(laws.scale)
+    for kind in np.unique(laws.kind[renewed]):
+        rows = renewed & (laws.kind == kind)
+        failures[rows] = -np.expm1(-failures[rows]) * _failures_per_first(laws[rows], ages[rows])
+    return np.minimum(failures, MOST_FAILURES)
 
 
 def _failures_per_first(laws: Laws, ages: Floats) -> Floats:

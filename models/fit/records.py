@@ -41,8 +41,8 @@ class Log(NamedTuple):
     stretches: pd.DataFrame
     """One row for each stretch that was watched, with the columns of `Lives`, and sorted by `group`.
 
-    It ends at its `machine`'s `clock` with so many `failures`, in the table's `row`. `repaired` says that the part
-    then ran on. `new_at` is the clock at which a failure last brought a new part.
+    It ends at its `machine`'s `clock` with so many `failures` of a cost `weight`, in the table's `row`. `repaired` says
+    that the part then ran on. `new_at` is the clock at which a failure last brought a new part.
     """
     revisions: pd.DataFrame
     """One row for each renewal of any component, with its `machine`, `clock` and `row`."""
@@ -64,8 +64,10 @@ class Records:
     """The relative standard error of that mean, apart from what the weights allow for."""
     repairs: Indices
     """The number of failures after which the same part ran on."""
+    revised: Mask
+    """Whether the log has revisions."""
     restorable: Mask
-    """Whether those failures hold most of the cost, and the log has revisions that may have left some age."""
+    """Whether those may have left some age: most of the failure cost is that of repairs."""
     machines: Indices
     """The number of machines that add running time in the event log."""
     log: Log | None
@@ -77,14 +79,9 @@ class Records:
     def groups(self) -> dict[Key, int]:
         return {key: group for group, key in enumerate(self.keys)}
 
-    @cached_property
-    def is_telling(self) -> Mask:
-        """The groups whose log has revisions of a repaired part, or costs."""
-        return self.restorable | (self.failure_cost > 0)
-
     def repair_posterior(self, group: int, judgement: Judgement) -> RepairPosterior | None:
-        """The posterior with `random_share` and `restoration`, for a Weibull law that gives them or `is_telling`."""
-        suits = self.is_telling[group] or judgement.revises
+        """The posterior with `random_share` and `restoration`, for a Weibull law with them, revisions or costs."""
+        suits = self.revised[group] or self.failure_cost[group] > 0 or judgement.revises
         if not (suits and judgement.law == "weibull" and judgement.mean is None):
             return None
         if not (self.by_cost.failures[group] and self.by_cost.running_time[group]):
@@ -114,6 +111,7 @@ def gather(fleet: Fleet, findings: Findings) -> Records:
         lives = by_cost = Lives.joined([*listed, _logged_lives(log, failures > 0, failures - 1, size)], size)
         cause = modes.causes["events"] if modes.split else np.where(_failures(table), numbers["events"], -1)
         weight, failure_cost, cost_error = _cost_weights(table, cause, size)
+        log.stretches["weight"] = weight[row]
         weights = failures * weight[row]
         if (weight != 1).any():
             logged = _logged_lives(log, np.zeros(len(row), dtype=bool), weights, size)
@@ -129,7 +127,8 @@ def gather(fleet: Fleet, findings: Findings) -> Records:
         machines = np.bincount(running["group"], minlength=size)
     else:
         lives = by_cost = Lives.joined(listed, size)
-        log, restorable = None, repairs > 0
+        log = None
+        revised = restorable = np.zeros(size, dtype=bool)
     return Records(
         keys=modes.keys,
         lives=lives,
@@ -137,6 +136,7 @@ def gather(fleet: Fleet, findings: Findings) -> Records:
         failure_cost=failure_cost,
         cost_error=cost_error,
         repairs=repairs,
+        revised=revised,
         restorable=restorable,
         machines=machines,
         log=log,

@@ -68,12 +68,18 @@ class Uncertainty:
             laws = replace(self._drawn_laws(key, row, uniform, random), replaced_share=laws.replaced_share)
         cost, low, high = (table[f"failure_cost{end}"].item(row) for end in ("", "_low", "_high"))
         costs = _log_uniform(Limits(low, high), uniform[2]) if low < high else np.full(count, cost)
-        order = random.permutation(count)
-        return Draws(laws[order], costs[order], law if law.competing is not None and law.competing[0] else None)
+        order, mode = random.permutation(count), self._modes[row : row + 1]
+        return Draws(laws[order], costs[order], mode if mode.competing is not None and mode.competing[0] else None)
 
     @cached_property
     def _laws(self) -> Laws:
         return Laws.of_components(self.fitted.components)
+
+    @cached_property
+    def _modes(self) -> Laws:
+        """The laws without their random failures, of which each draw has its share."""
+        table = self.fitted.components
+        return Laws.of_components(table.replacing("random_share", np.zeros(len(table))))
 
     @cached_property
     def _has_ranged_law(self) -> Mask:

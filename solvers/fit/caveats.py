@@ -191,7 +191,7 @@ def _on_limits(found: Mapping[str, Any], failures: float, known: Judgement) -> I
                 )
 
 
-def findings_in(found: Mapping[str, Any]) -> Iterator[str]:
+def findings_in(found: Mapping[str, Any], *, costed: bool) -> Iterator[str]:
     """What a fit's `restoration` and `random_share` mean, where they were fitted and are not the plain 1 and 0."""
 
     def about(name: str, whole: str) -> str:
@@ -204,6 +204,8 @@ def findings_in(found: Mapping[str, Any]) -> Iterator[str]:
         yield f"A revision removes {about('restoration', 'the wear')}."
     if random:
         yield f"No revision prevents {about('random_share', 'the failure cost')}: it comes at random."
+    if random and not costed:
+        yield "That takes all failures to cost the same. If the random ones are cheaper, give the log a cost column."
     if partly and not random and found["restoration_upper"] == 1:
         yield "Failures that come at random could also explain this."
     if random and not partly and found["random_share_lower"] == 0 and found.get("restoration_lower"):

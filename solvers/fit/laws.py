@@ -124,7 +124,7 @@ def _described(records: Records) -> list[Figures]:
 
 
 def _choose(standing: Mapping[str, Figures], *, keep_weibull: bool) -> str | None:
-    """The law to use. With too few records for any AICc, the first law stays: the exponential, which has one parameter."""
+    """The law to use. With too few records for any AICc it is the first: the exponential, with one parameter."""
     if len(standing) < 2:
         return next(iter(standing), None)
     aicc = {law: math.inf if found["aicc"] is None else found["aicc"] for law, found in standing.items()}
@@ -166,13 +166,17 @@ def _fit_law(
                 if found[end] is not None:
                     found[end] = limits.clip(found[end])
     if law == "weibull":
-        modelled = records.is_telling | np.isin(np.arange(lives.groups), list(judged))
+        # Replaced parts without costs keep the textbook fit, though their draws allow for random failures.
+        modelled = records.restorable | (records.failure_cost > 0)
+        modelled[[group for group, known in judged.items() if known.revises]] = True
         for group in np.flatnonzero(tried & modelled & np.isfinite(estimates.log_likelihood)).tolist():
             if posterior := records.repair_posterior(group, judged.get(group) or _UNKNOWN):
                 figures[group] |= _repair_bounds(posterior, confidence)
                 if posterior.shown.random_share > 0 or posterior.shown.restoration < 1:
                     figures[group] |= _repair_figures(posterior, records, group, free[group])
-                    figures[group]["findings"] = tuple(findings_in(figures[group]))
+                    figures[group]["findings"] = tuple(
+                        findings_in(figures[group], costed=records.failure_cost[group] > 0)
+                    )
     return figures
 
 

@@ -49,6 +49,8 @@ class PatternParams:
     """A revision that comes sooner was called by a failure, not by the schedule."""
     steepest_shape: float = 10.0
     """A steeper fit is itself a sign that failures are dated at revisions."""
+    cost_spread: float = 0.5
+    """Costs differ widely if their standard deviation is this share of their mean."""
     least_restoration: float = 0.3
     """The records cannot tell a revision that removes less of the age from one that removes none."""
     growth: float = 0.1
@@ -69,6 +71,10 @@ _FOUND = (
     "failures cluster at the revisions themselves, so they were probably found then and happened earlier. Enter each "
     "in lifetimes, with the age when it was last seen sound as time, and the age when it was found as upper."
 )
+_CHEAP_REPLACEMENTS = (
+    "cheap failures bring new parts at other ages than dear ones, which one law cannot follow. If the part ran on "
+    "after them, call them repair. If not, give each kind its failure_mode, and a row in the components table."
+)
 
 
 def pattern_caveats(fleet: Fleet, records: Records, restored: Mapping[Key, RepairPosterior]) -> list[Caveat]:
@@ -81,10 +87,12 @@ def pattern_caveats(fleet: Fleet, records: Records, restored: Mapping[Key, Repai
     with np.errstate(all="ignore"):
         shape, dated = _shapes(lives), lives.total(lives.spans) == 0
         early, found = dated & _early_in_life(lives, shape), dated & _at_the_usual_age(lives, shape)
-        growing, bad_actors = np.zeros(len(keys), dtype=bool), {}
+        growing, mixed = np.zeros((2, len(keys)), dtype=bool)
+        bad_actors = {}
         if records.log and (machines := _MachineLog.of(records.log, testable, shape)):
             early |= machines.after_other_revisions()
             found |= machines.at_revisions()
+            mixed = machines.cheap_replacements()
             tested = Counter(key.type for key in keys)
             significance = PARAMS.machine_significance / np.array([tested[key.type] for key in keys])
             growing = machines.growing(fleet, keys, restored, significance)
@@ -98,6 +106,7 @@ def pattern_caveats(fleet: Fleet, records: Records, restored: Mapping[Key, Repai
         ("not-renewed", dict.fromkeys(np.flatnonzero(growing & ~found & ~early).tolist(), _NOT_RENEWED)),
         ("found-at-revisions", dict.fromkeys(np.flatnonzero(found).tolist(), _FOUND)),
         ("bad-actor", bad_actors),
+        ("misfit", dict.fromkeys(np.flatnonzero(mixed).tolist(), _CHEAP_REPLACEMENTS)),
     ]
     return [
         Caveat.on(keys[group], code, f"For {keys[group].quoted(with_type=several)}, {text}")
@@ -241,6 +250,19 @@ class _MachineLog:
         called = np.nan_to_num(self._total(at_stop & young) / self._total(rows["failed"] * young))
         by_chance = PARAMS.found_window * np.maximum(self.shape, 1) / (1 - PARAMS.on_time ** np.maximum(self.shape, 1))
         return _crowded(self._total(at_stop & late), self._total(rows["failed"] * late), called + by_chance)
+
+    def cheap_replacements(self) -> Mask:
+        """Whether the failures that end with a new part differ widely in cost, and the young ones are the cheap."""
+        rows = self.stretches
+        replaced = rows["failed"] * ~rows["repaired"]
+        count = self._total(replaced)
+        cost, age = (
+            replaced * (rows[name] / (self._total(replaced * rows[name]) / count)[rows["group"]] - 1)
+            for name in ("weight", "time")
+        )
+        spread = np.sqrt(self._total(cost**2) / count)
+        score = self._total(cost * age) / spread / np.sqrt(self._total(age**2))
+        return np.asarray((spread > PARAMS.cost_spread) & (special.ndtr(-score) < PARAMS.machine_significance))
 
     def growing(
         self, fleet: Fleet, keys: list[Key], restored: Mapping[Key, RepairPosterior], significance: Floats
