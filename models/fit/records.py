@@ -81,13 +81,16 @@ class Records:
 
     def repair_posterior(self, group: int, judgement: Judgement) -> RepairPosterior | None:
         """The posterior with `random_share` and `restoration`, for a Weibull law with them, revisions or costs."""
-        suits = self.revised[group] or self.failure_cost[group] > 0 or judgement.revises
+        costed = self.failure_cost[group] > 0
+        suits = self.revised[group] or costed or judgement.revises
         if not (suits and judgement.law == "weibull" and judgement.mean is None):
             return None
         if not (self.by_cost.failures[group] and self.by_cost.running_time[group]):
             return None
         if (group, judgement) not in self._posteriors:
-            found = RepairPosterior(self.by_cost.alone(group), judgement, restorable=self.restorable[group])
+            found = RepairPosterior(
+                self.by_cost.alone(group), judgement, restorable=self.restorable[group], costed=costed
+            )
             self._posteriors[group, judgement] = found
         return self._posteriors[group, judgement]
 

@@ -32,6 +32,8 @@ Without either, the prior is half that, and half uniform in the logarithm as for
 """
 _WORN_AT_START = {NEW_MACHINE: 0.1, USED_MACHINE: 0.9}
 """The chance that parts already carry their long-run age when the records begin. A log's 0 is not always new."""
+_CHEAPEST_TRIP = 0.02
+"""Without costs, a random failure is as dear as wear with a chance of a half, or else down to this share of it."""
 
 _CLEAR_GAIN = 3.0
 """A parameter is clearly shown if it adds so much to the log-likelihood. Chance does that to under 1% of logs."""
@@ -120,9 +122,10 @@ class _Axis(NamedTuple):
 class RepairPosterior:
     """The posterior for one group's records. Unless the part is `restorable`, a revision makes it new."""
 
-    def __init__(self, lives: Lives, judgement: Judgement, *, restorable: bool) -> None:
+    def __init__(self, lives: Lives, judgement: Judgement, *, restorable: bool, costed: bool) -> None:
         self._lives = lives = lives.at_middles()
         self._judgement = judgement
+        self._may_be_cheap = not costed and judgement.random_share is None
         self._credit = min(1.0, _MOST_FAILURES / lives.failures[0])
         self._failures = self._credit * lives.failures[0]
         mean_life = lives.count @ (lives.time**2 - lives.entry**2) / lives.running_time[0]
@@ -261,6 +264,9 @@ class RepairPosterior:
             axis.middles[place] + axis.widths[place] * random.uniform(-0.5, 0.5, count)
             for axis, place in zip(self._axes, cell, strict=True)
         )
+        if self._may_be_cheap:
+            price = _CHEAPEST_TRIP ** random.uniform(-1, 1, count).clip(0)
+            share = share * price / (1 - share + share * price)
         low, high = self._allowed_chances(*cell) if self._judgement.scale.given else (0.0, 1.0)
         chance = low + (high - low) * random.permutation(evenly)
         total = np.interp(chance, self._gamma_chances, self._gamma_values) / self._exposure[cell]
