@@ -1,3 +1,4 @@
+import json
 import signal
 import subprocess
 import sys
@@ -235,4 +236,4 @@ def test_ctrl_c_keeps_the_best_plan(tmp_path):
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
         out, err = process.communicate()
-    assert (process.returncode, '"status": "feasible"' in out, "Interrupted" in err) == (0, True, True)
+    assert (process.returncode, json.loads(out)["status"], "Interrupted" in err) == (0, "feasible", True)
