@@ -185,7 +185,7 @@ def yearly(problem: CycleProblem, cycles: Indices) -> tuple[Floats, Floats]:
 
 
 def step_past_budget(surcharge: float, spend: float, budget: float, stride: float = 1.0) -> float:
-    """From the spending at one price, a guess at a price on the budget's other side. `stride` lengthens the step."""
+    """A guess at a price on the budget's other side, from the spending at one price. `stride` lengthens the step."""
     miss = abs(spend - budget) / max(spend, budget, np.finfo(float).tiny)
     step = stride * max(_STEP_PER_MISS * miss, _LEAST_STEP)
     if spend <= budget:
