@@ -20,6 +20,8 @@ from .schema import GENERAL, TABLES, Kind
 from .table import Labels, Table
 from .vocabulary import HOURS_PER
 
+_HASHED_BLANKS = {("units", "age"): 0.0, ("jobs", "crew"): 1.0, ("levels", "downtime"): 0.0}
+"""What a blank counts as in the hash. That is part of the stored format: it ties a stored result to its dataset."""
 _MANY_ROWS = 100_000
 """SHA-256 would take longer over so many rows than a fit does, so a quicker hash shortens their columns first."""
 
@@ -98,8 +100,9 @@ class Fleet:
                 continue
             for column in TABLES[name].columns:
                 values, default = table.columns[column.name], column.default
-                if (name, column.name) == ("units", "age"):  # stored results are matched to datasets by this hash
-                    values, default = np.nan_to_num(table["age"]), 0
+                if (name, column.name) in _HASHED_BLANKS:
+                    default = _HASHED_BLANKS[name, column.name]
+                    values = np.nan_to_num(table[column.name], nan=default)
                 if isinstance(values, Labels):
                     if not values.given:
                         continue
