@@ -8,7 +8,7 @@ import platform
 import sys
 from importlib import import_module, metadata
 
-TOPICS = ("cycles", "intervals", "fitting", "confidence", "fleet_plans", "calendars", "reading")
+TOPICS = ("commands", "cycles", "intervals", "fitting", "confidence", "fleet_plans", "calendars", "reading")
 PACKAGES = ("numpy", "numba", "scipy", "pandas", "pyomo", "highspy", "pyscipopt", "relife", "surpyval", "ortools")
 
 
