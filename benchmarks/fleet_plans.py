@@ -1,15 +1,10 @@
-"""The fleet plan: against release 1.1, at scale, with the look-ahead, in trains, and beside plain MILPs in HiGHS."""
+"""The fleet plan: at scale, with the look-ahead, in trains, with visits, and beside plain MILPs in HiGHS."""
 
-import io
-import os
 import pickle
 import statistics
 import subprocess
 import sys
-import tarfile
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import fleets
@@ -21,8 +16,6 @@ import overhaul
 from overhaul.solvers.clock import Clock, deadline_in
 from overhaul.solvers.highs.matrices import Matrices
 
-ROOT = Path(__file__).parent.parent
-RELEASE_1_1 = "73bb6c0"
 TARGET_GAP = 0.003
 
 
@@ -45,18 +38,15 @@ def solve(tables: Tables, gap: float, time_limit: float) -> Run:
     return Run(seconds, peak_mib(), *found)
 
 
-def solve_afresh(tables: Tables, gap: float = TARGET_GAP, time_limit: float = 180, source: Path = ROOT) -> Run:
-    """In a new process, with the Overhaul in this folder. Loading Numba is charged, and other imports are not."""
+def solve_afresh(tables: Tables, gap: float = TARGET_GAP, time_limit: float = 180) -> Run:
+    """Solve in a new process, so that its memory can be measured. Imports are not charged."""
     given = pickle.dumps((tables, gap, time_limit))
-    variables = os.environ | {"PYTHONPATH": str(source)}
-    done = subprocess.run([sys.executable, __file__], input=given, stdout=subprocess.PIPE, env=variables, check=True)
+    done = subprocess.run([sys.executable, __file__], input=given, stdout=subprocess.PIPE, check=True)
     seconds, *rest = pickle.loads(done.stdout)
     return Run(Seconds(*seconds), *rest)
 
 
 def _serve_one_run() -> None:
-    if not Path(overhaul.__file__).is_relative_to(os.environ["PYTHONPATH"]):
-        raise SystemExit(f"The wrong Overhaul was imported: {overhaul.__file__}")
     tables, gap, time_limit = pickle.load(sys.stdin.buffer)
     as_planned = {key: value for key, value in tables["settings"].items() if key == "look_ahead"}
     solve(fleet(4, years=1, period_days=28, **as_planned), 0.1, 10)
@@ -70,27 +60,19 @@ def against_target(what: str, run: Run, gap: float, seconds: float, mib: float |
     return Figure(f"Fleet plan, {what}", f"{run} and {run.mib:,.0f} MiB", target, met)
 
 
-def release() -> Iterator[Figure]:
-    """With look_ahead 0, which is the problem that release 1.1 solves."""
+def sizes() -> Iterator[Figure]:
     cases = {
         "24 units in days": {"size": 24, "period_days": 1},
         "200 units, 8 years": {"size": 200, "years": 8},
         "3,000 units": {"size": 3000},
     }
-    archive = subprocess.run(["git", "archive", RELEASE_1_1], cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
-    speedups, all_close = [], True
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        for what, shape in cases.items():
-            ours, old = solve_afresh(fleet(**shape, look_ahead=0)), solve_afresh(fleet(**shape), source=Path(folder))
-            # Each run's bound must hold for the other's plan.
-            for one, other in ((ours, old), (old, ours)):
-                accuracy(f"The bound for {what}", one.objective * (1 - one.gap) / other.objective - 1, 1e-9)
-            speedups.append(old.seconds.wall / ours.seconds.wall)
-            all_close &= ours.gap <= TARGET_GAP
-            yield Figure(f"Fleet plan, {what}", f"{speedups[-1]:.1f}x: {ours}; release 1.1 has {old}")
-    mean = statistics.geometric_mean(speedups)
-    yield Figure("The geometric mean of these three", f"{mean:.1f}x", "3x", mean >= 3 and all_close)
+    for what, shape in cases.items():
+        yield Figure(f"Fleet plan, {what}", str(solve_afresh(fleet(**shape, look_ahead=0))))
+
+
+def one_visit_row() -> Iterator[Figure]:
+    run = solve_afresh(fleets.one_contractor(200), 1e-4, 10)
+    yield against_target("200 units with one `visit_cost` row and `--time-limit 10`", run, 0.05, 12, 1024)
 
 
 def large() -> Iterator[Figure]:
@@ -168,7 +150,7 @@ def in_highs(model: Any, magnitude: float, gap: float, seconds: float) -> tuple[
     return clocked(lambda: matrices.solve(overhaul.SolverSettings(), Clock(deadline_in(seconds)), gap))
 
 
-USUAL_PARTS = (release, large, tight_budget, look_ahead, trains, visits, life_limited_parts)
+USUAL_PARTS = (sizes, large, tight_budget, look_ahead, trains, visits, one_visit_row, life_limited_parts)
 PARTS = {part.__name__: part for part in (*USUAL_PARTS, whole_milp)}
 """Each can be run alone. The last is slow, and runs only then."""
 

@@ -78,6 +78,13 @@ def in_trains(size: int) -> Tables:
     return tables | {"limits": [*limits, {"from": START, "to": tables["settings"]["end"], "stop_cost": 30e3}]}
 
 
+def one_contractor(size: int) -> Tables:
+    """A fleet with the default look-ahead and no budget, where each visit to any of its machines costs 45,000."""
+    tables = fleet(size)
+    limits = [row for row in tables["limits"] if "budget" not in row]
+    return tables | {"limits": [*limits, {"from": START, "to": tables["settings"]["end"], "visit_cost": 45e3}]}
+
+
 def visited(seed: int) -> Tables:
     """Three machines at a remote station, where a visit costs 45,000. Periods are long, so that HiGHS can close."""
     tables = fleet(3, years=2, seed=seed, look_ahead=0, period_days=56)
