@@ -330,6 +330,8 @@ class FleetSearch:
 
         priced_bound = self.generation.bound
         persists = self._patience > 1 or (self.best.plan is None and is_small(self.network))
+        # A model with only some of the stretches proves little. But it can find a plan, or join a large site's visits.
+        seeks_a_plan = persists or self.best.plan is None or self.master.groups.has_large_site
         sizes = [
             size for size in _ARC_ROUNDS[: 1 + persists] if size >= _FEWEST_ARCS_EACH * len(self.network.timelines)
         ]
@@ -345,7 +347,7 @@ class FleetSearch:
             arcs = candidates.count(surcharge)
             is_complete = surcharge >= needed
             too_large = self.clock.left < _SECONDS_PER_ARC * arcs or arcs > 2 * sizes[-1]
-            if too_large or not (is_complete or persists or self.best.plan is None):
+            if too_large or not (is_complete or seeks_a_plan):
                 return
             announce(f"Solving the model on {arcs:,} stretches")
             solver = ArcSolver.on(self.network, self.aim, candidates.up_to(surcharge))
