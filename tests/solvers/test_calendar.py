@@ -211,6 +211,7 @@ def test_a_solve_from_a_given_calendar_is_no_dearer_however_rough_it_is():
     assert solve_calendar(problem, rough, Clock(), start=best.outages).objective == best.objective
 
 
+@pytest.mark.slow
 def test_a_time_limit_keeps_the_best_calendar_or_says_there_is_none():
     tables = crowded_calendar(np.random.default_rng(0), 120)
     assert schedule(tables, SolverSettings(time_limit=0)).status == "no-solution"

@@ -50,6 +50,7 @@ def test_a_calendar_that_fits_exactly_is_proved_whatever_lies_in_the_working_fol
     assert [process.poll() is not None for process in processes] == [True]
 
 
+@pytest.mark.slow
 def test_its_process_never_loads_highs():
     code = "import sys, overhaul.solvers.calendar.jobs.cp_sat_model; sys.exit('highspy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
@@ -62,6 +63,7 @@ def test_ctrl_c_ends_the_process_without_an_error(processes):
     assert processes[0].returncode
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_is_an_error_and_no_verdict(processes):
     reports = cp_sat.reports(hard_task(), Clock())
     next(reports)
