@@ -16,7 +16,6 @@ from concurrent.futures import (
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
 from functools import partial
-from importlib import import_module
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
@@ -53,13 +52,13 @@ def local_workers(count: int) -> Any:
 class _SharedOut(Executor):
     """Gives each task to this process or to a helping one, whichever is idle first. None waits for a helper's start."""
 
-    def __init__(self, helpers: int, module: str) -> None:
+    def __init__(self, helpers: int, warm_up: Callable[[], None]) -> None:
         self._processes = local_workers(helpers)
         self._threads = ThreadPoolExecutor(helpers + 1)
         self._idle: SimpleQueue[str] = SimpleQueue()
         self._idle.put("here")
         for _ in range(helpers):
-            self._processes.submit(import_module, module).add_done_callback(lambda _: self._idle.put("helper"))
+            self._processes.submit(warm_up).add_done_callback(lambda _: self._idle.put("helper"))
 
     def submit(self, work: Callable[..., Answer], /, *arguments: Any, **_: Any) -> Future[Answer]:
         return self._threads.submit(copy_context().run, self._when_idle, partial(work, *arguments))
@@ -76,16 +75,16 @@ class _SharedOut(Executor):
         self._processes.shutdown(wait=False)
 
 
-def spare_cores(most: int, module: str) -> AbstractContextManager[Executor | None]:
+def spare_cores(most: int, warm_up: Callable[[], None]) -> AbstractContextManager[Executor | None]:
     """An executor that adds up to so many of the computer's other cores to this one, or None if there are none.
 
-    Each helping process begins at once to import `module`, so ask for it well before the tasks are ready.
+    Each helping process calls `warm_up` at once, to load its libraries, so ask well before the tasks are ready.
     """
     from loky import cpu_count
 
     helpers = min(most, cpu_count() - 1)
     is_a_worker = multiprocessing.parent_process() is not None  # whose siblings have the other cores
-    return nullcontext() if helpers < 1 or is_a_worker else _SharedOut(helpers, module)
+    return nullcontext() if helpers < 1 or is_a_worker else _SharedOut(helpers, warm_up)
 
 
 def as_executor(workers: Workers | None) -> Executor | None:

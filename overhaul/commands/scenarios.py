@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from overhaul.commands.arguments import Dataset, Progress, as_fleet, supervised
 from overhaul.commands.calendar.choices import CalendarChoices, checked_choices
-from overhaul.commands.calendar.scheduling import PreparedCalendar, finished, prepare_calendar, solved
+from overhaul.commands.calendar.scheduling import PreparedCalendar, finished, prepare_calendar, schedule, solved
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.commands.plan_comparison import differing_jobs, expected_cost, in_money
 from overhaul.data.changes import changed, changed_columns, terms_of
@@ -98,7 +98,7 @@ def compare_scenarios(
         chosen = {name: _choices_for(shared, changes.get(name, {})) for name in fleets}
         given = as_executor(executor)
         is_worth_it = given is None and settings.threads is None and _size(fleets) >= _WORTH_A_PROCESS
-        with spare_cores(len(tries) - 1, __name__) if is_worth_it else nullcontext(given) as workers:
+        with spare_cores(len(tries) - 1, _warm_up) if is_worth_it else nullcontext(given) as workers:
             tasks = _prepared(fleets, chosen, cycles, settings, clock)
             plans = _plans(tasks, workers, clock)
         plans = _with_shared_plans(tasks, plans, clock)
@@ -177,6 +177,17 @@ class _ScenarioPlan(NamedTuple):
     calendar: CalendarResult
     expected_cost: float | None
     remark: str | None = None
+
+
+def _warm_up() -> None:
+    """Plan one small machine, which loads all that a real scenario needs."""
+    schedule(
+        {
+            "settings": {"start": "2027-01-04", "end": "2027-12-26", "follow": "limits", "look_ahead": 0},
+            "levels": [{"level": "general", "cost": 1, "max_interval": 3000}],
+            "units": [{"unit": "A", "age": 0}],
+        }
+    )
 
 
 @contextmanager

@@ -38,7 +38,14 @@ _SECONDS_EACH = 4.0
 _TUNING = {"mip_max_nodes": 500}
 
 
-def is_hopeless(problem: CalendarProblem, nearest: Sequence[Outage], clock: Clock, eased: Collection[str] = ()) -> bool:
+def is_hopeless(
+    problem: CalendarProblem,
+    nearest: Sequence[Outage],
+    clock: Clock,
+    eased: Collection[str] = (),
+    *,
+    quick: bool = False,
+) -> bool:
     """Whether it is proved that no calendar keeps the rules.
 
     Args:
@@ -46,19 +53,22 @@ def is_hopeless(problem: CalendarProblem, nearest: Sequence[Outage], clock: Cloc
         nearest: The calendar that came nearest to keeping them. Its breaches say where to look.
         clock: When to give up.
         eased: The names of the rules that need not be kept.
+        quick: Whether to try only the few machines of single breaches.
     """
-    announce("No calendar yet: looking for limits that conflict")
+    announce("Looking for limits that conflict")
     # Visits are left out, since other machines can join two of them into one, and so leave more of a budget.
     rules = tuple(rule for rule in problem.rules if rule.name not in eased and not isinstance(rule, Visits))
     problem = replace(problem, rules=rules, stop_prices=np.zeros((0, 0)))
-    suspects = dict.fromkeys(filter(None, _suspects(problem, nearest)))
+    suspects = dict.fromkeys(filter(None, _suspects(problem, nearest, quick=quick)))
     return any(not clock.expired and _cannot_fit(problem, units, clock.within(_SECONDS_EACH)) for units in suspects)
 
 
-def _suspects(problem: CalendarProblem, nearest: Sequence[Outage]) -> Iterator[frozenset[int]]:
+def _suspects(problem: CalendarProblem, nearest: Sequence[Outage], *, quick: bool) -> Iterator[frozenset[int]]:
     """Ever larger sets of units: those of a breach, their stations, those of all breaches, and the whole plant."""
     involved = list(dict.fromkeys(frozenset(breach.units) for breach in breaches(problem, nearest)))
     yield from involved[:_MOST_SUSPECTS]
+    if quick:
+        return
     for units in involved[:_MOST_SUSPECTS]:
         stations = {problem.units[unit].station for unit in units}
         yield frozenset(number for number, unit in enumerate(problem.units) if unit.station in stations)

@@ -21,6 +21,7 @@ from ..clock import Clock, announce
 from ..settings import SolverSettings
 from .jobs.stages import checked_starts
 from .searches import jobs_plan, least_breaking
+from .solution import Incumbent
 
 SECONDS_PER_REMEDY = 8.0
 _UNITS_IN_THAT_TIME = 200
@@ -40,36 +41,50 @@ def evident_conflicts(problem: CalendarProblem, starts: Starts) -> list[str]:
 
 
 def remedies(
-    problem: CalendarProblem, settings: SolverSettings, clock: Clock, nearest: Sequence[Outage] | None = None
+    problem: CalendarProblem, failed: Incumbent[list[Outage]], settings: SolverSettings, clock: Clock
 ) -> list[str]:
     """What would allow a calendar. Each rule is eased in turn, and all together if no one is enough.
 
     Args:
         problem: The problem without a calendar.
+        failed: What its search came to: a proof that there is none, or the calendar that came nearest.
         settings: The seed and the threads.
         clock: When to give up.
-        nearest: Where none is proved impossible, the calendar that came nearest to keeping the rules.
     """
     rules = [rule for rule in problem.rules if rule.remedy and rule.can_bind(problem)]
     seconds = SECONDS_PER_REMEDY * max(1.0, problem.chooses_revisions * len(problem.units) / _UNITS_IN_THAT_TIME)
     lines: list[str] = []
     for done, rule in enumerate(rules):
+        if failed.nearest and _does_not_help(problem, failed.nearest, rule, clock):
+            continue
         share = min(seconds, clock.left / (len(rules) - done))
         lines += _remedy(problem, [rule], rule.remedy, settings, clock.within(share))
     if not lines and len(rules) > 1:
         lines = _remedy(problem, rules, "several changes", settings, clock.within(4 * seconds))
 
     fault = "No calendar meets all the limits."
-    if nearest is not None:
+    if not failed.infeasible:
         fault = "No calendar was found that meets all the limits, though one may exist."
     if lines:
         return [f"{fault} Any one of these would do.", *lines]
-    if nearest is not None:
-        faults = _capped([breach.message for breach in breaches(problem, nearest)])
+    if not failed.infeasible:
+        faults = _capped([breach.message for breach in breaches(problem, failed.nearest or ())])
         return [f"{fault} Allow more time with --time-limit, or ease what the nearest one broke:", *_bullets(faults)]
     if clock.expired:
         return [f"{fault} Allow more time with --time-limit, to be told what would help."]
     return [f"{fault} None of these was found to help: {'; '.join(rule.remedy for rule in rules)}. Try a later end."]
+
+
+def _does_not_help(problem: CalendarProblem, nearest: Sequence[Outage], rule: Rule, clock: Clock) -> bool:
+    """Whether a few machines have no calendar even without this rule, which saves searching the whole plant."""
+    from .conflicts import is_hopeless  # here, so that checking a dataset never loads HiGHS
+
+    # Where engines move, a unit's limits depend on the spare that goes in.
+    return (
+        problem.chooses_revisions
+        and not problem.engines
+        and is_hopeless(problem, nearest, clock, [rule.name], quick=True)
+    )
 
 
 def _remedy(
