@@ -66,11 +66,11 @@ def solve_calendar(
             best = jobs_plan(problem, starts, settings, searching(kept_back), start)
             notices = _fixed_job_notices
         if best.infeasible:
-            lines = remedies(problem, settings, clock) if with_remedies else ["No calendar meets all the limits."]
+            lines = remedies(problem, best, settings, clock) if with_remedies else ["No calendar meets all the limits."]
             return Solution(problem, "infeasible", message="\n".join(lines), work=best.work)
         solution = checked_solution(problem, best, settings)
         if best.nearest is not None and with_remedies:
-            solution = replace(solution, message="\n".join(remedies(problem, settings, clock, best.nearest)))
+            solution = replace(solution, message="\n".join(remedies(problem, best, settings, clock)))
     return replace(solution, warnings=[*solution.warnings, *notices(solution, settings)])
 
 
