@@ -1,17 +1,22 @@
-"""Writes the pages that follow from the code: `make docs`."""
+"""Writes the reference pages that follow from the code: `make docs`."""
 
 import ast
 import inspect
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import MISSING, fields, is_dataclass
 from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from messages import BLANK, Message, all_messages
+from typer.main import get_command
+
 import overhaul
+from overhaul.cli.main import app
 from overhaul.data.schema import SETTINGS, TABLES, Column, Kind
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -53,6 +58,7 @@ RESULTS = (
     "ScenariosResult",
 )
 HOLDS = {str: "text", int: "whole number", float: "number", bool: "true or false", NoneType: "null"}
+SHARED_FLAGS = ("Planning again", "Reading your files", "Output", "Solver", "Parallel work")
 
 
 def column_row(column: Column) -> str:
@@ -66,13 +72,13 @@ def column_row(column: Column) -> str:
 
 def tables_page() -> Iterator[str]:
     yield "# Tables and columns\n"
-    yield "Bold columns are always needed. [Datasets](datasets.md) says how tables may be saved."
+    yield "Bold columns are always needed. [File formats](formats.md) says how tables may be saved."
     yield "`make docs` writes this page from `data/schema.py`."
     for name, table in TABLES.items():
         yield f"\n## {name}\n\n{table.meaning}"
         if name == "settings":
             yield "Its columns are `key` and `value`. The keys `column` and `value` hold"
-            yield "[mappings](datasets.md#your-own-exports), and may be repeated."
+            yield "[mappings](../guides/data.md#your-own-exports). They and `ignore` may be repeated."
         yield f"\n| {'Key' if name == 'settings' else 'Column'} | Holds | Default | Meaning |\n|---|---|---|---|"
         yield from map(column_row, (SETTINGS if name == "settings" else table).columns)
 
@@ -118,9 +124,9 @@ def field_meanings(record: type) -> dict[str, str]:
     }
 
 
-def member_rows(owner: type) -> Iterator[str]:
+def member_rows(record: type) -> Iterator[str]:
     """A row for each public method and property that has a docstring."""
-    for name, member in vars(owner).items():
+    for name, member in vars(record).items():
         if name.startswith("_") or not member.__doc__:
             continue
         if inspect.isfunction(member):
@@ -131,8 +137,8 @@ def member_rows(owner: type) -> Iterator[str]:
 
 def functions_page() -> Iterator[str]:
     yield "# Functions\n"
-    yield "Every public function of `overhaul`. [Embedding](embedding.md) has examples, and [Results](results.md) has"
-    yield "the fields of what they return. `make docs` writes this page from the docstrings."
+    yield "Every public function of `overhaul`. [The Python guide](../guides/python.md) has examples."
+    yield "[Results](results.md) has the fields of what they return. `make docs` writes this page from the docstrings."
     for title, names in FUNCTIONS.items():
         yield f"\n## {title}"
         for name in names:
@@ -195,9 +201,80 @@ def results_page() -> Iterator[str]:
         yield from record_sections(result, done, "##")
 
 
+def flag_row(flag: Any) -> str:
+    name = " ".join(filter(None, ("/".join(flag.opts + flag.secondary_opts), flag.metavar)))
+    return f"| `{name.replace('|', ', ')}` | {one_line(flag.help or '')} |"
+
+
+def commands_page() -> Iterator[str]:
+    """Each command with its flags. A group of flags that several commands share is listed once, at the end."""
+    yield "# Commands\n"
+    yield "Each command but `init` takes a dataset. `make docs` writes this page from the commands' help."
+    sharing: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for name, command in get_command(app).commands.items():
+        panels = defaultdict(list)
+        for flag in command.params:
+            if flag.param_type_name == "option" and not flag.hidden:
+                panels[flag.rich_help_panel].append(flag_row(flag))
+        yield f"\n## {name}\n\n{inspect.cleandoc(command.help)}"
+        if rows := [row for title, rows in panels.items() if title not in SHARED_FLAGS for row in rows]:
+            yield from ("\n| Flag | Meaning |\n|---|---|", *rows)
+        for title in SHARED_FLAGS:
+            for row in panels[title]:
+                sharing[title, row].append(name)
+    for title in SHARED_FLAGS:
+        yield f"\n## Shared flags: {title.lower()}\n\n| Flag | Meaning | Commands |\n|---|---|---|"
+        yield from (f"{row} {', '.join(names)} |" for (panel, row), names in sharing.items() if panel == title)
+
+
+def cell(text: str) -> str:
+    """A message as a cell of a Markdown table, in which nothing is markup."""
+    return re.sub(r"([|*\[\\])", r"\\\1", re.sub(rf"{BLANK}(?:[ .]?{BLANK})+", BLANK, text)).replace("<", "&lt;")
+
+
+def statement(message: Message) -> str:
+    """What is wrong, after the column that it is about."""
+    subject = f"`{message.subject}` " if message.subject else ""
+    return subject + cell(message.text if message.text.endswith(".") else f"{message.text}.")
+
+
+def notice_rows(notices: Iterable[Message]) -> Iterator[str]:
+    """A row for each code, with each of its wordings."""
+    wordings = defaultdict(set)
+    for notice in notices:
+        wordings[notice.code, notice.weight].add(f"{statement(notice)} {cell(notice.remedy)}".strip())
+    for (code, weight), texts in sorted(wordings.items()):
+        yield f"| `{code}` | {weight} | {'<br>'.join(sorted(texts))} |"
+
+
+def messages_page() -> Iterator[str]:
+    yield "# Warnings and errors\n"
+    yield "Every message, as Overhaul words it. Search this page for a few words of yours, or for its code."
+    yield f"`{BLANK}` stands for your names and figures, and a message about a cell begins with its place and value."
+    yield "[Troubleshooting](../troubleshooting.md) explains the common ones. `make docs` writes this page."
+    by_area = all_messages()
+    yield "\n## Warnings and notes\n"
+    yield "A `risk` is printed as `warning:`. Weigh it before you sign. A `note` only says how the work was done."
+    for area, messages in by_area.items():
+        yield f"\n### {area}\n\n| Code | Weight | What it says, and what to do |\n|---|---|---|"
+        yield from notice_rows(message for message in messages if message.code)
+    yield "\n## Errors\n\nAn error stops the step that needs the value. The exit code is 2."
+    for area, messages in by_area.items():
+        yield f"\n### {area}\n\n| What is wrong | What to do |\n|---|---|"
+        errors = {(statement(message), cell(message.remedy)) for message in messages if not message.code}
+        yield from (f"| {wrong} | {remedy} |" for wrong, remedy in sorted(errors))
+
+
 def pages() -> dict[str, str]:
-    written = {"tables.md": tables_page(), "reference.md": functions_page(), "results.md": results_page()}
-    return {name: "\n".join(lines) + "\n" for name, lines in written.items()}
+    """The text of each page, by its path in `docs/`."""
+    written = {
+        "tables": tables_page(),
+        "commands": commands_page(),
+        "messages": messages_page(),
+        "functions": functions_page(),
+        "results": results_page(),
+    }
+    return {f"reference/{name}.md": "\n".join(lines) + "\n" for name, lines in written.items()}
 
 
 if __name__ == "__main__":

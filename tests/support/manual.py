@@ -17,10 +17,13 @@ import pandas as pd
 from typer.testing import CliRunner
 
 from overhaul.cli.main import app
+from support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 STEP = re.compile(
     r"^```(?P<language>\w*)\n(?P<block>(?s:.*?))^```"
-    r"|^<!-- (?P<verb>set|add) in (?P<book>\S+): (?P<sheet>[\w ]+) -->\n(?P<table>(?:\|.*\n)+)",
+    r"|^<!-- (?P<verb>set|add|replace) in (?P<book>\S+): (?P<sheet>[\w ]+) -->\n(?P<table>(?:\|.*\n)+)",
     re.MULTILINE,
 )
 """A fenced block, or a table of cells to type. The comment above such a table names its workbook and sheet."""
@@ -57,10 +60,10 @@ def _run_script(interpreter, script):
 
 
 def type_into(book, sheet, table, verb):
-    """`add` appends the table's rows to the sheet. `set` writes over the row that has the same first cell."""
+    """`add` appends the rows, `set` writes over the row with the same first cell, and `replace` over the sheet."""
     header, _, *rows = [[cell.strip(" `") or None for cell in line[1:-1].split("|")] for line in table.splitlines()]
     before = pd.read_excel(book, sheet_name=None, engine="openpyxl", dtype=object).get(sheet)
-    cells = pd.concat([before, pd.DataFrame(rows, columns=header, dtype=object)])
+    cells = pd.concat([None if verb == "replace" else before, pd.DataFrame(rows, columns=header, dtype=object)])
     if verb == "set":
         cells = cells.groupby(header[0], sort=False, as_index=False).last()
     with pd.ExcelWriter(book, engine="openpyxl", mode="a", if_sheet_exists="replace") as writer:
