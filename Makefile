@@ -32,6 +32,7 @@ lowest:
 
 docs: install
 	$(BIN)/python tools/make_reference.py
+	$(BIN)/mkdocs build
 
 pictures: install
 	$(BIN)/python tools/make_pictures.py

@@ -119,12 +119,12 @@ def test_ctrl_c_is_not_raised_in_the_middle_of_a_step():
 
 @pytest.mark.slow
 def test_the_manuals_examples_pass_mypy(tmp_path):
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for place, page in enumerate(manual.PAGES):
         blocks = [
             step["block"] for step in manual.STEP.finditer(page.read_text("utf-8")) if step["language"] == "python"
         ]
         for number, block in enumerate(blocks):
-            (tmp_path / f"{page.stem.replace('-', '_')}_{number}.py").write_text(block, "utf-8")
+            (tmp_path / f"{page.stem.replace('-', '_')}_{place}_{number}.py").write_text(block, "utf-8")
     # With the project's own settings, so that the cache of `make lint` serves.
     done = subprocess.run([sys.executable, "-m", "mypy", *tmp_path.iterdir()], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout

@@ -18,7 +18,7 @@ PART = {"law": "weibull", "shape_low": 2.5, "shape_high": 3.5, "scale": 900, "pr
 def recipe(tmp_path, monkeypatch):
     """The file that the docs show, as if it stood among the policies."""
     (block,) = re.findall(
-        r"(?m)^    \"\"\"The `age-plus`.*\n(?:(?:    .*)?\n)+", (ROOT / "docs/intervals.md").read_text("utf-8")
+        r"(?m)^    \"\"\"The `age-plus`.*\n(?:(?:    .*)?\n)+", (ROOT / "docs/architecture.md").read_text("utf-8")
     )
     (tmp_path / "age_plus.py").write_text(re.sub(r"(?m)^    ", "", block), "utf-8")
     monkeypatch.setattr(policies, "__path__", [*policies.__path__, str(tmp_path)])
