@@ -29,13 +29,17 @@ SUMMARIES = {
     "unknown-component": "Records name a component that the components table lacks. Check its spelling.",
 }
 """What a notice says, where its words are put together too far from its code to be found."""
-PATTERNS = {
+CAVEATS = {
     "bad-actor": "One machine fails far more than the others. Find the cause, or give it the severity that is named.",
     "early-failures": "Failures come just after revisions. Add their cost to the revision's, and take them out.",
+    "extrapolated": "The answer rests on ages far beyond the records. Lengthen the interval in steps.",
+    "few-failures": "There are under 10 failures, so the law is rough. Give the shape, or a range for it.",
+    "law-tie": "Another law fits as well, and gives other advice. Name the law, if you know how the part fails.",
+    "misfit": "The law does not follow the records. Look at the plot, and name the failure modes.",
     "found-at-revisions": "Failures are dated at the revisions. Enter them in lifetimes, with upper.",
     "not-renewed": "Failures grow from one revision to the next. Give the component a higher level.",
 }
-"""The caveats that `solvers/fit/patterns.py` makes in one loop."""
+"""The caveats of a law, which all become notices in one loop."""
 BLANK = "…"
 MOST_STEPS = 8
 """A message's words are followed through so many variables and calls, which ends any circle."""
@@ -221,5 +225,5 @@ def all_messages() -> dict[str, list[Message]]:
     for file in files:
         area = next(area for area, pattern in AREAS.items() if re.search(pattern, file.path))
         by_area[area] += file.messages(signatures)
-    by_area["Failure records"] += [Message("", text, "", code) for code, text in PATTERNS.items()]
+    by_area["Failure records"] += [Message("", text, "", code) for code, text in CAVEATS.items()]
     return by_area

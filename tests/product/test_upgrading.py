@@ -84,7 +84,7 @@ REFUSALS = {
     ),
     "lone gap": Refusal(("fill", "jobs", "after_job", ""), "gap_days", ("fill", "jobs", "gap_days", "")),
     "short repeat": Refusal(
-        ("replace", "jobs", "700", "21"), "period_days", ("replace", "settings", "period_days,28", "period_days,7")
+        ("replace", "settings", "days,28", "days,728"), "period_days", ("replace", "settings", "days,728", "days,28")
     ),
     "job's name": Refusal(
         ("add", "history", "Fir-1,,,,2026-12-01,,relinning,,"),
