@@ -37,6 +37,8 @@ nav:
   - Worked cases:
       - cases/pipeline.md
       - cases/lng.md
+      - cases/peaker.md
+      - cases/engines.md
       - cases/work-orders.md
   - Methods:
       - methods/laws.md

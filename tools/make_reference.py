@@ -235,7 +235,7 @@ def cell(text: str) -> str:
 def statement(message: Message) -> str:
     """What is wrong, after the column that it is about."""
     subject = f"`{message.subject}` " if message.subject else ""
-    return subject + cell(message.text if message.text.endswith(".") else f"{message.text}.")
+    return subject + cell(message.text if message.text.endswith((".", BLANK)) else f"{message.text}.")
 
 
 def notice_rows(notices: Iterable[Message]) -> Iterator[str]:

@@ -18,7 +18,7 @@ from support import ROOT, manual
 from support.manual import PAGES
 
 DOCS = ROOT / "docs"
-SLOW = ("cases/pipeline.md", "cases/lng.md", "guides/spares.md", "guides/what-if.md", "guides/python.md")
+SLOW = ("cases/pipeline.md", "cases/lng.md", "cases/engines.md", "guides/spares.md", "guides/what-if.md")
 SOURCE = ("data", "models", "solvers", "overhaul")
 OUTPUT = "One line.\nAnother line.\n\nJob  Days\n─────────\nA       1\nB       2\n\nThe end.\n"
 

@@ -83,9 +83,6 @@ REFUSALS = {
         ("replace", "units", "starts_per_year", "remark"), "starts_per_year", ("fill", "units", "starts_per_year", "40")
     ),
     "lone gap": Refusal(("fill", "jobs", "after_job", ""), "gap_days", ("fill", "jobs", "gap_days", "")),
-    "short repeat": Refusal(
-        ("replace", "settings", "days,28", "days,728"), "period_days", ("replace", "settings", "days,728", "days,28")
-    ),
     "job's name": Refusal(
         ("add", "history", "Fir-1,,,,2026-12-01,,relinning,,"),
         "relinning",
@@ -141,6 +138,14 @@ def test_a_plants_own_names_from_release_1_0_can_be_ignored(source, names):
     fleet = overhaul.load(FROZEN / "v1/awkward" / source, ignore=names.split(";"))
     assert fleet.tables["units"]["unit"].tolist() == ["C1", "C2"]
     assert not any(map(fleet.has, ("history", "resources", "open_orders")))
+
+
+def test_shorter_periods_allow_a_short_repeat(stored):
+    stored.replace("limits", "2027-06-21,2027-08-22,,,,,yes,,,,,,yearly,,,", "")
+    stored.replace("jobs", "700", "21")
+    assert "shorter than a period" in stored.faults()
+    stored.replace("settings", "period_days,28", "period_days,7")
+    assert stored.faults() == ""
 
 
 def test_written_for_has_no_effect(stored):
