@@ -10,6 +10,8 @@ from overhaul.commands.calendar.choices import checked_choices
 from overhaul.commands.calendar.scheduling import prepare_calendar
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.solvers.calendar.conflicts import is_hopeless
+from overhaul.solvers.calendar.remedies import remedies
+from overhaul.solvers.calendar.solution import Incumbent
 from overhaul.solvers.clock import Clock
 from support.calendars import limit
 from support.fleets import Rules, random_fleet, random_plant
@@ -80,3 +82,9 @@ def test_a_demand_in_the_way_may_be_missed_at_a_price():
     tables = two_stations(limit(0, 62, station="North", demand=11), trains=True)
     assert "shortfall_cost" in schedule(tables).message
     assert len(schedule(overhaul.change(tables, "limits.shortfall_cost=100")).shortfalls) >= 1
+
+
+def test_without_a_proof_or_time_for_remedies_what_the_nearest_calendar_broke_is_named():
+    problem = prepare_calendar(FittedFleet(overhaul.load(two_stations())), checked_choices(), Clock()).problem
+    heading, *faults = remedies(problem, Incumbent(nearest=[]), overhaul.SolverSettings(), Clock(deadline=0))
+    assert "one may exist" in heading and "K0 passes the running time limit" in faults[0]
