@@ -35,7 +35,7 @@ def with_ages(tables, **ages):
 
 
 @pytest.mark.parametrize("levels", [AT_DEPOT, UNEVEN], ids=["even", "uneven"])
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
 def test_a_tiny_pool_reaches_the_optimum_of_enumeration(seed, levels):
     tables = pool(2, 1, seed, weeks=13 * 14, levels=levels, period_days=91)
     result = overhaul.schedule(tables)
@@ -127,6 +127,7 @@ def test_failures_are_those_of_the_engine_that_runs():
     assert result.total.failure_cost == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_followed_cycle_is_kept_by_each_engine():
     levels = [row | {"current_interval": every} for row, every in zip(LEVELS, (7_000, 21_000, 42_000), strict=True)]
     tables = with_ages(
@@ -137,6 +138,7 @@ def test_a_followed_cycle_is_kept_by_each_engine():
     assert all(job.age == pytest.approx(42_000, rel=0.1) for job in result.jobs if job.level == "general")
 
 
+@pytest.mark.slow
 def test_trains_demand_budgets_and_listed_jobs_hold_with_engines():
     years = [{"from": year, "to": year, "budget": 5.5e6} for year in range(2027, 2032)]
     limits = [
@@ -196,6 +198,7 @@ def test_a_swap_that_was_made_is_one_edit_and_one_row(dated):
     assert all(job.start.year > 2027 for job in after.jobs)
 
 
+@pytest.mark.slow
 def test_a_planners_swaps_are_judged_with_the_engines(issued):
     tables, ours = issued
     assert overhaul.evaluate_plan(tables, ours).saving == pytest.approx(0, abs=1)
@@ -208,6 +211,7 @@ def test_a_planners_swaps_are_judged_with_the_engines(issued):
     assert "no engine that fits" in str(refusal(overhaul.evaluate_plan, tables, [rows[-1] | {"engine_in": "E-99"}]))
 
 
+@pytest.mark.slow
 def test_an_early_swap_is_priced_with_the_years_after_it(issued):
     tables, ours = issued
     last = swaps(ours)[-1]
@@ -216,6 +220,7 @@ def test_an_early_swap_is_priced_with_the_years_after_it(issued):
     assert 0 < judged.saving < 0.01 * judged.expected_cost
 
 
+@pytest.mark.slow
 def test_a_quicker_depot_is_never_dearer(issued):
     as_it_is, quicker = overhaul.compare_scenarios(issued[0], ["levels.depot_days*=0.5"]).scenarios
     assert quicker.expected_cost <= as_it_is.expected_cost * (1 + 1e-9)

@@ -39,8 +39,11 @@ def pool(units, spares, seed, *, weeks=260, levels=LEVELS, limits=(), **settings
     }
 
 
-def replayed(tables, jobs):
-    """The total of (day, unit, level index, engine fitted) jobs under the maker's limits, or None if one is broken."""
+def replayed(tables, jobs, *, usable_spares=False):
+    """The total of (day, unit, level index, engine fitted) jobs under the maker's limits, or None if one is broken.
+
+    With `usable_spares`, an engine that is left on the shelf must also be able to run a whole stint.
+    """
     levels, days = tables["levels"], (tables["settings"]["end"] - START).days + 1
     pace = {row["unit"]: 24 * row["utilisation"] for row in tables["units"]}
     fitted = {row["unit"]: row["engine"] for row in tables["engines"] if row["unit"]}
@@ -63,6 +66,12 @@ def replayed(tables, jobs):
                 if back.pop(spare, days) > day:
                     return None
                 fitted[unit], back[engine] = spare, day + depot_days
+    if (
+        usable_spares
+        and jobs
+        and any(ages[spare][-1] + levels[0]["max_interval"] > levels[-1]["max_interval"] for spare in back)
+    ):
+        return None
     below = [0, *(row["cost"] for row in levels)]
     rates = [(row["cost"] - cheaper) / row["max_interval"] for row, cheaper in zip(levels, below, strict=False)]
     return total + sum(rate * age for of_engine in ages.values() for rate, age in zip(rates, of_engine, strict=True))
@@ -77,7 +86,7 @@ def jobs_of(tables, result):
 def cheapest(tables, most_swaps):
     """The least total of a pool with one spare and no work in place, by trying every calendar of so many swaps.
 
-    Also the least of those in which no engine comes back from its last visit due for the general revision.
+    Also the least of those that leave the spare able to run a whole stint.
     """
     days = range(0, (tables["settings"]["end"] - START).days + 1, tables["settings"]["period_days"])
     options = list(product([row["unit"] for row in tables["units"]], range(len(tables["levels"]))))
@@ -90,5 +99,5 @@ def cheapest(tables, most_swaps):
                 jobs.append((day, unit, level, place[None]))
                 place[unit], place[None] = place[None], place[unit]
             if total := replayed(tables, jobs):
-                totals.append((total, not jobs or jobs[-1][2] == len(tables["levels"]) - 1))
+                totals.append((total, replayed(tables, jobs, usable_spares=True)))
     return min(totals)[0], min(total for total, is_usable in totals if is_usable)

@@ -51,7 +51,7 @@ class Deadline(NamedTuple):
     day: int
 
 
-class Score(NamedTuple):
+class RouteScore(NamedTuple):
     """What a route costs, and the days by which it is at fault."""
 
     cost: float
@@ -205,10 +205,10 @@ class Routes:
             levelled.append(stint)
         return tuple(levelled)
 
-    def _score(self, number: int, route: Route) -> Score:
+    def _score(self, number: int, route: Route) -> RouteScore:
         engine = self.problem.engines[number]
         if (place := self._of_type.get(engine.type)) is None:
-            return Score(0.0)
+            return RouteScore(0.0)
         after_end, step = self.problem.end_day + 1, self.problem.grid.step
         counts: Counts = engine.past[place.lowest :].T.tolist()
         cost = not_back = overrun = overdue = late_ahead = 0.0
@@ -218,7 +218,7 @@ class Routes:
             place, first, last = self.positions[stint.unit], max(stint.fitted, 0), self.day(stint.removal)
             too_short = stint.fitted != AT_START and stint.removal != STAYS and last - first < place.shortest_stint
             if back == math.inf or too_short:
-                return Score(math.inf)
+                return RouteScore(math.inf)
             if back > first:
                 not_back += back - first + step  # to mend even one day takes a move of a whole period
                 deadlines += [Deadline(index - 1, int(removed + first - back))] * (index > 0)
@@ -246,7 +246,7 @@ class Routes:
             place = self._of_type[engine.type]
             cost += _short_stint_cost(place, counts[TIME]) if route else 0.0
         cost += self._last_cost(place, counts[TIME])
-        return Score(cost, not_back, overrun, overdue, late_ahead, deadlines[0] if deadlines else None)
+        return RouteScore(cost, not_back, overrun, overdue, late_ahead, deadlines[0] if deadlines else None)
 
     def _visit_cost(self, stint: Stint, ages: Sequence[float]) -> float:
         """The cost of the swap that ends a stint, and of the failures of each level that it renews."""
