@@ -1,6 +1,5 @@
 """What a program that calls Overhaul relies on: typed tables, progress, Ctrl-C and type checking."""
 
-import io
 import logging
 import signal
 import subprocess
@@ -13,7 +12,7 @@ import pytest
 
 import overhaul
 from overhaul import SolverSettings
-from overhaul.report import parquet
+from overhaul.report import outputs
 from support import ROOT, manual, refusal
 from support.calendars import calendar, job, limit
 from support.cycles import one_level
@@ -52,13 +51,15 @@ def test_a_table_without_rows_has_the_same_types(plan, step):
         assert not len(table) and table.dtypes.to_dict() == full.typed_tables[name].dtypes[list(table)].to_dict(), name
 
 
-def test_either_library_writes_the_same_parquet(plan, monkeypatch):
+def test_either_library_writes_the_same_parquet(plan, tmp_path, monkeypatch):
     def read_back():
-        return [pl.read_parquet(io.BytesIO(parquet.parquet_bytes(table))) for table in plan.typed_tables.values()]
+        overhaul.save(plan.calendar, tmp_path, tables="parquet")
+        return [pl.read_parquet(path) for path in sorted(tmp_path.glob("*.parquet"))]
 
     pytest.importorskip("pyarrow")
     by_arrow = read_back()
-    monkeypatch.setattr(parquet, "find_spec", lambda name: name == "polars")
+    assert by_arrow
+    monkeypatch.setattr(outputs, "find_spec", lambda name: name == "polars")
     assert all(
         one.schema == other.schema and one.equals(other) for one, other in zip(by_arrow, read_back(), strict=True)
     )
