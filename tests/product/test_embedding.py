@@ -96,7 +96,7 @@ def ctrl_c_once():
         (overhaul.schedule, JOBS),
         (overhaul.optimise_cycles, one_level()),
         (overhaul.plan_fleet, JOBS),
-        (overhaul.forecast_spares, JOBS | {"parts": [PART]}),
+        (overhaul.forecast_spares, JOBS | {"parts": [PART], "units": [unit | {"age": 0} for unit in JOBS["units"]]}),
     ],
 )
 def test_ctrl_c_marks_the_result_or_raises(solve, tables):

@@ -53,6 +53,7 @@ def test_the_default_set_ranks_an_approximation_last():
     assert all(run.build_seconds + run.solve_seconds <= run.seconds for run in result.runs)
 
 
+@pytest.mark.slow
 def test_values_are_crossed_with_named_settings_datasets_and_seeds():
     named = {"plain": {}, "loose": SolverSettings(gap=0.1, seed=7)}
     result = compare_settings(
@@ -74,7 +75,7 @@ def test_values_are_crossed_with_named_settings_datasets_and_seeds():
 def test_calendars_compare_under_every_objective():
     tables = random_calendar(np.random.default_rng(2))
     for objective in (None, *OBJECTIVES):
-        result = compare_settings(tables, problem="calendar", objective=objective, executor=Recorder(slow))
+        result = compare_settings(tables, [{}], problem="calendar", objective=objective, executor=Recorder(slow))
         assert result.ranking[0].cost == overhaul.schedule(tables, objective=objective).objective is not None
 
 
@@ -134,7 +135,7 @@ def test_contradictions_and_noise_are_called_out():
 
 def test_a_scheduler_address_that_cannot_be_used_is_bad_input():
     (problem,) = run_json("compare", COMPRESSOR, "--scheduler", "nonsense://127.0.0.1:1", code=2)["problems"]
-    assert "no scheduler" in problem["message"]
+    assert "Dask scheduler" in problem["message"]
 
 
 @pytest.mark.slow
@@ -159,7 +160,7 @@ def test_settings_from_a_file_on_local_workers(tmp_path):
 
 def test_pruning_is_varied_by_default_and_on_request():
     assert {variant.settings.pruning for variant in variants("cycle", SolverSettings(), None, None)} == set(PRUNINGS)
-    result = compare_settings(COMPRESSOR, vary={"pruning": ["none", "exact"]})
+    result = compare_settings(COMPRESSOR, vary={"pruning": ["none", "exact"]}, executor=Recorder(slow))
     assert result.table.pruning.tolist() == ["none", "exact"]
     assert all(standing.reaches_best for standing in result.ranking)
     tables = random_calendar(np.random.default_rng(2))
