@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import overhaul
+from overhaul.data.changes import changed
 from support import refusal
 
 PATTERNS = {"early-failures", "not-renewed", "found-at-revisions", "bad-actor"}
@@ -93,6 +94,80 @@ def test_hours_are_weighted_as_on_the_calendar():
     result = overhaul.fit_laws({"lifetimes": lives, **tables}, law="exponential")
     assert result.results[0].running_time == pytest.approx(2100 + 1000 * (0.5 * 2.1 + 1) / 1.5)
     assert "lifetimes-weighted" in codes(result)
+
+
+REPAIRS = [("A", "2021-03-02", "repair"), ("A", "2021-05-01", "repair"), ("B", "2021-04-01", "repair")]
+WINDOW = [(None, "2021-01-01", "start"), (None, "2021-07-20", "end")]
+
+
+def days_watched(rows, **tables):
+    (law,) = fit(rows, **tables).results
+    return law.failures, round(law.running_time / 24, 6)
+
+
+def test_one_window_holds_for_every_machine_while_it_is_in_service():
+    units = [
+        {"unit": "A"},
+        {"unit": "B"},
+        {"unit": "never failed"},
+        {"unit": "ordered", "in_service_from": "2030-01-01"},
+    ]
+    units += [{"unit": "new", "in_service_from": "2021-07-10"}, {"unit": "gone", "retires_on": "2021-01-06"}]
+    assert days_watched([*REPAIRS, *WINDOW]) == (3, 400)
+    assert days_watched([*REPAIRS, *WINDOW], units=units) == (3, 615)
+    assert days_watched([*REPAIRS, *WINDOW, ("B", "2021-01-31", "start")]) == (3, 370)
+    assert "no-running-time" not in codes(fit([*REPAIRS, *WINDOW], units=units))
+
+
+def test_one_window_holds_for_every_type():
+    units = [{"unit": "A", "type": "big"}, {"unit": "B", "type": "small"}]
+    found = fit([*REPAIRS, *WINDOW], units=units).results
+    assert [(law.type, law.failures, law.running_time) for law in found] == [("big", 2, 4800), ("small", 1, 4800)]
+
+
+def test_a_record_begins_in_service_and_otherwise_says_what_it_loses():
+    rows = [*REPAIRS, WINDOW[1]]
+    assert days_watched(rows, units=[{"unit": name, "in_service_from": "2021-01-01"} for name in "AB"]) == (3, 400)
+    assert days_watched(rows) == (1, 140 + 110)
+    assert any("2 of the 3 failures only begin" in text for text in fit(rows).warnings)
+
+
+def test_a_log_that_begins_decades_after_service_counts_no_silent_years():
+    dates = pd.date_range("2020-01-01", periods=12, freq="90D")
+    rows = [(unit, day, "failure") for unit in "AB" for day in dates]
+    units = [{"unit": name, "in_service_from": "1995-01-01"} for name in "AB"]
+    assert days_watched(rows, units=units) == (22, 2 * 990)
+
+
+def test_dates_become_hours_by_the_meter_where_it_reaches():
+    readings = pd.DataFrame(
+        {"unit": "A", "date": ["2021-01-01", "2021-04-11"], "meter": [5000, 5600], "starts": [0, 7]}
+    )
+    tables = {"units": [{"unit": "A", "utilisation": 0.5, "severity": 2}], "types": [{"time_per_start": 10}]}
+    (law,) = fit([*REPAIRS[:2], *WINDOW], meter_readings=readings, **tables).results
+    assert law.running_time == pytest.approx(2 * (600 + 100 * 12) + 70)
+
+
+def test_a_what_if_on_future_running_changes_no_fit():
+    fleet = overhaul.load(
+        {
+            "events": pd.DataFrame([*REPAIRS, *WINDOW], columns=["unit", "time", "event"]),
+            "units": [{"unit": "A", "utilisation": 0.9}, {"unit": "B", "utilisation": 0.1}],
+        }
+    )
+    evened = changed(changed(fleet, "units.utilisation=0.5"), "units[unit=A].severity=2")
+    assert overhaul.fit_laws(evened).results == overhaul.fit_laws(fleet).results
+
+
+def test_dates_on_a_machine_of_unknown_utilisation_are_refused():
+    (problem,) = refusal(fit, [*REPAIRS, *WINDOW], units=[{"unit": "A", "utilisation": 0.5}]).problems
+    assert (problem.row, problem.column, problem.value) == (3, "unit", "B")
+
+
+def test_a_fault_in_the_records_stops_a_typed_law_from_passing_unchecked():
+    events = pd.DataFrame(one_machine([81_000, 88_000, 9000], "start repair end"), columns=["unit", "time", "event"])
+    tables = plant(events, shape=2, scale=9000)
+    assert refusal(cycle, tables).problems == overhaul.check(tables).problems
 
 
 def simulated(flaw, seed, component="liner", shape=2.5):
