@@ -54,7 +54,7 @@ def component_problems(table: Table) -> Iterator[Problem]:
         at_odds = (after.among(["repaired"]) & (share > 0)) | (after.among(["replaced"]) & (share < 1))
         yield from table.problems(at_odds, "replaced_share", "contradicts after_failure", "Leave one of them blank.")
     if table.headers.keys() & {"random_share", "restoration"}:
-        yield from _revision_problems(table)
+        yield from revision_problems(table)
     yield from table.out_of_order("min_interval", "max_interval")
 
 
@@ -84,7 +84,8 @@ def _law_problems(table: Table) -> Iterator[Problem]:
         yield from table.problems(where, name, "is no parameter of this law", "Leave it blank, or change the law.")
 
 
-def _revision_problems(table: Table) -> Iterator[Problem]:
+def revision_problems(table: Table) -> Iterator[Problem]:
+    """The faults in `random_share` and `restoration`."""
     by_rates = table.blank("law") & ~lacks_parameters(table)
     other_law = by_rates | table.labels("law").among(["gamma", "lognormal", "linear"])
     partly = table["restoration"] < 1
@@ -92,8 +93,10 @@ def _revision_problems(table: Table) -> Iterator[Problem]:
         yield from table.problems(
             given & other_law, name, "needs the Weibull law", "Change the law, or leave it blank."
         )
+    no_wear = (table["random_share"] == 1) & lacks_parameters(table)
+    yield from table.problems(no_wear, "random_share", "leaves no wear to fit", "Use the exponential law instead.")
     replaced = table.labels("after_failure").among(["replaced"]) | (table["replaced_share"] == 1)
-    remedy = "It holds for parts that are repaired. Leave it blank, or correct after_failure."
+    remedy = "It holds for parts that are repaired. Leave it blank, or set after_failure to repaired."
     yield from table.problems(partly & replaced, "restoration", "is given for a part that is replaced", remedy)
 
 

@@ -429,6 +429,6 @@ def _cost_weights(table: Table, cause: Indices, groups: int) -> tuple[Floats, Fl
             steps, step = np.unique(np.log(share.clip(_LEAST_COST)).round(1), return_inverse=True)
             nearness = np.exp(-(((steps[:, None] - steps) / _SIMILAR_COSTS) ** 2) / 2)
             near = (nearness @ np.bincount(step, count * share) / (nearness @ np.bincount(step, count)))[step]
-            weight[rows] = near / np.average(near, weights=count)
+            weight[rows] = np.maximum(near / np.average(near, weights=count), _LEAST_COST)
             errors[group] = np.sqrt(count @ (share - weight[rows]) ** 2) / count.sum()
     return weight, means, errors

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from overhaul.data.component_rules import WEAR_PARAMETERS, has_range, lacks_parameters
+from overhaul.data.component_rules import WEAR_PARAMETERS, has_range, lacks_parameters, revision_problems
 from overhaul.data.errors import DataError, Findings, Problem, listing
 from overhaul.data.fleet import Fleet
 from overhaul.data.notices import Notice
@@ -130,14 +130,14 @@ class FittedFleet:
     @cached_property
     def components(self) -> Table:
         """The components table with every fit and logged cost in place, and the middle of its range in other blanks."""
-        records, cells = self.records, {}
-        if records.uncosted:
-            raise DataError(*records.uncosted)
+        table, records, cells = with_laws(self.fleet, self.laws), self.records, {}
+        if problems := [*records.uncosted, *(revision_problems(table) if self.laws else ())]:
+            raise DataError(*problems)
         for key, row in self._logged_costs.items():
             cost = records.failure_cost[records.groups[key]]
             width = np.exp(np.sqrt(3) * records.cost_error[records.groups[key]])  # a range with that deviation
             cells[row] = {"failure_cost": cost, "failure_cost_low": cost / width, "failure_cost_high": cost * width}
-        return _filled(with_laws(self.fleet, self.laws), cells)
+        return _filled(table, cells)
 
     @cached_property
     def wear(self) -> Table:
