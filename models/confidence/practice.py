@@ -6,8 +6,9 @@ each of its components fails `H(length)` times in each stretch.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import TypeAlias
@@ -16,7 +17,7 @@ import numpy as np
 
 from ..cycle.problem import CHECKED_SLACK, CycleProblem, Prices, price_of_counts
 
-Stretches: TypeAlias = dict[float, int]
+Stretches: TypeAlias = dict[float, float]
 """How many there are of each length, in one horizon."""
 
 SHORTEST_STRETCH = 0.05
@@ -104,12 +105,30 @@ def run_as_today(problem: CycleProblem, planned_horizon: float) -> Practice | No
     for index, reach in problem.reaches.items():
         reached[: index + 1] = [min(interval, reach.most) for interval in reached[: index + 1]]
     stretches = stretches_of(reached)
+    return Practice(intervals, stretches, _price_stretches(problem, reached, stretches))
+
+
+def run_by_machine(problem: CycleProblem, intervals: Sequence[float]) -> Practice:
+    """Some intervals on the type's average machine, when each machine is revised as soon as it reaches a limit."""
+    reached = np.tile(np.array(intervals, dtype=float), (len(problem.yearly_times), 1))
+    for index, reach in problem.reaches.items():
+        reached[:, : index + 1] = np.minimum(reached[:, : index + 1], reach.times[:, None])
+    horizons_per_year = np.array(problem.yearly_times) / reached[:, -1]
+    shares = horizons_per_year / horizons_per_year.sum()
+    stretches: list[Stretches] = [defaultdict(float) for _ in intervals]
+    for of_machine, share in zip(reached.tolist(), shares.tolist(), strict=True):
+        for mean, found in zip(stretches, stretches_of(of_machine), strict=True):
+            for length, count in found.items():
+                mean[length] += count * share
+    prices = replace(_price_stretches(problem, intervals, stretches), horizon=shares @ reached[:, -1:])
+    return Practice(tuple(intervals), stretches, prices)
+
+
+def _price_stretches(problem: CycleProblem, intervals: Sequence[float], stretches: list[Stretches]) -> Prices:
     lengths, counts = np.zeros((2, len(stretches), max(map(len, stretches))))
     for level, found in enumerate(stretches):
         lengths[level, : len(found)] = list(found)
         counts[level, : len(found)] = list(found.values())
     parts = problem.components
     failures = (counts[parts.level] * parts.laws.expected_failures(lengths[parts.level])).sum(axis=1)
-    return Practice(
-        intervals, stretches, price_of_counts(problem, np.array([reached]), counts.sum(axis=1)[None], failures[None])
-    )
+    return price_of_counts(problem, np.array([intervals]), counts.sum(axis=1)[None], failures[None])

@@ -131,9 +131,11 @@ def _within_reach(problem: CycleProblem, service: Service) -> CycleProblem:
         most = max(float(reach.max()), 2 * problem.min_interval)  # so that some nested interval lies between them
         if level is problem.general and not math.isnan(problem.horizon):
             most = math.inf  # a given horizon is never changed
-        reaches[index] = Reach("max_days" if by_days.max() <= by_starts.max() else "max_starts", reach.min(), most)
+        reaches[index] = Reach("max_days" if by_days.max() <= by_starts.max() else "max_starts", reach, most)
         levels[index] = level._replace(max_interval=min(level.max_interval, most))
-    return replace(problem, levels=tuple(levels[:-1]), general=levels[-1], reaches=reaches) if reaches else problem
+    if not reaches:
+        return problem
+    return replace(problem, levels=tuple(levels[:-1]), general=levels[-1], reaches=reaches, yearly_times=times.tolist())
 
 
 def _held_to_today(problem: CycleProblem) -> CycleProblem | None:

@@ -68,7 +68,8 @@ class Reach(NamedTuple):
     """How long a type's machines run before a level's `max_days` or `max_starts` forces its revision."""
 
     limit: str
-    least: float
+    times: Floats
+    """The time for each of the problem's `yearly_times`."""
     most: float
     """The time for the machine that runs longest. It is the level's `max_interval` too, if that is longer."""
 
@@ -98,6 +99,8 @@ class CycleProblem:
     time_per_day: float = 24.0
     reaches: Mapping[int, Reach] = field(default_factory=dict)
     """The reach of each level that has one, by its place in `all_levels`."""
+    yearly_times: Sequence[float] = (1.0,)
+    """Each running machine's operating time in a year, where `reaches` tells them apart."""
     padded: bool = False
     """Whether its one numbered level only stands in for none. See `with_a_level`."""
 

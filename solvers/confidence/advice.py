@@ -22,10 +22,10 @@ from overhaul.results.advice import (
 )
 from overhaul.results.cycle import CurrentCycle, CycleResult, TypeCycle
 
-from ...data.errors import listing, quote
+from ...data.errors import DataError, Problem, listing, quote
 from ...data.notices import Notice
 from ...data.table import Floats
-from ...models.confidence.practice import SAME_INTERVAL, Practice, run_as_today
+from ...models.confidence.practice import Practice, run_as_today
 from ...models.cycle.problem import CHECKED_SLACK, CycleProblem, price
 from ..clock import announce
 from ..cycle.knapsack import cheapest_within
@@ -65,6 +65,8 @@ def advise(
             assessments.append(assess_certain(problem, cycle, request))
 
     courses = _within_budget(assessments, budget)
+    if budget is not None and _spending(courses) > budget * (1 + CHECKED_SLACK):
+        _refuse_forced_spending(problems, courses)
     cautious = _cautious_courses(assessments, courses, budget)
     fleet = _fleet_advice(assessments, courses)
     types = []
@@ -85,6 +87,20 @@ def advise(
     )
 
 
+def _limits_reached_first(problem: CycleProblem, course: Course) -> list[str]:
+    """The limits, `max_days` or `max_starts`, that some machine reaches before the course's interval."""
+    return sorted({reach.limit for at, reach in problem.reaches.items() if reach.times.min() < course.intervals[at]})
+
+
+def _refuse_forced_spending(problems: Sequence[CycleProblem], courses: Sequence[Course]) -> None:
+    """The budget was shared out as if all machines of a type ran the same intervals."""
+    for problem, course in zip(problems, courses, strict=True):
+        if reached := _limits_reached_first(problem, course):
+            message = f"forces more revisions on some machines of type {quote(problem.name)} than the budget allows for"
+            remedy = "Make those machines a separate type, or leave out --budget."
+            raise DataError(Problem(message, remedy, "levels", column=reached[0]))
+
+
 def _notices(problems: Sequence[CycleProblem], courses: Sequence[Course], interval_step: float | None) -> list[Notice]:
     notices = []
     if lawless := [quote(problem.name) for problem in problems if not problem.has_laws]:
@@ -94,17 +110,13 @@ def _notices(problems: Sequence[CycleProblem], courses: Sequence[Course], interv
         )
         notices.append(Notice("no-failure-data", text))
     for problem, course in zip(problems, courses, strict=True):
-        reached = {
-            reach.limit
-            for index, reach in problem.reaches.items()
-            if reach.least * (1 + SAME_INTERVAL) < course.intervals[index]
-        }
-        if reached and course.action != "keep":
+        if (reached := _limits_reached_first(problem, course)) and course.action != "keep":
             text = (
-                f"Some machines of type {quote(problem.name)} reach {listing(sorted(reached))} before the advised "
-                "interval, so they save less than is shown. Make them a separate type to get their figures."
+                f"Some machines of type {quote(problem.name)} reach {listing(reached)} before the advised interval. "
+                "The advice's cost and saving count that, but the exact optimum's do not. As a separate type, those "
+                "machines may get cheaper intervals."
             )
-            notices.append(Notice("limit-comes-first", text))
+            notices.append(Notice("limit-comes-first", text, "note"))
     unrounded = [
         quote(problem.name)
         for problem, course in zip(problems, courses, strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from overhaul.results.advice import NEGLIGIBLE, SHOWN, WhatIf
 from overhaul.results.cycle import TypeCycle
 from overhaul.results.fit import Caveat
 
-from ...models.confidence.practice import Practice
+from ...models.confidence.practice import Practice, run_by_machine, stretches_of
 from ...models.cycle.problem import CycleProblem
 from .candidates import OPTIMAL, amounts_of, candidates_for
 from .comparison import CycleComparison, DrawnYear
@@ -76,9 +77,10 @@ def assess_certain(problem: CycleProblem, cycle: TypeCycle, request: Request) ->
     ranges: tuple[WhatIf, ...] = ()
     if request.what_if:
         ranges = while_cheapest(problem, cycle, practice, keep=advisable[0] is today)
-    return Assessment(
+    assessment = Assessment(
         problem=problem, practice=practice, today=today, optimal=optimal, advisable=advisable, what_if=ranges
     )
+    return _priced_by_machine(assessment)
 
 
 def assess_uncertain(
@@ -110,7 +112,7 @@ def assess_uncertain(
     ranges: tuple[WhatIf, ...] = ()
     if request.what_if:
         ranges = while_advised(comparison) if practice else while_cheapest(problem, cycle, None, keep=False)
-    return Assessment(
+    assessment = Assessment(
         problem=problem,
         practice=practice,
         today=today,
@@ -124,6 +126,36 @@ def assess_uncertain(
         objection=comparison.objection_to_the_optimum(),
         regret=None if practice else comparison.expected_regret(),
         caveats=tuple(comparison.caveats(request.time_unit)),
+    )
+    return _priced_by_machine(assessment, comparison)
+
+
+def _priced_by_machine(assessment: Assessment, comparison: CycleComparison | None = None) -> Assessment:
+    """The assessment with each machine charged for the revisions that `max_days` and `max_starts` force on it."""
+    problem = assessment.problem
+    today = assessment.today
+    if not problem.reaches:
+        return assessment
+
+    @cache  # so that a course which stands in several fields stays one object
+    def priced(course: Course) -> Course:
+        run = run_by_machine(problem, course.intervals)
+        found = Course.of(course.action, run.prices)
+        drawn = comparison.year_as_run(run.stretches, found.amounts) if comparison else None
+        if drawn and today:
+            todays = drawn if course is today else priced(today).drawn
+            drawn = drawn._replace(savings=todays.costs - drawn.costs if todays else None)
+        return replace(found, drawn=drawn, step=course.step, unrounded=course.unrounded and priced(course.unrounded))
+
+    advisable = [priced(course) for course in assessment.advisable]
+    if today and today in assessment.advisable and advisable[0].cost >= priced(today).cost:
+        advisable.sort(key=lambda course: course is not priced(today))
+    return replace(
+        assessment,
+        today=today and priced(today),
+        optimal=priced(assessment.optimal),
+        advisable=advisable,
+        cautious=tuple(map(priced, assessment.cautious)),
     )
 
 
@@ -152,7 +184,7 @@ def _on_evidence(comparison: CycleComparison, row: int, exact: Course, rounding:
             return rounded
         if trusted and not comparison.trusts(np.array([rounded.intervals]))[0]:
             continue
-        year = comparison.year_as_run(rounded.intervals, rounded.amounts)
+        year = comparison.year_as_run(stretches_of(rounded.intervals), rounded.amounts)
         if not shown or year.savings is None or chance_of(year.savings, exact.cost) >= SHOWN:
             return replace(rounded, drawn=year)
     return exact

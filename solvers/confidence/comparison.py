@@ -20,7 +20,7 @@ from overhaul.results.advice import NEGLIGIBLE, ROUNDING
 from overhaul.results.fit import Caveat, LawFit
 
 from ...data.table import Floats, Indices, Mask
-from ...models.confidence.practice import SAME_INTERVAL, Stretches, stretches_of
+from ...models.confidence.practice import SAME_INTERVAL, Stretches
 from ...models.cycle.problem import CHECKED_SLACK
 from ...models.laws import Laws
 from ..fit.caveats import tied_laws
@@ -134,9 +134,8 @@ class CycleComparison:
         failures = {place: table.failures[table.row[cycle]] for place, table in self._tables.items()}
         return self._year(self.candidates.amounts[cycle], failures)
 
-    def year_as_run(self, intervals: tuple[float, ...], amounts: Floats) -> DrawnYear:
-        """The year of any nested intervals. `amounts` are its items under the fitted laws."""
-        stretches = stretches_of(intervals)
+    def year_as_run(self, stretches: Sequence[Stretches], amounts: Floats) -> DrawnYear:
+        """The year of any stretches of each level. `amounts` are its items under the fitted laws."""
         levels = self.candidates.problem.components.level
         failures = {place: self._yearly_failures(place, [stretches[levels[place]]])[0] for place in self.evidence}
         return self._year(amounts, failures)

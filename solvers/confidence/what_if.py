@@ -18,7 +18,7 @@ from overhaul.results.base import level_title
 from overhaul.results.cycle import TypeCycle
 
 from ...data.table import Floats, Indices
-from ...models.confidence.practice import SAME_INTERVAL, Practice, stretches_of
+from ...models.confidence.practice import SAME_INTERVAL, Practice, run_by_machine
 from ...models.cycle.problem import CHECKED_SLACK, CycleProblem
 from .candidates import amounts_of, candidates_for, prices_of
 from .comparison import CostChange, CycleComparison
@@ -161,15 +161,16 @@ def laws_on_trust(
     problem = today.prices.problem
     parts = problem.components
     factors = np.append(1 / _LONGER_LIVES, _LONGER_LIVES)
-    advised = stretches_of(intervals)
+    today = run_by_machine(problem, today.intervals)
+    advised = run_by_machine(problem, intervals)
     found = []
     for place, (key, level) in enumerate(zip(problem.keys, parts.level.tolist(), strict=True)):
         unchanged = abs(today.intervals[level] / intervals[level] - 1) <= SAME_INTERVAL
         if unchanged or place in uncertain or not parts.failure_cost[place]:
             continue
-        lengths, counts = np.array([*today.stretches[level].items(), *advised[level].items()]).T
+        lengths, counts = np.array([*today.stretches[level].items(), *advised.stretches[level].items()]).T
         per_time = counts / np.where(
-            np.arange(len(counts)) < len(today.stretches[level]), today.horizon, -intervals[-1]
+            np.arange(len(counts)) < len(today.stretches[level]), today.horizon, -advised.horizon
         )
         avoided = parts.laws[place : place + 1].expected_failures(lengths / factors[None, :, None])[0] @ per_time
         savings = saving + (avoided - avoided[0]) * problem.yearly_time * parts.failure_cost[place]

@@ -288,3 +288,24 @@ def test_no_saving_rests_on_an_interval_that_no_machine_reaches(column, value):
     assert (result.annual_saving, result.notices) == (pytest.approx(saving), ())
     tables["units"].append({"unit": "standby", "utilisation": 0.1, "starts_per_year": 146})
     assert [notice.code for notice in overhaul.optimise_cycles(tables, EXACT).notices] == ["limit-comes-first"]
+
+
+@pytest.mark.parametrize("uncertain", [False, True])
+def test_a_machine_that_reaches_max_days_first_is_priced_at_the_interval_that_it_runs(uncertain):
+    """The standby runs 2,190 hours in 365 days, whatever interval is issued."""
+    units = [{"unit": "A", "utilisation": 1}, {"unit": "standby", "utilisation": 0.25}]
+    tables = two_levels(horizon=48_000, today=(8000, 24_000)) | {"units": units}
+    tables["levels"]["max_days"] = [365, None]
+    if uncertain:
+        tables["components"] = tables["components"].assign(scale_low=[10_200, None], scale_high=[10_400, None])
+
+    def cost(short, long):
+        return yearly_cost(tables, short, long) + yearly_cost(tables, 2190, long) / 4
+
+    advised = advice(tables)
+    saving = cost(8000, 24_000) - cost(*advised.intervals)
+    assert (advised.annual_cost, advised.annual_saving) == pytest.approx((cost(*advised.intervals), saving))
+    assert advised.expected_saving == pytest.approx(saving, rel=0.01) != 0
+    tables["levels"] = pd.concat([tables["levels"], pd.DataFrame([{"level": "general", "cost": 0}])])
+    with pytest.raises(overhaul.DataError, match="more revisions on some machines"):
+        advice(tables, budget=advised.annual_planned_cost * 0.9)
