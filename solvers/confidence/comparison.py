@@ -170,7 +170,7 @@ class CycleComparison:
         tables = {}
         for place, known in self.evidence.items():
             ages, row = np.unique(self._intervals(place)[: found.cycles], return_inverse=True)
-            renewals = [{age: 1} for age in ages.tolist()]
+            renewals = [{age: 1.0} for age in ages.tolist()]
             if found.today:
                 renewals.append(found.today.stretches[found.problem.components.level[place]])
                 row = np.append(row, len(ages))
