@@ -31,10 +31,10 @@ from overhaul.report.charts.marks import (
     Box,
     Chart,
     Dots,
+    GuideLine,
     Line,
     Mark,
     Panel,
-    Rule,
     day_number,
     label,
     level_colour,
@@ -107,7 +107,7 @@ def load_charts(result: CalendarResult) -> Iterator[Chart]:
         dates = date_axis(result, f"At 0, demand is just met: in {tight:,} of {len(result.periods):,} periods.")
         # Two panels, since the fleet's stopped capacity dwarfs the margin of one station.
         stopped = Panel("Capacity stopped for jobs", dates, Axis(), [*blackouts, filled("capacity_stopped", WORK)], 62)
-        marks: list[Mark] = [filled("reserve", GAIN), Rule(LIMIT, y=0, width=2)]
+        marks: list[Mark] = [filled("reserve", GAIN), GuideLine(LIMIT, y=0, width=2)]
         spare = Panel("Capacity to spare, where it is least", dates, Axis(), marks, 62)
         yield Chart("reserve", "The capacity that is stopped, and the capacity to spare", [stopped, spare])
 
@@ -220,7 +220,7 @@ class Gantt:
                 top, foot = box.y or (-0.46, 0.46)
                 marks.append(replace(box, y=(row + top, row + foot)))
             if row and (lane.station, lane.train) != (lanes[row - 1].station, lanes[row - 1].train):
-                marks.append(Rule(INK, y=row - 0.5, width=0.4))
+                marks.append(GuideLine(INK, y=row - 0.5, width=0.4))
         names = Axis.of_rows([label(lane.name, 36) for lane in lanes])
         return Panel(title, date_axis(self), names, [*marks, *more], _LANE_HEIGHT * len(lanes))
 

@@ -20,10 +20,10 @@ from overhaul.report.charts.marks import (
     Box,
     Chart,
     Dots,
+    GuideLine,
     Line,
     Mark,
     Panel,
-    Rule,
     label,
     level_colour,
 )
@@ -118,7 +118,7 @@ def _costs(cycle: TypeCycle, result: CycleResult) -> Panel:
 
 def _saving(cycle: TypeCycle, result: CycleResult) -> Panel:
     savings = savings_of(cycle)
-    marks: list[Mark] = [Rule(INK, x=0)]
+    marks: list[Mark] = [GuideLine(INK, x=0)]
     for row, (name, saving) in enumerate(savings):
         colour = GREY if name == "optimal" and differs_from_optimal(cycle) else GAIN
         marks.append(Line([saving.saving_low or 0.0, saving.saving_high or 0.0], [row, row], colour, width=7))

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from overhaul.report.charts.layout import EDGE, FONT, SMALL_FONT, TITLE_FONT, Frame, Layout, lay_out
-from overhaul.report.charts.marks import GREY, GRID, INK, Area, Box, Chart, Dots, Line, Mark, Rule
+from overhaul.report.charts.marks import GREY, GRID, INK, Area, Box, Chart, Dots, GuideLine, Line, Mark
 
 _INCH = 72
 """The points in an inch."""
@@ -104,9 +104,9 @@ def _draw(axes: Axes, mark: Mark, zorder: float) -> None:
     style: dict[str, Any] = _style(mark) | {"zorder": zorder, "label": mark.label}
     if isinstance(mark, Line):
         axes.plot(mark.x, mark.y, solid_capstyle="butt", **style)
-    elif isinstance(mark, Rule) and mark.x is not None:
+    elif isinstance(mark, GuideLine) and mark.x is not None:
         axes.axvline(mark.x, **style)
-    elif isinstance(mark, Rule):
+    elif isinstance(mark, GuideLine):
         axes.axhline(mark.y or 0, **style)
     elif isinstance(mark, Dots):
         axes.scatter(mark.x, mark.y, np.square(mark.size), marker=_MARKERS[mark.shape], clip_on=False, **style)
@@ -139,4 +139,4 @@ def _key(mark: Mark) -> Artist:
     if isinstance(mark, Dots):
         fill = "white" if mark.hollow else mark.colour
         return Line2D([], [], linestyle="", marker=_MARKERS[mark.shape], markersize=5, color=mark.colour, mfc=fill)
-    return Line2D([], [], **_style(mark)) if isinstance(mark, Line | Rule) else Patch(**_style(mark))
+    return Line2D([], [], **_style(mark)) if isinstance(mark, Line | GuideLine) else Patch(**_style(mark))

@@ -21,10 +21,10 @@ from overhaul.report.charts.marks import (
     Axis,
     Chart,
     Dots,
+    GuideLine,
     Line,
     Mark,
     Panel,
-    Rule,
     label,
 )
 from overhaul.report.views.blocks import figure, qualified
@@ -110,9 +110,9 @@ def _curves(component: str, kind: str, pairs: list[Pair], result: IntervalResult
         top = max(1.5 * most, min(1.1 * task.curve.never[0], 3 * most))
         low, high = np.sort(task.curve.value(np.array([0.9 * least, top])) * percent)
     if plan.run_to_failure is not None and task.curve.never[0] < 3 * most:
-        marks.append(Rule(GREY, "run to failure", y=plan.run_to_failure * percent, dashed=True))
+        marks.append(GuideLine(GREY, "run to failure", y=plan.run_to_failure * percent, dashed=True))
     if at:
-        marks.append(Rule(INK, "your interval", x=at, dashed=True))
+        marks.append(GuideLine(INK, "your interval", x=at, dashed=True))
     measures = {"cost": f"Cost per {result.time_unit[:-1]}", "availability": "Availability, %"}
     x = Axis(f"Interval, {result.time_unit} (thick: within 1% of the best)", low=0)
     return Panel(label(component), x, Axis(measures.get(kind, "Cost index"), low=low, high=high), marks)
@@ -139,7 +139,7 @@ def _outcomes(component: str, pair: Pair, result: IntervalResult) -> list[Panel]
     curve = _along(task, ages).curve
     assert isinstance(curve, Inspection)
     times = ages * curve.unit
-    chances: list[Mark] = [Rule(GREY, x=plan.interval, dashed=True)] if plan.interval else []
+    chances: list[Mark] = [GuideLine(GREY, x=plan.interval, dashed=True)] if plan.interval else []
     lives = list(chances)
     for name, outcomes, colour in (
         ("wear drawn afresh", curve.outcomes(ages), _colour(plan.policy)),

@@ -9,7 +9,7 @@ import numpy as np
 from rich.cells import cell_len
 
 from overhaul.data.table import Floats
-from overhaul.report.charts.marks import Area, Axis, Box, Chart, Mark, Numbers, Panel, Rule, day_number
+from overhaul.report.charts.marks import Area, Axis, Box, Chart, GuideLine, Mark, Numbers, Panel, day_number
 from overhaul.report.views.blocks import figure
 
 FONT, TITLE_FONT, SMALL_FONT = 8.5, 10.5, 7.5
@@ -121,7 +121,7 @@ def _values(marks: Iterable[Mark], side: str) -> Floats:
     for mark in marks:
         if isinstance(mark, Area) and side == "y":
             found += [mark.low, mark.high]
-        elif isinstance(mark, Rule | Box):
+        elif isinstance(mark, GuideLine | Box):
             found.append(np.array(getattr(mark, side), dtype=float).ravel())
         else:
             found.append(getattr(mark, side))

@@ -57,7 +57,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Rule:
+class GuideLine:
     """A thin line across the whole panel: upright at `x`, or level at `y`."""
 
     colour: str
@@ -116,7 +116,7 @@ class Box:
     """What a browser shows when one points at the box."""
 
 
-Mark: TypeAlias = Line | Rule | Dots | Area | Box
+Mark: TypeAlias = Line | GuideLine | Dots | Area | Box
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from overhaul.report.charts.layout import (
     Scale,
     lay_out,
 )
-from overhaul.report.charts.marks import GREY, GRID, INK, Area, Box, Chart, Dots, Line, Mark, Numbers, Rule
+from overhaul.report.charts.marks import GREY, GRID, INK, Area, Box, Chart, Dots, GuideLine, Line, Mark, Numbers
 from overhaul.report.views.blocks import printable
 
 _FAR_OUTSIDE = 20
@@ -105,7 +105,7 @@ def _path(points: list[list[float]]) -> str:
     return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in stretch) for known, stretch in stretches if known)
 
 
-def _line(mark: Line | Rule, path: str) -> str:
+def _line(mark: Line | GuideLine, path: str) -> str:
     style = ' stroke-dasharray="4 2.5"' if mark.dashed else ""
     style += f' opacity="{mark.opacity}"' if isinstance(mark, Line) else ""
     return f'<path d="{path}" fill="none" stroke="{mark.colour}" stroke-width="{mark.width}"{style}/>'
@@ -144,7 +144,7 @@ def _key(mark: Mark, x: float, y: float) -> str:
     width = KEY_WIDTH - 6
     if isinstance(mark, Dots):
         return _dots(mark, [(x + width / 2, y, 5)])
-    if isinstance(mark, Line | Rule):
+    if isinstance(mark, Line | GuideLine):
         return _line(mark, f"M{x:g} {y:g}h{width:g}")
     style = f'opacity="{mark.opacity}"' if isinstance(mark, Area) else f'stroke="{mark.edge or mark.colour}"'
     return f'<rect x="{x:g}" y="{y - 3:g}" width="{width:g}" height="6" fill="{mark.colour}" {style}/>'

@@ -17,10 +17,10 @@ from overhaul.report.charts.marks import (
     Box,
     Chart,
     Dots,
+    GuideLine,
     Line,
     Mark,
     Panel,
-    Rule,
     day_number,
     label,
 )
@@ -52,7 +52,7 @@ def scenarios_charts(result: ScenariosResult, fleet: Fleet | None) -> list[Chart
     ]
 
     if priced := [(one, colour) for one, colour in planned if one.cost_difference is not None]:
-        marks: list[Mark] = [Rule(INK, x=0)]
+        marks: list[Mark] = [GuideLine(INK, x=0)]
         for row, (scenario, colour) in enumerate(priced):
             marks.append(Box((0, scenario.cost_difference or 0), (row - 0.3, row + 0.3), colour))
             marks.append(Line(scenario.cost_range, [row, row], INK, width=1))
