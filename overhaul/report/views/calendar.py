@@ -28,6 +28,8 @@ _CYCLES = {"current": "today's intervals", "cautious": "the cautious cycle", "op
 _MOST_YEARS = 15
 """Columns of a printed page."""
 _MOST_NAMED = 2
+_WORTH_SAYING = 1e-4
+"""The least share of the plan's spending that counts as a change in cost."""
 
 
 def view(result: CalendarResult) -> Iterator[Block]:
@@ -202,13 +204,16 @@ def since_the_last_plan(calendar: CalendarResult) -> Iterator[Sentence]:
         "jobs and stops cost": comparison.extra_cash,
         "failures are expected to cost": comparison.extra_failure_cost,
     }
+    least = _WORTH_SAYING * sum(map(tables.spending_in, calendar.years))
     effects = [
         f"{subject} about {in_currency(about(abs(extra)), calendar)} {'more' if extra > 0 else 'less'}"
         for subject, extra in extras.items()
-        if extra and round(extra)
+        if extra and abs(extra) >= max(least, 1)
     ]
     if effects:
         sentences.append(f"Against keeping the old dates, {', and '.join(effects)} up to {calendar.end}.")
+    elif comparison.extra_cash is not None and "moved" in kinds:
+        sentences.append("Keeping the old dates would cost about the same.")
     yield Sentence(" ".join(sentences))
 
 
