@@ -76,6 +76,10 @@ class CalendarJob:
     """Its price before inflation."""
     level_limit: float | None = None
     """The most that `level_age` may be. Null without such a limit."""
+    level_starts: float | None = None
+    """The unit's starts since the last revision of this job's level or higher. Null without a `max_starts`."""
+    level_starts_limit: float | None = None
+    """The most that `level_starts` may be."""
     held_by: str = ""
     """The limit that `reason` names, if it names one."""
     pinned: bool = False

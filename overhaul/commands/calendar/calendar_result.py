@@ -19,7 +19,7 @@ from overhaul.data.notices import Notice
 from overhaul.models.calendar.costs import lateness, stop_costs
 from overhaul.models.calendar.grid import DAY_ROUNDING
 from overhaul.models.calendar.limit_rows import NO_END
-from overhaul.models.calendar.machine import DAYS, TIME, Machine, Revision
+from overhaul.models.calendar.machine import DAYS, STARTS, TIME, Machine, Revision
 from overhaul.models.calendar.problem import NO_LEVEL, CalendarProblem, Job, Outage
 from overhaul.models.calendar.stops import price_level, revisions_by_unit
 from overhaul.results.base import LevelName, finite, level_title, stamp
@@ -248,8 +248,10 @@ def _dates_and_ages(problem: CalendarProblem, job: Job, day: int, revisions: Seq
     if machine.levels:
         fields["age"] = float(machine.counts_on(day, len(machine.levels) - 1, revisions)[TIME])
     if (level := machine.level_index_of(job.level)) != NO_LEVEL:
-        fields["level_age"] = float(machine.counts_on(day, level, revisions)[TIME])
-        fields["level_limit"] = finite(machine.limits[level, TIME])
+        counts = machine.counts_on(day, level, revisions)
+        fields |= {"level_age": float(counts[TIME]), "level_limit": finite(machine.limits[level, TIME])}
+        if most_starts := finite(machine.limits[level, STARTS]):
+            fields |= {"level_starts": float(counts[STARTS]), "level_starts_limit": most_starts}
     return fields
 
 

@@ -244,7 +244,7 @@ def look_ahead_notices(fleet: Fleet, solution: Solution) -> Iterator[Notice]:
     going_on = [column for column, rows in limits.items() if any(row.assumed for row in rows)]
     ending = [column for column, rows in limits.items() if rows and max(row.last for row in rows) <= grid.end_day]
     if going_on:
-        text += f" These are taken to go on after the end as in their last rows: {listing(going_on)}."
+        text += f" After the end, these columns of the limits table stay as in their last rows: {listing(going_on)}."
     if ending:
         text += f" These stop at the end, unless you mark their rows with repeats: {listing(ending)}."
     yield Notice("look-ahead", text, "note")

@@ -47,7 +47,7 @@ def first_page(result: RiskResult) -> Iterator[Block]:
     """The worst machines, each with its worst component."""
     worst: dict[str, ComponentRisk] = {}
     for row in result.results:
-        if len(worst) < _MOST_NAMED and row.chance_in_a_year:
+        if len(worst) < _MOST_NAMED and (row.chance_before_revision if row.next_revision else row.chance_in_a_year):
             worst.setdefault(row.unit, row)
     if worst:
         yield Points([_in_words(row, result) for row in worst.values()])
