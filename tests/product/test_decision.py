@@ -279,6 +279,17 @@ def test_the_first_page_shows_missed_demand_and_the_reserve_by_station_and_month
     assert risk in page.partition("Risks")[2]
 
 
+def test_a_job_that_is_due_by_its_starts_shows_them_and_its_workbook_reads_back(tmp_path):
+    tables = small_plant()
+    tables["levels"][0]["max_starts"] = 100
+    tables["units"] = [{"unit": "Peaker", "type": "GT", "age": 0, "starts_per_year": 365}]
+    del tables["history"]
+    plan = overhaul.plan_fleet(tables, out=tmp_path)
+    first = plan.calendar.jobs[0]
+    assert f" {(first.start - plan.calendar.start).days} of 100 " in text_of(plan)
+    assert overhaul.schedule(tables, previous=tmp_path / "plan.xlsx").changes == ()
+
+
 def test_the_first_page_names_a_finding_that_forces_a_big_job():
     window = {"earliest": "2027-02-01", "latest": "2027-06-07", "days": 5}
     finding = {"job": "cracked blade", "unit": "South-1", "level": "general", **window}

@@ -76,6 +76,9 @@ def jobs(calendar: CalendarResult, *, later: bool = False) -> Listing:
     figures: Columns = {
         since: lambda job: None if job.level_age is None else whole(job.level_age),
         "Its limit": lambda job: job.level_limit,
+        "Starts since its last": lambda job: (
+            None if job.level_starts is None else f"{whole(job.level_starts)} of {figure(job.level_starts_limit)}"
+        ),
         "Crew": lambda job: job.crew,
         with_unit("Price", calendar.currency): lambda job: job.price or None,
     }
