@@ -43,7 +43,7 @@ class Plant:
     """The cost of one horizon, for each pair of counts."""
 
     def true_saving(self, n: tuple[int, ...] | None) -> float:
-        """As a share of today's cost."""
+        """The saving as a share of today's cost."""
         counts = (n[0] * n[1], n[1]) if n else self.today
         return 1 - self.true_cost[counts] / self.true_cost[self.today]
 

@@ -55,7 +55,7 @@ def precise(frame: pd.DataFrame) -> np.ndarray:
 
 
 def misfit_share(ages: np.ndarray, limit: float) -> str:
-    """Of the components, which are the rows of `ages`, when the records stop at `limit`."""
+    """The share of the components (the rows of `ages`) that misfit when the records stop at `limit`."""
     component = np.repeat(np.arange(len(ages)), ages.shape[1])
     frame = pd.DataFrame({"component": component, "time": ages.ravel().clip(max=limit), "failed": ages.ravel() < limit})
     return f"{overhaul.fit_laws({'lifetimes': frame}, 'weibull').table['misfit'].mean():.1%}"
@@ -78,9 +78,9 @@ def figures() -> Iterator[Figure]:
     million, grouped = records(1_000_000), records(50_000, 1000)
     named = million.assign(component="seal")
     cases = [
-        ("A million records", million, surpyval, 10, [million]),
-        ("A million records with a `component` column", named, surpyval, 20, [named]),
-        ("1,000 groups of 50", grouped, relife, 50, [rows for _, rows in grouped.groupby("component", sort=False)]),
+        ("A million records", million, surpyval, 25, [million]),
+        ("A million records with a `component` column", named, surpyval, 25, [named]),
+        ("1,000 groups of 50", grouped, relife, 60, [rows for _, rows in grouped.groupby("component", sort=False)]),
     ]
     for what, frame, peer, target, groups in cases:
         with warnings.catch_warnings(action="ignore"):

@@ -63,7 +63,7 @@ class Nozzles(NamedTuple):
 
 NOZZLES = {"GT-25": Nozzles(3.4, 11500, 8000, 150000, 40000, 16000), "GT-10": Nozzles(2.1, 11000, 10000, 95000)}
 LOG_SEED = 13
-"""With this seed the GT-25's log is clear enough to show its trips."""
+"""This seed makes the GT-25's log clear enough to show its trips."""
 
 
 def write(example: str, table: str, header: str, rows: Iterable[Row] | str) -> None:

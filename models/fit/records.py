@@ -103,47 +103,58 @@ def gather(fleet: Fleet, findings: Findings) -> Records:
     modes = _modes(fleet, list(components), numbers, findings)
     size = len(modes.keys)
     listed = [_lifetimes(fleet, numbers["lifetimes"], modes, findings)] if "lifetimes" in numbers else []
-    failure_cost, cost_error = np.full((2, size), np.nan)
-    repairs = machines = np.zeros(size, dtype=np.intp)
-    if "events" in numbers and (numbers["events"] >= 0).any():
-        table = fleet.tables["events"]
-        log = _read_log(fleet, numbers["events"], list(components), modes, findings)
-        group, row, failures, ran_on = (
-            log.stretches[name].to_numpy() for name in ("group", "row", "failures", "repaired")
-        )
-        lives = by_cost = Lives.joined([*listed, _logged_lives(log, failures > 0, failures - 1, size)], size)
-        cause = modes.causes["events"] if modes.split else np.where(_failures(table), numbers["events"], -1)
-        weight, failure_cost, cost_error = _cost_weights(table, cause, size)
-        log.stretches["weight"] = weight[row]
-        weights = failures * weight[row]
-        if (weight != 1).any():
-            logged = _logged_lives(log, np.zeros(len(row), dtype=bool), weights, size)
-            by_cost = Lives.joined([*listed, logged], size)
-            squares = by_cost.failures + np.bincount(group, weights * (weight[row] - 1), size)
-            credit = np.divide(by_cost.failures, squares, out=np.ones(size), where=squares > 0)
-            by_cost = replace(by_cost, count=by_cost.count * credit[by_cost.group])
-        repairs = np.bincount(group, failures * ran_on, size).astype(np.intp)
-        renewing = lives.failures - np.bincount(group, failures - weights * ~ran_on, size)
-        revised = np.bincount(group, log.stretches["begins"] == REVISED, size) > 0
-        restorable = revised & (repairs > 0) & (np.bincount(group, weights * ran_on, size) >= renewing)
-        running = log.stretches[log.stretches["time"] > log.stretches["entry"]].drop_duplicates(["group", "machine"])
-        machines = np.bincount(running["group"], minlength=size)
-    else:
-        lives = by_cost = Lives.joined(listed, size)
-        log = None
-        revised = restorable = np.zeros(size, dtype=bool)
-    return Records(
+    lives, zeros, unknown = Lives.joined(listed, size), np.zeros(size, dtype=np.intp), np.full(size, np.nan)
+    records = Records(
         keys=modes.keys,
         lives=lives,
+        by_cost=lives,
+        failure_cost=unknown,
+        cost_error=unknown,
+        repairs=zeros,
+        revised=zeros > 0,
+        restorable=zeros > 0,
+        machines=zeros,
+        log=None,
+        uncosted=modes.uncosted,
+    )
+    if "events" not in numbers or (numbers["events"] < 0).all():
+        return records
+    table = fleet.tables["events"]
+    log = _read_log(fleet, numbers["events"], list(components), modes, findings)
+    cause = modes.causes["events"] if modes.split else np.where(_failures(table), numbers["events"], -1)
+    weight, failure_cost, cost_error = _cost_weights(table, cause, size)
+    log.stretches["weight"] = weight[log.stretches["row"]]
+    return replace(_with_log(records, log), failure_cost=failure_cost, cost_error=cost_error)
+
+
+def _with_log(listed: Records, log: Log) -> Records:
+    """The records of the lifetimes table, with those of the log added."""
+    rows, size = log.stretches, len(listed.keys)
+    failures, weight, repaired = (rows[name].to_numpy() for name in ("failures", "weight", "repaired"))
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(rows["group"], values, size)
+
+    costs = failures * weight
+    lives = by_cost = Lives.joined([listed.lives, _logged_lives(log, failures > 0, failures - 1, size)], size)
+    if (weight != 1).any():
+        by_cost = Lives.joined([listed.lives, _logged_lives(log, np.zeros(len(rows), dtype=bool), costs, size)], size)
+        squares = listed.lives.failures + total(costs * weight)
+        credit = np.divide(by_cost.failures, squares, out=np.ones(size), where=squares > 0)
+        by_cost = replace(by_cost, count=by_cost.count * credit[by_cost.group])
+    repairs = total(failures * repaired).astype(np.intp)
+    revised = total(rows["begins"].to_numpy() == REVISED) > 0
+    mostly_repaired = (repairs > 0) & (total(costs * repaired) >= listed.lives.failures + total(costs * ~repaired))
+    running = rows[rows["time"] > rows["entry"]].drop_duplicates(["group", "machine"])
+    return replace(
+        listed,
+        lives=lives,
         by_cost=by_cost,
-        failure_cost=failure_cost,
-        cost_error=cost_error,
         repairs=repairs,
         revised=revised,
-        restorable=restorable,
-        machines=machines,
+        restorable=revised & mostly_repaired,
+        machines=np.bincount(running["group"], minlength=size),
         log=log,
-        uncosted=modes.uncosted,
     )
 
 
@@ -288,22 +299,18 @@ def _weights_of_lifetimes(table: Table, units: pd.DataFrame, findings: Findings)
 
 def _read_log(fleet: Fleet, component: Indices, keys: Sequence[Key], modes: _Modes, findings: Findings) -> Log:
     log = EventLog(fleet, component, keys, findings)
-    events = log.events
     stretches = _stretches(log, findings)
     _warn_of_idle_machines(fleet, log, keys, stretches[stretches["time"] > stretches["entry"]], findings)
     if modes.split:
         index, group = modes.copies(stretches["group"].to_numpy())
-        copies = stretches.iloc[index]
-        stretches = copies.assign(
-            group=group, failures=copies["failures"] * (modes.causes["events"][copies["row"]] == group)
-        )
-    stretches = stretches.sort_values("group", kind="stable", ignore_index=True)
-    return Log(
-        stretches, events.loc[events["event"] == RENEWAL, ["machine", "clock", "row"]], log.machines["unit"].to_numpy()
-    )
+        stretches = stretches.iloc[index].assign(group=group)
+        stretches["failures"] *= modes.causes["events"][stretches["row"]] == group
+    revisions = log.events.loc[log.events["event"] == RENEWAL, ["machine", "clock", "row"]]
+    return Log(stretches.sort_values("group", kind="stable"), revisions, log.machines["unit"].to_numpy())
 
 
 def _stretches(log: EventLog, findings: Findings) -> pd.DataFrame:
+    """The stretches that were watched, as `Log` describes them. Arrays have one value for each event."""
     series, time, event, clock = (log.events[name].to_numpy() for name in ("series", "time", "event", "clock"))
     group, machine, row, count = (log.events[name].to_numpy() for name in ("group", "machine", "row", "count"))
     first = np.diff(series, prepend=-1) != 0
@@ -332,7 +339,10 @@ def _stretches(log: EventLog, findings: Findings) -> pd.DataFrame:
             f"{count[unused].sum():,.0f} of the {count[failed].sum():,.0f} failures only begin their machine's record, "
             f"and are not counted, since the time before them is not known: {log.lines(row[unused])}"
         )
-        remedy = "If the log is complete from a known moment, add a start row. One with a blank unit holds for all."
+        remedy = (
+            "If the log is complete from a known moment, add a start row; one with a blank unit holds for all. "
+            "Parts count as new there, unless an earlier renewal row gives their age."
+        )
         findings.warn(Notice("failures-begin-records", log.remark(message, remedy)))
     oldest = pd.Series(age * watched).groupby(group).transform("max").to_numpy()
     high = newborn & (event == START) & ~renewed_at_once & (clock > _HIGH_READING * oldest)
@@ -371,17 +381,11 @@ def _warn_of_idle_machines(
     fleet: Fleet, log: EventLog, keys: Sequence[Key], running: pd.DataFrame, findings: Findings
 ) -> None:
     """A machine that never failed is easily left out of a log, and the law is then too gloomy."""
-    standing = (
-        {unit for unit, share in fleet.tables["units"].each("unit", "utilisation") if not share}
-        if fleet.has("units")
-        else ()
-    )
-    expected = log.machines[~log.machines["is_all"] & ~log.machines["unit"].isin(standing)]
-    if log.is_dated:
-        expected = expected[
-            ~(expected["new"] >= log.events["time"].max()) & ~(expected["retired"] <= log.events["time"].min())
-        ]
-    of_type = expected.groupby("type").groups
+    machines, times = log.machines, log.events["time"]
+    absent = machines["is_all"] | (machines["new"] >= times.max()) | (machines["retired"] <= times.min())
+    if fleet.has("units"):
+        absent |= machines["unit"].map(hour_weights(fleet)["utilisation"]) == 0
+    of_type = machines[~absent].groupby("type").groups
     counted = set(zip(running["group"].tolist(), running["machine"].tolist(), strict=True))
     components: dict[str, list[str]] = defaultdict(list)
     for group in np.unique(log.events["group"]).tolist():

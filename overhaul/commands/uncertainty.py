@@ -15,7 +15,7 @@ from overhaul.data.table import Floats, Mask, Table
 from overhaul.models.confidence.draws import DRAWS, Draws
 from overhaul.models.confidence.posterior import Likelihood, posterior
 from overhaul.models.families import FAMILIES, KIND_OF
-from overhaul.models.fit.judgement import Judgement, Limits
+from overhaul.models.fit.judgement import USUAL_SHAPES, Judgement, Limits
 from overhaul.models.fit.keys import Key, keys_of
 from overhaul.models.laws import Laws
 from overhaul.results.fit import CaveatCode, LawFit
@@ -91,7 +91,7 @@ class Uncertainty:
         prior, group, count = Judgement.of(self.fitted.given.known, row), records.groups.get(key), uniform.shape[1]
         law = str(fit.law) if fit else prior.law
         if group is None or not records.lives.sizes[group]:
-            shape = _log_uniform(prior.shape, uniform[0])
+            shape = _log_uniform(prior.shape if prior.shape.given else USUAL_SHAPES[KIND_OF[law]], uniform[0])
             scale = (
                 prior.mean / FAMILIES[KIND_OF[law]].mean(shape) if prior.mean else _log_uniform(prior.scale, uniform[1])
             )

@@ -33,13 +33,13 @@ def plant(components, horizon=48_000):
 def simulated_failures(components, age, parts=100_000):
     rng, failures = np.random.default_rng(0), np.zeros(2)
     shape, scale, share = (components[name].to_numpy(float)[:, None] for name in ("shape", "scale", "replaced_share"))
-    now, own = np.zeros(parts), np.zeros(parts)
+    now, worn = np.zeros(parts), np.zeros(parts)
     while len(now):
-        ages = scale * ((own / scale) ** shape + rng.exponential(size=(2, len(now)))) ** (1 / shape)
-        now, own, mode = now + ages.min(axis=0) - own, ages.min(axis=0), ages.argmin(axis=0)
-        now, own, mode = now[now < age], own[now < age], mode[now < age]
+        ages = scale * ((worn / scale) ** shape + rng.exponential(size=(2, len(now)))) ** (1 / shape)
+        now, worn, mode = now + ages.min(axis=0) - worn, ages.min(axis=0), ages.argmin(axis=0)
+        now, worn, mode = now[now < age], worn[now < age], mode[now < age]
         failures += np.bincount(mode, minlength=2)
-        own *= rng.random(len(now)) >= share[mode, 0]
+        worn *= rng.random(len(now)) >= share[mode, 0]
     return failures / parts
 
 

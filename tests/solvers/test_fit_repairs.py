@@ -118,6 +118,11 @@ def test_a_column_that_the_law_cannot_take_is_refused(cells, column):
     assert [problem.column for problem in refusal(cycle, plant(**TYPED | cells)).problems] == [column]
 
 
+def test_a_restoration_is_refused_where_the_log_says_that_parts_are_replaced():
+    problems = refusal(cycle, plant(log().replace("repair", "failure"), restoration=0.5)).problems
+    assert [problem.column for problem in problems] == ["restoration"]
+
+
 def test_a_long_log_gives_back_its_truth_and_says_it():
     found = fit(log(machines=100, restoration=0.5, trips=5))
     share = 0.5 / (0.5 + long_run(TODAY, 0.5))
