@@ -12,6 +12,8 @@ from .part_rules import part_problems
 from .schema import GENERAL, TABLES, TableSchema
 from .table import Table, capped
 
+_NO_GROUP = ("na", "nan", "no", "yes", "false", "true", "0", "alone", "single", "standalone")
+
 
 def check_rules(tables: dict[str, Table], findings: Findings) -> None:
     for table in tables.values():
@@ -45,9 +47,7 @@ def _unclear_groups(table: Table) -> Iterator[Problem]:
     """A word such as `no` or `NA` in a column that joins rows would join all that have no group."""
     for column in table.headers.keys() & {"stops_with", "shared_as"}:
         labels = table.labels(column)
-        unclear = labels.among(
-            name for name in labels.given if name.lower() in ("na", "nan", "no", "yes", "false", "true")
-        )
+        unclear = labels.among(name for name in labels.given if name.lower() in _NO_GROUP)
         remedy = "Write the name of the group, or leave it blank where there is none."
         yield from table.problems(unclear, column, "may be a name, or may mean that there is none", remedy)
 

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import Any
 
 from ..errors import DataError, Findings, Problem, listing, near_miss, nearest, quote
-from ..schema import TABLES, Kind, TableSchema
+from ..schema import TABLES, Kind, Measure, TableSchema
 from ..vocabulary import COLUMN_SPELLINGS, EVENTS, LOOKALIKES, fold, keyword
 from . import dates, numbers, units
 from .levels import level_column
@@ -136,7 +136,16 @@ class Header:
     def units(self) -> dict[str, str]:
         """The unit that follows each column's name."""
         found = {ours: units.name_and_unit(self.cells[place])[1] for ours, place in self.positions.items()}
+        for ours, place in self.amounts.items():
+            if self.cells[place] != ours:
+                found[ours] = units.money_in_name(self.cells[place]) or found[ours]
         return {ours: unit for ours, unit in found.items() if not numbers.is_blank(unit)}
+
+    @property
+    def amounts(self) -> dict[str, int]:
+        """The place of each of our columns of money."""
+        money = {c.name for c in self.schema.columns if c.measure in (Measure.MONEY, Measure.MONEY_PER_DAY)}
+        return {ours: place for ours, place in self.positions.items() if ours in money}
 
     @property
     def others(self) -> list[int]:
@@ -154,7 +163,8 @@ class Header:
         unknown = [self.cells[place] for place in self.unread]
         for ours in self.missing:
             close = nearest(ours, unknown)
-            remedy = f"Rename {quote(close)} to {ours}" if close else f"Add it to {listing(self.cells)}"
+            name = _renamed(close or "", ours)
+            remedy = f"Rename {quote(close)} to {name}" if close else f"Add it to {listing(self.cells)}"
             remedy += f", or name yours with --column {ours}=YOURS."
             if ours == "event":
                 remedy += " If every row is a breakdown, add --value event:*=repair, or =failure for a new part."
@@ -168,11 +178,16 @@ class Header:
         meant = {cell: meant_name(cell, absent, self.schema.name) for cell in unknown}
         for cell, close in meant.items():
             if close:
-                remedy = f"Did you mean {quote(close)}? {how_to_ignore(f'{self.schema.name}.{cell}')}"
+                remedy = f"Did you mean {quote(_renamed(cell, close))}? {how_to_ignore(f'{self.schema.name}.{cell}')}"
                 findings.add(Problem("is not one of our columns", remedy, file, row, value=cell))
         if others := [quote(cell) for cell in unknown if not meant[cell]]:
             message = f"these columns are not ours, and are not read: {listing(others, 30)}"
             findings.note(Problem(message, file=file), code="column-ignored")
+
+
+def _renamed(theirs: str, ours: str) -> str:
+    """Our name with the unit of money in the user's header, which a new name must not lose."""
+    return f"{ours} ({unit})" if (unit := units.money_in_name(theirs)) else ours
 
 
 def meant_name(theirs: str, absent: Sequence[str], table: str = "") -> str | None:
@@ -274,7 +289,24 @@ def find_heading(
         sample = sample[1:]
     header = _with_status(header, sample, options).with_filters(options)
     cells = [f"{cell} ({below[place]})" if place in below else cell for place, cell in enumerate(header.cells)]
-    return replace(heading, header=replace(header, cells=cells), unclear=tuple(_unclear_statuses(header, sample, file)))
+    unclear = tuple(_unclear_statuses(header, sample, file))
+    return replace(heading, header=_with_currency(replace(header, cells=cells), sample, file), unclear=unclear)
+
+
+def _with_currency(header: Header, sample: Sample, file: str) -> Header:
+    """A column `currency` gives the unit of the amounts beside it, so that it is checked as a header's is."""
+    place = next((place for place in header.unread if fold(header.cells[place]) == "currency"), None)
+    if place is None or not (bare := {at for ours, at in header.amounts.items() if ours not in header.units}):
+        return header
+    texts = dict.fromkeys(map(cell_text, _column(sample, place)))
+    signs = {money: sign for sign in texts if (money := units.money(sign))}
+    if len(signs) > 1:
+        remedy = "Overhaul knows no exchange rates. Give every amount in one currency."
+        raise DataError(Problem(f"has {listing(signs.values())}", remedy, file, column=header.cells[place]))
+    for sign in signs.values():
+        cells = [f"{cell} ({sign})" if at in bare else cell for at, cell in enumerate(header.cells)]
+        return replace(header, cells=cells, ignored=header.ignored | {place})
+    return header
 
 
 def _check_it_is_ours(header: Header, file: str) -> None:

@@ -4,6 +4,7 @@ A letter or a blank means little alone, so a column's words are judged together.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -79,10 +80,12 @@ def is_status_column(header: str, cells: list[Any]) -> bool:
 
 def may_be_a_status(header: str, cells: list[Any], rows: int) -> bool:
     """Whether a column with these filled cells could be `failed` in words that we do not know."""
-    kinds = len(set(map(status_word, cells))) + (len(cells) < rows)
+    counts = [count for count in (*Counter(map(status_word, cells)).values(), rows - len(cells)) if count]
+    # The survivors may share one word or a blank, while each failure has its own cause or date.
+    most_kinds = rows if max(counts, default=0) > rows / 2 else _MOST_STATUSES
     is_worded = _names_a_status(header) and not all(map(numbers.is_number, cells))
     may_be_sorted = rows >= _LONG_SAMPLE and are_statuses(cells)  # the other outcome may come after these rows
-    return 2 <= kinds <= min(_MOST_STATUSES, rows - 2) or is_worded or may_be_sorted or any(map(says_running, cells))
+    return 2 <= len(counts) <= min(most_kinds, rows - 2) or is_worded or may_be_sorted or any(map(says_running, cells))
 
 
 def read_flags(reading: ColumnReading) -> Floats:

@@ -145,6 +145,12 @@ class Money(NamedTuple):
     codes: frozenset[str]
 
 
+def money_in_name(header: str) -> str:
+    """The money with which a header ends without brackets, as `cost k€` and `price_usd` do; empty if there is none."""
+    ends = (header[gap.end() :] for gap in re.finditer(r"[\s_,-]+", header))
+    return next((end for end in ends if (found := money(end)) and found.codes), "")
+
+
 def money(unit: str) -> Money | None:
     """The money that `EUR`, `k€` or `$ million` names. `thousands` alone names no currency."""
     from babel.numbers import is_currency

@@ -279,3 +279,30 @@ def test_a_total_is_found_whatever_backs_the_frame(backend):
     assert (
         overhaul.load({"lifetimes": lives.convert_dtypes(dtype_backend=backend)}).table("lifetimes").time.sum() == 380
     )
+
+
+@pytest.mark.parametrize("header", ["cost k€", "price_keur", "cost in 1000 EUR"])
+def test_thousands_at_the_end_of_a_mapped_header_are_converted(header):
+    fleet = overhaul.load({"levels": [{"level": 1, header: 60}]}, columns={"cost": header})
+    assert fleet.tables["levels"]["cost"].tolist() == [60_000]
+
+
+def test_the_name_that_is_proposed_for_a_header_keeps_its_thousands():
+    assert "'budget (keur)'" in str(refusal(overhaul.load, {"limits": [{"from": "2027", "budget_keur": 900}]}))
+
+
+def test_a_column_of_currencies_is_checked_as_a_unit_is():
+    def levels(*signs):
+        rows = [{"level": level, "cost": 60, "Currency": sign} for level, sign in enumerate(signs, 1)]
+        return {"levels": rows, "settings": {"currency": "EUR"}}
+
+    assert overhaul.load(levels("k€", "kEUR")).tables["levels"]["cost"].tolist() == [60_000, 60_000]
+    assert "exchange rates" in str(refusal(overhaul.load, levels("EUR", "USD")))
+    assert "exchange rates" in str(refusal(overhaul.load, levels("USD", "USD")))
+
+
+@pytest.mark.parametrize("survivor", ["planned", None])
+def test_a_cause_for_each_failure_may_be_the_status(survivor):
+    causes = ["crack", "leak", "burn", "wear", "seized", *[survivor] * 20]
+    lives = [{"time": 900 + 70 * row, "why": cause} for row, cause in enumerate(causes)]
+    assert "which parts failed" in str(refusal(overhaul.fit_laws, {"lifetimes": lives}))

@@ -28,6 +28,7 @@ UNKNOWN = {
     "no general revision in the history": (plant(history=[{"unit": "K0", "level": 1, "since": 50}]), "age"),
     "a meter too low for its years": (plant({"in_service_from": day(-4000), "meter": 900}, history=None), "age"),
     "no price": (plant(levels=plant()["levels"][:1]), "general revision"),
+    "a price of 0": (compressors((9000, 1000), costs=(40_000, 0), follow="limits"), "general revision free"),
     "no number": (plant(resources=[{"resource": "crane", "level": 1}]), "resource"),
     "no downtime beside crews": (plant(level={"downtime": None}, limits=[limit(crews=1)]), "downtime"),
     "no downtime beside a stop cost": (plant(level={"downtime": None}, limits=[limit(stop_cost=9)]), "downtime"),

@@ -129,6 +129,8 @@ def survey(
         _check_downtimes(plant, findings)
     if plant.derives_jobs:
         _check_levels(plant, history, findings)
+        if calendar.objective == "total" and choices.followed(fleet) in ("", "limits"):
+            _check_general_prices(plant, findings)
     findings.raise_if_any()
     return replace(plant, warnings=tuple(findings.warnings))
 
@@ -149,6 +151,17 @@ def _check_states(plant: Plant, findings: Findings) -> None:
             )
             findings.warn(Notice("age-unknown", text))
     check_ages(plant.fleet, calendar, units, findings)
+
+
+def _check_general_prices(plant: Plant, findings: Findings) -> None:
+    """A plan that is chosen by price would do a free general revision in place of every smaller one."""
+    levels = plant.fleet.tables["levels"]
+    revised = {plant.calendar.units[number].type for number in plant.watched_units}
+    priced = levels.labels("type").among(revised & set(levels["type"][levels["cost"] > 0].tolist()))
+    message = "makes the general revision free, so the calendar would do it in place of every smaller one"
+    remedy = "Give its whole cost, whoever pays it, or keep to a cycle with --follow optimal."
+    free = priced & (levels["level"] == GENERAL) & (levels["cost"] == 0)
+    findings.add(*levels.problems(free, "cost", message, remedy))
 
 
 def _check_levels(plant: Plant, history: Sequence[PastWork], findings: Findings) -> None:
