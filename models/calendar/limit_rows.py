@@ -124,6 +124,8 @@ def _seasons(rows: Sequence[LimitRow], grid: Grid) -> set[int]:
             continue
         years = (_months_later(row, grid, -12 * back) for back in range(-1, row.last // 365 + 1))
         inside = [year for year in years if year.last >= 0 and year.first <= grid.end_day]
+        # A table may leave out the rest of a season that began before the calendar.
+        inside = [year for year in inside if year.first >= 0 or is_written(year, grid.end_day)]
         if len(inside) > 1 and all(is_written(year, grid.end_day) for year in inside):
             lines.add(row.line)
     return lines

@@ -107,6 +107,7 @@ def test_a_season_that_every_year_has_goes_on():
     assert assumed_days(summers[:3]) == [" ".join(summer) for summer in summers[3:]]
     winters = [("2027-01-04", "2027-02-28"), ("2027-12-01", "2028-02-29"), ("2028-12-01", "2028-12-31")]
     assert assumed_days(winters)[:2] == ["2029-01-01 2029-02-28", "2029-12-01 2030-02-28"]
+    assert assumed_days(winters[1:]) == assumed_days(winters)
 
 
 def test_a_season_that_some_year_lacks_does_not():
