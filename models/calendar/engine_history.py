@@ -58,6 +58,8 @@ def with_engines(
         findings.add(*_undated(fleet.tables["history"], machine, latest))
         past = np.array([row.counts for row in latest]).reshape(-1, 3)
         past += meters[homes[number]].counts_in(lead) if unit else (0, 0, lead)
+        if unit and (service := problem.units[units[unit]].in_service):
+            past[:, DAYS] += service.start  # the unit's own clock stands until then
         engines.append(Engine(name, kind, units.get(unit), max(problem.grid.day(back_on), 0) if back_on else 0, past))
         if unit:
             depot_days = tuple(level.depot_days or 0.0 for level in machine.levels)

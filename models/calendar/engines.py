@@ -91,6 +91,13 @@ def without_arrivals(problem: CalendarProblem) -> CalendarProblem:
     return replace(problem, machines=[replace(machine, arrivals=None) for machine in problem.machines])
 
 
+def with_spare_to_buy(problem: CalendarProblem) -> CalendarProblem:
+    """The problem with a new engine of each type that is never on the shelf, for a plan that may overdraw the shelf."""
+    kinds = {engine.type: np.zeros_like(engine.past) for engine in problem.engines}
+    new = (Engine("new", kind, None, problem.grid.last_day + 1, past) for kind, past in kinds.items())
+    return replace(problem, engines=[*problem.engines, *new])
+
+
 def engines_after(problem: CalendarProblem, outages: Sequence[Outage], machines: Sequence[Machine]) -> list[Engine]:
     """The engines where these outages leave them. Those in a unit have the counts of its entry in `machines`."""
     engines = list(problem.engines)

@@ -107,6 +107,21 @@ def test_days_run_on_the_shelf_and_starts_only_in_a_unit():
     assert 600 - 7 < second <= 600
 
 
+def test_days_run_in_a_unit_that_is_not_yet_in_service():
+    tables = pool(1, 1, 0, weeks=104, levels=[LEVELS[2] | {"max_days": 750}])
+    tables["units"][0]["in_service_from"] = START + timedelta(300)
+    tables["history"] = [row | {"since": 0, "date": START} for row in tables["history"]]
+    tables["history"][0]["date"] -= timedelta(40)
+    (swap,) = overhaul.schedule(tables).jobs
+    assert 300 <= (swap.start - START).days <= 710
+
+
+def test_swaps_that_cost_nothing_still_keep_every_limit():
+    tables = pool(3, 1, 1, weeks=156)
+    tables["levels"][1]["cost"] = 0
+    assert replayed(tables, jobs_of(tables, overhaul.schedule(tables)))
+
+
 def test_failures_are_those_of_the_engine_that_runs():
     tables = pool(3, 1, 1, weeks=208, follow=None) | {"components": LAWS, "types": [{"horizon": 50_000}]}
     result = overhaul.schedule(tables)

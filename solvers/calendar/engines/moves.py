@@ -150,7 +150,9 @@ class Draft:
         unit, _, removal = route[index]
         spare = self._fitted(unit, self.routes.day(removal))
         if spare != engine and not self.routes.network.stop_of(removal).jobs:
-            head, (stint, *tail) = self._cut(spare, self.routes.day(removal))
+            # Not by the day alone: a spare that is fitted before it is back may have its stints out of order.
+            at = [stint[:2] for stint in self.route(spare)].index((unit, self.routes.day(removal)))
+            head, (stint, *tail) = self.route(spare)[:at], self.route(spare)[at:]
             longer = route[index]._replace(removal=stint.removal)
             self.changed |= {engine: (*route[:index], longer, *tail), spare: head + route[index + 1 :]}
 
