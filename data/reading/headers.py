@@ -135,7 +135,7 @@ class Header:
     @property
     def units(self) -> dict[str, str]:
         """The unit that follows each column's name."""
-        found = {ours: units.name_and_unit(self.cells[place])[1] for ours, place in self.positions.items()}
+        found = {ours: _unit_after(self.cells[place], ours) for ours, place in self.positions.items()}
         for ours, place in self.amounts.items():
             if self.cells[place] != ours:
                 found[ours] = units.money_in_name(self.cells[place]) or found[ours]
@@ -186,8 +186,15 @@ class Header:
 
 
 def _renamed(theirs: str, ours: str) -> str:
-    """Our name with the unit of money in the user's header, which a new name must not lose."""
-    return f"{ours} ({unit})" if (unit := units.money_in_name(theirs)) else ours
+    """Our name with the unit in the user's header, which a new name must not lose."""
+    return f"{ours} ({unit})" if (unit := units.money_in_name(theirs) or _unit_after(theirs, ours)) else ours
+
+
+def _unit_after(theirs: str, ours: str) -> str:
+    """The unit that follows our name in a header, as in `downtime_days`, or else the one in its brackets."""
+    gaps = (gap for gap in re.finditer(r"[\s_,-]+(?:in )?", theirs) if fold(theirs[: gap.start()]) == fold(ours))
+    in_brackets = units.name_and_unit(theirs)[1]
+    return in_brackets or next(filter(units.is_unit, (theirs[gap.end() :] for gap in gaps)), "")
 
 
 def meant_name(theirs: str, absent: Sequence[str], table: str = "") -> str | None:
@@ -195,12 +202,7 @@ def meant_name(theirs: str, absent: Sequence[str], table: str = "") -> str | Non
     name = without_unit(theirs)
     if (ours := LOOKALIKES.get(table, {}).get(fold(name))) in absent:
         return ours
-    for end in re.finditer(r"[\s_,-]+(?:in )?", name):
-        if (ours := {fold(each): each for each in absent}.get(fold(name[: end.start()]))) and units.is_unit(
-            name[end.end() :]
-        ):
-            return ours
-    return near_miss(name, absent)
+    return next((ours for ours in absent if _unit_after(name, ours)), None) or near_miss(name, absent)
 
 
 def _places_of(theirs: str, named: list[tuple[int, str]]) -> list[int]:

@@ -287,6 +287,12 @@ def test_thousands_at_the_end_of_a_mapped_header_are_converted(header):
     assert fleet.tables["levels"]["cost"].tolist() == [60_000]
 
 
+def test_either_remedy_for_our_name_with_a_unit_keeps_the_unit():
+    tables = {"levels": [LEVEL | {"downtime_days": 2}]}
+    assert "'downtime (days)'" in str(refusal(overhaul.load, tables))
+    assert overhaul.load(tables, columns={"downtime": "downtime_days"}).tables["levels"]["downtime"].tolist() == [48]
+
+
 def test_the_name_that_is_proposed_for_a_header_keeps_its_thousands():
     assert "'budget (keur)'" in str(refusal(overhaul.load, {"limits": [{"from": "2027", "budget_keur": 900}]}))
 
