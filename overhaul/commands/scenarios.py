@@ -355,7 +355,9 @@ def _beside(scenario: Scenario, plan: _ScenarioPlan, first: _ScenarioPlan) -> Sc
         difference = (calendar.objective or 0) - (base.objective or 0)
         scenario = replace(scenario, difference=difference, difference_low=finite(low), difference_high=finite(high))
         on_the_aim = _verdict(*((-high, -low) if scenario.aim == "reserve" else (low, high)), _ROUNDING * abs(most))
-        if scenario.aim != "total" and on_the_aim != "within-gaps":
+        # Under `cost`, derived jobs are moved from due dates that the change itself may have moved.
+        is_money_first = scenario.aim == "total" or (scenario.aim == "cost" and not all(j.listed for j in base.jobs))
+        if not is_money_first and on_the_aim != "within-gaps":
             verdict = on_the_aim
     if (late, verdict) in ((1, "better"), (-1, "worse")):
         message = "It is better in one way and worse in another, since running past a limit has no price."

@@ -245,3 +245,10 @@ def test_the_command_takes_changes_and_datasets_and_writes_its_chart(folder, tmp
     assert [one["objective"] for one in json.loads(done.stdout)["scenarios"]] == [98, 0, 98]
     assert list((tmp_path / "out" / "plots").glob("scenarios.*"))
     assert CliRunner().invoke(app, words[:2]).exit_code == 2
+
+
+def test_dearer_revisions_are_worse_however_little_the_derived_jobs_then_move():
+    twins = {"units": {"unit": ["A", "B"], "age": 3000}, "history": None, "limits": [{"from": "2027", "crews": 1}]}
+    tables = REVISIONS | twins
+    result = overhaul.compare_scenarios(tables, ["limits.crews+=1;levels.cost*=2"], objective="cost")
+    assert result.scenarios[1].verdict == "worse"
