@@ -29,8 +29,6 @@ _LEAST_STEP = 0.02
 """The size stays between this and 1."""
 _LONGEST_STEP = 30.0
 """The cap on a step's length, which is its size times the gap, over the squared slope."""
-_MOMENTUM = 0.5
-"""The share of the last step's slope that carries over into the next."""
 _FIRST_BLUR, _LAST_BLUR = 10.0, 0.7
 """A step also moves the shares of about so many periods nearby: at first, and in the end."""
 _TINY = 1e-12
@@ -61,7 +59,6 @@ class GroupPricing:
         counts = np.bincount(indicators, minlength=len(self.network.rows.indicators))[self.groups.inner]
         self._real: Mask = np.arange(counts.max(initial=0)) < counts[:, None]
         self._shares = self._real / np.maximum(counts, 1)[:, None]
-        self._slope = np.zeros(self._shares.shape)
         self._step_sizes = np.ones(len(self.groups))
         self._turns = count()
         self._latest: dict[int, Schedule] = {}
@@ -167,10 +164,9 @@ class GroupPricing:
         loads[self._real] = self.network.usage(latest).sum(axis=1)[self._rows] / self._weights
         # A machine that pays more for one day takes the next. So the days nearby move too, at first widely.
         width = max(_FIRST_BLUR / (1 + next(self._turns) / _FIRST_BLUR), _LAST_BLUR)
-        blurred = scipy.ndimage.gaussian_filter1d(loads[moving], width, axis=0)
-        self._slope[moving] = blurred + _MOMENTUM * self._slope[moving]
+        slope = scipy.ndimage.gaussian_filter1d(loads[moving], width, axis=0)
         shares, real, of_group = self._shares[moving], self._real[moving], self.groups.of_inner[moving]
-        direction = (_nearest_shares(shares + _NUDGE * self._slope[moving], real) - shares) / _NUDGE
+        direction = (_nearest_shares(shares + _NUDGE * slope, real) - shares) / _NUDGE
 
         charges = self.groups.indicator_charges(row_prices, self.master.aim.cost_weight)[self.groups.inner[moving]]
         squares = np.bincount(of_group, charges * (direction**2).sum(axis=1), len(self.groups))[groups]

@@ -12,8 +12,8 @@ from ..load import Changes, Load, column_entries, more_excess
 from .master import BREACH_PRICE, Master
 from .pricing import Focus, RowPrices, best_schedules, booked_once
 
-_RISE, _RISE_ELSEWHERE = 2.5, 1.2
-"""The factor by which the price of a breach rises in each sweep: on the rows that are still passed, and on others."""
+_RISE = 2.5
+"""The factor by which the price of a breach rises in each sweep, on the rows that are still passed."""
 _PRICE_FOR_TRAINS = 0.1
 """From this price of a breach on, the machines that share a stop leave it together."""
 _MOST_SWEEPS = 60
@@ -52,7 +52,7 @@ class Repair:
     def mend(self, row_prices: Floats, first_price: float, most_turns: float = math.inf) -> None:
         """Move timelines until no row that must hold is passed, as far as that can be done. `row_prices` guide them.
 
-        The price of a breach starts low and rises, fastest where it persists. So those who can give way cheaply do so
+        The price of a breach starts low and rises where the breach persists. So those who can give way cheaply do so
         first, and a timeline that is stuck may push another aside.
         """
         row_prices = row_prices * self._hard  # the others have their penalties
@@ -63,8 +63,7 @@ class Repair:
             self.sweep(self._still_in_breach(timelines), row_prices, excess_prices)
             dear = excess_prices * self.network.rows.size >= _PRICE_FOR_TRAINS
             self._move_together(self._passed() & dear, row_prices, excess_prices)
-            rises = np.where(self._passed(), _RISE, _RISE_ELSEWHERE)
-            excess_prices = np.minimum(excess_prices * rises, self._highest_prices)
+            excess_prices = np.minimum(excess_prices * _RISE ** self._passed(), self._highest_prices)
 
     def improve(self, timelines: Iterable[int] | None = None) -> None:
         """Give these timelines, or else all, a turn to lower the plan's value."""
