@@ -23,7 +23,7 @@ from ....models.calendar.jobs.usage import CHANGE, DELAY, Usage, unchanged_squar
 from ....models.calendar.problem import CalendarProblem
 from ...clock import Clock, announce
 from ...settings import SolverSettings, without_options_in_money
-from ..solution import Incumbent, wanted_gap
+from ..solution import DEFAULT_GAP, Incumbent, wanted_gap
 from .board import first_calendar
 from .cp_sat import CP_SAT, CpSatTask, reports
 from .local_search import REPAIR_STEPS, annealed, nearer_due_dates, repaired
@@ -42,8 +42,8 @@ _LARGE_MODEL = 5000
 """Beyond so many starts, HiGHS first solves small models on the starts that the relaxation favours."""
 _SMALL_MODELS = ((2.0, 1), (3.5, 200), (6.0, 2000))
 """The starts that each of those models keeps for each job, and the nodes that it is allowed."""
-_LEAST_GAIN = 0.1
-"""Without a time limit, no larger model follows one that closes less than this share of the gap."""
+_LEAST_GAIN, _QUICK_MODEL = 1e-3, 2000
+"""A search that is not patient ends when it gains less than this share from a model of more than so many starts."""
 _BUILD_SECONDS_PER_ENTRY = 8e-6
 """Building a MILP cannot be interrupted, so it is not begun with less time left than this suggests."""
 _URGENT_SHARE = 1 / 3
@@ -239,11 +239,12 @@ class _JobSearch:
         if best.plan is None:
             self.offer(repaired(usage, wishes, REPAIR_STEPS, self.settings.seed, clock))
 
+        is_patient = clock.deadline < math.inf or wanted_gap(self.settings) < DEFAULT_GAP
         order = np.lexsort((np.random.default_rng(self.settings.seed).random(len(wishes)), wishes))
         for starts_each, nodes in (*_SMALL_MODELS, (len(order), None)):
             if best.within(wanted_gap(self.settings)) or clock.expired:
                 return
-            gap = best.value - best.bound
+            before = best.value
             can_matter = extra <= (best.value - bound) * (1 + _ZERO) + _ZERO
             kept = np.isin(np.arange(len(order)), order[: int(starts_each * starts.jobs)]) & can_matter
             kept |= wishes == starts.least(wishes)[starts.job]
@@ -254,8 +255,8 @@ class _JobSearch:
             is_complete = kept[can_matter].all()
             milp = self._milp(fewer, replace(self.settings, write_model=None), clock)
             self._take(milp.run(None if is_complete else nodes), bound + extra[~kept].min(initial=math.inf))
-            has_stalled = best.value - best.bound > (1 - _LEAST_GAIN) * gap and clock.deadline == math.inf
-            if is_complete or has_stalled:
+            has_stalled = kept.sum() > _QUICK_MODEL and before - best.value < _LEAST_GAIN * abs(best.value)
+            if is_complete or (has_stalled and not is_patient):
                 return
 
     def _with_cp_sat(self, clock: Clock) -> None:
