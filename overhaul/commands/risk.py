@@ -141,6 +141,8 @@ def _since_replacements(fleet: Fleet, findings: Findings) -> dict[str, dict[str,
     if not fleet.has("events"):
         return ages
     meters = dict(zip(fleet.tables["units"]["unit"], read_meters(fleet, findings), strict=True))
+    for unit in fleet.tables["engines"].labels("unit").given if fleet.has("engines") else ():
+        meters.pop(unit, None)  # the log does not say which engine had the part
     for unit, component, when, event, count in fleet.tables["events"].each(
         "unit", "component", "time", "event", "count"
     ):

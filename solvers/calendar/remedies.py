@@ -10,12 +10,14 @@ from ...data.errors import DataError, Findings
 from ...data.fleet import Fleet
 from ...models.calendar.building import calendar_problem
 from ...models.calendar.costs import breaches
+from ...models.calendar.engines import with_spare_to_buy
 from ...models.calendar.grid import Grid
 from ...models.calendar.jobs.starts import Starts, fitting_periods, free_periods, window_periods
 from ...models.calendar.problem import CalendarProblem, Job, Outage
 from ...models.calendar.rules.dates import Windows, days_outside, is_owed, moved_edge
 from ...models.calendar.rules.demand import Demand
 from ...models.calendar.rules.rule import Breach, Rule, named
+from ...models.calendar.rules.shelf import Shelf
 from ...models.calendar.stops import outage_in, stop_for
 from ..clock import Clock, announce
 from ..settings import SolverSettings
@@ -94,6 +96,8 @@ def _remedy(
     if clock.expired:
         return []
     announce(f"Nothing fits: trying {title}")
+    if any(isinstance(rule, Shelf) for rule in rules):
+        problem = with_spare_to_buy(problem)
     outages, proved = least_breaking(problem, [rule.name for rule in rules], settings, clock)
     # That calendar has no work after the end, so what its machines would reach later means nothing.
     machines = [replace(machine, ageing=machine.ageing[: problem.end_day + 1]) for machine in problem.machines]

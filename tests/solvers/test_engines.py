@@ -85,6 +85,11 @@ def test_too_few_spares_is_infeasible_and_the_remedy_is_enough():
     assert overhaul.schedule(tables).objective
 
 
+def test_a_pool_without_a_spare_is_told_to_get_one():
+    tables = with_ages(pool(1, 0, 0, weeks=26, levels=AT_DEPOT), fitted=(24_000, 24_000))
+    assert "one more spare engine from" in overhaul.schedule(tables).message
+
+
 def test_an_overdue_engine_comes_out_as_soon_as_a_spare_is_back():
     tables = with_ages(pool(1, 1, 0, weeks=52, levels=AT_DEPOT), fitted=(26_000, 26_000), spare=(0, 0))
     tables["engines"][1]["back_on"] = START + timedelta(20)
@@ -116,6 +121,13 @@ def test_days_run_in_a_unit_that_is_not_yet_in_service():
     assert 300 <= (swap.start - START).days <= 710
 
 
+def test_a_swap_does_not_come_just_after_a_dear_revision_in_place():
+    levels = [{"level": 1, "cost": 1_500_000, "downtime": 72, "max_interval": 25_000}, LEVELS[2]]
+    tables = with_ages(pool(1, 1, 0, weeks=52, levels=levels), fitted=(22_000, 46_000), spare=(0, 0))
+    assert [job.level for job in overhaul.schedule(tables).jobs] == ["general"]
+
+
+@pytest.mark.slow
 def test_swaps_that_cost_nothing_still_keep_every_limit():
     tables = pool(3, 1, 1, weeks=156)
     tables["levels"][1]["cost"] = 0
@@ -140,6 +152,13 @@ def test_failures_are_those_of_the_engine_that_runs():
         ages[stay.engine] = [0 if stay.level else blades, 0 if stay.level == "general" else rotor]
     assert len(swaps(result)) >= 3
     assert result.total.failure_cost == pytest.approx(expected)
+
+
+def test_a_part_that_was_replaced_before_a_swap_does_not_make_the_spare_younger():
+    tables = with_ages(pool(1, 1, 0), fitted=(500, 500, 25_000), spare=(0, 0, 0)) | {"components": LAWS}
+    log = {"start": START - timedelta(900), "failure": START - timedelta(100), "end": START}
+    tables["events"] = [{"unit": "P0", "component": "rotor", "event": event, "time": log[event]} for event in log]
+    assert {row.component: row.age for row in overhaul.assess_risk(tables).results} == {"blades": 500, "rotor": 25_000}
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ....data.table import Floats
 from ....models.calendar.fleet.network import Network
 from ....models.calendar.fleet.stretches import IN_CALENDAR, MOVED_FROZEN_JOB
 from ....models.calendar.machine import DAYS, LIMIT_TOLERANCE, TIME
@@ -239,6 +240,7 @@ class Routes:
                 level = self.level(stint)
                 overrun += place.shortest_stint * (counts[TIME][0] < place.min_interval and not is_overdue)
                 cost += self._visit_cost(stint, counts[TIME])
+                cost += self._unused_in_place(stint, engine.past if index == 0 else None)
                 overdue += self._lateness(stint)
                 back = last + place.depot_days[level]
                 _reset(counts, level)
@@ -256,6 +258,15 @@ class Routes:
         for level in range(self.level(stint) + 1):
             cost += failure_costs[level](ages[level])
         return cost - _PREFERENCE_FOR_LATER * place.price * self.day(stint.removal)
+
+    def _unused_in_place(self, stint: Stint, past: Floats | None) -> float:
+        """The price of the life that a swap throws away, in the revisions in place that its stint cannot do without."""
+        place, lost = self.positions[stint.unit], 0.0
+        for level, (interval, _) in enumerate(place.wear.best_intervals[: place.lowest]):
+            age = self.running(stint) + (0.0 if past is None else past.item(level, TIME))
+            unused = math.ceil(age / place.wear.longest[level]) - age / (interval or math.inf)
+            lost += max(place.wear.added_costs.item(level), 0.0) * max(unused, 0.0)
+        return lost
 
     def _lateness(self, stint: Stint) -> float:
         """The days that a swap's listed jobs wait, less a reward for keeping a frozen date."""
