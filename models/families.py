@@ -82,10 +82,9 @@ class Gamma(Family):
 
     def cumulative_hazard(self, x: Values, shape: Values) -> Values:
         x, shape = np.broadcast_arrays(x, shape)
-        failed = special.gammainc(shape, x)
-        result = np.asarray(-np.log1p(-np.minimum(failed, 0.99)))
-        if (late := failed >= 0.99).any():
-            result[late] = -np.log(np.maximum(special.gammaincc(shape[late], x[late]), TINY))
+        result, late = np.empty(x.shape), x > shape + 1
+        result[~late] = -np.log1p(-special.gammainc(shape[~late], x[~late]))
+        result[late] = -np.log(np.maximum(special.gammaincc(shape[late], x[late]), TINY))
         if (far := self._far(x, shape)).any():
             result[far] = np.log(self._tail_hazard(x[far], shape[far])) - self.log_density(x[far], shape[far])
         return result
@@ -123,7 +122,7 @@ class Gamma(Family):
     def _tail_hazard(x: Values, shape: Values) -> Values:
         """Legendre's continued fraction, for ages at which survival underflows."""
         fraction = np.zeros_like(x)
-        for term in range(20, 0, -1):
+        for term in range(8, 0, -1):
             fraction = term * (shape - term) / (x + 2 * term + 1 - shape + fraction)
         return (x + 1 - shape + fraction) / x
 

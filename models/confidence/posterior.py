@@ -23,9 +23,11 @@ from ..fit.lives import Lives
 _STRETCH = 100.0
 _NEGLIGIBLE = 8.0
 """A fall of the log-likelihood by this much leaves out about 1 in 3,000 of the posterior."""
-_SEARCH_POINTS, _POINTS, _POINTS_AT_ONE_SHAPE = 9, 19, 120
+_SEARCH_POINTS, _POINTS_AT_ONE_SHAPE = 7, 60
+FINE_GRID, COARSE_GRID = 19, 11
+"""The points along each side. The coarse grid serves for a law that has only a part of the draws."""
 _REFINEMENT = 6
-_MOST_NARROWINGS = 14
+_MOST_NARROWINGS = 18
 _LOG_OF_NOTHING = -600.0
 _LOG_SCALES_AROUND_OLDEST = (-20.0, 45.0)
 _MOST_AGES, _MOST_SPANS = 24, 144
@@ -184,21 +186,21 @@ class Posterior:
         return np.exp(log_shapes), np.exp(lower + share * (upper - lower))
 
 
-def posterior(likelihood: Likelihood, kind: int, prior: Judgement) -> Posterior:
-    """The posterior of a law of the family `kind`."""
+def posterior(likelihood: Likelihood, kind: int, prior: Judgement, points: int) -> Posterior:
+    """The posterior of a law of the family `kind`, on a grid with so many points along each side."""
     if prior.shape.given:
-        return _on_grid(likelihood, kind, prior, prior.shape)
+        return _on_grid(likelihood, kind, prior, prior.shape, points)
     shapes = USUAL_SHAPES[kind]
-    usual = _on_grid(likelihood, kind, prior, shapes)
+    usual = _on_grid(likelihood, kind, prior, shapes, points)
     if likelihood.failure_count >= ENOUGH_TO_STRETCH and kind != LINEAR:
         if np.isclose(usual.likeliest_shape, shapes.low):
-            return _on_grid(likelihood, kind, prior, Limits(shapes.low / _STRETCH, shapes.high))
+            return _on_grid(likelihood, kind, prior, Limits(shapes.low / _STRETCH, shapes.high), points)
         if np.isclose(usual.likeliest_shape, shapes.high):
-            return _on_grid(likelihood, kind, prior, Limits(shapes.low, shapes.high * _STRETCH))
+            return _on_grid(likelihood, kind, prior, Limits(shapes.low, shapes.high * _STRETCH), points)
     return usual
 
 
-def _on_grid(likelihood: Likelihood, kind: int, prior: Judgement, shapes: Limits) -> Posterior:
+def _on_grid(likelihood: Likelihood, kind: int, prior: Judgement, shapes: Limits, points: int) -> Posterior:
     low, high = np.log([shapes.low, shapes.high])
     if low == high:
         return _at_shapes(likelihood, kind, prior, np.array([low, high]), _POINTS_AT_ONE_SHAPE)
@@ -209,7 +211,7 @@ def _on_grid(likelihood: Likelihood, kind: int, prior: Judgement, shapes: Limits
         (low,), (high,) = _likely_range(coarse.log_shapes[None], coarse.log_density.max(axis=1)[None])
         if high - low > 0.55 * before:
             break
-    return _at_shapes(likelihood, kind, prior, np.linspace(low, high, _POINTS), _POINTS, coarse)
+    return _at_shapes(likelihood, kind, prior, np.linspace(low, high, points), points, coarse)
 
 
 def _at_shapes(

@@ -13,7 +13,7 @@ import numpy as np
 from overhaul.commands.fitted_fleet import FittedFleet
 from overhaul.data.table import Floats, Mask, Table
 from overhaul.models.confidence.draws import DRAWS, Draws
-from overhaul.models.confidence.posterior import Likelihood, posterior
+from overhaul.models.confidence.posterior import COARSE_GRID, FINE_GRID, Likelihood, posterior
 from overhaul.models.families import FAMILIES, KIND_OF
 from overhaul.models.fit.judgement import USUAL_SHAPES, Judgement, Limits
 from overhaul.models.fit.keys import Key, keys_of
@@ -106,7 +106,8 @@ class Uncertainty:
                 likelihood = Likelihood.of(records.by_cost.alone(group))
                 for name in missing:
                     limits = replace(prior, shape=Limits(1.0, 1.0)) if name == "exponential" else prior
-                    self.fitted.posteriors[key, name] = posterior(likelihood, KIND_OF[name], limits)
+                    points = FINE_GRID if name == law else COARSE_GRID
+                    self.fitted.posteriors[key, name] = posterior(likelihood, KIND_OF[name], limits, points)
             for name, rows in zip(weights, map(slice, ends, ends[1:]), strict=True):
                 kind[rows] = KIND_OF[name]
                 shape[rows], scale[rows] = self.fitted.posteriors[key, name].draw(*uniform[:2, rows])
