@@ -245,7 +245,8 @@ class StopTable:
             unit = problem.units[stop.unit].name
             jobs = [problem.jobs[index].name for index in stop.jobs]
             revised = [self.levels[unit][stop.level]] if stop.level >= 0 else []
-            work = " + ".join([*(f"level {level}" for level in revised), *(f"job {job}" for job in jobs)])
+            done = [f"level {self.levels[unit][problem.level_done(stop)]}"] if revised else []
+            work = " + ".join([*done, *(f"job {job}" for job in jobs)])
             for period in np.flatnonzero(usable[number]).tolist():
                 self.start_of[key := (unit, work, period)] = number * network.periods + period
                 for level in revised:
