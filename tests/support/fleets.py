@@ -69,6 +69,9 @@ def random_fleet(seed):
     ]
     if follow := sometimes("current", 0.2):  # `Rules` does not count stop costs in the measure for following
         limits = [limit for limit in limits if limit and "stop_cost" not in limit]
+    else:  # or the advice might be to keep them, and the plan would follow that
+        for level in levels:
+            del level["current_interval"]
     return {
         "settings": {"start": START, "end": day(41), "time_unit": "days", "look_ahead": 0, "follow": follow},
         "types": [{"horizon": 120, "min_interval": sometimes(8), "time_per_start": sometimes(0.2)}],
@@ -99,7 +102,7 @@ def random_plant(seed):
         tables["units"][1] |= {"in_service_from": day(int(rng.integers(1, 12))), "starts": 0}
         tables["history"] = [row for row in tables["history"] if row["unit"] == "A"]
     for level in tables["levels"]:
-        del level["current_interval"]
+        level.pop("current_interval", None)
     return tables | {"limits": limits or None, "settings": tables["settings"] | {"follow": None}}
 
 
