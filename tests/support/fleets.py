@@ -34,8 +34,6 @@ def random_fleet(seed):
         {"level": 2, "cost": 28, "downtime": 8, "crew": 2, "max_starts": sometimes(int(rng.integers(20, 40)))},
         {"level": "general", "cost": 70, "downtime": 12, "crew": 2, "max_days": sometimes(int(rng.integers(95, 130)))},
     ]
-    for level, interval in zip(levels, (18, 40, 90), strict=True):
-        level["current_interval"] = interval
     components = [
         {"component": f"c{level}", "level": level, "law": "weibull", "failure_cost": cost}
         | {"shape": float(rng.uniform(1.5, 3.5)), "scale": float(rng.uniform(0.8, 1.5) * scale)}
@@ -69,9 +67,12 @@ def random_fleet(seed):
     ]
     if follow := sometimes("current", 0.2):  # `Rules` does not count stop costs in the measure for following
         limits = [limit for limit in limits if limit and "stop_cost" not in limit]
+        # The others have none, since advice to keep today's intervals would be followed too.
+        for level, interval in zip(levels, (18, 40, 90), strict=True):
+            level["current_interval"] = interval
     else:  # or the advice might be to keep them, and the plan would follow that
         for level in levels:
-            del level["current_interval"]
+            level.pop("current_interval", None)
     return {
         "settings": {"start": START, "end": day(41), "time_unit": "days", "look_ahead": 0, "follow": follow},
         "types": [{"horizon": 120, "min_interval": sometimes(8), "time_per_start": sometimes(0.2)}],
