@@ -93,6 +93,14 @@ REFUSALS = {
         "date",
         ("replace", "history", "2019,,,,,,\nFir-3,1,2025,,", ",,2023-12-01,,,,\nFir-3,1,,,2026-06-01"),
     ),
+    "currency column": Refusal(("fill", "levels", "currency", "USD"), "USD", setting("ignore,levels.currency")),
+    "no train": Refusal(("replace", "units", "1.1,", "1.1,alone"), "alone", ("replace", "units", "alone", "")),
+    "free general revision": Refusal(
+        ("replace", "levels", "310000", "0"), "general", ("replace", "levels", "revision,0", "revision,310000")
+    ),
+    "fault in the records": Refusal(
+        ("add", "events", "Oak-1,GT-10,controls,2020-01-01,repair"), "Oak-1", ("replace", "events", "Oak-1", "Cedar-1")
+    ),
     "resource": Refusal(
         ("add", "resources", "crane,GT-10,2,1,"), "crane", ("add", "limits", "2027-01-04,,,,,,,,,,crane,1,,,,")
     ),
@@ -159,6 +167,13 @@ def test_time_unit_keeps_times_in_days(stored):
     assert stored.column("lifetimes", "time")[0] == 23_324 * 24
     stored.add("settings", "time_unit,days")
     assert stored.column("lifetimes", "time")[0] == 23_324
+
+
+def test_a_mapped_header_is_converted_until_it_is_renamed(stored):
+    stored.replace("levels", "downtime", "downtime_days")
+    assert stored.column("levels", "downtime", columns={"downtime": "downtime_days"})[0] == 96 * 24
+    stored.replace("levels", "downtime_days", "downtime")
+    assert stored.column("levels", "downtime")[0] == 96
 
 
 def test_currency_says_what_thousands_mean(stored):
@@ -239,6 +254,7 @@ def test_at_general_and_repaired_share_choose_how_many_parts_are_bought(stored):
     assert yearly_cost("repaired_share", "") < yearly_cost("repaired_share", "0")
 
 
+@pytest.mark.slow
 def test_the_objective_cost_gives_the_earlier_default():
     dataset = FROZEN / "v1/dataset"
     earlier = overhaul.load_result(FROZEN / "v1/results/plan.json").calendar
@@ -258,6 +274,44 @@ def test_an_age_of_0_keeps_a_machine_in_service_new(stored):
     assert age() == 0
 
 
+def test_typed_values_give_the_earlier_fit_of_a_log(stored):
+    (stored.folder / "meter_readings.csv").unlink()
+    stored.fill("events", "cost", lambda log: range(1, len(log) + 1))
+
+    def shape(**options):
+        fits = overhaul.fit_laws(overhaul.load(stored.folder, **options), "weibull").results
+        return next(fit.shape for fit in fits if fit.component == "fuel nozzles")
+
+    earlier = overhaul.load_result(FROZEN / "v1.2/results/plan.json").fit.results
+    earlier = next(fit.shape for fit in earlier if fit.component == "fuel nozzles")
+    assert shape() != pytest.approx(earlier, rel=0.01)
+    stored.fill("components", "random_share", ["0"] + [""] * 6)
+    stored.fill("components", "restoration", ["1"] + [""] * 6)
+    assert shape(ignore=["events.cost"]) == pytest.approx(earlier, rel=1e-4)
+
+
+def test_a_step_with_a_problem_is_among_the_refused(stored):
+    before = overhaul.check(stored.folder)
+    stored.replace("open_orders", "2027", "2026")
+    after = overhaul.check(stored.folder)
+    assert after.refused == ("spares",) and {*after.ready, *after.refused} == set(before.ready)
+
+
+@pytest.mark.slow
+def test_a_finer_gap_searches_on():
+    dataset = overhaul.load(FROZEN / "v1.2/dataset")
+    assert overhaul.schedule(dataset, overhaul.SolverSettings(gap=0.0001, time_limit=60), look_ahead=0).gap <= 0.0001
+
+
+def test_a_start_row_settles_a_log_that_begins_late(stored):
+    stored.folder.joinpath("events.csv").write_text("unit,type,component,time,event\n")
+    for unit in ("Cedar-1", "Cedar-2", "Cedar-3"):
+        stored.add("events", *(f"{unit},GT-10,fuel nozzles,{hour},repair" for hour in range(50_000, 58_000, 1_000)))
+    assert "start" in stored.faults()
+    stored.add("events", ",,,49000,start")
+    assert stored.faults() == ""
+
+
 def test_the_earlier_cycle_and_saving_can_be_had():
     """The EC-8 has a stop cost, and no log whose fit would differ."""
     dataset = FROZEN / "v1.2/dataset"
@@ -269,6 +323,7 @@ def test_the_earlier_cycle_and_saving_can_be_had():
     assert share == pytest.approx(earlier.current.annual_saving / earlier.annual_cost)
 
 
+@pytest.mark.slow
 def test_follow_optimal_follows_the_optimum_of_given_cycles():
     dataset = overhaul.load(FROZEN / "v1.2/dataset")
     cycles = overhaul.optimise_cycles(dataset)
@@ -279,6 +334,7 @@ def test_follow_optimal_follows_the_optimum_of_given_cycles():
     assert followed() != followed(follow="optimal") == {"optimal"}
 
 
+@pytest.mark.slow
 def test_a_scenario_gives_both_differences():
     base, dearer = overhaul.compare_scenarios(FROZEN / "v1.2/dataset", ["levels.cost*=1.01"], ROUGH).scenarios
     assert dearer.difference == pytest.approx(dearer.objective - base.objective)
@@ -309,6 +365,7 @@ def test_an_old_folder_serves_as_the_previous_plan_and_a_new_one_is_kept(tmp_pat
     assert overhaul.schedule(FROZEN / "v1.2/dataset", ROUGH, previous=new / "plan.json").jobs
 
 
+@pytest.mark.slow
 def test_redirected_output_is_utf_8_under_any_code_page(stored):
     stored.replace("settings", "Release 1.2", "Компресор")
     command = [sys.executable, "-m", "overhaul", "check", stored.folder]
