@@ -184,6 +184,8 @@ def _offer_to_ignore(raw: RawTable, problems: list[Problem]) -> None:
     """Add to the first fault of each column what to do if the column, or its table, is the plant's."""
     needed = {"failed", "upper", "entry", *raw.schema.key[:2]}  # without these, a row would mean something else
     needed.update(column.name for column in raw.schema.columns if column.required)
+    if raw.name == "lifetimes" and "failed" not in raw.headers:
+        needed.add("failure_mode")  # it alone says which parts were still running
     names = {header: f"{raw.name}.{header}" for name, header in raw.headers.items() if name not in needed}
     if raw.schema.everyday_name and raw.other_headers:
         names = dict.fromkeys(raw.headers.values(), raw.name)

@@ -175,7 +175,9 @@ def _contradictions(fleet: Fleet, problem: CalendarProblem) -> Iterator[Problem]
         if unit:
             holders.setdefault(unit, name)
     kinds = table.labels("type").given
-    if empty := [unit for unit, kind in types.items() if kind in kinds and unit not in holders]:
+    held = {types.get(unit) for unit in holders}
+    excused = {*holders, *(unit.name for unit in problem.units if not unit.in_service and unit.type in held)}
+    if empty := [unit for unit, kind in types.items() if kind in kinds and unit not in excused]:
         remedy = "Each machine of a type with engines holds one. Add its row, or name the machine in unit."
         yield Problem(f"no engine is fitted in {listing(empty)}", remedy, table.file, column=table.header("unit"))
     yield from _unfit_levels(fleet, problem, kinds)

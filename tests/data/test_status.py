@@ -141,6 +141,10 @@ def test_a_life_that_could_mean_two_things_is_refused(load_text, text):
     assert "=ignore" not in str(refusal(load_text, lifetimes=text))
 
 
+def test_the_modes_that_say_what_failed_are_never_to_be_ignored(load_text):
+    assert "ignore" not in str(refusal(load_text, lifetimes="time,failure_mode / 2,Surge / 3,None"))
+
+
 def test_a_status_is_suspected_where_the_first_rows_are_all_failures():
     lives = {"time": np.arange(1.0, 1001), "delta": [1] * 600 + [0] * 400}
     assert "failed=delta" in str(refusal(overhaul.fit_laws, {"lifetimes": lives}))

@@ -90,6 +90,12 @@ def test_a_pool_without_a_spare_is_told_to_get_one():
     assert "one more spare engine from" in overhaul.schedule(tables).message
 
 
+def test_the_engine_of_a_unit_that_has_retired_may_be_the_spare():
+    tables = with_ages(pool(2, 0, 0, weeks=26, levels=AT_DEPOT), fitted=(24_000, 24_000), left_over=(0, 0))
+    tables["units"][1]["retires_on"], tables["engines"][1]["unit"] = START - timedelta(30), None
+    assert [(job.unit, job.engine_in) for job in overhaul.schedule(tables).jobs] == [("P0", "E-1")]
+
+
 def test_an_overdue_engine_comes_out_as_soon_as_a_spare_is_back():
     tables = with_ages(pool(1, 1, 0, weeks=52, levels=AT_DEPOT), fitted=(26_000, 26_000), spare=(0, 0))
     tables["engines"][1]["back_on"] = START + timedelta(20)
