@@ -355,7 +355,7 @@ def test_an_old_folder_serves_as_the_previous_plan_and_a_new_one_is_kept(tmp_pat
     assert len(list(new.glob("earlier/*/plan.json"))) == 1
     shutil.rmtree(new / "earlier")
     overhaul.save(plan, new)
-    jobs = pd.read_excel(new / "plan.xlsx", sheet_name="Jobs by date", engine="calamine")
+    jobs = pd.read_excel(new / "plan.xlsx", sheet_name="Jobs by date", engine="openpyxl")
     assert set(jobs["Job"]) == {job.job for job in plan.calendar.jobs}
 
     manual.type_into(new / "plan.xlsx", "Jobs by date", f"|Job|Crew|\n|-|-|\n|{plan.calendar.jobs[-1].job}|9|", "set")
