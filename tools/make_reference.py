@@ -58,6 +58,7 @@ RESULTS = (
     "ScenariosResult",
 )
 HOLDS = {str: "text", int: "whole number", float: "number", bool: "true or false", NoneType: "null"}
+SEE_THE_MESSAGE = "It depends on your data: see the rest of the message."
 SHARED_FLAGS = ("Planning again", "Reading your files", "Output", "Solver", "Parallel work")
 
 
@@ -262,7 +263,7 @@ def messages_page() -> Iterator[str]:
     for area, messages in by_area.items():
         yield f"\n### {area}\n\n| What is wrong | What to do |\n|---|---|"
         errors = {(statement(message), cell(message.remedy)) for message in messages if not message.code}
-        yield from (f"| {wrong} | {remedy} |" for wrong, remedy in sorted(errors))
+        yield from (f"| {wrong} | {remedy or SEE_THE_MESSAGE} |" for wrong, remedy in sorted(errors))
 
 
 def pages() -> dict[str, str]:
