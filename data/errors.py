@@ -114,12 +114,20 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return folded[close[0]] if close else None
 
 
+_FILLERS = ("copy", "of", "new", "final", "v")
+_QUALIFIERS = ("annual", "yearly", "daily", "per", "day", "year", "available")
+"""With only these words added, as in `annual_budget` or `stop_cost_per_day`, a name still means ours."""
+
+
 def near_miss(name: str, known: Iterable[str]) -> str | None:
     """The known name of which this is a slip, a plural, an abbreviation or a copy, and so is surely meant."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST_SHOWN_VALUE]).casefold())
-    words = [word for word in words if word not in ("copy", "of", "new", "final", "v")]
+    words = [word for word in words if word not in _FILLERS]
+    unqualified = "_".join(word for word in words if word not in _QUALIFIERS)
     matches = [
-        other for other in known if _is_a_slip("".join(words), other.replace("_", "")) or _is_reworded(words, other)
+        other
+        for other in known
+        if other == unqualified or _is_a_slip("".join(words), other.replace("_", "")) or _is_reworded(words, other)
     ]
     return nearest(name, matches) or next(iter(matches), None)
 

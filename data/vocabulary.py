@@ -84,6 +84,7 @@ SYNONYMS = {
 COLUMN_SPELLINGS = {"utilization": "utilisation"}
 LOOKALIKES = {
     "lifetimes": _meaning(count="freq frequency quantity qty"),
+    "levels": _meaning(max_interval="maxhours maxrunninghours maxoperatinghours"),
     "limits": _meaning(to="end until till"),
     "parts": _meaning(lead_days="leadtime"),
 }

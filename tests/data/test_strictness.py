@@ -60,6 +60,19 @@ def test_a_near_miss_of_a_column_is_refused_until_it_is_declared(header):
     assert overhaul.load(source, ignore=offered(error)).warnings == ()
 
 
+@pytest.mark.parametrize(
+    ("table", "header", "ours"),
+    [
+        ("limits", "annual_budget", "budget"),
+        ("limits", "Stop cost per day", "stop_cost"),
+        ("levels", "max_hours", "max_interval"),
+    ],
+)
+def test_our_name_in_other_words_is_never_passed_over(table, header, ours):
+    row = {"levels": LEVEL, "limits": {"from": "2027", "crews": 1}}[table]
+    assert f"Did you mean '{ours}" in str(refusal(overhaul.load, {table: [row | {header: 3}]}))
+
+
 @pytest.mark.parametrize("header", ["comment", "serial", "maker", "location", "engineer", "country", "site", "Notes"])
 @pytest.mark.parametrize("table", ["units", "lifetimes", "history", "parts"])
 def test_any_other_column_only_draws_a_note(table, header):
