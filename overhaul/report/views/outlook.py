@@ -9,7 +9,7 @@ from typing import NamedTuple
 from overhaul.report.views import calendar as in_full
 from overhaul.report.views import tables
 from overhaul.report.views.blocks import Block, Cell, Listing, Sentence, Topic, counted, money
-from overhaul.report.views.tables import NEAR, SOON
+from overhaul.report.views.tables import SOON
 from overhaul.results.calendar import CalendarJob, CalendarResult
 
 _MOST_YEARS = 6
@@ -142,4 +142,4 @@ def _near_limits(calendar: CalendarResult) -> Iterator[Block]:
     if (machines := tables.machines_near_limits(calendar)).records:
         yield machines
     elif any(unit.limit for unit in calendar.units):
-        yield Sentence(f"None has used {NEAR:.0%} of a limit, or reaches one within {SOON.days} days.")
+        yield Sentence(f"No machine reaches a limit within {SOON.days} days.")
