@@ -119,7 +119,7 @@ def test_skipped_steps_say_which_table_would_enable_them(tmp_path):
 def test_a_late_failure_keeps_the_earlier_results(tmp_path, monkeypatch):
     crowded = with_general(one_level(1000)) | {
         "units": [{"unit": "a", "age": 0}],
-        "settings": {"start": "2027-01-04", "end": "2027-03-01", "period_days": 1},
+        "settings": {"start": "2027-01-04", "end": "2027-03-01", "period_days": 1, "follow": "optimal"},
     }
     crowded["limits"] = [{"from": "2027-01-01", "to": "2027-12-31", "crews": 0}]
     result = run_json("plan", write_tables(tmp_path / "fleet", crowded), "--out", tmp_path / "out", code=3)
