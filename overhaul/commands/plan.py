@@ -172,7 +172,8 @@ def _years_over(budget: float, calendar: CalendarResult) -> list[str]:
 def _doubts_about(calendar: CalendarResult, cycles: CycleResult | None) -> Iterator[Notice]:
     """The warnings that the calendar may not give what the advice promises."""
     if calendar.gap and calendar.gap >= _CLOSE:
-        yield Notice("not-proved", "A better calendar may exist: the search ended before it could rule one out.")
+        margin = f", by at most {calendar.gap:.1%}" if calendar.gap < 0.5 else ""
+        yield Notice("not-proved", f"This calendar is not proved to be the best. Another may be better{margin}.")
     if not (cycles and cycles.advice):
         return
     kept = {followed.type for followed in calendar.follows if followed.cycle == "current"}
