@@ -34,11 +34,12 @@ from overhaul.models.calendar.machine import DAYS, Machine, Revision
 from overhaul.models.calendar.problem import FLEET, NO_LEVEL, CalendarProblem, Job, Outage, Payment, Stop
 from overhaul.models.calendar.rules.budgets import Budgets
 from overhaul.models.calendar.rules.dates import Blackouts, Windows, is_owed
+from overhaul.models.calendar.rules.demand import Demand
 from overhaul.models.calendar.rules.machine_limits import MachineLimits
 from overhaul.models.calendar.rules.rule import job_days
 from overhaul.models.calendar.stops import price_level, revision_job, revisions_by_unit, stop_for, together
 from overhaul.results.base import Result, level_number, stamp
-from overhaul.results.calendar import CalendarResult, Overrun
+from overhaul.results.calendar import CalendarResult, Overrun, Shortfall
 from overhaul.results.evaluate import BestPlan, BrokenLimit, EvaluationResult, MachineDifference, Move
 from overhaul.solvers.calendar.solution import DEFAULT_GAP, Solution
 from overhaul.solvers.calendar.solve import solve_calendar
@@ -102,11 +103,12 @@ def evaluate_plan(
         cost = plan_cost(problem, outages := [*given, *later])
         theirs = Solution(with_arrivals(problem, outages), "feasible", outages, cost.total, cost=cost)
 
+    broken = tuple(_broken_limits(plant, problem, given))
     judged = _described(plant, theirs, with_reasons=False)
+    judged = replace(judged, shortfalls=tuple(one for one in judged.shortfalls if _is_real(one, broken)))
     best = _described(plant, ours, with_reasons=True)
     priced = in_money(plant, problem)
     their_figures, our_figures = _figures(judged, priced, theirs), _figures(best, priced, ours)
-    broken = tuple(_broken_limits(plant, problem, given))
     findings.warn(*prepared.warnings, *_notices(judged, best), *([INTERRUPTED] if clock.interrupt.is_set() else []))
     used = recorded(settings, cycle=False, gap=DEFAULT_GAP) | {
         "follow": choices.followed(fleet) or None,
@@ -319,6 +321,13 @@ def _broken_limits(plant: Plant, problem: CalendarProblem, outages: Sequence[Out
         if breach.limit != Windows.name or breach.change:
             for unit in [problem.units[number].name for number in breach.units] or [""]:
                 yield BrokenLimit(limit=breach.limit, unit=unit, start=start, end=end, message=breach.message)
+
+
+def _is_real(shortfall: Shortfall, broken: Sequence[BrokenLimit]) -> bool:
+    """Whether a period's shortfall is paid for or falls on some day. Two jobs may share a period, and no day."""
+    missed = (limit for limit in broken if limit.limit == Demand.name)
+    on_a_day = any(limit.start <= shortfall.end and shortfall.start <= limit.end for limit in missed)
+    return bool(on_a_day or shortfall.cost or shortfall.under_way)
 
 
 def _day_by_day(

@@ -93,6 +93,14 @@ def test_limits_are_judged_day_by_day(limits, jobs, broken):
     assert result.keeps_limits is not bool(broken)
 
 
+@pytest.mark.parametrize(("first", "is_short"), [(42, False), (43, True)])
+def test_two_jobs_in_one_week_leave_a_shortfall_only_if_they_share_a_day(first, is_short):
+    tables = plant(limits=[limit(demand=10)])
+    tables["units"] = [unit | {"capacity": 10} for unit in tables["units"]]
+    result = evaluate_plan(tables, rows((0, 1, first), (1, 1, 45)))
+    assert bool(result.shortfalls) is is_short is not result.keeps_limits
+
+
 def test_listed_jobs_must_be_in_the_plan_and_in_their_windows():
     listed = [
         {"job": "wash", "unit": "u0", "earliest": day(0), "latest": day(20), "days": 2, "repeat_months": 4},
