@@ -74,14 +74,14 @@ def details(result: EvaluationResult) -> Iterator[Block]:
         yield Heading("Limits that your plan breaks" if not result.keeps_limits else "Overdue in either plan")
         yield Points(faults[:_MOST_FAULTS])
         if len(faults) > _MOST_FAULTS:
-            yield Sentence(f"And {len(faults) - _MOST_FAULTS:,} more, in the result's breaches and overruns.")
+            yield Sentence(f"And {len(faults) - _MOST_FAULTS:,} more. --out writes them all.")
     yield Heading(f"Both plans, from {result.start} to {result.end}")
     yield _side_by_side(result)
     if machines := _largest(result.differences):
         yield Heading("What makes the difference")
         yield _differences(result, machines)
         if (more := len(result.differences) - len(machines)) > 0:
-            yield Sentence(f"The plans also differ on {counted(more, 'more machine')}, in the result's differences.")
+            yield Sentence(f"The plans also differ on {counted(more, 'more machine')}. --out writes them all.")
 
 
 def _faults(result: EvaluationResult) -> list[str]:
