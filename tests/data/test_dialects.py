@@ -58,7 +58,13 @@ def test_random_datasets_in_random_dialects_read_back(pipeline, seed, tmp_path):
     tables = with_random_figures(pipeline, rng, NAMES[page])
     dialect = Dialect.random(rng, page)
     encoding = page if dialect.encoding == page else None  # one foreign name is too little to tell it by
-    assert_same(overhaul.load(dialect.write_text(tmp_path, tables), encoding=encoding), tables)
+    folder = dialect.write_text(tmp_path, tables)
+    try:
+        read = overhaul.load(folder, encoding=encoding)
+    except overhaul.DataError as error:  # a file whose only numbers are like 13.337 may ask which mark it has
+        assert all("is ambiguous" in one.message for one in error.problems)
+        read = overhaul.load(folder, encoding=encoding, decimal={".": "point", ",": "comma"}[dialect.decimal])
+    assert_same(read, tables)
 
 
 @pytest.mark.parametrize("form", FORMS)
