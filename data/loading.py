@@ -190,7 +190,8 @@ def _offer_to_ignore(raw: RawTable, problems: list[Problem]) -> None:
     if raw.schema.everyday_name and raw.other_headers:
         names = dict.fromkeys(raw.headers.values(), raw.name)
     for index, problem in enumerate(problems):
-        is_unfit = problem.file == raw.file and problem.value is not None and "Did you mean" not in problem.remedy
+        is_nearly_right = "Did you mean" in problem.remedy or problem.message.startswith("is ambiguous")
+        is_unfit = problem.file == raw.file and problem.value is not None and not is_nearly_right
         if is_unfit and (name := names.pop(problem.column or "", None)):
             problems[index] = replace(problem, remedy=f"{problem.remedy} {how_to_ignore(name)}")
 

@@ -62,7 +62,7 @@ def test_random_datasets_in_random_dialects_read_back(pipeline, seed, tmp_path):
     try:
         read = overhaul.load(folder, encoding=encoding)
     except overhaul.DataError as error:  # a file whose only numbers are like 13.337 may ask which mark it has
-        assert all("is ambiguous" in one.message for one in error.problems)
+        assert all("is ambiguous" in one.message and "ignore" not in one.remedy for one in error.problems)
         read = overhaul.load(folder, encoding=encoding, decimal={".": "point", ",": "comma"}[dialect.decimal])
     assert_same(read, tables)
 
