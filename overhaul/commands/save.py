@@ -35,6 +35,8 @@ def save(result: Result, out: Folder, fleet: Dataset | None = None, *, tables: s
     """
     from overhaul.report.outputs import save_result
 
+    if not isinstance(result, Result):
+        raise TypeError(f"save takes a result, such as plan_fleet's, not a {type(result).__name__}.")
     loaded = None if fleet is None else as_fleet(fleet)
     if loaded and loaded.input_hash != result.input_hash:
         raise DataError(

@@ -129,3 +129,8 @@ def test_the_manuals_examples_pass_mypy(tmp_path):
     # With the project's own settings, so that the cache of `make lint` serves.
     done = subprocess.run([sys.executable, "-m", "mypy", *tmp_path.iterdir()], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
+
+
+def test_only_a_result_can_be_saved(tmp_path):
+    with pytest.raises(TypeError, match="not a Fleet"):
+        overhaul.save(overhaul.load(overhaul.example("bearing")), tmp_path)
