@@ -46,7 +46,8 @@ def read_frame(given: Any, table: str | None, file: str, options: ReadOptions, f
     header.review(file, None, options, findings)
 
     columns = {ours: _column(series[place]) for ours, place in header.positions.items()}
-    raw = headed(heading, file, FRAME, np.arange(1, len(frame) + 1), columns)
+    currencies = (cell for place in heading.currency for cell in _objects(series[place].array))
+    raw = headed(heading, file, FRAME, np.arange(1, len(frame) + 1), columns, currencies)
     if len(frame) <= _LONGEST_REPORT:
         # The index too, where `frame.loc["Total"] = frame.sum()` puts its label.
         beside: list[Any] = [frame.index, *(series[place] for place in places_beside(header))]

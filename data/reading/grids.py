@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import chain, islice
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import Findings, Problem, listing, row_list
 from ..table import capped
-from .headers import SAMPLE_ROWS, Header, TableHeading, find_heading
+from .headers import SAMPLE_ROWS, Header, TableHeading, find_heading, with_currency
 from .layout import RULE_SIGNS, is_rule, opens_a_note
 from .options import ReadOptions
 from .raw import EPOCH_1900, SHEET, Cells, NumberedRow, RawColumn, RawTable, check_rows, filled
@@ -47,7 +47,8 @@ def read_grid(
     if origin != SHEET and header.cells[-1] and max(header.positions.values()) < len(header.cells) - 1:
         body = _watching_for_shifts(body, header.cells, file, findings)
     heading_rows = [cells for _, cells in head[heading.first : heading.end]]
-    collected: dict[int, list[Any]] = {place: [] for place in (*header.positions.values(), *places_beside(header))}
+    wanted = (*header.positions.values(), *places_beside(header), *heading.currency)
+    collected: dict[int, list[Any]] = {place: [] for place in wanted}
     collectors = [(cells.append, place) for place, cells in collected.items()]
     lines: list[int] = []
     for line, cells in _records(body, header, heading_rows, file, findings, ragged=origin == SHEET):
@@ -58,15 +59,18 @@ def read_grid(
 
     columns: dict[str, RawColumn] = {ours: Cells.of(collected[place]) for ours, place in header.positions.items()}
     beside = tuple(np.fromiter(collected[place], object, len(lines)) for place in places_beside(header))
-    raw = replace(headed(heading, file, origin, np.array(lines, dtype=np.int64), columns), beside=beside)
+    currencies = chain.from_iterable(collected[place] for place in heading.currency)
+    raw = replace(headed(heading, file, origin, np.array(lines, dtype=np.int64), columns, currencies), beside=beside)
     if not (keep := raw.filled_rows()).all():
         message = f"ignored for having nothing under {listing(header.names.values())}"
         findings.note(Problem(f"{message}: {row_list(raw.rows[~keep].tolist())}", file=file), code="row-left-out")
     return raw.keeping(keep)
 
 
-def headed(heading: TableHeading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn]) -> RawTable:
-    header = heading.header
+def headed(
+    heading: TableHeading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn], currencies: Iterable[Any]
+) -> RawTable:
+    header = with_currency(heading.header, currencies, file)
     others = tuple(header.cells[place] for place in header.others)
     return RawTable(header.schema, file, origin, rows, columns, header.names, header.units, others, heading.unclear)
 

@@ -148,6 +148,11 @@ class Header:
         return {ours: place for ours, place in self.positions.items() if ours in money}
 
     @property
+    def bare_amounts(self) -> set[int]:
+        """The places of those that name no unit."""
+        return {place for ours, place in self.amounts.items() if ours not in self.units}
+
+    @property
     def others(self) -> list[int]:
         """The places of the columns that are not read."""
         read = {place for found in self.places.values() for place in found}
@@ -268,6 +273,8 @@ class TableHeading:
     """The index of its first row, and of the first row after it."""
     unclear: tuple[Problem, ...] = ()
     """Why the table cannot be used until the user says what another column means."""
+    currency: tuple[int, ...] = ()
+    """The place of any column that says which money the amounts are in."""
 
 
 def find_heading(
@@ -292,22 +299,23 @@ def find_heading(
     header = _with_status(header, sample, options).with_filters(options)
     cells = [f"{cell} ({below[place]})" if place in below else cell for place, cell in enumerate(header.cells)]
     unclear = tuple(_unclear_statuses(header, sample, file))
-    return replace(heading, header=_with_currency(replace(header, cells=cells), sample, file), unclear=unclear)
+    header = replace(header, cells=cells)
+    currency = [place for place in header.unread if fold(cells[place]) == "currency" and header.bare_amounts]
+    header = replace(header, ignored=header.ignored.union(currency))
+    return replace(heading, header=header, unclear=unclear, currency=tuple(currency))
 
 
-def _with_currency(header: Header, sample: Sample, file: str) -> Header:
+def with_currency(header: Header, currencies: Iterable[Any], file: str) -> Header:
     """A column `currency` gives the unit of the amounts beside it, so that it is checked as a header's is."""
-    place = next((place for place in header.unread if fold(header.cells[place]) == "currency"), None)
-    if place is None or not (bare := {at for ours, at in header.amounts.items() if ours not in header.units}):
-        return header
-    texts = dict.fromkeys(map(cell_text, _column(sample, place)))
+    texts = map(cell_text, dict.fromkeys(currencies))
     signs = {money: sign for sign in texts if (money := units.money(sign))}
     if len(signs) > 1:
         remedy = "Overhaul knows no exchange rates. Give every amount in one currency."
-        raise DataError(Problem(f"has {listing(signs.values())}", remedy, file, column=header.cells[place]))
+        raise DataError(Problem(f"has {listing(signs.values())}", remedy, file, column="currency"))
     for sign in signs.values():
-        cells = [f"{cell} ({sign})" if at in bare else cell for at, cell in enumerate(header.cells)]
-        return replace(header, cells=cells, ignored=header.ignored | {place})
+        bare = header.bare_amounts
+        cells = [f"{cell} ({sign})" if place in bare else cell for place, cell in enumerate(header.cells)]
+        return replace(header, cells=cells)
     return header
 
 

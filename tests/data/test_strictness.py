@@ -10,7 +10,7 @@ import pytest
 
 import overhaul
 from overhaul.data.schema import TABLES, Measure
-from support import ROOT, refusal
+from support import ROOT, refusal, write_tables
 from support.sheets import FORMS, write_book
 
 AWKWARD = ROOT / "tests" / "frozen" / "v1" / "awkward"
@@ -325,3 +325,11 @@ def test_a_cause_for_each_failure_may_be_the_status(survivor):
     causes = ["crack", "leak", "burn", "wear", "seized", *[survivor] * 20]
     lives = [{"time": 900 + 70 * row, "why": cause} for row, cause in enumerate(causes)]
     assert "which parts failed" in str(refusal(overhaul.fit_laws, {"lifetimes": lives}))
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+def test_a_second_currency_is_found_at_the_end_of_a_long_log(tmp_path, as_file):
+    log = [{"unit": "A", "time": hour, "event": "repair", "cost": 900, "currency": "EUR"} for hour in range(1, 700)]
+    log[-1]["currency"] = "USD"
+    dataset = write_tables(tmp_path, {"events": log}) if as_file else {"events": log}
+    assert "EUR, USD" in str(refusal(overhaul.load, dataset))
