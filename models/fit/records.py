@@ -328,8 +328,11 @@ def _stretches(log: EventLog, findings: Findings) -> pd.DataFrame:
     replaced = failed & ~repaired
 
     at_zero = np.isin(np.arange(len(log.table)), row[watched & failed & (age == 0)])
+    idle = np.isin(np.arange(len(log.table)), row[watched & failed & (age == 0) & (time > time[birth])])
     remedy = "Remove the row, or add the earlier start or renewal from which its age counts."
-    findings.add(*log.table.problems(at_zero, "time", "is a failure at time zero, which no law allows", remedy))
+    findings.add(*log.table.problems(at_zero & ~idle, "time", "is a failure at time zero, which no law allows", remedy))
+    remedy = "Give meter_readings that show its running then. Without them, a utilisation of 0 holds for the past too."
+    findings.add(*log.table.problems(idle, "time", "is a failure of a part that had not run", remedy))
     too_late = failed & ~watched & (event[last_switch] == END)
     if too_late.any():
         message = f"failures after their record's end are not counted: {log.lines(row[too_late])}"

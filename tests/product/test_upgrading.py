@@ -118,6 +118,12 @@ REFUSALS = {
     "overdue order": Refusal(
         ("replace", "open_orders", "2027-02", "2026-02"), "arrives", ("replace", "open_orders", "2026-02", "2027-03")
     ),
+    "falling meter": Refusal(
+        ("add", "meter_readings", "Cedar-2,2026-10-01,300"), "meter", ("replace", "meter_readings", ",300", ",53000")
+    ),
+    "faulty records, ignored": Refusal(
+        ("add", "measurements", "no,such,figures,at,all"), "measurements", setting("ignore,measurements;wear")
+    ),
     "shared store": Refusal(
         ("add", "parts", "GT-10,pad,10,2,0.25,0.02,1,900,60,,,renewed,0,,,pad"),
         "unit_cost",
@@ -154,6 +160,45 @@ def test_shorter_periods_allow_a_short_repeat(stored):
     assert "shorter than a period" in stored.faults()
     stored.replace("settings", "period_days,28", "period_days,7")
     assert stored.faults() == ""
+
+
+def test_a_job_of_a_level_without_a_row_needs_its_days_and_price(stored):
+    stored.replace("levels", GENERAL_ROW, "")
+    stored.replace("settings", "derive_jobs,yes", "derive_jobs,no")
+    (stored.folder / "history.csv").unlink()
+    stored.fill("jobs", "level", ["", "general", "", ""])
+    stored.replace("jobs", ",8,,3,9000", ",,,3,")
+    assert "days" in stored.faults()
+    stored.replace("jobs", ",,,3,", ",8,,3,9000")
+    assert stored.faults() == ""
+
+
+def test_a_type_that_is_revised_needs_levels_with_a_limit(stored):
+    stored.add("types", "PU-1,30000,,")
+    stored.add("units", "Pump,PU-1,Fir,1,0.5,0,,,,,,,")
+    assert "levels" in stored.faults()
+    stored.add("levels", "PU-1,general,overhaul,9000,48,1,30000,,,")
+    assert stored.faults() == ""
+
+
+def test_an_idle_machine_needs_its_past_readings_and_the_date_of_its_revision(stored):
+    stored.replace("units", "10,0.81,23100", "10,0,23100")
+    assert "meter_readings" in stored.faults() and "time zero" not in stored.faults()
+    stored.add("meter_readings", "Cedar-2,2019-01-01,8000")
+    assert stored.faults() == ""
+    for table in ("events", "meter_readings"):
+        (stored.folder / f"{table}.csv").unlink()
+    stored.replace("components", "nozzles,1,weibull,,", "nozzles,1,weibull,2.5,12000")
+    assert "date" in stored.faults()
+    stored.replace("history", "Cedar-2,2,3500,,", "Cedar-2,2,3500,,2026-07-06")
+    assert stored.faults() == ""
+
+
+def test_a_percent_sign_settles_a_small_number_under_percent(stored):
+    stored.replace("parts", "damage_probability", "damage_probability (%)")
+    assert "%" in stored.faults()
+    stored.fill("parts", "damage_probability (%)", "2%")
+    assert stored.column("parts", "damage_probability") == [0.02] * 4
 
 
 def test_written_for_has_no_effect(stored):
