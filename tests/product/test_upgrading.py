@@ -416,3 +416,26 @@ def test_redirected_output_is_utf_8_under_any_code_page(stored):
     command = [sys.executable, "-m", "overhaul", "check", stored.folder]
     done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True, check=True)
     assert "Компресор" in done.stdout.decode("utf-8")
+
+
+def test_pooled_stock_remains():
+    stored = overhaul.load_result(FROZEN / "v1.2/results/plan.json").spares.results
+    now = overhaul.forecast_spares(FROZEN / "v1.2/dataset", calendar=False).results
+    assert [part.pooled_stock is None for part in now] == [part.pooled_stock is None for part in stored]
+    assert any(part.pooled_stock for part in now)
+
+
+@pytest.mark.slow
+def test_a_plan_of_release_1_0_serves_as_the_previous_one():
+    earlier = overhaul.load_result(FROZEN / "v1/results/plan.json").calendar
+    again = overhaul.schedule(FROZEN / "v1/dataset", objective="cost", previous=earlier, freeze=400)
+    assert {job.job for job in again.jobs} & {job.job for job in earlier.jobs}
+    assert all(job.event_id for job in again.jobs)
+
+
+@pytest.mark.slow
+def test_no_look_ahead_ends_the_plan_and_its_evaluation_at_the_end():
+    dataset = FROZEN / "v1.2/dataset"
+    ours = overhaul.schedule(dataset, ROUGH, look_ahead=0)
+    assert not ours.later_jobs
+    assert overhaul.evaluate_plan(dataset, ours.table, ROUGH, look_ahead=0).expected_cost > 0
