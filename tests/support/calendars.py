@@ -1,5 +1,6 @@
 """Small calendars, and their answers by trying every combination of starts."""
 
+import atexit
 import itertools
 import math
 from collections import defaultdict
@@ -232,7 +233,9 @@ def solver_alone(switched_on=True):
 
 @cache
 def _cp_sat_process():
-    return ProcessPoolExecutor(1, get_context("spawn"))
+    pool = ProcessPoolExecutor(1, get_context("spawn"))
+    atexit.register(pool.shutdown)
+    return pool
 
 
 def _reports(task):
