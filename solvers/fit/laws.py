@@ -72,7 +72,8 @@ def fit_records(
             fit.update(law=named, outcome="not-identifiable", reason=str(reasons[group]) or NO_MAXIMUM)
         if contested[group]:
             fit["candidates"] = tuple(_candidate(law, rival) for law, rival in rivals.items())
-            if not (weibull := rivals["weibull"]).get("findings"):  # its plain 0 and 1 hold for any law
+            weibull = rivals["weibull"]
+            if (weibull.get("random_share"), weibull.get("restoration")) == (0, 1):  # these hold for any law
                 fit |= {name: weibull[name] for name in weibull if name.startswith(("random_share", "restoration"))}
         fit["known_shape"] = group in judged and judged[group].shape.for_a_fit.known
     untested = [{} if "misfit" in fit else fit for fit in described]
@@ -218,8 +219,10 @@ def _repair_bounds(posterior: RepairPosterior, confidence: float) -> Figures:
     bounds = np.quantile(list(values.values()), [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)
     found = {name: getattr(shown, name) for name in ("random_share", "restoration", "usual_interval")}
     for (name, draws), low, high in zip(values.items(), *bounds.tolist(), strict=True):
-        if np.ptp(draws) > 0:
-            found |= {f"{name}_lower": finite(low), f"{name}_upper": finite(high)}
+        if np.ptp(draws) > 0 or (name in found and found[name] != low):
+            # The likelihood alone decides what is shown, so the prior can leave it outside the draws.
+            ends = (low, high, found.get(name, low))
+            found |= {f"{name}_lower": finite(min(ends)), f"{name}_upper": finite(max(ends))}
     return found
 
 
