@@ -59,9 +59,12 @@ class RepairLaw:
     restoration: Values
     usual_interval: float
     worn_at_start: bool = False
+    renews: Values = 1.0
+    """0 where the law counts a few dear failures as many of the mean cost. Those bring hardly any new parts."""
 
     def laws(self, replaced_share: float = 0.0) -> Laws:
         plain = Laws.of("weibull", replaced_share, shape=self.shape, scale=self.scale)
+        plain = replace(plain, replaced_share=plain.replaced_share * self.renews)
         return plain.revised(self.random_share, self.restoration, self.usual_interval)
 
     def by_true_age(self, lives: Lives) -> Lives:
@@ -264,12 +267,12 @@ class RepairPosterior:
             axis.middles[place] + axis.widths[place] * random.uniform(-0.5, 0.5, count)
             for axis, place in zip(self._axes, cell, strict=True)
         )
-        if self._may_be_cheap:
-            price = _CHEAPEST_TRIP ** random.uniform(-1, 1, count).clip(0)
-            share = share * price / (1 - share + share * price)
+        price = _CHEAPEST_TRIP ** random.uniform(-1, 1, count).clip(0) if self._may_be_cheap else 1.0
+        mean_price = 1 - share + share * price  # as a share of the price of a failure from wear
+        share = share * price / mean_price
         low, high = self._allowed_chances(*cell) if self._judgement.scale.given else (0.0, 1.0)
         chance = low + (high - low) * random.permutation(evenly)
         total = np.interp(chance, self._gamma_chances, self._gamma_values) / self._exposure[cell]
         shape, limits = np.exp(log_shape), self._judgement.scale
         scale = self._scale(total, shape, restoration).clip(limits.low, limits.high)
-        return RepairLaw(shape, scale, share, restoration, self.usual_interval)
+        return RepairLaw(shape, scale, share, restoration, self.usual_interval, renews=np.round(mean_price))

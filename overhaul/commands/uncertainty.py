@@ -65,7 +65,7 @@ class Uncertainty:
         uniform = np.abs(2 * shifted - 1)  # folded, since a lattice suits functions whose two ends meet
         laws = replace(law, competing=None)[np.zeros(count, dtype=np.intp)]
         if key in self.fits or self._has_ranged_law[row]:
-            laws = replace(self._drawn_laws(key, row, uniform, random), replaced_share=laws.replaced_share)
+            laws = self._drawn_laws(key, row, uniform, random)
         cost, low, high = (table[f"failure_cost{end}"].item(row) for end in ("", "_low", "_high"))
         costs = _log_uniform(Limits(low, high), uniform[2]) if low < high else np.full(count, cost)
         order, mode = random.permutation(count), self._modes[row : row + 1]
@@ -89,7 +89,7 @@ class Uncertainty:
         """A parameter without a range is fixed if it was given, and otherwise left to the records."""
         table, records, fit = self.fitted.components, self.fitted.records, self.fits.get(key)
         prior, group, count = Judgement.of(self.fitted.given.known, row), records.groups.get(key), uniform.shape[1]
-        law = str(fit.law) if fit else prior.law
+        law, replaced_share = str(fit.law) if fit else prior.law, self._laws.replaced_share.item(row)
         if group is None or not records.lives.sizes[group]:
             shape = _log_uniform(prior.shape if prior.shape.given else USUAL_SHAPES[KIND_OF[law]], uniform[0])
             scale = (
@@ -97,7 +97,7 @@ class Uncertainty:
             )
             kind = np.full(count, KIND_OF[law])
         elif law == "weibull" and (repairs := records.repair_posterior(group, prior)):
-            return repairs.draw(random, count).laws()
+            return repairs.draw(random, count).laws(replaced_share)
         else:
             weights = _akaike_weights(fit) if fit and fit.candidates else {law: 1.0}
             kind, shape, scale = np.empty(count, dtype=np.intp), np.empty(count), np.empty(count)
@@ -112,7 +112,7 @@ class Uncertainty:
                 kind[rows] = KIND_OF[name]
                 shape[rows], scale[rows] = self.fitted.posteriors[key, name].draw(*uniform[:2, rows])
         further = (table[name][row] for name in ("random_share", "restoration", "usual_interval"))
-        return Laws(kind, shape, scale, np.zeros(count)).revised(*further)
+        return Laws(kind, shape, scale, np.full(count, replaced_share)).revised(*further)
 
 
 def _ranged(table: Table, name: str) -> Mask:

@@ -239,3 +239,45 @@ def test_b10_is_the_tenth_quantile_and_its_bounds_cover(law, shape):
 def test_b10_counts_random_failures():
     law = laws(random_share=0.5, restoration=0.5)
     assert law.hazard_between(0.0, law.b10) == pytest.approx(-np.log(0.9))
+
+
+def replacements(rng, interval, runs):
+    """The time of each failure in so many intervals, and whether it is wear. Wear and trips both bring a new part."""
+    wear, trips = SCALE * rng.weibull(3.0, (runs, 12)), rng.exponential(9000, (runs, 12))
+    times = np.minimum(wear, trips).cumsum(axis=1)
+    return np.where(times < interval, times, np.nan), (wear < trips) & (times < interval)
+
+
+def test_cheap_trips_that_bring_a_new_part_do_not_lengthen_the_interval():
+    """The log has no costs, and the plant knows only their mean."""
+    rng, wear_cost, trip_cost = np.random.default_rng(0), 200_000, 5000
+
+    def rate(interval):
+        times, worn = replacements(rng, interval, 50_000)
+        failures = trip_cost * np.isfinite(times).sum() + (wear_cost - trip_cost) * worn.sum()
+        return (REVISION + failures / 50_000) / interval
+
+    assert rate(1.2 * TODAY) > 1.02 * rate(TODAY)
+    lengthened = 0
+    for _ in range(12):
+        times, worn = replacements(rng, TODAY, 120)
+        rows = [(0, "start"), *((run * TODAY, "renewal") for run in range(1, 120)), (120 * TODAY, "end")]
+        rows += [(time, "failure") for time in (times + TODAY * np.arange(120)[:, None])[np.isfinite(times)]]
+        events = pd.DataFrame(rows, columns=["time", "event"]).assign(unit="A")
+        mean_cost = np.where(worn, wear_cost, trip_cost)[np.isfinite(times)].mean()
+        lengthened += cycle(plant(events, failure_cost=mean_cost)).advice.intervals[0] > TODAY
+    assert lengthened <= 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_early_failures_give_a_law_that_can_be_used(seed):
+    """They pass for random ones under the Weibull law, while another law may fit best."""
+    rng, events = np.random.default_rng(seed), log(seed).drop(columns="cost")
+    early = events[events["event"] == "renewal"].sample(frac=0.2, random_state=seed)
+    early = early.assign(time=early["time"] + rng.exponential(150, len(early)), event="repair")
+    tables = plant(pd.concat([events, early]).sort_values(["unit", "time"], kind="stable"), failure_cost=WEAR_COST)
+    (found,) = overhaul.fit_laws(tables).results
+    assert found.law == "weibull" or not found.random_share
+    weibull = fit(tables["events"])
+    assert (weibull.random_share_lower or 0) <= weibull.random_share <= (weibull.random_share_upper or 0)
+    assert cycle(tables).cost > 0
