@@ -70,7 +70,7 @@ def read_grid(
 def headed(
     heading: TableHeading, file: str, origin: str, rows: Any, columns: dict[str, RawColumn], currencies: Iterable[Any]
 ) -> RawTable:
-    header = with_currency(heading.header, currencies, file)
+    header = with_currency(heading, currencies, file)
     others = tuple(header.cells[place] for place in header.others)
     return RawTable(header.schema, file, origin, rows, columns, header.names, header.units, others, heading.unclear)
 

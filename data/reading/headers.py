@@ -149,7 +149,7 @@ class Header:
 
     @property
     def bare_amounts(self) -> set[int]:
-        """The places of those that name no unit."""
+        """The places of the columns of money whose header names no unit."""
         return {place for ours, place in self.amounts.items() if ours not in self.units}
 
     @property
@@ -300,23 +300,33 @@ def find_heading(
     cells = [f"{cell} ({below[place]})" if place in below else cell for place, cell in enumerate(header.cells)]
     unclear = tuple(_unclear_statuses(header, sample, file))
     header = replace(header, cells=cells)
-    currency = [place for place in header.unread if fold(cells[place]) == "currency" and header.bare_amounts]
-    header = replace(header, ignored=header.ignored.union(currency))
-    return replace(heading, header=header, unclear=unclear, currency=tuple(currency))
+    currency = tuple(place for place in header.unread if fold(cells[place]) == "currency" and header.bare_amounts)
+    # One that names no money is listed among the columns that are not read.
+    understood = {place for place in currency if _money_signs(_column(sample, place))}
+    header = replace(header, ignored=header.ignored | understood)
+    return replace(heading, header=header, unclear=unclear, currency=currency)
 
 
-def with_currency(header: Header, currencies: Iterable[Any], file: str) -> Header:
-    """A column `currency` gives the unit of the amounts beside it, so that it is checked as a header's is."""
-    texts = map(cell_text, dict.fromkeys(currencies))
-    signs = {money: sign for sign in texts if (money := units.money(sign))}
+def with_currency(heading: TableHeading, currencies: Iterable[Any], file: str) -> Header:
+    """The header with the unit that a column `currency` gives its amounts, so that it is checked as a header's is."""
+    header = heading.header
+    signs = _money_signs(currencies)
+    if not signs:
+        return header
     if len(signs) > 1:
         remedy = "Overhaul knows no exchange rates. Give every amount in one currency."
-        raise DataError(Problem(f"has {listing(signs.values())}", remedy, file, column="currency"))
-    for sign in signs.values():
-        bare = header.bare_amounts
-        cells = [f"{cell} ({sign})" if place in bare else cell for place, cell in enumerate(header.cells)]
-        return replace(header, cells=cells)
-    return header
+        message = f"names more than one currency: {listing(signs)}"
+        raise DataError(Problem(message, remedy, file, column=header.cells[heading.currency[0]]))
+    bare = header.bare_amounts
+    cells = [f"{cell} ({signs[0]})" if place in bare else cell for place, cell in enumerate(header.cells)]
+    return replace(header, cells=cells)
+
+
+def _money_signs(cells: Iterable[Any]) -> list[str]:
+    """One spelling of each unit of money that these cells name."""
+    texts = dict.fromkeys(map(cell_text, cells))
+    by_money = {money: sign for sign in texts if (money := units.money(sign))}
+    return list(by_money.values())
 
 
 def _check_it_is_ours(header: Header, file: str) -> None:

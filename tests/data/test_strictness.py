@@ -318,6 +318,8 @@ def test_a_column_of_currencies_is_checked_as_a_unit_is():
     assert overhaul.load(levels("k€", "kEUR")).tables["levels"]["cost"].tolist() == [60_000, 60_000]
     assert "exchange rates" in str(refusal(overhaul.load, levels("EUR", "USD")))
     assert "exchange rates" in str(refusal(overhaul.load, levels("USD", "USD")))
+    assert refusal(overhaul.load, levels("EUR", "USD")).problems[0].column == "Currency"
+    assert "Currency" in " ".join(overhaul.load(levels("local", "local")).warnings)
 
 
 @pytest.mark.parametrize("survivor", ["planned", None])
