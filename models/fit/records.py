@@ -327,8 +327,9 @@ def _stretches(log: EventLog, findings: Findings) -> pd.DataFrame:
     repaired = (event == REPAIR) & ~renewed_at_once
     replaced = failed & ~repaired
 
-    at_zero = np.isin(np.arange(len(log.table)), row[watched & failed & (age == 0)])
-    idle = np.isin(np.arange(len(log.table)), row[watched & failed & (age == 0) & (time > time[birth])])
+    failed_new = watched & failed & (age == 0)
+    at_zero = np.isin(np.arange(len(log.table)), row[failed_new])
+    idle = np.isin(np.arange(len(log.table)), row[failed_new & (time > time[birth])])  # days passed, but no running
     remedy = "Remove the row, or add the earlier start or renewal from which its age counts."
     findings.add(*log.table.problems(at_zero & ~idle, "time", "is a failure at time zero, which no law allows", remedy))
     remedy = "Give meter_readings that show its running then. Without them, a utilisation of 0 holds for the past too."

@@ -60,7 +60,10 @@ class RepairLaw:
     usual_interval: float
     worn_at_start: bool = False
     renews: Values = 1.0
-    """0 where the law counts a few dear failures as many of the mean cost. Those bring hardly any new parts."""
+    """1 if a replaced part is new after each of this law's failures, and 0 if it is to be treated as repaired.
+
+    Where trips are cheap, the law counts one dear failure as many of the mean cost. Only one new part comes of them.
+    """
 
     def laws(self, replaced_share: float = 0.0) -> Laws:
         plain = Laws.of("weibull", replaced_share, shape=self.shape, scale=self.scale)
@@ -267,12 +270,13 @@ class RepairPosterior:
             axis.middles[place] + axis.widths[place] * random.uniform(-0.5, 0.5, count)
             for axis, place in zip(self._axes, cell, strict=True)
         )
-        price = _CHEAPEST_TRIP ** random.uniform(-1, 1, count).clip(0) if self._may_be_cheap else 1.0
-        mean_price = 1 - share + share * price  # as a share of the price of a failure from wear
-        share = share * price / mean_price
+        # Prices are shares of the price of a failure from wear. With them, the random share becomes one of the cost.
+        trip_price = _CHEAPEST_TRIP ** random.uniform(-1, 1, count).clip(0) if self._may_be_cheap else 1.0
+        mean_price = 1 - share + share * trip_price
+        share = share * trip_price / mean_price
         low, high = self._allowed_chances(*cell) if self._judgement.scale.given else (0.0, 1.0)
         chance = low + (high - low) * random.permutation(evenly)
         total = np.interp(chance, self._gamma_chances, self._gamma_values) / self._exposure[cell]
         shape, limits = np.exp(log_shape), self._judgement.scale
         scale = self._scale(total, shape, restoration).clip(limits.low, limits.high)
-        return RepairLaw(shape, scale, share, restoration, self.usual_interval, renews=np.round(mean_price))
+        return RepairLaw(shape, scale, share, restoration, self.usual_interval, renews=1.0 * (mean_price > 0.5))

@@ -89,7 +89,8 @@ class Uncertainty:
         """A parameter without a range is fixed if it was given, and otherwise left to the records."""
         table, records, fit = self.fitted.components, self.fitted.records, self.fits.get(key)
         prior, group, count = Judgement.of(self.fitted.given.known, row), records.groups.get(key), uniform.shape[1]
-        law, replaced_share = str(fit.law) if fit else prior.law, self._laws.replaced_share.item(row)
+        law = str(fit.law) if fit else prior.law
+        replaced_share = self._laws.replaced_share.item(row)
         if group is None or not records.lives.sizes[group]:
             shape = _log_uniform(prior.shape if prior.shape.given else USUAL_SHAPES[KIND_OF[law]], uniform[0])
             scale = (

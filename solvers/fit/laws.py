@@ -219,9 +219,10 @@ def _repair_bounds(posterior: RepairPosterior, confidence: float) -> Figures:
     bounds = np.quantile(list(values.values()), [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)
     found = {name: getattr(shown, name) for name in ("random_share", "restoration", "usual_interval")}
     for (name, draws), low, high in zip(values.items(), *bounds.tolist(), strict=True):
-        if np.ptp(draws) > 0 or (name in found and found[name] != low):
-            # The likelihood alone decides what is shown, so the prior can leave it outside the draws.
-            ends = (low, high, found.get(name, low))
+        # The likelihood alone decides what is shown, so the prior can leave it outside the draws. The bounds hold it.
+        shown_value = found.get(name, low)
+        if np.ptp(draws) > 0 or shown_value != low:
+            ends = (low, high, shown_value)
             found |= {f"{name}_lower": finite(min(ends)), f"{name}_upper": finite(max(ends))}
     return found
 
