@@ -36,6 +36,8 @@ _DAYS_PER_ROW = 60
 """A shared limit that is passed by one job counts as so many days of fault."""
 _MENDING_STEPS = 12
 """The most swaps that one move may bring forward to mend what it breaks."""
+_ADD_BELOW, _DROP_BELOW, _EXCHANGE_BELOW, _LEVEL_BELOW = 0.05, 0.1, 0.25, 0.3
+"""A random number from 0 to 1 picks the first kind of move that it is below. Above them all, a swap is shifted."""
 
 
 class _Prices(NamedTuple):
@@ -119,7 +121,7 @@ class Annealing:
         index = random.randrange(len(route))
         stint, draw = route[index], random.random()
         end = self.routes.day(stint.removal)
-        if stint.removal == STAYS or draw < 0.05:
+        if stint.removal == STAYS or draw < _ADD_BELOW:
             # A new swap is most often needed late in a stint.
             day = int(end - 1 - (end - max(stint.fitted, 0)) * random.random() ** 2)
             removal = self.routes.open_removal(stint._replace(removal=STAYS), day)
@@ -128,20 +130,21 @@ class Annealing:
                 and (spare := draft.any_idle(engine, self.routes.day(removal))) is not None
             ):
                 draft.add_swap(engine, index, removal, spare)
-        elif draw < 0.1:
+        elif draw < _DROP_BELOW:
             draft.drop_swap(engine, index)
-        elif draw < 0.25:
+        elif draw < _EXCHANGE_BELOW:
             draft.exchange_spares(engine, index)
-        elif draw < 0.3:
+        elif draw < _LEVEL_BELOW:
             draft.change_level(engine, index, random.randrange(len(self.routes.positions[stint.unit].depot_days)))
         else:
             # It moves alone, or with all the later or all the earlier swaps of its unit.
             first, last = random.choice(((end, end), (end, math.inf), (end, math.inf), (0, end)))
             periods = round(math.exp(random.expovariate(1.0)) - 0.4)
             draft.shift(stint.unit, first, last, random.choice((-periods, periods)))
-        if draw < 0.25 and random.random() < 0.7:
+        # A move that gives engines other stints mostly needs other levels too. A shift seldom needs mending.
+        if draw < _EXCHANGE_BELOW and random.random() < 0.7:
             draft.choose_levels()
-        if random.random() < (0.7 if draw < 0.3 else 0.15):
+        if random.random() < (0.7 if draw < _LEVEL_BELOW else 0.15):
             draft.mend([*draft.changed], _MENDING_STEPS)
 
     def _take(self, prices: _Prices, allowed_rise: float, most_to_gain: float) -> float:
